@@ -1,0 +1,1 @@
+"""What every stage needs: diagnostics, limits, array helpers and safe file writing."""

@@ -1,0 +1,63 @@
+"""Array aliases, and the few array idioms that several stages share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+Array = NDArray[Any]
+
+
+def joined(parts: Iterable[Array], dtype: DTypeLike = np.int64) -> Array:
+    """All parts flattened into one array, which is empty if there are none."""
+    return np.concatenate([np.zeros(0, dtype), *(np.ravel(part) for part in parts)], dtype=dtype, casting="unsafe")
+
+
+def totals(index: Array, values: Array, size: int) -> Array:
+    """The sum of `values` for each index below `size`."""
+    return np.bincount(index, values, size).astype(float, copy=False)
+
+
+def maxima(index: Array, values: Array, size: int, start: float = 0.0) -> Array:
+    """The largest of `start` and the `values` for each index below `size`."""
+    result = np.full(size, start, float)
+    np.maximum.at(result, index, values)
+    return result
+
+
+def ranks(counts: Array) -> Array:
+    """0..count-1 for each count in turn."""
+    return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+
+
+def spans(starts: Array, counts: Array) -> Array:
+    """start..start+count-1 for each start in turn."""
+    return np.repeat(starts, counts) + ranks(counts)
+
+
+def offsets(index: Array, size: int) -> Array:
+    """Where each index below `size` starts, once `index` is sorted; the last entry is the end."""
+    return np.concatenate([[0], np.cumsum(np.bincount(index, minlength=size))])
+
+
+def locate(ordered: Array, keys: Array) -> Array:
+    """The position of each key in a sorted array, or -1."""
+    if not len(ordered):
+        return np.full(np.shape(keys), -1)
+    position = np.minimum(np.searchsorted(ordered, keys), len(ordered) - 1)
+    return np.where(ordered[position] == keys, position, -1)
+
+
+def pick(values: Array, axis: int, index: Array) -> Array:
+    """Index one axis of a broadcast array; an axis that is not stored stays that way."""
+    return values if values.shape[axis] == 1 else values.take(index, axis)
+
+
+def pairs_within(counts: Array) -> tuple[Array, Array]:
+    """All positions i < j that lie in the same run, for consecutive runs of these lengths."""
+    later = np.repeat(counts, counts) - 1 - ranks(counts)
+    position = np.arange(len(later))
+    return np.repeat(position, later), spans(position + 1, later)

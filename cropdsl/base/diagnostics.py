@@ -1,0 +1,139 @@
+"""Diagnostics are data with one renderer; every error the library raises carries them."""
+
+from __future__ import annotations
+
+import difflib
+import itertools
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+_SHOWN_WIDTH = 160
+
+
+class Span(NamedTuple):
+    """A place in a file. Lines and columns count from 1; 0 means the whole file or line."""
+
+    file: str
+    line: int = 0
+    column: int = 0
+    width: int = 1
+    text: str = ""
+
+    def to(self, end: Span) -> Span:
+        """From here to `end`, or to the end of this line if `end` is on a later one."""
+        stop = end.column + end.width if end.line == self.line else len(self.text.rstrip()) + 1
+        return self._replace(width=max(1, stop - self.column))
+
+    @property
+    def excerpt(self) -> str:
+        return self.text[self.column - 1 : self.column - 1 + self.width]
+
+    def __str__(self) -> str:
+        return ":".join([self.file, *(str(n) for n in (self.line, self.column) if n)])
+
+
+@dataclass(frozen=True)
+class Diagnostic:
+    """One error, warning or note, with its place and the way out where they are known."""
+
+    message: str
+    span: Span | None = None
+    hint: str | None = None
+    severity: Literal["error", "warning", "note"] = "error"
+
+    def __str__(self) -> str:
+        lines = [f"{self.span}: " * bool(self.span) + f"{self.severity}: {self.message}"]
+        if self.span and self.span.text:
+            lines += _underlined(self.span)
+        if self.hint:
+            lines.append(f"  hint: {self.hint}")
+        return "\n".join(printable(line) for line in lines)
+
+    def as_dict(self) -> dict[str, Any]:
+        span = self.span or Span("")
+        return {
+            "severity": self.severity,
+            "message": self.message,
+            "file": span.file or None,
+            "line": span.line or None,
+            "column": span.column or None,
+            "end_column": span.column + span.width if span.column else None,
+            "hint": self.hint,
+        }
+
+
+def _underlined(span: Span) -> list[str]:
+    start = max(0, span.column - _SHOWN_WIDTH // 2) if len(span.text) > _SHOWN_WIDTH else 0
+    text = span.text[start : start + _SHOWN_WIDTH].replace("\t", " ")
+    indent = max(0, span.column - 1 - start)
+    carets = "^" * max(1, min(span.width, len(text) - indent))
+    return [f"  {span.line} | {text}", f"  {' ' * len(str(span.line))} | {' ' * indent}{carets}"]
+
+
+def printable(text: str) -> str:
+    """Users' text must not steer the terminal."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else " " if c.isspace() else "?" for c in text)
+
+
+def warning(message: str, span: Span | None = None, hint: str | None = None) -> Diagnostic:
+    return Diagnostic(message, span, hint, "warning")
+
+
+class CropError(Exception):
+    """The base of every error that cropdsl raises. `diagnostics` says what is wrong, and where."""
+
+    def __init__(self, problem: str | Iterable[Diagnostic], span: Span | None = None, hint: str | None = None) -> None:
+        self.diagnostics = (Diagnostic(problem, span, hint),) if isinstance(problem, str) else tuple(problem)
+        super().__init__(self.diagnostics)
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.diagnostics))
+
+
+class InputError(CropError):
+    """A mistake in a model, its data, a plan or an argument."""
+
+
+class LimitError(InputError):
+    """The input is larger than a stated limit."""
+
+
+class UnsupportedError(CropError):
+    """This target or solver cannot take the model exactly; the diagnostics name the rule."""
+
+
+class DependencyError(CropError):
+    """An optional package, licence or service is missing."""
+
+
+class InfeasibleError(CropError):
+    """No plan keeps every hard rule."""
+
+
+def quoted(text: object) -> str:
+    shown = str(text)
+    return f'"{shown}"' if len(shown) <= 80 else f'"{shown[:77]}..."'
+
+
+def listing(items: Iterable[object], most: int = 6) -> str:
+    shown = [str(item) for item in items]
+    return ", ".join(shown[:most]) + (f" and {len(shown) - most:,} more" if len(shown) > most else "")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def closest(word: str, candidates: Iterable[str]) -> str | None:
+    folded = {candidate.casefold()[:80]: candidate for candidate in itertools.islice(candidates, 20_000)}
+    matches = difflib.get_close_matches(word.casefold()[:80], folded, n=1)
+    return folded[matches[0]] if matches else None
+
+
+def did_you_mean(word: str, candidates: Iterable[str]) -> str | None:
+    """The closest candidate as a hint, or else what there is to choose from."""
+    choices = list(candidates)
+    if match := closest(word, choices):
+        return f"did you mean {quoted(match)}?"
+    return f"choose from {listing(choices, 10)}" if choices else None

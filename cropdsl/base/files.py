@@ -1,0 +1,56 @@
+"""Atomic output, and the files that ship with the package."""
+
+from __future__ import annotations
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from cropdsl.base.diagnostics import InputError, Span
+
+StrPath = str | os.PathLike[str]
+
+
+def bundled(name: str) -> Path:
+    """A top-level file or folder of the project: the wheel has a copy, a checkout the original."""
+    package = Path(__file__).parent.parent
+    shipped = package / "bundled" / name
+    return shipped if shipped.exists() else package.parent / name
+
+
+def check_output(path: StrPath, inputs: Iterable[StrPath] = ()) -> None:
+    """Refuse, before any work is done, a path that cannot be written or that is one of the inputs."""
+    target, span = Path(path), Span(str(path))
+    if os.path.isdir(target):
+        raise InputError("this is a folder; name a file to write", span)
+    if not os.path.isdir(target.parent):
+        raise InputError(f"the folder {target.parent} does not exist", span)
+    if os.path.exists(target) and any(os.path.exists(source) and target.samefile(source) for source in inputs):
+        raise InputError("this file is an input, so it is not overwritten", span, "choose another name for the output")
+
+
+@contextmanager
+def atomic_write(path: StrPath, inputs: Iterable[StrPath] = ()) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` only once it is complete."""
+    check_output(path, inputs)
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f".cropdsl-{secrets.token_hex(6)}.tmp")
+    try:
+        if os.path.exists(path) and not os.path.isfile(path):
+            with open(path, "wb") as device:  # A pipe or device must be written to, not replaced.
+                yield device
+            return
+        try:
+            with open(draft, "xb") as file:
+                yield file
+            if target.exists():
+                shutil.copymode(target, draft)
+            os.replace(draft, target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write this file: {error.strerror}", Span(str(path))) from error

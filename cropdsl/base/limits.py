@@ -1,0 +1,37 @@
+"""Size limits, checked before anything large is allocated."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from cropdsl.base.diagnostics import LimitError, Span
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The largest input that is accepted. Raise a field to go beyond it."""
+
+    model_bytes: int = 2_000_000
+    file_bytes: int = 50_000_000
+    cells: int = 3_000_000
+    nesting: int = 150
+    periods: int = 1_000
+    coefficients: int = 200_000_000
+    memory_mb: int = 8_000
+
+    def check(self, limit: str, amount: float, what: str, span: Span | None = None) -> None:
+        """Refuse an `amount` above the field named `limit`. `what` has `{}` where the amount goes."""
+        allowed = getattr(self, limit)
+        if amount > allowed:
+            before, _, after = what.rpartition("{}")
+            shown = f"{amount:,.0f}" if amount < 1e15 else f"{min(amount, 1e300):.1e}"
+            raise LimitError(
+                f"{before}{shown}{after}; the limit is {allowed:,}",
+                span,
+                f"if that is intended, raise it with --limit {limit}=N, or Limits({limit}=N) in Python",
+            )
+
+    def reserve(self, coefficients: float, bytes_each: int, what: str, span: Span | None = None) -> None:
+        """Refuse work whose estimated size is too large."""
+        self.check("coefficients", coefficients, f"{what} needs about {{}} coefficients", span)
+        self.check("memory_mb", coefficients * bytes_each / 1e6, f"{what} needs about {{}} MB of memory", span)

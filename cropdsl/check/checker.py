@@ -1,0 +1,254 @@
+"""Checks the names and kinds in an expression before anything is computed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cropdsl.base.diagnostics import InputError, closest, did_you_mean, listing, quoted, warning
+from cropdsl.check.columns import Kind, Kinds
+from cropdsl.check.symbols import BARE_BINDERS, CONSTANTS, SCOPES, MemberSet, Symbols
+from cropdsl.data.cells import as_flag, tidy
+from cropdsl.syntax import tree
+
+Reach = Mapping[str, MemberSet | None]
+"""The local names in reach, with their sets; None is a plain number."""
+
+_NUMBER, _FLAG = (Kind.NUMBER,), (Kind.FLAG,)
+_KIND_HINTS = {
+    (Kind.FLAG, Kind.NUMBER): "write: if CONDITION then 1 else 0",
+    (Kind.NUMBER, Kind.FLAG): "compare it with something, as in: ... > 0",
+    (Kind.TEXT, Kind.FLAG): 'compare it with something, as in: ... == "Wheat"',
+}
+
+
+@dataclass
+class Checker:
+    """Besides checking, notes the kind of each comparison and the nodes that depend on the plan."""
+
+    symbols: Symbols
+    compared_as: dict[int, Kind] = field(default_factory=dict)
+    on_plan: set[int] = field(default_factory=set)
+
+    def expect(self, node: tree.Node | None, kind: Kind, reach: Reach) -> None:
+        if node is not None and kind not in (kinds := self.kinds(node, reach)):
+            message = f"{node.span.excerpt} is {kinds[0].value}, but {kind.value} is needed here"
+            raise InputError(message, node.span, _KIND_HINTS.get((kinds[0], kind)))
+
+    def kinds(self, node: tree.Node, reach: Reach) -> Kinds:
+        match node:
+            case tree.Number():
+                return _NUMBER
+            case tree.Text():
+                return (Kind.TEXT,)
+            case tree.Name():
+                return self._name(node, reach)
+            case tree.Attribute():
+                return self.symbols.attribute(self._owner(node.owner, reach), node.attribute).kinds
+            case tree.Lookup():
+                return self._lookup(node, reach)
+            case tree.Call():
+                self._call(node)
+                return self._all(node.arguments, Kind.NUMBER, reach)
+            case tree.Arithmetic():
+                return self._all([node.first, *(operand for _, operand in node.rest)], Kind.NUMBER, reach)
+            case tree.Logic():
+                return self._all(node.operands, Kind.FLAG, reach)
+            case tree.Comparison():
+                self._comparison(node, reach)
+                return _FLAG
+            case tree.Choice():
+                self.expect(node.condition, Kind.FLAG, reach)
+                then, otherwise = self.kinds(node.then, reach), self.kinds(node.otherwise, reach)
+                if not (shared := _shared(then, otherwise)):
+                    message = f"then gives {then[0].value}, but else gives {otherwise[0].value}"
+                    raise InputError(message, node.otherwise.span)
+                return shared
+            case tree.DataSum():
+                inner = self.bind(node.binders, reach)
+                self.expect(node.where, Kind.FLAG, inner)
+                return self._all([node.value], Kind.NUMBER, inner)
+        hint = "a rule must be linear in its plan sums: add them, and multiply or divide them by constants"
+        raise InputError("a plan sum can stand only in the two sides of a require", node.span, hint)
+
+    def linear(self, node: tree.Node, reach: Reach) -> bool:
+        """Check one side of a `require`, and say whether it depends on the plan."""
+        match node:
+            case tree.PlanSum():
+                inner = self.enter(node.scope, reach)
+                self.expect(node.where, Kind.FLAG, inner)
+                self.expect(node.value, Kind.NUMBER, inner)
+                depends = True
+            case tree.Arithmetic():
+                depends = self.linear(node.first, reach)
+                for operator, operand in node.rest:
+                    also = self.linear(operand, reach)
+                    if also and (operator == "/" or (operator == "*" and depends)):
+                        hint = "a plan sum can be multiplied or divided only by a constant; for a ratio, multiply out"
+                        raise InputError("this is not linear in the plan", operand.span, hint)
+                    depends |= also
+            case tree.Choice():
+                self.expect(node.condition, Kind.FLAG, reach)
+                depends = self.linear(node.then, reach) | self.linear(node.otherwise, reach)
+            case tree.DataSum():
+                inner = self.bind(node.binders, reach)
+                self.expect(node.where, Kind.FLAG, inner)
+                depends = self.linear(node.value, inner)
+            case _:
+                self.expect(node, Kind.NUMBER, reach)
+                depends = False
+        if depends:
+            self.on_plan.add(id(node))
+        return depends
+
+    def set_of(self, binder: tree.Binder) -> MemberSet:
+        name = binder.name.name
+        if binder.over is None and name not in BARE_BINDERS:
+            match = closest(name, BARE_BINDERS)
+            hint = f"did you mean {quoted(match)}?" if match else f"write: {name} in SET"
+            raise InputError(f"{quoted(name)} needs a set; only {listing(BARE_BINDERS)} stand alone", binder.span, hint)
+        return self.symbols.set_named(binder.over or tree.Name(binder.span, BARE_BINDERS[name]))
+
+    def bind(self, binders: Iterable[tree.Binder], reach: Reach) -> Reach:
+        bound: dict[str, MemberSet | None] = {}
+        for binder in binders:
+            if binder.name.name in bound:
+                raise InputError(f"{quoted(binder.name.name)} is bound twice", binder.span)
+            bound[binder.name.name] = self.set_of(binder)
+        return {**reach, **bound}
+
+    def enter(self, scope: tree.Scope, reach: Reach) -> Reach:
+        if scope.kind not in SCOPES:
+            raise InputError(f"there is no scope {quoted(scope.kind)}", scope.span, did_you_mean(scope.kind, SCOPES))
+        if scope.within and scope.kind not in ("succession", "neighbor"):
+            raise InputError(f"{scope.kind} takes no within; succession and neighbor do", scope.within.span)
+        self.expect(scope.within, Kind.NUMBER, {})
+        inner = dict(reach)
+        for name, over in SCOPES[scope.kind].items():
+            members = self.symbols.set_named(tree.Name(scope.span, over)) if over else None
+            if name in reach and (name not in BARE_BINDERS or reach[name] is not members):
+                message = f"{quoted(name)} is a name of the {scope.kind} scope, and also a binder"
+                raise InputError(message, scope.span, "give the binder another name")
+            inner[name] = members
+        return inner
+
+    def _all(self, nodes: Iterable[tree.Node], kind: Kind, reach: Reach) -> Kinds:
+        for node in nodes:
+            self.expect(node, kind, reach)
+        return (kind,)
+
+    def _name(self, node: tree.Name, reach: Reach) -> Kinds:
+        symbols, name = self.symbols, node.name
+        if name in reach:
+            members = reach[name]
+            return _NUMBER if members is None else (members.kind,)
+        symbols.use(name, node.span)
+        if name in symbols.params:
+            return (symbols.params[name].kind,)
+        if name in CONSTANTS:
+            return _FLAG
+        if name in symbols.tables:
+            raise InputError(f"{quoted(name)} is a table, so it needs indices: {name}[...]", node.span)
+        if name in symbols.sets:
+            raise InputError(f"{quoted(name)} is a set, not a value", node.span, f"sum(1 for m in {name}) is its size")
+        raise self._unknown(node, reach)
+
+    def _unknown(self, node: tree.Name, reach: Reach) -> InputError:
+        name = node.name
+        if scopes := [kind for kind, names in SCOPES.items() if name in names]:
+            return InputError(f"{quoted(name)} is not in reach here", node.span, f"it belongs to: {listing(scopes)}")
+        hint = did_you_mean(name, [*reach, *self.symbols.params, *self.symbols.tables])
+        if any(name in members.roster.names for members in self.symbols.sets.values()):
+            hint = f"text goes in double quotes: did you mean {quoted(name)}?"
+        elif owners := [owner for owner, members in reach.items() if members and name in members.attributes]:
+            hint = f"did you mean {owners[0]}.{name}?"
+        return InputError(f"{quoted(name)} is not defined", node.span, hint)
+
+    def _owner(self, node: tree.Name, reach: Reach) -> MemberSet:
+        if (members := reach.get(node.name)) is None:
+            if node.name in self.symbols.sets:
+                raise InputError(f"{quoted(node.name)} is a set", node.span, did_you_mean(node.name, reach))
+            raise InputError(f"{quoted(node.name)} is {self._name(node, reach)[0].value}: it has no attributes", node.span)
+        return members
+
+    def _call(self, node: tree.Call) -> None:
+        name, functions = node.function.name, ("min", "max", "abs", "sum")
+        if name not in functions:
+            hint = f"a table takes brackets: {name}[...]" if name in self.symbols.tables else None
+            raise InputError(f"there is no function {quoted(name)}", node.function.span, hint or did_you_mean(name, functions))
+        if (len(node.arguments) == 1) != (name == "abs"):
+            raise InputError(f"{name} takes {'one value' if name == 'abs' else 'two or more values'}", node.span)
+
+    def _lookup(self, node: tree.Lookup, reach: Reach) -> Kinds:
+        name = node.table.name
+        self.symbols.use(name, node.table.span)
+        if (table := self.symbols.tables.get(name)) is None:
+            raise InputError(f"there is no table {quoted(name)}", node.table.span, did_you_mean(name, self.symbols.tables))
+        form = f"the table is {name}[{', '.join(members.name for members in table.sets)}]"
+        if len(node.keys) != len(table.sets):
+            raise InputError(f"the number of indices must be {len(table.sets)}, not {len(node.keys)}", node.span, form)
+        for key, members in zip(node.keys, table.sets):
+            own = reach.get(key.name) if isinstance(key, tree.Name) else None
+            if own and own is not members and (own.kind != members.kind or not np.isin(own.values, members.values).any()):
+                raise InputError(f"{key.span.excerpt} is one of the {own.name}, not the {members.name}", key.span, form)
+            self.expect(key, members.kind, reach)
+            if isinstance(key, tree.Text) and tidy(key.value) not in members.roster.names:
+                message = f"{quoted(key.value)} is not one of the {members.name}"
+                raise InputError(message, key.span, did_you_mean(key.value, members.roster.names))
+        return table.column.kinds if table.default_kind is None else (table.default_kind,)
+
+    def _comparison(self, node: tree.Comparison, reach: Reach) -> None:
+        left, right = self.kinds(node.left, reach), self.kinds(node.right, reach)
+        shared = _shared(left, right)
+        for kinds, other in ((left, node.right), (right, node.left)):
+            if kinds[0] is Kind.FLAG and isinstance(other, tree.Text) and as_flag(other.value) is not None:
+                shared = _FLAG
+        if node.operator not in ("==", "!="):
+            self._all((node.left, node.right), Kind.NUMBER, reach)
+            shared = _NUMBER
+        if not shared:
+            number = next((side for side in (node.left, node.right) if isinstance(side, tree.Number)), None)
+            hint = f"names are text: write {quoted(number.span.excerpt)}" if number and Kind.TEXT in left + right else None
+            raise InputError(f"this compares {left[0].value} with {right[0].value}", node.span, hint)
+        self.compared_as[id(node)] = shared[0]
+        if shared[0] is Kind.TEXT:
+            self._warn_of_typo(node.left, node.right, reach)
+            self._warn_of_typo(node.right, node.left, reach)
+
+    def _warn_of_typo(self, text: tree.Node, other: tree.Node, reach: Reach) -> None:
+        if self._is_constant(text, reach) and not self._is_constant(other, reach):
+            values = self._values(other, reach)
+            for word in self._values(text, reach).keys() - values.keys():
+                message = f"{quoted(word)} is not a value of {other.span.excerpt}"
+                self.symbols.warnings.append(warning(message, text.span, did_you_mean(word, values)))
+
+    @staticmethod
+    def _is_constant(node: tree.Node, reach: Reach) -> bool:
+        return isinstance(node, tree.Text) or (isinstance(node, tree.Name) and node.name not in reach)
+
+    def _values(self, node: tree.Node, reach: Reach) -> dict[str, None]:
+        """Every text that the expression can give, in order."""
+        symbols = self.symbols
+        match node:
+            case tree.Text():
+                return {tidy(node.value): None}
+            case tree.Choice():
+                return self._values(node.then, reach) | self._values(node.otherwise, reach)
+            case tree.Name():
+                codes = members.values if (members := reach.get(node.name)) else symbols.params[node.name].value
+            case tree.Attribute():
+                codes = symbols.attribute(self._owner(node.owner, reach), node.attribute).read(Kind.TEXT)[0]
+            case _:
+                assert isinstance(node, tree.Lookup)
+                table = symbols.tables[node.table.name]
+                codes = table.column.read(Kind.TEXT)[0]
+                codes = codes if table.default is None else np.append(codes, table.default)
+        return dict.fromkeys(symbols.texts.decode(np.unique(codes)))
+
+
+def _shared(left: Kinds, right: Kinds) -> Kinds:
+    """The kinds of both; a number where either side is one by nature, so that a stray word is not compared as text."""
+    shared = tuple(kind for kind in left if kind in right)
+    return tuple(sorted(shared, key=lambda kind: not (kind is Kind.NUMBER and Kind.NUMBER in (left[0], right[0]))))

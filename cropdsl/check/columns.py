@@ -1,0 +1,134 @@
+"""Attributes and table values, which can be read as one or more kinds."""
+
+from __future__ import annotations
+
+import enum
+import functools
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cropdsl.base.arrays import Array
+from cropdsl.base.diagnostics import InputError, quoted
+from cropdsl.data.cells import Cell, as_flag, as_text, is_numeric
+from cropdsl.data.sheet import Sheet
+
+
+class Kind(enum.Enum):
+    NUMBER = "a number"
+    FLAG = "yes or no"
+    TEXT = "text"
+
+
+Kinds = tuple[Kind, ...]
+"""The kinds that something can be read as, the most natural first."""
+
+
+@dataclass
+class Texts:
+    """Gives each distinct text a code, so that texts compare as integers."""
+
+    codes: dict[str, int] = field(default_factory=dict)
+
+    def encode(self, texts: Iterable[str]) -> Array:
+        return np.array([self.codes.setdefault(text, len(self.codes)) for text in texts], np.int64)
+
+    def decode(self, codes: Array) -> list[str]:
+        texts = list(self.codes)
+        return [texts[code] for code in np.ravel(codes).tolist()]
+
+
+class Column(ABC):
+    """A value for each member or entry. A faulty one is an error only when a rule reaches it."""
+
+    kinds: Kinds
+
+    @abstractmethod
+    def read(self, kind: Kind) -> tuple[Array, Array]:
+        """The values, and which of them are faulty."""
+
+    @abstractmethod
+    def fault(self, index: int, kind: Kind) -> InputError: ...
+
+
+class CellColumn(Column):
+    """Cells of a sheet."""
+
+    def __init__(self, sheet: Sheet, rows: Array, columns: Array, texts: Texts) -> None:
+        self.sheet, self.rows, self.columns, self.texts = sheet, rows, columns, texts
+        distinct: dict[tuple[type, Cell], int] = {}  # Keyed by type as well, because True == 1.0.
+        cells = (sheet.columns[column][row] for row, column in zip(rows.tolist(), columns.tolist()))
+        self.index = np.array([distinct.setdefault((type(cell), cell), len(distinct)) for cell in cells], np.int64)
+        self.cells = [cell for _, cell in distinct]
+        self.kinds = self._kinds()
+        self._cached = functools.cache(self._read)
+
+    def _kinds(self) -> Kinds:
+        filled = [cell for cell in self.cells if cell != ""]
+        if not filled:
+            return tuple(Kind)
+        numbers = sum(map(is_numeric, filled))
+        flags = 0 if numbers == len(filled) else sum(as_flag(cell) is not None for cell in filled)
+        if flags == len(filled):
+            return Kind.FLAG, Kind.TEXT
+        ordered = (Kind.NUMBER, Kind.TEXT) if 2 * numbers >= len(filled) else (Kind.TEXT, Kind.NUMBER)[: 1 + bool(numbers)]
+        zero_or_one = len(filled) <= 2 and all(as_text(cell) in ("0", "1") for cell in filled)
+        return (*ordered, Kind.FLAG) if flags or zero_or_one else ordered
+
+    def _convert(self, cell: Cell, kind: Kind) -> float | bool:
+        if cell == "":
+            raise ValueError("is empty")
+        if kind is Kind.NUMBER:
+            return self.sheet.notation.number(cell)
+        flag = {"0": False, "1": True}.get(as_text(cell), as_flag(cell))
+        if flag is None:
+            raise ValueError("is neither yes nor no")
+        return flag
+
+    def _read(self, kind: Kind) -> tuple[Array, Array]:
+        faulty = np.zeros(len(self.cells), bool)
+        if kind is Kind.TEXT:
+            return self.texts.encode(map(as_text, self.cells))[self.index], faulty[self.index]
+        values = np.zeros(len(self.cells), float if kind is Kind.NUMBER else bool)
+        for k, cell in enumerate(self.cells):
+            try:
+                values[k] = self._convert(cell, kind)
+            except ValueError:
+                faulty[k] = True
+        return values[self.index], faulty[self.index]
+
+    def read(self, kind: Kind) -> tuple[Array, Array]:
+        return self._cached(kind)
+
+    def fault(self, index: int, kind: Kind) -> InputError:
+        cell, cause = self.cells[self.index[index]], f"is not {kind.value}"
+        try:
+            self._convert(cell, kind)
+        except ValueError as error:
+            cause = str(error)
+        hint = f"a rule reads this cell as {kind.value}"
+        if "could mean" in cause and "%" not in as_text(cell):
+            hint = 'retype it, or name the decimal mark in the model: from "FILE" decimal "," (or ".")'
+        subject = "the cell" if cell == "" else quoted(as_text(cell))
+        return self.cell_error(index, f"{subject} {cause}", hint)
+
+    def cell_error(self, index: int, cause: str, hint: str | None = None) -> InputError:
+        return self.sheet.error(int(self.rows[index]), int(self.columns[index]), cause, hint)
+
+
+@dataclass
+class ComputedColumn(Column):
+    """Values of one kind that were worked out, not read."""
+
+    kinds: Kinds
+    values: Array
+    faulty: Array
+    explain: Callable[[int], InputError]
+
+    def read(self, kind: Kind) -> tuple[Array, Array]:
+        return self.values, self.faulty
+
+    def fault(self, index: int, kind: Kind) -> InputError:
+        return self.explain(index)

@@ -1,0 +1,141 @@
+"""The options and habits that all commands share."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import json
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from cropdsl.base.diagnostics import CropError, Diagnostic, InfeasibleError, InputError, did_you_mean, quoted
+from cropdsl.base.limits import Limits
+
+if TYPE_CHECKING:
+    from cropdsl.ir.model import Model
+    from cropdsl.solvers.run import Progress
+
+Command = Callable[..., Any]
+
+NO_PLAN, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+def options(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    return lambda command: functools.reduce(lambda decorated, decorate: decorate(decorated), reversed(decorators), command)
+
+
+def assignments(texts: Iterable[str], flag: str) -> dict[str, str]:
+    pairs = [text.partition("=") for text in texts]
+    for name, equals, _ in pairs:
+        if not equals or not name.strip():
+            raise InputError(f"{flag} takes NAME=VALUE, not {quoted(name + equals)}")
+    return {name.strip(): value.strip() for name, _, value in pairs}
+
+
+def number(text: str, flag: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{flag} takes a number, not {quoted(text)}") from None
+
+
+def _limits(texts: Iterable[str]) -> Limits:
+    known, values = [field.name for field in dataclasses.fields(Limits)], {}
+    for name, text in assignments(texts, "--limit").items():
+        if name not in known:
+            raise InputError(f"there is no limit {quoted(name)}", hint=did_you_mean(name, known))
+        if not 0 < (value := number(text, "--limit")) < 1e18:
+            raise InputError(f"a limit must be a positive number, not {text}")
+        values[name] = int(value)
+    return Limits(**values)
+
+
+@dataclasses.dataclass
+class Job:
+    """One command on one model."""
+
+    path: str
+    params: dict[str, str]
+    limits: Limits
+    as_json: bool
+    began: float = dataclasses.field(default_factory=time.monotonic)
+    diagnostics: list[Diagnostic] = dataclasses.field(default_factory=list)
+
+    @functools.cached_property
+    def model(self) -> Model:
+        from cropdsl.api import load
+
+        model = load(self.path, self.params, limits=self.limits)
+        self.tell(model.warnings)
+        return model
+
+    def tell(self, diagnostics: Iterable[Diagnostic]) -> None:
+        for diagnostic in diagnostics:
+            if diagnostic not in self.diagnostics:
+                self.diagnostics.append(diagnostic)
+                click.echo(diagnostic, err=True)
+
+    def answer(self, data: dict[str, Any], text: Callable[[], Iterable[str]] = tuple) -> None:
+        """The command's one result on standard output: JSON, or paragraphs for people."""
+        if self.as_json:
+            click.echo(json.dumps({**data, "diagnostics": [d.as_dict() for d in self.diagnostics]}, indent=1))
+        elif paragraphs := list(filter(None, text())):
+            click.echo("\n\n".join(paragraphs))
+
+
+def model_command(command: Command) -> Command:
+    """Give a command its `Job`, turn errors into messages, and exit with what it returns."""
+
+    @options(
+        click.argument("model"),
+        click.option("--set", "settings", multiple=True, metavar="NAME=VALUE", help="Replace a parameter."),
+        click.option("--limit", "limits", multiple=True, metavar="NAME=N", help="Change a size limit."),
+        click.option("--json", "as_json", is_flag=True, help="Print JSON for programs."),
+    )
+    @functools.wraps(command)
+    def run(model: str, settings: tuple[str, ...], limits: tuple[str, ...], as_json: bool, **flags: Any) -> None:
+        job = Job(model, {}, Limits(), as_json)
+        try:
+            job.params, job.limits = assignments(settings, "--set"), _limits(limits)
+            status = command(job, **flags)
+        except (CropError, MemoryError) as error:
+            infeasible = isinstance(error, InfeasibleError)
+            job.tell(error.diagnostics if isinstance(error, CropError) else [Diagnostic("there is not enough memory for this")])
+            job.answer({"status": "infeasible" if infeasible else "error"})
+            status = NO_PLAN if infeasible else BAD_INPUT
+        except KeyboardInterrupt:
+            click.echo("interrupted; no output was changed", err=True)
+            status = INTERRUPTED
+        sys.exit(status or 0)
+
+    return run
+
+
+@contextmanager
+def progress_bar(wanted: bool | None) -> Iterator[Callable[[Progress], None] | None]:
+    """A line on standard error; by default only if that is a terminal."""
+    if not (sys.stderr.isatty() if wanted is None else wanted):
+        yield None
+        return
+    from tqdm import tqdm
+
+    from cropdsl.output.text import figure
+
+    open_ended = "{desc} [{elapsed}{postfix}]"
+    with tqdm(leave=False, bar_format=open_ended, miniters=0, mininterval=0.1 if sys.stderr.isatty() else 1) as bar:
+
+        def show(progress: Progress) -> None:
+            known = (("best", progress.objective), ("bound", progress.bound))
+            changed = bar.desc != progress.stage
+            bar.desc, bar.total, bar.n = progress.stage, progress.total, progress.done
+            bar.bar_format = "{desc} |{bar:20}| {n}/{total} [{elapsed}{postfix}]" if progress.total else open_ended
+            bar.set_postfix_str(", ".join(f"{name} {figure(value)}" for name, value in known if value is not None), changed)
+            bar.last_print_n = bar.n
+            bar.update(0)
+
+        yield show

@@ -1,0 +1,59 @@
+"""Commands that look at a model or a plan."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import click
+
+from cropdsl.base.diagnostics import counted, printable
+from cropdsl.cli.common import NO_PLAN, Job, model_command
+
+if TYPE_CHECKING:
+    from cropdsl.ir.plan import Plan
+
+
+@click.command()
+@model_command
+def check(job: Job) -> None:
+    """Check a model and its data, and say how large it is."""
+    from cropdsl.lower.qubo.weights import soft_plant_warnings
+    from cropdsl.passes.presolve import presolve
+
+    model = job.model
+    problem = presolve(model)
+    job.tell(soft_plant_warnings(problem))
+    sizes = {
+        "farm": len(model.farms),
+        "period": len(model.periods),
+        "crop": len(model.crops),
+        "neighbor pair": len(model.land.edges),
+        "term": len(model.terms),
+        "rule": len(model.bans) + len(model.requirements),
+        "possible planting": len(problem.plantings),
+    }
+    summary = f"{printable(model.title or job.path)}: ok\n" + ", ".join(counted(n, what) for what, n in sizes.items())
+    job.answer({"status": "ok", **{f"{what.replace(' ', '_')}s": n for what, n in sizes.items()}}, lambda: [summary])
+
+
+@click.command()
+@model_command
+@click.argument("plan")
+def evaluate(job: Job, plan: str) -> int:
+    """Score a plan: its objective by term, and the rules that it breaks."""
+    from cropdsl.output.plans import read_plan
+
+    return show_score(job, read_plan(job.model, plan))
+
+
+def show_score(job: Job, plan: Plan, *before: str) -> int:
+    from cropdsl.ir.evaluate import evaluate
+    from cropdsl.output.text import terms_table, violation_lines
+
+    score = evaluate(job.model, plan.planted)
+    verdict = "the plan is feasible" if score.feasible else "the plan is NOT feasible"
+    job.answer(
+        score.as_dict(),
+        lambda: [*before, terms_table(score.terms, score.objective), "\n".join([*violation_lines(score.violations), verdict])],
+    )
+    return 0 if score.feasible else NO_PLAN

@@ -1,0 +1,28 @@
+"""The `cropdsl` command."""
+
+from __future__ import annotations
+
+import io
+import sys
+
+import click
+
+from cropdsl.cli.compiling import compile_model
+from cropdsl.cli.inspecting import check, evaluate
+from cropdsl.cli.solving import solve
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110, "show_default": True})
+@click.version_option(package_name="cropdsl")
+def main() -> None:
+    """Check, compile and solve crop rotation models.
+
+    Exit status: 0 done; 1 no feasible plan, or the plan breaks a hard rule; 2 bad input or a missing dependency.
+    """
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # A console may lack the letters of a crop's name.
+
+
+for command in (check, compile_model, evaluate, solve):
+    main.add_command(command)

@@ -1,0 +1,60 @@
+"""Tables that a program hands over: rows or a DataFrame."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from cropdsl.base.diagnostics import InputError, Span
+from cropdsl.base.limits import Limits
+from cropdsl.data.cells import Cell, tidy
+from cropdsl.data.sheet import Sheet, find_table
+
+
+def to_cell(value: object) -> Cell:
+    if isinstance(value, str):
+        return tidy(value)
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if isinstance(value, numbers.Integral):
+        return float(value) if abs(int(value)) < 2**53 else str(value)
+    if isinstance(value, numbers.Real):
+        return float(value)
+    return "" if value is None else tidy(str(value))
+
+
+def read_memory(data: Any, name: str, limits: Limits) -> Sheet:
+    """From a DataFrame, from mappings, or from sequences of which the first is the header."""
+    if hasattr(data, "itertuples"):
+        rows = _frame_rows(data)
+    elif hasattr(data, "iter_rows") and hasattr(data, "columns"):
+        rows = [data.columns, *data.iter_rows()]
+    elif isinstance(data, Mapping) and all(map(_is_row, data.values())):
+        if len({len(list(column)) for column in data.values()}) > 1:
+            raise InputError("these columns differ in length", Span(name))
+        rows = [list(data), *zip(*data.values())]
+    else:
+        rows = list(data) if isinstance(data, Iterable) else [data]
+        if rows and all(isinstance(row, Mapping) for row in rows):
+            header = list(dict.fromkeys(key for row in rows for key in row))
+            rows = [header, *([row.get(key) for key in header] for row in rows)]
+    if not all(map(_is_row, rows)):
+        raise InputError("in-memory data must be a DataFrame, dicts, or rows that start with a header", Span(name))
+    grid = [(k + 1, [to_cell(value) for value in row]) for k, row in enumerate(rows)]
+    limits.check("cells", sum(len(cells) for _, cells in grid), "this table has {} cells", Span(name))
+    return find_table(name, grid)
+
+
+def _is_row(row: object) -> bool:
+    return isinstance(row, Iterable) and not isinstance(row, str | bytes | Mapping)
+
+
+def _frame_rows(frame: Any) -> list[Any]:
+    if any(frame.index.names) or frame.index.dtype.kind not in "iu":
+        frame = frame.reset_index(allow_duplicates=True)
+    # In pandas NaN is the spelling of an empty cell.
+    cells = frame.astype(object).where(frame.notna(), None)
+    return [list(frame.columns), *cells.itertuples(index=False)]

@@ -1,0 +1,94 @@
+"""Finds a table's bytes, within what the caller allows, and hands them to the right format."""
+
+from __future__ import annotations
+
+import os
+import stat
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from cropdsl.base.diagnostics import Diagnostic, InputError, Span, closest, quoted
+from cropdsl.base.limits import Limits
+from cropdsl.data.delimited import read_delimited
+from cropdsl.data.memory import read_memory
+from cropdsl.data.sheet import Sheet
+from cropdsl.data.text import accented_words, decode, normalised
+from cropdsl.data.workbook import is_workbook, read_workbook
+
+
+def read_bytes(path: Path, limits: Limits, limit: str = "file_bytes", span: Span | None = None) -> bytes:
+    span = span or Span(str(path))
+    try:
+        status = path.stat()
+        if stat.S_ISDIR(status.st_mode):
+            raise InputError(f"{quoted(path)} is a folder, not a file", span)
+        limits.check(limit, status.st_size, f"{quoted(path)} has {{}} bytes", span)
+        with path.open("rb") as file:
+            raw = file.read(status.st_size if stat.S_ISREG(status.st_mode) else getattr(limits, limit) + 1)
+    except FileNotFoundError as error:
+        match = closest(path.name, os.listdir(path.parent)) if os.access(path.parent, os.R_OK) else None
+        raise InputError(f"there is no file {quoted(path)}", span, match and f"did you mean {quoted(match)}?") from error
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {quoted(path)}: {getattr(error, 'strerror', error)}", span) from error
+    limits.check(limit, len(raw), f"{quoted(path)} has at least {{}} bytes", span)
+    return raw
+
+
+@dataclass
+class Reader:
+    """Reads the tables of one model. `files` is True, False or the only folder that may be read."""
+
+    folder: Path = Path()
+    limits: Limits = field(default_factory=Limits)
+    data: Mapping[str, Any] = field(default_factory=dict)
+    files: bool | Path = True
+    warnings: list[Diagnostic] = field(default_factory=list)
+    inputs: list[Path] = field(default_factory=list)
+    known_words: set[str] = field(default_factory=set)
+    requested: set[str] = field(default_factory=set)
+
+    def text(self, raw: bytes, file: str, encoding: str | None = None) -> str:
+        text = decode(raw, file, self.warnings, self.known_words, encoding)
+        self.known_words |= accented_words(text)
+        return text
+
+    def sheet(self, name: str, options: Mapping[str, str], span: Span | None = None) -> Sheet:
+        decimal = options.get("decimal")
+        if decimal not in (None, ".", ","):
+            raise InputError(f'decimal takes "." or ",", not {quoted(decimal)}', span)
+        self.requested.add(name)
+        if name in self.data:
+            content, file = self.data[name], name
+            if "sheet" in options and isinstance(content, Mapping) and options["sheet"] in content:
+                return read_memory(content[options["sheet"]], name, self.limits)
+            if not isinstance(content, str | bytes):
+                return read_memory(content, name, self.limits)
+            self.limits.check("file_bytes", len(content), f"{quoted(name)} has {{}} bytes", span)
+        else:
+            path = self._permitted(name, span)
+            content, file = read_bytes(path, self.limits, span=span), str(path)
+            self.inputs.append(path.absolute())
+        if isinstance(content, bytes) and is_workbook(content):
+            sheet = read_workbook(content, file, options.get("sheet"), self.limits, decimal)
+            self.known_words |= accented_words(" ".join(sheet.texts(0)))
+            return sheet
+        if "sheet" in options:
+            raise InputError(f"{quoted(name)} is not a workbook, so it has no sheets", span)
+        text = normalised(content) if isinstance(content, str) else self.text(content, file, options.get("encoding"))
+        return read_delimited(text, file, self.limits, decimal)
+
+    def _permitted(self, name: str, span: Span | None) -> Path:
+        if self.files is False:
+            raise InputError(f"file access is turned off, and {quoted(name)} is not among the data given", span)
+        path = self.folder / name
+        if not os.path.exists(path):
+            path = self.folder / name.replace("\\", "/")
+        if self.files is not True and (
+            "\0" in name or not Path(os.path.realpath(path)).is_relative_to(os.path.realpath(self.files))
+        ):
+            raise InputError(f"{quoted(name)} is outside the folder that this model may read", span)
+        if span and os.path.exists(path) and not (path.is_file() or path.is_dir()):
+            raise InputError(f"{quoted(name)} is not an ordinary file", span)  # A pipe would be waited on for ever.
+        return path

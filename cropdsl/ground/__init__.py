@@ -1,0 +1,1 @@
+"""Statements and data to the IR, by broadcasting."""

@@ -1,0 +1,161 @@
+"""Statements that define names: parameters, periods, sets, attributes and tables."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from cropdsl.base.arrays import Array
+from cropdsl.base.diagnostics import InputError, Span, quoted
+from cropdsl.check.columns import CellColumn, Column, ComputedColumn, Kind
+from cropdsl.check.symbols import MemberSet, Param, Symbols, Table
+from cropdsl.data.cells import as_flag, tidy
+from cropdsl.data.delimited import read_inline
+from cropdsl.data.entries import read_entries
+from cropdsl.data.members import Roster, member_names
+from cropdsl.data.reader import Reader
+from cropdsl.data.sheet import Sheet, attribute_name, without_unit
+from cropdsl.ground.expressions import Evaluator
+from cropdsl.ground.frame import Frame, Variable
+from cropdsl.syntax import tree
+
+
+def every_value(column: Column, kind: Kind) -> Array:
+    """A whole column, which must have no faulty value."""
+    values, faulty = column.read(kind)
+    if faulty.any():
+        raise column.fault(int(faulty.argmax()), kind)
+    return values
+
+
+@dataclass
+class Definer:
+    """Adds each definition to the symbols. `overrides` replace the values of parameters."""
+
+    evaluator: Evaluator
+    reader: Reader
+    overrides: Mapping[str, object]
+
+    @property
+    def symbols(self) -> Symbols:
+        return self.evaluator.checker.symbols
+
+    def sheet(self, source: tree.Source) -> Sheet:
+        if isinstance(source, tree.InlineSource):
+            return read_inline(source.text, source.span)
+        return self.reader.sheet(source.path, source.options, source.span)
+
+    def define(self, statement: tree.Node) -> None:
+        match statement:
+            case tree.Param():
+                self._param(statement)
+            case tree.Periods():
+                self._periods(statement)
+            case tree.Members():
+                self._members(statement)
+            case tree.Let():
+                self._let(statement)
+            case tree.Table():
+                self._table(statement)
+
+    def _param(self, statement: tree.Param) -> None:
+        name = statement.name.name
+        kind = self.evaluator.checker.kinds(statement.value, {})[0]
+        if name in self.overrides:
+            value = self._override(statement.name, kind, self.overrides[name])
+        else:
+            value = self.evaluator.value(statement.value, kind, Frame())
+        self.symbols.params[name] = Param(kind, value)
+
+    def _override(self, name: tree.Name, kind: Kind, given: object) -> Array:
+        if kind is Kind.TEXT and isinstance(given, str):
+            return np.array(self.symbols.texts.encode([tidy(given.removeprefix('"').removesuffix('"'))])[0])
+        if kind is Kind.FLAG and (flag := as_flag(str(given))) is not None:
+            return np.array(flag)
+        if kind is Kind.NUMBER and isinstance(given, str | numbers.Real) and not isinstance(given, bool):
+            try:
+                if math.isfinite(number := float(given)):
+                    return np.array(number)
+            except (ValueError, OverflowError):
+                pass
+        raise InputError(f"{name.name} is {kind.value}, so it cannot be set to {quoted(given)}", name.span)
+
+    def _periods(self, statement: tree.Periods) -> None:
+        first = int(self.evaluator.constant(statement.first, "the first period", whole=True))
+        last = int(self.evaluator.constant(statement.last, "the last period", first, whole=True))
+        self.evaluator.limits.check("periods", last - first + 1, "this is {} periods", statement.last.span)
+        roster = Roster("periods", [str(period) for period in range(first, last + 1)], open=True)
+        self.symbols.sets["periods"] = MemberSet(roster, np.arange(first, last + 1, dtype=float))
+
+    def _members(self, statement: tree.Members) -> None:
+        title, sheet = statement.name.name, self.sheet(statement.source)
+        names = member_names(sheet, title)
+        members = MemberSet(Roster(title, names, open=title == "farms"), self.symbols.texts.encode(names))
+        rows = np.arange(len(sheet))
+        columns = [CellColumn(sheet, rows, np.full_like(rows, k), self.symbols.texts) for k in range(len(sheet.header))]
+        columns[0].kinds = (Kind.TEXT, *(kind for kind in columns[0].kinds if kind is Kind.NUMBER))
+        # "Area (ha)" is area_ha, and also area unless another column is called just that.
+        for spelling in (attribute_name, lambda header: attribute_name(without_unit(header))):
+            taken = set(members.attributes)
+            for position, name in enumerate(map(spelling, sheet.header)):
+                if name in members.attributes and name not in taken:
+                    cause = f"more than one column is called {quoted(name)}"
+                    members.clashes[name] = sheet.problem(None, position, cause, "rename one of them")
+                members.attributes.setdefault(name, columns[position])
+        members.attributes.setdefault("name", columns[0])
+        self.symbols.sets[title] = members
+        if title == "crops" and "family" in members.attributes:
+            self._families(self.symbols.attribute(members, tree.Name(statement.span, "family")), statement.span)
+
+    def _families(self, column: Column, span: Span) -> None:
+        if Kind.TEXT not in column.kinds:
+            raise InputError(f"a crop's family must be text, not {column.kinds[0].value}", span)
+        column.kinds = (Kind.TEXT, *(kind for kind in column.kinds if kind is not Kind.TEXT))
+        names = self.symbols.texts.decode(every_value(column, Kind.TEXT))
+        crops = self.symbols.sets["crops"].roster.names
+        if "" in names:
+            message = f"the crop {quoted(crops[names.index('')])} has an empty family"
+            raise column.cell_error(names.index(""), message) if isinstance(column, CellColumn) else InputError(message, span)
+        families = list(dict.fromkeys(names))
+        self.symbols.sets["families"] = MemberSet(Roster("families", families), self.symbols.texts.encode(families))
+
+    def _let(self, statement: tree.Let) -> None:
+        owner, name = statement.owner.name, statement.attribute.name
+        if owner not in ("farm", "crop"):
+            raise InputError("let defines an attribute of farm or crop", statement.owner.span, f"write: let crop.{name}")
+        members = self.symbols.set_named(tree.Name(statement.owner.span, f"{owner}s"))
+        if name in members.attributes:
+            raise InputError(f"the {owner}s already have {quoted(name)}", statement.attribute.span, "choose another name")
+        kind = self.evaluator.checker.kinds(statement.value, {owner: members})[0]
+        faults: list[Array] = []
+        frame = Frame(faults=faults).over([(owner, members)])
+        values = np.broadcast_to(self.evaluator.value(statement.value, kind, frame), len(members))
+        faulty = np.zeros(len(members), bool)
+        for fault in map(np.atleast_1d, faults):
+            faulty |= fault.reshape(-1, fault.shape[-1]).any(0)
+
+        def explain(index: int) -> InputError:
+            try:
+                self.evaluator.value(statement.value, kind, Frame((), {owner: Variable(members, np.array(index))}))
+            except InputError as error:
+                return error
+            return InputError(f"this has no value for {members.roster.names[index]}", statement.value.span)
+
+        members.attributes[name] = ComputedColumn((kind,), values, faulty, explain)
+        if (owner, name) == ("crop", "family"):
+            self._families(members.attributes[name], statement.value.span)
+
+    def _table(self, statement: tree.Table) -> None:
+        sets = [self.symbols.set_named(name) for name in statement.sets]
+        sheet = self.sheet(statement.source)
+        entries = read_entries(sheet, [members.roster for members in sets], self.symbols.warnings)
+        column = CellColumn(sheet, entries.rows, entries.columns, self.symbols.texts)
+        default = kind = None
+        if statement.default is not None:
+            kind = self.evaluator.checker.kinds(statement.default, {})[0]
+            default = self.evaluator.value(statement.default, kind, Frame())
+        self.symbols.tables[statement.name.name] = Table(sheet.file, sets, entries.keys, column, default, kind)

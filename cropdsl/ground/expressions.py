@@ -1,0 +1,189 @@
+"""Evaluates checked expressions on whole arrays; a result is stored only along the axes that it depends on."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cropdsl.base.arrays import Array, locate
+from cropdsl.base.diagnostics import InputError, Span, did_you_mean, quoted
+from cropdsl.base.limits import Limits
+from cropdsl.check.checker import Checker
+from cropdsl.check.columns import Column, Kind
+from cropdsl.check.symbols import CONSTANTS, MemberSet
+from cropdsl.data.cells import as_flag, tidy
+from cropdsl.ground.frame import Frame
+from cropdsl.syntax import tree
+
+_OPERATIONS: dict[str, np.ufunc] = {
+    **{"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "min": np.minimum, "max": np.maximum},
+    **{"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal, "==": np.equal, "!=": np.not_equal},
+    **{"and": np.logical_and, "or": np.logical_or},
+}
+_MOST_AXES = 24
+_WORKING_BYTES = 32  # An operation holds its operands, its result and a mask.
+
+Position = tuple[int, ...]
+
+
+@dataclass
+class Evaluator:
+    checker: Checker
+    limits: Limits
+
+    def number(self, node: tree.Node, frame: Frame) -> Array:
+        return self.value(node, Kind.NUMBER, frame)
+
+    def guard(self, condition: tree.Node | None, frame: Frame) -> Frame:
+        return frame if condition is None else frame.where(self.value(condition, Kind.FLAG, frame))
+
+    def constant(self, node: tree.Node, what: str, least: float = -math.inf, whole: bool = False) -> float:
+        self.checker.expect(node, Kind.NUMBER, {})
+        value = float(self.number(node, Frame()))
+        if value < least or (whole and (not value.is_integer() or abs(value) >= 1e15)):
+            wanted = ("a whole number" if whole else "a number") + (f" of at least {least:g}" * (least > -math.inf))
+            raise InputError(f"{what} must be {wanted}, not {value:g}", node.span)
+        return value
+
+    def bind(self, binders: tuple[tree.Binder, ...], frame: Frame) -> Frame:
+        if len(frame.shape) + len(binders) > _MOST_AXES:
+            raise InputError(f"more than {_MOST_AXES} names are bound at once here", binders[-1].span)
+        return frame.over((binder.name.name, self.checker.set_of(binder)) for binder in binders)
+
+    def make_room(self, span: Span, *arrays: Array) -> None:
+        """Refuse to broadcast arrays to a size beyond the limits."""
+        if math.prod(array.size for array in arrays) > 1000:
+            axes = max(array.ndim for array in arrays)
+            lengths = zip(*((1,) * (axes - array.ndim) + array.shape for array in arrays))
+            self.limits.reserve(math.prod(map(max, lengths)), _WORKING_BYTES, "this expression", span)
+
+    def refuse(self, faulty: Array, frame: Frame, span: Span, error: Callable[[Position], InputError]) -> None:
+        """Raise the error for the first faulty position that is reached."""
+        if not faulty.any():
+            return
+        self.make_room(span, faulty, *frame.guards)
+        if (reached := frame.reached(faulty)).any():
+            if frame.faults is None:
+                raise error(frame.first(reached))
+            frame.faults.append(reached)
+
+    def masked(self, values: Array, frame: Frame, span: Span) -> Array:
+        """The values where they are reached, and 0 elsewhere, with all the frame's axes."""
+        self.make_room(span, values, *frame.guards)
+        return frame.padded(np.where(frame.reached(), values, values.dtype.type(0)) if frame.guards else values)
+
+    def value(self, node: tree.Node, kind: Kind, frame: Frame) -> Array:
+        symbols = self.checker.symbols
+        match node:
+            case tree.Number():
+                return np.array(node.value)
+            case tree.Text():
+                text = tidy(node.value)
+                return np.array(as_flag(text) if kind is Kind.FLAG else symbols.texts.encode([text])[0])
+            case tree.Name():
+                if node.name in frame.variables:
+                    return np.asarray(frame.variables[node.name].value)
+                return symbols.params[node.name].value if node.name in symbols.params else np.array(CONSTANTS[node.name])
+            case tree.Attribute():
+                owner = frame.variables[node.owner.name]
+                assert owner.members is not None
+                return self._read(owner.members.attributes[node.attribute.name], owner.index, kind, frame, node.span)
+            case tree.Lookup():
+                return self._lookup(node, kind, frame)
+            case tree.Call():
+                first, *rest = (self.number(argument, frame) for argument in node.arguments)
+                if node.function.name == "abs":
+                    return np.asarray(np.abs(first))
+                return functools.reduce(lambda a, b: self._apply(node.function.name, a, b, node.span), rest, first)
+            case tree.Arithmetic():
+                result = self.number(node.first, frame)
+                for operator, operand in node.rest:
+                    result = self.arithmetic(operator, result, self.number(operand, frame), frame, operand.span)
+                return result
+            case tree.Comparison():
+                kind = self.checker.compared_as[id(node)]
+                left, right = self.value(node.left, kind, frame), self.value(node.right, kind, frame)
+                return self._apply(node.operator, left, right, node.span)
+            case tree.Logic():
+                return self._logic(node, frame)
+            case tree.Choice():
+                holds = self.value(node.condition, Kind.FLAG, frame)
+                then = self.value(node.then, kind, frame.where(holds))
+                otherwise = self.value(node.otherwise, kind, frame.where(~holds))
+                self.make_room(node.span, holds, then, otherwise)
+                return np.where(holds, then, otherwise)
+        assert isinstance(node, tree.DataSum)
+        return self._data_sum(node, frame)
+
+    def arithmetic(self, operator: str, left: Array, right: Array, frame: Frame, span: Span) -> Array:
+        if operator == "/":
+            self.refuse(right == 0, frame, span, lambda at: InputError(f"division by zero{frame.describe(at)}", span))
+            right = np.where(right == 0, 1.0, right)
+        with np.errstate(all="ignore"):
+            return self._finite(self._apply(operator, left, right, span), frame, span)
+
+    def _finite(self, values: Array, frame: Frame, span: Span) -> Array:
+        if (finite := np.isfinite(values)).all():
+            return values
+        self.refuse(~finite, frame, span, lambda at: InputError(f"this is too large{frame.describe(at)}", span))
+        return np.where(finite, values, 0.0)
+
+    def _apply(self, operator: str, left: Array, right: Array, span: Span) -> Array:
+        self.make_room(span, left, right)
+        return np.asarray(_OPERATIONS[operator](left, right))
+
+    def _logic(self, node: tree.Logic, frame: Frame) -> Array:
+        result = self.value(node.operands[0], Kind.FLAG, frame)
+        for operand in node.operands[1:]:
+            undecided = frame.where(result if node.operator == "and" else ~result)
+            result = self._apply(node.operator, result, self.value(operand, Kind.FLAG, undecided), node.span)
+        return np.asarray(~result) if node.operator == "not" else result
+
+    def total(self, values: Array, inner: Frame, outer: Frame, span: Span) -> Array:
+        """Add up along the axes that `inner` has beyond `outer`."""
+        values = self.masked(values, replace(inner, guards=inner.guards[len(outer.guards) :]), span)
+        added = tuple(range(len(inner.shape) - len(outer.shape)))
+        repeats = math.prod(inner.shape[axis] / values.shape[axis] for axis in added)
+        with np.errstate(all="ignore"):
+            return self._finite(np.asarray(values.sum(added) * repeats), outer, span)
+
+    def _data_sum(self, node: tree.DataSum, frame: Frame) -> Array:
+        inner = self.guard(node.where, self.bind(node.binders, frame))
+        return self.total(self.number(node.value, inner), inner, frame, node.span)
+
+    def _read(self, column: Column, index: Array, kind: Kind, frame: Frame, span: Span) -> Array:
+        values, faulty = column.read(kind)
+        if faulty.any():
+            self.refuse(faulty[index], frame, span, lambda at: column.fault(int(frame.at(index, at)), kind))
+        return np.asarray(values[index])
+
+    def _lookup(self, node: tree.Lookup, kind: Kind, frame: Frame) -> Array:
+        table = self.checker.symbols.tables[node.table.name]
+        keys = [self.value(key, members.kind, frame) for key, members in zip(node.keys, table.sets)]
+        self.make_room(node.span, *keys)
+        flat, known = np.array(0), np.array(True)
+        for key, members in zip(keys, table.sets):
+            order = np.argsort(members.values)
+            found = locate(members.values[order], key)
+            flat, known = flat * len(members) + order[found], known & (found >= 0)
+        entry = np.where(known, locate(table.keys, flat), -1)
+
+        def missing(at: Position) -> InputError:
+            names = [self._spelled(frame.at(key, at), members) for key, members in zip(keys, table.sets)]
+            strangers = [(name, s.roster.names) for name, s in zip(names, table.sets) if name not in s.roster.names]
+            hint = did_you_mean(*strangers[0]) if strangers else f"add it to {table.file}, or give the table a default"
+            return InputError(f"{node.table.name} has no entry for {', '.join(map(quoted, names))}", node.span, hint)
+
+        if table.default is None:
+            self.refuse(entry < 0, frame, node.span, missing)
+        default = table.default if table.default is not None else np.zeros((), table.column.read(kind)[0].dtype)
+        if not len(table.keys):
+            return default
+        return np.where(entry < 0, default, self._read(table.column, entry, kind, frame.where(entry >= 0), node.span))
+
+    def _spelled(self, key: Array, members: MemberSet) -> str:
+        return f"{float(key):.15g}" if members.kind is Kind.NUMBER else self.checker.symbols.texts.decode(key)[0]

@@ -1,0 +1,67 @@
+"""The neighbor graph, as each pair of farms once, the smaller index first."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from cropdsl.base.arrays import Array, joined, offsets, ranks
+from cropdsl.base.diagnostics import Diagnostic, InputError, Span, counted, warning
+from cropdsl.base.limits import Limits
+from cropdsl.data.members import Roster
+from cropdsl.data.sheet import Sheet
+
+# Distances that are equal as written may differ in their last bits.
+_SAME_DISTANCE = 1e-9
+
+
+def grid_positions(farms: int) -> Array:
+    row, column = np.divmod(np.arange(farms), math.isqrt(farms - 1) + 1)
+    return np.column_stack([column, row]).astype(float)
+
+
+def undirected(first: Array, second: Array, farms: int) -> Array:
+    keys = np.unique((np.minimum(first, second) * farms + np.maximum(first, second))[first != second])
+    return np.column_stack(np.divmod(keys, farms))
+
+
+def _near(positions: Array, radius: Array | float, limits: Limits, span: Span) -> tuple[Array, Array]:
+    from scipy.spatial import KDTree
+
+    index, reach = KDTree(positions), radius * (1 + _SAME_DISTANCE)
+    counts = index.query_ball_point(positions, reach, return_length=True)
+    limits.reserve(counts.sum(), 150, "this neighbor graph", span)
+    return np.repeat(np.arange(len(positions)), counts), joined(index.query_ball_point(positions, reach))
+
+
+def within(positions: Array, distance: float, limits: Limits, span: Span) -> Array:
+    return undirected(*_near(positions, distance, limits, span), len(positions))
+
+
+def nearest(positions: Array, count: int, limits: Limits, span: Span) -> Array:
+    from scipy.spatial import KDTree
+
+    farms = len(positions)
+    count = min(count, farms - 1)
+    limits.reserve(farms * count, 150, "this neighbor graph", span)
+    furthest = KDTree(positions).query(positions, [count + 1])[0][:, 0]
+    farm, other = _near(positions, furthest, limits, span)
+    farm, other = farm[farm != other], other[farm != other]
+    tied = np.hypot(*(positions[farm] - positions[other]).T) >= furthest[farm] * (1 - _SAME_DISTANCE)
+    picked = np.lexsort((other, tied, farm))[ranks(np.diff(offsets(farm, farms))) < count]
+    return undirected(farm[picked], other[picked], farms)
+
+
+def listed(sheet: Sheet, farms: Roster, warnings: list[Diagnostic]) -> Array:
+    if len(sheet.header) < 2:
+        raise InputError("a table of neighbors needs two columns of farms", sheet.span())
+    if min(map(farms.find, sheet.header[:2])) >= 0:
+        raise sheet.error(None, 0, "the first row holds a pair of farms, but must be a header")
+    if len(sheet.header) > 2 and any(farms.find(name) >= 0 and not name.isdigit() for name in sheet.texts(2)):
+        raise sheet.error(None, 2, "a table of neighbors has two columns of farms; give each pair its own row")
+    first, second = farms.in_columns(sheet, [0, 1], warnings)
+    known = (first >= 0) & (second >= 0)
+    if len(own := np.flatnonzero(known & (first == second))):
+        warnings.append(warning(f"a farm is not its own neighbor: {counted(len(own), 'row')} skipped", sheet.span(own[0])))
+    return undirected(first[known], second[known], len(farms.names))

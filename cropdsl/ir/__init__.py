@@ -1,0 +1,1 @@
+"""The structured intermediate representation, plans, and the one way to score them."""

@@ -1,0 +1,219 @@
+"""A grounded model: arrays that keep the structure of the rules they came from.
+
+Plantings have the axes (farm, period, crop). An array that does not depend on an axis has length 1 there.
+An *atom* is a yes/no fact about a plan. Atoms are numbered in this order: plantings, "this farm grows this
+crop at some time", "this farm grows this family at some time".
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from cropdsl.base.arrays import Array, totals
+from cropdsl.base.diagnostics import Diagnostic, Span
+from cropdsl.base.limits import Limits
+
+TOLERANCE = 1e-6
+"""A row holds if it misses by at most this much."""
+
+PLANT = "plant"
+
+Sense = Literal["<=", ">=", "=="]
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Pairs of plantings. `values[link, step, c, d]` is for crop c on `farm[link]` in `period[step]`,
+    together with crop d on `other_farm[link]` in `other_period[step]`."""
+
+    farm: Array
+    other_farm: Array
+    period: Array
+    other_period: Array
+    values: Array
+
+    def slots(self, periods: int) -> tuple[Array, Array]:
+        """The two slots (farm × periods + period) of each link and step."""
+        return self.farm[:, None] * periods + self.period, self.other_farm[:, None] * periods + self.other_period
+
+    def full(self, crops: int) -> Array:
+        """`values` along all four axes, as a view that takes no memory."""
+        return np.broadcast_to(self.values, (len(self.farm), len(self.period), crops, crops))
+
+    def count(self, crops: int) -> int:
+        """How many pairs have a value."""
+        return int(np.count_nonzero(self.values)) * (self.full(crops).size // max(1, self.values.size))
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """A term, with what it adds for each occurrence; or a ban, with True for each forbidden one."""
+
+    name: str
+    span: Span | None
+    plantings: Array | None = None
+    blocks: tuple[Block, ...] = ()
+    distinct_crops: Array | None = None
+    distinct_families: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Entries:
+    """Sparse rows. Each entry adds `value` to `row` if atom `first` holds, and planting `second` unless it is -1."""
+
+    row: Array
+    first: Array
+    second: Array
+    value: Array
+
+    def take(self, index: Array) -> Entries:
+        return Entries(self.row[index], self.first[index], self.second[index], self.value[index])
+
+    def activity(self, atoms: Array, rows: int) -> Array:
+        holds = np.append(atoms, True)
+        return totals(self.row, self.value * (holds[self.first] & holds[self.second]), rows)
+
+
+@dataclass(frozen=True, eq=False)
+class Binder:
+    """The member that one `for each` name stands for in each row."""
+
+    name: str
+    members: tuple[str, ...] | tuple[int, ...]
+    index: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Requirement:
+    """The rows of one `require`, as entries `sense` limit. A soft rule has a `weight` for each row."""
+
+    name: str
+    span: Span | None
+    binders: tuple[Binder, ...]
+    entries: Entries
+    sense: Sense
+    limit: Array
+    weight: Array | None
+
+    def binding(self, row: int) -> dict[str, str | int]:
+        return {binder.name: binder.members[binder.index[row]] for binder in self.binders}
+
+    def slack(self, activity: Array) -> Array:
+        """The room left in each row; a miss is negative."""
+        room: Array = self.limit - activity
+        return room if self.sense == "<=" else -room if self.sense == ">=" else -np.abs(room)
+
+
+@dataclass(frozen=True)
+class PlantRule:
+    """How many crops a farm takes in a period."""
+
+    allow_empty: bool = False
+    soft: float | None = None
+    span: Span | None = None
+
+    @property
+    def exclusive(self) -> bool:
+        return self.soft is None
+
+    @property
+    def exactly_one(self) -> bool:
+        return self.soft is None and not self.allow_empty
+
+
+@dataclass(frozen=True, eq=False)
+class Land:
+    """Where the farms lie. `edges` has each pair of neighbors once; `shapes` are GeoJSON geometries."""
+
+    positions: Array
+    edges: Array
+    area: Array | None = None
+    shapes: tuple[dict[str, Any], ...] | None = None
+    crs: dict[str, Any] | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """A checked model, as `load` returns it.
+
+    Programs may rely on `title`, `farms`, `periods`, `crops`, `families`, `params` and `warnings`.
+    """
+
+    title: str
+    farms: tuple[str, ...]
+    periods: tuple[int, ...]
+    crops: tuple[str, ...]
+    families: tuple[str, ...]
+    family_of: Array
+    land: Land
+    plant: PlantRule
+    terms: tuple[Rule, ...]
+    bans: tuple[Rule, ...]
+    requirements: tuple[Requirement, ...]
+    params: Mapping[str, float | bool | str] = field(default_factory=dict)
+    warnings: tuple[Diagnostic, ...] = ()
+    inputs: tuple[Path, ...] = ()
+    limits: Limits = field(default_factory=Limits)
+
+    def __repr__(self) -> str:
+        return "<Model {!r}: {} farms, {} periods, {} crops>".format(self.title, *self.shape)
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return len(self.farms), len(self.periods), len(self.crops)
+
+    @property
+    def size(self) -> int:
+        """The number of plantings."""
+        return math.prod(self.shape)
+
+    @property
+    def family_atoms(self) -> int:
+        """The number of the first family atom."""
+        return self.size + len(self.farms) * len(self.crops)
+
+    @property
+    def atom_count(self) -> int:
+        return self.family_atoms + len(self.farms) * len(self.families)
+
+    @property
+    def membership(self) -> Array:
+        """Whether each crop is in each family."""
+        members: Array = self.family_of[:, None] == np.arange(len(self.families))
+        return members
+
+    def atoms(self, planted: Array) -> Array:
+        """Which atoms hold, given which plantings are made."""
+        grown = planted.any(1)
+        return np.concatenate([planted.ravel(), np.ravel(grown), (grown @ self.membership).ravel()])
+
+    def atom_values(self, rule: Rule) -> Array:
+        """What a rule gives each atom."""
+        farms, _, crops = self.shape
+        parts = (rule.plantings, rule.distinct_crops, rule.distinct_families)
+        shapes = (self.shape, (farms, crops), (farms, len(self.families)))
+        return np.concatenate([np.broadcast_to(False if p is None else p, s).ravel() for p, s in zip(parts, shapes)])
+
+    def farm_of(self, atoms: Array) -> Array:
+        _, periods, crops = self.shape
+        distinct = np.where(
+            atoms < self.family_atoms,
+            (atoms - self.size) // crops,
+            (atoms - self.family_atoms) // max(1, len(self.families)),
+        )
+        return np.where(atoms < self.size, atoms // (periods * crops), distinct)
+
+    def describe(self, atom: int) -> dict[str, str | int]:
+        _, periods, crops = self.shape
+        farm = self.farms[int(self.farm_of(np.array(atom)))]
+        if atom < self.size:
+            return {"farm": farm, "period": self.periods[atom // crops % periods], "crop": self.crops[atom % crops]}
+        if atom < self.family_atoms:
+            return {"farm": farm, "crop": self.crops[atom % crops]}
+        return {"farm": farm, "family": self.families[(atom - self.family_atoms) % len(self.families)]}

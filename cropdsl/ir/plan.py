@@ -1,0 +1,61 @@
+"""A plan: the plantings that are made."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cropdsl.base.arrays import Array
+from cropdsl.base.diagnostics import InputError, did_you_mean, quoted
+from cropdsl.ir.model import Model
+
+
+class Planting(NamedTuple):
+    farm: str
+    period: int
+    crop: str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan:
+    """A set of plantings. Iterate for (farm, period, crop); `planted` is a yes/no array with those axes."""
+
+    farms: tuple[str, ...]
+    periods: tuple[int, ...]
+    crops: tuple[str, ...]
+    planted: Array
+
+    def __iter__(self) -> Iterator[Planting]:
+        for farm, period, crop in np.argwhere(self.planted).tolist():
+            yield Planting(self.farms[farm], self.periods[period], self.crops[crop])
+
+    def __len__(self) -> int:
+        return int(self.planted.sum())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Plan) and set(self) == set(other)
+
+    def __repr__(self) -> str:
+        return f"<Plan: {len(self)} plantings on {len(self.farms)} farms>"
+
+
+def plan_of(model: Model, planted: Array) -> Plan:
+    return Plan(model.farms, model.periods, model.crops, np.asarray(planted, bool).reshape(model.shape))
+
+
+def planted_in(model: Model, plantings: Iterable[tuple[str, int, str]]) -> Array:
+    """A plan, or any (farm, period, crop) triples, along the axes of this model."""
+    axes = (model.farms, model.periods, model.crops)
+    if isinstance(plantings, Plan) and (plantings.farms, plantings.periods, plantings.crops) == axes:
+        return plantings.planted
+    positions: list[dict[object, int]] = [{name: k for k, name in enumerate(axis)} for axis in axes]
+    planted = np.zeros(model.shape, bool)
+    for planting in plantings:
+        for what, name, known in zip(Planting._fields, planting, positions):
+            if name not in known:
+                raise InputError(f"the model has no {what} {quoted(name)}", hint=did_you_mean(str(name), map(str, known)))
+        planted[tuple(known[name] for name, known in zip(planting, positions))] = True
+    return planted

@@ -1,0 +1,1 @@
+"""The two lowerings, to MIP arrays and to QUBO arrays."""

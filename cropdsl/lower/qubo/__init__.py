@@ -1,0 +1,1 @@
+"""The lowering to a QUBO, which minimises."""

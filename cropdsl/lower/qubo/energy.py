@@ -1,0 +1,96 @@
+"""Quadratic energies over binary variables, and the pieces that penalties are made of."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cropdsl.base.arrays import Array, joined, pairs_within, ranks, totals
+from cropdsl.base.diagnostics import Span
+from cropdsl.base.limits import Limits
+from cropdsl.lower.variables import Variables
+from cropdsl.passes.problem import Pairs
+
+BYTES_PER_COUPLING = 80
+
+
+@dataclass(frozen=True)
+class Sums:
+    """For each row, the whole number q = constant - Σ value·x."""
+
+    row: Array
+    variable: Array
+    value: Array
+    constant: Array
+
+    def at(self, values: Array) -> Array:
+        return np.asarray(self.constant - totals(self.row, self.value * values[self.variable], len(self.constant)))
+
+    def plus(self, row: Array, variable: Array, value: Array) -> Sums:
+        return Sums(joined([self.row, row]), joined([self.variable, variable]), joined([self.value, value], float), self.constant)
+
+
+@dataclass
+class Energy:
+    """One part of the energy. Variables and pairs may come up more than once, and then add up."""
+
+    limits: Limits
+    what: str
+    span: Span | None = None
+    offset: float = 0.0
+    linear: list[tuple[Array, Array]] = field(default_factory=list)
+    quadratic: list[Pairs] = field(default_factory=list)
+
+    def add_linear(self, variable: Array, value: Array) -> None:
+        self.linear.append((variable, value))
+
+    def add_quadratic(self, first: Array, second: Array, value: Array) -> None:
+        self.quadratic.append((first, second, value))
+
+    def make_room(self, couplings: float) -> None:
+        total = couplings + sum(len(part[0]) for part in self.quadratic)
+        self.limits.reserve(total, BYTES_PER_COUPLING, f"in a BQM, {self.what}", self.span)
+
+    def add_parabola(self, sums: Sums, square: Array, slope: Array) -> None:
+        """Add square·q² + slope·q for each row."""
+        order = np.argsort(sums.row, kind="stable")
+        row, variable, value, constant = sums.row[order], sums.variable[order], sums.value[order], sums.constant
+        count = np.bincount(row, minlength=len(constant))
+        self.make_room(float(count @ (count - 1.0)) / 2)
+        self.offset += float(square @ constant**2 + slope @ constant)
+        scaled = square[row] * value
+        self.add_linear(variable, scaled * (value - 2 * constant[row]) - slope[row] * value)
+        left, right = pairs_within(count)
+        self.add_quadratic(variable[left], variable[right], 2 * scaled[left] * value[right])
+
+    def add_floor(self, variables: Variables, sums: Sums, most: Array, weight: Array, name: BitNamer) -> None:
+        """At best over its slack bits, add 0 where 0 <= q <= most, and weight·k(k+1)/2 where q = -k.
+
+        q(q-1)/2 is 0 at both 0 and 1, so the slack moves in steps of two and takes one bit less.
+        """
+        row, bit, size = counter(variables, most // 2, lambda values: sums.at(values) // 2, name)
+        self.add_parabola(sums.plus(row, bit, 2 * size), weight / 2, -weight / 2)
+
+
+BitNamer = Callable[[Array, Array], list[str]]
+"""Names bits, given the row of each and its place in that row."""
+
+
+def bits_for(most: Array) -> Array:
+    return np.asarray(np.frexp(np.maximum(most, 0))[1], np.int64)
+
+
+def counter(variables: Variables, most: Array, wanted: Callable[[Array], Array], name: BitNamer) -> Pairs:
+    """Bits that count from 0 to `most` in each row, as (row, variable, size). A plan sets them to `wanted`."""
+    bits = bits_for(most)
+    row, place = np.repeat(np.arange(len(most)), bits), ranks(bits)
+    half, is_last = 2.0 ** (bits[row] - 1), place == bits[row] - 1
+    last_size = most[row] - half + 1
+
+    def encode(_: Array, values: Array) -> Array:
+        count = np.clip(wanted(values)[row], 0, most[row])
+        return np.where(is_last, count >= half, (count - last_size * (count >= half)) // 2**place % 2)
+
+    return row, variables.add(len(row), lambda: name(row, place), encode), np.where(is_last, last_size, 2.0**place)

@@ -1,0 +1,55 @@
+"""Bounds on what one planting can add to the objective, whatever else is planted."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cropdsl.base.arrays import Array, joined, totals
+from cropdsl.passes.presolve import on_plantings
+from cropdsl.passes.problem import Problem, Rows
+
+
+@dataclass(frozen=True)
+class Gains:
+    """With the axes (slot, crop). `best` and `worst` hold while no slot has more crops than its rule allows.
+
+    Where other slots have up to n >= 2 crops, the gain is at most `alone` + n/2 · `doubled`.
+    """
+
+    best: Array
+    worst: Array
+    alone: Array
+    doubled: Array
+
+
+def planting_gains(problem: Problem, rows: Rows, exclusive: bool) -> Gains:
+    model, (_, periods, crops) = problem.model, problem.model.shape
+    high, low = problem.values.copy(), problem.values.copy()
+    # A distinct atom may hold already, and then the planting adds nothing by it.
+    high[model.size :], low[model.size :] = np.maximum(high[model.size :], 0), np.minimum(low[model.size :], 0)
+    soft = rows.keep(~rows.hard)
+    entries, pair = soft.entries, soft.entries.second >= 0
+    cost = soft.weight[entries.row] * entries.value
+    atom, cost = joined([entries.first, entries.second[pair]]), joined([cost, cost[pair]], float)
+    high += totals(atom, np.maximum(-cost, 0), model.atom_count)
+    low -= totals(atom, np.maximum(cost, 0), model.atom_count)
+
+    alone, worst = on_plantings(model, high).ravel(), on_plantings(model, low).ravel()
+    best, doubled = alone.copy(), np.zeros(model.size)
+    for block in problem.blocks:
+        values = np.broadcast_to(block.values, (*block.values.shape[:2], crops, crops))
+        for slot, facing in zip(block.slots(periods), (values, values.swapaxes(2, 3))):
+            ordered = facing.copy()
+            ordered.sort(axis=3)
+            top = np.maximum(ordered[..., -2:] if exclusive else ordered, 0)
+            bottom = np.minimum(ordered[..., :1] if exclusive else ordered, 0).sum(3)
+            most = top[..., -1] if exclusive else top.sum(3)
+            planting = (slot[..., None] * crops + np.arange(crops)).ravel()
+            for total, part in ((best, most), (worst, bottom), (doubled, top[..., -1] + (top[..., -2] if crops > 1 else 0))):
+                np.add.at(total, planting, np.broadcast_to(part, (*slot.shape, crops)).ravel())
+    if not exclusive and model.plant.soft:
+        best += model.plant.soft
+        worst -= model.plant.soft * max(0, 2 * crops - 3)
+    return Gains(*(bound.reshape(-1, crops) for bound in (best, worst, alone, doubled)))

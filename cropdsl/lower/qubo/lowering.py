@@ -1,0 +1,165 @@
+"""A problem to a QUBO. docs/compilation.md has the mathematics."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from cropdsl.base.arrays import Array, joined, maxima, totals
+from cropdsl.base.diagnostics import Diagnostic, InputError, Span, UnsupportedError, did_you_mean, quoted, warning
+from cropdsl.ir.model import PLANT, Model
+from cropdsl.lower.qubo.energy import Energy
+from cropdsl.lower.qubo.lattice import Lattice, on_lattice
+from cropdsl.lower.qubo.rows import RuleEncoder, add_grown
+from cropdsl.lower.qubo.weights import Bounds, gain_bounds, soft_plant_warnings
+from cropdsl.lower.variables import Variables
+from cropdsl.passes.problem import Pairs, Problem
+
+Penalties = float | Mapping[str, float] | None
+EVERY_RULE = "*"
+
+# The share of the objective that rounding in a penalty may reach.
+_PRECISION = 1e-7
+
+
+@dataclass(frozen=True)
+class Weight:
+    """A hard rule's penalty weights, from its smallest local one to its largest; anything above `bound` is proven."""
+
+    low: float
+    high: float
+    bound: float
+    proven: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Qubo:
+    """The energy is `objective`, which has the soft costs too, plus a penalty for each hard rule."""
+
+    variables: Variables
+    objective: Energy
+    penalties: dict[str, Energy]
+    weights: dict[str, Weight]
+    warnings: tuple[Diagnostic, ...]
+
+    def vectors(self) -> tuple[Array, Pairs, float]:
+        """Linear biases, couplings (a pair may be repeated) and the offset."""
+        parts = [self.objective, *self.penalties.values()]
+        linear = [piece for part in parts for piece in part.linear]
+        quadratic = [piece for part in parts for piece in part.quadratic]
+        biases = totals(joined(v for v, _ in linear), joined((bias for _, bias in linear), float), self.variables.count)
+        first, second, value = (joined((piece[k] for piece in quadratic), t) for k, t in enumerate((np.int32, np.int32, float)))
+        return biases, (first, second, value), sum(part.offset for part in parts)
+
+
+def lower_qubo(problem: Problem, penalties: Penalties = None, resolution: float | None = None) -> Qubo:
+    if resolution is not None and not (isinstance(resolution, numbers.Real) and 0 < resolution < math.inf):
+        raise InputError(f"the resolution must be a positive number, not {resolution}")
+    overrides = _overrides(problem.model, penalties)
+    lattice = on_lattice(problem, resolution)
+    bounds = gain_bounds(problem, lattice.rows)
+    if (imprecise := _imprecise_rules(problem, lattice, bounds)).any():
+        lattice = on_lattice(problem, resolution, imprecise)
+        bounds = gain_bounds(problem, lattice.rows)
+        for number in np.flatnonzero(_imprecise_rules(problem, lattice, bounds))[:1]:
+            rule = problem.model.requirements[number]
+            message = f"the penalty for {quoted(rule.name)} is so large that rounding errors would show in the objective"
+            raise UnsupportedError(message, rule.span, "choose a coarser --resolution")
+    return _Lowering(problem, lattice, bounds, overrides).lower()
+
+
+def _overrides(model: Model, penalties: Penalties) -> dict[str, float]:
+    given = dict(penalties) if isinstance(penalties, Mapping) else {} if penalties is None else {EVERY_RULE: penalties}
+    hard = [PLANT] * model.plant.exclusive + [ban.name for ban in model.bans]
+    hard += [rule.name for rule in model.requirements if rule.weight is None]
+    for name, weight in given.items():
+        if name not in (*hard, EVERY_RULE):
+            raise InputError(f"there is no hard rule {quoted(name)} to set a penalty for", hint=did_you_mean(str(name), hard))
+        if not (isinstance(weight, numbers.Real) and 0 < weight < math.inf):
+            raise InputError(f"a penalty weight must be a positive number, not {weight}")
+    return {name: float(given.get(name, given.get(EVERY_RULE, 0))) for name in hard}
+
+
+def _imprecise_rules(problem: Problem, lattice: Lattice, bounds: Bounds) -> Array:
+    """The rules whose penalty terms, which cancel for a feasible plan, are too large to cancel in double precision."""
+    rows = lattice.rows
+    weight = np.where(rows.hard, bounds.above(bounds.rows), rows.weight * lattice.step)
+    error = lattice.counted * weight * np.maximum(np.abs(lattice.bound), np.abs(lattice.low)) ** 2 * np.finfo(float).eps / 2
+    allowed = _PRECISION * max(bounds.scale * len(bounds.slots), 1.0)
+    return np.asarray(maxima(rows.rule, error, len(problem.model.requirements)) > allowed)
+
+
+class _Lowering:
+    def __init__(self, problem: Problem, lattice: Lattice, bounds: Bounds, overrides: dict[str, float]) -> None:
+        self.problem, self.lattice, self.bounds, self.overrides = problem, lattice, bounds, overrides
+        self.variables = Variables(problem)
+        self.objective = Energy(problem.model.limits, "this model", offset=-problem.constant)
+        self.penalties: dict[str, Energy] = {}
+        self.weights: dict[str, Weight] = {}
+        self.warnings = [*soft_plant_warnings(problem), *lattice.warnings]
+
+    def lower(self) -> Qubo:
+        problem, model, y = self.problem, self.problem.model, self.problem.variable
+        count = problem.allowed.sum(2)
+        self.objective.make_room(problem.pair_count() + float((count * (count - 1.0)).sum()) / 2)
+        self._plant_rule()
+        self._terms()
+        first, second, rule = problem.conflicts
+        for number, ban in enumerate(model.bans):
+            if (own := rule == number).any():
+                energy, weight = self._penalty(ban.name, ban.span, self.bounds.conflicts[own])
+                energy.add_quadratic(y[first[own]], y[second[own]], weight)
+        for number, requirement in enumerate(model.requirements):
+            if (own := self.lattice.rows.rule == number).any():
+                energy, weight = self.objective, self.lattice.rows.weight.copy()
+                if requirement.weight is None:
+                    energy, weight[own] = self._penalty(requirement.name, requirement.span, self.bounds.rows[own])
+                name = self.variables.naming.rule(requirement.name)
+                RuleEncoder(self.variables, energy, self.lattice, own, weight, name).encode()
+        return Qubo(self.variables, self.objective, self.penalties, self.weights, tuple(self.warnings))
+
+    def _penalty(self, name: str, span: Span | None, bound: Array) -> tuple[Energy, Array]:
+        """A hard rule's part of the energy, and its weights."""
+        weight = np.full(len(bound), self.overrides[name]) if self.overrides[name] else self.bounds.above(bound)
+        proven = bool((weight > bound).all())
+        self.weights[name] = Weight(float(weight.min()), float(weight.max()), float(bound.max()), proven)
+        if not proven:
+            message = f"the penalty {weight[0]:g} for {quoted(name)} is below the proven weight, so a ground state may break it"
+            self.warnings.append(warning(message, span, f"any weight above {bound.max():.6g} is safe"))
+        self.penalties[name] = Energy(self.problem.model.limits, f"the rule {quoted(name)}", span)
+        return self.penalties[name], weight
+
+    def _terms(self) -> None:
+        problem, size, naming = self.problem, self.problem.model.size, self.variables.naming
+        self.objective.add_linear(np.arange(len(problem.plantings)), -problem.values[problem.plantings])
+        for first, second, value in problem.pairs():
+            if len(problem.plantings) < size:
+                first, second = problem.variable[first], problem.variable[second]
+            self.objective.add_quadratic(first, second, -value)
+        atoms = np.flatnonzero(problem.values[size:]) + size
+        gain = problem.values[atoms]
+        add_grown(self.variables, self.objective, atoms, gain, lambda row, place: naming.distinct(atoms[row], "z", place))
+
+    def _plant_rule(self) -> None:
+        """weight·(n - 1)², or weight·n(n - 1)/2 where land may stay empty."""
+        problem, plant, crops = self.problem, self.problem.model.plant, len(self.problem.model.crops)
+        if plant.soft is None:
+            energy, weight = self._penalty(PLANT, plant.span, self.bounds.slots)
+        else:
+            energy, weight = self.objective, np.full(len(self.bounds.slots), plant.soft)
+        if not weight.any():
+            return
+        if not plant.allow_empty:
+            energy.offset += float(weight.sum())
+            energy.add_linear(np.arange(len(problem.plantings)), -weight[problem.plantings // crops])
+        start = np.arange(0, problem.model.size, crops, dtype=np.int32)[:, None]
+        first, second = ((start + crop.astype(np.int32)).ravel() for crop in np.triu_indices(crops, 1))
+        value = np.repeat(weight if plant.allow_empty else 2 * weight, crops * (crops - 1) // 2)
+        if len(problem.plantings) < problem.model.size:
+            keep = problem.allowed.ravel()[first] & problem.allowed.ravel()[second]
+            first, second, value = problem.variable[first[keep]], problem.variable[second[keep]], value[keep]
+        energy.add_quadratic(first, second, value)

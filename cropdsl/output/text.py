@@ -1,0 +1,76 @@
+"""Tables and figures for the terminal."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+
+from cropdsl.base.diagnostics import printable
+from cropdsl.ir.evaluate import Violation
+from cropdsl.ir.plan import Plan
+
+_MOST_VIOLATIONS = 5
+
+
+def figure(value: float | None) -> str:
+    if value is None:
+        return "-"
+    return f"{value + 0.0:,.2f}" if abs(value) >= 10_000 else f"{value + 0.0:,.4f}"
+
+
+def percent(share: float | None) -> str:
+    return "-" if share is None else f"{share:.2%}" if share >= 0.01 else f"{share:.4%}"
+
+
+def _width(text: str) -> int:
+    return len(text) if text.isascii() else sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
+
+
+def table(rows: Iterable[Sequence[object]], text_columns: int = 1) -> str:
+    """Aligned columns; those after the first `text_columns` are aligned to the right."""
+    cells = [[printable(str(cell)) for cell in row] for row in rows]
+    widths = [max(map(_width, column)) for column in zip(*cells)]
+
+    def padded(cell: str, column: int) -> str:
+        room = " " * (widths[column] - _width(cell))
+        return cell + room if column < text_columns else room + cell
+
+    return "\n".join("  ".join(padded(cell, k) for k, cell in enumerate(row)).rstrip() for row in cells)
+
+
+def plan_cells(plan: Plan) -> list[list[str]]:
+    """The crops of each farm in each period; "" is empty land."""
+    cells = [[""] * len(plan.periods) for _ in plan.farms]
+    for farm, period, crop in zip(*plan.planted.nonzero()):
+        cells[farm][period] += " & " * bool(cells[farm][period]) + plan.crops[crop]
+    return cells
+
+
+def plan_table(plan: Plan, most_farms: int | None = None) -> str:
+    rows = [[farm, *(cell or "-" for cell in cells)] for farm, cells in zip(plan.farms, plan_cells(plan))]
+    text = table([["farm", *plan.periods], *rows[:most_farms]], 1 + len(plan.periods))
+    hidden = len(rows) - len(rows[:most_farms])
+    return text + f"\n... and {hidden:,} more farms" * bool(hidden)
+
+
+def terms_table(terms: Mapping[str, float], objective: float, *more: tuple[str, str]) -> str:
+    return table([*((f"  {name}", figure(value)) for name, value in terms.items()), ("objective", figure(objective)), *more])
+
+
+def place(where: Mapping[str, object]) -> str:
+    return ", ".join(f"{part.replace('_', ' ')} {name}" for part, name in where.items())
+
+
+def violation_lines(violations: Sequence[Violation]) -> list[str]:
+    lines, total, shown = [], Counter(violation.rule for violation in violations), Counter[str]()
+    for violation in violations:
+        shown[violation.rule] += 1
+        if shown[violation.rule] <= _MOST_VIOLATIONS:
+            miss = f"by {violation.amount:.6g}" * (violation.amount != 1 or not violation.hard)
+            parts = (place(violation.where), miss, f"at a cost of {violation.cost:,.6g}" * (not violation.hard))
+            verb = "breaks" if violation.hard else "misses"
+            lines.append(printable(f"{verb} {violation.rule}: {'; '.join(filter(None, parts))}".rstrip(": ")))
+        elif shown[violation.rule] == _MOST_VIOLATIONS + 1:
+            lines.append(f"  ... and {total[violation.rule] - _MOST_VIOLATIONS:,} more for {violation.rule}")
+    return lines

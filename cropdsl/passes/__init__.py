@@ -1,0 +1,1 @@
+"""Passes that rewrite the IR, each with its way back."""

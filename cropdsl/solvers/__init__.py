@@ -1,0 +1,1 @@
+"""Solvers. Each takes a model and a `Run`, and returns what it found; `solve` scores it."""

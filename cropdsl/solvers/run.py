@@ -1,0 +1,72 @@
+"""What a solver is given and what it gives back."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from cropdsl.base.arrays import Array
+from cropdsl.base.diagnostics import Diagnostic
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Where a solver is. `total` is given if the stage has a known number of steps."""
+
+    stage: str
+    objective: float | None = None
+    bound: float | None = None
+    done: int = 0
+    total: int | None = None
+
+
+@dataclass
+class Interruption:
+    """Shared by a run and the runs made from it."""
+
+    requested: bool = False
+
+
+@dataclass(frozen=True)
+class Run:
+    """`deadline` is on the monotonic clock, and `start` is a plan to begin from."""
+
+    deadline: float = math.inf
+    gap: float = 1e-4
+    seed: int = 0
+    start: Array | None = None
+    report: Callable[[Progress], None] = lambda _: None
+    interruption: Interruption = field(default_factory=Interruption)
+
+    @property
+    def remaining(self) -> float:
+        return 0.0 if self.interruption.requested else max(0.0, self.deadline - time.monotonic())
+
+    @property
+    def over(self) -> bool:
+        return self.remaining == 0
+
+    def within(self, seconds: float) -> Run:
+        return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))
+
+    def part(self, seconds: float, gap: float, start: Array | None = None) -> Run:
+        """A silent run for a sub-problem."""
+        return replace(self.within(seconds), gap=gap, start=start, report=lambda _: None)
+
+    def closes(self, objective: float, bound: float) -> bool:
+        """Whether the bound proves the objective to be within the gap."""
+        return math.isfinite(objective) and bound - objective <= max(self.gap, 1e-9) * abs(objective) + 1e-9
+
+
+@dataclass
+class Found:
+    """A solver's best plan, if it has one, and an upper bound if it proved one."""
+
+    planted: Array | None = None
+    bound: float | None = None
+    details: dict[str, Any] = field(default_factory=dict)
+    diagnostics: list[Diagnostic] = field(default_factory=list)
+    stopped: str | None = None

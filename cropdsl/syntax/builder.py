@@ -1,0 +1,193 @@
+"""Builds tree nodes as the parser reduces; a method for each rule of the grammar."""
+
+from __future__ import annotations
+
+import math
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from lark import Token, Transformer, v_args
+
+from cropdsl.base.diagnostics import InputError, Span
+from cropdsl.base.limits import Limits
+from cropdsl.syntax import tree
+
+N = TypeVar("N", bound=tree.Node)
+
+
+@dataclass
+class Document:
+    """The text that is being parsed."""
+
+    file: str
+    lines: list[str]
+    limits: Limits
+    depths: dict[int, int] = field(default_factory=dict)
+
+    def span(self, line: int, column: int, width: int = 1) -> Span:
+        text = self.lines[line - 1]
+        return Span(self.file, line, column, max(1, min(width, len(text) - column + 1)), text)
+
+
+# One parser serves every thread, so the document cannot live on the builder.
+current_document: ContextVar[Document] = ContextVar("current_document")
+
+
+def span_of(token: Token) -> Span:
+    return current_document.get().span(token.line or 1, token.column or 1, len(token))
+
+
+def _name(token: Token) -> tree.Name:
+    return tree.Name(span_of(token), str(token))
+
+
+def _unquoted(token: Token) -> str:
+    return token[1:-1].replace('""', '"')
+
+
+def _nested(node: N, *children: tree.Node | None) -> N:
+    """Later stages recurse over the tree, so its depth is limited here."""
+    document = current_document.get()
+    depth = 1 + max(document.depths.get(id(child), 0) for child in children)
+    document.limits.check("nesting", depth, "this expression is nested {} deep", node.span)
+    document.depths[id(node)] = depth
+    return node
+
+
+def _logic(operator: str, operands: tuple[tree.Node, ...]) -> tree.Node:
+    return _nested(tree.Logic(operands[0].span.to(operands[-1].span), operator, operands), *operands)
+
+
+@v_args(inline=True)
+class Builder(Transformer[Token, Any]):
+    def start(self, *items: Any) -> tuple[Any, ...]:
+        return items
+
+    binders = arguments = start
+
+    def title(self, keyword: Token, text: Token) -> tree.Node:
+        return tree.Title(span_of(keyword), _unquoted(text))
+
+    def param(self, keyword: Token, name: Token, value: tree.Node) -> tree.Node:
+        return tree.Param(span_of(keyword), _name(name), value)
+
+    def periods(self, keyword: Token, first: tree.Node, last: tree.Node, cyclic: Token | None) -> tree.Node:
+        return tree.Periods(span_of(keyword), first, last, cyclic is not None)
+
+    def builtin_set(self, keyword: Token, source: tree.Source) -> tree.Node:
+        return tree.Members(span_of(keyword), _name(keyword), source)
+
+    def named_set(self, keyword: Token, name: Token, source: tree.Source) -> tree.Node:
+        return tree.Members(span_of(keyword), _name(name), source)
+
+    def let(self, keyword: Token, owner: Token, attribute: Token, value: tree.Node) -> tree.Node:
+        return tree.Let(span_of(keyword), _name(owner), _name(attribute), value)
+
+    def table(self, keyword: Token, name: Token, *parts: Any) -> tree.Node:
+        return tree.Table(span_of(keyword), _name(name), *parts)
+
+    def history(self, keyword: Token, source: tree.Source) -> tree.Node:
+        return tree.History(span_of(keyword), source)
+
+    def neighbors_by_position(self, keyword: Token, method: Token, amount: tree.Node | None) -> tree.Node:
+        return tree.Neighbors(span_of(keyword), str(method), amount)
+
+    def neighbors_listed(self, keyword: Token, source: tree.Source) -> tree.Node:
+        return tree.Neighbors(span_of(keyword), "listed", source=source)
+
+    def plant_one(self, keyword: Token, soft: tree.Node | None) -> tree.Node:
+        return tree.Plant(span_of(keyword), False, soft)
+
+    def plant_at_most_one(self, keyword: Token) -> tree.Node:
+        return tree.Plant(span_of(keyword), True, None)
+
+    def term(self, keyword: Token, name: Token, *parts: Any) -> tree.Node:
+        return tree.Term(span_of(keyword), _name(name), -1 if keyword == "penalty" else 1, *parts)
+
+    def forbid(self, keyword: Token, name: Token, scope: tree.Scope, where: tree.Node | None) -> tree.Node:
+        return tree.Forbid(span_of(keyword), _name(name), scope, where)
+
+    def require(self, keyword: Token, name: Token, binders: tuple[tree.Binder, ...] | None, *parts: Any) -> tree.Node:
+        return tree.Require(span_of(keyword), _name(name), binders or (), *parts)
+
+    def scope(self, kind: Token, _within: Token | None, amount: tree.Node | None) -> tree.Node:
+        return tree.Scope(span_of(kind), str(kind), amount)
+
+    def distinct_scope(self, keyword: Token, what: Token) -> tree.Node:
+        return tree.Scope(span_of(keyword).to(span_of(what)), f"distinct {what}", None)
+
+    def binder(self, name: Token, over: Token | None) -> tree.Node:
+        return tree.Binder(span_of(name), _name(name), None if over is None else _name(over))
+
+    def names(self, *names: Token) -> tuple[tree.Name, ...]:
+        return tuple(map(_name, names))
+
+    def file_source(self, path: Token, *options: tuple[str, str]) -> tree.Node:
+        return tree.FileSource(span_of(path), _unquoted(path), dict(options))
+
+    def inline_source(self, rows: Token) -> tree.Node:
+        return tree.InlineSource(span_of(rows), rows[1:-1])
+
+    def option(self, keyword: Token, value: Token) -> tuple[str, str]:
+        return str(keyword), _unquoted(value)
+
+    def expr(self, *operands: tree.Node) -> tree.Node:
+        return _logic("or", operands)
+
+    def conjunction(self, *operands: tree.Node) -> tree.Node:
+        return _logic("and", operands)
+
+    def negation(self, keyword: Token, operand: tree.Node) -> tree.Node:
+        return _nested(tree.Logic(span_of(keyword).to(operand.span), "not", (operand,)), operand)
+
+    def comparison(self, left: tree.Node, operator: Token, right: tree.Node) -> tree.Node:
+        return _nested(tree.Comparison(left.span.to(right.span), str(operator), left, right), left, right)
+
+    def membership(self, left: tree.Node, negated: Token | None, items: tuple[tree.Node, ...], end: Token) -> tree.Node:
+        span = left.span.to(span_of(end))
+        found = tree.Logic(span, "or", tuple(tree.Comparison(span, "==", left, item) for item in items))
+        return _nested(found if negated is None else tree.Logic(span, "not", (found,)), left, *items)
+
+    def addition(self, first: tree.Node, *rest: Any) -> tree.Node:
+        steps = tuple(zip(map(str, rest[::2]), rest[1::2]))
+        return _nested(tree.Arithmetic(first.span.to(rest[-1].span), first, steps), first, *rest[1::2])
+
+    product = addition
+
+    def signed(self, sign: Token, operand: tree.Node) -> tree.Node:
+        return self.addition(tree.Number(span_of(sign), 0.0), sign, operand)
+
+    def number(self, token: Token) -> tree.Node:
+        if not math.isfinite(float(token)):
+            raise InputError("this number is too large", span_of(token))
+        return tree.Number(span_of(token), float(token))
+
+    def text(self, token: Token) -> tree.Node:
+        return tree.Text(span_of(token), _unquoted(token))
+
+    def name(self, token: Token) -> tree.Node:
+        return _name(token)
+
+    def attribute(self, owner: Token, attribute: Token) -> tree.Node:
+        return tree.Attribute(span_of(owner).to(span_of(attribute)), _name(owner), _name(attribute))
+
+    def lookup(self, table: Token, keys: tuple[tree.Node, ...], end: Token) -> tree.Node:
+        return _nested(tree.Lookup(span_of(table).to(span_of(end)), _name(table), keys), *keys)
+
+    def call(self, function: Token, arguments: tuple[tree.Node, ...], end: Token) -> tree.Node:
+        return _nested(tree.Call(span_of(function).to(span_of(end)), _name(function), arguments), *arguments)
+
+    def data_sum(self, keyword: Token, value: tree.Node, binders: Any, where: Any, end: Token) -> tree.Node:
+        return _nested(tree.DataSum(span_of(keyword).to(span_of(end)), value, binders, where), value, where)
+
+    def plan_sum(self, keyword: Token, value: tree.Node, scope: tree.Scope, where: Any, end: Token) -> tree.Node:
+        node = tree.PlanSum(span_of(keyword).to(span_of(end)), value, scope, where)
+        return _nested(node, value, where, scope.within)
+
+    def choice(self, keyword: Token, condition: tree.Node, then: tree.Node, otherwise: tree.Node) -> tree.Node:
+        node = tree.Choice(span_of(keyword).to(otherwise.span), condition, then, otherwise)
+        return _nested(node, condition, then, otherwise)
+
+    def group(self, inner: tree.Node, _end: Token) -> tree.Node:
+        return _nested(inner, inner)

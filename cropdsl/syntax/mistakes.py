@@ -1,0 +1,109 @@
+"""Says what a syntax error is, in the user's words."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+from lark import UnexpectedInput
+
+from cropdsl.base.diagnostics import Diagnostic, closest, quoted
+from cropdsl.syntax.builder import Document
+
+_FORMS = {
+    "model": 'model "Title"',
+    "param": "param NAME = VALUE",
+    "periods": "periods FIRST..LAST [cyclic]",
+    "farms": 'farms from "FILE", or farms { ROWS }',
+    "crops": 'crops from "FILE", or crops { ROWS }',
+    "set": 'set NAME from "FILE", or set NAME { ROWS }',
+    "let": "let crop.NAME = VALUE, or let farm.NAME = VALUE",
+    "table": 'table NAME[SET, ...] from "FILE" [default VALUE]',
+    "history": 'history from "FILE", or history { ROWS }',
+    "neighbors": 'neighbors nearest K, neighbors within D, or neighbors from "FILE"',
+    "plant": "plant one crop [soft W], or plant at most one crop",
+    "benefit": "benefit NAME per SCOPE [where CONDITION] = VALUE",
+    "synergy": "synergy NAME per SCOPE [where CONDITION] = VALUE",
+    "penalty": "penalty NAME per SCOPE [where CONDITION] = VALUE",
+    "forbid": "forbid NAME: SCOPE [where CONDITION]",
+    "require": "require NAME [for each ...] [where CONDITION]: LEFT <= RIGHT [soft W]",
+}
+STATEMENTS = tuple(_FORMS)
+
+_KINDS = {"NAME": "a name", "TEXT": "text in double quotes", "ROWS": "rows inside { }"}
+_OPERATORS = {"+", "-", "*", "/", "and", "or", "in", "not"}
+_CHARACTER_HINTS = {
+    "“”„‟‘’«»": 'these are curly quotes, as a word processor types them; use straight ones: "',
+    "'": 'text goes in double quotes: "',
+    '"': "this text has no closing quote on its line",
+    "{": "these rows have no closing }",
+    "−–—": "this is a typographic dash; use a plain minus: -",
+    "≤≥≠": "write <=, >= or !=",
+    "×·": "write * to multiply",
+    "%": "write a share as a fraction, such as 0.25",
+    "&|!": "write and, or, not",
+    "^": "there is no power operator; multiply instead",
+    ";": "a statement needs no semicolon",
+}
+
+
+def explain(error: UnexpectedInput, text: str, document: Document, spellings: dict[str, str]) -> Diagnostic:
+    state: Any = error.state
+    names = [name for name in state.parse_conf.states[state.position] if name in spellings]
+    token = getattr(error, "token", None)
+    at_end = token is not None and token.type == "$END"
+    position = len(text) if at_end else error.pos_in_stream or 0
+    match = re.compile(r'\w+|"[^"\n]*"|[<>=!]=|\S|').match(text, position)
+    found = match[0] if match else ""
+    before = re.sub(r'("[^"\n]*")|#.*', lambda m: m[1] or " " * len(m[0]), text[:position]).rstrip()
+    starts_line = "\n" in text[len(before) : position] or not before
+
+    if not at_end:
+        names = list(getattr(error, "accepts", None) or names)
+    words = {spellings[name] for name in names if name in spellings and name not in (*_KINDS, "NUMBER", "COMPARE")}
+    may_end = "param" in words and not at_end
+    keywords = re.findall(rf"^[ \t]*({'|'.join(STATEMENTS)})\b", before, re.MULTILINE)
+    form = f"the form is: {_FORMS[keywords[-1]]}" if keywords else None
+    expected = _expectation(names, words)
+
+    if at_end or (starts_line and found in STATEMENTS):
+        position, found = max(0, len(before) - 1), " "
+        message, hint = f"this statement stops early: expected {expected}", form
+    elif may_end and starts_line and found[:1].isalpha():
+        message = f"{quoted(found)} does not start a statement"
+        hint = _suggestion(found, words) or f"a statement starts with one of: {', '.join(STATEMENTS)}"
+    else:
+        message = f"expected {expected}, but found {found if found.startswith(chr(34)) else quoted(found)}"
+        hint = _hint(found, before, names, words) or form
+    line = text.count("\n", 0, position) + 1
+    return Diagnostic(message, document.span(line, position - text.rfind("\n", 0, position), len(found)), hint)
+
+
+def _expectation(names: list[str], words: set[str]) -> str:
+    if "NUMBER" in names:
+        return "a value"
+    after_value = "+" in words
+    hidden = set(STATEMENTS) | (_OPERATORS | {".", "(", "["} if after_value else set())
+    options = [_KINDS[name] for name in _KINDS if name in names] + [quoted(word) for word in sorted(words - hidden)]
+    if len(options) > 5:
+        return "an operator or the next part of the statement"
+    options += ["an operator"] * after_value + ["a new statement"] * ("param" in words)
+    return " or ".join(filter(None, [", ".join(options[:-1]), *options[-1:]])) or "something else"
+
+
+def _suggestion(found: str, words: set[str]) -> str | None:
+    match = closest(found, sorted(word for word in words if word.isalpha()))
+    return f"did you mean {quoted(match)}?" if match else None
+
+
+def _hint(found: str, before: str, names: list[str], words: set[str]) -> str | None:
+    for characters, hint in _CHARACTER_HINTS.items():
+        if len(found) == 1 and found in characters and not (found == "{" and "ROWS" not in names):
+            return hint
+    if found == "=" and (before.endswith("=") or "where" in before[-200:] or "COMPARE" in names):
+        return "to compare two values, write =="
+    if found == "," and before[-1:].isdigit():
+        return "numbers in a model take a decimal point, and no thousands separator"
+    if found in ("<", ">", "<=", ">=") and "and" in words:
+        return "join two comparisons with and"
+    return _suggestion(found, words)

@@ -1,0 +1,202 @@
+"""The syntax tree. Every node knows where it was written."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from cropdsl.base.diagnostics import Span
+
+
+@dataclass(frozen=True)
+class Node:
+    span: Span
+
+
+@dataclass(frozen=True)
+class Number(Node):
+    value: float
+
+
+@dataclass(frozen=True)
+class Text(Node):
+    value: str
+
+
+@dataclass(frozen=True)
+class Name(Node):
+    name: str
+
+
+@dataclass(frozen=True)
+class Attribute(Node):
+    owner: Name
+    attribute: Name
+
+
+@dataclass(frozen=True)
+class Lookup(Node):
+    table: Name
+    keys: tuple[Node, ...]
+
+
+@dataclass(frozen=True)
+class Call(Node):
+    function: Name
+    arguments: tuple[Node, ...]
+
+
+@dataclass(frozen=True)
+class Arithmetic(Node):
+    """A left-to-right chain, kept flat so that a long sum is not a deep tree."""
+
+    first: Node
+    rest: tuple[tuple[str, Node], ...]
+
+
+@dataclass(frozen=True)
+class Comparison(Node):
+    operator: str
+    left: Node
+    right: Node
+
+
+@dataclass(frozen=True)
+class Logic(Node):
+    operator: str
+    operands: tuple[Node, ...]
+
+
+@dataclass(frozen=True)
+class Choice(Node):
+    condition: Node
+    then: Node
+    otherwise: Node
+
+
+@dataclass(frozen=True)
+class Binder(Node):
+    name: Name
+    over: Name | None
+
+
+@dataclass(frozen=True)
+class Scope(Node):
+    kind: str
+    within: Node | None
+
+
+@dataclass(frozen=True)
+class DataSum(Node):
+    value: Node
+    binders: tuple[Binder, ...]
+    where: Node | None
+
+
+@dataclass(frozen=True)
+class PlanSum(Node):
+    value: Node
+    scope: Scope
+    where: Node | None
+
+
+@dataclass(frozen=True)
+class FileSource(Node):
+    path: str
+    options: dict[str, str]
+
+
+@dataclass(frozen=True)
+class InlineSource(Node):
+    text: str
+
+
+Source = FileSource | InlineSource
+
+
+@dataclass(frozen=True)
+class Title(Node):
+    text: str
+
+
+@dataclass(frozen=True)
+class Param(Node):
+    name: Name
+    value: Node
+
+
+@dataclass(frozen=True)
+class Periods(Node):
+    first: Node
+    last: Node
+    cyclic: bool
+
+
+@dataclass(frozen=True)
+class Members(Node):
+    name: Name
+    source: Source
+
+
+@dataclass(frozen=True)
+class Let(Node):
+    owner: Name
+    attribute: Name
+    value: Node
+
+
+@dataclass(frozen=True)
+class Table(Node):
+    name: Name
+    sets: tuple[Name, ...]
+    source: Source
+    default: Node | None
+
+
+@dataclass(frozen=True)
+class History(Node):
+    source: Source
+
+
+@dataclass(frozen=True)
+class Neighbors(Node):
+    method: str
+    amount: Node | None = None
+    source: Source | None = None
+
+
+@dataclass(frozen=True)
+class Plant(Node):
+    allow_empty: bool
+    soft: Node | None
+
+
+@dataclass(frozen=True)
+class Term(Node):
+    name: Name
+    sign: int
+    scope: Scope
+    where: Node | None
+    value: Node
+
+
+@dataclass(frozen=True)
+class Forbid(Node):
+    name: Name
+    scope: Scope
+    where: Node | None
+
+
+@dataclass(frozen=True)
+class Require(Node):
+    name: Name
+    binders: tuple[Binder, ...]
+    where: Node | None
+    relation: Node
+    soft: Node | None
+
+
+@dataclass(frozen=True)
+class Unparsed(Node):
+    """A statement with a syntax error; its first words tell what it meant to define."""
+
+    words: tuple[str, ...]

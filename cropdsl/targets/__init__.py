@@ -1,0 +1,1 @@
+"""Thin writers over the lowerings: files, and the objects of other libraries."""

@@ -1,0 +1,45 @@
+"""What every compiled model can do: turn a solver's assignment into a plan, and back."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from cropdsl.base.arrays import Array
+from cropdsl.base.diagnostics import InputError, quoted
+from cropdsl.ir.plan import Plan, planted_in
+from cropdsl.lower.variables import Variables
+
+_INTEGRALITY = 1e-3
+
+
+class Compiled:
+    """A model in a solver's terms."""
+
+    def __init__(self, variables: Variables) -> None:
+        self._variables = variables
+
+    def decode(self, sample: Mapping[str, Any]) -> Plan:
+        """The plan in a value for each variable, by name. Binary and spin values are both understood."""
+        names = self._variables.names[: len(self._variables.problem.plantings)]
+        try:
+            values = np.array([sample[name] for name in names], float)
+        except KeyError as error:
+            raise InputError(f"the sample has no variable {quoted(error.args[0])}; is it for another model?") from error
+        except (TypeError, ValueError, IndexError) as error:
+            raise InputError("a sample must map the names of variables to numbers") from error
+        check_binary(values, names)
+        return self._variables.problem.decode(values)
+
+    def encode(self, plan: Plan) -> dict[str, float]:
+        """A value for every variable, the others at their best for this plan: a warm start."""
+        values = self._variables.encode(planted_in(self._variables.problem.model, plan))
+        return {name: int(value) if value.is_integer() else value for name, value in zip(self._variables.names, values.tolist())}
+
+
+def check_binary(values: Array, names: list[str]) -> None:
+    distance = np.minimum(np.abs(values), np.abs(np.abs(values) - 1))
+    for k in np.flatnonzero(~(distance <= _INTEGRALITY))[:1]:
+        raise InputError(f"{names[k]} is {values[k]:g}, but a planting is 0 or 1", hint="is this the solution of a relaxation?")
