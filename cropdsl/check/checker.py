@@ -170,14 +170,18 @@ class Checker:
         if (members := reach.get(node.name)) is None:
             if node.name in self.symbols.sets:
                 raise InputError(f"{quoted(node.name)} is a set", node.span, did_you_mean(node.name, reach))
-            raise InputError(f"{quoted(node.name)} is {self._name(node, reach)[0].value}: it has no attributes", node.span)
+            raise InputError(
+                f"{quoted(node.name)} is {self._name(node, reach)[0].value}: it has no attributes", node.span
+            )
         return members
 
     def _call(self, node: tree.Call) -> None:
         name, functions = node.function.name, ("min", "max", "abs", "sum")
         if name not in functions:
             hint = f"a table takes brackets: {name}[...]" if name in self.symbols.tables else None
-            raise InputError(f"there is no function {quoted(name)}", node.function.span, hint or did_you_mean(name, functions))
+            raise InputError(
+                f"there is no function {quoted(name)}", node.function.span, hint or did_you_mean(name, functions)
+            )
         if (len(node.arguments) == 1) != (name == "abs"):
             raise InputError(f"{name} takes {'one value' if name == 'abs' else 'two or more values'}", node.span)
 
@@ -185,13 +189,19 @@ class Checker:
         name = node.table.name
         self.symbols.use(name, node.table.span)
         if (table := self.symbols.tables.get(name)) is None:
-            raise InputError(f"there is no table {quoted(name)}", node.table.span, did_you_mean(name, self.symbols.tables))
+            raise InputError(
+                f"there is no table {quoted(name)}", node.table.span, did_you_mean(name, self.symbols.tables)
+            )
         form = f"the table is {name}[{', '.join(members.name for members in table.sets)}]"
         if len(node.keys) != len(table.sets):
             raise InputError(f"the number of indices must be {len(table.sets)}, not {len(node.keys)}", node.span, form)
         for key, members in zip(node.keys, table.sets):
             own = reach.get(key.name) if isinstance(key, tree.Name) else None
-            if own and own is not members and (own.kind != members.kind or not np.isin(own.values, members.values).any()):
+            if (
+                own
+                and own is not members
+                and (own.kind != members.kind or not np.isin(own.values, members.values).any())
+            ):
                 raise InputError(f"{key.span.excerpt} is one of the {own.name}, not the {members.name}", key.span, form)
             self.expect(key, members.kind, reach)
             if isinstance(key, tree.Text) and tidy(key.value) not in members.roster.names:
@@ -210,7 +220,9 @@ class Checker:
             shared = _NUMBER
         if not shared:
             number = next((side for side in (node.left, node.right) if isinstance(side, tree.Number)), None)
-            hint = f"names are text: write {quoted(number.span.excerpt)}" if number and Kind.TEXT in left + right else None
+            hint = (
+                f"names are text: write {quoted(number.span.excerpt)}" if number and Kind.TEXT in left + right else None
+            )
             raise InputError(f"this compares {left[0].value} with {right[0].value}", node.span, hint)
         self.compared_as[id(node)] = shared[0]
         if shared[0] is Kind.TEXT:

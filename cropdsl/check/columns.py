@@ -73,7 +73,9 @@ class CellColumn(Column):
         flags = 0 if numbers == len(filled) else sum(as_flag(cell) is not None for cell in filled)
         if flags == len(filled):
             return Kind.FLAG, Kind.TEXT
-        ordered = (Kind.NUMBER, Kind.TEXT) if 2 * numbers >= len(filled) else (Kind.TEXT, Kind.NUMBER)[: 1 + bool(numbers)]
+        ordered = (
+            (Kind.NUMBER, Kind.TEXT) if 2 * numbers >= len(filled) else (Kind.TEXT, Kind.NUMBER)[: 1 + bool(numbers)]
+        )
         zero_or_one = len(filled) <= 2 and all(as_text(cell) in ("0", "1") for cell in filled)
         return (*ordered, Kind.FLAG) if flags or zero_or_one else ordered
 

@@ -26,7 +26,9 @@ NO_PLAN, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
 def options(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
-    return lambda command: functools.reduce(lambda decorated, decorate: decorate(decorated), reversed(decorators), command)
+    return lambda command: functools.reduce(
+        lambda decorated, decorate: decorate(decorated), reversed(decorators), command
+    )
 
 
 def assignments(texts: Iterable[str], flag: str) -> dict[str, str]:
@@ -105,7 +107,11 @@ def model_command(command: Command) -> Command:
             status = command(job, **flags)
         except (CropError, MemoryError) as error:
             infeasible = isinstance(error, InfeasibleError)
-            job.tell(error.diagnostics if isinstance(error, CropError) else [Diagnostic("there is not enough memory for this")])
+            job.tell(
+                error.diagnostics
+                if isinstance(error, CropError)
+                else [Diagnostic("there is not enough memory for this")]
+            )
             job.answer({"status": "infeasible" if infeasible else "error"})
             status = NO_PLAN if infeasible else BAD_INPUT
         except KeyboardInterrupt:
@@ -134,7 +140,9 @@ def progress_bar(wanted: bool | None) -> Iterator[Callable[[Progress], None] | N
             changed = bar.desc != progress.stage
             bar.desc, bar.total, bar.n = progress.stage, progress.total, progress.done
             bar.bar_format = "{desc} |{bar:20}| {n}/{total} [{elapsed}{postfix}]" if progress.total else open_ended
-            bar.set_postfix_str(", ".join(f"{name} {figure(value)}" for name, value in known if value is not None), changed)
+            bar.set_postfix_str(
+                ", ".join(f"{name} {figure(value)}" for name, value in known if value is not None), changed
+            )
             bar.last_print_n = bar.n
             bar.update(0)
 

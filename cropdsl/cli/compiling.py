@@ -33,7 +33,9 @@ def given(flags: dict[str, Any]) -> dict[str, Any]:
     chosen = {name: value for name, value in flags.items() if value is not None}
     if "penalties" in chosen:
         texts = (text if "=" in text else f"*={text}" for text in chosen["penalties"])
-        chosen["penalties"] = {rule: number(text, "--penalty") for rule, text in assignments(texts, "--penalty").items()}
+        chosen["penalties"] = {
+            rule: number(text, "--penalty") for rule, text in assignments(texts, "--penalty").items()
+        }
     return chosen
 
 
@@ -65,7 +67,14 @@ def _described(output: str, summary: dict[str, Any]) -> list[str]:
         low, high = summary["coefficient_range"]
         sizes.append(("coefficient range", f"{low:.4g} to {high:.4g}" + (f" (ratio {high / low:.3g})" if low else "")))
     weights = [
-        (rule, " to ".join(dict.fromkeys(f"{w[end]:.5g}" for end in ("low", "high"))), "proven" if w["proven"] else "NOT proven")
+        (
+            rule,
+            " to ".join(dict.fromkeys(f"{w[end]:.5g}" for end in ("low", "high"))),
+            "proven" if w["proven"] else "NOT proven",
+        )
         for rule, w in summary.get("weights", {}).items()
     ]
-    return [f"wrote {output}\n{table(sizes, 2)}", table([("rule", "penalty weight", ""), *weights], 3) if weights else ""]
+    return [
+        f"wrote {output}\n{table(sizes, 2)}",
+        table([("rule", "penalty weight", ""), *weights], 3) if weights else "",
+    ]

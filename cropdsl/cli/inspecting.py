@@ -54,6 +54,10 @@ def show_score(job: Job, plan: Plan, *before: str) -> int:
     verdict = "the plan is feasible" if score.feasible else "the plan is NOT feasible"
     job.answer(
         score.as_dict(),
-        lambda: [*before, terms_table(score.terms, score.objective), "\n".join([*violation_lines(score.violations), verdict])],
+        lambda: [
+            *before,
+            terms_table(score.terms, score.objective),
+            "\n".join([*violation_lines(score.violations), verdict]),
+        ],
     )
     return 0 if score.feasible else NO_PLAN

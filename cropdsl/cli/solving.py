@@ -18,7 +18,9 @@ _MOST_FARMS_SHOWN = 100
 
 run_options = options(
     click.option("--time-limit", type=click.FloatRange(0), metavar="S", help="Stop after this many seconds."),
-    click.option("--gap", type=click.FloatRange(0), metavar="G", default=1e-4, help="Stop at this proven relative gap."),
+    click.option(
+        "--gap", type=click.FloatRange(0), metavar="G", default=1e-4, help="Stop at this proven relative gap."
+    ),
     click.option("--seed", type=click.IntRange(0), metavar="N", default=0, help="One seed gives one plan."),
     click.option("--progress/--no-progress", default=None, help="Show progress; by default on a terminal."),
 )

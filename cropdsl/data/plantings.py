@@ -34,15 +34,23 @@ def read_plantings(sheet: Sheet, farms: Roster, crops: Roster, warnings: list[Di
     for column in range(1, len(sheet.header)) if wide else [crop_column]:
         names = sheet.texts(column)
         periods = [without_unit(sheet.header[column])] * len(sheet) if wide else sheet.texts(period_column)
-        rows = [row for row, name in enumerate(names) if farm_of[row] >= 0 and (name not in ("", "-") or crops.find(name) >= 0)]
-        part = replace(sheet, columns=[[c[row] for row in rows] for c in sheet.columns], lines=[sheet.lines[row] for row in rows])
+        rows = [
+            row
+            for row, name in enumerate(names)
+            if farm_of[row] >= 0 and (name not in ("", "-") or crops.find(name) >= 0)
+        ]
+        part = replace(
+            sheet, columns=[[c[row] for row in rows] for c in sheet.columns], lines=[sheet.lines[row] for row in rows]
+        )
         for row, crop in zip(rows, crops.in_column(part, column, warnings).tolist()):
             period = whole_number(periods[row])
             if period is None:
                 raise sheet.error(row, period_column, f"the period {quoted(periods[row])} is not a whole number")
             planting = (int(farm_of[row]), period, crop)
             if planting in found:
-                raise sheet.error(row, column, f"this planting is repeated; it is also in row {sheet.lines[found[planting]]}")
+                raise sheet.error(
+                    row, column, f"this planting is repeated; it is also in row {sheet.lines[found[planting]]}"
+                )
             found[planting] = row
             places.append((None, column) if wide else (row, period_column))
     farm, period_numbers, crop_index = np.array(list(found), np.int64).reshape(-1, 3).T

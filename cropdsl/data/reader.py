@@ -29,7 +29,9 @@ def read_bytes(path: Path, limits: Limits, limit: str = "file_bytes", span: Span
             raw = file.read(status.st_size if stat.S_ISREG(status.st_mode) else getattr(limits, limit) + 1)
     except FileNotFoundError as error:
         match = closest(path.name, os.listdir(path.parent)) if os.access(path.parent, os.R_OK) else None
-        raise InputError(f"there is no file {quoted(path)}", span, match and f"did you mean {quoted(match)}?") from error
+        raise InputError(
+            f"there is no file {quoted(path)}", span, match and f"did you mean {quoted(match)}?"
+        ) from error
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {quoted(path)}: {getattr(error, 'strerror', error)}", span) from error
     limits.check(limit, len(raw), f"{quoted(path)} has at least {{}} bytes", span)

@@ -25,7 +25,11 @@ def normalised(text: str) -> str:
 
 
 def accented_words(text: str) -> set[str]:
-    return set() if text.isascii() else {word for word in re.findall(r"[^\x00-\x40\[-`{-\x7f]+", text) if not word.isascii()}
+    return (
+        set()
+        if text.isascii()
+        else {word for word in re.findall(r"[^\x00-\x40\[-`{-\x7f]+", text) if not word.isascii()}
+    )
 
 
 def decode(raw: bytes, file: str, warnings: list[Diagnostic], known: set[str], encoding: str | None = None) -> str:
@@ -54,14 +58,18 @@ def _unmarked_utf16(raw: bytes) -> str | None:
 
 def _from_code_page(raw: bytes, span: Span, warnings: list[Diagnostic], known: set[str]) -> str:
     if any(word in known for word in accented_words(raw.decode("utf-8", "replace"))):
-        raise InputError("this file mixes UTF-8 with another encoding", span, "retype the accented letters on this line")
+        raise InputError(
+            "this file mixes UTF-8 with another encoding", span, "retype the accented letters on this line"
+        )
     pages = list(_CODE_PAGES)
     if len(re.findall(rb"[\xc0-\xff]{4}", raw)) * 8 > len(re.findall(rb"[\x80-\xff]", raw)):
         pages.insert(0, "cp1251")  # Whole words of high bytes are not Western European.
     readings = []
     for page in pages:
         try:
-            words = accented_words(raw[:200_000].rpartition(b"\n")[0].decode(page) if len(raw) > 200_000 else raw.decode(page))
+            words = accented_words(
+                raw[:200_000].rpartition(b"\n")[0].decode(page) if len(raw) > 200_000 else raw.decode(page)
+            )
         except UnicodeDecodeError:
             continue
         readings.append((len(words & known), page, words))

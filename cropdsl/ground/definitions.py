@@ -119,17 +119,25 @@ class Definer:
         crops = self.symbols.sets["crops"].roster.names
         if "" in names:
             message = f"the crop {quoted(crops[names.index('')])} has an empty family"
-            raise column.cell_error(names.index(""), message) if isinstance(column, CellColumn) else InputError(message, span)
+            raise (
+                column.cell_error(names.index(""), message)
+                if isinstance(column, CellColumn)
+                else InputError(message, span)
+            )
         families = list(dict.fromkeys(names))
         self.symbols.sets["families"] = MemberSet(Roster("families", families), self.symbols.texts.encode(families))
 
     def _let(self, statement: tree.Let) -> None:
         owner, name = statement.owner.name, statement.attribute.name
         if owner not in ("farm", "crop"):
-            raise InputError("let defines an attribute of farm or crop", statement.owner.span, f"write: let crop.{name}")
+            raise InputError(
+                "let defines an attribute of farm or crop", statement.owner.span, f"write: let crop.{name}"
+            )
         members = self.symbols.set_named(tree.Name(statement.owner.span, f"{owner}s"))
         if name in members.attributes:
-            raise InputError(f"the {owner}s already have {quoted(name)}", statement.attribute.span, "choose another name")
+            raise InputError(
+                f"the {owner}s already have {quoted(name)}", statement.attribute.span, "choose another name"
+            )
         kind = self.evaluator.checker.kinds(statement.value, {owner: members})[0]
         faults: list[Array] = []
         frame = Frame(faults=faults).over([(owner, members)])

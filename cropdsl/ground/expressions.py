@@ -87,7 +87,9 @@ class Evaluator:
             case tree.Name():
                 if node.name in frame.variables:
                     return np.asarray(frame.variables[node.name].value)
-                return symbols.params[node.name].value if node.name in symbols.params else np.array(CONSTANTS[node.name])
+                return (
+                    symbols.params[node.name].value if node.name in symbols.params else np.array(CONSTANTS[node.name])
+                )
             case tree.Attribute():
                 owner = frame.variables[node.owner.name]
                 assert owner.members is not None

@@ -63,5 +63,7 @@ def listed(sheet: Sheet, farms: Roster, warnings: list[Diagnostic]) -> Array:
     first, second = farms.in_columns(sheet, [0, 1], warnings)
     known = (first >= 0) & (second >= 0)
     if len(own := np.flatnonzero(known & (first == second))):
-        warnings.append(warning(f"a farm is not its own neighbor: {counted(len(own), 'row')} skipped", sheet.span(own[0])))
+        warnings.append(
+            warning(f"a farm is not its own neighbor: {counted(len(own), 'row')} skipped", sheet.span(own[0]))
+        )
     return undirected(first[known], second[known], len(farms.names))

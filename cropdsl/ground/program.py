@@ -48,7 +48,12 @@ def _defines(statement: tree.Node) -> tuple[str, Span] | None:
 
 class _Program:
     def __init__(
-        self, file: str, statements: list[tree.Node], errors: list[Diagnostic], reader: Reader, overrides: Mapping[str, object]
+        self,
+        file: str,
+        statements: list[tree.Node],
+        errors: list[Diagnostic],
+        reader: Reader,
+        overrides: Mapping[str, object],
     ) -> None:
         self.file, self.statements, self.errors, self.reader = file, statements, errors, reader
         self.symbols = Symbols(warnings=reader.warnings)
@@ -77,7 +82,9 @@ class _Program:
         try:
             yield
         except LimitError as error:
-            raise LimitError([*self.errors, *(replace(d, span=d.span or statement.span) for d in error.diagnostics)]) from None
+            raise LimitError(
+                [*self.errors, *(replace(d, span=d.span or statement.span) for d in error.diagnostics)]
+            ) from None
         except RecursionError:
             raise LimitError("this statement is nested too deeply", statement.span) from None
         except MemoryError:
@@ -99,7 +106,9 @@ class _Program:
                 key, span = defined
                 first = symbols.defined_at[key]
                 if first != span:
-                    self.errors.append(Diagnostic(f"{quoted(span.excerpt)} is already defined, on line {first.line}", span))
+                    self.errors.append(
+                        Diagnostic(f"{quoted(span.excerpt)} is already defined, on line {first.line}", span)
+                    )
                 elif key in RESERVED and span != statement.span:
                     self.errors.append(Diagnostic(f"{quoted(key)} is a built-in name", span, "choose another name"))
                 else:
@@ -136,7 +145,9 @@ class _Program:
                 history = ground_history(past, self.definer, cyclic)
         if neighbors := self._only(tree.Neighbors):
             with self._reporting(neighbors, "neighbors"):
-                model = replace(model, land=replace(model.land, edges=ground_edges(neighbors, self.definer, model.land)))
+                model = replace(
+                    model, land=replace(model.land, edges=ground_edges(neighbors, self.definer, model.land))
+                )
         if plant := self._only(tree.Plant):
             with self._reporting(plant):
                 weight = plant.soft and self.evaluator.constant(plant.soft, "a soft weight", 0)
@@ -206,4 +217,6 @@ class _Program:
         for name in self.reader.data:
             if name not in self.reader.requested:
                 hint = did_you_mean(str(name), sorted(self.reader.requested))
-                symbols.warnings.append(warning(f"the model never reads the data {quoted(name)}", Span(self.file), hint))
+                symbols.warnings.append(
+                    warning(f"the model never reads the data {quoted(name)}", Span(self.file), hint)
+                )

@@ -52,7 +52,9 @@ def ground_requirement(statement: tree.Require, scopes: Scopes) -> Requirement:
         assert variable.members is not None
         names = scopes.model.periods if variable.members.name == "periods" else tuple(variable.members.roster.names)
         binders.append(Binder(name, names, by_row(variable.index)))
-    return Requirement(statement.name.name, span, tuple(binders), entries, cast(Sense, relation.operator), limit, weight)
+    return Requirement(
+        statement.name.name, span, tuple(binders), entries, cast(Sense, relation.operator), limit, weight
+    )
 
 
 def _checked(statement: tree.Require, scopes: Scopes) -> tree.Comparison:
@@ -82,14 +84,18 @@ class _Rows:
             return evaluator.arithmetic("*", factor, evaluator.number(node, frame), frame, node.span)
         match node:
             case tree.Arithmetic() if node.rest[0][0] in "+-":
-                signed = [(1 if operator == "+" else -1, operand) for operator, operand in (("+", node.first), *node.rest)]
+                signed = [
+                    (1 if operator == "+" else -1, operand) for operator, operand in (("+", node.first), *node.rest)
+                ]
                 return np.asarray(sum(self.add(operand, sign * factor, frame, binders) for sign, operand in signed))
             case tree.Arithmetic():
                 for operator, operand in (("*", node.first), *node.rest):
                     if id(operand) in evaluator.checker.on_plan:
                         scaled = operand
                     else:
-                        factor = evaluator.arithmetic(operator, factor, evaluator.number(operand, frame), frame, operand.span)
+                        factor = evaluator.arithmetic(
+                            operator, factor, evaluator.number(operand, frame), frame, operand.span
+                        )
                 return self.add(scaled, factor, frame, binders)
             case tree.Choice():
                 holds = evaluator.value(node.condition, Kind.FLAG, frame)
@@ -99,7 +105,9 @@ class _Rows:
                 if shadowing := [binder for binder in node.binders if binder.name.name in frame.variables]:
                     raise InputError(f'"{shadowing[0].name.name}" is bound twice', shadowing[0].span)
                 inner = evaluator.guard(node.where, evaluator.bind(node.binders, frame))
-                return evaluator.total(self.add(node.value, factor, inner, node.binders + binders), inner, frame, node.span)
+                return evaluator.total(
+                    self.add(node.value, factor, inner, node.binders + binders), inner, frame, node.span
+                )
         assert isinstance(node, tree.PlanSum)
         self._plan_sum(node, frame.padded(factor), frame, binders)
         return np.array(0.0)

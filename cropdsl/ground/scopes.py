@@ -70,7 +70,9 @@ class Scopes:
     def frame(self, scope: tree.Scope, batch: Batch) -> Frame:
         sets = self.evaluator.checker.symbols.sets
         names = SCOPES[scope.kind].items()
-        return Frame(batch.shape, {name: Variable(sets[over] if over else None, batch.parts[name]) for name, over in names})
+        return Frame(
+            batch.shape, {name: Variable(sets[over] if over else None, batch.parts[name]) for name, over in names}
+        )
 
     def batches(self, scope: tree.Scope) -> Iterator[Batch]:
         farms, periods, crops = self.model.shape
@@ -97,7 +99,9 @@ class Scopes:
         return self.model.land.edges
 
     def _lags(self, scope: tree.Scope, least: int) -> range:
-        most = least if scope.within is None else int(self.evaluator.constant(scope.within, "within", least, whole=True))
+        most = (
+            least if scope.within is None else int(self.evaluator.constant(scope.within, "within", least, whole=True))
+        )
         if self.cyclic:
             self.model.limits.check("periods", most, "this looks back {} periods", scope.span)
         return range(least, most + 1)

@@ -55,7 +55,10 @@ class _Occurrences:
         self.model.limits.reserve(pairs.sum(), 80, "scoring this plan")
         place = np.repeat(np.arange(len(slot)), pairs)
         mine, theirs = np.divmod(ranks(pairs), self.count[other[place]])
-        first, second = self.plantings[self.start[slot[place]] + mine], self.plantings[self.start[other[place]] + theirs]
+        first, second = (
+            self.plantings[self.start[slot[place]] + mine],
+            self.plantings[self.start[other[place]] + theirs],
+        )
         link, step = np.divmod(place, len(block.period))
         return first, second, block.full(crops)[link, step, first % crops, second % crops]
 
@@ -86,7 +89,11 @@ def evaluate(model: Model, planted: Array) -> Evaluation:
 def _plant_violations(model: Model, count: Array) -> Iterator[Violation]:
     for slot in np.flatnonzero(count > 1 if model.plant.allow_empty else count != 1).tolist():
         farm, period = divmod(slot, len(model.periods))
-        where: dict[str, str | int] = {"farm": model.farms[farm], "period": model.periods[period], "crops": int(count[slot])}
+        where: dict[str, str | int] = {
+            "farm": model.farms[farm],
+            "period": model.periods[period],
+            "crops": int(count[slot]),
+        }
         miss = abs(float(count[slot]) - 1)
         yield Violation(PLANT, model.plant.exclusive, where, miss, (model.plant.soft or 0.0) * miss**2)
 

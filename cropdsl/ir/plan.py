@@ -56,6 +56,8 @@ def planted_in(model: Model, plantings: Iterable[tuple[str, int, str]]) -> Array
     for planting in plantings:
         for what, name, known in zip(Planting._fields, planting, positions):
             if name not in known:
-                raise InputError(f"the model has no {what} {quoted(name)}", hint=did_you_mean(str(name), map(str, known)))
+                raise InputError(
+                    f"the model has no {what} {quoted(name)}", hint=did_you_mean(str(name), map(str, known))
+                )
         planted[tuple(known[name] for name, known in zip(planting, positions))] = True
     return planted

@@ -45,7 +45,9 @@ class Variables:
         model = self.problem.model
         for planting in np.flatnonzero(planted & ~self.problem.allowed)[:1]:
             what = ", ".join(map(str, model.describe(planting).values()))
-            raise InputError(f"the plan has the planting {what}, which the rules make impossible, so it has no variable")
+            raise InputError(
+                f"the plan has the planting {what}, which the rules make impossible, so it has no variable"
+            )
         atoms, values = model.atoms(planted), np.zeros(self.count)
         for group, _, encoder in self._groups:
             values[group] = encoder(atoms, values)

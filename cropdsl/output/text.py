@@ -55,7 +55,9 @@ def plan_table(plan: Plan, most_farms: int | None = None) -> str:
 
 
 def terms_table(terms: Mapping[str, float], objective: float, *more: tuple[str, str]) -> str:
-    return table([*((f"  {name}", figure(value)) for name, value in terms.items()), ("objective", figure(objective)), *more])
+    return table(
+        [*((f"  {name}", figure(value)) for name, value in terms.items()), ("objective", figure(objective)), *more]
+    )
 
 
 def place(where: Mapping[str, object]) -> str:

@@ -102,7 +102,9 @@ def _without_impossible_entries(problem: Problem) -> Problem:
     keep = possible[entries.first] & possible[entries.second]
     if len(products := np.flatnonzero(keep & (entries.second >= 0))):
         first, second = entries.first[products], entries.second[products]
-        keep[products] = ~(problem.in_conflict(first, second) | (model.plant.exclusive & (first // crops == second // crops)))
+        keep[products] = ~(
+            problem.in_conflict(first, second) | (model.plant.exclusive & (first // crops == second // crops))
+        )
     return replace(problem, rows=replace(problem.rows, entries=entries.take(keep)))
 
 
@@ -111,7 +113,9 @@ def _fits_rows(problem: Problem) -> Array:
     model, rows, entries = problem.model, problem.rows, problem.rows.entries
     reach, row = activity_range(model, problem.allowed, entries, len(rows)), entries.row
     margin = TOLERANCE + _ROUNDING * (1 + np.abs(rows.limit))
-    for k in np.flatnonzero(rows.hard & ((reach.low > rows.limit + margin) | rows.equal & (reach.high < rows.limit - margin)))[:1]:
+    for k in np.flatnonzero(
+        rows.hard & ((reach.low > rows.limit + margin) | rows.equal & (reach.high < rows.limit - margin))
+    )[:1]:
         rule = problem.requirement(k)
         where = ", ".join(f"{name} {member}" for name, member in rule.binding(rows.source[k]).items())
         raise InfeasibleError(f"no plan can keep {quoted(rule.name)}" + f" for {where}" * bool(where), rule.span)
@@ -129,8 +133,12 @@ def _has_partners(problem: Problem) -> Array:
     for _, block in problem.bans if problem.model.plant.exactly_one else ():
         slot, other = block.slots(periods)
         free, options = ~block.values, allowed.reshape(-1, crops)
-        np.logical_or.at(stranded, slot, ~(free & options[other][:, :, None, :]).any(3) & options[other].any(2)[..., None])
-        np.logical_or.at(stranded, other, ~(free & options[slot][:, :, :, None]).any(2) & options[slot].any(2)[..., None])
+        np.logical_or.at(
+            stranded, slot, ~(free & options[other][:, :, None, :]).any(3) & options[other].any(2)[..., None]
+        )
+        np.logical_or.at(
+            stranded, other, ~(free & options[slot][:, :, :, None]).any(2) & options[slot].any(2)[..., None]
+        )
     return ~stranded.reshape(allowed.shape)
 
 
@@ -154,7 +162,11 @@ def _repeated(rows: Rows) -> Array:
     start, seen = offsets(entries.row, len(rows)), set()
     for row in np.flatnonzero((size[group] > 1) & rows.hard).tolist():
         part = slice(start[row], start[row + 1])
-        key = (rows.limit[row], rows.equal[row], *(column[part].tobytes() for column in (entries.first, entries.second, entries.value)))
+        key = (
+            rows.limit[row],
+            rows.equal[row],
+            *(column[part].tobytes() for column in (entries.first, entries.second, entries.value)),
+        )
         repeated[row] = key in seen
         seen.add(key)
     return repeated

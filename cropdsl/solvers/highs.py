@@ -20,7 +20,13 @@ from cropdsl.passes.problem import Problem
 from cropdsl.solvers.run import Found, Progress, Run
 
 _STATUS = highspy.HighsModelStatus
-_STOPPED = (_STATUS.kTimeLimit, _STATUS.kInterrupt, _STATUS.kSolutionLimit, _STATUS.kIterationLimit, _STATUS.kObjectiveTarget)
+_STOPPED = (
+    _STATUS.kTimeLimit,
+    _STATUS.kInterrupt,
+    _STATUS.kSolutionLimit,
+    _STATUS.kIterationLimit,
+    _STATUS.kObjectiveTarget,
+)
 
 
 @dataclass(frozen=True)
@@ -67,16 +73,27 @@ def solve_problem(problem: Problem, run: Run, parameters: Mapping[str, Any] | No
     return Found(planted, answer.bound if math.isfinite(answer.bound) else None)
 
 
-def optimise(program: Program, run: Run, start: Array | None = None, parameters: Mapping[str, Any] | None = None) -> Answer:
+def optimise(
+    program: Program, run: Run, start: Array | None = None, parameters: Mapping[str, Any] | None = None
+) -> Answer:
     """Raises InfeasibleError if HiGHS proves that there is no solution."""
     if run.over:
         return Answer(None, math.inf)
     highs, matrix = highspy.Highs(), program.matrix
     options = {"output_flag": False, "mip_rel_gap": run.gap, "mip_abs_gap": 1e-9, "random_seed": run.seed % 2**31}
     for name, value in {**options, **(parameters or {})}.items():
-        if highs.setOptionValue(name, str(value).lower() if isinstance(value, bool) else str(value)) == highspy.HighsStatus.kError:
+        if (
+            highs.setOptionValue(name, str(value).lower() if isinstance(value, bool) else str(value))
+            == highspy.HighsStatus.kError
+        ):
             raise InputError(f"HiGHS does not accept the option {quoted(f'{name}={value}')}")
-    sizes = (matrix.shape[1], matrix.shape[0], matrix.nnz, int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMaximize))
+    sizes = (
+        matrix.shape[1],
+        matrix.shape[0],
+        matrix.nnz,
+        int(highspy.MatrixFormat.kRowwise),
+        int(highspy.ObjSense.kMaximize),
+    )
     columns = (program.constant, program.gain, np.zeros(len(program.gain)), program.most)
     rows = (program.lower, program.upper, matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data)
     if highs.passModel(*sizes, *columns, *rows, program.integer.astype(np.int32)) == highspy.HighsStatus.kError:

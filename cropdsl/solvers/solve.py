@@ -104,7 +104,9 @@ def _scored(model: Model, solver: str, found: Found, run: Run, began: float) -> 
     if found.planted is None or score is None or not score.feasible:
         notes.insert(0, _why_no_plan(model, [v.rule for v in score.violations if v.hard] if score else [], stopped))
         seconds = time.monotonic() - began
-        return Result("no_plan", solver, seconds, bound=bound, stopped=stopped, details=found.details, diagnostics=tuple(notes))
+        return Result(
+            "no_plan", solver, seconds, bound=bound, stopped=stopped, details=found.details, diagnostics=tuple(notes)
+        )
     if bound is not None and bound < score.objective - 1e-6 * max(1, abs(score.objective)):
         notes.append(warning(f"the solver's bound, {bound:.10g}, is below its own plan, so it is not reported"))
         bound = None
@@ -133,17 +135,24 @@ def relative_gap(objective: float, bound: float | None) -> float | None:
 
 
 def _why_no_plan(model: Model, broken: list[str], stopped: str | None) -> Diagnostic:
-    hint = "allow more time with --time-limit" if stopped else "--solver highs finds a plan or proves that there is none"
+    hint = (
+        "allow more time with --time-limit" if stopped else "--solver highs finds a plan or proves that there is none"
+    )
     if not broken:
         return Diagnostic("no feasible plan was found" + f" ({stopped})" * bool(stopped), hint=hint)
     span = next((rule.span for rule in (*model.bans, *model.requirements) if rule.name == broken[0]), model.plant.span)
-    return Diagnostic(f"no feasible plan was found: the best attempt breaks {listing(map(quoted, dict.fromkeys(broken)))}", span, hint)
+    return Diagnostic(
+        f"no feasible plan was found: the best attempt breaks {listing(map(quoted, dict.fromkeys(broken)))}", span, hint
+    )
 
 
 @contextmanager
 def _stopping_on_interrupt(interruption: Interruption) -> Iterator[None]:
     """The first Ctrl-C asks the solver to stop; a second one is Python's own. A host's handler is left alone."""
-    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+    if (
+        threading.current_thread() is not threading.main_thread()
+        or signal.getsignal(signal.SIGINT) is not signal.default_int_handler
+    ):
         yield
         return
 

@@ -36,10 +36,15 @@ class Compiled:
     def encode(self, plan: Plan) -> dict[str, float]:
         """A value for every variable, the others at their best for this plan: a warm start."""
         values = self._variables.encode(planted_in(self._variables.problem.model, plan))
-        return {name: int(value) if value.is_integer() else value for name, value in zip(self._variables.names, values.tolist())}
+        return {
+            name: int(value) if value.is_integer() else value
+            for name, value in zip(self._variables.names, values.tolist())
+        }
 
 
 def check_binary(values: Array, names: list[str]) -> None:
     distance = np.minimum(np.abs(values), np.abs(np.abs(values) - 1))
     for k in np.flatnonzero(~(distance <= _INTEGRALITY))[:1]:
-        raise InputError(f"{names[k]} is {values[k]:g}, but a planting is 0 or 1", hint="is this the solution of a relaxation?")
+        raise InputError(
+            f"{names[k]} is {values[k]:g}, but a planting is 0 or 1", hint="is this the solution of a relaxation?"
+        )

@@ -28,7 +28,9 @@ def write_lp(mip: Mip, file: BinaryIO) -> None:
     if mip.products.nnz:
         file.write(b"\n  + [")
         pairs, factors = mip.products.tocoo(), names + b" *"
-        write_columns(file, pairs.nnz, lambda k: [*_coefficients(2 * pairs.data[k]), factors[pairs.row[k]], names[pairs.col[k]]])
+        write_columns(
+            file, pairs.nnz, lambda k: [*_coefficients(2 * pairs.data[k]), factors[pairs.row[k]], names[pairs.col[k]]]
+        )
         file.write(b"\n  ] / 2")
     file.write(b"\nSubject To\n")
     _write_rows(mip, file, names)
@@ -55,7 +57,10 @@ def _write_rows(mip: Mip, file: BinaryIO, names: Array) -> None:
     row = joined([np.repeat(np.arange(rows), linear), products.row])
     order = np.argsort(row, kind="stable")
     row, value = row[order], joined([matrix.data, products.value], float)[order]
-    first, second = joined([matrix.indices, products.first])[order], joined([np.full(matrix.nnz, -1), products.second])[order]
+    first, second = (
+        joined([matrix.indices, products.first])[order],
+        joined([np.full(matrix.nnz, -1), products.second])[order],
+    )
     place = ranks(linear + quadratic)
     per_line = max(1, _LINE_WIDTH // (max(map(len, names)) * (2 if len(products.row) else 1) + 12))
 

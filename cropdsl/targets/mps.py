@@ -40,7 +40,9 @@ def write_mps(mip: Mip, file: BinaryIO) -> None:
     write_columns(file, len(stated), lambda k: [b"    RHS ", rows[stated[k]], numerals(limit[stated[k]]), b"\n"])
     file.write(b"BOUNDS\n")
     bounded = np.flatnonzero(np.isfinite(mip.upper))
-    write_columns(file, len(bounded), lambda k: [b" UP BOUND", names[bounded[k]], numerals(mip.upper[bounded[k]]), b"\n"])
+    write_columns(
+        file, len(bounded), lambda k: [b" UP BOUND", names[bounded[k]], numerals(mip.upper[bounded[k]]), b"\n"]
+    )
 
     if mip.products.nnz:
         file.write(b"QUADOBJ\n")
@@ -51,5 +53,11 @@ def write_mps(mip: Mip, file: BinaryIO) -> None:
     for k in np.flatnonzero(np.diff(start)):
         file.write(b"QCMATRIX " + rows[k + 1] + b"\n")
         part = products.take(np.arange(start[k], start[k + 1]))
-        write_entries(names, joined([part.first, part.second]), names, joined([part.second, part.first]), np.tile(part.value / 2, 2))
+        write_entries(
+            names,
+            joined([part.first, part.second]),
+            names,
+            joined([part.second, part.first]),
+            np.tile(part.value / 2, 2),
+        )
     file.write(b"ENDATA\n")

@@ -16,7 +16,9 @@ def add_distinct(builder: MipBuilder, products: Products | None) -> tuple[Array,
     used[first] = True
     atoms = np.flatnonzero(used[model.size :]) + model.size
     gain, naming = problem.values[atoms], builder.variables.naming
-    z = builder.add_variables(gain, lambda: naming.distinct(atoms, "z"), lambda holds, _: holds[atoms], binary=not products)
+    z = builder.add_variables(
+        gain, lambda: naming.distinct(atoms, "z"), lambda holds, _: holds[atoms], binary=not products
+    )
     up, down = pressures(problem, atoms, gain, first)
 
     position, planting = problem.members(atoms[up])

@@ -75,7 +75,9 @@ def _add_plant_rule(builder: MipBuilder, linear: bool, soft_rows: bool) -> tuple
     return bare, []
 
 
-def _add_requirements(builder: MipBuilder, products: Products | None, atoms: Array, z: Array, soft_rows: bool) -> Entries:
+def _add_requirements(
+    builder: MipBuilder, products: Products | None, atoms: Array, z: Array, soft_rows: bool
+) -> Entries:
     """Returns the products that stay in the rows."""
     problem, entries = builder.problem, builder.problem.rows.entries
     variable = np.zeros(problem.model.atom_count, np.int64)
@@ -97,7 +99,9 @@ def _add_requirements(builder: MipBuilder, products: Products | None, atoms: Arr
             for side in (1, -1) if rule.sense == "==" else (1,):
                 parts.append((np.arange(len(rows)), _add_misses(builder, rows, side, sign), -side * sign))
         name = functools.partial(builder.variables.naming.rows, rule, rows.source, "require")
-        builder.add_rows(len(rows), name, parts, rule.sense[0], sign * rows.limit + 0.0, rows.weight if soft_rows else np.inf)
+        builder.add_rows(
+            len(rows), name, parts, rule.sense[0], sign * rows.limit + 0.0, rows.weight if soft_rows else np.inf
+        )
     return row_products
 
 

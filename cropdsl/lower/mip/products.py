@@ -46,7 +46,9 @@ def linearise(builder: MipBuilder) -> Products:
 
     first, second = np.divmod(keys, size)
     naming = builder.variables.naming
-    variable = builder.add_variables(gain, lambda: naming.products(first, second), lambda atoms, _: atoms[first] & atoms[second])
+    variable = builder.add_variables(
+        gain, lambda: naming.products(first, second), lambda atoms, _: atoms[first] & atoms[second]
+    )
     up, down = pressures(problem, keys, gain, entry_keys)
     transport = locate(transports, slot_pair_keys(problem, first, second))
     dense = transport >= 0
@@ -54,7 +56,9 @@ def linearise(builder: MipBuilder) -> Products:
     _caps(builder, first[up & ~dense], second[up & ~dense], variable[up & ~dense])
     floor = np.flatnonzero(down & ~dense)
     row, y = np.arange(len(floor)), problem.variable
-    builder.add_rows(len(row), "both", [(row, y[first[floor]], 1), (row, y[second[floor]], 1), (row, variable[floor], -1)], "<", 1)
+    builder.add_rows(
+        len(row), "both", [(row, y[first[floor]], 1), (row, y[second[floor]], 1), (row, variable[floor], -1)], "<", 1
+    )
     return Products(keys, variable, transports)
 
 

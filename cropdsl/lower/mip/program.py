@@ -59,7 +59,9 @@ class MipBuilder:
         self._rows: list[tuple[Array, ...]] = []
         self._row_namers: list[Namer] = []
 
-    def add_variables(self, gain: Array, namer: Namer, encoder: Encoder, upper: float = 1, binary: bool = False) -> Array:
+    def add_variables(
+        self, gain: Array, namer: Namer, encoder: Encoder, upper: float = 1, binary: bool = False
+    ) -> Array:
         self._columns.append((gain, np.full(len(gain), upper), np.full(len(gain), binary)))
         return self.variables.add(len(gain), namer, encoder)
 
@@ -80,14 +82,18 @@ class MipBuilder:
             return
         self._parts += [tuple(np.broadcast_arrays(row + self.row_count, column, value)) for row, column, value in parts]
         self._rows.append(tuple(np.broadcast_to(column, count) for column in (sense, limit, weight)))
-        self._row_namers.append(functools.partial(numbered, name, count, self.row_count) if isinstance(name, str) else name)
+        self._row_namers.append(
+            functools.partial(numbered, name, count, self.row_count) if isinstance(name, str) else name
+        )
         self.row_count += count
 
     def finish(
         self, constant: float, one_crop_rows: int, products: list[tuple[Array, Array, Array]], row_products: Entries
     ) -> Mip:
         count = self.variables.count
-        objective, upper, binary = (joined((c[k] for c in self._columns), t) for k, t in enumerate((float, float, bool)))
+        objective, upper, binary = (
+            joined((c[k] for c in self._columns), t) for k, t in enumerate((float, float, bool))
+        )
         sense, limit, weight = (joined((r[k] for r in self._rows), t) for k, t in enumerate(("U1", float, float)))
         ordered = [(np.minimum(first, second), np.maximum(first, second), value) for first, second, value in products]
         quadratic, matrix = _matrix(ordered, count, count), _matrix(self._parts, self.row_count, count)
@@ -95,7 +101,9 @@ class MipBuilder:
         return Mip(self.variables, constant, objective, quadratic, upper, binary, *rows)
 
 
-def _matrix(parts: list[tuple[Array, ...]] | list[tuple[Array, Array, Array]], rows: int, columns: int) -> sparse.csr_array:
+def _matrix(
+    parts: list[tuple[Array, ...]] | list[tuple[Array, Array, Array]], rows: int, columns: int
+) -> sparse.csr_array:
     row, column, value = (joined((part[k] for part in parts), t) for k, t in enumerate((np.int32, np.int32, float)))
     matrix = sparse.csr_array((value, (row, column)), shape=(rows, columns))
     matrix.eliminate_zeros()

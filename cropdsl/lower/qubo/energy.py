@@ -29,7 +29,12 @@ class Sums:
         return np.asarray(self.constant - totals(self.row, self.value * values[self.variable], len(self.constant)))
 
     def plus(self, row: Array, variable: Array, value: Array) -> Sums:
-        return Sums(joined([self.row, row]), joined([self.variable, variable]), joined([self.value, value], float), self.constant)
+        return Sums(
+            joined([self.row, row]),
+            joined([self.variable, variable]),
+            joined([self.value, value], float),
+            self.constant,
+        )
 
 
 @dataclass

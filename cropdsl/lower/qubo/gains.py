@@ -47,7 +47,11 @@ def planting_gains(problem: Problem, rows: Rows, exclusive: bool) -> Gains:
             bottom = np.minimum(ordered[..., :1] if exclusive else ordered, 0).sum(3)
             most = top[..., -1] if exclusive else top.sum(3)
             planting = (slot[..., None] * crops + np.arange(crops)).ravel()
-            for total, part in ((best, most), (worst, bottom), (doubled, top[..., -1] + (top[..., -2] if crops > 1 else 0))):
+            for total, part in (
+                (best, most),
+                (worst, bottom),
+                (doubled, top[..., -1] + (top[..., -2] if crops > 1 else 0)),
+            ):
                 np.add.at(total, planting, np.broadcast_to(part, (*slot.shape, crops)).ravel())
     if not exclusive and model.plant.soft:
         best += model.plant.soft

@@ -51,7 +51,9 @@ def on_lattice(problem: Problem, resolution: float | None, imprecise: Array | No
 
     smallest = -maxima(row, -np.abs(value), count, -np.inf)
     floor = totals(row, np.minimum(value, 0), count)
-    direct = np.where(rows.hard, (rows.limit + margin < floor + smallest) & (rows.limit - margin <= floor), rows.limit <= reach.low)
+    direct = np.where(
+        rows.hard, (rows.limit + margin < floor + smallest) & (rows.limit - margin <= floor), rows.limit <= reach.low
+    )
     fits = (floor == 0) & (maxima(row, value, count) <= rows.limit + margin)
     exclusive = rows.hard & ~rows.equal & ~direct & fits & (2 * smallest > rows.limit + margin)
     counted = ~direct & ~exclusive
@@ -75,11 +77,15 @@ def on_lattice(problem: Problem, resolution: float | None, imprecise: Array | No
     bound = np.floor((rows.limit + margin) / step + 1e-9)
     for k in np.flatnonzero(counted & rows.equal & (bound * step < rows.limit - margin))[:1]:
         unmet = problem.model.requirements[int(rows.rule[k])]
-        raise InfeasibleError(f"no plan can keep {quoted(unmet.name)}: its sum moves in steps of {step[k]:g}", unmet.span)
+        raise InfeasibleError(
+            f"no plan can keep {quoted(unmet.name)}: its sum moves in steps of {step[k]:g}", unmet.span
+        )
     whole = activity_range(problem.model, problem.allowed, replace(entries, value=units), count)
     for k in np.flatnonzero(inexact & rows.hard & (whole.low > bound))[:1]:
         lost = problem.model.requirements[int(rows.rule[k])]
-        raise UnsupportedError(f"at this resolution no plan can keep {quoted(lost.name)}", lost.span, "choose a finer one")
+        raise UnsupportedError(
+            f"at this resolution no plan can keep {quoted(lost.name)}", lost.span, "choose a finer one"
+        )
     rows = replace(rows, entries=replace(entries, value=np.where(inexact[row], units * step[row], value)))
     return Lattice(rows, direct, exclusive, step, units, bound, whole.low, whole.high, tuple(problems))
 
@@ -89,7 +95,9 @@ def _verdict(problem: Problem, number: int, width: float, equal: bool, resolutio
     enough = 10.0 ** np.ceil(np.log10(max(width, 1e-9) / 4096))
     message = f"{quoted(rule.name)} cannot be encoded exactly with {MOST_SLACK_BITS} slack bits in double precision"
     if equal:
-        return Diagnostic(message, rule.span, "an equality cannot be rounded safely; write it as a range with two rules")
+        return Diagnostic(
+            message, rule.span, "an equality cannot be rounded safely; write it as a range with two rules"
+        )
     if resolution is None or width >= _MOST_STEPS * resolution:
         hint = f"round its data, or pass --resolution {enough:g} to have it rounded to the safe side"
         return Diagnostic(message, rule.span, hint)

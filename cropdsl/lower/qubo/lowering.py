@@ -52,7 +52,9 @@ class Qubo:
         linear = [piece for part in parts for piece in part.linear]
         quadratic = [piece for part in parts for piece in part.quadratic]
         biases = totals(joined(v for v, _ in linear), joined((bias for _, bias in linear), float), self.variables.count)
-        first, second, value = (joined((piece[k] for piece in quadratic), t) for k, t in enumerate((np.int32, np.int32, float)))
+        first, second, value = (
+            joined((piece[k] for piece in quadratic), t) for k, t in enumerate((np.int32, np.int32, float))
+        )
         return biases, (first, second, value), sum(part.offset for part in parts)
 
 
@@ -67,7 +69,9 @@ def lower_qubo(problem: Problem, penalties: Penalties = None, resolution: float 
         bounds = gain_bounds(problem, lattice.rows)
         for number in np.flatnonzero(_imprecise_rules(problem, lattice, bounds))[:1]:
             rule = problem.model.requirements[number]
-            message = f"the penalty for {quoted(rule.name)} is so large that rounding errors would show in the objective"
+            message = (
+                f"the penalty for {quoted(rule.name)} is so large that rounding errors would show in the objective"
+            )
             raise UnsupportedError(message, rule.span, "choose a coarser --resolution")
     return _Lowering(problem, lattice, bounds, overrides).lower()
 
@@ -78,7 +82,9 @@ def _overrides(model: Model, penalties: Penalties) -> dict[str, float]:
     hard += [rule.name for rule in model.requirements if rule.weight is None]
     for name, weight in given.items():
         if name not in (*hard, EVERY_RULE):
-            raise InputError(f"there is no hard rule {quoted(name)} to set a penalty for", hint=did_you_mean(str(name), hard))
+            raise InputError(
+                f"there is no hard rule {quoted(name)} to set a penalty for", hint=did_you_mean(str(name), hard)
+            )
         if not (isinstance(weight, numbers.Real) and 0 < weight < math.inf):
             raise InputError(f"a penalty weight must be a positive number, not {weight}")
     return {name: float(given.get(name, given.get(EVERY_RULE, 0))) for name in hard}
@@ -88,7 +94,9 @@ def _imprecise_rules(problem: Problem, lattice: Lattice, bounds: Bounds) -> Arra
     """The rules whose penalty terms, which cancel for a feasible plan, are too large to cancel in double precision."""
     rows = lattice.rows
     weight = np.where(rows.hard, bounds.above(bounds.rows), rows.weight * lattice.step)
-    error = lattice.counted * weight * np.maximum(np.abs(lattice.bound), np.abs(lattice.low)) ** 2 * np.finfo(float).eps / 2
+    error = (
+        lattice.counted * weight * np.maximum(np.abs(lattice.bound), np.abs(lattice.low)) ** 2 * np.finfo(float).eps / 2
+    )
     allowed = _PRECISION * max(bounds.scale * len(bounds.slots), 1.0)
     return np.asarray(maxima(rows.rule, error, len(problem.model.requirements)) > allowed)
 
@@ -142,7 +150,9 @@ class _Lowering:
             self.objective.add_quadratic(first, second, -value)
         atoms = np.flatnonzero(problem.values[size:]) + size
         gain = problem.values[atoms]
-        add_grown(self.variables, self.objective, atoms, gain, lambda row, place: naming.distinct(atoms[row], "z", place))
+        add_grown(
+            self.variables, self.objective, atoms, gain, lambda row, place: naming.distinct(atoms[row], "z", place)
+        )
 
     def _plant_rule(self) -> None:
         """weight·(n - 1)², or weight·n(n - 1)/2 where land may stay empty."""

@@ -65,7 +65,10 @@ class RuleEncoder:
         exclusive = lattice.exclusive[entries.row]
         self._exclusive(entries.take(exclusive), variable[exclusive])
         counted, units = self.own & lattice.counted, lattice.units[indirect]
-        for rows, encode in ((counted & lattice.rows.equal, self._equal), (counted & ~lattice.rows.equal, self._at_most)):
+        for rows, encode in (
+            (counted & lattice.rows.equal, self._equal),
+            (counted & ~lattice.rows.equal, self._at_most),
+        ):
             inside = rows[entries.row] & (units != 0)
             row = (np.cumsum(rows) - 1)[entries.row[inside]]
             encode(rows, Sums(row, variable[inside], units[inside], lattice.bound[rows]))
@@ -136,7 +139,9 @@ class RuleEncoder:
                 for theirs in (entries.first[right], entries.second[right]):
                     same_slot = mine // len(model.crops) == theirs // len(model.crops)
                     apart |= same_slot & (mine != theirs) & (mine < model.size)
-        self.energy.add_quadratic(variable[left[~apart]], variable[right[~apart]], self.weight[entries.row[left[~apart]]])
+        self.energy.add_quadratic(
+            variable[left[~apart]], variable[right[~apart]], self.weight[entries.row[left[~apart]]]
+        )
 
     def _equal(self, rows: Array, sums: Sums) -> None:
         self.energy.add_parabola(sums, self.weight[rows], np.zeros(rows.sum()))
@@ -150,7 +155,10 @@ class RuleEncoder:
             weight = weight * step
             fraction = np.maximum(lattice.rows.limit[rows] / step - sums.constant, 0)
             part, excess = fraction > 1e-9, np.maximum(lattice.high[rows] - sums.constant, 0)
-            for most, price in ((np.minimum(excess, part), weight * (1 - fraction)), (np.maximum(excess - part, 0), weight)):
+            for most, price in (
+                (np.minimum(excess, part), weight * (1 - fraction)),
+                (np.maximum(excess - part, 0), weight),
+            ):
                 sums = self._buy_room(sums, most, price)
         self.energy.add_floor(self.variables, sums, room, weight, self._namer("slack"))
 

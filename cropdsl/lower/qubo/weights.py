@@ -44,11 +44,15 @@ def gain_bounds(problem: Problem, rows: Rows) -> Bounds:
     by_slot = np.maximum(_crowding(problem, gains), 0 if model.plant.allow_empty else -fallback)
     by_conflict = np.minimum(loss[first], loss[second])
     single = entries.first < model.size
-    by_row = maxima(entries.row[single], np.minimum(loss[entries.first[single]], loss[entries.second[single]]), len(rows))
+    by_row = maxima(
+        entries.row[single], np.minimum(loss[entries.first[single]], loss[entries.second[single]]), len(rows)
+    )
 
     # Elsewhere, replace the whole group of farms that hard rules tie together.
     awkward = ~single | (entries.value < 0) | rows.equal[entries.row]
-    stuck = joined([np.flatnonzero(~repairable & options.any(1)) // len(model.periods), model.farm_of(entries.first[awkward])])
+    stuck = joined(
+        [np.flatnonzero(~repairable & options.any(1)) // len(model.periods), model.farm_of(entries.first[awkward])]
+    )
     if len(stuck):
         group = _tied_farms(problem, rows)
         farm_group, slot_group = group[: len(model.farms)], np.repeat(group[: len(model.farms)], len(model.periods))
@@ -72,8 +76,14 @@ def soft_plant_warnings(problem: Problem) -> list[Diagnostic]:
     needed = max(_crowding(problem, gains).max(), -filling[np.isfinite(filling)].min(initial=0))
     if weight > needed:
         return []
-    message = f"soft {weight:g} may not hold: a second crop, or none, can gain up to {needed:.4g} in one farm and period"
-    return [warning(message, problem.model.plant.span, f"use a weight above {needed:.4g}, or drop soft to make it a hard rule")]
+    message = (
+        f"soft {weight:g} may not hold: a second crop, or none, can gain up to {needed:.4g} in one farm and period"
+    )
+    return [
+        warning(
+            message, problem.model.plant.span, f"use a weight above {needed:.4g}, or drop soft to make it a hard rule"
+        )
+    ]
 
 
 def _crowding(problem: Problem, gains: Gains) -> Array:
