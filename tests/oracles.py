@@ -3,7 +3,7 @@
 import dimod
 from dwave.samplers import TreeDecompositionSolver
 from dwave.samplers.tree.utilities import min_fill_heuristic
-from hypothesis import assume
+from hypothesis import reject
 
 
 def highs_optimum(path):
@@ -39,8 +39,9 @@ def scip_optimum(path):
 def lowest_states(bqm, count=1):
     """The exact lowest states. A model that is too dense for that is passed over."""
     if not bqm.num_variables:
-        return dimod.SampleSet.from_samples_bqm({}, bqm)
+        return dimod.SampleSet.from_samples([{}], dimod.BINARY, [bqm.offset])
     width, order = min_fill_heuristic(bqm)
-    assume(width <= 17)
+    if width > 17:
+        reject()
     samples = TreeDecompositionSolver().sample(bqm, num_reads=min(count, 2**bqm.num_variables), elimination_order=order)
     return dimod.SampleSet.from_samples_bqm(samples, bqm)

@@ -84,7 +84,7 @@ def test_names_are_text():
     [
         ("nearest 1", [[0, 1], [0, 2], [1, 3], [2, 4]]),
         ("within 1.1", [[0, 1], [0, 2], [1, 3], [2, 3], [2, 4]]),
-        ("{ a, b \n B, A \n A, B \n E, A }", [[0, 1], [0, 4]]),
+        ("{ one, other \n B, A \n A, B \n E, A }", [[0, 1], [0, 4]]),
     ],
 )
 def test_neighbors(statement, edges):

@@ -56,7 +56,7 @@ def nearest(positions: Array, count: int, limits: Limits, span: Span) -> Array:
 def listed(sheet: Sheet, farms: Roster, warnings: list[Diagnostic]) -> Array:
     if len(sheet.header) < 2:
         raise InputError("a table of neighbors needs two columns of farms", sheet.span())
-    if min(map(farms.find, sheet.header[:2])) >= 0:
+    if all(name in farms.names for name in sheet.header[:2]):
         raise sheet.error(None, 0, "the first row holds a pair of farms, but must be a header")
     if len(sheet.header) > 2 and any(farms.find(name) >= 0 and not name.isdigit() for name in sheet.texts(2)):
         raise sheet.error(None, 2, "a table of neighbors has two columns of farms; give each pair its own row")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import highspy
@@ -66,10 +66,17 @@ def solve_problem(problem: Problem, run: Run, parameters: Mapping[str, Any] | No
     for strictness in ({}, {"mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-9}):
         answer = optimise(program, run, start, {**strictness, **(parameters or {})})
         planted = run.start if answer.values is None else problem.decode(answer.values).planted
-        # Within HiGHS's own tolerances, a planting of 0.999999 can hide a miss in a row with large coefficients.
-        if planted is None or evaluate(problem.model, planted).feasible:
+        # Within HiGHS's own tolerances, a planting of 0.999999 can hide a miss in a row, or a little cost.
+        if planted is None or answer.values is None:
             break
-        planted = run.start
+        score, claimed = evaluate(problem.model, planted), mip.constant + mip.objective @ answer.values
+        if not score.feasible:
+            planted = run.start
+        elif run.closes(score.objective, answer.bound) or not run.closes(claimed, answer.bound):
+            break
+        else:
+            start = mip.variables.encode(planted)
+            run = replace(run, start=planted)
     return Found(planted, answer.bound if math.isfinite(answer.bound) else None)
 
 

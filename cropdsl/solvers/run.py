@@ -58,7 +58,7 @@ class Run:
 
     def closes(self, objective: float, bound: float) -> bool:
         """Whether the bound proves the objective to be within the gap."""
-        return math.isfinite(objective) and bound - objective <= max(self.gap, 1e-9) * abs(objective) + 1e-9
+        return math.isfinite(objective) and bound - objective <= max(self.gap, 1e-9) * abs(objective) + 1e-8
 
 
 @dataclass

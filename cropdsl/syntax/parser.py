@@ -16,7 +16,7 @@ from cropdsl.syntax.builder import Builder, Document, current_document
 from cropdsl.syntax.mistakes import STATEMENTS, explain
 
 MOST_ERRORS = 20
-_STATEMENT_START = re.compile(rf"^[ \t]*(?:{'|'.join(STATEMENTS)})[ \t]+[\w\"{{“-]", re.MULTILINE)
+_STATEMENT_START = re.compile(rf"^[ \t]*(?:{'|'.join(STATEMENTS)})[ \t]+[\w\"{{“=:-]", re.MULTILINE)
 _WORD_END = r"(?!\w)"
 
 

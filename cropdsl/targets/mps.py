@@ -34,6 +34,7 @@ def write_mps(mip: Mip, file: BinaryIO) -> None:
             write_entries(names, column[own], rows, row[own], value[own])
             file.write(b"    MARKER 'MARKER' 'INTEND'\n" * binary)
 
+    file.write(b"    Nothing objective 0\n" * (not len(names)))  # HiGHS gives no answer for a model without columns.
     file.write(b"RHS\n")
     limit = np.append(-mip.constant, mip.limit)  # The objective's right-hand side is minus its constant.
     stated = np.flatnonzero(limit)
