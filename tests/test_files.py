@@ -42,7 +42,8 @@ def test_awkward_names_stay_text(tmp_path, to, formulation, reader):
     model = cropdsl.loads(
         'model "Title \\ End"\nperiods -1..0\nfarms from "n"\ncrops from "n"\n'
         "benefit gain per planting = crop.n\nbenefit again per succession where previous == crop = -1\n"
-        "forbid most: planting where crop.n < 9\nrequire für for each farm: sum(1 per planting where crop.n == 10) <= 1",
+        "forbid most: planting where crop.n < 9\n"
+        "require für for each farm: sum(1 per planting where crop.n == 10) <= 1",
         data={"n": [["name", "n"], *([name, k + 1] for k, name in enumerate(names))]},
     )
     optimum, values = reader(written(model, tmp_path / f"model.{to}", formulation))

@@ -20,9 +20,20 @@ from cropdsl.ground.frame import Frame
 from cropdsl.syntax import tree
 
 _OPERATIONS: dict[str, np.ufunc] = {
-    **{"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "min": np.minimum, "max": np.maximum},
-    **{"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal, "==": np.equal, "!=": np.not_equal},
-    **{"and": np.logical_and, "or": np.logical_or},
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "min": np.minimum,
+    "max": np.maximum,
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+    "==": np.equal,
+    "!=": np.not_equal,
+    "and": np.logical_and,
+    "or": np.logical_or,
 }
 _MOST_AXES = 24
 _WORKING_BYTES = 32  # An operation holds its operands, its result and a mask.

@@ -77,7 +77,7 @@ class MipBuilder:
         limit: Array | float,
         weight: Array | float = np.inf,
     ) -> None:
-        """The parts count their rows from 0. Rows with a prefix for a `name` are called by their place in the program."""
+        """The parts count their rows from 0. A text `name` is a prefix for the rows' numbers."""
         if not count:
             return
         self._parts += [tuple(np.broadcast_arrays(row + self.row_count, column, value)) for row, column, value in parts]

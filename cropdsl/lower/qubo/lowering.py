@@ -136,7 +136,8 @@ class _Lowering:
         proven = bool((weight > bound).all())
         self.weights[name] = Weight(float(weight.min()), float(weight.max()), float(bound.max()), proven)
         if not proven:
-            message = f"the penalty {weight[0]:g} for {quoted(name)} is below the proven weight, so a ground state may break it"
+            message = f"the penalty {weight[0]:g} for {quoted(name)} is below the proven weight"
+            message += ", so a ground state may break it"
             self.warnings.append(warning(message, span, f"any weight above {bound.max():.6g} is safe"))
         self.penalties[name] = Energy(self.problem.model.limits, f"the rule {quoted(name)}", span)
         return self.penalties[name], weight

@@ -96,7 +96,7 @@ def _crowding(problem: Problem, gains: Gains) -> Array:
 
 
 def _fallbacks(problem: Problem, gains: Gains, in_rows: Array) -> Array:
-    """For each slot, the least that a choice which breaks no hard rule is sure to bring; -inf if none is sure to exist."""
+    """For each slot, the least that a choice which breaks no hard rule is sure to bring; -inf if there may be none."""
     model, crops = problem.model, len(problem.model.crops)
     if not model.plant.exclusive:
         return np.zeros(len(gains.worst))
