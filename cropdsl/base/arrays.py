@@ -30,12 +30,12 @@ def maxima(index: Array, values: Array, size: int, start: float = 0.0) -> Array:
 
 def ranks(counts: Array) -> Array:
     """0..count-1 for each count in turn."""
-    return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    return np.asarray(np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts))
 
 
 def spans(starts: Array, counts: Array) -> Array:
     """start..start+count-1 for each start in turn."""
-    return np.repeat(starts, counts) + ranks(counts)
+    return np.asarray(np.repeat(starts, counts) + ranks(counts))
 
 
 def offsets(index: Array, size: int) -> Array:

@@ -29,7 +29,7 @@ def check(job: Job) -> None:
         "crop": len(model.crops),
         "neighbor pair": len(model.land.edges),
         "term": len(model.terms),
-        "rule": len(model.bans) + len(model.requirements),
+        "rule": len(model.rules),
         "possible planting": len(problem.plantings),
     }
     summary = f"{printable(model.title or job.path)}: ok\n" + ", ".join(counted(n, what) for what, n in sizes.items())

@@ -59,5 +59,6 @@ def ground_history(statement: tree.History, definer: Definer, cyclic: bool) -> A
     first = int(sets["periods"].values[0])
     for k in np.flatnonzero(past.period >= first)[:1]:
         cause = f"history must come before the first period, {first}, but this is {quoted(past.period[k])}"
-        raise sheet.error(*past.places[k], cause, "to fix a planting inside the plan, use forbid or require")
+        row, column = past.places[k]
+        raise sheet.error(row, column, cause, "to fix a planting inside the plan, use forbid or require")
     return np.column_stack([past.farm, past.period - first, past.crop])

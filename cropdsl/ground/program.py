@@ -150,7 +150,7 @@ class _Program:
                 )
         if plant := self._only(tree.Plant):
             with self._reporting(plant):
-                weight = plant.soft and self.evaluator.constant(plant.soft, "a soft weight", 0)
+                weight = None if plant.soft is None else self.evaluator.constant(plant.soft, "a soft weight", 0)
                 check_magnitude(np.array(weight or 0), plant.span)
                 model = replace(model, plant=PlantRule(plant.allow_empty, weight, plant.span))
         return Scopes(model, self.evaluator, history, cyclic, neighbors is not None)

@@ -169,7 +169,7 @@ class _Rows:
 
     def _emit(self, node: tree.PlanSum, batch: Batch, frame: Frame, row: Array, values: Array, factor: Array) -> None:
         values = self.scopes.evaluator.arithmetic("*", values, factor, frame, node.span)
-        count = np.count_nonzero(values) * (math.prod(frame.shape) // values.size)
+        count = int(np.count_nonzero(values)) * (math.prod(frame.shape) // values.size)
         limits = self.scopes.model.limits
         limits.reserve(count + sum(len(part[0]) for part in self.parts), _BYTES_PER_ENTRY, "this rule", node.span)
         limits.check("coefficients", math.prod(frame.shape) / 10, "this rule needs about {} coefficients", node.span)

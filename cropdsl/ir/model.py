@@ -174,6 +174,10 @@ class Model:
         return math.prod(self.shape)
 
     @property
+    def rules(self) -> tuple[Rule | Requirement, ...]:
+        return (*self.bans, *self.requirements)
+
+    @property
     def family_atoms(self) -> int:
         """The number of the first family atom."""
         return self.size + len(self.farms) * len(self.crops)

@@ -54,7 +54,7 @@ class Names:
 
     @functools.cached_property
     def _rules(self) -> dict[str, str]:
-        names = [rule.name for rule in (*self.model.bans, *self.model.requirements)]
+        names = [rule.name for rule in self.model.rules]
         return dict(zip(names, spell(names)))
 
     def rule(self, name: str) -> str:

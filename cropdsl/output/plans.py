@@ -36,7 +36,8 @@ def read_plan(model: Model, source: StrPath | Any) -> Plan:
     found = read_plantings(sheet, Roster("farms", model.farms), Roster("crops", model.crops), [])
     first, last = model.periods[0], model.periods[-1]
     for k in np.flatnonzero((found.period < first) | (found.period > last))[:1]:
-        raise sheet.error(*found.places[k], f"{quoted(found.period[k])} is not one of the periods {first}..{last}")
+        row, column = found.places[k]
+        raise sheet.error(row, column, f"{quoted(found.period[k])} is not one of the periods {first}..{last}")
     planted = np.zeros(model.shape, bool)
     planted[found.farm, found.period - first, found.crop] = True
     return plan_of(model, planted)

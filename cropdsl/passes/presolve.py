@@ -133,12 +133,9 @@ def _has_partners(problem: Problem) -> Array:
     for _, block in problem.bans if problem.model.plant.exactly_one else ():
         slot, other = block.slots(periods)
         free, options = ~block.values, allowed.reshape(-1, crops)
-        np.logical_or.at(
-            stranded, slot, ~(free & options[other][:, :, None, :]).any(3) & options[other].any(2)[..., None]
-        )
-        np.logical_or.at(
-            stranded, other, ~(free & options[slot][:, :, :, None]).any(2) & options[slot].any(2)[..., None]
-        )
+        for mine, theirs, facing in ((slot, other, free), (other, slot, free.swapaxes(2, 3))):
+            partnered = (facing & options[theirs][:, :, None, :]).any(3)
+            np.logical_or.at(stranded, mine, ~partnered & options[theirs].any(2, keepdims=True))
     return ~stranded.reshape(allowed.shape)
 
 

@@ -86,14 +86,14 @@ class Problem:
     @functools.cached_property
     def variable(self) -> Array:
         """The variable of each possible planting."""
-        return np.cumsum(self.allowed) - 1
+        return np.asarray(np.cumsum(self.allowed) - 1)
 
     @functools.cached_property
     def conflicts(self) -> Pairs:
         """Each forbidden pair of possible plantings once, sorted, with the first rule that forbids it."""
-        parts = [(*block_pairs(block, self.allowed)[:2], rule) for rule, block in self.bans]
+        parts = [block_pairs(block, self.allowed) for _, block in self.bans]
         first, second = (joined(part[k] for part in parts) for k in (0, 1))
-        rule = joined(np.full(len(part[0]), part[2]) for part in parts)
+        rule = joined(np.full(len(part[0]), rule) for part, (rule, _) in zip(parts, self.bans))
         keys, position = np.unique(self.pair_keys(first, second), return_index=True)
         return *np.divmod(keys, self.model.size), rule[position]
 

@@ -110,7 +110,8 @@ def optimise(
 
     def watch(event: Any) -> None:
         known = (event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
-        run.report(Progress("HiGHS", *(value if math.isfinite(value) else None for value in known)))
+        best, bound = (value if math.isfinite(value) else None for value in known)
+        run.report(Progress("HiGHS", best, bound))
         if run.over:
             event.interrupt()
 

@@ -140,7 +140,7 @@ def _why_no_plan(model: Model, broken: list[str], stopped: str | None) -> Diagno
     )
     if not broken:
         return Diagnostic("no feasible plan was found" + f" ({stopped})" * bool(stopped), hint=hint)
-    span = next((rule.span for rule in (*model.bans, *model.requirements) if rule.name == broken[0]), model.plant.span)
+    span = next((rule.span for rule in model.rules if rule.name == broken[0]), model.plant.span)
     return Diagnostic(
         f"no feasible plan was found: the best attempt breaks {listing(map(quoted, dict.fromkeys(broken)))}", span, hint
     )

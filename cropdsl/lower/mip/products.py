@@ -64,7 +64,7 @@ def linearise(builder: MipBuilder) -> Products:
 
 def _distinct(keys: Array) -> Array:
     keys.sort()  # Many times faster than np.unique on millions of keys.
-    return keys[np.append(True, keys[1:] != keys[:-1])[: len(keys)]]
+    return np.asarray(keys[np.append(True, keys[1:] != keys[:-1])[: len(keys)]])
 
 
 def _dense_slot_pairs(problem: Problem, keys: Array) -> Array:

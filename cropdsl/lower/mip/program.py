@@ -94,7 +94,7 @@ class MipBuilder:
         objective, upper, binary = (
             joined((c[k] for c in self._columns), t) for k, t in enumerate((float, float, bool))
         )
-        sense, limit, weight = (joined((r[k] for r in self._rows), t) for k, t in enumerate(("U1", float, float)))
+        sense, limit, weight = (joined((r[k] for r in self._rows), t) for k, t in enumerate(("U1", "f8", "f8")))
         ordered = [(np.minimum(first, second), np.maximum(first, second), value) for first, second, value in products]
         quadratic, matrix = _matrix(ordered, count, count), _matrix(self._parts, self.row_count, count)
         rows = (matrix, row_products, sense, limit, weight, one_crop_rows, tuple(self._row_namers))

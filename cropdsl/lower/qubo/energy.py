@@ -96,6 +96,6 @@ def counter(variables: Variables, most: Array, wanted: Callable[[Array], Array],
 
     def encode(_: Array, values: Array) -> Array:
         count = np.clip(wanted(values)[row], 0, most[row])
-        return np.where(is_last, count >= half, (count - last_size * (count >= half)) // 2**place % 2)
+        return np.asarray(np.where(is_last, count >= half, (count - last_size * (count >= half)) // 2**place % 2))
 
     return row, variables.add(len(row), lambda: name(row, place), encode), np.where(is_last, last_size, 2.0**place)

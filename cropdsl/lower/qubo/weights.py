@@ -72,7 +72,7 @@ def soft_plant_warnings(problem: Problem) -> list[Diagnostic]:
     if weight is None:
         return []
     gains = planting_gains(problem, rows.split(~rows.hard), exclusive=True)
-    filling = np.where(problem.allowed.reshape(gains.worst.shape), gains.worst, -np.inf).max(1)
+    filling: Array = np.where(problem.allowed.reshape(gains.worst.shape), gains.worst, -np.inf).max(1)
     needed = max(_crowding(problem, gains).max(), -filling[np.isfinite(filling)].min(initial=0))
     if weight > needed:
         return []
@@ -88,7 +88,7 @@ def soft_plant_warnings(problem: Problem) -> list[Diagnostic]:
 
 def _crowding(problem: Problem, gains: Gains) -> Array:
     """What an extra crop in each slot can gain. Of two crops the lesser is removed, hence the second largest."""
-    options = problem.allowed.reshape(gains.alone.shape)
+    options: Array = problem.allowed.reshape(gains.alone.shape)
     if options.shape[1] < 2:
         return np.zeros(len(options))
     gain = np.maximum(gains.alone + gains.doubled, gains.doubled / (2 if problem.model.plant.allow_empty else 4))
