@@ -26,7 +26,22 @@ class CompiledBqm(Compiled):
 
 def build_bqm(qubo: Qubo, labels: list[str] | None) -> Any:
     linear, quadratic, offset = qubo.vectors()
-    return dimod.BQM.from_numpy_vectors(linear, quadratic, offset, dimod.BINARY, variable_order=labels)
+    bqm = dimod.BQM.from_numpy_vectors(linear, quadratic, offset, dimod.BINARY)
+    if labels is not None:
+        set_labels(bqm, labels)
+    return bqm
+
+
+def set_labels(model: Any, labels: list[str]) -> None:
+    """Name the variables of a dimod model that has numbered ones.
+
+    Relabelling checks each name, which takes as long as building the model. Ours are known to differ, so they
+    are restored as `copy` would restore them, provided that dimod still keeps them in this form.
+    """
+    if dimod.variables.Variables("a").__reduce__()[-1] == ({0: "a"}, {"a": 0}, 1):
+        model.variables.__setstate__((dict(enumerate(labels)), dict(zip(labels, range(len(labels)))), len(labels)))
+    else:
+        model.relabel_variables(dict(enumerate(labels)))
 
 
 def coefficient_range(bqm: Any) -> tuple[float, float]:

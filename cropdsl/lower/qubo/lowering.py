@@ -24,6 +24,7 @@ EVERY_RULE = "*"
 
 # The share of the objective that rounding in a penalty may reach.
 _PRECISION = 1e-7
+_COUPLINGS_PER_TURN = 10_000
 
 
 @dataclass(frozen=True)
@@ -52,8 +53,16 @@ class Qubo:
         linear = [piece for part in parts for piece in part.linear]
         quadratic = [piece for part in parts for piece in part.quadratic]
         biases = totals(joined(v for v, _ in linear), joined((bias for _, bias in linear), float), self.variables.count)
+        # Each piece runs through the farms in order. Dealing them out in turn keeps a farm's couplings together,
+        # so that whoever inserts them stays in the processor's cache.
+        turns = 1 + sum(len(piece[0]) for piece in quadratic) // _COUPLINGS_PER_TURN
+        dealt = [
+            (piece, slice(len(piece[0]) * turn // turns, len(piece[0]) * (turn + 1) // turns))
+            for turn in range(turns)
+            for piece in quadratic
+        ]
         first, second, value = (
-            joined((piece[k] for piece in quadratic), t) for k, t in enumerate((np.int32, np.int32, float))
+            joined((piece[k][part] for piece, part in dealt), t) for k, t in enumerate((np.int32, np.int32, float))
         )
         return biases, (first, second, value), sum(part.offset for part in parts)
 
