@@ -40,8 +40,10 @@ def lowest_states(bqm, count=1):
     """The exact lowest states. A model that is too dense for that is passed over."""
     if not bqm.num_variables:
         return dimod.SampleSet.from_samples([{}], dimod.BINARY, [bqm.offset])
+    if bqm.num_variables <= 12:
+        return dimod.ExactSolver().sample(bqm).truncate(count)
     width, order = min_fill_heuristic(bqm)
     if width > 17:
         reject()
-    samples = TreeDecompositionSolver().sample(bqm, num_reads=min(count, 2**bqm.num_variables), elimination_order=order)
+    samples = TreeDecompositionSolver().sample(bqm, num_reads=count, elimination_order=order)
     return dimod.SampleSet.from_samples_bqm(samples, bqm)

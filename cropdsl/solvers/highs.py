@@ -48,6 +48,7 @@ class Answer:
 
     values: Array | None
     bound: float
+    finished: bool = False
     duals: Array | None = None
 
 
@@ -69,10 +70,10 @@ def solve_problem(problem: Problem, run: Run, parameters: Mapping[str, Any] | No
         # Within HiGHS's own tolerances, a planting of 0.999999 can hide a miss in a row, or a little cost.
         if planted is None or answer.values is None:
             break
-        score, claimed = evaluate(problem.model, planted), mip.constant + mip.objective @ answer.values
+        score = evaluate(problem.model, planted)
         if not score.feasible:
             planted = run.start
-        elif run.closes(score.objective, answer.bound) or not run.closes(claimed, answer.bound):
+        elif run.closes(score.objective, answer.bound) or not answer.finished:
             break
         else:
             start = mip.variables.encode(planted)
@@ -129,7 +130,8 @@ def optimise(
     values = np.array(solution.col_value) if has_values else None
     if program.integer.any():
         proved = status == _STATUS.kOptimal or info.mip_node_count > 0 or info.simplex_iteration_count > 0
-        return Answer(values, info.mip_dual_bound if proved and math.isfinite(info.mip_dual_bound) else math.inf)
+        bound = info.mip_dual_bound if proved and math.isfinite(info.mip_dual_bound) else math.inf
+        return Answer(values, bound, status == _STATUS.kOptimal)
     if status != _STATUS.kOptimal:
         return Answer(values, math.inf)
-    return Answer(values, info.objective_function_value, np.array(solution.row_dual))
+    return Answer(values, info.objective_function_value, True, np.array(solution.row_dual))
