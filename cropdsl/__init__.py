@@ -17,7 +17,7 @@ from cropdsl.base.diagnostics import (
 from cropdsl.base.limits import Limits
 
 if TYPE_CHECKING:
-    from cropdsl.api import evaluate, load, loads, to_bqm
+    from cropdsl.api import evaluate, load, loads, to_bqm, to_cqm, to_gurobi, to_pyqubo
     from cropdsl.ir.evaluate import Evaluation, Violation
     from cropdsl.ir.model import Model
     from cropdsl.ir.plan import Plan
@@ -46,6 +46,9 @@ __all__ = [
     "read_plan",
     "solve",
     "to_bqm",
+    "to_cqm",
+    "to_gurobi",
+    "to_pyqubo",
     "write_plan",
 ]
 

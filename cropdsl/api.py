@@ -19,8 +19,12 @@ from cropdsl.ir.plan import planted_in
 from cropdsl.passes.presolve import presolve
 
 if TYPE_CHECKING:
+    from cropdsl.lower.mip.lowering import Formulation
     from cropdsl.lower.qubo.lowering import Penalties
     from cropdsl.targets.bqm import CompiledBqm
+    from cropdsl.targets.cqm import CompiledCqm
+    from cropdsl.targets.gurobi import CompiledGurobi
+    from cropdsl.targets.pyqubo import CompiledPyqubo
 
 
 def load(
@@ -79,3 +83,26 @@ def to_bqm(model: Model, *, penalties: Penalties = None, resolution: float | Non
     from cropdsl.targets.bqm import CompiledBqm
 
     return CompiledBqm(lower_qubo(presolve(model), penalties, resolution))
+
+
+def to_pyqubo(model: Model, *, penalties: Penalties = None, resolution: float | None = None) -> CompiledPyqubo:
+    """The energy of `to_bqm` as a PyQUBO expression, with a constraint and a placeholder for each hard rule."""
+    from cropdsl.lower.qubo.lowering import lower_qubo
+    from cropdsl.targets.pyqubo import CompiledPyqubo
+
+    return CompiledPyqubo(lower_qubo(presolve(model), penalties, resolution))
+
+
+def to_cqm(model: Model) -> CompiledCqm:
+    """A dimod CQM that minimises minus the objective, with soft rules as weighted constraints."""
+    from cropdsl.targets.cqm import CompiledCqm
+
+    return CompiledCqm(presolve(model))
+
+
+def to_gurobi(model: Model, *, formulation: Formulation = "linear", env: Any = None) -> CompiledGurobi:
+    """A gurobipy model, in `env` or else in a new, silent environment."""
+    from cropdsl.lower.mip.lowering import lower_mip
+    from cropdsl.targets.gurobi import CompiledGurobi
+
+    return CompiledGurobi(lower_mip(presolve(model), formulation), env)

@@ -51,7 +51,7 @@ def test_awkward_names_stay_text(tmp_path, to, formulation, reader):
     assert sum(name.startswith("y(") for name in values) == 40
 
 
-@pytest.mark.parametrize("to", ["bqm", "lp", "mps"])
+@pytest.mark.parametrize("to", ["bqm", "cqm", "lp", "mps"])
 def test_the_same_input_gives_the_same_bytes(folder, to):
     for name in ("a", "b"):
         run("compile", "models/garden/model.crop", "--to", to, "-o", name)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import click
 from cropdsl.base.diagnostics import InputError
 from cropdsl.base.files import atomic_write, check_output
 from cropdsl.cli.common import Job, assignments, model_command, number, options
+from cropdsl.cli.inspecting import show_score
 from cropdsl.targets.catalogue import FORMATS
 
 qubo_options = options(
@@ -18,7 +20,6 @@ qubo_options = options(
         "penalties",
         multiple=True,
         metavar="[RULE=]W",
-        callback=lambda _context, _option, texts: texts or None,
         help="In a BQM, replace the proven weight of one hard rule, or of all.",
     ),
     click.option("--resolution", type=float, help="In a BQM, round rows that cannot be encoded exactly to this step."),
@@ -30,13 +31,24 @@ formulation_option = click.option(
 
 def given(flags: dict[str, Any]) -> dict[str, Any]:
     """The flags that were given, as the API takes them."""
-    chosen = {name: value for name, value in flags.items() if value is not None}
+    chosen = {name: value for name, value in flags.items() if value not in (None, ())}
+    if "parameters" in chosen:
+        chosen["parameters"] = {
+            name: _typed(text) for name, text in assignments(chosen["parameters"], "--option").items()
+        }
     if "penalties" in chosen:
         texts = (text if "=" in text else f"*={text}" for text in chosen["penalties"])
         chosen["penalties"] = {
             rule: number(text, "--penalty") for rule, text in assignments(texts, "--penalty").items()
         }
     return chosen
+
+
+def _typed(text: str) -> int | float | str:
+    for kind in (int, float):
+        with contextlib.suppress(ValueError):
+            return kind(text)
+    return text
 
 
 @click.command("compile")
@@ -78,3 +90,28 @@ def _described(output: str, summary: dict[str, Any]) -> list[str]:
         f"wrote {output}\n{table(sizes, 2)}",
         table([("rule", "penalty weight", ""), *weights], 3) if weights else "",
     ]
+
+
+@click.command()
+@click.option("-o", "--output", metavar="PLAN", help="Write the plan to this file.")
+@model_command
+@click.argument("solution")
+def decode(job: Job, solution: str, output: str | None) -> int:
+    """Turn another solver's solution into a plan, and score it.
+
+    SOLUTION is a solution file of Gurobi, HiGHS or SCIP, or a dimod SampleSet as JSON, of which the best plan is taken.
+    """
+    from cropdsl.ir.evaluate import best_of, evaluate
+    from cropdsl.ir.plan import plan_of
+    from cropdsl.output.plans import write_plan
+    from cropdsl.output.text import plan_table
+    from cropdsl.targets.solutions import read_solution
+
+    model = job.model
+    if output:
+        check_output(output, [*model.inputs, solution])
+    plans = read_solution(model, solution)
+    plan = plan_of(model, plans[best_of([evaluate(model, planted) for planted in plans])])
+    if output:
+        write_plan(model, plan, output)
+    return show_score(job, plan, f"wrote {output}" if output else plan_table(plan))

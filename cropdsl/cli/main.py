@@ -7,9 +7,9 @@ import sys
 
 import click
 
-from cropdsl.cli.compiling import compile_model
+from cropdsl.cli.compiling import compile_model, decode
 from cropdsl.cli.inspecting import check, evaluate
-from cropdsl.cli.solving import solve
+from cropdsl.cli.solving import compare, solve
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110, "show_default": True})
@@ -24,5 +24,5 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")  # A console may lack the letters of a crop's name.
 
 
-for command in (check, compile_model, evaluate, solve):
+for command in (check, compile_model, evaluate, solve, decode, compare):
     main.add_command(command)

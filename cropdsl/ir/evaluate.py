@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,8 +35,18 @@ class Evaluation:
     terms: dict[str, float]
     violations: tuple[Violation, ...]
 
+    @property
+    def breaches(self) -> int:
+        """The crops too many or too few, plus one for each other breach of a hard rule."""
+        return sum(int(v.amount) if v.rule == PLANT else 1 for v in self.violations if v.hard)
+
     def as_dict(self) -> dict[str, Any]:
         return {**vars(self), "violations": [violation.as_dict() for violation in self.violations]}
+
+
+def best_of(scores: Sequence[Evaluation]) -> int:
+    """The position of the best feasible plan, or else of the one with the fewest breaches."""
+    return max(range(len(scores)), key=lambda k: (-scores[k].breaches, scores[k].objective))
 
 
 class _Occurrences:

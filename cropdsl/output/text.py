@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
 
 from cropdsl.base.diagnostics import printable
 from cropdsl.ir.evaluate import Violation
@@ -76,3 +77,40 @@ def violation_lines(violations: Sequence[Violation]) -> list[str]:
         elif shown[violation.rule] == _MOST_VIOLATIONS + 1:
             lines.append(f"  ... and {total[violation.rule] - _MOST_VIOLATIONS:,} more for {violation.rule}")
     return lines
+
+
+def details_table(details: Mapping[str, Any]) -> str:
+    """A solver's own figures, one to a line."""
+
+    def shown(name: str, value: object) -> str:
+        if isinstance(value, float):
+            return f"{value:.1%}" if name.endswith("_share") else figure(value)
+        return "-" if value is None else f"{value:,}" if isinstance(value, int) else str(value)
+
+    simple = {name: value for name, value in details.items() if not isinstance(value, dict | list)}
+    return table(((name.replace("_", " "), shown(name, value)) for name, value in simple.items()), 2)
+
+
+def comparison_table(comparison: Mapping[str, Any]) -> list[str]:
+    columns: dict[str, Callable[[float], str]] = {
+        "objective": figure,
+        "gap": percent,
+        "quality": "{:.4f}".format,
+        "proven_gap": percent,
+        "violations": "{:.3g}".format,
+        "seconds": "{:.2f}".format,
+    }
+
+    def cell(row: Mapping[str, Any], column: str) -> str:
+        show, spread = columns[column], row[column]
+        return "-" if spread is None else show(spread["mean"]) + f" ± {show(spread['sd'])}" * (row["runs"] > 1)
+
+    header = ["solver", "plans", *(name.replace("_", " ") for name in columns)]
+    rows = [
+        [row["solver"], "failed" if row["error"] else f"{row['feasible_runs']}/{row['runs']}"]
+        + [cell(row, column) for column in columns]
+        for row in comparison["solvers"]
+    ]
+    kind = "proven optimal" if comparison["reference_is_optimal"] else "not proven optimal"
+    note = f"gap and quality are against the best plan, {figure(comparison['reference'])} ({kind})"
+    return [table([header, *rows]), f"{note}; violations are counted before any repair"]

@@ -3,4 +3,10 @@
 SOLVERS = {
     "auto": "cropdsl.solvers.highs",
     "highs": "cropdsl.solvers.highs",
+    "gurobi": "cropdsl.solvers.gurobi",
+    "anneal": "cropdsl.solvers.anneal",
+    "qpu": "cropdsl.solvers.qpu",
 }
+
+# What a solver needs beyond the core packages: (module, extra).
+NEEDS = {"gurobi": ("gurobipy", "gurobi"), "qpu": ("dwave.system", "dwave")}

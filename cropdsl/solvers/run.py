@@ -52,6 +52,10 @@ class Run:
     def within(self, seconds: float) -> Run:
         return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))
 
+    def at_least(self, seconds: float) -> Run:
+        """Time to finish a step without which there is no plan, even after the limit or an interruption."""
+        return self if self.remaining >= seconds else Run(time.monotonic() + seconds, self.gap, self.seed)
+
     def part(self, seconds: float, gap: float, start: Array | None = None) -> Run:
         """A silent run for a sub-problem."""
         return replace(self.within(seconds), gap=gap, start=start, report=lambda _: None)
@@ -63,10 +67,11 @@ class Run:
 
 @dataclass
 class Found:
-    """A solver's best plan, if it has one, and an upper bound if it proved one."""
+    """A solver's best plan, and an upper bound if it proved one. `solver` replaces the name that was asked for."""
 
     planted: Array | None = None
     bound: float | None = None
     details: dict[str, Any] = field(default_factory=dict)
     diagnostics: list[Diagnostic] = field(default_factory=list)
     stopped: str | None = None
+    solver: str | None = None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import importlib
 import inspect
 import math
@@ -15,10 +16,11 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from cropdsl.base.diagnostics import Diagnostic, InfeasibleError, InputError, did_you_mean, listing, quoted, warning
-from cropdsl.ir.evaluate import Violation, evaluate
+from cropdsl.base.extras import need
+from cropdsl.ir.evaluate import Violation, best_of, evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, plan_of, planted_in
-from cropdsl.solvers.catalogue import SOLVERS
+from cropdsl.solvers.catalogue import NEEDS, SOLVERS
 from cropdsl.solvers.run import Found, Interruption, Progress, Run
 
 Status = Literal["optimal", "feasible", "infeasible", "no_plan"]
@@ -54,21 +56,25 @@ class Result:
         }
 
 
-def solver_named(name: str) -> Callable[..., Found]:
-    if name not in SOLVERS:
-        raise InputError(f"there is no solver {quoted(name)}", hint=did_you_mean(name, SOLVERS))
-    function: Callable[..., Found] = importlib.import_module(SOLVERS[name]).solve
+def _function(solver: Any) -> Callable[..., Found]:
+    if hasattr(solver, "sample"):
+        return functools.partial(importlib.import_module("cropdsl.solvers.sampling").solve, sampler=solver)
+    if not isinstance(solver, str) or solver not in SOLVERS:
+        raise InputError(f"there is no solver {quoted(solver)}", hint=did_you_mean(str(solver), SOLVERS))
+    if solver in NEEDS:
+        need(*NEEDS[solver])
+    function: Callable[..., Found] = importlib.import_module(SOLVERS[solver]).solve
     return function
 
 
-def options_of(name: str) -> list[str]:
+def options_of(solver: Any) -> list[str]:
     """A solver's own options are the keyword arguments of its function."""
-    return [p.name for p in inspect.signature(solver_named(name)).parameters.values() if p.kind is p.KEYWORD_ONLY]
+    return [p.name for p in inspect.signature(_function(solver)).parameters.values() if p.kind is p.KEYWORD_ONLY]
 
 
 def solve(
     model: Model,
-    solver: str = "auto",
+    solver: str | Any = "auto",
     *,
     time_limit: float | None = None,
     gap: float = 1e-4,
@@ -77,24 +83,30 @@ def solve(
     progress: Callable[[Progress], None] | None = None,
     **options: Any,
 ) -> Result:
-    """Find a plan. Ctrl-C or the time limit, in seconds, returns the best one so far."""
-    began = time.monotonic()
+    """Find a plan with a solver by name, or with any dimod sampler.
+
+    Ctrl-C or the time limit, in seconds, returns the best plan so far. `start` is a feasible plan to begin from.
+    """
+    began, label = time.monotonic(), solver if isinstance(solver, str) else type(solver).__name__
     for name, value in (("time limit", time_limit or 0), ("gap", gap), ("seed", seed)):
         if not (isinstance(value, numbers.Integral if name == "seed" else numbers.Real) and float(value) >= 0):
             raise InputError(f"the {name} must be a {'whole ' * (name == 'seed')}number of at least 0, not {value}")
     for name in options.keys() - set(known := options_of(solver)):
         hint = f"its options are: {listing(known, 12)}" if known else None
-        raise InputError(f"the {solver} solver has no option {quoted(name)}", hint=hint)
+        raise InputError(f"the {label} solver has no option {quoted(name)}", hint=hint)
     planted = None if start is None else planted_in(model, start)
     if planted is not None and (broken := [v.rule for v in evaluate(model, planted).violations if v.hard]):
         raise InputError(f"the plan to start from breaks {quoted(broken[0])}")
     run = Run(math.inf if time_limit is None else began + time_limit, gap, int(seed), planted, progress or Run().report)
     try:
         with _stopping_on_interrupt(run.interruption):
-            found = solver_named(solver)(model, run, **options)
+            found = _function(solver)(model, run, **options)
     except InfeasibleError as error:
-        return Result("infeasible", solver, time.monotonic() - began, diagnostics=error.diagnostics)
-    return _scored(model, solver, found, run, began)
+        return Result("infeasible", label, time.monotonic() - began, diagnostics=error.diagnostics)
+    if planted is not None:
+        plans = [planted] if found.planted is None else [found.planted, planted]
+        found.planted = plans[best_of([evaluate(model, plan) for plan in plans])]
+    return _scored(model, found.solver or label, found, run, began)
 
 
 def _scored(model: Model, solver: str, found: Found, run: Run, began: float) -> Result:

@@ -1,3 +1,3 @@
 """The file formats by name, apart from their writers so that listing them imports nothing."""
 
-FORMATS = ("bqm", "lp", "mps")
+FORMATS = ("bqm", "cqm", "lp", "mps")

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from cropdsl.base.arrays import Array
-from cropdsl.base.diagnostics import InputError, quoted
+from cropdsl.base.diagnostics import InputError, Span, quoted
 from cropdsl.ir.plan import Plan, planted_in
 from cropdsl.lower.variables import Variables
 
@@ -33,7 +33,7 @@ class Compiled:
         check_binary(values, names)
         return self._variables.problem.decode(values)
 
-    def encode(self, plan: Plan) -> dict[str, float]:
+    def encode(self, plan: Iterable[tuple[str, int, str]]) -> dict[str, float]:
         """A value for every variable, the others at their best for this plan: a warm start."""
         values = self._variables.encode(planted_in(self._variables.problem.model, plan))
         return {
@@ -42,9 +42,8 @@ class Compiled:
         }
 
 
-def check_binary(values: Array, names: list[str]) -> None:
+def check_binary(values: Array, names: list[str], spans: list[Span] | None = None) -> None:
     distance = np.minimum(np.abs(values), np.abs(np.abs(values) - 1))
     for k in np.flatnonzero(~(distance <= _INTEGRALITY))[:1]:
-        raise InputError(
-            f"{names[k]} is {values[k]:g}, but a planting is 0 or 1", hint="is this the solution of a relaxation?"
-        )
+        message = f"{names[k]} is {values[k]:g}, but a planting is 0 or 1"
+        raise InputError(message, spans[k] if spans else None, "is this the solution of a relaxation?")

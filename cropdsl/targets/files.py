@@ -28,8 +28,8 @@ def write_model(
         raise InputError(f"there is no format {quoted(to)}", hint=did_you_mean(to, FORMATS))
     if to != "bqm" and (penalties is not None or resolution is not None):
         raise InputError(f"penalties and a resolution apply to bqm, not to {to}")
-    if to == "bqm" and formulation == "linear":
-        raise InputError("a bqm is quadratic; the linear formulation applies to the other formats")
+    if to in ("bqm", "cqm") and formulation == "linear":
+        raise InputError(f"a {to} is quadratic; the linear formulation applies to lp and mps")
     problem = presolve(model)
     if to == "bqm":
         from cropdsl.targets.bqm import CompiledBqm, coefficient_range, write_bqm
@@ -43,6 +43,17 @@ def write_model(
             "coefficient_range": coefficient_range(compiled.bqm),
             "weights": {rule: vars(weight) for rule, weight in compiled.weights.items()},
         }, compiled.warnings
+    if to == "cqm":
+        from cropdsl.targets.cqm import CompiledCqm, write_cqm
+
+        cqm = CompiledCqm(problem).cqm
+        write_cqm(cqm, file)
+        return {
+            "variables": len(cqm.variables),
+            "plantings": len(problem.plantings),
+            "rows": len(cqm.constraints),
+            "products": cqm.objective.num_interactions,
+        }, tuple(soft_plant_warnings(problem))
 
     from cropdsl.lower.mip.lowering import lower_mip
     from cropdsl.targets.lp import write_lp

@@ -1,0 +1,65 @@
+"""Simulated annealing of the BQM, on this computer."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from dwave.samplers import SimulatedAnnealingSampler
+
+from cropdsl.ir.model import Model
+from cropdsl.lower.qubo.lowering import Penalties
+from cropdsl.solvers.run import Found, Progress, Run
+from cropdsl.solvers.sampling import check_counts, solve_by_sampling
+
+# About how many variables the annealer visits in a second; it cannot be stopped within a read.
+_VISITS_PER_SECOND = 1e7
+
+
+@dataclass(frozen=True)
+class Annealer:
+    reads: int
+    sweeps: int
+
+    def __call__(self, bqm: Any, run: Run) -> tuple[Any, dict[str, Any]]:
+        done = itertools.count(1)
+
+        def after_read() -> bool:
+            run.report(Progress("annealing", done=next(done), total=self.reads))
+            return run.over
+
+        sweeps = max(1, int(min(self.sweeps, max(10, run.remaining * _VISITS_PER_SECOND / bqm.num_variables))))
+        samples = SimulatedAnnealingSampler().sample(
+            bqm,
+            beta_range=_inverse_temperatures(bqm),
+            num_reads=self.reads,
+            num_sweeps=sweeps,
+            seed=run.seed % 2**31,
+            interrupt_function=after_read,
+        )
+        return samples, {"sweeps": sweeps}
+
+
+def _inverse_temperatures(bqm: Any) -> tuple[float, float]:
+    """From the largest bias down to a fraction of the usual small one; the default would chase the very smallest."""
+    linear, (_, _, quadratic), _ = bqm.to_numpy_vectors(sort_labels=False)
+    sizes = np.abs(np.concatenate([linear, quadratic[:: 1 + len(quadratic) // 100_000]]))
+    sizes = sizes[sizes > 0] if sizes.any() else np.ones(1)
+    return 2 / sizes.max(), 10 / np.quantile(sizes, 0.05)
+
+
+def solve(
+    model: Model,
+    run: Run,
+    *,
+    reads: int = 100,
+    sweeps: int = 1000,
+    penalties: Penalties = None,
+    resolution: float | None = None,
+    repair: bool = True,
+) -> Found:
+    check_counts(reads=reads, sweeps=sweeps)
+    model.limits.reserve(reads * model.size, 4, "this many reads")
+    return solve_by_sampling(model, run, Annealer(reads, sweeps), penalties, resolution, repair)

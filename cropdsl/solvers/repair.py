@@ -1,0 +1,28 @@
+"""The feasible plan that is nearest to a given one."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from cropdsl.base.arrays import Array
+from cropdsl.ir.model import Model, Rule
+from cropdsl.passes.presolve import presolve
+from cropdsl.solvers.highs import solve_problem
+from cropdsl.solvers.run import Run
+
+_NEAR_ENOUGH = 0.02
+
+
+def nearest_feasible(model: Model, planted: Array, run: Run) -> Array | None:
+    """Change few plantings; what a planting earns by itself only breaks ties. None if the time runs out."""
+    own = sum((model.atom_values(term)[: model.size] for term in model.terms), np.zeros(model.size))
+    closeness = np.where(planted, 1.0, -1.0) + 0.1 * own.reshape(model.shape) / (np.abs(own).max() or 1)
+    rules_only = replace(
+        model,
+        plant=model.plant if model.plant.exclusive else replace(model.plant, soft=0.0),
+        terms=(Rule("closeness", None, closeness),),
+        requirements=tuple(rule for rule in model.requirements if rule.weight is None),
+    )
+    return solve_problem(presolve(rules_only), run.part(run.remaining, _NEAR_ENOUGH)).planted

@@ -1,0 +1,111 @@
+"""What all samplers share: a BQM goes in, and the samples are decoded and scored."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cropdsl.base.arrays import Array
+from cropdsl.base.diagnostics import CropError, InputError, counted, warning
+from cropdsl.ir.evaluate import best_of, evaluate
+from cropdsl.ir.model import Model
+from cropdsl.lower.qubo.lowering import Penalties, lower_qubo
+from cropdsl.passes.presolve import presolve
+from cropdsl.passes.problem import Problem
+from cropdsl.solvers.repair import nearest_feasible
+from cropdsl.solvers.run import Found, Progress, Run
+from cropdsl.targets.bqm import build_bqm
+
+Draw = Callable[[Any, Run], tuple[Any, dict[str, Any]]]
+"""Samples a BQM; returns a dimod SampleSet and the figures to report."""
+
+_SECONDS_TO_REPAIR = 2.0
+
+
+@dataclass(frozen=True)
+class AnySampler:
+    """A `Draw` for any dimod sampler. It is given the seed and the reads only if it takes them."""
+
+    sampler: Any
+    reads: int | None = None
+    parameters: Mapping[str, Any] | None = None
+
+    def __call__(self, bqm: Any, run: Run) -> tuple[Any, dict[str, Any]]:
+        offered = {"seed": run.seed % 2**31, "num_reads": self.reads}
+        taken = getattr(self.sampler, "parameters", {})
+        given = {name: value for name, value in offered.items() if name in taken and value is not None}
+        try:
+            samples = self.sampler.sample(bqm, **{**given, **(self.parameters or {})})
+            samples.resolve()
+        except Exception as error:  # Someone else's code, with errors of its own.
+            raise CropError(f"{type(self.sampler).__name__} failed: {error}") from error
+        return samples, {}
+
+
+def check_counts(**counts: object) -> None:
+    for name, count in counts.items():
+        if count is not None and not (isinstance(count, numbers.Integral) and 1 <= int(count) < 2**31):
+            raise InputError(f"{name.replace('_', ' ')} must be a whole number of at least 1, not {count}")
+
+
+def plans_in(samples: Any, problem: Problem, names: list[str]) -> tuple[Iterable[Array], Array]:
+    """The different plans in a SampleSet from the lowest energy up, and how often each was drawn."""
+    record = samples.record[np.argsort(samples.record.energy, kind="stable")]
+    chosen = record.sample[:, [samples.variables.index(name) for name in names[: len(problem.plantings)]]] > 0
+    drawn: dict[bytes, list[int]] = {}
+    for k, packed in enumerate(np.packbits(chosen, axis=1)):
+        drawn.setdefault(packed.tobytes(), []).append(k)
+    counts = np.array([record.num_occurrences[rows].sum() for rows in drawn.values()])
+    return (problem.decode(chosen[rows[0]]).planted for rows in drawn.values()), counts
+
+
+def solve_by_sampling(
+    model: Model, run: Run, draw: Draw, penalties: Penalties, resolution: float | None, repair: bool
+) -> Found:
+    run.report(Progress("building the BQM"))
+    problem = presolve(model)
+    qubo = lower_qubo(problem, penalties, resolution)
+    if not len(problem.plantings):
+        return Found(problem.allowed, diagnostics=list(qubo.warnings))
+    samples, details = draw(build_bqm(qubo, qubo.variables.names), run)
+    decoded, counts = plans_in(samples, problem, qubo.variables.names)
+    plans = list(decoded)
+    if not plans:
+        return Found(run.start, details=details, diagnostics=list(qubo.warnings))
+    scores = [evaluate(model, planted) for planted in plans]
+    best = best_of(scores)
+    found = Found(plans[best], details=details, diagnostics=list(qubo.warnings))
+    found.details |= {
+        "samples": int(counts.sum()),
+        "feasible_share": float(counts @ [score.feasible for score in scores] / counts.sum()),
+        "violations_before_repair": scores[best].breaches,
+        "repaired_slots": 0,
+    }
+    if not scores[best].feasible and repair:
+        run.report(Progress("repairing the best sample"))
+        mended = nearest_feasible(model, plans[best], run.at_least(_SECONDS_TO_REPAIR))
+        if mended is not None:
+            changed = int((mended != plans[best]).any(2).sum())
+            found.planted, found.details["repaired_slots"] = mended, changed
+            message = f"no sample was feasible; HiGHS repaired the best one by changing {counted(changed, 'slot')}"
+            found.diagnostics.append(warning(message))
+    return found
+
+
+def solve(
+    model: Model,
+    run: Run,
+    *,
+    sampler: Any,
+    reads: int | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    penalties: Penalties = None,
+    resolution: float | None = None,
+    repair: bool = True,
+) -> Found:
+    check_counts(reads=reads)
+    return solve_by_sampling(model, run, AnySampler(sampler, reads, parameters), penalties, resolution, repair)

@@ -1,0 +1,74 @@
+"""gurobipy models, built through the matrix API."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from cropdsl.base.arrays import offsets
+from cropdsl.base.diagnostics import CropError, DependencyError, InputError
+from cropdsl.base.extras import need
+from cropdsl.ir.plan import Plan
+from cropdsl.lower.mip.program import Mip
+from cropdsl.targets.compiled import Compiled
+
+_NO_LICENCE, _TOO_LARGE = 10009, 10010
+
+
+@contextmanager
+def using_gurobi() -> Iterator[Any]:
+    """The gurobipy module, with its errors turned into ours."""
+    gurobipy = need("gurobipy", "gurobi")
+    try:
+        yield gurobipy
+    except gurobipy.GurobiError as error:
+        hint = "use --solver highs, which is free and has no size limit"
+        if error.errno == _TOO_LARGE:
+            message = "this model is too large for the licence that comes with gurobipy"
+            raise DependencyError(f"{message} (2,000 variables or rows; 200 if quadratic)", hint=hint) from error
+        kind = DependencyError if error.errno == _NO_LICENCE else CropError
+        raise kind(f"Gurobi says: {error}", hint=hint) from error
+
+
+class CompiledGurobi(Compiled):
+    """`model` is the `gurobipy.Model`. It maximises, and has the names of the LP file."""
+
+    def __init__(self, mip: Mip, env: Any = None) -> None:
+        super().__init__(mip.variables)
+        with using_gurobi() as gurobipy:
+            self.model: Any = gurobipy.Model("cropdsl", env or gurobipy.Env(params={"OutputFlag": 0}))
+            kinds = np.where(mip.binary, "B", "C")
+            self._x = self.model.addMVar(len(kinds), ub=mip.upper, vtype=kinds, name=mip.variables.names or "")
+            self.model.update()
+            products = mip.products if mip.products.nnz else None
+            self.model.setMObjective(products, mip.objective, mip.constant, sense=gurobipy.GRB.MAXIMIZE)
+            self._add_rows(mip, gurobipy)
+            self.model.update()
+
+    def _add_rows(self, mip: Mip, gurobipy: Any) -> None:
+        products, names = mip.row_products, np.array(mip.row_names, object)
+        start = offsets(products.row, len(names))
+        linear = np.diff(start) == 0
+        if linear.any():
+            matrix = mip.matrix if linear.all() else mip.matrix[linear]
+            self.model.addMConstr(matrix, self._x, mip.sense[linear], mip.limit[linear], names[linear].tolist())
+        x = np.array(self._x.tolist() if len(products.row) else [], object)
+        for row in np.flatnonzero(~linear):
+            own, more = slice(*mip.matrix.indptr[row : row + 2]), slice(*start[row : row + 2])
+            side = gurobipy.QuadExpr()
+            side.addTerms(mip.matrix.data[own].tolist(), x[mip.matrix.indices[own]].tolist())
+            side.addTerms(
+                *(v.tolist() for v in (products.value[more], x[products.first[more]], x[products.second[more]]))
+            )
+            self.model.addQConstr(side, str(mip.sense[row]), mip.limit[row], names[row])
+
+    def decode(self, sample: Mapping[str, Any] | None = None) -> Plan:
+        """The plan in a value for each variable by name, or by default in the model's own solution."""
+        if sample is not None:
+            return super().decode(sample)
+        if not self.model.SolCount:
+            raise InputError("the Gurobi model has no solution to decode", hint="call optimize() first")
+        return self._variables.problem.decode(self._x.X)

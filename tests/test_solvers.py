@@ -1,0 +1,111 @@
+"""What is particular to Gurobi, the annealer and the QPU, and their comparison."""
+
+import sys
+
+import dimod
+import pytest
+from dwave.samplers import TabuSampler
+from dwave.system.testing import MockDWaveSampler
+from helpers import BASE, close, example, run, run_json
+
+import cropdsl
+
+SMALL = "models/rotation-5x6/model.crop"
+BEST = 56.1389
+
+
+@pytest.fixture(scope="module")
+def pegasus():
+    return MockDWaveSampler(topology_type="pegasus", topology_shape=[16], parameter_warnings=False)
+
+
+def test_the_gurobi_preset_and_parameters_are_applied(folder):
+    flags = ("--solver", "gurobi", "--preset", "report", "--formulation", "quadratic", "--option", "MIPGap=0")
+    answer = run_json("solve", SMALL, *flags)
+    assert answer["objective"] == pytest.approx(BEST, abs=1e-4)
+    assert {"MIPFocus": 1, "Cuts": 2, "TimeLimit": 100, "MIPGap": 0}.items() <= answer["details"]["parameters"].items()
+
+
+@pytest.mark.parametrize(("option", "words"), [("MIPFokus=1", '"MIPFocus"'), ("MIPFocus=9", "from 0 to 3")])
+def test_a_wrong_gurobi_parameter_is_refused(folder, option, words):
+    assert words in run("solve", SMALL, "--solver", "gurobi", "--option", option, status=2).stderr
+
+
+def test_the_licence_limit_points_to_highs(folder):
+    model = "models/rotation-100x27/model.crop"
+    assert "--solver highs" in run("solve", model, "--solver", "gurobi", "--formulation", "quadratic", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("solver", "module", "extra"), [("gurobi", "gurobipy", "gurobi"), ("qpu", "dwave.system", "dwave")]
+)
+def test_a_missing_extra_gets_the_install_command(folder, monkeypatch, solver, module, extra):
+    monkeypatch.setitem(sys.modules, module, None)
+    assert f'pip install ".[{extra}]"' in run("solve", SMALL, "--solver", solver, status=2).stderr
+    assert f'pip install ".[{extra}]"' in run("compare", SMALL, "--solvers", f"highs,{solver}", status=2).stderr
+
+
+def test_the_annealer_proves_nothing_and_repeats_with_its_seed():
+    first, second = (cropdsl.solve(example("rotation-5x6"), "anneal", seed=3) for _ in range(2))
+    assert (first.status, first.bound, first.plan) == ("feasible", None, second.plan)
+    assert first.objective > 0.95 * BEST
+    assert (first.details["samples"], first.details["repaired_slots"]) == (100, 0)
+    assert 0.5 < first.details["feasible_share"] <= 1
+
+
+def test_a_repair_is_said_and_can_be_refused(folder):
+    flags = ("--solver", "anneal", "--penalty", "0.1", "--reads", 5)
+    repaired = run_json("solve", SMALL, *flags)
+    assert (repaired["status"], repaired["details"]["feasible_share"]) == ("feasible", 0)
+    assert any("repaired" in d["message"] for d in repaired["diagnostics"])
+    assert run_json("solve", SMALL, *flags, "--no-repair", status=1)["plan"] is None
+
+
+def test_any_dimod_sampler_goes_by_its_own_name():
+    result = cropdsl.solve(example("rotation-5x6"), TabuSampler(), reads=2)
+    assert (result.solver, result.status, result.details["samples"]) == ("TabuSampler", "feasible", 2)
+    with pytest.raises(cropdsl.CropError, match="ExactSolver failed"):
+        cropdsl.solve(example("rotation-5x6"), dimod.ExactSolver())
+
+
+def test_a_pegasus_embedding_is_reported_and_a_stand_in_is_not_called_a_qpu(pegasus, monkeypatch):
+    calls, sample = [], pegasus.sample
+    monkeypatch.setattr(pegasus, "sample", lambda bqm, **options: calls.append(options) or sample(bqm, **options))
+    model = cropdsl.loads(BASE + "benefit v per succession where previous != crop = crop.worth")
+    result = cropdsl.solve(model, "qpu", sampler=pegasus)
+    assert (calls[0]["num_reads"], calls[0]["annealing_time"]) == (100, 20)
+    assert (result.solver, result.details["qpu_seconds"]) == ("MockDWaveSampler (simulated, not a QPU)", None)
+    assert result.details["qubits"] == close(18 * result.details["mean_chain"])
+    assert result.details["longest_chain"] >= 1
+    assert 0 <= result.details["chain_break_share"] <= 1
+
+
+def test_the_time_that_a_qpu_states_is_reported(pegasus, monkeypatch):
+    monkeypatch.setattr("dwave.system.DWaveSampler", MockDWaveSampler)
+    result = cropdsl.solve(cropdsl.loads(BASE), "qpu", sampler=pegasus)
+    assert result.solver == "qpu"
+    assert result.details["qpu_seconds"] > 0
+
+
+def test_a_model_too_large_to_embed_is_refused_without_a_search(pegasus, monkeypatch):
+    monkeypatch.setattr("minorminer.find_embedding", None)
+    with pytest.raises(cropdsl.UnsupportedError, match=r"(?s)too many to embed.*hierarchical"):
+        cropdsl.solve(example("rotation-100x27"), "qpu", sampler=pegasus)
+
+
+def test_without_a_token_no_connection_is_tried(folder, monkeypatch):
+    (folder / "dwave.conf").write_text("")
+    monkeypatch.setenv("DWAVE_CONFIG_FILE", str(folder / "dwave.conf"))
+    monkeypatch.delenv("DWAVE_API_TOKEN", raising=False)
+    monkeypatch.setattr("dwave.system.DWaveSampler", lambda: pytest.fail("this would contact the cloud"))
+    assert "no API token" in run("solve", SMALL, "--solver", "qpu", status=2).stderr
+
+
+def test_compare_gives_mean_and_spread_against_the_best_plan(folder):
+    answer = run_json("compare", SMALL, "--solvers", "highs,anneal", "--runs", 3, "--reads", 2, "--sweeps", 20)
+    highs, anneal = answer["solvers"]
+    assert (answer["reference_is_optimal"], highs["quality"]["mean"], highs["gap"]["max"]) == (True, close(1), close(0))
+    assert anneal["quality"]["mean"] == close(anneal["objective"]["mean"] / answer["reference"])
+    assert (anneal["runs"], anneal["proven_gap"]) == (3, None)
+    assert anneal["objective"]["sd"] > 0
+    assert "±" in run("compare", SMALL, "--solvers", "highs", "--runs", 2).stdout
