@@ -1,15 +1,14 @@
 """How long the rotation benchmark takes to build, beside hand-written peers: python benchmarks/build.py
 
-Each figure comes from its own process: the best of a few builds after one small one, and the peak memory of the
-first, above what the process held before it.
+Each build runs in a new process, after one tiny build that loads the libraries. The best of up to five counts.
 """
 
 import argparse
-import gc
 import json
 import resource
 import subprocess
 import sys
+import tempfile
 import time
 
 import peers
@@ -17,13 +16,36 @@ from instance import instance, load
 
 import cropdsl
 from cropdsl.output.text import table
+from cropdsl.targets.files import write_model
+
+
+def write_lp(data):
+    with open("model.lp", "wb") as file:
+        write_model(load(data.files), "lp", file, "quadratic")
+
 
 BUILDERS = {
     "cropdsl BQM": lambda data: cropdsl.to_bqm(load(data.files)),
     "NumPy floor": peers.numpy_floor,
+    "dimod loops": peers.dimod_loops,
+    "PyQUBO": peers.pyqubo_expression,
+    "Amplify": peers.amplify_arrays,
+    "cropdsl gurobipy": lambda data: cropdsl.to_gurobi(load(data.files), formulation="quadratic"),
+    "gurobipy matrix API": peers.gurobi_matrix,
+    "gurobipy quicksum": peers.gurobi_quicksum,
+    "cropdsl LP file": write_lp,
+    "Gurobi's LP writer": lambda model: model.write("model.lp"),
 }
-SLOW = set()
-RATIOS = [("cropdsl BQM", "NumPy floor", "at most 1.5")]
+# Not timed: Gurobi's writer is handed the finished model, while ours starts from text.
+PREPARED = {"Gurobi's LP writer": lambda data: BUILDERS["cropdsl gurobipy"](data).model}
+SLOW = {"dimod loops", "PyQUBO", "Amplify", "gurobipy quicksum"}
+RATIOS = [
+    ("cropdsl BQM", "NumPy floor", "at most 1.5"),
+    ("PyQUBO", "cropdsl BQM", "at least 40"),
+    ("dimod loops", "cropdsl BQM", "at least 7"),
+    ("gurobipy quicksum", "cropdsl gurobipy", "at least 15"),
+    ("cropdsl LP file", "Gurobi's LP writer", "at most 1"),
+]
 
 
 def peak_megabytes():
@@ -31,25 +53,26 @@ def peak_megabytes():
 
 
 def measure(name, farms):
-    build, times, peaks = BUILDERS[name], [], []
-    build(instance(5))
-    data, before = instance(farms), peak_megabytes()
-    while len(times) < 2 or (len(times) < 9 and sum(times) < 6):
-        gc.collect()
-        began = time.perf_counter()
-        built = build(data)
-        times.append(time.perf_counter() - began)
-        peaks.append(peak_megabytes())
-        del built
-    return {"seconds": min(times), "added": peaks[0] - before, "peak": peaks[0]}
+    build, prepare = BUILDERS[name], PREPARED.get(name, lambda data: data)
+    build(prepare(instance(5)))
+    data = prepare(instance(farms))
+    before, began = peak_megabytes(), time.perf_counter()
+    built = build(data)
+    seconds, peak = time.perf_counter() - began, peak_megabytes()
+    del built  # Only now, so that freeing it is not timed.
+    return {"seconds": seconds, "added": peak - before, "peak": peak}
 
 
 def in_own_process(name, farms):
-    done = subprocess.run([sys.executable, __file__, "--one", name, "--farms", str(farms)], capture_output=True)
-    if done.returncode:
-        print(f"{name} failed at {farms} farms: {done.stderr.decode().strip()[-200:]}", file=sys.stderr)
-        return None
-    return json.loads(done.stdout.splitlines()[-1])
+    results, command = [], [sys.executable, __file__, "--one", name, "--farms", str(farms)]
+    while len(results) < 5 and sum(result["seconds"] for result in results) < 25:
+        with tempfile.TemporaryDirectory() as folder:
+            done = subprocess.run(command, capture_output=True, text=True, cwd=folder)
+        if done.returncode:
+            print(f"{name} failed at {farms} farms: {done.stderr.strip()[-200:]}", file=sys.stderr)
+            return None
+        results.append(json.loads(done.stdout.splitlines()[-1]))
+    return min(results, key=lambda result: result["seconds"])
 
 
 def main():

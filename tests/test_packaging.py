@@ -44,5 +44,5 @@ def test_an_installed_copy_runs_on_its_own(tmp_path, way):
 
 def test_the_all_extra_has_every_other():
     extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["optional-dependencies"]
-    for name in extras.keys() - {"all", "test", "lint"}:
+    for name in extras.keys() - {"all", "test", "benchmark", "lint"}:
         assert f"cropdsl[{name}]" in extras["all"]

@@ -1,0 +1,40 @@
+"""The hand-written peers build the same model as the compiler, so that timing them is fair."""
+
+import importlib.util
+
+import peers
+import pytest
+from helpers import close
+from instance import instance, load
+
+import cropdsl
+
+
+@pytest.fixture(scope="module")
+def data():
+    return instance(4, crops=3)
+
+
+@pytest.mark.parametrize("peer", [peers.numpy_floor, peers.dimod_loops, peers.pyqubo_expression])
+def test_a_peer_builds_the_same_bqm(data, peer):
+    if peer is peers.pyqubo_expression:
+        pytest.importorskip("pyqubo")
+    ours, theirs = cropdsl.to_bqm(load(data.files), penalties=data.weight).bqm, peer(data)
+    if peer is peers.numpy_floor:
+        theirs.relabel_variables(dict(enumerate(ours.variables)))
+    assert theirs.is_almost_equal(ours)
+
+
+@pytest.mark.skipif(not importlib.util.find_spec("amplify"), reason="Amplify comes only with the benchmark extra")
+def test_amplify_builds_the_same_coefficients(data):
+    ours = cropdsl.to_bqm(load(data.files), penalties=data.weight).bqm
+    biases = [ours.offset, *ours.linear.values(), *ours.quadratic.values()]
+    assert sorted(peers.amplify_arrays(data).as_dict().values()) == close(sorted(biases))
+
+
+@pytest.mark.parametrize("peer", [peers.gurobi_quicksum, peers.gurobi_matrix])
+def test_a_gurobi_peer_has_the_same_optimum(data, peer):
+    model = peer(data)
+    model.Params.MIPGap = 0
+    model.optimize()
+    assert model.ObjVal == close(cropdsl.solve(load(data.files), "highs", gap=0).objective)
