@@ -1,10 +1,11 @@
 """How long the rotation benchmark takes to build, beside hand-written peers: python benchmarks/build.py
 
-Each build runs in a new process, after one tiny build that loads the libraries. The best of up to five counts.
+Each build runs in a new process, after one tiny build that loads the libraries. The best of up to seven counts.
 """
 
 import argparse
 import json
+import os
 import resource
 import subprocess
 import sys
@@ -27,6 +28,7 @@ def write_lp(data):
 BUILDERS = {
     "cropdsl BQM": lambda data: cropdsl.to_bqm(load(data.files)),
     "NumPy floor": peers.numpy_floor,
+    "NumPy with names": peers.numpy_named,
     "dimod loops": peers.dimod_loops,
     "PyQUBO": peers.pyqubo_expression,
     "Amplify": peers.amplify_arrays,
@@ -41,6 +43,7 @@ PREPARED = {"Gurobi's LP writer": lambda data: BUILDERS["cropdsl gurobipy"](data
 SLOW = {"dimod loops", "PyQUBO", "Amplify", "gurobipy quicksum"}
 RATIOS = [
     ("cropdsl BQM", "NumPy floor", "at most 1.5"),
+    ("cropdsl BQM", "NumPy with names", "at most 1.5"),
     ("PyQUBO", "cropdsl BQM", "at least 40"),
     ("dimod loops", "cropdsl BQM", "at least 7"),
     ("gurobipy quicksum", "cropdsl gurobipy", "at least 15"),
@@ -56,23 +59,31 @@ def measure(name, farms):
     build, prepare = BUILDERS[name], PREPARED.get(name, lambda data: data)
     build(prepare(instance(5)))
     data = prepare(instance(farms))
-    before, began = peak_megabytes(), time.perf_counter()
+    before, user, began = peak_megabytes(), os.times().user, time.perf_counter()
     built = build(data)
     seconds, peak = time.perf_counter() - began, peak_megabytes()
+    user = os.times().user - user
     del built  # Only now, so that freeing it is not timed.
-    return {"seconds": seconds, "added": peak - before, "peak": peak}
+    return {"seconds": seconds, "user": user, "added": peak - before, "peak": peak}
 
 
 def in_own_process(name, farms):
-    results, command = [], [sys.executable, __file__, "--one", name, "--farms", str(farms)]
-    while len(results) < 5 and sum(result["seconds"] for result in results) < 25:
-        with tempfile.TemporaryDirectory() as folder:
-            done = subprocess.run(command, capture_output=True, text=True, cwd=folder)
-        if done.returncode:
-            print(f"{name} failed at {farms} farms: {done.stderr.strip()[-200:]}", file=sys.stderr)
-            return None
-        results.append(json.loads(done.stdout.splitlines()[-1]))
-    return min(results, key=lambda result: result["seconds"])
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, __file__, "--one", name, "--farms", str(farms)]
+        done = subprocess.run(command, capture_output=True, text=True, cwd=folder)
+    if done.returncode:
+        sys.exit(f"{name} failed at {farms} farms: {done.stderr.strip()[-300:]}")
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def best_of_each(runs):
+    """The builders take turns, so that a slow spell of the machine hits them alike."""
+    results = {run: [] for run in runs}
+    for _ in range(7):
+        for run, own in results.items():
+            if sum(result["seconds"] for result in own) < 20:
+                own.append(in_own_process(*run))
+    return {run: min(own, key=lambda result: result["seconds"]) for run, own in results.items()}
 
 
 def main():
@@ -85,20 +96,21 @@ def main():
         print(json.dumps(measure(args.one, args.farms[0])))
         return
     runs = [(name, farms) for farms in args.farms for name in args.only if farms <= 1000 or name not in SLOW]
-    found = {run: result for run in runs if (result := in_own_process(*run))}
+    found = best_of_each(runs)
     rows = [
-        (name, f"{farms:,}", f"{r['seconds']:.3f}", f"{r['added']:.0f}", f"{r['peak']:.0f}")
+        (name, f"{farms:,}", f"{r['seconds']:.3f}", f"{r['user']:.2f}", f"{r['added']:.0f}", f"{r['peak']:.0f}")
         for (name, farms), r in found.items()
     ]
-    print(table([("builder", "farms", "seconds", "MB added", "MB peak"), *rows]), end="\n\n")
+    print(table([("builder", "farms", "seconds", "user CPU", "MB added", "MB peak"), *rows]), end="\n\n")
     for one, other, target in RATIOS:
         if (one, 1000) in found and (other, 1000) in found:
             ratio = found[one, 1000]["seconds"] / found[other, 1000]["seconds"]
             print(f"{one} / {other} at 1,000 farms: {ratio:.2f} (target: {target})")
     for (name, farms), small in found.items():
-        if name.startswith("cropdsl") and (large := found.get((name, 10 * farms))):
-            slower, larger = (large[what] / max(small[what], 1e-9) for what in ("seconds", "added"))
-            print(f"{name}, ten times {farms:,} farms: {slower:.1f} × time, {larger:.1f} × memory (target: at most 12)")
+        if name.startswith(("cropdsl", "NumPy")) and (large := found.get((name, 10 * farms))):
+            growth = (large[what] / max(small[what], 1e-9) for what in ("seconds", "user", "added"))
+            shown = "{:.1f} × time, {:.1f} × user CPU, {:.1f} × memory".format(*growth)
+            print(f"{name}, ten times {farms:,} farms: {shown} (target: at most 12)")
 
 
 if __name__ == "__main__":

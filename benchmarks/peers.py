@@ -4,14 +4,14 @@ The QUBOs have the couplings that cropdsl emits. For three periods, "grown at le
 1 - (s - 1 - 2z)(s - 2 - 2z)/2 over one more bit z, where s counts the plantings.
 """
 
-from itertools import combinations, product
+from itertools import chain, combinations, product
 
 import numpy as np
 from instance import ALPHA, GAMMA, GAMMA_S
 
 
-def numpy_floor(data):
-    """Broadcast arrays into dimod, with no names for the variables."""
+def numpy_floor(data, names=None):
+    """Broadcast arrays into dimod; by default with no names for the variables."""
     import dimod
 
     farms, periods, crops = data.shape
@@ -31,7 +31,14 @@ def numpy_floor(data):
     couplings = tuple(np.concatenate([block[k].ravel() for block in blocks]) for k in range(3))
     on_y = np.broadcast_to(-data.area[:, None, None] * data.score - data.weight - ALPHA, data.shape)
     linear = np.concatenate([on_y.ravel(), np.full(z.size, 5 * ALPHA)])
-    return dimod.BQM.from_numpy_vectors(linear, couplings, data.weight * farms * periods, dimod.BINARY)
+    return dimod.BQM.from_numpy_vectors(
+        linear, couplings, data.weight * farms * periods, dimod.BINARY, variable_order=names
+    )
+
+
+def numpy_named(data):
+    y, z = _names(data)
+    return numpy_floor(data, [*chain(*chain(*y)), *chain(*z)])
 
 
 def _plain(data):

@@ -15,13 +15,11 @@ def data():
     return instance(4, crops=3)
 
 
-@pytest.mark.parametrize("peer", [peers.numpy_floor, peers.dimod_loops, peers.pyqubo_expression])
+@pytest.mark.parametrize("peer", [peers.numpy_named, peers.dimod_loops, peers.pyqubo_expression])
 def test_a_peer_builds_the_same_bqm(data, peer):
     if peer is peers.pyqubo_expression:
         pytest.importorskip("pyqubo")
     ours, theirs = cropdsl.to_bqm(load(data.files), penalties=data.weight).bqm, peer(data)
-    if peer is peers.numpy_floor:
-        theirs.relabel_variables(dict(enumerate(ours.variables)))
     assert theirs.is_almost_equal(ours)
 
 

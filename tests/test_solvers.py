@@ -102,7 +102,9 @@ def test_without_a_token_no_connection_is_tried(folder, monkeypatch):
 
 
 def test_compare_gives_mean_and_spread_against_the_best_plan(folder):
-    answer = run_json("compare", SMALL, "--solvers", "highs,anneal", "--runs", 3, "--gap", 0, "--reads", 2, "--sweeps", 20)
+    answer = run_json(
+        "compare", SMALL, "--solvers", "highs,anneal", "--runs", 3, "--gap", 0, "--reads", 2, "--sweeps", 20
+    )
     highs, anneal = answer["solvers"]
     assert (answer["reference_is_optimal"], highs["quality"]["mean"], highs["gap"]["max"]) == (True, close(1), close(0))
     assert anneal["quality"]["mean"] == close(anneal["objective"]["mean"] / answer["reference"])

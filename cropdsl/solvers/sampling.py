@@ -71,7 +71,7 @@ def solve_by_sampling(
     qubo = lower_qubo(problem, penalties, resolution)
     if not len(problem.plantings):
         return Found(problem.allowed, diagnostics=list(qubo.warnings))
-    samples, details = draw(build_bqm(qubo, qubo.variables.names), run)
+    samples, details = draw(build_bqm(qubo), run)
     decoded, counts = plans_in(samples, problem, qubo.variables.names)
     plans = list(decoded)
     if not plans:

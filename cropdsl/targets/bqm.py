@@ -19,16 +19,17 @@ class CompiledBqm(Compiled):
 
     def __init__(self, qubo: Qubo) -> None:
         super().__init__(qubo.variables)
-        self.bqm: Any = build_bqm(qubo, qubo.variables.names)
+        self.bqm: Any = build_bqm(qubo)
         self.weights: Mapping[str, Weight] = qubo.weights
         self.warnings: tuple[Diagnostic, ...] = qubo.warnings
 
 
-def build_bqm(qubo: Qubo, labels: list[str] | None) -> Any:
-    linear, quadratic, offset = qubo.vectors()
-    bqm = dimod.BQM.from_numpy_vectors(linear, quadratic, offset, dimod.BINARY)
-    if labels is not None:
-        set_labels(bqm, labels)
+def build_bqm(qubo: Qubo) -> Any:
+    bqm = dimod.BQM.from_numpy_vectors(qubo.biases(), ([], [], []), qubo.offset, dimod.BINARY)
+    for first, second, value in qubo.couplings():
+        ends = (np.ascontiguousarray(end, np.int32) for end in (first, second))
+        bqm.data.add_quadratic_from_arrays(*ends, np.ascontiguousarray(value, float))
+    set_labels(bqm, qubo.variables.names)
     return bqm
 
 

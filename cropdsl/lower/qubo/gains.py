@@ -41,19 +41,22 @@ def planting_gains(problem: Problem, rows: Rows, exclusive: bool) -> Gains:
     for block in problem.blocks:
         values = np.broadcast_to(block.values, (*block.values.shape[:2], crops, crops))
         for slot, facing in zip(block.slots(periods), (values, values.swapaxes(2, 3))):
-            ordered = facing.copy()
-            ordered.sort(axis=3)
-            top = np.maximum(ordered[..., -2:] if exclusive else ordered, 0)
-            bottom = np.minimum(ordered[..., :1] if exclusive else ordered, 0).sum(3)
-            most = top[..., -1] if exclusive else top.sum(3)
             planting = (slot[..., None] * crops + np.arange(crops)).ravel()
-            for total, part in (
-                (best, most),
-                (worst, bottom),
-                (doubled, top[..., -1] + (top[..., -2] if crops > 1 else 0)),
-            ):
+            for total, part in zip((best, worst, doubled), _extremes(facing, exclusive)):
                 np.add.at(total, planting, np.broadcast_to(part, (*slot.shape, crops)).ravel())
     if not exclusive and model.plant.soft:
         best += model.plant.soft
         worst -= model.plant.soft * max(0, 2 * crops - 3)
     return Gains(*(bound.reshape(-1, crops) for bound in (best, worst, alone, doubled)))
+
+
+def _extremes(values: Array, exclusive: bool) -> tuple[Array, Array, Array]:
+    """Over the other slot's crops: the most that they can add, the least, and the most that two can."""
+    first, second, least = np.zeros((3, *values.shape[:3]))
+    for column in np.moveaxis(values, 3, 0):
+        np.maximum(second, np.minimum(first, column), out=second)
+        np.maximum(first, column, out=first)
+        np.minimum(least, column, out=least)
+    if exclusive:
+        return first, least, first + second
+    return np.maximum(values, 0).sum(3), np.minimum(values, 0).sum(3), first + second

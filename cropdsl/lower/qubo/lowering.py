@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,7 +24,7 @@ EVERY_RULE = "*"
 
 # The share of the objective that rounding in a penalty may reach.
 _PRECISION = 1e-7
-_COUPLINGS_PER_TURN = 10_000
+_COUPLINGS_PER_TURN = 30_000
 
 
 @dataclass(frozen=True)
@@ -47,24 +47,26 @@ class Qubo:
     weights: dict[str, Weight]
     warnings: tuple[Diagnostic, ...]
 
-    def vectors(self) -> tuple[Array, Pairs, float]:
-        """Linear biases, couplings (a pair may be repeated) and the offset."""
-        parts = [self.objective, *self.penalties.values()]
-        linear = [piece for part in parts for piece in part.linear]
-        quadratic = [piece for part in parts for piece in part.quadratic]
-        biases = totals(joined(v for v, _ in linear), joined((bias for _, bias in linear), float), self.variables.count)
-        # Each piece runs through the farms in order. Dealing them out in turn keeps a farm's couplings together,
-        # so that whoever inserts them stays in the processor's cache.
-        turns = 1 + sum(len(piece[0]) for piece in quadratic) // _COUPLINGS_PER_TURN
-        dealt = [
-            (piece, slice(len(piece[0]) * turn // turns, len(piece[0]) * (turn + 1) // turns))
-            for turn in range(turns)
-            for piece in quadratic
-        ]
-        first, second, value = (
-            joined((piece[k][part] for piece, part in dealt), t) for k, t in enumerate((np.int32, np.int32, float))
-        )
-        return biases, (first, second, value), sum(part.offset for part in parts)
+    @property
+    def offset(self) -> float:
+        return sum(part.offset for part in (self.objective, *self.penalties.values()))
+
+    def biases(self) -> Array:
+        linear = [piece for part in (self.objective, *self.penalties.values()) for piece in part.linear]
+        return totals(joined(v for v, _ in linear), joined((bias for _, bias in linear), float), self.variables.count)
+
+    def couplings(self) -> Iterator[Pairs]:
+        """In batches; a pair may come up again.
+
+        Each piece runs through the farms in order. Dealing them out in turn keeps a farm's couplings together,
+        so that whoever inserts them stays in the processor's cache.
+        """
+        pieces = [piece for part in (*self.penalties.values(), self.objective) for piece in part.quadratic]
+        turns = 1 + sum(len(piece[0]) for piece in pieces) // _COUPLINGS_PER_TURN
+        for turn in range(turns):
+            for first, second, value in pieces:
+                part = slice(len(value) * turn // turns, len(value) * (turn + 1) // turns)
+                yield first[part], second[part], value[part]
 
 
 def lower_qubo(problem: Problem, penalties: Penalties = None, resolution: float | None = None) -> Qubo:
@@ -157,7 +159,9 @@ class _Lowering:
         for first, second, value in problem.pairs():
             if len(problem.plantings) < size:
                 first, second = problem.variable[first], problem.variable[second]
-            self.objective.add_quadratic(first, second, -value)
+            self.objective.add_quadratic(
+                first, second, np.negative(value, out=value if value.flags.writeable else None)
+            )
         atoms = np.flatnonzero(problem.values[size:]) + size
         gain = problem.values[atoms]
         add_grown(
