@@ -18,6 +18,7 @@ from cropdsl.base.limits import Limits
 
 if TYPE_CHECKING:
     from cropdsl.api import evaluate, load, loads, to_bqm, to_cqm, to_gurobi, to_pyqubo
+    from cropdsl.clusters.decomposition import Decomposition, decompose
     from cropdsl.ir.evaluate import Evaluation, Violation
     from cropdsl.ir.model import Model
     from cropdsl.ir.plan import Plan
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "CropError",
+    "Decomposition",
     "DependencyError",
     "Diagnostic",
     "Evaluation",
@@ -40,6 +42,7 @@ __all__ = [
     "Result",
     "UnsupportedError",
     "Violation",
+    "decompose",
     "evaluate",
     "load",
     "loads",
@@ -54,6 +57,7 @@ __all__ = [
 
 # Names are imported at first use, so that `cropdsl --help` does not wait for NumPy. The rest are in `api`.
 _HOMES = {
+    "clusters.decomposition": ("Decomposition", "decompose"),
     "ir.evaluate": ("Evaluation", "Violation"),
     "ir.model": ("Model",),
     "ir.plan": ("Plan",),

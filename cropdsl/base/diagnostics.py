@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import itertools
+import numbers
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
@@ -137,3 +138,9 @@ def did_you_mean(word: str, candidates: Iterable[str]) -> str | None:
     if match := closest(word, choices):
         return f"did you mean {quoted(match)}?"
     return f"choose from {listing(choices, 10)}" if choices else None
+
+
+def check_counts(**counts: object) -> None:
+    for name, count in counts.items():
+        if count is not None and not (isinstance(count, numbers.Integral) and 1 <= int(count) < 2**31):
+            raise InputError(f"{name.replace('_', ' ')} must be a whole number of at least 1, not {count}")

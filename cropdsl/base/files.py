@@ -54,3 +54,27 @@ def atomic_write(path: StrPath, inputs: Iterable[StrPath] = ()) -> Iterator[Bina
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"cannot write this file: {error.strerror}", Span(str(path))) from error
+
+
+@contextmanager
+def atomic_folder(path: StrPath, inputs: Iterable[StrPath] = ()) -> Iterator[Path]:
+    """A folder to fill, whose files move to `path` only once they are all complete. Other files there stay."""
+    target, inputs = Path(os.path.realpath(path)), list(inputs)
+    if target.exists() and not target.is_dir():
+        raise InputError("this is a file; name a folder to write to", Span(str(path)))
+    draft = (target if target.exists() else target.parent) / f".cropdsl-{secrets.token_hex(6)}.tmp"
+    try:
+        draft.mkdir(parents=True)
+        yield draft
+        if not target.exists():
+            draft.rename(target)
+            return
+        files = sorted(draft.iterdir())
+        for file in files:
+            check_output(target / file.name, inputs)
+        for file in files:
+            os.replace(file, target / file.name)
+    except OSError as error:
+        raise InputError(f"cannot write to this folder: {error.strerror}", Span(str(path))) from error
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)

@@ -11,7 +11,6 @@ import click
 from cropdsl.base.diagnostics import InputError
 from cropdsl.base.files import atomic_write, check_output
 from cropdsl.cli.common import Job, assignments, model_command, number, options
-from cropdsl.cli.inspecting import show_score
 from cropdsl.targets.catalogue import FORMATS
 
 qubo_options = options(
@@ -23,6 +22,10 @@ qubo_options = options(
         help="In a BQM, replace the proven weight of one hard rule, or of all.",
     ),
     click.option("--resolution", type=float, help="In a BQM, round rows that cannot be encoded exactly to this step."),
+)
+cluster_options = options(
+    click.option("--cluster-size", type=click.IntRange(1), metavar="N", help="The most farms in a cluster: 5."),
+    click.option("--max-variables", type=click.IntRange(1), metavar="N", help="The most variables in a cluster."),
 )
 formulation_option = click.option(
     "--formulation", type=click.Choice(["linear", "quadratic"]), help="Linearise products (the default), or keep them."
@@ -90,28 +93,3 @@ def _described(output: str, summary: dict[str, Any]) -> list[str]:
         f"wrote {output}\n{table(sizes, 2)}",
         table([("rule", "penalty weight", ""), *weights], 3) if weights else "",
     ]
-
-
-@click.command()
-@click.option("-o", "--output", metavar="PLAN", help="Write the plan to this file.")
-@model_command
-@click.argument("solution")
-def decode(job: Job, solution: str, output: str | None) -> int:
-    """Turn another solver's solution into a plan, and score it.
-
-    SOLUTION is a solution file of Gurobi, HiGHS or SCIP, or a dimod SampleSet as JSON, of which the best plan is taken.
-    """
-    from cropdsl.ir.evaluate import best_of, evaluate
-    from cropdsl.ir.plan import plan_of
-    from cropdsl.output.plans import write_plan
-    from cropdsl.output.text import plan_table
-    from cropdsl.targets.solutions import read_solution
-
-    model = job.model
-    if output:
-        check_output(output, [*model.inputs, solution])
-    plans = read_solution(model, solution)
-    plan = plan_of(model, plans[best_of([evaluate(model, planted) for planted in plans])])
-    if output:
-        write_plan(model, plan, output)
-    return show_score(job, plan, f"wrote {output}" if output else plan_table(plan))

@@ -7,7 +7,8 @@ import sys
 
 import click
 
-from cropdsl.cli.compiling import compile_model, decode
+from cropdsl.cli.compiling import compile_model
+from cropdsl.cli.decomposing import decode, decompose
 from cropdsl.cli.inspecting import check, evaluate
 from cropdsl.cli.solving import compare, solve
 
@@ -24,5 +25,5 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")  # A console may lack the letters of a crop's name.
 
 
-for command in (check, compile_model, evaluate, solve, decode, compare):
+for command in (check, compile_model, evaluate, solve, decode, decompose, compare):
     main.add_command(command)

@@ -9,8 +9,8 @@ import click
 
 from cropdsl.base.files import check_output
 from cropdsl.cli.common import BAD_INPUT, NO_PLAN, Job, model_command, options, progress_bar
-from cropdsl.cli.compiling import formulation_option, given, qubo_options
-from cropdsl.solvers.catalogue import SOLVERS
+from cropdsl.cli.compiling import cluster_options, formulation_option, given, qubo_options
+from cropdsl.solvers.catalogue import CLUSTER_SOLVERS, SOLVERS
 
 if TYPE_CHECKING:
     from cropdsl.solvers.solve import Result
@@ -34,6 +34,12 @@ solver_options = options(
     click.option("--annealing-time", type=click.FloatRange(0), metavar="US", help="qpu: microseconds for each read."),
     click.option("--no-repair", "repair", flag_value=False, default=None, help="Samplers: do not mend samples."),
     qubo_options,
+    cluster_options,
+    click.option("--iterations", type=click.IntRange(1), metavar="N", help="hierarchical: rounds at each level: 3."),
+    click.option("--cluster-solver", type=click.Choice(CLUSTER_SOLVERS), help="hierarchical: anneal by default."),
+    click.option("--as-published", flag_value=True, default=None, help="hierarchical: the method without corrections."),
+    click.option("--workers", type=click.IntRange(1), metavar="N", help="Tasks at once; by default one for each core."),
+    click.option("--scheduler", metavar="ADDRESS", help="Run tasks on this Dask cluster."),
 )
 
 

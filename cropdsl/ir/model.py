@@ -160,6 +160,8 @@ class Model:
     warnings: tuple[Diagnostic, ...] = ()
     inputs: tuple[Path, ...] = ()
     limits: Limits = field(default_factory=Limits)
+    # For a cluster, the farms of the whole model: names in files are spelled as they are there.
+    whole_farms: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return "<Model {!r}: {} farms, {} periods, {} crops>".format(self.title, *self.shape)

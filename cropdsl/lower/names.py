@@ -33,6 +33,11 @@ def spell(names: Iterable[str | int]) -> Array:
     return np.array(spelled, object)
 
 
+@functools.lru_cache(1)
+def _spelling(names: tuple[str, ...]) -> dict[str, str]:
+    return dict(zip(names, spell(names)))
+
+
 def numbered(prefix: str, count: int, start: int = 0) -> list[str]:
     return [f"{prefix}({k})" for k in range(start + 1, start + count + 1)]
 
@@ -45,7 +50,11 @@ class Names:
 
     @functools.cached_property
     def _farms(self) -> Array:
-        return spell(self.model.farms)
+        own, whole = self.model.farms, self.model.whole_farms
+        if not whole or all(map(_PLAIN.fullmatch, own)):
+            return spell(own)
+        spelled = _spelling(whole)
+        return np.array([spelled[farm] for farm in own], object)
 
     @functools.cached_property
     def _endings(self) -> Array:

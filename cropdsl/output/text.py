@@ -88,6 +88,7 @@ def details_table(details: Mapping[str, Any]) -> str:
         return "-" if value is None else f"{value:,}" if isinstance(value, int) else str(value)
 
     simple = {name: value for name, value in details.items() if not isinstance(value, dict | list)}
+    simple |= {f"objective, {level}": value for level, value in details.get("levels", {}).items()}
     return table(((name.replace("_", " "), shown(name, value)) for name, value in simple.items()), 2)
 
 

@@ -73,17 +73,21 @@ def _all_rows(model: Model) -> Rows:
     row = joined(rule.entries.row + start for rule, start in zip(rules, np.cumsum([0, *counts])))
     first, second = joined(rule.entries.first for rule in rules), joined(rule.entries.second for rule in rules)
     value = joined((sign * rule.entries.value for rule, sign in zip(rules, signs)), float)
-    second[first == second] = -1
-    swap = (second >= 0) & (second < first)
-    first[swap], second[swap] = second[swap], first[swap]
     return Rows(
-        merged(Entries(row, first, second, value)),
+        merged(normalised(Entries(row, first, second, value))),
         joined((sign * rule.limit for rule, sign in zip(rules, signs)), float),
         joined((np.full(len(rule.limit), rule.sense == "==") for rule in rules), bool),
         joined((np.full(len(rule.limit), np.inf) if rule.weight is None else rule.weight for rule in rules), float),
         np.repeat(np.arange(len(rules)), np.array(counts, int)),
         joined(map(np.arange, counts)),
     )
+
+
+def normalised(entries: Entries) -> Entries:
+    """With the smaller planting of a product first; a planting times itself is the planting."""
+    first, second = entries.first, np.where(entries.first == entries.second, -1, entries.second)
+    swap = (second >= 0) & (second < first)
+    return Entries(entries.row, np.where(swap, second, first), np.where(swap, first, second), entries.value)
 
 
 def merged(entries: Entries) -> Entries:

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 from dwave.samplers import SimulatedAnnealingSampler
 
+from cropdsl.base.diagnostics import check_counts
 from cropdsl.ir.model import Model
 from cropdsl.lower.qubo.lowering import Penalties
 from cropdsl.solvers.run import Found, Progress, Run
-from cropdsl.solvers.sampling import check_counts, solve_by_sampling
+from cropdsl.solvers.sampling import solve_by_sampling
 
 # About how many variables the annealer visits in a second; it cannot be stopped within a read.
 _VISITS_PER_SECOND = 1e7

@@ -6,7 +6,9 @@ SOLVERS = {
     "gurobi": "cropdsl.solvers.gurobi",
     "anneal": "cropdsl.solvers.anneal",
     "qpu": "cropdsl.solvers.qpu",
+    "hierarchical": "cropdsl.solvers.hierarchical.levels",
 }
+CLUSTER_SOLVERS = ("anneal", "qpu", "highs")
 
 # What a solver needs beyond the core packages: (module, extra).
 NEEDS = {"gurobi": ("gurobipy", "gurobi"), "qpu": ("dwave.system", "dwave")}

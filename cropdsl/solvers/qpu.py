@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from cropdsl.base.diagnostics import DependencyError, UnsupportedError, counted
+from cropdsl.base.diagnostics import DependencyError, UnsupportedError, check_counts, counted
 from cropdsl.base.extras import need
 from cropdsl.ir.model import Model
 from cropdsl.lower.qubo.lowering import Penalties
 from cropdsl.solvers.run import Found, Progress, Run
-from cropdsl.solvers.sampling import AnySampler, check_counts, solve_by_sampling
+from cropdsl.solvers.sampling import AnySampler, solve_by_sampling
 
 _SECONDS_TO_EMBED = 60
+_EMBEDDING = threading.Lock()
 _TOO_LARGE = "use --solver hierarchical --cluster-solver qpu, with a smaller --cluster-size if need be"
 
 
@@ -50,8 +52,10 @@ class Qpu:
         return f"{type(self.sampler).__name__} (simulated, not a QPU)" if self.simulated else "qpu"
 
     def __call__(self, bqm: Any, run: Run) -> tuple[Any, dict[str, Any]]:
-        known = len(self.embeddings)
-        chains = self._embedding(bqm, run)
+        with _EMBEDDING:
+            known = len(self.embeddings)
+            chains = self._embedding(bqm, run)
+            made = len(self.embeddings) - known
         embedding = {bqm.variables[k]: chain for k, chain in chains.items()}
         composite = need("dwave.system", "dwave").FixedEmbeddingComposite(self.sampler, embedding)
         run.report(Progress("sampling"))
@@ -65,7 +69,7 @@ class Qpu:
             "longest_chain": max(lengths),
             "chain_break_share": float(np.average(record.chain_break_fraction, weights=record.num_occurrences)),
             "qpu_seconds": None if self.simulated else microseconds / 1e6,
-            "embeddings": len(self.embeddings) - known,
+            "embeddings": made,
         }
 
     def _embedding(self, bqm: Any, run: Run) -> dict[int, Any]:
@@ -84,7 +88,7 @@ class Qpu:
         chains: dict[int, Any] = need("minorminer", "dwave").find_embedding(
             [*zip(first.tolist(), second.tolist()), *((k, k) for k in range(count))],
             self.sampler.edgelist,
-            random_seed=run.seed,
+            random_seed=0,  # Whichever cluster comes first, its shape gets the same chains.
             timeout=max(1, min(run.remaining, _SECONDS_TO_EMBED)),
         )
         if not chains:

@@ -8,17 +8,19 @@ import numpy as np
 
 from cropdsl.base.arrays import Array
 from cropdsl.ir.model import Model, Rule
+from cropdsl.passes.aggregate import own_values
 from cropdsl.passes.presolve import presolve
 from cropdsl.solvers.highs import solve_problem
 from cropdsl.solvers.run import Run
 
+SECONDS_TO_REPAIR = 2.0
 _NEAR_ENOUGH = 0.02
 
 
 def nearest_feasible(model: Model, planted: Array, run: Run) -> Array | None:
     """Change few plantings; what a planting earns by itself only breaks ties. None if the time runs out."""
-    own = sum((model.atom_values(term)[: model.size] for term in model.terms), np.zeros(model.size))
-    closeness = np.where(planted, 1.0, -1.0) + 0.1 * own.reshape(model.shape) / (np.abs(own).max() or 1)
+    own = own_values(model)
+    closeness = np.where(planted, 1.0, -1.0) + 0.1 * own / (np.abs(own).max() or 1)
     rules_only = replace(
         model,
         plant=model.plant if model.plant.exclusive else replace(model.plant, soft=0.0),

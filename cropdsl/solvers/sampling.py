@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numbers
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,20 +9,18 @@ from typing import Any
 import numpy as np
 
 from cropdsl.base.arrays import Array
-from cropdsl.base.diagnostics import CropError, InputError, counted, warning
+from cropdsl.base.diagnostics import CropError, check_counts, counted, warning
 from cropdsl.ir.evaluate import best_of, evaluate
 from cropdsl.ir.model import Model
 from cropdsl.lower.qubo.lowering import Penalties, lower_qubo
 from cropdsl.passes.presolve import presolve
 from cropdsl.passes.problem import Problem
-from cropdsl.solvers.repair import nearest_feasible
+from cropdsl.solvers.repair import SECONDS_TO_REPAIR, nearest_feasible
 from cropdsl.solvers.run import Found, Progress, Run
 from cropdsl.targets.bqm import build_bqm
 
 Draw = Callable[[Any, Run], tuple[Any, dict[str, Any]]]
 """Samples a BQM; returns a dimod SampleSet and the figures to report."""
-
-_SECONDS_TO_REPAIR = 2.0
 
 
 @dataclass(frozen=True)
@@ -44,12 +41,6 @@ class AnySampler:
         except Exception as error:  # Someone else's code, with errors of its own.
             raise CropError(f"{type(self.sampler).__name__} failed: {error}") from error
         return samples, {}
-
-
-def check_counts(**counts: object) -> None:
-    for name, count in counts.items():
-        if count is not None and not (isinstance(count, numbers.Integral) and 1 <= int(count) < 2**31):
-            raise InputError(f"{name.replace('_', ' ')} must be a whole number of at least 1, not {count}")
 
 
 def plans_in(samples: Any, problem: Problem, names: list[str]) -> tuple[Iterable[Array], Array]:
@@ -87,7 +78,7 @@ def solve_by_sampling(
     }
     if not scores[best].feasible and repair:
         run.report(Progress("repairing the best sample"))
-        mended = nearest_feasible(model, plans[best], run.at_least(_SECONDS_TO_REPAIR))
+        mended = nearest_feasible(model, plans[best], run.at_least(SECONDS_TO_REPAIR))
         if mended is not None:
             changed = int((mended != plans[best]).any(2).sum())
             found.planted, found.details["repaired_slots"] = mended, changed

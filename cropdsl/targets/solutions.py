@@ -31,7 +31,16 @@ class SolutionReader:
         self._planting = dict(zip(Names(model).plantings(np.arange(model.size)), range(model.size)))
 
     def read(self, path: StrPath) -> tuple[Array, Array]:
-        """The plantings that the file mentions, and a row of yes/no for each solution, lowest energy first."""
+        """The farms that the file mentions, and its different plans for them, lowest energy first."""
+        plantings, rows = self._values(path)
+        _, periods, crops = self.model.shape
+        farms, farm = np.unique(plantings // (periods * crops), return_inverse=True)
+        rows = rows[np.sort(np.unique(rows, axis=0, return_index=True)[1])] if len(rows) > 1 else rows
+        plans = np.zeros((len(rows), len(farms), periods, crops), bool)
+        plans[:, farm, plantings // crops % periods, plantings % crops] = rows
+        return farms, plans
+
+    def _values(self, path: StrPath) -> tuple[Array, Array]:
         file, raw = str(path), read_bytes(Path(path), self.model.limits)
         if raw.startswith(b"\x80"):
             raise InputError("this looks like a pickle, which is not safe to open", Span(file), _FORMATS)
@@ -104,13 +113,3 @@ def _from_lines(text: str, file: str) -> Iterator[tuple[str, float, Span]]:
                 yield words[0], float(words[1]), span
             except (ValueError, IndexError) as error:
                 raise InputError(f"{quoted(words[0])} is not followed by a number", span, _FORMATS) from error
-
-
-def read_solution(model: Model, path: StrPath) -> list[Array]:
-    """The different plans in one file."""
-    plantings, rows = SolutionReader(model).read(path)
-    plans = []
-    for row in rows[np.sort(np.unique(rows, axis=0, return_index=True)[1])]:
-        plans.append(np.zeros(model.shape, bool))
-        plans[-1].flat[plantings[row]] = True
-    return plans

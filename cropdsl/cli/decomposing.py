@@ -1,0 +1,79 @@
+"""Commands that hand clusters to other solvers, and take solutions back."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from cropdsl.base.diagnostics import counted
+from cropdsl.base.files import check_output
+from cropdsl.cli.common import Job, model_command, progress_bar
+from cropdsl.cli.compiling import cluster_options, formulation_option, given, qubo_options
+from cropdsl.cli.inspecting import show_score
+from cropdsl.targets.catalogue import FORMATS
+
+
+@click.command()
+@click.option("--to", type=click.Choice(FORMATS), default="bqm", help="The format of the clusters.")
+@click.option("-o", "--output", required=True, metavar="DIR", help="The folder to write to.")
+@cluster_options
+@click.option("--aggregate", is_flag=True, help="Let the clusters choose families, not crops.")
+@click.option("--plan", metavar="PLAN", help="Fix the farms outside each cluster to this plan.")
+@formulation_option
+@qubo_options
+@model_command
+def decompose(
+    job: Job,
+    to: str,
+    output: str,
+    cluster_size: int | None,
+    max_variables: int | None,
+    aggregate: bool,
+    plan: str | None,
+    **flags: Any,
+) -> None:
+    """Write one model for each cluster of farms, and a manifest."""
+    from cropdsl.clusters.decomposition import Setting
+    from cropdsl.clusters.manifest import MANIFEST, write_clusters
+    from cropdsl.output.plans import read_plan
+
+    model = job.model
+    setting = Setting.of(model, aggregate, read_plan(model, plan) if plan else None)
+    with progress_bar(None) as show:
+        manifest, warnings = write_clusters(
+            setting, output, to, cluster_size, max_variables, given(flags), show, [*model.inputs, *filter(None, [plan])]
+        )
+    job.tell(warnings)
+    clusters = manifest["clusters"]
+    summary = (
+        f"wrote {counted(len(clusters), 'cluster')} and {MANIFEST} to {output}\n"
+        f"at most {counted(max(len(own['farms']) for own in clusters), 'farm')} and "
+        f"{counted(max(own['variables'] for own in clusters), 'variable')} each; "
+        f"{len(manifest['cut_edges']):,} of {counted(len(model.land.edges), 'edge')} cut"
+    )
+    job.answer({"output": output, **manifest}, lambda: [summary])
+
+
+@click.command()
+@click.option("-o", "--output", metavar="PLAN", help="Write the plan to this file.")
+@model_command
+@click.argument("solutions", metavar="SOLUTION...", nargs=-1, required=True)
+def decode(job: Job, solutions: tuple[str, ...], output: str | None) -> int:
+    """Turn other solvers' solutions into a plan, and score it.
+
+    A SOLUTION is a solution file of Gurobi, HiGHS or SCIP, a dimod SampleSet as JSON, or a folder made by `decompose`
+    with such a file for each cluster.
+    """
+    from cropdsl.clusters.decoding import decode_files, solution_files
+    from cropdsl.output.plans import write_plan
+    from cropdsl.output.text import plan_table
+
+    model, (manifest, files) = job.model, solution_files(solutions)
+    if output:
+        check_output(output, [*model.inputs, *files, *filter(None, [manifest])])
+    plan, warnings = decode_files(model, manifest, files)
+    job.tell(warnings)
+    if output:
+        write_plan(model, plan, output)
+    return show_score(job, plan, f"wrote {output}" if output else plan_table(plan))

@@ -1,0 +1,1 @@
+"""Clusters that users solve themselves: making them, storing them, and merging their solutions."""

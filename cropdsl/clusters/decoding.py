@@ -1,0 +1,73 @@
+"""Solution files, of a whole model or of its clusters, to one plan."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from cropdsl.base.arrays import Array
+from cropdsl.base.diagnostics import Diagnostic, InputError, Span, listing, warning
+from cropdsl.clusters.manifest import MANIFEST, Manifest, read_manifest
+from cropdsl.ir.evaluate import best_of, evaluate
+from cropdsl.ir.model import Model
+from cropdsl.ir.plan import Plan, plan_of
+from cropdsl.passes.partition import labels
+from cropdsl.passes.restrict import Surroundings
+from cropdsl.targets.solutions import SolutionReader
+
+_SOLUTIONS = (".sol", ".json")
+
+
+def solution_files(names: Sequence[str]) -> tuple[Path | None, list[Path]]:
+    """The manifest, if one is named or lies beside a cluster's solution; and the solutions."""
+    paths = [Path(name) / MANIFEST if Path(name).is_dir() else Path(name) for name in names]
+    files = [path for path in paths if path.name != MANIFEST]
+    beside = [path.with_name(MANIFEST) for path in files if path.name.startswith("cluster-")]
+    manifest = next((p for p in paths if p.name == MANIFEST), next(filter(Path.exists, beside), None))
+    if manifest and not files:
+        files = sorted(path for path in manifest.parent.glob("cluster-*") if path.suffix in _SOLUTIONS)
+    return manifest, files
+
+
+def decode_files(model: Model, manifest: Path | None, files: list[Path]) -> tuple[Plan, list[Diagnostic]]:
+    if manifest:
+        return _by_manifest(read_manifest(model, manifest), manifest, files)
+    reader, state, source = SolutionReader(model), Surroundings(model), dict[int, Path]()
+    for path in files:
+        farms, plans = reader.read(path)
+        for farm in farms.tolist():
+            if source.setdefault(farm, path) != path:
+                raise InputError(f"{source[farm]} also has a solution for {model.farms[farm]}", Span(str(path)))
+        if len(farms):
+            state.replace(farms, _best(state.restrict(farms), plans))
+    return plan_of(model, state.planted), []
+
+
+def _best(model: Model, plans: Array) -> Array:
+    return np.asarray(plans[best_of([evaluate(model, planted) for planted in plans]) if len(plans) > 1 else 0])
+
+
+def _by_manifest(manifest: Manifest, place: Path, files: list[Path]) -> tuple[Plan, list[Diagnostic]]:
+    setting, names, clusters = manifest.setting, list(manifest.clusters), list(manifest.clusters.values())
+    label = labels(clusters)
+    reader, around, parts = SolutionReader(setting.model), setting.surroundings(label), dict[int, Array]()
+    for path in files:
+        farms, plans = reader.read(path)
+        owners = np.unique(label[farms]).tolist() or [k for k, name in enumerate(names) if name == path.stem]
+        if len(owners) != 1:
+            raise InputError("this is not the solution of one cluster", Span(str(path)), "is it from an earlier run?")
+        if (owner := owners[0]) in parts:
+            raise InputError(f"this is a second solution for {names[owner]}", Span(str(path)), "name the files to use")
+        own = np.zeros((len(plans), len(clusters[owner]), *plans.shape[2:]), bool)
+        own[:, [clusters[owner].tolist().index(farm) for farm in farms]] = plans
+        parts[owner] = _best(around.restrict(clusters[owner]), own)
+    notes = manifest.warnings
+    if missing := [name for k, name in enumerate(names) if k not in parts]:
+        message = f"there is no solution for {listing(missing)}"
+        if setting.plan is None or not parts:
+            raise InputError(message, Span(str(place)), f"save it beside the manifest, as {missing[0]}.sol or .json")
+        notes.append(warning(f"{message}; the earlier plan stays there", Span(str(place))))
+    plan, more = setting.merged(clusters, [parts.get(k, around.planted[farms]) for k, farms in enumerate(clusters)])
+    return plan, notes + more

@@ -1,0 +1,104 @@
+"""A folder of cluster files with its manifest. docs/decomposition.md describes the format."""
+
+from __future__ import annotations
+
+import io
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cropdsl.base.arrays import Array
+from cropdsl.base.diagnostics import Diagnostic, InfeasibleError, InputError, Span, quoted, warning
+from cropdsl.base.files import StrPath, atomic_folder
+from cropdsl.clusters.decomposition import Decomposition, Setting
+from cropdsl.data.reader import Reader, read_bytes
+from cropdsl.ir.model import Model
+from cropdsl.solvers.run import Progress
+from cropdsl.targets.files import write_model
+
+MANIFEST, FORMAT, VERSION = "manifest.json", "cropdsl-clusters", 1
+
+
+def write_clusters(
+    setting: Setting,
+    folder: StrPath,
+    to: str,
+    size: int | None,
+    max_variables: int | None,
+    options: dict[str, Any],
+    report: Callable[[Progress], None] | None,
+    inputs: list[StrPath],
+) -> tuple[dict[str, Any], list[Diagnostic]]:
+    """Returns the manifest and any warnings. `options` are those of `write_model`."""
+    model = setting.whole
+    farms = setting.split(
+        size, max_variables, lambda own: write_model(own, to, io.BytesIO(), **options)[0]["variables"]
+    )
+    parts = Decomposition(setting, farms)
+    notes, clusters, digits = dict.fromkeys(parts.warnings), [], max(3, len(str(len(farms))))
+    with atomic_folder(folder, inputs) as draft:
+        for number, cluster in enumerate(parts.clusters, 1):
+            name = f"cluster-{number:0{digits}}"
+            try:
+                with open(draft / f"{name}.{to}", "wb") as file:
+                    summary, warnings = write_model(cluster, to, file, **options)
+            except InfeasibleError as error:
+                if setting.plan is None:
+                    raise
+                message = f"the plan leaves no room for the cluster of {quoted(cluster.farms[0])}"
+                raise InputError([Diagnostic(message, hint="give a feasible plan"), *error.diagnostics]) from error
+            notes |= dict.fromkeys(warnings)
+            sizes = {key: value for key, value in summary.items() if isinstance(value, int)}
+            clusters.append({"name": name, "file": f"{name}.{to}", "farms": cluster.farms, **sizes})
+            if report:
+                report(Progress("writing clusters", done=number, total=len(farms)))
+        manifest = {
+            "format": FORMAT,
+            "version": VERSION,
+            "model": {"title": model.title, "periods": model.periods, "crops": model.crops, "params": model.params},
+            "target": to,
+            "aggregate": setting.aggregation is not None,
+            "clusters": clusters,
+            "cut_edges": parts.cut_edges,
+            "plan": None if setting.plan is None else list(setting.plan),
+        }
+        (draft / MANIFEST).write_text(json.dumps(manifest, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
+    return manifest, list(notes)
+
+
+@dataclass(frozen=True, eq=False)
+class Manifest:
+    """`clusters` has the farms of each cluster, by its name."""
+
+    setting: Setting
+    clusters: dict[str, Array]
+    warnings: list[Diagnostic]
+
+
+def read_manifest(model: Model, path: Path) -> Manifest:
+    span, number = Span(str(path)), {name: k for k, name in enumerate(model.farms)}
+    text = Reader().text(read_bytes(path, model.limits), str(path))
+    try:
+        content = json.loads(text)
+        if content["format"] != FORMAT:
+            raise KeyError("format")
+        if content["version"] != VERSION:
+            raise InputError(f"this manifest has version {quoted(content['version'])}", span, "upgrade cropdsl")
+        stored, clusters = content["model"], {str(own["name"]): own["farms"] for own in content["clusters"]}
+        same = sorted(farm for farms in clusters.values() for farm in farms) == sorted(model.farms)
+        if not same or stored["periods"] != list(model.periods) or set(stored["crops"]) != set(model.crops):
+            raise InputError("this manifest is for a model with other farms, periods or crops", span)
+        notes = [
+            warning(f"the clusters were made with {name} = {value}", span, "repeat --set to score the same model")
+            for name, value in stored["params"].items()
+            if model.params.get(name, value) != value
+        ]
+        farms = {name: np.array([number[farm] for farm in own], int) for name, own in clusters.items()}
+        return Manifest(Setting.of(model, bool(content["aggregate"]), content["plan"]), farms, notes)
+    except (LookupError, TypeError, ValueError, AttributeError, RecursionError) as error:
+        line = getattr(error, "lineno", 0)
+        raise InputError("this is not a whole cluster manifest", span._replace(line=line)) from error

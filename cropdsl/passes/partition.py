@@ -1,0 +1,158 @@
+"""Splits the farms into compact clusters that cut few edges of the neighbor graph."""
+
+from __future__ import annotations
+
+import functools
+import heapq
+import itertools
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from cropdsl.base.arrays import Array
+from cropdsl.base.diagnostics import InputError, quoted
+from cropdsl.ir.model import Land, Model
+
+DEFAULT_SIZE = 5
+_LARGEST_SHAPE = 6
+_IMPROVING_PASSES = 4
+
+
+def adjacency(edges: Array, count: int) -> list[list[int]]:
+    adjacent: list[list[int]] = [[] for _ in range(count)]
+    for one, other in edges.tolist():
+        adjacent[one].append(other)
+        adjacent[other].append(one)
+    return adjacent
+
+
+def partition(land: Land, capacity: float, weights: Sequence[float] | None = None) -> list[Array]:
+    """Clusters whose weights add up to at most `capacity`; by default each farm weighs 1."""
+    adjacent = adjacency(land.edges, len(land.positions))
+    weight = [1.0] * len(adjacent) if weights is None else weights
+    label = _grown(adjacent, weight, capacity)
+    _improve(label, adjacent, weight, capacity)
+    clusters: dict[int, list[int]] = {}
+    for farm, own in enumerate(label):
+        clusters.setdefault(own, []).append(farm)
+    return [_in_standard_order(farms, adjacent) for farms in _packed(clusters.values(), weight, capacity)]
+
+
+def clusters_within(
+    model: Model, size: int | None, max_variables: int | None, variables: Callable[[Array], int]
+) -> list[Array]:
+    """`variables` counts those of the sub-model on some farms."""
+    if max_variables is None:
+        return partition(model.land, size or DEFAULT_SIZE)
+    alone = np.array([variables(np.array([farm])) for farm in range(len(model.farms))])
+    if alone.max() > max_variables:
+        message = f"{quoted(model.farms[alone.argmax()])} alone needs {alone.max():,} variables"
+        raise InputError(message, hint="raise --max-variables")
+    # A shared row's slack bits depend on the farms together, so the sum is only an estimate.
+    weights = np.maximum(alone, max_variables / (size or math.inf) * (1 - 1e-9))
+    waiting, clusters = partition(model.land, max_variables, weights.tolist())[::-1], []
+    while waiting:
+        farms = waiting.pop()
+        if variables(farms) <= max_variables:
+            clusters.append(farms)
+        else:
+            waiting += np.array_split(farms, 2)
+    return clusters
+
+
+def grid_partition(land: Land, size: int) -> list[Array]:
+    """Runs of farms, row by row."""
+    order = np.lexsort(land.positions.T)
+    return np.split(order, range(size, len(order), size))
+
+
+def labels(clusters: Sequence[Array]) -> Array:
+    """The way back: the cluster of each farm."""
+    return np.repeat(np.arange(len(clusters)), [len(farms) for farms in clusters])[np.argsort(np.concatenate(clusters))]
+
+
+def colour_classes(edges: Array, count: int) -> list[Array]:
+    """Sets of nodes of which no two are linked."""
+    colour = [-1] * count
+    for node, others in enumerate(adjacency(edges, count)):
+        taken = {colour[other] for other in others}
+        colour[node] = next(k for k in itertools.count() if k not in taken)
+    return [np.flatnonzero(np.array(colour) == k) for k in range(max(colour) + 1)]
+
+
+def _grown(adjacent: list[list[int]], weight: Sequence[float], capacity: float) -> list[int]:
+    """Start at the most hemmed-in farm, and add the neighbor with the most links to the cluster."""
+    label, free = [-1] * len(adjacent), [len(others) for others in adjacent]
+    seeds = sorted((count, farm) for farm, count in enumerate(free))
+    while seeds:
+        farm = seed = heapq.heappop(seeds)[1]
+        links, room = Counter[int](), capacity
+        while farm >= 0 and label[farm] < 0:
+            label[farm], room = seed, room - weight[farm]
+            links.pop(farm, None)
+            for other in adjacent[farm]:
+                if label[other] < 0:
+                    links[other] += 1
+                    free[other] -= 1
+                    heapq.heappush(seeds, (free[other], other))
+            fitting = [other for other in links if weight[other] <= room]
+            # Of equals, one that borders the rest of the frontier closes a loop next.
+            farm = max(fitting, key=lambda f: (links[f], sum(o in links for o in adjacent[f])), default=-1)
+    return label
+
+
+def _improve(label: list[int], adjacent: list[list[int]], weight: Sequence[float], capacity: float) -> None:
+    """Move or swap single farms while that cuts fewer edges."""
+    load = dict.fromkeys(label, 0.0)
+    for farm, own in enumerate(label):
+        load[own] += weight[farm]
+
+    def gain(farm: int, to: int) -> int:
+        return sum((label[other] == to) - (label[other] == label[farm]) for other in adjacent[farm])
+
+    def move(farm: int, to: int) -> None:
+        load[label[farm]] -= weight[farm]
+        label[farm] = to
+        load[to] += weight[farm]
+
+    for _, farm in itertools.product(range(_IMPROVING_PASSES), range(len(label))):
+        for other in adjacent[farm]:
+            here, there = label[farm], label[other]
+            if here == there or (won := gain(farm, there)) <= 0:
+                continue
+            move(farm, there)
+            if load[there] <= capacity:
+                continue
+            partners = {o for near in adjacent[farm] for o in (near, *adjacent[near]) if label[o] == there} - {farm}
+            fitting = [o for o in sorted(partners) if load[there] - capacity <= weight[o] <= capacity - load[here]]
+            move(next((o for o in fitting if won + gain(o, here) > 0), farm), here)
+
+
+def _packed(clusters: Iterable[list[int]], weight: Sequence[float], capacity: float) -> list[list[int]]:
+    """Leftovers share a cluster: that cuts no more edges, and saves solver calls."""
+    packed: list[list[int]] = []
+    unfilled: list[list[int]] = []
+    for farms in clusters:
+        room = capacity - sum(weight[farm] for farm in farms)
+        host = next((other for other in unfilled[-20:] if sum(weight[farm] for farm in other) <= room), None)
+        if host is not None:
+            host += farms
+        else:
+            packed.append(farms)
+            unfilled += [farms] * (room > 0)
+    return packed
+
+
+def _in_standard_order(farms: list[int], adjacent: list[list[int]]) -> Array:
+    """Small clusters of one shape list their farms alike, so that their models have the very same graph."""
+    if len(farms) > _LARGEST_SHAPE:
+        return np.sort(farms)
+    inner = tuple((i, j) for (i, a), (j, b) in itertools.combinations(enumerate(farms), 2) if b in adjacent[a])
+    return np.asarray(np.array(farms)[np.argsort(_standard_places(len(farms), inner))])
+
+
+@functools.lru_cache(4096)
+def _standard_places(count: int, edges: tuple[tuple[int, int], ...]) -> tuple[int, ...]:
+    return min(itertools.permutations(range(count)), key=lambda at: sorted(sorted((at[i], at[j])) for i, j in edges))

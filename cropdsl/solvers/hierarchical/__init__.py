@@ -1,0 +1,1 @@
+"""Solving cluster by cluster, first by family and then by crop."""

@@ -1,0 +1,220 @@
+"""The kernel that builds a farm's decision diagram, period by period.
+
+A node is all that the past means for the future: the value that it has added to each coming cell, the distinct
+atoms that hold, the sums of the open rows, and the crops that those rows must still recall. Equal nodes merge.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cropdsl.base.arrays import Array
+from cropdsl.ir.model import TOLERANCE
+from cropdsl.solvers.sequences.kernels import kernel
+from cropdsl.solvers.sequences.network import Farms
+
+TOO_LARGE = -1
+
+
+@kernel
+def grow(
+    farm: int,
+    data: Farms,
+    own: Array,
+    tables: Array,
+    states: Array,
+    lag: int,
+    arcs: Array,
+    value: Array,
+    layers: Array,
+    uses: Array,
+) -> int:
+    """Fills `arcs` (tail, head, option), their `value` and where each layer starts.
+
+    Each use of a priced row goes to `uses` as (arc, entry). Returns their number, or TOO_LARGE.
+    """
+    periods, options, crops = len(layers) - 1, own.shape[1], len(data.family_of)
+    atoms, first_row = data.tracked.shape[1], data.row_start[farm]
+    rows = data.row_start[farm + 1] - first_row
+    triggers = farm * (periods * options + atoms)
+    has_entries = data.entry_start[triggers + periods * options + atoms] > data.entry_start[triggers]
+    flags = lag * options
+    sums = flags + atoms
+    recalls = sums + rows
+    width = recalls + periods * has_entries
+    most_nodes = min(states.shape[1] // width - 1, len(value))
+    if most_nodes < 1:
+        return TOO_LARGE
+    bits = states.view(np.int64)
+    for k in range(width):
+        states[0, k] = 0.0
+    arc = used = first_node = 0
+    nodes = 1
+
+    for period in range(periods):
+        slot, final = farm * periods + period, period == periods - 1
+        now, after = period % 2, 1 - period % 2
+        layers[period], children, size = arc, 0, 2
+        while size < 2 * min(most_nodes, nodes * options) and not final:
+            size *= 2
+        seen = np.full(size, -1, np.int32)
+        for node in range(nodes):
+            parent = node * width
+            for option in range(options):
+                worth = states[now, parent + option]
+                if worth == -np.inf or own[slot, option] == -np.inf:
+                    continue
+                if arc == len(value) or children > most_nodes - 1:
+                    return TOO_LARGE
+                child, used_before = children * width, used
+                if has_entries or not final:
+                    for k in range(flags, width):
+                        states[after, child + k] = states[now, parent + k]
+
+                for part in range(3 if option < crops else 0):
+                    trigger = period * options + option
+                    if part:
+                        atom = option if part == 1 else crops + data.family_of[option]
+                        if (
+                            (part == 2 and atoms == crops)
+                            or not data.tracked[farm, atom]
+                            or states[now, parent + flags + atom]
+                        ):
+                            continue
+                        states[after, child + flags + atom] = 1.0
+                        worth += data.atom_gain[farm, atom]
+                        trigger = periods * options + atom
+                    if not has_entries:
+                        continue
+                    for entry in range(data.entry_start[triggers + trigger], data.entry_start[triggers + trigger + 1]):
+                        partner = data.entry_partner[entry]
+                        if partner >= 0 and states[now, parent + recalls + partner // options] != partner % options + 1:
+                            continue
+                        if data.entry_row[entry] >= 0:
+                            states[after, child + sums + data.entry_row[entry]] += data.entry_value[entry]
+                        elif used == len(uses):
+                            return TOO_LARGE
+                        else:
+                            uses[used, 0], uses[used, 1] = arc, entry
+                            used += 1
+
+                for k in range(rows):
+                    row, place = first_row + k, child + sums + k
+                    miss, weight = states[after, place] - data.row_limit[row], data.row_weight[row]
+                    if data.row_end[row] == period:
+                        miss = abs(miss) if data.row_equal[row] else miss
+                        if miss > (TOLERANCE if weight == np.inf else 0.0):
+                            worth -= weight * miss
+                        states[after, place] = 0.0
+                    elif data.row_end[row] > period:
+                        # A sum that only rises is lost once it is over its limit; one that only falls is safe under it.
+                        if data.row_trend[row] > 0 and miss > TOLERANCE and weight == np.inf:
+                            worth = -np.inf
+                        elif data.row_trend[row] < 0 and miss < 0 and not data.row_equal[row]:
+                            states[after, place] = data.row_limit[row]
+                if worth == -np.inf:
+                    used = used_before
+                    continue
+
+                found = 0
+                if not final:
+                    for k in range(flags - options):
+                        states[after, child + k] = states[now, parent + options + k]
+                    for k in range(flags - options, flags):
+                        states[after, child + k] = 0.0
+                    for link in range(data.link_start[slot], data.link_start[slot + 1]):
+                        ahead, table = data.link_lag[link], data.link_table[link]
+                        for k in range(options):
+                            if own[slot + ahead, k] > -np.inf:
+                                states[after, child + (ahead - 1) * options + k] += tables[table, option, k]
+                    for past in range(period + 1 if has_entries else 0):
+                        if data.recalled_until[farm, past] <= period:
+                            states[after, child + recalls + past] = 0.0
+                        elif past == period:
+                            states[after, child + recalls + past] = option + 1.0
+                    digest = 0
+                    for k in range(width):
+                        word = bits[after, child + k]
+                        digest += (word ^ (word >> 31)) * (2 * k * k * 2654435761 + 40503)
+                    at = ((digest ^ (digest >> 29)) * 6364136223846793005 >> 33) & (size - 1)
+                    while True:
+                        found = seen[at]
+                        if found < 0:
+                            found = seen[at] = children
+                            children += 1
+                            break
+                        k = 0
+                        while k < width and bits[after, found * width + k] == bits[after, child + k]:
+                            k += 1
+                        if k == width:
+                            break
+                        at = (at + 1) & (size - 1)
+                arcs[arc, 0], arcs[arc, 1], arcs[arc, 2] = first_node + node, first_node + nodes + found, option
+                value[arc] = worth
+                arc += 1
+        first_node, nodes = first_node + nodes, children
+    layers[periods] = arc
+    return used
+
+
+@kernel
+def prune(arcs: Array, value: Array, layers: Array, own: Array, most: Array, least: Array, kept: Array) -> int:
+    """Keeps the arcs of sequences that the neighbors could make the best, and renumbers arcs and nodes.
+
+    `most` and `least` bound what the farm's links add to each cell. `kept` gets each arc's new number or -1.
+    Returns the number of nodes, which is 0 if no sequence is feasible.
+    """
+    periods, count = len(layers) - 1, layers[-1]
+    if count == layers[-2]:
+        return 0
+    nodes = arcs[count - 1, 1] + 1
+    ahead, behind, edge = np.empty(nodes), np.empty(nodes), np.empty(own.shape)
+    safest, floor = np.zeros(periods, np.int64), 0.0
+    for optimistic in range(2):
+        for period in range(periods):
+            for option in range(own.shape[1]):
+                bonus = least[period, option]
+                if optimistic:
+                    same = option == safest[period] or floor == -np.inf
+                    bonus = 0.0 if same else most[period, option] - least[period, safest[period]]
+                edge[period, option] = own[period, option] + bonus
+        for node in range(nodes):
+            ahead[node] = behind[node] = -np.inf
+        ahead[nodes - 1] = behind[0] = 0.0
+        for period in range(periods - 1, -1, -1):
+            for arc in range(layers[period], layers[period + 1]):
+                tail = arcs[arc, 0]
+                ahead[tail] = max(ahead[tail], value[arc] + edge[period, arcs[arc, 2]] + ahead[arcs[arc, 1]])
+        if optimistic:
+            break
+        # The yardstick is the sequence that is best if the neighbors do their worst.
+        floor, node = ahead[0], 0
+        for period in range(periods if floor > -np.inf else 0):
+            for arc in range(layers[period], layers[period + 1]):
+                option = arcs[arc, 2]
+                if arcs[arc, 0] == node and value[arc] + edge[period, option] + ahead[arcs[arc, 1]] == ahead[node]:
+                    safest[period], node = option, arcs[arc, 1]
+                    floor -= least[period, option]
+                    break
+    if ahead[0] == -np.inf:
+        return 0
+
+    floor -= 1e-9 * (1 + abs(floor))
+    number, remaining, new_nodes, start = np.full(nodes, -1, np.int32), 0, 1, 0
+    number[0] = 0
+    for period in range(periods):
+        stop, layers[period] = layers[period + 1], remaining
+        for arc in range(start, stop):
+            tail, head, option = arcs[arc, 0], arcs[arc, 1], arcs[arc, 2]
+            reached, kept[arc] = behind[tail] + value[arc] + edge[period, option], -1
+            if reached + ahead[head] > floor:
+                behind[head] = max(behind[head], reached)
+                if number[head] < 0:
+                    number[head] = new_nodes
+                    new_nodes += 1
+                arcs[remaining, 0], arcs[remaining, 1], arcs[remaining, 2] = number[tail], number[head], option
+                value[remaining], kept[arc] = value[arc], remaining
+                remaining += 1
+        start = stop
+    layers[periods] = remaining
+    return new_nodes
