@@ -114,6 +114,7 @@ RUNS = {
     "gurobi-quadratic": ("gurobi", lambda: {"formulation": "quadratic"}, True),
     "anneal": ("anneal", lambda: {"reads": 30}, False),
     "qpu": ("qpu", lambda: {"sampler": small_qpu(), "reads": 20}, False),
+    "hierarchical": ("hierarchical", lambda: {"cluster_size": 2, "reads": 10, "sweeps": 50}, False),
     "sampler": (GroundState(), dict, True),
 }
 

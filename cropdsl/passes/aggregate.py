@@ -96,8 +96,9 @@ def _requirements(model: Model, rule: Requirement) -> Iterator[Requirement]:
         np.stack([entries.row, first, second]), axis=1, return_index=True, return_inverse=True
     )
     group, count, members = group.ravel(), len(lead), (many * more)[lead]
+    row, first, second = keys
     if rule.weight is not None:
-        yield replace(rule, entries=Entries(*keys, totals(group, entries.value, count) / members))
+        yield replace(rule, entries=Entries(row, first, second, totals(group, entries.value, count) / members))
         return
     complete, distinct = np.bincount(group, minlength=count) == members, entries.first[lead] >= model.size
     for sense, sign in (("<=", -1), (">=", 1)):
@@ -107,4 +108,6 @@ def _requirements(model: Model, rule: Requirement) -> Iterator[Requirement]:
             best = np.where(complete, best, np.maximum(best, 0))
             best = np.where(distinct & (best > 0), totals(group, np.maximum(sign * entries.value, 0), count), best)
             name = rule.name + " (at least)" * (rule.sense == "==" and sign > 0)
-            yield replace(rule, name=name, sense="<=" if sign < 0 else ">=", entries=Entries(*keys, sign * best))
+            yield replace(
+                rule, name=name, sense="<=" if sign < 0 else ">=", entries=Entries(row, first, second, sign * best)
+            )

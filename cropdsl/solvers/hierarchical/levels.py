@@ -153,9 +153,7 @@ def _feasible(model: Model, planted: Array, run: Run, found: Found) -> Array:
     if mended is None:
         return planted
     changed = found.details["repaired_slots"] = int((mended != planted).any(2).sum())
-    message = (
-        f"the clusters' plans together broke a hard rule; HiGHS repaired it by changing {counted(changed, 'slot')}"
-    )
+    message = f"the clusters' plans broke a hard rule; HiGHS repaired that by changing {counted(changed, 'slot')}"
     found.diagnostics.append(warning(message))
     return mended
 

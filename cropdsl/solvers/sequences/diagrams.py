@@ -93,7 +93,7 @@ def _link_ranges(network: Network) -> tuple[Array, Array]:
 def _attempt(network: Network, run: Run, most_arcs: int) -> Diagrams | None:
     model, data, (most, least) = network.problem.model, network.farms, _link_ranges(network)
     farms, periods, _ = model.shape
-    lag, failed = int(data.link_lag.max(initial=1)), []
+    lag, failed = int(data.link_lag.max(initial=1)), list[int]()
     most_kept = _ARCS_KEPT if network.memory.lag else np.inf
 
     def build(own_farms: Array) -> list[tuple[Array, ...]]:

@@ -1,0 +1,83 @@
+"""Clusters are written, solved elsewhere, and merged."""
+
+import json
+import shutil
+
+import pytest
+from helpers import ROOT, close, example, run, run_json
+from oracles import highs_optimum
+
+import cropdsl
+
+SMALL, GARDEN = "models/rotation-5x6/model.crop", "models/garden/model.crop"
+
+
+def solve_each(folder):
+    for path in folder.glob("*.lp"):
+        lines = (f"{name} {value}\n" for name, value in highs_optimum(path)[1].items())
+        path.with_suffix(".sol").write_text("".join(lines))
+
+
+def test_solutions_merge_from_the_folder_the_manifest_or_the_files(folder):
+    manifest = run_json("decompose", SMALL, "--cluster-size", 2, "--to", "lp", "-o", "parts")
+    assert sorted(farm for own in manifest["clusters"] for farm in own["farms"]) == ["F1", "F2", "F3", "F4", "F5"]
+    assert (manifest["version"], len(manifest["cut_edges"])) == (1, 8)
+    assert "no solution for cluster-001" in run("decode", SMALL, "parts", status=2).stderr
+    solve_each(folder / "parts")
+    ways = (["parts"], ["parts/manifest.json"], sorted(folder.glob("parts/*.sol")))
+    objectives = [run_json("decode", SMALL, *way)["objective"] for way in ways]
+    (folder / "parts/manifest.json").unlink()
+    assert objectives == [run_json("decode", SMALL, *ways[2])["objective"]] * 3
+    assert objectives[0] > 54
+
+
+def test_rules_across_clusters_are_named_without_a_plan_and_kept_with_one(folder):
+    flags = ("--cluster-size", 2, "--to", "lp", "-o", "parts")
+    assert '"market" is left out' in run("decompose", GARDEN, *flags).stderr
+    (folder / "bare.csv").write_text("farm,period,crop\n")
+    assert not run("decompose", GARDEN, *flags, "--plan", "bare.csv").stderr
+    solve_each(folder / "parts")
+    merged = run_json("decode", GARDEN, "parts")
+    assert merged["feasible"]
+    assert merged["objective"] > 0
+
+
+def test_families_are_refined_to_crops_when_they_are_merged():
+    model = example("rotation-100x27")
+    parts = cropdsl.decompose(model, aggregate=True)
+    assert parts.clusters[0].crops == model.families
+    plans = [cropdsl.solve(cluster, "anneal", reads=2, sweeps=50).plan for cluster in parts.clusters]
+    plan = parts.merge(plans)
+    family = dict(zip(model.crops, (model.families[k] for k in model.family_of)))
+    assert {(farm, period, family[crop]) for farm, period, crop in plan} == set().union(*plans)
+
+
+def test_awkward_names_are_spelled_as_in_the_whole_model(folder):
+    text = "periods 1..1\nfarms { name \n a-b \n a_b \n a b }\ncrops { name \n X \n Y }\n"
+    (folder / "m.crop").write_text(text + 'benefit v per planting where (crop == "X") == (farm == "a b") = 1')
+    run("decompose", "m.crop", "--cluster-size", 1, "--to", "lp", "-o", "parts")
+    solve_each(folder / "parts")
+    assert run_json("decode", "m.crop", "parts")["objective"] == 3
+
+
+def test_a_stored_version_1_folder_still_opens(folder):
+    shutil.copytree(ROOT / "tests/stored/v1", "v1")
+    assert run_json("decode", "v1/model.crop", "v1/clusters", "-o", "plan.csv")["objective"] == close(72)
+    assert run_json("evaluate", "v1/model.crop", "v1/plan.csv")["objective"] == close(55)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [({"version": 2}, "upgrade cropdsl"), ({"clusters": []}, "other farms"), ({"model": 3}, "not a whole cluster")],
+)
+def test_a_manifest_that_does_not_fit_is_refused(folder, change, words):
+    manifest = run_json("decompose", SMALL, "-o", "parts")
+    (folder / "parts/manifest.json").write_text(json.dumps(manifest | change))
+    assert words in run("decode", SMALL, "parts", status=2).stderr
+
+
+def test_a_failed_decomposition_leaves_the_folder_as_it_was(folder):
+    run("decompose", SMALL, "-o", "parts")
+    before = {path: path.read_bytes() for path in (folder / "parts").iterdir()}
+    run("decompose", SMALL, "-o", "parts", "--cluster-size", 1, "--penalty", "nothing=1", status=2)
+    assert {path: path.read_bytes() for path in (folder / "parts").iterdir()} == before
