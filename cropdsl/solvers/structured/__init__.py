@@ -1,0 +1,1 @@
+"""The structured solver: a plan with a proven bound, from the shape of the model."""
