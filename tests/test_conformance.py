@@ -109,6 +109,7 @@ class GroundState:
 # For each solver: its options, and whether it must reach the optimum.
 RUNS = {
     "auto": ("auto", dict, True),
+    "structured": ("structured", dict, False),
     "highs": ("highs", dict, True),
     "gurobi": ("gurobi", dict, True),
     "gurobi-quadratic": ("gurobi", lambda: {"formulation": "quadratic"}, True),
@@ -130,6 +131,7 @@ def test_a_solver_agrees_with_brute_force(name, case):
     solver, options, exact = RUNS[name]
     if name in ("qpu", "sampler"):
         assume(case.best is not None and cropdsl.to_bqm(case.model).bqm.num_variables <= 16)
+    assume(name != "structured" or case.plant != "soft")
     result = cropdsl.solve(case.model, solver, gap=0, **options())
     if case.best is None:
         assert (result.status, result.plan) == ("infeasible", None)

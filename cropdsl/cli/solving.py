@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 _MOST_FARMS_SHOWN = 100
 
 run_options = options(
-    click.option("--time-limit", type=click.FloatRange(0), metavar="S", help="Stop after this many seconds."),
+    click.option(
+        "--time-limit", type=click.FloatRange(0), metavar="S", help="Stop after this many seconds; for auto, 60."
+    ),
     click.option(
         "--gap", type=click.FloatRange(0), metavar="G", default=1e-4, help="Stop at this proven relative gap."
     ),

@@ -79,7 +79,7 @@ class Setting:
             found.diagnostics.append(warning(message))
         if self.aggregation:
             from cropdsl.solvers.hierarchical.levels import refined
-            from cropdsl.solvers.hierarchical.rounds import Rounds
+            from cropdsl.solvers.rounds import Rounds
 
             with open_workers() as workers:
                 planted = refined(self.aggregation, planted, clusters, Rounds(workers, Run()), found)

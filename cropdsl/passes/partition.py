@@ -68,9 +68,20 @@ def grid_partition(land: Land, size: int) -> list[Array]:
     return np.split(order, range(size, len(order), size))
 
 
-def labels(clusters: Sequence[Array]) -> Array:
-    """The way back: the cluster of each farm."""
-    return np.repeat(np.arange(len(clusters)), [len(farms) for farms in clusters])[np.argsort(np.concatenate(clusters))]
+def random_partition(land: Land, size: int, random: np.random.Generator, farms: Array | None = None) -> list[Array]:
+    """Compact clusters of these farms, or of all, cut in another place each time."""
+    order = random.permutation(np.arange(len(land.positions)) if farms is None else farms)
+    place = np.full(len(land.positions), -1)
+    place[order] = np.arange(len(order))
+    edges = place[land.edges]
+    return [order[own] for own in partition(Land(land.positions[order], edges[(edges >= 0).all(1)]), size)]
+
+
+def labels(clusters: Sequence[Array], count: int | None = None) -> Array:
+    """The way back: the cluster of each farm, or -1 if the clusters cover only some of the `count`."""
+    label = np.full(count or sum(map(len, clusters)), -1)
+    label[np.concatenate(clusters)] = np.repeat(np.arange(len(clusters)), [len(farms) for farms in clusters])
+    return label
 
 
 def colour_classes(edges: Array, count: int) -> list[Array]:

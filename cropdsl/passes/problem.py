@@ -104,9 +104,19 @@ class Problem:
     def in_conflict(self, first: Array, second: Array) -> Array:
         return locate(self.pair_keys(*self.conflicts[:2]), self.pair_keys(first, second)) >= 0
 
-    def pair_count(self) -> int:
+    def pair_count(self, bans_only: bool = False) -> int:
         """An upper estimate of the pairs in terms and bans."""
-        return sum(block.count(len(self.model.crops)) for block in (*self.blocks, *(block for _, block in self.bans)))
+        blocks = (*(() if bans_only else self.blocks), *(block for _, block in self.bans))
+        return sum(block.count(len(self.model.crops)) for block in blocks)
+
+    def product_count(self) -> float:
+        """About how many products of possible plantings the terms and rows have."""
+        _, periods, crops = self.model.shape
+        options, count = self.allowed.mean(2).ravel(), float(np.count_nonzero(self.rows.entries.second >= 0))
+        for block in self.blocks:
+            slot, other = block.slots(periods)
+            count += block.count(crops) * float((options[slot] * options[other]).mean())
+        return count
 
     def pairs(self) -> Iterable[Pairs]:
         """The objective's products that a feasible plan can make, block by block; a pair may come up again."""

@@ -17,10 +17,13 @@ SECONDS_TO_REPAIR = 2.0
 _NEAR_ENOUGH = 0.02
 
 
-def nearest_feasible(model: Model, planted: Array, run: Run) -> Array | None:
-    """Change few plantings; what a planting earns by itself only breaks ties. None if the time runs out."""
-    own = own_values(model)
-    closeness = np.where(planted, 1.0, -1.0) + 0.1 * own / (np.abs(own).max() or 1)
+def nearest_feasible(model: Model, planted: Array, run: Run, regret: Array | None = None) -> Array | None:
+    """Change few plantings; what a planting earns by itself only breaks ties. None if the time runs out.
+
+    With a `regret` for each planting, that is what a change costs.
+    """
+    own = own_values(model) if regret is None else -regret
+    closeness = np.where(planted, 1.0, -1.0) + (0.1 if regret is None else 100) * own / (np.abs(own).max() or 1)
     rules_only = replace(
         model,
         plant=model.plant if model.plant.exclusive else replace(model.plant, soft=0.0),

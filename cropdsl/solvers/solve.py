@@ -20,7 +20,7 @@ from cropdsl.base.extras import need
 from cropdsl.ir.evaluate import Violation, best_of, evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, plan_of, planted_in
-from cropdsl.solvers.catalogue import NEEDS, SOLVERS
+from cropdsl.solvers.catalogue import DEFAULT_SECONDS, NEEDS, SOLVERS
 from cropdsl.solvers.run import Found, Interruption, Progress, Run
 
 Status = Literal["optimal", "feasible", "infeasible", "no_plan"]
@@ -97,7 +97,8 @@ def solve(
     planted = None if start is None else planted_in(model, start)
     if planted is not None and (broken := [v.rule for v in evaluate(model, planted).violations if v.hard]):
         raise InputError(f"the plan to start from breaks {quoted(broken[0])}")
-    run = Run(math.inf if time_limit is None else began + time_limit, gap, int(seed), planted, progress or Run().report)
+    seconds = DEFAULT_SECONDS.get(label, math.inf) if time_limit is None else time_limit
+    run = Run(began + seconds, gap, int(seed), planted, progress or Run().report)
     try:
         with _stopping_on_interrupt(run.interruption):
             found = _function(solver)(model, run, **options)

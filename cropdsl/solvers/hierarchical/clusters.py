@@ -1,41 +1,21 @@
-"""The ways to solve one cluster. They are plain data, so that they can be sent to another computer."""
+"""Solves one cluster with a sampler."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import islice
 
-from cropdsl.base.diagnostics import InfeasibleError, UnsupportedError, quoted, warning
+from cropdsl.base.diagnostics import UnsupportedError, quoted, warning
 from cropdsl.ir.evaluate import best_of, evaluate
 from cropdsl.ir.model import Model, Requirement
 from cropdsl.lower.qubo.lowering import Penalties, Qubo, lower_qubo
 from cropdsl.passes.presolve import presolve
-from cropdsl.passes.restrict import confined
-from cropdsl.solvers.highs import solve_problem
 from cropdsl.solvers.repair import nearest_feasible
 from cropdsl.solvers.run import Found, Run
 from cropdsl.solvers.sampling import Draw, plans_in
 from cropdsl.targets.bqm import build_bqm
 
-ClusterSolver = Callable[[Model, Run], Found]
-"""Its `details` are counted up over all calls."""
-
 _SAMPLES_SCORED = 5
-# Below this many products HiGHS is quick by itself, and Numba need not be loaded.
-_WORTH_PRUNING = 2000
-# A node limit, unlike a time limit, gives the same plan on every computer.
-_HIGHS_OPTIONS = {"mip_max_nodes": 100, "mip_heuristic_run_feasibility_jump": False}
-
-
-def by_highs(model: Model, run: Run) -> Found:
-    problem = presolve(model)
-    if model.plant.exclusive and problem.pair_count() > _WORTH_PRUNING:
-        from cropdsl.solvers.sequences.diagrams import build_diagrams
-
-        if diagrams := build_diagrams(problem, run, 100_000):
-            problem = presolve(confined(model, diagrams.candidates | (False if run.start is None else run.start)))
-    return Found(solve_problem(problem, run, _HIGHS_OPTIONS).planted)
 
 
 @dataclass(frozen=True)
@@ -80,11 +60,3 @@ def encodable_part(model: Model, penalties: Penalties, resolution: float | None)
             if not (more := [rule for rule in model.requirements if rule.span in places and rule not in refused]):
                 raise
             refused += more
-
-
-def attempt(solver: ClusterSolver, model: Model, run: Run) -> Found:
-    """One task. A cluster that its surroundings leave no room proves nothing about the whole model."""
-    try:
-        return solver(model, run)
-    except InfeasibleError:
-        return Found()

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import statistics
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,15 +14,17 @@ from cropdsl.ir.evaluate import evaluate
 from cropdsl.ir.model import Model
 from cropdsl.lower.qubo.lowering import Penalties
 from cropdsl.passes.aggregate import Aggregation, aggregate, first_guess
-from cropdsl.passes.partition import DEFAULT_SIZE, clusters_within, partition
+from cropdsl.passes.partition import DEFAULT_SIZE, clusters_within, random_partition
 from cropdsl.passes.presolve import presolve
 from cropdsl.passes.restrict import Surroundings, confined, crossing_rules
 from cropdsl.solvers.catalogue import CLUSTER_SOLVERS
+from cropdsl.solvers.exact import QUICKLY, solve_exactly
 from cropdsl.solvers.executors import open_workers
-from cropdsl.solvers.hierarchical.clusters import BySampling, ClusterSolver, by_highs, encodable_part
+from cropdsl.solvers.hierarchical.clusters import BySampling, encodable_part
 from cropdsl.solvers.hierarchical.published import solve_as_published
-from cropdsl.solvers.hierarchical.rounds import Rounds
+from cropdsl.solvers.highs import solve_problem
 from cropdsl.solvers.repair import SECONDS_TO_REPAIR, nearest_feasible
+from cropdsl.solvers.rounds import ClusterSolver, Rounds
 from cropdsl.solvers.run import Found, Progress, Run
 from cropdsl.solvers.sampling import AnySampler
 
@@ -59,7 +60,7 @@ def solve(
     check_counts(cluster_size=cluster_size, max_variables=max_variables, iterations=iterations)
     check_counts(workers=workers, reads=reads, sweeps=sweeps)
     name = cluster_solver if isinstance(cluster_solver, str) else type(cluster_solver).__name__
-    solver: ClusterSolver = by_highs
+    solver: ClusterSolver = _by_highs
     if cluster_solver != "highs":
         if hasattr(cluster_solver, "sample"):
             draw: Any = AnySampler(cluster_solver, reads, parameters)
@@ -88,6 +89,10 @@ def solve(
     found.details = {"cluster_solver": name, "sampler_calls": 0, **figures, **found.details}
     found.diagnostics += rounds.notes
     return found
+
+
+def _by_highs(model: Model, run: Run) -> Found:
+    return Found(solve_problem(presolve(model), run, QUICKLY).planted)
 
 
 def _by_levels(
@@ -141,7 +146,7 @@ def refined(aggregation: Aggregation, families: Array, clusters: list[Array], ro
     model = aggregation.whole
     planted = _feasible(model, first_guess(model, aggregation.choices(families)), rounds.run, found)
     state = Surroundings(confined(model, aggregation.choices(aggregation.lifted(planted))), planted)
-    rounds.improve(state, clusters, by_highs, "refining", rounds.run)
+    rounds.improve(state, clusters, solve_exactly, "refining", rounds.run)
     return state.planted
 
 
@@ -165,10 +170,8 @@ def _improved(model: Model, planted: Array, size: int, iterations: int, rounds: 
     for number in range(iterations if len(model.farms) > size else 1):
         if rounds.run.over:
             break
-        order = random.permutation(len(model.farms))
-        shuffled = replace(model.land, edges=np.argsort(order)[model.land.edges])
-        clusters = [order[farms] for farms in partition(shuffled, size)]
-        rounds.improve(state, clusters, by_highs, f"improving, round {number + 1}", rounds.run)
+        clusters = random_partition(model.land, size, random)
+        rounds.improve(state, clusters, solve_exactly, f"improving, round {number + 1}", rounds.run)
         if rounds.run.closes(before, after := evaluate(model, state.planted).objective) and number:
             break
         before = after

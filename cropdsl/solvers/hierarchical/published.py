@@ -12,8 +12,7 @@ from cropdsl.ir.model import Model, Rule
 from cropdsl.passes.aggregate import aggregate, own_values
 from cropdsl.passes.partition import grid_partition, labels
 from cropdsl.passes.restrict import Surroundings, without_crossing_rows
-from cropdsl.solvers.hierarchical.clusters import ClusterSolver
-from cropdsl.solvers.hierarchical.rounds import Rounds
+from cropdsl.solvers.rounds import ClusterSolver, Rounds
 from cropdsl.solvers.run import Found, Progress
 
 _PUBLISHED_GAMMA = 0.2

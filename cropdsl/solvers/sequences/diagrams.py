@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from cropdsl.base.arrays import Array, joined
-from cropdsl.base.diagnostics import InfeasibleError, UnsupportedError, quoted
+from cropdsl.base.diagnostics import InfeasibleError, quoted
 from cropdsl.passes.problem import Problem
 from cropdsl.solvers.run import Run
 from cropdsl.solvers.sequences.growing import TOO_LARGE, grow, prune
@@ -16,46 +17,41 @@ from cropdsl.solvers.sequences.kernels import shared_out
 from cropdsl.solvers.sequences.network import Memory, Network, build_network
 
 # Arcs that may be made for all farms together, the range of that for one farm, and arcs that may remain.
-_ARCS_MADE, _FEWEST_EACH, _MOST_EACH, _ARCS_KEPT = 4e8, 30_000, 1_000_000, 2e7
+_ARCS_MADE, _FEWEST_EACH, _MOST_EACH, _ARCS_KEPT = 4e8, 30_000, 1_000_000, 4e7
+_NO_MEMORY = Memory(0, rows=False, distinct=False)
 _STATE_NUMBERS = 4_000_000
 
 
-@dataclass(frozen=True, eq=False)
-class Diagrams:
-    """`arcs` are (tail, head, option), those of a slot from `start[slot]`. A farm numbers its `nodes` from 0.
+class Layers(NamedTuple):
+    """`arcs` are (tail, head, option), sorted by tail, those of a slot from `start[slot]`. Each farm has its `nodes`."""
 
-    `uses` are the entries of priced rows on arcs, as (arc, row, value).
-    """
-
-    network: Network
     arcs: Array
     value: Array
     start: Array
     nodes: Array
-    uses: tuple[Array, Array, Array]
 
-    @property
-    def live(self) -> Array:
-        """The cells that some arc chooses. Every optimal plan keeps to them."""
-        live = np.zeros(self.network.own.shape, bool)
-        live[np.repeat(np.arange(len(live)), np.diff(self.start)), self.arcs[:, 2]] = True
+    def live(self, options: int) -> Array:
+        """The cells that some arc chooses."""
+        live = np.zeros((len(self.start) - 1, options), bool)
+        live[np.repeat(np.arange(len(live), dtype=np.int32), np.diff(self.start)), self.arcs[:, 2]] = True
         return live
 
-    @property
-    def candidates(self) -> Array:
-        shape = self.network.problem.model.shape
-        return self.live[:, : shape[2]].reshape(shape)
+
+@dataclass(frozen=True, eq=False)
+class Diagrams:
+    """`uses` are the entries of priced rows on arcs, as (arc, row, value)."""
+
+    network: Network
+    layers: Layers
+    uses: tuple[Array, Array, Array]
 
 
 def build_diagrams(problem: Problem, run: Run, most_arcs: int | None = None) -> Diagrams | None:
-    """With as much memory as fits. None if the time runs out."""
-    plant, (farms, periods, crops) = problem.model.plant, problem.model.shape
-    if not plant.exclusive:
-        message = 'the structured solver cannot take "plant" as a soft rule, since a slot may then hold several crops'
-        raise UnsupportedError(message, plant.span, "drop soft, or use --solver highs")
+    """For a hard one-crop rule, with as much memory as fits. None if the time runs out."""
+    farms, periods, crops = problem.model.shape
     most_arcs = most_arcs or int(np.clip(_ARCS_MADE / farms, _FEWEST_EACH, _MOST_EACH))
     for memory in _memories(problem):
-        last_resort = memory == Memory(0, False, False)
+        last_resort = memory == _NO_MEMORY
         diagrams = _attempt(build_network(problem, memory), run, periods * (crops + 1) if last_resort else most_arcs)
         if diagrams or run.over:
             return diagrams
@@ -72,11 +68,10 @@ def _memories(problem: Problem) -> Iterator[Memory]:
     if problem.values[model.size :].any() or (entries.first >= model.size).any():
         yield (memory := replace(memory, distinct=False))
     if len(problem.rows):
-        yield replace(memory, rows=False)
-    lag = lags[-1]
-    while lag:
-        yield Memory(lag := max(shorter for shorter in lags if shorter <= lag * 2 // 3), False, False)
-    yield Memory(0, False, False)
+        yield (memory := replace(memory, rows=False))
+    while memory.lag:
+        yield (memory := replace(memory, lag=max(lag for lag in lags if lag <= memory.lag * 2 // 3)))
+    yield _NO_MEMORY
 
 
 def _link_ranges(network: Network) -> tuple[Array, Array]:
@@ -94,7 +89,7 @@ def _attempt(network: Network, run: Run, most_arcs: int) -> Diagrams | None:
     model, data, (most, least) = network.problem.model, network.farms, _link_ranges(network)
     farms, periods, _ = model.shape
     lag, failed = int(data.link_lag.max(initial=1)), list[int]()
-    most_kept = _ARCS_KEPT if network.memory.lag else np.inf
+    most_kept = np.inf if network.memory == _NO_MEMORY else _ARCS_KEPT
 
     def build(own_farms: Array) -> list[tuple[Array, ...]]:
         states, value = np.empty((2, _STATE_NUMBERS)), np.empty(most_arcs)
@@ -104,7 +99,12 @@ def _attempt(network: Network, run: Run, most_arcs: int) -> Diagrams | None:
         total = 0
         for done, farm in enumerate(own_farms.tolist()):
             used = grow(farm, data, network.own, network.tables, states, lag, arcs, value, layers, uses)
-            if used == TOO_LARGE or total > most_kept * (done + 10) / farms or failed or run.over:
+            if (
+                used == TOO_LARGE
+                or total > most_kept * min(done + 10 + farms / 100, len(own_farms)) / farms
+                or failed
+                or run.over
+            ):
                 failed.append(farm)
                 break
             slots = slice(farm * periods, (farm + 1) * periods)
@@ -132,9 +132,11 @@ def _attempt(network: Network, run: Run, most_arcs: int) -> Diagrams | None:
     arc, entry = joined(used_arcs) + np.repeat(first[:-1], [*map(len, used_arcs)]), joined(used_entries)
     return Diagrams(
         network,
-        np.concatenate(arcs),
-        np.concatenate(values),
-        np.append(np.array(layers) + first[:-1, None], first[-1]),
-        np.array(nodes),
+        Layers(
+            np.concatenate(arcs),
+            np.concatenate(values),
+            np.append(np.array(layers) + first[:-1, None], first[-1]),
+            np.array(nodes),
+        ),
         (arc, -1 - data.entry_row[entry], data.entry_value[entry]),
     )

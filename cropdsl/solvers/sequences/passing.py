@@ -54,7 +54,9 @@ def pull(graph: Graph, end: int, out: Array) -> None:
     for k in range(graph.live_start[slot], graph.live_start[slot + 1]):
         option = live[k]
         if graph.diagonal[table]:
-            out[option] = max(tables[table, option, option] - messages[other, option], second if option == leader else top)
+            out[option] = max(
+                tables[table, option, option] - messages[other, option], second if option == leader else top
+            )
             continue
         cell = tables[table, leader, option] if side else tables[table, option, leader]
         best = cell + top
@@ -64,6 +66,18 @@ def pull(graph: Graph, end: int, out: Array) -> None:
                 cell = tables[table, live[j], option] if side else tables[table, option, live[j]]
                 best = max(best, cell - messages[other, live[j]])
         out[option] = best
+
+
+@kernel
+def believe(graph: Graph, farm: int, cells: Array) -> None:
+    """The value of each period's options, with their messages."""
+    for period in range(graph.periods):
+        slot = farm * graph.periods + period
+        for option in range(graph.own.shape[1]):
+            cells[period, option] = graph.own[slot, option]
+        for j in range(graph.end_start[slot], graph.end_start[slot + 1]):
+            for k in range(graph.live_start[slot], graph.live_start[slot + 1]):
+                cells[period, graph.live[k]] += graph.messages[graph.ends[j], graph.live[k]]
 
 
 @kernel
@@ -95,12 +109,7 @@ def sweep(graph: Graph, farms: Array, keep: float, margins: Array, best: Array) 
     cells, pulled, worth = np.empty((graph.periods, options)), np.empty(options), np.empty(options)
     for farm in farms:
         slots = farm * graph.periods
-        for slot in range(slots, slots + graph.periods):
-            for option in range(options):
-                cells[slot - slots, option] = graph.own[slot, option]
-            for j in range(graph.end_start[slot], graph.end_start[slot + 1]):
-                for k in range(graph.live_start[slot], graph.live_start[slot + 1]):
-                    cells[slot - slots, live[k]] += messages[graph.ends[j], live[k]]
+        believe(graph, farm, cells)
         look_ahead(graph, farm, cells, ahead)
         best[farm] = ahead[0]
         for node in range(graph.nodes[farm]):
@@ -139,13 +148,20 @@ def sweep(graph: Graph, farms: Array, keep: float, margins: Array, best: Array) 
 
 
 @kernel
-def link_maxima(graph: Graph, links: Array, best: Array) -> None:
-    pulled = np.empty(graph.own.shape[1])
+def link_maxima(graph: Graph, links: Array, best: Array, share: float) -> None:
+    """Finds each link's maximum, and then hands this share of its preferences to either end."""
+    pulled, live = np.empty((2, graph.own.shape[1])), graph.live
     for link in links:
-        pull(graph, 2 * link, pulled)
-        slot, best[link] = graph.end_slot[2 * link], -np.inf
-        for k in range(graph.live_start[slot], graph.live_start[slot + 1]):
-            best[link] = max(best[link], pulled[graph.live[k]] - graph.messages[2 * link, graph.live[k]])
+        best[link] = -np.inf
+        for side in range(2 if share else 1):
+            end = 2 * link + side
+            pull(graph, end, pulled[side])
+            for k in range(graph.live_start[graph.end_slot[end]], graph.live_start[graph.end_slot[end] + 1]):
+                pulled[side, live[k]] -= graph.messages[end, live[k]]
+                best[link] = max(best[link], pulled[side, live[k]])
+        for end in range(2 * link, 2 * link + 2 if share else 0):
+            for k in range(graph.live_start[graph.end_slot[end]], graph.live_start[graph.end_slot[end] + 1]):
+                graph.messages[end, live[k]] += share * (pulled[end & 1, live[k]] - best[link])
 
 
 @kernel

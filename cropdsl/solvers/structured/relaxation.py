@@ -1,146 +1,131 @@
-"""The farms and links taken apart, with the messages and prices that make their separate maxima a tight bound."""
+"""The farms and links taken apart, with the messages that make their separate maxima a tight bound."""
 
 from __future__ import annotations
-
-import functools
 
 import numpy as np
 from scipy import sparse
 
-from cropdsl.base.arrays import Array, joined, offsets
+from cropdsl.base.arrays import Array, offsets, totals
 from cropdsl.passes.partition import colour_classes
 from cropdsl.solvers.sequences import passing
-from cropdsl.solvers.sequences.diagrams import Diagrams
+from cropdsl.solvers.sequences.diagrams import Layers
 from cropdsl.solvers.sequences.kernels import shared_out
+from cropdsl.solvers.sequences.network import Links
 
-_ARCS_FOR_A_THREAD = 50_000
+_WORK_FOR_A_THREAD = 100_000
 _MOST_PASSES = 30
-KEEP = 1.0
 
 
 class Relaxation:
-    """A *path* is an arc for each slot. Farms of one colour share no link, so the threads cannot change a result."""
+    """A *path* is an arc for each slot. Farms of one colour share no link, so threads cannot change a result.
 
-    def __init__(self, diagrams: Diagrams) -> None:
-        self.diagrams, self.network = diagrams, diagrams.network
-        network, self.model = self.network, self.network.problem.model
-        (farms, periods, _), (slots, options) = self.model.shape, network.own.shape
-        used, link_table = np.unique(network.links.table, return_inverse=True)
-        live, tables = diagrams.live, network.tables[used]
-        own = np.where(live, network.own, 0.0)
+    All values must be finite.
+    """
 
-        # Own values, arcs and tables are one vector, so that prices move them all at once.
-        self._base = joined([own, diagrams.value, tables], float)
-        finite = np.isfinite(self._base)
-        self.scale = float(np.abs(self._base[finite]).max(initial=0)) or 1.0
-        # A ban on a link becomes a large cost, which keeps messages finite and the bound valid.
-        self._base[~finite] = -20 * periods * self.scale
-        self._values = self._base.copy() if len(network.rows) else self._base
-        self._arcs_from, self._tables_from = own.size, own.size + len(diagrams.value)
-        cell, table = network.cell_entries, network.table_entries
-        table_cell = np.searchsorted(used, table[0] // options**2) * options**2 + table[0] % options**2
-        index = joined([cell[0], self._arcs_from + diagrams.uses[0], self._tables_from + table_cell])
-        row, value = (joined((part[k] for part in (cell, diagrams.uses, table)), t) for k, t in ((1, int), (2, float)))
-        self._priced, position = np.unique(index, return_inverse=True)
-        self._usage = sparse.csr_array((value, (position, row)), shape=(len(self._priced), len(network.rows)))
-        self.prices = np.zeros(len(network.rows))
-
-        tables = self._values[self._tables_from :].reshape(-1, options, options)
-        diagonal = ~(tables * ~np.eye(options, dtype=bool)).any((1, 2))
-        diagonal[table_cell // options**2] = False
-        self._moving_tables = len(table_cell) > 0
-        end_slot, (slot, option) = np.column_stack(network.links[:2]).ravel(), np.nonzero(live)
+    def __init__(self, layers: Layers, own: Array, links: Links, tables: Array, constant: float) -> None:
+        self.farms, self.constant = len(layers.nodes), constant
+        periods, live = len(own) // self.farms, layers.live(own.shape[1])
+        end_slot, (slot, option) = np.column_stack(links[:2]).ravel(), np.nonzero(live)
         self.graph = passing.Graph(
             periods,
-            diagrams.arcs.view(np.uint32),
-            diagrams.start.astype(np.uint32),
-            diagrams.nodes,
+            layers.arcs.view(np.uint32),
+            layers.start.astype(np.uint32),
+            layers.nodes,
             option.astype(np.uint32),
-            offsets(slot, slots).astype(np.uint32),
+            offsets(slot, len(own)).astype(np.uint32),
             np.argsort(end_slot, kind="stable"),
-            offsets(end_slot, slots).astype(np.uint32),
+            offsets(end_slot, len(own)).astype(np.uint32),
             end_slot,
-            link_table,
-            diagonal,
-            np.stack([tables.max(2), tables.max(1)], axis=1),
-            self._values[: own.size].reshape(own.shape),
-            self._values[own.size : self._tables_from],
+            links.table,
+            np.zeros(len(tables), bool),
+            np.zeros((len(tables), 2, own.shape[1])),
+            own,
+            layers.value,
             tables,
             np.where(live[end_slot], 0.0, np.inf),
         )
+        self.tables_changed()
         self.link_farms = end_slot.reshape(-1, 2) // periods
-        self.edges = np.unique(self.link_farms[self.link_farms[:, 0] != self.link_farms[:, 1]] @ [farms, 1])
-        self.edges = np.column_stack(np.divmod(self.edges, farms))
-        self._colours = colour_classes(self.edges, farms)
-        self._fewest = max(1, int(_ARCS_FOR_A_THREAD * farms / (len(diagrams.value) + 3 * self.graph.messages.size)))
+        keys = np.unique(self.link_farms[self.link_farms[:, 0] != self.link_farms[:, 1]] @ [self.farms, 1])
+        self.edges = np.column_stack(np.divmod(keys, self.farms))
+        self._colours = colour_classes(self.edges, self.farms)
+        self._fewest = max(1, int(_WORK_FOR_A_THREAD * self.farms / (len(layers.value) + 3 * self.graph.messages.size)))
         self.margins = np.full(own.shape, np.inf)
-        self.farm_best, self.link_best = np.zeros(farms), np.zeros(len(link_table))
+        self.farm_best, self.link_best = np.zeros(self.farms), np.zeros(len(links.table))
 
-    def sweep(self) -> None:
-        for farms in self._colours:
-            self._sweep(farms, KEEP)
+    def tables_changed(self) -> None:
+        graph, tables = self.graph, self.graph.tables
+        graph.diagonal[:] = np.count_nonzero(tables, (1, 2)) == np.count_nonzero(tables.diagonal(0, 1, 2), 1)
+        graph.table_top[:, 0], graph.table_top[:, 1] = tables.max(2), tables.max(1)
+
+    def sweep(self, keep: float = 1.0) -> None:
+        """`keep` is the farm's share of each slot's preferences, where a link has 1. More is faster, but stalls."""
+        for farms in self._colours if len(self.link_best) else ():
+            self._sweep(farms, keep)
 
     def _sweep(self, farms: Array, keep: float) -> None:
-        shared_out(lambda part: passing.sweep(self.graph, part, keep, self.margins, self.farm_best), farms, self._fewest)
+        shared_out(
+            lambda part: passing.sweep(self.graph, part, keep, self.margins, self.farm_best), farms, self._fewest
+        )
 
     def bound(self) -> float:
-        """Valid for any messages and prices. Also brings `margins`, `farm_best` and `link_best` up to date."""
-        self._sweep(np.arange(len(self.farm_best)), np.inf)
+        """Valid whatever the messages. Also brings `margins`, `farm_best` and `link_best` up to date."""
+        self._sweep(np.arange(self.farms), np.inf)
         links = np.arange(len(self.link_best))
-        shared_out(functools.partial(passing.link_maxima, self.graph, best=self.link_best), links, 2000)
-        priced = self.prices @ self.network.rows.limit
-        return float(self.network.constant + self.farm_best.sum() + self.link_best.sum() + priced)
+        shared_out(lambda part: passing.link_maxima(self.graph, part, self.link_best, 0.0), links, 2000)
+        return float(self.constant + self.farm_best.sum() + self.link_best.sum())
 
-    def set_prices(self, prices: Array) -> None:
-        self.prices = prices
-        self._values[self._priced] = self._base[self._priced] - self._usage @ prices
-        if self._moving_tables:
-            self.graph.table_top[:] = np.stack([self.graph.tables.max(2), self.graph.tables.max(1)], axis=1)
+    def gather(self) -> None:
+        """Move each link's preferences to its two farms, which makes `margins` as telling as they can be."""
+        passing.link_maxima(self.graph, np.arange(len(self.link_best)), self.link_best, 0.5)
+        self.bound()
 
     def rounded(self, random: np.random.Generator) -> Array:
         """A path: each colour in turn answers the colours before it, and the messages of the rest."""
-        path, unsettled = np.full(len(self.graph.own), -1), np.ones(len(self.farm_best), bool)
+        path, unsettled = np.full(len(self.graph.own), -1), np.ones(self.farms, bool)
         for k in random.permutation(len(self._colours)):
             self._respond(self._colours[k], path, unsettled, True)
         return path
 
-    def polish(self, path: Array) -> None:
-        """Until no farm can do better alone."""
-        unsettled = np.full(len(self.farm_best), len(self.link_best) > 0)
+    def polished(self, path: Array) -> Array:
+        """Changed until no farm can do better alone."""
+        path = path.copy()
+        unsettled = np.full(self.farms, len(self.link_best) > 0)
         for _ in range(_MOST_PASSES):
             for farms in self._colours:
                 if len(waiting := farms[unsettled[farms]]):
                     self._respond(waiting, path, unsettled, False)
+        return path
 
     def _respond(self, farms: Array, path: Array, unsettled: Array, replace: bool) -> None:
         shared_out(lambda part: passing.respond(self.graph, part, path, unsettled, replace), farms, self._fewest)
 
     def options(self, path: Array) -> Array:
-        return np.asarray(self.diagrams.arcs[path, 2])
+        return np.asarray(self.graph.arcs[path, 2], np.int64)
 
-    def planted(self, path: Array) -> Array:
-        return np.asarray(self.options(path)[:, None] == np.arange(len(self.model.crops))).reshape(self.model.shape)
-
-    def _parts(self, path: Array) -> tuple[Array, Array, Array]:
-        """Where in the vector of values a path has its cells, its arcs and its links."""
-        option, options, links = self.options(path), self.graph.own.shape[1], self.network.links
-        cell = (self.graph.link_table * options + option[links.first]) * options + option[links.second]
-        return np.arange(len(path)) * options + option, self._arcs_from + path, self._tables_from + cell
+    def parts(self, path: Array) -> tuple[Array, Array, Array]:
+        """Where a path lies in the flattened own values, arcs and tables."""
+        graph, option, options = self.graph, self.options(path), self.graph.own.shape[1]
+        one, other = option[graph.end_slot].reshape(-1, 2).T
+        return np.arange(len(path)) * options + option, path, (graph.link_table * options + one) * options + other
 
     def values(self, path: Array) -> tuple[Array, Array]:
-        """What each farm and each link earns, at the present prices."""
-        cells, arcs, links = (self._values[part] for part in self._parts(path))
-        return (cells + arcs).reshape(len(self.farm_best), -1).sum(1), links
+        """What each farm and each link earns."""
+        graph, (cells, arcs, links) = self.graph, self.parts(path)
+        return (graph.own.ravel()[cells] + graph.value[arcs]).reshape(self.farms, -1).sum(1), graph.tables.ravel()[
+            links
+        ]
 
-    def activity(self, path: Array) -> Array:
-        """The sum of each priced row."""
-        parts = joined(self._parts(path))
-        position = np.minimum(np.searchsorted(self._priced, parts), len(self._priced) - 1)
-        return np.asarray(self._usage[position[self._priced[position] == parts]].sum(0))
+    def slacks(self, path: Array) -> tuple[Array, Array]:
+        """How far each farm and each link of a path is below its maximum. Together they are the gap."""
+        graph, (own, links) = self.graph, self.values(path)
+        sent = graph.messages[np.arange(len(graph.end_slot)), self.options(path)[graph.end_slot]]
+        received = totals(graph.end_slot // graph.periods, sent, self.farms)
+        return self.farm_best - own - received, self.link_best - links + sent.reshape(-1, 2).sum(1)
 
     def fused(self, path: Array, other: Array) -> Array:
         """The better of two paths in each connected area in which they differ."""
-        farms = len(self.farm_best)
+        farms = self.farms
         differs = (path != other).reshape(farms, -1).any(1)
         inside = self.edges[differs[self.edges].all(1)]
         graph = sparse.coo_array((np.ones(len(inside), bool), inside.T), shape=(farms, farms))

@@ -1,0 +1,81 @@
+"""Lagrange multipliers for the rows that no single farm's diagram keeps."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from cropdsl.base.arrays import Array, locate, totals
+from cropdsl.ir.model import TOLERANCE
+from cropdsl.solvers.sequences.diagrams import Diagrams
+from cropdsl.solvers.structured.relaxation import Relaxation
+
+
+class PricedRelaxation(Relaxation):
+    """The relaxation of a model's diagrams, in which each use of a priced row costs that row's price."""
+
+    def __init__(self, diagrams: Diagrams) -> None:
+        self.network = network = diagrams.network
+        self.model, self.rows, layers = network.problem.model, network.rows, diagrams.layers
+        used, link_table = np.unique(network.links.table, return_inverse=True)
+        live, tables, area = layers.live(network.own.shape[1]), network.tables[used], network.own.shape[1] ** 2
+        own, banned = np.where(live, network.own, 0.0), np.isinf(tables)
+        tables[banned] = 0
+        spread = np.where(live, own, -np.inf).max(1) - np.where(live, own, np.inf).min(1)
+        self.scale = float(spread.mean() + np.abs(layers.value[::7]).mean() + np.abs(tables).max(initial=0)) or 1.0
+        # A ban on a link becomes a large cost, which keeps messages finite and the bound valid.
+        tables[banned] = -20 * len(self.model.periods) * (self.scale + spread.max())
+        super().__init__(layers, own, network.links._replace(table=link_table), tables, network.constant)
+
+        index, row, value = network.table_entries
+        on_tables = (np.searchsorted(used, index // area) * area + index % area, row, value)
+        self._usage = []
+        for values, (index, row, value) in zip(
+            (own, layers.value, tables), (network.cell_entries, diagrams.uses, on_tables)
+        ):
+            places, position = np.unique(index, return_inverse=True)
+            matrix = sparse.csr_array((value, (position, row)), shape=(len(places), len(self.rows)))
+            self._usage.append((values.reshape(-1), places, values.reshape(-1)[places], matrix))
+        self.prices = np.zeros(len(self.rows))
+
+    def set_prices(self, prices: Array) -> None:
+        rows = self.rows
+        self.prices = np.clip(prices, np.where(rows.equal, -rows.weight, 0), rows.weight)
+        for values, places, unpriced, matrix in self._usage:
+            values[places] = unpriced - matrix @ self.prices
+        if len(self.network.table_entries[0]):
+            self.tables_changed()
+        self.constant = self.network.constant + self.prices @ rows.limit + TOLERANCE * np.abs(self.prices) @ rows.hard
+
+    def excess(self, path: Array) -> Array:
+        """How far each priced row is over its limit."""
+        found = (locate(places, part) for (_, places, _, _), part in zip(self._usage, self.parts(path)))
+        sums = (matrix[own[own >= 0]].sum(0) for (_, _, _, matrix), own in zip(self._usage, found) if matrix.nnz)
+        return np.asarray(sum(sums) - self.rows.limit)
+
+    def planted(self, path: Array) -> Array:
+        return np.asarray(self.options(path)[:, None] == np.arange(len(self.model.crops))).reshape(self.model.shape)
+
+    @property
+    def regret(self) -> Array:
+        """No plan with a planting is worth more than the bound less its regret."""
+        return self.margins[:, : len(self.model.crops)].reshape(self.model.shape)
+
+
+class PriceSearch:
+    """Subgradient steps with momentum. Each row's step is scaled by its coefficients and by its recent excess."""
+
+    def __init__(self, relaxation: PricedRelaxation) -> None:
+        self._relaxation, entries, count = relaxation, relaxation.rows.entries, len(relaxation.rows)
+        size = totals(entries.row, entries.value**2, count) / np.maximum(
+            totals(entries.row, np.abs(entries.value), count), 1e-300
+        )
+        self._unit = np.minimum(relaxation.scale / np.maximum(size, 1e-300), relaxation.rows.weight)
+        self._mean, self._square = np.zeros((2, count))
+
+    def step(self, path: Array, length: float) -> None:
+        excess = self._relaxation.excess(path)
+        self._mean += 0.2 * (excess - self._mean)
+        self._square += 0.1 * (excess**2 - self._square)
+        direction = self._mean / np.sqrt(self._square + 1e-300)
+        self._relaxation.set_prices(self._relaxation.prices + length * self._unit * direction)
