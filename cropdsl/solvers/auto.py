@@ -54,12 +54,13 @@ def _named(found: Found, solver: str, reason: str) -> Found:
 def _handed_to_highs(found: Found, problem: Problem, run: Run) -> Found:
     if not _fits_highs(problem, run.remaining):
         return found
-    more = solve_problem(problem, run)
+    more = solve_problem(problem, run.within(0.97 * run.remaining))  # HiGHS looks at the clock only now and then.
     plans = [planted for planted in (found.planted, more.planted) if planted is not None]
     return Found(
         plans[best_of([evaluate(problem.model, planted) for planted in plans])] if plans else None,
         min((bound for bound in (found.bound, more.bound) if bound is not None), default=None),
         found.details,
+        stopped="time limit",
         solver=f"{found.solver}, then highs",
     )
 

@@ -221,7 +221,7 @@ def respond(graph: Graph, farms: Array, taken: Array, unsettled: Array, replace:
                     score = graph.value[arc] + cells[period, arcs[arc, 2]] + ahead[arcs[arc, 1]]
                     if score > best:
                         best, taken[slot] = score, arc
-            node = np.int64(arcs[taken[slot], 1])
+            node = int(arcs[taken[slot], 1])
         if replace:
             continue
         better = _worth(graph, farm, taken) > old + 1e-11 * (1 + abs(old))

@@ -45,7 +45,8 @@ class PricedRelaxation(Relaxation):
             values[places] = unpriced - matrix @ self.prices
         if len(self.network.table_entries[0]):
             self.tables_changed()
-        self.constant = self.network.constant + self.prices @ rows.limit + TOLERANCE * np.abs(self.prices) @ rows.hard
+        allowance = self.prices * rows.limit + TOLERANCE * np.abs(self.prices) * rows.hard
+        self.constant = self.network.constant + float(allowance.sum())
 
     def excess(self, path: Array) -> Array:
         """How far each priced row is over its limit."""

@@ -50,7 +50,7 @@ class Regions:
         undecided = (slack > usual / 100) | (np.partition(lists.margins, 1)[:, 1] < usual / 10)
         free = undecided.tolist()
         for seed in np.argsort(-slack, kind="stable")[: np.count_nonzero(slack > usual / 20)].tolist():
-            region, frontier, links = [], [(0, 0, seed)], dict[int, int]()
+            region, frontier, links = list[int](), [(0, 0, seed)], dict[int, int]()
             while frontier and len(region) < size:
                 farm = heapq.heappop(frontier)[2]
                 if free[farm]:

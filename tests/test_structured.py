@@ -1,0 +1,145 @@
+"""Every stage of the structured solver keeps its bound above the true optimum."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from helpers import BASE, MODELS, close, example, run_json
+from hypothesis import assume, given, settings
+from instance import load
+from random_models import feasible_models
+
+import cropdsl
+from cropdsl.ir.evaluate import evaluate
+from cropdsl.passes.presolve import presolve
+from cropdsl.solvers.executors import open_workers
+from cropdsl.solvers.run import Run
+from cropdsl.solvers.sequences import diagrams
+from cropdsl.solvers.sequences.network import Memory
+from cropdsl.solvers.structured.proof import Proof
+from cropdsl.solvers.structured.regions import Regions
+from cropdsl.solvers.structured.shortlists import Shortlists
+from cropdsl.starter.generator import benchmark_files
+
+more = settings(max_examples=2 * settings().max_examples)
+MEMORIES = [Memory(9), Memory(9, distinct=False), Memory(9, rows=False), Memory(1), Memory(0, False, False)]
+
+
+@pytest.mark.parametrize("memory", MEMORIES, ids=str)
+@more
+@given(case=feasible_models(most_plans=600))
+def test_the_bound_is_never_below_the_optimum_whatever_is_relaxed(memory, case):
+    assume(case.plant != "soft")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(diagrams, "_memories", lambda _: [memory])
+        proof = Proof(diagrams.build_diagrams(presolve(case.model), Run()), Run(gap=0))
+    proof.find_prices(20 * (len(proof.wide.rows) > 0), np.inf)
+    proof.pass_messages()
+    lists = proof.compare_sequences(case.rng.randint(1, 5))
+    regions = Regions(lists, lists.rounded(proof.random))
+    with open_workers() as workers:
+        bounds = [proof.bound, *regions.solve(case.rng.randint(2, 4), workers, Run())]
+    assert min(bounds) >= case.best - 1e-6
+    assert proof.planted is None or evaluate(case.model, proof.planted).feasible
+    assert cropdsl.solve(proof.promising(), "highs", gap=0).objective == close(case.best)
+
+
+@more
+@given(feasible_models(most_plans=600))
+def test_a_farm_by_itself_is_solved_exactly(case):
+    assume(case.plant != "soft" and case.sizes[0] == 1)
+    proof = Proof(diagrams.build_diagrams(presolve(case.model), Run()), Run())
+    assert (proof.wide.bound(), proof.objective) == (close(case.best), close(case.best))
+
+
+def test_regions_close_the_gap_of_odd_cycles():
+    triangles = "\n".join(f"F{k}, {k // 3 * 10 + k % 3}, 0" for k in range(12))
+    model = cropdsl.loads(
+        f"periods 1..1\nfarms {{ name, x, y \n{triangles} }}\ncrops {{ name \n A \n B }}\nneighbors within 3\n"
+        "benefit base per planting = 1\npenalty alike per border where crop == neighbor_crop = 1"
+    )
+    result = cropdsl.solve(model, "structured")
+    assert (result.status, result.objective, result.details["regions"]) == ("optimal", 12 - 4, 4)
+
+
+def test_shortlists_tighten_what_single_periods_cannot():
+    proof = Proof(diagrams.build_diagrams(presolve(load(benchmark_files(100, 27, seed=7))), Run()), Run())
+    proof.pass_messages()
+    assert proof.bound > 1.001 * proof.objective
+    assert isinstance(proof.compare_sequences(47), Shortlists)
+    assert proof.bound < 1.0002 * proof.objective
+
+
+@pytest.mark.parametrize(("name", "best"), [("arable", 410263.5), ("garden", 2868)])
+def test_rows_across_farms_bans_and_cycles(name, best):
+    result = cropdsl.solve(example(name), "structured", gap=0.05)
+    assert result.bound >= best - 1e-6
+    assert result.objective >= 0.95 * best
+
+
+def test_a_long_horizon_is_relaxed_and_says_so():
+    files = benchmark_files(4, 27)
+    files["model.crop"] = files["model.crop"].replace("1..3", "1..12")
+    result = cropdsl.solve(load(files), "structured", gap=0.02)
+    assert (result.status, result.details["relaxed"]) == ("optimal", "distinct terms")
+
+
+def test_a_soft_one_crop_rule_is_taken_only_if_it_is_proven_to_hold():
+    text = BASE + "benefit v per planting = crop.worth\nplant one crop soft "
+    assert cropdsl.solve(cropdsl.loads(text + "50"), "structured").bound == close(30)
+    with pytest.raises(cropdsl.UnsupportedError, match='"plant"'):
+        cropdsl.solve(cropdsl.loads(text + "1"), "structured")
+
+
+def test_auto_says_what_it_chose(folder):
+    assert run_json("solve", "models/rotation-5x6/model.crop")["solver"] == "highs"
+    large = run_json("solve", "models/rotation-100x27/model.crop")
+    assert (large["solver"], large["status"]) == ("structured", "optimal")
+    assert "products" in large["details"]["chosen_because"]
+
+
+def test_auto_lets_crops_share_a_slot_where_that_pays():
+    files = benchmark_files(500, 27)
+    one_crop = cropdsl.solve(load(files), gap=0.01)
+    files["model.crop"] = files["model.crop"].replace("plant one crop", "plant one crop soft 3")
+    crowded = cropdsl.solve(load(files))
+    assert (crowded.solver, crowded.bound) == ("local search", None)
+    assert crowded.objective > one_crop.bound
+
+
+def test_ctrl_c_returns_the_best_plan_so_far():
+    import signal
+
+    def press(progress):
+        if progress.stage == "passing messages":
+            signal.raise_signal(signal.SIGINT)
+
+    result = cropdsl.solve(load(benchmark_files(100, 27, seed=7)), "structured", progress=press)
+    assert (result.status, result.stopped) == ("feasible", "interrupted")
+    assert result.bound > result.objective
+
+
+def modules_after(*args):
+    code = "import sys\nfrom cropdsl.cli.main import main\ntry: main(sys.argv[1:])\nfinally: print(*sys.modules)"
+    done = subprocess.run([sys.executable, "-c", code, *map(str, args)], capture_output=True, text=True, check=True)
+    return set(done.stdout.split())
+
+
+def test_help_check_and_small_models_import_no_more_than_they_need():
+    small, solvers = MODELS / "rotation-5x6/model.crop", {"numba", "highspy", "dimod", "gurobipy", "dwave", "jinja2"}
+    assert not modules_after("--help") & {*solvers, "numpy"}
+    assert not modules_after("check", small) & solvers
+    assert modules_after("solve", small) & solvers == {"highspy"}
+
+
+def test_under_a_short_limit_the_kernels_are_compiled_apart_and_kept(tmp_path):
+    command = [sys.executable, "-m", "cropdsl", "solve", MODELS / "rotation-100x27/model.crop", "--progress"]
+    cache = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
+    first, second = (
+        subprocess.run([*command, "--solver", "structured", "--time-limit", "59"], capture_output=True, env=cache)
+        for _ in range(2)
+    )
+    assert (b"compiling" in first.stderr, b"compiling" in second.stderr) == (True, False)
+    assert (first.returncode, second.returncode) == (0, 0)
