@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -19,6 +20,7 @@ from cropdsl.solvers.sequences.network import Memory, Network, build_network
 # Arcs that may be made for all farms together, the range of that for one farm, and arcs that may remain.
 _ARCS_MADE, _FEWEST_EACH, _MOST_EACH, _ARCS_KEPT = 4e8, 30_000, 1_000_000, 4e7
 _NO_MEMORY = Memory(0, rows=False, distinct=False)
+_FARMS_AT_ONCE = 128
 _STATE_NUMBERS = 4_000_000
 
 
@@ -86,57 +88,53 @@ def _link_ranges(network: Network) -> tuple[Array, Array]:
 
 
 def _attempt(network: Network, run: Run, most_arcs: int) -> Diagrams | None:
-    model, data, (most, least) = network.problem.model, network.farms, _link_ranges(network)
-    farms, periods, _ = model.shape
-    lag, failed = int(data.link_lag.max(initial=1)), list[int]()
+    """None if a farm, or all together, need too many arcs."""
+    farms, data = len(network.problem.model.farms), network.farms
+    build = functools.partial(_build, network, *_link_ranges(network), most_arcs, run)
     most_kept = np.inf if network.memory == _NO_MEMORY else _ARCS_KEPT
+    arcs, value = np.zeros((0, 3), np.int32), np.zeros(0)
+    starts, nodes, used_arcs, used_entries = [], [], [], []
+    for first in range(0, farms, _FARMS_AT_ONCE):
+        done = min(first + _FARMS_AT_ONCE, farms)
+        built = [farm for part in shared_out(build, np.arange(first, done), 8) for farm in part]
+        at, total = len(value), len(value) + sum(len(own.value) for own, _, _ in built)
+        if len(built) < done - first or total > most_kept * min(2 * done / farms, 1):
+            return None
+        # Growing in place spares a second copy of what may be most of the memory.
+        arcs.resize((total, 3), refcheck=False)
+        value.resize(total, refcheck=False)
+        for own, arc, entry in built:
+            arcs[at : at + len(own.value)], value[at : at + len(own.value)] = own.arcs, own.value
+            starts.append(at + own.start)
+            nodes.append(own.nodes)
+            used_arcs.append(at + arc)
+            used_entries.append(entry)
+            at += len(own.value)
+    layers, entry = Layers(arcs, value, joined([*starts, np.array(len(value))]), joined(nodes)), joined(used_entries)
+    return Diagrams(network, layers, (joined(used_arcs), -1 - data.entry_row[entry], data.entry_value[entry]))
 
-    def build(own_farms: Array) -> list[tuple[Array, ...]]:
-        states, value = np.empty((2, _STATE_NUMBERS)), np.empty(most_arcs)
-        arcs, uses = np.empty((most_arcs, 3), np.int32), np.empty((4 * most_arcs, 2), np.int64)
-        layers, kept = np.empty(periods + 1, np.int64), np.empty(most_arcs, np.int64)
-        parts: list[tuple[Array, ...]] = []
-        total = 0
-        for done, farm in enumerate(own_farms.tolist()):
-            used = grow(farm, data, network.own, network.tables, states, lag, arcs, value, layers, uses)
-            if (
-                used == TOO_LARGE
-                or total > most_kept * min(done + 10 + farms / 100, len(own_farms)) / farms
-                or failed
-                or run.over
-            ):
-                failed.append(farm)
-                break
-            slots = slice(farm * periods, (farm + 1) * periods)
-            if not (nodes := prune(arcs, value, layers, network.own[slots], most[slots], least[slots], kept)):
-                raise InfeasibleError(f"no sequence of crops keeps the rules on {quoted(model.farms[farm])}")
-            arc, count = kept[uses[:used, 0]], layers[-1]
-            parts.append(
-                (
-                    arcs[:count].copy(),
-                    value[:count].copy(),
-                    layers[:-1].copy(),
-                    np.array(nodes),
-                    arc[arc >= 0],
-                    uses[:used, 1][arc >= 0],
-                )
-            )
-            total += count
-        return parts
 
-    parts = [part for own in shared_out(build, np.arange(farms), 8) for part in own]
-    if failed:
-        return None
-    arcs, values, layers, nodes, used_arcs, used_entries = zip(*parts)
-    first = np.cumsum([0, *map(len, values)])
-    arc, entry = joined(used_arcs) + np.repeat(first[:-1], [*map(len, used_arcs)]), joined(used_entries)
-    return Diagrams(
-        network,
-        Layers(
-            np.concatenate(arcs),
-            np.concatenate(values),
-            np.append(np.array(layers) + first[:-1, None], first[-1]),
-            np.array(nodes),
-        ),
-        (arc, -1 - data.entry_row[entry], data.entry_value[entry]),
-    )
+def _build(
+    network: Network, most: Array, least: Array, most_arcs: int, run: Run, farms: Array
+) -> list[tuple[Layers, Array, Array]]:
+    """Each farm's diagram and its uses of priced rows (arcs, entries), up to the first that is too large."""
+    model, data = network.problem.model, network.farms
+    periods, lag = len(model.periods), int(data.link_lag.max(initial=1))
+    states, value = np.empty((2, _STATE_NUMBERS)), np.empty(most_arcs)
+    arcs, uses = np.empty((most_arcs, 3), np.int32), np.empty((4 * most_arcs, 2), np.int64)
+    layers, kept, built = np.empty(periods + 1, np.int64), np.empty(most_arcs, np.int64), []
+    for farm in farms.tolist():
+        used = (
+            TOO_LARGE
+            if run.over
+            else grow(farm, data, network.own, network.tables, states, lag, arcs, value, layers, uses)
+        )
+        if used == TOO_LARGE:
+            break
+        slots = slice(farm * periods, (farm + 1) * periods)
+        if not (nodes := prune(arcs, value, layers, network.own[slots], most[slots], least[slots], kept)):
+            raise InfeasibleError(f"no sequence of crops keeps the rules on {quoted(model.farms[farm])}")
+        arc, count = kept[uses[:used, 0]], layers[-1]
+        own = Layers(arcs[:count].copy(), value[:count].copy(), layers[:-1].copy(), np.array(nodes))
+        built.append((own, arc[arc >= 0], uses[:used, 1][arc >= 0]))
+    return built

@@ -13,7 +13,7 @@ from cropdsl.solvers.sequences.passing import Graph, believe, look_ahead, pull
 def list_best(graph: Graph, farms: Array, paths: Array, worth: Array) -> None:
     """Fills `paths[farm, rank, period]` with arcs and `worth[farm, rank]`, which is -inf where they run out."""
     arcs, length = graph.arcs, worth.shape[1]
-    ahead, first_arc = np.empty(graph.nodes.max()), np.empty(graph.nodes.max(), np.int64)
+    ahead, first_arc = np.empty(graph.most_nodes), np.empty(graph.most_nodes, np.int64)
     cells, score = np.empty((graph.periods, graph.own.shape[1])), np.empty((graph.periods + 1, length))
     came_by = np.zeros((graph.periods + 1, length, 2), np.int64)
     for farm in farms:

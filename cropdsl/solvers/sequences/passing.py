@@ -21,6 +21,7 @@ class Graph(NamedTuple):
     """
 
     periods: int
+    most_nodes: int
     arcs: Array
     arc_start: Array
     nodes: Array
@@ -105,7 +106,7 @@ def sweep(graph: Graph, farms: Array, keep: float, margins: Array, best: Array) 
     With `keep` infinite nothing moves. `best` gets each farm's maximum, and `margins` what each cell falls short of it.
     """
     arcs, value, live, messages, options = graph.arcs, graph.value, graph.live, graph.messages, graph.own.shape[1]
-    ahead, behind = np.empty(graph.nodes.max()), np.empty(graph.nodes.max())
+    ahead, behind = np.empty(graph.most_nodes), np.empty(graph.most_nodes)
     cells, pulled, worth = np.empty((graph.periods, options)), np.empty(options), np.empty(options)
     for farm in farms:
         slots = farm * graph.periods
@@ -189,7 +190,7 @@ def respond(graph: Graph, farms: Array, taken: Array, unsettled: Array, replace:
     A slot with no arc yet (-1) counts by its messages. Unless told to `replace`, a farm changes only for the better.
     """
     arcs, live, options = graph.arcs, graph.live, graph.own.shape[1]
-    ahead, before = np.empty(graph.nodes.max()), np.empty(graph.periods, np.int64)
+    ahead, before = np.empty(graph.most_nodes), np.empty(graph.periods, np.int64)
     cells, pulled = np.empty((graph.periods, options)), np.empty(options)
     for farm in farms:
         if not unsettled[farm]:

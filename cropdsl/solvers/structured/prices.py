@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Generator
+
 import numpy as np
 from scipy import sparse
 
 from cropdsl.base.arrays import Array, locate, totals
 from cropdsl.ir.model import TOLERANCE
+from cropdsl.solvers.sequences.balancing import Usage, balance
 from cropdsl.solvers.sequences.diagrams import Diagrams
 from cropdsl.solvers.structured.relaxation import Relaxation
 
@@ -37,6 +40,13 @@ class PricedRelaxation(Relaxation):
             matrix = sparse.csr_array((value, (position, row)), shape=(len(places), len(self.rows)))
             self._usage.append((values.reshape(-1), places, values.reshape(-1)[places], matrix))
         self.prices = np.zeros(len(self.rows))
+
+    def cell_usage(self) -> Usage:
+        values, places, unpriced, matrix = self._usage[0]
+        own, count = values.copy(), np.zeros(len(values) + 1, np.int64)
+        own[places], count[places + 1] = unpriced, np.diff(matrix.indptr)
+        lowest = np.where(self.rows.equal, -self.rows.weight, 0)
+        return Usage(np.cumsum(count), matrix.indices.astype(np.int64), matrix.data, own, lowest, self.rows.weight)
 
     def set_prices(self, prices: Array) -> None:
         rows = self.rows
@@ -71,7 +81,8 @@ class PriceSearch:
         size = totals(entries.row, entries.value**2, count) / np.maximum(
             totals(entries.row, np.abs(entries.value), count), 1e-300
         )
-        self._unit = np.minimum(relaxation.scale / np.maximum(size, 1e-300), relaxation.rows.weight)
+        self._size = np.maximum(size, 1e-300)
+        self._unit = np.minimum(relaxation.scale / self._size, relaxation.rows.weight)
         self._mean, self._square = np.zeros((2, count))
 
     def step(self, path: Array, length: float) -> None:
@@ -80,3 +91,18 @@ class PriceSearch:
         self._square += 0.1 * (excess**2 - self._square)
         direction = self._mean / np.sqrt(self._square + 1e-300)
         self._relaxation.set_prices(self._relaxation.prices + length * self._unit * direction)
+
+    def balanced(self, path: Array, passes: int, random: np.random.Generator) -> Generator[Array, None, None]:
+        """Paths that come ever closer to keeping the rows. Afterwards the prices are as they were."""
+        relaxation, path = self._relaxation, path.copy()
+        best, usage = relaxation.prices, relaxation.cell_usage()
+        # At first a row must be over by a share of all farms to matter, and in the end by a part of one.
+        try:
+            for firmness in np.geomspace(0.5 / relaxation.farms, 10, passes):
+                excess, stiffness = relaxation.excess(path), firmness * self._unit / self._size
+                farms = random.permutation(relaxation.farms)
+                balance(relaxation.graph, usage, farms, path, excess, relaxation.prices, stiffness)
+                relaxation.set_prices(relaxation.prices + stiffness * excess / 2)
+                yield path
+        finally:
+            relaxation.set_prices(best)

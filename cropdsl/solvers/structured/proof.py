@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import closing
 
 import numpy as np
 
@@ -51,8 +52,12 @@ class Proof:
         """Improve a path farm by farm, and keep its best areas."""
         wide = self.wide
         self.path = wide.polished(wide.fused(self.path, wide.polished(path)))
-        if not len(wide.rows) or (wide.excess(self.path)[wide.rows.hard] <= TOLERANCE).all():
-            self.offer(wide.planted(self.path))
+        self._offer_if_it_fits(self.path)
+
+    def _offer_if_it_fits(self, path: Array) -> None:
+        wide = self.wide
+        if not wide.rows.hard.any() or (wide.excess(path)[wide.rows.hard] <= TOLERANCE).all():
+            self.offer(wide.planted(path))
 
     def prove(self, bound: float, stage: str) -> None:
         self.bound = min(self.bound, bound)
@@ -72,6 +77,16 @@ class Proof:
                 self.offer_path(path)
             along = max(step / steps, 1 - phase.remaining / seconds if seconds < math.inf else 0)
             search.step(path, _FIRST_STEP * (_LAST_STEP / _FIRST_STEP) ** along)
+
+    def share_rows(self, passes: int) -> Array:
+        """The last attempt, which may still break a row."""
+        path = self.path
+        with closing(PriceSearch(self.wide).balanced(path, passes, self.random)) as attempts:
+            for path in attempts:
+                self._offer_if_it_fits(path)
+                if self.done:
+                    break
+        return self.wide.planted(path)
 
     def pass_messages(self) -> None:
         self._until_stalled(self.wide, 2.0, "passing messages", lambda: self.offer_path(self.wide.rounded(self.random)))

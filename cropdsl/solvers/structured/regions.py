@@ -17,6 +17,7 @@ from cropdsl.solvers.run import Run
 from cropdsl.solvers.structured.shortlists import Shortlists
 
 _SECONDS_FOR_A_FARM = 0.1
+_NOTHING = 1e-7
 _QUICK = {"mip_max_nodes": 200, "mip_heuristic_run_feasibility_jump": False, "mip_abs_gap": 1e-6}
 
 
@@ -32,6 +33,11 @@ class Regions:
         self._farm_slack, self._link_slack = lists.slacks(path)
         self._keys = lists.edges @ [lists.farms, 1]
         self._adjacent = adjacency(lists.edges, lists.farms)
+
+    @property
+    def gap(self) -> float:
+        """The most that regions could take off the bound."""
+        return float(self._farm_slack.sum() + self._link_slack.sum())
 
     def solve(self, size: int, workers: Workers, run: Run) -> Iterator[float]:
         """Yields the bound after each region; `path` takes on their solutions."""
@@ -74,6 +80,8 @@ class Regions:
 
         # The path's own shortfall is an upper limit, so whatever costs more than that need not be looked at.
         limit = float(self._farm_slack[farms].sum() + self._link_slack[link].sum())
+        if limit < _NOTHING:
+            return 0.0, None
         limit = min(limit, self._reach(margin, limit))
         farm, rank = np.nonzero(margin <= limit)
         edge, mine, theirs = np.nonzero(cost + margin[one][:, :, None] + margin[other][:, None, :] <= limit)
@@ -91,12 +99,14 @@ class Regions:
         gain = -joined([margin[farm, rank], cost[edge, mine, theirs]], float)
         matrix = sparse.csr_array((signs, (rows, columns)), shape=(len(sides), len(gain)))
         program = Program(gain, 0.0, np.ones(len(gain)), np.arange(len(gain)) < count, matrix, sides, sides)
+        if not count:
+            return limit, None
         try:
             answer = optimise(program, run.part(1 + _SECONDS_FOR_A_FARM * len(farms), 0.02), None, _QUICK)
         except InfeasibleError:
             return limit, None
         ranks = None if answer.values is None else rank[answer.values[:count] > 0.5]
-        return float(np.clip(-answer.bound - 1e-7, 0, limit)), ranks
+        return float(np.clip(-answer.bound - _NOTHING, 0, limit)), ranks
 
     @staticmethod
     def _reach(margin: Array, limit: float) -> float:

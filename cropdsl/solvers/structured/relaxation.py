@@ -28,6 +28,7 @@ class Relaxation:
         end_slot, (slot, option) = np.column_stack(links[:2]).ravel(), np.nonzero(live)
         self.graph = passing.Graph(
             periods,
+            int(layers.nodes.max()),
             layers.arcs.view(np.uint32),
             layers.start.astype(np.uint32),
             layers.nodes,
@@ -55,7 +56,7 @@ class Relaxation:
 
     def tables_changed(self) -> None:
         graph, tables = self.graph, self.graph.tables
-        graph.diagonal[:] = np.count_nonzero(tables, (1, 2)) == np.count_nonzero(tables.diagonal(0, 1, 2), 1)
+        graph.diagonal[:] = (tables != 0).sum((1, 2)) == (tables.diagonal(0, 1, 2) != 0).sum(1)
         graph.table_top[:, 0], graph.table_top[:, 1] = tables.max(2), tables.max(1)
 
     def sweep(self, keep: float = 1.0) -> None:

@@ -27,10 +27,10 @@ from cropdsl.solvers.structured.regions import Regions
 from cropdsl.solvers.structured.warming import kernels_ready
 
 # (length of the shortlists, farms in a region), as long as their tables fit in this many numbers.
-_TIGHTENING, _MOST_TABLE_CELLS = ((23, 12), (47, 30), (95, 80), (191, 200)), 8e7
+_TIGHTENING, _MOST_TABLE_CELLS = ((23, 12), (47, 30), (95, 80), (191, 200)), 5e7
 # (farms, other crops to try in each slot).
 _NEIGHBORHOODS = ((10, 1), (10, 3), (25, 1), (25, 3), (60, 1.5))
-_SHARE_FOR_PRICES = 0.4
+_SHARE_FOR_PRICES, _ARC_VISITS = 0.4, 1e9
 
 
 def solve(model: Model, run: Run) -> Found:
@@ -46,28 +46,16 @@ def search(problem: Problem, run: Run) -> tuple[Found, Proof | None]:
     if diagrams is None:
         return Found(first_guess(problem.model, problem.allowed)), None
     proof, memory = Proof(diagrams, run), diagrams.network.memory
-    wide, regions = proof.wide, 0
+    wide, steps = proof.wide, int(np.clip(_ARC_VISITS / len(proof.wide.graph.value), 40, 200))
     if len(wide.rows):
-        proof.find_prices(int(np.clip(1e9 / len(wide.graph.value), 50, 200)), _SHARE_FOR_PRICES * run.remaining)
+        proof.find_prices(steps, _SHARE_FOR_PRICES * run.remaining)
     proof.pass_messages()
+    shared = (wide.rows.rule >= 0).any()
+    attempt = proof.share_rows(steps // 4) if shared and not proof.done else wide.planted(proof.path)
+    if proof.planted is None or (shared and not proof.done):
+        _repair(proof, attempt)
     with open_workers() as workers:
-        if proof.planted is None or (len(wide.rows) and not proof.done):
-            _repair(proof)
-        exact = not len(wide.rows) and memory.distinct and len(wide.edges) > 0
-        for length, size in _TIGHTENING if len(wide.link_best) else ():
-            if proof.done or (len(wide.edges) + wide.farms) * (length + 1) ** 2 > _MOST_TABLE_CELLS:
-                break
-            lists = proof.compare_sequences(length)
-            if not proof.done:
-                solved = Regions(lists, lists.polished(lists.rounded(proof.random)))
-                for bound in solved.solve(size, workers, run):
-                    proof.prove(bound, "solving regions")
-                    regions += 1
-                    if proof.done:
-                        break
-                proof.offer_path(lists.widened(solved.path))
-            if not exact:
-                break
+        regions = _tighten(proof, workers)
         _search_neighborhoods(proof, workers)
     relaxed = ["distinct terms"] * (not memory.distinct) + ["rows within a farm"] * (not memory.rows)
     relaxed += [f"lags above {memory.lag}"] * bool((wide.link_farms[:, 0] == wide.link_farms[:, 1]).any())
@@ -92,11 +80,34 @@ def _with_one_crop(problem: Problem) -> Problem:
     return presolve(replace(model, plant=replace(model.plant, soft=None)))
 
 
-def _repair(proof: Proof) -> None:
+def _tighten(proof: Proof, workers: Workers) -> int:
+    """Longer lists for as long as they help; regions where the lists themselves disagree. Returns how many regions."""
+    wide, count = proof.wide, 0
+    for length, size in _TIGHTENING if len(wide.link_best) else ():
+        if proof.done or (len(wide.edges) + wide.farms) * (length + 1) ** 2 > _MOST_TABLE_CELLS:
+            break
+        before = proof.bound
+        lists = proof.compare_sequences(length)
+        regions = None if proof.done else Regions(lists, lists.polished(lists.rounded(proof.random)))
+        if regions and regions.gap > (proof.bound - proof.objective) / 3:
+            for bound in regions.solve(size, workers, proof.run.within(proof.run.remaining / 3)):
+                proof.prove(bound, "solving regions")
+                count += 1
+                if proof.done:
+                    break
+            proof.offer_path(lists.widened(regions.path))
+        if before - proof.bound < (proof.bound - proof.objective) / 10 and (count or len(wide.rows)):
+            break
+        del lists, regions
+    return count
+
+
+def _repair(proof: Proof, planted: Array) -> None:
     """The feasible plan with the least regret, among few plantings at first."""
     wide, run = proof.wide, proof.run
     run.report(Progress("repairing", bound=proof.bound))
-    planted, regret = wide.planted(proof.path), np.minimum(wide.regret, 1000 * wide.scale)
+    wide.bound()
+    regret = np.where(planted, 0, np.minimum(wide.regret, 1000 * wide.scale))
     for others in (0.1, 1, 4, math.inf):
         if run.over:
             return

@@ -1,4 +1,4 @@
-"""Compiling the kernels takes seconds, once, and cannot be stopped. Under a short time limit another process does it."""
+"""Compiling the kernels takes seconds, once, and cannot be stopped. Under a short limit, other processes do it."""
 
 from __future__ import annotations
 
@@ -9,11 +9,19 @@ import time
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from cropdsl.passes.presolve import presolve
 from cropdsl.solvers.run import Progress, Run
-from cropdsl.solvers.sequences import growing, listing, passing
+from cropdsl.solvers.sequences import balancing, growing, listing, passing
+from cropdsl.solvers.sequences.diagrams import Layers, build_diagrams
+from cropdsl.solvers.sequences.network import Links
+from cropdsl.solvers.structured.relaxation import Relaxation
+from cropdsl.solvers.structured.shortlists import Shortlists
 
 _SECONDS_THAT_SUFFICE = 60
 _KERNELS: tuple[Any, ...] = (
+    balancing.balance,
     growing.grow,
     growing.prune,
     passing.sweep,
@@ -60,24 +68,20 @@ def _compile_apart(run: Run) -> None:
 
 
 def _exercise(part: str) -> None:
-    """Two halves that compile side by side."""
-    import numpy as np
+    """Two halves that compile side by side; the second must not wait for the diagrams."""
+    if part == "growing":
+        from cropdsl.api import loads
 
-    from cropdsl.solvers.sequences.diagrams import Layers, build_diagrams
-    from cropdsl.solvers.sequences.network import Links
-    from cropdsl.solvers.structured.relaxation import Relaxation
-    from cropdsl.solvers.structured.shortlists import Shortlists
-
+        build_diagrams(presolve(loads("periods 1..1 farms { name \n F } crops { name \n C }")), Run())
     layers = Layers(np.array([[0, 1, 0]] * 2, np.int32), np.zeros(2), np.arange(3), np.full(2, 2))
     pair = Relaxation(layers, np.zeros((2, 2)), Links(*np.array([[0], [1], [0]])), np.zeros((1, 2, 2)), 0.0)
     if part == "growing":
-        from cropdsl.api import loads
-        from cropdsl.passes.presolve import presolve
-
-        build_diagrams(presolve(loads("periods 1..1 farms { name \n F } crops { name \n C }")), Run())
-    else:
-        pair.rounded(np.random.default_rng())
         Shortlists(pair, 2)
+        return
+    path, none = pair.rounded(np.random.default_rng()), np.zeros(0)
+    pair.bound()
+    usage = balancing.Usage(np.zeros(5, np.int64), path[:0], none, np.zeros(4), none, none)
+    balancing.balance(pair.graph, usage, np.arange(2), path, none, none, none)
 
 
 if __name__ == "__main__":
