@@ -21,7 +21,7 @@ def solve_exactly(model: Model, run: Run) -> Found:
         from cropdsl.solvers.sequences.diagrams import build_diagrams
         from cropdsl.solvers.structured.proof import Proof
 
-        if diagrams := build_diagrams(problem, run, 100_000):
+        if diagrams := build_diagrams(problem, run, 2e7):
             proof = Proof(diagrams, run)
             proof.find_prices(50 * (len(proof.wide.rows) > 0), run.remaining)
             proof.pass_messages()

@@ -17,8 +17,7 @@ from cropdsl.solvers.sequences.growing import TOO_LARGE, grow, prune
 from cropdsl.solvers.sequences.kernels import shared_out
 from cropdsl.solvers.sequences.network import Memory, Network, build_network
 
-# Arcs that may be made for all farms together, the range of that for one farm, and arcs that may remain.
-_ARCS_MADE, _FEWEST_EACH, _MOST_EACH, _ARCS_KEPT = 4e8, 30_000, 1_000_000, 4e7
+_ARCS_KEPT = 4e7
 _NO_MEMORY = Memory(0, rows=False, distinct=False)
 _FARMS_AT_ONCE = 128
 _STATE_NUMBERS = 4_000_000
@@ -48,16 +47,29 @@ class Diagrams:
     uses: tuple[Array, Array, Array]
 
 
-def build_diagrams(problem: Problem, run: Run, most_arcs: int | None = None) -> Diagrams | None:
-    """For a hard one-crop rule, with as much memory as fits. None if the time runs out."""
+class _Budget(NamedTuple):
+    """Arcs and work for one farm, and the arcs that may remain of all together."""
+
+    arcs: int
+    work: int
+    kept: float
+
+
+def build_diagrams(problem: Problem, run: Run, effort: float = 4e9) -> Diagrams | None:
+    """For a hard one-crop rule, with as much memory as fits. None if the time runs out.
+
+    `effort` is about how many numbers an attempt may copy; the default takes a few seconds.
+    """
     farms, periods, crops = problem.model.shape
-    most_arcs = most_arcs or int(np.clip(_ARCS_MADE / farms, _FEWEST_EACH, _MOST_EACH))
+    work = int(np.clip(effort / farms, 2e5, 1e8))
+    budget = _Budget(min(work // 5, 1_000_000), work, _ARCS_KEPT)
     for memory in _memories(problem):
-        last_resort = memory == _NO_MEMORY
-        diagrams = _attempt(build_network(problem, memory), run, periods * (crops + 1) if last_resort else most_arcs)
-        if diagrams or run.over:
+        network = build_network(problem, memory)
+        if memory == _NO_MEMORY:
+            return _attempt(network, run, _Budget(periods * (crops + 1), 2**62, np.inf))
+        if (diagrams := _attempt(network, run.within(run.remaining / 2), budget)) or run.over:
             return diagrams
-    raise AssertionError("a diagram without memory always fits")
+    return None
 
 
 def _memories(problem: Problem) -> Iterator[Memory]:
@@ -87,18 +99,17 @@ def _link_ranges(network: Network) -> tuple[Array, Array]:
     return most, least
 
 
-def _attempt(network: Network, run: Run, most_arcs: int) -> Diagrams | None:
+def _attempt(network: Network, run: Run, budget: _Budget) -> Diagrams | None:
     """None if a farm, or all together, need too many arcs."""
     farms, data = len(network.problem.model.farms), network.farms
-    build = functools.partial(_build, network, *_link_ranges(network), most_arcs, run)
-    most_kept = np.inf if network.memory == _NO_MEMORY else _ARCS_KEPT
+    build = functools.partial(_build, network, *_link_ranges(network), budget, run)
     arcs, value = np.zeros((0, 3), np.int32), np.zeros(0)
     starts, nodes, used_arcs, used_entries = [], [], [], []
     for first in range(0, farms, _FARMS_AT_ONCE):
         done = min(first + _FARMS_AT_ONCE, farms)
         built = [farm for part in shared_out(build, np.arange(first, done), 8) for farm in part]
         at, total = len(value), len(value) + sum(len(own.value) for own, _, _ in built)
-        if len(built) < done - first or total > most_kept * min(2 * done / farms, 1):
+        if len(built) < done - first or total > budget.kept * min(2 * done / farms, 1):
             return None
         # Growing in place spares a second copy of what may be most of the memory.
         arcs.resize((total, 3), refcheck=False)
@@ -115,19 +126,19 @@ def _attempt(network: Network, run: Run, most_arcs: int) -> Diagrams | None:
 
 
 def _build(
-    network: Network, most: Array, least: Array, most_arcs: int, run: Run, farms: Array
+    network: Network, most: Array, least: Array, budget: _Budget, run: Run, farms: Array
 ) -> list[tuple[Layers, Array, Array]]:
     """Each farm's diagram and its uses of priced rows (arcs, entries), up to the first that is too large."""
     model, data = network.problem.model, network.farms
     periods, lag = len(model.periods), int(data.link_lag.max(initial=1))
-    states, value = np.empty((2, _STATE_NUMBERS)), np.empty(most_arcs)
-    arcs, uses = np.empty((most_arcs, 3), np.int32), np.empty((4 * most_arcs, 2), np.int64)
-    layers, kept, built = np.empty(periods + 1, np.int64), np.empty(most_arcs, np.int64), []
+    states, value = np.empty((2, _STATE_NUMBERS)), np.empty(budget.arcs)
+    arcs, uses = np.empty((budget.arcs, 3), np.int32), np.empty((4 * budget.arcs, 2), np.int64)
+    layers, kept, built = np.empty(periods + 1, np.int64), np.empty(budget.arcs, np.int64), []
     for farm in farms.tolist():
         used = (
             TOO_LARGE
             if run.over
-            else grow(farm, data, network.own, network.tables, states, lag, arcs, value, layers, uses)
+            else grow(farm, data, network.own, network.tables, states, lag, budget.work, arcs, value, layers, uses)
         )
         if used == TOO_LARGE:
             break

@@ -24,6 +24,7 @@ def grow(
     tables: Array,
     states: Array,
     lag: int,
+    most_work: int,
     arcs: Array,
     value: Array,
     layers: Array,
@@ -31,7 +32,8 @@ def grow(
 ) -> int:
     """Fills `arcs` (tail, head, option), their `value` and where each layer starts.
 
-    Each use of a priced row goes to `uses` as (arc, entry). Returns their number, or TOO_LARGE.
+    Each use of a priced row goes to `uses` as (arc, entry). Returns their number, or TOO_LARGE if an
+    array is full or more than `most_work` numbers were copied.
     """
     periods, options, crops = len(layers) - 1, own.shape[1], len(data.family_of)
     atoms, first_row = data.tracked.shape[1], data.row_start[farm]
@@ -48,7 +50,7 @@ def grow(
     bits = states.view(np.int64)
     for k in range(width):
         states[0, k] = 0.0
-    arc = used = first_node = 0
+    arc = used = first_node = work = 0
     nodes = 1
 
     for period in range(periods):
@@ -64,7 +66,8 @@ def grow(
                 worth = states[now, parent + option]
                 if worth == -np.inf or own[slot, option] == -np.inf:
                     continue
-                if arc == len(value) or children > most_nodes - 1:
+                work += 1 if final and not has_entries else width
+                if arc == len(value) or children > most_nodes - 1 or work > most_work:
                     return TOO_LARGE
                 child, used_before = children * width, used
                 if has_entries or not final:
