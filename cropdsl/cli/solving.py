@@ -64,7 +64,7 @@ def solve(
         check_output(output, [*model.inputs, *filter(None, [start])])
     known = read_plan(model, start) if start else None
     with progress_bar(progress) as show:
-        remaining = None if time_limit is None else max(0.0, time_limit - (time.monotonic() - job.began))
+        remaining = None if time_limit is None else max(0.0, 0.98 * time_limit - (time.monotonic() - job.began))
         result = solve(model, time_limit=remaining, start=known, progress=show, **given(flags))
     job.tell(result.diagnostics)
     if output and result.plan is not None:

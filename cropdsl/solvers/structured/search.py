@@ -27,7 +27,7 @@ from cropdsl.solvers.structured.regions import Regions
 from cropdsl.solvers.structured.warming import kernels_ready
 
 # (length of the shortlists, farms in a region), as long as their tables fit in this many numbers.
-_TIGHTENING, _MOST_TABLE_CELLS = ((23, 12), (47, 30), (95, 80), (191, 200)), 5e7
+_TIGHTENING, _MOST_TABLE_CELLS = ((23, 12), (47, 30), (95, 80), (143, 200)), 5e7
 # (farms, other crops to try in each slot).
 _NEIGHBORHOODS = ((10, 1), (10, 3), (25, 1), (25, 3), (60, 1.5))
 _SHARE_FOR_PRICES, _ARC_VISITS = 0.4, 1e9
@@ -84,7 +84,7 @@ def _tighten(proof: Proof, workers: Workers) -> int:
     """Longer lists for as long as they help; regions where the lists themselves disagree. Returns how many regions."""
     wide, count = proof.wide, 0
     for length, size in _TIGHTENING if len(wide.link_best) else ():
-        if proof.done or (len(wide.edges) + wide.farms) * (length + 1) ** 2 > _MOST_TABLE_CELLS:
+        if proof.done or max(len(wide.edges), wide.farms) * (length + 1) ** 2 > _MOST_TABLE_CELLS:
             break
         before = proof.bound
         lists = proof.compare_sequences(length)
