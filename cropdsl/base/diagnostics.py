@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
+NO_PLAN = "no plan keeps every hard rule"
 _SHOWN_WIDTH = 160
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import InputError, quoted
-from cropdsl.data.cells import Cell, as_flag, as_text, is_numeric
+from cropdsl.data.cells import Cell, as_flag, as_text, is_numeric, spreadsheet_fault
 from cropdsl.data.sheet import Sheet
 
 
@@ -66,7 +66,7 @@ class CellColumn(Column):
         self._cached = functools.cache(self._read)
 
     def _kinds(self) -> Kinds:
-        filled = [cell for cell in self.cells if cell != ""]
+        filled = [cell for cell in self.cells if cell != "" and not spreadsheet_fault(cell)]
         if not filled:
             return tuple(Kind)
         numbers = sum(map(is_numeric, filled))
@@ -82,6 +82,8 @@ class CellColumn(Column):
     def _convert(self, cell: Cell, kind: Kind) -> float | bool:
         if cell == "":
             raise ValueError("is empty")
+        if fault := spreadsheet_fault(cell):
+            raise ValueError(fault)
         if kind is Kind.NUMBER:
             return self.sheet.notation.number(cell)
         flag = {"0": False, "1": True}.get(as_text(cell), as_flag(cell))
@@ -92,6 +94,7 @@ class CellColumn(Column):
     def _read(self, kind: Kind) -> tuple[Array, Array]:
         faulty = np.zeros(len(self.cells), bool)
         if kind is Kind.TEXT:
+            faulty[:] = [spreadsheet_fault(cell) is not None for cell in self.cells]
             return self.texts.encode(map(as_text, self.cells))[self.index], faulty[self.index]
         values = np.zeros(len(self.cells), float if kind is Kind.NUMBER else bool)
         for k, cell in enumerate(self.cells):

@@ -90,6 +90,20 @@ class Job:
             click.echo("\n\n".join(paragraphs))
 
 
+def _explaining_infeasibility(command: Command, job: Job, flags: dict[str, Any]) -> int | None:
+    try:
+        status: int | None = command(job, **flags)
+    except InfeasibleError as error:
+        from cropdsl.solvers.conflict import explain
+        from cropdsl.solvers.run import Run
+
+        conflict = explain(job.model, error, Run())
+        job.tell(conflict.diagnostics)
+        job.answer({"status": "infeasible", "details": {"conflict": conflict.details}})
+        return NO_PLAN
+    return status
+
+
 def model_command(command: Command) -> Command:
     """Give a command its `Job`, turn errors into messages, and exit with what it returns."""
 
@@ -104,16 +118,11 @@ def model_command(command: Command) -> Command:
         job = Job(model, {}, Limits(), as_json)
         try:
             job.params, job.limits = assignments(settings, "--set"), _limits(limits)
-            status = command(job, **flags)
+            status = _explaining_infeasibility(command, job, flags)
         except (CropError, MemoryError) as error:
-            infeasible = isinstance(error, InfeasibleError)
-            job.tell(
-                error.diagnostics
-                if isinstance(error, CropError)
-                else [Diagnostic("there is not enough memory for this")]
-            )
-            job.answer({"status": "infeasible" if infeasible else "error"})
-            status = NO_PLAN if infeasible else BAD_INPUT
+            job.tell(error.diagnostics if isinstance(error, CropError) else [Diagnostic("there is not enough memory")])
+            job.answer({"status": "error"})
+            status = BAD_INPUT
         except KeyboardInterrupt:
             click.echo("interrupted; no output was changed", err=True)
             status = INTERRUPTED

@@ -7,7 +7,6 @@ from typing import Any
 import click
 
 from cropdsl.base.diagnostics import counted
-from cropdsl.base.files import check_output
 from cropdsl.cli.common import Job, model_command, progress_bar
 from cropdsl.cli.compiling import cluster_options, formulation_option, given, qubo_options
 from cropdsl.cli.inspecting import show_score
@@ -56,7 +55,7 @@ def decompose(
 
 
 @click.command()
-@click.option("-o", "--output", metavar="PLAN", help="Write the plan to this file.")
+@click.option("-o", "--output", metavar="PLAN", help="Write the plan: .csv, .xlsx, .json or .geojson.")
 @model_command
 @click.argument("solutions", metavar="SOLUTION...", nargs=-1, required=True)
 def decode(job: Job, solutions: tuple[str, ...], output: str | None) -> int:
@@ -66,12 +65,12 @@ def decode(job: Job, solutions: tuple[str, ...], output: str | None) -> int:
     with such a file for each cluster.
     """
     from cropdsl.clusters.decoding import decode_files, solution_files
-    from cropdsl.output.plans import write_plan
+    from cropdsl.output.plans import check_plan_output, write_plan
     from cropdsl.output.text import plan_table
 
     model, (manifest, files) = job.model, solution_files(solutions)
     if output:
-        check_output(output, [*model.inputs, *files, *filter(None, [manifest])])
+        check_plan_output(model, output, manifest, *files)
     plan, warnings = decode_files(model, manifest, files)
     job.tell(warnings)
     if output:

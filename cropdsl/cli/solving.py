@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from cropdsl.base.files import check_output
 from cropdsl.cli.common import BAD_INPUT, NO_PLAN, Job, model_command, options, progress_bar
 from cropdsl.cli.compiling import cluster_options, formulation_option, given, qubo_options
 from cropdsl.solvers.catalogue import CLUSTER_SOLVERS, SOLVERS
@@ -47,7 +46,7 @@ solver_options = options(
 
 @click.command()
 @click.option("--solver", type=click.Choice(list(SOLVERS)), default="auto", help="How to search.")
-@click.option("-o", "--output", metavar="PLAN", help="Write the plan to this file.")
+@click.option("-o", "--output", metavar="PLAN", help="Write the plan: .csv, .xlsx, .json or .geojson.")
 @click.option("--start", metavar="PLAN", help="Begin from this feasible plan.")
 @run_options
 @solver_options
@@ -56,12 +55,12 @@ def solve(
     job: Job, output: str | None, start: str | None, time_limit: float | None, progress: bool | None, **flags: Any
 ) -> int:
     """Find the best plan."""
-    from cropdsl.output.plans import read_plan, write_plan
+    from cropdsl.output.plans import check_plan_output, read_plan, write_plan
     from cropdsl.solvers.solve import solve
 
     model = job.model
     if output:
-        check_output(output, [*model.inputs, *filter(None, [start])])
+        check_plan_output(model, output, start)
     known = read_plan(model, start) if start else None
     with progress_bar(progress) as show:
         remaining = None if time_limit is None else max(0.0, 0.98 * time_limit - (time.monotonic() - job.began))

@@ -15,6 +15,7 @@ from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Diagnostic, InfeasibleError, InputError, Span, quoted, warning
 from cropdsl.base.files import StrPath, atomic_folder
 from cropdsl.clusters.decomposition import Decomposition, Setting
+from cropdsl.data.features import parse_json
 from cropdsl.data.reader import Reader, read_bytes
 from cropdsl.ir.model import Model
 from cropdsl.solvers.run import Progress
@@ -83,7 +84,7 @@ def read_manifest(model: Model, path: Path) -> Manifest:
     span, number = Span(str(path)), {name: k for k, name in enumerate(model.farms)}
     text = Reader().text(read_bytes(path, model.limits), str(path))
     try:
-        content = json.loads(text)
+        content = parse_json(text, str(path), model.limits)
         if content["format"] != FORMAT:
             raise KeyError("format")
         if content["version"] != VERSION:
@@ -100,5 +101,4 @@ def read_manifest(model: Model, path: Path) -> Manifest:
         farms = {name: np.array([number[farm] for farm in own], int) for name, own in clusters.items()}
         return Manifest(Setting.of(model, bool(content["aggregate"]), content["plan"]), farms, notes)
     except (LookupError, TypeError, ValueError, AttributeError, RecursionError) as error:
-        line = getattr(error, "lineno", 0)
-        raise InputError("this is not a whole cluster manifest", span._replace(line=line)) from error
+        raise InputError("this is not a whole cluster manifest", span) from error

@@ -11,6 +11,8 @@ from dataclasses import dataclass
 # Workbooks and in-memory rows know their numbers and yes/no values; everything else is text.
 Cell = str | float | bool
 
+NOT_CALCULATED = "#NOT CALCULATED!"
+_SPREADSHEET_ERROR = re.compile(r"#([A-ZÄÖÜ/0_ ]{3,}[!?]|N/A|NV)|Err:[0-9]{3}")
 _YES = {"yes", "y", "true", "ja", "wahr", "oui", "vrai", "sí", "si", "verdadero"}
 _NO = {"no", "n", "false", "nein", "falsch", "non", "faux", "falso"}
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\xad"))
@@ -37,6 +39,13 @@ def as_text(cell: Cell) -> str:
 def as_flag(cell: Cell) -> bool | None:
     word = as_text(cell).casefold()
     return True if word in _YES else False if word in _NO else None
+
+
+def spreadsheet_fault(cell: Cell) -> str | None:
+    """Completes "this cell ...", if a spreadsheet has an error in it."""
+    if cell == NOT_CALCULATED:
+        return "is a formula that was saved without its result; open the workbook and save it again"
+    return "is a spreadsheet error" if isinstance(cell, str) and _SPREADSHEET_ERROR.fullmatch(cell) else None
 
 
 def is_numeric(cell: Cell) -> bool:

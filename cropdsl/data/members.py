@@ -10,7 +10,7 @@ import numpy as np
 
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Diagnostic, InputError, closest, counted, did_you_mean, listing, quoted, warning
-from cropdsl.data.cells import as_text, is_numeric
+from cropdsl.data.cells import as_text, is_numeric, spreadsheet_fault
 from cropdsl.data.sheet import Sheet, without_unit
 
 _TOTALS = {"total", "totals", "sum", "grand total", "summe", "gesamt", "totaal", "somme"}
@@ -115,14 +115,24 @@ def member_names(sheet: Sheet, title: str) -> list[str]:
     names = sheet.texts(0)
     if not names:
         raise InputError(f"there are no {title}: this table has a header but no rows", sheet.span())
-    if len(sheet.header) > 1 and all(map(is_numeric, sheet.header[1:])) and not all(map(str.isdigit, sheet.header[1:])):
+    if (
+        sheet.item == "row"
+        and len(sheet.header) > 1
+        and all(map(is_numeric, sheet.header[1:]))
+        and not all(map(str.isdigit, sheet.header[1:]))
+    ):
         raise sheet.error(None, 1, "the first row holds data, but must be a header that names the columns")
     seen: dict[str, int] = {}
+    hint = 'to take the names from another property, add: key "PROPERTY"' if sheet.features else None
     for row, name in enumerate(names):
         if not name:
-            raise sheet.error(row, 0, "the name is missing")
+            raise sheet.error(row, 0, "the name is missing", hint)
+        if fault := spreadsheet_fault(name):
+            raise sheet.error(row, 0, f"{quoted(name)} {fault}")
         if name in seen:
-            raise sheet.error(row, 0, f"{quoted(name)} is repeated; it is also in row {sheet.lines[seen[name]]}")
+            raise sheet.error(
+                row, 0, f"{quoted(name)} is repeated; it is also in {sheet.item} {sheet.lines[seen[name]]}", hint
+            )
         seen[name] = row
     if names[-1].casefold().rstrip(":") in _TOTALS and any(is_numeric(as_text(c[-1])) for c in sheet.columns[1:]):
         cause = f"{quoted(names[-1])} looks like a row of totals, not one of the {title}"

@@ -12,6 +12,7 @@ from typing import Any
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span, closest, quoted
 from cropdsl.base.limits import Limits
 from cropdsl.data.delimited import read_delimited
+from cropdsl.data.features import is_json, parse_json, read_json
 from cropdsl.data.memory import read_memory
 from cropdsl.data.sheet import Sheet
 from cropdsl.data.text import accented_words, decode, normalised
@@ -65,6 +66,9 @@ class Reader:
             content, file = self.data[name], name
             if "sheet" in options and isinstance(content, Mapping) and options["sheet"] in content:
                 return read_memory(content[options["sheet"]], name, self.limits)
+            content = getattr(content, "__geo_interface__", content)
+            if isinstance(content, dict) and isinstance(content.get("type"), str):
+                return read_json(content, name, self.limits, options.get("key"), decimal)
             if not isinstance(content, str | bytes):
                 return read_memory(content, name, self.limits)
             self.limits.check("file_bytes", len(content), f"{quoted(name)} has {{}} bytes", span)
@@ -79,6 +83,10 @@ class Reader:
         if "sheet" in options:
             raise InputError(f"{quoted(name)} is not a workbook, so it has no sheets", span)
         text = normalised(content) if isinstance(content, str) else self.text(content, file, options.get("encoding"))
+        if is_json(text, file):
+            return read_json(parse_json(text, file, self.limits), file, self.limits, options.get("key"), decimal)
+        if "key" in options:
+            raise InputError(f"key applies to GeoJSON; in {quoted(name)} the names are in the first column", span)
         return read_delimited(text, file, self.limits, decimal)
 
     def _permitted(self, name: str, span: Span | None) -> Path:

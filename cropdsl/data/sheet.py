@@ -7,6 +7,7 @@ import re
 import statistics
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span, quoted
 from cropdsl.data.cells import Cell, Notation, as_text, is_numeric
@@ -31,6 +32,13 @@ def _is_header_word(cell: Cell) -> bool:
     return attribute_name(as_text(cell)).removesuffix("s") in _HEADER_WORDS
 
 
+class Features(NamedTuple):
+    """What GeoJSON has beside its table, as it was written."""
+
+    geometries: list[Any]
+    crs: Any
+
+
 @dataclass(frozen=True)
 class Sheet:
     """Columns of tidy cells, where "" is an empty one. Positions are kept for messages."""
@@ -43,6 +51,8 @@ class Sheet:
     positions: list[int]
     usual_decimal: str = "."
     stated_decimal: str | None = None
+    item: str = "row"
+    features: Features | None = None
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -56,11 +66,16 @@ class Sheet:
 
     def span(self, row: int | None = None, column: int | None = None) -> Span:
         """The place of a cell; row None is the header."""
+        if self.item != "row":
+            return Span(self.file)  # In JSON, `lines` count items.
         line = self.header_line if row is None else self.lines[row]
         return Span(self.file, line, 0 if column is None else self.positions[column])
 
     def problem(self, row: int | None, column: int, cause: str, hint: str | None = None) -> Diagnostic:
         span = self.span(row, column)
+        if self.item != "row":
+            item = "" if row is None else f"{self.item} {self.lines[row]}, "
+            return Diagnostic(f"{item}property {quoted(self.header[column])}: {cause}", span, hint)
         title = quoted(self.header[column]) if self.header[column] and row is not None else span.column
         return Diagnostic(f"row {span.line}, column {title}: {cause}", span, hint)
 

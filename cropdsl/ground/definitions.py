@@ -16,6 +16,7 @@ from cropdsl.check.symbols import MemberSet, Param, Symbols, Table
 from cropdsl.data.cells import as_flag, tidy
 from cropdsl.data.delimited import read_inline
 from cropdsl.data.entries import read_entries
+from cropdsl.data.fieldmap import FieldMap, read_field_map
 from cropdsl.data.members import Roster, member_names
 from cropdsl.data.reader import Reader
 from cropdsl.data.sheet import Sheet, attribute_name, without_unit
@@ -39,6 +40,7 @@ class Definer:
     evaluator: Evaluator
     reader: Reader
     overrides: Mapping[str, object]
+    field_map: FieldMap | None = None
 
     @property
     def symbols(self) -> Symbols:
@@ -93,6 +95,9 @@ class Definer:
 
     def _members(self, statement: tree.Members) -> None:
         title, sheet = statement.name.name, self.sheet(statement.source)
+        if sheet.features and title == "farms":
+            self.field_map = read_field_map(sheet, self.symbols.warnings)
+            sheet = self.field_map.completed(self.symbols.warnings)
         names = member_names(sheet, title)
         members = MemberSet(Roster(title, names, open=title == "farms"), self.symbols.texts.encode(names))
         rows = np.arange(len(sheet))

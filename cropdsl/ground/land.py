@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import InputError, quoted
 from cropdsl.check.columns import Kind
 from cropdsl.check.symbols import MemberSet
+from cropdsl.data.fieldmap import FieldMap
 from cropdsl.data.plantings import read_plantings
 from cropdsl.ground import neighbors
 from cropdsl.ground.definitions import Definer, every_value
@@ -25,10 +28,13 @@ def _clean_numbers(farms: MemberSet, name: str) -> Array | None:
     return None if faulty.any() else np.array(values)
 
 
-def plain_land(farms: MemberSet) -> Land:
+def plain_land(farms: MemberSet, field_map: FieldMap | None) -> Land:
     x, y = _clean_numbers(farms, "x"), _clean_numbers(farms, "y")
     positions = neighbors.grid_positions(len(farms)) if x is None or y is None else np.column_stack([x, y])
-    return Land(positions, np.zeros((0, 2), np.int64), _clean_numbers(farms, "area"))
+    land = Land(positions, np.zeros((0, 2), np.int64), _clean_numbers(farms, "area"))
+    if field_map and (features := field_map.sheet.features):
+        return replace(land, shapes=tuple(features.geometries), crs=features.crs, outlines=field_map.outlines())
+    return land
 
 
 def ground_edges(statement: tree.Neighbors, definer: Definer, land: Land) -> Array:
@@ -36,6 +42,13 @@ def ground_edges(statement: tree.Neighbors, definer: Definer, land: Land) -> Arr
     farms = symbols.sets["farms"]
     if statement.source is not None:
         return neighbors.listed(definer.sheet(statement.source), farms.roster, symbols.warnings)
+    if statement.method == "touching":
+        if definer.field_map is None:
+            hint = 'read the farms from a map: farms from "fields.geojson"; or use neighbors within D'
+            raise InputError("touching needs the outlines of the fields", statement.span, hint)
+        reach = 0.0 if statement.amount is None else evaluator.constant(statement.amount, "the distance", 0)
+        first, second = definer.field_map.touching(reach, evaluator.limits, statement.span)
+        return neighbors.undirected(first, second, len(farms))
     if {"x", "y"} & farms.attributes.keys() or {"farms.x", "farms.y"} & symbols.defined_at.keys():
         for axis in "xy":
             column = symbols.attribute(farms, tree.Name(statement.span, axis))

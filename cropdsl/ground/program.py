@@ -172,7 +172,7 @@ class _Program:
             crops=tuple(sets["crops"].roster.names),
             families=tuple(sets["families"].roster.names) if "families" in sets else (),
             family_of=family_of,
-            land=plain_land(sets["farms"]),
+            land=plain_land(sets["farms"], self.definer.field_map),
             plant=PlantRule(),
             terms=(),
             bans=(),

@@ -129,13 +129,17 @@ class PlantRule:
 
 @dataclass(frozen=True, eq=False)
 class Land:
-    """Where the farms lie. `edges` has each pair of neighbors once; `shapes` are GeoJSON geometries."""
+    """Where the farms lie. `edges` has each pair of neighbors once.
+
+    From a field map: `shapes` and `crs` are its GeoJSON, and `outlines` each farm's rings in metres.
+    """
 
     positions: Array
     edges: Array
     area: Array | None = None
-    shapes: tuple[dict[str, Any], ...] | None = None
-    crs: dict[str, Any] | None = None
+    shapes: tuple[Any, ...] | None = None
+    crs: Any = None
+    outlines: tuple[list[Array], ...] | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from cropdsl.base.diagnostics import CropError, InfeasibleError, InputError, did_you_mean, quoted
+from cropdsl.base.diagnostics import NO_PLAN, CropError, InfeasibleError, InputError, did_you_mean, quoted
 from cropdsl.ir.model import Model
 from cropdsl.lower.mip.lowering import Formulation, lower_mip
 from cropdsl.passes.presolve import presolve
@@ -51,7 +51,7 @@ def solve(
 
             program.optimize(watch)
             if program.Status in (codes.INFEASIBLE, codes.INF_OR_UNBD):
-                raise InfeasibleError("no plan keeps every hard rule")
+                raise InfeasibleError(NO_PLAN)
             if program.Status == codes.NUMERIC:
                 raise CropError("Gurobi met numerical trouble", hint="look for coefficients of very different sizes")
             bound = getattr(program, "ObjBound", _UNKNOWN)

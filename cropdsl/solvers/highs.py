@@ -11,7 +11,7 @@ import highspy
 import numpy as np
 
 from cropdsl.base.arrays import Array
-from cropdsl.base.diagnostics import CropError, InfeasibleError, InputError, quoted
+from cropdsl.base.diagnostics import NO_PLAN, CropError, InfeasibleError, InputError, quoted
 from cropdsl.ir.evaluate import evaluate
 from cropdsl.ir.model import Model
 from cropdsl.lower.mip.lowering import lower_mip
@@ -122,7 +122,7 @@ def optimise(
     failed = highs.run() == highspy.HighsStatus.kError
     status, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
     if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
-        raise InfeasibleError("no plan keeps every hard rule")
+        raise InfeasibleError(NO_PLAN)
     if failed or status not in (_STATUS.kOptimal, *_STOPPED):
         message = f"HiGHS stopped without an answer: {highs.modelStatusToString(status)}"
         raise CropError(message, hint="look for coefficients of very different sizes")

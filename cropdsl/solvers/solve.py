@@ -103,7 +103,12 @@ def solve(
         with _stopping_on_interrupt(run.interruption):
             found = _function(solver)(model, run, **options)
     except InfeasibleError as error:
-        return Result("infeasible", label, time.monotonic() - began, diagnostics=error.diagnostics)
+        from cropdsl.solvers.conflict import explain
+
+        with _stopping_on_interrupt(run.interruption):
+            conflict = explain(model, error, run)
+        seconds, details = time.monotonic() - began, {"conflict": conflict.details}
+        return Result("infeasible", label, seconds, details=details, diagnostics=conflict.diagnostics)
     if planted is not None:
         plans = [planted] if found.planted is None else [found.planted, planted]
         found.planted = plans[best_of([evaluate(model, plan) for plan in plans])]

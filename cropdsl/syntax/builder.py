@@ -93,6 +93,9 @@ class Builder(Transformer[Token, Any]):
     def neighbors_by_position(self, keyword: Token, method: Token, amount: tree.Node | None) -> tree.Node:
         return tree.Neighbors(span_of(keyword), str(method), amount)
 
+    def neighbors_touching(self, keyword: Token, method: Token, _: Token | None, amount: tree.Node | None) -> tree.Node:
+        return self.neighbors_by_position(keyword, method, amount)
+
     def neighbors_listed(self, keyword: Token, source: tree.Source) -> tree.Node:
         return tree.Neighbors(span_of(keyword), "listed", source=source)
 

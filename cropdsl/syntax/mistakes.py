@@ -20,7 +20,7 @@ _FORMS = {
     "let": "let crop.NAME = VALUE, or let farm.NAME = VALUE",
     "table": 'table NAME[SET, ...] from "FILE" [default VALUE]',
     "history": 'history from "FILE", or history { ROWS }',
-    "neighbors": 'neighbors nearest K, neighbors within D, or neighbors from "FILE"',
+    "neighbors": 'neighbors nearest K, neighbors within D, neighbors touching [within D], or neighbors from "FILE"',
     "plant": "plant one crop [soft W], or plant at most one crop",
     "benefit": "benefit NAME per SCOPE [where CONDITION] = VALUE",
     "synergy": "synergy NAME per SCOPE [where CONDITION] = VALUE",

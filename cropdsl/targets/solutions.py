@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,6 +12,7 @@ import numpy as np
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import InputError, Span, quoted
 from cropdsl.base.files import StrPath
+from cropdsl.data.features import parse_json
 from cropdsl.data.reader import Reader, read_bytes
 from cropdsl.ir.model import Model
 from cropdsl.lower.names import Names
@@ -69,15 +69,13 @@ class SolutionReader:
 
     def _from_json(self, text: str, file: str) -> tuple[list[str], Array]:
         try:
-            content = json.loads(text)
+            content = parse_json(text, file, self.model.limits)
             if "SolutionInfo" in content:
                 if not content["SolutionInfo"].get("SolCount"):
                     raise InputError("the solver found no solution", Span(file))
                 variables = content.get("Vars", [])
                 return [str(v["VarName"]) for v in variables], np.array([[v["X"] for v in variables]], float)
             return self._from_sample_set(content, file)
-        except json.JSONDecodeError as error:
-            raise InputError(f"this is not valid JSON: {error.msg}", Span(file, error.lineno, error.colno)) from error
         except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError) as error:
             raise InputError("this JSON is not a whole solution", Span(file), _FORMATS) from error
 

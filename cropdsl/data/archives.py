@@ -1,0 +1,157 @@
+"""A look inside xlsx and ods files before they are read.
+
+The reader allocates the whole rectangle up to the furthest cell, and gives errors such as #DIV/0! as empty cells.
+"""
+
+from __future__ import annotations
+
+import io
+import posixpath
+import re
+import zipfile
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from xml.parsers import expat
+
+from cropdsl.base.diagnostics import InputError, Span
+from cropdsl.base.limits import Limits
+from cropdsl.data.cells import NOT_CALCULATED
+
+Attributes = dict[str, str]
+
+_UNPACKED_FOR_A_BYTE = 4
+
+
+@dataclass
+class Extent:
+    """Where a sheet's values end, how much text they hold, and its faulty cells by (row, column) from 0."""
+
+    rows: int = 0
+    columns: int = 0
+    characters: int = 0
+    faults: dict[tuple[int, int], str] = field(default_factory=dict)
+
+    def check(self, limits: Limits, span: Span, sheets_before: int = 0) -> None:
+        what = f"this sheet reaches row {self.rows:,} and column {self.columns:,}, which makes {{}} cells"
+        limits.check("cells", sheets_before + self.rows * self.columns, what, span)
+        limits.check("file_bytes", self.characters, "this sheet has {} characters", span)
+
+
+class Archive:
+    def __init__(self, raw: bytes, file: str, limits: Limits) -> None:
+        self.span, self.limits = Span(file), limits
+        with zipfile.ZipFile(io.BytesIO(raw)) as packed:
+            wanted = [i for i in packed.infolist() if i.filename.endswith((".xml", ".rels", "mimetype"))]
+            size = sum(info.file_size for info in wanted) / _UNPACKED_FOR_A_BYTE
+            limits.check("file_bytes", size, "unpacked, this workbook is as large as a table of {} bytes", self.span)
+            self.parts = {}
+            for info in wanted:
+                with packed.open(info) as part:
+                    self.parts[info.filename] = part.read(info.file_size)
+        if not {"xl/workbook.xml", "content.xml"} & self.parts.keys():
+            raise InputError("this archive is not an xlsx or ods workbook", self.span, "save it as one, or as CSV")
+
+    def repacked(self) -> io.BytesIO:
+        """Exactly what was looked at: the sizes that an archive states need not be true."""
+        file = io.BytesIO()
+        with zipfile.ZipFile(file, "w") as packed:
+            for name, content in self.parts.items():
+                packed.writestr(name, content)
+        file.seek(0)
+        return file
+
+    def _walk(
+        self, name: str, start: Callable[[str, Attributes], None], text: Callable[[str], None] | None = None
+    ) -> None:
+        def refuse(*_: object) -> None:
+            raise InputError("this workbook declares XML entities, which spreadsheets do not", self.span)
+
+        parser = expat.ParserCreate()
+        parser.buffer_text, parser.EntityDeclHandler, parser.CharacterDataHandler = True, refuse, text
+        parser.StartElementHandler = lambda tag, attributes: start(tag.rpartition(":")[2], attributes)
+        parser.Parse(self.parts[name], True)
+
+    def ods_extents(self) -> list[Extent]:
+        """Of every sheet, since they are all loaded at once."""
+        sheets: list[Extent] = []
+        row = height = column = width = 0
+        in_error = False
+
+        def start(tag: str, attributes: Attributes) -> None:
+            nonlocal row, height, column, width, in_error
+            if tag == "table":
+                sheets.append(Extent())
+                row = height = 0
+            elif tag == "table-row":
+                row, height, column, width = row + height, int(attributes.get("table:number-rows-repeated", 1)), 0, 0
+            elif tag in ("table-cell", "covered-table-cell"):
+                column, width = column + width, int(attributes.get("table:number-columns-repeated", 1))
+                own, has_value = sheets[-1], any(key.startswith("office:") for key in attributes)
+                in_error = attributes.get("calcext:value-type") == "error"
+                if has_value or "table:formula" in attributes:
+                    own.rows, own.columns = row + height, max(own.columns, column + width)
+                    own.characters += len(attributes.get("office:string-value", "")) * height * width
+                    own.check(self.limits, self.span, sum(other.rows * other.columns for other in sheets[:-1]))
+                    if not has_value:
+                        own.faults[row, column] = NOT_CALCULATED
+            elif tag == "s" and sheets:
+                sheets[-1].characters += int(attributes.get("text:c", 1)) * height * width
+
+        def text(content: str) -> None:
+            if sheets and not content.isspace():
+                sheets[-1].characters += len(content) * height * width
+                if in_error:
+                    sheets[-1].faults[row, column] = content if content.startswith("#") else "#VALUE!"
+
+        self._walk("content.xml", start, text)
+        for sheet in sheets:
+            sheet.check(self.limits, self.span)
+        return sheets
+
+    def xlsx_extent(self, index: int) -> Extent:
+        elements: list[tuple[str, Attributes]] = []
+        for name in ("xl/workbook.xml", "xl/_rels/workbook.xml.rels"):
+            self._walk(name, lambda *element: elements.append(element))
+        sheet = [attributes for tag, attributes in elements if tag == "sheet"][index]
+        identifier = next(value for key, value in sheet.items() if key.endswith(":id"))
+        target = next(own["Target"] for tag, own in elements if tag == "Relationship" and own["Id"] == identifier)
+        name = posixpath.normpath(posixpath.join("/xl", target))[1:]
+        stored = self.parts[name].count(b"<c ") + self.parts[name].count(b"<c>")
+        self.limits.check("cells", stored, "this sheet has {} cells", self.span)
+        lengths = [len(entry) for entry in re.split(rb"<(?:\w+:)?si[ >]", self.parts.get("xl/sharedStrings.xml", b""))]
+
+        extent, row, column, kind, inside = Extent(), -1, -1, "", ""
+
+        def start(tag: str, attributes: Attributes) -> None:
+            nonlocal row, column, kind, inside
+            inside = tag
+            if tag == "row":
+                row, column = int(attributes.get("r", row + 2)) - 1, -1
+            elif tag == "c":
+                row, column = _place(attributes["r"]) if "r" in attributes else (row, column + 1)
+                kind = attributes.get("t", "n")
+            elif tag in ("v", "is", "f"):
+                extent.rows, extent.columns = max(extent.rows, row + 1), max(extent.columns, column + 1)
+                if tag == "f" and kind != "str":
+                    extent.faults[row, column] = NOT_CALCULATED
+
+        def text(content: str) -> None:
+            if inside == "v" and not content.isspace():
+                extent.faults.pop((row, column), None)
+                if kind == "e":
+                    extent.faults[row, column] = content
+                elif kind == "s":
+                    extent.characters += (
+                        lengths[int(content) + 1] // 2
+                    )  # With its tags, an entry is longer than its text.
+
+        self._walk(name, start, text)
+        extent.check(self.limits, self.span)
+        return extent
+
+
+def _place(reference: str) -> tuple[int, int]:
+    letters, column = reference.rstrip("0123456789"), 0
+    for letter in letters.upper():
+        column = 26 * column + ord(letter) - ord("A") + 1
+    return int(reference[len(letters) :]) - 1, column - 1

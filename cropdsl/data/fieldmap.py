@@ -1,0 +1,124 @@
+"""The geometry of a GeoJSON field map: areas, positions and who touches whom."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from cropdsl.base.arrays import Array
+from cropdsl.base.diagnostics import Diagnostic, InputError, Span, counted, quoted, warning
+from cropdsl.base.extras import need
+from cropdsl.base.limits import Limits
+from cropdsl.data.cells import Cell
+from cropdsl.data.sheet import Sheet, attribute_name, without_unit
+
+# Shared borders that were drawn apart, or rounded, are this close in metres.
+_TOUCHING = 0.01
+# A declared projection is used as it is unless it changes areas by more than this; Web Mercator does.
+_DISTORTION = 0.01
+_CRS_HINT = 'export it as EPSG:4326, or name its system: "crs": {"type": "name", "properties": {"name": "EPSG:25832"}}'
+
+
+@dataclass(frozen=True, eq=False)
+class FieldMap:
+    """Shapely geometries as they were given and in metres. A feature without one has None."""
+
+    sheet: Sheet
+    given: Array
+    metric: Array
+
+    def completed(self, warnings: list[Diagnostic]) -> Sheet:
+        """The table, with area, x and y from the geometry where it has none."""
+        shapely, sheet = need("shapely", "geo"), self.sheet
+        area, centre = shapely.area(self.metric) / 1e4, shapely.centroid(self.metric)
+        measured = {"area": np.where(area > 0, area, np.nan), "x": shapely.get_x(centre), "y": shapely.get_y(centre)}
+        header, columns = list(sheet.header), list(sheet.columns)
+        names = [attribute_name(without_unit(name)) for name in header]
+        for name, values in measured.items():
+            cells: list[Cell] = ["" if np.isnan(value) else value for value in values.tolist()]
+            if name not in names:
+                header, columns = [*header, name], [*columns, cells]
+            elif gaps := [k for k, cell in enumerate(columns[names.index(name)]) if cell == "" != cells[k]]:
+                columns[names.index(name)] = [a if a != "" else b for a, b in zip(columns[names.index(name)], cells)]
+                unit = "hectares" if name == "area" else "metres"
+                message = f"{name} is missing for {counted(len(gaps), 'feature')}, and is measured there, in {unit}"
+                warnings.append(warning(message, sheet.span()))
+        return replace(sheet, header=header, columns=columns, positions=[0] * len(header))
+
+    def outlines(self) -> tuple[list[Array], ...]:
+        """The rings of each field's polygons, in metres."""
+        shapely = need("shapely", "geo")
+        rings = (shapely.get_rings(shapely.get_parts(shapely.get_parts(shape))) for shape in self.metric)
+        return tuple([shapely.get_coordinates(ring) for ring in own] for own in rings)
+
+    def touching(self, distance: float, limits: Limits, span: Span) -> Array:
+        """Pairs of features whose outlines meet or come within the distance."""
+        shapely = need("shapely", "geo")
+        for k in np.flatnonzero(shapely.is_missing(self.metric))[:1]:
+            raise self.sheet.error(int(k), 0, "this feature has no geometry, so its neighbors are unknown")
+        near, exact, pairs = shapely.STRtree(self.metric), shapely.STRtree(self.given), []
+        for start in range(0, len(self.metric), 100):
+            part = slice(start, start + 100)
+            pairs.append(near.query(self.metric[part], "dwithin", distance + _TOUCHING) + [[start], [0]])
+            pairs.append(exact.query(self.given[part], "intersects") + [[start], [0]])  # Projection bends long borders.
+            limits.reserve(
+                np.mean([own.shape[1] for own in pairs]) * len(self.metric) / 50, 150, "this neighbor graph", span
+            )
+        return np.concatenate(pairs, axis=1)
+
+
+def read_field_map(sheet: Sheet, warnings: list[Diagnostic]) -> FieldMap:
+    shapely = need("shapely", "geo")
+    assert sheet.features
+    given = np.array(
+        [_shape(sheet, k, geometry, warnings) for k, geometry in enumerate(sheet.features.geometries)], object
+    )
+    points = shapely.get_coordinates(given)
+    if not len(points):
+        return FieldMap(sheet, given, given)
+    metric = shapely.transform(given, _to_metres(points, sheet.features.crs, sheet.span()))
+    if not (np.abs(shapely.get_coordinates(metric)) < 1e9).all():
+        raise InputError("these coordinates do not fit the map's coordinate system", sheet.span(), _CRS_HINT)
+    return FieldMap(sheet, given, metric)
+
+
+def _shape(sheet: Sheet, row: int, geometry: Any, warnings: list[Diagnostic]) -> Any:
+    shapely = need("shapely", "geo")
+    if geometry is None:
+        return None
+    try:
+        json.dumps(geometry, allow_nan=False)
+        shape = shapely.force_2d(shapely.geometry.shape(geometry))
+        if not (np.abs(shapely.get_coordinates(shape)) < 1e9).all():
+            raise ValueError("a coordinate is too large")
+    except Exception as error:  # Shapely has no one error for coordinates of the wrong form.
+        raise sheet.error(row, 0, f"this feature's geometry cannot be read: {str(error)[:100]}") from error
+    if not shape.is_valid:
+        cause = f"this feature's outline is not valid ({shapely.is_valid_reason(shape)}), and was mended"
+        warnings.append(replace(sheet.problem(row, 0, cause, "check its area"), severity="warning"))
+        shape = shapely.make_valid(shape)
+    return None if shape.is_empty else shape
+
+
+def _to_metres(points: Array, declared: Any, span: Span) -> Any:
+    pyproj = need("pyproj", "geo")
+    try:
+        stated = declared["properties"] if isinstance(declared, dict) else {"name": declared or "OGC:CRS84"}
+        crs = pyproj.CRS.from_user_input(stated.get("name") or f"EPSG:{stated['code']}")
+        if not (crs.is_geographic or crs.is_projected):
+            raise ValueError("it is not a map")
+        to_degrees = pyproj.Transformer.from_crs(crs, crs.geodetic_crs, always_xy=True).transform
+    except (pyproj.exceptions.ProjError, LookupError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"the coordinate system {quoted(declared)} is not known", span, _CRS_HINT) from error
+    longitude, latitude = to_degrees(*points.T)
+    if not ((np.abs(longitude) <= 360) & (np.abs(latitude) <= 90)).all():
+        message = "do not fit the declared system" if declared else "are not longitude and latitude"
+        raise InputError(f"these coordinates {message}", span, _CRS_HINT)
+    middle = np.angle(np.exp(1j * np.radians(longitude)).mean(), deg=True), np.mean(latitude)
+    if crs.is_projected and abs(pyproj.Proj(crs).get_factors(*middle).areal_scale - 1) < _DISTORTION:
+        return lambda own: own * crs.axis_info[0].unit_conversion_factor
+    equal_area = pyproj.Proj(proj="laea", lon_0=middle[0], lat_0=middle[1], ellps="WGS84")
+    return lambda own: np.column_stack(equal_area(*to_degrees(*own.T)))

@@ -1,0 +1,100 @@
+"""Farms from GeoJSON."""
+
+import json
+import sys
+
+import pyproj
+import pytest
+from helpers import refusal
+
+import cropdsl
+
+# Hectare squares in UTM zone 32: West and Middle share a border, and East lies 20 m beyond.
+CORNERS = {"West": 500_000, "Middle": 500_100, "East": 500_220}
+TEXT = 'periods 1..1\nfarms from "f.geojson"\ncrops { name \n A }\nbenefit v per planting = farm.area * farm.soil\n'
+
+
+def field_map(crs="EPSG:25832", declared=True):
+    convert = pyproj.Transformer.from_crs("EPSG:25832", crs, always_xy=True).transform
+    square = [(0, 0), (100, 0), (100, 100), (0, 100), (0, 0)]
+    features = [
+        {
+            "type": "Feature",
+            "properties": {"soil": 2, "Name": name, "code": f"0{k}"},
+            "geometry": {
+                "type": "Polygon",
+                "coordinates": [[list(convert(x + dx, 5_600_000 + dy)) for dx, dy in square]],
+            },
+        }
+        for k, (name, x) in enumerate(CORNERS.items())
+    ]
+    system = {"crs": {"type": "name", "properties": {"name": crs}}} if declared else {}
+    return {"type": "FeatureCollection", **system, "features": features}
+
+
+def loaded(content, more=""):
+    return cropdsl.loads(TEXT + more, data={"f.geojson": json.dumps(content)})
+
+
+@pytest.mark.parametrize(
+    ("crs", "declared"), [("EPSG:4326", False), ("EPSG:4326", True), ("EPSG:25832", True), ("EPSG:3857", True)]
+)
+def test_hectares_metres_and_neighbors_in_any_system(crs, declared):
+    content = field_map(crs, declared)
+    model = loaded(content, "neighbors touching")
+    assert model.farms == tuple(CORNERS)
+    assert model.land.area == pytest.approx([1, 1, 1], rel=2e-3)
+    assert model.land.positions[2, 0] - model.land.positions[0, 0] == pytest.approx(220, rel=2e-3)
+    assert model.land.edges.tolist() == [[0, 1]]
+    assert loaded(content, "neighbors touching within 19").land.edges.tolist() == [[0, 1]]
+    assert loaded(content, "neighbors touching within 21").land.edges.tolist() == [[0, 1], [1, 2]]
+
+
+def test_feet_are_converted():
+    content = field_map("EPSG:25832")
+    content["crs"]["properties"]["name"] = "EPSG:2263"
+    ring = [[1e6 + dx, 2e5 + dy] for dx, dy in [(0, 0), (1000, 0), (1000, 1000), (0, 1000), (0, 0)]]
+    content["features"] = [{**content["features"][0], "geometry": {"type": "Polygon", "coordinates": [ring]}}]
+    assert loaded(content).land.area == pytest.approx([9.29], rel=1e-3)
+
+
+def test_a_key_names_the_farms_and_a_stated_area_wins():
+    content = field_map()
+    for feature in content["features"][:2]:
+        feature["properties"]["Area (ha)"] = 7
+    model = cropdsl.loads(TEXT.replace('json"', 'json" key "code"'), data={"f.geojson": content})
+    assert (model.farms, model.land.area.tolist()) == (("00", "01", "02"), [7, 7, 1])
+    assert "area is missing for 1 feature" in model.warnings[0].message
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda c: c.pop("crs"), "not longitude and latitude"),
+        (lambda c: c["crs"]["properties"].update(name="EPSG:1"), "is not known"),
+        (lambda c: c["features"][1]["properties"].update(Name="West"), "it is also in feature 1"),
+        (lambda c: c["features"][1]["properties"].update(soil="good"), 'feature 2, property "soil"'),
+        (lambda c: c["features"][1].update(geometry=None), "no geometry"),
+        (lambda c: c["features"][1]["geometry"].update(coordinates=[1]), "geometry cannot be read"),
+        (lambda c: c.update(features=[]), "holds no table"),
+    ],
+)
+def test_faults_in_a_map_are_named(change, words):
+    change(content := field_map())
+    assert words in str(refusal(TEXT + "neighbors touching", data={"f.geojson": json.dumps(content)}))
+
+
+def test_touching_needs_a_map_and_a_map_needs_the_extra(monkeypatch):
+    assert "outlines" in str(
+        refusal(TEXT.replace(".geojson", "") + "neighbors touching", data={"f": "name,area,soil\nN,1,1"})
+    )
+    monkeypatch.setitem(sys.modules, "shapely", None)
+    assert '".[geo]"' in str(refusal(TEXT, cropdsl.DependencyError, data={"f.geojson": field_map()}))
+
+
+def test_a_geojson_plan_keeps_the_geometry(tmp_path):
+    model = loaded(content := field_map())
+    cropdsl.write_plan(model, cropdsl.solve(model).plan, tmp_path / "plan.geojson")
+    written = json.loads((tmp_path / "plan.geojson").read_text())
+    assert written["crs"] == content["crs"]
+    assert written["features"][0] == {**content["features"][0], "properties": {"farm": "West", "1": "A"}}

@@ -1,0 +1,183 @@
+"""Damaged models, tables and plans only ever end in a result or a diagnostic. MUTATIONS=20000 makes a long run."""
+
+import contextlib
+import csv
+import io
+import json
+import os
+import random
+import re
+import zipfile
+
+import pytest
+from helpers import MODELS
+from random_models import RandomModel
+from savings import SAVINGS
+from test_field_maps import TEXT, field_map
+
+import cropdsl
+from cropdsl.targets.files import write_model
+
+ROUNDS = int(os.environ.get("MUTATIONS", "150"))
+LIMITS = cropdsl.Limits(coefficients=3_000_000, periods=40)
+WORDS = [
+    "0",
+    "-1",
+    "1e308",
+    "1e-320",
+    "99999999999999999999",
+    "0.5",
+    "nan",
+    "inf",
+    "null",
+    "true",
+    "yes",
+    "(",
+    ")",
+    "[",
+    "]",
+    "{",
+    "}",
+    ",",
+    ";",
+    ":",
+    ".",
+    "..",
+    '"',
+    '""',
+    "#",
+    "*",
+    "/",
+    "==",
+    "<=",
+    ">=",
+    "=",
+    "farm",
+    "crop",
+    "period",
+    "family",
+    "lag",
+    "previous",
+    "neighbor",
+    "neighbor_crop",
+    "farms",
+    "crops",
+    "periods",
+    "families",
+    "in",
+    "not",
+    "and",
+    "or",
+    "if",
+    "then",
+    "else",
+    "sum",
+    "per",
+    "for",
+    "each",
+    "where",
+    "within",
+    "soft",
+    "cyclic",
+    "default",
+    "planting",
+    "succession",
+    "border",
+    "distinct",
+    "touching",
+    "key",
+    "sheet",
+    "é",
+    "ß",
+    "\u202e",
+    "\x00",
+    "\t",
+    "\n",
+    "1,234",
+    "2027",
+    "\\ud800",
+    "[]",
+    "{}",
+    "min(",
+    "abs(",
+]
+
+
+def mutated_text(text, rng):
+    tokens = re.findall(r"\w+|\s+|.", text) or [""]
+    for _ in range(rng.choice([1, 1, 1, 2, 4])):
+        at = rng.choice([k for k, token in enumerate(tokens) if token != " "] or [0])
+        alike = [token for token in tokens if token[:1].isdigit() == tokens[at][:1].isdigit() and token[:1].isalnum()]
+        tokens[at] = rng.choice(
+            [
+                "",
+                rng.choice(WORDS),
+                f"{tokens[at]} {rng.choice(WORDS)} ",
+                tokens[at] * 2,
+                *[rng.choice(alike or [""])] * 3,
+            ]
+        )
+    lines = "".join(tokens).split("\n")
+    if rng.random() < 0.2:
+        lines.insert(rng.randrange(len(lines)), lines.pop(rng.randrange(len(lines))) if len(lines) > 1 else "")
+    return "\n".join(lines)
+
+
+def mutated_bytes(raw, rng):
+    if raw.startswith(b"PK") and rng.random() < 0.8:
+        file = io.BytesIO()
+        with zipfile.ZipFile(io.BytesIO(raw)) as given, zipfile.ZipFile(file, "w") as own:
+            victim = rng.choice([name for name in given.namelist() if re.search("sheet|content|book|Strings", name)])
+            for name in given.namelist():
+                own.writestr(name, mutated_text(given.read(name).decode(), rng) if name == victim else given.read(name))
+        return file.getvalue()
+    at = rng.randrange(len(raw))
+    return raw[:at] + rng.randbytes(rng.randrange(3)) + raw[at + rng.choice([0, 1, 1, 2, len(raw)]) :]
+
+
+def example_files(rng):
+    name = rng.choice(["arable", "garden", "rotation-5x6", "map", "random", "random"])
+    if name == "map":
+        return {
+            "model.crop": TEXT + "neighbors touching",
+            "f.geojson": json.dumps(field_map(*rng.choice([(), ("EPSG:4326", False)]))),
+        }
+    if name == "random":
+        return {"model.crop": RandomModel(rng).text}
+    return {path.name: re.sub("#.*", "", path.read_text()) for path in sorted((MODELS / name).iterdir())}
+
+
+def use(files, rng, folder):
+    model = cropdsl.loads(files.pop("model.crop"), data=files, files=False, limits=LIMITS)
+    plan = [(farm, period, rng.choice(model.crops)) for farm in model.farms for period in model.periods]
+    path = folder / f"plan.{rng.choice(['csv', 'xlsx', 'json', 'geojson'])}"
+    cropdsl.write_plan(model, plan, path)
+    assert set(cropdsl.read_plan(model, path)) == set(plan)
+    json.dumps(cropdsl.evaluate(model, plan).as_dict(), allow_nan=False)
+    if model.size < 100:
+        write_model(model, rng.choice(["lp", "mps", "bqm", "cqm"]), io.BytesIO())
+    raw = path.read_bytes()
+    path.write_bytes(mutated_bytes(raw, rng) if raw.startswith(b"PK") else mutated_text(raw.decode(), rng).encode())
+    cropdsl.read_plan(model, path)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("stream", range(4))
+def test_a_mutation_ends_in_a_result_or_a_diagnostic(tmp_path, stream):
+    faults = {}
+    for seed in range(stream, 4 * ROUNDS, 4):
+        rng = random.Random(seed)
+        files = example_files(rng)
+        name = rng.choice(["model.crop", rng.choice(sorted(files))])
+        if name.endswith(".csv") and rng.random() < 0.5:
+            files[name] = mutated_bytes(
+                rng.choice(list(SAVINGS.values()))(list(csv.reader(io.StringIO(files[name])))), rng
+            )
+        else:
+            files[name] = mutated_text(files[name], rng)
+        try:
+            with contextlib.suppress(cropdsl.CropError):
+                use(files, rng, tmp_path)
+        except Exception as error:
+            faults.setdefault(repr(error)[:80], seed)
+    assert faults == {}
