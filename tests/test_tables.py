@@ -48,12 +48,11 @@ def test_a_model_file_takes_the_same_encodings_and_line_ends(tmp_path, encoding)
     assert cropdsl.load(tmp_path / "m.crop", data=TABLES).title.startswith("Müller's")
 
 
-def test_history_in_wide_form_skips_former_farms_with_one_warning():
-    years = sorted({row[1] for row in TABLES["history.csv"][1:]})
-    grown = {(farm, year): crop for farm, year, crop in TABLES["history.csv"][1:]}
-    wide = [[farm, *(grown.get((farm, year), "") for year in years)] for farm in dict.fromkeys(f for f, _ in grown)]
-    sold = [[name, *["Anything"] * len(years)] for name in ("Sold", "Built on")]
-    model = cropdsl.loads(TEXT, data={**TABLES, "history.csv": [["Field", *years], *wide, *sold]})
+def test_history_in_long_form_is_the_same_and_former_farms_get_one_warning():
+    (_, *years), *wide = TABLES["history.csv"]
+    long = [[year, crop, farm] for farm, *crops in wide for year, crop in zip(years, crops)]
+    sold = [[years[0], "Anything", name] for name in ("Sold", "Built on")]
+    model = cropdsl.loads(TEXT, data={**TABLES, "history.csv": [["Year", "Crop", "Field"], *long, *sold]})
     assert list(scores(model)) == close(CLEAN)
     assert ["2 farms not in the model" in warning.message for warning in model.warnings] == [True]
 

@@ -23,12 +23,12 @@ def read_delimited(text: str, file: str, limits: Limits, decimal: str | None = N
         delimiter = _delimiter(text)
     limits.check("cells", text.count(delimiter) + text.count("\n"), "this table has about {} cells", Span(file))
     # Commas between cells go with decimal points; other delimiters leave the question open.
-    return find_table(file, _rows(text, delimiter, file, 1), "." if delimiter == "," else "", decimal)
+    return find_table(file, _rows(text, delimiter, file, 1), limits, "." if delimiter == "," else "", decimal)
 
 
-def read_inline(text: str, start: Span) -> Sheet:
+def read_inline(text: str, start: Span, limits: Limits) -> Sheet:
     without_comments = re.sub(r'("[^"\n]*")|#.*', lambda match: match[1] or "", text)
-    return find_table(start.file, _rows(without_comments.replace("\t", " "), ",", start.file, start.line))
+    return find_table(start.file, _rows(without_comments.replace("\t", " "), ",", start.file, start.line), limits)
 
 
 def _delimiter(text: str) -> str:

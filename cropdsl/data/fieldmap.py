@@ -61,9 +61,9 @@ class FieldMap:
             raise self.sheet.error(int(k), 0, "this feature has no geometry, so its neighbors are unknown")
         near, exact, pairs = shapely.STRtree(self.metric), shapely.STRtree(self.given), []
         for start in range(0, len(self.metric), 100):
-            part = slice(start, start + 100)
-            pairs.append(near.query(self.metric[part], "dwithin", distance + _TOUCHING) + [[start], [0]])
-            pairs.append(exact.query(self.given[part], "intersects") + [[start], [0]])  # Projection bends long borders.
+            part, shift = slice(start, start + 100), np.array([[start], [0]])
+            pairs.append(near.query(self.metric[part], "dwithin", distance + _TOUCHING) + shift)
+            pairs.append(exact.query(self.given[part], "intersects") + shift)  # Projection bends long borders.
             limits.reserve(
                 np.mean([own.shape[1] for own in pairs]) * len(self.metric) / 50, 150, "this neighbor graph", span
             )

@@ -45,7 +45,7 @@ def read_memory(data: Any, name: str, limits: Limits) -> Sheet:
         raise InputError("in-memory data must be a DataFrame, dicts, or rows that start with a header", Span(name))
     grid = [(k + 1, [to_cell(value) for value in row]) for k, row in enumerate(rows)]
     limits.check("cells", sum(len(cells) for _, cells in grid), "this table has {} cells", Span(name))
-    return find_table(name, grid)
+    return find_table(name, grid, limits)
 
 
 def _is_row(row: object) -> bool:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span, quoted
+from cropdsl.base.limits import Limits
 from cropdsl.data.cells import Cell, Notation, as_text, is_numeric
 
 Row = tuple[int, Sequence[Cell]]
@@ -86,7 +87,9 @@ class Sheet:
         return [as_text(cell) for cell in self.columns[column]]
 
 
-def find_table(file: str, grid: Iterable[Row], usual_decimal: str = ".", decimal: str | None = None) -> Sheet:
+def find_table(
+    file: str, grid: Iterable[Row], limits: Limits, usual_decimal: str = ".", decimal: str | None = None
+) -> Sheet:
     """Drop empty rows and columns and any title, and take the next row as the header."""
     rows = [row for row in grid if row[1].count("") < len(row[1])]
     if not rows:
@@ -94,9 +97,10 @@ def find_table(file: str, grid: Iterable[Row], usual_decimal: str = ".", decimal
     (header_line, header), *body = rows[_header_index(file, rows) :]
     used = {k for k, cell in enumerate(header) if cell != ""}
     for _, cells in body:
-        if len(cells) > len(used) or max(used) >= len(used):
+        if len(cells) > len(header) or "" in header[: len(cells)]:
             used.update(k for k, cell in enumerate(cells) if cell != "")
     kept = sorted(used)
+    limits.check("cells", len(kept) * len(body), "this table has {} cells", Span(file))
     sheet = Sheet(
         file,
         [as_text(header[k]) if k < len(header) else "" for k in kept],

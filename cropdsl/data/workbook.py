@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import itertools
+from collections.abc import Callable
 from typing import Any
 
 from cropdsl.base.diagnostics import CropError, InputError, Span, did_you_mean, quoted
@@ -30,7 +31,8 @@ def read_workbook(raw: bytes, file: str, name: str | None, limits: Limits, decim
         hint = "is it damaged, or protected by a password? Save it again as xlsx"
         raise InputError(f"this workbook cannot be read: {str(error)[:200]}", Span(file), hint) from error
     _fill_merged(grid, merged[:10_000])
-    return find_table(file, ((k + 1, [to_cell(value) for value in row]) for k, row in enumerate(grid)), "", decimal)
+    rows = ((k + 1, [to_cell(value) for value in row]) for k, row in enumerate(grid))
+    return find_table(file, rows, limits, "", decimal)
 
 
 def _chosen(names: list[str], visible: list[bool], name: str | None, file: str) -> int:
@@ -68,7 +70,7 @@ def _from_xls(raw: bytes, file: str, name: str | None, limits: Limits) -> tuple[
     book = xlrd.open_workbook(file_contents=raw, logfile=io.StringIO(), ragged_rows=True, formatting_info=True)
     sheet = book.sheet_by_index(_chosen(book.sheet_names(), [not own.visibility for own in book.sheets()], name, file))
     limits.check("cells", sheet.nrows * sheet.ncols, "this sheet has {} cells", Span(file))
-    meaning = {
+    meaning: dict[int, Callable[[Any], Any]] = {
         xlrd.XL_CELL_BOOLEAN: bool,
         xlrd.XL_CELL_ERROR: lambda code: xlrd.error_text_from_code.get(code, "#VALUE!"),
         xlrd.XL_CELL_DATE: lambda days: xlrd.xldate_as_datetime(days, book.datemode),

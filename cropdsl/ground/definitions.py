@@ -48,7 +48,7 @@ class Definer:
 
     def sheet(self, source: tree.Source) -> Sheet:
         if isinstance(source, tree.InlineSource):
-            return read_inline(source.text, source.span)
+            return read_inline(source.text, source.span, self.reader.limits)
         return self.reader.sheet(source.path, source.options, source.span)
 
     def define(self, statement: tree.Node) -> None:

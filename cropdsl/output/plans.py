@@ -104,9 +104,9 @@ def _as_geojson(model: Model, plan: Plan) -> bytes:
     """A feature for each farm with a property for each period; more of them if crops share a slot."""
     features = []
     for farm, name in enumerate(model.farms):
-        slots = [[model.crops[crop] for crop in np.flatnonzero(slot)] or [None] for slot in plan.planted[farm]]
+        slots = [[model.crops[crop] for crop in np.flatnonzero(slot)] for slot in plan.planted[farm]]
         geometry = model.land.shapes[farm] if model.land.shapes else None
-        for crops in itertools.zip_longest(*slots):
+        for crops in list(itertools.zip_longest(*slots)) or [(None,) * len(slots)]:
             properties = {"farm": name, **dict(zip(map(str, model.periods), crops))}
             features.append({"type": "Feature", "properties": properties, "geometry": geometry})
     crs = {"crs": model.land.crs} if model.land.crs else {}
