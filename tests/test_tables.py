@@ -57,6 +57,11 @@ def test_history_in_long_form_is_the_same_and_former_farms_get_one_warning():
     assert ["2 farms not in the model" in warning.message for warning in model.warnings] == [True]
 
 
+def test_wide_history_may_have_notes_and_its_columns_in_any_order():
+    history = [[*row[:0:-1], "Remark" if k == 0 else "dry", row[0]] for k, row in enumerate(TABLES["history.csv"])]
+    assert list(scores(cropdsl.loads(TEXT, data={**TABLES, "history.csv": history}))) == close(CLEAN)
+
+
 SMALL = 'periods 1..1\nfarms from "f"\ncrops { name \n A }\nbenefit v per planting = farm.area\n'
 
 

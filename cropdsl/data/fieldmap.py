@@ -95,7 +95,9 @@ def _shape(sheet: Sheet, row: int, geometry: Any, warnings: list[Diagnostic]) ->
         if not (np.abs(shapely.get_coordinates(shape)) < 1e9).all():
             raise ValueError("a coordinate is too large")
     except Exception as error:  # Shapely has no one error for coordinates of the wrong form.
-        raise sheet.error(row, 0, f"this feature's geometry cannot be read: {str(error)[:100]}") from error
+        raise sheet.error(
+            row, 0, "this feature's geometry cannot be read", "it needs a type and whole rings of numbers"
+        ) from error
     if not shape.is_valid:
         cause = f"this feature's outline is not valid ({shapely.is_valid_reason(shape)}), and was mended"
         warnings.append(replace(sheet.problem(row, 0, cause, "check its area"), severity="warning"))

@@ -25,13 +25,17 @@ class Plantings:
 
 
 def read_plantings(sheet: Sheet, farms: Roster, crops: Roster, warnings: list[Diagnostic]) -> Plantings:
-    years = [whole_number(without_unit(header)) for header in sheet.header[1:]]
-    wide = bool(years) and None not in years
-    farm_column, period_column, crop_column = (0, 0, 0) if wide else _long_columns(sheet, farms)
+    titles = [attribute_name(without_unit(header)) for header in sheet.header]
+    years = [k for k, header in enumerate(sheet.header) if whole_number(without_unit(header)) is not None]
+    others = [k for k in range(len(titles)) if k not in years]
+    named = [k for k in others if titles[k] in FARM_WORDS]
+    # Beside a column for each period there may be notes, if it is clear which column has the farms.
+    wide = bool(years) and "crop" not in titles and (len(others) == 1 or len(named) == 1)
+    farm_column, period_column, crop_column = ((named or others)[0], 0, 0) if wide else _long_columns(sheet, farms)
     farm_of = farms.in_column(sheet, farm_column, warnings)
     found: dict[tuple[int, int, int], int] = {}
     places: list[tuple[int | None, int]] = []
-    for column in range(1, len(sheet.header)) if wide else [crop_column]:
+    for column in years if wide else [crop_column]:
         names = sheet.texts(column)
         periods = [without_unit(sheet.header[column])] * len(sheet) if wide else sheet.texts(period_column)
         rows = [
