@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from cropdsl.ir.model import Model
     from cropdsl.ir.plan import Plan
     from cropdsl.output.plans import read_plan, write_plan
+    from cropdsl.output.report import write_report
     from cropdsl.solvers.run import Progress
     from cropdsl.solvers.solve import Result, solve
 
@@ -53,6 +54,7 @@ __all__ = [
     "to_gurobi",
     "to_pyqubo",
     "write_plan",
+    "write_report",
 ]
 
 # Names are imported at first use, so that `cropdsl --help` does not wait for NumPy. The rest are in `api`.
@@ -62,6 +64,7 @@ _HOMES = {
     "ir.model": ("Model",),
     "ir.plan": ("Plan",),
     "output.plans": ("read_plan", "write_plan"),
+    "output.report": ("write_report",),
     "solvers.run": ("Progress",),
     "solvers.solve": ("Result", "solve"),
 }

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +15,7 @@ from cropdsl.data.workbook import is_workbook
 from cropdsl.ground.program import ground
 from cropdsl.ir import evaluate as scoring
 from cropdsl.ir.model import Model
-from cropdsl.ir.plan import planted_in
+from cropdsl.ir.plan import Plantings, planted_in
 from cropdsl.passes.presolve import presolve
 
 if TYPE_CHECKING:
@@ -68,7 +68,7 @@ def _reader(folder: Path, data: Mapping[str, Any] | None, files: bool | StrPath,
     return Reader(folder, limits or Limits(), data or {}, files if isinstance(files, bool) else Path(files))
 
 
-def evaluate(model: Model, plan: Iterable[tuple[str, int, str]]) -> scoring.Evaluation:
+def evaluate(model: Model, plan: Plantings) -> scoring.Evaluation:
     """Score a `Plan`, or any (farm, period, crop) triples, whether or not they keep the rules."""
     return scoring.evaluate(model, planted_in(model, plan))
 

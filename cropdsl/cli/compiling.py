@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 from pathlib import Path
 from typing import Any
 
@@ -10,48 +9,9 @@ import click
 
 from cropdsl.base.diagnostics import InputError
 from cropdsl.base.files import atomic_write, check_output
-from cropdsl.cli.common import Job, assignments, model_command, number, options
+from cropdsl.cli.common import Job, model_command
+from cropdsl.cli.flags import formulation_option, given, qubo_options
 from cropdsl.targets.catalogue import FORMATS
-
-qubo_options = options(
-    click.option(
-        "--penalty",
-        "penalties",
-        multiple=True,
-        metavar="[RULE=]W",
-        help="In a BQM, replace the proven weight of one hard rule, or of all.",
-    ),
-    click.option("--resolution", type=float, help="In a BQM, round rows that cannot be encoded exactly to this step."),
-)
-cluster_options = options(
-    click.option("--cluster-size", type=click.IntRange(1), metavar="N", help="The most farms in a cluster: 5."),
-    click.option("--max-variables", type=click.IntRange(1), metavar="N", help="The most variables in a cluster."),
-)
-formulation_option = click.option(
-    "--formulation", type=click.Choice(["linear", "quadratic"]), help="Linearise products (the default), or keep them."
-)
-
-
-def given(flags: dict[str, Any]) -> dict[str, Any]:
-    """The flags that were given, as the API takes them."""
-    chosen = {name: value for name, value in flags.items() if value not in (None, ())}
-    if "parameters" in chosen:
-        chosen["parameters"] = {
-            name: _typed(text) for name, text in assignments(chosen["parameters"], "--option").items()
-        }
-    if "penalties" in chosen:
-        texts = (text if "=" in text else f"*={text}" for text in chosen["penalties"])
-        chosen["penalties"] = {
-            rule: number(text, "--penalty") for rule, text in assignments(texts, "--penalty").items()
-        }
-    return chosen
-
-
-def _typed(text: str) -> int | float | str:
-    for kind in (int, float):
-        with contextlib.suppress(ValueError):
-            return kind(text)
-    return text
 
 
 @click.command("compile")

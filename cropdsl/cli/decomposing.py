@@ -8,7 +8,7 @@ import click
 
 from cropdsl.base.diagnostics import counted
 from cropdsl.cli.common import Job, model_command, progress_bar
-from cropdsl.cli.compiling import cluster_options, formulation_option, given, qubo_options
+from cropdsl.cli.flags import cluster_options, formulation_option, given, plan_output, qubo_options
 from cropdsl.cli.inspecting import show_score
 from cropdsl.targets.catalogue import FORMATS
 
@@ -55,7 +55,7 @@ def decompose(
 
 
 @click.command()
-@click.option("-o", "--output", metavar="PLAN", help="Write the plan: .csv, .xlsx, .json or .geojson.")
+@plan_output
 @model_command
 @click.argument("solutions", metavar="SOLUTION...", nargs=-1, required=True)
 def decode(job: Job, solutions: tuple[str, ...], output: str | None) -> int:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import click
 
 from cropdsl.base.diagnostics import counted, printable
+from cropdsl.base.files import check_output
 from cropdsl.cli.common import NO_PLAN, Job, model_command
 
 if TYPE_CHECKING:
@@ -44,6 +45,21 @@ def evaluate(job: Job, plan: str) -> int:
     from cropdsl.output.plans import read_plan
 
     return show_score(job, read_plan(job.model, plan))
+
+
+@click.command()
+@click.option("-o", "--output", required=True, metavar="FILE", help="The HTML file to write.")
+@model_command
+@click.argument("plan")
+def report(job: Job, plan: str, output: str) -> int:
+    """Draw a plan as one HTML page: rotations, maps, areas, terms and rules."""
+    from cropdsl.output.plans import read_plan
+    from cropdsl.output.report import write_report
+
+    check_output(output, [*job.model.inputs, plan])
+    given = read_plan(job.model, plan)
+    write_report(job.model, given, output)
+    return show_score(job, given, f"wrote {output}")
 
 
 def show_score(job: Job, plan: Plan, *before: str) -> int:

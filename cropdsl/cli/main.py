@@ -9,8 +9,10 @@ import click
 
 from cropdsl.cli.compiling import compile_model
 from cropdsl.cli.decomposing import decode, decompose
-from cropdsl.cli.inspecting import check, evaluate
-from cropdsl.cli.solving import compare, solve
+from cropdsl.cli.inspecting import check, evaluate, report
+from cropdsl.cli.solving import solve
+from cropdsl.cli.starting import new
+from cropdsl.cli.studying import compare, sweep
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110, "show_default": True})
@@ -25,5 +27,5 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")  # A console may lack the letters of a crop's name.
 
 
-for command in (check, compile_model, evaluate, solve, decode, decompose, compare):
+for command in (new, check, solve, evaluate, report, sweep, compare, compile_model, decompose, decode):
     main.add_command(command)

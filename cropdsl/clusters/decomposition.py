@@ -12,7 +12,7 @@ from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Diagnostic, InputError, check_counts, quoted, warning
 from cropdsl.ir.evaluate import evaluate
 from cropdsl.ir.model import Model, Requirement, Rule
-from cropdsl.ir.plan import Plan, plan_of, planted_in
+from cropdsl.ir.plan import Plan, Plantings, plan_of, planted_in
 from cropdsl.lower.qubo.lowering import lower_qubo
 from cropdsl.passes.aggregate import Aggregation, aggregate
 from cropdsl.passes.partition import clusters_within, labels
@@ -20,8 +20,6 @@ from cropdsl.passes.presolve import presolve
 from cropdsl.passes.restrict import Surroundings, crossing_rules, without_crossing_rows
 from cropdsl.solvers.executors import open_workers
 from cropdsl.solvers.run import Found, Run
-
-Plantings = Iterable[tuple[str, int, str]]
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,9 @@ from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import InputError, did_you_mean, quoted
 from cropdsl.ir.model import Model
 
+Plantings = Iterable[tuple[str, int, str]]
+"""A `Plan`, or any (farm, period, crop) triples."""
+
 
 class Planting(NamedTuple):
     farm: str
@@ -46,8 +49,8 @@ def plan_of(model: Model, planted: Array) -> Plan:
     return Plan(model.farms, model.periods, model.crops, np.asarray(planted, bool).reshape(model.shape))
 
 
-def planted_in(model: Model, plantings: Iterable[tuple[str, int, str]]) -> Array:
-    """A plan, or any (farm, period, crop) triples, along the axes of this model."""
+def planted_in(model: Model, plantings: Plantings) -> Array:
+    """Along the axes of this model."""
     axes = (model.farms, model.periods, model.crops)
     if isinstance(plantings, Plan) and (plantings.farms, plantings.periods, plantings.crops) == axes:
         return plantings.planted

@@ -26,7 +26,7 @@ from cropdsl.data.reader import Reader
 from cropdsl.data.sheet import Sheet
 from cropdsl.data.text import accented_words
 from cropdsl.ir.model import Model
-from cropdsl.ir.plan import Plan, Planting, plan_of, planted_in
+from cropdsl.ir.plan import Plan, Planting, Plantings, plan_of, planted_in
 from cropdsl.output.text import plan_cells
 
 # A spreadsheet runs such a CSV cell as a formula, unless an apostrophe comes first.
@@ -125,7 +125,7 @@ def check_plan_output(model: Model, path: StrPath, *inputs: StrPath | None) -> N
         raise InputError("a plan is written as .csv, .xlsx, .json or .geojson", Span(str(path)))
 
 
-def write_plan(model: Model, plan: Iterable[tuple[str, int, str]], path: StrPath) -> None:
+def write_plan(model: Model, plan: Plantings, path: StrPath) -> None:
     """As CSV, xlsx, JSON or GeoJSON, by the extension."""
     check_plan_output(model, path)
     content = _WRITERS[Path(path).suffix.lower()](model, plan_of(model, planted_in(model, plan)))

@@ -19,7 +19,7 @@ from cropdsl.base.diagnostics import Diagnostic, InfeasibleError, InputError, di
 from cropdsl.base.extras import need
 from cropdsl.ir.evaluate import Violation, best_of, evaluate
 from cropdsl.ir.model import Model
-from cropdsl.ir.plan import Plan, plan_of, planted_in
+from cropdsl.ir.plan import Plan, Plantings, plan_of, planted_in
 from cropdsl.solvers.catalogue import DEFAULT_SECONDS, NEEDS, SOLVERS
 from cropdsl.solvers.run import Found, Interruption, Progress, Run
 
@@ -79,7 +79,7 @@ def solve(
     time_limit: float | None = None,
     gap: float = 1e-4,
     seed: int = 0,
-    start: Plan | None = None,
+    start: Plantings | None = None,
     progress: Callable[[Progress], None] | None = None,
     **options: Any,
 ) -> Result:
@@ -87,6 +87,21 @@ def solve(
 
     Ctrl-C or the time limit, in seconds, returns the best plan so far. `start` is a feasible plan to begin from.
     """
+    with stopping_on_interrupt(stop := Interruption()):
+        return solve_until(stop, model, solver, time_limit, gap, seed, start, progress, **options)
+
+
+def solve_until(
+    stop: Interruption,
+    model: Model,
+    solver: str | Any,
+    time_limit: float | None = None,
+    gap: float = 1e-4,
+    seed: int = 0,
+    start: Plantings | None = None,
+    progress: Callable[[Progress], None] | None = None,
+    **options: Any,
+) -> Result:
     began, label = time.monotonic(), solver if isinstance(solver, str) else type(solver).__name__
     for name, value in (("time limit", time_limit or 0), ("gap", gap), ("seed", seed)):
         if not (isinstance(value, numbers.Integral if name == "seed" else numbers.Real) and float(value) >= 0):
@@ -98,15 +113,13 @@ def solve(
     if planted is not None and (broken := [v.rule for v in evaluate(model, planted).violations if v.hard]):
         raise InputError(f"the plan to start from breaks {quoted(broken[0])}")
     seconds = DEFAULT_SECONDS.get(label, math.inf) if time_limit is None else time_limit
-    run = Run(began + seconds, gap, int(seed), planted, progress or Run().report)
+    run = Run(began + seconds, gap, int(seed), planted, progress or Run().report, stop)
     try:
-        with _stopping_on_interrupt(run.interruption):
-            found = _function(solver)(model, run, **options)
+        found = _function(solver)(model, run, **options)
     except InfeasibleError as error:
         from cropdsl.solvers.conflict import explain
 
-        with _stopping_on_interrupt(run.interruption):
-            conflict = explain(model, error, run)
+        conflict = explain(model, error, run)
         seconds, details = time.monotonic() - began, {"conflict": conflict.details}
         return Result("infeasible", label, seconds, details=details, diagnostics=conflict.diagnostics)
     if planted is not None:
@@ -165,7 +178,7 @@ def _why_no_plan(model: Model, broken: list[str], stopped: str | None) -> Diagno
 
 
 @contextmanager
-def _stopping_on_interrupt(interruption: Interruption) -> Iterator[None]:
+def stopping_on_interrupt(interruption: Interruption) -> Iterator[None]:
     """The first Ctrl-C asks the solver to stop; a second one is Python's own. A host's handler is left alone."""
     if (
         threading.current_thread() is not threading.main_thread()

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import InputError, Span, quoted
-from cropdsl.ir.plan import Plan, planted_in
+from cropdsl.ir.plan import Plan, Plantings, planted_in
 from cropdsl.lower.variables import Variables
 
 _INTEGRALITY = 1e-3
@@ -33,7 +33,7 @@ class Compiled:
         check_binary(values, names)
         return self._variables.problem.decode(values)
 
-    def encode(self, plan: Iterable[tuple[str, int, str]]) -> dict[str, float]:
+    def encode(self, plan: Plantings) -> dict[str, float]:
         """A value for every variable, the others at their best for this plan: a warm start."""
         values = self._variables.encode(planted_in(self._variables.problem.model, plan))
         return {

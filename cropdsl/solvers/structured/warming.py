@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from cropdsl.data.reader import Reader
+from cropdsl.ground.program import ground
 from cropdsl.passes.presolve import presolve
 from cropdsl.solvers.run import Progress, Run
 from cropdsl.solvers.sequences import balancing, growing, listing, passing
@@ -70,9 +72,8 @@ def _compile_apart(run: Run) -> None:
 def _exercise(part: str) -> None:
     """Two halves that compile side by side; the second must not wait for the diagrams."""
     if part == "growing":
-        from cropdsl.api import loads
-
-        build_diagrams(presolve(loads("periods 1..1 farms { name \n F } crops { name \n C }")), Run())
+        model = ground("periods 1..1 farms { name \n F } crops { name \n C }", "", Reader(), {})
+        build_diagrams(presolve(model), Run())
     layers = Layers(np.array([[0, 1, 0]] * 2, np.int32), np.zeros(2), np.arange(3), np.full(2, 2))
     pair = Relaxation(layers, np.zeros((2, 2)), Links(*np.array([[0], [1], [0]])), np.zeros((1, 2, 2)), 0.0)
     if part == "growing":

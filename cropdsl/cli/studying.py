@@ -1,0 +1,88 @@
+"""Commands that make many runs."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from cropdsl.base.diagnostics import InputError, Span
+from cropdsl.base.files import atomic_write, check_output
+from cropdsl.cli.common import BAD_INPUT, NO_PLAN, Job, assignments, model_command, progress_bar
+from cropdsl.cli.flags import given, run_options, solver_choice, solver_options
+from cropdsl.solvers.catalogue import SOLVERS
+
+
+@click.command()
+@click.option("--solvers", required=True, metavar="A,B,C", help=f"Any of {', '.join(SOLVERS)}.")
+@click.option("--runs", type=click.IntRange(1), default=1, metavar="N", help="Runs of each, with successive seeds.")
+@run_options
+@solver_options
+@model_command
+def compare(
+    job: Job,
+    solvers: str,
+    runs: int,
+    seed: int,
+    time_limit: float | None,
+    gap: float,
+    progress: bool | None,
+    **flags: Any,
+) -> int:
+    """Compare solvers on one model: mean and standard deviation over seeds."""
+    from cropdsl.output.text import comparison_table
+    from cropdsl.studies.compare import compare
+
+    model, names = job.model, [name.strip() for name in solvers.split(",")]
+    with progress_bar(progress) as show:
+        comparison, notes = compare(model, names, runs, seed, given(flags), show, time_limit=time_limit, gap=gap)
+    job.tell(notes)
+    job.answer(comparison, lambda: comparison_table(comparison))
+    if all(row["error"] for row in comparison["solvers"]):
+        return BAD_INPUT
+    return NO_PLAN if comparison["reference"] is None else 0
+
+
+@click.command()
+@click.option(
+    "--vary", required=True, multiple=True, metavar="NAME=FIRST:LAST:COUNT", help="Or NAME=A,B,C. Repeat it for a grid."
+)
+@click.option(
+    "-o", "--output", "outputs", multiple=True, metavar="FILE", help="Write .csv, or .html with plots. Repeatable."
+)
+@solver_choice
+@run_options
+@solver_options
+@model_command
+def sweep(job: Job, vary: tuple[str, ...], outputs: tuple[str, ...], progress: bool | None, **flags: Any) -> int:
+    """Solve a model for each setting of some parameters. The time limit is for each."""
+    from cropdsl.api import load
+    from cropdsl.output.sweeps import sweep_cells, sweep_csv, sweep_page
+    from cropdsl.output.text import table
+    from cropdsl.studies.sweep import sweep, values_in
+
+    model, varied = job.model, {name: values_in(text) for name, text in assignments(vary, "--vary").items()}
+    if len(varied) < len(vary):
+        raise InputError("a parameter is varied twice", hint="list its values in one flag: NAME=A,B,C")
+    for output in outputs:
+        check_output(output, model.inputs)
+        if Path(output).suffix.lower() not in (".csv", ".html"):
+            raise InputError("a sweep is written as .csv or .html", Span(output))
+    with progress_bar(progress) as show:
+        rows, notes = sweep(
+            lambda own: load(job.path, {**job.params, **own}, limits=job.limits), varied, show, **given(flags)
+        )
+    job.tell(notes)
+    if not rows:
+        raise KeyboardInterrupt
+    for output in outputs:
+        with atomic_write(output) as file:
+            file.write(
+                sweep_csv(rows) if output.lower().endswith(".csv") else sweep_page(model.title or job.path, rows)
+            )
+    job.answer(
+        {"settings": rows},
+        lambda: [table(sweep_cells(rows), len(varied) + 1), "\n".join(f"wrote {name}" for name in outputs)],
+    )
+    return 0 if any(row["objective"] is not None for row in rows) else NO_PLAN

@@ -1,0 +1,63 @@
+"""The farms as SVG paths, with north up."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cropdsl.base.arrays import Array
+from cropdsl.ir.model import Land
+
+_SIZE, _MARGIN = 1000, 20
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """`radius` is that of a farm without an outline."""
+
+    width: float
+    height: float
+    radius: float
+    farms: list[str]
+    centres: list[list[float]]
+    links: str
+
+
+def draw(land: Land) -> Drawing:
+    from scipy.spatial import KDTree
+
+    outlines = land.outlines or ([],) * len(land.positions)
+    centres = np.array([_centre(rings, own) for rings, own in zip(outlines, land.positions)])
+    apart = KDTree(centres).query(centres, [2])[0]
+    apart = apart[(apart > 0) & np.isfinite(apart)]
+    reach = 0.4 * float(np.quantile(apart, 0.2)) if len(apart) else 1.0
+    bare = centres[[not rings for rings in outlines]]
+    points = np.concatenate([bare - reach, bare + reach, *(ring for rings in outlines for ring in rings)])
+    low, extent = points.min(0), np.ptp(points, axis=0)
+    scale = (_SIZE - 2 * _MARGIN) / (extent.max() or 1)
+    width, height = extent * scale + 2 * _MARGIN
+
+    def placed(own: Array) -> Array:
+        return np.asarray(np.round(((own - low) * scale + _MARGIN) * [1, -1] + [0, height], 1))
+
+    def line(own: Array) -> str:
+        moved = np.append(True, np.diff(own, axis=0).any(1))
+        return "M" + " ".join(f"{x:g},{y:g}" for x, y in own[moved].tolist())
+
+    def dot(x: float, y: float) -> str:
+        arc = f"a{radius:g},{radius:g} 0 1 0"
+        return f"M{x - radius:g},{y:g}{arc} {2 * radius:g},0{arc} {-2 * radius:g},0"
+
+    radius, middles = round(max(reach * scale, 3), 1), placed(centres)
+    farms = [
+        "".join(line(placed(r)) + "Z" for r in rings) or dot(*own) for rings, own in zip(outlines, middles.tolist())
+    ]
+    return Drawing(
+        round(width), round(height), radius, farms, middles.tolist(), "".join(map(line, middles[land.edges]))
+    )
+
+
+def _centre(rings: list[Array], position: Array) -> Array:
+    """A stated x and y need not be in the map's metres, so an outline has the last word."""
+    return np.asarray(max(rings, key=len)[:-1].mean(0)) if rings else position

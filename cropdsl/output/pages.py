@@ -1,0 +1,50 @@
+"""What the HTML pages share: the templates, and colours that survive colour blindness and a grey printer."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import jinja2
+
+from cropdsl.output.text import figure, percent, place
+
+# Paul Tol's "light" scheme, which takes black text. Each colour has its own hatching as well.
+_FILLS = ("#EEDD88", "#44BB99", "#EE8866", "#77AADD", "#FFAABB", "#BBCC33", "#99DDFF", "#AAAA00", "#DDDDDD")
+_HATCHINGS = ((), (45,), (0,), (135,), (90,), (45, 135), (0, 90))
+
+
+@dataclass(frozen=True)
+class Shade:
+    name: str
+    fill: str
+    angles: tuple[int, ...]
+
+
+def shades(names: tuple[str, ...]) -> list[Shade]:
+    return [Shade(name, _FILLS[k % len(_FILLS)], _HATCHINGS[k % len(_HATCHINGS)]) for k, name in enumerate(names)]
+
+
+def amount(value: float) -> str:
+    """As few decimals as say something."""
+    if abs(value) < 1e-9:
+        return "0"
+    return f"{value:.3g}" if abs(value) < 1 else f"{value:,.2f}".rstrip("0").rstrip(".")
+
+
+@functools.cache
+def _templates() -> jinja2.Environment:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("cropdsl.output"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters |= {"figure": figure, "percent": percent, "place": place, "amount": amount}
+    return templates
+
+
+def render(template: str, **content: Any) -> bytes:
+    return _templates().get_template(template).render(content).encode(errors="replace")

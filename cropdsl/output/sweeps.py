@@ -1,0 +1,100 @@
+"""The rows of a sweep as a table, as CSV, and as a page of plots."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from cropdsl.output.pages import amount, render
+from cropdsl.output.plans import csv_bytes
+from cropdsl.output.text import figure, percent, place
+
+Rows = list[dict[str, Any]]
+
+# Paul Tol's "muted" scheme; lines differ in their dashes too.
+_STROKES = ("#332288", "#CC6677", "#117733", "#88CCEE", "#882255", "#999933", "#44AA99", "#AA4499", "#DDCC77")
+_DASHES = ("none", "7 3", "2 3", "9 3 2 3")
+_LEFT, _RIGHT, _TOP, _BOTTOM = 70, 385, 12, 195
+
+
+def _terms(rows: Rows) -> list[str]:
+    return list(dict.fromkeys(name for row in rows for name in row["terms"]))
+
+
+def _cells(rows: Rows, number: Callable[[Any], Any], share: Callable[[Any], Any]) -> list[list[Any]]:
+    terms = _terms(rows)
+    header = [*(rows[0]["setting"] if rows else ()), "status", "objective", "gap", *terms, "violations", "changed"]
+    return [header] + [
+        [
+            *row["setting"].values(),
+            row["status"],
+            number(row["objective"]),
+            share(row["gap"]),
+            *(number(row["terms"].get(name)) for name in terms),
+            "" if row["violations"] is None else row["violations"],
+            share(row["changed"]),
+        ]
+        for row in rows
+    ]
+
+
+def sweep_cells(rows: Rows) -> list[list[Any]]:
+    return _cells(rows, figure, lambda share: "0%" if share == 0 else percent(share))
+
+
+def sweep_csv(rows: Rows) -> bytes:
+    return csv_bytes(_cells(rows, lambda value: value, lambda value: value))
+
+
+def sweep_page(title: str, rows: Rows) -> bytes:
+    measures: list[tuple[str, Callable[[dict[str, Any]], float | None]]] = [
+        ("Objective", lambda row: row["objective"]),
+        ("Plan changed, %", lambda row: None if row["changed"] is None else 100 * row["changed"]),
+        ("Violations of soft rules", lambda row: row["violations"]),
+    ]
+    measures += [(f"Term: {name}", _term(name)) for name in _terms(rows)]
+    sections = []
+    for name in rows[0]["setting"] if rows else ():
+        series: dict[str, Rows] = {}
+        for row in rows:
+            series.setdefault(place({k: v for k, v in row["setting"].items() if k != name}), []).append(row)
+        styles = [(label, _STROKES[k % len(_STROKES)], _DASHES[k % len(_DASHES)]) for k, label in enumerate(series)]
+        plots = [{"title": label, **_plot(name, list(series.values()), measure)} for label, measure in measures]
+        sections.append({"name": name, "styles": styles, "plots": plots})
+    return render("sweep.html", name=title, sections=sections, cells=sweep_cells(rows), frame=(_LEFT, _RIGHT, _BOTTOM))
+
+
+def _term(name: str) -> Callable[[dict[str, Any]], float | None]:
+    return lambda row: row["terms"].get(name)
+
+
+def _plot(name: str, series: list[Rows], measure: Callable[[dict[str, Any]], float | None]) -> dict[str, Any]:
+    given = list(dict.fromkeys(row["setting"][name] for rows in series for row in rows))
+    numeric = all(isinstance(value, float) for value in given)
+    along = {value: value if numeric else float(k) for k, value in enumerate(given)}
+    points = [sorted((along[r["setting"][name]], y) for r in rows if (y := measure(r)) is not None) for rows in series]
+    ticks = _round_numbers([y for line in points for _, y in line] or [0])
+    first, last = min(along.values()), max(along.values())
+
+    def x_at(x: float) -> float:
+        return round(_LEFT + 10 + (_RIGHT - _LEFT - 20) * ((x - first) / (last - first) if last > first else 0.5), 1)
+
+    def y_at(y: float) -> float:
+        return round(_BOTTOM - (_BOTTOM - _TOP) * (y - ticks[0]) / (ticks[-1] - ticks[0]), 1)
+
+    return {
+        "x_ticks": [(x_at(along[v]), amount(v) if numeric else v) for v in given[:: math.ceil(len(given) / 7)]],
+        "y_ticks": [(y_at(tick), f"{tick:,.10g}") for tick in ticks],
+        "lines": [[(x_at(x), y_at(y), amount(y)) for x, y in line] for line in points],
+    }
+
+
+def _round_numbers(values: list[float]) -> list[float]:
+    """A few evenly spaced ones that enclose the values."""
+    low, high = min(values), max(values)
+    if high - low <= 1e-7 * max(abs(high), 1):
+        high = low + max(abs(high) / 10, 1)
+    power = 10.0 ** math.floor(math.log10((high - low) / 5))
+    step = next(power * k for k in (1, 2, 5, 10) if 5 * power * k >= high - low)
+    return [k * step for k in range(math.floor(low / step), math.ceil(high / step) + 1)]

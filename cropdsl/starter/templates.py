@@ -1,0 +1,30 @@
+"""A new folder with a model to edit."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Any
+
+from cropdsl.base.diagnostics import InputError, Span
+from cropdsl.base.files import StrPath, atomic_folder, bundled
+from cropdsl.starter.generator import benchmark_files
+
+TEMPLATES = ("arable", "garden", "benchmark")
+
+
+def create(folder: StrPath, template: str, **sizes: Any) -> list[str]:
+    """Returns the names of the files. `sizes` are for the benchmark's generator."""
+    if template == "benchmark":
+        files = benchmark_files(**sizes)
+    elif sizes:
+        raise InputError(f"--{next(iter(sizes))} applies to --template benchmark")
+    else:
+        files = {path.name: path.read_text(encoding="utf-8") for path in bundled(f"models/{template}").iterdir()}
+    for name in files:
+        if os.path.lexists(path := Path(folder, name)):
+            raise InputError("this file exists, so nothing was written", Span(str(path)), "choose a new folder")
+    with atomic_folder(folder) as draft:
+        for name, text in files.items():
+            (draft / name).write_bytes(text.encode())
+    return sorted(files)

@@ -1,0 +1,1 @@
+"""Many runs of solvers, side by side."""
