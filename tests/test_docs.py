@@ -30,6 +30,7 @@ def run_line(line):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
 def test_the_examples_run(folder, page):
+    """A recipe must change the best plan of its page's base model, and shown output must be printed."""
     namespace, output = {}, ""
     for language, name, text in examples(page):
         if name:
@@ -41,6 +42,10 @@ def test_the_examples_run(folder, page):
             exec(compile(text, page.name, "exec"), namespace)
         elif language == "crop":
             assert cropdsl.solve(cropdsl.loads(text)).status == "optimal"
+        elif language == "recipe":
+            base = (folder / "base.crop").read_text(encoding="utf-8")
+            plain, model = cropdsl.solve(cropdsl.loads(base)), cropdsl.loads(base + text)
+            assert (model.warnings, cropdsl.solve(model).objective < plain.objective) == ((), True)
         elif language == "sh":
             output = "".join(map(run_line, text.splitlines()))
         elif language == "output":
@@ -51,3 +56,8 @@ def test_the_examples_run(folder, page):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_ci_runs_the_test_command_of_the_readme():
+    (command,) = re.findall(r"^python3 .*pytest.*", (ROOT / "README.md").read_text(encoding="utf-8"), re.MULTILINE)
+    assert command in (ROOT / ".ci/run").read_text()

@@ -7,7 +7,7 @@ import sys
 import tomllib
 
 import pytest
-from helpers import MODELS, ROOT
+from helpers import ROOT
 
 
 def call(*args, **options):
@@ -38,7 +38,10 @@ def test_an_installed_copy_runs_on_its_own(tmp_path, way):
 
     outside = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": str(site)}}
     assert str(site) in call(sys.executable, "-c", "import cropdsl; print(cropdsl.__file__)", **outside)
-    assert ": ok" in call(sys.executable, "-m", "cropdsl", "check", MODELS / "arable/model.crop", **outside)
+    call(sys.executable, "-m", "cropdsl", "new", "mine", "--template", "benchmark", "--farms", 3, **outside)
+    assert "optimal" in call(
+        sys.executable, "-m", "cropdsl", "solve", "mine/model.crop", "--report", "p.html", **outside
+    )
     assert (site / "cropdsl/py.typed").exists()
 
 

@@ -94,6 +94,8 @@ class Archive:
                     own.check(self.limits, self.span, sum(other.rows * other.columns for other in sheets[:-1]))
                     if not has_value:
                         own.faults[row, column] = NOT_CALCULATED
+            elif tag == "p" and sheets and sheets[-1].faults.get((row, column)) == NOT_CALCULATED:
+                del sheets[-1].faults[row, column]  # The formula's result is empty text.
             elif tag == "s" and sheets:
                 sheets[-1].characters += int(attributes.get("text:c", 1)) * height * width
 

@@ -31,7 +31,7 @@ def draw(land: Land) -> Drawing:
     centres = np.array([_centre(rings, own) for rings, own in zip(outlines, land.positions)])
     apart = KDTree(centres).query(centres, [2])[0]
     apart = apart[(apart > 0) & np.isfinite(apart)]
-    reach = 0.4 * float(np.quantile(apart, 0.2)) if len(apart) else 1.0
+    reach = 0.35 * float(np.quantile(apart, 0.2)) if len(apart) else 1.0
     bare = centres[[not rings for rings in outlines]]
     points = np.concatenate([bare - reach, bare + reach, *(ring for rings in outlines for ring in rings)])
     low, extent = points.min(0), np.ptp(points, axis=0)

@@ -12,7 +12,7 @@ from cropdsl.output.text import figure, percent, place
 
 # Paul Tol's "light" scheme, which takes black text. Each colour has its own hatching as well.
 _FILLS = ("#EEDD88", "#44BB99", "#EE8866", "#77AADD", "#FFAABB", "#BBCC33", "#99DDFF", "#AAAA00", "#DDDDDD")
-_HATCHINGS = ((), (45,), (0,), (135,), (90,), (45, 135), (0, 90))
+_HATCHINGS = ((), (45,), (0,), (135,), (90,), (45, 135), (0, 90), (20,), (110,), (20, 110))
 
 
 @dataclass(frozen=True)

@@ -75,7 +75,7 @@ def _bars(terms: dict[str, float]) -> dict[str, Any]:
     low, high = min([0, *terms.values()]), max([0, *terms.values()])
     unit = 100 / (high - low or 1)
     rows = [(name, value, (min(value, 0) - low) * unit, abs(value) * unit) for name, value in terms.items()]
-    return {"zero": -low * unit, "rows": rows}
+    return {"zero": -low * unit, "largest": max(high, -low), "rows": rows}
 
 
 def _rules(model: Model, planted: Array, score: Evaluation) -> list[_RuleReport]:
@@ -103,7 +103,7 @@ def _by_slack(rule: Requirement, activity: Array) -> _RuleReport:
     slack, hard = rule.slack(activity), rule.weight is None
     misses = np.count_nonzero(slack < -TOLERANCE)
     if misses:
-        cost = "" if rule.weight is None else f", costing {amount(rule.weight @ np.maximum(-slack, 0))}"
+        cost = "" if rule.weight is None else f", costing {amount(float(rule.weight @ np.maximum(-slack, 0)))}"
         summary = f"in {misses:,} of {counted(len(slack), 'row')}, by up to {amount(-slack.min())}{cost}"
     else:
         summary = f"least slack {amount(max(slack.min(), 0))}" if len(slack) else "it has no rows"

@@ -27,7 +27,7 @@ def _cells(rows: Rows, number: Callable[[Any], Any], share: Callable[[Any], Any]
     header = [*(rows[0]["setting"] if rows else ()), "status", "objective", "gap", *terms, "violations", "changed"]
     return [header] + [
         [
-            *row["setting"].values(),
+            *(int(v) if isinstance(v, float) and v.is_integer() else v for v in row["setting"].values()),
             row["status"],
             number(row["objective"]),
             share(row["gap"]),
@@ -40,7 +40,7 @@ def _cells(rows: Rows, number: Callable[[Any], Any], share: Callable[[Any], Any]
 
 
 def sweep_cells(rows: Rows) -> list[list[Any]]:
-    return _cells(rows, figure, lambda share: "0%" if share == 0 else percent(share))
+    return _cells(rows, figure, percent)
 
 
 def sweep_csv(rows: Rows) -> bytes:

@@ -14,14 +14,15 @@ from cropdsl.ir.plan import Plan
 _MOST_VIOLATIONS = 5
 
 
-def figure(value: float | None) -> str:
+def figure(value: float | None, beside: float = 0) -> str:
+    """With the decimals of the larger of it and the figure that it stands `beside`."""
     if value is None:
         return "-"
-    return f"{value + 0.0:,.2f}" if abs(value) >= 10_000 else f"{value + 0.0:,.4f}"
+    return f"{value + 0.0:,.2f}" if max(abs(value), abs(beside)) >= 10_000 else f"{value + 0.0:,.4f}"
 
 
 def percent(share: float | None) -> str:
-    return "-" if share is None else f"{share:.2%}" if share >= 0.01 else f"{share:.4%}"
+    return "-" if share is None else "0%" if share < 1e-12 else f"{share:.2%}" if share >= 0.01 else f"{share:.4%}"
 
 
 def _width(text: str) -> int:
@@ -57,7 +58,11 @@ def plan_table(plan: Plan, most_farms: int | None = None) -> str:
 
 def terms_table(terms: Mapping[str, float], objective: float, *more: tuple[str, str]) -> str:
     return table(
-        [*((f"  {name}", figure(value)) for name, value in terms.items()), ("objective", figure(objective)), *more]
+        [
+            *((f"  {name}", figure(value, objective)) for name, value in terms.items()),
+            ("objective", figure(objective)),
+            *more,
+        ]
     )
 
 

@@ -104,19 +104,21 @@ class Problem:
     def in_conflict(self, first: Array, second: Array) -> Array:
         return locate(self.pair_keys(*self.conflicts[:2]), self.pair_keys(first, second)) >= 0
 
-    def pair_count(self, bans_only: bool = False) -> int:
+    def pair_count(self) -> int:
         """An upper estimate of the pairs in terms and bans."""
-        blocks = (*(() if bans_only else self.blocks), *(block for _, block in self.bans))
-        return sum(block.count(len(self.model.crops)) for block in blocks)
+        return sum(block.count(len(self.model.crops)) for block in (*self.blocks, *(block for _, block in self.bans)))
 
     def product_count(self) -> float:
         """About how many products of possible plantings the terms and rows have."""
-        _, periods, crops = self.model.shape
-        options, count = self.allowed.mean(2).ravel(), float(np.count_nonzero(self.rows.entries.second >= 0))
-        for block in self.blocks:
-            slot, other = block.slots(periods)
-            count += block.count(crops) * float((options[slot] * options[other]).mean())
-        return count
+        return sum(map(self._possible_pairs, self.blocks), float(np.count_nonzero(self.rows.entries.second >= 0)))
+
+    def conflict_count(self) -> float:
+        """About how many pairs of possible plantings are forbidden."""
+        return sum(self._possible_pairs(block) for _, block in self.bans)
+
+    def _possible_pairs(self, block: Block) -> float:
+        options, (slot, other) = self.allowed.mean(2).ravel(), block.slots(len(self.model.periods))
+        return block.count(len(self.model.crops)) * float((options[slot] * options[other]).mean())
 
     def pairs(self) -> Iterable[Pairs]:
         """The objective's products that a feasible plan can make, block by block; a pair may come up again."""

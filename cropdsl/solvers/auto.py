@@ -39,7 +39,7 @@ def solve(model: Model, run: Run) -> Found:
 
 
 def _size(problem: Problem) -> float:
-    return len(problem.plantings) + problem.product_count() + problem.pair_count(bans_only=True) / 10
+    return len(problem.plantings) + problem.product_count() + problem.conflict_count() / 10
 
 
 def _fits_highs(problem: Problem, seconds: float) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,7 @@ from cropdsl.solvers.structured.relaxation import Relaxation
 from cropdsl.solvers.structured.shortlists import Shortlists
 
 _SECONDS_THAT_SUFFICE = 60
+_ONE_AT_A_TIME = threading.Lock()
 _KERNELS: tuple[Any, ...] = (
     balancing.balance,
     growing.grow,
@@ -39,7 +41,9 @@ def kernels_ready(run: Run) -> bool:
     if not all(map(_is_cached, _KERNELS)):
         run.report(Progress("compiling, this once"))
         if run.remaining < _SECONDS_THAT_SUFFICE and sys.executable and _KERNELS[0].stats.cache_path:
-            _compile_apart(run)
+            with _ONE_AT_A_TIME:
+                if not all(map(_is_cached, _KERNELS)):
+                    _compile_apart(run)
     return not run.over
 
 
