@@ -71,9 +71,9 @@ def test_refused_within_a_gigabyte(tmp_path, name):
     text, table = CASES[name]()
     (tmp_path / "m.crop").write_text(text)
     (tmp_path / "f").write_bytes(table if isinstance(table, bytes) else table.encode())
-    cap = "import resource; resource.setrlimit(resource.RLIMIT_AS, (2**30, 2**30)); from cropdsl.cli.main import main; main()"
+    cap = "import resource; resource.setrlimit(resource.RLIMIT_AS, (2**30, 2**30))"
     done = subprocess.run(
-        [sys.executable, "-c", cap, "check", "m.crop"],
+        [sys.executable, "-c", f"{cap}; from cropdsl.cli.main import main; main()", "check", "m.crop"],
         cwd=tmp_path,
         capture_output=True,
         text=True,

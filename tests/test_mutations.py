@@ -155,6 +155,8 @@ def use(files, rng, folder):
     assert set(cropdsl.read_plan(model, path)) == set(plan)
     json.dumps(cropdsl.evaluate(model, plan).as_dict(), allow_nan=False)
     if model.size < 100:
+        cropdsl.write_report(model, plan, folder / "plan.html")
+        cropdsl.solve(model, rng.choice(["auto", "structured", "hierarchical"]), time_limit=1)
         write_model(model, rng.choice(["lp", "mps", "bqm", "cqm"]), io.BytesIO())
     raw = path.read_bytes()
     path.write_bytes(mutated_bytes(raw, rng) if raw.startswith(b"PK") else mutated_text(raw.decode(), rng).encode())

@@ -70,7 +70,8 @@ def test_the_page_shows_the_plan_and_fits_its_window(tmp_path, name):
 
 def test_a_thousand_farms_stay_small_and_can_be_searched(tmp_path):
     path, _ = reported(tmp_path, load(benchmark_files(1000, 6)), gap=0.01)
-    search = '(find = all("#find")[0], find.value = "f99", find.dispatchEvent(new Event("input")), drawn("#rotation tbody tr").length)'
+    search = """(find = all("#find")[0], find.value = "f99", find.dispatchEvent(new Event("input")),
+        drawn("#rotation tbody tr").length)"""
     page = seen(path, height="document.body.scrollHeight", found=search)
     assert (page["found"], page["height"] < 3000, path.stat().st_size < 1e6) == (11, True, True)
 

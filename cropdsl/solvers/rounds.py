@@ -59,7 +59,7 @@ class Rounds:
         run: Run,
         bound: float | None = None,
     ) -> None:
-        """A cluster's new plan is taken only if it is better than its old one. The clusters need not cover all farms."""
+        """A cluster's new plan is taken only if it is better. The clusters need not cover all farms."""
         if not clusters:
             return
         label, done = labels(clusters, len(state.model.farms)), itertools.count(1)

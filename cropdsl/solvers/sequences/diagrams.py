@@ -24,7 +24,7 @@ _STATE_NUMBERS = 4_000_000
 
 
 class Layers(NamedTuple):
-    """`arcs` are (tail, head, option), sorted by tail, those of a slot from `start[slot]`. Each farm has its `nodes`."""
+    """`arcs` are (tail, head, option), sorted by tail, a slot's from `start[slot]`. `nodes` counts by farm."""
 
     arcs: Array
     value: Array
