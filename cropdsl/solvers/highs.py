@@ -44,12 +44,11 @@ class Program:
 
 @dataclass(frozen=True)
 class Answer:
-    """`bound` is infinite if nothing was proven. `duals` are the rows' prices, for a program without integers."""
+    """`bound` is infinite if nothing was proven. It has `finished` if no limit stopped it."""
 
     values: Array | None
     bound: float
     finished: bool = False
-    duals: Array | None = None
 
 
 def solve(model: Model, run: Run, *, parameters: Mapping[str, Any] | None = None) -> Found:
@@ -128,10 +127,7 @@ def optimise(
         raise CropError(message, hint="look for coefficients of very different sizes")
     has_values = info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible)
     values = np.array(solution.col_value) if has_values else None
-    if program.integer.any():
-        proved = status == _STATUS.kOptimal or info.mip_node_count > 0 or info.simplex_iteration_count > 0
-        bound = info.mip_dual_bound if proved and math.isfinite(info.mip_dual_bound) else math.inf
-        return Answer(values, bound, status == _STATUS.kOptimal)
-    if status != _STATUS.kOptimal:
-        return Answer(values, math.inf)
-    return Answer(values, info.objective_function_value, True, np.array(solution.row_dual))
+    searched = program.integer.any() and (info.mip_node_count > 0 or info.simplex_iteration_count > 0)
+    proved = status == _STATUS.kOptimal or searched
+    bound = info.mip_dual_bound if program.integer.any() else info.objective_function_value
+    return Answer(values, bound if proved and math.isfinite(bound) else math.inf, status == _STATUS.kOptimal)
