@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import io
 import sys
 
@@ -22,6 +24,7 @@ def main() -> None:
 
     Exit status: 0 done; 1 no feasible plan, or the plan breaks a hard rule; 2 bad input or a missing dependency.
     """
+    atexit.register(gc.freeze)  # Spares a last collection, which takes a good part of a second once Numba is loaded.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # A console may lack the letters of a crop's name.

@@ -71,6 +71,7 @@ def _then(found: Found, solver: str, more: Found, model: Model) -> Found:
         plans[best_of([evaluate(model, planted) for planted in plans])] if plans else None,
         min((bound for bound in (found.bound, more.bound) if bound is not None), default=None),
         found.details | more.details,
+        found.diagnostics + more.diagnostics,
         stopped=more.stopped,
         solver=f"{found.solver}, then {solver}" if found.solver else solver,
     )

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from cropdsl.base.arrays import Array
-from cropdsl.base.diagnostics import InfeasibleError, UnsupportedError
+from cropdsl.base.diagnostics import InfeasibleError, UnsupportedError, warning
 from cropdsl.ir.model import Model
 from cropdsl.lower.qubo.weights import soft_plant_warnings
 from cropdsl.passes.aggregate import first_guess
@@ -39,11 +39,11 @@ def solve(model: Model, run: Run) -> Found:
 
 def search(problem: Problem, run: Run) -> tuple[Found, Proof | None]:
     problem = _with_one_crop(problem)
-    diagrams = None
-    if kernels_ready(run):
-        run.report(Progress("listing sequences"))
-        diagrams = build_diagrams(problem, run)
-    if diagrams is None:
+    if not kernels_ready(run):
+        note = warning("the solver's kernels were not compiled in time", hint="allow 20 s once; they are then kept")
+        return Found(first_guess(problem.model, problem.allowed), diagnostics=[note]), None
+    run.report(Progress("listing sequences"))
+    if run.over or (diagrams := build_diagrams(problem, run)) is None:
         return Found(first_guess(problem.model, problem.allowed)), None
     proof, memory = Proof(diagrams, run), diagrams.network.memory
     wide, steps = proof.wide, int(np.clip(_ARC_VISITS / len(proof.wide.graph.value), 40, 200))

@@ -44,7 +44,8 @@ def kernels_ready(run: Run) -> bool:
             with _ONE_AT_A_TIME:
                 if not all(map(_is_cached, _KERNELS)):
                     _compile_apart(run)
-    return not run.over
+        return not run.over
+    return True
 
 
 def _is_cached(kernel: Any) -> bool:
