@@ -20,7 +20,12 @@ qubo_options = options(
         metavar="[RULE=]W",
         help="In a BQM, replace the proven weight of one hard rule, or of all.",
     ),
-    click.option("--resolution", type=float, help="In a BQM, round rows that cannot be encoded exactly to this step."),
+    click.option(
+        "--resolution",
+        type=float,
+        metavar="STEP",
+        help="In a BQM, round rows that cannot be encoded exactly to this step.",
+    ),
 )
 cluster_options = options(
     click.option("--cluster-size", type=click.IntRange(1), metavar="N", help="The most farms in a cluster (5)."),

@@ -41,7 +41,7 @@ def check(job: Job) -> None:
 @model_command
 @click.argument("plan")
 def evaluate(job: Job, plan: str) -> int:
-    """Score a plan: its objective by term, and the rules that it breaks."""
+    """Score a plan, and list the rules that it breaks."""
     from cropdsl.output.plans import read_plan
 
     return show_score(job, read_plan(job.model, plan))
@@ -52,7 +52,7 @@ def evaluate(job: Job, plan: str) -> int:
 @model_command
 @click.argument("plan")
 def report(job: Job, plan: str, output: str) -> int:
-    """Draw a plan as one HTML page: rotations, maps, areas, terms and rules."""
+    """Draw a plan as one HTML page."""
     from cropdsl.output.plans import read_plan
     from cropdsl.output.report import write_report
 

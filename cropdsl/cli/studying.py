@@ -30,7 +30,7 @@ def compare(
     progress: bool | None,
     **flags: Any,
 ) -> int:
-    """Compare solvers on one model: mean and standard deviation over seeds."""
+    """Compare solvers on one model, over several seeds."""
     from cropdsl.output.text import comparison_table
     from cropdsl.studies.compare import compare
 

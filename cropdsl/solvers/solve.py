@@ -107,7 +107,8 @@ def solve_until(
         if not (isinstance(value, numbers.Integral if name == "seed" else numbers.Real) and float(value) >= 0):
             raise InputError(f"the {name} must be a {'whole ' * (name == 'seed')}number of at least 0, not {value}")
     for name in options.keys() - set(known := options_of(solver)):
-        hint = f"its options are: {listing(known, 12)}" if known else None
+        takers = [other for other in SOLVERS if other not in NEEDS and name in options_of(other)]
+        hint = f"that is an option of {listing(takers)}" if takers else did_you_mean(name, known)
         raise InputError(f"the {label} solver has no option {quoted(name)}", hint=hint)
     planted = None if start is None else planted_in(model, start)
     if planted is not None and (broken := [v.rule for v in evaluate(model, planted).violations if v.hard]):

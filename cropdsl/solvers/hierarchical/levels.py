@@ -151,8 +151,9 @@ def refined(aggregation: Aggregation, families: Array, clusters: list[Array], ro
 
 
 def _feasible(model: Model, planted: Array, run: Run, found: Found) -> Array:
-    if evaluate(model, planted).feasible:
+    if not (breaches := evaluate(model, planted).breaches):
         return planted
+    found.details["violations_before_repair"] = breaches
     run.report(Progress("repairing"))
     mended = nearest_feasible(model, planted, run.at_least(SECONDS_TO_REPAIR))
     if mended is None:
