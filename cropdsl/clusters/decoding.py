@@ -10,7 +10,7 @@ import numpy as np
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span, listing, warning
 from cropdsl.clusters.manifest import MANIFEST, Manifest, read_manifest
-from cropdsl.ir.evaluate import best_of, evaluate
+from cropdsl.ir.evaluate import best_plan
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, plan_of
 from cropdsl.passes.partition import labels
@@ -41,12 +41,8 @@ def decode_files(model: Model, manifest: Path | None, files: list[Path]) -> tupl
             if source.setdefault(farm, path) != path:
                 raise InputError(f"{source[farm]} also has a solution for {model.farms[farm]}", Span(str(path)))
         if len(farms):
-            state.replace(farms, _best(state.restrict(farms), plans))
+            state.replace(farms, np.asarray(best_plan(state.restrict(farms), plans)))
     return plan_of(model, state.planted), []
-
-
-def _best(model: Model, plans: Array) -> Array:
-    return np.asarray(plans[best_of([evaluate(model, planted) for planted in plans]) if len(plans) > 1 else 0])
 
 
 def _by_manifest(manifest: Manifest, place: Path, files: list[Path]) -> tuple[Plan, list[Diagnostic]]:
@@ -62,7 +58,7 @@ def _by_manifest(manifest: Manifest, place: Path, files: list[Path]) -> tuple[Pl
             raise InputError(f"this is a second solution for {names[owner]}", Span(str(path)), "name the files to use")
         own = np.zeros((len(plans), len(clusters[owner]), *plans.shape[2:]), bool)
         own[:, [clusters[owner].tolist().index(farm) for farm in farms]] = plans
-        parts[owner] = _best(around.restrict(clusters[owner]), own)
+        parts[owner] = np.asarray(best_plan(around.restrict(clusters[owner]), own))
     notes = manifest.warnings
     if missing := [name for k, name in enumerate(names) if k not in parts]:
         message = f"there is no solution for {listing(missing)}"

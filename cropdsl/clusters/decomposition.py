@@ -17,7 +17,7 @@ from cropdsl.lower.qubo.lowering import lower_qubo
 from cropdsl.passes.aggregate import Aggregation, aggregate
 from cropdsl.passes.partition import clusters_within, labels
 from cropdsl.passes.presolve import presolve
-from cropdsl.passes.restrict import Surroundings, crossing_rules, without_crossing_rows
+from cropdsl.passes.restrict import Surroundings, crossing_bans, crossing_rules, without_crossing_rows
 from cropdsl.solvers.executors import open_workers
 from cropdsl.solvers.run import Found, Run
 
@@ -51,12 +51,12 @@ class Setting:
     def split(self, size: int | None, max_variables: int | None, variables: Callable[[Model], int]) -> list[Array]:
         check_counts(cluster_size=size, max_variables=max_variables)
         count = len(self.model.farms)
-        fixed = self.surroundings(np.arange(count))
+        fixed = functools.cache(lambda: self.surroundings(np.arange(count)))  # Only a limit on variables needs it.
 
         def counted(farms: Array) -> int:
             # With no plan, which rows a cluster has depends on which farms it has.
             grouped = self.plan is None and len(farms) > 1 and self.model.requirements
-            around = self.surroundings(np.isin(np.arange(count), farms) * 1) if grouped else fixed
+            around = self.surroundings(np.isin(np.arange(count), farms) * 1) if grouped else fixed()
             return variables(around.restrict(farms))
 
         return clusters_within(self.model, size, max_variables, counted)
@@ -96,8 +96,7 @@ class Decomposition:
         self.clusters: tuple[Model, ...] = tuple(map(setting.surroundings(label).restrict, farms))
         cut = [(one, other) for one, other in model.land.edges.tolist() if label[one] != label[other]]
         self.cut_edges = tuple((model.farms[one], model.farms[other]) for one, other in cut)
-        bans = [ban for ban in model.bans if any((label[b.farm] != label[b.other_farm]).any() for b in ban.blocks)]
-        crossing: list[Rule | Requirement] = [*bans, *crossing_rules(model, label)]
+        crossing: list[Rule | Requirement] = [*crossing_bans(model, label), *crossing_rules(model, label)]
         hint = "give a feasible plan with --plan, and each cluster gets what the others leave over"
         self.warnings = tuple(
             warning(f"{quoted(rule.name)} is left out where it reaches across clusters", rule.span, hint)

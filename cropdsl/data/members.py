@@ -123,8 +123,9 @@ def member_names(sheet: Sheet, title: str) -> list[str]:
     ):
         raise sheet.error(None, 1, "the first row holds data, but must be a header that names the columns")
     seen: dict[str, int] = {}
-    hint = 'to take the names from another property, add: key "PROPERTY"' if sheet.features else None
-    hint = hint or "the first column must hold the names"
+    hint = "the first column must hold the names"
+    if sheet.features:
+        hint = 'to take the names from another property, add: key "PROPERTY"'
     for row, name in enumerate(names):
         if not name:
             raise sheet.error(row, 0, "the name is missing", hint)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -47,6 +47,14 @@ class Evaluation:
 def best_of(scores: Sequence[Evaluation]) -> int:
     """The position of the best feasible plan, or else of the one with the fewest breaches."""
     return max(range(len(scores)), key=lambda k: (-scores[k].breaches, scores[k].objective))
+
+
+def best_plan(model: Model, plans: Iterable[Array | None]) -> Array | None:
+    """The best of the plans that there are, and of equals the first. A single one need not be scored."""
+    given = [planted for planted in plans if planted is not None]
+    if len(given) > 1:
+        return given[best_of([evaluate(model, planted) for planted in given])]
+    return given[0] if given else None
 
 
 class _Occurrences:

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -103,6 +103,12 @@ class Requirement:
 
     def binding(self, row: int) -> dict[str, str | int]:
         return {binder.name: binder.members[binder.index[row]] for binder in self.binders}
+
+    def on_rows(self, rows: Array, entries: Entries) -> Requirement:
+        """Only these rows. `entries` are theirs, and count them from 0."""
+        binders = tuple(replace(binder, index=binder.index[rows]) for binder in self.binders)
+        weight = None if self.weight is None else self.weight[rows]
+        return replace(self, binders=binders, entries=entries, limit=self.limit[rows], weight=weight)
 
     def slack(self, activity: Array) -> Array:
         """The room left in each row; a miss is negative."""

@@ -42,6 +42,10 @@ def crossing_rules(model: Model, group: Array | None = None) -> list[Requirement
     return [rule for rule in model.requirements if crossing_rows(model, rule.entries, len(rule.limit), group).any()]
 
 
+def crossing_bans(model: Model, group: Array) -> list[Rule]:
+    return [ban for ban in model.bans if any((group[b.farm] != group[b.other_farm]).any() for b in ban.blocks)]
+
+
 def without_crossing_rows(model: Model, group: Array) -> Model:
     """Without a plan for the other farms, a row across clusters has no meaning in any of them."""
     requirements = []
@@ -63,11 +67,9 @@ class Surroundings:
         }
         self._entries = {rule: _ByFarm(*entry_farms(model, rule.entries), farms) for rule in model.requirements}
         self._edges = _ByFarm(model.land.edges[:, 0], model.land.edges[:, 1], farms)
-        self.reset(np.zeros(model.shape, bool) if planted is None else planted)
-
-    def reset(self, planted: Array) -> None:
-        self._holds = np.append(self.model.atoms(planted), True)  # Atom -1 stands for "no second atom".
-        self._activity = {rule: rule.entries.activity(self._holds[:-1], len(rule.limit)) for rule in self._entries}
+        atoms = model.atoms(np.zeros(model.shape, bool) if planted is None else planted)
+        self._holds = np.append(atoms, True)  # Atom -1 stands for "no second atom".
+        self._activity = {rule: rule.entries.activity(atoms, len(rule.limit)) for rule in self._entries}
 
     @property
     def planted(self) -> Array:
@@ -139,13 +141,7 @@ class Surroundings:
         first, second = place(entries.first), place(entries.second)
         possible = ((first >= 0) | self._holds[entries.first]) & ((second >= 0) | self._holds[entries.second])
         own = Entries(row, np.where(first < 0, second, first), np.where(first < 0, -1, second), entries.value)
-        return replace(
-            rule,
-            binders=tuple(replace(binder, index=binder.index[rows]) for binder in rule.binders),
-            entries=own.take(possible),
-            limit=rule.limit[rows] - by_others,
-            weight=None if rule.weight is None else rule.weight[rows],
-        )
+        return replace(rule.on_rows(rows, own.take(possible)), limit=rule.limit[rows] - by_others)
 
 
 class _Places:

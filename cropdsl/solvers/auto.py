@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from cropdsl.base.diagnostics import InfeasibleError, UnsupportedError
-from cropdsl.ir.evaluate import best_of, evaluate
+from cropdsl.ir.evaluate import best_plan, evaluate
 from cropdsl.ir.model import Model
 from cropdsl.passes.aggregate import first_guess
 from cropdsl.passes.presolve import presolve
@@ -66,9 +66,8 @@ def _is_proven(found: Found, model: Model, run: Run) -> bool:
 
 def _then(found: Found, solver: str, more: Found, model: Model) -> Found:
     """The better plan and the better bound of two solvers."""
-    plans = [planted for planted in (more.planted, found.planted) if planted is not None]
     return Found(
-        plans[best_of([evaluate(model, planted) for planted in plans])] if plans else None,
+        best_plan(model, [more.planted, found.planted]),
         min((bound for bound in (found.bound, more.bound) if bound is not None), default=None),
         found.details | more.details,
         found.diagnostics + more.diagnostics,

@@ -118,10 +118,7 @@ class _Search:
 
 def _on_rows(rule: Requirement, rows: Array) -> Requirement:
     entries = rule.entries.take(rows[rule.entries.row])
-    binders = tuple(replace(binder, index=binder.index[rows]) for binder in rule.binders)
-    return replace(
-        rule, binders=binders, entries=replace(entries, row=(np.cumsum(rows) - 1)[entries.row]), limit=rule.limit[rows]
-    )
+    return rule.on_rows(rows, replace(entries, row=(np.cumsum(rows) - 1)[entries.row]))
 
 
 def _within(ban: Rule, farms: Array, periods: Array) -> Rule:

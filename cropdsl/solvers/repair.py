@@ -7,11 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from cropdsl.base.arrays import Array
+from cropdsl.base.diagnostics import counted, warning
 from cropdsl.ir.model import Model, Rule
 from cropdsl.passes.aggregate import own_values
 from cropdsl.passes.presolve import presolve
 from cropdsl.solvers.highs import solve_problem
-from cropdsl.solvers.run import Run
+from cropdsl.solvers.run import Found, Run
 
 SECONDS_TO_REPAIR = 2.0
 _NEAR_ENOUGH = 0.02
@@ -31,3 +32,13 @@ def nearest_feasible(model: Model, planted: Array, run: Run, regret: Array | Non
         requirements=tuple(rule for rule in model.requirements if rule.weight is None),
     )
     return solve_problem(presolve(rules_only), run.part(run.remaining, _NEAR_ENOUGH)).planted
+
+
+def repaired(model: Model, planted: Array, run: Run, found: Found, cause: str) -> Array:
+    """The nearest feasible plan, or the same one if the time runs out. `found` is told, in words after `cause`."""
+    mended = nearest_feasible(model, planted, run.at_least(SECONDS_TO_REPAIR))
+    if mended is None:
+        return planted
+    changed = found.details["repaired_slots"] = int((mended != planted).any(2).sum())
+    found.diagnostics.append(warning(f"{cause} by changing {counted(changed, 'slot')}"))
+    return mended

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from cropdsl.base.arrays import Array
-from cropdsl.base.diagnostics import CropError, check_counts, counted, warning
+from cropdsl.base.diagnostics import CropError, check_counts
 from cropdsl.ir.evaluate import best_of, evaluate
 from cropdsl.ir.model import Model
 from cropdsl.lower.qubo.lowering import Penalties, lower_qubo
 from cropdsl.passes.presolve import presolve
 from cropdsl.passes.problem import Problem
-from cropdsl.solvers.repair import SECONDS_TO_REPAIR, nearest_feasible
+from cropdsl.solvers.repair import repaired
 from cropdsl.solvers.run import Found, Progress, Run
 from cropdsl.targets.bqm import build_bqm
 
@@ -78,12 +78,8 @@ def solve_by_sampling(
     }
     if not scores[best].feasible and repair:
         run.report(Progress("repairing the best sample"))
-        mended = nearest_feasible(model, plans[best], run.at_least(SECONDS_TO_REPAIR))
-        if mended is not None:
-            changed = int((mended != plans[best]).any(2).sum())
-            found.planted, found.details["repaired_slots"] = mended, changed
-            message = f"no sample was feasible; HiGHS repaired the best one by changing {counted(changed, 'slot')}"
-            found.diagnostics.append(warning(message))
+        cause = "no sample was feasible; HiGHS repaired the best one"
+        found.planted = repaired(model, plans[best], run, found, cause)
     return found
 
 

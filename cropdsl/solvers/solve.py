@@ -17,7 +17,7 @@ from typing import Any, Literal
 
 from cropdsl.base.diagnostics import Diagnostic, InfeasibleError, InputError, did_you_mean, listing, quoted, warning
 from cropdsl.base.extras import need
-from cropdsl.ir.evaluate import Violation, best_of, evaluate
+from cropdsl.ir.evaluate import Violation, best_plan, evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, Plantings, plan_of, planted_in
 from cropdsl.solvers.catalogue import DEFAULT_SECONDS, NEEDS, SOLVERS
@@ -123,9 +123,7 @@ def solve_until(
         conflict = explain(model, error, run)
         seconds, details = time.monotonic() - began, {"conflict": conflict.details}
         return Result("infeasible", label, seconds, details=details, diagnostics=conflict.diagnostics)
-    if planted is not None:
-        plans = [planted] if found.planted is None else [found.planted, planted]
-        found.planted = plans[best_of([evaluate(model, plan) for plan in plans])]
+    found.planted = best_plan(model, [found.planted, planted])
     return _scored(model, found.solver or label, found, run, began)
 
 

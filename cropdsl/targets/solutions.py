@@ -62,9 +62,9 @@ class SolutionReader:
                 raise InputError(f"{name} is given twice", spans[k])
         if names and not seen and not _SIGNATURES.search(text):
             raise InputError("this solution names no planting such as y(farm,crop,period)", Span(file), _FORMATS)
-        values = values[:, list(seen.values())]
+        values, names, spans = values[:, list(seen.values())], list(seen), [spans[k] for k in seen.values()]
         for row in values:
-            check_binary(row, list(seen), [spans[k] for k in seen.values()])
+            check_binary(row, names, spans)
         return np.array([self._planting[name] for name in seen], int), values > 0.5
 
     def _from_json(self, text: str, file: str) -> tuple[list[str], Array]:

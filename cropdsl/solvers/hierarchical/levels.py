@@ -9,21 +9,21 @@ from typing import Any
 import numpy as np
 
 from cropdsl.base.arrays import Array
-from cropdsl.base.diagnostics import InputError, check_counts, counted, did_you_mean, quoted, warning
+from cropdsl.base.diagnostics import InputError, check_counts, did_you_mean, quoted
 from cropdsl.ir.evaluate import evaluate
 from cropdsl.ir.model import Model
 from cropdsl.lower.qubo.lowering import Penalties
 from cropdsl.passes.aggregate import Aggregation, aggregate, first_guess
 from cropdsl.passes.partition import DEFAULT_SIZE, clusters_within, random_partition
 from cropdsl.passes.presolve import presolve
-from cropdsl.passes.restrict import Surroundings, confined, crossing_rules
+from cropdsl.passes.restrict import Surroundings, confined, crossing_bans, crossing_rules
 from cropdsl.solvers.catalogue import CLUSTER_SOLVERS
 from cropdsl.solvers.exact import QUICKLY, solve_exactly
 from cropdsl.solvers.executors import open_workers
 from cropdsl.solvers.hierarchical.clusters import BySampling, encodable_part
 from cropdsl.solvers.hierarchical.published import solve_as_published
 from cropdsl.solvers.highs import solve_problem
-from cropdsl.solvers.repair import SECONDS_TO_REPAIR, nearest_feasible
+from cropdsl.solvers.repair import SECONDS_TO_REPAIR, nearest_feasible, repaired
 from cropdsl.solvers.rounds import ClusterSolver, Rounds
 from cropdsl.solvers.run import Found, Progress, Run
 from cropdsl.solvers.sampling import AnySampler
@@ -138,7 +138,7 @@ def _by_levels(
 
 def _ties_farms(model: Model) -> bool:
     hard_rows = [rule for rule in crossing_rules(model) if rule.weight is None]
-    return bool(hard_rows) or any((b.farm != b.other_farm).any() for ban in model.bans for b in ban.blocks)
+    return bool(hard_rows) or bool(crossing_bans(model, np.arange(len(model.farms))))
 
 
 def refined(aggregation: Aggregation, families: Array, clusters: list[Array], rounds: Rounds, found: Found) -> Array:
@@ -155,13 +155,7 @@ def _feasible(model: Model, planted: Array, run: Run, found: Found) -> Array:
         return planted
     found.details["violations_before_repair"] = breaches
     run.report(Progress("repairing"))
-    mended = nearest_feasible(model, planted, run.at_least(SECONDS_TO_REPAIR))
-    if mended is None:
-        return planted
-    changed = found.details["repaired_slots"] = int((mended != planted).any(2).sum())
-    message = f"the clusters' plans broke a hard rule; HiGHS repaired that by changing {counted(changed, 'slot')}"
-    found.diagnostics.append(warning(message))
-    return mended
+    return repaired(model, planted, run, found, "the clusters' plans broke a hard rule; HiGHS repaired that")
 
 
 def _improved(model: Model, planted: Array, size: int, iterations: int, rounds: Rounds) -> Array:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, joined, locate, maxima, offsets, ranks
+from cropdsl.base.arrays import Array, joined, locate, maxima, offsets, ranks, spans
 from cropdsl.ir.model import Entries
 from cropdsl.passes.problem import Problem, Rows
 from cropdsl.passes.restrict import crossing_rows, entry_farms
@@ -68,7 +68,6 @@ class Network:
 
     problem: Problem
     memory: Memory
-    constant: float
     own: Array
     tables: Array
     links: Links
@@ -109,7 +108,6 @@ def build_network(problem: Problem, memory: Memory) -> Network:
     return Network(
         problem,
         memory,
-        problem.constant,
         own,
         tables,
         Links(*(column[~inner] for column in links)),
@@ -217,7 +215,7 @@ def _without_distinct(problem: Problem) -> Problem:
 
     plain, grown = entries.take(entries.first < model.size), entries.take(entries.first >= model.size)
     count = np.diff(start)[grown.first - model.size]
-    member = planting[np.repeat(start[grown.first - model.size], count) + ranks(count)]
+    member = planting[spans(start[grown.first - model.size], count)]
     bonus = gain > 0
     paid, added = bonus[position], int(bonus.sum())
     row = joined([plain.row, np.repeat(grown.row, count), len(rows) + (np.cumsum(bonus) - 1)[position[paid]]])

@@ -28,7 +28,7 @@ class PricedRelaxation(Relaxation):
         self.scale = float(spread.mean() + np.abs(layers.value[::7]).mean() + np.abs(tables).max(initial=0)) or 1.0
         # A ban on a link becomes a large cost, which keeps messages finite and the bound valid.
         tables[banned] = -20 * len(self.model.periods) * (self.scale + spread.max())
-        super().__init__(layers, own, network.links._replace(table=link_table), tables, network.constant)
+        super().__init__(layers, own, network.links._replace(table=link_table), tables, network.problem.constant)
 
         index, row, value = network.table_entries
         on_tables = (np.searchsorted(used, index // area) * area + index % area, row, value)
@@ -56,7 +56,7 @@ class PricedRelaxation(Relaxation):
         if len(self.network.table_entries[0]):
             self.tables_changed()
         allowance = self.prices * rows.limit + TOLERANCE * np.abs(self.prices) * rows.hard
-        self.constant = self.network.constant + float(allowance.sum())
+        self.constant = self.network.problem.constant + float(allowance.sum())
 
     def excess(self, path: Array) -> Array:
         """How far each priced row is over its limit."""

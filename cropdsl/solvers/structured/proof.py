@@ -114,7 +114,6 @@ class Proof:
 
     def promising(self) -> Model:
         """The model without the plantings that are proven unable to beat the best plan."""
-        self.wide.gather()
-        slack = self.wide.bound() - self.objective
+        slack = self.wide.gather() - self.objective
         keep = self.wide.regret < slack + 1e-9 * (1 + abs(self.bound))
         return confined(self.model, keep if self.planted is None else keep | self.planted)

@@ -28,8 +28,7 @@ class Regions:
     """
 
     def __init__(self, lists: Shortlists, path: Array) -> None:
-        lists.gather()
-        self.lists, self.path, self.bound = lists, path.copy(), lists.bound()
+        self.lists, self.path, self.bound = lists, path.copy(), lists.gather()
         self._farm_slack, self._link_slack = lists.slacks(path)
         self._keys = lists.edges @ [lists.farms, 1]
         self._adjacent = adjacency(lists.edges, lists.farms)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from cropdsl.base.arrays import Array, offsets, totals
+from cropdsl.ground.neighbors import undirected
 from cropdsl.passes.partition import colour_classes
 from cropdsl.solvers.sequences import passing
 from cropdsl.solvers.sequences.diagrams import Layers
@@ -47,8 +48,7 @@ class Relaxation:
         )
         self.tables_changed()
         self.link_farms = end_slot.reshape(-1, 2) // periods
-        keys = np.unique(self.link_farms[self.link_farms[:, 0] != self.link_farms[:, 1]] @ [self.farms, 1])
-        self.edges = np.column_stack(np.divmod(keys, self.farms))
+        self.edges = undirected(self.link_farms[:, 0], self.link_farms[:, 1], self.farms)
         self._colours = colour_classes(self.edges, self.farms)
         self._fewest = max(1, int(_WORK_FOR_A_THREAD * self.farms / (len(layers.value) + 3 * self.graph.messages.size)))
         self.margins = np.full(own.shape, np.inf)
@@ -76,10 +76,10 @@ class Relaxation:
         shared_out(lambda part: passing.link_maxima(self.graph, part, self.link_best, 0.0), links, 2000)
         return float(self.constant + self.farm_best.sum() + self.link_best.sum())
 
-    def gather(self) -> None:
-        """Move each link's preferences to its two farms, which makes `margins` as telling as they can be."""
+    def gather(self) -> float:
+        """Move each link's preferences to its two farms, which makes `margins` most telling. Returns the bound."""
         passing.link_maxima(self.graph, np.arange(len(self.link_best)), self.link_best, 0.5)
-        self.bound()
+        return self.bound()
 
     def rounded(self, random: np.random.Generator) -> Array:
         """A path: each colour in turn answers the colours before it, and the messages of the rest."""
@@ -93,6 +93,8 @@ class Relaxation:
         path = path.copy()
         unsettled = np.full(self.farms, len(self.link_best) > 0)
         for _ in range(_MOST_PASSES):
+            if not unsettled.any():
+                break
             for farms in self._colours:
                 if len(waiting := farms[unsettled[farms]]):
                     self._respond(waiting, path, unsettled, False)
