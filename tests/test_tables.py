@@ -5,6 +5,7 @@ import io
 
 import openpyxl
 import pytest
+import xlsxwriter
 from helpers import MODELS, close, refusal
 from savings import SAVINGS, ods, saved, xls, xlsx
 
@@ -125,6 +126,23 @@ def test_merged_cells_hold_for_all_that_they_cover_and_hidden_sheets_are_passed_
     book.active = 1
     model = cropdsl.loads(LOOKUP, data={"t": saved(book.save)})
     assert cropdsl.evaluate(model, [("N", 1, "A"), ("S", 1, "A")]).objective == 8
+
+
+def merged_in_pairs(pairs, last_column=1):
+    file = io.BytesIO()
+    with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
+        sheet = book.add_worksheet()
+        sheet.write_column(0, 0, ["name", *(f"F{k}" for k in range(2 * pairs))])
+        sheet.write(0, 1, "area")
+        for k in range(pairs):
+            sheet.merge_range(2 * k + 1, 1, 2 * k + 2, last_column, 4)
+    return file.getvalue()
+
+
+def test_every_merged_range_is_filled_or_the_sheet_is_refused():
+    assert cropdsl.loads(SMALL, data={"f": merged_in_pairs(10_001)}).land.area.tolist() == [4] * 20_002
+    wide = refusal(SMALL, cropdsl.LimitError, data={"f": merged_in_pairs(2, 500)}, limits=cropdsl.Limits(cells=1000))
+    assert "merged" in str(wide)
 
 
 @pytest.mark.parametrize("save", [xlsx, xls, ods])

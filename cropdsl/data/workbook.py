@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -30,7 +29,7 @@ def read_workbook(raw: bytes, file: str, name: str | None, limits: Limits, decim
     except BaseException as error:  # A damaged file fails in many ways, and a panic in Rust is no Exception.
         hint = "is it damaged, or protected by a password? Save it again as xlsx"
         raise InputError(f"this workbook cannot be read: {str(error)[:200]}", Span(file), hint) from error
-    _fill_merged(grid, merged[:10_000])
+    _fill_merged(grid, merged, limits, Span(file))
     rows = ((k + 1, [to_cell(value) for value in row]) for k, row in enumerate(grid))
     return find_table(file, rows, limits, "", decimal)
 
@@ -79,12 +78,15 @@ def _from_xls(raw: bytes, file: str, name: str | None, limits: Limits) -> tuple[
     return grid, [((top, left), (bottom - 1, right - 1)) for top, bottom, left, right in sheet.merged_cells]
 
 
-def _fill_merged(grid: Grid, merged: Merged) -> None:
+def _fill_merged(grid: Grid, merged: Merged, limits: Limits, span: Span) -> None:
     """A merged cell holds for all that it covers. Text across columns is a title or a remark, and is left alone."""
+    covered = 0
     for (top, left), (bottom, right) in merged:
         value = grid[top][left] if top < len(grid) and left < len(grid[top]) else ""
         if left == right or not isinstance(value, str):
-            for row in itertools.islice(grid, top, bottom + 1):
-                width = min(right, left + 1000) + 1
-                row += [""] * (width - len(row))
-                row[left:width] = [value] * (width - left)
+            rows = grid[top : bottom + 1]
+            covered += sum(max(right + 1 - min(left, len(row)), 1) for row in rows)
+            limits.check("cells", covered, "this sheet's merged ranges cover {} cells", span)
+            for row in rows:
+                row += [""] * (right + 1 - len(row))
+                row[left : right + 1] = [value] * (right + 1 - left)
