@@ -1,6 +1,10 @@
 """Other people's solvers, run on what the compiler writes. Each returns the optimum and the values by name."""
 
+import shutil
+import subprocess
+
 import dimod
+import pytest
 from dwave.samplers import TreeDecompositionSolver
 from dwave.samplers.tree.utilities import min_fill_heuristic
 from hypothesis import reject
@@ -34,6 +38,25 @@ def scip_optimum(path):
     model.readProblem(str(path))
     model.optimize()
     return model.getObjVal(), {variable.name: model.getVal(variable) for variable in model.getVars()}
+
+
+def command_line(program, *arguments):
+    if not shutil.which(program):
+        pytest.skip(f"{program} is not installed; Debian has it in coinor-cbc or glpk-utils")
+    return subprocess.run([program, *map(str, arguments)], capture_output=True, text=True, check=True).stdout
+
+
+def cbc_solution(path, output):
+    """The optimum in the file's own sense; the solution goes to `output`."""
+    command_line("cbc", path, "solve", "solution", output)
+    status, _, value = output.read_text().split("\n")[0].partition(" - objective value ")
+    assert status == "Optimal"
+    return float(value)
+
+
+def glpk_solution(path, output, style="-o"):
+    command_line("glpsol", "--lp" if path.suffix == ".lp" else "--freemps", path, style, output)
+    return float(output.read_text().partition("objective = ")[2].split()[0])
 
 
 def lowest_states(bqm, count=1):

@@ -1,9 +1,11 @@
 """Small random models over every scope and rule kind, each with a scorer that shares no code with the product."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from decimal import Decimal
 from functools import cached_property
 
+import pytest
 from hypothesis import strategies as st
 
 import cropdsl
@@ -39,6 +41,7 @@ class RandomModel:
     rng: object
     most_plans: int = 300
     hard_rules: bool = True
+    areas = (1, 2, 3, 1.5)
 
     def __post_init__(self):
         rng = self.rng
@@ -49,7 +52,7 @@ class RandomModel:
             options = {"one": crops, "at most one": crops + 1, "soft": 2**crops}[self.plant]
             if self.most_plans / 40 <= options ** (farms * periods) <= self.most_plans:
                 break
-        self.area = [rng.choice([1, 2, 3, 1.5]) for _ in range(farms)]
+        self.area = [rng.choice(self.areas) for _ in range(farms)]
         self.worth = [rng.randint(-3, 5) for _ in range(crops)]
         self.family = [rng.choice(FAMILIES) for _ in range(crops)]
         self.follows = [[rng.choice([0, 0, -2, -1, 1, 2.5]) for _ in range(crops)] for _ in range(crops)]
@@ -200,7 +203,7 @@ class RandomModel:
             for activity in self.activities(binders, total, plan):
                 miss = max(activity - limit if sense != ">=" else 0, limit - activity if sense != "<=" else 0, 0)
                 value -= (weight or 0) * miss
-                feasible &= bool(weight) or miss <= 1e-6
+                feasible &= bool(weight) or miss <= Decimal("1e-6")
         return value, feasible
 
     @property
@@ -222,6 +225,59 @@ class RandomModel:
     @property
     def best(self):
         return self.feasible_plans[0][0] if self.feasible_plans else None
+
+
+def exact(value):
+    """The generator's numbers have at most seven decimals, so this undoes all rounding."""
+    return Decimal(f"{value:.9f}")
+
+
+def scaled(total, factor):
+    amount = total.amount
+    return replace(total, amount=Part(f"{factor} * ({amount.text})", lambda o: factor * exact(amount.value(o))))
+
+
+class EdgeModel(RandomModel):
+    """Limits on and near the tolerance, and each row and the objective in units from 1e-12 to 1e9.
+
+    It is scored in decimal arithmetic, so that a miss of exactly 0.000001 holds.
+    """
+
+    OFFSETS = ("0", "0", "1e-7", "9e-7", "1e-6", "1.1e-6", "1.6e-6", "1e-5", "1e-3")
+
+    def __post_init__(self):
+        rng = self.rng
+        self.areas = rng.choice([(1, 2, 3, 1.5), (0.3333333, 0.47, 0.3333333), (1, 1.0000004, 0.9999993, 2)])
+        self.unit = self.power_of_ten()
+        super().__post_init__()
+        self.soft = self.unit * exact(self.soft)
+        self.terms = [(sign, scaled(total, self.unit)) for sign, total in self.terms]
+        self.rows = self.rows or [self.row()]
+
+    def power_of_ten(self):
+        return Decimal(10) ** self.rng.choice([0, self.rng.randint(-12, 9)])
+
+    def row(self):
+        binders, total, sense, limit, weight = super().row()
+        factor = self.power_of_ten()
+        offset = self.rng.choice([-1, 1]) * Decimal(self.rng.choice(self.OFFSETS))
+        if factor > 1e4 and abs(offset) <= Decimal("1e-5"):
+            offset *= factor / 10**4  # Double precision could not tell a smaller one from the tolerance.
+        weight = weight and exact(weight) * self.unit / factor
+        if weight and weight >= 1e15:
+            weight = None
+        return binders, scaled(total, factor), sense, exact(limit) * factor + offset, weight
+
+    def score(self, plan):
+        value, feasible = super().score(plan)
+        return float(value), feasible
+
+    def near(self, value, digits=7):
+        return pytest.approx(value, rel=10.0**-digits, abs=10.0**-digits * float(self.unit))
+
+
+def edge_models(**options):
+    return st.randoms(use_true_random=True).map(lambda rng: EdgeModel(rng, **options))
 
 
 def named(plan):

@@ -82,6 +82,15 @@ def test_a_solution_becomes_the_best_plan(write, name):
         (b"y(North,Wheat,1) yes", "not followed by a number"),
         (b"y(North,Wheat,1) 1\ny(North,Wheat,1) 0", "twice"),
         (b"solution status: infeasible\nno solution available\n", "no solution"),
+        (b"Optimal - objective value 70.0\n      0 x0  1  5\n", "names no planting"),
+        (b"Optimal - objective value 70.0\n", "names no planting"),
+        (b"# Objective value = 70\nC0 1\n", "names no planting"),
+        (b"objective value: 70\n", "names no planting"),
+        (b"see y(North,Wheat,1) 1\n", "names no planting"),
+        (b"Infeasible - objective value 70.0\n**    0 y(North,Wheat,1)  1  5\n", "no solution"),
+        (b"Status:     INTEGER EMPTY\n", "no solution"),
+        (b"s mip 1 2 o 70\nj 1 1\nj 2 0\n", "glpsol -o"),
+        (b"   No. Column name\n---\n     1 y(North,Wheat,1)", "ends in the middle"),
         (b"farm,period,crop\n", "not a solution file"),
         (b'{"type": "SampleSet"}', "not a whole solution"),
         (b'{"type": ', "not valid JSON"),
@@ -92,6 +101,14 @@ def test_a_bad_solution_is_refused(folder, content, words):
     (folder / "bad").write_bytes(content)
     assert words in run("decode", "m.crop", "bad", "-o", "plan.csv", status=2).stderr
     assert not (folder / "plan.csv").exists()
+
+
+def test_a_solution_that_plants_nothing_is_read_if_it_says_so(folder):
+    (folder / "m.crop").write_text(BASE + "plant at most one crop\npenalty cost per planting = 1")
+    run("compile", "m.crop", "-o", "m.lp")
+    for write, name in ((by_scip, "scip.sol"), (by_gurobi, "gurobi.json")):
+        write(name)
+        assert run_json("decode", "m.crop", name)["objective"] == 0
 
 
 def test_a_solution_that_breaks_a_rule_exits_with_1(folder):

@@ -98,3 +98,38 @@ def test_a_geojson_plan_keeps_the_geometry(tmp_path):
     written = json.loads((tmp_path / "plan.geojson").read_text())
     assert written["crs"] == content["crs"]
     assert written["features"][0] == {**content["features"][0], "properties": {"farm": "West", "1": "A"}}
+
+
+def square_near(longitude, latitude, crs):
+    """A field of about 100 by 100 metres in that system, and its hectares on the ellipsoid."""
+    corners = [(longitude + dx * 0.0014, latitude + dy * 0.0009) for dx, dy in [(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)]]
+    convert = pyproj.Transformer.from_crs("EPSG:4326", crs, always_xy=True).transform
+    content = field_map()
+    content["crs"]["properties"]["name"] = crs
+    del content["features"][1:]
+    content["features"][0]["geometry"]["coordinates"] = [[list(convert(*corner)) for corner in corners]]
+    return content, pyproj.Geod(ellps="WGS84").polygon_area_perimeter(*zip(*corners))[0] / 1e4
+
+
+@pytest.mark.parametrize(
+    ("crs", "longitude", "latitude"),
+    [
+        ("EPSG:27571", 3.1, 49.9),  # Projected from angles in grads, counted from Paris.
+        ("EPSG:27573", 1.2, 43.8),
+        ("EPSG:4807", 2.0, 47.0),  # Those angles themselves.
+        ("EPSG:7421", 2.0, 47.0),  # With heights.
+        ("EPSG:31282", 13.4, 48.0),  # Counted from Ferro.
+        ("EPSG:2263", -73.5, 40.8),  # In feet.
+    ],
+)
+def test_areas_are_right_whatever_the_systems_units(crs, longitude, latitude):
+    content, hectares = square_near(longitude, latitude, crs)
+    assert cropdsl.solve(loaded(content)).objective == pytest.approx(2 * hectares, rel=2e-3)
+
+
+def test_some_positions_of_a_ring_may_have_an_altitude():
+    content = field_map()
+    ring = content["features"][0]["geometry"]["coordinates"][0]
+    ring[0].append(120.5)
+    ring[2].append(118)
+    assert cropdsl.solve(loaded(content)).objective == pytest.approx(6)

@@ -1,15 +1,17 @@
 """LP, MPS and BQM files mean the same to every reader."""
 
+import functools
 import re
 
 import dimod
 import pytest
 from helpers import BASE, close, run, run_json
-from hypothesis import given
-from oracles import gurobi_optimum, highs_optimum, scip_optimum
+from hypothesis import assume, given, settings
+from oracles import cbc_solution, glpk_solution, gurobi_optimum, highs_optimum, scip_optimum
 from random_models import feasible_models
 
 import cropdsl
+from cropdsl.clusters.decoding import decode_files
 from cropdsl.targets.files import write_model
 
 READERS = [
@@ -94,3 +96,35 @@ def test_bans_become_cliques_and_impossible_plantings_are_left_out(folder):
     assert len(re.findall("forbid_again", text)) == 2
     assert "y(North,Oats" not in text
     assert "require_idle" not in text
+
+
+@pytest.mark.parametrize(("to", "minimize"), [("lp", False), ("lp", True), ("mps", True)])
+@pytest.mark.parametrize("reader", [cbc_solution, glpk_solution, functools.partial(glpk_solution, style="-w")])
+@settings(max_examples=settings().max_examples // 3)
+@given(case=feasible_models())
+def test_cbc_and_glpk_read_the_model_and_decode_reads_their_solutions(tmp_path_factory, to, minimize, reader, case):
+    path, solution = (tmp_path_factory.getbasetemp() / name for name in (f"other.{to}", "other.sol"))
+    with path.open("wb") as file:
+        write_model(case.model, to, file, minimize=minimize)
+    assert reader(path, solution) == pytest.approx(-case.best if minimize else case.best, abs=1e-4)
+    assume(solution.read_text().count("\n") > 1)  # CBC lists nothing if all is 0, and that is refused.
+    plan, _ = decode_files(case.model, None, [solution])
+    assert cropdsl.evaluate(case.model, plan).objective == close(case.best)
+
+
+@pytest.mark.parametrize("reader", [highs_optimum, gurobi_optimum, scip_optimum])
+def test_a_minimising_mps_file_is_offered_and_means_the_same_to_the_other_readers(folder, reader):
+    (folder / "m.crop").write_text(BASE + "plant one crop soft 9\nbenefit v per planting = crop.worth")
+    assert "--minimize" in run("compile", "m.crop", "-o", "m.mps").stderr
+    assert not run("compile", "m.crop", "-o", "m.mps", "--minimize").stderr
+    assert reader(folder / "m.mps")[0] == close(-30)
+
+
+@pytest.mark.parametrize("reader", [cbc_solution, glpk_solution])
+@pytest.mark.parametrize("rules", ["", "forbid all: planting"])
+def test_a_model_without_rows_is_still_an_lp_file(tmp_path, reader, rules):
+    model = cropdsl.loads(
+        f"periods 1..2 farms {{ name \n F }} crops {{ name \n A }} plant at most one crop\n"
+        f"benefit v per planting = 3\n{rules}"
+    )
+    assert reader(written(model, tmp_path / "m.lp", "linear"), tmp_path / "m.sol") == (0 if rules else 6)

@@ -39,7 +39,7 @@ def test_the_bound_is_never_below_the_optimum_whatever_is_relaxed(memory, case):
     proof.pass_messages()
     lists = proof.compare_sequences(case.rng.randint(1, 5))
     regions = Regions(lists, lists.rounded(proof.random))
-    with open_workers() as workers:
+    with open_workers(Run()) as workers:
         bounds = [proof.bound, *regions.solve(case.rng.randint(2, 4), workers, Run())]
     assert min(bounds) >= case.best - 1e-6
     assert proof.planted is None or evaluate(case.model, proof.planted).feasible

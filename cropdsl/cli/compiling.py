@@ -10,14 +10,15 @@ import click
 from cropdsl.base.diagnostics import InputError
 from cropdsl.base.files import atomic_write, check_output
 from cropdsl.cli.common import Job, model_command
-from cropdsl.cli.flags import formulation_option, given, qubo_options
-from cropdsl.targets.catalogue import FORMATS
+from cropdsl.cli.flags import formulation_option, given, minimize_option, qubo_options
+from cropdsl.targets.catalogue import FORMATS, MAXIMISING_MPS
 
 
 @click.command("compile")
 @click.option("--to", type=click.Choice(FORMATS), help="The format; by default the extension of the output.")
 @click.option("-o", "--output", required=True, metavar="FILE", help="The file to write.")
 @formulation_option
+@minimize_option
 @qubo_options
 @model_command
 def compile_model(job: Job, to: str | None, output: str, **flags: Any) -> None:
@@ -31,6 +32,8 @@ def compile_model(job: Job, to: str | None, output: str, **flags: Any) -> None:
     with atomic_write(output) as file:
         summary, warnings = write_model(job.model, to, file, **given(flags))
     job.tell(warnings)
+    if to == "mps" and not flags["minimize"]:
+        job.tell([MAXIMISING_MPS])
     job.answer({"output": output, "format": to, **summary}, lambda: _described(output, summary))
 
 

@@ -8,9 +8,9 @@ import click
 
 from cropdsl.base.diagnostics import counted
 from cropdsl.cli.common import Job, model_command, progress_bar
-from cropdsl.cli.flags import cluster_options, formulation_option, given, plan_output, qubo_options
+from cropdsl.cli.flags import cluster_options, formulation_option, given, minimize_option, plan_output, qubo_options
 from cropdsl.cli.inspecting import show_score
-from cropdsl.targets.catalogue import FORMATS
+from cropdsl.targets.catalogue import FORMATS, MAXIMISING_MPS
 
 
 @click.command()
@@ -20,6 +20,7 @@ from cropdsl.targets.catalogue import FORMATS
 @click.option("--aggregate", is_flag=True, help="Let the clusters choose families, not crops.")
 @click.option("--plan", metavar="PLAN", help="Fix the farms outside each cluster to this plan.")
 @formulation_option
+@minimize_option
 @qubo_options
 @model_command
 def decompose(
@@ -44,6 +45,8 @@ def decompose(
             setting, output, to, cluster_size, max_variables, given(flags), show, [*model.inputs, *filter(None, [plan])]
         )
     job.tell(warnings)
+    if to == "mps" and not flags["minimize"]:
+        job.tell([MAXIMISING_MPS])
     clusters = manifest["clusters"]
     summary = (
         f"wrote {counted(len(clusters), 'cluster')} and {MANIFEST} to {output}\n"
@@ -61,8 +64,8 @@ def decompose(
 def decode(job: Job, solutions: tuple[str, ...], output: str | None) -> int:
     """Turn other solvers' solutions into a plan, and score it.
 
-    A SOLUTION is a solution file of Gurobi, HiGHS or SCIP, a dimod SampleSet as JSON, or a folder made by `decompose`
-    with such a file for each cluster.
+    A SOLUTION is a solution file of Gurobi, HiGHS, SCIP, CBC or GLPK, a dimod SampleSet as JSON, or a folder made by
+    `decompose` with such a file for each cluster.
     """
     from cropdsl.clusters.decoding import decode_files, solution_files
     from cropdsl.output.plans import check_plan_output, write_plan

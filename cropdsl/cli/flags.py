@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import contextlib
+import json
+from collections.abc import Callable
 from typing import Any
 
 import click
@@ -34,6 +36,12 @@ cluster_options = options(
 formulation_option = click.option(
     "--formulation", type=click.Choice(["linear", "quadratic"]), help="Linearise products (the default), or keep them."
 )
+minimize_option = click.option(
+    "--minimize",
+    flag_value=True,
+    default=None,
+    help="lp, mps: minimise minus the objective. CBC and GLPK need this for MPS.",
+)
 run_options = options(
     click.option(
         "--time-limit", type=click.FloatRange(0), metavar="S", help="Stop after this many seconds; for auto, 60."
@@ -41,7 +49,13 @@ run_options = options(
     click.option(
         "--gap", type=click.FloatRange(0), metavar="G", default=1e-4, help="Stop at this proven relative gap."
     ),
-    click.option("--seed", type=click.IntRange(0), metavar="N", default=0, help="One seed gives one plan."),
+    click.option(
+        "--seed",
+        type=click.IntRange(0),
+        metavar="N",
+        default=0,
+        help="Repeats a run, unless the clock cuts a step short.",
+    ),
     click.option("--progress/--no-progress", default=None, help="Show progress; by default on a terminal."),
 )
 solver_options = options(
@@ -77,8 +91,12 @@ def given(flags: dict[str, Any]) -> dict[str, Any]:
     return chosen
 
 
-def _typed(text: str) -> int | float | str:
-    for kind in (int, float):
-        with contextlib.suppress(ValueError):
+def _typed(text: str) -> Any:
+    """A number, true or false, a JSON list such as an anneal schedule, or else the text itself."""
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
+    readers: list[Callable[[str], Any]] = [json.loads] if text.startswith("[") else [int, float]
+    for kind in readers:
+        with contextlib.suppress(ValueError, RecursionError):
             return kind(text)
     return text

@@ -79,8 +79,9 @@ class Setting:
             from cropdsl.solvers.hierarchical.levels import refined
             from cropdsl.solvers.rounds import Rounds
 
-            with open_workers() as workers:
-                planted = refined(self.aggregation, planted, clusters, Rounds(workers, Run()), found)
+            run = Run(unit=self.whole.objective_unit)
+            with open_workers(run) as workers:
+                planted = refined(self.aggregation, planted, clusters, Rounds(workers, run), found)
         return plan_of(self.whole, planted), found.diagnostics
 
 

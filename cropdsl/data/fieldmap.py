@@ -19,6 +19,8 @@ from cropdsl.data.sheet import Sheet, attribute_name, without_unit
 _TOUCHING = 0.01
 # A declared projection is used as it is unless it changes areas by more than this; Web Mercator does.
 _DISTORTION = 0.01
+# The side of the square, in metres, on which that is measured.
+_PROBE = 100.0
 _CRS_HINT = 'export it as EPSG:4326, or name its system: "crs": {"type": "name", "properties": {"name": "EPSG:25832"}}'
 
 
@@ -91,7 +93,7 @@ def _shape(sheet: Sheet, row: int, geometry: Any, warnings: list[Diagnostic]) ->
         return None
     try:
         json.dumps(geometry, allow_nan=False)
-        shape = shapely.force_2d(shapely.geometry.shape(geometry))
+        shape = shapely.force_2d(shapely.geometry.shape(_without_altitudes(geometry)))
         if not (np.abs(shapely.get_coordinates(shape)) < 1e9).all():
             raise ValueError("a coordinate is too large")
     except Exception as error:  # Shapely has no one error for coordinates of the wrong form.
@@ -105,14 +107,28 @@ def _shape(sheet: Sheet, row: int, geometry: Any, warnings: list[Diagnostic]) ->
     return None if shape.is_empty else shape
 
 
+def _without_altitudes(part: Any) -> Any:
+    """GeoJSON lets each position have an altitude or not; Shapely wants them all alike."""
+    if isinstance(part, dict):
+        nested = {key: _without_altitudes(part[key]) for key in ("coordinates", "geometries") if key in part}
+        return {**part, **nested}
+    if not isinstance(part, list) or not part:
+        return part
+    if isinstance(part[0], list | dict):
+        return [_without_altitudes(inner) for inner in part]
+    return part[:2]
+
+
 def _to_metres(points: Array, declared: Any, span: Span) -> Any:
     pyproj = need("pyproj", "geo")
     try:
         stated = declared["properties"] if isinstance(declared, dict) else {"name": declared or "OGC:CRS84"}
-        crs = pyproj.CRS.from_user_input(stated.get("name") or f"EPSG:{stated['code']}")
+        crs = pyproj.CRS.from_user_input(stated.get("name") or f"EPSG:{stated['code']}").to_2d()
         if not (crs.is_geographic or crs.is_projected):
             raise ValueError("it is not a map")
-        to_degrees = pyproj.Transformer.from_crs(crs, crs.geodetic_crs, always_xy=True).transform
+        # The system's own angles may be in grads. Its prime meridian stays, as turning the globe changes no area.
+        in_degrees = pyproj.crs.GeographicCRS(datum=crs.geodetic_crs.datum)
+        to_degrees = pyproj.Transformer.from_crs(crs, in_degrees, always_xy=True).transform
     except (pyproj.exceptions.ProjError, LookupError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"the coordinate system {quoted(declared)} is not known", span, _CRS_HINT) from error
     longitude, latitude = to_degrees(*points.T)
@@ -120,7 +136,17 @@ def _to_metres(points: Array, declared: Any, span: Span) -> Any:
         message = "do not fit the declared system" if declared else "are not longitude and latitude"
         raise InputError(f"these coordinates {message}", span, _CRS_HINT)
     middle = np.angle(np.exp(1j * np.radians(longitude)).mean(), deg=True), np.mean(latitude)
-    if crs.is_projected and abs(pyproj.Proj(crs).get_factors(*middle).areal_scale - 1) < _DISTORTION:
-        return lambda own: own * crs.axis_info[0].unit_conversion_factor
     equal_area = pyproj.Proj(proj="laea", lon_0=middle[0], lat_0=middle[1], ellps="WGS84")
-    return lambda own: np.column_stack(equal_area(*to_degrees(*own.T)))
+
+    def by_equal_area(coordinates: Array) -> Array:
+        return np.column_stack(equal_area(*to_degrees(*coordinates.T)))
+
+    if crs.is_projected:
+        metres = crs.axis_info[0].unit_conversion_factor
+        corners = points.mean(0) + np.array([[0, 0], [1, 0], [0, 1]]) * _PROBE / metres
+        corner, *others = by_equal_area(corners)
+        with np.errstate(invalid="ignore"):
+            true_area = abs(np.linalg.det(np.array(others) - corner))
+        if abs(_PROBE**2 - true_area) < _DISTORTION * true_area:
+            return lambda coordinates: coordinates * metres
+    return by_equal_area

@@ -16,7 +16,7 @@ from cropdsl.check.symbols import SCOPES
 from cropdsl.ground.frame import Frame, Variable, along
 from cropdsl.ground.rules import check_magnitude
 from cropdsl.ground.scopes import AXES, Batch, Scopes, check_symmetry
-from cropdsl.ir.model import Binder, Entries, Requirement, Sense
+from cropdsl.ir.model import Binder, Entries, Requirement, Sense, row_tolerances
 from cropdsl.syntax import tree
 
 _BYTES_PER_ENTRY = 100
@@ -53,7 +53,14 @@ def ground_requirement(statement: tree.Require, scopes: Scopes) -> Requirement:
         names = scopes.model.periods if variable.members.name == "periods" else tuple(variable.members.roster.names)
         binders.append(Binder(name, names, by_row(variable.index)))
     return Requirement(
-        statement.name.name, span, tuple(binders), entries, cast(Sense, relation.operator), limit, weight
+        name=statement.name.name,
+        span=span,
+        binders=tuple(binders),
+        entries=entries,
+        sense=cast(Sense, relation.operator),
+        limit=limit,
+        tolerance=row_tolerances(entries, limit),
+        weight=weight,
     )
 
 

@@ -134,7 +134,9 @@ class Scopes:
 
 
 def check_symmetry(one_way: Array, other_way: Array, compared: Array, frame: Frame, scope: tree.Scope) -> None:
-    differs = compared & ~np.isclose(one_way, other_way, rtol=1e-12, atol=1e-12)
+    # Where a value should be 0, rounding may leave a trace of the others.
+    noise = 1e-14 * float(np.abs(one_way).max(initial=0))
+    differs = compared & ~np.isclose(one_way, other_way, rtol=1e-12, atol=noise)
     if differs.any():
         message = f"a border has no sides, but swapping them changes this{frame.describe(frame.first(differs))}"
         raise InputError(message, scope.span, "use the neighbor scope, in which each farm sees each of its neighbors")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cropdsl.base.arrays import Array, ranks
-from cropdsl.ir.model import PLANT, TOLERANCE, Block, Model
+from cropdsl.ir.model import PLANT, Block, Model
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ def evaluate(model: Model, planted: Array) -> Evaluation:
         cost = miss * (0 if rule.weight is None else rule.weight)
         if rule.weight is not None:
             terms[rule.name] = 0.0 - float(cost.sum())
-        for row in np.flatnonzero(miss > TOLERANCE).tolist():
+        for row in np.flatnonzero(miss > rule.tolerance).tolist():
             where = rule.binding(row)
             violations.append(Violation(rule.name, rule.weight is None, where, float(miss[row]), float(cost[row])))
     feasible = not any(violation.hard for violation in violations)

@@ -7,6 +7,7 @@ crop at some time", "this farm grows this family at some time".
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -21,6 +22,9 @@ from cropdsl.base.limits import Limits
 
 TOLERANCE = 1e-6
 """A row holds if it misses by at most this much."""
+
+# What double precision may lose of a row's numbers in computing them and adding them up: a few units in the last place.
+_ROUNDING = 2.0**-50
 
 PLANT = "plant"
 
@@ -75,9 +79,19 @@ class Entries:
     def take(self, index: Array) -> Entries:
         return Entries(self.row[index], self.first[index], self.second[index], self.value[index])
 
-    def activity(self, atoms: Array, rows: int) -> Array:
+    def holding(self, atoms: Array) -> Array:
+        """Which entries count, given which atoms hold."""
         holds = np.append(atoms, True)
-        return totals(self.row, self.value * (holds[self.first] & holds[self.second]), rows)
+        return np.asarray(holds[self.first] & holds[self.second])
+
+    def activity(self, atoms: Array, rows: int) -> Array:
+        return totals(self.row, self.value * self.holding(atoms), rows)
+
+
+def row_tolerances(entries: Entries, limit: Array) -> Array:
+    """How far each row may miss and still hold: `TOLERANCE`, and rounding, which matters from about 1e8 up."""
+    size = np.maximum(np.abs(limit), totals(entries.row, np.abs(entries.value), len(limit)))
+    return np.asarray(TOLERANCE + _ROUNDING * size)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +105,10 @@ class Binder:
 
 @dataclass(frozen=True, eq=False)
 class Requirement:
-    """The rows of one `require`, as entries `sense` limit. A soft rule has a `weight` for each row."""
+    """The rows of one `require`, as entries `sense` limit. A soft rule has a `weight` for each row.
+
+    A row holds if it misses by at most its `tolerance`. Every pass, solver and target takes that from here.
+    """
 
     name: str
     span: Span | None
@@ -99,6 +116,7 @@ class Requirement:
     entries: Entries
     sense: Sense
     limit: Array
+    tolerance: Array
     weight: Array | None
 
     def binding(self, row: int) -> dict[str, str | int]:
@@ -108,7 +126,14 @@ class Requirement:
         """Only these rows. `entries` are theirs, and count them from 0."""
         binders = tuple(replace(binder, index=binder.index[rows]) for binder in self.binders)
         weight = None if self.weight is None else self.weight[rows]
-        return replace(self, binders=binders, entries=entries, limit=self.limit[rows], weight=weight)
+        return replace(
+            self,
+            binders=binders,
+            entries=entries,
+            limit=self.limit[rows],
+            tolerance=self.tolerance[rows],
+            weight=weight,
+        )
 
     def slack(self, activity: Array) -> Array:
         """The room left in each row; a miss is negative."""
@@ -188,6 +213,20 @@ class Model:
     @property
     def rules(self) -> tuple[Rule | Requirement, ...]:
         return (*self.bans, *self.requirements)
+
+    @functools.cached_property
+    def objective_unit(self) -> float:
+        """The smallest coefficient of the objective, or 1 if it has none: the measure of what is negligible."""
+        coefficients = [np.array(self.plant.soft or 0.0)]
+        for term in self.terms:
+            parts = (term.plantings, term.distinct_crops, term.distinct_families)
+            coefficients += [values for values in parts if values is not None]
+            coefficients += [block.values for block in term.blocks]
+        for rule in self.requirements:
+            if rule.weight is not None:
+                coefficients.append(rule.weight[rule.entries.row] * rule.entries.value)
+        smallest = min(np.abs(values).min(initial=np.inf, where=values != 0) for values in coefficients)
+        return float(smallest) if smallest < np.inf else 1.0
 
     @property
     def family_atoms(self) -> int:

@@ -12,7 +12,7 @@ from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Span, counted
 from cropdsl.base.files import StrPath, atomic_write
 from cropdsl.ir.evaluate import Evaluation, Violation, evaluate
-from cropdsl.ir.model import PLANT, TOLERANCE, Model, Requirement
+from cropdsl.ir.model import PLANT, Model, Requirement
 from cropdsl.ir.plan import Plantings, planted_in
 from cropdsl.output.maps import draw
 from cropdsl.output.pages import amount, render, shades
@@ -101,7 +101,7 @@ def _by_breaches(name: str, span: Span | None, hard: bool, breaches: list[Violat
 
 def _by_slack(rule: Requirement, activity: Array) -> _RuleReport:
     slack, hard = rule.slack(activity), rule.weight is None
-    misses = np.count_nonzero(slack < -TOLERANCE)
+    misses = np.count_nonzero(slack < -rule.tolerance)
     if misses:
         cost = "" if rule.weight is None else f", costing {amount(float(rule.weight @ np.maximum(-slack, 0)))}"
         summary = f"in {misses:,} of {counted(len(slack), 'row')}, by up to {amount(-slack.min())}{cost}"

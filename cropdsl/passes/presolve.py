@@ -8,12 +8,11 @@ import numpy as np
 
 from cropdsl.base.arrays import Array, joined, offsets, totals
 from cropdsl.base.diagnostics import InfeasibleError, quoted
-from cropdsl.ir.model import TOLERANCE, Block, Entries, Model, Rule
+from cropdsl.ir.model import Block, Entries, Model, Rule
 from cropdsl.passes.activity import activity_range
 from cropdsl.passes.problem import Problem, Rows
 
 _MOST_ROUNDS = 20
-_ROUNDING = 1e-9
 
 
 def presolve(model: Model) -> Problem:
@@ -32,6 +31,7 @@ def presolve(model: Model) -> Problem:
         problem = replace(problem, allowed=allowed)
     else:
         problem = _without_impossible_entries(problem)
+        _fits_rows(problem)  # The last round may have emptied a row that needs an entry.
     if model.plant.exactly_one:
         for farm, period in np.argwhere(~allowed.any(2))[:1]:
             message = f"no crop is possible on {quoted(model.farms[farm])} in period {model.periods[period]}"
@@ -76,6 +76,7 @@ def _all_rows(model: Model) -> Rows:
     return Rows(
         merged(normalised(Entries(row, first, second, value))),
         joined((sign * rule.limit for rule, sign in zip(rules, signs)), float),
+        joined((rule.tolerance if rule.weight is None else np.zeros(len(rule.limit)) for rule in rules), float),
         joined((np.full(len(rule.limit), rule.sense == "==") for rule in rules), bool),
         joined((np.full(len(rule.limit), np.inf) if rule.weight is None else rule.weight for rule in rules), float),
         np.repeat(np.arange(len(rules)), np.array(counts, int)),
@@ -116,7 +117,7 @@ def _fits_rows(problem: Problem) -> Array:
     """The plantings that do not break a hard row all by themselves."""
     model, rows, entries = problem.model, problem.rows, problem.rows.entries
     reach, row = activity_range(model, problem.allowed, entries, len(rows)), entries.row
-    margin = TOLERANCE + _ROUNDING * (1 + np.abs(rows.limit))
+    margin = rows.tolerance
     for k in np.flatnonzero(
         rows.hard & ((reach.low > rows.limit + margin) | rows.equal & (reach.high < rows.limit - margin))
     )[:1]:
@@ -146,7 +147,7 @@ def _has_partners(problem: Problem) -> Array:
 def _without_idle_rows(problem: Problem) -> Problem:
     rows = problem.rows
     reach = activity_range(problem.model, problem.allowed, rows.entries, len(rows))
-    margin = np.where(rows.hard, TOLERANCE, 0.0)
+    margin = rows.tolerance
     holds = (reach.high <= rows.limit + margin) & (~rows.equal | (reach.low >= rows.limit - margin))
     settled = ~rows.hard & ~holds & (reach.low == reach.high)
     cost = rows.weight[settled] @ np.abs(reach.low - rows.limit)[settled]
@@ -165,6 +166,7 @@ def _repeated(rows: Rows) -> Array:
         part = slice(start[row], start[row + 1])
         key = (
             rows.limit[row],
+            rows.tolerance[row],
             rows.equal[row],
             *(column[part].tobytes() for column in (entries.first, entries.second, entries.value)),
         )

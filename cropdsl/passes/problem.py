@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cropdsl.base.arrays import Array, joined, locate
+from cropdsl.base.diagnostics import InfeasibleError, quoted
 from cropdsl.ir.model import Block, Entries, Model, Requirement
 from cropdsl.ir.plan import Plan, plan_of
 
@@ -19,12 +20,15 @@ Pairs = tuple[Array, Array, Array]
 class Rows:
     """Rows of the form entries <= limit, or == where `equal`. A hard row's weight is infinite.
 
+    A hard row may miss by its `tolerance`. A soft row's is 0, since every miss has its cost.
+
     Entries are sorted by row and not repeated, and in a product `first` < `second`.
     Row k is row `source[k]` of requirement `rule[k]`.
     """
 
     entries: Entries
     limit: Array
+    tolerance: Array
     equal: Array
     weight: Array
     rule: Array
@@ -41,7 +45,15 @@ class Rows:
     def keep(self, mask: Array) -> Rows:
         kept = self.entries.take(mask[self.entries.row])
         entries = Entries((np.cumsum(mask) - 1)[kept.row], kept.first, kept.second, kept.value)
-        return Rows(entries, self.limit[mask], self.equal[mask], self.weight[mask], self.rule[mask], self.source[mask])
+        return Rows(
+            entries=entries,
+            limit=self.limit[mask],
+            tolerance=self.tolerance[mask],
+            equal=self.equal[mask],
+            weight=self.weight[mask],
+            rule=self.rule[mask],
+            source=self.source[mask],
+        )
 
     def split(self, mask: Array) -> Rows:
         """With each equality under the mask as two inequalities."""
@@ -55,6 +67,7 @@ class Rows:
         return Rows(
             entries,
             joined([self.limit, -mirror.limit], float),
+            joined([self.tolerance, mirror.tolerance], float),
             joined([self.equal & ~mask, ~mirror.equal], bool),
             joined([self.weight, mirror.weight], float),
             joined([self.rule, mirror.rule]),
@@ -144,6 +157,12 @@ class Problem:
 
     def requirement(self, row: int) -> Requirement:
         return self.model.requirements[int(self.rows.rule[row])]
+
+    def between_steps(self, rule: int, step: float) -> InfeasibleError:
+        """The error for an equality whose limit is no multiple of its step."""
+        unmet = self.model.requirements[rule]
+        message = f"no plan can keep {quoted(unmet.name)}: its sum moves in steps of {step:g}"
+        return InfeasibleError(message, unmet.span)
 
     def decode(self, values: Array) -> Plan:
         """The plan in an assignment of a lowering's variables."""

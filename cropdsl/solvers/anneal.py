@@ -14,6 +14,7 @@ from cropdsl.ir.model import Model
 from cropdsl.lower.qubo.lowering import Penalties
 from cropdsl.solvers.run import Found, Progress, Run
 from cropdsl.solvers.sampling import solve_by_sampling
+from cropdsl.solvers.waiting import Callback
 
 # About how many variables the annealer visits in a second; it cannot be stopped within a read.
 _VISITS_PER_SECOND = 1e7
@@ -27,19 +28,21 @@ class Annealer:
     def __call__(self, bqm: Any, run: Run) -> tuple[Any, dict[str, Any]]:
         done = itertools.count(1)
 
-        def after_read() -> bool:
-            run.report(Progress("annealing", done=next(done), total=self.reads))
-            return run.over
-
         sweeps = max(1, int(min(self.sweeps, max(10, run.remaining * _VISITS_PER_SECOND / bqm.num_variables))))
-        samples = SimulatedAnnealingSampler().sample(
-            bqm,
-            beta_range=_inverse_temperatures(bqm),
-            num_reads=self.reads,
-            num_sweeps=sweeps,
-            seed=run.seed % 2**31,
-            interrupt_function=after_read,
-        )
+        with Callback(run.report) as report:
+
+            def after_read() -> bool:
+                report(Progress("annealing", done=next(done), total=self.reads))
+                return run.over or report.failed
+
+            samples = SimulatedAnnealingSampler().sample(
+                bqm,
+                beta_range=_inverse_temperatures(bqm),
+                num_reads=self.reads,
+                num_sweeps=sweeps,
+                seed=run.seed % 2**31,
+                interrupt_function=after_read,
+            )
         return samples, {"sweeps": sweeps}
 
 

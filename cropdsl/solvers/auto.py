@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 
-from cropdsl.base.diagnostics import InfeasibleError, UnsupportedError
+import numpy as np
+
+from cropdsl.base.arrays import Array
+from cropdsl.base.diagnostics import InfeasibleError, LimitError, UnsupportedError, warning
 from cropdsl.ir.evaluate import best_plan, evaluate
-from cropdsl.ir.model import Model
+from cropdsl.ir.model import Model, PlantRule
 from cropdsl.passes.aggregate import first_guess
 from cropdsl.passes.presolve import presolve
 from cropdsl.passes.problem import Problem
 from cropdsl.solvers.crowding import best_single_changes
-from cropdsl.solvers.exact import FEW_PRODUCTS
 from cropdsl.solvers.highs import solve_problem
+from cropdsl.solvers.quick import FEW_PRODUCTS
+from cropdsl.solvers.repair import nearest_feasible
 from cropdsl.solvers.run import Found, Run
 
 _SMALL, _SECONDS_FOR_A_SMALL_MODEL = 20_000, 10
@@ -22,6 +27,15 @@ _SIZE_FOR_A_SECOND, _LARGEST_FOR_HIGHS = 15_000, 600_000
 
 def solve(model: Model, run: Run) -> Found:
     problem = presolve(model)
+    found = _search(problem, run)
+    if not _is_feasible(model, found.planted):
+        # Any plan is better than none, and the rules alone are a much smaller problem than the model.
+        found.planted = best_plan(model, [found.planted, _any_plan(model, run)])
+    return found
+
+
+def _search(problem: Problem, run: Run) -> Found:
+    model = problem.model
     small = problem.product_count() <= FEW_PRODUCTS and _size(problem) <= _SMALL
     reason = "the model is small and has few products" if small else "the model is large or has many products"
     found = Found(run.start, details={"chosen_because": reason})
@@ -44,9 +58,26 @@ def solve(model: Model, run: Run) -> Found:
     problem = presolve(proof.promising()) if proof else problem
     if not _fits_highs(problem, run.remaining):
         return found
-    start = found.planted if found.planted is not None and evaluate(problem.model, found.planted).feasible else None
+    start = found.planted if _is_feasible(problem.model, found.planted) else None
     last = replace(run.within(0.97 * run.remaining), start=start)  # HiGHS looks at the clock only now and then.
-    return _then(found, "highs", replace(solve_problem(problem, last), stopped="time limit"), model)
+    try:
+        more = solve_problem(problem, last)
+    except LimitError as error:
+        found.diagnostics += [warning(f"HiGHS did not go on: {d.message}", d.span, d.hint) for d in error.diagnostics]
+        return found
+    return _then(found, "highs", replace(more, stopped="time limit" if last.over else more.stopped), model)
+
+
+def _is_feasible(model: Model, planted: Array | None) -> bool:
+    return planted is not None and evaluate(model, planted).feasible
+
+
+def _any_plan(model: Model, run: Run) -> Array | None:
+    """Bare land if that is feasible, or else the feasible plan that is nearest to it."""
+    bare = np.zeros(model.shape, bool)
+    if evaluate(model, bare).feasible:
+        return bare
+    return None if run.over else nearest_feasible(model, bare, run)
 
 
 def _size(problem: Problem) -> float:
@@ -81,10 +112,16 @@ def _with_shared_slots(problem: Problem, run: Run) -> Found:
     from cropdsl.solvers.structured.search import search
 
     model = problem.model
-    try:
-        one_crop = presolve(replace(model, plant=replace(model.plant, soft=None)))
-        _, proof = search(one_crop, replace(run.part(run.remaining / 4, max(run.gap, 1e-3)), report=run.report))
-    except InfeasibleError:
-        proof = None
-    start = first_guess(model, problem.allowed) if proof is None or proof.planted is None else proof.planted
+    starts = [run.start, first_guess(model, problem.allowed)]
+    # With one crop in every slot there may be no plan at all; with empty slots, no ban stands in the way.
+    plant = PlantRule(allow_empty=bool(problem.bans), span=model.plant.span)
+    with suppress(InfeasibleError):
+        one_crop = presolve(replace(model, plant=plant))
+        found, _ = search(one_crop, replace(run.part(run.remaining / 4, max(run.gap, 1e-3)), report=run.report))
+        starts.insert(0, found.planted)
+    start = best_plan(model, starts)
+    if not _is_feasible(model, start):
+        start = _any_plan(model, run)
+    if start is None:
+        return Found()
     return Found(best_single_changes(problem, start, run), stopped="no further progress")

@@ -1,4 +1,9 @@
-"""Local search for a model whose one-crop rule is soft, so that crops may share a slot."""
+"""Local search for a model whose one-crop rule is soft, so that crops may share a slot.
+
+Each round adds or drops one planting in many slots at once. No two of those slots share a term or a ban, so the
+gains of the changes add up, and no ban is broken. Rows and distinct terms are left to `evaluate`: where a round does
+not pay, the next one changes fewer slots.
+"""
 
 from __future__ import annotations
 
@@ -12,39 +17,65 @@ from cropdsl.passes.presolve import on_plantings
 from cropdsl.passes.problem import Problem
 from cropdsl.solvers.run import Progress, Run
 
-_MOST_MISSES = 12
+# By then a round changes a single slot, even of thousands.
+_MOST_MISSES = 20
 
 
 def best_single_changes(problem: Problem, planted: Array, run: Run) -> Array:
-    """Add or drop the most rewarding planting in many slots at once; in fewer whenever that does not pay."""
-    model, random = problem.model, np.random.default_rng(run.seed)
-    objective, share, misses = evaluate(model, planted).objective, 0.5, 0
+    """A plan that is at least as good as the feasible plan `planted`."""
+    model = problem.model
+    random = np.random.default_rng(run.seed)
+    objective = evaluate(model, planted).objective
+    share = 1.0
+    misses = 0
     while not run.over and misses < _MOST_MISSES:
         gain = _gains(problem, planted)
-        best = (gain == gain.max(2, keepdims=True)) & (gain > 1e-9)
-        if not best.any():
+        candidates = np.flatnonzero(gain.max(1) > 1e-9 * model.objective_unit)
+        if not len(candidates):
             break
-        changed = planted ^ (best & (random.random((*model.shape[:2], 1)) < max(share, 1 / best.sum())))
+        tried = random.permutation(candidates)[: max(1, int(share * len(candidates)))]
+        slots = _independent(problem, tried)
+        changed = planted.copy()
+        changed.reshape(gain.shape)[slots, gain[slots].argmax(1)] ^= True
         score = evaluate(model, changed)
         if score.feasible and score.objective > objective:
-            planted, objective, share, misses = changed, score.objective, min(0.5, 1.5 * share), 0
+            planted = changed
+            objective = score.objective
+            share = min(1.0, 1.5 * share)
+            misses = 0
             run.report(Progress("local search", objective))
         else:
-            share, misses = share / 2, misses + 1
+            share /= 2
+            misses += 1
     return planted
 
 
+def _independent(problem: Problem, slots: Array) -> Array:
+    """Those of the slots that come before all others that they are linked to."""
+    farms, periods, _ = problem.model.shape
+    place = np.full(farms * periods, len(slots))
+    place[slots] = np.arange(len(slots))
+    earliest = place.copy()
+    for block in (*problem.blocks, *(block for _, block in problem.bans)):
+        slot, other = block.slots(periods)
+        np.minimum.at(earliest, slot, place[other])
+        np.minimum.at(earliest, other, place[slot])
+    return np.asarray(slots[earliest[slots] == place[slots]])
+
+
 def _gains(problem: Problem, planted: Array) -> Array:
-    """What changing each planting alone would bring, apart from rows and from distinct atoms that it would lose."""
-    model, (_, periods, crops) = problem.model, problem.model.shape
-    new = np.arange(model.atom_count) < model.size
-    worth = on_plantings(model, problem.values * (new | ~model.atoms(planted))).reshape(-1, crops)
+    """(slot, crop): what changing that planting alone brings, apart from rows and distinct atoms that it loses."""
+    model = problem.model
+    _, periods, crops = model.shape
+    counts = (np.arange(model.atom_count) < model.size) | ~model.atoms(planted)
+    worth = on_plantings(model, problem.values * counts).reshape(-1, crops)
     chosen = planted.reshape(-1, crops) * 1.0
     bans = (replace(block, values=-1e30 * block.values) for _, block in problem.bans)
     for block in (*problem.blocks, *bans):
-        (slot, other), values = block.slots(periods), block.full(crops)
+        slot, other = block.slots(periods)
+        values = block.full(crops)
         np.add.at(worth, slot, np.einsum("lscd,lsd->lsc", values, chosen[other]))
         np.add.at(worth, other, np.einsum("lscd,lsc->lsd", values, chosen[slot]))
     others = chosen.sum(1, keepdims=True) - chosen
     worth -= (model.plant.soft or 0) * (2 * others - 1)
-    return np.where(problem.allowed, (worth * (1 - 2 * chosen)).reshape(model.shape), -np.inf)
+    return np.where(problem.allowed.reshape(-1, crops), worth * (1 - 2 * chosen), -np.inf)

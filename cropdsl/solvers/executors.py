@@ -1,77 +1,97 @@
-"""Where independent tasks run: on this computer's cores, or on a Dask cluster."""
+"""Where independent tasks run: on this computer's cores, or on a Dask cluster.
+
+A task is a function whose first argument is an `Interruption`, which is set as soon as nobody waits for its result.
+Tasks get no deadline, since clocks differ between computers. A task gives the same result wherever it runs, so when
+a cluster is lost, the remaining tasks run here.
+"""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor, wait
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from cropdsl.base.diagnostics import CropError, DependencyError, quoted
-from cropdsl.base.extras import need
+from cropdsl.base.diagnostics import Diagnostic, warning
+from cropdsl.solvers.remote import ClusterLost, DaskCluster
 from cropdsl.solvers.run import Interruption, Run
+from cropdsl.solvers.waiting import RunOver, ServiceError, result_of
 
 T = TypeVar("T")
-
-_SECONDS_TO_CONNECT = 5
+Task = tuple[Any, ...]
 
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-@dataclass(frozen=True)
+@dataclass
 class Workers:
-    """Tasks get `stop` instead of a deadline, since clocks differ between computers."""
+    """Threads do for local work: the annealer, HiGHS and our kernels all release Python's lock."""
 
-    executor: Executor
-    stop: Interruption
+    threads: ThreadPoolExecutor
+    cluster: DaskCluster | None = None
+    warnings: list[Diagnostic] = field(default_factory=list)
+    _stops: list[Interruption] = field(default_factory=list)
 
-    def results(self, function: Callable[..., T], tasks: Iterable[tuple[Any, ...]], run: Run) -> Iterator[T]:
-        """In the order of the tasks, until the run is over."""
-        futures = [self.executor.submit(function, *task) for task in tasks if not run.over]
+    def results(
+        self,
+        function: Callable[..., T],
+        tasks: Iterable[Task],
+        run: Run,
+        on_failure: Callable[[ServiceError], T] | None = None,
+    ) -> Generator[T]:
+        """The result of `function(stop, *task)` for each task in order, until the run is over.
+
+        `on_failure` gives the result of a task that failed on the cluster; without it, the error is raised.
+        """
+        waiting = [task for task in tasks if not run.over]
+        done = 0
+        try:
+            if self.cluster is not None:
+                try:
+                    for result in self.cluster.results(function, waiting, run, on_failure):
+                        done += 1
+                        yield result
+                except ClusterLost as lost:
+                    self.warnings.append(warning(f"{lost}, so the remaining tasks ran on this computer"))
+                    self.cluster = None
+            yield from self._local_results(function, waiting[done:], run)
+        except RunOver:
+            return
+
+    def stop_tasks(self) -> None:
+        """End the local tasks whose results were not read to the end, as when an exception leaves a loop over them."""
+        for stop in self._stops:
+            stop.requested = True
+        self.threads.shutdown(wait=False, cancel_futures=True)
+
+    def _local_results(self, function: Callable[..., T], tasks: list[Task], run: Run) -> Iterator[T]:
+        stop = Interruption()
+        self._stops.append(stop)
+        futures = [self.threads.submit(function, stop, *task) for task in tasks]
         try:
             for future in futures:
-                while not future.done():
-                    if run.over:
-                        return
-                    wait([future], min(run.remaining, 0.1))
-                try:
-                    result = future.result()
-                except Exception as error:
-                    if isinstance(error, CropError) or isinstance(self.executor, ThreadPoolExecutor):
-                        raise
-                    hint = "the workers need the same version of cropdsl, and enough memory"
-                    raise DependencyError(f"a task failed on the cluster: {error!r}", hint=hint) from error
-                yield result
+                yield result_of(future, run)
         finally:
+            stop.requested = True
             for future in futures:
                 future.cancel()
 
 
 @contextmanager
-def open_workers(workers: int | None = None, scheduler: str | None = None) -> Iterator[Workers]:
-    """Threads do for local work: the annealer, HiGHS and our kernels all release Python's lock."""
-    stop = Interruption()
-    with _dask(scheduler) if scheduler else ThreadPoolExecutor(workers or cores()) as executor:
-        try:
-            yield Workers(executor, stop)
-        finally:
-            stop.requested = True
-
-
-@contextmanager
-def _dask(address: str) -> Iterator[Executor]:
-    distributed = need("distributed", "dask")
-    try:
-        client = distributed.Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise DependencyError(f"cannot reach a Dask scheduler at {quoted(address)}: {error}") from error
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=6 * _SECONDS_TO_CONNECT)
-        except OSError as error:
-            raise DependencyError(f"the Dask scheduler at {quoted(address)} has no workers") from error
-        yield client.get_executor(pure=False)
+def open_workers(run: Run, workers: int | None = None, scheduler: str | None = None) -> Iterator[Workers]:
+    """Threads, and the Dask cluster at the address `scheduler` if there is one."""
+    with ExitStack() as stack:
+        pool = Workers(stack.enter_context(ThreadPoolExecutor(workers or cores())))
+        stack.callback(pool.stop_tasks)
+        if scheduler:
+            cluster = stack.enter_context(DaskCluster(scheduler))
+            try:
+                cluster.connect(run)
+                pool.cluster = cluster
+            except RunOver:
+                pool.warnings.append(warning(f"the run ended before {cluster} had a worker ready"))
+        yield pool

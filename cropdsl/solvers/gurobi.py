@@ -2,20 +2,42 @@
 
 from __future__ import annotations
 
+import functools
+import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
+from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import NO_PLAN, CropError, InfeasibleError, InputError, did_you_mean, quoted
 from cropdsl.ir.model import Model
-from cropdsl.lower.mip.lowering import Formulation, lower_mip
+from cropdsl.lower.mip.lowering import Formulation
+from cropdsl.lower.mip.program import Mip
+from cropdsl.lower.mip.scaling import objective_scale
 from cropdsl.passes.presolve import presolve
+from cropdsl.solvers.mip import Answer, solve_mip, without_proof
 from cropdsl.solvers.run import Found, Progress, Run
+from cropdsl.solvers.waiting import Callback
 from cropdsl.targets.gurobi import CompiledGurobi, using_gurobi
 
 PRESETS: dict[str, dict[str, Any]] = {
     "report": {"TimeLimit": 100, "MIPGap": 0.01, "MIPFocus": 1, "ImproveStartTime": 30, "Presolve": 2, "Cuts": 2}
 }
+# Gurobi reports 1e100 for a value that it does not have.
 _UNKNOWN = 1e99
+_STRICT = {"IntFeasTol": 1e-9, "FeasibilityTol": 1e-9}
+_IN_OBJECTIVE_UNITS = ("Cutoff", "BestObjStop", "BestBdStop", "MIPGapAbs")
+# The parameters that only steer the search, end it early, or write about it. Any other may void a proof.
+_KEEPS_PROOF = re.compile(
+    r"\w*(Limit|Cuts|Passes|Method|Nodes|Focus|File|Dir)|MIPGap(Abs)?|Best(Obj|Bd)Stop|Threads|Seed|Heuristics|RINS"
+    r"|Pre\w+|Agg\w+|ImproveStart\w+|NoRelHeur\w+|Concurrent\w+|Crossover\w*|Simplex\w+|Nodefile\w+|Sift\w+"
+    r"|Symmetry|VarBranch|DegenMoves|Disconnected|DualReductions|NonConvex|ScaleFlag|Quad|PoolSolutions"
+    r"|OutputFlag|LogToConsole|DisplayInterval|SolFiles"
+)
+# Gurobi reads these from a file gurobi.env too, where they would void a proof unseen.
+_WATCHED = ("Cutoff", "OptimalityTol", "ObjScale")
 
 
 def solve(
@@ -29,51 +51,101 @@ def solve(
     if preset is not None and preset not in PRESETS:
         raise InputError(f"there is no preset {quoted(preset)}", hint=did_you_mean(preset, PRESETS))
     # Tight tolerances keep a planting of 0.99999 from hiding a miss in a row.
-    settings = {"MIPGap": run.gap, "Seed": run.seed % 2**30, "IntFeasTol": 1e-9, "FeasibilityTol": 1e-8}
-    settings |= {**PRESETS.get(preset or "", {}), **(parameters or {})}
+    given = {"MIPGap": run.gap, "Seed": run.seed % 2**30, "IntFeasTol": 1e-9, "FeasibilityTol": 1e-8}
+    given |= {**PRESETS.get(preset or "", {}), **(parameters or {})}
     with using_gurobi() as gurobipy, gurobipy.Env(params={"OutputFlag": 0}) as env:
-        run.report(Progress("building the MIP"))
-        mip = lower_mip(presolve(model), formulation)
-        compiled, codes = CompiledGurobi(mip, env), gurobipy.GRB
-        with compiled.model as program:
-            _configure(program, settings, gurobipy)
-            program.Params.TimeLimit = min(program.Params.TimeLimit, run.remaining)
-            if run.start is not None:
-                program.setAttr("Start", program.getVars(), mip.variables.encode(run.start).tolist())
+        with gurobipy.Model(env=env) as empty:
+            settings = _checked(given, empty, gurobipy)
+            doubtful = _against_proof(settings, empty)
+        problem = presolve(model)
+        engine = functools.partial(_solve_once, gurobipy=gurobipy, env=env, settings=settings)
+        try:
+            found = solve_mip(problem, run, engine, formulation)
+        except InfeasibleError:
+            if not doubtful:
+                raise
+            found = Found()
+    # JSON has no infinity.
+    shown = {name: str(value) if value in (math.inf, -math.inf) else value for name, value in settings.items()}
+    found.details = {"formulation": formulation, "parameters": shown}
+    return without_proof(found, doubtful) if doubtful else found
+
+
+def _checked(given: Mapping[str, Any], program: Any, gurobipy: Any) -> dict[str, Any]:
+    """The settings under Gurobi's own names and types. Gurobi itself ignores a wrong name, and clips a wrong value."""
+    known = {name.lower(): name for name in dir(gurobipy.GRB.Param) if name[0].isupper()}
+    settings: dict[str, Any] = {}
+    for spelling, value in given.items():
+        name = known.get(spelling.lower())
+        if name is None:
+            hint = did_you_mean(spelling, known.values())
+            raise InputError(f"Gurobi has no parameter {quoted(spelling)}", hint=hint)
+        _, kind, _, least, most, _ = program.getParamInfo(name)
+        if kind is str:
+            settings[name] = str(value)
+            continue
+        try:
+            number = float(value)
+        except (TypeError, ValueError, OverflowError):
+            number = math.nan
+        if number == math.inf and name.endswith("Limit"):
+            number = float(most)
+        if not least <= number <= most or (kind is int and not number.is_integer()):
+            wanted = "a whole number" if kind is int else "a value"
+            raise InputError(f"Gurobi's {name} takes {wanted} from {least} to {most}, not {quoted(value)}")
+        settings[name] = kind(number)
+    return settings
+
+
+def _against_proof(settings: Mapping[str, Any], program: Any) -> list[str]:
+    """The parameters under which Gurobi may claim too much."""
+    doubtful = []
+    for name in dict.fromkeys([*settings, *_WATCHED]):
+        _, _, current, _, _, usual = program.getParamInfo(name)
+        value = settings.get(name, current)
+        is_tighter = name.endswith("Tol") and value < usual
+        if value != usual and not is_tighter and not _KEEPS_PROOF.fullmatch(name):
+            doubtful.append(name)
+    return doubtful
+
+
+def _solve_once(
+    mip: Mip, run: Run, start: Array | None, strict: bool, gurobipy: Any, env: Any, settings: Mapping[str, Any]
+) -> Answer:
+    codes = gurobipy.GRB
+    scale = objective_scale(mip.objective, mip.products.data)
+    factor = scale.factor
+
+    def report(running: Any) -> None:
+        best = running.cbGet(codes.Callback.MIP_OBJBST)
+        bound = running.cbGet(codes.Callback.MIP_OBJBND)
+        objective = best / factor if abs(best) < _UNKNOWN else None
+        run.report(Progress("Gurobi", objective, scale.bound(bound) if abs(bound) < _UNKNOWN else None))
+
+    with CompiledGurobi(mip.times(factor), env).model as program:
+        for name, value in ({**settings, **_STRICT} if strict else settings).items():
+            program.setParam(name, factor * value if name in _IN_OBJECTIVE_UNITS else value)
+        program.Params.TimeLimit = min(program.Params.TimeLimit, run.remaining)
+        if start is not None:
+            program.setAttr("Start", program.getVars(), start.tolist())
+        with Callback(report) as callback:
 
             def watch(running: Any, where: int) -> None:
                 if where == codes.Callback.MIP:
-                    known = map(running.cbGet, (codes.Callback.MIP_OBJBST, codes.Callback.MIP_OBJBND))
-                    best, bound = (value if abs(value) < _UNKNOWN else None for value in known)
-                    run.report(Progress("Gurobi", best, bound))
-                if run.over:
+                    callback(running)
+                if run.over or callback.failed:
                     running.terminate()
 
             program.optimize(watch)
-            if program.Status in (codes.INFEASIBLE, codes.INF_OR_UNBD):
-                raise InfeasibleError(NO_PLAN)
-            if program.Status == codes.NUMERIC:
-                raise CropError("Gurobi met numerical trouble", hint="look for coefficients of very different sizes")
-            bound = getattr(program, "ObjBound", _UNKNOWN)
-            return Found(
-                compiled.decode().planted if program.SolCount else run.start,
-                bound if abs(bound) < _UNKNOWN else None,
-                {"formulation": formulation, "parameters": settings},
-                stopped={codes.TIME_LIMIT: "time limit", codes.INTERRUPTED: "interrupted"}.get(program.Status),
-            )
 
-
-def _configure(program: Any, settings: Mapping[str, Any], gurobipy: Any) -> None:
-    """Gurobi itself ignores a wrong name, and clips a wrong value."""
-    known = {name.lower(): name for name in dir(gurobipy.GRB.Param) if name[0].isupper()}
-    for given, text in settings.items():
-        if (name := known.get(given.lower())) is None:
-            raise InputError(f"Gurobi has no parameter {quoted(given)}", hint=did_you_mean(given, known.values()))
-        _, kind, _, least, most, _ = program.getParamInfo(name)
-        try:
-            value = kind(text)
-        except ValueError:
-            value = None
-        if value is None or (kind is not str and not least <= value <= most):
-            raise InputError(f"Gurobi's {name} takes a value from {least} to {most}, not {quoted(text)}")
-        program.setParam(name, value)
+        if program.Status in (codes.INFEASIBLE, codes.INF_OR_UNBD):
+            raise InfeasibleError(NO_PLAN)
+        if program.Status == codes.NUMERIC:
+            raise CropError("Gurobi met numerical trouble", hint="look for coefficients of very different sizes")
+        bound = getattr(program, "ObjBound", _UNKNOWN)
+        return Answer(
+            values=np.array(program.getAttr("X", program.getVars())) if program.SolCount else None,
+            bound=scale.bound(bound) if abs(bound) < _UNKNOWN else math.inf,
+            finished=program.Status == codes.OPTIMAL,
+            stopped="time limit" if program.Status == codes.TIME_LIMIT else None,
+        )

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 import math
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import highspy
@@ -12,20 +14,32 @@ import numpy as np
 
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import NO_PLAN, CropError, InfeasibleError, InputError, quoted
-from cropdsl.ir.evaluate import evaluate
 from cropdsl.ir.model import Model
-from cropdsl.lower.mip.lowering import lower_mip
+from cropdsl.lower.mip.program import Mip
+from cropdsl.lower.mip.scaling import ObjectiveScale, objective_scale
 from cropdsl.passes.presolve import presolve
 from cropdsl.passes.problem import Problem
+from cropdsl.solvers.mip import Answer, solve_mip, without_proof
 from cropdsl.solvers.run import Found, Progress, Run
+from cropdsl.solvers.waiting import Callback
 
 _STATUS = highspy.HighsModelStatus
-_STOPPED = (
-    _STATUS.kTimeLimit,
-    _STATUS.kInterrupt,
-    _STATUS.kSolutionLimit,
-    _STATUS.kIterationLimit,
-    _STATUS.kObjectiveTarget,
+_STOPPED = {
+    _STATUS.kTimeLimit: "time limit",
+    _STATUS.kInterrupt: None,
+    _STATUS.kSolutionLimit: None,
+    _STATUS.kIterationLimit: None,
+    _STATUS.kObjectiveTarget: None,
+    _STATUS.kObjectiveBound: None,
+}
+_STRICT = {"mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-9}
+_IN_OBJECTIVE_UNITS = ("objective_bound", "objective_target", "mip_abs_gap")
+# The options that only steer the search, end it early, or write about it. Any other may void a proof.
+_KEEPS_PROOF = re.compile(
+    r"presolve|parallel|threads|time_limit|random_seed|run_crossover|objective_target|output_flag|timeless_log"
+    r"|(log|write|highs)_\w+|solution_file|simplex_\w*(strategy|concurrency|update_limit)"
+    r"|mip_(rel_gap|abs_gap|detect_symmetry|allow_\w+|max_\w+|min_\w+|heuristic_\w+|improving_\w+|pool_\w+"
+    r"|lp_\w+|ipm_solver|pscost_minreliable|report_level|root_presolve_only|lifting_for_probing)"
 )
 
 
@@ -42,42 +56,46 @@ class Program:
     upper: Array
 
 
-@dataclass(frozen=True)
-class Answer:
-    """`bound` is infinite if nothing was proven. It has `finished` if no limit stopped it."""
-
-    values: Array | None
-    bound: float
-    finished: bool = False
-
-
 def solve(model: Model, run: Run, *, parameters: Mapping[str, Any] | None = None) -> Found:
-    return solve_problem(presolve(model), run, parameters)
+    doubtful = options_against_proof(parameters or {})
+    problem = presolve(model)
+    if not doubtful:
+        return solve_problem(problem, run, parameters)
+    try:
+        return without_proof(solve_problem(problem, run, parameters), doubtful)
+    except InfeasibleError:
+        return without_proof(Found(), doubtful)
+
+
+def options_against_proof(parameters: Mapping[str, Any]) -> list[str]:
+    """The options under which HiGHS may claim too much. Raises InputError for one that it does not accept."""
+    highs = _configured(parameters)
+    default = highspy.Highs()
+    doubtful = []
+    for name in parameters:
+        value = highs.getOptionValue(name)[1]
+        usual = default.getOptionValue(name)[1]
+        is_tighter = name.endswith("_tolerance") and value < usual
+        if value != usual and not is_tighter and not _KEEPS_PROOF.fullmatch(name):
+            doubtful.append(name)
+    return doubtful
 
 
 def solve_problem(problem: Problem, run: Run, parameters: Mapping[str, Any] | None = None) -> Found:
-    run.report(Progress("building the MIP"))
-    mip = lower_mip(problem)
-    if not mip.variables.count:
-        return Found(problem.allowed, mip.constant)
-    lower, upper = np.where(mip.sense == "<", -np.inf, mip.limit), np.where(mip.sense == ">", np.inf, mip.limit)
-    program = Program(mip.objective, mip.constant, mip.upper, mip.binary, mip.matrix, lower, upper)
-    start = None if run.start is None else mip.variables.encode(run.start)
-    for strictness in ({}, {"mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-9}):
-        answer = optimise(program, run, start, {**strictness, **(parameters or {})})
-        planted = run.start if answer.values is None else problem.decode(answer.values).planted
-        # Within HiGHS's own tolerances, a planting of 0.999999 can hide a miss in a row, or a little cost.
-        if planted is None or answer.values is None:
-            break
-        score = evaluate(problem.model, planted)
-        if not score.feasible:
-            planted = run.start
-        elif run.closes(score.objective, answer.bound) or not answer.finished:
-            break
-        else:
-            start = mip.variables.encode(planted)
-            run = replace(run, start=planted)
-    return Found(planted, answer.bound if math.isfinite(answer.bound) else None)
+    return solve_mip(problem, run, functools.partial(_solve_once, parameters=parameters or {}))
+
+
+def _solve_once(mip: Mip, run: Run, start: Array | None, strict: bool, parameters: Mapping[str, Any]) -> Answer:
+    program = Program(
+        gain=mip.objective,
+        constant=mip.constant,
+        most=mip.upper,
+        integer=mip.binary,
+        matrix=mip.matrix,
+        lower=np.where(mip.sense == "<", -np.inf, mip.limit),
+        upper=np.where(mip.sense == ">", np.inf, mip.limit),
+    )
+    return optimise(program, run, start, {**_STRICT, **parameters} if strict else parameters)
 
 
 def optimise(
@@ -86,48 +104,84 @@ def optimise(
     """Raises InfeasibleError if HiGHS proves that there is no solution."""
     if run.over:
         return Answer(None, math.inf)
-    highs, matrix = highspy.Highs(), program.matrix
-    options = {"output_flag": False, "mip_rel_gap": run.gap, "mip_abs_gap": 1e-9, "random_seed": run.seed % 2**31}
-    for name, value in {**options, **(parameters or {})}.items():
-        if (
-            highs.setOptionValue(name, str(value).lower() if isinstance(value, bool) else str(value))
-            == highspy.HighsStatus.kError
-        ):
+    given = parameters or {}
+    scale = objective_scale(program.gain)
+    highs = _configured({"mip_rel_gap": run.gap, "mip_abs_gap": 1e-9, "random_seed": run.seed % 2**31, **given})
+    for name in given.keys() & _IN_OBJECTIVE_UNITS:
+        highs.setOptionValue(name, scale.factor * highs.getOptionValue(name)[1])
+    _pass_program(highs, program, scale)
+    if start is not None:
+        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+
+    def report(event: Any) -> None:
+        best = event.data_out.mip_primal_bound / scale.factor
+        bound = scale.bound(event.data_out.mip_dual_bound)
+        run.report(Progress("HiGHS", best if math.isfinite(best) else None, bound if math.isfinite(bound) else None))
+
+    with Callback(report) as callback:
+
+        def watch(event: Any) -> None:
+            callback(event)
+            if run.over or callback.failed:
+                event.interrupt()
+
+        highs.cbMipInterrupt.subscribe(watch)
+        highs.setOptionValue("time_limit", min(run.remaining, highs.getOptionValue("time_limit")[1]))
+        if "threads" in given:
+            # HiGHS keeps its threads between runs, and refuses a run that asks for another number.
+            highspy.Highs.resetGlobalScheduler(True)
+        failed = highs.run() == highspy.HighsStatus.kError
+    return _answer(highs, failed, bool(program.integer.any()), scale)
+
+
+def _configured(options: Mapping[str, Any]) -> Any:
+    highs = highspy.Highs()
+    for name, value in {"output_flag": False, **options}.items():
+        text = str(value).lower() if isinstance(value, bool) else str(value)
+        if text == "nan" or highs.setOptionValue(name, text) == highspy.HighsStatus.kError:
             raise InputError(f"HiGHS does not accept the option {quoted(f'{name}={value}')}")
-    sizes = (
+    return highs
+
+
+def _pass_program(highs: Any, program: Program, scale: ObjectiveScale) -> None:
+    matrix = program.matrix
+    status = highs.passModel(
         matrix.shape[1],
         matrix.shape[0],
         matrix.nnz,
         int(highspy.MatrixFormat.kRowwise),
         int(highspy.ObjSense.kMaximize),
+        scale.factor * program.constant,
+        scale.factor * program.gain,
+        np.zeros(len(program.gain)),
+        program.most,
+        program.lower,
+        program.upper,
+        matrix.indptr.astype(np.int32),
+        matrix.indices.astype(np.int32),
+        matrix.data,
+        program.integer.astype(np.int32),
     )
-    columns = (program.constant, program.gain, np.zeros(len(program.gain)), program.most)
-    rows = (program.lower, program.upper, matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data)
-    if highs.passModel(*sizes, *columns, *rows, program.integer.astype(np.int32)) == highspy.HighsStatus.kError:
+    if status == highspy.HighsStatus.kError:
         raise CropError("HiGHS refused the model", hint="look for coefficients of very different sizes")
-    if start is not None:
-        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
 
-    def watch(event: Any) -> None:
-        known = (event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
-        best, bound = (value if math.isfinite(value) else None for value in known)
-        run.report(Progress("HiGHS", best, bound))
-        if run.over:
-            event.interrupt()
 
-    highs.cbMipInterrupt.subscribe(watch)
-    if "time_limit" not in (parameters or {}):
-        highs.setOptionValue("time_limit", run.remaining)
-    failed = highs.run() == highspy.HighsStatus.kError
-    status, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
+def _answer(highs: Any, failed: bool, has_integers: bool, scale: ObjectiveScale) -> Answer:
+    status = highs.getModelStatus()
     if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
         raise InfeasibleError(NO_PLAN)
     if failed or status not in (_STATUS.kOptimal, *_STOPPED):
         message = f"HiGHS stopped without an answer: {highs.modelStatusToString(status)}"
         raise CropError(message, hint="look for coefficients of very different sizes")
+
+    info = highs.getInfo()
     has_values = info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible)
-    values = np.array(solution.col_value) if has_values else None
-    searched = program.integer.any() and (info.mip_node_count > 0 or info.simplex_iteration_count > 0)
-    proved = status == _STATUS.kOptimal or searched
-    bound = info.mip_dual_bound if program.integer.any() else info.objective_function_value
-    return Answer(values, bound if proved and math.isfinite(bound) else math.inf, status == _STATUS.kOptimal)
+    finished = status == _STATUS.kOptimal
+    searched = has_integers and (info.mip_node_count > 0 or info.simplex_iteration_count > 0)
+    bound = info.mip_dual_bound if has_integers else info.objective_function_value
+    return Answer(
+        values=np.array(highs.getSolution().col_value) if has_values else None,
+        bound=scale.bound(bound) if (finished or searched) and math.isfinite(bound) else math.inf,
+        finished=finished,
+        stopped=_STOPPED.get(status),
+    )

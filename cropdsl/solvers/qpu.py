@@ -2,99 +2,205 @@
 
 from __future__ import annotations
 
+import numbers
 import threading
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from concurrent.futures import wait
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
-from cropdsl.base.diagnostics import DependencyError, UnsupportedError, check_counts, counted
+from cropdsl.base.diagnostics import (
+    DependencyError,
+    InputError,
+    UnsupportedError,
+    check_counts,
+    counted,
+    did_you_mean,
+    quoted,
+)
 from cropdsl.base.extras import need
 from cropdsl.ir.model import Model
 from cropdsl.lower.qubo.lowering import Penalties
+from cropdsl.solvers.embedding import Chains, find_embedding
+from cropdsl.solvers.jobs import AnySampler
 from cropdsl.solvers.run import Found, Progress, Run
-from cropdsl.solvers.sampling import AnySampler, solve_by_sampling
+from cropdsl.solvers.sampling import solve_by_sampling
+from cropdsl.solvers.waiting import RunOver, ServiceError, cause_of, in_background, result_of
 
-_SECONDS_TO_EMBED = 60
-_EMBEDDING = threading.Lock()
+_MICROSECONDS = 20
+# Closing waits for every job, also for one that was given up.
+_SECONDS_TO_CLOSE = 1.0
 _TOO_LARGE = "use --solver hierarchical --cluster-solver qpu, with a smaller --cluster-size if need be"
+_ACCOUNT = "set DWAVE_API_TOKEN or run `dwave config create`; --solver anneal needs no account"
+# What the embedding composite takes for itself, and what the cloud client does.
+_NOT_FOR_THE_CHIP = (
+    "chain_strength",
+    "chain_break_method",
+    "chain_break_fraction",
+    "embedding_parameters",
+    "return_embedding",
+    "warnings",
+    "label",
+)
 
 
-def connect() -> Any:
-    system, config = need("dwave.system", "dwave"), need("dwave.cloud.config", "dwave")
-    hint = "set DWAVE_API_TOKEN or run `dwave config create`; --solver anneal needs no account"
-    try:
-        if not config.load_config().get("token"):
-            raise ValueError("there is no API token")
-        return system.DWaveSampler()
-    except Exception as error:  # Configuration, network and account errors share no base class.
-        raise DependencyError(f"cannot reach a D-Wave QPU: {error}", hint=hint) from error
-
-
-@dataclass
 class Qpu:
-    """Samples on a structured sampler. Models with the same graph share one embedding."""
+    """A `Draw` on a structured sampler. Models with the same graph share one embedding."""
 
-    sampler: Any
-    reads: int = 100
-    annealing_time: float = 20
-    parameters: Mapping[str, Any] | None = None
-    embeddings: dict[bytes, dict[int, Any]] = field(default_factory=dict)
+    def __init__(
+        self, sampler: Any, reads: int, annealing_time: float | None, parameters: Mapping[str, Any] | None
+    ) -> None:
+        self._system = need("dwave.system", "dwave")
+        if not all(hasattr(sampler, part) for part in ("nodelist", "edgelist", "adjacency", "sample")):
+            message = f"{type(sampler).__name__} has no graph of qubits, so it cannot stand in for a QPU"
+            raise InputError(message, hint="pass it in place of the name qpu")
+        self._sampler = sampler
+        self._parameters = _job_parameters(sampler, reads, annealing_time, parameters or {})
+        self._embeddings: dict[bytes, Chains] = {}
+        self._one_search_at_a_time = threading.Lock()
 
     @property
     def simulated(self) -> bool:
         """Stand-ins copy a QPU's properties, so only the class tells."""
-        return not isinstance(self.sampler, need("dwave.system", "dwave").DWaveSampler)
+        return not isinstance(self._sampler, self._system.DWaveSampler)
 
     @property
     def name(self) -> str:
-        return f"{type(self.sampler).__name__} (simulated, not a QPU)" if self.simulated else "qpu"
+        return f"{type(self._sampler).__name__} (simulated, not a QPU)" if self.simulated else "qpu"
 
     def __call__(self, bqm: Any, run: Run) -> tuple[Any, dict[str, Any]]:
-        with _EMBEDDING:
-            known = len(self.embeddings)
+        with self._one_search_at_a_time:
+            known = len(self._embeddings)
             chains = self._embedding(bqm, run)
-            made = len(self.embeddings) - known
+            searches = len(self._embeddings) - known
         embedding = {bqm.variables[k]: chain for k, chain in chains.items()}
-        composite = need("dwave.system", "dwave").FixedEmbeddingComposite(self.sampler, embedding)
+        composite = self._system.FixedEmbeddingComposite(self._sampler, embedding)
         run.report(Progress("sampling"))
-        parameters = {"annealing_time": self.annealing_time, **(self.parameters or {})}
-        samples, _ = AnySampler(composite, self.reads, parameters)(bqm, run)
-        lengths, record = [len(chain) for chain in chains.values()], samples.record
+        job = AnySampler(composite, parameters=self._parameters, name=type(self._sampler).__name__)
+        samples, details = job(bqm, run)
+
+        lengths = [len(chain) for chain in chains.values()]
+        record = samples.record
+        broken = None
+        if "chain_break_fraction" in record.dtype.names:
+            broken = float(np.average(record.chain_break_fraction, weights=record.num_occurrences))
         microseconds = samples.info.get("timing", {}).get("qpu_access_time", 0)
         return samples, {
             "qubits": sum(lengths),
             "mean_chain": float(np.mean(lengths)),
             "longest_chain": max(lengths),
-            "chain_break_share": float(np.average(record.chain_break_fraction, weights=record.num_occurrences)),
+            "chain_break_share": broken,
             "qpu_seconds": None if self.simulated else microseconds / 1e6,
-            "embeddings": made,
+            "embeddings": searches,
+            **details,
         }
 
-    def _embedding(self, bqm: Any, run: Run) -> dict[int, Any]:
+    def _embedding(self, bqm: Any, run: Run) -> Chains:
         count = bqm.num_variables
         _, (first, second, _), _ = bqm.to_numpy_vectors(sort_labels=False, sort_indices=True)
         shape = np.concatenate([[count], first, second]).tobytes()
-        if shape in self.embeddings:
-            return self.embeddings[shape]
         size = f"{counted(count, 'variable')} with {counted(len(first), 'coupling')}"
-        qubits, most = len(self.sampler.nodelist), max(map(len, self.sampler.adjacency.values()))
-        # A chain of k qubits has at most k(most - 2) + 2 couplers to others; real chains are over twice as long.
-        degree = np.bincount(np.concatenate([first, second]), minlength=count)
-        if 2 * np.ceil(np.maximum(degree - 2, 1) / max(most - 2, 1)).sum() > qubits:
-            raise UnsupportedError(f"{size} are too many to embed in {qubits:,} qubits", hint=_TOO_LARGE)
-        run.report(Progress("embedding"))
-        chains: dict[int, Any] = need("minorminer", "dwave").find_embedding(
-            [*zip(first.tolist(), second.tolist()), *((k, k) for k in range(count))],
-            self.sampler.edgelist,
-            random_seed=0,  # Whichever cluster comes first, its shape gets the same chains.
-            timeout=max(1, min(run.remaining, _SECONDS_TO_EMBED)),
-        )
-        if not chains:
+        if shape not in self._embeddings:
+            qubits = len(self._sampler.nodelist)
+            couplers = max(map(len, self._sampler.adjacency.values()))
+            # A chain of k qubits has at most k(couplers - 2) + 2 couplers to others. Real ones are over twice as long.
+            degree = np.bincount(np.concatenate([first, second]), minlength=count)
+            if 2 * np.ceil(np.maximum(degree - 2, 1) / max(couplers - 2, 1)).sum() > qubits:
+                raise UnsupportedError(f"{size} are too many to embed in {qubits:,} qubits", hint=_TOO_LARGE)
+            edges = [*zip(first.tolist(), second.tolist()), *((k, k) for k in range(count))]
+            self._embeddings[shape] = self._search(edges, run)
+        if not self._embeddings[shape]:
             raise UnsupportedError(f"no embedding was found for {size}", hint=_TOO_LARGE)
-        self.embeddings[shape] = chains
+        return self._embeddings[shape]
+
+    def _search(self, edges: list[tuple[int, int]], run: Run) -> Chains:
+        if run.over:
+            raise RunOver
+        run.report(Progress("embedding"))
+        try:
+            chains = find_embedding(edges, self._sampler.edgelist, lambda: run.over)
+        except OSError as error:
+            raise ServiceError(f"the search for an embedding failed: {error}") from error
+        if chains is None:
+            raise RunOver
         return chains
+
+
+def _job_parameters(sampler: Any, reads: int, annealing_time: float | None, given: Mapping[str, Any]) -> dict[str, Any]:
+    """What is sent with each job, checked against what the solver says that it takes."""
+    taken = getattr(sampler, "parameters", {})
+    for name in given:
+        if taken and name not in taken and name not in _NOT_FOR_THE_CHIP:
+            hint = did_you_mean(name, [*taken, *_NOT_FOR_THE_CHIP])
+            raise InputError(f"{type(sampler).__name__} has no parameter {quoted(name)}", hint=hint)
+    parameters: dict[str, Any] = {"num_reads": reads} if "num_reads" in taken else {}
+    if "anneal_schedule" in given:
+        if annealing_time is not None or "annealing_time" in given:
+            raise InputError("anneal_schedule has its own duration, so it takes no annealing time")
+    elif annealing_time is not None or "annealing_time" in taken:
+        parameters["annealing_time"] = _MICROSECONDS if annealing_time is None else annealing_time
+    parameters |= given
+
+    properties = getattr(sampler, "properties", {})
+    duration = "fast_anneal_time_range" if parameters.get("fast_anneal") else "annealing_time_range"
+    amounts = [
+        ("reads", parameters.get("num_reads"), "num_reads_range"),
+        ("microseconds of annealing", parameters.get("annealing_time"), duration),
+        ("microseconds of annealing", _duration(parameters.get("anneal_schedule")), duration),
+    ]
+    for what, amount, key in amounts:
+        least, most = properties.get(key, (0, np.inf))
+        if amount is not None and not (isinstance(amount, numbers.Real) and least <= amount <= most):
+            raise InputError(f"this QPU takes {least:,g} to {most:,g} {what}, not {amount}")
+    return parameters
+
+
+def _duration(schedule: Any) -> float | None:
+    if schedule is None:
+        return None
+    try:
+        return [float(time) for time, _ in schedule][-1]
+    except (TypeError, ValueError, IndexError):
+        hint = "for example: [[0, 0], [20, 1]]"
+        raise InputError("anneal_schedule is a list of [microseconds, fraction] pairs", hint=hint) from None
+
+
+@contextmanager
+def open_qpu(
+    run: Run, sampler: Any, reads: int, annealing_time: float | None, parameters: Mapping[str, Any] | None
+) -> Iterator[Qpu]:
+    """The caller's `sampler`, which stays open; or else the account's QPU, which is closed. May raise RunOver."""
+    if sampler is not None:
+        yield Qpu(sampler, reads, annealing_time, parameters)
+        return
+    system = need("dwave.system", "dwave")
+    _check_token()
+    if run.over:
+        raise RunOver
+    connection = in_background(system.DWaveSampler)
+    try:
+        try:
+            sampler = result_of(connection, run)
+        except RunOver:
+            raise
+        except Exception as error:  # Network and account errors share no base class.
+            raise ServiceError(f"cannot reach a D-Wave QPU: {cause_of(error)}", hint=_ACCOUNT) from error
+        yield Qpu(sampler, reads, annealing_time, parameters)
+    finally:
+        closing = in_background(lambda: connection.result().close())
+        wait([closing], _SECONDS_TO_CLOSE if connection.done() else 0)
+
+
+def _check_token() -> None:
+    config = need("dwave.cloud.config", "dwave")
+    try:
+        token = config.load_config().get("token")
+    except Exception as error:  # A configuration can be faulty in many ways.
+        raise DependencyError(f"cannot read the D-Wave configuration: {cause_of(error)}", hint=_ACCOUNT) from error
+    if not token:
+        raise DependencyError("cannot reach a D-Wave QPU: there is no API token", hint=_ACCOUNT)
 
 
 def solve(
@@ -103,14 +209,14 @@ def solve(
     *,
     sampler: Any = None,
     reads: int = 100,
-    annealing_time: float = 20,
+    annealing_time: float | None = None,
     parameters: Mapping[str, Any] | None = None,
     penalties: Penalties = None,
     resolution: float | None = None,
     repair: bool = True,
 ) -> Found:
     check_counts(reads=reads)
-    qpu = Qpu(connect() if sampler is None else sampler, reads, annealing_time, parameters)
-    found = solve_by_sampling(model, run, qpu, penalties, resolution, repair)
+    with open_qpu(run, sampler, reads, annealing_time, parameters) as qpu:
+        found = solve_by_sampling(model, run, qpu, penalties, resolution, repair)
     found.solver = qpu.name
     return found

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from cropdsl.base.arrays import Array
-from cropdsl.base.diagnostics import Diagnostic
+from cropdsl.base.diagnostics import CropError, Diagnostic
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,10 @@ class Interruption:
 
 @dataclass(frozen=True)
 class Run:
-    """`deadline` is on the monotonic clock, and `start` is a plan to begin from."""
+    """`deadline` is on the monotonic clock, and `start` is a plan to begin from.
+
+    `unit` is the model's `objective_unit`; a difference far below it is rounding.
+    """
 
     deadline: float = math.inf
     gap: float = 1e-4
@@ -40,6 +43,7 @@ class Run:
     start: Array | None = None
     report: Callable[[Progress], None] = lambda _: None
     interruption: Interruption = field(default_factory=Interruption)
+    unit: float = 1.0
 
     @property
     def remaining(self) -> float:
@@ -54,7 +58,9 @@ class Run:
 
     def at_least(self, seconds: float) -> Run:
         """Time to finish a step without which there is no plan, even after the limit or an interruption."""
-        return self if self.remaining >= seconds else Run(time.monotonic() + seconds, self.gap, self.seed)
+        if self.remaining >= seconds:
+            return self
+        return Run(time.monotonic() + seconds, self.gap, self.seed, unit=self.unit)
 
     def part(self, seconds: float, gap: float, start: Array | None = None) -> Run:
         """A silent run for a sub-problem."""
@@ -62,12 +68,16 @@ class Run:
 
     def closes(self, objective: float, bound: float) -> bool:
         """Whether the bound proves the objective to be within the gap."""
-        return math.isfinite(objective) and bound - objective <= max(self.gap, 1e-9) * abs(objective) + 1e-8
+        allowed = max(self.gap, 1e-9) * abs(objective) + 1e-8 * self.unit
+        return math.isfinite(objective) and bound - objective <= allowed
 
 
 @dataclass
 class Found:
-    """A solver's best plan, and an upper bound if it proved one. `solver` replaces the name that was asked for."""
+    """A solver's best plan, and an upper bound if it proved one. `solver` replaces the name that was asked for.
+
+    A solver that stands for one task of many says in `failure` why it has no plan.
+    """
 
     planted: Array | None = None
     bound: float | None = None
@@ -75,3 +85,4 @@ class Found:
     diagnostics: list[Diagnostic] = field(default_factory=list)
     stopped: str | None = None
     solver: str | None = None
+    failure: CropError | None = None

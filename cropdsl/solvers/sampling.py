@@ -3,44 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from cropdsl.base.arrays import Array
-from cropdsl.base.diagnostics import CropError, check_counts
+from cropdsl.base.diagnostics import check_counts
 from cropdsl.ir.evaluate import best_of, evaluate
 from cropdsl.ir.model import Model
 from cropdsl.lower.qubo.lowering import Penalties, lower_qubo
 from cropdsl.passes.presolve import presolve
 from cropdsl.passes.problem import Problem
+from cropdsl.solvers.jobs import AnySampler
 from cropdsl.solvers.repair import repaired
 from cropdsl.solvers.run import Found, Progress, Run
+from cropdsl.solvers.waiting import RunOver
 from cropdsl.targets.bqm import build_bqm
 
 Draw = Callable[[Any, Run], tuple[Any, dict[str, Any]]]
-"""Samples a BQM; returns a dimod SampleSet and the figures to report."""
-
-
-@dataclass(frozen=True)
-class AnySampler:
-    """A `Draw` for any dimod sampler. It is given the seed and the reads only if it takes them."""
-
-    sampler: Any
-    reads: int | None = None
-    parameters: Mapping[str, Any] | None = None
-
-    def __call__(self, bqm: Any, run: Run) -> tuple[Any, dict[str, Any]]:
-        offered = {"seed": run.seed % 2**31, "num_reads": self.reads}
-        taken = getattr(self.sampler, "parameters", {})
-        given = {name: value for name, value in offered.items() if name in taken and value is not None}
-        try:
-            samples = self.sampler.sample(bqm, **{**given, **(self.parameters or {})})
-            samples.resolve()
-        except Exception as error:  # Someone else's code, with errors of its own.
-            raise CropError(f"{type(self.sampler).__name__} failed: {error}") from error
-        return samples, {}
+"""Samples a BQM; returns a dimod SampleSet and the figures to report. Raises RunOver if the run ends first."""
 
 
 def plans_in(samples: Any, problem: Problem, names: list[str]) -> tuple[Iterable[Array], Array]:
@@ -62,11 +43,12 @@ def solve_by_sampling(
     qubo = lower_qubo(problem, penalties, resolution)
     if not len(problem.plantings):
         return Found(problem.allowed, diagnostics=list(qubo.warnings))
-    samples, details = draw(build_bqm(qubo), run)
+    try:
+        samples, details = draw(build_bqm(qubo), run)
+    except RunOver:
+        return Found(details={"samples": 0}, diagnostics=list(qubo.warnings))
     decoded, counts = plans_in(samples, problem, qubo.variables.names)
     plans = list(decoded)
-    if not plans:
-        return Found(run.start, details=details, diagnostics=list(qubo.warnings))
     scores = [evaluate(model, planted) for planted in plans]
     best = best_of(scores)
     found = Found(plans[best], details=details, diagnostics=list(qubo.warnings))

@@ -22,6 +22,7 @@ from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, Plantings, plan_of, planted_in
 from cropdsl.solvers.catalogue import DEFAULT_SECONDS, NEEDS, SOLVERS
 from cropdsl.solvers.run import Found, Interruption, Progress, Run
+from cropdsl.solvers.waiting import RunOver, ServiceError
 
 Status = Literal["optimal", "feasible", "infeasible", "no_plan"]
 
@@ -31,7 +32,7 @@ class Result:
     """What `solve` found. A `plan` is always feasible, and its figures come from `evaluate`.
 
     `status` is "optimal" within the gap asked for, "feasible", "infeasible" if that is proven, or "no_plan".
-    `stopped` is "time limit" or "interrupted" if that ended the search.
+    `stopped` is "time limit" or "interrupted" if that ended the search, or "no further progress" if the solver did.
     """
 
     status: Status
@@ -110,13 +111,23 @@ def solve_until(
         takers = [other for other in SOLVERS if other not in NEEDS and name in options_of(other)]
         hint = f"that is an option of {listing(takers)}" if takers else did_you_mean(name, known)
         raise InputError(f"the {label} solver has no option {quoted(name)}", hint=hint)
+    parameters = options.get("parameters") or {}
+    if not isinstance(parameters, Mapping) or not all(isinstance(name, str) for name in parameters):
+        raise InputError("parameters must map the names of the solver's options to their values")
     planted = None if start is None else planted_in(model, start)
     if planted is not None and (broken := [v.rule for v in evaluate(model, planted).violations if v.hard]):
         raise InputError(f"the plan to start from breaks {quoted(broken[0])}")
     seconds = DEFAULT_SECONDS.get(label, math.inf) if time_limit is None else time_limit
-    run = Run(began + seconds, gap, int(seed), planted, progress or Run().report, stop)
+    run = Run(began + seconds, gap, int(seed), planted, progress or Run().report, stop, model.objective_unit)
     try:
         found = _function(solver)(model, run, **options)
+    except RunOver:
+        found = Found()
+    except ServiceError as error:
+        if planted is None:
+            raise
+        notes = [warning(f"{d.message}; the plan to start from is kept", d.span, d.hint) for d in error.diagnostics]
+        found = Found(diagnostics=notes, solver="the plan to start from")
     except InfeasibleError as error:
         from cropdsl.solvers.conflict import explain
 
@@ -137,7 +148,7 @@ def _scored(model: Model, solver: str, found: Found, run: Run, began: float) -> 
         return Result(
             "no_plan", solver, seconds, bound=bound, stopped=stopped, details=found.details, diagnostics=tuple(notes)
         )
-    if bound is not None and bound < score.objective - 1e-6 * max(1, abs(score.objective)):
+    if bound is not None and bound < score.objective - 1e-6 * max(run.unit, abs(score.objective)):
         notes.append(warning(f"the solver's bound, {bound:.10g}, is below its own plan, so it is not reported"))
         bound = None
     bound = None if bound is None else max(bound, score.objective)
@@ -149,7 +160,7 @@ def _scored(model: Model, solver: str, found: Found, run: Run, began: float) -> 
         plan_of(model, found.planted),
         score.objective,
         bound,
-        relative_gap(score.objective, bound),
+        relative_gap(score.objective, bound, optimal),
         score.terms,
         score.violations,
         None if optimal else stopped,
@@ -158,16 +169,16 @@ def _scored(model: Model, solver: str, found: Found, run: Run, began: float) -> 
     )
 
 
-def relative_gap(objective: float, bound: float | None) -> float | None:
-    if bound is None or (objective == 0 and bound > 1e-9):
+def relative_gap(objective: float, bound: float | None, is_closed: bool) -> float | None:
+    if bound is None or (objective == 0 and not is_closed):
         return None
     return max(0.0, bound - objective) / abs(objective) if objective else 0.0
 
 
 def _why_no_plan(model: Model, broken: list[str], stopped: str | None) -> Diagnostic:
-    hint = (
-        "allow more time with --time-limit" if stopped else "--solver highs finds a plan or proves that there is none"
-    )
+    hint = "--solver highs, with no options, finds a plan or proves that there is none"
+    if stopped in ("time limit", "interrupted"):
+        hint = "allow more time with --time-limit"
     if not broken:
         return Diagnostic("no feasible plan was found" + f" ({stopped})" * bool(stopped), hint=hint)
     span = next((rule.span for rule in model.rules if rule.name == broken[0]), model.plant.span)

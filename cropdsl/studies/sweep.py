@@ -7,12 +7,13 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from cropdsl.base.diagnostics import Diagnostic, InputError, UnsupportedError, quoted, warning
+from cropdsl.base.diagnostics import CropError, Diagnostic, InputError, UnsupportedError, quoted, warning
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan
 from cropdsl.solvers.executors import open_workers
 from cropdsl.solvers.run import Interruption, Progress, Run
 from cropdsl.solvers.solve import Result, solve_until, stopping_on_interrupt
+from cropdsl.solvers.waiting import ServiceError
 
 Value = float | str
 _MOST_SETTINGS, _LOADED_AT_ONCE = 10_000, 32
@@ -53,10 +54,11 @@ def sweep(
         raise InputError(f"this makes {count:,} settings; the most is {_MOST_SETTINGS:,}")
     settings = [dict(zip(varied, values)) for values in itertools.product(*varied.values())]
     waiting, results, run = [{}, *settings], list[Result](), Run()
-    with stopping_on_interrupt(run.interruption), open_workers(workers, scheduler) as pool:
+    with stopping_on_interrupt(run.interruption), open_workers(run, workers, scheduler) as pool:
         for start in range(0, len(waiting), _LOADED_AT_ONCE):
             models = [load(setting) for setting in waiting[start : start + _LOADED_AT_ONCE] if not run.over]
-            for result in pool.results(_solved, ((model, pool.stop, options) for model in models), run):
+            tasks = ((model, options) for model in models)
+            for result in pool.results(_solved, tasks, run, lambda error: _failed(error, options)):
                 results.append(result)
                 if progress:
                     progress(Progress("sweeping", done=len(results) - 1, total=count))
@@ -66,14 +68,20 @@ def sweep(
         for setting, result in zip(settings, results[1:])
         for d in result.diagnostics[:1]
     ]
-    return rows, notes + [warning(f"interrupted after {len(rows):,} of {count:,} settings")] * (len(rows) < count)
+    return rows, notes + pool.warnings + [warning(f"interrupted after {len(rows):,} of {count:,} settings")] * (
+        len(rows) < count
+    )
 
 
-def _solved(model: Model, stop: Interruption, options: dict[str, Any]) -> Result:
+def _solved(stop: Interruption, model: Model, options: dict[str, Any]) -> Result:
     try:
         return solve_until(stop, model, **options)
-    except UnsupportedError as error:
-        return Result("no_plan", options["solver"], 0.0, diagnostics=error.diagnostics)
+    except (UnsupportedError, ServiceError) as error:
+        return _failed(error, options)
+
+
+def _failed(error: CropError, options: dict[str, Any]) -> Result:
+    return Result("no_plan", options["solver"], 0.0, diagnostics=error.diagnostics)
 
 
 def _row(setting: dict[str, Value], result: Result, baseline: Plan | None) -> dict[str, Any]:

@@ -14,6 +14,8 @@ from cropdsl.targets.bqm import set_labels
 from cropdsl.targets.compiled import Compiled
 
 _SENSES = {"<": "<=", ">": ">=", "=": "=="}
+# dimod lets a constraint miss by this much, and by a millionth of its right-hand side.
+_DIMOD_TOLERANCE = 1e-8
 
 
 class CompiledCqm(Compiled):
@@ -39,10 +41,18 @@ class CompiledCqm(Compiled):
                 self.cqm.add_discrete(variables, label=label, check_overlaps=False)
                 continue
             factors = ([names[k] for k in side[more].tolist()] for side in (products.first, products.second))
+            terms = [*zip(variables, matrix.data[own].tolist()), *zip(*factors, products.value[more].tolist())]
+            limit = float(mip.limit[row])
+            if not mip.is_coarse[row]:
+                # With the limit on the left, the part of dimod's tolerance that grows with it is 0.
+                if not soft:
+                    limit -= _DIMOD_TOLERANCE if mip.sense[row] == "<" else -_DIMOD_TOLERANCE
+                terms.append((-limit,))
+                limit = 0.0
             self.cqm.add_constraint_from_iterable(
-                [*zip(variables, matrix.data[own].tolist()), *zip(*factors, products.value[more].tolist())],
+                terms,
                 _SENSES[mip.sense[row]],
-                mip.limit[row],
+                limit,
                 label,
                 weight if soft else None,
                 "quadratic" if one_crop and soft else "linear",

@@ -22,6 +22,7 @@ def write_model(
     formulation: Formulation | None = None,
     penalties: Penalties = None,
     resolution: float | None = None,
+    minimize: bool = False,
 ) -> tuple[dict[str, Any], tuple[Diagnostic, ...]]:
     """Returns the sizes of what was written, and any warnings."""
     if to not in FORMATS:
@@ -30,6 +31,8 @@ def write_model(
         raise InputError(f"penalties and a resolution apply to bqm, not to {to}")
     if to in ("bqm", "cqm") and formulation == "linear":
         raise InputError(f"a {to} is quadratic; the linear formulation applies to lp and mps")
+    if to in ("bqm", "cqm") and minimize:
+        raise InputError(f"a {to} always minimises; --minimize applies to lp and mps")
     problem = presolve(model)
     if to == "bqm":
         from cropdsl.targets.bqm import CompiledBqm, coefficient_range, write_bqm
@@ -56,15 +59,16 @@ def write_model(
         }, tuple(soft_plant_warnings(problem))
 
     from cropdsl.lower.mip.lowering import lower_mip
+    from cropdsl.lower.mip.scaling import small_objective_warnings
     from cropdsl.targets.lp import write_lp
     from cropdsl.targets.mps import write_mps
 
     mip = lower_mip(problem, formulation or "linear")
-    (write_lp if to == "lp" else write_mps)(mip, file)
+    (write_lp if to == "lp" else write_mps)(mip, file, minimize)
     return {
         "variables": mip.variables.count,
         "plantings": len(problem.plantings),
         "rows": len(mip.limit),
         "nonzeros": mip.matrix.nnz,
         "products": mip.products.nnz + len(mip.row_products.row),
-    }, tuple(soft_plant_warnings(problem))
+    }, (*soft_plant_warnings(problem), *small_objective_warnings(mip.objective, mip.products.data))

@@ -13,6 +13,7 @@ from cropdsl.base.diagnostics import CropError, DependencyError, InputError
 from cropdsl.base.extras import need
 from cropdsl.ir.plan import Plan
 from cropdsl.lower.mip.program import Mip
+from cropdsl.lower.mip.scaling import small_objective_warnings
 from cropdsl.targets.compiled import Compiled
 
 _NO_LICENCE, _TOO_LARGE = 10009, 10010
@@ -34,10 +35,11 @@ def using_gurobi() -> Iterator[Any]:
 
 
 class CompiledGurobi(Compiled):
-    """`model` is the `gurobipy.Model`. It maximises, and has the names of the LP file."""
+    """`model` is the `gurobipy.Model`. It maximises, and has the names and the `warnings` of the LP file."""
 
     def __init__(self, mip: Mip, env: Any = None) -> None:
         super().__init__(mip.variables)
+        self.warnings = tuple(small_objective_warnings(mip.objective, mip.products.data))
         with using_gurobi() as gurobipy:
             self.model: Any = gurobipy.Model("cropdsl", env or gurobipy.Env(params={"OutputFlag": 0}))
             kinds = np.where(mip.binary, "B", "C")

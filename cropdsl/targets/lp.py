@@ -1,4 +1,4 @@
-"""LP files, in the dialect that HiGHS, Gurobi and SCIP all read the same way."""
+"""LP files, in the dialect that HiGHS, Gurobi, SCIP, CBC and GLPK all read the same way."""
 
 from __future__ import annotations
 
@@ -16,14 +16,17 @@ _RELATIONS = {"<": b" <= ", ">": b" >= ", "=": b" = "}
 _LINE_WIDTH = 200
 
 
-def write_lp(mip: Mip, file: BinaryIO) -> None:
+def write_lp(mip: Mip, file: BinaryIO, minimize: bool = False) -> None:
+    """With `minimize`, the file minimises minus the objective."""
+    if minimize:
+        mip = mip.times(-1)
     names = encoded(mip.variables.names, " ")
     title = re.sub(r"[^ -~]", "?", mip.problem.model.title)[:_LINE_WIDTH]
-    file.write(f"\\ cropdsl model: {title}\nMaximize\n objective:".encode())
+    file.write(f"\\ cropdsl model: {title}\n{'Minimize' if minimize else 'Maximize'}\n objective:".encode())
     # Every variable is listed here, even at 0: SCIP rejects one that first appears under Binaries.
     write_columns(file, len(names), lambda k: [*_coefficients(mip.objective[k]), names[k]])
     # A bare number here would be a variable to Gurobi, so the constant multiplies one that is fixed at 1.
-    has_constant = mip.constant != 0 or not len(names)
+    has_constant = mip.constant != 0 or not len(mip.limit)
     write_columns(file, has_constant, lambda _: [*_coefficients(np.array([mip.constant])), b" Constant"])
     if mip.products.nnz:
         file.write(b"\n  + [")
@@ -33,7 +36,10 @@ def write_lp(mip: Mip, file: BinaryIO) -> None:
         )
         file.write(b"\n  ] / 2")
     file.write(b"\nSubject To\n")
-    _write_rows(mip, file, names)
+    if len(mip.limit):
+        _write_rows(mip, file, names)
+    else:
+        file.write(b" constant: + 1 Constant = 1\n")  # GLPK refuses a file without rows.
 
     file.write(b"Bounds\n")
     bounded = np.flatnonzero(~mip.binary & np.isfinite(mip.upper))
@@ -51,8 +57,6 @@ def _coefficients(values: Array) -> list[Piece]:
 
 def _write_rows(mip: Mip, file: BinaryIO, names: Array) -> None:
     matrix, products, rows = mip.matrix, mip.row_products, len(mip.limit)
-    if not rows:
-        return
     linear, quadratic = np.diff(matrix.indptr), np.diff(offsets(products.row, rows))
     row = joined([np.repeat(np.arange(rows), linear), products.row])
     order = np.argsort(row, kind="stable")

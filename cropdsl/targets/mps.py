@@ -1,4 +1,4 @@
-"""Free-format MPS files that maximise."""
+"""Free-format MPS files."""
 
 from __future__ import annotations
 
@@ -13,10 +13,15 @@ from cropdsl.lower.names import spell
 from cropdsl.targets.text import encoded, numerals, write_columns
 
 
-def write_mps(mip: Mip, file: BinaryIO) -> None:
+def write_mps(mip: Mip, file: BinaryIO, minimize: bool = False) -> None:
+    """With `minimize`, the file minimises minus the objective and has no OBJSENSE, as CBC and GLPK need it."""
+    if minimize:
+        mip = mip.times(-1)
     names, rows = encoded(mip.variables.names, "    ", " "), encoded(["objective", *mip.row_names], "", " ")
     title = spell([mip.problem.model.title or "cropdsl"])[0]
-    file.write(f"NAME {title}\nOBJSENSE\n    MAX\nROWS\n N objective\n".encode())
+    # Without the word FREE, CBC takes some lines for the fixed format.
+    header = f"NAME {title} FREE" if minimize else f"NAME {title}\nOBJSENSE\n    MAX"
+    file.write(f"{header}\nROWS\n N objective\n".encode())
     kinds = np.where(mip.sense == "<", b" L ", np.where(mip.sense == ">", b" G ", b" E "))
     write_columns(file, len(kinds), lambda k: [kinds[k], rows[1:][k], b"\n"])
 
@@ -34,12 +39,18 @@ def write_mps(mip: Mip, file: BinaryIO) -> None:
             write_entries(names, column[own], rows, row[own], value[own])
             file.write(b"    MARKER 'MARKER' 'INTEND'\n" * binary)
 
-    file.write(b"    Nothing objective 0\n" * (not len(names)))  # HiGHS gives no answer for a model without columns.
+    if minimize:
+        # GLPK reads the objective's right-hand side with the opposite sign to all others, so a column has the constant.
+        file.write(b"    Constant objective " + numerals(np.array([mip.constant]))[0] + b"\n")
+    elif not len(names):
+        file.write(b"    Nothing objective 0\n")  # HiGHS gives no answer for a model without columns.
     file.write(b"RHS\n")
-    limit = np.append(-mip.constant, mip.limit)  # The objective's right-hand side is minus its constant.
+    limit = np.append(0 if minimize else -mip.constant, mip.limit)  # That of the objective is minus its constant.
     stated = np.flatnonzero(limit)
     write_columns(file, len(stated), lambda k: [b"    RHS ", rows[stated[k]], numerals(limit[stated[k]]), b"\n"])
     file.write(b"BOUNDS\n")
+    if minimize:
+        file.write(b" FX BOUND    Constant 1\n")
     bounded = np.flatnonzero(np.isfinite(mip.upper))
     write_columns(
         file, len(bounded), lambda k: [b" UP BOUND", names[bounded[k]], numerals(mip.upper[bounded[k]]), b"\n"]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +16,12 @@ from cropdsl.data.features import parse_json
 from cropdsl.data.reader import Reader, read_bytes
 from cropdsl.ir.model import Model
 from cropdsl.lower.names import Names
+from cropdsl.passes.presolve import presolve
 from cropdsl.targets.compiled import check_binary
+from cropdsl.targets.listings import FORMATS, Line, Listing, read_listing
 
-_FORMATS = "give a solution file of Gurobi, HiGHS or SCIP, or a dimod SampleSet as JSON (to_serializable)"
-_NO_SOLUTION = re.compile(r"^(no solution available|# Primal solution values\nNone|Model status: Infeasible)", re.M)
-_SIGNATURES = re.compile(r"^(# Objective value|# Solution for|# Primal solution|objective value:|Model status)", re.M)
+# The variables that need not be 0 when nothing is planted.
+_BESIDE_NO_PLANTING = re.compile(r"Constant|Nothing|crowding\(.*|(over|under)_.*")
 
 
 class SolutionReader:
@@ -41,43 +42,68 @@ class SolutionReader:
         return farms, plans
 
     def _values(self, path: StrPath) -> tuple[Array, Array]:
-        file, raw = str(path), read_bytes(Path(path), self.model.limits)
+        """The plantings that the file names, and for each of its solutions which of them are made."""
+        file = str(path)
+        raw = read_bytes(Path(path), self.model.limits)
         if raw.startswith(b"\x80"):
-            raise InputError("this looks like a pickle, which is not safe to open", Span(file), _FORMATS)
+            raise InputError("this looks like a pickle, which is not safe to open", Span(file), FORMATS)
         text = Reader().text(raw, file)
         if text.lstrip().startswith("{"):
-            names, values = self._from_json(text, file)
+            names, values, is_all_zero = self._from_json(text, file)
             spans = [Span(file)] * len(names)
         else:
-            found = list(_from_lines(text, file))
-            names, spans = [name for name, _, _ in found], [span for _, _, span in found]
-            values = np.array([[value for _, value, _ in found]])
+            listing = read_listing(text, file)
+            lines = listing.lines if listing.numbered_columns is None else self._named(listing, file)
+            names = [line.name for line in lines]
+            spans = [line.span for line in lines]
+            values = np.array([[line.value if line.name.startswith("y(") else 0 for line in lines]])
+            is_all_zero = listing.is_all_zero
+
         seen: dict[str, int] = {}
-        for k, name in enumerate(names):
+        for position, name in enumerate(names):
             if not name.startswith("y("):
                 continue
             if name not in self._planting:
-                raise InputError(f"the model has no planting {quoted(name)}", spans[k], "is this for another model?")
-            if seen.setdefault(name, k) != k:
-                raise InputError(f"{name} is given twice", spans[k])
-        if names and not seen and not _SIGNATURES.search(text):
-            raise InputError("this solution names no planting such as y(farm,crop,period)", Span(file), _FORMATS)
-        values, names, spans = values[:, list(seen.values())], list(seen), [spans[k] for k in seen.values()]
-        for row in values:
-            check_binary(row, names, spans)
+                hint = "is this for another model?"
+                raise InputError(f"the model has no planting {quoted(name)}", spans[position], hint)
+            if seen.setdefault(name, position) != position:
+                raise InputError(f"{name} is given twice", spans[position])
+        plants_nothing = all(map(_BESIDE_NO_PLANTING.fullmatch, names)) if names else is_all_zero
+        if not seen and not plants_nothing:
+            raise InputError("this solution names no planting such as y(farm,crop,period)", Span(file), FORMATS)
+        values = values[:, list(seen.values())]
+        for solution in values:
+            check_binary(solution, list(seen), [spans[position] for position in seen.values()])
         return np.array([self._planting[name] for name in seen], int), values > 0.5
 
-    def _from_json(self, text: str, file: str) -> tuple[list[str], Array]:
+    def _named(self, listing: Listing, file: str) -> list[Line]:
+        """Names for numbered columns. In every file that we write, the possible plantings are the first columns."""
+        from cropdsl.lower.mip.lowering import lower_mip
+
+        mip = lower_mip(presolve(self.model))
+        columns = listing.numbered_columns or 0
+        numbers = [str(column) for column in range(1, columns + 1)] if columns == len(listing.lines) else None
+        # The file may have one more column, for the constant.
+        if columns - mip.variables.count not in (0, 1) or numbers != [line.name for line in listing.lines]:
+            message = "this file numbers its columns, and they are not those of the whole model"
+            raise InputError(message, Span(file), "write a file with names: glpsol -o FILE, in place of -w")
+        return [replace(line, name=name) for line, name in zip(listing.lines, [*mip.variables.names, "Constant"])]
+
+    def _from_json(self, text: str, file: str) -> tuple[list[str], Array, bool]:
+        """Names, their values in each solution, and whether the file says that all are 0."""
         try:
             content = parse_json(text, file, self.model.limits)
-            if "SolutionInfo" in content:
-                if not content["SolutionInfo"].get("SolCount"):
-                    raise InputError("the solver found no solution", Span(file))
-                variables = content.get("Vars", [])
-                return [str(v["VarName"]) for v in variables], np.array([[v["X"] for v in variables]], float)
-            return self._from_sample_set(content, file)
+            if "SolutionInfo" not in content:
+                return *self._from_sample_set(content, file), False
+            info = content["SolutionInfo"]
+            if not info.get("SolCount"):
+                raise InputError("the solver found no solution", Span(file))
+            variables = content.get("Vars", [])
+            names = [str(variable["VarName"]) for variable in variables]
+            values = np.array([[variable["X"] for variable in variables]], float)
+            return names, values, float(info.get("ObjVal", "nan")) == 0
         except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError) as error:
-            raise InputError("this JSON is not a whole solution", Span(file), _FORMATS) from error
+            raise InputError("this JSON is not a whole solution", Span(file), FORMATS) from error
 
     def _from_sample_set(self, content: Any, file: str) -> tuple[list[str], Array]:
         import dimod
@@ -89,25 +115,3 @@ class SolutionReader:
             raise InputError("this SampleSet is empty", Span(file))
         order = np.argsort(samples.record.energy, kind="stable")
         return [str(name) for name in samples.variables], samples.record.sample[order]
-
-
-def _from_lines(text: str, file: str) -> Iterator[tuple[str, float, Span]]:
-    if _NO_SOLUTION.search(text):
-        raise InputError("the solver found no solution", Span(file))
-    if "y(" not in text and not _SIGNATURES.search(text):
-        raise InputError("this is not a solution file", Span(file), _FORMATS)
-    primal_end = None
-    for number, line in enumerate(text.split("\n"), 1):
-        words = line.split()
-        if line.startswith(("# Rows", "# Dual", "# Basis")) or words == ["Rows"]:
-            return  # HiGHS goes on to list the same names with their dual values.
-        if words[:1] == ["Index"] and "Primal" in words:
-            primal_end = line.index("Primal") + len("Primal")
-        elif primal_end and words and words[-1].startswith("y("):
-            words = [words[-1], *line[:primal_end].split()[-1:]]
-        if words and words[0].startswith("y("):
-            span = Span(file, number, line.index(words[0]) + 1, len(words[0]), line)
-            try:
-                yield words[0], float(words[1]), span
-            except (ValueError, IndexError) as error:
-                raise InputError(f"{quoted(words[0])} is not followed by a number", span, _FORMATS) from error

@@ -7,11 +7,12 @@ from typing import Literal
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, locate, pairs_within
+from cropdsl.base.arrays import Array, joined, locate, pairs_within
 from cropdsl.base.diagnostics import InputError, did_you_mean, quoted
 from cropdsl.ir.model import Entries
 from cropdsl.lower.mip.cliques import add_cliques
 from cropdsl.lower.mip.distinct import add_distinct
+from cropdsl.lower.mip.limits import stated_rows
 from cropdsl.lower.mip.products import Products, linearise
 from cropdsl.lower.mip.program import Mip, MipBuilder, Part
 from cropdsl.passes.problem import Pairs, Problem, Rows
@@ -79,30 +80,47 @@ def _add_requirements(
     builder: MipBuilder, products: Products | None, atoms: Array, z: Array, soft_rows: bool
 ) -> Entries:
     """Returns the products that stay in the rows."""
-    problem, entries = builder.problem, builder.problem.rows.entries
+    problem = builder.problem
+    naming = builder.variables.naming
+    stated = stated_rows(problem)
     variable = np.zeros(problem.model.atom_count, np.int64)
-    variable[: problem.model.size], variable[atoms] = problem.variable, z
-    kept = entries.take((entries.second >= 0) & (products is None))
-    signs = np.array([-1 if rule.sense == ">=" else 1 for rule in problem.model.requirements], int)
-    value = kept.value * signs[problem.rows.rule[kept.row]]
-    row_products = Entries(kept.row + builder.row_count, variable[kept.first], variable[kept.second], value)
+    variable[: problem.model.size] = problem.variable
+    variable[atoms] = z
 
+    kept: list[Entries] = []
     for number, rule in enumerate(problem.model.requirements):
-        rows = problem.rows.keep(problem.rows.rule == number)
-        own, sign = rows.entries, signs[number]
-        single, pair = own.take(own.second < 0), own.take(own.second >= 0)
-        parts: list[Part] = [(single.row, variable[single.first], sign * single.value)]
-        if products:
-            column = products.variable[locate(products.keys, problem.pair_keys(pair.first, pair.second))]
-            parts.append((pair.row, column, sign * pair.value))
-        if rule.weight is not None and not soft_rows:
-            for side in (1, -1) if rule.sense == "==" else (1,):
-                parts.append((np.arange(len(rows)), _add_misses(builder, rows, side, sign), -side * sign))
-        name = functools.partial(builder.variables.naming.rows, rule, rows.source, "require")
-        builder.add_rows(
-            len(rows), name, parts, rule.sense[0], sign * rows.limit + 0.0, rows.weight if soft_rows else np.inf
-        )
-    return row_products
+        for is_floor in (False, True):
+            selected = (stated.rows.rule == number) & (stated.is_floor == is_floor)
+            rows = stated.rows.keep(selected)
+            # A problem has only upper limits; a file shows each rule the way round that it was written.
+            sign = -1 if is_floor or rule.sense == ">=" else 1
+            single = rows.entries.take(rows.entries.second < 0)
+            pair = rows.entries.take(rows.entries.second >= 0)
+            parts: list[Part] = [(single.row, variable[single.first], sign * single.value)]
+            if products:
+                column = products.variable[locate(products.keys, problem.pair_keys(pair.first, pair.second))]
+                parts.append((pair.row, column, sign * pair.value))
+            else:
+                row = pair.row + builder.row_count
+                kept.append(Entries(row, variable[pair.first], variable[pair.second], sign * pair.value))
+            if rule.weight is not None and not soft_rows:
+                for side in (1, -1) if rule.sense == "==" else (1,):
+                    parts.append((np.arange(len(rows)), _add_misses(builder, rows, side, sign), -side * sign))
+            builder.add_rows(
+                len(rows),
+                functools.partial(naming.rows, rule, rows.source, "floor" if is_floor else "require"),
+                parts,
+                sense=np.where(rows.equal, "=", "<" if sign > 0 else ">"),
+                limit=sign * rows.limit + 0.0,
+                weight=rows.weight if soft_rows else np.inf,
+                is_coarse=stated.is_coarse[selected],
+            )
+    return Entries(
+        joined(part.row for part in kept),
+        joined(part.first for part in kept),
+        joined(part.second for part in kept),
+        joined((part.value for part in kept), float),
+    )
 
 
 def _add_misses(builder: MipBuilder, rows: Rows, side: int, sign: int) -> Array:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -24,6 +24,7 @@ class Mip:
 
     Row k is matrix[k]·x, plus its `row_products`, `sense[k]` ("<", ">" or "=") `limit[k]`. The first
     `one_crop_rows` are the one-crop rule. A row with a finite `weight` is soft, for targets that have soft rows.
+    No plan misses a row that `is_coarse` by as little as a solver would overlook.
     """
 
     variables: Variables
@@ -37,12 +38,19 @@ class Mip:
     sense: Array
     limit: Array
     weight: Array
+    is_coarse: Array
     one_crop_rows: int
     row_namers: tuple[Namer, ...]
 
     @property
     def problem(self) -> Problem:
         return self.variables.problem
+
+    def times(self, factor: float) -> Mip:
+        """With the objective multiplied by a factor."""
+        return replace(
+            self, constant=factor * self.constant, objective=factor * self.objective, products=factor * self.products
+        )
 
     @functools.cached_property
     def row_names(self) -> list[str]:
@@ -76,12 +84,13 @@ class MipBuilder:
         sense: Array | str,
         limit: Array | float,
         weight: Array | float = np.inf,
+        is_coarse: Array | bool = True,
     ) -> None:
         """The parts count their rows from 0. A text `name` is a prefix for the rows' numbers."""
         if not count:
             return
         self._parts += [tuple(np.broadcast_arrays(row + self.row_count, column, value)) for row, column, value in parts]
-        self._rows.append(tuple(np.broadcast_to(column, count) for column in (sense, limit, weight)))
+        self._rows.append(tuple(np.broadcast_to(column, count) for column in (sense, limit, weight, is_coarse)))
         self._row_namers.append(
             functools.partial(numbered, name, count, self.row_count) if isinstance(name, str) else name
         )
@@ -94,10 +103,12 @@ class MipBuilder:
         objective, upper, binary = (
             joined((c[k] for c in self._columns), t) for k, t in enumerate((float, float, bool))
         )
-        sense, limit, weight = (joined((r[k] for r in self._rows), t) for k, t in enumerate(("U1", "f8", "f8")))
+        sense, limit, weight, is_coarse = (
+            joined((r[k] for r in self._rows), t) for k, t in enumerate(("U1", "f8", "f8", "?"))
+        )
         ordered = [(np.minimum(first, second), np.maximum(first, second), value) for first, second, value in products]
         quadratic, matrix = _matrix(ordered, count, count), _matrix(self._parts, self.row_count, count)
-        rows = (matrix, row_products, sense, limit, weight, one_crop_rows, tuple(self._row_namers))
+        rows = (matrix, row_products, sense, limit, weight, is_coarse, one_crop_rows, tuple(self._row_namers))
         return Mip(self.variables, constant, objective, quadratic, upper, binary, *rows)
 
 

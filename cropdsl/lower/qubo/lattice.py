@@ -6,20 +6,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, maxima, offsets, totals
-from cropdsl.base.diagnostics import Diagnostic, InfeasibleError, UnsupportedError, quoted, warning
-from cropdsl.ir.model import TOLERANCE
+from cropdsl.base.arrays import Array, maxima, totals
+from cropdsl.base.diagnostics import Diagnostic, UnsupportedError, quoted, warning
 from cropdsl.passes.activity import activity_range
 from cropdsl.passes.problem import Problem, Rows
+from cropdsl.passes.steps import common_steps, last_level
 
 MOST_SLACK_BITS = 16
 _MOST_STEPS = 2.0 ** (MOST_SLACK_BITS + 1)
-_EXACT = 1e-13
 
 
 @dataclass(frozen=True)
 class Lattice:
-    """Rows with what their encoding needs. Soft equalities are split in two.
+    """Rows with what their encoding needs. Equalities that are soft, or that several sums can keep, are split.
 
     A `direct` row is at its limit or over it whatever the plan, so its cost is linear. In an `exclusive` row any
     one entry fits and no two do. The others count in `step`s: entries `units`, the limit `bound` rounded down,
@@ -43,10 +42,14 @@ class Lattice:
 
 def on_lattice(problem: Problem, resolution: float | None, imprecise: Array | None = None) -> Lattice:
     """`imprecise` marks rows, by rule number, that must be rounded even if they have a step."""
-    rows = problem.rows.split(~problem.rows.hard)
+    rows = problem.rows
+    step = common_steps(rows)
+    is_range = ~rows.hard | ((step > 0) & (step <= 2 * rows.tolerance))
+    step = np.concatenate([step, step[is_range & rows.equal]])
+    rows = rows.split(is_range)
     entries, count = rows.entries, len(rows)
     row, value = entries.row, entries.value
-    margin = np.where(rows.hard, TOLERANCE, 0.0)
+    margin = rows.tolerance
     reach = activity_range(problem.model, problem.allowed, entries, count)
 
     smallest = -maxima(row, -np.abs(value), count, -np.inf)
@@ -58,10 +61,9 @@ def on_lattice(problem: Problem, resolution: float | None, imprecise: Array | No
     exclusive = rows.hard & ~rows.equal & ~direct & fits & (2 * smallest > rows.limit + margin)
     counted = ~direct & ~exclusive
 
-    step = _common_steps(rows, smallest)
-    width = np.where(rows.hard, rows.limit - reach.low, np.maximum(rows.limit - reach.low, reach.high - rows.limit))
+    width = np.maximum(rows.limit + margin - reach.low, np.where(rows.hard, -np.inf, reach.high - rows.limit))
     width = np.maximum(width, maxima(row, np.abs(value), count) / 2)
-    inexact = counted & ~((width < _MOST_STEPS * step) & (~rows.equal | (step > 2 * TOLERANCE)))
+    inexact = counted & ~(width < _MOST_STEPS * step)
     if imprecise is not None:
         inexact |= counted & imprecise[rows.rule]
     problems = []
@@ -73,13 +75,10 @@ def on_lattice(problem: Problem, resolution: float | None, imprecise: Array | No
 
     step = np.where(inexact, resolution or 1.0, np.where(counted, step, 1.0))
     # Rounding every coefficient up and the limit down can only make a row stricter.
-    units = np.where(inexact[row], np.ceil(value / step[row] - 1e-9), np.round(value / step[row]))
-    bound = np.floor((rows.limit + margin) / step + 1e-9)
+    units = np.where(inexact[row], _rounded_up(value / step[row]), np.round(value / step[row]))
+    bound = np.where(rows.hard, last_level(rows, step), -_rounded_up(-rows.limit / step))
     for k in np.flatnonzero(counted & rows.equal & (bound * step < rows.limit - margin))[:1]:
-        unmet = problem.model.requirements[int(rows.rule[k])]
-        raise InfeasibleError(
-            f"no plan can keep {quoted(unmet.name)}: its sum moves in steps of {step[k]:g}", unmet.span
-        )
+        raise problem.between_steps(int(rows.rule[k]), float(step[k]))
     whole = activity_range(problem.model, problem.allowed, replace(entries, value=units), count)
     for k in np.flatnonzero(inexact & rows.hard & (whole.low > bound))[:1]:
         lost = problem.model.requirements[int(rows.rule[k])]
@@ -92,7 +91,7 @@ def on_lattice(problem: Problem, resolution: float | None, imprecise: Array | No
 
 def _verdict(problem: Problem, number: int, width: float, equal: bool, resolution: float | None) -> Diagnostic:
     rule = problem.model.requirements[number]
-    enough = 10.0 ** np.ceil(np.log10(max(width, 1e-9) / 4096))
+    enough = 10.0 ** np.ceil(np.log10(max(width, 1e-300) / 4096))
     message = f"{quoted(rule.name)} cannot be encoded exactly with {MOST_SLACK_BITS} slack bits in double precision"
     if equal:
         return Diagnostic(
@@ -105,28 +104,6 @@ def _verdict(problem: Problem, number: int, width: float, equal: bool, resolutio
     return warning(f"{quoted(rule.name)} is rounded to steps of {resolution:g}, so {effect}", rule.span)
 
 
-def _common_steps(rows: Rows, smallest: Array) -> Array:
-    """The largest step that divides all of a row's coefficients, or 0 if there is no useful one."""
-    row, count = rows.entries.row, len(rows)
-    if not count:
-        return np.zeros(0)
-    ratio = np.abs(rows.entries.value) / smallest[row]
-    distinct, position = np.unique(ratio, return_inverse=True)
-    parts = np.lcm.reduceat(_denominators(distinct)[position], offsets(row, count)[:-1]).astype(float)
-    multiple = ratio * parts[row]
-    # This also catches a least common multiple that overflowed.
-    exact = (maxima(row, np.abs(multiple - np.round(multiple)) - 4 * _EXACT * multiple, count) <= 0) & (parts > 0)
-    return np.where(exact & (parts < 4 * _MOST_STEPS), smallest / np.maximum(parts, 1), 0.0)
-
-
-def _denominators(values: Array) -> Array:
-    """The smallest denominator of each value by continued fractions, or 0 if it is too large."""
-    previous, current, rest = np.zeros(len(values)), np.ones(len(values)), values % 1
-    for _ in range(40):
-        scaled = values * current
-        going = (np.abs(scaled - np.round(scaled)) > _EXACT * scaled) & (current < 4 * _MOST_STEPS)
-        if not going.any():
-            break
-        whole, rest = np.divmod(1 / np.where(going, np.maximum(rest, 1e-18), 1), 1)
-        previous, current = np.where(going, current, previous), np.where(going, whole * current + previous, current)
-    return np.where(current < 4 * _MOST_STEPS, current, 0).astype(np.int64)
+def _rounded_up(values: Array) -> Array:
+    """To whole numbers, but not for the sake of a rounding error."""
+    return np.asarray(np.ceil(values - 2.0**-50 * np.abs(values)))

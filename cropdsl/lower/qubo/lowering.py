@@ -5,15 +5,16 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, joined, maxima, totals
-from cropdsl.base.diagnostics import Diagnostic, InputError, Span, UnsupportedError, did_you_mean, quoted, warning
+from cropdsl.base.arrays import Array, joined, totals
+from cropdsl.base.diagnostics import Diagnostic, InputError, Span, did_you_mean, quoted, warning
 from cropdsl.ir.model import PLANT, Model
 from cropdsl.lower.qubo.energy import Energy
 from cropdsl.lower.qubo.lattice import Lattice, on_lattice
+from cropdsl.lower.qubo.precision import PrecisionGuard, rounding_error
 from cropdsl.lower.qubo.rows import RuleEncoder, add_grown
 from cropdsl.lower.qubo.weights import Bounds, gain_bounds, soft_plant_warnings
 from cropdsl.lower.variables import Variables
@@ -22,8 +23,7 @@ from cropdsl.passes.problem import Pairs, Problem
 Penalties = float | Mapping[str, float] | None
 EVERY_RULE = "*"
 
-# The share of the objective that rounding in a penalty may reach.
-_PRECISION = 1e-7
+_LARGE_COST = "if a very large cost stands for a ban, write it as a hard rule"
 _COUPLINGS_PER_TURN = 30_000
 
 
@@ -75,16 +75,15 @@ def lower_qubo(problem: Problem, penalties: Penalties = None, resolution: float 
     overrides = _overrides(problem.model, penalties)
     lattice = on_lattice(problem, resolution)
     bounds = gain_bounds(problem, lattice.rows)
-    if (imprecise := _imprecise_rules(problem, lattice, bounds)).any():
+    guard = PrecisionGuard(problem)
+    imprecise = guard.imprecise_rules(lattice, _step_weights(lattice, bounds))
+    if imprecise.any():
         lattice = on_lattice(problem, resolution, imprecise)
         bounds = gain_bounds(problem, lattice.rows)
-        for number in np.flatnonzero(_imprecise_rules(problem, lattice, bounds))[:1]:
+        for number in np.flatnonzero(guard.imprecise_rules(lattice, _step_weights(lattice, bounds)))[:1]:
             rule = problem.model.requirements[number]
-            message = (
-                f"the penalty for {quoted(rule.name)} is so large that rounding errors would show in the objective"
-            )
-            raise UnsupportedError(message, rule.span, "choose a coarser --resolution")
-    return _Lowering(problem, lattice, bounds, overrides).lower()
+            raise rounding_error(rule.name, rule.span, f"choose a coarser --resolution; {_LARGE_COST}")
+    return _Lowering(problem, lattice, bounds, overrides, guard).lower()
 
 
 def _overrides(model: Model, penalties: Penalties) -> dict[str, float]:
@@ -101,20 +100,18 @@ def _overrides(model: Model, penalties: Penalties) -> dict[str, float]:
     return {name: float(given.get(name, given.get(EVERY_RULE, 0))) for name in hard}
 
 
-def _imprecise_rules(problem: Problem, lattice: Lattice, bounds: Bounds) -> Array:
-    """The rules whose penalty terms, which cancel for a feasible plan, are too large to cancel in double precision."""
+def _step_weights(lattice: Lattice, bounds: Bounds) -> Array:
+    """What one step over its limit costs in each row."""
     rows = lattice.rows
-    weight = np.where(rows.hard, bounds.above(bounds.rows), rows.weight * lattice.step)
-    error = (
-        lattice.counted * weight * np.maximum(np.abs(lattice.bound), np.abs(lattice.low)) ** 2 * np.finfo(float).eps / 2
-    )
-    allowed = _PRECISION * max(bounds.scale * len(bounds.slots), 1.0)
-    return np.asarray(maxima(rows.rule, error, len(problem.model.requirements)) > allowed)
+    return np.where(rows.hard, bounds.above(bounds.rows), rows.weight * lattice.step)
 
 
 class _Lowering:
-    def __init__(self, problem: Problem, lattice: Lattice, bounds: Bounds, overrides: dict[str, float]) -> None:
+    def __init__(
+        self, problem: Problem, lattice: Lattice, bounds: Bounds, overrides: dict[str, float], guard: PrecisionGuard
+    ) -> None:
         self.problem, self.lattice, self.bounds, self.overrides = problem, lattice, bounds, overrides
+        self.guard = guard
         self.variables = Variables(problem)
         self.objective = Energy(problem.model.limits, "this model", offset=-problem.constant)
         self.penalties: dict[str, Energy] = {}
@@ -138,8 +135,18 @@ class _Lowering:
                 if requirement.weight is None:
                     energy, weight[own] = self._penalty(requirement.name, requirement.span, self.bounds.rows[own])
                 name = self.variables.naming.rule(requirement.name)
-                RuleEncoder(self.variables, energy, self.lattice, own, weight, name).encode()
+                cancelling = RuleEncoder(self.variables, energy, self.lattice, own, weight, name).encode()
+                self._check_precision(requirement.name, requirement.span, cancelling)
         return Qubo(self.variables, self.objective, self.penalties, self.weights, tuple(self.warnings))
+
+    def _check_precision(self, name: str, span: Span | None, cancelling: float) -> None:
+        if not self.overrides.get(name):
+            self.guard.check(name, span, cancelling, _LARGE_COST)
+        elif self.guard.too_large(np.array(cancelling)):
+            # The weight was asked for, so it is used.
+            (error,) = rounding_error(name, span, "choose a smaller --penalty").diagnostics
+            self.warnings.append(replace(error, severity="warning"))
+            self.weights[name] = replace(self.weights[name], proven=False)
 
     def _penalty(self, name: str, span: Span | None, bound: Array) -> tuple[Energy, Array]:
         """A hard rule's part of the energy, and its weights."""
@@ -178,6 +185,7 @@ class _Lowering:
         if not weight.any():
             return
         if not plant.allow_empty:
+            self._check_precision(PLANT, plant.span, float(weight.sum()))
             energy.offset += float(weight.sum())
             energy.add_linear(np.arange(len(problem.plantings)), -weight[problem.plantings // crops])
         start = np.arange(0, problem.model.size, crops, dtype=np.int32)[:, None]

@@ -56,12 +56,18 @@ class RuleEncoder:
     name: str
     made: int = 0
 
-    def encode(self) -> None:
+    def encode(self) -> float:
+        """Returns about how large the parts are that cancel for a plan which keeps the rows."""
         lattice = self.lattice
+        offset = self.energy.offset
         self._direct(self.own & lattice.direct)
         indirect = (self.own & ~lattice.direct)[lattice.rows.entries.row]
         entries = lattice.rows.entries.take(indirect)
+        known = len(self.energy.linear)
         variable = self._stand_ins(entries)
+        stand_in_biases = [np.abs(bias).max(initial=0) for _, bias in self.energy.linear[known:]]
+        cancelling = float(abs(self.energy.offset - offset) + max(stand_in_biases))
+
         exclusive = lattice.exclusive[entries.row]
         self._exclusive(entries.take(exclusive), variable[exclusive])
         counted, units = self.own & lattice.counted, lattice.units[indirect]
@@ -72,6 +78,7 @@ class RuleEncoder:
             inside = rows[entries.row] & (units != 0)
             row = (np.cumsum(rows) - 1)[entries.row[inside]]
             encode(rows, Sums(row, variable[inside], units[inside], lattice.bound[rows]))
+        return cancelling
 
     def _namer(self, kind: str) -> BitNamer:
         self.made += 1

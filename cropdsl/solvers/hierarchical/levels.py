@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import functools
 import statistics
 from collections.abc import Mapping
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import numpy as np
 
 from cropdsl.base.arrays import Array
-from cropdsl.base.diagnostics import InputError, check_counts, did_you_mean, quoted
+from cropdsl.base.diagnostics import InputError, check_counts, did_you_mean, listing, quoted, warning
 from cropdsl.ir.evaluate import evaluate
 from cropdsl.ir.model import Model
 from cropdsl.lower.qubo.lowering import Penalties
@@ -18,15 +20,17 @@ from cropdsl.passes.partition import DEFAULT_SIZE, clusters_within, random_parti
 from cropdsl.passes.presolve import presolve
 from cropdsl.passes.restrict import Surroundings, confined, crossing_bans, crossing_rules
 from cropdsl.solvers.catalogue import CLUSTER_SOLVERS
-from cropdsl.solvers.exact import QUICKLY, solve_exactly
 from cropdsl.solvers.executors import open_workers
 from cropdsl.solvers.hierarchical.clusters import BySampling, encodable_part
 from cropdsl.solvers.hierarchical.published import solve_as_published
-from cropdsl.solvers.highs import solve_problem
+from cropdsl.solvers.highs import options_against_proof, solve_problem
+from cropdsl.solvers.jobs import AnySampler
+from cropdsl.solvers.quick import QUICKLY, solve_quickly
 from cropdsl.solvers.repair import SECONDS_TO_REPAIR, nearest_feasible, repaired
 from cropdsl.solvers.rounds import ClusterSolver, Rounds
 from cropdsl.solvers.run import Found, Progress, Run
-from cropdsl.solvers.sampling import AnySampler
+from cropdsl.solvers.sampling import Draw
+from cropdsl.solvers.waiting import RunOver
 
 _SHARE_FOR_SAMPLING = 0.6
 _SUMMARIES: dict[str, Any] = {
@@ -51,7 +55,7 @@ def solve(
     scheduler: str | None = None,
     reads: int = 100,
     sweeps: int = 200,
-    annealing_time: float = 20,
+    annealing_time: float | None = None,
     sampler: Any = None,
     parameters: Mapping[str, Any] | None = None,
     penalties: Penalties = None,
@@ -60,39 +64,58 @@ def solve(
     check_counts(cluster_size=cluster_size, max_variables=max_variables, iterations=iterations)
     check_counts(workers=workers, reads=reads, sweeps=sweeps)
     name = cluster_solver if isinstance(cluster_solver, str) else type(cluster_solver).__name__
-    solver: ClusterSolver = _by_highs
-    if cluster_solver != "highs":
-        if hasattr(cluster_solver, "sample"):
-            draw: Any = AnySampler(cluster_solver, reads, parameters)
+    is_sampler = hasattr(cluster_solver, "sample")
+    if not is_sampler and name not in CLUSTER_SOLVERS:
+        raise InputError(f"there is no cluster solver {quoted(name)}", hint=did_you_mean(name, CLUSTER_SOLVERS))
+    if name == "qpu" and scheduler:
+        raise InputError("a QPU is driven from this computer, so it takes no scheduler")
+    unused = {
+        "parameters": parameters if name == "anneal" else None,
+        "sampler": sampler if name != "qpu" else None,
+        "annealing_time": annealing_time if name != "qpu" else None,
+        "penalties": penalties if name == "highs" else None,
+        "resolution": resolution if name == "highs" else None,
+        "max_variables": max_variables if as_published else None,
+    }
+
+    with ExitStack() as stack:
+        draw: Draw | None = None
+        if is_sampler:
+            draw = AnySampler(cluster_solver, reads, parameters)
         elif name == "anneal":
             from cropdsl.solvers.anneal import Annealer
 
             draw = Annealer(reads, sweeps)
         elif name == "qpu":
-            from cropdsl.solvers.qpu import Qpu, connect
+            from cropdsl.solvers.qpu import open_qpu
 
-            if scheduler:
-                raise InputError("a QPU is driven from this computer, so it takes no scheduler")
-            draw = Qpu(connect() if sampler is None else sampler, reads, annealing_time, parameters)
-            name = draw.name
+            # If the run ends while connecting, no cluster is solved by any means.
+            with suppress(RunOver):
+                draw = qpu = stack.enter_context(open_qpu(run, sampler, reads, annealing_time, parameters))
+                name = qpu.name
         else:
-            raise InputError(f"there is no cluster solver {quoted(name)}", hint=did_you_mean(name, CLUSTER_SOLVERS))
-        solver = BySampling(draw, penalties, resolution, repair=not as_published)
+            options_against_proof(parameters or {})  # This solver proves nothing, but a wrong option is refused.
+        solver: ClusterSolver = functools.partial(_by_highs, parameters=parameters or {})
+        if draw is not None:
+            solver = BySampling(draw, penalties, resolution, repair=not as_published)
 
-    with open_workers(workers, scheduler) as pool:
-        rounds = Rounds(pool, run)
+        rounds = Rounds(stack.enter_context(open_workers(run, workers, scheduler)), run)
         if as_published:
             found = solve_as_published(model, rounds, solver, cluster_size or DEFAULT_SIZE, iterations)
         else:
             found = _by_levels(model, rounds, solver, cluster_size, max_variables, iterations)
     figures = {key: _SUMMARIES.get(key, sum)(values) for key, values in rounds.figures.items() if None not in values}
     found.details = {"cluster_solver": name, "sampler_calls": 0, **figures, **found.details}
-    found.diagnostics += rounds.notes
+    if rounds.failures:
+        found.details["failed_tasks"] = len(rounds.failures)
+    found.diagnostics += rounds.warnings()
+    if ignored := [option for option, value in unused.items() if value is not None]:
+        found.diagnostics.append(warning(f"{listing(ignored)} has no effect with these settings"))
     return found
 
 
-def _by_highs(model: Model, run: Run) -> Found:
-    return Found(solve_problem(presolve(model), run, QUICKLY).planted)
+def _by_highs(model: Model, run: Run, parameters: Mapping[str, Any]) -> Found:
+    return Found(solve_problem(presolve(model), run, {**QUICKLY, **parameters}).planted)
 
 
 def _by_levels(
@@ -146,7 +169,7 @@ def refined(aggregation: Aggregation, families: Array, clusters: list[Array], ro
     model = aggregation.whole
     planted = _feasible(model, first_guess(model, aggregation.choices(families)), rounds.run, found)
     state = Surroundings(confined(model, aggregation.choices(aggregation.lifted(planted))), planted)
-    rounds.improve(state, clusters, solve_exactly, "refining", rounds.run)
+    rounds.improve(state, clusters, solve_quickly, "refining", rounds.run)
     return state.planted
 
 
@@ -166,7 +189,7 @@ def _improved(model: Model, planted: Array, size: int, iterations: int, rounds: 
         if rounds.run.over:
             break
         clusters = random_partition(model.land, size, random)
-        rounds.improve(state, clusters, solve_exactly, f"improving, round {number + 1}", rounds.run)
+        rounds.improve(state, clusters, solve_quickly, f"improving, round {number + 1}", rounds.run)
         if rounds.run.closes(before, after := evaluate(model, state.planted).objective) and number:
             break
         before = after

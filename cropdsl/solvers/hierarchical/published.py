@@ -1,4 +1,4 @@
-"""The hierarchical method exactly as it was published, for comparison. docs/decomposition.md has the differences."""
+"""The hierarchical method as it was published, for comparison. docs/decomposition.md has the source and differences."""
 
 from __future__ import annotations
 
@@ -37,7 +37,8 @@ def solve_as_published(model: Model, rounds: Rounds, solver: ClusterSolver, size
         ]
         planted = planted.copy()
         for done, (farms, found) in enumerate(zip(clusters, rounds.solved(solver, jobs, rounds.run)), 1):
-            planted[farms] = False if found.planted is None else found.planted
+            if found.planted is not None:
+                planted[farms] = found.planted
             rounds.run.report(Progress(f"round {number + 1} of {iterations}", done=done, total=len(clusters)))
         plans.append(planted)
     best = max(plans, key=lambda plan: evaluate(coarse, plan).objective)

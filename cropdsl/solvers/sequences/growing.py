@@ -9,7 +9,6 @@ from __future__ import annotations
 import numpy as np
 
 from cropdsl.base.arrays import Array
-from cropdsl.ir.model import TOLERANCE
 from cropdsl.solvers.sequences.kernels import kernel
 from cropdsl.solvers.sequences.network import Farms
 
@@ -106,12 +105,12 @@ def grow(
                     miss, weight = states[after, place] - data.row_limit[row], data.row_weight[row]
                     if data.row_end[row] == period:
                         miss = abs(miss) if data.row_equal[row] else miss
-                        if miss > (TOLERANCE if weight == np.inf else 0.0):
+                        if miss > data.row_tolerance[row]:
                             worth -= weight * miss
                         states[after, place] = 0.0
                     elif data.row_end[row] > period:
                         # A sum that only rises is lost once it is over its limit; one that only falls is safe under it.
-                        if data.row_trend[row] > 0 and miss > TOLERANCE and weight == np.inf:
+                        if data.row_trend[row] > 0 and miss > data.row_tolerance[row] and weight == np.inf:
                             worth = -np.inf
                         elif data.row_trend[row] < 0 and miss < 0 and not data.row_equal[row]:
                             states[after, place] = data.row_limit[row]
@@ -202,7 +201,11 @@ def prune(arcs: Array, value: Array, layers: Array, own: Array, most: Array, lea
     if ahead[0] == -np.inf:
         return 0
 
-    floor -= 1e-9 * (1 + abs(floor))
+    size = 0.0
+    for period in range(periods):
+        for arc in range(layers[period], layers[period + 1]):
+            size = max(size, abs(value[arc]) + abs(own[period, arcs[arc, 2]]))
+    floor -= 1e-9 * (size + abs(floor)) + 1e-300
     number, remaining, new_nodes, start = np.full(nodes, -1, np.int32), 0, 1, 0
     number[0] = 0
     for period in range(periods):

@@ -53,6 +53,7 @@ class Farms(NamedTuple):
     recalled_until: Array
     row_start: Array
     row_limit: Array
+    row_tolerance: Array
     row_equal: Array
     row_weight: Array
     row_end: Array
@@ -191,6 +192,7 @@ def _farms(problem: Problem, options: int, links: Links, rows: Rows, priced: Ent
         recalled_until,
         row_start,
         rows.limit[by_farm],
+        rows.tolerance[by_farm],
         rows.equal[by_farm],
         rows.weight[by_farm],
         maxima(local.row, period[: len(local.row)], len(rows)).astype(np.int64)[by_farm],
@@ -228,6 +230,7 @@ def _without_distinct(problem: Problem) -> Problem:
             joined([plain.value, share, np.full(paid.sum(), -1)], float),
         ).take(np.argsort(row, kind="stable")),
         joined([rows.limit, np.full(added, -1)], float),
+        joined([rows.tolerance, np.zeros(added)], float),
         joined([rows.equal, np.zeros(added)], bool),
         joined([rows.weight, gain[bonus]], float),
         joined([rows.rule, np.full(added, -1)]),

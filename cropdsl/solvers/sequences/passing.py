@@ -225,7 +225,7 @@ def respond(graph: Graph, farms: Array, taken: Array, unsettled: Array, replace:
             node = int(arcs[taken[slot], 1])
         if replace:
             continue
-        better = _worth(graph, farm, taken) > old + 1e-11 * (1 + abs(old))
+        better = _worth(graph, farm, taken) > old + 1e-11 * abs(old)
         for slot in range(slots, slots + graph.periods):
             if not better:
                 taken[slot] = before[slot - slots]

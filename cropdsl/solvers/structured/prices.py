@@ -8,7 +8,6 @@ import numpy as np
 from scipy import sparse
 
 from cropdsl.base.arrays import Array, locate, totals
-from cropdsl.ir.model import TOLERANCE
 from cropdsl.solvers.sequences.balancing import Usage, balance
 from cropdsl.solvers.sequences.diagrams import Diagrams
 from cropdsl.solvers.structured.relaxation import Relaxation
@@ -55,7 +54,7 @@ class PricedRelaxation(Relaxation):
             values[places] = unpriced - matrix @ self.prices
         if len(self.network.table_entries[0]):
             self.tables_changed()
-        allowance = self.prices * rows.limit + TOLERANCE * np.abs(self.prices) * rows.hard
+        allowance = self.prices * rows.limit + np.abs(self.prices) * rows.tolerance
         self.constant = self.network.problem.constant + float(allowance.sum())
 
     def excess(self, path: Array) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 
 from cropdsl.base.arrays import Array
 from cropdsl.ir.evaluate import evaluate
-from cropdsl.ir.model import TOLERANCE, Model
+from cropdsl.ir.model import Model
 from cropdsl.passes.restrict import confined
 from cropdsl.solvers.run import Progress, Run
 from cropdsl.solvers.sequences.diagrams import Diagrams
@@ -56,7 +56,7 @@ class Proof:
 
     def _offer_if_it_fits(self, path: Array) -> None:
         wide = self.wide
-        if not wide.rows.hard.any() or (wide.excess(path)[wide.rows.hard] <= TOLERANCE).all():
+        if not wide.rows.hard.any() or (wide.excess(path) <= wide.rows.tolerance)[wide.rows.hard].all():
             self.offer(wide.planted(path))
 
     def prove(self, bound: float, stage: str) -> None:
@@ -115,5 +115,5 @@ class Proof:
     def promising(self) -> Model:
         """The model without the plantings that are proven unable to beat the best plan."""
         slack = self.wide.gather() - self.objective
-        keep = self.wide.regret < slack + 1e-9 * (1 + abs(self.bound))
+        keep = self.wide.regret < slack + 1e-9 * (self.wide.scale + abs(self.bound))
         return confined(self.model, keep if self.planted is None else keep | self.planted)

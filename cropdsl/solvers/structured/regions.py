@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -13,12 +14,13 @@ from cropdsl.base.diagnostics import InfeasibleError
 from cropdsl.passes.partition import adjacency
 from cropdsl.solvers.executors import Workers
 from cropdsl.solvers.highs import Program, optimise
-from cropdsl.solvers.run import Run
+from cropdsl.solvers.run import Interruption, Run
 from cropdsl.solvers.structured.shortlists import Shortlists
 
 _SECONDS_FOR_A_FARM = 0.1
+# As a share of what is at stake: what is not worth proving, and what rounding may have added to a proof.
 _NOTHING = 1e-7
-_QUICK = {"mip_max_nodes": 200, "mip_heuristic_run_feasibility_jump": False, "mip_abs_gap": 1e-6}
+_QUICK = {"mip_max_nodes": 200, "mip_heuristic_run_feasibility_jump": False}
 
 
 class Regions:
@@ -67,7 +69,7 @@ class Regions:
             if len(region) > 1:
                 yield np.sort(region)
 
-    def _solved(self, farms: Array, run: Run) -> tuple[float, Array | None]:
+    def _solved(self, stop: Interruption, farms: Array, run: Run) -> tuple[float, Array | None]:
         """The region's proven shortfall, and the rank that each farm takes."""
         lists, graph = self.lists, self.lists.graph
         pairs = [(farm, other) for farm in farms.tolist() for other in self._adjacent[farm] if farm < other]
@@ -79,7 +81,7 @@ class Regions:
 
         # The path's own shortfall is an upper limit, so whatever costs more than that need not be looked at.
         limit = float(self._farm_slack[farms].sum() + self._link_slack[link].sum())
-        if limit < _NOTHING:
+        if limit < _NOTHING * run.unit:
             return 0.0, None
         limit = min(limit, self._reach(margin, limit))
         farm, rank = np.nonzero(margin <= limit)
@@ -100,14 +102,15 @@ class Regions:
         program = Program(gain, 0.0, np.ones(len(gain)), np.arange(len(gain)) < count, matrix, sides, sides)
         if not count:
             return limit, None
+        run = replace(run, interruption=stop)
         try:
             answer = optimise(program, run.part(1 + _SECONDS_FOR_A_FARM * len(farms), 0.02), None, _QUICK)
         except InfeasibleError:
             return limit, None
         ranks = None if answer.values is None else rank[answer.values[:count] > 0.5]
-        return float(np.clip(-answer.bound - _NOTHING, 0, limit)), ranks
+        return float(np.clip(-answer.bound - _NOTHING * limit, 0, limit)), ranks
 
     @staticmethod
     def _reach(margin: Array, limit: float) -> float:
         """A lower limit keeps the program small; the shortfall is then proven only up to it."""
-        return max(float(np.quantile(np.minimum(margin, limit), 0.25)), limit / 2) + 1e-9
+        return max(float(np.quantile(np.minimum(margin, limit), 0.25)), limit / 2) * (1 + 1e-9)

@@ -16,8 +16,8 @@ from cropdsl.passes.partition import random_partition
 from cropdsl.passes.presolve import presolve
 from cropdsl.passes.problem import Problem
 from cropdsl.passes.restrict import Surroundings, confined
-from cropdsl.solvers.exact import solve_exactly
 from cropdsl.solvers.executors import Workers, open_workers
+from cropdsl.solvers.quick import solve_quickly
 from cropdsl.solvers.repair import nearest_feasible
 from cropdsl.solvers.rounds import Rounds
 from cropdsl.solvers.run import Found, Progress, Run
@@ -54,9 +54,10 @@ def search(problem: Problem, run: Run) -> tuple[Found, Proof | None]:
     attempt = proof.share_rows(steps // 4) if shared and not proof.done else wide.planted(proof.path)
     if proof.planted is None or (shared and not proof.done):
         _repair(proof, attempt)
-    with open_workers() as workers:
+    with open_workers(run) as workers:
         regions = _tighten(proof, workers)
-        _search_neighborhoods(proof, workers)
+        rounds = Rounds(workers, run)
+        _search_neighborhoods(proof, rounds)
     relaxed = ["distinct terms"] * (not memory.distinct) + ["rows within a farm"] * (not memory.rows)
     relaxed += [f"lags above {memory.lag}"] * bool((wide.link_farms[:, 0] == wide.link_farms[:, 1]).any())
     details = {
@@ -66,7 +67,7 @@ def search(problem: Problem, run: Run) -> tuple[Found, Proof | None]:
         "relaxed": ", ".join(relaxed) or "nothing",
     }
     planted = wide.planted(proof.path) if proof.planted is None else proof.planted
-    return Found(planted, proof.bound, details, stopped=None if proof.done else "no further progress"), proof
+    return Found(planted, proof.bound, details, rounds.warnings(), None if proof.done else "no further progress"), proof
 
 
 def _with_one_crop(problem: Problem) -> Problem:
@@ -129,9 +130,9 @@ def _likely(proof: Proof, others: float) -> Array:
     return regret <= (np.inf if count >= regret.size else np.partition(regret, int(count), axis=None)[int(count)])
 
 
-def _search_neighborhoods(proof: Proof, workers: Workers) -> None:
-    """Solve groups of farms exactly with the rest fixed; larger ones once a round gains little."""
-    rounds, model = Rounds(workers, proof.run), proof.model
+def _search_neighborhoods(proof: Proof, rounds: Rounds) -> None:
+    """Solve groups of farms with the rest fixed; larger ones once a round gains little."""
+    model = proof.model
     for size, others in _NEIGHBORHOODS:
         while not proof.done and proof.planted is not None:
             before, bound = proof.objective, proof.wide.bound()
@@ -139,7 +140,7 @@ def _search_neighborhoods(proof: Proof, workers: Workers) -> None:
             open_farms = np.flatnonzero((choices.sum(2) + model.plant.allow_empty > 1).any(1))
             state = Surroundings(confined(model, choices), proof.planted)
             groups = random_partition(model.land, size, proof.random, open_farms)
-            rounds.improve(state, groups, solve_exactly, "searching neighborhoods", proof.run, proof.bound)
+            rounds.improve(state, groups, solve_quickly, "searching neighborhoods", proof.run, proof.bound)
             proof.offer(state.planted)
             if proof.objective - before < 0.1 * (proof.bound - before):
                 break

@@ -1,4 +1,4 @@
-"""Solves a small part of a model to the gap, by whichever means is quickest."""
+"""A good plan for a small part of a model, quickly. HiGHS gets few nodes, so the plan need not be the best."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ FEW_PRODUCTS = 2000
 QUICKLY = {"mip_max_nodes": 50, "mip_heuristic_run_feasibility_jump": False}
 
 
-def solve_exactly(model: Model, run: Run) -> Found:
+def solve_quickly(model: Model, run: Run) -> Found:
     problem = presolve(model)
     if model.plant.exclusive and problem.product_count() > FEW_PRODUCTS:
         from cropdsl.solvers.sequences.diagrams import build_diagrams

@@ -1,0 +1,76 @@
+"""States each row so that a solver accepts the plans that `evaluate` accepts.
+
+A hard row holds if it misses by at most its tolerance. A solver knows nothing of that, and has a tolerance of its own.
+
+- A *coarse* row moves in steps far above any tolerance. Its limit stays as written, unless that lies just beside a
+  multiple of the step: then it becomes the last multiple that holds.
+- Any other hard row has the tolerance added to its limit, and an equality becomes two inequalities.
+
+No feasible plan is ever cut off, so a solver's bound is a bound for the model.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cropdsl.base.arrays import Array, maxima
+from cropdsl.ir.model import TOLERANCE
+from cropdsl.lower.mip.scaling import row_scales
+from cropdsl.passes.problem import Problem, Rows
+from cropdsl.passes.steps import common_steps, last_level
+
+# Solvers let a row miss by about 1e-6 of its limit, and a binary by up to 1e-5.
+_CLEAR_SHARE = 1e-5
+# As exponents of two: how large a row's largest coefficient is made, if it is smaller.
+_LEAST_COARSE = -3
+_LEAST_FINE = 10
+
+
+@dataclass(frozen=True, eq=False)
+class StatedRows:
+    """Rows with the limits and the scale that a solver is given."""
+
+    rows: Rows
+    is_floor: Array  # (rows,) the lower half of an equality that was split
+    is_coarse: Array  # (rows,) no plan can miss the limit by as little as a solver would overlook
+
+
+def stated_rows(problem: Problem) -> StatedRows:
+    rows = problem.rows
+    step = common_steps(rows)
+    is_split = rows.hard & rows.equal & ~_is_coarse(rows, step)
+    step = np.concatenate([step, step[is_split]])
+    rows = rows.split(is_split)
+
+    coarse = _is_coarse(rows, step)
+    level = last_level(rows, np.where(step > 0, step, 1.0)) * step
+    on_level = np.abs(level - rows.limit) <= np.maximum(rows.tolerance - TOLERANCE, 0)
+    clear = (level <= rows.limit) & (level + step - rows.limit > _clearance(rows))
+    for row in np.flatnonzero(rows.hard & rows.equal & (level < rows.limit - rows.tolerance))[:1]:
+        raise problem.between_steps(int(rows.rule[row]), float(step[row]))
+
+    coarse_limit = np.where(on_level | (clear & ~rows.equal), rows.limit, level)
+    fine_limit = np.where(step > 0, level + np.minimum(rows.tolerance, step / 2), rows.limit + rows.tolerance)
+    limit = np.where(rows.hard, np.where(coarse, coarse_limit, fine_limit), rows.limit)
+    scale = row_scales(rows.entries, np.where(coarse | ~rows.hard, _LEAST_COARSE, _LEAST_FINE))
+    scaled = replace(
+        rows,
+        entries=replace(rows.entries, value=rows.entries.value * scale[rows.entries.row]),
+        limit=limit * scale,
+        tolerance=rows.tolerance * scale,
+        weight=rows.weight / scale,
+    )
+    is_floor = np.arange(len(rows)) >= len(problem.rows)
+    return StatedRows(scaled, is_floor, coarse & (rows.hard | (level == rows.limit)))
+
+
+def _clearance(rows: Rows) -> Array:
+    """A miss that every solver notices."""
+    largest = maxima(rows.entries.row, np.abs(rows.entries.value), len(rows))
+    return np.asarray(_CLEAR_SHARE * np.maximum(np.abs(rows.limit), largest))
+
+
+def _is_coarse(rows: Rows, step: Array) -> Array:
+    return np.asarray(step > np.maximum(_clearance(rows), 2 * rows.tolerance))

@@ -1,0 +1,44 @@
+"""Rows that rule out a plan which a solver accepted only within its own tolerance.
+
+Write a broken row with positive weights, counting an entry with a negative value when it does *not* hold. The entries
+that count in the plan are a cover: together they are too heavy. So are any as many of them and of the entries that
+weigh at least as much as the heaviest. The cut says that, in whole numbers, and every feasible plan keeps it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from cropdsl.base.arrays import Array, maxima, totals
+from cropdsl.ir.model import Requirement, row_tolerances
+from cropdsl.passes.problem import Problem
+
+
+def cover_cuts(problem: Problem, planted: Array) -> Requirement | None:
+    """A cut for each hard row that the plan breaks, or None if there is no such row."""
+    atoms = problem.model.atoms(planted)
+    rows = problem.rows.split(problem.rows.hard)
+    excess = rows.entries.activity(atoms, len(rows)) - rows.limit
+    rows = rows.keep(rows.hard & (excess > rows.tolerance))
+    if not len(rows):
+        return None
+
+    entries = rows.entries
+    weight = np.abs(entries.value)
+    in_cover = entries.holding(atoms) == (entries.value > 0)
+    heaviest = maxima(entries.row, weight * in_cover, len(rows))
+    members = entries.take(in_cover | (weight >= heaviest[entries.row]))
+    members = replace(members, value=np.sign(members.value))
+    limit = totals(entries.row, in_cover, len(rows)) - 1 - totals(members.row, members.value < 0, len(rows))
+    return Requirement(
+        name=f"cut {len(problem.model.requirements)}",
+        span=None,
+        binders=(),
+        entries=members,
+        sense="<=",
+        limit=limit,
+        tolerance=row_tolerances(members, limit),
+        weight=None,
+    )

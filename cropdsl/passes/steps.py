@@ -1,0 +1,65 @@
+"""The step of a row: the largest number of which all its coefficients are whole multiples.
+
+A row's sum can only be a multiple of its step. That tells how close a plan can come to the limit without
+reaching it, and lets a QUBO count the row in whole numbers.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cropdsl.base.arrays import Array, maxima, offsets, totals
+from cropdsl.ir.model import TOLERANCE
+from cropdsl.passes.problem import Rows
+
+# The most steps into which a row's smallest coefficient is divided.
+_MOST_PARTS = 2.0**19
+# Coefficients come from a few operations on decimal data, so they are multiples only to about this precision.
+_PRECISION = 1e-13
+# What a hard row's coefficients may be off their multiples in all: far less than the tolerance.
+_NEGLIGIBLE = 1e-4 * TOLERANCE
+
+
+def common_steps(rows: Rows) -> Array:
+    """The step of each row, or 0 if it has no useful one. Every row must have an entry."""
+    count = len(rows)
+    if not count:
+        return np.zeros(0)
+    row = rows.entries.row
+    size = np.abs(rows.entries.value)
+    smallest = -maxima(row, -size, count, -np.inf)
+    ratio = size / smallest[row]
+    distinct, position = np.unique(ratio, return_inverse=True)
+    parts = np.lcm.reduceat(_denominators(distinct)[position], offsets(row, count)[:-1]).astype(float)
+
+    # This check also catches a least common multiple that overflowed.
+    multiple = ratio * parts[row]
+    error = np.abs(multiple - np.round(multiple))
+    exact = maxima(row, error - 4 * _PRECISION * multiple, count) <= 0
+    exact &= (parts > 0) & (parts < _MOST_PARTS)
+    step = smallest / np.maximum(parts, 1)
+    drift = step * totals(row, error, count)
+    exact &= ~rows.hard | (drift <= np.maximum(rows.tolerance - TOLERANCE, _NEGLIGIBLE))
+    return np.where(exact, step, 0.0)
+
+
+def last_level(rows: Rows, step: Array) -> Array:
+    """The most steps that each row can take and still hold. `step` must be positive."""
+    return np.asarray(np.floor((rows.limit + rows.tolerance) / step))
+
+
+def _denominators(values: Array) -> Array:
+    """The smallest denominator of each value by continued fractions, or 0 if it is too large."""
+    previous = np.zeros(len(values))
+    current = np.ones(len(values))
+    rest = values % 1
+    for _ in range(40):
+        scaled = values * current
+        going = (np.abs(scaled - np.round(scaled)) > _PRECISION * scaled) & (current < _MOST_PARTS)
+        if not going.any():
+            break
+        whole, rest = np.divmod(1 / np.where(going, np.maximum(rest, 1e-18), 1), 1)
+        following = np.where(going, whole * current + previous, current)
+        previous = np.where(going, current, previous)
+        current = following
+    return np.where(current < _MOST_PARTS, current, 0).astype(np.int64)

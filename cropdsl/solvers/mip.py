@@ -1,0 +1,96 @@
+"""What HiGHS and Gurobi share: a MIP goes in, and the answer is held to the model's own meaning.
+
+The MIP cuts off no feasible plan, so each bound that a solver proves is a bound for the model. But within its
+tolerances a solver may return a plan that misses a row, or that hides a little cost. It then runs again, with
+tighter tolerances, and with cuts that rule that plan out.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+from cropdsl.base.arrays import Array
+from cropdsl.base.diagnostics import NO_PLAN, InfeasibleError, listing, warning
+from cropdsl.ir.evaluate import best_plan, evaluate
+from cropdsl.lower.mip.lowering import Formulation, lower_mip
+from cropdsl.lower.mip.program import Mip
+from cropdsl.passes.cuts import cover_cuts
+from cropdsl.passes.presolve import presolve
+from cropdsl.passes.problem import Problem
+from cropdsl.solvers.run import Found, Progress, Run
+
+# Each round removes a whole class of near misses; a model that needs more has coefficients far apart in size.
+_MOST_ROUNDS = 100
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A solver's values for the variables, if it has any. `bound` is infinite if nothing was proven."""
+
+    values: Array | None
+    bound: float
+    finished: bool = False
+    stopped: str | None = None
+
+
+class Engine(Protocol):
+    def __call__(self, mip: Mip, run: Run, start: Array | None, strict: bool) -> Answer:
+        """Solve from the values `start`, with the tightest tolerances if `strict`. May raise InfeasibleError."""
+
+
+def solve_mip(problem: Problem, run: Run, engine: Engine, formulation: Formulation = "linear") -> Found:
+    run.report(Progress("building the MIP"))
+    model = problem.model
+    mip = lower_mip(problem, formulation)
+    if not mip.variables.count:
+        return Found(problem.allowed, mip.constant)
+
+    best = run.start
+    bound = math.inf
+    stopped = None
+    for number in range(_MOST_ROUNDS):
+        strict = number > 0
+        try:
+            answer = engine(mip, run, None if best is None else mip.variables.encode(best), strict)
+        except InfeasibleError:
+            if best is None:
+                raise
+            break  # A plan in hand outweighs the claim that there is none.
+        bound = min(bound, answer.bound)
+        stopped = answer.stopped
+        if answer.values is None:
+            break
+        planted = mip.problem.decode(answer.values).planted
+        score = evaluate(model, planted)
+        if score.feasible:
+            best = best_plan(model, [planted, best])
+            if strict or not answer.finished or run.closes(score.objective, bound):
+                break
+        elif (tighter := _without_plan(mip.problem, planted)) is not None:
+            mip = lower_mip(tighter, formulation)
+        else:
+            break
+    return Found(best, bound if math.isfinite(bound) else None, stopped=stopped)
+
+
+def _without_plan(problem: Problem, planted: Array) -> Problem | None:
+    """The problem with cuts against an infeasible plan; None if it is not a row that the plan breaks."""
+    cuts = cover_cuts(problem, planted)
+    if cuts is None:
+        return None
+    try:
+        return presolve(replace(problem.model, requirements=(*problem.model.requirements, cuts)))
+    except InfeasibleError:
+        raise InfeasibleError(NO_PLAN) from None  # The user knows no rule by the cuts' name.
+
+
+def without_proof(found: Found, options: Iterable[str]) -> Found:
+    """What remains of a result if these options of the solver may have voided its proof."""
+    note = warning(
+        f"with {listing(options)} the solver proves nothing about this model, so no bound is reported",
+        hint="leave that option out to get a bound, or a proof that there is no plan",
+    )
+    return replace(found, bound=None, diagnostics=[*found.diagnostics, note])
