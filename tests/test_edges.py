@@ -144,7 +144,7 @@ def test_a_file_with_a_tiny_objective_comes_with_a_warning(folder):
         ("plant one crop soft 3e6\nrequire dose: sum((50 + crop.worth / 100) per planting) == 300.26", "dose"),
         ('require some: sum(1 per planting where crop == "Oats") >= 6 soft 1e13\nplant at most one crop', "some"),
         (
-            'penalty never per succession where previous == crop = 1e14\n'
+            "penalty never per succession where previous == crop = 1e14\n"
             'require r: sum(1 per planting where crop == "Oats") == 2',
             "r",
         ),

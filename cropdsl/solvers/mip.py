@@ -67,6 +67,8 @@ def solve_mip(problem: Problem, run: Run, engine: Engine, formulation: Formulati
         score = evaluate(model, planted)
         if score.feasible:
             best = best_plan(model, [planted, best])
+            if run.contradicts(score.objective, bound):
+                bound = math.inf
             if strict or not answer.finished or run.closes(score.objective, bound):
                 break
         elif (tighter := _without_plan(mip.problem, planted)) is not None:

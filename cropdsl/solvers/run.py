@@ -66,6 +66,10 @@ class Run:
         """A silent run for a sub-problem."""
         return replace(self.within(seconds), gap=gap, start=start, report=lambda _: None)
 
+    def contradicts(self, objective: float, bound: float) -> bool:
+        """Whether a plan is worth more than the bound by more than a solver's tolerances explain."""
+        return bound < objective - 1e-6 * max(self.unit, abs(objective))
+
     def closes(self, objective: float, bound: float) -> bool:
         """Whether the bound proves the objective to be within the gap."""
         allowed = max(self.gap, 1e-9) * abs(objective) + 1e-8 * self.unit

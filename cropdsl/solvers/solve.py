@@ -148,7 +148,7 @@ def _scored(model: Model, solver: str, found: Found, run: Run, began: float) -> 
         return Result(
             "no_plan", solver, seconds, bound=bound, stopped=stopped, details=found.details, diagnostics=tuple(notes)
         )
-    if bound is not None and bound < score.objective - 1e-6 * max(run.unit, abs(score.objective)):
+    if bound is not None and run.contradicts(score.objective, bound):
         notes.append(warning(f"the solver's bound, {bound:.10g}, is below its own plan, so it is not reported"))
         bound = None
     bound = None if bound is None else max(bound, score.objective)

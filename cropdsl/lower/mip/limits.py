@@ -16,13 +16,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cropdsl.base.arrays import Array, maxima
-from cropdsl.ir.model import TOLERANCE
 from cropdsl.lower.mip.scaling import row_scales
 from cropdsl.passes.problem import Problem, Rows
 from cropdsl.passes.steps import common_steps, last_level
 
 # Solvers let a row miss by about 1e-6 of its limit, and a binary by up to 1e-5.
 _CLEAR_SHARE = 1e-5
+# A limit and a multiple of the step that agree to this share are the same number.
+_ROUNDING = 1e-14
 # As exponents of two: how large a row's largest coefficient is made, if it is smaller.
 _LEAST_COARSE = -3
 _LEAST_FINE = 10
@@ -45,16 +46,17 @@ def stated_rows(problem: Problem) -> StatedRows:
     rows = rows.split(is_split)
 
     coarse = _is_coarse(rows, step)
-    level = last_level(rows, np.where(step > 0, step, 1.0)) * step
-    on_level = np.abs(level - rows.limit) <= np.maximum(rows.tolerance - TOLERANCE, 0)
-    clear = (level <= rows.limit) & (level + step - rows.limit > _clearance(rows))
-    for row in np.flatnonzero(rows.hard & rows.equal & (level < rows.limit - rows.tolerance))[:1]:
-        raise problem.between_steps(int(rows.rule[row]), float(step[row]))
-
-    coarse_limit = np.where(on_level | (clear & ~rows.equal), rows.limit, level)
-    fine_limit = np.where(step > 0, level + np.minimum(rows.tolerance, step / 2), rows.limit + rows.tolerance)
-    limit = np.where(rows.hard, np.where(coarse, coarse_limit, fine_limit), rows.limit)
-    scale = row_scales(rows.entries, np.where(coarse | ~rows.hard, _LEAST_COARSE, _LEAST_FINE))
+    beside = _distance_to_a_level(rows, step)
+    is_clear = (beside == 0) | (beside > _clearance(rows))
+    limit = np.where(rows.hard, _hard_limits(problem, rows, step, coarse, is_clear), rows.limit)
+    # A soft limit cannot move, so where it lies just beside a level, the row is scaled until that shows.
+    finest = np.where(rows.hard | is_clear, np.inf, beside)
+    least = np.where(coarse | ~rows.hard, _LEAST_COARSE, _LEAST_FINE)
+    scale = row_scales(rows.entries, least, finest)
+    # Beside a whole number, HiGHS takes the limit for that number and the miss for an integer, and rounds it up.
+    beside = _distance_to_a_level(rows, 1 / scale)
+    finest = np.where(~rows.hard & (beside > 0) & (beside * scale < _CLEAR_SHARE), np.minimum(finest, beside), finest)
+    scale = row_scales(rows.entries, least, finest)
     scaled = replace(
         rows,
         entries=replace(rows.entries, value=rows.entries.value * scale[rows.entries.row]),
@@ -63,7 +65,27 @@ def stated_rows(problem: Problem) -> StatedRows:
         weight=rows.weight / scale,
     )
     is_floor = np.arange(len(rows)) >= len(problem.rows)
-    return StatedRows(scaled, is_floor, coarse & (rows.hard | (level == rows.limit)))
+    return StatedRows(scaled, is_floor, coarse & (rows.hard | is_clear))
+
+
+def _distance_to_a_level(rows: Rows, step: Array) -> Array:
+    """How far each limit is from the nearest multiple of the step: 0 if only by rounding, infinite with no step."""
+    level = np.round(rows.limit / np.where(step > 0, step, 1.0)) * step
+    distance = np.abs(level - rows.limit)
+    distance[distance <= _ROUNDING * np.abs(rows.limit)] = 0
+    return np.where(step > 0, distance, np.inf)
+
+
+def _hard_limits(problem: Problem, rows: Rows, step: Array, coarse: Array, is_clear: Array) -> Array:
+    level = last_level(rows, np.where(step > 0, step, 1.0)) * step
+    for row in np.flatnonzero(rows.hard & rows.equal & (level < rows.limit - rows.tolerance))[:1]:
+        raise problem.between_steps(int(rows.rule[row]), float(step[row]))
+    # In tiny units, the tolerance reaches the next level even from a limit that is clear of it.
+    as_written = is_clear & (level - rows.limit <= _ROUNDING * np.abs(rows.limit))
+    as_written &= ~rows.equal | np.isclose(level, rows.limit, rtol=_ROUNDING, atol=0)
+    coarse_limit = np.where(as_written, rows.limit, level)
+    fine_limit = np.where(step > 0, level + np.minimum(rows.tolerance, step / 2), rows.limit + rows.tolerance)
+    return np.where(coarse, coarse_limit, fine_limit)
 
 
 def _clearance(rows: Rows) -> Array:

@@ -28,15 +28,16 @@ _INVISIBLE = 1e-6
 _SMALL_GAIN = 1e-3
 
 
-def row_scales(entries: Entries, least_exponent: Array) -> Array:
+def row_scales(entries: Entries, least_exponent: Array, finest: Array) -> Array:
     """A factor for each row, which is 1 unless its coefficients are extreme. Every row must have an entry.
 
-    A row's largest coefficient is brought up to at least 2 ** `least_exponent`.
+    A row's largest coefficient is brought up to at least 2 ** `least_exponent`. `finest` is an amount that
+    a solver must be able to tell from 0, as it must the smallest coefficient.
     """
     count = len(least_exponent)
     exponent = np.log2(np.abs(entries.value))
     largest = maxima(entries.row, exponent, count, -np.inf)
-    smallest = -maxima(entries.row, -exponent, count, -np.inf)
+    smallest = np.minimum(-maxima(entries.row, -exponent, count, -np.inf), np.log2(finest))
     wanted = np.ceil(np.maximum(_SMALLEST - smallest, least_exponent - largest))
     return np.asarray(np.exp2(np.minimum(np.maximum(wanted, 0), np.floor(_LARGEST - largest))))
 
