@@ -24,7 +24,8 @@ def bundled(name: str) -> Path:
 
 def check_output(path: StrPath, inputs: Iterable[StrPath] = ()) -> None:
     """Refuse, before any work is done, a path that cannot be written or that is one of the inputs."""
-    target, span = Path(path), Span(str(path))
+    target = Path(path)
+    span = Span(str(path))
     if os.path.isdir(target):
         raise InputError("this is a folder; name a file to write", span)
     if not os.path.isdir(target.parent):
@@ -59,7 +60,8 @@ def atomic_write(path: StrPath, inputs: Iterable[StrPath] = ()) -> Iterator[Bina
 @contextmanager
 def atomic_folder(path: StrPath, inputs: Iterable[StrPath] = ()) -> Iterator[Path]:
     """A folder to fill, whose files move to `path` only once they are all complete. Other files there stay."""
-    target, inputs = Path(os.path.realpath(path)), list(inputs)
+    target = Path(os.path.realpath(path))
+    inputs = list(inputs)
     if target.exists() and not target.is_dir():
         raise InputError("this is a file; name a folder to write to", Span(str(path)))
     draft = (target if target.exists() else target.parent) / f".cropdsl-{secrets.token_hex(6)}.tmp"

@@ -16,7 +16,8 @@ from cropdsl.syntax import tree
 Reach = Mapping[str, MemberSet | None]
 """The local names in reach, with their sets; None is a plain number."""
 
-_NUMBER, _FLAG = (Kind.NUMBER,), (Kind.FLAG,)
+_NUMBER = (Kind.NUMBER,)
+_FLAG = (Kind.FLAG,)
 _KIND_HINTS = {
     (Kind.FLAG, Kind.NUMBER): "write: if CONDITION then 1 else 0",
     (Kind.NUMBER, Kind.FLAG): "compare it with something, as in: ... > 0",
@@ -61,7 +62,8 @@ class Checker:
                 return _FLAG
             case tree.Choice():
                 self.expect(node.condition, Kind.FLAG, reach)
-                then, otherwise = self.kinds(node.then, reach), self.kinds(node.otherwise, reach)
+                then = self.kinds(node.then, reach)
+                otherwise = self.kinds(node.otherwise, reach)
                 if not (shared := _shared(then, otherwise)):
                     message = f"then gives {then[0].value}, but else gives {otherwise[0].value}"
                     raise InputError(message, node.otherwise.span)
@@ -140,7 +142,8 @@ class Checker:
         return (kind,)
 
     def _name(self, node: tree.Name, reach: Reach) -> Kinds:
-        symbols, name = self.symbols, node.name
+        symbols = self.symbols
+        name = node.name
         if name in reach:
             members = reach[name]
             return _NUMBER if members is None else (members.kind,)
@@ -176,7 +179,8 @@ class Checker:
         return members
 
     def _call(self, node: tree.Call) -> None:
-        name, functions = node.function.name, ("min", "max", "abs", "sum")
+        name = node.function.name
+        functions = ("min", "max", "abs", "sum")
         if name not in functions:
             hint = f"a table takes brackets: {name}[...]" if name in self.symbols.tables else None
             raise InputError(
@@ -210,7 +214,8 @@ class Checker:
         return table.column.kinds if table.default_kind is None else (table.default_kind,)
 
     def _comparison(self, node: tree.Comparison, reach: Reach) -> None:
-        left, right = self.kinds(node.left, reach), self.kinds(node.right, reach)
+        left = self.kinds(node.left, reach)
+        right = self.kinds(node.right, reach)
         shared = _shared(left, right)
         for kinds, other in ((left, node.right), (right, node.left)):
             if kinds[0] is Kind.FLAG and isinstance(other, tree.Text) and as_flag(other.value) is not None:

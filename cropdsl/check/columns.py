@@ -57,7 +57,10 @@ class CellColumn(Column):
     """Cells of a sheet."""
 
     def __init__(self, sheet: Sheet, rows: Array, columns: Array, texts: Texts) -> None:
-        self.sheet, self.rows, self.columns, self.texts = sheet, rows, columns, texts
+        self.sheet = sheet
+        self.rows = rows
+        self.columns = columns
+        self.texts = texts
         distinct: dict[tuple[type, Cell], int] = {}  # Keyed by type as well, because True == 1.0.
         cells = (sheet.columns[column][row] for row, column in zip(rows.tolist(), columns.tolist()))
         self.index = np.array([distinct.setdefault((type(cell), cell), len(distinct)) for cell in cells], np.int64)
@@ -108,7 +111,8 @@ class CellColumn(Column):
         return self._cached(kind)
 
     def fault(self, index: int, kind: Kind) -> InputError:
-        cell, cause = self.cells[self.index[index]], f"is not {kind.value}"
+        cell = self.cells[self.index[index]]
+        cause = f"is not {kind.value}"
         try:
             self._convert(cell, kind)
         except ValueError as error:

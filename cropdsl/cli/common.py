@@ -22,7 +22,9 @@ if TYPE_CHECKING:
 
 Command = Callable[..., Any]
 
-NO_PLAN, BAD_INPUT, INTERRUPTED = 1, 2, 130
+NO_PLAN = 1
+BAD_INPUT = 2
+INTERRUPTED = 130
 
 
 def options(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
@@ -47,7 +49,8 @@ def number(text: str, flag: str) -> float:
 
 
 def _limits(texts: Iterable[str]) -> Limits:
-    known, values = [field.name for field in dataclasses.fields(Limits)], {}
+    known = [field.name for field in dataclasses.fields(Limits)]
+    values = {}
     for name, text in assignments(texts, "--limit").items():
         if name not in known:
             raise InputError(f"there is no limit {quoted(name)}", hint=did_you_mean(name, known))
@@ -117,7 +120,8 @@ def model_command(command: Command) -> Command:
     def run(model: str, settings: tuple[str, ...], limits: tuple[str, ...], as_json: bool, **flags: Any) -> None:
         job = Job(model, {}, Limits(), as_json)
         try:
-            job.params, job.limits = assignments(settings, "--set"), _limits(limits)
+            job.params = assignments(settings, "--set")
+            job.limits = _limits(limits)
             status = _explaining_infeasibility(command, job, flags)
         except (CropError, MemoryError) as error:
             job.tell(error.diagnostics if isinstance(error, CropError) else [Diagnostic("there is not enough memory")])
@@ -147,7 +151,9 @@ def progress_bar(wanted: bool | None) -> Iterator[Callable[[Progress], None] | N
         def show(progress: Progress) -> None:
             known = (("best", progress.objective), ("bound", progress.bound))
             changed = bar.desc != progress.stage
-            bar.desc, bar.total, bar.n = progress.stage, progress.total, progress.done
+            bar.desc = progress.stage
+            bar.total = progress.total
+            bar.n = progress.done
             bar.bar_format = "{desc} |{bar:20}| {n}/{total} [{elapsed}{postfix}]" if progress.total else open_ended
             bar.set_postfix_str(
                 ", ".join(f"{name} {figure(value)}" for name, value in known if value is not None), changed

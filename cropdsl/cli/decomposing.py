@@ -71,7 +71,8 @@ def decode(job: Job, solutions: tuple[str, ...], output: str | None) -> int:
     from cropdsl.output.plans import check_plan_output, write_plan
     from cropdsl.output.text import plan_table
 
-    model, (manifest, files) = job.model, solution_files(solutions)
+    model = job.model
+    manifest, files = solution_files(solutions)
     if output:
         check_plan_output(model, output, manifest, *files)
     plan, warnings = decode_files(model, manifest, files)

@@ -34,7 +34,8 @@ def compare(
     from cropdsl.output.text import comparison_table
     from cropdsl.studies.compare import compare
 
-    model, names = job.model, [name.strip() for name in solvers.split(",")]
+    model = job.model
+    names = [name.strip() for name in solvers.split(",")]
     with progress_bar(progress) as show:
         comparison, notes = compare(model, names, runs, seed, given(flags), show, time_limit=time_limit, gap=gap)
     job.tell(notes)
@@ -62,7 +63,8 @@ def sweep(job: Job, vary: tuple[str, ...], outputs: tuple[str, ...], progress: b
     from cropdsl.output.text import table
     from cropdsl.studies.sweep import sweep, values_in
 
-    model, varied = job.model, {name: values_in(text) for name, text in assignments(vary, "--vary").items()}
+    model = job.model
+    varied = {name: values_in(text) for name, text in assignments(vary, "--vary").items()}
     if len(varied) < len(vary):
         raise InputError("a parameter is varied twice", hint="list its values in one flag: NAME=A,B,C")
     for output in outputs:

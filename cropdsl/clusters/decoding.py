@@ -34,7 +34,9 @@ def solution_files(names: Sequence[str]) -> tuple[Path | None, list[Path]]:
 def decode_files(model: Model, manifest: Path | None, files: list[Path]) -> tuple[Plan, list[Diagnostic]]:
     if manifest:
         return _by_manifest(read_manifest(model, manifest), manifest, files)
-    reader, state, source = SolutionReader(model), Surroundings(model), dict[int, Path]()
+    reader = SolutionReader(model)
+    state = Surroundings(model)
+    source = dict[int, Path]()
     for path in files:
         farms, plans = reader.read(path)
         for farm in farms.tolist():
@@ -46,9 +48,13 @@ def decode_files(model: Model, manifest: Path | None, files: list[Path]) -> tupl
 
 
 def _by_manifest(manifest: Manifest, place: Path, files: list[Path]) -> tuple[Plan, list[Diagnostic]]:
-    setting, names, clusters = manifest.setting, list(manifest.clusters), list(manifest.clusters.values())
+    setting = manifest.setting
+    names = list(manifest.clusters)
+    clusters = list(manifest.clusters.values())
     label = labels(clusters)
-    reader, around, parts = SolutionReader(setting.model), setting.surroundings(label), dict[int, Array]()
+    reader = SolutionReader(setting.model)
+    around = setting.surroundings(label)
+    parts = dict[int, Array]()
     for path in files:
         farms, plans = reader.read(path)
         owners = np.unique(label[farms]).tolist() or [k for k, name in enumerate(names) if name == path.stem]

@@ -62,11 +62,14 @@ class Setting:
         return clusters_within(self.model, size, max_variables, counted)
 
     def merged(self, clusters: list[Array], parts: list[Array]) -> tuple[Plan, list[Diagnostic]]:
-        model, base = self.model, self.planted
-        planted, found = np.zeros(model.shape, bool), Found()
+        model = self.model
+        base = self.planted
+        planted = np.zeros(model.shape, bool)
+        found = Found()
         planted[np.concatenate(clusters)] = np.concatenate(parts)
         if base is not None and evaluate(model, base).feasible and not evaluate(model, planted).feasible:
-            state, kept = Surroundings(model, base), 0
+            state = Surroundings(model, base)
+            kept = 0
             for farms, own in zip(clusters, parts):
                 if evaluate(state.restrict(farms), own).feasible:
                     state.replace(farms, own)
@@ -92,8 +95,10 @@ class Decomposition:
     """
 
     def __init__(self, setting: Setting, farms: list[Array]) -> None:
-        self._setting, self._farms = setting, farms
-        model, label = setting.whole, labels(farms)
+        self._setting = setting
+        self._farms = farms
+        model = setting.whole
+        label = labels(farms)
         self.clusters: tuple[Model, ...] = tuple(map(setting.surroundings(label).restrict, farms))
         cut = [(one, other) for one, other in model.land.edges.tolist() if label[one] != label[other]]
         self.cut_edges = tuple((model.farms[one], model.farms[other]) for one, other in cut)

@@ -21,7 +21,9 @@ from cropdsl.ir.model import Model
 from cropdsl.solvers.run import Progress
 from cropdsl.targets.files import write_model
 
-MANIFEST, FORMAT, VERSION = "manifest.json", "cropdsl-clusters", 1
+MANIFEST = "manifest.json"
+FORMAT = "cropdsl-clusters"
+VERSION = 1
 
 
 def write_clusters(
@@ -40,7 +42,9 @@ def write_clusters(
         size, max_variables, lambda own: write_model(own, to, io.BytesIO(), **options)[0]["variables"]
     )
     parts = Decomposition(setting, farms)
-    notes, clusters, digits = dict.fromkeys(parts.warnings), [], max(3, len(str(len(farms))))
+    notes = dict.fromkeys(parts.warnings)
+    clusters = []
+    digits = max(3, len(str(len(farms))))
     with atomic_folder(folder, inputs) as draft:
         for number, cluster in enumerate(parts.clusters, 1):
             name = f"cluster-{number:0{digits}}"
@@ -81,7 +85,8 @@ class Manifest:
 
 
 def read_manifest(model: Model, path: Path) -> Manifest:
-    span, number = Span(str(path)), {name: k for k, name in enumerate(model.farms)}
+    span = Span(str(path))
+    number = {name: k for k, name in enumerate(model.farms)}
     text = Reader().text(read_bytes(path, model.limits), str(path))
     try:
         content = parse_json(text, str(path), model.limits)
@@ -89,7 +94,8 @@ def read_manifest(model: Model, path: Path) -> Manifest:
             raise KeyError("format")
         if content["version"] != VERSION:
             raise InputError(f"this manifest has version {quoted(content['version'])}", span, "upgrade cropdsl")
-        stored, clusters = content["model"], {str(own["name"]): own["farms"] for own in content["clusters"]}
+        stored = content["model"]
+        clusters = {str(own["name"]): own["farms"] for own in content["clusters"]}
         same = sorted(farm for farms in clusters.values() for farm in farms) == sorted(model.farms)
         if not same or stored["periods"] != list(model.periods) or set(stored["crops"]) != set(model.crops):
             raise InputError("this manifest is for a model with other farms, periods or crops", span)

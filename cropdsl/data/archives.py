@@ -39,7 +39,8 @@ class Extent:
 
 class Archive:
     def __init__(self, raw: bytes, file: str, limits: Limits) -> None:
-        self.span, self.limits = Span(file), limits
+        self.span = Span(file)
+        self.limits = limits
         with zipfile.ZipFile(io.BytesIO(raw)) as packed:
             wanted = [i for i in packed.infolist() if i.filename.endswith((".xml", ".rels", "mimetype"))]
             size = sum(info.file_size for info in wanted) / _UNPACKED_FOR_A_BYTE
@@ -67,7 +68,9 @@ class Archive:
             raise InputError("this workbook declares XML entities, which spreadsheets do not", self.span)
 
         parser = expat.ParserCreate()
-        parser.buffer_text, parser.EntityDeclHandler, parser.CharacterDataHandler = True, refuse, text
+        parser.buffer_text = True
+        parser.EntityDeclHandler = refuse
+        parser.CharacterDataHandler = text
         parser.StartElementHandler = lambda tag, attributes: start(tag.rpartition(":")[2], attributes)
         parser.Parse(self.parts[name], True)
 
@@ -83,13 +86,19 @@ class Archive:
                 sheets.append(Extent())
                 row = height = 0
             elif tag == "table-row":
-                row, height, column, width = row + height, int(attributes.get("table:number-rows-repeated", 1)), 0, 0
+                row = row + height
+                height = int(attributes.get("table:number-rows-repeated", 1))
+                column = 0
+                width = 0
             elif tag in ("table-cell", "covered-table-cell"):
-                column, width = column + width, int(attributes.get("table:number-columns-repeated", 1))
-                own, has_value = sheets[-1], any(key.startswith("office:") for key in attributes)
+                column = column + width
+                width = int(attributes.get("table:number-columns-repeated", 1))
+                own = sheets[-1]
+                has_value = any(key.startswith("office:") for key in attributes)
                 in_error = attributes.get("calcext:value-type") == "error"
                 if has_value or "table:formula" in attributes:
-                    own.rows, own.columns = row + height, max(own.columns, column + width)
+                    own.rows = row + height
+                    own.columns = max(own.columns, column + width)
                     own.characters += len(attributes.get("office:string-value", "")) * height * width
                     own.check(self.limits, self.span, sum(other.rows * other.columns for other in sheets[:-1]))
                     if not has_value:
@@ -122,18 +131,24 @@ class Archive:
         self.limits.check("cells", stored, "this sheet has {} cells", self.span)
         lengths = [len(entry) for entry in re.split(rb"<(?:\w+:)?si[ >]", self.parts.get("xl/sharedStrings.xml", b""))]
 
-        extent, row, column, kind, inside = Extent(), -1, -1, "", ""
+        extent = Extent()
+        row = -1
+        column = -1
+        kind = ""
+        inside = ""
 
         def start(tag: str, attributes: Attributes) -> None:
             nonlocal row, column, kind, inside
             inside = tag
             if tag == "row":
-                row, column = int(attributes.get("r", row + 2)) - 1, -1
+                row = int(attributes.get("r", row + 2)) - 1
+                column = -1
             elif tag == "c":
                 row, column = _place(attributes["r"]) if "r" in attributes else (row, column + 1)
                 kind = attributes.get("t", "n")
             elif tag in ("v", "is", "f"):
-                extent.rows, extent.columns = max(extent.rows, row + 1), max(extent.columns, column + 1)
+                extent.rows = max(extent.rows, row + 1)
+                extent.columns = max(extent.columns, column + 1)
                 if tag == "f" and kind != "str":
                     extent.faults[row, column] = NOT_CALCULATED
 
@@ -153,7 +168,8 @@ class Archive:
 
 
 def _place(reference: str) -> tuple[int, int]:
-    letters, column = reference.rstrip("0123456789"), 0
+    letters = reference.rstrip("0123456789")
+    column = 0
     for letter in letters.upper():
         column = 26 * column + ord(letter) - ord("A") + 1
     return int(reference[len(letters) :]) - 1, column - 1

@@ -73,7 +73,8 @@ class Notation:
 
     @staticmethod
     def seen_in(cells: Iterable[Cell], usual_decimal: str) -> Notation:
-        decimal, thousands = set(), set()
+        decimal = set()
+        thousands = set()
         for cell in cells:
             if not isinstance(cell, str) or _EITHER.fullmatch(text := cell.replace("−", "-")):
                 continue
@@ -94,7 +95,8 @@ class Notation:
     def _parse(self, text: str) -> float:
         if match := _EITHER.fullmatch(text):
             mark = match[1]
-            as_decimal, as_thousands = text.replace(mark, "."), text.replace(mark, "")
+            as_decimal = text.replace(mark, ".")
+            as_thousands = text.replace(mark, "")
             if mark in self.decimal and mark not in self.thousands and len(self.decimal) == 1:
                 return float(as_decimal)
             if mark in self.thousands and mark not in self.decimal:

@@ -18,7 +18,8 @@ _DELIMITERS = ",;\t|"
 
 def read_delimited(text: str, file: str, limits: Limits, decimal: str | None = None) -> Sheet:
     if stated := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
-        delimiter, text = stated[1], text[stated.end() - 1 :]
+        delimiter = stated[1]
+        text = text[stated.end() - 1 :]
     else:
         delimiter = _delimiter(text)
     limits.check("cells", text.count(delimiter) + text.count("\n"), "this table has about {} cells", Span(file))

@@ -25,7 +25,8 @@ class Entries:
 
 
 def read_entries(sheet: Sheet, sets: Sequence[Roster], warnings: list[Diagnostic]) -> Entries:
-    width, count = len(sheet.header), len(sheet)
+    width = len(sheet.header)
+    count = len(sheet)
     if _is_matrix(sheet, sets):
         rows, columns = np.divmod(np.arange(count * (width - 1)), max(1, width - 1))
         indices = [sets[0].in_column(sheet, 0, warnings)[rows], sets[1].in_header(sheet, warnings)[columns]]
@@ -33,7 +34,8 @@ def read_entries(sheet: Sheet, sets: Sequence[Roster], warnings: list[Diagnostic
     elif width == len(sets) + 1:
         if is_numeric(sheet.header[-1]) and all(members.find(name) >= 0 for members, name in zip(sets, sheet.header)):
             raise sheet.error(None, 0, "the first row holds an entry, but must be a header that names the columns")
-        rows, columns = np.arange(count), np.full(count, width - 1)
+        rows = np.arange(count)
+        columns = np.full(count, width - 1)
         indices = [members.in_column(sheet, k, warnings) for k, members in enumerate(sets)]
     else:
         hint = f"it needs a column for each of {', '.join(members.title for members in sets)}, and then the value"
@@ -44,7 +46,9 @@ def read_entries(sheet: Sheet, sets: Sequence[Roster], warnings: list[Diagnostic
     known = np.flatnonzero(np.min(indices, axis=0, initial=0) >= 0)
     keys = np.ravel_multi_index([index[known] for index in indices], shape)
     order = np.argsort(keys, kind="stable")
-    keys, rows, columns = keys[order], rows[known[order]], columns[known[order]]
+    keys = keys[order]
+    rows = rows[known[order]]
+    columns = columns[known[order]]
     for k in np.flatnonzero(keys[1:] == keys[:-1])[:1]:
         earlier = sheet.span(rows[k], columns[k])
         cause = f"this entry is repeated; it is also in row {earlier.line}, column {earlier.column}"

@@ -13,7 +13,8 @@ from cropdsl.data.cells import Cell, tidy
 from cropdsl.data.memory import to_cell
 from cropdsl.data.sheet import FARM_WORDS, Features, Sheet
 
-PLAN_FORMAT, PLAN_VERSION = "cropdsl-plan", 1
+PLAN_FORMAT = "cropdsl-plan"
+PLAN_VERSION = 1
 
 
 def is_json(text: str, file: str) -> bool:

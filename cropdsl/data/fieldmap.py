@@ -34,15 +34,19 @@ class FieldMap:
 
     def completed(self, warnings: list[Diagnostic]) -> Sheet:
         """The table, with area, x and y from the geometry where it has none."""
-        shapely, sheet = need("shapely", "geo"), self.sheet
-        area, centre = shapely.area(self.metric) / 1e4, shapely.centroid(self.metric)
+        shapely = need("shapely", "geo")
+        sheet = self.sheet
+        area = shapely.area(self.metric) / 1e4
+        centre = shapely.centroid(self.metric)
         measured = {"area": np.where(area > 0, area, np.nan), "x": shapely.get_x(centre), "y": shapely.get_y(centre)}
-        header, columns = list(sheet.header), list(sheet.columns)
+        header = list(sheet.header)
+        columns = list(sheet.columns)
         names = [attribute_name(without_unit(name)) for name in header]
         for name, values in measured.items():
             cells: list[Cell] = ["" if np.isnan(value) else value for value in values.tolist()]
             if name not in names:
-                header, columns = [*header, name], [*columns, cells]
+                header = [*header, name]
+                columns = [*columns, cells]
             elif gaps := [k for k, cell in enumerate(columns[names.index(name)]) if cell == "" != cells[k]]:
                 columns[names.index(name)] = [a if a != "" else b for a, b in zip(columns[names.index(name)], cells)]
                 unit = "hectares" if name == "area" else "metres"
@@ -61,9 +65,12 @@ class FieldMap:
         shapely = need("shapely", "geo")
         for k in np.flatnonzero(shapely.is_missing(self.metric))[:1]:
             raise self.sheet.error(int(k), 0, "this feature has no geometry, so its neighbors are unknown")
-        near, exact, pairs = shapely.STRtree(self.metric), shapely.STRtree(self.given), []
+        near = shapely.STRtree(self.metric)
+        exact = shapely.STRtree(self.given)
+        pairs = []
         for start in range(0, len(self.metric), 100):
-            part, shift = slice(start, start + 100), np.array([[start], [0]])
+            part = slice(start, start + 100)
+            shift = np.array([[start], [0]])
             pairs.append(near.query(self.metric[part], "dwithin", distance + _TOUCHING) + shift)
             pairs.append(exact.query(self.given[part], "intersects") + shift)  # Projection bends long borders.
             limits.reserve(

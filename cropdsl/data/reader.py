@@ -63,7 +63,8 @@ class Reader:
             raise InputError(f'decimal takes "." or ",", not {quoted(decimal)}', span)
         self.requested.add(name)
         if name in self.data:
-            content, file = self.data[name], name
+            content = self.data[name]
+            file = name
             if "sheet" in options and isinstance(content, Mapping) and options["sheet"] in content:
                 return read_memory(content[options["sheet"]], name, self.limits)
             content = getattr(content, "__geo_interface__", content)
@@ -74,7 +75,8 @@ class Reader:
             self.limits.check("file_bytes", len(content), f"{quoted(name)} has {{}} bytes", span)
         else:
             path = self._permitted(name, span)
-            content, file = read_bytes(path, self.limits, span=span), str(path)
+            content = read_bytes(path, self.limits, span=span)
+            file = str(path)
             self.inputs.append(path.absolute())
         if isinstance(content, bytes) and is_workbook(content):
             sheet = read_workbook(content, file, options.get("sheet"), self.limits, decimal)

@@ -50,7 +50,8 @@ def decode(raw: bytes, file: str, warnings: list[Diagnostic], known: set[str], e
 
 
 def _unmarked_utf16(raw: bytes) -> str | None:
-    even, odd = raw[0:400:2].count(0), raw[1:400:2].count(0)
+    even = raw[0:400:2].count(0)
+    odd = raw[1:400:2].count(0)
     if abs(even - odd) * 8 <= min(len(raw), 400):
         return None
     return "utf-16-le" if odd > even else "utf-16-be"

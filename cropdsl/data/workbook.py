@@ -11,7 +11,8 @@ from cropdsl.base.limits import Limits
 from cropdsl.data.memory import to_cell
 from cropdsl.data.sheet import Sheet, find_table
 
-_ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_ZIP = b"PK\x03\x04"
+_OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 
 Grid = list[list[Any]]
 Merged = list[tuple[tuple[int, int], tuple[int, int]]]
@@ -54,7 +55,8 @@ def _from_archive(raw: bytes, file: str, name: str | None, limits: Limits) -> tu
     workbook = CalamineWorkbook.from_filelike(archive.repacked())
     visible = [own.visible == SheetVisibleEnum.Visible for own in workbook.sheets_metadata]
     index = _chosen(workbook.sheet_names, visible, name, file)
-    extent, sheet = extents[index] if extents else archive.xlsx_extent(index), workbook.get_sheet_by_index(index)
+    extent = extents[index] if extents else archive.xlsx_extent(index)
+    sheet = workbook.get_sheet_by_index(index)
     grid: Grid = sheet.to_python(skip_empty_area=False)
     for (row, column), fault in extent.faults.items():
         grid += [[] for _ in range(len(grid), row + 1)]

@@ -94,7 +94,8 @@ class Definer:
         self.symbols.sets["periods"] = MemberSet(roster, np.arange(first, last + 1, dtype=float))
 
     def _members(self, statement: tree.Members) -> None:
-        title, sheet = statement.name.name, self.sheet(statement.source)
+        title = statement.name.name
+        sheet = self.sheet(statement.source)
         if sheet.features and title == "farms":
             self.field_map = read_field_map(sheet, self.symbols.warnings)
             sheet = self.field_map.completed(self.symbols.warnings)
@@ -133,7 +134,8 @@ class Definer:
         self.symbols.sets["families"] = MemberSet(Roster("families", families), self.symbols.texts.encode(families))
 
     def _let(self, statement: tree.Let) -> None:
-        owner, name = statement.owner.name, statement.attribute.name
+        owner = statement.owner.name
+        name = statement.attribute.name
         if owner not in ("farm", "crop"):
             raise InputError(
                 "let defines an attribute of farm or crop", statement.owner.span, f"write: let crop.{name}"

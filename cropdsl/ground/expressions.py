@@ -119,7 +119,8 @@ class Evaluator:
                 return result
             case tree.Comparison():
                 kind = self.checker.compared_as[id(node)]
-                left, right = self.value(node.left, kind, frame), self.value(node.right, kind, frame)
+                left = self.value(node.left, kind, frame)
+                right = self.value(node.right, kind, frame)
                 return self._apply(node.operator, left, right, node.span)
             case tree.Logic():
                 return self._logic(node, frame)
@@ -178,11 +179,13 @@ class Evaluator:
         table = self.checker.symbols.tables[node.table.name]
         keys = [self.value(key, members.kind, frame) for key, members in zip(node.keys, table.sets)]
         self.make_room(node.span, *keys)
-        flat, known = np.array(0), np.array(True)
+        flat = np.array(0)
+        known = np.array(True)
         for key, members in zip(keys, table.sets):
             order = np.argsort(members.values)
             found = locate(members.values[order], key)
-            flat, known = flat * len(members) + order[found], known & (found >= 0)
+            flat = flat * len(members) + order[found]
+            known = known & (found >= 0)
         entry = np.where(known, locate(table.keys, flat), -1)
 
         def missing(at: Position) -> InputError:

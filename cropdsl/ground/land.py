@@ -29,7 +29,8 @@ def _clean_numbers(farms: MemberSet, name: str) -> Array | None:
 
 
 def plain_land(farms: MemberSet, field_map: FieldMap | None) -> Land:
-    x, y = _clean_numbers(farms, "x"), _clean_numbers(farms, "y")
+    x = _clean_numbers(farms, "x")
+    y = _clean_numbers(farms, "y")
     positions = neighbors.grid_positions(len(farms)) if x is None or y is None else np.column_stack([x, y])
     land = Land(positions, np.zeros((0, 2), np.int64), _clean_numbers(farms, "area"))
     if field_map and (features := field_map.sheet.features):
@@ -38,7 +39,8 @@ def plain_land(farms: MemberSet, field_map: FieldMap | None) -> Land:
 
 
 def ground_edges(statement: tree.Neighbors, definer: Definer, land: Land) -> Array:
-    symbols, evaluator = definer.symbols, definer.evaluator
+    symbols = definer.symbols
+    evaluator = definer.evaluator
     farms = symbols.sets["farms"]
     if statement.source is not None:
         return neighbors.listed(definer.sheet(statement.source), farms.roster, symbols.warnings)
@@ -67,7 +69,8 @@ def ground_history(statement: tree.History, definer: Definer, cyclic: bool) -> A
     """Rows of (farm, period index, crop); the periods are negative."""
     if cyclic:
         raise InputError("cyclic periods have no history: the last period comes before the first", statement.span)
-    sets, sheet = definer.symbols.sets, definer.sheet(statement.source)
+    sets = definer.symbols.sets
+    sheet = definer.sheet(statement.source)
     past = read_plantings(sheet, sets["farms"].roster, sets["crops"].roster, definer.symbols.warnings)
     first = int(sets["periods"].values[0])
     for k in np.flatnonzero(past.period >= first)[:1]:

@@ -29,7 +29,8 @@ def undirected(first: Array, second: Array, farms: int) -> Array:
 def _near(positions: Array, radius: Array | float, limits: Limits, span: Span) -> tuple[Array, Array]:
     from scipy.spatial import KDTree
 
-    index, reach = KDTree(positions), radius * (1 + _SAME_DISTANCE)
+    index = KDTree(positions)
+    reach = radius * (1 + _SAME_DISTANCE)
     counts = index.query_ball_point(positions, reach, return_length=True)
     limits.reserve(counts.sum(), 150, "this neighbor graph", span)
     return np.repeat(np.arange(len(positions)), counts), joined(index.query_ball_point(positions, reach))

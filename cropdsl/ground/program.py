@@ -55,7 +55,10 @@ class _Program:
         reader: Reader,
         overrides: Mapping[str, object],
     ) -> None:
-        self.file, self.statements, self.errors, self.reader = file, statements, errors, reader
+        self.file = file
+        self.statements = statements
+        self.errors = errors
+        self.reader = reader
         self.symbols = Symbols(warnings=reader.warnings)
         self.evaluator = Evaluator(Checker(self.symbols), reader.limits)
         self.definer = Definer(self.evaluator, reader, overrides)
@@ -156,7 +159,9 @@ class _Program:
         return Scopes(model, self.evaluator, history, cyclic, neighbors is not None)
 
     def _bare_model(self) -> Model:
-        sets, texts, title = self.symbols.sets, self.symbols.texts, self._only(tree.Title)
+        sets = self.symbols.sets
+        texts = self.symbols.texts
+        title = self._only(tree.Title)
         family_of = np.full(len(sets["crops"]), -1)
         if "families" in sets:
             names = texts.decode(sets["crops"].attributes["family"].read(Kind.TEXT)[0])
@@ -191,7 +196,8 @@ class _Program:
             if not isinstance(statement, tree.Term | tree.Forbid | tree.Require) or len(self.errors) >= MOST_ERRORS:
                 continue
             with self._reporting(statement):
-                name, span = statement.name.name, statement.name.span
+                name = statement.name.name
+                span = statement.name.span
                 if name == PLANT or name in lines:
                     owner = "the one-crop rule" if name == PLANT else f"the rule or term on line {lines[name]}"
                     raise InputError(f"{quoted(name)} is already the name of {owner}", span)

@@ -23,7 +23,8 @@ _BYTES_PER_ENTRY = 100
 
 
 def ground_requirement(statement: tree.Require, scopes: Scopes) -> Requirement:
-    evaluator, span = scopes.evaluator, statement.name.span
+    evaluator = scopes.evaluator
+    span = statement.name.span
     relation = _checked(statement, scopes)
     frame = evaluator.bind(statement.binders, Frame())
     scopes.model.limits.reserve(math.prod(frame.shape), _BYTES_PER_ENTRY, "this rule", span)
@@ -65,7 +66,8 @@ def ground_requirement(statement: tree.Require, scopes: Scopes) -> Requirement:
 
 
 def _checked(statement: tree.Require, scopes: Scopes) -> tree.Comparison:
-    checker, relation = scopes.evaluator.checker, statement.relation
+    checker = scopes.evaluator.checker
+    relation = statement.relation
     if not isinstance(relation, tree.Comparison) or relation.operator not in ("<=", ">=", "=="):
         raise InputError("a require compares two sides with <=, >= or ==", relation.span)
     reach = checker.bind(statement.binders, {})

@@ -29,14 +29,17 @@ class RuleGrounder:
     stored: int = 0
 
     def ground(self, statement: tree.Term | tree.Forbid) -> Rule:
-        model, checker = self.scopes.model, self.scopes.evaluator.checker
+        model = self.scopes.model
+        checker = self.scopes.evaluator.checker
         reach = checker.enter(statement.scope, {})
         checker.expect(statement.where, Kind.FLAG, reach)
         if isinstance(statement, tree.Term):
             checker.expect(statement.value, Kind.NUMBER, reach)
 
-        name, span = statement.name.name, statement.name.span
-        plantings, blocks = None, []
+        name = statement.name.name
+        span = statement.name.span
+        plantings = None
+        blocks = []
         for batch in self.scopes.batches(statement.scope):
             values = self._values(statement, batch)
             if statement.scope.kind == "border":

@@ -45,7 +45,8 @@ class Batch:
     def atoms(self, model: Model) -> tuple[Array, Array]:
         """The atoms that make each occurrence, as in `Entries`."""
         _, periods, crops = model.shape
-        parts, alone = self.parts, np.array(-1)
+        parts = self.parts
+        alone = np.array(-1)
         if "family" in parts:
             return model.family_atoms + parts["farm"] * len(model.families) + parts["family"], alone
         if "period" not in parts:
@@ -76,7 +77,8 @@ class Scopes:
 
     def batches(self, scope: tree.Scope) -> Iterator[Batch]:
         farms, periods, crops = self.model.shape
-        farm, crop = along(np.arange(farms), 0, AXES), along(np.arange(crops), 2, AXES)
+        farm = along(np.arange(farms), 0, AXES)
+        crop = along(np.arange(crops), 2, AXES)
         if scope.kind == "planting":
             yield Batch({"farm": farm, "period": along(np.arange(periods), 1, AXES), "crop": crop})
         elif scope.kind == "distinct crop":
@@ -126,7 +128,8 @@ class Scopes:
         start = offsets(past[:, 0], len(self.model.farms))
         count = np.diff(start)[other]
         self.model.limits.reserve(float(count.sum()) * periods * crops, 32, "the history")
-        link, earlier = np.repeat(np.arange(len(farm)), count), past[spans(start[other], count)]
+        link = np.repeat(np.arange(len(farm)), count)
+        earlier = past[spans(start[other], count)]
         row, now = np.nonzero(np.arange(periods) - earlier[:, 1:2] < lags.stop)
         if len(row):
             columns = (link[row], now, earlier[row, 2], now - earlier[row, 1])

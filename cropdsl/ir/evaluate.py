@@ -73,10 +73,8 @@ class _Occurrences:
         self.model.limits.reserve(pairs.sum(), 80, "scoring this plan")
         place = np.repeat(np.arange(len(slot)), pairs)
         mine, theirs = np.divmod(ranks(pairs), self.count[other[place]])
-        first, second = (
-            self.plantings[self.start[slot[place]] + mine],
-            self.plantings[self.start[other[place]] + theirs],
-        )
+        first = self.plantings[self.start[slot[place]] + mine]
+        second = self.plantings[self.start[other[place]] + theirs]
         link, step = np.divmod(place, len(block.period))
         return first, second, block.full(crops)[link, step, first % crops, second % crops]
 

@@ -50,7 +50,8 @@ class Names:
 
     @functools.cached_property
     def _farms(self) -> Array:
-        own, whole = self.model.farms, self.model.whole_farms
+        own = self.model.farms
+        whole = self.model.whole_farms
         if not whole or all(map(_PLAIN.fullmatch, own)):
             return spell(own)
         spelled = _spelling(whole)
@@ -79,7 +80,8 @@ class Names:
 
     def distinct(self, atoms: Array, prefix: str, copy: Array | None = None) -> list[str]:
         """z(F1,Wheat) for a crop and zf(F1,Grains) for a family; `copy` tells several for one atom apart."""
-        model, crops = self.model, len(self.model.crops)
+        model = self.model
+        crops = len(self.model.crops)
         by_family = atoms >= model.family_atoms
         group = np.where(by_family, crops + (atoms - model.family_atoms) % max(1, len(model.families)), atoms % crops)
         starts = np.stack([f"{prefix}(" + self._farms, f"{prefix}f(" + self._farms])

@@ -21,14 +21,17 @@ class Variables:
     """The possible plantings, then groups of other variables. Names are made only when they are asked for."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.naming = problem, Names(problem.model)
+        self.problem = problem
+        self.naming = Names(problem.model)
         self.count = 0
         self._groups: list[tuple[slice, Namer, Encoder]] = []
-        plantings, naming = problem.plantings, self.naming
+        plantings = problem.plantings
+        naming = self.naming
         self.add(len(plantings), lambda: naming.plantings(plantings), lambda atoms, _: atoms[plantings])
 
     def add(self, count: int, namer: Namer, encoder: Encoder) -> Array:
-        start, self.count = self.count, self.count + count
+        start = self.count
+        self.count = self.count + count
         if count:
             self._groups.append((slice(start, self.count), namer, encoder))
         return np.arange(start, self.count)
@@ -48,7 +51,8 @@ class Variables:
             raise InputError(
                 f"the plan has the planting {what}, which the rules make impossible, so it has no variable"
             )
-        atoms, values = model.atoms(planted), np.zeros(self.count)
+        atoms = model.atoms(planted)
+        values = np.zeros(self.count)
         for group, _, encoder in self._groups:
             values[group] = encoder(atoms, values)
         return values

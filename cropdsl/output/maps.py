@@ -9,7 +9,8 @@ import numpy as np
 from cropdsl.base.arrays import Array
 from cropdsl.ir.model import Land
 
-_SIZE, _MARGIN = 1000, 20
+_SIZE = 1000
+_MARGIN = 20
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,8 @@ def draw(land: Land) -> Drawing:
     reach = 0.35 * float(np.quantile(apart, 0.2)) if len(apart) else 1.0
     bare = centres[[not rings for rings in outlines]]
     points = np.concatenate([bare - reach, bare + reach, *(ring for rings in outlines for ring in rings)])
-    low, extent = points.min(0), np.ptp(points, axis=0)
+    low = points.min(0)
+    extent = np.ptp(points, axis=0)
     scale = (_SIZE - 2 * _MARGIN) / (extent.max() or 1)
     width, height = extent * scale + 2 * _MARGIN
 
@@ -49,7 +51,8 @@ def draw(land: Land) -> Drawing:
         arc = f"a{radius:g},{radius:g} 0 1 0"
         return f"M{x - radius:g},{y:g}{arc} {2 * radius:g},0{arc} {-2 * radius:g},0"
 
-    radius, middles = round(max(reach * scale, 3), 1), placed(centres)
+    radius = round(max(reach * scale, 3), 1)
+    middles = placed(centres)
     farms = [
         "".join(line(placed(r)) + "Z" for r in rings) or dot(*own) for rings, own in zip(outlines, middles.tolist())
     ]

@@ -38,10 +38,12 @@ def read_plan(model: Model, source: StrPath | Any) -> Plan:
     names = {*model.farms, *model.crops}
     reader = Reader(limits=model.limits, known_words=accented_words(" ".join(names)))
     if not isinstance(source, str | os.PathLike):
-        reader.data, source = {"plan": source}, "plan"
+        reader.data = {"plan": source}
+        source = "plan"
     sheet = _unescaped(reader.sheet(os.fspath(source), {}), names)
     found = read_plantings(sheet, Roster("farms", model.farms), Roster("crops", model.crops), [])
-    first, last = model.periods[0], model.periods[-1]
+    first = model.periods[0]
+    last = model.periods[-1]
     for k in np.flatnonzero((found.period < first) | (found.period > last))[:1]:
         row, column = found.places[k]
         raise sheet.error(row, column, f"{quoted(found.period[k])} is not one of the periods {first}..{last}")
@@ -73,7 +75,8 @@ def _as_csv(_: Model, plan: Plan) -> bytes:
 def _as_xlsx(_: Model, plan: Plan) -> bytes:
     import xlsxwriter
 
-    file, wide = io.BytesIO(), [[farm, *cells] for farm, cells in zip(plan.farms, plan_cells(plan))]
+    file = io.BytesIO()
+    wide = [[farm, *cells] for farm, cells in zip(plan.farms, plan_cells(plan))]
     sheets: dict[str, list[Any]] = {"Plan": [Planting._fields, *plan], "By period": [["farm", *plan.periods], *wide]}
     with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
         book.set_properties({"created": datetime.datetime(2000, 1, 1)})  # The same plan gives the same bytes.

@@ -21,7 +21,8 @@ from cropdsl.output.text import place
 if TYPE_CHECKING:
     from cropdsl.solvers.solve import Result
 
-_MOST_ROWS, _MOST_ROTATIONS = 40, 8
+_MOST_ROWS = 40
+_MOST_ROTATIONS = 8
 
 
 @dataclass
@@ -72,7 +73,8 @@ def _areas(model: Model, areas: Array, land: float) -> dict[str, Any]:
 
 def _bars(terms: dict[str, float]) -> dict[str, Any]:
     """In percent of the width, either side of a common zero."""
-    low, high = min([0, *terms.values()]), max([0, *terms.values()])
+    low = min([0, *terms.values()])
+    high = max([0, *terms.values()])
     unit = 100 / (high - low or 1)
     rows = [(name, value, (min(value, 0) - low) * unit, abs(value) * unit) for name, value in terms.items()]
     return {"zero": -low * unit, "largest": max(high, -low), "rows": rows}
@@ -100,7 +102,8 @@ def _by_breaches(name: str, span: Span | None, hard: bool, breaches: list[Violat
 
 
 def _by_slack(rule: Requirement, activity: Array) -> _RuleReport:
-    slack, hard = rule.slack(activity), rule.weight is None
+    slack = rule.slack(activity)
+    hard = rule.weight is None
     misses = np.count_nonzero(slack < -rule.tolerance)
     if misses:
         cost = "" if rule.weight is None else f", costing {amount(float(rule.weight @ np.maximum(-slack, 0)))}"

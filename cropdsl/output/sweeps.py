@@ -15,7 +15,10 @@ Rows = list[dict[str, Any]]
 # Paul Tol's "muted" scheme; lines differ in their dashes too.
 _STROKES = ("#332288", "#CC6677", "#117733", "#88CCEE", "#882255", "#999933", "#44AA99", "#AA4499", "#DDCC77")
 _DASHES = ("none", "7 3", "2 3", "9 3 2 3")
-_LEFT, _RIGHT, _TOP, _BOTTOM = 70, 385, 12, 195
+_LEFT = 70
+_RIGHT = 385
+_TOP = 12
+_BOTTOM = 195
 
 
 def _terms(rows: Rows) -> list[str]:
@@ -75,7 +78,8 @@ def _plot(name: str, series: list[Rows], measure: Callable[[dict[str, Any]], flo
     along = {value: value if numeric else float(k) for k, value in enumerate(given)}
     points = [sorted((along[r["setting"][name]], y) for r in rows if (y := measure(r)) is not None) for rows in series]
     ticks = _round_numbers([y for line in points for _, y in line] or [0])
-    first, last = min(along.values()), max(along.values())
+    first = min(along.values())
+    last = max(along.values())
 
     def x_at(x: float) -> float:
         return round(_LEFT + 10 + (_RIGHT - _LEFT - 20) * ((x - first) / (last - first) if last > first else 0.5), 1)
@@ -92,7 +96,8 @@ def _plot(name: str, series: list[Rows], measure: Callable[[dict[str, Any]], flo
 
 def _round_numbers(values: list[float]) -> list[float]:
     """A few evenly spaced ones that enclose the values."""
-    low, high = min(values), max(values)
+    low = min(values)
+    high = max(values)
     if high - low <= 1e-7 * max(abs(high), 1):
         high = low + max(abs(high) / 10, 1)
     power = 10.0 ** math.floor(math.log10((high - low) / 5))

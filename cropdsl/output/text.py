@@ -71,7 +71,9 @@ def place(where: Mapping[str, object]) -> str:
 
 
 def violation_lines(violations: Sequence[Violation]) -> list[str]:
-    lines, total, shown = [], Counter(violation.rule for violation in violations), Counter[str]()
+    lines = []
+    total = Counter(violation.rule for violation in violations)
+    shown = Counter[str]()
     for violation in violations:
         shown[violation.rule] += 1
         if shown[violation.rule] <= _MOST_VIOLATIONS:
@@ -108,7 +110,8 @@ def comparison_table(comparison: Mapping[str, Any]) -> list[str]:
     }
 
     def cell(row: Mapping[str, Any], column: str) -> str:
-        show, spread = columns[column], row[column]
+        show = columns[column]
+        spread = row[column]
         return "-" if spread is None else show(spread["mean"]) + f" ± {show(spread['sd'])}" * (row["runs"] > 1)
 
     header = ["solver", "plans", *(name.replace("_", " ") for name in columns)]

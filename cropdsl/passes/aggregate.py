@@ -45,7 +45,8 @@ def aggregate(model: Model) -> Aggregation:
     """Terms and soft rules take the mean over a family, and hard rules its most favourable crop."""
     if not model.families:
         raise InputError("the crops have no family attribute, so they cannot be aggregated")
-    allowed, member = presolve(model).allowed, model.membership
+    allowed = presolve(model).allowed
+    member = model.membership
     mean = member / member.sum(0)
 
     def over(values: Array, axis: int) -> Array:
@@ -56,7 +57,8 @@ def aggregate(model: Model) -> Aggregation:
         return np.moveaxis(~(~last @ member) if values.dtype == bool else last @ mean, -1, axis)
 
     def rule(own: Rule) -> Rule:
-        plantings, crops = own.plantings, own.distinct_crops
+        plantings = own.plantings
+        crops = own.distinct_crops
         if plantings is not None and plantings.dtype != bool and not allowed.all():
             plantings = (plantings * allowed) @ member / np.maximum(allowed @ (member * 1.0), 1)
         elif plantings is not None:
@@ -79,28 +81,35 @@ def aggregate(model: Model) -> Aggregation:
 
 
 def _requirements(model: Model, rule: Requirement) -> Iterator[Requirement]:
-    entries, size = merged(normalised(rule.entries)), np.bincount(model.family_of)
-    (farms, periods, crops), families = model.shape, len(model.families)
+    entries = merged(normalised(rule.entries))
+    size = np.bincount(model.family_of)
+    farms, periods, crops = model.shape
+    families = len(model.families)
     entries = entries.take(entries.first // crops != entries.second // crops)  # One family, one crop in a slot.
 
     def lifted(atom: Array) -> tuple[Array, Array]:
         """The family model's atom, and how many atoms it stands for."""
-        family, by_crop = model.family_of[atom % crops], (atom >= 0) & (atom < model.family_atoms)
+        family = model.family_of[atom % crops]
+        by_crop = (atom >= 0) & (atom < model.family_atoms)
         by_family = atom - model.family_atoms + farms * (periods + 1) * families
         return np.where(by_crop, atom // crops * families + family, np.where(atom < 0, -1, by_family)), np.where(
             by_crop, size[family], 1
         )
 
-    (first, many), (second, more) = lifted(entries.first), lifted(entries.second)
+    first, many = lifted(entries.first)
+    second, more = lifted(entries.second)
     keys, lead, group = np.unique(
         np.stack([entries.row, first, second]), axis=1, return_index=True, return_inverse=True
     )
-    group, count, members = group.ravel(), len(lead), (many * more)[lead]
+    group = group.ravel()
+    count = len(lead)
+    members = (many * more)[lead]
     row, first, second = keys
     if rule.weight is not None:
         yield replace(rule, entries=Entries(row, first, second, totals(group, entries.value, count) / members))
         return
-    complete, distinct = np.bincount(group, minlength=count) == members, entries.first[lead] >= model.size
+    complete = np.bincount(group, minlength=count) == members
+    distinct = entries.first[lead] >= model.size
     for sense, sign in (("<=", -1), (">=", 1)):
         if rule.sense in (sense, "=="):
             # A crop without an entry counts 0; several distinct crops of one family can count at once.

@@ -52,7 +52,8 @@ def clusters_within(
         raise InputError(message, hint="raise --max-variables")
     # A shared row's slack bits depend on the farms together, so the sum is only an estimate.
     weights = np.maximum(alone, max_variables / (size or math.inf) * (1 - 1e-9))
-    waiting, clusters = partition(model.land, max_variables, weights.tolist())[::-1], []
+    waiting = partition(model.land, max_variables, weights.tolist())[::-1]
+    clusters = []
     while waiting:
         farms = waiting.pop()
         if variables(farms) <= max_variables:
@@ -95,13 +96,16 @@ def colour_classes(edges: Array, count: int) -> list[Array]:
 
 def _grown(adjacent: list[list[int]], weight: Sequence[float], capacity: float) -> list[int]:
     """Start at the most hemmed-in farm, and add the neighbor with the most links to the cluster."""
-    label, free = [-1] * len(adjacent), [len(others) for others in adjacent]
+    label = [-1] * len(adjacent)
+    free = [len(others) for others in adjacent]
     seeds = sorted((count, farm) for farm, count in enumerate(free))
     while seeds:
         farm = seed = heapq.heappop(seeds)[1]
-        links, room = Counter[int](), capacity
+        links = Counter[int]()
+        room = capacity
         while farm >= 0 and label[farm] < 0:
-            label[farm], room = seed, room - weight[farm]
+            label[farm] = seed
+            room = room - weight[farm]
             links.pop(farm, None)
             for other in adjacent[farm]:
                 if label[other] < 0:
@@ -130,7 +134,8 @@ def _improve(label: list[int], adjacent: list[list[int]], weight: Sequence[float
 
     for _, farm in itertools.product(range(_IMPROVING_PASSES), range(len(label))):
         for other in adjacent[farm]:
-            here, there = label[farm], label[other]
+            here = label[farm]
+            there = label[other]
             if here == there or (won := gain(farm, there)) <= 0:
                 continue
             move(farm, there)

@@ -17,7 +17,8 @@ _MOST_ROUNDS = 20
 
 def presolve(model: Model) -> Problem:
     """Raises InfeasibleError where that alone shows that there is no plan."""
-    values, forbidden = np.zeros(model.atom_count), np.zeros(model.atom_count, bool)
+    values = np.zeros(model.atom_count)
+    forbidden = np.zeros(model.atom_count, bool)
     blocks = [block for term in model.terms for block in _absorb(model, term, values)]
     bans = [(k, block) for k, ban in enumerate(model.bans) for block in _absorb(model, ban, forbidden)]
     allowed = ~on_plantings(model, forbidden)
@@ -53,7 +54,8 @@ def on_plantings(model: Model, by_atom: Array) -> Array:
 def _absorb(model: Model, rule: Rule, by_atom: Array) -> list[Block]:
     """Add the rule's atoms to `by_atom`, and return its blocks of two different plantings."""
     by_atom += model.atom_values(rule)
-    blocks, crops = [], len(model.crops)
+    blocks = []
+    crops = len(model.crops)
     for block in rule.blocks:
         if (block.farm == block.other_farm).all() and (block.period == block.other_period).all():
             # After a whole cycle a planting meets itself, and any other crop in its slot.
@@ -71,7 +73,8 @@ def _all_rows(model: Model) -> Rows:
     counts = [len(rule.limit) for rule in rules]
     signs = [-1 if rule.sense == ">=" else 1 for rule in rules]
     row = joined(rule.entries.row + start for rule, start in zip(rules, np.cumsum([0, *counts])))
-    first, second = joined(rule.entries.first for rule in rules), joined(rule.entries.second for rule in rules)
+    first = joined(rule.entries.first for rule in rules)
+    second = joined(rule.entries.second for rule in rules)
     value = joined((sign * rule.entries.value for rule, sign in zip(rules, signs)), float)
     return Rows(
         merged(normalised(Entries(row, first, second, value))),
@@ -86,7 +89,8 @@ def _all_rows(model: Model) -> Rows:
 
 def normalised(entries: Entries) -> Entries:
     """With the smaller planting of a product first; a planting times itself is the planting."""
-    first, second = entries.first, np.where(entries.first == entries.second, -1, entries.second)
+    first = entries.first
+    second = np.where(entries.first == entries.second, -1, entries.second)
     swap = (second >= 0) & (second < first)
     return Entries(entries.row, np.where(swap, second, first), np.where(swap, first, second), entries.value)
 
@@ -97,16 +101,20 @@ def merged(entries: Entries) -> Entries:
     is_new = np.ones(len(entries.row), bool)
     is_new[1:] = (np.diff(entries.row) != 0) | (np.diff(entries.first) != 0) | (np.diff(entries.second) != 0)
     start = np.flatnonzero(is_new)
-    value, size = np.add.reduceat(entries.value, start), np.add.reduceat(np.abs(entries.value), start)
+    value = np.add.reduceat(entries.value, start)
+    size = np.add.reduceat(np.abs(entries.value), start)
     return replace(entries.take(start), value=value).take(np.abs(value) > 1e-15 * size)
 
 
 def _without_impossible_entries(problem: Problem) -> Problem:
-    model, entries, crops = problem.model, problem.rows.entries, len(problem.model.crops)
+    model = problem.model
+    entries = problem.rows.entries
+    crops = len(problem.model.crops)
     possible = np.append(model.atoms(problem.allowed), True)
     keep = possible[entries.first] & possible[entries.second]
     if len(products := np.flatnonzero(keep & (entries.second >= 0))):
-        first, second = entries.first[products], entries.second[products]
+        first = entries.first[products]
+        second = entries.second[products]
         keep[products] = ~(
             problem.in_conflict(first, second) | (model.plant.exclusive & (first // crops == second // crops))
         )
@@ -115,8 +123,11 @@ def _without_impossible_entries(problem: Problem) -> Problem:
 
 def _fits_rows(problem: Problem) -> Array:
     """The plantings that do not break a hard row all by themselves."""
-    model, rows, entries = problem.model, problem.rows, problem.rows.entries
-    reach, row = activity_range(model, problem.allowed, entries, len(rows)), entries.row
+    model = problem.model
+    rows = problem.rows
+    entries = problem.rows.entries
+    reach = activity_range(model, problem.allowed, entries, len(rows))
+    row = entries.row
     margin = rows.tolerance
     for k in np.flatnonzero(
         rows.hard & ((reach.low > rows.limit + margin) | rows.equal & (reach.high < rows.limit - margin))
@@ -133,11 +144,13 @@ def _fits_rows(problem: Problem) -> Array:
 
 def _has_partners(problem: Problem) -> Array:
     """The plantings that leave some crop for every slot that they have a ban with."""
-    allowed, (_, periods, crops) = problem.allowed, problem.model.shape
+    allowed = problem.allowed
+    _, periods, crops = problem.model.shape
     stranded = np.zeros((allowed.size // crops, crops), bool)
     for _, block in problem.bans if problem.model.plant.exactly_one else ():
         slot, other = block.slots(periods)
-        free, options = ~block.values, allowed.reshape(-1, crops)
+        free = ~block.values
+        options = allowed.reshape(-1, crops)
         for mine, theirs, facing in ((slot, other, free), (other, slot, free.swapaxes(2, 3))):
             partnered = (facing & options[theirs][:, :, None, :]).any(3)
             np.logical_or.at(stranded, mine, ~partnered & options[theirs].any(2, keepdims=True))
@@ -158,10 +171,12 @@ def _without_idle_rows(problem: Problem) -> Problem:
 
 def _repeated(rows: Rows) -> Array:
     """The hard rows that say the same as an earlier one."""
-    entries, repeated = rows.entries, np.zeros(len(rows), bool)
+    entries = rows.entries
+    repeated = np.zeros(len(rows), bool)
     digest = totals(entries.row, entries.value * np.sin(entries.first + 0.618 * entries.second), len(rows))
     _, group, size = np.unique(digest, return_inverse=True, return_counts=True)
-    start, seen = offsets(entries.row, len(rows)), set()
+    start = offsets(entries.row, len(rows))
+    seen = set()
     for row in np.flatnonzero((size[group] > 1) & rows.hard).tolist():
         part = slice(start[row], start[row + 1])
         key = (

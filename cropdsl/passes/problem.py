@@ -57,7 +57,8 @@ class Rows:
 
     def split(self, mask: Array) -> Rows:
         """With each equality under the mask as two inequalities."""
-        mirror, own = self.keep(mask & self.equal), self.entries
+        mirror = self.keep(mask & self.equal)
+        own = self.entries
         entries = Entries(
             joined([own.row, mirror.entries.row + len(self)]),
             joined([own.first, mirror.entries.first]),
@@ -130,7 +131,8 @@ class Problem:
         return sum(self._possible_pairs(block) for _, block in self.bans)
 
     def _possible_pairs(self, block: Block) -> float:
-        options, (slot, other) = self.allowed.mean(2).ravel(), block.slots(len(self.model.periods))
+        options = self.allowed.mean(2).ravel()
+        slot, other = block.slots(len(self.model.periods))
         return block.count(len(self.model.crops)) * float((options[slot] * options[other]).mean())
 
     def pairs(self) -> Iterable[Pairs]:
@@ -139,13 +141,17 @@ class Problem:
             first, second, value = block_pairs(block, self.allowed)
             if self.bans:
                 possible = ~self.in_conflict(first, second)
-                first, second, value = first[possible], second[possible], value[possible]
+                first = first[possible]
+                second = second[possible]
+                value = value[possible]
             yield first, second, value
 
     def members(self, atoms: Array) -> tuple[Array, Array]:
         """For sorted distinct atoms: (position of the atom, possible planting that makes it hold), sorted."""
-        model, (_, periods, crops) = self.model, self.model.shape
-        farm, crop = self.plantings // (periods * crops), self.plantings % crops
+        model = self.model
+        _, periods, crops = self.model.shape
+        farm = self.plantings // (periods * crops)
+        crop = self.plantings % crops
         position = np.full(model.atom_count - model.size, -1)
         position[atoms - model.size] = np.arange(len(atoms))
         found = position[farm * crops + crop]
@@ -179,7 +185,8 @@ def block_pairs(block: Block, allowed: Array) -> Pairs:
     crop, other_crop = np.array(np.nonzero(used), np.int32)
     values = stored.reshape(*stored.shape[:2], -1) if used.all() else stored[:, :, crop, other_crop]
     slot, other_slot = ((slots * crops).astype(np.int32)[..., None] for slots in block.slots(periods))
-    first, second = slot + crop, other_slot + other_crop
+    first = slot + crop
+    second = other_slot + other_crop
     if values.all() and allowed.all():
         return first.ravel(), second.ravel(), np.broadcast_to(values, first.shape).ravel()
     keep = (values != 0) & allowed.ravel()[first] & allowed.ravel()[second]

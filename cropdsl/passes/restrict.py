@@ -32,7 +32,8 @@ def entry_farms(model: Model, entries: Entries) -> tuple[Array, Array]:
 def crossing_rows(model: Model, entries: Entries, rows: int, group: Array | None = None) -> Array:
     """Which rows reach into more than one farm, or more than one `group` of farms."""
     one, other = (farms if group is None else group[farms] for farms in entry_farms(model, entries))
-    some, crossing = np.zeros(rows, int), np.zeros(rows, bool)
+    some = np.zeros(rows, int)
+    crossing = np.zeros(rows, bool)
     some[entries.row] = one
     crossing[entries.row[(one != some[entries.row]) | (one != other)]] = True
     return crossing
@@ -59,7 +60,8 @@ class Surroundings:
     """A plan that changes cluster by cluster. Restricting and replacing cost time for the cluster alone."""
 
     def __init__(self, model: Model, planted: Array | None = None) -> None:
-        self.model, farms = model, len(model.farms)
+        self.model = model
+        farms = len(model.farms)
         self._links = {
             block: _ByFarm(block.farm, block.other_farm, farms)
             for rule in (*model.terms, *model.bans)
@@ -86,7 +88,8 @@ class Surroundings:
 
     def restrict(self, farms: Array) -> Model:
         """The model on these farms, in this order. Its objective and the whole's differ by a constant."""
-        model, place = self.model, _Places(farms)
+        model = self.model
+        place = _Places(farms)
         edges = place(model.land.edges[self._edges.touching(farms)])
         rows = (self._requirement(rule, farms) for rule in model.requirements)
         return replace(
@@ -104,7 +107,8 @@ class Surroundings:
 
     def _atoms(self, farms: Array) -> Array:
         """The cluster's atoms, in the order that its own model has them."""
-        model, (_, periods, crops) = self.model, self.model.shape
+        model = self.model
+        _, periods, crops = self.model.shape
         kinds = ((0, periods * crops), (model.size, crops), (model.family_atoms, len(model.families)))
         return joined(start + farms[:, None] * width + np.arange(width) for start, width in kinds)
 
@@ -113,17 +117,20 @@ class Surroundings:
             None if values is None else pick(values, 0, farms)
             for values in (rule.plantings, rule.distinct_crops, rule.distinct_families)
         )
-        blocks, shape = [], (len(farms), *self.model.shape[1:])
+        blocks = []
+        shape = (len(farms), *self.model.shape[1:])
         for block in rule.blocks:
             links = self._links[block].touching(farms)
-            one, other = place(block.farm[links]), place(block.other_farm[links])
+            one = place(block.farm[links])
+            other = place(block.other_farm[links])
             if (inside := (one >= 0) & (other >= 0)).any():
                 values = pick(block.values, 0, links[inside])
                 blocks.append(Block(one[inside], other[inside], block.period, block.other_period, values))
             if inside.all():
                 continue
             # Across the cut one side is known, so the pair becomes a value of the other. For bans, + is "or".
-            outer, full = np.zeros(shape, block.values.dtype), block.full(shape[2])
+            outer = np.zeros(shape, block.values.dtype)
+            full = block.full(shape[2])
             for mine, period, theirs, their_period, facing in (
                 (one, block.period, block.other_farm, block.other_period, full),
                 (other, block.other_period, block.farm, block.period, full.swapaxes(2, 3)),
@@ -135,10 +142,12 @@ class Surroundings:
         return Rule(rule.name, rule.span, plantings, tuple(blocks), crops, families)
 
     def _requirement(self, rule: Requirement, farms: Array) -> Requirement:
-        entries, place = rule.entries.take(self._entries[rule].touching(farms)), _Places(self._atoms(farms))
+        entries = rule.entries.take(self._entries[rule].touching(farms))
+        place = _Places(self._atoms(farms))
         rows, row = np.unique(entries.row, return_inverse=True)
         by_others = self._activity[rule][rows] - np.bincount(row, self._amounts(entries), len(rows))
-        first, second = place(entries.first), place(entries.second)
+        first = place(entries.first)
+        second = place(entries.second)
         possible = ((first >= 0) | self._holds[entries.first]) & ((second >= 0) | self._holds[entries.second])
         own = Entries(row, np.where(first < 0, second, first), np.where(first < 0, -1, second), entries.value)
         return replace(rule.on_rows(rows, own.take(possible)), limit=rule.limit[rows] - by_others)

@@ -20,9 +20,11 @@ from cropdsl.solvers.quick import FEW_PRODUCTS
 from cropdsl.solvers.repair import nearest_feasible
 from cropdsl.solvers.run import Found, Run
 
-_SMALL, _SECONDS_FOR_A_SMALL_MODEL = 20_000, 10
+_SMALL = 20_000
+_SECONDS_FOR_A_SMALL_MODEL = 10
 # HiGHS cannot be stopped while it reads and presolves, which takes about a second for this many variables and bans.
-_SIZE_FOR_A_SECOND, _LARGEST_FOR_HIGHS = 15_000, 600_000
+_SIZE_FOR_A_SECOND = 15_000
+_LARGEST_FOR_HIGHS = 600_000
 
 
 def solve(model: Model, run: Run) -> Found:
@@ -50,7 +52,8 @@ def _search(problem: Problem, run: Run) -> Found:
     try:
         more, proof = search(problem, replace(share, start=found.planted))
     except UnsupportedError:
-        found, proof = _then(found, "local search", _with_shared_slots(problem, run), model), None
+        found = _then(found, "local search", _with_shared_slots(problem, run), model)
+        proof = None
     else:
         found = _then(found, "structured", more, model)
     if run.over or _is_proven(found, model, run):

@@ -18,7 +18,9 @@ from cropdsl.solvers.run import Progress, Run
 T = TypeVar("T")
 Hard = Rule | Requirement | PlantRule
 
-_SECONDS, _SECONDS_FOR_A_TEST, _FEWEST_SECONDS = 30, 10, 2
+_SECONDS = 30
+_SECONDS_FOR_A_TEST = 10
+_FEWEST_SECONDS = 2
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,8 @@ def _needed(
         return []
     if len(items) <= 1:
         return items
-    first, second = items[: len(items) // 2], items[len(items) // 2 :]
+    first = items[: len(items) // 2]
+    second = items[len(items) // 2 :]
     second = _needed(second, conflicting, (*kept, *first), True)
     return _needed(first, conflicting, (*kept, *second), bool(second)) + second
 
@@ -76,7 +79,9 @@ class _Search:
     """A test that is not decided counts as no conflict, so whatever is reported is sure to be one."""
 
     def __init__(self, model: Model, run: Run) -> None:
-        self.model, self.run, self.decided = model, run, True
+        self.model = model
+        self.run = run
+        self.decided = True
 
     def conflicting(self, rules: list[Hard]) -> bool:
         model = replace(
@@ -99,7 +104,8 @@ class _Search:
 
     def narrowed(self, rules: list[Hard], position: int) -> Hard:
         """The rule on as few rows, or farms and periods, as keep the conflict."""
-        rule, (farms, periods, _) = rules[position], self.model.shape
+        rule = rules[position]
+        farms, periods, _ = self.model.shape
 
         def fewest(count: int, only: Callable[[Array], T]) -> T:
             def conflicting(members: list[int]) -> bool:

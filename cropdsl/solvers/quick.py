@@ -29,5 +29,6 @@ def solve_quickly(model: Model, run: Run) -> Found:
                 proof.compare_sequences(47)
             if proof.done:
                 return Found(proof.planted)
-            problem, run = presolve(proof.promising()), replace(run, start=proof.planted)
+            problem = presolve(proof.promising())
+            run = replace(run, start=proof.planted)
     return Found(solve_problem(problem, run, QUICKLY).planted)

@@ -109,7 +109,8 @@ class Rounds:
         """A cluster's new plan is taken only if it is better. The clusters need not cover all farms."""
         if not clusters:
             return
-        label, done = labels(clusters, len(state.model.farms)), itertools.count(1)
+        label = labels(clusters, len(state.model.farms))
+        done = itertools.count(1)
         shared_rows = bool(crossing_rules(state.model, label))
         objective = evaluate(state.model, state.planted).objective
         for batch in _batches(state.model, label, len(clusters), shared_rows):

@@ -103,7 +103,8 @@ def solve_until(
     progress: Callable[[Progress], None] | None = None,
     **options: Any,
 ) -> Result:
-    began, label = time.monotonic(), solver if isinstance(solver, str) else type(solver).__name__
+    began = time.monotonic()
+    label = solver if isinstance(solver, str) else type(solver).__name__
     for name, value in (("time limit", time_limit or 0), ("gap", gap), ("seed", seed)):
         if not (isinstance(value, numbers.Integral if name == "seed" else numbers.Real) and float(value) >= 0):
             raise InputError(f"the {name} must be a {'whole ' * (name == 'seed')}number of at least 0, not {value}")
@@ -132,7 +133,8 @@ def solve_until(
         from cropdsl.solvers.conflict import explain
 
         conflict = explain(model, error, run)
-        seconds, details = time.monotonic() - began, {"conflict": conflict.details}
+        seconds = time.monotonic() - began
+        details = {"conflict": conflict.details}
         return Result("infeasible", label, seconds, details=details, diagnostics=conflict.diagnostics)
     found.planted = best_plan(model, [found.planted, planted])
     return _scored(model, found.solver or label, found, run, began)
@@ -140,7 +142,8 @@ def solve_until(
 
 def _scored(model: Model, solver: str, found: Found, run: Run, began: float) -> Result:
     stopped = "interrupted" if run.interruption.requested else "time limit" if run.over else found.stopped
-    notes, bound = list(found.diagnostics), found.bound
+    notes = list(found.diagnostics)
+    bound = found.bound
     score = None if found.planted is None else evaluate(model, found.planted)
     if found.planted is None or score is None or not score.feasible:
         notes.insert(0, _why_no_plan(model, [v.rule for v in score.violations if v.hard] if score else [], stopped))

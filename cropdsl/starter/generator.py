@@ -23,7 +23,8 @@ def benchmark_files(
     names = [f"C{k + 1}" for k in range(crops)]
 
     def synergy() -> str:
-        harmful, size = following() < frustration, following()
+        harmful = following() < frustration
+        size = following()
         return f"{-0.3 - 0.5 * size if harmful else 0.5 + 0.5 * size:.3f}"
 
     tables = {

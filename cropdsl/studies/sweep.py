@@ -16,7 +16,8 @@ from cropdsl.solvers.solve import Result, solve_until, stopping_on_interrupt
 from cropdsl.solvers.waiting import ServiceError
 
 Value = float | str
-_MOST_SETTINGS, _LOADED_AT_ONCE = 10_000, 32
+_MOST_SETTINGS = 10_000
+_LOADED_AT_ONCE = 32
 
 
 def values_in(text: str) -> list[Value]:
@@ -53,7 +54,9 @@ def sweep(
     if (count := math.prod(map(len, varied.values()))) > _MOST_SETTINGS:
         raise InputError(f"this makes {count:,} settings; the most is {_MOST_SETTINGS:,}")
     settings = [dict(zip(varied, values)) for values in itertools.product(*varied.values())]
-    waiting, results, run = [{}, *settings], list[Result](), Run()
+    waiting = [{}, *settings]
+    results = list[Result]()
+    run = Run()
     with stopping_on_interrupt(run.interruption), open_workers(run, workers, scheduler) as pool:
         for start in range(0, len(waiting), _LOADED_AT_ONCE):
             models = [load(setting) for setting in waiting[start : start + _LOADED_AT_ONCE] if not run.over]

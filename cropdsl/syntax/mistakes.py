@@ -67,8 +67,10 @@ def explain(error: UnexpectedInput, text: str, document: Document, spellings: di
     expected = _expectation(names, words)
 
     if at_end or (starts_line and found in STATEMENTS):
-        position, found = max(0, len(before) - 1), " "
-        message, hint = f"this statement stops early: expected {expected}", form
+        position = max(0, len(before) - 1)
+        found = " "
+        message = f"this statement stops early: expected {expected}"
+        hint = form
     elif may_end and starts_line and found[:1].isalpha():
         message = f"{quoted(found)} does not start a statement"
         hint = _suggestion(found, words) or f"a statement starts with one of: {', '.join(STATEMENTS)}"

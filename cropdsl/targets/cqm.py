@@ -24,19 +24,23 @@ class CompiledCqm(Compiled):
     def __init__(self, problem: Problem) -> None:
         mip = lower_mip(problem, "quadratic", soft_rows=True)
         super().__init__(mip.variables)
-        names, pairs = mip.variables.names, mip.products.tocoo()
+        names = mip.variables.names
+        pairs = mip.products.tocoo()
         couplings = (pairs.row, pairs.col, -pairs.data)
         objective = dimod.BQM.from_numpy_vectors(-mip.objective, couplings, -mip.constant, dimod.BINARY)
         set_labels(objective, names)
         self.cqm: Any = dimod.CQM()
         self.cqm.set_objective(objective)
 
-        matrix, products = mip.matrix, mip.row_products
+        matrix = mip.matrix
+        products = mip.row_products
         first_product = offsets(products.row, len(mip.limit))
         for row, (label, weight) in enumerate(zip(mip.row_names, mip.weight.tolist())):
-            own, more = slice(*matrix.indptr[row : row + 2]), slice(*first_product[row : row + 2])
+            own = slice(*matrix.indptr[row : row + 2])
+            more = slice(*first_product[row : row + 2])
             variables = [names[k] for k in matrix.indices[own].tolist()]
-            one_crop, soft = row < mip.one_crop_rows, weight < float("inf")
+            one_crop = row < mip.one_crop_rows
+            soft = weight < float("inf")
             if one_crop and problem.model.plant.exactly_one and len(variables) > 1:
                 self.cqm.add_discrete(variables, label=label, check_overlaps=False)
                 continue

@@ -16,7 +16,8 @@ from cropdsl.lower.mip.program import Mip
 from cropdsl.lower.mip.scaling import small_objective_warnings
 from cropdsl.targets.compiled import Compiled
 
-_NO_LICENCE, _TOO_LARGE = 10009, 10010
+_NO_LICENCE = 10009
+_TOO_LARGE = 10010
 
 
 @contextmanager
@@ -51,7 +52,8 @@ class CompiledGurobi(Compiled):
             self.model.update()
 
     def _add_rows(self, mip: Mip, gurobipy: Any) -> None:
-        products, names = mip.row_products, np.array(mip.row_names, object)
+        products = mip.row_products
+        names = np.array(mip.row_names, object)
         start = offsets(products.row, len(names))
         linear = np.diff(start) == 0
         if linear.any():
@@ -59,7 +61,8 @@ class CompiledGurobi(Compiled):
             self.model.addMConstr(matrix, self._x, mip.sense[linear], mip.limit[linear], names[linear].tolist())
         x = np.array(self._x.tolist() if len(products.row) else [], object)
         for row in np.flatnonzero(~linear):
-            own, more = slice(*mip.matrix.indptr[row : row + 2]), slice(*start[row : row + 2])
+            own = slice(*mip.matrix.indptr[row : row + 2])
+            more = slice(*start[row : row + 2])
             side = gurobipy.QuadExpr()
             side.addTerms(mip.matrix.data[own].tolist(), x[mip.matrix.indices[own]].tolist())
             side.addTerms(

@@ -30,7 +30,8 @@ def write_lp(mip: Mip, file: BinaryIO, minimize: bool = False) -> None:
     write_columns(file, has_constant, lambda _: [*_coefficients(np.array([mip.constant])), b" Constant"])
     if mip.products.nnz:
         file.write(b"\n  + [")
-        pairs, factors = mip.products.tocoo(), names + b" *"
+        pairs = mip.products.tocoo()
+        factors = names + b" *"
         write_columns(
             file, pairs.nnz, lambda k: [*_coefficients(2 * pairs.data[k]), factors[pairs.row[k]], names[pairs.col[k]]]
         )
@@ -56,15 +57,17 @@ def _coefficients(values: Array) -> list[Piece]:
 
 
 def _write_rows(mip: Mip, file: BinaryIO, names: Array) -> None:
-    matrix, products, rows = mip.matrix, mip.row_products, len(mip.limit)
-    linear, quadratic = np.diff(matrix.indptr), np.diff(offsets(products.row, rows))
+    matrix = mip.matrix
+    products = mip.row_products
+    rows = len(mip.limit)
+    linear = np.diff(matrix.indptr)
+    quadratic = np.diff(offsets(products.row, rows))
     row = joined([np.repeat(np.arange(rows), linear), products.row])
     order = np.argsort(row, kind="stable")
-    row, value = row[order], joined([matrix.data, products.value], float)[order]
-    first, second = (
-        joined([matrix.indices, products.first])[order],
-        joined([np.full(matrix.nnz, -1), products.second])[order],
-    )
+    row = row[order]
+    value = joined([matrix.data, products.value], float)[order]
+    first = joined([matrix.indices, products.first])[order]
+    second = joined([np.full(matrix.nnz, -1), products.second])[order]
     place = ranks(linear + quadratic)
     per_line = max(1, _LINE_WIDTH // (max(map(len, names)) * (2 if len(products.row) else 1) + 12))
 
@@ -76,7 +79,8 @@ def _write_rows(mip: Mip, file: BinaryIO, names: Array) -> None:
     factors = np.append(b" *" + names, np.array([b""], object)) if len(products.row) else None
 
     def columns(k: slice) -> list[Piece]:
-        own, opens = row[k], place[k] == linear[row[k]]
+        own = row[k]
+        opens = place[k] == linear[row[k]]
         before = np.where(place[k] == 0, labels[own], b"")
         before[opens] += np.where(place[k][opens] == 0, b" [", b" + [").astype(object)
         sign = _SIGNS[(value[k] < 0) + 2 * ((place[k] % per_line == 0) & (place[k] > 0))]

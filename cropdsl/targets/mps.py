@@ -17,7 +17,8 @@ def write_mps(mip: Mip, file: BinaryIO, minimize: bool = False) -> None:
     """With `minimize`, the file minimises minus the objective and has no OBJSENSE, as CBC and GLPK need it."""
     if minimize:
         mip = mip.times(-1)
-    names, rows = encoded(mip.variables.names, "    ", " "), encoded(["objective", *mip.row_names], "", " ")
+    names = encoded(mip.variables.names, "    ", " ")
+    rows = encoded(["objective", *mip.row_names], "", " ")
     title = spell([mip.problem.model.title or "cropdsl"])[0]
     # Without the word FREE, CBC takes some lines for the fixed format.
     header = f"NAME {title} FREE" if minimize else f"NAME {title}\nOBJSENSE\n    MAX"
@@ -31,8 +32,10 @@ def write_mps(mip: Mip, file: BinaryIO, minimize: bool = False) -> None:
     file.write(b"COLUMNS\n")
     matrix = sparse.coo_array(mip.matrix)
     # Every column gets its objective entry, even at 0, so that each is declared.
-    column, row = joined([np.arange(len(names)), matrix.col]), joined([np.zeros(len(names), int), matrix.row + 1])
-    value, order = joined([mip.objective, matrix.data], float), np.argsort(column, kind="stable")
+    column = joined([np.arange(len(names)), matrix.col])
+    row = joined([np.zeros(len(names), int), matrix.row + 1])
+    value = joined([mip.objective, matrix.data], float)
+    order = np.argsort(column, kind="stable")
     for binary in (True, False):
         if len(own := order[mip.binary[column[order]] == binary]):
             file.write(b"    MARKER 'MARKER' 'INTORG'\n" * binary)

@@ -30,7 +30,8 @@ def write_columns(file: BinaryIO, count: int, columns: Callable[[slice], Sequenc
     """Write `count` records, each made of one piece from every column."""
     for start in range(0, count, _SLICE):
         part = slice(start, min(start + _SLICE, count))
-        pieces, length = columns(part), part.stop - start
+        pieces = columns(part)
+        length = part.stop - start
         text: list[bytes] = [b""] * (length * len(pieces))
         for position, piece in enumerate(pieces):
             if isinstance(piece, np.ndarray):

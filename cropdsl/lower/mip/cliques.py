@@ -14,13 +14,16 @@ from cropdsl.passes.problem import Problem
 
 
 def add_cliques(builder: MipBuilder, transports: Array) -> None:
-    problem, crops = builder.problem, len(builder.problem.model.crops)
+    problem = builder.problem
+    crops = len(builder.problem.model.crops)
     clique, planting, rule = _cover(problem)
     if not len(rule):
         return
     # A transport already rules out the pairs within its two slots.
-    slot, start = planting // crops, offsets(clique, len(rule))
-    low, high = np.minimum.reduceat(planting, start[:-1]), np.maximum.reduceat(planting, start[:-1])
+    slot = planting // crops
+    start = offsets(clique, len(rule))
+    low = np.minimum.reduceat(planting, start[:-1])
+    high = np.maximum.reduceat(planting, start[:-1])
     between = np.logical_or.reduceat((slot != low[clique] // crops) & (slot != high[clique] // crops), start[:-1])
     needed = between | (locate(transports, slot_pair_keys(problem, low, high)) < 0)
     for number, ban in enumerate(problem.model.bans):
@@ -43,7 +46,9 @@ def _cover(problem: Problem) -> tuple[Array, Array, Array]:
     links, start = np.unique(keys[order], return_index=True)
     conflicts = dict(zip(links.tolist(), np.split(order, start[1:])))
     known: dict[bytes, tuple[Array, Array, Array]] = {}
-    sizes, plantings, rules = [], [], []
+    sizes = []
+    plantings = []
+    rules = []
     for link, own in conflicts.items():
         farm, other = divmod(link, farms)
         inside = [conflicts.get(f * (farms + 1), own[:0]) for f in (farm, other) if farm != other]
@@ -73,15 +78,22 @@ def _greedy(edges: Array, to_cover: int, slot_width: int) -> tuple[Array, Array,
 
     adjacent = neighbors(ends[0], ends[1], nodes[:, None] // slot_width == nodes // slot_width)
     uncovered = neighbors(ends[0, :to_cover], ends[1, :to_cover], np.zeros((len(nodes),) * 2, bool))
-    sizes, members, seeds = [], [], []
+    sizes = []
+    members = []
+    seeds = []
     for u in range(len(nodes)):
         while uncovered[u]:
-            clique, mask, candidates, useful = [u], 1 << u, adjacent[u], uncovered[u]
+            clique = [u]
+            mask = 1 << u
+            candidates = adjacent[u]
+            useful = uncovered[u]
             while candidates:
                 choices = candidates & uncovered[u] or candidates & useful or candidates
                 v = (choices & -choices).bit_length() - 1
                 clique.append(v)
-                mask, candidates, useful = mask | 1 << v, candidates & adjacent[v], useful | uncovered[v]
+                mask = mask | 1 << v
+                candidates = candidates & adjacent[v]
+                useful = useful | uncovered[v]
             for v in clique:
                 uncovered[v] &= ~mask
             sizes.append(len(clique))

@@ -11,11 +11,14 @@ from cropdsl.lower.mip.program import MipBuilder, Part
 
 def add_distinct(builder: MipBuilder, products: Products | None) -> tuple[Array, Array]:
     """The sorted atoms and their variables. Without linear `products` this is the textbook form, with binaries."""
-    problem, model, first = builder.problem, builder.problem.model, builder.problem.rows.entries.first
+    problem = builder.problem
+    model = builder.problem.model
+    first = builder.problem.rows.entries.first
     used = problem.values != 0
     used[first] = True
     atoms = np.flatnonzero(used[model.size :]) + model.size
-    gain, naming = problem.values[atoms], builder.variables.naming
+    gain = problem.values[atoms]
+    naming = builder.variables.naming
     z = builder.add_variables(
         gain, lambda: naming.distinct(atoms, "z"), lambda holds, _: holds[atoms], binary=not products
     )
@@ -37,11 +40,14 @@ def add_distinct(builder: MipBuilder, products: Products | None) -> tuple[Array,
 
 def _repeats(builder: MipBuilder, products: Products, atoms: Array) -> Part:
     """Plantings less repeats in the next period count the runs, and there is a run if there is a planting."""
-    model, (_, periods, crops) = builder.problem.model, builder.problem.model.shape
+    model = builder.problem.model
+    _, periods, crops = builder.problem.model.shape
     first, second = np.divmod(products.keys, model.size)
     slot = first // crops
     next_period = (second // crops == slot + 1) & ((slot + 1) % periods > 0) & model.plant.exclusive
-    farm, crop, other = slot[next_period] // periods, first[next_period] % crops, second[next_period] % crops
+    farm = slot[next_period] // periods
+    crop = first[next_period] % crops
+    other = second[next_period] % crops
     same_crop = np.where(crop == other, model.size + farm * crops + crop, -1)
     family = model.family_of[crop]
     in_family = (family == model.family_of[other]) & (family >= 0)

@@ -25,7 +25,8 @@ def lower_mip(problem: Problem, formulation: Formulation = "linear", soft_rows: 
     if formulation not in ("linear", "quadratic"):
         hint = did_you_mean(str(formulation), ("linear", "quadratic"))
         raise InputError(f"there is no formulation {quoted(formulation)}", hint=hint)
-    linear, builder = formulation == "linear", MipBuilder(problem)
+    linear = formulation == "linear"
+    builder = MipBuilder(problem)
     problem.model.limits.reserve(problem.pair_count(), 250 if linear else 60, f"the {formulation} form of this model")
     constant, quadratic = _add_plant_rule(builder, linear, soft_rows)
     one_crop_rows = builder.row_count if problem.model.plant.exclusive or soft_rows else 0
@@ -43,11 +44,14 @@ def lower_mip(problem: Problem, formulation: Formulation = "linear", soft_rows: 
 
 def _add_plant_rule(builder: MipBuilder, linear: bool, soft_rows: bool) -> tuple[float, list[Pairs]]:
     """Returns what the rule adds to the objective: a constant and products."""
-    problem, plant, naming = builder.problem, builder.problem.model.plant, builder.variables.naming
+    problem = builder.problem
+    plant = builder.problem.model.plant
+    naming = builder.variables.naming
     count = problem.allowed.sum(2).ravel()
     slots = np.flatnonzero(count > plant.allow_empty)
     row = locate(slots, problem.plantings // len(problem.model.crops))
-    y, row = np.flatnonzero(row >= 0), row[row >= 0]
+    y = np.flatnonzero(row >= 0)
+    row = row[row >= 0]
     name = functools.partial(naming.slots, slots, "plant")
     if plant.soft is None:
         builder.add_rows(len(slots), name, [(row, y, 1)], "<" if plant.allow_empty else "=", 1)
@@ -125,7 +129,8 @@ def _add_requirements(
 
 def _add_misses(builder: MipBuilder, rows: Rows, side: int, sign: int) -> Array:
     """A variable for how far each soft row is over its limit, or with `side` -1 under it."""
-    model, naming = builder.problem.model, builder.variables.naming
+    model = builder.problem.model
+    naming = builder.variables.naming
     return builder.add_variables(
         -rows.weight,
         lambda: naming.rows(model.requirements[rows.rule[0]], rows.source, "over" if side * sign > 0 else "under"),

@@ -22,8 +22,10 @@ class Products:
 
 def pressures(problem: Problem, keys: Array, gain: Array, entry_keys: Array) -> tuple[Array, Array]:
     """Which variables a solver would like too high, and which too low: only that side needs rows."""
-    rows, entries = problem.rows, problem.rows.entries
-    up, down = gain > 0, gain < 0
+    rows = problem.rows
+    entries = problem.rows.entries
+    up = gain > 0
+    down = gain < 0
     position = locate(keys, entry_keys)
     up[position[(position >= 0) & ((entries.value < 0) | rows.equal[entries.row])]] = True
     down[position[(position >= 0) & ((entries.value > 0) | rows.equal[entries.row])]] = True
@@ -35,7 +37,9 @@ def slot_pair_keys(problem: Problem, first: Array, second: Array) -> Array:
 
 
 def linearise(builder: MipBuilder) -> Products:
-    problem, entries, size = builder.problem, builder.problem.rows.entries, builder.problem.model.size
+    problem = builder.problem
+    entries = builder.problem.rows.entries
+    size = builder.problem.model.size
     pairs = list(problem.pairs())
     term_keys = joined(problem.pair_keys(first, second) for first, second, _ in pairs)
     entry_keys = np.where(entries.second >= 0, problem.pair_keys(entries.first, entries.second), -1)
@@ -55,7 +59,8 @@ def linearise(builder: MipBuilder) -> Products:
     _transport_rows(builder, transports, transport[dense], first[dense], second[dense], variable[dense])
     _caps(builder, first[up & ~dense], second[up & ~dense], variable[up & ~dense])
     floor = np.flatnonzero(down & ~dense)
-    row, y = np.arange(len(floor)), problem.variable
+    row = np.arange(len(floor))
+    y = problem.variable
     builder.add_rows(
         len(row), "both", [(row, y[first[floor]], 1), (row, y[second[floor]], 1), (row, variable[floor], -1)], "<", 1
     )
@@ -81,9 +86,11 @@ def _dense_slot_pairs(problem: Problem, keys: Array) -> Array:
 def _all_pairs(problem: Problem, slot_pairs: Array) -> Array:
     """The keys of all pairs of plantings that these slot pairs can hold."""
     crops = len(problem.model.crops)
-    options, (slot, other) = problem.allowed.reshape(-1, crops), np.divmod(slot_pairs, problem.model.size)
+    options = problem.allowed.reshape(-1, crops)
+    slot, other = np.divmod(slot_pairs, problem.model.size)
     pair, crop, other_crop = np.nonzero(options[slot][:, :, None] & options[other][:, None, :])
-    first, second = slot[pair] * crops + crop, other[pair] * crops + other_crop
+    first = slot[pair] * crops + crop
+    second = other[pair] * crops + other_crop
     return np.asarray(problem.pair_keys(first, second)[~problem.in_conflict(first, second)])
 
 
@@ -91,8 +98,10 @@ def _transport_rows(
     builder: MipBuilder, transports: Array, transport: Array, first: Array, second: Array, variable: Array
 ) -> None:
     """The products of two slots add up to each planting on either side. A forbidden pair has no variable."""
-    problem, crops = builder.problem, len(builder.problem.model.crops)
-    options, full = problem.allowed.reshape(-1, crops), problem.model.plant.exactly_one
+    problem = builder.problem
+    crops = len(builder.problem.model.crops)
+    options = problem.allowed.reshape(-1, crops)
+    full = problem.model.plant.exactly_one
     sides = []
     for slot, planting in zip(np.divmod(transports, problem.model.size), (first, second)):
         pair, crop = np.nonzero(options[slot])
@@ -107,7 +116,8 @@ def _transport_rows(
 
 def _caps(builder: MipBuilder, first: Array, second: Array, variable: Array) -> None:
     """A planting caps its products; those with one other slot share the cap, as that slot takes one crop."""
-    problem, size = builder.problem, builder.problem.model.size
+    problem = builder.problem
+    size = builder.problem.model.size
     for planting, other in ((first, second), (second, first)):
         group = other // len(problem.model.crops) if problem.model.plant.exclusive else other
         caps, row = np.unique(planting * size + group, return_inverse=True)

@@ -59,7 +59,8 @@ class Mip:
 
 class MipBuilder:
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.variables = problem, Variables(problem)
+        self.problem = problem
+        self.variables = Variables(problem)
         self.row_count = 0
         count = self.variables.count
         self._columns = [(problem.values[problem.plantings], np.ones(count), np.ones(count, bool))]
@@ -107,7 +108,8 @@ class MipBuilder:
             joined((r[k] for r in self._rows), t) for k, t in enumerate(("U1", "f8", "f8", "?"))
         )
         ordered = [(np.minimum(first, second), np.maximum(first, second), value) for first, second, value in products]
-        quadratic, matrix = _matrix(ordered, count, count), _matrix(self._parts, self.row_count, count)
+        quadratic = _matrix(ordered, count, count)
+        matrix = _matrix(self._parts, self.row_count, count)
         rows = (matrix, row_products, sense, limit, weight, is_coarse, one_crop_rows, tuple(self._row_namers))
         return Mip(self.variables, constant, objective, quadratic, upper, binary, *rows)
 

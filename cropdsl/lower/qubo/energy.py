@@ -61,7 +61,10 @@ class Energy:
     def add_parabola(self, sums: Sums, square: Array, slope: Array) -> None:
         """Add square·q² + slope·q for each row."""
         order = np.argsort(sums.row, kind="stable")
-        row, variable, value, constant = sums.row[order], sums.variable[order], sums.value[order], sums.constant
+        row = sums.row[order]
+        variable = sums.variable[order]
+        value = sums.value[order]
+        constant = sums.constant
         count = np.bincount(row, minlength=len(constant))
         self.make_room(float(count @ (count - 1.0)) / 2)
         self.offset += float(square @ constant**2 + slope @ constant)
@@ -90,8 +93,10 @@ def bits_for(most: Array) -> Array:
 def counter(variables: Variables, most: Array, wanted: Callable[[Array], Array], name: BitNamer) -> Pairs:
     """Bits that count from 0 to `most` in each row, as (row, variable, size). A plan sets them to `wanted`."""
     bits = bits_for(most)
-    row, place = np.repeat(np.arange(len(most)), bits), ranks(bits)
-    half, is_last = 2.0 ** (bits[row] - 1), place == bits[row] - 1
+    row = np.repeat(np.arange(len(most)), bits)
+    place = ranks(bits)
+    half = 2.0 ** (bits[row] - 1)
+    is_last = place == bits[row] - 1
     last_size = most[row] - half + 1
 
     def encode(_: Array, values: Array) -> Array:

@@ -25,19 +25,26 @@ class Gains:
 
 
 def planting_gains(problem: Problem, rows: Rows, exclusive: bool) -> Gains:
-    model, (_, periods, crops) = problem.model, problem.model.shape
-    high, low = problem.values.copy(), problem.values.copy()
+    model = problem.model
+    _, periods, crops = problem.model.shape
+    high = problem.values.copy()
+    low = problem.values.copy()
     # A distinct atom may hold already, and then the planting adds nothing by it.
-    high[model.size :], low[model.size :] = np.maximum(high[model.size :], 0), np.minimum(low[model.size :], 0)
+    high[model.size :] = np.maximum(high[model.size :], 0)
+    low[model.size :] = np.minimum(low[model.size :], 0)
     soft = rows.keep(~rows.hard)
-    entries, pair = soft.entries, soft.entries.second >= 0
+    entries = soft.entries
+    pair = soft.entries.second >= 0
     cost = soft.weight[entries.row] * entries.value
-    atom, cost = joined([entries.first, entries.second[pair]]), joined([cost, cost[pair]], float)
+    atom = joined([entries.first, entries.second[pair]])
+    cost = joined([cost, cost[pair]], float)
     high += totals(atom, np.maximum(-cost, 0), model.atom_count)
     low -= totals(atom, np.maximum(cost, 0), model.atom_count)
 
-    alone, worst = on_plantings(model, high).ravel(), on_plantings(model, low).ravel()
-    best, doubled = alone.copy(), np.zeros(model.size)
+    alone = on_plantings(model, high).ravel()
+    worst = on_plantings(model, low).ravel()
+    best = alone.copy()
+    doubled = np.zeros(model.size)
     for block in problem.blocks:
         values = np.broadcast_to(block.values, (*block.values.shape[:2], crops, crops))
         for slot, facing in zip(block.slots(periods), (values, values.swapaxes(2, 3))):

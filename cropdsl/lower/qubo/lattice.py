@@ -47,8 +47,10 @@ def on_lattice(problem: Problem, resolution: float | None, imprecise: Array | No
     is_range = ~rows.hard | ((step > 0) & (step <= 2 * rows.tolerance))
     step = np.concatenate([step, step[is_range & rows.equal]])
     rows = rows.split(is_range)
-    entries, count = rows.entries, len(rows)
-    row, value = entries.row, entries.value
+    entries = rows.entries
+    count = len(rows)
+    row = entries.row
+    value = entries.value
     margin = rows.tolerance
     reach = activity_range(problem.model, problem.allowed, entries, count)
 

@@ -110,7 +110,10 @@ class _Lowering:
     def __init__(
         self, problem: Problem, lattice: Lattice, bounds: Bounds, overrides: dict[str, float], guard: PrecisionGuard
     ) -> None:
-        self.problem, self.lattice, self.bounds, self.overrides = problem, lattice, bounds, overrides
+        self.problem = problem
+        self.lattice = lattice
+        self.bounds = bounds
+        self.overrides = overrides
         self.guard = guard
         self.variables = Variables(problem)
         self.objective = Energy(problem.model.limits, "this model", offset=-problem.constant)
@@ -119,7 +122,9 @@ class _Lowering:
         self.warnings = [*soft_plant_warnings(problem), *lattice.warnings]
 
     def lower(self) -> Qubo:
-        problem, model, y = self.problem, self.problem.model, self.problem.variable
+        problem = self.problem
+        model = self.problem.model
+        y = self.problem.variable
         count = problem.allowed.sum(2)
         self.objective.make_room(problem.pair_count() + float((count * (count - 1.0)).sum()) / 2)
         self._plant_rule()
@@ -131,7 +136,8 @@ class _Lowering:
                 energy.add_quadratic(y[first[own]], y[second[own]], weight)
         for number, requirement in enumerate(model.requirements):
             if (own := self.lattice.rows.rule == number).any():
-                energy, weight = self.objective, self.lattice.rows.weight.copy()
+                energy = self.objective
+                weight = self.lattice.rows.weight.copy()
                 if requirement.weight is None:
                     energy, weight[own] = self._penalty(requirement.name, requirement.span, self.bounds.rows[own])
                 name = self.variables.naming.rule(requirement.name)
@@ -161,11 +167,14 @@ class _Lowering:
         return self.penalties[name], weight
 
     def _terms(self) -> None:
-        problem, size, naming = self.problem, self.problem.model.size, self.variables.naming
+        problem = self.problem
+        size = self.problem.model.size
+        naming = self.variables.naming
         self.objective.add_linear(np.arange(len(problem.plantings)), -problem.values[problem.plantings])
         for first, second, value in problem.pairs():
             if len(problem.plantings) < size:
-                first, second = problem.variable[first], problem.variable[second]
+                first = problem.variable[first]
+                second = problem.variable[second]
             self.objective.add_quadratic(
                 first, second, np.negative(value, out=value if value.flags.writeable else None)
             )
@@ -177,11 +186,14 @@ class _Lowering:
 
     def _plant_rule(self) -> None:
         """weight·(n - 1)², or weight·n(n - 1)/2 where land may stay empty."""
-        problem, plant, crops = self.problem, self.problem.model.plant, len(self.problem.model.crops)
+        problem = self.problem
+        plant = self.problem.model.plant
+        crops = len(self.problem.model.crops)
         if plant.soft is None:
             energy, weight = self._penalty(PLANT, plant.span, self.bounds.slots)
         else:
-            energy, weight = self.objective, np.full(len(self.bounds.slots), plant.soft)
+            energy = self.objective
+            weight = np.full(len(self.bounds.slots), plant.soft)
         if not weight.any():
             return
         if not plant.allow_empty:
@@ -193,5 +205,7 @@ class _Lowering:
         value = np.repeat(weight if plant.allow_empty else 2 * weight, crops * (crops - 1) // 2)
         if len(problem.plantings) < problem.model.size:
             keep = problem.allowed.ravel()[first] & problem.allowed.ravel()[second]
-            first, second, value = problem.variable[first[keep]], problem.variable[second[keep]], value[keep]
+            first = problem.variable[first[keep]]
+            second = problem.variable[second[keep]]
+            value = value[keep]
         energy.add_quadratic(first, second, value)

@@ -16,7 +16,8 @@ from cropdsl.lower.variables import Variables
 def add_grown(variables: Variables, energy: Energy, atoms: Array, gain: Array, name: BitNamer) -> None:
     """Add -gain for each distinct atom that holds, reduced exactly to degree two."""
     problem = variables.problem
-    bonus, cost = np.flatnonzero(gain > 0), np.flatnonzero(gain < 0)
+    bonus = np.flatnonzero(gain > 0)
+    cost = np.flatnonzero(gain < 0)
     # A bonus is paid at once, and taken back by the penalty of "at least one planting".
     energy.offset -= float(gain[bonus].sum())
     position, y, most = _members(variables, atoms[bonus])
@@ -70,7 +71,8 @@ class RuleEncoder:
 
         exclusive = lattice.exclusive[entries.row]
         self._exclusive(entries.take(exclusive), variable[exclusive])
-        counted, units = self.own & lattice.counted, lattice.units[indirect]
+        counted = self.own & lattice.counted
+        units = lattice.units[indirect]
         for rows, encode in (
             (counted & lattice.rows.equal, self._equal),
             (counted & ~lattice.rows.equal, self._at_most),
@@ -87,11 +89,15 @@ class RuleEncoder:
 
     def _direct(self, mask: Array) -> None:
         """Rows that are never under their limit cost in proportion to their activity, and need no other variable."""
-        problem, rows, weight = self.variables.problem, self.lattice.rows.keep(mask), self.weight[mask]
-        entries, soft = rows.entries, ~rows.hard
+        problem = self.variables.problem
+        rows = self.lattice.rows.keep(mask)
+        weight = self.weight[mask]
+        entries = rows.entries
+        soft = ~rows.hard
         value = np.where(soft[entries.row], entries.value, np.sign(entries.value)) * weight[entries.row]
         self.energy.offset -= float(weight[soft] @ rows.limit[soft] + np.minimum(value, 0)[~soft[entries.row]].sum())
-        pair, grown = entries.second >= 0, entries.first >= problem.model.size
+        pair = entries.second >= 0
+        grown = entries.first >= problem.model.size
         y = problem.variable
         self.energy.add_linear(y[entries.first[~pair & ~grown]], value[~pair & ~grown])
         self.energy.add_quadratic(y[entries.first[pair]], y[entries.second[pair]], value[pair])
@@ -100,13 +106,17 @@ class RuleEncoder:
 
     def _stand_ins(self, entries: Entries) -> Array:
         """A variable for each entry. Products and distinct atoms get their own, with a penalty for being wrong."""
-        variables, energy, problem = self.variables, self.energy, self.variables.problem
-        size, hard = problem.model.size, self.lattice.rows.hard[entries.row]
+        variables = self.variables
+        energy = self.energy
+        problem = self.variables.problem
+        size = problem.model.size
+        hard = self.lattice.rows.hard[entries.row]
         variable = problem.variable[np.minimum(entries.first, size - 1)]
 
         def introduce(mask: Array, kind: str) -> tuple[Array, Array, Array, Array]:
             keys, position = np.unique(entries.first[mask] * (size + 1) + entries.second[mask] + 1, return_inverse=True)
-            first, second = keys // (size + 1), keys % (size + 1) - 1
+            first = keys // (size + 1)
+            second = keys % (size + 1) - 1
             stake = self.weight[entries.row[mask]]
             # A wrong value must cost as much as the breach that it hides, or as all the soft cost that it saves.
             weight = maxima(position, stake * hard[mask], len(keys))
@@ -121,7 +131,8 @@ class RuleEncoder:
             return first, second, added, weight
 
         first, second, both, weight = introduce(entries.second >= 0, "both")
-        one, other = problem.variable[first], problem.variable[second]
+        one = problem.variable[first]
+        other = problem.variable[second]
         energy.add_linear(both, 3 * weight)
         for pair, factor in (((one, other), 1), ((one, both), -2), ((other, both), -2)):
             energy.add_quadratic(*pair, factor * weight)
@@ -154,14 +165,16 @@ class RuleEncoder:
         self.energy.add_parabola(sums, self.weight[rows], np.zeros(rows.sum()))
 
     def _at_most(self, rows: Array, sums: Sums) -> None:
-        lattice, weight = self.lattice, self.weight[rows]
+        lattice = self.lattice
+        weight = self.weight[rows]
         room = np.maximum(sums.constant - lattice.low[rows], 0)
         if not lattice.rows.hard[rows].all():
             # Excess bits buy the row more room at the soft cost; the first step is cheaper if the limit lies within it.
             step = lattice.step[rows]
             weight = weight * step
             fraction = np.maximum(lattice.rows.limit[rows] / step - sums.constant, 0)
-            part, excess = fraction > 1e-9, np.maximum(lattice.high[rows] - sums.constant, 0)
+            part = fraction > 1e-9
+            excess = np.maximum(lattice.high[rows] - sums.constant, 0)
             for most, price in (
                 (np.minimum(excess, part), weight * (1 - fraction)),
                 (np.maximum(excess - part, 0), weight),

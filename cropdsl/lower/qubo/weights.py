@@ -31,8 +31,10 @@ class Bounds:
 
 
 def gain_bounds(problem: Problem, rows: Rows) -> Bounds:
-    model, crops = problem.model, len(problem.model.crops)
-    gains, options = planting_gains(problem, rows, model.plant.exclusive), problem.allowed.reshape(-1, crops)
+    model = problem.model
+    crops = len(problem.model.crops)
+    gains = planting_gains(problem, rows, model.plant.exclusive)
+    options = problem.allowed.reshape(-1, crops)
     first, second, _ = problem.conflicts
     entries = rows.entries.take(rows.hard[rows.entries.row])
 
@@ -55,7 +57,8 @@ def gain_bounds(problem: Problem, rows: Rows) -> Bounds:
     )
     if len(stuck):
         group = _tied_farms(problem, rows)
-        farm_group, slot_group = group[: len(model.farms)], np.repeat(group[: len(model.farms)], len(model.periods))
+        farm_group = group[: len(model.farms)]
+        slot_group = np.repeat(group[: len(model.farms)], len(model.periods))
         spread = totals(slot_group, _spreads(problem, gains), len(group))
         whole = np.zeros(len(group), bool)
         whole[farm_group[stuck]] = True
@@ -68,7 +71,8 @@ def gain_bounds(problem: Problem, rows: Rows) -> Bounds:
 
 def soft_plant_warnings(problem: Problem) -> list[Diagnostic]:
     """Say so if a soft one-crop weight is below what is proven to keep one crop in each slot."""
-    weight, rows = problem.model.plant.soft, problem.rows
+    weight = problem.model.plant.soft
+    rows = problem.rows
     if weight is None:
         return []
     gains = planting_gains(problem, rows.split(~rows.hard), exclusive=True)
@@ -97,13 +101,15 @@ def _crowding(problem: Problem, gains: Gains) -> Array:
 
 def _fallbacks(problem: Problem, gains: Gains, in_rows: Array) -> Array:
     """For each slot, the least that a choice which breaks no hard rule is sure to bring; -inf if there may be none."""
-    model, crops = problem.model, len(problem.model.crops)
+    model = problem.model
+    crops = len(problem.model.crops)
     if not model.plant.exclusive:
         return np.zeros(len(gains.worst))
     worst = np.where(problem.allowed.ravel(), gains.worst.ravel(), -np.inf)
     worst[in_rows[in_rows < model.size]] = -np.inf
     first, second, _ = problem.conflicts
-    mine, theirs = joined([first, second]), joined([second, first])
+    mine = joined([first, second])
+    theirs = joined([second, first])
 
     # Each linked slot holds one crop, which rules out only so many of this slot's.
     keys, count = np.unique(mine // crops * model.size + theirs, return_counts=True)
@@ -118,7 +124,8 @@ def _fallbacks(problem: Problem, gains: Gains, in_rows: Array) -> Array:
 
 def _spreads(problem: Problem, gains: Gains) -> Array:
     """The most that changing each slot can lose."""
-    options, plant = problem.allowed.reshape(gains.best.shape), problem.model.plant
+    options = problem.allowed.reshape(gains.best.shape)
+    plant = problem.model.plant
     if not plant.exclusive:
         return np.asarray((np.maximum(np.maximum(gains.best, -gains.worst), 0) * options).sum(1))
     least = np.where(options, gains.worst, np.inf).min(1, initial=0 if plant.allow_empty else np.inf)
@@ -129,9 +136,11 @@ def _tied_farms(problem: Problem, rows: Rows) -> Array:
     """A group number for each farm and then each row; conflicts and hard rows never cross groups."""
     from scipy import sparse
 
-    model, (first, second, _) = problem.model, problem.conflicts
+    model = problem.model
+    first, second, _ = problem.conflicts
     entries = rows.entries.take(rows.hard[rows.entries.row])
-    pair, node = entries.second >= 0, entries.row + len(model.farms)
+    pair = entries.second >= 0
+    node = entries.row + len(model.farms)
     one = joined([model.farm_of(first), node, node[pair]])
     other = model.farm_of(joined([second, entries.first, entries.second[pair]]))
     graph = sparse.coo_array((np.ones(len(one), bool), (one, other)), shape=(len(model.farms) + len(rows),) * 2)

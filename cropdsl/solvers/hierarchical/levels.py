@@ -121,7 +121,8 @@ def _by_highs(model: Model, run: Run, parameters: Mapping[str, Any]) -> Found:
 def _by_levels(
     model: Model, rounds: Rounds, solver: ClusterSolver, size: int | None, max_variables: int | None, iterations: int
 ) -> Found:
-    run, found = rounds.run, Found()
+    run = rounds.run
+    found = Found()
     run.report(Progress("aggregating and partitioning"))
     aggregation = aggregate(model) if 1 < len(model.families) < len(model.crops) and model.plant.exclusive else None
     coarse = aggregation.model if aggregation else model
@@ -132,7 +133,8 @@ def _by_levels(
         start = nearest_feasible(coarse, np.zeros(coarse.shape, bool), run.at_least(SECONDS_TO_REPAIR))
     if start is not None:
         levels["start"] = evaluate(coarse, start).objective
-    state, sampling = Surroundings(coarse, start), run.within(_SHARE_FOR_SAMPLING * run.remaining)
+    state = Surroundings(coarse, start)
+    sampling = run.within(_SHARE_FOR_SAMPLING * run.remaining)
     resolution = solver.resolution if isinstance(solver, BySampling) else None
     clusters = clusters_within(
         coarse,
@@ -183,7 +185,8 @@ def _feasible(model: Model, planted: Array, run: Run, found: Found) -> Array:
 
 def _improved(model: Model, planted: Array, size: int, iterations: int, rounds: Rounds) -> Array:
     """Each round cuts the graph elsewhere, so that no border stays frozen."""
-    state, random = Surroundings(model, planted), np.random.default_rng(rounds.run.seed)
+    state = Surroundings(model, planted)
+    random = np.random.default_rng(rounds.run.seed)
     before = evaluate(model, planted).objective
     for number in range(iterations if len(model.farms) > size else 1):
         if rounds.run.over:

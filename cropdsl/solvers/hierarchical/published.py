@@ -19,15 +19,18 @@ _PUBLISHED_GAMMA = 0.2
 
 
 def solve_as_published(model: Model, rounds: Rounds, solver: ClusterSolver, size: int, iterations: int) -> Found:
-    coarse, clusters = aggregate(model).model, grid_partition(model.land, size)
-    label, gamma = labels(clusters), model.params.get("gamma")
+    coarse = aggregate(model).model
+    clusters = grid_partition(model.land, size)
+    label = labels(clusters)
+    gamma = model.params.get("gamma")
     cut = model.land.edges[label[model.land.edges[:, 0]] != label[model.land.edges[:, 1]]]
     quadratic = tuple(replace(term, distinct_crops=None, distinct_families=None) for term in coarse.terms)
     bare = Surroundings(without_crossing_rows(replace(coarse, terms=quadratic), label))
     alone = [bare.restrict(farms) for farms in clusters]
     strength = 0.5 * (gamma if isinstance(gamma, float) else _PUBLISHED_GAMMA)
 
-    planted, plans = np.zeros(coarse.shape, bool), []
+    planted = np.zeros(coarse.shape, bool)
+    plans = []
     for number in range(iterations):
         matches = np.zeros(coarse.shape)
         np.add.at(matches, cut.ravel(), strength * planted[cut[:, ::-1].ravel()])
@@ -57,7 +60,9 @@ def _greedy_crops(model: Model, families: Array, gamma: float) -> Array:
         for block in term.blocks
         if np.array_equal(block.farm, block.other_farm) and (block.period - block.other_period)[0] % periods == 1
     ]
-    own, every, chosen = own_values(model, distinct=False), np.arange(farms), np.zeros((periods, farms), int)
+    own = own_values(model, distinct=False)
+    every = np.arange(farms)
+    chosen = np.zeros((periods, farms), int)
     after_earlier = np.zeros((farms, crops))
     for period in range(periods):
         in_family = model.family_of == families[:, period].argmax(1)[:, None]

@@ -37,7 +37,8 @@ def balance(
     graph: Graph, usage: Usage, farms: Array, taken: Array, excess: Array, prices: Array, stiffness: Array
 ) -> None:
     """Changes `taken` and `excess`, and leaves `graph.own` at each farm's last prices."""
-    options, unsettled = graph.own.shape[1], np.empty(len(graph.nodes), np.bool_)
+    options = graph.own.shape[1]
+    unsettled = np.empty(len(graph.nodes), np.bool_)
     for k in range(len(farms)):
         farm = farms[k]
         for sign in (-1.0, 1.0):

@@ -74,7 +74,8 @@ def build_diagrams(problem: Problem, run: Run, effort: float = 4e9) -> Diagrams 
 
 def _memories(problem: Problem) -> Iterator[Memory]:
     """From exact down to none."""
-    model, entries = problem.model, problem.rows.entries
+    model = problem.model
+    entries = problem.rows.entries
     blocks = [b for b in (*problem.blocks, *(b for _, b in problem.bans)) if (b.farm == b.other_farm).any()]
     lags = np.unique(joined([np.zeros(1), *(np.abs(block.period - block.other_period) for block in blocks)])).tolist()
     memory = Memory(lags[-1])
@@ -101,27 +102,35 @@ def _link_ranges(network: Network) -> tuple[Array, Array]:
 
 def _attempt(network: Network, run: Run, budget: _Budget) -> Diagrams | None:
     """None if a farm, or all together, need too many arcs."""
-    farms, data = len(network.problem.model.farms), network.farms
+    farms = len(network.problem.model.farms)
+    data = network.farms
     build = functools.partial(_build, network, *_link_ranges(network), budget, run)
-    arcs, value = np.zeros((0, 3), np.int32), np.zeros(0)
-    starts, nodes, used_arcs, used_entries = [], [], [], []
+    arcs = np.zeros((0, 3), np.int32)
+    value = np.zeros(0)
+    starts = []
+    nodes = []
+    used_arcs = []
+    used_entries = []
     for first in range(0, farms, _FARMS_AT_ONCE):
         done = min(first + _FARMS_AT_ONCE, farms)
         built = [farm for part in shared_out(build, np.arange(first, done), 8) for farm in part]
-        at, total = len(value), len(value) + sum(len(own.value) for own, _, _ in built)
+        at = len(value)
+        total = len(value) + sum(len(own.value) for own, _, _ in built)
         if len(built) < done - first or total > budget.kept * min(2 * done / farms, 1):
             return None
         # Growing in place spares a second copy of what may be most of the memory.
         arcs.resize((total, 3), refcheck=False)
         value.resize(total, refcheck=False)
         for own, arc, entry in built:
-            arcs[at : at + len(own.value)], value[at : at + len(own.value)] = own.arcs, own.value
+            arcs[at : at + len(own.value)] = own.arcs
+            value[at : at + len(own.value)] = own.value
             starts.append(at + own.start)
             nodes.append(own.nodes)
             used_arcs.append(at + arc)
             used_entries.append(entry)
             at += len(own.value)
-    layers, entry = Layers(arcs, value, joined([*starts, np.array(len(value))]), joined(nodes)), joined(used_entries)
+    layers = Layers(arcs, value, joined([*starts, np.array(len(value))]), joined(nodes))
+    entry = joined(used_entries)
     return Diagrams(network, layers, (joined(used_arcs), -1 - data.entry_row[entry], data.entry_value[entry]))
 
 
@@ -129,11 +138,17 @@ def _build(
     network: Network, most: Array, least: Array, budget: _Budget, run: Run, farms: Array
 ) -> list[tuple[Layers, Array, Array]]:
     """Each farm's diagram and its uses of priced rows (arcs, entries), up to the first that is too large."""
-    model, data = network.problem.model, network.farms
-    periods, lag = len(model.periods), int(data.link_lag.max(initial=1))
-    states, value = np.empty((2, _STATE_NUMBERS)), np.empty(budget.arcs)
-    arcs, uses = np.empty((budget.arcs, 3), np.int32), np.empty((4 * budget.arcs, 2), np.int64)
-    layers, kept, built = np.empty(periods + 1, np.int64), np.empty(budget.arcs, np.int64), []
+    model = network.problem.model
+    data = network.farms
+    periods = len(model.periods)
+    lag = int(data.link_lag.max(initial=1))
+    states = np.empty((2, _STATE_NUMBERS))
+    value = np.empty(budget.arcs)
+    arcs = np.empty((budget.arcs, 3), np.int32)
+    uses = np.empty((4 * budget.arcs, 2), np.int64)
+    layers = np.empty(periods + 1, np.int64)
+    kept = np.empty(budget.arcs, np.int64)
+    built = []
     for farm in farms.tolist():
         used = (
             TOO_LARGE
@@ -145,7 +160,8 @@ def _build(
         slots = slice(farm * periods, (farm + 1) * periods)
         if not (nodes := prune(arcs, value, layers, network.own[slots], most[slots], least[slots], kept)):
             raise InfeasibleError(f"no sequence of crops keeps the rules on {quoted(model.farms[farm])}")
-        arc, count = kept[uses[:used, 0]], layers[-1]
+        arc = kept[uses[:used, 0]]
+        count = layers[-1]
         own = Layers(arcs[:count].copy(), value[:count].copy(), layers[:-1].copy(), np.array(nodes))
         built.append((own, arc[arc >= 0], uses[:used, 1][arc >= 0]))
     return built

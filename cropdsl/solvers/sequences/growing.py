@@ -34,8 +34,11 @@ def grow(
     Each use of a priced row goes to `uses` as (arc, entry). Returns their number, or TOO_LARGE if an
     array is full or more than `most_work` numbers were copied.
     """
-    periods, options, crops = len(layers) - 1, own.shape[1], len(data.family_of)
-    atoms, first_row = data.tracked.shape[1], data.row_start[farm]
+    periods = len(layers) - 1
+    options = own.shape[1]
+    crops = len(data.family_of)
+    atoms = data.tracked.shape[1]
+    first_row = data.row_start[farm]
     rows = data.row_start[farm + 1] - first_row
     triggers = farm * (periods * options + atoms)
     has_entries = data.entry_start[triggers + periods * options + atoms] > data.entry_start[triggers]
@@ -53,9 +56,13 @@ def grow(
     nodes = 1
 
     for period in range(periods):
-        slot, final = farm * periods + period, period == periods - 1
-        now, after = period % 2, 1 - period % 2
-        layers[period], children, size = arc, 0, 2
+        slot = farm * periods + period
+        final = period == periods - 1
+        now = period % 2
+        after = 1 - period % 2
+        layers[period] = arc
+        children = 0
+        size = 2
         while size < 2 * min(most_nodes, nodes * options) and not final:
             size *= 2
         seen = np.full(size, -1, np.int32)
@@ -68,7 +75,8 @@ def grow(
                 work += 1 if final and not has_entries else width
                 if arc == len(value) or children > most_nodes - 1 or work > most_work:
                     return TOO_LARGE
-                child, used_before = children * width, used
+                child = children * width
+                used_before = used
                 if has_entries or not final:
                     for k in range(flags, width):
                         states[after, child + k] = states[now, parent + k]
@@ -97,12 +105,15 @@ def grow(
                         elif used == len(uses):
                             return TOO_LARGE
                         else:
-                            uses[used, 0], uses[used, 1] = arc, entry
+                            uses[used, 0] = arc
+                            uses[used, 1] = entry
                             used += 1
 
                 for k in range(rows):
-                    row, place = first_row + k, child + sums + k
-                    miss, weight = states[after, place] - data.row_limit[row], data.row_weight[row]
+                    row = first_row + k
+                    place = child + sums + k
+                    miss = states[after, place] - data.row_limit[row]
+                    weight = data.row_weight[row]
                     if data.row_end[row] == period:
                         miss = abs(miss) if data.row_equal[row] else miss
                         if miss > data.row_tolerance[row]:
@@ -125,7 +136,8 @@ def grow(
                     for k in range(flags - options, flags):
                         states[after, child + k] = 0.0
                     for link in range(data.link_start[slot], data.link_start[slot + 1]):
-                        ahead, table = data.link_lag[link], data.link_table[link]
+                        ahead = data.link_lag[link]
+                        table = data.link_table[link]
                         for k in range(options):
                             if own[slot + ahead, k] > -np.inf:
                                 states[after, child + (ahead - 1) * options + k] += tables[table, option, k]
@@ -151,10 +163,13 @@ def grow(
                         if k == width:
                             break
                         at = (at + 1) & (size - 1)
-                arcs[arc, 0], arcs[arc, 1], arcs[arc, 2] = first_node + node, first_node + nodes + found, option
+                arcs[arc, 0] = first_node + node
+                arcs[arc, 1] = first_node + nodes + found
+                arcs[arc, 2] = option
                 value[arc] = worth
                 arc += 1
-        first_node, nodes = first_node + nodes, children
+        first_node = first_node + nodes
+        nodes = children
     layers[periods] = arc
     return used
 
@@ -166,12 +181,16 @@ def prune(arcs: Array, value: Array, layers: Array, own: Array, most: Array, lea
     `most` and `least` bound what the farm's links add to each cell. `kept` gets each arc's new number or -1.
     Returns the number of nodes, which is 0 if no sequence is feasible.
     """
-    periods, count = len(layers) - 1, layers[-1]
+    periods = len(layers) - 1
+    count = layers[-1]
     if count == layers[-2]:
         return 0
     nodes = arcs[count - 1, 1] + 1
-    ahead, behind, edge = np.empty(nodes), np.empty(nodes), np.empty(own.shape)
-    safest, floor = np.zeros(periods, np.int64), 0.0
+    ahead = np.empty(nodes)
+    behind = np.empty(nodes)
+    edge = np.empty(own.shape)
+    safest = np.zeros(periods, np.int64)
+    floor = 0.0
     for optimistic in range(2):
         for period in range(periods):
             for option in range(own.shape[1]):
@@ -190,12 +209,14 @@ def prune(arcs: Array, value: Array, layers: Array, own: Array, most: Array, lea
         if optimistic:
             break
         # The yardstick is the sequence that is best if the neighbors do their worst.
-        floor, node = ahead[0], 0
+        floor = ahead[0]
+        node = 0
         for period in range(periods if floor > -np.inf else 0):
             for arc in range(layers[period], layers[period + 1]):
                 option = arcs[arc, 2]
                 if arcs[arc, 0] == node and value[arc] + edge[period, option] + ahead[arcs[arc, 1]] == ahead[node]:
-                    safest[period], node = option, arcs[arc, 1]
+                    safest[period] = option
+                    node = arcs[arc, 1]
                     floor -= least[period, option]
                     break
     if ahead[0] == -np.inf:
@@ -206,20 +227,30 @@ def prune(arcs: Array, value: Array, layers: Array, own: Array, most: Array, lea
         for arc in range(layers[period], layers[period + 1]):
             size = max(size, abs(value[arc]) + abs(own[period, arcs[arc, 2]]))
     floor -= 1e-9 * (size + abs(floor)) + 1e-300
-    number, remaining, new_nodes, start = np.full(nodes, -1, np.int32), 0, 1, 0
+    number = np.full(nodes, -1, np.int32)
+    remaining = 0
+    new_nodes = 1
+    start = 0
     number[0] = 0
     for period in range(periods):
-        stop, layers[period] = layers[period + 1], remaining
+        stop = layers[period + 1]
+        layers[period] = remaining
         for arc in range(start, stop):
-            tail, head, option = arcs[arc, 0], arcs[arc, 1], arcs[arc, 2]
-            reached, kept[arc] = behind[tail] + value[arc] + edge[period, option], -1
+            tail = arcs[arc, 0]
+            head = arcs[arc, 1]
+            option = arcs[arc, 2]
+            reached = behind[tail] + value[arc] + edge[period, option]
+            kept[arc] = -1
             if reached + ahead[head] > floor:
                 behind[head] = max(behind[head], reached)
                 if number[head] < 0:
                     number[head] = new_nodes
                     new_nodes += 1
-                arcs[remaining, 0], arcs[remaining, 1], arcs[remaining, 2] = number[tail], number[head], option
-                value[remaining], kept[arc] = value[arc], remaining
+                arcs[remaining, 0] = number[tail]
+                arcs[remaining, 1] = number[head]
+                arcs[remaining, 2] = option
+                value[remaining] = value[arc]
+                kept[arc] = remaining
                 remaining += 1
         start = stop
     layers[periods] = remaining

@@ -12,9 +12,12 @@ from cropdsl.solvers.sequences.passing import Graph, believe, look_ahead, pull
 @kernel
 def list_best(graph: Graph, farms: Array, paths: Array, worth: Array) -> None:
     """Fills `paths[farm, rank, period]` with arcs and `worth[farm, rank]`, which is -inf where they run out."""
-    arcs, length = graph.arcs, worth.shape[1]
-    ahead, first_arc = np.empty(graph.most_nodes), np.empty(graph.most_nodes, np.int64)
-    cells, score = np.empty((graph.periods, graph.own.shape[1])), np.empty((graph.periods + 1, length))
+    arcs = graph.arcs
+    length = worth.shape[1]
+    ahead = np.empty(graph.most_nodes)
+    first_arc = np.empty(graph.most_nodes, np.int64)
+    cells = np.empty((graph.periods, graph.own.shape[1]))
+    score = np.empty((graph.periods + 1, length))
     came_by = np.zeros((graph.periods + 1, length, 2), np.int64)
     for farm in farms:
         believe(graph, farm, cells)
@@ -25,7 +28,8 @@ def list_best(graph: Graph, farms: Array, paths: Array, worth: Array) -> None:
         score[0, 0] = ahead[0]
         # A partial sequence is scored with its best completion, so keeping the best few loses none of the best.
         for period in range(graph.periods):
-            slot, now = farm * graph.periods + period, period + 1
+            slot = farm * graph.periods + period
+            now = period + 1
             stop = np.int64(graph.arc_start[slot + 1])
             for arc in range(stop - 1, np.int64(graph.arc_start[slot]) - 1, -1):
                 first_arc[arcs[arc, 0]] = arc
@@ -37,19 +41,23 @@ def list_best(graph: Graph, farms: Array, paths: Array, worth: Array) -> None:
                     if arcs[arc, 0] != node:
                         break
                     step = graph.value[arc] + cells[period, arcs[arc, 2]] + ahead[arcs[arc, 1]] - ahead[node]
-                    total, at = score[period, rank] + step, length - 1
+                    total = score[period, rank] + step
+                    at = length - 1
                     if total <= score[now, at]:
                         continue
                     while at and score[now, at - 1] < total:
                         score[now, at] = score[now, at - 1]
                         came_by[now, at, 0], came_by[now, at, 1] = came_by[now, at - 1, 0], came_by[now, at - 1, 1]
                         at -= 1
-                    score[now, at], came_by[now, at, 0], came_by[now, at, 1] = total, rank, arc
+                    score[now, at] = total
+                    came_by[now, at, 0] = rank
+                    came_by[now, at, 1] = arc
         for rank in range(length):
             worth[farm, rank] = score[graph.periods, rank]
             at = rank if worth[farm, rank] > -np.inf else 0
             for period in range(graph.periods, 0, -1):
-                paths[farm, rank, period - 1], at = came_by[period, at, 1], came_by[period, at, 0]
+                paths[farm, rank, period - 1] = came_by[period, at, 1]
+                at = came_by[period, at, 0]
 
 
 @kernel
@@ -58,9 +66,12 @@ def add_links(graph: Graph, link_best: Array, link_edge: Array, option: Array, w
 
     The last rank stands for all the sequences from there on, and gets the best that any could.
     """
-    rest, pulled = worth.shape[1] - 1, np.empty(graph.own.shape[1])
+    rest = worth.shape[1] - 1
+    pulled = np.empty(graph.own.shape[1])
     for link in range(len(link_edge)):
-        edge, table, end = link_edge[link], graph.link_table[link], 2 * link
+        edge = link_edge[link]
+        table = graph.link_table[link]
+        end = 2 * link
         farm, period = divmod(graph.end_slot[end], graph.periods)
         other, other_period = divmod(graph.end_slot[end + 1], graph.periods)
         for rank in range(rest):

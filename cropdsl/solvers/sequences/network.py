@@ -80,7 +80,8 @@ class Network:
 
 
 def build_network(problem: Problem, memory: Memory) -> Network:
-    model, (farms, periods, crops) = problem.model, problem.model.shape
+    model = problem.model
+    farms, periods, crops = problem.model.shape
     options = crops + model.plant.allow_empty
     if not memory.distinct:
         problem = _without_distinct(problem)
@@ -89,11 +90,14 @@ def build_network(problem: Problem, memory: Memory) -> Network:
 
     is_priced = crossing_rows(model, problem.rows.entries, len(problem.rows)) | (not memory.rows)
     is_priced |= problem.rows.rule < 0
-    priced, local = problem.rows.keep(is_priced), problem.rows.keep(~is_priced)
-    entries, (one, other) = priced.entries, entry_farms(model, priced.entries)
+    priced = problem.rows.keep(is_priced)
+    local = problem.rows.keep(~is_priced)
+    entries = priced.entries
+    one, other = entry_farms(model, priced.entries)
     single = (entries.first < model.size) & (entries.second < 0)
     outer = (entries.second >= 0) & ((one != other) | (not memory.rows))
-    on_cells, on_tables = entries.take(single), entries.take(outer)
+    on_cells = entries.take(single)
+    on_tables = entries.take(outer)
     slot_pair = on_tables.first // crops * len(own) + on_tables.second // crops
 
     # A link whose values move with the prices needs a table of its own.
@@ -127,7 +131,10 @@ def build_network(problem: Problem, memory: Memory) -> Network:
 def _links(problem: Problem, options: int, extra: Array) -> tuple[Links, Array]:
     """One link for each pair of slots with terms or bans, and for `extra`. Equal sums of blocks share a table."""
     farms, periods, crops = problem.model.shape
-    pool, keys, ids, count = [np.zeros((1, crops, crops))], [extra], [np.zeros(len(extra), int)], 1
+    pool = [np.zeros((1, crops, crops))]
+    keys = [extra]
+    ids = [np.zeros(len(extra), int)]
+    count = 1
     for block in (*problem.blocks, *(block for _, block in problem.bans)):
         values = np.where(block.values, -np.inf, 0.0) if block.values.dtype == bool else block.values
         stored = np.broadcast_to(values, (*values.shape[:2], crops, crops)).reshape(-1, crops, crops)
@@ -145,16 +152,20 @@ def _links(problem: Problem, options: int, extra: Array) -> tuple[Links, Array]:
     parts[link, ranks(size)] = joined(ids)[order]
     sums, table = np.unique(parts, axis=0, return_inverse=True)
     problem.model.limits.reserve((count + len(sums)) * options**2, 16, "the structured form of this model")
-    tables, every = np.zeros((len(sums), options, options)), np.concatenate(pool)
+    tables = np.zeros((len(sums), options, options))
+    every = np.concatenate(pool)
     for column in sums.T:
         tables[:, :crops, :crops] += every[column]
     return Links(*np.divmod(unique, farms * periods), table.ravel()), tables
 
 
 def _farms(problem: Problem, options: int, links: Links, rows: Rows, priced: Entries) -> Farms:
-    model, (farms, periods, crops) = problem.model, problem.model.shape
-    families, local = len(model.families), rows.entries
-    cells, atoms = periods * options, crops + families
+    model = problem.model
+    farms, periods, crops = problem.model.shape
+    families = len(model.families)
+    local = rows.entries
+    cells = periods * options
+    atoms = crops + families
     gain = np.hstack(
         [
             problem.values[model.size : model.family_atoms].reshape(farms, crops),
@@ -163,17 +174,21 @@ def _farms(problem: Problem, options: int, links: Links, rows: Rows, priced: Ent
     )
 
     row_farm = maxima(local.row, model.farm_of(local.first), len(rows)).astype(int)
-    by_farm, row_start = np.argsort(row_farm, kind="stable"), offsets(row_farm, farms)
+    by_farm = np.argsort(row_farm, kind="stable")
+    row_start = offsets(row_farm, farms)
     place = np.argsort(by_farm) - row_start[row_farm]
     row = joined([place[local.row], -1 - priced.row])
-    first, second = joined([local.first, priced.first]), joined([local.second, priced.second])
-    last, farm = np.maximum(first, second), model.farm_of(first)
+    first = joined([local.first, priced.first])
+    second = joined([local.second, priced.second])
+    last = np.maximum(first, second)
+    farm = model.farm_of(first)
     period = np.where(last < model.size, last // crops % periods, periods - 1)
     atom = np.where(last < model.family_atoms, last % crops, crops + (last - model.family_atoms) % max(1, families))
     trigger = farm * (cells + atoms) + np.where(last < model.size, period * options + atom, cells + atom)
     partner = np.where(second < 0, -1, first // crops % periods * options + first % crops)
 
-    tracked, recalled_until = gain != 0, np.zeros((farms, periods), np.int64)
+    tracked = gain != 0
+    recalled_until = np.zeros((farms, periods), np.int64)
     tracked[farm[last >= model.size], atom[last >= model.size]] = True
     np.maximum.at(recalled_until, (farm[second >= 0], partner[second >= 0] // options), period[second >= 0])
     rises, falls = (maxima(local.row, sign * local.value, len(rows)) > 0 for sign in (1, -1))
@@ -205,21 +220,26 @@ def _without_distinct(problem: Problem) -> Problem:
 
     A bonus is exact: it is paid at once, and a soft row "s >= 1" of rule -1 takes it back.
     """
-    model, periods = problem.model, len(problem.model.periods)
+    model = problem.model
+    periods = len(problem.model.periods)
     rows = problem.rows
     rows = rows.split(maxima(rows.entries.row, rows.entries.first, len(rows)) >= model.size)
-    entries, values = rows.entries, problem.values.copy()
+    entries = rows.entries
+    values = problem.values.copy()
     atoms = np.arange(model.size, model.atom_count)
     position, planting = problem.members(atoms)
-    gain, start = values[atoms], offsets(position, len(atoms))
+    gain = values[atoms]
+    start = offsets(position, len(atoms))
     np.add.at(values, planting, np.minimum(gain, 0)[position] / periods)
     values[atoms] = 0
 
-    plain, grown = entries.take(entries.first < model.size), entries.take(entries.first >= model.size)
+    plain = entries.take(entries.first < model.size)
+    grown = entries.take(entries.first >= model.size)
     count = np.diff(start)[grown.first - model.size]
     member = planting[spans(start[grown.first - model.size], count)]
     bonus = gain > 0
-    paid, added = bonus[position], int(bonus.sum())
+    paid = bonus[position]
+    added = int(bonus.sum())
     row = joined([plain.row, np.repeat(grown.row, count), len(rows) + (np.cumsum(bonus) - 1)[position[paid]]])
     share = np.repeat(np.where(grown.value > 0, grown.value / periods, grown.value), count)
     relaxed = Rows(

@@ -42,10 +42,18 @@ class Graph(NamedTuple):
 @kernel
 def pull(graph: Graph, end: int, out: Array) -> None:
     """For each option at this end, the best that the link can do, less the other end's message."""
-    live, messages, tables, table = graph.live, graph.messages, graph.tables, graph.link_table[end // 2]
-    slot, other, side = graph.end_slot[end], end ^ 1, end & 1
-    first, last = graph.live_start[graph.end_slot[other]], graph.live_start[graph.end_slot[other] + 1]
-    top, second, leader = -np.inf, -np.inf, live[first]
+    live = graph.live
+    messages = graph.messages
+    tables = graph.tables
+    table = graph.link_table[end // 2]
+    slot = graph.end_slot[end]
+    other = end ^ 1
+    side = end & 1
+    first = graph.live_start[graph.end_slot[other]]
+    last = graph.live_start[graph.end_slot[other] + 1]
+    top = -np.inf
+    second = -np.inf
+    leader = live[first]
     for k in range(first, last):
         score = -messages[other, live[k]]
         if score > top:
@@ -84,15 +92,18 @@ def believe(graph: Graph, farm: int, cells: Array) -> None:
 @kernel
 def look_ahead(graph: Graph, farm: int, cells: Array, ahead: Array) -> None:
     """The best completion from each node, where `cells` has the value of each period's options."""
-    arcs, value = graph.arcs, graph.value
+    arcs = graph.arcs
+    value = graph.value
     ahead[graph.nodes[farm] - 1] = 0.0
     for period in range(graph.periods - 1, -1, -1):
         slot = farm * graph.periods + period
-        tail, best = arcs[graph.arc_start[slot], 0], -np.inf
+        tail = arcs[graph.arc_start[slot], 0]
+        best = -np.inf
         for arc in range(graph.arc_start[slot], graph.arc_start[slot + 1]):
             if arcs[arc, 0] != tail:
                 ahead[tail] = best
-                tail, best = arcs[arc, 0], -np.inf
+                tail = arcs[arc, 0]
+                best = -np.inf
             score = value[arc] + cells[period, arcs[arc, 2]] + ahead[arcs[arc, 1]]
             if score > best:
                 best = score
@@ -105,9 +116,16 @@ def sweep(graph: Graph, farms: Array, keep: float, margins: Array, best: Array) 
 
     With `keep` infinite nothing moves. `best` gets each farm's maximum, and `margins` what each cell falls short of it.
     """
-    arcs, value, live, messages, options = graph.arcs, graph.value, graph.live, graph.messages, graph.own.shape[1]
-    ahead, behind = np.empty(graph.most_nodes), np.empty(graph.most_nodes)
-    cells, pulled, worth = np.empty((graph.periods, options)), np.empty(options), np.empty(options)
+    arcs = graph.arcs
+    value = graph.value
+    live = graph.live
+    messages = graph.messages
+    options = graph.own.shape[1]
+    ahead = np.empty(graph.most_nodes)
+    behind = np.empty(graph.most_nodes)
+    cells = np.empty((graph.periods, options))
+    pulled = np.empty(options)
+    worth = np.empty(options)
     for farm in farms:
         slots = farm * graph.periods
         believe(graph, farm, cells)
@@ -118,8 +136,10 @@ def sweep(graph: Graph, farms: Array, keep: float, margins: Array, best: Array) 
 
         for period in range(graph.periods):
             slot = slots + period
-            first, last = graph.live_start[slot], graph.live_start[slot + 1]
-            first_end, last_end = graph.end_start[slot], graph.end_start[slot + 1]
+            first = graph.live_start[slot]
+            last = graph.live_start[slot + 1]
+            first_end = graph.end_start[slot]
+            last_end = graph.end_start[slot + 1]
             for k in range(first, last):
                 worth[live[k]] = -np.inf
             for arc in range(graph.arc_start[slot], graph.arc_start[slot + 1]):
@@ -151,7 +171,8 @@ def sweep(graph: Graph, farms: Array, keep: float, margins: Array, best: Array) 
 @kernel
 def link_maxima(graph: Graph, links: Array, best: Array, share: float) -> None:
     """Finds each link's maximum, and then hands this share of its preferences to either end."""
-    pulled, live = np.empty((2, graph.own.shape[1])), graph.live
+    pulled = np.empty((2, graph.own.shape[1]))
+    live = graph.live
     for link in links:
         best[link] = -np.inf
         for side in range(2 if share else 1):
@@ -174,7 +195,8 @@ def _worth(graph: Graph, farm: int, taken: Array) -> float:
         total += graph.value[taken[slot]] + graph.own[slot, option]
         for j in range(graph.end_start[slot], graph.end_start[slot + 1]):
             end = graph.ends[j]
-            other, table = graph.end_slot[end ^ 1], graph.link_table[end // 2]
+            other = graph.end_slot[end ^ 1]
+            table = graph.link_table[end // 2]
             theirs = graph.arcs[taken[other], 2]
             if not end & 1:
                 total += graph.tables[table, option, theirs]
@@ -189,20 +211,26 @@ def respond(graph: Graph, farms: Array, taken: Array, unsettled: Array, replace:
 
     A slot with no arc yet (-1) counts by its messages. Unless told to `replace`, a farm changes only for the better.
     """
-    arcs, live, options = graph.arcs, graph.live, graph.own.shape[1]
-    ahead, before = np.empty(graph.most_nodes), np.empty(graph.periods, np.int64)
-    cells, pulled = np.empty((graph.periods, options)), np.empty(options)
+    arcs = graph.arcs
+    live = graph.live
+    options = graph.own.shape[1]
+    ahead = np.empty(graph.most_nodes)
+    before = np.empty(graph.periods, np.int64)
+    cells = np.empty((graph.periods, options))
+    pulled = np.empty(options)
     for farm in farms:
         if not unsettled[farm]:
             continue
-        unsettled[farm], slots = False, farm * graph.periods
+        unsettled[farm] = False
+        slots = farm * graph.periods
         old = -np.inf if replace else _worth(graph, farm, taken)
         for slot in range(slots, slots + graph.periods):
             for option in range(options):
                 cells[slot - slots, option] = graph.own[slot, option]
             for j in range(graph.end_start[slot], graph.end_start[slot + 1]):
                 end = graph.ends[j]
-                arc, table = taken[graph.end_slot[end ^ 1]], graph.link_table[end // 2]
+                arc = taken[graph.end_slot[end ^ 1]]
+                table = graph.link_table[end // 2]
                 if arc < 0:
                     pull(graph, end, pulled)
                 for k in range(graph.live_start[slot], graph.live_start[slot + 1]):
@@ -215,13 +243,15 @@ def respond(graph: Graph, farms: Array, taken: Array, unsettled: Array, replace:
         look_ahead(graph, farm, cells, ahead)
         node = 0
         for period in range(graph.periods):
-            slot, best = slots + period, -np.inf
+            slot = slots + period
+            best = -np.inf
             before[period] = taken[slot]
             for arc in range(graph.arc_start[slot], graph.arc_start[slot + 1]):
                 if arcs[arc, 0] == node:
                     score = graph.value[arc] + cells[period, arcs[arc, 2]] + ahead[arcs[arc, 1]]
                     if score > best:
-                        best, taken[slot] = score, arc
+                        best = score
+                        taken[slot] = arc
             node = int(arcs[taken[slot], 1])
         if replace:
             continue

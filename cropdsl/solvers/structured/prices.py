@@ -18,10 +18,15 @@ class PricedRelaxation(Relaxation):
 
     def __init__(self, diagrams: Diagrams) -> None:
         self.network = network = diagrams.network
-        self.model, self.rows, layers = network.problem.model, network.rows, diagrams.layers
+        self.model = network.problem.model
+        self.rows = network.rows
+        layers = diagrams.layers
         used, link_table = np.unique(network.links.table, return_inverse=True)
-        live, tables, area = layers.live(network.own.shape[1]), network.tables[used], network.own.shape[1] ** 2
-        own, banned = np.where(live, network.own, 0.0), np.isinf(tables)
+        live = layers.live(network.own.shape[1])
+        tables = network.tables[used]
+        area = network.own.shape[1] ** 2
+        own = np.where(live, network.own, 0.0)
+        banned = np.isinf(tables)
         tables[banned] = 0
         spread = np.where(live, own, -np.inf).max(1) - np.where(live, own, np.inf).min(1)
         self.scale = float(spread.mean() + np.abs(layers.value[::7]).mean() + np.abs(tables).max(initial=0)) or 1.0
@@ -42,8 +47,10 @@ class PricedRelaxation(Relaxation):
 
     def cell_usage(self) -> Usage:
         values, places, unpriced, matrix = self._usage[0]
-        own, count = values.copy(), np.zeros(len(values) + 1, np.int64)
-        own[places], count[places + 1] = unpriced, np.diff(matrix.indptr)
+        own = values.copy()
+        count = np.zeros(len(values) + 1, np.int64)
+        own[places] = unpriced
+        count[places + 1] = np.diff(matrix.indptr)
         lowest = np.where(self.rows.equal, -self.rows.weight, 0)
         return Usage(np.cumsum(count), matrix.indices.astype(np.int64), matrix.data, own, lowest, self.rows.weight)
 
@@ -76,7 +83,9 @@ class PriceSearch:
     """Subgradient steps with momentum. Each row's step is scaled by its coefficients and by its recent excess."""
 
     def __init__(self, relaxation: PricedRelaxation) -> None:
-        self._relaxation, entries, count = relaxation, relaxation.rows.entries, len(relaxation.rows)
+        self._relaxation = relaxation
+        entries = relaxation.rows.entries
+        count = len(relaxation.rows)
         size = totals(entries.row, entries.value**2, count) / np.maximum(
             totals(entries.row, np.abs(entries.value), count), 1e-300
         )
@@ -93,12 +102,15 @@ class PriceSearch:
 
     def balanced(self, path: Array, passes: int, random: np.random.Generator) -> Generator[Array, None, None]:
         """Paths that come ever closer to keeping the rows. Afterwards the prices are as they were."""
-        relaxation, path = self._relaxation, path.copy()
-        best, usage = relaxation.prices, relaxation.cell_usage()
+        relaxation = self._relaxation
+        path = path.copy()
+        best = relaxation.prices
+        usage = relaxation.cell_usage()
         # At first a row must be over by a share of all farms to matter, and in the end by a part of one.
         try:
             for firmness in np.geomspace(0.5 / relaxation.farms, 10, passes):
-                excess, stiffness = relaxation.excess(path), firmness * self._unit / self._size
+                excess = relaxation.excess(path)
+                stiffness = firmness * self._unit / self._size
                 farms = random.permutation(relaxation.farms)
                 balance(relaxation.graph, usage, farms, path, excess, relaxation.prices, stiffness)
                 relaxation.set_prices(relaxation.prices + stiffness * excess / 2)

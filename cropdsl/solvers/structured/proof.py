@@ -18,18 +18,24 @@ from cropdsl.solvers.structured.prices import PricedRelaxation, PriceSearch
 from cropdsl.solvers.structured.relaxation import Relaxation
 from cropdsl.solvers.structured.shortlists import Shortlists
 
-_SWEEPS_BETWEEN_PLANS, _MOST_SWEEPS = 8, 400
+_SWEEPS_BETWEEN_PLANS = 8
+_MOST_SWEEPS = 400
 # A stage ends once a batch of sweeps closes less than this share of the gap.
 _STALLED = 0.12
-_FIRST_STEP, _LAST_STEP = 0.3, 0.002
+_FIRST_STEP = 0.3
+_LAST_STEP = 0.002
 
 
 class Proof:
     def __init__(self, diagrams: Diagrams, run: Run) -> None:
-        self.run, self.wide = run, PricedRelaxation(diagrams)
-        self.model, self.random = self.wide.model, np.random.default_rng(run.seed)
+        self.run = run
+        self.wide = PricedRelaxation(diagrams)
+        self.model = self.wide.model
+        self.random = np.random.default_rng(run.seed)
         self.planted: Array | None = None
-        self.objective, self.bound, self.sweeps = -math.inf, math.inf, 0
+        self.objective = -math.inf
+        self.bound = math.inf
+        self.sweeps = 0
         self.path = self.wide.rounded(self.random)
         if run.start is not None:
             self.offer(run.start)
@@ -46,7 +52,8 @@ class Proof:
     def offer(self, planted: Array) -> None:
         score = evaluate(self.model, planted)
         if score.feasible and score.objective > self.objective:
-            self.planted, self.objective = planted.copy(), score.objective
+            self.planted = planted.copy()
+            self.objective = score.objective
 
     def offer_path(self, path: Array) -> None:
         """Improve a path farm by farm, and keep its best areas."""
@@ -65,7 +72,9 @@ class Proof:
 
     def find_prices(self, steps: int, seconds: float) -> None:
         """The steps shrink as their number or their time runs out."""
-        wide, search, phase = self.wide, PriceSearch(self.wide), self.run.within(seconds)
+        wide = self.wide
+        search = PriceSearch(self.wide)
+        phase = self.run.within(seconds)
         for step in range(steps):
             if step % 10 == 0:
                 self.prove(wide.bound(), "pricing rows")

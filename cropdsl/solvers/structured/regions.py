@@ -30,7 +30,9 @@ class Regions:
     """
 
     def __init__(self, lists: Shortlists, path: Array) -> None:
-        self.lists, self.path, self.bound = lists, path.copy(), lists.gather()
+        self.lists = lists
+        self.path = path.copy()
+        self.bound = lists.gather()
         self._farm_slack, self._link_slack = lists.slacks(path)
         self._keys = lists.edges @ [lists.farms, 1]
         self._adjacent = adjacency(lists.edges, lists.farms)
@@ -57,7 +59,9 @@ class Regions:
         undecided = (slack > usual / 100) | (np.partition(lists.margins, 1)[:, 1] < usual / 10)
         free = undecided.tolist()
         for seed in np.argsort(-slack, kind="stable")[: np.count_nonzero(slack > usual / 20)].tolist():
-            region, frontier, links = list[int](), [(0, 0, seed)], dict[int, int]()
+            region = list[int]()
+            frontier = [(0, 0, seed)]
+            links = dict[int, int]()
             while frontier and len(region) < size:
                 farm = heapq.heappop(frontier)[2]
                 if free[farm]:
@@ -71,12 +75,15 @@ class Regions:
 
     def _solved(self, stop: Interruption, farms: Array, run: Run) -> tuple[float, Array | None]:
         """The region's proven shortfall, and the rank that each farm takes."""
-        lists, graph = self.lists, self.lists.graph
+        lists = self.lists
+        graph = self.lists.graph
         pairs = [(farm, other) for farm in farms.tolist() for other in self._adjacent[farm] if farm < other]
         edges = np.array(pairs, int).reshape(-1, 2)
         edges = edges[(locate(farms, edges) >= 0).all(1)]
-        link, (one, other) = locate(self._keys, edges @ [lists.farms, 1]), locate(farms, edges).T
-        margin, sent = lists.margins[farms], graph.messages.reshape(len(self._keys), 2, -1)[link]
+        link = locate(self._keys, edges @ [lists.farms, 1])
+        one, other = locate(farms, edges).T
+        margin = lists.margins[farms]
+        sent = graph.messages.reshape(len(self._keys), 2, -1)[link]
         cost = lists.link_best[link, None, None] - graph.tables[link] + sent[:, 0, :, None] + sent[:, 1, None, :]
 
         # The path's own shortfall is an upper limit, so whatever costs more than that need not be looked at.
@@ -86,7 +93,9 @@ class Regions:
         limit = min(limit, self._reach(margin, limit))
         farm, rank = np.nonzero(margin <= limit)
         edge, mine, theirs = np.nonzero(cost + margin[one][:, :, None] + margin[other][:, None, :] <= limit)
-        choice, count, width = np.arange(len(farm)), len(farm), margin.shape[1]
+        choice = np.arange(len(farm))
+        count = len(farm)
+        width = margin.shape[1]
         ends = np.column_stack([one, other]).ravel()
         end, end_rank = np.nonzero(margin[ends] <= limit)
         flow = len(farms) + np.cumsum(margin[ends] <= limit) - 1

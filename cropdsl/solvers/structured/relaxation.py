@@ -24,9 +24,12 @@ class Relaxation:
     """
 
     def __init__(self, layers: Layers, own: Array, links: Links, tables: Array, constant: float) -> None:
-        self.farms, self.constant = len(layers.nodes), constant
-        periods, live = len(own) // self.farms, layers.live(own.shape[1])
-        end_slot, (slot, option) = np.column_stack(links[:2]).ravel(), np.nonzero(live)
+        self.farms = len(layers.nodes)
+        self.constant = constant
+        periods = len(own) // self.farms
+        live = layers.live(own.shape[1])
+        end_slot = np.column_stack(links[:2]).ravel()
+        slot, option = np.nonzero(live)
         self.graph = passing.Graph(
             periods,
             int(layers.nodes.max()),
@@ -52,12 +55,15 @@ class Relaxation:
         self._colours = colour_classes(self.edges, self.farms)
         self._fewest = max(1, int(_WORK_FOR_A_THREAD * self.farms / (len(layers.value) + 3 * self.graph.messages.size)))
         self.margins = np.full(own.shape, np.inf)
-        self.farm_best, self.link_best = np.zeros(self.farms), np.zeros(len(links.table))
+        self.farm_best = np.zeros(self.farms)
+        self.link_best = np.zeros(len(links.table))
 
     def tables_changed(self) -> None:
-        graph, tables = self.graph, self.graph.tables
+        graph = self.graph
+        tables = self.graph.tables
         graph.diagonal[:] = (tables != 0).sum((1, 2)) == (tables.diagonal(0, 1, 2) != 0).sum(1)
-        graph.table_top[:, 0], graph.table_top[:, 1] = tables.max(2), tables.max(1)
+        graph.table_top[:, 0] = tables.max(2)
+        graph.table_top[:, 1] = tables.max(1)
 
     def sweep(self, keep: float = 1.0) -> None:
         """`keep` is the farm's share of each slot's preferences, where a link has 1. More is faster, but stalls."""
@@ -83,7 +89,8 @@ class Relaxation:
 
     def rounded(self, random: np.random.Generator) -> Array:
         """A path: each colour in turn answers the colours before it, and the messages of the rest."""
-        path, unsettled = np.full(len(self.graph.own), -1), np.ones(self.farms, bool)
+        path = np.full(len(self.graph.own), -1)
+        unsettled = np.ones(self.farms, bool)
         for k in random.permutation(len(self._colours)):
             self._respond(self._colours[k], path, unsettled, True)
         return path
@@ -108,20 +115,24 @@ class Relaxation:
 
     def parts(self, path: Array) -> tuple[Array, Array, Array]:
         """Where a path lies in the flattened own values, arcs and tables."""
-        graph, option, options = self.graph, self.options(path), self.graph.own.shape[1]
+        graph = self.graph
+        option = self.options(path)
+        options = self.graph.own.shape[1]
         one, other = option[graph.end_slot].reshape(-1, 2).T
         return np.arange(len(path)) * options + option, path, (graph.link_table * options + one) * options + other
 
     def values(self, path: Array) -> tuple[Array, Array]:
         """What each farm and each link earns."""
-        graph, (cells, arcs, links) = self.graph, self.parts(path)
+        graph = self.graph
+        cells, arcs, links = self.parts(path)
         return (graph.own.ravel()[cells] + graph.value[arcs]).reshape(self.farms, -1).sum(1), graph.tables.ravel()[
             links
         ]
 
     def slacks(self, path: Array) -> tuple[Array, Array]:
         """How far each farm and each link of a path is below its maximum. Together they are the gap."""
-        graph, (own, links) = self.graph, self.values(path)
+        graph = self.graph
+        own, links = self.values(path)
         sent = graph.messages[np.arange(len(graph.end_slot)), self.options(path)[graph.end_slot]]
         received = totals(graph.end_slot // graph.periods, sent, self.farms)
         return self.farm_best - own - received, self.link_best - links + sent.reshape(-1, 2).sum(1)
@@ -133,7 +144,8 @@ class Relaxation:
         inside = self.edges[differs[self.edges].all(1)]
         graph = sparse.coo_array((np.ones(len(inside), bool), inside.T), shape=(farms, farms))
         area = sparse.csgraph.connected_components(graph, directed=False)[1]
-        (own, links), (their_own, their_links) = self.values(path), self.values(other)
+        own, links = self.values(path)
+        their_own, their_links = self.values(other)
         link_area = area[np.where(differs[self.link_farms[:, 0]], *self.link_farms.T)]
         gain = np.bincount(area, their_own - own, farms) + np.bincount(link_area, their_links - links, farms)
         return np.where(np.repeat(gain[area] > 0, self.graph.periods), other, path)

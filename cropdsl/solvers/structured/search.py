@@ -27,10 +27,12 @@ from cropdsl.solvers.structured.regions import Regions
 from cropdsl.solvers.structured.warming import kernels_ready
 
 # (length of the shortlists, farms in a region), as long as their tables fit in this many numbers.
-_TIGHTENING, _MOST_TABLE_CELLS = ((23, 12), (47, 30), (95, 80), (143, 200)), 5e7
+_TIGHTENING = ((23, 12), (47, 30), (95, 80), (143, 200))
+_MOST_TABLE_CELLS = 5e7
 # (farms, other crops to try in each slot).
 _NEIGHBORHOODS = ((10, 1), (10, 3), (25, 1), (25, 3), (60, 1.5))
-_SHARE_FOR_PRICES, _ARC_VISITS = 0.4, 1e9
+_SHARE_FOR_PRICES = 0.4
+_ARC_VISITS = 1e9
 
 
 def solve(model: Model, run: Run) -> Found:
@@ -45,8 +47,10 @@ def search(problem: Problem, run: Run) -> tuple[Found, Proof | None]:
     run.report(Progress("listing sequences"))
     if run.over or (diagrams := build_diagrams(problem, run)) is None:
         return Found(first_guess(problem.model, problem.allowed)), None
-    proof, memory = Proof(diagrams, run), diagrams.network.memory
-    wide, steps = proof.wide, int(np.clip(_ARC_VISITS / len(proof.wide.graph.value), 40, 200))
+    proof = Proof(diagrams, run)
+    memory = diagrams.network.memory
+    wide = proof.wide
+    steps = int(np.clip(_ARC_VISITS / len(proof.wide.graph.value), 40, 200))
     if len(wide.rows):
         proof.find_prices(steps, _SHARE_FOR_PRICES * run.remaining)
     proof.pass_messages()
@@ -83,7 +87,8 @@ def _with_one_crop(problem: Problem) -> Problem:
 
 def _tighten(proof: Proof, workers: Workers) -> int:
     """Longer lists for as long as they help; regions where the lists themselves disagree. Returns how many regions."""
-    wide, count = proof.wide, 0
+    wide = proof.wide
+    count = 0
     for length, size in _TIGHTENING if len(wide.link_best) else ():
         if proof.done or max(len(wide.edges), wide.farms) * (length + 1) ** 2 > _MOST_TABLE_CELLS:
             break
@@ -105,7 +110,8 @@ def _tighten(proof: Proof, workers: Workers) -> int:
 
 def _repair(proof: Proof, planted: Array) -> None:
     """The feasible plan with the least regret, among few plantings at first."""
-    wide, run = proof.wide, proof.run
+    wide = proof.wide
+    run = proof.run
     run.report(Progress("repairing", bound=proof.bound))
     wide.bound()
     regret = np.where(planted, 0, np.minimum(wide.regret, 1000 * wide.scale))
@@ -135,7 +141,8 @@ def _search_neighborhoods(proof: Proof, rounds: Rounds) -> None:
     model = proof.model
     for size, others in _NEIGHBORHOODS:
         while not proof.done and proof.planted is not None:
-            before, bound = proof.objective, proof.wide.bound()
+            before = proof.objective
+            bound = proof.wide.bound()
             choices = (_likely(proof, others) & (proof.wide.regret <= bound - before)) | proof.planted
             open_farms = np.flatnonzero((choices.sum(2) + model.plant.allow_empty > 1).any(1))
             state = Surroundings(confined(model, choices), proof.planted)

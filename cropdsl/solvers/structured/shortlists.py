@@ -19,9 +19,11 @@ class Shortlists(Relaxation):
     """
 
     def __init__(self, wide: Relaxation, length: int) -> None:
-        graph, farms = wide.graph, wide.farms
+        graph = wide.graph
+        farms = wide.farms
         wide.gather()
-        self._paths, worth = np.empty((farms, length + 1, graph.periods), np.int64), np.empty((farms, length + 1))
+        self._paths = np.empty((farms, length + 1, graph.periods), np.int64)
+        worth = np.empty((farms, length + 1))
         shared_out(lambda part: list_best(graph, part, self._paths, worth), np.arange(farms))
         tables = np.zeros((len(wide.edges), length + 1, length + 1))
         link_edge = locate(wide.edges @ [farms, 1], wide.link_farms @ [farms, 1])
@@ -39,7 +41,8 @@ class Shortlists(Relaxation):
 
     def listed_path(self, random: np.random.Generator) -> Array:
         """A good path that keeps to the listed sequences."""
-        own, others = self.graph.own, self.graph.own[:, -1].copy()
+        own = self.graph.own
+        others = self.graph.own[:, -1].copy()
         own[:, -1] = -1e100
         path = self.polished(self.rounded(random))
         own[:, -1] = others

@@ -84,7 +84,8 @@ def _exercise(part: str) -> None:
     if part == "growing":
         Shortlists(pair, 2)
         return
-    path, none = pair.rounded(np.random.default_rng()), np.zeros(0)
+    path = pair.rounded(np.random.default_rng())
+    none = np.zeros(0)
     pair.bound()
     usage = balancing.Usage(np.zeros(5, np.int64), path[:0], none, np.zeros(4), none, none)
     balancing.balance(pair.graph, usage, np.arange(2), path, none, none, none)
