@@ -24,8 +24,9 @@ if TYPE_CHECKING:
     from cropdsl.ir.plan import Plan
     from cropdsl.output.plans import read_plan, write_plan
     from cropdsl.output.report import write_report
+    from cropdsl.solvers.result import Result
     from cropdsl.solvers.run import Progress
-    from cropdsl.solvers.solve import Result, solve
+    from cropdsl.solvers.solve import solve
 
 __all__ = [
     "CropError",
@@ -66,7 +67,8 @@ _HOMES = {
     "output.plans": ("read_plan", "write_plan"),
     "output.report": ("write_report",),
     "solvers.run": ("Progress",),
-    "solvers.solve": ("Result", "solve"),
+    "solvers.result": ("Result",),
+    "solvers.solve": ("solve",),
 }
 
 if not TYPE_CHECKING:

@@ -7,20 +7,22 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cropdsl.base.diagnostics import InputError, Span
+from cropdsl.base.features import Capabilities
 from cropdsl.base.files import StrPath
 from cropdsl.base.limits import Limits
+from cropdsl.base.options import Formulation, Penalties
 from cropdsl.data.reader import Reader, read_bytes
 from cropdsl.data.text import accented_words, normalised
 from cropdsl.data.workbook import is_workbook
 from cropdsl.ground.program import ground
 from cropdsl.ir import evaluate as scoring
 from cropdsl.ir.model import Model
-from cropdsl.ir.plan import Plantings, planted_in
+from cropdsl.ir.plan import Plantings, solution_of
 from cropdsl.passes.presolve import presolve
+from cropdsl.passes.problem import Problem
+from cropdsl.targets.catalogue import BQM, CQM, GUROBIPY, check_target
 
 if TYPE_CHECKING:
-    from cropdsl.lower.mip.lowering import Formulation
-    from cropdsl.lower.qubo.lowering import Penalties
     from cropdsl.targets.bqm import CompiledBqm
     from cropdsl.targets.cqm import CompiledCqm
     from cropdsl.targets.gurobi import CompiledGurobi
@@ -37,8 +39,16 @@ def load(
 ) -> Model:
     """Read and check a `.crop` file. Its tables are found beside it.
 
-    `params` replaces parameters, and `data` replaces tables by file name. `files=False` forbids reading
-    any file that the model names, and a folder confines it to that folder.
+    Args:
+        path: The file.
+        params: Values that replace those of its parameters, by name.
+        data: Tables that replace files, by the name that the model uses: a DataFrame, dicts, rows with a header
+            first, a dict of columns, or a file's text or bytes.
+        files: True lets the model read any file, False none, and a folder only what lies in it.
+        limits: Other size limits than the usual ones.
+
+    Raises:
+        InputError: With every mistake that was found in the model and its data.
     """
     reader = _reader(Path(path).parent, data, files, limits)
     raw = read_bytes(Path(path), reader.limits, "model_bytes")
@@ -56,7 +66,19 @@ def loads(
     files: bool | StrPath = True,
     limits: Limits | None = None,
 ) -> Model:
-    """As `load`, from text. Files are found in the folder given as `files`, or else in the working folder."""
+    """Read and check a model's text.
+
+    Args:
+        text: The model.
+        params: Values that replace those of its parameters, by name.
+        data: Tables that replace files, as for `load`.
+        files: True lets the model read any file from the working folder on, False none, and a folder only what lies
+            in it, with paths that start there.
+        limits: Other size limits than the usual ones.
+
+    Raises:
+        InputError: With every mistake that was found in the model and its data.
+    """
     reader = _reader(Path() if isinstance(files, bool) else Path(files), data, files, limits)
     reader.limits.check("model_bytes", len(text), "the model has {} characters")
     text = normalised(text)
@@ -69,40 +91,87 @@ def _reader(folder: Path, data: Mapping[str, Any] | None, files: bool | StrPath,
 
 
 def evaluate(model: Model, plan: Plantings) -> scoring.Evaluation:
-    """Score a `Plan`, or any (farm, period, crop) triples, whether or not they keep the rules."""
-    return scoring.evaluate(model, planted_in(model, plan))
+    """Score a plan, whether or not it keeps the rules.
+
+    Args:
+        model: What `load` or `loads` returned.
+        plan: A `Plan`, or any (farm, period, crop) triples.
+
+    Returns:
+        Its objective by term, whether it is feasible, and every rule that it breaks.
+    """
+    return scoring.evaluate(model, solution_of(model, plan))
 
 
 def to_bqm(model: Model, *, penalties: Penalties = None, resolution: float | None = None) -> CompiledBqm:
     """A dimod BQM whose lowest energy for each feasible plan is minus its objective.
 
-    `penalties` replaces the proven weight of every hard rule, or of the rules that it names.
-    `resolution` allows rows that cannot be encoded exactly to be rounded to that step, to the safe side.
+    Args:
+        model: What `load` or `loads` returned.
+        penalties: A weight that replaces the proven one of every hard rule, or weights by the rules' names.
+        resolution: The step to which a row with no exact encoding may be rounded, to the safe side.
+
+    Returns:
+        An object with `bqm`, `weights` and `warnings`, and with `decode(sample)` and `encode(plan)`.
+
+    Raises:
+        UnsupportedError: A rule has no exact encoding.
+        InfeasibleError: Compiling showed that there is no plan.
     """
     from cropdsl.lower.qubo.lowering import lower_qubo
     from cropdsl.targets.bqm import CompiledBqm
 
-    return CompiledBqm(lower_qubo(presolve(model), penalties, resolution))
+    return CompiledBqm(lower_qubo(_problem_for(BQM, model), penalties, resolution))
 
 
 def to_pyqubo(model: Model, *, penalties: Penalties = None, resolution: float | None = None) -> CompiledPyqubo:
-    """The energy of `to_bqm` as a PyQUBO expression, with a constraint and a placeholder for each hard rule."""
+    """The energy of `to_bqm` as a PyQUBO expression, with a constraint and a placeholder for each hard rule.
+
+    Args:
+        model: What `load` or `loads` returned.
+        penalties: As for `to_bqm`.
+        resolution: As for `to_bqm`.
+
+    Returns:
+        An object with `expression`, `feed_dict` and `warnings`, and with `decode(sample)` and `encode(plan)`.
+    """
     from cropdsl.lower.qubo.lowering import lower_qubo
     from cropdsl.targets.pyqubo import CompiledPyqubo
 
-    return CompiledPyqubo(lower_qubo(presolve(model), penalties, resolution))
+    return CompiledPyqubo(lower_qubo(_problem_for(BQM, model), penalties, resolution))
 
 
 def to_cqm(model: Model) -> CompiledCqm:
-    """A dimod CQM that minimises minus the objective, with soft rules as weighted constraints."""
+    """A dimod CQM that minimises minus the objective, with soft rules as weighted constraints.
+
+    Args:
+        model: What `load` or `loads` returned.
+
+    Returns:
+        An object with `cqm`, and with `decode(sample)` and `encode(plan)`.
+    """
     from cropdsl.targets.cqm import CompiledCqm
 
-    return CompiledCqm(presolve(model))
+    return CompiledCqm(_problem_for(CQM, model))
 
 
 def to_gurobi(model: Model, *, formulation: Formulation = "linear", env: Any = None) -> CompiledGurobi:
-    """A gurobipy model, in `env` or else in a new, silent environment."""
+    """A gurobipy model that maximises the objective.
+
+    Args:
+        model: What `load` or `loads` returned.
+        formulation: "linear" gives each product of two plantings a variable; "quadratic" keeps it.
+        env: The `gurobipy.Env` to build it in; by default a new, silent one.
+
+    Returns:
+        An object with `model` and `warnings`, and with `decode(sample=None)` and `encode(plan)`.
+    """
     from cropdsl.lower.mip.lowering import lower_mip
     from cropdsl.targets.gurobi import CompiledGurobi
 
-    return CompiledGurobi(lower_mip(presolve(model), formulation), env)
+    return CompiledGurobi(lower_mip(_problem_for(GUROBIPY, model), formulation), env)
+
+
+def _problem_for(target: Capabilities, model: Model) -> Problem:
+    check_target(target, model.feature_uses())
+    return presolve(model)

@@ -8,8 +8,8 @@ from instance import load
 from random_models import feasible_models, models
 
 import cropdsl
-from cropdsl.ir.evaluate import evaluate
-from cropdsl.ir.plan import planted_in
+from cropdsl.ir.evaluate import score_plantings as evaluate
+from cropdsl.ir.plan import solution_of
 from cropdsl.passes.aggregate import aggregate
 from cropdsl.passes.partition import grid_partition, labels, partition
 from cropdsl.passes.restrict import Surroundings
@@ -37,7 +37,7 @@ def test_a_change_inside_a_cluster_moves_it_and_the_whole_alike(case):
 @given(feasible_models(most_plans=1000))
 def test_a_cluster_keeps_its_rules_exactly_when_the_whole_does(case):
     farms = np.array(case.rng.sample(range(case.sizes[0]), case.rng.randint(1, case.sizes[0])))
-    planted = planted_in(case.model, case.rng.choice(case.feasible_plans)[1])
+    planted = solution_of(case.model, case.rng.choice(case.feasible_plans)[1]).planted
     cluster = Surroundings(case.model, planted).restrict(farms)
     for _ in range(5):
         choices = [case.rng.choice(case.options) for _ in range(planted[..., 0].size)]
@@ -51,7 +51,7 @@ def test_every_feasible_plan_is_feasible_by_family(case):
     assume(case.plant != "soft")
     aggregation = aggregate(case.model)
     for _, plan in case.feasible_plans[:20]:
-        planted = planted_in(case.model, plan)
+        planted = solution_of(case.model, plan).planted
         assert evaluate(aggregation.model, aggregation.lifted(planted)).feasible
         assert aggregation.choices(aggregation.lifted(planted))[planted].all()
 
@@ -72,7 +72,7 @@ def test_a_family_has_the_mean_of_its_crops_and_is_allowed_where_one_is():
 @pytest.mark.parametrize("size", [1, 2, 5, 9])
 def test_clusters_cover_the_farms_and_cut_fewer_edges_than_rows_of_the_grid(size):
     land = load(benchmark_files(400)).land
-    clusters = partition(land, size)
+    clusters = partition(land.edges, 400, size)
     assert sorted(np.concatenate(clusters)) == list(range(400))
     assert max(map(len, clusters)) == size
     assert len(clusters) <= 1.15 * 400 / size

@@ -82,7 +82,7 @@ def test_no_output_overwrites_an_input(folder, args):
 
 @pytest.mark.parametrize(("fault", "status"), [(KeyboardInterrupt, 130), (OSError(28, "No space left"), 2)])
 def test_a_failed_or_interrupted_command_leaves_the_output_untouched(folder, monkeypatch, fault, status):
-    def write_half(_, file):
+    def write_half(_, file, *_options):
         file.write(b"Maxi")
         raise fault
 

@@ -18,13 +18,21 @@ from cropdsl.solvers.executors import open_workers
 from cropdsl.solvers.run import Run
 from cropdsl.solvers.sequences import diagrams
 from cropdsl.solvers.sequences.network import Memory
-from cropdsl.solvers.structured.proof import Proof
+from cropdsl.solvers.structured.bounding import compare_sequences, find_prices, pass_messages
+from cropdsl.solvers.structured.effort import THOROUGH
+from cropdsl.solvers.structured.prices import PricedRelaxation
 from cropdsl.solvers.structured.regions import Regions
 from cropdsl.solvers.structured.shortlists import Shortlists
+from cropdsl.solvers.structured.state import SearchState
 from cropdsl.starter.generator import benchmark_files
 
 more = settings(max_examples=2 * settings().max_examples)
 MEMORIES = [Memory(9), Memory(9, distinct=False), Memory(9, rows=False), Memory(1), Memory(0, False, False)]
+
+
+def begun(model, run):
+    built = diagrams.build_diagrams(presolve(model), run, THOROUGH.diagram_work)
+    return SearchState(PricedRelaxation(built, run.threads), run)
 
 
 @pytest.mark.parametrize("memory", MEMORIES, ids=str)
@@ -34,24 +42,27 @@ def test_the_bound_is_never_below_the_optimum_whatever_is_relaxed(memory, case):
     assume(case.plant != "soft")
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(diagrams, "_memories", lambda _: [memory])
-        proof = Proof(diagrams.build_diagrams(presolve(case.model), Run()), Run(gap=0))
-    proof.find_prices(20 * (len(proof.wide.rows) > 0), np.inf)
-    proof.pass_messages()
-    lists = proof.compare_sequences(case.rng.randint(1, 5))
-    regions = Regions(lists, lists.rounded(proof.random))
+        state = begun(case.model, Run(gap=0))
+    if len(state.relaxation.rows):
+        find_prices(state, 20, np.inf)
+    pass_messages(state)
+    lists = compare_sequences(state, case.rng.randint(1, 5))
+    path = lists.rounded(state.random)
+    lists.gather()
+    regions = Regions(lists, lists.bound(), path)
     with open_workers(Run()) as workers:
-        bounds = [proof.bound, *regions.solve(case.rng.randint(2, 4), workers, Run())]
+        bounds = [state.bound, *regions.solve(case.rng.randint(2, 4), workers, Run())]
     assert min(bounds) >= case.best - 1e-6
-    assert proof.planted is None or evaluate(case.model, proof.planted).feasible
-    assert cropdsl.solve(proof.promising(), "highs", gap=0).objective == close(case.best)
+    assert state.solution is None or evaluate(case.model, state.solution).feasible
+    assert cropdsl.solve(state.promising_model(), "highs", gap=0).objective == close(case.best)
 
 
 @more
 @given(feasible_models(most_plans=600))
 def test_a_farm_by_itself_is_solved_exactly(case):
     assume(case.plant != "soft" and case.sizes[0] == 1)
-    proof = Proof(diagrams.build_diagrams(presolve(case.model), Run()), Run())
-    assert (proof.wide.bound(), proof.objective) == (close(case.best), close(case.best))
+    state = begun(case.model, Run())
+    assert (state.relaxation.bound().value, state.objective) == (close(case.best), close(case.best))
 
 
 def test_regions_close_the_gap_of_odd_cycles():
@@ -65,11 +76,11 @@ def test_regions_close_the_gap_of_odd_cycles():
 
 
 def test_shortlists_tighten_what_single_periods_cannot():
-    proof = Proof(diagrams.build_diagrams(presolve(load(benchmark_files(100, 27, seed=7))), Run()), Run())
-    proof.pass_messages()
-    assert proof.bound > 1.001 * proof.objective
-    assert isinstance(proof.compare_sequences(47), Shortlists)
-    assert proof.bound < 1.0002 * proof.objective
+    state = begun(load(benchmark_files(100, 27, seed=7)), Run())
+    pass_messages(state)
+    assert state.bound > 1.001 * state.objective
+    assert isinstance(compare_sequences(state, 47), Shortlists)
+    assert state.bound < 1.0002 * state.objective
 
 
 @pytest.mark.parametrize(("name", "best"), [("arable", 410263.5), ("garden", 2868)])

@@ -56,6 +56,12 @@ def pick(values: Array, axis: int, index: Array) -> Array:
     return values if values.shape[axis] == 1 else values.take(index, axis)
 
 
+def undirected(first: Array, second: Array, nodes: int) -> Array:
+    """(edges, 2) each pair of different nodes once, sorted, the smaller node first."""
+    keys = np.unique((np.minimum(first, second) * nodes + np.maximum(first, second))[first != second])
+    return np.column_stack(np.divmod(keys, nodes))
+
+
 def pairs_within(counts: Array) -> tuple[Array, Array]:
     """All positions i < j that lie in the same run, for consecutive runs of these lengths."""
     later = np.repeat(counts, counts) - 1 - ranks(counts)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import difflib
 import itertools
-import numbers
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
@@ -13,22 +12,57 @@ NO_PLAN = "no plan keeps every hard rule"
 _SHOWN_WIDTH = 160
 
 
+class Position(NamedTuple):
+    """A line and a column, each counted from 1."""
+
+    line: int
+    column: int
+
+
 class Span(NamedTuple):
-    """A place in a file. Lines and columns count from 1; 0 means the whole file or line."""
+    """A stretch of a file.
+
+    Attributes:
+        file: The file's name.
+        line: Where it starts, from 1; 0 means the whole file.
+        column: Where it starts on that line, from 1; 0 means the whole line.
+        width: How many characters of that line it covers.
+        text: That line.
+        later_end: Its end, if that is on a later line.
+    """
 
     file: str
     line: int = 0
     column: int = 0
     width: int = 1
     text: str = ""
+    later_end: Position | None = None
 
-    def to(self, end: Span) -> Span:
-        """From here to `end`, or to the end of this line if `end` is on a later one."""
-        stop = end.column + end.width if end.line == self.line else len(self.text.rstrip()) + 1
-        return self._replace(width=max(1, stop - self.column))
+    @property
+    def start(self) -> Position:
+        return Position(self.line, self.column)
+
+    @property
+    def end(self) -> Position:
+        """Just after its last character."""
+        return self.later_end or Position(self.line, self.column + self.width)
+
+    def contains(self, line: int, column: int) -> bool:
+        return self.start <= (line, column) < self.end
+
+    def until(self, end: Position) -> Span:
+        """From here to just before `end`."""
+        if end.line == self.line:
+            return self._replace(width=max(1, end.column - self.column), later_end=None)
+        return self._replace(width=max(1, len(self.text.rstrip()) + 1 - self.column), later_end=end)
+
+    def to(self, last: Span) -> Span:
+        """From here to the end of `last`."""
+        return self.until(last.end)
 
     @property
     def excerpt(self) -> str:
+        """What it covers of its first line."""
         return self.text[self.column - 1 : self.column - 1 + self.width]
 
     def __str__(self) -> str:
@@ -37,7 +71,14 @@ class Span(NamedTuple):
 
 @dataclass(frozen=True)
 class Diagnostic:
-    """One error, warning or note, with its place and the way out where they are known."""
+    """One error, warning or note, which `str` shows as the command line does.
+
+    Attributes:
+        message: What is wrong.
+        span: Its `file`, `line` and `column`, if they are known.
+        hint: The way out, if there is one.
+        severity: "error", "warning" or "note".
+    """
 
     message: str
     span: Span | None = None
@@ -45,7 +86,8 @@ class Diagnostic:
     severity: Literal["error", "warning", "note"] = "error"
 
     def __str__(self) -> str:
-        lines = [f"{self.span}: " * bool(self.span) + f"{self.severity}: {self.message}"]
+        place = f"{self.span}: " if self.span else ""
+        lines = [f"{place}{self.severity}: {self.message}"]
         if self.span and self.span.text:
             lines += _underlined(self.span)
         if self.hint:
@@ -53,6 +95,7 @@ class Diagnostic:
         return "\n".join(printable(line) for line in lines)
 
     def as_dict(self) -> dict[str, Any]:
+        """The attributes, ready for JSON."""
         span = self.span or Span("")
         return {
             "severity": self.severity,
@@ -83,7 +126,11 @@ def warning(message: str, span: Span | None = None, hint: str | None = None) -> 
 
 
 class CropError(Exception):
-    """The base of every error that cropdsl raises. `diagnostics` says what is wrong, and where."""
+    """The base of every error that cropdsl raises.
+
+    Attributes:
+        diagnostics: What is wrong, and where.
+    """
 
     def __init__(self, problem: str | Iterable[Diagnostic], span: Span | None = None, hint: str | None = None) -> None:
         self.diagnostics = (Diagnostic(problem, span, hint),) if isinstance(problem, str) else tuple(problem)
@@ -114,20 +161,24 @@ class InfeasibleError(CropError):
 
 
 def quoted(text: object) -> str:
+    """In double quotes, and cut short if it is long."""
     shown = str(text)
     return f'"{shown}"' if len(shown) <= 80 else f'"{shown[:77]}..."'
 
 
 def listing(items: Iterable[object], most: int = 6) -> str:
+    """The first few items with commas between them, and how many more there are."""
     shown = [str(item) for item in items]
     return ", ".join(shown[:most]) + (f" and {len(shown) - most:,} more" if len(shown) > most else "")
 
 
 def counted(count: int, noun: str) -> str:
+    """Such as "1 farm" or "1,200 farms"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def closest(word: str, candidates: Iterable[str]) -> str | None:
+    """The candidate that is most like the word, if any is near. The search is cut short for a very large set."""
     folded = {candidate.casefold()[:80]: candidate for candidate in itertools.islice(candidates, 20_000)}
     matches = difflib.get_close_matches(word.casefold()[:80], folded, n=1)
     return folded[matches[0]] if matches else None
@@ -139,9 +190,3 @@ def did_you_mean(word: str, candidates: Iterable[str]) -> str | None:
     if match := closest(word, choices):
         return f"did you mean {quoted(match)}?"
     return f"choose from {listing(choices, 10)}" if choices else None
-
-
-def check_counts(**counts: object) -> None:
-    for name, count in counts.items():
-        if count is not None and not (isinstance(count, numbers.Integral) and 1 <= int(count) < 2**31):
-            raise InputError(f"{name.replace('_', ' ')} must be a whole number of at least 1, not {count}")

@@ -9,7 +9,17 @@ from cropdsl.base.diagnostics import LimitError, Span
 
 @dataclass(frozen=True)
 class Limits:
-    """The largest input that is accepted. Raise a field to go beyond it."""
+    """The largest input that is accepted. Raise a field to go beyond it.
+
+    Attributes:
+        model_bytes: The size of a model's text.
+        file_bytes: The size of a table's file.
+        cells: The cells of one table.
+        nesting: The depth of an expression.
+        periods: The number of periods, and how far a cycle may look back.
+        coefficients: The estimated coefficients of any one step of compiling or solving.
+        memory_mb: The estimated megabytes of such a step.
+    """
 
     model_bytes: int = 2_000_000
     file_bytes: int = 50_000_000

@@ -9,7 +9,8 @@ import numpy as np
 
 from cropdsl.base.diagnostics import InputError, closest, did_you_mean, listing, quoted, warning
 from cropdsl.check.columns import Kind, Kinds
-from cropdsl.check.symbols import BARE_BINDERS, CONSTANTS, SCOPES, MemberSet, Symbols
+from cropdsl.check.scopes import BARE_BINDERS, SCOPES
+from cropdsl.check.symbols import CONSTANTS, MemberSet, Symbols
 from cropdsl.data.cells import as_flag, tidy
 from cropdsl.syntax import tree
 
@@ -30,15 +31,18 @@ class Checker:
     """Besides checking, notes the kind of each comparison and the nodes that depend on the plan."""
 
     symbols: Symbols
+    has_neighbors: bool = False
     compared_as: dict[int, Kind] = field(default_factory=dict)
     on_plan: set[int] = field(default_factory=set)
 
     def expect(self, node: tree.Node | None, kind: Kind, reach: Reach) -> None:
+        """Raise InputError unless the expression, if there is one, can be read as this kind."""
         if node is not None and kind not in (kinds := self.kinds(node, reach)):
             message = f"{node.span.excerpt} is {kinds[0].value}, but {kind.value} is needed here"
             raise InputError(message, node.span, _KIND_HINTS.get((kinds[0], kind)))
 
     def kinds(self, node: tree.Node, reach: Reach) -> Kinds:
+        """Check an expression of data, and say what it can be read as."""
         match node:
             case tree.Number():
                 return _NUMBER
@@ -106,6 +110,7 @@ class Checker:
         return depends
 
     def set_of(self, binder: tree.Binder) -> MemberSet:
+        """The set that a binder runs through."""
         name = binder.name.name
         if binder.over is None and name not in BARE_BINDERS:
             match = closest(name, BARE_BINDERS)
@@ -114,6 +119,7 @@ class Checker:
         return self.symbols.set_named(binder.over or tree.Name(binder.span, BARE_BINDERS[name]))
 
     def bind(self, binders: Iterable[tree.Binder], reach: Reach) -> Reach:
+        """The names in reach under these binders."""
         bound: dict[str, MemberSet | None] = {}
         for binder in binders:
             if binder.name.name in bound:
@@ -121,18 +127,24 @@ class Checker:
             bound[binder.name.name] = self.set_of(binder)
         return {**reach, **bound}
 
-    def enter(self, scope: tree.Scope, reach: Reach) -> Reach:
-        if scope.kind not in SCOPES:
-            raise InputError(f"there is no scope {quoted(scope.kind)}", scope.span, did_you_mean(scope.kind, SCOPES))
-        if scope.within and scope.kind not in ("succession", "neighbor"):
-            raise InputError(f"{scope.kind} takes no within; succession and neighbor do", scope.within.span)
-        self.expect(scope.within, Kind.NUMBER, {})
+    def enter(self, node: tree.Scope, reach: Reach) -> Reach:
+        """The names in reach inside a scope."""
+        if node.kind not in SCOPES:
+            raise InputError(f"there is no scope {quoted(node.kind)}", node.span, did_you_mean(node.kind, SCOPES))
+        scope = SCOPES[node.kind]
+        if node.within and not scope.takes_within:
+            takers = " and ".join(other.name for other in SCOPES.values() if other.takes_within)
+            raise InputError(f"{scope.name} takes no within; {takers} do", node.within.span)
+        if scope.needs_neighbors and not self.has_neighbors:
+            hint = 'add one, such as: neighbors nearest 4, or neighbors from "pairs.csv"'
+            raise InputError(f"the {scope.name} scope needs a neighbors statement", node.span, hint)
+        self.expect(node.within, Kind.NUMBER, {})
         inner = dict(reach)
-        for name, over in SCOPES[scope.kind].items():
-            members = self.symbols.set_named(tree.Name(scope.span, over)) if over else None
+        for name, over in scope.names.items():
+            members = self.symbols.set_named(tree.Name(node.span, over)) if over else None
             if name in reach and (name not in BARE_BINDERS or reach[name] is not members):
-                message = f"{quoted(name)} is a name of the {scope.kind} scope, and also a binder"
-                raise InputError(message, scope.span, "give the binder another name")
+                message = f"{quoted(name)} is a name of the {scope.name} scope, and also a binder"
+                raise InputError(message, node.span, "give the binder another name")
             inner[name] = members
         return inner
 
@@ -160,7 +172,7 @@ class Checker:
 
     def _unknown(self, node: tree.Name, reach: Reach) -> InputError:
         name = node.name
-        if scopes := [kind for kind, names in SCOPES.items() if name in names]:
+        if scopes := [scope.name for scope in SCOPES.values() if name in scope.names]:
             return InputError(f"{quoted(name)} is not in reach here", node.span, f"it belongs to: {listing(scopes)}")
         hint = did_you_mean(name, [*reach, *self.symbols.params, *self.symbols.tables])
         if any(name in members.roster.names for members in self.symbols.sets.values()):
@@ -200,13 +212,10 @@ class Checker:
         if len(node.keys) != len(table.sets):
             raise InputError(f"the number of indices must be {len(table.sets)}, not {len(node.keys)}", node.span, form)
         for key, members in zip(node.keys, table.sets):
-            own = reach.get(key.name) if isinstance(key, tree.Name) else None
-            if (
-                own
-                and own is not members
-                and (own.kind != members.kind or not np.isin(own.values, members.values).any())
-            ):
-                raise InputError(f"{key.span.excerpt} is one of the {own.name}, not the {members.name}", key.span, form)
+            bound_to = reach.get(key.name) if isinstance(key, tree.Name) else None
+            if bound_to and not _overlap(bound_to, members):
+                message = f"{key.span.excerpt} is one of the {bound_to.name}, not the {members.name}"
+                raise InputError(message, key.span, form)
             self.expect(key, members.kind, reach)
             if isinstance(key, tree.Text) and tidy(key.value) not in members.roster.names:
                 message = f"{quoted(key.value)} is not one of the {members.name}"
@@ -263,6 +272,10 @@ class Checker:
                 codes = table.column.read(Kind.TEXT)[0]
                 codes = codes if table.default is None else np.append(codes, table.default)
         return dict.fromkeys(symbols.texts.decode(np.unique(codes)))
+
+
+def _overlap(one: MemberSet, other: MemberSet) -> bool:
+    return one is other or (one.kind == other.kind and bool(np.isin(one.values, other.values).any()))
 
 
 def _shared(left: Kinds, right: Kinds) -> Kinds:

@@ -50,11 +50,12 @@ class Column(ABC):
         """The values, and which of them are faulty."""
 
     @abstractmethod
-    def fault(self, index: int, kind: Kind) -> InputError: ...
+    def fault(self, index: int, kind: Kind) -> InputError:
+        """The error for one faulty value."""
 
 
 class CellColumn(Column):
-    """Cells of a sheet."""
+    """The cells of a sheet at (`rows`, `columns`). Each distinct cell is converted once."""
 
     def __init__(self, sheet: Sheet, rows: Array, columns: Array, texts: Texts) -> None:
         self.sheet = sheet
@@ -76,9 +77,11 @@ class CellColumn(Column):
         flags = 0 if numbers == len(filled) else sum(as_flag(cell) is not None for cell in filled)
         if flags == len(filled):
             return Kind.FLAG, Kind.TEXT
-        ordered = (
-            (Kind.NUMBER, Kind.TEXT) if 2 * numbers >= len(filled) else (Kind.TEXT, Kind.NUMBER)[: 1 + bool(numbers)]
-        )
+        ordered: Kinds = (Kind.TEXT,)
+        if 2 * numbers >= len(filled):
+            ordered = (Kind.NUMBER, Kind.TEXT)
+        elif numbers:
+            ordered = (Kind.TEXT, Kind.NUMBER)
         zero_or_one = len(filled) <= 2 and all(as_text(cell) in ("0", "1") for cell in filled)
         return (*ordered, Kind.FLAG) if flags or zero_or_one else ordered
 
@@ -132,8 +135,8 @@ class ComputedColumn(Column):
     """Values of one kind that were worked out, not read."""
 
     kinds: Kinds
-    values: Array
-    faulty: Array
+    values: Array  # (members,)
+    faulty: Array  # (members,)
     explain: Callable[[int], InputError]
 
     def read(self, kind: Kind) -> tuple[Array, Array]:

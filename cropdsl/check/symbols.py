@@ -7,24 +7,11 @@ from dataclasses import dataclass, field
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span, did_you_mean, quoted
 from cropdsl.check.columns import Column, Kind, Texts
+from cropdsl.check.scopes import RESERVED
 from cropdsl.data.members import Roster
 from cropdsl.syntax import tree
 
-BARE_BINDERS = {"farm": "farms", "crop": "crops", "period": "periods", "family": "families"}
 CONSTANTS = {"yes": True, "true": True, "no": False, "false": False}
-
-# For each scope, the names in reach and their sets; `lag` is a plain number.
-_PLANTING = {"farm": "farms", "crop": "crops", "period": "periods"}
-_NEIGHBOR = {**_PLANTING, "neighbor": "farms", "neighbor_crop": "crops", "lag": None}
-SCOPES: dict[str, dict[str, str | None]] = {
-    "planting": {**_PLANTING},
-    "succession": {**_PLANTING, "previous": "crops", "lag": None},
-    "neighbor": _NEIGHBOR,
-    "border": _NEIGHBOR,
-    "distinct crop": {"farm": "farms", "crop": "crops"},
-    "distinct family": {"farm": "farms", "family": "families"},
-}
-RESERVED = {*BARE_BINDERS, *BARE_BINDERS.values(), *(name for names in SCOPES.values() for name in names)}
 
 
 class AlreadyReported(Exception):
@@ -33,10 +20,10 @@ class AlreadyReported(Exception):
 
 @dataclass
 class MemberSet:
-    """`values` has what a member is in an expression: a period's number, or the code of a name."""
+    """A set with its attributes. `clashes` has the error for each attribute that two columns are named as."""
 
     roster: Roster
-    values: Array
+    values: Array  # (members,) what each is in an expression: a period's number, or the code of a name
     attributes: dict[str, Column] = field(default_factory=dict)
     clashes: dict[str, Diagnostic] = field(default_factory=dict)
 
@@ -51,20 +38,25 @@ class MemberSet:
     def kind(self) -> Kind:
         return Kind.NUMBER if self.name == "periods" else Kind.TEXT
 
+    @property
+    def labels(self) -> tuple[str, ...] | tuple[int, ...]:
+        """The members as results show them: periods as numbers, all others by name."""
+        return tuple(map(int, self.values)) if self.kind is Kind.NUMBER else tuple(self.roster.names)
+
 
 @dataclass
 class Param:
     kind: Kind
-    value: Array
+    value: Array  # with no axes; for text, its code
 
 
 @dataclass
 class Table:
-    """`keys` are the flat indices of the entries, ascending; `default` is a value of `default_kind`."""
+    """Values by the members of some sets. `column` has them, and `default` is a value of `default_kind`."""
 
     file: str
     sets: list[MemberSet]
-    keys: Array
+    keys: Array  # (entries,) the flat index of each among all combinations, ascending
     column: Column
     default: Array | None
     default_kind: Kind | None
@@ -89,11 +81,12 @@ class Symbols:
         if key in self.broken:
             raise AlreadyReported
         defined = self.defined_at.get(key)
-        if defined and defined[1:3] > span[1:3] and not (key in RESERVED and key in self.sets):
+        if defined and defined.start > span.start and not (key in RESERVED and key in self.sets):
             message = f"{quoted(key.rpartition('.')[2])} is used before it is defined"
             raise InputError(message, span, f"move its definition on line {defined.line} above this line")
 
     def set_named(self, name: tree.Name) -> MemberSet:
+        """Raises InputError if there is no such set."""
         self.use(name.name, name.span)
         if name.name in self.sets:
             return self.sets[name.name]
@@ -105,6 +98,7 @@ class Symbols:
         raise InputError(f"there is no set {quoted(name.name)}", name.span, did_you_mean(name.name, self.sets))
 
     def attribute(self, members: MemberSet, name: tree.Name) -> Column:
+        """Raises InputError if the set has no such attribute, or two."""
         self.use(f"{members.name}.{name.name}", name.span)
         if name.name in members.clashes:
             raise InputError([members.clashes[name.name]])

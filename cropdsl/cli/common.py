@@ -15,6 +15,7 @@ import click
 
 from cropdsl.base.diagnostics import CropError, Diagnostic, InfeasibleError, InputError, did_you_mean, quoted
 from cropdsl.base.limits import Limits
+from cropdsl.base.options import assignments, number
 
 if TYPE_CHECKING:
     from cropdsl.ir.model import Model
@@ -22,30 +23,21 @@ if TYPE_CHECKING:
 
 Command = Callable[..., Any]
 
+# Exit statuses.
 NO_PLAN = 1
 BAD_INPUT = 2
 INTERRUPTED = 130
 
 
 def options(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
-    return lambda command: functools.reduce(
-        lambda decorated, decorate: decorate(decorated), reversed(decorators), command
-    )
+    """Several decorators as one, in the order in which they would be written."""
 
+    def decorated(command: Command) -> Command:
+        for decorate in reversed(decorators):
+            command = decorate(command)
+        return command
 
-def assignments(texts: Iterable[str], flag: str) -> dict[str, str]:
-    pairs = [text.partition("=") for text in texts]
-    for name, equals, _ in pairs:
-        if not equals or not name.strip():
-            raise InputError(f"{flag} takes NAME=VALUE, not {quoted(name + equals)}")
-    return {name.strip(): value.strip() for name, _, value in pairs}
-
-
-def number(text: str, flag: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        raise InputError(f"{flag} takes a number, not {quoted(text)}") from None
+    return decorated
 
 
 def _limits(texts: Iterable[str]) -> Limits:
@@ -80,6 +72,7 @@ class Job:
         return model
 
     def tell(self, diagnostics: Iterable[Diagnostic]) -> None:
+        """Show each on standard error, once."""
         for diagnostic in diagnostics:
             if diagnostic not in self.diagnostics:
                 self.diagnostics.append(diagnostic)

@@ -10,16 +10,14 @@ import click
 from cropdsl.base.diagnostics import InputError
 from cropdsl.base.files import atomic_write, check_output
 from cropdsl.cli.common import Job, model_command
-from cropdsl.cli.flags import formulation_option, given, minimize_option, qubo_options
+from cropdsl.cli.flags import format_options, given
 from cropdsl.targets.catalogue import FORMATS, MAXIMISING_MPS
 
 
 @click.command("compile")
-@click.option("--to", type=click.Choice(FORMATS), help="The format; by default the extension of the output.")
+@click.option("--to", type=click.Choice(list(FORMATS)), help="The format; by default the extension of the output.")
 @click.option("-o", "--output", required=True, metavar="FILE", help="The file to write.")
-@formulation_option
-@minimize_option
-@qubo_options
+@format_options
 @model_command
 def compile_model(job: Job, to: str | None, output: str, **flags: Any) -> None:
     """Write a model as a file for another solver."""
@@ -44,14 +42,10 @@ def _described(output: str, summary: dict[str, Any]) -> list[str]:
     if "coefficient_range" in summary:
         low, high = summary["coefficient_range"]
         sizes.append(("coefficient range", f"{low:.4g} to {high:.4g}" + (f" (ratio {high / low:.3g})" if low else "")))
-    weights = [
-        (
-            rule,
-            " to ".join(dict.fromkeys(f"{w[end]:.5g}" for end in ("low", "high"))),
-            "proven" if w["proven"] else "NOT proven",
-        )
-        for rule, w in summary.get("weights", {}).items()
-    ]
+    weights = []
+    for rule, weight in summary.get("weights", {}).items():
+        ends = dict.fromkeys(f"{weight[end]:.5g}" for end in ("low", "high"))
+        weights.append((rule, " to ".join(ends), "proven" if weight["proven"] else "NOT proven"))
     return [
         f"wrote {output}\n{table(sizes, 2)}",
         table([("rule", "penalty weight", ""), *weights], 3) if weights else "",

@@ -8,20 +8,18 @@ import click
 
 from cropdsl.base.diagnostics import counted
 from cropdsl.cli.common import Job, model_command, progress_bar
-from cropdsl.cli.flags import cluster_options, formulation_option, given, minimize_option, plan_output, qubo_options
+from cropdsl.cli.flags import cluster_options, format_options, given, plan_output
 from cropdsl.cli.inspecting import show_score
 from cropdsl.targets.catalogue import FORMATS, MAXIMISING_MPS
 
 
 @click.command()
-@click.option("--to", type=click.Choice(FORMATS), default="bqm", help="The format of the clusters.")
+@click.option("--to", type=click.Choice(list(FORMATS)), default="bqm", help="The format of the clusters.")
 @click.option("-o", "--output", required=True, metavar="DIR", help="The folder to write to.")
 @cluster_options
 @click.option("--aggregate", is_flag=True, help="Let the clusters choose families, not crops.")
 @click.option("--plan", metavar="PLAN", help="Fix the farms outside each cluster to this plan.")
-@formulation_option
-@minimize_option
-@qubo_options
+@format_options
 @model_command
 def decompose(
     job: Job,
@@ -50,8 +48,8 @@ def decompose(
     clusters = manifest["clusters"]
     summary = (
         f"wrote {counted(len(clusters), 'cluster')} and {MANIFEST} to {output}\n"
-        f"at most {counted(max(len(own['farms']) for own in clusters), 'farm')} and "
-        f"{counted(max(own['variables'] for own in clusters), 'variable')} each; "
+        f"at most {counted(max(len(cluster['farms']) for cluster in clusters), 'farm')} and "
+        f"{counted(max(cluster['variables'] for cluster in clusters), 'variable')} each; "
         f"{len(manifest['cut_edges']):,} of {counted(len(model.land.edges), 'edge')} cut"
     )
     job.answer({"output": output, **manifest}, lambda: [summary])

@@ -1,50 +1,72 @@
-"""The flags that several commands share, so that they mean the same in each."""
+"""The flags that several commands share, so that they mean the same in each.
+
+Those of solvers and formats are made from the declarations of their options, and say who takes them.
+"""
 
 from __future__ import annotations
 
-import contextlib
-import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import click
 
-from cropdsl.cli.common import assignments, number, options
-from cropdsl.solvers.catalogue import CLUSTER_SOLVERS, SOLVERS
+from cropdsl.base.options import OPTIONS, Amount, Choice, Count, Option, Switch, Table
+from cropdsl.cli.common import Command, options
+from cropdsl.solvers.catalogue import SOLVERS, solvers_taking
+from cropdsl.targets.catalogue import FORMATS, formats_taking
+
+Decorator = Callable[[Command], Command]
+
+
+def flag_for(option: Option, takers: Iterable[str] = ()) -> Decorator:
+    """A flag whose value is None, or for a table empty, unless it is given."""
+    settings: dict[str, Any] = {"metavar": option.metavar}
+    match option:
+        case Count():
+            settings["type"] = click.IntRange(1)
+        case Amount():
+            settings["type"] = float
+        case Switch():
+            settings |= {"flag_value": option.flag_value, "default": None}
+        case Choice():
+            settings["type"] = click.Choice(option.choices)
+        case Table():
+            settings["multiple"] = True
+    names = ", ".join(takers)
+    return click.option(
+        str(option.flag), option.name, help=f"{option.help} For {names}." if names else option.help, **settings
+    )
+
+
+def _solver_flag(option: Option) -> Decorator:
+    takers = []
+    for solver in solvers_taking(option.name):
+        default = solver.defaults[option.name]
+        takers.append(solver.name if default is None or isinstance(default, bool) else f"{solver.name} ({default})")
+    return flag_for(option, takers)
+
+
+def _format_flag(option: Option) -> Decorator:
+    takers = formats_taking(option.name)
+    if option.name == "formulation":
+        takers = [f"{name} ({FORMATS[name].formulations[0]})" for name in takers if len(FORMATS[name].formulations) > 1]
+    return flag_for(option, takers)
+
+
+_TIME_LIMITS = "; ".join(
+    f"for {solver.name}, {solver.default_seconds:g}" for solver in SOLVERS.values() if solver.default_seconds < 1e9
+)
 
 plan_output = click.option("-o", "--output", metavar="PLAN", help="Write the plan: .csv, .xlsx, .json or .geojson.")
 solver_choice = click.option("--solver", type=click.Choice(list(SOLVERS)), default="auto", help="How to search.")
-qubo_options = options(
-    click.option(
-        "--penalty",
-        "penalties",
-        multiple=True,
-        metavar="[RULE=]W",
-        help="In a BQM, replace the proven weight of one hard rule, or of all.",
-    ),
-    click.option(
-        "--resolution",
-        type=float,
-        metavar="STEP",
-        help="In a BQM, round rows that cannot be encoded exactly to this step.",
-    ),
-)
-cluster_options = options(
-    click.option("--cluster-size", type=click.IntRange(1), metavar="N", help="The most farms in a cluster (5)."),
-    click.option("--max-variables", type=click.IntRange(1), metavar="N", help="The most variables in a cluster."),
-)
-formulation_option = click.option(
-    "--formulation", type=click.Choice(["linear", "quadratic"]), help="Linearise products (the default), or keep them."
-)
-minimize_option = click.option(
-    "--minimize",
-    flag_value=True,
-    default=None,
-    help="lp, mps: minimise minus the objective. CBC and GLPK need this for MPS.",
+cluster_options = options(flag_for(OPTIONS["cluster_size"]), flag_for(OPTIONS["max_variables"]))
+format_options = options(*(_format_flag(option) for option in OPTIONS.values() if formats_taking(option.name)))
+solver_options = options(
+    *(_solver_flag(option) for option in OPTIONS.values() if option.flag and solvers_taking(option.name))
 )
 run_options = options(
     click.option(
-        "--time-limit", type=click.FloatRange(0), metavar="S", help="Stop after this many seconds; for auto, 60."
+        "--time-limit", type=click.FloatRange(0), metavar="S", help=f"Stop after this many seconds; {_TIME_LIMITS}."
     ),
     click.option(
         "--gap", type=click.FloatRange(0), metavar="G", default=1e-4, help="Stop at this proven relative gap."
@@ -58,45 +80,13 @@ run_options = options(
     ),
     click.option("--progress/--no-progress", default=None, help="Show progress; by default on a terminal."),
 )
-solver_options = options(
-    click.option("--option", "parameters", multiple=True, metavar="NAME=VALUE", help="Pass to HiGHS, Gurobi or a QPU."),
-    click.option("--preset", type=click.Choice(["report"]), help="gurobi: the settings of the published comparison."),
-    formulation_option,
-    click.option("--reads", type=click.IntRange(1), metavar="N", help="Samplers: how many samples to draw."),
-    click.option("--sweeps", type=click.IntRange(1), metavar="N", help="anneal: the length of each read."),
-    click.option("--annealing-time", type=click.FloatRange(0), metavar="US", help="qpu: microseconds for each read."),
-    click.option("--no-repair", "repair", flag_value=False, default=None, help="Samplers: do not mend samples."),
-    qubo_options,
-    cluster_options,
-    click.option("--iterations", type=click.IntRange(1), metavar="N", help="hierarchical: rounds at each level (3)."),
-    click.option("--cluster-solver", type=click.Choice(CLUSTER_SOLVERS), help="hierarchical: anneal by default."),
-    click.option("--as-published", flag_value=True, default=None, help="hierarchical: the method without corrections."),
-    click.option("--workers", type=click.IntRange(1), metavar="N", help="Tasks at once; by default one for each core."),
-    click.option("--scheduler", metavar="ADDRESS", help="Run tasks on this Dask cluster."),
-)
 
 
-def given(flags: dict[str, Any]) -> dict[str, Any]:
+def given(flags: Mapping[str, Any]) -> dict[str, Any]:
     """The flags that were given, as the API takes them."""
-    chosen = {name: value for name, value in flags.items() if value not in (None, ())}
-    if "parameters" in chosen:
-        chosen["parameters"] = {
-            name: _typed(text) for name, text in assignments(chosen["parameters"], "--option").items()
-        }
-    if "penalties" in chosen:
-        texts = (text if "=" in text else f"*={text}" for text in chosen["penalties"])
-        chosen["penalties"] = {
-            rule: number(text, "--penalty") for rule, text in assignments(texts, "--penalty").items()
-        }
-    return chosen
-
-
-def _typed(text: str) -> Any:
-    """A number, true or false, a JSON list such as an anneal schedule, or else the text itself."""
-    if text.lower() in ("true", "false"):
-        return text.lower() == "true"
-    readers: list[Callable[[str], Any]] = [json.loads] if text.startswith("[") else [int, float]
-    for kind in readers:
-        with contextlib.suppress(ValueError, RecursionError):
-            return kind(text)
-    return text
+    values = {name: value for name, value in flags.items() if value not in (None, ())}
+    for name, value in values.items():
+        option = OPTIONS.get(name)
+        if isinstance(option, Table):
+            values[name] = option.parse(value)
+    return values

@@ -63,10 +63,11 @@ def report(job: Job, plan: str, output: str) -> int:
 
 
 def show_score(job: Job, plan: Plan, *before: str) -> int:
-    from cropdsl.ir.evaluate import evaluate
+    """Answer with a plan's score, after the paragraphs `before`. Returns the exit status."""
+    from cropdsl.api import evaluate
     from cropdsl.output.text import terms_table, violation_lines
 
-    score = evaluate(job.model, plan.planted)
+    score = evaluate(job.model, plan)
     verdict = "the plan is feasible" if score.feasible else "the plan is NOT feasible"
     job.answer(
         score.as_dict(),

@@ -12,9 +12,10 @@ from cropdsl.base.diagnostics import InputError
 from cropdsl.base.files import check_output
 from cropdsl.cli.common import NO_PLAN, Job, model_command, progress_bar
 from cropdsl.cli.flags import given, plan_output, run_options, solver_choice, solver_options
+from cropdsl.solvers.catalogue import SOLVERS
 
 if TYPE_CHECKING:
-    from cropdsl.solvers.solve import Result
+    from cropdsl.solvers.result import Result
 
 _MOST_FARMS_SHOWN = 100
 
@@ -29,10 +30,13 @@ _MOST_FARMS_SHOWN = 100
 @model_command
 def solve(
     job: Job,
+    solver: str,
     output: str | None,
     report: str | None,
     start: str | None,
     time_limit: float | None,
+    gap: float,
+    seed: int,
     progress: bool | None,
     **flags: Any,
 ) -> int:
@@ -40,6 +44,8 @@ def solve(
     from cropdsl.output.plans import check_plan_output, read_plan, write_plan
     from cropdsl.solvers.solve import solve
 
+    options = given(flags)
+    SOLVERS[solver].check_options(options, as_flags=True)
     model = job.model
     if output:
         check_plan_output(model, output, start)
@@ -51,7 +57,7 @@ def solve(
     with progress_bar(progress) as show:
         # Loading counts towards the limit, and a little is left for writing.
         remaining = None if time_limit is None else max(0.0, 0.98 * time_limit - (time.monotonic() - job.began))
-        result = solve(model, time_limit=remaining, start=known, progress=show, **given(flags))
+        result = solve(model, solver, time_limit=remaining, gap=gap, seed=seed, start=known, progress=show, **options)
     job.tell(result.diagnostics)
     if output and result.plan is not None:
         write_plan(model, result.plan, output)
@@ -66,7 +72,9 @@ def solve(
 def _described(result: Result, written: list[str]) -> list[str]:
     from cropdsl.output.text import details_table, figure, percent, plan_table, terms_table, violation_lines
 
-    status = f"{result.status.replace('_', ' ')}{f' ({result.stopped})' * bool(result.stopped)}"
+    status = result.status.replace("_", " ")
+    if result.stopped:
+        status += f" ({result.stopped})"
     closing = f"{status}: {result.solver} in {result.seconds:.2f} s"
     if result.plan is None or result.objective is None:
         return [details_table(result.details), closing]

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from cropdsl.base.diagnostics import InputError, Span
 from cropdsl.base.files import atomic_write, check_output
-from cropdsl.cli.common import BAD_INPUT, NO_PLAN, Job, assignments, model_command, progress_bar
+from cropdsl.base.options import assignments
+from cropdsl.cli.common import BAD_INPUT, NO_PLAN, Job, model_command, progress_bar
 from cropdsl.cli.flags import given, run_options, solver_choice, solver_options
 from cropdsl.solvers.catalogue import SOLVERS
+
+if TYPE_CHECKING:
+    from cropdsl.ir.model import Model
 
 
 @click.command()
@@ -56,12 +61,27 @@ def compare(
 @run_options
 @solver_options
 @model_command
-def sweep(job: Job, vary: tuple[str, ...], outputs: tuple[str, ...], progress: bool | None, **flags: Any) -> int:
-    """Solve a model for each setting of some parameters. The time limit is for each."""
+def sweep(
+    job: Job,
+    vary: tuple[str, ...],
+    outputs: tuple[str, ...],
+    solver: str,
+    time_limit: float | None,
+    gap: float,
+    seed: int,
+    progress: bool | None,
+    workers: int | None,
+    scheduler: str | None,
+    **flags: Any,
+) -> int:
+    """Solve a model for each setting of some parameters. The time limit is for each.
+
+    Here --workers and --scheduler run the settings, whatever the solver.
+    """
     from cropdsl.api import load
     from cropdsl.output.sweeps import sweep_cells, sweep_csv, sweep_page
     from cropdsl.output.text import table
-    from cropdsl.studies.sweep import sweep, values_in
+    from cropdsl.studies.sweep import Solving, sweep, values_in
 
     model = job.model
     varied = {name: values_in(text) for name, text in assignments(vary, "--vary").items()}
@@ -71,10 +91,14 @@ def sweep(job: Job, vary: tuple[str, ...], outputs: tuple[str, ...], progress: b
         check_output(output, model.inputs)
         if Path(output).suffix.lower() not in (".csv", ".html"):
             raise InputError("a sweep is written as .csv or .html", Span(output))
+    solving = Solving(solver, given(flags), time_limit, gap, seed)
+    SOLVERS[solver].check_options(solving.options, as_flags=True)
+
+    def load_with(setting: Mapping[str, object]) -> Model:
+        return load(job.path, {**job.params, **setting}, limits=job.limits)
+
     with progress_bar(progress) as show:
-        rows, notes = sweep(
-            lambda own: load(job.path, {**job.params, **own}, limits=job.limits), varied, show, **given(flags)
-        )
+        rows, notes = sweep(load_with, varied, solving, show, workers, scheduler)
     job.tell(notes)
     if not rows:
         raise KeyboardInterrupt

@@ -10,9 +10,10 @@ import numpy as np
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span, listing, warning
 from cropdsl.clusters.manifest import MANIFEST, Manifest, read_manifest
-from cropdsl.ir.evaluate import best_plan
+from cropdsl.ir.evaluate import best_of, score_plantings
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, plan_of
+from cropdsl.ir.solution import Solution
 from cropdsl.passes.partition import labels
 from cropdsl.passes.restrict import Surroundings
 from cropdsl.targets.solutions import SolutionReader
@@ -32,19 +33,26 @@ def solution_files(names: Sequence[str]) -> tuple[Path | None, list[Path]]:
 
 
 def decode_files(model: Model, manifest: Path | None, files: list[Path]) -> tuple[Plan, list[Diagnostic]]:
+    """The plan, and any warnings. Without a manifest, no two files may have the same farm."""
     if manifest:
         return _by_manifest(read_manifest(model, manifest), manifest, files)
     reader = SolutionReader(model)
     state = Surroundings(model)
-    source = dict[int, Path]()
+    source: dict[int, Path] = {}
     for path in files:
         farms, plans = reader.read(path)
         for farm in farms.tolist():
             if source.setdefault(farm, path) != path:
                 raise InputError(f"{source[farm]} also has a solution for {model.farms[farm]}", Span(str(path)))
         if len(farms):
-            state.replace(farms, np.asarray(best_plan(state.restrict(farms), plans)))
-    return plan_of(model, state.planted), []
+            state.replace(farms, _best(state.restrict(farms), plans))
+    return plan_of(model, Solution(state.planted)), []
+
+
+def _best(model: Model, plans: Array) -> Array:
+    """Of (solutions, farms, periods, crops). A single one need not be scored."""
+    position = best_of([score_plantings(model, planted) for planted in plans]) if len(plans) > 1 else 0
+    return np.asarray(plans[position])
 
 
 def _by_manifest(manifest: Manifest, place: Path, files: list[Path]) -> tuple[Plan, list[Diagnostic]]:
@@ -54,7 +62,7 @@ def _by_manifest(manifest: Manifest, place: Path, files: list[Path]) -> tuple[Pl
     label = labels(clusters)
     reader = SolutionReader(setting.model)
     around = setting.surroundings(label)
-    parts = dict[int, Array]()
+    parts: dict[int, Array] = {}
     for path in files:
         farms, plans = reader.read(path)
         owners = np.unique(label[farms]).tolist() or [k for k, name in enumerate(names) if name == path.stem]
@@ -62,10 +70,11 @@ def _by_manifest(manifest: Manifest, place: Path, files: list[Path]) -> tuple[Pl
             raise InputError("this is not the solution of one cluster", Span(str(path)), "is it from an earlier run?")
         if (owner := owners[0]) in parts:
             raise InputError(f"this is a second solution for {names[owner]}", Span(str(path)), "name the files to use")
-        own = np.zeros((len(plans), len(clusters[owner]), *plans.shape[2:]), bool)
-        own[:, [clusters[owner].tolist().index(farm) for farm in farms]] = plans
-        parts[owner] = np.asarray(best_plan(around.restrict(clusters[owner]), own))
-    notes = manifest.warnings
+        # A file may leave out a farm on which nothing is planted.
+        complete = np.zeros((len(plans), len(clusters[owner]), *plans.shape[2:]), bool)
+        complete[:, [clusters[owner].tolist().index(farm) for farm in farms]] = plans
+        parts[owner] = _best(around.restrict(clusters[owner]), complete)
+    notes = list(manifest.warnings)
     if missing := [name for k, name in enumerate(names) if k not in parts]:
         message = f"there is no solution for {listing(missing)}"
         if setting.plan is None or not parts:

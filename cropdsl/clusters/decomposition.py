@@ -9,17 +9,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cropdsl.base.arrays import Array
-from cropdsl.base.diagnostics import Diagnostic, InputError, check_counts, quoted, warning
-from cropdsl.ir.evaluate import evaluate
-from cropdsl.ir.model import Model, Requirement, Rule
-from cropdsl.ir.plan import Plan, Plantings, plan_of, planted_in
+from cropdsl.base.diagnostics import Diagnostic, InputError, quoted, warning
+from cropdsl.base.options import check_options
+from cropdsl.ir.evaluate import score_plantings
+from cropdsl.ir.model import Model
+from cropdsl.ir.plan import Plan, Plantings, plan_of, solution_of
+from cropdsl.ir.rules import Requirement, Rule
+from cropdsl.ir.solution import Solution
 from cropdsl.lower.qubo.lowering import lower_qubo
 from cropdsl.passes.aggregate import Aggregation, aggregate
+from cropdsl.passes.interactions import crossing_bans, crossing_rules, without_crossing_rows
 from cropdsl.passes.partition import clusters_within, labels
 from cropdsl.passes.presolve import presolve
-from cropdsl.passes.restrict import Surroundings, crossing_bans, crossing_rules, without_crossing_rows
+from cropdsl.passes.restrict import Surroundings
 from cropdsl.solvers.executors import open_workers
-from cropdsl.solvers.run import Found, Run
+from cropdsl.solvers.run import Run
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,66 +36,81 @@ class Setting:
 
     @staticmethod
     def of(model: Model, by_family: bool, plan: Plantings | None) -> Setting:
-        known = None if plan is None else plan_of(model, planted_in(model, plan))
+        known = None if plan is None else plan_of(model, solution_of(model, plan))
         return Setting(model, aggregate(model) if by_family else None, known)
 
     @functools.cached_property
     def model(self) -> Model:
+        """The model that the clusters are parts of."""
         return replace(self.aggregation.model if self.aggregation else self.whole, whole_farms=self.whole.farms)
 
     @functools.cached_property
     def planted(self) -> Array | None:
+        """The plan, along the axes of `model`."""
         if self.plan is None:
             return None
         return self.aggregation.lifted(self.plan.planted) if self.aggregation else self.plan.planted
 
     def surroundings(self, label: Array) -> Surroundings:
+        """What restricts the model to a cluster, given each farm's."""
         return Surroundings(without_crossing_rows(self.model, label) if self.plan is None else self.model, self.planted)
 
     def split(self, size: int | None, max_variables: int | None, variables: Callable[[Model], int]) -> list[Array]:
-        check_counts(cluster_size=size, max_variables=max_variables)
+        """The farms of each cluster. `variables` counts those of a cluster's model."""
+        check_options(cluster_size=size, max_variables=max_variables)
         count = len(self.model.farms)
         fixed = functools.cache(lambda: self.surroundings(np.arange(count)))  # Only a limit on variables needs it.
 
         def counted(farms: Array) -> int:
             # With no plan, which rows a cluster has depends on which farms it has.
             grouped = self.plan is None and len(farms) > 1 and self.model.requirements
-            around = self.surroundings(np.isin(np.arange(count), farms) * 1) if grouped else fixed()
+            around = self.surroundings(np.isin(np.arange(count), farms).astype(int)) if grouped else fixed()
             return variables(around.restrict(farms))
 
         return clusters_within(self.model, size, max_variables, counted)
 
     def merged(self, clusters: list[Array], parts: list[Array]) -> tuple[Plan, list[Diagnostic]]:
-        model = self.model
-        base = self.planted
-        planted = np.zeros(model.shape, bool)
-        found = Found()
+        """One plan by crops from the plantings of each cluster, and any warnings."""
+        planted = np.zeros(self.model.shape, bool)
         planted[np.concatenate(clusters)] = np.concatenate(parts)
-        if base is not None and evaluate(model, base).feasible and not evaluate(model, planted).feasible:
-            state = Surroundings(model, base)
-            kept = 0
-            for farms, own in zip(clusters, parts):
-                if evaluate(state.restrict(farms), own).feasible:
-                    state.replace(farms, own)
-                else:
-                    kept += 1
-            planted = state.planted
-            message = f"together the solutions break a hard rule, so {kept:,} of the clusters keep their earlier plan"
-            found.diagnostics.append(warning(message))
-        if self.aggregation:
-            from cropdsl.solvers.hierarchical.levels import refined
-            from cropdsl.solvers.rounds import Rounds
+        notes = []
+        earlier = self.planted
+        is_broken = not score_plantings(self.model, planted).feasible
+        if earlier is not None and is_broken and score_plantings(self.model, earlier).feasible:
+            planted, note = _one_at_a_time(Surroundings(self.model, earlier), clusters, parts)
+            notes.append(note)
+        if not self.aggregation:
+            return plan_of(self.whole, Solution(planted)), notes
 
-            run = Run(unit=self.whole.objective_unit)
-            with open_workers(run) as workers:
-                planted = refined(self.aggregation, planted, clusters, Rounds(workers, run), found)
-        return plan_of(self.whole, planted), found.diagnostics
+        from cropdsl.solvers.hierarchical.levels import refined
+        from cropdsl.solvers.rounds import Rounds
+
+        run = Run(unit=self.whole.objective_unit)
+        with open_workers(run) as workers:
+            found = refined(self.aggregation, planted, clusters, Rounds(workers, run))
+        assert found.solution is not None
+        return plan_of(self.whole, found.solution), notes + found.diagnostics
+
+
+def _one_at_a_time(state: Surroundings, clusters: list[Array], parts: list[Array]) -> tuple[Array, Diagnostic]:
+    """Put in each cluster's plantings if they fit the plan so far."""
+    refused = 0
+    for farms, planted in zip(clusters, parts):
+        if score_plantings(state.restrict(farms), planted).feasible:
+            state.replace(farms, planted)
+        else:
+            refused += 1
+    message = f"together the solutions break a hard rule, so {refused:,} of the clusters keep their earlier plan"
+    return state.planted, warning(message)
 
 
 class Decomposition:
-    """`clusters` are models that compile and solve like any other, and `merge` joins their plans.
+    """A model cut into clusters of farms, as `decompose` returns it.
 
-    `cut_edges` are the neighbors that fell into different clusters, and `warnings` name the rules that are left out.
+    Attributes:
+        clusters: Models that compile and solve like any other. `merge` joins their plans.
+        cut_edges: The pairs of neighbors that fell into different clusters.
+        warnings: They name the rules that are left out where they reach across clusters.
     """
 
     def __init__(self, setting: Setting, farms: list[Array]) -> None:
@@ -111,11 +130,17 @@ class Decomposition:
         )
 
     def merge(self, plans: Iterable[Plantings]) -> Plan:
-        """One plan from a plan for each cluster, in their order. It may break a rule across clusters: `evaluate` it."""
+        """One plan for the whole model. It may break a rule across clusters, so `evaluate` it.
+
+        Args:
+            plans: A plan for each of the `clusters`, in their order.
+        """
         given = list(plans)
         if len(given) != len(self.clusters):
             raise InputError(f"there are {len(self.clusters):,} clusters, but {len(given):,} plans")
-        return self._setting.merged(self._farms, [planted_in(*own) for own in zip(self.clusters, given)])[0]
+        parts = [solution_of(cluster, plan).planted for cluster, plan in zip(self.clusters, given)]
+        merged, _ = self._setting.merged(self._farms, parts)
+        return merged
 
 
 def decompose(
@@ -126,10 +151,16 @@ def decompose(
     aggregate: bool = False,
     plan: Plantings | None = None,
 ) -> Decomposition:
-    """Clusters of at most `cluster_size` farms (5), or of at most `max_variables` in their BQM.
+    """Cut a model into clusters of farms, to be solved one by one.
 
-    With `aggregate` they choose families. With a `plan`, each is exact for the other farms fixed to it.
+    Args:
+        model: What `load` or `loads` returned.
+        cluster_size: The most farms in a cluster; 5 unless `max_variables` is given.
+        max_variables: The most variables in a cluster's BQM.
+        aggregate: Let the clusters choose families; `merge` then chooses their crops.
+        plan: Fix the farms outside each cluster to this plan, which makes each cluster exact. Without it they are
+            bare, and rules across clusters are left out.
     """
     setting = Setting.of(model, aggregate, plan)
-    farms = setting.split(cluster_size, max_variables, lambda own: lower_qubo(presolve(own)).variables.count)
+    farms = setting.split(cluster_size, max_variables, lambda part: lower_qubo(presolve(part)).variables.count)
     return Decomposition(setting, farms)

@@ -39,7 +39,7 @@ def write_clusters(
     """Returns the manifest and any warnings. `options` are those of `write_model`."""
     model = setting.whole
     farms = setting.split(
-        size, max_variables, lambda own: write_model(own, to, io.BytesIO(), **options)[0]["variables"]
+        size, max_variables, lambda cluster: write_model(cluster, to, io.BytesIO(), **options).summary["variables"]
     )
     parts = Decomposition(setting, farms)
     notes = dict.fromkeys(parts.warnings)
@@ -85,6 +85,7 @@ class Manifest:
 
 
 def read_manifest(model: Model, path: Path) -> Manifest:
+    """Raises InputError unless the file is a whole manifest for this model."""
     span = Span(str(path))
     number = {name: k for k, name in enumerate(model.farms)}
     text = Reader().text(read_bytes(path, model.limits), str(path))
@@ -95,7 +96,7 @@ def read_manifest(model: Model, path: Path) -> Manifest:
         if content["version"] != VERSION:
             raise InputError(f"this manifest has version {quoted(content['version'])}", span, "upgrade cropdsl")
         stored = content["model"]
-        clusters = {str(own["name"]): own["farms"] for own in content["clusters"]}
+        clusters = {str(cluster["name"]): cluster["farms"] for cluster in content["clusters"]}
         same = sorted(farm for farms in clusters.values() for farm in farms) == sorted(model.farms)
         if not same or stored["periods"] != list(model.periods) or set(stored["crops"]) != set(model.crops):
             raise InputError("this manifest is for a model with other farms, periods or crops", span)
@@ -104,7 +105,7 @@ def read_manifest(model: Model, path: Path) -> Manifest:
             for name, value in stored["params"].items()
             if model.params.get(name, value) != value
         ]
-        farms = {name: np.array([number[farm] for farm in own], int) for name, own in clusters.items()}
+        farms = {name: np.array([number[farm] for farm in members], int) for name, members in clusters.items()}
         return Manifest(Setting.of(model, bool(content["aggregate"]), content["plan"]), farms, notes)
     except (LookupError, TypeError, ValueError, AttributeError, RecursionError) as error:
         raise InputError("this is not a whole cluster manifest", span) from error

@@ -32,12 +32,15 @@ class Extent:
     faults: dict[tuple[int, int], str] = field(default_factory=dict)
 
     def check(self, limits: Limits, span: Span, sheets_before: int = 0) -> None:
+        """Refuse a sheet that is too large, together with the cells of the sheets before it."""
         what = f"this sheet reaches row {self.rows:,} and column {self.columns:,}, which makes {{}} cells"
         limits.check("cells", sheets_before + self.rows * self.columns, what, span)
         limits.check("file_bytes", self.characters, "this sheet has {} characters", span)
 
 
 class Archive:
+    """The parts of a zipped workbook that hold cells. Raises InputError if it is too large, or no workbook."""
+
     def __init__(self, raw: bytes, file: str, limits: Limits) -> None:
         self.span = Span(file)
         self.limits = limits
@@ -64,6 +67,8 @@ class Archive:
     def _walk(
         self, name: str, start: Callable[[str, Attributes], None], text: Callable[[str], None] | None = None
     ) -> None:
+        """Call `start` for each element of a part, and `text` for the text in it."""
+
         def refuse(*_: object) -> None:
             raise InputError("this workbook declares XML entities, which spreadsheets do not", self.span)
 
@@ -93,16 +98,16 @@ class Archive:
             elif tag in ("table-cell", "covered-table-cell"):
                 column = column + width
                 width = int(attributes.get("table:number-columns-repeated", 1))
-                own = sheets[-1]
+                extent = sheets[-1]
                 has_value = any(key.startswith("office:") for key in attributes)
                 in_error = attributes.get("calcext:value-type") == "error"
                 if has_value or "table:formula" in attributes:
-                    own.rows = row + height
-                    own.columns = max(own.columns, column + width)
-                    own.characters += len(attributes.get("office:string-value", "")) * height * width
-                    own.check(self.limits, self.span, sum(other.rows * other.columns for other in sheets[:-1]))
+                    extent.rows = row + height
+                    extent.columns = max(extent.columns, column + width)
+                    extent.characters += len(attributes.get("office:string-value", "")) * height * width
+                    extent.check(self.limits, self.span, sum(other.rows * other.columns for other in sheets[:-1]))
                     if not has_value:
-                        own.faults[row, column] = NOT_CALCULATED
+                        extent.faults[row, column] = NOT_CALCULATED
             elif tag == "p" and sheets and sheets[-1].faults.get((row, column)) == NOT_CALCULATED:
                 del sheets[-1].faults[row, column]  # The formula's result is empty text.
             elif tag == "s" and sheets:
@@ -120,12 +125,13 @@ class Archive:
         return sheets
 
     def xlsx_extent(self, index: int) -> Extent:
+        """Of the sheet at this position."""
         elements: list[tuple[str, Attributes]] = []
         for name in ("xl/workbook.xml", "xl/_rels/workbook.xml.rels"):
             self._walk(name, lambda *element: elements.append(element))
         sheet = [attributes for tag, attributes in elements if tag == "sheet"][index]
         identifier = next(value for key, value in sheet.items() if key.endswith(":id"))
-        target = next(own["Target"] for tag, own in elements if tag == "Relationship" and own["Id"] == identifier)
+        target = next(link["Target"] for tag, link in elements if tag == "Relationship" and link["Id"] == identifier)
         name = posixpath.normpath(posixpath.join("/xl", target))[1:]
         stored = self.parts[name].count(b"<c ") + self.parts[name].count(b"<c>")
         self.limits.check("cells", stored, "this sheet has {} cells", self.span)
@@ -158,9 +164,8 @@ class Archive:
                 if kind == "e":
                     extent.faults[row, column] = content
                 elif kind == "s":
-                    extent.characters += (
-                        lengths[int(content) + 1] // 2
-                    )  # With its tags, an entry is longer than its text.
+                    # With its tags, an entry is longer than its text.
+                    extent.characters += lengths[int(content) + 1] // 2
 
         self._walk(name, start, text)
         extent.check(self.limits, self.span)
@@ -168,6 +173,7 @@ class Archive:
 
 
 def _place(reference: str) -> tuple[int, int]:
+    """The row and column of a cell such as B7, from 0."""
     letters = reference.rstrip("0123456789")
     column = 0
     for letter in letters.upper():

@@ -31,14 +31,16 @@ def tidy(text: str) -> str:
 
 
 def as_text(cell: Cell) -> str:
+    """A whole number has no decimals, as in a spreadsheet."""
     if isinstance(cell, bool):
         return "yes" if cell else "no"
     return cell if isinstance(cell, str) else repr(cell).removesuffix(".0")
 
 
 def as_flag(cell: Cell) -> bool | None:
+    """Yes or no in the languages that spreadsheets write them in; None for anything else."""
     word = as_text(cell).casefold()
-    return True if word in _YES else False if word in _NO else None
+    return word in _YES if word in _YES or word in _NO else None
 
 
 def spreadsheet_fault(cell: Cell) -> str | None:
@@ -69,10 +71,12 @@ class Notation:
 
     @staticmethod
     def stated(decimal: str) -> Notation:
+        """That of a table whose decimal mark the model names."""
         return Notation(frozenset(decimal), frozenset(".,") - {decimal})
 
     @staticmethod
     def seen_in(cells: Iterable[Cell], usual_decimal: str) -> Notation:
+        """From the cells that can be read only one way. With no decimal mark among them, it is the usual one."""
         decimal = set()
         thousands = set()
         for cell in cells:

@@ -17,6 +17,7 @@ _DELIMITERS = ",;\t|"
 
 
 def read_delimited(text: str, file: str, limits: Limits, decimal: str | None = None) -> Sheet:
+    """The delimiter is found from the text, unless a first line such as sep=; names it."""
     if stated := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
         delimiter = stated[1]
         text = text[stated.end() - 1 :]
@@ -28,6 +29,7 @@ def read_delimited(text: str, file: str, limits: Limits, decimal: str | None = N
 
 
 def read_inline(text: str, start: Span, limits: Limits) -> Sheet:
+    """The rows between { and }, which begin at `start` in the model."""
     without_comments = re.sub(r'("[^"\n]*")|#.*', lambda match: match[1] or "", text)
     return find_table(start.file, _rows(without_comments.replace("\t", " "), ",", start.file, start.line), limits)
 

@@ -19,12 +19,13 @@ from cropdsl.data.sheet import Sheet
 class Entries:
     """For each entry that is not empty, its flat index among all combinations (ascending) and its cell."""
 
-    keys: Array
-    rows: Array
-    columns: Array
+    keys: Array  # (entries,)
+    rows: Array  # (entries,)
+    columns: Array  # (entries,)
 
 
 def read_entries(sheet: Sheet, sets: Sequence[Roster], warnings: list[Diagnostic]) -> Entries:
+    """A table with an index from each of the sets. Raises InputError for a repeated entry."""
     width = len(sheet.header)
     count = len(sheet)
     if _is_matrix(sheet, sets):

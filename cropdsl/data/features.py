@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import re
+from collections import Counter
 from dataclasses import replace
 from typing import Any
 
@@ -22,10 +23,11 @@ def is_json(text: str, file: str) -> bool:
 
 
 def parse_json(text: str, file: str, limits: Limits) -> Any:
+    """Like json.loads, but within the limits, with our errors, and refusing a name that is given twice."""
+
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if len(members := dict(pairs)) < len(pairs):
-            seen: set[str] = set()
-            name = next(name for name, _ in pairs if name in seen or seen.add(name))  # type: ignore[func-returns-value]
+            name, _ = Counter(name for name, _ in pairs).most_common(1)[0]
             raise InputError(f"{quoted(name)} is given twice in one object", Span(file))
         return members
 
@@ -41,6 +43,7 @@ def parse_json(text: str, file: str, limits: Limits) -> Any:
 
 
 def read_json(content: Any, file: str, limits: Limits, key: str | None, decimal: str | None) -> Sheet:
+    """The table in parsed JSON. Its first column is `key`, or else the likeliest property for a name."""
     if isinstance(content, dict) and content.get("type") in ("FeatureCollection", "Feature"):
         features = _objects(content.get("features", [content]), file)
         rows = _objects([feature.get("properties") or {} for feature in features], file)
@@ -73,10 +76,10 @@ def _sheet(
     folded = {name.casefold(): name for name in reversed(header)}
     if key is not None and key not in header and key.casefold() not in folded:
         raise InputError(f"there is no property {quoted(key)}", Span(file), did_you_mean(key, header))
-    usual = ["name", "farm", *sorted(FARM_WORDS), "id"] * (item == "feature")
-    first = (
-        key if key in header else next((folded[w] for w in [(key or "").casefold(), *usual] if w in folded), header[0])
-    )
+    usual = ["name", "farm", *sorted(FARM_WORDS), "id"] if item == "feature" else []
+    first = key
+    if key not in header:
+        first = next((folded[word] for word in [(key or "").casefold(), *usual] if word in folded), header[0])
     header.sort(key=lambda name: name != first)
     columns = [[_cell(row.get(name)) for row in rows] for name in header]
     return Sheet(file, header, columns, 0, list(range(1, len(rows) + 1)), [0] * len(header), "", decimal, item)

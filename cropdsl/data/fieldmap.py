@@ -29,8 +29,8 @@ class FieldMap:
     """Shapely geometries as they were given and in metres. A feature without one has None."""
 
     sheet: Sheet
-    given: Array
-    metric: Array
+    given: Array  # (features,)
+    metric: Array  # (features,)
 
     def completed(self, warnings: list[Diagnostic]) -> Sheet:
         """The table, with area, x and y from the geometry where it has none."""
@@ -45,12 +45,15 @@ class FieldMap:
         for name, values in measured.items():
             cells: list[Cell] = ["" if np.isnan(value) else value for value in values.tolist()]
             if name not in names:
-                header = [*header, name]
-                columns = [*columns, cells]
-            elif gaps := [k for k, cell in enumerate(columns[names.index(name)]) if cell == "" != cells[k]]:
-                columns[names.index(name)] = [a if a != "" else b for a, b in zip(columns[names.index(name)], cells)]
+                header.append(name)
+                columns.append(cells)
+                continue
+            stated = columns[names.index(name)]
+            gaps = sum(given == "" and cell != "" for given, cell in zip(stated, cells))
+            if gaps:
+                columns[names.index(name)] = [cell if given == "" else given for given, cell in zip(stated, cells)]
                 unit = "hectares" if name == "area" else "metres"
-                message = f"{name} is missing for {counted(len(gaps), 'feature')}, and is measured there, in {unit}"
+                message = f"{name} is missing for {counted(gaps, 'feature')}, and is measured there, in {unit}"
                 warnings.append(warning(message, sheet.span()))
         return replace(sheet, header=header, columns=columns, positions=[0] * len(header))
 
@@ -58,7 +61,7 @@ class FieldMap:
         """The rings of each field's polygons, in metres."""
         shapely = need("shapely", "geo")
         rings = (shapely.get_rings(shapely.get_parts(shapely.get_parts(shape))) for shape in self.metric)
-        return tuple([shapely.get_coordinates(ring) for ring in own] for own in rings)
+        return tuple([shapely.get_coordinates(ring) for ring in field] for field in rings)
 
     def touching(self, distance: float, limits: Limits, span: Span) -> Array:
         """Pairs of features whose outlines meet or come within the distance."""
@@ -74,12 +77,13 @@ class FieldMap:
             pairs.append(near.query(self.metric[part], "dwithin", distance + _TOUCHING) + shift)
             pairs.append(exact.query(self.given[part], "intersects") + shift)  # Projection bends long borders.
             limits.reserve(
-                np.mean([own.shape[1] for own in pairs]) * len(self.metric) / 50, 150, "this neighbor graph", span
+                np.mean([found.shape[1] for found in pairs]) * len(self.metric) / 50, 150, "this neighbor graph", span
             )
         return np.concatenate(pairs, axis=1)
 
 
 def read_field_map(sheet: Sheet, warnings: list[Diagnostic]) -> FieldMap:
+    """The geometry of a sheet that came from GeoJSON. An outline that is not valid is mended, with a warning."""
     shapely = need("shapely", "geo")
     assert sheet.features
     given = np.array(
@@ -127,6 +131,7 @@ def _without_altitudes(part: Any) -> Any:
 
 
 def _to_metres(points: Array, declared: Any, span: Span) -> Any:
+    """A function from (points, 2) in the declared system to metres in which areas are right."""
     pyproj = need("pyproj", "geo")
     try:
         stated = declared["properties"] if isinstance(declared, dict) else {"name": declared or "OGC:CRS84"}

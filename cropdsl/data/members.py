@@ -49,6 +49,7 @@ class Roster:
         return self._loose.get(name.casefold(), -1)
 
     def find_header(self, header: str) -> int:
+        """As `find`, but a unit in brackets may follow the name."""
         index = self.find(header)
         return index if index >= 0 else self.find(without_unit(header))
 
@@ -57,6 +58,7 @@ class Roster:
         return self.in_columns(sheet, [column], warnings)[0]
 
     def in_columns(self, sheet: Sheet, columns: list[int], warnings: list[Diagnostic]) -> list[Array]:
+        """As `in_column` for each of the columns, with one report of their strangers."""
         texts = [sheet.texts(column) for column in columns]
         found = {name: self.find(name) for name in set().union(*texts)}
         strangers: dict[str, tuple[int | None, int]] = {}
@@ -77,6 +79,7 @@ class Roster:
     def _report(
         self, sheet: Sheet, strangers: dict[str, tuple[int | None, int]], all_strange: bool, warnings: list[Diagnostic]
     ) -> None:
+        """An error or a warning for the names that are no members, each with its first cell."""
         errors = []
         for name, place in strangers.items():
             twin = self._without_zeros.get(name.lstrip("0")) if name.isdigit() else None

@@ -15,6 +15,7 @@ from cropdsl.data.sheet import Sheet, find_table
 
 
 def to_cell(value: object) -> Cell:
+    """A whole number that a double cannot hold becomes text, since it can only be a name."""
     if isinstance(value, str):
         return tidy(value)
     if isinstance(value, bool | np.bool_):

@@ -18,13 +18,14 @@ _FORMS = "use the columns farm, period, crop; or a column of farms and then one 
 class Plantings:
     """Farm and crop indices with period numbers, and the cell (row, column) that gave each period."""
 
-    farm: Array
-    period: Array
-    crop: Array
+    farm: Array  # (plantings,)
+    period: Array  # (plantings,)
+    crop: Array  # (plantings,)
     places: list[tuple[int | None, int]]
 
 
 def read_plantings(sheet: Sheet, farms: Roster, crops: Roster, warnings: list[Diagnostic]) -> Plantings:
+    """Long form has a row for each planting, and wide form a column for each period. Empty and "-" are none."""
     titles = [attribute_name(without_unit(header)) for header in sheet.header]
     years = [k for k, header in enumerate(sheet.header) if whole_number(without_unit(header)) is not None]
     others = [k for k in range(len(titles)) if k not in years]
@@ -69,8 +70,8 @@ def _long_columns(sheet: Sheet, farms: Roster) -> tuple[int, int, int]:
     if farms.find(sheet.header[0]) >= 0 and whole_number(sheet.header[1]) is not None:
         raise InputError("the first row holds a planting, but must be a header", sheet.span(), _FORMS)
     named = [
-        names.index(own) if own in names else next((k for k, name in enumerate(names) if name in words), None)
-        for own, words in (("farm", FARM_WORDS), ("period", PERIOD_WORDS), ("crop", frozenset()))
+        names.index(role) if role in names else next((k for k, name in enumerate(names) if name in words), None)
+        for role, words in (("farm", FARM_WORDS), ("period", PERIOD_WORDS), ("crop", frozenset()))
     ]
     if len(names) > 3 and None in named[1:]:
         raise InputError("it is not clear which columns hold the period and the crop", sheet.span(), _FORMS)

@@ -20,6 +20,7 @@ from cropdsl.data.workbook import is_workbook, read_workbook
 
 
 def read_bytes(path: Path, limits: Limits, limit: str = "file_bytes", span: Span | None = None) -> bytes:
+    """A whole file, unless it is larger than the field `limit` of the limits."""
     span = span or Span(str(path))
     try:
         status = path.stat()
@@ -53,11 +54,13 @@ class Reader:
     requested: set[str] = field(default_factory=set)
 
     def text(self, raw: bytes, file: str, encoding: str | None = None) -> str:
+        """Decode a file, and remember its accented words to tell the encodings of later ones."""
         text = decode(raw, file, self.warnings, self.known_words, encoding)
         self.known_words |= accented_words(text)
         return text
 
     def sheet(self, name: str, options: Mapping[str, str], span: Span | None = None) -> Sheet:
+        """The table that a model calls `name`, from the caller's data or else from a file."""
         decimal = options.get("decimal")
         if decimal not in (None, ".", ","):
             raise InputError(f'decimal takes "." or ",", not {quoted(decimal)}', span)

@@ -22,10 +22,12 @@ _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
 
 
 def attribute_name(header: str) -> str:
+    """In lower case, with _ for spaces and punctuation."""
     return re.sub(r"\W+", "_", header.lower()).strip("_")
 
 
 def without_unit(header: str) -> str:
+    """ "Area (ha)" becomes "Area"."""
     return _UNIT.sub("", header) if len(header) < 500 else header
 
 
@@ -73,6 +75,7 @@ class Sheet:
         return Span(self.file, line, 0 if column is None else self.positions[column])
 
     def problem(self, row: int | None, column: int, cause: str, hint: str | None = None) -> Diagnostic:
+        """An error at a cell; row None is the header."""
         span = self.span(row, column)
         if self.item != "row":
             item = "" if row is None else f"{self.item} {self.lines[row]}, "
@@ -120,6 +123,7 @@ def find_table(
 
 
 def _header_index(file: str, rows: list[Row]) -> int:
+    """The first row that does not look like a title, which has fewer cells than the rows below it."""
     filled = [len(cells) - cells.count("") for _, cells in rows[:50]]
     if max(filled) == 1:
         return _single_column_header(file, rows)

@@ -25,11 +25,10 @@ def normalised(text: str) -> str:
 
 
 def accented_words(text: str) -> set[str]:
-    return (
-        set()
-        if text.isascii()
-        else {word for word in re.findall(r"[^\x00-\x40\[-`{-\x7f]+", text) if not word.isascii()}
-    )
+    """The words with a letter beyond ASCII."""
+    if text.isascii():
+        return set()
+    return {word for word in re.findall(r"[^\x00-\x40\[-`{-\x7f]+", text) if not word.isascii()}
 
 
 def decode(raw: bytes, file: str, warnings: list[Diagnostic], known: set[str], encoding: str | None = None) -> str:
@@ -50,6 +49,7 @@ def decode(raw: bytes, file: str, warnings: list[Diagnostic], known: set[str], e
 
 
 def _unmarked_utf16(raw: bytes) -> str | None:
+    """In UTF-16, Latin text has a zero in every other byte."""
     even = raw[0:400:2].count(0)
     odd = raw[1:400:2].count(0)
     if abs(even - odd) * 8 <= min(len(raw), 400):
@@ -58,6 +58,7 @@ def _unmarked_utf16(raw: bytes) -> str | None:
 
 
 def _from_code_page(raw: bytes, span: Span, warnings: list[Diagnostic], known: set[str]) -> str:
+    """In the code page that gives the most known words, with a warning if it gives others too."""
     if any(word in known for word in accented_words(raw.decode("utf-8", "replace"))):
         raise InputError(
             "this file mixes UTF-8 with another encoding", span, "retype the accented letters on this line"

@@ -19,10 +19,12 @@ Merged = list[tuple[tuple[int, int], tuple[int, int]]]
 
 
 def is_workbook(raw: bytes) -> bool:
+    """Whether it starts like a zip archive or an old Office file."""
     return raw.startswith((_ZIP, _OLD_OFFICE))
 
 
 def read_workbook(raw: bytes, file: str, name: str | None, limits: Limits, decimal: str | None) -> Sheet:
+    """The sheet with this name, or the first visible one."""
     try:
         grid, merged = (_from_archive if raw.startswith(_ZIP) else _from_xls)(raw, file, name, limits)
     except (CropError, KeyboardInterrupt, MemoryError):
@@ -53,7 +55,7 @@ def _from_archive(raw: bytes, file: str, name: str | None, limits: Limits) -> tu
     archive = Archive(raw, file, limits)
     extents = archive.ods_extents() if "content.xml" in archive.parts else None
     workbook = CalamineWorkbook.from_filelike(archive.repacked())
-    visible = [own.visible == SheetVisibleEnum.Visible for own in workbook.sheets_metadata]
+    visible = [each.visible == SheetVisibleEnum.Visible for each in workbook.sheets_metadata]
     index = _chosen(workbook.sheet_names, visible, name, file)
     extent = extents[index] if extents else archive.xlsx_extent(index)
     sheet = workbook.get_sheet_by_index(index)
@@ -69,7 +71,9 @@ def _from_xls(raw: bytes, file: str, name: str | None, limits: Limits) -> tuple[
     import xlrd
 
     book = xlrd.open_workbook(file_contents=raw, logfile=io.StringIO(), ragged_rows=True, formatting_info=True)
-    sheet = book.sheet_by_index(_chosen(book.sheet_names(), [not own.visibility for own in book.sheets()], name, file))
+    sheet = book.sheet_by_index(
+        _chosen(book.sheet_names(), [not each.visibility for each in book.sheets()], name, file)
+    )
     limits.check("cells", sheet.nrows * sheet.ncols, "this sheet has {} cells", Span(file))
     meaning: dict[int, Callable[[Any], Any]] = {
         xlrd.XL_CELL_BOOLEAN: bool,

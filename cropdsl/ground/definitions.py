@@ -47,11 +47,13 @@ class Definer:
         return self.evaluator.checker.symbols
 
     def sheet(self, source: tree.Source) -> Sheet:
+        """The table of a source, from the model's text or from a file."""
         if isinstance(source, tree.InlineSource):
             return read_inline(source.text, source.span, self.reader.limits)
         return self.reader.sheet(source.path, source.options, source.span)
 
     def define(self, statement: tree.Node) -> None:
+        """Raises InputError if the statement or its data has a mistake."""
         match statement:
             case tree.Param():
                 self._param(statement)

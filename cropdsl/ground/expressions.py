@@ -43,24 +43,34 @@ Position = tuple[int, ...]
 
 @dataclass
 class Evaluator:
+    """A faulty value is an error only at a position that the frame reaches."""
+
     checker: Checker
     limits: Limits
 
     def number(self, node: tree.Node, frame: Frame) -> Array:
         return self.value(node, Kind.NUMBER, frame)
 
+    def condition(self, node: tree.Node, frame: Frame) -> Array:
+        return self.value(node, Kind.FLAG, frame)
+
     def guard(self, condition: tree.Node | None, frame: Frame) -> Frame:
-        return frame if condition is None else frame.where(self.value(condition, Kind.FLAG, frame))
+        """The frame that is reached only where the condition, if there is one, holds."""
+        return frame if condition is None else frame.where(self.condition(condition, frame))
 
     def constant(self, node: tree.Node, what: str, least: float = -math.inf, whole: bool = False) -> float:
+        """Check and work out a single number. `what` is what a message calls it."""
         self.checker.expect(node, Kind.NUMBER, {})
         value = float(self.number(node, Frame()))
         if value < least or (whole and (not value.is_integer() or abs(value) >= 1e15)):
-            wanted = ("a whole number" if whole else "a number") + (f" of at least {least:g}" * (least > -math.inf))
+            wanted = "a whole number" if whole else "a number"
+            if least > -math.inf:
+                wanted += f" of at least {least:g}"
             raise InputError(f"{what} must be {wanted}, not {value:g}", node.span)
         return value
 
     def bind(self, binders: tuple[tree.Binder, ...], frame: Frame) -> Frame:
+        """The frame with a new leading axis for each binder."""
         if len(frame.shape) + len(binders) > _MOST_AXES:
             raise InputError(f"more than {_MOST_AXES} names are bound at once here", binders[-1].span)
         return frame.over((binder.name.name, self.checker.set_of(binder)) for binder in binders)
@@ -88,6 +98,7 @@ class Evaluator:
         return frame.padded(np.where(frame.reached(), values, values.dtype.type(0)) if frame.guards else values)
 
     def value(self, node: tree.Node, kind: Kind, frame: Frame) -> Array:
+        """An expression read as `kind`, broadcastable to the frame. Text comes as codes."""
         symbols = self.checker.symbols
         match node:
             case tree.Number():
@@ -134,6 +145,7 @@ class Evaluator:
         return self._data_sum(node, frame)
 
     def arithmetic(self, operator: str, left: Array, right: Array, frame: Frame, span: Span) -> Array:
+        """Apply an operator, and refuse a division by zero or an overflow where it is reached."""
         if operator == "/":
             self.refuse(right == 0, frame, span, lambda at: InputError(f"division by zero{frame.describe(at)}", span))
             right = np.where(right == 0, 1.0, right)

@@ -17,7 +17,7 @@ class Variable:
     """A local name: the index of a member at each position, or with no `members` a plain number."""
 
     members: MemberSet | None
-    index: Array
+    index: Array  # broadcasts to the frame's shape
 
     @property
     def value(self) -> Array:
@@ -25,6 +25,7 @@ class Variable:
 
 
 def along(values: Array, axis: int, axes: int) -> Array:
+    """A flat array laid along one of so many axes."""
     return values.reshape((-1,) + (1,) * (axes - 1 - axis))
 
 
@@ -38,9 +39,11 @@ class Frame:
     faults: list[Array] | None = None
 
     def where(self, guard: Array) -> Frame:
+        """With one more condition for being reached."""
         return replace(self, guards=(*self.guards, guard))
 
     def reached(self, mask: Array | bool = True) -> Array:
+        """Where the mask holds and the frame is reached."""
         return functools.reduce(np.logical_and, self.guards, np.asarray(mask))
 
     def over(self, bound: Iterable[tuple[str, MemberSet]]) -> Frame:
@@ -58,6 +61,7 @@ class Frame:
         return values.reshape((1,) * (len(self.shape) - values.ndim) + values.shape)
 
     def first(self, mask: Array) -> tuple[int, ...]:
+        """The first position at which the mask holds."""
         return tuple(map(int, np.unravel_index(mask.argmax(), self.padded(mask).shape)))
 
     def at(self, values: Array, position: tuple[int, ...]) -> Array:

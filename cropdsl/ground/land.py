@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cropdsl.base.arrays import Array
+from cropdsl.base.arrays import Array, undirected
 from cropdsl.base.diagnostics import InputError, quoted
 from cropdsl.check.columns import Kind
 from cropdsl.check.symbols import MemberSet
@@ -29,6 +29,7 @@ def _clean_numbers(farms: MemberSet, name: str) -> Array | None:
 
 
 def plain_land(farms: MemberSet, field_map: FieldMap | None) -> Land:
+    """The land before it has neighbors."""
     x = _clean_numbers(farms, "x")
     y = _clean_numbers(farms, "y")
     positions = neighbors.grid_positions(len(farms)) if x is None or y is None else np.column_stack([x, y])
@@ -39,6 +40,7 @@ def plain_land(farms: MemberSet, field_map: FieldMap | None) -> Land:
 
 
 def ground_edges(statement: tree.Neighbors, definer: Definer, land: Land) -> Array:
+    """(pairs of neighbors, 2) as `Land` has them."""
     symbols = definer.symbols
     evaluator = definer.evaluator
     farms = symbols.sets["farms"]
@@ -50,7 +52,7 @@ def ground_edges(statement: tree.Neighbors, definer: Definer, land: Land) -> Arr
             raise InputError("touching needs the outlines of the fields", statement.span, hint)
         reach = 0.0 if statement.amount is None else evaluator.constant(statement.amount, "the distance", 0)
         first, second = definer.field_map.touching(reach, evaluator.limits, statement.span)
-        return neighbors.undirected(first, second, len(farms))
+        return undirected(first, second, len(farms))
     if {"x", "y"} & farms.attributes.keys() or {"farms.x", "farms.y"} & symbols.defined_at.keys():
         for axis in "xy":
             column = symbols.attribute(farms, tree.Name(statement.span, axis))

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, joined, offsets, ranks
+from cropdsl.base.arrays import Array, joined, offsets, ranks, undirected
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span, counted, warning
 from cropdsl.base.limits import Limits
 from cropdsl.data.members import Roster
@@ -17,13 +17,9 @@ _SAME_DISTANCE = 1e-9
 
 
 def grid_positions(farms: int) -> Array:
+    """(farms, 2) a square grid, filled row by row."""
     row, column = np.divmod(np.arange(farms), math.isqrt(farms - 1) + 1)
     return np.column_stack([column, row]).astype(float)
-
-
-def undirected(first: Array, second: Array, farms: int) -> Array:
-    keys = np.unique((np.minimum(first, second) * farms + np.maximum(first, second))[first != second])
-    return np.column_stack(np.divmod(keys, farms))
 
 
 def _near(positions: Array, radius: Array | float, limits: Limits, span: Span) -> tuple[Array, Array]:
@@ -37,10 +33,12 @@ def _near(positions: Array, radius: Array | float, limits: Limits, span: Span) -
 
 
 def within(positions: Array, distance: float, limits: Limits, span: Span) -> Array:
+    """Every pair at most this far apart."""
     return undirected(*_near(positions, distance, limits, span), len(positions))
 
 
 def nearest(positions: Array, count: int, limits: Limits, span: Span) -> Array:
+    """Each farm with its `count` nearest, ties in the farms' order."""
     from scipy.spatial import KDTree
 
     farms = len(positions)
@@ -48,13 +46,16 @@ def nearest(positions: Array, count: int, limits: Limits, span: Span) -> Array:
     limits.reserve(farms * count, 150, "this neighbor graph", span)
     furthest = KDTree(positions).query(positions, [count + 1])[0][:, 0]
     farm, other = _near(positions, furthest, limits, span)
-    farm, other = farm[farm != other], other[farm != other]
+    is_pair = farm != other
+    farm = farm[is_pair]
+    other = other[is_pair]
     tied = np.hypot(*(positions[farm] - positions[other]).T) >= furthest[farm] * (1 - _SAME_DISTANCE)
     picked = np.lexsort((other, tied, farm))[ranks(np.diff(offsets(farm, farms))) < count]
     return undirected(farm[picked], other[picked], farms)
 
 
 def listed(sheet: Sheet, farms: Roster, warnings: list[Diagnostic]) -> Array:
+    """The pairs in a table with two columns of farms."""
     if len(sheet.header) < 2:
         raise InputError("a table of neighbors needs two columns of farms", sheet.span())
     if all(name in farms.names for name in sheet.header[:2]):
@@ -63,8 +64,8 @@ def listed(sheet: Sheet, farms: Roster, warnings: list[Diagnostic]) -> Array:
         raise sheet.error(None, 2, "a table of neighbors has two columns of farms; give each pair its own row")
     first, second = farms.in_columns(sheet, [0, 1], warnings)
     known = (first >= 0) & (second >= 0)
-    if len(own := np.flatnonzero(known & (first == second))):
-        warnings.append(
-            warning(f"a farm is not its own neighbor: {counted(len(own), 'row')} skipped", sheet.span(own[0]))
-        )
+    loops = np.flatnonzero(known & (first == second))
+    if len(loops):
+        message = f"a farm is not its own neighbor: {counted(len(loops), 'row')} skipped"
+        warnings.append(warning(message, sheet.span(loops[0])))
     return undirected(first[known], second[known], len(farms.names))

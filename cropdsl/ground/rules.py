@@ -1,16 +1,14 @@
-"""Terms and bans to blocks."""
+"""Terms and bans to arrays of atoms and blocks of pairs."""
 
 from __future__ import annotations
-
-from dataclasses import dataclass
 
 import numpy as np
 
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import InputError, Span
-from cropdsl.check.columns import Kind
-from cropdsl.ground.scopes import Batch, Scopes, check_symmetry
-from cropdsl.ir.model import Block, Rule
+from cropdsl.ground.occurrences import Batch, Occurrences, check_symmetry
+from cropdsl.ir.layout import PLANTING, AtomKind
+from cropdsl.ir.rules import Block, Rule
 from cropdsl.syntax import tree
 
 # Beyond this a double cannot hold whole numbers, and solvers take the value for infinity.
@@ -18,62 +16,44 @@ LARGEST = 1e15
 
 
 def check_magnitude(values: Array, span: Span) -> None:
+    """Refuse coefficients that are too large."""
     if values.size and not max(values.max(), -values.min()) < LARGEST:
         message = f"this gives a coefficient of {np.abs(values).max():.3g}, which no solver can handle exactly"
         raise InputError(message, span, f"use larger units, so that every coefficient is below {LARGEST:g}")
 
 
-@dataclass
-class RuleGrounder:
-    scopes: Scopes
-    stored: int = 0
+def ground_rule(statement: tree.Term | tree.Forbid, occurrences: Occurrences) -> Rule:
+    """The rule of a checked statement."""
+    atoms: dict[AtomKind, Array] = {}
+    blocks = []
+    for batch in occurrences.batches(statement.scope):
+        values = _values(statement, batch, occurrences)
+        if batch.scope.is_symmetric:
+            other_way = _values(statement, batch.swapped(), occurrences)
+            check_symmetry(values, other_way, np.array(True), occurrences.frame(batch), statement.scope.span)
+        if not values.any():
+            continue
+        occurrences.store(values.size, statement.name.span)
+        if batch.scope.partner is None:
+            atoms[batch.kind] = values[..., 0]
+            continue
+        farm = batch.parts["farm"].ravel()
+        period = batch.parts["period"].ravel()
+        if batch.other_period is not None:
+            blocks.append(Block(farm, batch.other_farm.ravel(), period, batch.other_period.ravel(), values))
+        else:
+            # The other planting is history, so the pair is a value of this one.
+            atoms[PLANTING] = np.zeros(occurrences.model.shape, values.dtype)
+            np.add.at(atoms[PLANTING], (farm, period), values[:, 0, :, 0])
+    return Rule(statement.name.name, statement.name.span, atoms, tuple(blocks))
 
-    def ground(self, statement: tree.Term | tree.Forbid) -> Rule:
-        model = self.scopes.model
-        checker = self.scopes.evaluator.checker
-        reach = checker.enter(statement.scope, {})
-        checker.expect(statement.where, Kind.FLAG, reach)
-        if isinstance(statement, tree.Term):
-            checker.expect(statement.value, Kind.NUMBER, reach)
 
-        name = statement.name.name
-        span = statement.name.span
-        plantings = None
-        blocks = []
-        for batch in self.scopes.batches(statement.scope):
-            values = self._values(statement, batch)
-            if statement.scope.kind == "border":
-                frame = self.scopes.frame(statement.scope, batch)
-                check_symmetry(values, self._values(statement, batch.swapped()), np.array(True), frame, statement.scope)
-            if not values.any():
-                continue
-            self.count(values.size, span)
-            farm = batch.parts["farm"]
-            if statement.scope.kind == "distinct crop":
-                return Rule(name, span, distinct_crops=values[:, 0, :, 0])
-            if statement.scope.kind == "distinct family":
-                return Rule(name, span, distinct_families=values[:, 0, :, 0])
-            if statement.scope.kind == "planting":
-                plantings = values[..., 0]
-            elif batch.other_period is not None:
-                links = (farm, batch.other_farm, batch.parts["period"], batch.other_period)
-                farm, other_farm, period, other_period = (np.ravel(index) for index in links)
-                blocks.append(Block(farm, other_farm, period, other_period, values))
-            else:
-                plantings = np.zeros(model.shape, values.dtype)
-                np.add.at(plantings, (farm.ravel(), batch.parts["period"].ravel()), values[:, 0, :, 0])
-        return Rule(name, span, plantings, tuple(blocks))
-
-    def count(self, numbers: int, span: Span) -> None:
-        """Rules that are each within the limits may pass them together."""
-        self.stored += numbers
-        self.scopes.model.limits.reserve(self.stored, 8, "the model up to this rule", span)
-
-    def _values(self, statement: tree.Term | tree.Forbid, batch: Batch) -> Array:
-        evaluator = self.scopes.evaluator
-        frame = evaluator.guard(statement.where, self.scopes.frame(statement.scope, batch))
-        if isinstance(statement, tree.Forbid):
-            return frame.padded(frame.reached())
-        values = evaluator.masked(evaluator.number(statement.value, frame), frame, statement.value.span)
-        check_magnitude(values, statement.value.span)
-        return values if statement.sign > 0 else 0.0 - values
+def _values(statement: tree.Term | tree.Forbid, batch: Batch, occurrences: Occurrences) -> Array:
+    """What each occurrence adds, or whether it is forbidden, along all axes of the batch."""
+    evaluator = occurrences.evaluator
+    frame = evaluator.guard(statement.where, occurrences.frame(batch))
+    if isinstance(statement, tree.Forbid):
+        return frame.padded(frame.reached())
+    values = evaluator.masked(evaluator.number(statement.value, frame), frame, statement.value.span)
+    check_magnitude(values, statement.value.span)
+    return values if statement.sign > 0 else 0.0 - values

@@ -1,4 +1,4 @@
-"""A plan: the plantings that are made."""
+"""A plan: a solution as users see it, by the names of its farms and crops."""
 
 from __future__ import annotations
 
@@ -11,12 +11,15 @@ import numpy as np
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import InputError, did_you_mean, quoted
 from cropdsl.ir.model import Model
+from cropdsl.ir.solution import Solution
 
 Plantings = Iterable[tuple[str, int, str]]
 """A `Plan`, or any (farm, period, crop) triples."""
 
 
 class Planting(NamedTuple):
+    """One crop on one farm in one period."""
+
     farm: str
     period: int
     crop: str
@@ -24,7 +27,14 @@ class Planting(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan:
-    """A set of plantings. Iterate for (farm, period, crop); `planted` is a yes/no array with those axes."""
+    """A set of plantings. Iterate over it for (farm, period, crop).
+
+    Attributes:
+        farms: The names along the first axis of `planted`.
+        periods: The numbers along its second axis.
+        crops: The names along its third axis.
+        planted: A yes/no array with the axes (farm, period, crop).
+    """
 
     farms: tuple[str, ...]
     periods: tuple[int, ...]
@@ -45,22 +55,22 @@ class Plan:
         return f"<Plan: {len(self)} plantings on {len(self.farms)} farms>"
 
 
-def plan_of(model: Model, planted: Array) -> Plan:
-    return Plan(model.farms, model.periods, model.crops, np.asarray(planted, bool).reshape(model.shape))
+def plan_of(model: Model, solution: Solution) -> Plan:
+    """A solution with the model's names."""
+    return Plan(model.farms, model.periods, model.crops, np.asarray(solution.planted, bool).reshape(model.shape))
 
 
-def planted_in(model: Model, plantings: Plantings) -> Array:
-    """Along the axes of this model."""
+def solution_of(model: Model, plantings: Plantings) -> Solution:
+    """Plantings along the axes of this model. Raises InputError for a name that it does not have."""
     axes = (model.farms, model.periods, model.crops)
     if isinstance(plantings, Plan) and (plantings.farms, plantings.periods, plantings.crops) == axes:
-        return plantings.planted
+        return Solution(plantings.planted)
     positions: list[dict[object, int]] = [{name: k for k, name in enumerate(axis)} for axis in axes]
     planted = np.zeros(model.shape, bool)
     for planting in plantings:
         for what, name, known in zip(Planting._fields, planting, positions):
             if name not in known:
-                raise InputError(
-                    f"the model has no {what} {quoted(name)}", hint=did_you_mean(str(name), map(str, known))
-                )
+                hint = did_you_mean(str(name), map(str, known))
+                raise InputError(f"the model has no {what} {quoted(name)}", hint=hint)
         planted[tuple(known[name] for name, known in zip(planting, positions))] = True
-    return planted
+    return Solution(planted)

@@ -5,16 +5,20 @@ from __future__ import annotations
 import functools
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
 from cropdsl.base.arrays import Array
-from cropdsl.ir.model import Model, Requirement
+from cropdsl.ir.layout import AtomKind
+from cropdsl.ir.model import Model
+from cropdsl.ir.rules import Requirement
 
-_LONGEST_PART = 110
 LONGEST_NAME = 254  # Gurobi's limit
+# A farm and a crop of this length still fit in one name.
+_LONGEST_PART = 110
 _PLAIN = re.compile(rf"\w{{1,{_LONGEST_PART}}}", re.ASCII)
+# The letters that Unicode does not take apart into a plain letter and an accent.
 _LETTERS = str.maketrans({"ß": "ss", "æ": "ae", "Æ": "Ae", "œ": "oe", "ø": "o", "Ø": "O", "ł": "l", "Ł": "L", "đ": "d"})
 
 
@@ -39,27 +43,31 @@ def _spelling(names: tuple[str, ...]) -> dict[str, str]:
 
 
 def numbered(prefix: str, count: int, start: int = 0) -> list[str]:
+    """`count` names such as prefix(7), beginning after `start`."""
     return [f"{prefix}({k})" for k in range(start + 1, start + count + 1)]
 
 
 class Names:
-    """Variables are numbers inside the compiler; these are their names at its edge."""
+    """Variables are numbers inside the compiler; these are their names at its edge.
+
+    Each method joins arrays of strings, with as few joins for each name as it can.
+    """
 
     def __init__(self, model: Model) -> None:
         self.model = model
 
     @functools.cached_property
     def _farms(self) -> Array:
-        own = self.model.farms
-        whole = self.model.whole_farms
-        if not whole or all(map(_PLAIN.fullmatch, own)):
-            return spell(own)
-        spelled = _spelling(whole)
-        return np.array([spelled[farm] for farm in own], object)
+        """(farms,) in a cluster, as the whole model spells them."""
+        farms = self.model.farms
+        if not self.model.whole_farms or all(map(_PLAIN.fullmatch, farms)):
+            return spell(farms)
+        spelled = _spelling(self.model.whole_farms)
+        return np.array([spelled[farm] for farm in farms], object)
 
     @functools.cached_property
     def _endings(self) -> Array:
-        """What follows the farm in a planting's name, for each period and crop."""
+        """What follows the farm in a planting's name, for each place on a farm."""
         return np.ravel("," + spell(self.model.crops) + "," + spell(self.model.periods)[:, None] + ")")
 
     @functools.cached_property
@@ -71,35 +79,48 @@ class Names:
         return self._rules[name]
 
     def plantings(self, plantings: Array, prefix: str = "y") -> list[str]:
-        farm, ending = np.divmod(plantings, len(self._endings))
-        return list((f"{prefix}(" + self._farms)[farm] + self._endings[ending])
+        """y(F1,Wheat,1)"""
+        farm, place = self.model.layout.place_on_farm(plantings)
+        return list((f"{prefix}(" + self._farms)[farm] + self._endings[place])
 
     def slots(self, slots: Array, prefix: str) -> list[str]:
+        """prefix(F1,1)"""
         farm, period = np.divmod(slots, len(self.model.periods))
         return list((f"{prefix}(" + self._farms)[farm] + ("," + spell(self.model.periods) + ")")[period])
 
-    def distinct(self, atoms: Array, prefix: str, copy: Array | None = None) -> list[str]:
-        """z(F1,Wheat) for a crop and zf(F1,Grains) for a family; `copy` tells several for one atom apart."""
-        model = self.model
-        crops = len(self.model.crops)
-        by_family = atoms >= model.family_atoms
-        group = np.where(by_family, crops + (atoms - model.family_atoms) % max(1, len(model.families)), atoms % crops)
-        starts = np.stack([f"{prefix}(" + self._farms, f"{prefix}f(" + self._farms])
-        endings = "," + np.concatenate([spell(model.crops), spell(model.families)])
-        if copy is None or not copy.any():
-            return list(starts[by_family * 1, model.farm_of(atoms)] + (endings + ")")[group])
-        copies = np.array([f",{k + 1})" for k in range(copy.max() + 1)], object)
-        return list(starts[by_family * 1, model.farm_of(atoms)] + endings[group] + copies[copy])
+    def distinct(self, atoms: Array, copy: Array | None = None) -> list[str]:
+        """z(F1,Wheat) for a crop and zf(F1,Grains) for a family. `copy` tells several for one atom apart."""
+        layout = self.model.layout
+        has_copies = copy is not None and copy.any()
+        names = np.empty(len(atoms), object)
+        for kind, where, (farm, period, group) in layout.by_kind(atoms, layout.distinct_kinds):
+            starts, endings = self._distinct_parts(kind)
+            names[where] = starts[farm] + (endings if has_copies else endings + ")")[period, group]
+        if copy is not None and has_copies:
+            names += np.array([f",{k + 1})" for k in range(copy.max() + 1)], object)[copy]
+        return list(names)
+
+    def _distinct_parts(self, kind: AtomKind) -> tuple[Array, Array]:
+        """The start of a name for each farm, and its rest for each period and crop or family."""
+        opening = f"z{kind.suffix}("
+        starts = opening + self._farms + "," if kind.by_farm else np.array([opening], object)
+        endings = spell(self.model.families if kind.by_family else self.model.crops)[None, :]
+        if kind.by_period:
+            endings = endings + "," + spell(self.model.periods)[:, None]
+        return starts, endings
 
     def products(self, first: Array, second: Array) -> list[str]:
+        """w(F1,Wheat,1,F1,Oats,2), or numbers if that could be too long."""
         if 2 * (max(map(len, self._farms)) + max(map(len, self._endings))) + 2 > LONGEST_NAME:
             return numbered("w", len(first))
-        every = self.plantings(np.arange(self.model.size), "w")
+        every = self.plantings(np.arange(self.model.layout.planting_count), "w")
         starts = np.array([name[:-1] + "," for name in every], object)
-        return list(starts[first] + np.array([name[2:] for name in every], object)[second])
+        endings = np.array([name[2:] for name in every], object)
+        return list(starts[first] + endings[second])
 
     def rows(self, rule: Requirement, source: Array, prefix: str) -> list[str]:
-        parts: Sequence[Array] = [spell(binder.members)[binder.index[source]] for binder in rule.binders]
+        """prefix_rule(F1,1) for the rows `source` of a rule, or its number for a row whose name is too long."""
+        parts = [spell(binder.members)[binder.index[source]] for binder in rule.binders]
         stem = f"{prefix}_{self.rule(rule.name)}"
-        names = [f"{stem}({','.join(binding)})" for binding in zip(*parts)] if parts else [stem] * len(source)
+        names = [f"{stem}({','.join(binding)})" for binding in zip(*parts)] if parts else [stem for _ in source]
         return [name if len(name) <= LONGEST_NAME else f"{stem}.{k + 1}" for name, k in zip(names, source.tolist())]

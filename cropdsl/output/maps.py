@@ -26,10 +26,11 @@ class Drawing:
 
 
 def draw(land: Land) -> Drawing:
+    """Each farm as its outline, or else as a dot, and the neighbors as lines."""
     from scipy.spatial import KDTree
 
     outlines = land.outlines or ([],) * len(land.positions)
-    centres = np.array([_centre(rings, own) for rings, own in zip(outlines, land.positions)])
+    centres = np.array([_centre(rings, position) for rings, position in zip(outlines, land.positions)])
     apart = KDTree(centres).query(centres, [2])[0]
     apart = apart[(apart > 0) & np.isfinite(apart)]
     reach = 0.35 * float(np.quantile(apart, 0.2)) if len(apart) else 1.0
@@ -40,12 +41,12 @@ def draw(land: Land) -> Drawing:
     scale = (_SIZE - 2 * _MARGIN) / (extent.max() or 1)
     width, height = extent * scale + 2 * _MARGIN
 
-    def placed(own: Array) -> Array:
-        return np.asarray(np.round(((own - low) * scale + _MARGIN) * [1, -1] + [0, height], 1))
+    def placed(points: Array) -> Array:
+        return np.asarray(np.round(((points - low) * scale + _MARGIN) * [1, -1] + [0, height], 1))
 
-    def line(own: Array) -> str:
-        moved = np.append(True, np.diff(own, axis=0).any(1))
-        return "M" + " ".join(f"{x:g},{y:g}" for x, y in own[moved].tolist())
+    def line(points: Array) -> str:
+        moved = np.append(True, np.diff(points, axis=0).any(1))
+        return "M" + " ".join(f"{x:g},{y:g}" for x, y in points[moved].tolist())
 
     def dot(x: float, y: float) -> str:
         arc = f"a{radius:g},{radius:g} 0 1 0"
@@ -54,7 +55,8 @@ def draw(land: Land) -> Drawing:
     radius = round(max(reach * scale, 3), 1)
     middles = placed(centres)
     farms = [
-        "".join(line(placed(r)) + "Z" for r in rings) or dot(*own) for rings, own in zip(outlines, middles.tolist())
+        "".join(line(placed(r)) + "Z" for r in rings) or dot(*middle)
+        for rings, middle in zip(outlines, middles.tolist())
     ]
     return Drawing(
         round(width), round(height), radius, farms, middles.tolist(), "".join(map(line, middles[land.edges]))

@@ -17,6 +17,8 @@ _HATCHINGS = ((), (45,), (0,), (135,), (90,), (45, 135), (0, 90), (20,), (110,),
 
 @dataclass(frozen=True)
 class Shade:
+    """How one family or crop is drawn: a colour, and hatching at these angles."""
+
     name: str
     fill: str
     angles: tuple[int, ...]
@@ -47,4 +49,5 @@ def _templates() -> jinja2.Environment:
 
 
 def render(template: str, **content: Any) -> bytes:
+    """A page from the templates. All its content is escaped."""
     return _templates().get_template(template).render(content).encode(errors="replace")

@@ -26,7 +26,8 @@ from cropdsl.data.reader import Reader
 from cropdsl.data.sheet import Sheet
 from cropdsl.data.text import accented_words
 from cropdsl.ir.model import Model
-from cropdsl.ir.plan import Plan, Planting, Plantings, plan_of, planted_in
+from cropdsl.ir.plan import Plan, Planting, Plantings, plan_of, solution_of
+from cropdsl.ir.solution import Solution
 from cropdsl.output.text import plan_cells
 
 # A spreadsheet runs such a CSV cell as a formula, unless an apostrophe comes first.
@@ -34,7 +35,16 @@ _FORMULA = re.compile(r"'*[=+@-]")
 
 
 def read_plan(model: Model, source: StrPath | Any) -> Plan:
-    """From a file in any format that tables have, or from a DataFrame or rows with farm, period and crop."""
+    """Read a plan. It need not keep the model's rules.
+
+    Args:
+        model: The model whose farms, periods and crops it names.
+        source: A file in any format that tables have, or a DataFrame or rows. It has the columns farm, period and
+            crop, or a column of farms and then one for each period.
+
+    Raises:
+        InputError: With the cell that could not be read.
+    """
     names = {*model.farms, *model.crops}
     reader = Reader(limits=model.limits, known_words=accented_words(" ".join(names)))
     if not isinstance(source, str | os.PathLike):
@@ -49,7 +59,7 @@ def read_plan(model: Model, source: StrPath | Any) -> Plan:
         raise sheet.error(row, column, f"{quoted(found.period[k])} is not one of the periods {first}..{last}")
     planted = np.zeros(model.shape, bool)
     planted[found.farm, found.period - first, found.crop] = True
-    return plan_of(model, planted)
+    return plan_of(model, Solution(planted))
 
 
 def _unescaped(sheet: Sheet, names: set[str]) -> Sheet:
@@ -60,6 +70,7 @@ def _unescaped(sheet: Sheet, names: set[str]) -> Sheet:
 
 
 def csv_bytes(rows: Iterable[Iterable[Any]]) -> bytes:
+    """CSV in which no cell is a formula to a spreadsheet."""
     text = io.StringIO()
     safe = [[f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell for cell in row] for row in rows]
     # Other delimiters in a name would make the file look like another dialect.
@@ -100,7 +111,9 @@ def _json_bytes(content: dict[str, Any], key: str, items: Iterable[dict[str, Any
 
 
 def _as_json(_: Model, plan: Plan) -> bytes:
-    return _json_bytes({"format": PLAN_FORMAT, "version": PLAN_VERSION}, "plan", (own._asdict() for own in plan))
+    return _json_bytes(
+        {"format": PLAN_FORMAT, "version": PLAN_VERSION}, "plan", (planting._asdict() for planting in plan)
+    )
 
 
 def _as_geojson(model: Model, plan: Plan) -> bytes:
@@ -129,8 +142,14 @@ def check_plan_output(model: Model, path: StrPath, *inputs: StrPath | None) -> N
 
 
 def write_plan(model: Model, plan: Plantings, path: StrPath) -> None:
-    """As CSV, xlsx, JSON or GeoJSON, by the extension."""
+    """Write a plan. The file appears only once it is complete.
+
+    Args:
+        model: The model that it is a plan for.
+        plan: A `Plan`, or any (farm, period, crop) triples.
+        path: The file, which is CSV, xlsx, JSON or GeoJSON by its extension.
+    """
     check_plan_output(model, path)
-    content = _WRITERS[Path(path).suffix.lower()](model, plan_of(model, planted_in(model, plan)))
+    content = _WRITERS[Path(path).suffix.lower()](model, plan_of(model, solution_of(model, plan)))
     with atomic_write(path) as file:
         file.write(content)

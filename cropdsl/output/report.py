@@ -12,14 +12,16 @@ from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Span, counted
 from cropdsl.base.files import StrPath, atomic_write
 from cropdsl.ir.evaluate import Evaluation, Violation, evaluate
-from cropdsl.ir.model import PLANT, Model, Requirement
-from cropdsl.ir.plan import Plantings, planted_in
+from cropdsl.ir.model import Model
+from cropdsl.ir.plan import Plantings, solution_of
+from cropdsl.ir.rules import PLANT, Requirement
+from cropdsl.ir.solution import Solution
 from cropdsl.output.maps import draw
 from cropdsl.output.pages import amount, render, shades
 from cropdsl.output.text import place
 
 if TYPE_CHECKING:
-    from cropdsl.solvers.solve import Result
+    from cropdsl.solvers.result import Result
 
 _MOST_ROWS = 40
 _MOST_ROTATIONS = 8
@@ -40,9 +42,17 @@ class _RuleReport:
 
 
 def write_report(model: Model, plan: Plantings, path: StrPath, result: Result | None = None) -> None:
-    """One HTML page that needs no network. With the `result` of `solve`, it also has the solver, bound and gap."""
-    planted = planted_in(model, plan)
-    score = evaluate(model, planted)
+    """Draw a plan as one HTML page that needs no network.
+
+    Args:
+        model: The model that it is a plan for.
+        plan: A `Plan`, or any (farm, period, crop) triples.
+        path: The file to write.
+        result: What `solve` returned, to show the solver, the bound and the gap too.
+    """
+    solution = solution_of(model, plan)
+    planted = solution.planted
+    score = evaluate(model, solution)
     slots = [[tuple(np.flatnonzero(slot).tolist()) for slot in farm] for farm in planted]
     size = np.ones(len(model.farms)) if model.land.area is None else model.land.area
     page = render(
@@ -57,7 +67,7 @@ def write_report(model: Model, plan: Plantings, path: StrPath, result: Result | 
         drawing=draw(model.land),
         areas=_areas(model, np.einsum("f,ftc->ct", size, planted), float(size.sum())),
         bars=_bars(score.terms),
-        rules=_rules(model, planted, score),
+        rules=_rules(model, solution, score),
     )
     with atomic_write(path, model.inputs) as file:
         file.write(page)
@@ -80,23 +90,23 @@ def _bars(terms: dict[str, float]) -> dict[str, Any]:
     return {"zero": -low * unit, "largest": max(high, -low), "rows": rows}
 
 
-def _rules(model: Model, planted: Array, score: Evaluation) -> list[_RuleReport]:
+def _rules(model: Model, solution: Solution, score: Evaluation) -> list[_RuleReport]:
     breaches: dict[str, list[Violation]] = defaultdict(list)
     for violation in score.violations:
         breaches[violation.rule].append(violation)
-    atoms = model.atoms(planted)
+    values = solution.values(model.layout)
     reports = [_by_breaches(PLANT, model.plant.span, model.plant.exclusive, breaches[PLANT])]
     reports += [_by_breaches(ban.name, ban.span, True, breaches[ban.name]) for ban in model.bans]
-    reports += [_by_slack(rule, rule.entries.activity(atoms, len(rule.limit))) for rule in model.requirements]
+    reports += [_by_slack(rule, rule.entries.activity(values, len(rule))) for rule in model.requirements]
     return sorted(reports, key=lambda report: ("broken", "missed", "kept").index(report.state))
 
 
 def _by_breaches(name: str, span: Span | None, hard: bool, breaches: list[Violation]) -> _RuleReport:
     if not breaches:
         return _RuleReport(name, span, hard, "kept", "everywhere")
-    summary = f"in {counted(len(breaches), 'place')}" + f", costing {amount(sum(v.cost for v in breaches))}" * (
-        not hard
-    )
+    summary = f"in {counted(len(breaches), 'place')}"
+    if not hard:
+        summary += f", costing {amount(sum(violation.cost for violation in breaches))}"
     rows: list[tuple[str, ...]] = [(place(violation.where),) for violation in breaches[:_MOST_ROWS]]
     return _RuleReport(name, span, hard, "broken" if hard else "missed", summary, ("Where",), rows, len(breaches))
 

@@ -43,14 +43,17 @@ def _cells(rows: Rows, number: Callable[[Any], Any], share: Callable[[Any], Any]
 
 
 def sweep_cells(rows: Rows) -> list[list[Any]]:
+    """A header and the rows, with figures for people."""
     return _cells(rows, figure, percent)
 
 
 def sweep_csv(rows: Rows) -> bytes:
+    """The same table with plain numbers."""
     return csv_bytes(_cells(rows, lambda value: value, lambda value: value))
 
 
 def sweep_page(title: str, rows: Rows) -> bytes:
+    """For each varied parameter, a plot of each measure, with a line for each setting of the others."""
     measures: list[tuple[str, Callable[[dict[str, Any]], float | None]]] = [
         ("Objective", lambda row: row["objective"]),
         ("Plan changed, %", lambda row: None if row["changed"] is None else 100 * row["changed"]),
@@ -73,6 +76,7 @@ def _term(name: str) -> Callable[[dict[str, Any]], float | None]:
 
 
 def _plot(name: str, series: list[Rows], measure: Callable[[dict[str, Any]], float | None]) -> dict[str, Any]:
+    """The ticks and lines of one plot, in the picture's coordinates."""
     given = list(dict.fromkeys(row["setting"][name] for rows in series for row in rows))
     numeric = all(isinstance(value, float) for value in given)
     along = {value: value if numeric else float(k) for k, value in enumerate(given)}

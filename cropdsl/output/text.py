@@ -22,11 +22,16 @@ def figure(value: float | None, beside: float = 0) -> str:
 
 
 def percent(share: float | None) -> str:
-    return "-" if share is None else "0%" if share < 1e-12 else f"{share:.2%}" if share >= 0.01 else f"{share:.4%}"
+    """With more decimals below one percent."""
+    if share is None:
+        return "-"
+    if share < 1e-12:
+        return "0%"
+    return f"{share:.2%}" if share >= 0.01 else f"{share:.4%}"
 
 
 def _width(text: str) -> int:
-    return len(text) if text.isascii() else sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
+    return len(text) if text.isascii() else sum(2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in text)
 
 
 def table(rows: Iterable[Sequence[object]], text_columns: int = 1) -> str:
@@ -45,18 +50,21 @@ def plan_cells(plan: Plan) -> list[list[str]]:
     """The crops of each farm in each period; "" is empty land."""
     cells = [[""] * len(plan.periods) for _ in plan.farms]
     for farm, period, crop in zip(*plan.planted.nonzero()):
-        cells[farm][period] += " & " * bool(cells[farm][period]) + plan.crops[crop]
+        earlier = cells[farm][period]
+        cells[farm][period] = f"{earlier} & {plan.crops[crop]}" if earlier else plan.crops[crop]
     return cells
 
 
 def plan_table(plan: Plan, most_farms: int | None = None) -> str:
+    """A row for each farm, up to `most_farms`, and a column for each period."""
     rows = [[farm, *(cell or "-" for cell in cells)] for farm, cells in zip(plan.farms, plan_cells(plan))]
     text = table([["farm", *plan.periods], *rows[:most_farms]], 1 + len(plan.periods))
     hidden = len(rows) - len(rows[:most_farms])
-    return text + f"\n... and {hidden:,} more farms" * bool(hidden)
+    return f"{text}\n... and {hidden:,} more farms" if hidden else text
 
 
 def terms_table(terms: Mapping[str, float], objective: float, *more: tuple[str, str]) -> str:
+    """The terms, their sum, and any further rows."""
     return table(
         [
             *((f"  {name}", figure(value, objective)) for name, value in terms.items()),
@@ -67,23 +75,32 @@ def terms_table(terms: Mapping[str, float], objective: float, *more: tuple[str, 
 
 
 def place(where: Mapping[str, object]) -> str:
+    """Such as "farm North, period 2027"."""
     return ", ".join(f"{part.replace('_', ' ')} {name}" for part, name in where.items())
 
 
 def violation_lines(violations: Sequence[Violation]) -> list[str]:
+    """The first few breaches of each rule."""
     lines = []
     total = Counter(violation.rule for violation in violations)
-    shown = Counter[str]()
+    shown: Counter[str] = Counter()
     for violation in violations:
         shown[violation.rule] += 1
         if shown[violation.rule] <= _MOST_VIOLATIONS:
-            miss = f"by {violation.amount:.6g}" * (violation.amount != 1 or not violation.hard)
-            parts = (place(violation.where), miss, f"at a cost of {violation.cost:,.6g}" * (not violation.hard))
-            verb = "breaks" if violation.hard else "misses"
-            lines.append(printable(f"{verb} {violation.rule}: {'; '.join(filter(None, parts))}".rstrip(": ")))
+            lines.append(printable(_described(violation)))
         elif shown[violation.rule] == _MOST_VIOLATIONS + 1:
             lines.append(f"  ... and {total[violation.rule] - _MOST_VIOLATIONS:,} more for {violation.rule}")
     return lines
+
+
+def _described(violation: Violation) -> str:
+    parts = [place(violation.where)] if violation.where else []
+    if violation.amount != 1 or not violation.hard:
+        parts.append(f"by {violation.amount:.6g}")
+    if not violation.hard:
+        parts.append(f"at a cost of {violation.cost:,.6g}")
+    headline = f"{'breaks' if violation.hard else 'misses'} {violation.rule}"
+    return f"{headline}: {'; '.join(parts)}" if parts else headline
 
 
 def details_table(details: Mapping[str, Any]) -> str:
@@ -100,6 +117,7 @@ def details_table(details: Mapping[str, Any]) -> str:
 
 
 def comparison_table(comparison: Mapping[str, Any]) -> list[str]:
+    """The table of `compare`, and a note on how to read it."""
     columns: dict[str, Callable[[float], str]] = {
         "objective": figure,
         "gap": percent,
@@ -112,7 +130,9 @@ def comparison_table(comparison: Mapping[str, Any]) -> list[str]:
     def cell(row: Mapping[str, Any], column: str) -> str:
         show = columns[column]
         spread = row[column]
-        return "-" if spread is None else show(spread["mean"]) + f" ± {show(spread['sd'])}" * (row["runs"] > 1)
+        if spread is None:
+            return "-"
+        return f"{show(spread['mean'])} ± {show(spread['sd'])}" if row["runs"] > 1 else show(spread["mean"])
 
     header = ["solver", "plans", *(name.replace("_", " ") for name in columns)]
     rows = [

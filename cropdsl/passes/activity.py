@@ -1,4 +1,9 @@
-"""How low and how high each row can go, over plans that keep the one-crop rule."""
+"""How low and how high each row can go, over plans that keep the one-crop rule.
+
+The entries of a row that lie in one slot, or in the same two slots, exclude each other. Each such *group* adds its
+least value to the row's lowest sum and its greatest to the highest. A group can also add nothing, unless its slot must
+take a crop and every possible crop has an entry.
+"""
 
 from __future__ import annotations
 
@@ -7,39 +12,48 @@ from dataclasses import dataclass
 import numpy as np
 
 from cropdsl.base.arrays import Array, totals
-from cropdsl.ir.model import Entries, Model
+from cropdsl.ir.model import Model
+from cropdsl.ir.rules import Entries
 
 
 @dataclass(frozen=True)
 class Activity:
-    """`rise` and `fall` say how far making one entry hold moves its row from `low` and from `high`."""
+    """The range of each row's sum, and how making one entry hold narrows it."""
 
-    low: Array
-    high: Array
-    rise: Array
-    fall: Array
+    low: Array  # (rows,)
+    high: Array  # (rows,)
+    rise: Array  # (entries,) how far that raises `low`
+    fall: Array  # (entries,) how far that lowers `high`
 
 
 def activity_range(model: Model, allowed: Array, entries: Entries, rows: int) -> Activity:
-    crops = len(model.crops)
+    """`allowed` is (farms, periods, crops), and the entries must be of allowed plantings only."""
+    layout = model.layout
     value = entries.value
-    # Entries in the same slot, or the same two slots, exclude each other.
-    exclusive = (entries.first < model.size) & model.plant.exclusive
-    slot = np.where(exclusive, entries.first // crops, -1 - np.arange(len(value)))
-    keys = np.stack([entries.second // crops, slot, entries.row])
+    in_slot = layout.is_planting(entries.first) & model.plant.exclusive
+    slot = layout.slot_of(entries.first)
+    # An entry that is in no slot is a group by itself.
+    place = np.where(in_slot, slot, -1 - np.arange(len(entries)))
+    keys = np.stack([layout.slot_of(entries.second), place, entries.row])
+
     order = np.lexsort(keys)
     is_start = np.ones(len(order), bool)
     is_start[1:] = np.diff(keys[:, order]).any(0)
     start = np.flatnonzero(is_start)
     group = np.empty(len(order), np.int64)
     group[order] = np.cumsum(is_start) - 1
-    lead = order[start]
+    leader = order[start]
 
+    must_count = in_slot[leader] & ~entries.is_product[leader] & model.plant.exactly_one
+    possible_crops = allowed.sum(2).ravel()[np.where(in_slot, slot, 0)[leader]]
+    must_count &= np.bincount(group, minlength=len(start)) == possible_crops
     least = np.minimum.reduceat(value[order], start)
     most = np.maximum.reduceat(value[order], start)
-    whole_slot = exclusive[lead] & (entries.second[lead] < 0) & model.plant.exactly_one
-    whole_slot &= np.bincount(group, minlength=len(start)) == allowed.sum(2).ravel()[np.maximum(slot[lead], 0)]
-    least = np.where(whole_slot, least, np.minimum(least, 0))
-    most = np.where(whole_slot, most, np.maximum(most, 0))
-    row = entries.row[lead]
-    return Activity(totals(row, least, rows), totals(row, most, rows), value - least[group], most[group] - value)
+    least = np.where(must_count, least, np.minimum(least, 0))
+    most = np.where(must_count, most, np.maximum(most, 0))
+    return Activity(
+        low=totals(entries.row[leader], least, rows),
+        high=totals(entries.row[leader], most, rows),
+        rise=value - least[group],
+        fall=most[group] - value,
+    )

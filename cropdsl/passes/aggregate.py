@@ -1,4 +1,8 @@
-"""A model whose crops are the families of another."""
+"""A model whose crops are the families of another.
+
+Terms and soft rules take the mean over a family. A ban holds for a family only if it holds for all its crops, and in a
+hard row a family counts as its most favourable crop. So every feasible plan is still feasible by its families.
+"""
 
 from __future__ import annotations
 
@@ -9,114 +13,113 @@ import numpy as np
 
 from cropdsl.base.arrays import Array, maxima, totals
 from cropdsl.base.diagnostics import InputError
-from cropdsl.ir.model import Entries, Model, Requirement, Rule
-from cropdsl.passes.presolve import merged, normalised, on_plantings, presolve
+from cropdsl.base.features import Capabilities, Feature
+from cropdsl.ir.layout import PLANTING, Layout
+from cropdsl.ir.model import Model
+from cropdsl.ir.rules import NO_FACTOR, Entries, Requirement, Rule
+from cropdsl.passes.presolve import presolve
+
+CAPABILITIES = Capabilities("aggregation", frozenset({Feature.SHARED_SLOTS}))
 
 
 @dataclass(frozen=True, eq=False)
 class Aggregation:
-    """`model` is at family level. Its hard rules are a relaxation, so a plan of `whole` always lifts to one of it."""
+    """`model` is the one by families, and `whole` the one that it was made from."""
 
     model: Model
     whole: Model
-    allowed: Array
+    allowed: Array  # (farms, periods, crops) the possible plantings of `whole`
 
     def lifted(self, planted: Array) -> Array:
-        return np.asarray(planted @ self.whole.membership)
+        """(farms, periods, families) the families of a plan by crops."""
+        return np.asarray(planted @ self.whole.layout.membership)
 
     def choices(self, families: Array) -> Array:
-        """The way back: the possible plantings that a family plan leaves to choose from."""
+        """The way back: the possible plantings that a plan by families leaves to choose from."""
         return np.asarray(families[:, :, self.whole.family_of] & self.allowed)
 
 
-def own_values(model: Model, distinct: bool = True) -> Array:
-    """What each planting earns by itself."""
-    values = sum(map(model.atom_values, model.terms), np.zeros(model.atom_count))
-    return on_plantings(model, values) if distinct else values[: model.size].reshape(model.shape)
-
-
-def first_guess(model: Model, choices: Array) -> Array:
-    """In each slot, the choice that earns most by itself."""
-    best = np.where(choices, own_values(model), -np.inf).argmax(2)
-    return np.asarray(choices & (best[:, :, None] == np.arange(len(model.crops))))
-
-
 def aggregate(model: Model) -> Aggregation:
-    """Terms and soft rules take the mean over a family, and hard rules its most favourable crop."""
+    """Raises InputError if the crops have no families."""
+    CAPABILITIES.check(model.feature_uses())
     if not model.families:
         raise InputError("the crops have no family attribute, so they cannot be aggregated")
     allowed = presolve(model).allowed
-    member = model.membership
-    mean = member / member.sum(0)
-
-    def over(values: Array, axis: int) -> Array:
-        """A mean, or for a ban whether it holds for the whole family."""
-        if values.shape[axis] == 1:
-            return values
-        last = np.moveaxis(values, axis, -1)
-        return np.moveaxis(~(~last @ member) if values.dtype == bool else last @ mean, -1, axis)
-
-    def rule(own: Rule) -> Rule:
-        plantings = own.plantings
-        crops = own.distinct_crops
-        if plantings is not None and plantings.dtype != bool and not allowed.all():
-            plantings = (plantings * allowed) @ member / np.maximum(allowed @ (member * 1.0), 1)
-        elif plantings is not None:
-            plantings = over(plantings, 2)
-        blocks = tuple(replace(block, values=over(over(block.values, 2), 3)) for block in own.blocks)
-        return Rule(
-            own.name, own.span, plantings, blocks, None if crops is None else over(crops, 1), own.distinct_families
-        )
-
-    impossible = ~(allowed @ member)
-    families = replace(
+    membership = model.layout.membership
+    bans = [_by_families(ban, membership, allowed) for ban in model.bans]
+    impossible = ~(allowed @ membership)
+    if impossible.any():
+        bans.append(Rule("no possible crop", None, {PLANTING: impossible}))
+    by_families = replace(
         model,
         crops=model.families,
         family_of=np.arange(len(model.families)),
-        terms=tuple(map(rule, model.terms)),
-        bans=(*map(rule, model.bans), *([Rule("no possible crop", None, impossible)] if impossible.any() else [])),
-        requirements=tuple(row for own in model.requirements for row in _requirements(model, own)),
+        terms=tuple(_by_families(term, membership, allowed) for term in model.terms),
+        bans=tuple(bans),
+        requirements=tuple(part for rule in model.requirements for part in _requirements(model.layout, rule)),
     )
-    return Aggregation(families, model, allowed)
+    return Aggregation(by_families, model, allowed)
 
 
-def _requirements(model: Model, rule: Requirement) -> Iterator[Requirement]:
-    entries = merged(normalised(rule.entries))
-    size = np.bincount(model.family_of)
-    farms, periods, crops = model.shape
-    families = len(model.families)
-    entries = entries.take(entries.first // crops != entries.second // crops)  # One family, one crop in a slot.
+def _by_families(rule: Rule, membership: Array, allowed: Array) -> Rule:
+    atoms = {}
+    for kind, values in rule.atoms.items():
+        if kind.by_family:
+            atoms[kind] = values
+        elif kind == PLANTING and values.dtype != bool and not allowed.all():
+            possible_crops = allowed @ membership.astype(float)
+            atoms[kind] = (values * allowed) @ membership / np.maximum(possible_crops, 1)
+        else:
+            atoms[kind] = _over_families(values, 2, membership)
+    blocks = [
+        replace(block, values=_over_families(_over_families(block.values, 2, membership), 3, membership))
+        for block in rule.blocks
+    ]
+    return Rule(rule.name, rule.span, atoms, tuple(blocks))
 
-    def lifted(atom: Array) -> tuple[Array, Array]:
-        """The family model's atom, and how many atoms it stands for."""
-        family = model.family_of[atom % crops]
-        by_crop = (atom >= 0) & (atom < model.family_atoms)
-        by_family = atom - model.family_atoms + farms * (periods + 1) * families
-        return np.where(by_crop, atom // crops * families + family, np.where(atom < 0, -1, by_family)), np.where(
-            by_crop, size[family], 1
-        )
 
-    first, many = lifted(entries.first)
-    second, more = lifted(entries.second)
-    keys, lead, group = np.unique(
-        np.stack([entries.row, first, second]), axis=1, return_index=True, return_inverse=True
-    )
+def _over_families(values: Array, axis: int, membership: Array) -> Array:
+    """Along an axis of crops: each family's mean, or for a ban whether it holds for the whole family."""
+    if values.shape[axis] == 1:
+        return values
+    by_crop = np.moveaxis(values, axis, -1)
+    is_ban = values.dtype == bool
+    by_family = ~(~by_crop @ membership) if is_ban else by_crop @ (membership / membership.sum(0))
+    return np.moveaxis(by_family, -1, axis)
+
+
+def _requirements(layout: Layout, rule: Requirement) -> Iterator[Requirement]:
+    """The rule by families. A hard equality becomes two rules, since each side has its own most favourable crops."""
+    entries = rule.entries.normalised().merged()
+    # One family means one crop in a slot.
+    entries = entries.take(layout.slot_of(entries.first) != layout.slot_of(entries.second))
+    first, first_size = layout.lifted(entries.first)
+    second, second_size = layout.lifted(entries.second)
+    second = np.where(entries.is_product, second, NO_FACTOR)
+
+    # A group is the entries that become one.
+    keys = np.stack([entries.row, first, second])
+    (row, first, second), leader, group = np.unique(keys, axis=1, return_index=True, return_inverse=True)
     group = group.ravel()
-    count = len(lead)
-    members = (many * more)[lead]
-    row, first, second = keys
-    if rule.weight is not None:
-        yield replace(rule, entries=Entries(row, first, second, totals(group, entries.value, count) / members))
+    groups = len(leader)
+    full_size = (first_size * second_size)[leader]
+    if not rule.is_hard:
+        yield replace(rule, entries=Entries(row, first, second, totals(group, entries.value, groups) / full_size))
         return
-    complete = np.bincount(group, minlength=count) == members
-    distinct = entries.first[lead] >= model.size
-    for sense, sign in (("<=", -1), (">=", 1)):
-        if rule.sense in (sense, "=="):
-            # A crop without an entry counts 0; several distinct crops of one family can count at once.
-            best = maxima(group, sign * entries.value, count, -np.inf)
-            best = np.where(complete, best, np.maximum(best, 0))
-            best = np.where(distinct & (best > 0), totals(group, np.maximum(sign * entries.value, 0), count), best)
-            name = rule.name + " (at least)" * (rule.sense == "==" and sign > 0)
-            yield replace(
-                rule, name=name, sense="<=" if sign < 0 else ">=", entries=Entries(row, first, second, sign * best)
-            )
+
+    is_complete = np.bincount(group, minlength=groups) == full_size
+    is_distinct = layout.is_distinct(entries.first[leader])
+
+    def most_favourable(sign: int) -> Entries:
+        help_given = sign * entries.value
+        best = maxima(group, help_given, groups, -np.inf)
+        # A crop without an entry counts 0, and several distinct crops of one family can count at once.
+        best = np.where(is_complete, best, np.maximum(best, 0))
+        best = np.where(is_distinct & (best > 0), totals(group, np.maximum(help_given, 0), groups), best)
+        return Entries(row, first, second, sign * best)
+
+    if rule.sense != ">=":
+        yield replace(rule, sense="<=", entries=most_favourable(-1))
+    if rule.sense != "<=":
+        name = f"{rule.name} (at least)" if rule.sense == "==" else rule.name
+        yield replace(rule, name=name, sense=">=", entries=most_favourable(1))

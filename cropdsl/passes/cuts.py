@@ -11,23 +11,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, maxima, totals
-from cropdsl.ir.model import Requirement, row_tolerances
+from cropdsl.base.arrays import maxima, totals
+from cropdsl.ir.rules import Requirement, row_tolerances
+from cropdsl.ir.solution import Solution
 from cropdsl.passes.problem import Problem
 
 
-def cover_cuts(problem: Problem, planted: Array) -> Requirement | None:
+def cover_cuts(problem: Problem, solution: Solution) -> Requirement | None:
     """A cut for each hard row that the plan breaks, or None if there is no such row."""
-    atoms = problem.model.atoms(planted)
-    rows = problem.rows.split(problem.rows.hard)
+    atoms = solution.values(problem.layout)
+    rows = problem.rows.split(problem.rows.is_hard)
     excess = rows.entries.activity(atoms, len(rows)) - rows.limit
-    rows = rows.keep(rows.hard & (excess > rows.tolerance))
+    rows = rows.keep(rows.is_hard & (excess > rows.tolerance))
     if not len(rows):
         return None
 
     entries = rows.entries
     weight = np.abs(entries.value)
-    in_cover = entries.holding(atoms) == (entries.value > 0)
+    in_cover = entries.factors(atoms) == (entries.value > 0)
     heaviest = maxima(entries.row, weight * in_cover, len(rows))
     members = entries.take(in_cover | (weight >= heaviest[entries.row]))
     members = replace(members, value=np.sign(members.value))

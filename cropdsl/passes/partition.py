@@ -1,4 +1,8 @@
-"""Splits the farms into compact clusters that cut few edges of the neighbor graph."""
+"""Splits the farms into compact clusters that cut few of the links between them.
+
+Clusters are grown one by one from the edge of what is left, improved by moving and swapping single farms, and then
+packed. Throughout, `edges` is (links, 2) and a cluster's weights add up to at most its capacity.
+"""
 
 from __future__ import annotations
 
@@ -14,13 +18,18 @@ import numpy as np
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import InputError, quoted
 from cropdsl.ir.model import Land, Model
+from cropdsl.passes.interactions import linked_farms
 
 DEFAULT_SIZE = 5
+# Finding a cluster's standard order tries every order.
 _LARGEST_SHAPE = 6
 _IMPROVING_PASSES = 4
+# A leftover joins one of the latest unfilled clusters, which keeps packing linear.
+_HOSTS_TRIED = 20
 
 
 def adjacency(edges: Array, count: int) -> list[list[int]]:
+    """For each of `count` nodes, the nodes that it is linked to."""
     adjacent: list[list[int]] = [[] for _ in range(count)]
     for one, other in edges.tolist():
         adjacent[one].append(other)
@@ -28,31 +37,31 @@ def adjacency(edges: Array, count: int) -> list[list[int]]:
     return adjacent
 
 
-def partition(land: Land, capacity: float, weights: Sequence[float] | None = None) -> list[Array]:
-    """Clusters whose weights add up to at most `capacity`; by default each farm weighs 1."""
-    adjacent = adjacency(land.edges, len(land.positions))
+def partition(edges: Array, count: int, capacity: float, weights: Sequence[float] | None = None) -> list[Array]:
+    """Clusters of `count` farms whose weights add up to at most `capacity`; by default each farm weighs 1."""
+    adjacent = adjacency(edges, count)
     weight = [1.0] * len(adjacent) if weights is None else weights
-    label = _grown(adjacent, weight, capacity)
-    _improve(label, adjacent, weight, capacity)
+    label = _improved(_grown(adjacent, weight, capacity), adjacent, weight, capacity)
     clusters: dict[int, list[int]] = {}
-    for farm, own in enumerate(label):
-        clusters.setdefault(own, []).append(farm)
+    for farm, cluster in enumerate(label):
+        clusters.setdefault(cluster, []).append(farm)
     return [_in_standard_order(farms, adjacent) for farms in _packed(clusters.values(), weight, capacity)]
 
 
 def clusters_within(
     model: Model, size: int | None, max_variables: int | None, variables: Callable[[Array], int]
 ) -> list[Array]:
-    """`variables` counts those of the sub-model on some farms."""
+    """Clusters of at most `size` farms and `max_variables`. `variables` counts those of the model on some farms."""
+    edges = linked_farms(model)
     if max_variables is None:
-        return partition(model.land, size or DEFAULT_SIZE)
+        return partition(edges, len(model.farms), size or DEFAULT_SIZE)
     alone = np.array([variables(np.array([farm])) for farm in range(len(model.farms))])
     if alone.max() > max_variables:
         message = f"{quoted(model.farms[alone.argmax()])} alone needs {alone.max():,} variables"
         raise InputError(message, hint="raise --max-variables")
     # A shared row's slack bits depend on the farms together, so the sum is only an estimate.
     weights = np.maximum(alone, max_variables / (size or math.inf) * (1 - 1e-9))
-    waiting = partition(model.land, max_variables, weights.tolist())[::-1]
+    waiting = partition(edges, len(model.farms), max_variables, weights.tolist())[::-1]
     clusters = []
     while waiting:
         farms = waiting.pop()
@@ -69,13 +78,13 @@ def grid_partition(land: Land, size: int) -> list[Array]:
     return np.split(order, range(size, len(order), size))
 
 
-def random_partition(land: Land, size: int, random: np.random.Generator, farms: Array | None = None) -> list[Array]:
+def random_partition(model: Model, size: int, random: np.random.Generator, farms: Array | None = None) -> list[Array]:
     """Compact clusters of these farms, or of all, cut in another place each time."""
-    order = random.permutation(np.arange(len(land.positions)) if farms is None else farms)
-    place = np.full(len(land.positions), -1)
+    order = random.permutation(np.arange(len(model.farms)) if farms is None else farms)
+    place = np.full(len(model.farms), -1)
     place[order] = np.arange(len(order))
-    edges = place[land.edges]
-    return [order[own] for own in partition(Land(land.positions[order], edges[(edges >= 0).all(1)]), size)]
+    edges = place[linked_farms(model)]
+    return [order[cluster] for cluster in partition(edges[(edges >= 0).all(1)], len(order), size)]
 
 
 def labels(clusters: Sequence[Array], count: int | None = None) -> Array:
@@ -118,11 +127,12 @@ def _grown(adjacent: list[list[int]], weight: Sequence[float], capacity: float) 
     return label
 
 
-def _improve(label: list[int], adjacent: list[list[int]], weight: Sequence[float], capacity: float) -> None:
-    """Move or swap single farms while that cuts fewer edges."""
+def _improved(start: list[int], adjacent: list[list[int]], weight: Sequence[float], capacity: float) -> list[int]:
+    """The cluster of each farm, after moving or swapping single farms while that cuts fewer edges."""
+    label = list(start)
     load = dict.fromkeys(label, 0.0)
-    for farm, own in enumerate(label):
-        load[own] += weight[farm]
+    for farm, cluster in enumerate(label):
+        load[cluster] += weight[farm]
 
     def gain(farm: int, to: int) -> int:
         return sum((label[other] == to) - (label[other] == label[farm]) for other in adjacent[farm])
@@ -133,17 +143,20 @@ def _improve(label: list[int], adjacent: list[list[int]], weight: Sequence[float
         load[to] += weight[farm]
 
     for _, farm in itertools.product(range(_IMPROVING_PASSES), range(len(label))):
-        for other in adjacent[farm]:
+        for neighbor in adjacent[farm]:
             here = label[farm]
-            there = label[other]
+            there = label[neighbor]
             if here == there or (won := gain(farm, there)) <= 0:
                 continue
             move(farm, there)
             if load[there] <= capacity:
                 continue
-            partners = {o for near in adjacent[farm] for o in (near, *adjacent[near]) if label[o] == there} - {farm}
-            fitting = [o for o in sorted(partners) if load[there] - capacity <= weight[o] <= capacity - load[here]]
-            move(next((o for o in fitting if won + gain(o, here) > 0), farm), here)
+            # One farm must make room: one nearby if that still pays, or else this one again.
+            nearby = {other for near in adjacent[farm] for other in (near, *adjacent[near])} - {farm}
+            partners = [other for other in sorted(nearby) if label[other] == there]
+            fitting = [other for other in partners if load[there] - capacity <= weight[other] <= capacity - load[here]]
+            move(next((other for other in fitting if won + gain(other, here) > 0), farm), here)
+    return label
 
 
 def _packed(clusters: Iterable[list[int]], weight: Sequence[float], capacity: float) -> list[list[int]]:
@@ -152,12 +165,13 @@ def _packed(clusters: Iterable[list[int]], weight: Sequence[float], capacity: fl
     unfilled: list[list[int]] = []
     for farms in clusters:
         room = capacity - sum(weight[farm] for farm in farms)
-        host = next((other for other in unfilled[-20:] if sum(weight[farm] for farm in other) <= room), None)
+        host = next((other for other in unfilled[-_HOSTS_TRIED:] if sum(weight[farm] for farm in other) <= room), None)
         if host is not None:
             host += farms
         else:
             packed.append(farms)
-            unfilled += [farms] * (room > 0)
+            if room > 0:
+                unfilled.append(farms)
     return packed
 
 
@@ -171,4 +185,5 @@ def _in_standard_order(farms: list[int], adjacent: list[list[int]]) -> Array:
 
 @functools.lru_cache(4096)
 def _standard_places(count: int, edges: tuple[tuple[int, int], ...]) -> tuple[int, ...]:
+    """The renumbering of the nodes that gives the first list of edges in sorted order."""
     return min(itertools.permutations(range(count)), key=lambda at: sorted(sorted((at[i], at[j])) for i, j in edges))

@@ -1,4 +1,9 @@
-"""Adds up the terms, and drops impossible plantings and the rows that cannot bind."""
+"""A model to a `Problem`: adds up the terms, and drops impossible plantings and the rows that cannot bind.
+
+A planting is impossible if a ban forbids it, if it breaks a hard row all by itself, or if it leaves another slot with
+no crop. Each planting that goes can make others impossible, so this is repeated. No feasible plan is lost, and each
+keeps its objective.
+"""
 
 from __future__ import annotations
 
@@ -8,183 +13,175 @@ import numpy as np
 
 from cropdsl.base.arrays import Array, joined, offsets, totals
 from cropdsl.base.diagnostics import InfeasibleError, quoted
-from cropdsl.ir.model import Block, Entries, Model, Rule
-from cropdsl.passes.activity import activity_range
+from cropdsl.base.features import Capabilities, Feature
+from cropdsl.ir.layout import PLANTING
+from cropdsl.ir.model import Model
+from cropdsl.ir.rules import Block, Entries, Rule
+from cropdsl.passes.activity import Activity, activity_range
 from cropdsl.passes.problem import Problem, Rows
 
+CAPABILITIES = Capabilities("presolve", frozenset({Feature.SHARED_SLOTS}))
+
+# Long chains of consequences are rare, and a solver finds what is left.
 _MOST_ROUNDS = 20
 
 
 def presolve(model: Model) -> Problem:
-    """Raises InfeasibleError where that alone shows that there is no plan."""
-    values = np.zeros(model.atom_count)
-    forbidden = np.zeros(model.atom_count, bool)
-    blocks = [block for term in model.terms for block in _absorb(model, term, values)]
-    bans = [(k, block) for k, ban in enumerate(model.bans) for block in _absorb(model, ban, forbidden)]
-    allowed = ~on_plantings(model, forbidden)
-    problem = Problem(model, allowed, 0.0, values, tuple(blocks), tuple(bans), _all_rows(model))
+    """Raises InfeasibleError where presolve alone shows that there is no plan."""
+    CAPABILITIES.check(model.feature_uses())
+    layout = model.layout
+    values, blocks = _summed(model, model.terms, float)
+    forbidden, bans = _summed(model, model.bans, bool)
+    problem = Problem(
+        model=model,
+        allowed=~layout.on_plantings(forbidden),
+        constant=0.0,
+        values=values,
+        blocks=tuple(block for _, block in blocks),
+        bans=tuple(bans),
+        rows=_all_rows(model),
+    )
     model.limits.reserve(problem.pair_count(), 40, "this model")
-    for _ in range(_MOST_ROUNDS):
+
+    for number in range(_MOST_ROUNDS + 1):
         problem = _without_impossible_entries(problem)
-        allowed = problem.allowed & _fits_rows(problem) & _has_partners(problem)
-        if (allowed == problem.allowed).all():
+        reach = activity_range(model, problem.allowed, problem.rows.entries, len(problem.rows))
+        _check_rows(problem, reach)
+        allowed = problem.allowed & _fits_rows(problem, reach) & _has_partners(problem)
+        if number == _MOST_ROUNDS or (allowed == problem.allowed).all():
             break
         problem = replace(problem, allowed=allowed)
-    else:
-        problem = _without_impossible_entries(problem)
-        _fits_rows(problem)  # The last round may have emptied a row that needs an entry.
-    if model.plant.exactly_one:
-        for farm, period in np.argwhere(~allowed.any(2))[:1]:
-            message = f"no crop is possible on {quoted(model.farms[farm])} in period {model.periods[period]}"
-            raise InfeasibleError(message, model.plant.span)
-    problem = replace(problem, values=np.where(model.atoms(allowed), values, 0.0))
-    return _without_idle_rows(problem)
+    _check_slots(problem)
+    problem = replace(problem, values=np.where(layout.atoms(problem.allowed), values, 0.0))
+    return _without_idle_rows(problem, reach)
 
 
-def on_plantings(model: Model, by_atom: Array) -> Array:
-    """For each planting, the sum over the atoms that it makes hold."""
-    farms, _, crops = model.shape
-    result: Array = by_atom[: model.size].reshape(model.shape)
-    result = result + by_atom[model.size : model.family_atoms].reshape(farms, 1, crops)
-    if model.families:
-        result += by_atom[model.family_atoms :].reshape(farms, 1, -1)[:, :, model.family_of]
-    return result
-
-
-def _absorb(model: Model, rule: Rule, by_atom: Array) -> list[Block]:
-    """Add the rule's atoms to `by_atom`, and return its blocks of two different plantings."""
-    by_atom += model.atom_values(rule)
+def _summed(model: Model, rules: tuple[Rule, ...], kind: type) -> tuple[Array, list[tuple[int, Block]]]:
+    """What the rules give each atom together, and their blocks of two different plantings by the rule's position."""
+    layout = model.layout
+    by_atom: Array = np.zeros(layout.atom_count, kind)
     blocks = []
-    crops = len(model.crops)
-    for block in rule.blocks:
-        if (block.farm == block.other_farm).all() and (block.period == block.other_period).all():
+    for position, rule in enumerate(rules):
+        by_atom += layout.flattened(rule.atoms)
+        for block in rule.blocks:
+            if (block.farm != block.other_farm).any() or (block.period != block.other_period).any():
+                blocks.append((position, block))
+                continue
             # After a whole cycle a planting meets itself, and any other crop in its slot.
-            own = by_atom[: model.size].reshape(model.shape)
-            np.add.at(own, (block.farm[:, None], block.period), block.full(crops).diagonal(axis1=2, axis2=3))
+            with_itself = block.full(layout.crops).diagonal(axis1=2, axis2=3)
+            np.add.at(layout.part(PLANTING, by_atom), (block.farm[:, None], block.period), with_itself)
             if not model.plant.exclusive:
-                blocks.append(replace(block, values=block.values * ~np.eye(crops, dtype=bool)))
-        else:
-            blocks.append(block)
-    return blocks
+                blocks.append((position, replace(block, values=block.values * ~np.eye(layout.crops, dtype=bool))))
+    return by_atom, blocks
 
 
 def _all_rows(model: Model) -> Rows:
+    """The rows of every requirement, with those of a >= rule turned round."""
     rules = model.requirements
-    counts = [len(rule.limit) for rule in rules]
+    counts = np.array([len(rule) for rule in rules], int)
     signs = [-1 if rule.sense == ">=" else 1 for rule in rules]
-    row = joined(rule.entries.row + start for rule, start in zip(rules, np.cumsum([0, *counts])))
-    first = joined(rule.entries.first for rule in rules)
-    second = joined(rule.entries.second for rule in rules)
-    value = joined((sign * rule.entries.value for rule, sign in zip(rules, signs)), float)
+    entries = Entries.joined(
+        replace(rule.entries, row=rule.entries.row + start, value=sign * rule.entries.value)
+        for rule, sign, start in zip(rules, signs, np.cumsum(counts) - counts)
+    )
+    is_hard = np.repeat(np.array([rule.is_hard for rule in rules], bool), counts)
     return Rows(
-        merged(normalised(Entries(row, first, second, value))),
-        joined((sign * rule.limit for rule, sign in zip(rules, signs)), float),
-        joined((rule.tolerance if rule.weight is None else np.zeros(len(rule.limit)) for rule in rules), float),
-        joined((np.full(len(rule.limit), rule.sense == "==") for rule in rules), bool),
-        joined((np.full(len(rule.limit), np.inf) if rule.weight is None else rule.weight for rule in rules), float),
-        np.repeat(np.arange(len(rules)), np.array(counts, int)),
-        joined(map(np.arange, counts)),
+        entries=entries.normalised().merged(),
+        limit=joined((sign * rule.limit for rule, sign in zip(rules, signs)), float),
+        tolerance=np.where(is_hard, joined((rule.tolerance for rule in rules), float), 0.0),
+        is_equality=np.repeat(np.array([rule.sense == "==" for rule in rules], bool), counts),
+        is_hard=is_hard,
+        weight=joined((np.full(len(rule), np.inf) if rule.weight is None else rule.weight for rule in rules), float),
+        rule=np.repeat(np.arange(len(rules)), counts),
+        source=joined(map(np.arange, counts)),
     )
 
 
-def normalised(entries: Entries) -> Entries:
-    """With the smaller planting of a product first; a planting times itself is the planting."""
-    first = entries.first
-    second = np.where(entries.first == entries.second, -1, entries.second)
-    swap = (second >= 0) & (second < first)
-    return Entries(entries.row, np.where(swap, second, first), np.where(swap, first, second), entries.value)
-
-
-def merged(entries: Entries) -> Entries:
-    """Sorted, with repeats added up and zeros dropped."""
-    entries = entries.take(np.lexsort((entries.second, entries.first, entries.row)))
-    is_new = np.ones(len(entries.row), bool)
-    is_new[1:] = (np.diff(entries.row) != 0) | (np.diff(entries.first) != 0) | (np.diff(entries.second) != 0)
-    start = np.flatnonzero(is_new)
-    value = np.add.reduceat(entries.value, start)
-    size = np.add.reduceat(np.abs(entries.value), start)
-    return replace(entries.take(start), value=value).take(np.abs(value) > 1e-15 * size)
-
-
 def _without_impossible_entries(problem: Problem) -> Problem:
-    model = problem.model
+    layout = problem.layout
     entries = problem.rows.entries
-    crops = len(problem.model.crops)
-    possible = np.append(model.atoms(problem.allowed), True)
-    keep = possible[entries.first] & possible[entries.second]
-    if len(products := np.flatnonzero(keep & (entries.second >= 0))):
+    keep = entries.factors(layout.atoms(problem.allowed))
+    products = np.flatnonzero(keep & entries.is_product)
+    if len(products):
         first = entries.first[products]
         second = entries.second[products]
-        keep[products] = ~(
-            problem.in_conflict(first, second) | (model.plant.exclusive & (first // crops == second // crops))
-        )
+        share_a_slot = layout.slot_of(first) == layout.slot_of(second)
+        keep[products] = ~(problem.in_conflict(first, second) | (problem.model.plant.exclusive & share_a_slot))
     return replace(problem, rows=replace(problem.rows, entries=entries.take(keep)))
 
 
-def _fits_rows(problem: Problem) -> Array:
-    """The plantings that do not break a hard row all by themselves."""
-    model = problem.model
+def _check_rows(problem: Problem, reach: Activity) -> None:
+    """Raise InfeasibleError for a hard row that no plan can keep."""
     rows = problem.rows
-    entries = problem.rows.entries
-    reach = activity_range(model, problem.allowed, entries, len(rows))
-    row = entries.row
-    margin = rows.tolerance
-    for k in np.flatnonzero(
-        rows.hard & ((reach.low > rows.limit + margin) | rows.equal & (reach.high < rows.limit - margin))
-    )[:1]:
-        rule = problem.requirement(k)
-        where = ", ".join(f"{name} {member}" for name, member in rule.binding(rows.source[k]).items())
-        raise InfeasibleError(f"no plan can keep {quoted(rule.name)}" + f" for {where}" * bool(where), rule.span)
-    too_high = reach.low[row] + reach.rise > (rows.limit + margin)[row]
-    too_low = rows.equal[row] & (reach.high[row] - reach.fall < (rows.limit - margin)[row])
-    breaks = np.zeros(model.atom_count, bool)
-    breaks[entries.first[(too_high | too_low) & rows.hard[row] & (entries.second < 0)]] = True
-    return ~on_plantings(model, breaks)
+    always_over = reach.low > rows.limit + rows.tolerance
+    always_under = rows.is_equality & (reach.high < rows.limit - rows.tolerance)
+    for row in np.flatnonzero(rows.is_hard & (always_over | always_under))[:1]:
+        rule = problem.requirement(row)
+        message = f"no plan can keep {quoted(rule.name)}"
+        if binding := rule.binding(rows.source[row]):
+            message += " for " + ", ".join(f"{name} {member}" for name, member in binding.items())
+        raise InfeasibleError(message, rule.span)
+
+
+def _check_slots(problem: Problem) -> None:
+    """Raise InfeasibleError for a slot that needs a crop and can have none."""
+    model = problem.model
+    if model.plant.exactly_one:
+        for farm, period in np.argwhere(~problem.allowed.any(2))[:1]:
+            message = f"no crop is possible on {quoted(model.farms[farm])} in period {model.periods[period]}"
+            raise InfeasibleError(message, model.plant.span)
+
+
+def _fits_rows(problem: Problem, reach: Activity) -> Array:
+    """The plantings that do not break a hard row all by themselves."""
+    rows = problem.rows
+    row = rows.entries.row
+    too_high = reach.low[row] + reach.rise > (rows.limit + rows.tolerance)[row]
+    too_low = rows.is_equality[row] & (reach.high[row] - reach.fall < (rows.limit - rows.tolerance)[row])
+    breaks = np.zeros(problem.layout.atom_count, bool)
+    breaks[rows.entries.first[(too_high | too_low) & rows.is_hard[row] & ~rows.entries.is_product]] = True
+    return ~problem.layout.on_plantings(breaks)
 
 
 def _has_partners(problem: Problem) -> Array:
     """The plantings that leave some crop for every slot that they have a ban with."""
-    allowed = problem.allowed
-    _, periods, crops = problem.model.shape
-    stranded = np.zeros((allowed.size // crops, crops), bool)
-    for _, block in problem.bans if problem.model.plant.exactly_one else ():
-        slot, other = block.slots(periods)
-        free = ~block.values
-        options = allowed.reshape(-1, crops)
-        for mine, theirs, facing in ((slot, other, free), (other, slot, free.swapaxes(2, 3))):
-            partnered = (facing & options[theirs][:, :, None, :]).any(3)
-            np.logical_or.at(stranded, mine, ~partnered & options[theirs].any(2, keepdims=True))
-    return ~stranded.reshape(allowed.shape)
+    allowed = problem.allowed_by_slot
+    stranded = np.zeros(allowed.shape, bool)
+    if problem.model.plant.exactly_one:
+        for _, block in problem.bans:
+            slot, other_slot = block.slots(problem.layout.periods)
+            compatible = ~block.values
+            for near, far, facing in ((slot, other_slot, compatible), (other_slot, slot, compatible.swapaxes(2, 3))):
+                has_partner = (facing & allowed[far][:, :, None, :]).any(3)
+                # A slot with no crop at all is reported for itself.
+                np.logical_or.at(stranded, near, ~has_partner & allowed[far].any(2, keepdims=True))
+    return ~stranded.reshape(problem.allowed.shape)
 
 
-def _without_idle_rows(problem: Problem) -> Problem:
+def _without_idle_rows(problem: Problem, reach: Activity) -> Problem:
+    """Without the rows that always hold, cost nothing, cost the same in every plan, or repeat another."""
     rows = problem.rows
-    reach = activity_range(problem.model, problem.allowed, rows.entries, len(rows))
-    margin = rows.tolerance
-    holds = (reach.high <= rows.limit + margin) & (~rows.equal | (reach.low >= rows.limit - margin))
-    settled = ~rows.hard & ~holds & (reach.low == reach.high)
-    cost = rows.weight[settled] @ np.abs(reach.low - rows.limit)[settled]
-    empty = np.bincount(rows.entries.row, minlength=len(rows)) == 0
-    rows = rows.keep(~(holds | settled | empty) & (rows.weight > 0))
+    holds = reach.high <= rows.limit + rows.tolerance
+    holds &= ~rows.is_equality | (reach.low >= rows.limit - rows.tolerance)
+    has_fixed_cost = ~rows.is_hard & ~holds & (reach.low == reach.high)
+    cost = rows.weight[has_fixed_cost] @ np.abs(reach.low - rows.limit)[has_fixed_cost]
+    rows = rows.keep(~(holds | has_fixed_cost) & (rows.weight > 0))
     return replace(problem, constant=0.0 - float(cost), rows=rows.keep(~_repeated(rows)))
 
 
 def _repeated(rows: Rows) -> Array:
     """The hard rows that say the same as an earlier one."""
     entries = rows.entries
-    repeated = np.zeros(len(rows), bool)
+    # Only rows with equal digests need to be compared.
     digest = totals(entries.row, entries.value * np.sin(entries.first + 0.618 * entries.second), len(rows))
-    _, group, size = np.unique(digest, return_inverse=True, return_counts=True)
+    _, group, group_size = np.unique(digest, return_inverse=True, return_counts=True)
     start = offsets(entries.row, len(rows))
+    repeated = np.zeros(len(rows), bool)
     seen = set()
-    for row in np.flatnonzero((size[group] > 1) & rows.hard).tolist():
+    for row in np.flatnonzero((group_size[group] > 1) & rows.is_hard).tolist():
         part = slice(start[row], start[row + 1])
-        key = (
-            rows.limit[row],
-            rows.tolerance[row],
-            rows.equal[row],
-            *(column[part].tobytes() for column in (entries.first, entries.second, entries.value)),
-        )
+        content = [column[part].tobytes() for column in (entries.first, entries.second, entries.value)]
+        key = (rows.limit[row], rows.tolerance[row], rows.is_equality[row], *content)
         repeated[row] = key in seen
         seen.add(key)
     return repeated

@@ -4,164 +4,178 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from cropdsl.base.arrays import Array, joined, locate
 from cropdsl.base.diagnostics import InfeasibleError, quoted
-from cropdsl.ir.model import Block, Entries, Model, Requirement
-from cropdsl.ir.plan import Plan, plan_of
+from cropdsl.ir.layout import Layout
+from cropdsl.ir.model import Model
+from cropdsl.ir.rules import Block, Entries, Requirement
+from cropdsl.ir.solution import Solution
 
 Pairs = tuple[Array, Array, Array]
+"""The first variable, the second, and a value, for each pair."""
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """Rows of the form entries <= limit, or == where `equal`. A hard row's weight is infinite.
-
-    A hard row may miss by its `tolerance`. A soft row's is 0, since every miss has its cost.
+    """The rows of all requirements, each in the form entries <= limit, or == where it `is_equality`.
 
     Entries are sorted by row and not repeated, and in a product `first` < `second`.
-    Row k is row `source[k]` of requirement `rule[k]`.
     """
 
     entries: Entries
-    limit: Array
-    tolerance: Array
-    equal: Array
-    weight: Array
-    rule: Array
-    source: Array
+    limit: Array  # (rows,)
+    tolerance: Array  # (rows,) how far a hard row may miss; 0 for a soft one, where every miss has its cost
+    is_equality: Array  # (rows,)
+    is_hard: Array  # (rows,)
+    weight: Array  # (rows,) the cost of each unit missed; for a hard row that is infinite
+    rule: Array  # (rows,) the position of its requirement in the model
+    source: Array  # (rows,) its position in that requirement
 
     def __len__(self) -> int:
         return len(self.limit)
 
-    @property
-    def hard(self) -> Array:
-        hard: Array = np.isinf(self.weight)
-        return hard
+    def _by_row(self) -> dict[str, Array]:
+        return {field.name: getattr(self, field.name) for field in fields(self) if field.name != "entries"}
 
-    def keep(self, mask: Array) -> Rows:
-        kept = self.entries.take(mask[self.entries.row])
-        entries = Entries((np.cumsum(mask) - 1)[kept.row], kept.first, kept.second, kept.value)
-        return Rows(
-            entries=entries,
-            limit=self.limit[mask],
-            tolerance=self.tolerance[mask],
-            equal=self.equal[mask],
-            weight=self.weight[mask],
-            rule=self.rule[mask],
-            source=self.source[mask],
-        )
+    def keep(self, kept: Array) -> Rows:
+        """Only the rows that are marked."""
+        return Rows(self.entries.on_rows(kept), **{name: values[kept] for name, values in self._by_row().items()})
 
-    def split(self, mask: Array) -> Rows:
-        """With each equality under the mask as two inequalities."""
-        mirror = self.keep(mask & self.equal)
-        own = self.entries
-        entries = Entries(
-            joined([own.row, mirror.entries.row + len(self)]),
-            joined([own.first, mirror.entries.first]),
-            joined([own.second, mirror.entries.second]),
-            joined([own.value, -mirror.entries.value], float),
+    def followed_by(self, more: Rows) -> Rows:
+        entries = Entries.joined([self.entries, replace(more.entries, row=more.entries.row + len(self))])
+        columns = {name: np.concatenate([values, getattr(more, name)]) for name, values in self._by_row().items()}
+        return Rows(entries, **columns)
+
+    def split(self, marked: Array) -> Rows:
+        """With each marked equality as two inequalities. Their lower halves come after all other rows."""
+        floors = self.keep(marked & self.is_equality)
+        floors = replace(
+            floors,
+            entries=replace(floors.entries, value=-floors.entries.value),
+            limit=-floors.limit,
+            is_equality=np.zeros(len(floors), bool),
         )
-        return Rows(
-            entries,
-            joined([self.limit, -mirror.limit], float),
-            joined([self.tolerance, mirror.tolerance], float),
-            joined([self.equal & ~mask, ~mirror.equal], bool),
-            joined([self.weight, mirror.weight], float),
-            joined([self.rule, mirror.rule]),
-            joined([self.source, mirror.source]),
-        )
+        return replace(self, is_equality=self.is_equality & ~marked).followed_by(floors)
+
+
+class Conflicts(NamedTuple):
+    """Each forbidden pair of possible plantings once, sorted."""
+
+    first: Array  # (pairs,)
+    second: Array  # (pairs,) greater than `first`
+    ban: Array  # (pairs,) the position in the model of the first ban that forbids it
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
     """For plans that keep the one-crop rule and the bans, this has the model's objective and feasibility.
 
-    The objective is `constant`, `values` for each atom that holds, and `blocks`, less soft costs.
-    `bans` pairs each block of forbidden pairs with the number of its rule.
+    The objective is `constant`, plus each variable times its entry in `values`, plus `blocks`, less soft costs.
     """
 
     model: Model
-    allowed: Array
+    allowed: Array  # (farms, periods, crops) the possible plantings
     constant: float
-    values: Array
+    values: Array  # (variables,)
     blocks: tuple[Block, ...]
-    bans: tuple[tuple[int, Block], ...]
+    bans: tuple[tuple[int, Block], ...]  # each block of forbidden pairs, after the position of its ban in the model
     rows: Rows
+
+    @property
+    def layout(self) -> Layout:
+        return self.model.layout
+
+    @property
+    def all_blocks(self) -> list[Block]:
+        """The blocks of terms, then those of bans."""
+        return [*self.blocks, *(block for _, block in self.bans)]
+
+    @property
+    def allowed_by_slot(self) -> Array:
+        """(slots, crops)"""
+        return self.allowed.reshape(self.layout.slots, -1)
 
     @functools.cached_property
     def plantings(self) -> Array:
-        """The possible plantings. In every lowering they are the first variables, in this order."""
+        """The possible plantings. In every lowering they are the first columns, in this order."""
         return np.flatnonzero(self.allowed)
 
     @functools.cached_property
-    def variable(self) -> Array:
-        """The variable of each possible planting."""
+    def column(self) -> Array:
+        """(plantings,) the column of each possible planting in a lowering."""
         return np.asarray(np.cumsum(self.allowed) - 1)
 
     @functools.cached_property
-    def conflicts(self) -> Pairs:
-        """Each forbidden pair of possible plantings once, sorted, with the first rule that forbids it."""
-        parts = [block_pairs(block, self.allowed) for _, block in self.bans]
-        first, second = (joined(part[k] for part in parts) for k in (0, 1))
-        rule = joined(np.full(len(part[0]), rule) for part, (rule, _) in zip(parts, self.bans))
-        keys, position = np.unique(self.pair_keys(first, second), return_index=True)
-        return *np.divmod(keys, self.model.size), rule[position]
+    def conflicts(self) -> Conflicts:
+        keys = []
+        bans = []
+        for ban, block in self.bans:
+            first, second, _ = block_pairs(block, self.allowed)
+            keys.append(self.pair_keys(first, second))
+            bans.append(np.full(len(first), ban))
+        distinct, position = np.unique(joined(keys), return_index=True)
+        return Conflicts(*self.pairs_of(distinct), joined(bans)[position])
 
     def pair_keys(self, first: Array, second: Array) -> Array:
-        keys: Array = np.minimum(first, second).astype(np.int64) * self.model.size + np.maximum(first, second)
-        return keys
+        """One number for each unordered pair of plantings, or of slots."""
+        smaller = np.minimum(first, second).astype(np.int64)
+        return np.asarray(smaller * self.layout.planting_count + np.maximum(first, second))
+
+    def pairs_of(self, keys: Array) -> tuple[Array, Array]:
+        """The inverse of `pair_keys`, with the smaller of each pair first."""
+        return np.divmod(keys, self.layout.planting_count)
 
     def in_conflict(self, first: Array, second: Array) -> Array:
-        return locate(self.pair_keys(*self.conflicts[:2]), self.pair_keys(first, second)) >= 0
+        """Which of these pairs of possible plantings are forbidden."""
+        forbidden = self.pair_keys(self.conflicts.first, self.conflicts.second)
+        return locate(forbidden, self.pair_keys(first, second)) >= 0
 
     def pair_count(self) -> int:
         """An upper estimate of the pairs in terms and bans."""
-        return sum(block.count(len(self.model.crops)) for block in (*self.blocks, *(block for _, block in self.bans)))
+        return sum(block.count(self.layout.crops) for block in self.all_blocks)
 
     def product_count(self) -> float:
         """About how many products of possible plantings the terms and rows have."""
-        return sum(map(self._possible_pairs, self.blocks), float(np.count_nonzero(self.rows.entries.second >= 0)))
+        in_rows = float(np.count_nonzero(self.rows.entries.is_product))
+        return sum(map(self._possible_pairs, self.blocks), in_rows)
 
     def conflict_count(self) -> float:
         """About how many pairs of possible plantings are forbidden."""
         return sum(self._possible_pairs(block) for _, block in self.bans)
 
     def _possible_pairs(self, block: Block) -> float:
-        options = self.allowed.mean(2).ravel()
-        slot, other = block.slots(len(self.model.periods))
-        return block.count(len(self.model.crops)) * float((options[slot] * options[other]).mean())
+        possible_share = self.allowed_by_slot.mean(1)
+        slot, other_slot = block.slots(self.layout.periods)
+        return block.count(self.layout.crops) * float((possible_share[slot] * possible_share[other_slot]).mean())
 
     def pairs(self) -> Iterable[Pairs]:
-        """The objective's products that a feasible plan can make, block by block; a pair may come up again."""
+        """The objective's products that a feasible plan can make, block by block. A pair may come up again."""
         for block in self.blocks:
             first, second, value = block_pairs(block, self.allowed)
             if self.bans:
                 possible = ~self.in_conflict(first, second)
-                first = first[possible]
-                second = second[possible]
-                value = value[possible]
-            yield first, second, value
+                yield first[possible], second[possible], value[possible]
+            else:
+                yield first, second, value
 
     def members(self, atoms: Array) -> tuple[Array, Array]:
-        """For sorted distinct atoms: (position of the atom, possible planting that makes it hold), sorted."""
-        model = self.model
-        _, periods, crops = self.model.shape
-        farm = self.plantings // (periods * crops)
-        crop = self.plantings % crops
-        position = np.full(model.atom_count - model.size, -1)
-        position[atoms - model.size] = np.arange(len(atoms))
-        found = position[farm * crops + crop]
-        if len(atoms) and atoms[-1] >= model.family_atoms:
-            family = model.family_atoms - model.size + farm * len(model.families) + model.family_of[crop]
-            found = np.concatenate([found, position[family]])
-        order = np.argsort(found, kind="stable")[np.count_nonzero(found < 0) :]
-        return found[order], self.plantings[order % max(1, len(self.plantings))]
+        """The possible plantings that make some distinct atoms hold, as (position of the atom, planting), sorted."""
+        layout = self.layout
+        position_of = np.full(layout.atom_count, -1)
+        position_of[atoms] = np.arange(len(atoms))
+        kinds = [kind for kind in layout.distinct_kinds if layout.is_in(kind, atoms).any()]
+        position = joined(position_of[layout.atom_of(kind, self.plantings)] for kind in kinds)
+        is_member = position >= 0
+        order = np.argsort(position[is_member], kind="stable")
+        return position[is_member][order], np.tile(self.plantings, len(kinds))[is_member][order]
 
     def requirement(self, row: int) -> Requirement:
+        """The requirement that a row came from."""
         return self.model.requirements[int(self.rows.rule[row])]
 
     def between_steps(self, rule: int, step: float) -> InfeasibleError:
@@ -170,23 +184,27 @@ class Problem:
         message = f"no plan can keep {quoted(unmet.name)}: its sum moves in steps of {step:g}"
         return InfeasibleError(message, unmet.span)
 
-    def decode(self, values: Array) -> Plan:
-        """The plan in an assignment of a lowering's variables."""
-        planted = np.zeros(self.model.size, bool)
-        planted[self.plantings] = values[: len(self.plantings)] > 0.5
-        return plan_of(self.model, planted)
+    def decode(self, columns: Array) -> Solution:
+        """The solution in the values of a lowering's columns."""
+        planted = np.zeros(self.layout.planting_count, bool)
+        planted[self.plantings] = columns[: len(self.plantings)] > 0.5
+        return Solution(planted.reshape(self.model.shape))
 
 
 def block_pairs(block: Block, allowed: Array) -> Pairs:
-    """The pairs of possible plantings that have a value."""
+    """The pairs of possible plantings that have a value in a block.
+
+    This is the hot loop of building a large model, so it works on 32-bit numbers and copies as little as it can.
+    """
     _, periods, crops = allowed.shape
     stored = np.broadcast_to(block.values, (*block.values.shape[:2], crops, crops))
     used = np.broadcast_to(block.values.any((0, 1)), (crops, crops))
     crop, other_crop = np.array(np.nonzero(used), np.int32)
     values = stored.reshape(*stored.shape[:2], -1) if used.all() else stored[:, :, crop, other_crop]
-    slot, other_slot = ((slots * crops).astype(np.int32)[..., None] for slots in block.slots(periods))
-    first = slot + crop
-    second = other_slot + other_crop
+    # (links, steps, 1) the first planting of each slot
+    start, other_start = ((slots * crops).astype(np.int32)[..., None] for slots in block.slots(periods))
+    first = start + crop
+    second = other_start + other_crop
     if values.all() and allowed.all():
         return first.ravel(), second.ravel(), np.broadcast_to(values, first.shape).ravel()
     keep = (values != 0) & allowed.ravel()[first] & allowed.ravel()[second]

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from cropdsl.base.arrays import Array, maxima, offsets, totals
-from cropdsl.ir.model import TOLERANCE
+from cropdsl.ir.rules import TOLERANCE
 from cropdsl.passes.problem import Rows
 
 # The most steps into which a row's smallest coefficient is divided.
@@ -39,7 +39,7 @@ def common_steps(rows: Rows) -> Array:
     exact &= (parts > 0) & (parts < _MOST_PARTS)
     step = smallest / np.maximum(parts, 1)
     drift = step * totals(row, error, count)
-    exact &= ~rows.hard | (drift <= np.maximum(rows.tolerance - TOLERANCE, _NEGLIGIBLE))
+    exact &= ~rows.is_hard | (drift <= np.maximum(rows.tolerance - TOLERANCE, _NEGLIGIBLE))
     return np.where(exact, step, 0.0)
 
 

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 from dwave.samplers import SimulatedAnnealingSampler
 
-from cropdsl.base.diagnostics import check_counts
 from cropdsl.ir.model import Model
-from cropdsl.lower.qubo.lowering import Penalties
+from cropdsl.solvers.catalogue import AnnealOptions
 from cropdsl.solvers.run import Found, Progress, Run
 from cropdsl.solvers.sampling import solve_by_sampling
 from cropdsl.solvers.waiting import Callback
@@ -22,6 +21,8 @@ _VISITS_PER_SECOND = 1e7
 
 @dataclass(frozen=True)
 class Annealer:
+    """A `Draw`. Under a short time limit it makes fewer sweeps."""
+
     reads: int
     sweeps: int
 
@@ -54,16 +55,6 @@ def _inverse_temperatures(bqm: Any) -> tuple[float, float]:
     return 2 / sizes.max(), 10 / np.quantile(sizes, 0.05)
 
 
-def solve(
-    model: Model,
-    run: Run,
-    *,
-    reads: int = 100,
-    sweeps: int = 1000,
-    penalties: Penalties = None,
-    resolution: float | None = None,
-    repair: bool = True,
-) -> Found:
-    check_counts(reads=reads, sweeps=sweeps)
-    model.limits.reserve(reads * model.size, 4, "this many reads")
-    return solve_by_sampling(model, run, Annealer(reads, sweeps), penalties, resolution, repair)
+def solve(model: Model, run: Run, options: AnnealOptions) -> Found:
+    model.limits.reserve(options.reads * model.layout.planting_count, 4, "this many reads")
+    return solve_by_sampling(model, run, Annealer(options.reads, options.sweeps), options)

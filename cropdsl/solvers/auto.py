@@ -1,4 +1,8 @@
-"""Chooses solvers from a model's size and structure."""
+"""Chooses solvers from a model's size, and from the features that each declares.
+
+A small model goes to HiGHS first. Any other, and any that HiGHS does not finish, goes to the structured solver if that
+takes it, and else to a local search. If a gap remains and the model is small enough, HiGHS gets the rest of the time.
+"""
 
 from __future__ import annotations
 
@@ -7,80 +11,110 @@ from dataclasses import replace
 
 import numpy as np
 
-from cropdsl.base.arrays import Array
-from cropdsl.base.diagnostics import InfeasibleError, LimitError, UnsupportedError, warning
-from cropdsl.ir.evaluate import best_plan, evaluate
-from cropdsl.ir.model import Model, PlantRule
-from cropdsl.passes.aggregate import first_guess
+from cropdsl.base.diagnostics import InfeasibleError, LimitError, warning
+from cropdsl.ir.evaluate import best_solution, evaluate
+from cropdsl.ir.model import Model
+from cropdsl.ir.rules import PlantRule
+from cropdsl.ir.solution import Solution
+from cropdsl.passes.greedy import first_guess
 from cropdsl.passes.presolve import presolve
 from cropdsl.passes.problem import Problem
+from cropdsl.solvers.catalogue import STRUCTURED, ThreadOptions
 from cropdsl.solvers.crowding import best_single_changes
+from cropdsl.solvers.fitting import rewritten_for, takes
 from cropdsl.solvers.highs import solve_problem
 from cropdsl.solvers.quick import FEW_PRODUCTS
 from cropdsl.solvers.repair import nearest_feasible
 from cropdsl.solvers.run import Found, Run
 
+# Sizes count plantings, products and a tenth of the forbidden pairs.
 _SMALL = 20_000
 _SECONDS_FOR_A_SMALL_MODEL = 10
-# HiGHS cannot be stopped while it reads and presolves, which takes about a second for this many variables and bans.
+# HiGHS cannot be stopped while it reads and presolves, which takes about a second for this size.
 _SIZE_FOR_A_SECOND = 15_000
+# Beyond this size HiGHS does not finish its first LP in any useful time.
 _LARGEST_FOR_HIGHS = 600_000
+# HiGHS looks at the clock only now and then, so it is told to stop a little early.
+_SHARE_FOR_HIGHS = 0.97
+# A start for the local search need not be good, and leaves it most of the time.
+_SHARE_FOR_A_START = 0.25
+_GAP_OF_A_START = 1e-3
 
 
-def solve(model: Model, run: Run) -> Found:
-    problem = presolve(model)
-    found = _search(problem, run)
-    if not _is_feasible(model, found.planted):
+def solve(model: Model, run: Run, _: ThreadOptions) -> Found:
+    found = _search(presolve(model), run)
+    if not _is_feasible(model, found.solution):
         # Any plan is better than none, and the rules alone are a much smaller problem than the model.
-        found.planted = best_plan(model, [found.planted, _any_plan(model, run)])
+        found.solution = best_solution(model, [found.solution, _any_plan(model, run)])
     return found
 
 
 def _search(problem: Problem, run: Run) -> Found:
     model = problem.model
-    small = problem.product_count() <= FEW_PRODUCTS and _size(problem) <= _SMALL
-    reason = "the model is small and has few products" if small else "the model is large or has many products"
+    is_small = problem.product_count() <= FEW_PRODUCTS and _size(problem) <= _SMALL
+    reason = "the model is small and has few products" if is_small else "the model is large or has many products"
     found = Found(run.start, details={"chosen_because": reason})
-    if small:
+    if is_small:
         found = _then(found, "highs", solve_problem(problem, run.within(_SECONDS_FOR_A_SMALL_MODEL)), model)
         if run.over or _is_proven(found, model, run):
             return found
-    from cropdsl.solvers.structured.search import search
 
-    # Where HiGHS could take over, the structured solver must leave it time.
-    share = run.within(run.remaining / 2) if _fits_highs(problem, run.remaining / 2) else run
-    try:
-        more, proof = search(problem, replace(share, start=found.planted))
-    except UnsupportedError:
-        found = _then(found, "local search", _with_shared_slots(problem, run), model)
-        proof = None
-    else:
+    state = None
+    fitted = rewritten_for(STRUCTURED, model)
+    if takes(STRUCTURED, fitted):
+        from cropdsl.solvers.structured.solver import search
+
+        # Where HiGHS could take over, the structured solver must leave it time.
+        share = run.within(run.remaining / 2) if _fits_highs(problem, run.remaining / 2) else run
+        more, state = search(problem if fitted is model else presolve(fitted), replace(share, start=found.solution))
         found = _then(found, "structured", more, model)
+    else:
+        found = _then(found, "local search", _with_shared_slots(problem, run), model)
     if run.over or _is_proven(found, model, run):
         return found
-    problem = presolve(proof.promising()) if proof else problem
+    return _finished_by_highs(found, presolve(state.promising_model()) if state else problem, model, run)
+
+
+def _finished_by_highs(found: Found, problem: Problem, model: Model, run: Run) -> Found:
+    """`problem` has all the plans of `model` that can beat the one that was found."""
     if not _fits_highs(problem, run.remaining):
         return found
-    start = found.planted if _is_feasible(problem.model, found.planted) else None
-    last = replace(run.within(0.97 * run.remaining), start=start)  # HiGHS looks at the clock only now and then.
+    start = found.solution if _is_feasible(problem.model, found.solution) else None
+    last = replace(run.within(_SHARE_FOR_HIGHS * run.remaining), start=start)
     try:
         more = solve_problem(problem, last)
     except LimitError as error:
-        found.diagnostics += [warning(f"HiGHS did not go on: {d.message}", d.span, d.hint) for d in error.diagnostics]
-        return found
+        notes = [warning(f"HiGHS did not go on: {d.message}", d.span, d.hint) for d in error.diagnostics]
+        return replace(found, diagnostics=[*found.diagnostics, *notes])
     return _then(found, "highs", replace(more, stopped="time limit" if last.over else more.stopped), model)
 
 
-def _is_feasible(model: Model, planted: Array | None) -> bool:
-    return planted is not None and evaluate(model, planted).feasible
+def _with_shared_slots(problem: Problem, run: Run) -> Found:
+    """A plan with one crop in each slot is a start, but its bound says nothing about plans with more."""
+    from cropdsl.solvers.structured.solver import search
+
+    model = problem.model
+    starts = [run.start, Solution(first_guess(model, problem.allowed))]
+    # With one crop in every slot there may be no plan at all; with empty slots, no ban stands in the way.
+    plant = PlantRule(allow_empty=bool(problem.bans), span=model.plant.span)
+    with suppress(InfeasibleError):
+        part = run.part(_SHARE_FOR_A_START * run.remaining, max(run.gap, _GAP_OF_A_START))
+        found, _ = search(presolve(replace(model, plant=plant)), replace(part, report=run.report))
+        starts.insert(0, found.solution)
+    start = best_solution(model, starts)
+    if not _is_feasible(model, start):
+        start = _any_plan(model, run)
+    if start is None:
+        return Found()
+    return Found(Solution(best_single_changes(problem, start.planted, run)), stopped="no further progress")
 
 
-def _any_plan(model: Model, run: Run) -> Array | None:
+def _any_plan(model: Model, run: Run) -> Solution | None:
     """Bare land if that is feasible, or else the feasible plan that is nearest to it."""
-    bare = np.zeros(model.shape, bool)
-    if evaluate(model, bare).feasible:
+    bare = Solution(np.zeros(model.shape, bool))
+    if _is_feasible(model, bare):
         return bare
-    return None if run.over else nearest_feasible(model, bare, run)
+    return None if run.over else nearest_feasible(model, bare.planted, run)
 
 
 def _size(problem: Problem) -> float:
@@ -91,40 +125,24 @@ def _fits_highs(problem: Problem, seconds: float) -> bool:
     return _size(problem) <= min(_SIZE_FOR_A_SECOND * seconds, _LARGEST_FOR_HIGHS)
 
 
+def _is_feasible(model: Model, solution: Solution | None) -> bool:
+    return solution is not None and evaluate(model, solution).feasible
+
+
 def _is_proven(found: Found, model: Model, run: Run) -> bool:
-    if found.planted is None or found.bound is None:
+    if found.solution is None or found.bound is None:
         return False
-    score = evaluate(model, found.planted)
+    score = evaluate(model, found.solution)
     return score.feasible and run.closes(score.objective, found.bound)
 
 
 def _then(found: Found, solver: str, more: Found, model: Model) -> Found:
     """The better plan and the better bound of two solvers."""
     return Found(
-        best_plan(model, [more.planted, found.planted]),
-        min((bound for bound in (found.bound, more.bound) if bound is not None), default=None),
-        found.details | more.details,
-        found.diagnostics + more.diagnostics,
+        solution=best_solution(model, [more.solution, found.solution]),
+        bound=min((bound for bound in (found.bound, more.bound) if bound is not None), default=None),
+        details=found.details | more.details,
+        diagnostics=found.diagnostics + more.diagnostics,
         stopped=more.stopped,
         solver=f"{found.solver}, then {solver}" if found.solver else solver,
     )
-
-
-def _with_shared_slots(problem: Problem, run: Run) -> Found:
-    """A plan with one crop in each slot is a start, but its bound says nothing about plans with more."""
-    from cropdsl.solvers.structured.search import search
-
-    model = problem.model
-    starts = [run.start, first_guess(model, problem.allowed)]
-    # With one crop in every slot there may be no plan at all; with empty slots, no ban stands in the way.
-    plant = PlantRule(allow_empty=bool(problem.bans), span=model.plant.span)
-    with suppress(InfeasibleError):
-        one_crop = presolve(replace(model, plant=plant))
-        found, _ = search(one_crop, replace(run.part(run.remaining / 4, max(run.gap, 1e-3)), report=run.report))
-        starts.insert(0, found.planted)
-    start = best_plan(model, starts)
-    if not _is_feasible(model, start):
-        start = _any_plan(model, run)
-    if start is None:
-        return Found()
-    return Found(best_single_changes(problem, start, run), stopped="no further progress")

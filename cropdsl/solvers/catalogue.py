@@ -1,17 +1,179 @@
-"""The solvers by name. Each module has `solve(model, run, *, options)`, and is imported only when it is used."""
+"""What each solver takes: its options with their defaults, and the features of a model that it supports.
 
-SOLVERS = {
-    "auto": "cropdsl.solvers.auto",
-    "structured": "cropdsl.solvers.structured.search",
-    "highs": "cropdsl.solvers.highs",
-    "gurobi": "cropdsl.solvers.gurobi",
-    "anneal": "cropdsl.solvers.anneal",
-    "qpu": "cropdsl.solvers.qpu",
-    "hierarchical": "cropdsl.solvers.hierarchical.levels",
-}
+A solver is a module with `solve(model, run, options) -> Found`, which is imported only when it is used. Refusals, the
+flags' help and the choices of `auto` all follow from the declarations here.
+"""
+
+from __future__ import annotations
+
+import importlib
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any
+
+from cropdsl.base.diagnostics import InputError, did_you_mean, listing, quoted
+from cropdsl.base.extras import need
+from cropdsl.base.features import Capabilities, Feature, FeatureUse
+from cropdsl.base.options import OPTIONS, Formulation, Penalties, check_options
+
+if TYPE_CHECKING:
+    from cropdsl.ir.model import Model
+    from cropdsl.solvers.run import Found, Run
+
+Parameters = Mapping[str, Any] | None
+
+
+@dataclass(frozen=True)
+class ThreadOptions:
+    workers: int | None = None
+
+
+@dataclass(frozen=True)
+class HighsOptions:
+    parameters: Parameters = None
+
+
+@dataclass(frozen=True)
+class GurobiOptions:
+    formulation: Formulation = "linear"
+    preset: str | None = None
+    parameters: Parameters = None
+
+
+@dataclass(frozen=True)
+class SamplingOptions:
+    """What all solvers of a BQM take."""
+
+    penalties: Penalties = None
+    resolution: float | None = None
+    repair: bool = True
+
+
+@dataclass(frozen=True)
+class AnnealOptions(SamplingOptions):
+    reads: int = 100
+    sweeps: int = 1000
+
+
+@dataclass(frozen=True)
+class SamplerOptions(SamplingOptions):
+    sampler: Any = None
+    reads: int | None = None
+    parameters: Parameters = None
+
+
+@dataclass(frozen=True)
+class QpuOptions(SamplingOptions):
+    sampler: Any = None
+    reads: int = 100
+    annealing_time: float | None = None
+    parameters: Parameters = None
+
+
+@dataclass(frozen=True)
+class HierarchicalOptions:
+    cluster_size: int | None = None
+    max_variables: int | None = None
+    iterations: int = 3
+    cluster_solver: Any = "anneal"
+    as_published: bool = False
+    workers: int | None = None
+    scheduler: str | None = None
+    reads: int = 100
+    sweeps: int = 200
+    annealing_time: float | None = None
+    sampler: Any = None
+    parameters: Parameters = None
+    penalties: Penalties = None
+    resolution: float | None = None
+
+
+@dataclass(frozen=True)
+class Solver:
+    """`options` is a dataclass whose fields are declared in `OPTIONS`. `needs` is (module, extra)."""
+
+    name: str
+    module: str
+    options: type[Any]
+    features: frozenset[Feature]
+    default_seconds: float = math.inf
+    needs: tuple[str, str] | None = None
+
+    @property
+    def capabilities(self) -> Capabilities:
+        return Capabilities(f"the {self.name} solver", self.features, f"--solver {self.name}")
+
+    @property
+    def defaults(self) -> dict[str, Any]:
+        """Each option that it takes, with its default."""
+        return {field.name: field.default for field in fields(self.options)}
+
+    def function(self) -> Callable[[Model, Run, Any], Found]:
+        """Import it. Raises DependencyError if its extra is missing."""
+        if self.needs:
+            need(*self.needs)
+        function: Callable[[Model, Run, Any], Found] = importlib.import_module(f"cropdsl.solvers.{self.module}").solve
+        return function
+
+    def check_options(self, given: Mapping[str, Any], as_flags: bool = False) -> None:
+        """Refuse an option that it does not take, or a wrong value. With `as_flags`, the error speaks of flags."""
+        for name in given:
+            if name not in self.defaults:
+                raise self._unknown_option(name, as_flags)
+        check_options(**given)
+
+    def options_from(self, given: Mapping[str, Any]) -> Any:
+        """Its `options` with these values, where None means the default."""
+        self.check_options(given)
+        return self.options(**{name: value for name, value in given.items() if value is not None})
+
+    def check_features(self, uses: Iterable[FeatureUse]) -> None:
+        """Refuse what it does not take, and name the solvers that do."""
+        self.capabilities.check(uses, [solver.capabilities for solver in SOLVERS.values()])
+
+    def _unknown_option(self, name: str, as_flags: bool) -> InputError:
+        def spelled(option: str) -> str:
+            return str(OPTIONS[option].flag) if as_flags else option
+
+        takers = [solver.name for solver in solvers_taking(name)]
+        if not takers:
+            message = f"the {self.name} solver has no option {quoted(name)}"
+            return InputError(message, hint=did_you_mean(name, self.defaults))
+        offered = [spelled(option) for option in self.defaults if OPTIONS[option].flag or not as_flags]
+        hint = f"that is an option of {listing(takers)}; {self.name} takes {listing(offered, 20)}"
+        return InputError(f"the {self.name} solver has no option {quoted(spelled(name))}", hint=hint)
+
+
+_ANY_PLANTINGS = frozenset({Feature.SHARED_SLOTS})
+
 # Without a limit, the default solver could search for hours to close the last hundredth of a percent.
-DEFAULT_SECONDS = {"auto": 60.0}
-CLUSTER_SOLVERS = ("anneal", "qpu", "highs")
+AUTO = Solver("auto", "auto", ThreadOptions, _ANY_PLANTINGS, default_seconds=60.0)
+STRUCTURED = Solver("structured", "structured.solver", ThreadOptions, frozenset())
+HIGHS = Solver("highs", "highs", HighsOptions, _ANY_PLANTINGS)
+_DECLARED = (
+    AUTO,
+    STRUCTURED,
+    HIGHS,
+    Solver("gurobi", "gurobi", GurobiOptions, _ANY_PLANTINGS, needs=("gurobipy", "gurobi")),
+    Solver("anneal", "anneal", AnnealOptions, _ANY_PLANTINGS),
+    Solver("qpu", "qpu", QpuOptions, _ANY_PLANTINGS, needs=("dwave.system", "dwave")),
+    Solver("hierarchical", "hierarchical.solver", HierarchicalOptions, _ANY_PLANTINGS),
+)
+SOLVERS = {solver.name: solver for solver in _DECLARED}
 
-# What a solver needs beyond the core packages: (module, extra).
-NEEDS = {"gurobi": ("gurobipy", "gurobi"), "qpu": ("dwave.system", "dwave")}
+
+def solver_named(name: object) -> Solver:
+    """Raises InputError if there is none."""
+    if not isinstance(name, str) or name not in SOLVERS:
+        raise InputError(f"there is no solver {quoted(name)}", hint=did_you_mean(str(name), SOLVERS))
+    return SOLVERS[name]
+
+
+def solver_for_sampler(sampler: Any) -> Solver:
+    """The declaration of any dimod sampler, which goes by its class. It is passed as the option `sampler`."""
+    return Solver(type(sampler).__name__, "sampling", SamplerOptions, SOLVERS["anneal"].features)
+
+
+def solvers_taking(option: str) -> list[Solver]:
+    return [solver for solver in SOLVERS.values() if option in solver.defaults]

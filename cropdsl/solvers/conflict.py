@@ -1,4 +1,9 @@
-"""Explains an infeasible model by a small set of its own rules that cannot all hold."""
+"""Explains an infeasible model by a small set of its own rules that cannot all hold.
+
+QuickXplain finds the rules, and then within each the rows, farms and periods that matter. Each of its tests asks HiGHS
+whether some of the rules can be kept. A test that is not decided in time counts as "they can", so whatever is reported
+is sure to be a conflict, though it may not be the smallest.
+"""
 
 from __future__ import annotations
 
@@ -8,18 +13,21 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, joined, pick
+from cropdsl.base.arrays import Array, pick
 from cropdsl.base.diagnostics import NO_PLAN, CropError, Diagnostic, InfeasibleError, listing, quoted
-from cropdsl.ir.model import PLANT, Block, Model, PlantRule, Requirement, Rule
-from cropdsl.passes.presolve import on_plantings, presolve
+from cropdsl.ir.layout import PLANTING
+from cropdsl.ir.model import Model
+from cropdsl.ir.rules import PLANT, Block, PlantRule, Requirement, Rule
+from cropdsl.passes.presolve import presolve
 from cropdsl.solvers.highs import solve_problem
 from cropdsl.solvers.run import Progress, Run
 
 T = TypeVar("T")
-Hard = Rule | Requirement | PlantRule
+HardRule = Rule | Requirement | PlantRule
 
-_SECONDS = 30
+_MOST_SECONDS = 30
 _SECONDS_FOR_A_TEST = 10
+# Even after the time limit, a user is better served by an explanation than by none.
 _FEWEST_SECONDS = 2
 
 
@@ -34,56 +42,69 @@ class Conflict:
 def explain(model: Model, error: InfeasibleError, run: Run) -> Conflict:
     """`error` is the proof that the model as a whole is infeasible."""
     run.report(Progress("looking for the rules in conflict"))
-    search = _Search(model, run.at_least(_FEWEST_SECONDS).part(_SECONDS, 0))
-    everything: list[Hard] = [*([model.plant] * model.plant.exclusive), *model.bans]
-    everything += [rule for rule in model.requirements if rule.weight is None]
-    rules = _needed(everything, search.conflicting)
-    minimal = search.decided
+    search = _Search(model, run.at_least(_FEWEST_SECONDS).part(_MOST_SECONDS, 0))
+    hard_rules: list[HardRule] = [model.plant] if model.plant.exclusive else []
+    hard_rules += model.bans
+    hard_rules += [rule for rule in model.requirements if rule.is_hard]
+    rules = _needed(hard_rules, search.conflicting)
+    is_minimal = search.all_decided
     for position in reversed(range(len(rules))):
         rules[position] = search.narrowed(rules, position)
 
-    names = [PLANT if isinstance(rule, PlantRule) else rule.name for rule in rules]
     places = [_involved(model, rule) for rule in rules]
-    headline = f"no plan can keep {listing(map(quoted, names), 20)}" + " together" * (len(rules) > 1)
-    hint = "this set is minimal: without any one of these rules, the others can be kept"
-    hint = "this set may not be minimal: the search for a smaller one ran out of time" if not minimal else hint
-    lines = [Diagnostic(headline, hint=hint if len(rules) > 1 else "change it, or make it soft")]
-    for rule, name, place in zip(rules, names, places):
-        what = "; ".join(f"{part} {listing(members, 8)}" for part, members in place.items())
-        if isinstance(rule, PlantRule):
-            what = f"each farm takes {'at most' if rule.allow_empty else 'exactly'} one crop in each period"
-        lines.append(Diagnostic(f"{quoted(name)}{f': {what}' * bool(what)}", rule.span, severity="note"))
+    diagnostics = [_headline(rules, is_minimal), *map(_note, rules, places)]
     # What presolve saw at a glance is often the plainest way to say it.
-    lines += [replace(d, span=None, severity="note") for d in error.diagnostics if d.message != NO_PLAN]
+    diagnostics += [replace(d, span=None, severity="note") for d in error.diagnostics if d.message != NO_PLAN]
     entries = [
-        {"rule": n, "line": r.span.line if r.span else None, "where": p} for r, n, p in zip(rules, names, places)
+        {"rule": _name(rule), "line": rule.span.line if rule.span else None, "where": place}
+        for rule, place in zip(rules, places)
     ]
-    return Conflict(tuple(lines), {"minimal": minimal, "rules": entries})
+    return Conflict(tuple(diagnostics), {"minimal": is_minimal, "rules": entries})
+
+
+def _name(rule: HardRule) -> str:
+    return PLANT if isinstance(rule, PlantRule) else rule.name
+
+
+def _headline(rules: list[HardRule], is_minimal: bool) -> Diagnostic:
+    message = f"no plan can keep {listing((quoted(_name(rule)) for rule in rules), 20)}"
+    if len(rules) <= 1:
+        return Diagnostic(message, hint="change it, or make it soft")
+    hint = "this set is minimal: without any one of these rules, the others can be kept"
+    if not is_minimal:
+        hint = "this set may not be minimal: the search for a smaller one ran out of time"
+    return Diagnostic(f"{message} together", hint=hint)
+
+
+def _note(rule: HardRule, place: dict[str, list[Any]]) -> Diagnostic:
+    what = "; ".join(f"{part} {listing(members, 8)}" for part, members in place.items())
+    if isinstance(rule, PlantRule):
+        what = f"each farm takes {'at most' if rule.allow_empty else 'exactly'} one crop in each period"
+    name = quoted(_name(rule))
+    return Diagnostic(f"{name}: {what}" if what else name, rule.span, severity="note")
 
 
 def _needed(
-    items: list[T], conflicting: Callable[[list[T]], bool], kept: tuple[T, ...] = (), ask: bool = False
+    items: list[T], conflicting: Callable[[list[T]], bool], kept: tuple[T, ...] = (), kept_has_grown: bool = False
 ) -> list[T]:
-    """QuickXplain: a subset that still conflicts, in about log(items) tests for each member."""
-    if ask and conflicting(list(kept)):
+    """QuickXplain: items that still conflict together with those `kept`, in about log(items) tests for each."""
+    if kept_has_grown and conflicting(list(kept)):
         return []
     if len(items) <= 1:
         return items
-    first = items[: len(items) // 2]
-    second = items[len(items) // 2 :]
-    second = _needed(second, conflicting, (*kept, *first), True)
-    return _needed(first, conflicting, (*kept, *second), bool(second)) + second
+    first_half = items[: len(items) // 2]
+    from_second_half = _needed(items[len(first_half) :], conflicting, (*kept, *first_half), True)
+    return _needed(first_half, conflicting, (*kept, *from_second_half), bool(from_second_half)) + from_second_half
 
 
 class _Search:
-    """A test that is not decided counts as no conflict, so whatever is reported is sure to be one."""
-
     def __init__(self, model: Model, run: Run) -> None:
         self.model = model
         self.run = run
-        self.decided = True
+        self.all_decided = True
 
-    def conflicting(self, rules: list[Hard]) -> bool:
+    def conflicting(self, rules: list[HardRule]) -> bool:
+        """Whether it is proven that no plan keeps these rules."""
         model = replace(
             self.model,
             terms=(),
@@ -99,11 +120,11 @@ class _Search:
             return True
         except CropError:
             found = None
-        self.decided &= found is not None and found.planted is not None
+        self.all_decided &= found is not None and found.solution is not None
         return False
 
-    def narrowed(self, rules: list[Hard], position: int) -> Hard:
-        """The rule on as few rows, or farms and periods, as keep the conflict."""
+    def narrowed(self, rules: list[HardRule], position: int) -> HardRule:
+        """The rule at this position on as few rows, or farms and periods, as keep the conflict."""
         rule = rules[position]
         farms, periods, _ = self.model.shape
 
@@ -115,19 +136,15 @@ class _Search:
             return only(np.isin(np.arange(count), _needed(list(range(count)), conflicting)))
 
         if isinstance(rule, Requirement):
-            return fewest(len(rule.limit), lambda rows: _on_rows(rule, rows))
+            return fewest(len(rule), lambda kept: rule.on_rows(kept, rule.entries.on_rows(kept)))
         if isinstance(rule, Rule):
-            on_farms = fewest(farms, lambda own: _within(rule, own, np.ones(periods, bool)))
-            return fewest(periods, lambda own: _within(on_farms, np.ones(farms, bool), own))
+            on_farms = fewest(farms, lambda kept: _within(rule, kept, np.ones(periods, bool)))
+            return fewest(periods, lambda kept: _within(on_farms, np.ones(farms, bool), kept))
         return rule
 
 
-def _on_rows(rule: Requirement, rows: Array) -> Requirement:
-    entries = rule.entries.take(rows[rule.entries.row])
-    return rule.on_rows(rows, replace(entries, row=(np.cumsum(rows) - 1)[entries.row]))
-
-
 def _within(ban: Rule, farms: Array, periods: Array) -> Rule:
+    """The ban on just the marked farms and periods."""
     blocks = []
     for block in ban.blocks:
         link = np.flatnonzero(farms[block.farm] & farms[block.other_farm])
@@ -135,32 +152,40 @@ def _within(ban: Rule, farms: Array, periods: Array) -> Rule:
         if len(link) and len(step):
             sides = (block.farm[link], block.other_farm[link], block.period[step], block.other_period[step])
             blocks.append(Block(*sides, pick(pick(block.values, 0, link), 1, step)))
-    plantings = None if ban.plantings is None else ban.plantings & farms[:, None, None] & periods[:, None]
-    crops, families = (
-        None if own is None else own & farms[:, None] for own in (ban.distinct_crops, ban.distinct_families)
-    )
-    return Rule(ban.name, ban.span, plantings, tuple(blocks), crops, families)
+    atoms = {}
+    for kind, banned in ban.atoms.items():
+        if kind.by_farm:
+            banned = banned & farms[:, None, None]
+        atoms[kind] = banned & periods[:, None] if kind.by_period else banned
+    return Rule(ban.name, ban.span, atoms, tuple(blocks))
 
 
-def _involved(model: Model, rule: Hard) -> dict[str, list[Any]]:
+def _involved(model: Model, rule: HardRule) -> dict[str, list[Any]]:
     """The bindings of a requirement's rows, and the farms, periods and crops of a rule unless it has them all."""
     if isinstance(rule, PlantRule):
         return {}
-    touched = np.zeros(model.atom_count, bool)
-    if isinstance(rule, Requirement):
-        touched[joined([rule.entries.first, rule.entries.second[rule.entries.second >= 0]])] = True
-    else:
-        touched |= model.atom_values(rule)
-        by_slot = touched[: model.size].reshape(-1, len(model.crops))
-        for block in rule.blocks:
-            for slot, axis in zip(block.slots(len(model.periods)), (3, 2)):
-                np.logical_or.at(by_slot, slot, block.full(len(model.crops)).any(axis))
-    plantings = on_plantings(model, touched)
+    plantings = model.layout.on_plantings(_touched(model, rule))
     place: dict[str, list[Any]] = {}
     for axis, (part, members) in enumerate((("farm", model.farms), ("period", model.periods), ("crop", model.crops))):
         used = np.flatnonzero(np.moveaxis(plantings, axis, 0).reshape(len(members), -1).any(1))
         if 0 < len(used) < len(members):
-            place[part] = [members[k] for k in used]
-    for binder in rule.binders if isinstance(rule, Requirement) else ():
-        place[binder.name] = [binder.members[k] for k in np.unique(binder.index)]
+            place[part] = [members[index] for index in used]
+    if isinstance(rule, Requirement):
+        for binder in rule.binders:
+            place[binder.name] = [binder.members[index] for index in np.unique(binder.index)]
     return place
+
+
+def _touched(model: Model, rule: Rule | Requirement) -> Array:
+    """(variables,) those that a rule speaks of."""
+    layout = model.layout
+    touched = np.zeros(layout.count, bool)
+    if isinstance(rule, Requirement):
+        touched[rule.entries.variables()] = True
+        return touched
+    touched[: layout.atom_count] = layout.flattened(rule.atoms)
+    by_slot = layout.part(PLANTING, touched).reshape(layout.slots, -1)
+    for block in rule.blocks:
+        for slot, other_axis in zip(block.slots(layout.periods), (3, 2)):
+            np.logical_or.at(by_slot, slot, block.full(layout.crops).any(other_axis))
+    return touched

@@ -12,20 +12,21 @@ from dataclasses import replace
 import numpy as np
 
 from cropdsl.base.arrays import Array
-from cropdsl.ir.evaluate import evaluate
-from cropdsl.passes.presolve import on_plantings
+from cropdsl.ir.evaluate import score_plantings
 from cropdsl.passes.problem import Problem
 from cropdsl.solvers.run import Progress, Run
 
 # By then a round changes a single slot, even of thousands.
 _MOST_MISSES = 20
+# Lower than any gain, and finite so that it can be multiplied by 0.
+_BANNED = -1e30
 
 
 def best_single_changes(problem: Problem, planted: Array, run: Run) -> Array:
     """A plan that is at least as good as the feasible plan `planted`."""
     model = problem.model
     random = np.random.default_rng(run.seed)
-    objective = evaluate(model, planted).objective
+    objective = score_plantings(model, planted).objective
     share = 1.0
     misses = 0
     while not run.over and misses < _MOST_MISSES:
@@ -37,7 +38,7 @@ def best_single_changes(problem: Problem, planted: Array, run: Run) -> Array:
         slots = _independent(problem, tried)
         changed = planted.copy()
         changed.reshape(gain.shape)[slots, gain[slots].argmax(1)] ^= True
-        score = evaluate(model, changed)
+        score = score_plantings(model, changed)
         if score.feasible and score.objective > objective:
             planted = changed
             objective = score.objective
@@ -56,7 +57,7 @@ def _independent(problem: Problem, slots: Array) -> Array:
     place = np.full(farms * periods, len(slots))
     place[slots] = np.arange(len(slots))
     earliest = place.copy()
-    for block in (*problem.blocks, *(block for _, block in problem.bans)):
+    for block in problem.all_blocks:
         slot, other = block.slots(periods)
         np.minimum.at(earliest, slot, place[other])
         np.minimum.at(earliest, other, place[slot])
@@ -67,10 +68,11 @@ def _gains(problem: Problem, planted: Array) -> Array:
     """(slot, crop): what changing that planting alone brings, apart from rows and distinct atoms that it loses."""
     model = problem.model
     _, periods, crops = model.shape
-    counts = (np.arange(model.atom_count) < model.size) | ~model.atoms(planted)
-    worth = on_plantings(model, problem.values * counts).reshape(-1, crops)
-    chosen = planted.reshape(-1, crops) * 1.0
-    bans = (replace(block, values=-1e30 * block.values) for _, block in problem.bans)
+    layout = model.layout
+    counts = layout.is_planting(np.arange(layout.atom_count)) | ~layout.atoms(planted)
+    worth = layout.on_plantings(np.where(counts, problem.values, 0)).reshape(-1, crops)
+    chosen = planted.reshape(-1, crops).astype(float)
+    bans = (replace(block, values=np.where(block.values, _BANNED, 0.0)) for _, block in problem.bans)
     for block in (*problem.blocks, *bans):
         slot, other = block.slots(periods)
         values = block.full(crops)
@@ -78,4 +80,4 @@ def _gains(problem: Problem, planted: Array) -> Array:
         np.add.at(worth, other, np.einsum("lscd,lsc->lsd", values, chosen[slot]))
     others = chosen.sum(1, keepdims=True) - chosen
     worth -= (model.plant.soft or 0) * (2 * others - 1)
-    return np.where(problem.allowed.reshape(-1, crops), worth * (1 - 2 * chosen), -np.inf)
+    return np.where(problem.allowed_by_slot, worth * (1 - 2 * chosen), -np.inf)

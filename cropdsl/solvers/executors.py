@@ -7,7 +7,6 @@ a cluster is lost, the remaining tasks run here.
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -21,10 +20,6 @@ from cropdsl.solvers.waiting import RunOver, ServiceError, result_of
 
 T = TypeVar("T")
 Task = tuple[Any, ...]
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @dataclass
@@ -82,10 +77,10 @@ class Workers:
 
 
 @contextmanager
-def open_workers(run: Run, workers: int | None = None, scheduler: str | None = None) -> Iterator[Workers]:
+def open_workers(run: Run, scheduler: str | None = None) -> Iterator[Workers]:
     """Threads, and the Dask cluster at the address `scheduler` if there is one."""
     with ExitStack() as stack:
-        pool = Workers(stack.enter_context(ThreadPoolExecutor(workers or cores())))
+        pool = Workers(stack.enter_context(ThreadPoolExecutor(run.threads)))
         stack.callback(pool.stop_tasks)
         if scheduler:
             cluster = stack.enter_context(DaskCluster(scheduler))

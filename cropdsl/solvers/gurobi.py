@@ -13,10 +13,10 @@ import numpy as np
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import NO_PLAN, CropError, InfeasibleError, InputError, did_you_mean, quoted
 from cropdsl.ir.model import Model
-from cropdsl.lower.mip.lowering import Formulation
 from cropdsl.lower.mip.program import Mip
 from cropdsl.lower.mip.scaling import objective_scale
 from cropdsl.passes.presolve import presolve
+from cropdsl.solvers.catalogue import GurobiOptions
 from cropdsl.solvers.mip import Answer, solve_mip, without_proof
 from cropdsl.solvers.run import Found, Progress, Run
 from cropdsl.solvers.waiting import Callback
@@ -40,19 +40,10 @@ _KEEPS_PROOF = re.compile(
 _WATCHED = ("Cutoff", "OptimalityTol", "ObjScale")
 
 
-def solve(
-    model: Model,
-    run: Run,
-    *,
-    formulation: Formulation = "linear",
-    preset: str | None = None,
-    parameters: Mapping[str, Any] | None = None,
-) -> Found:
-    if preset is not None and preset not in PRESETS:
-        raise InputError(f"there is no preset {quoted(preset)}", hint=did_you_mean(preset, PRESETS))
+def solve(model: Model, run: Run, options: GurobiOptions) -> Found:
     # Tight tolerances keep a planting of 0.99999 from hiding a miss in a row.
     given = {"MIPGap": run.gap, "Seed": run.seed % 2**30, "IntFeasTol": 1e-9, "FeasibilityTol": 1e-8}
-    given |= {**PRESETS.get(preset or "", {}), **(parameters or {})}
+    given |= {**PRESETS.get(options.preset or "", {}), **(options.parameters or {})}
     with using_gurobi() as gurobipy, gurobipy.Env(params={"OutputFlag": 0}) as env:
         with gurobipy.Model(env=env) as empty:
             settings = _checked(given, empty, gurobipy)
@@ -60,14 +51,14 @@ def solve(
         problem = presolve(model)
         engine = functools.partial(_solve_once, gurobipy=gurobipy, env=env, settings=settings)
         try:
-            found = solve_mip(problem, run, engine, formulation)
+            found = solve_mip(problem, run, engine, options.formulation)
         except InfeasibleError:
             if not doubtful:
                 raise
             found = Found()
     # JSON has no infinity.
     shown = {name: str(value) if value in (math.inf, -math.inf) else value for name, value in settings.items()}
-    found.details = {"formulation": formulation, "parameters": shown}
+    found.details = {"formulation": options.formulation, "parameters": shown}
     return without_proof(found, doubtful) if doubtful else found
 
 

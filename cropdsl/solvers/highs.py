@@ -19,6 +19,7 @@ from cropdsl.lower.mip.program import Mip
 from cropdsl.lower.mip.scaling import ObjectiveScale, objective_scale
 from cropdsl.passes.presolve import presolve
 from cropdsl.passes.problem import Problem
+from cropdsl.solvers.catalogue import HighsOptions
 from cropdsl.solvers.mip import Answer, solve_mip, without_proof
 from cropdsl.solvers.run import Found, Progress, Run
 from cropdsl.solvers.waiting import Callback
@@ -45,19 +46,20 @@ _KEEPS_PROOF = re.compile(
 
 @dataclass(frozen=True)
 class Program:
-    """Maximise constant + gain·x with lower <= matrix·x <= upper and 0 <= x <= most. `matrix` is CSR."""
+    """Maximise constant + gain·x with lower <= matrix·x <= upper and 0 <= x <= most."""
 
-    gain: Array
+    gain: Array  # (columns,)
     constant: float
-    most: Array
-    integer: Array
-    matrix: Any
-    lower: Array
-    upper: Array
+    most: Array  # (columns,)
+    integer: Array  # (columns,)
+    matrix: Any  # (rows, columns), CSR
+    lower: Array  # (rows,)
+    upper: Array  # (rows,)
 
 
-def solve(model: Model, run: Run, *, parameters: Mapping[str, Any] | None = None) -> Found:
-    doubtful = options_against_proof(parameters or {})
+def solve(model: Model, run: Run, options: HighsOptions) -> Found:
+    parameters = options.parameters or {}
+    doubtful = _options_against_proof(parameters)
     problem = presolve(model)
     if not doubtful:
         return solve_problem(problem, run, parameters)
@@ -67,9 +69,15 @@ def solve(model: Model, run: Run, *, parameters: Mapping[str, Any] | None = None
         return without_proof(Found(), doubtful)
 
 
-def options_against_proof(parameters: Mapping[str, Any]) -> list[str]:
+def check_parameters(parameters: Mapping[str, Any]) -> None:
+    """Raise InputError for an option that HiGHS does not accept."""
+    _configure(highspy.Highs(), parameters)
+
+
+def _options_against_proof(parameters: Mapping[str, Any]) -> list[str]:
     """The options under which HiGHS may claim too much. Raises InputError for one that it does not accept."""
-    highs = _configured(parameters)
+    highs = highspy.Highs()
+    _configure(highs, parameters)
     default = highspy.Highs()
     doubtful = []
     for name in parameters:
@@ -82,6 +90,7 @@ def options_against_proof(parameters: Mapping[str, Any]) -> list[str]:
 
 
 def solve_problem(problem: Problem, run: Run, parameters: Mapping[str, Any] | None = None) -> Found:
+    """Raises InfeasibleError if HiGHS proves that there is no plan."""
     return solve_mip(problem, run, functools.partial(_solve_once, parameters=parameters or {}))
 
 
@@ -104,9 +113,12 @@ def optimise(
     """Raises InfeasibleError if HiGHS proves that there is no solution."""
     if run.over:
         return Answer(None, math.inf)
-    given = parameters or {}
+    given = dict(parameters or {})
+    if run.workers:
+        given.setdefault("threads", run.workers)
     scale = objective_scale(program.gain)
-    highs = _configured({"mip_rel_gap": run.gap, "mip_abs_gap": 1e-9, "random_seed": run.seed % 2**31, **given})
+    highs = highspy.Highs()
+    _configure(highs, {"mip_rel_gap": run.gap, "mip_abs_gap": 1e-9, "random_seed": run.seed % 2**31, **given})
     for name in given.keys() & _IN_OBJECTIVE_UNITS:
         highs.setOptionValue(name, scale.factor * highs.getOptionValue(name)[1])
     _pass_program(highs, program, scale)
@@ -134,13 +146,11 @@ def optimise(
     return _answer(highs, failed, bool(program.integer.any()), scale)
 
 
-def _configured(options: Mapping[str, Any]) -> Any:
-    highs = highspy.Highs()
+def _configure(highs: Any, options: Mapping[str, Any]) -> None:
     for name, value in {"output_flag": False, **options}.items():
         text = str(value).lower() if isinstance(value, bool) else str(value)
         if text == "nan" or highs.setOptionValue(name, text) == highspy.HighsStatus.kError:
             raise InputError(f"HiGHS does not accept the option {quoted(f'{name}={value}')}")
-    return highs
 
 
 def _pass_program(highs: Any, program: Program, scale: ObjectiveScale) -> None:

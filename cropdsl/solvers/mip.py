@@ -12,10 +12,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Protocol
 
+import numpy as np
+
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import NO_PLAN, InfeasibleError, listing, warning
-from cropdsl.ir.evaluate import best_plan, evaluate
-from cropdsl.lower.mip.lowering import Formulation, lower_mip
+from cropdsl.base.options import Formulation
+from cropdsl.ir.evaluate import best_solution, evaluate
+from cropdsl.ir.solution import Solution
+from cropdsl.lower.mip.lowering import lower_mip
 from cropdsl.lower.mip.program import Mip
 from cropdsl.passes.cuts import cover_cuts
 from cropdsl.passes.presolve import presolve
@@ -30,7 +34,7 @@ _MOST_ROUNDS = 100
 class Answer:
     """A solver's values for the variables, if it has any. `bound` is infinite if nothing was proven."""
 
-    values: Array | None
+    values: Array | None  # (columns,)
     bound: float
     finished: bool = False
     stopped: str | None = None
@@ -42,11 +46,12 @@ class Engine(Protocol):
 
 
 def solve_mip(problem: Problem, run: Run, engine: Engine, formulation: Formulation = "linear") -> Found:
+    """The best feasible solution that the engine finds, and its bound. Raises InfeasibleError if it proves none."""
     run.report(Progress("building the MIP"))
     model = problem.model
     mip = lower_mip(problem, formulation)
     if not mip.variables.count:
-        return Found(problem.allowed, mip.constant)
+        return Found(problem.decode(np.zeros(0)), mip.constant)
 
     best = run.start
     bound = math.inf
@@ -63,24 +68,24 @@ def solve_mip(problem: Problem, run: Run, engine: Engine, formulation: Formulati
         stopped = answer.stopped
         if answer.values is None:
             break
-        planted = mip.problem.decode(answer.values).planted
-        score = evaluate(model, planted)
+        solution = mip.problem.decode(answer.values)
+        score = evaluate(model, solution)
         if score.feasible:
-            best = best_plan(model, [planted, best])
+            best = best_solution(model, [solution, best])
             if run.contradicts(score.objective, bound):
                 bound = math.inf
             if strict or not answer.finished or run.closes(score.objective, bound):
                 break
-        elif (tighter := _without_plan(mip.problem, planted)) is not None:
+        elif (tighter := _without_plan(mip.problem, solution)) is not None:
             mip = lower_mip(tighter, formulation)
         else:
             break
     return Found(best, bound if math.isfinite(bound) else None, stopped=stopped)
 
 
-def _without_plan(problem: Problem, planted: Array) -> Problem | None:
+def _without_plan(problem: Problem, solution: Solution) -> Problem | None:
     """The problem with cuts against an infeasible plan; None if it is not a row that the plan breaks."""
-    cuts = cover_cuts(problem, planted)
+    cuts = cover_cuts(problem, solution)
     if cuts is None:
         return None
     try:

@@ -15,14 +15,13 @@ from cropdsl.base.diagnostics import (
     DependencyError,
     InputError,
     UnsupportedError,
-    check_counts,
     counted,
     did_you_mean,
     quoted,
 )
 from cropdsl.base.extras import need
 from cropdsl.ir.model import Model
-from cropdsl.lower.qubo.lowering import Penalties
+from cropdsl.solvers.catalogue import QpuOptions
 from cropdsl.solvers.embedding import Chains, find_embedding
 from cropdsl.solvers.jobs import AnySampler
 from cropdsl.solvers.run import Found, Progress, Run
@@ -203,20 +202,8 @@ def _check_token() -> None:
         raise DependencyError("cannot reach a D-Wave QPU: there is no API token", hint=_ACCOUNT)
 
 
-def solve(
-    model: Model,
-    run: Run,
-    *,
-    sampler: Any = None,
-    reads: int = 100,
-    annealing_time: float | None = None,
-    parameters: Mapping[str, Any] | None = None,
-    penalties: Penalties = None,
-    resolution: float | None = None,
-    repair: bool = True,
-) -> Found:
-    check_counts(reads=reads)
-    with open_qpu(run, sampler, reads, annealing_time, parameters) as qpu:
-        found = solve_by_sampling(model, run, qpu, penalties, resolution, repair)
+def solve(model: Model, run: Run, options: QpuOptions) -> Found:
+    with open_qpu(run, options.sampler, options.reads, options.annealing_time, options.parameters) as qpu:
+        found = solve_by_sampling(model, run, qpu, options)
     found.solver = qpu.name
     return found

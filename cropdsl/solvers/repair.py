@@ -8,37 +8,45 @@ import numpy as np
 
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import counted, warning
-from cropdsl.ir.model import Model, Rule
-from cropdsl.passes.aggregate import own_values
+from cropdsl.ir.layout import PLANTING
+from cropdsl.ir.model import Model
+from cropdsl.ir.rules import Rule
+from cropdsl.ir.solution import Solution
+from cropdsl.passes.greedy import unary_values
 from cropdsl.passes.presolve import presolve
 from cropdsl.solvers.highs import solve_problem
 from cropdsl.solvers.run import Found, Run
 
 SECONDS_TO_REPAIR = 2.0
+# The gap at which a repair stops; nearness is only a stand-in for the objective.
 _NEAR_ENOUGH = 0.02
+# Keeping a planting is worth 1. What it earns only breaks ties, while a regret outweighs that.
+_WEIGHT_OF_VALUE = 0.1
+_WEIGHT_OF_REGRET = 100
 
 
-def nearest_feasible(model: Model, planted: Array, run: Run, regret: Array | None = None) -> Array | None:
-    """Change few plantings; what a planting earns by itself only breaks ties. None if the time runs out.
+def nearest_feasible(model: Model, planted: Array, run: Run, regret: Array | None = None) -> Solution | None:
+    """Change few plantings, or with a `regret` for each planting those that cost least. None if the time runs out.
 
-    With a `regret` for each planting, that is what a change costs.
+    Raises InfeasibleError if there is no feasible plan.
     """
-    own = own_values(model) if regret is None else -regret
-    closeness = np.where(planted, 1.0, -1.0) + (0.1 if regret is None else 100) * own / (np.abs(own).max() or 1)
+    preference = unary_values(model) if regret is None else -regret
+    weight = _WEIGHT_OF_VALUE if regret is None else _WEIGHT_OF_REGRET
+    closeness = np.where(planted, 1.0, -1.0) + weight * preference / (np.abs(preference).max() or 1)
     rules_only = replace(
         model,
         plant=model.plant if model.plant.exclusive else replace(model.plant, soft=0.0),
-        terms=(Rule("closeness", None, closeness),),
-        requirements=tuple(rule for rule in model.requirements if rule.weight is None),
+        terms=(Rule("closeness", None, {PLANTING: closeness}),),
+        requirements=tuple(rule for rule in model.requirements if rule.is_hard),
     )
-    return solve_problem(presolve(rules_only), run.part(run.remaining, _NEAR_ENOUGH)).planted
+    return solve_problem(presolve(rules_only), run.part(run.remaining, _NEAR_ENOUGH)).solution
 
 
-def repaired(model: Model, planted: Array, run: Run, found: Found, cause: str) -> Array:
-    """The nearest feasible plan, or the same one if the time runs out. `found` is told, in words after `cause`."""
+def repaired(model: Model, planted: Array, run: Run, cause: str) -> Found:
+    """The nearest feasible plan, with a warning that begins with `cause`; or the same one if the time runs out."""
     mended = nearest_feasible(model, planted, run.at_least(SECONDS_TO_REPAIR))
     if mended is None:
-        return planted
-    changed = found.details["repaired_slots"] = int((mended != planted).any(2).sum())
-    found.diagnostics.append(warning(f"{cause} by changing {counted(changed, 'slot')}"))
-    return mended
+        return Found(Solution(planted))
+    changed = int((mended.planted != planted).any(2).sum())
+    note = warning(f"{cause} by changing {counted(changed, 'slot')}")
+    return Found(mended, details={"repaired_slots": changed}, diagnostics=[note])

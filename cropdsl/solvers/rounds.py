@@ -1,4 +1,8 @@
-"""One round over the clusters, each solved with the others fixed."""
+"""Rounds over clusters of farms, each solved with the others fixed.
+
+Clusters that share no link are independent, so they are solved at once. Batches, seeds and the order of acceptance do
+not depend on the workers, so neither does the plan. A cluster whose task fails keeps the plan that it has.
+"""
 
 from __future__ import annotations
 
@@ -21,10 +25,12 @@ from cropdsl.base.diagnostics import (
     counted,
     warning,
 )
-from cropdsl.ir.evaluate import best_of, evaluate
+from cropdsl.ir.evaluate import best_of, evaluate, score_plantings
 from cropdsl.ir.model import Model
+from cropdsl.ir.solution import Solution
+from cropdsl.passes.interactions import crossing_rules, linked_farms
 from cropdsl.passes.partition import colour_classes, labels
-from cropdsl.passes.restrict import Surroundings, crossing_rules
+from cropdsl.passes.restrict import Surroundings
 from cropdsl.solvers.executors import Workers
 from cropdsl.solvers.run import Found, Interruption, Progress, Run
 from cropdsl.solvers.waiting import RunOver
@@ -40,10 +46,7 @@ _MOST_FAILURES = 3
 
 @dataclass
 class Rounds:
-    """Batches, seeds and the order of acceptance do not depend on the workers, so neither does the plan.
-
-    A cluster whose task fails keeps the plan that it has.
-    """
+    """Sends clusters to the workers, and keeps the figures, warnings and failures that come back."""
 
     workers: Workers
     run: Run
@@ -59,22 +62,24 @@ class Rounds:
     def warnings(self) -> list[Diagnostic]:
         notes = [*self.notes, *self.workers.warnings]
         if self.failures:
-            causes = [failure.diagnostics[0] for failure in self.failures]
-            message = f"{counted(len(causes), 'task')} failed, and each such cluster kept its plan"
+            cause = self.failures[-1].diagnostics[0]
+            message = f"{counted(len(self.failures), 'task')} failed, and each such cluster kept its plan"
             if max(self._failures_in_a_row.values()) >= _MOST_FAILURES:
                 message += f"; after {_MOST_FAILURES} in a row, no more of their kind were sent"
-            notes.append(warning(f"{message}: {causes[-1].message}", causes[-1].span, causes[-1].hint))
+            notes.append(warning(f"{message}: {cause.message}", cause.span, cause.hint))
         return notes
 
-    def solved(self, solver: ClusterSolver, jobs: Sequence[tuple[Model, Array | None]], run: Run) -> Generator[Found]:
-        """A result for each (model, plan to start from), until the run is over or the solver is given up."""
+    def solved(
+        self, solver: ClusterSolver, jobs: Sequence[tuple[Model, Solution | None]], run: Run
+    ) -> Generator[Found]:
+        """A result for each (model, solution to start from), until the run is over or the solver is given up."""
         if self.has_given_up(solver):
             return
         seeds = np.random.SeedSequence([self.run.seed, self.tasks]).generate_state(len(jobs)).tolist()
         is_first = not self.tasks
         self.tasks += len(jobs)
         tasks = (
-            (solver, model, Run(gap=self.run.gap, seed=seed, start=start, unit=self.run.unit))
+            (solver, model, Run(gap=self.run.gap, seed=seed, start=start, unit=self.run.unit, workers=self.run.workers))
             for (model, start), seed in zip(jobs, seeds)
         )
         with closing(self.workers.results(_attempt, tasks, run, lambda error: Found(failure=error))) as results:
@@ -87,6 +92,44 @@ class Rounds:
                 if self.has_given_up(solver):
                     return
 
+    def improve(
+        self,
+        state: Surroundings,
+        clusters: list[Array],
+        solver: ClusterSolver,
+        stage: str,
+        run: Run,
+        bound: float | None = None,
+    ) -> None:
+        """One round, which changes `state` where a cluster's new plan is better. The clusters need not cover all farms.
+
+        It ends early once the objective is within the gap of `bound`.
+        """
+        if not clusters:
+            return
+        label = labels(clusters, len(state.model.farms))
+        share_rows = bool(crossing_rules(state.model, label))
+        objective = score_plantings(state.model, state.planted).objective
+        done = itertools.count(1)
+        for batch in _batches(state.model, label, len(clusters), share_rows):
+            if run.over or self.has_given_up(solver) or (bound is not None and run.closes(objective, bound)):
+                return
+            models = [state.restrict(clusters[number]) for number in batch]
+            current = [Solution(state.planted[clusters[number]]) for number in batch]
+            scores = [evaluate(model, solution) for model, solution in zip(models, current)]
+            starts = [solution if score.feasible else None for solution, score in zip(current, scores)]
+            with closing(self.solved(solver, list(zip(models, starts)), run)) as results:
+                for number, model, solution, old, found in zip(batch, models, current, scores, results):
+                    if found.solution is not None:
+                        if share_rows:  # An earlier cluster of this batch may have taken some of the room.
+                            model = state.restrict(clusters[number])
+                            old = evaluate(model, solution)
+                        new = evaluate(model, found.solution)
+                        if best_of([old, new]) == 1:
+                            state.replace(clusters[number], found.solution.planted)
+                            objective += new.objective - old.objective
+                    run.report(Progress(stage, objective, bound, done=next(done), total=len(clusters)))
+
     def _record(self, solver: ClusterSolver, found: Found) -> None:
         self.notes |= dict.fromkeys(found.diagnostics)
         for name, value in found.details.items():
@@ -97,45 +140,13 @@ class Rounds:
             self._failures_in_a_row[id(solver)] += 1
             self.failures.append(found.failure)
 
-    def improve(
-        self,
-        state: Surroundings,
-        clusters: list[Array],
-        solver: ClusterSolver,
-        stage: str,
-        run: Run,
-        bound: float | None = None,
-    ) -> None:
-        """A cluster's new plan is taken only if it is better. The clusters need not cover all farms."""
-        if not clusters:
-            return
-        label = labels(clusters, len(state.model.farms))
-        done = itertools.count(1)
-        shared_rows = bool(crossing_rules(state.model, label))
-        objective = evaluate(state.model, state.planted).objective
-        for batch in _batches(state.model, label, len(clusters), shared_rows):
-            if run.over or self.has_given_up(solver) or (bound is not None and run.closes(objective, bound)):
-                return
-            farms = [clusters[k] for k in batch]
-            models = [state.restrict(own) for own in farms]
-            scores = [evaluate(model, state.planted[own]) for model, own in zip(models, farms)]
-            starts = [state.planted[own] if score.feasible else None for own, score in zip(farms, scores)]
-            with closing(self.solved(solver, list(zip(models, starts)), run)) as results:
-                for own, model, old, found in zip(farms, models, scores, results):
-                    if found.planted is not None:
-                        if shared_rows:
-                            model = state.restrict(own)
-                            old = evaluate(model, state.planted[own])
-                        if best_of([old, new := evaluate(model, found.planted)]):
-                            state.replace(own, found.planted)
-                            objective += new.objective - old.objective
-                    run.report(Progress(stage, objective, bound, done=next(done), total=len(clusters)))
 
-
-def _batches(model: Model, label: Array, count: int, shared_rows: bool) -> Iterator[Array]:
-    links = label[model.land.edges]
-    for members in colour_classes(links[(links[:, 0] != links[:, 1]) & (links >= 0).all(1)], count):
-        step = _AT_ONCE_WITH_SHARED_ROWS if shared_rows else len(members)
+def _batches(model: Model, label: Array, count: int, share_rows: bool) -> Iterator[Array]:
+    """Groups of clusters of which no two are linked. `label` has each farm's cluster, or -1."""
+    links = label[linked_farms(model)]
+    between_clusters = (links[:, 0] != links[:, 1]) & (links >= 0).all(1)
+    for members in colour_classes(links[between_clusters], count):
+        step = _AT_ONCE_WITH_SHARED_ROWS if share_rows else len(members)
         yield from np.split(members, range(step, len(members), step))
 
 

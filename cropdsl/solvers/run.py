@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -10,17 +11,33 @@ from typing import Any
 
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import CropError, Diagnostic
+from cropdsl.ir.solution import Solution
+
+# The smallest gap that double precision can prove after the sums of a large model.
+_SMALLEST_GAP = 1e-9
 
 
 @dataclass(frozen=True)
 class Progress:
-    """Where a solver is. `total` is given if the stage has a known number of steps."""
+    """Where a solver is.
+
+    Attributes:
+        stage: What it is doing, in words.
+        objective: That of its best plan so far, if it has one.
+        bound: The best upper bound so far, if it has one.
+        done: The steps of this stage that are done.
+        total: The steps that this stage has, if that is known.
+    """
 
     stage: str
     objective: float | None = None
     bound: float | None = None
     done: int = 0
     total: int | None = None
+
+
+def silently(_: Progress) -> None:
+    """Report to nobody."""
 
 
 @dataclass
@@ -32,39 +49,46 @@ class Interruption:
 
 @dataclass(frozen=True)
 class Run:
-    """`deadline` is on the monotonic clock, and `start` is a plan to begin from.
+    """The terms on which a solver works."""
 
-    `unit` is the model's `objective_unit`; a difference far below it is rounding.
-    """
-
-    deadline: float = math.inf
+    deadline: float = math.inf  # on the monotonic clock
     gap: float = 1e-4
     seed: int = 0
-    start: Array | None = None
-    report: Callable[[Progress], None] = lambda _: None
+    start: Solution | None = None  # a feasible solution to begin from
+    report: Callable[[Progress], None] = silently
     interruption: Interruption = field(default_factory=Interruption)
-    unit: float = 1.0
+    unit: float = 1.0  # the model's `objective_unit`; a difference far below it is rounding
+    workers: int | None = None  # the most threads at once, if the caller limits them
 
     @property
     def remaining(self) -> float:
+        """Seconds; 0 once it is interrupted."""
         return 0.0 if self.interruption.requested else max(0.0, self.deadline - time.monotonic())
 
     @property
     def over(self) -> bool:
         return self.remaining == 0
 
+    @property
+    def threads(self) -> int:
+        """How many threads may work at once."""
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        return self.workers or cores or 1
+
     def within(self, seconds: float) -> Run:
+        """This run, ending after these seconds at the latest."""
         return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))
 
     def at_least(self, seconds: float) -> Run:
         """Time to finish a step without which there is no plan, even after the limit or an interruption."""
         if self.remaining >= seconds:
             return self
-        return Run(time.monotonic() + seconds, self.gap, self.seed, unit=self.unit)
+        deadline = time.monotonic() + seconds
+        return replace(self, deadline=deadline, start=None, report=silently, interruption=Interruption())
 
-    def part(self, seconds: float, gap: float, start: Array | None = None) -> Run:
+    def part(self, seconds: float, gap: float) -> Run:
         """A silent run for a sub-problem."""
-        return replace(self.within(seconds), gap=gap, start=start, report=lambda _: None)
+        return replace(self.within(seconds), gap=gap, start=None, report=silently)
 
     def contradicts(self, objective: float, bound: float) -> bool:
         """Whether a plan is worth more than the bound by more than a solver's tolerances explain."""
@@ -72,21 +96,23 @@ class Run:
 
     def closes(self, objective: float, bound: float) -> bool:
         """Whether the bound proves the objective to be within the gap."""
-        allowed = max(self.gap, 1e-9) * abs(objective) + 1e-8 * self.unit
+        allowed = max(self.gap, _SMALLEST_GAP) * abs(objective) + 1e-8 * self.unit
         return math.isfinite(objective) and bound - objective <= allowed
 
 
 @dataclass
 class Found:
-    """A solver's best plan, and an upper bound if it proved one. `solver` replaces the name that was asked for.
+    """What a solver returns. Its solution need not be feasible: `solve` scores it."""
 
-    A solver that stands for one task of many says in `failure` why it has no plan.
-    """
-
-    planted: Array | None = None
-    bound: float | None = None
+    solution: Solution | None = None
+    bound: float | None = None  # only if it is proven
     details: dict[str, Any] = field(default_factory=dict)
     diagnostics: list[Diagnostic] = field(default_factory=list)
-    stopped: str | None = None
-    solver: str | None = None
-    failure: CropError | None = None
+    stopped: str | None = None  # why it ended early, if not by the run's own limit
+    solver: str | None = None  # what ran, if that is not simply the solver that was asked for
+    failure: CropError | None = None  # for one task of many, why it has no solution
+
+    @property
+    def planted(self) -> Array | None:
+        """(farms, periods, crops) the plantings of its solution."""
+        return None if self.solution is None else self.solution.planted

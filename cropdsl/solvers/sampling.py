@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
 from cropdsl.base.arrays import Array
-from cropdsl.base.diagnostics import check_counts
 from cropdsl.ir.evaluate import best_of, evaluate
 from cropdsl.ir.model import Model
-from cropdsl.lower.qubo.lowering import Penalties, lower_qubo
+from cropdsl.ir.solution import Solution
+from cropdsl.lower.qubo.lowering import lower_qubo
+from cropdsl.lower.variables import Variables
 from cropdsl.passes.presolve import presolve
-from cropdsl.passes.problem import Problem
+from cropdsl.solvers.catalogue import SamplerOptions, SamplingOptions
 from cropdsl.solvers.jobs import AnySampler
 from cropdsl.solvers.repair import repaired
 from cropdsl.solvers.run import Found, Progress, Run
@@ -24,57 +25,48 @@ Draw = Callable[[Any, Run], tuple[Any, dict[str, Any]]]
 """Samples a BQM; returns a dimod SampleSet and the figures to report. Raises RunOver if the run ends first."""
 
 
-def plans_in(samples: Any, problem: Problem, names: list[str]) -> tuple[Iterable[Array], Array]:
-    """The different plans in a SampleSet from the lowest energy up, and how often each was drawn."""
-    record = samples.record[np.argsort(samples.record.energy, kind="stable")]
-    chosen = record.sample[:, [samples.variables.index(name) for name in names[: len(problem.plantings)]]] > 0
-    drawn: dict[bytes, list[int]] = {}
-    for k, packed in enumerate(np.packbits(chosen, axis=1)):
-        drawn.setdefault(packed.tobytes(), []).append(k)
-    counts = np.array([record.num_occurrences[rows].sum() for rows in drawn.values()])
-    return (problem.decode(chosen[rows[0]]).planted for rows in drawn.values()), counts
+def solve(model: Model, run: Run, options: SamplerOptions) -> Found:
+    return solve_by_sampling(model, run, AnySampler(options.sampler, options.reads, options.parameters), options)
 
 
-def solve_by_sampling(
-    model: Model, run: Run, draw: Draw, penalties: Penalties, resolution: float | None, repair: bool
-) -> Found:
+def solve_by_sampling(model: Model, run: Run, draw: Draw, options: SamplingOptions) -> Found:
+    """The best sample; if none is feasible and the options allow it, repaired."""
     run.report(Progress("building the BQM"))
     problem = presolve(model)
-    qubo = lower_qubo(problem, penalties, resolution)
-    if not len(problem.plantings):
-        return Found(problem.allowed, diagnostics=list(qubo.warnings))
+    qubo = lower_qubo(problem, options.penalties, options.resolution)
+    notes = list(qubo.warnings)
+    if not qubo.variables.count:
+        return Found(problem.decode(np.zeros(0)), diagnostics=notes)
     try:
         samples, details = draw(build_bqm(qubo), run)
     except RunOver:
-        return Found(details={"samples": 0}, diagnostics=list(qubo.warnings))
-    decoded, counts = plans_in(samples, problem, qubo.variables.names)
-    plans = list(decoded)
-    scores = [evaluate(model, planted) for planted in plans]
+        return Found(details={"samples": 0}, diagnostics=notes)
+
+    decoded, counts = solutions_in(samples, qubo.variables)
+    solutions = list(decoded)
+    scores = [evaluate(model, solution) for solution in solutions]
     best = best_of(scores)
-    found = Found(plans[best], details=details, diagnostics=list(qubo.warnings))
-    found.details |= {
+    details |= {
         "samples": int(counts.sum()),
         "feasible_share": float(counts @ [score.feasible for score in scores] / counts.sum()),
         "violations_before_repair": scores[best].breaches,
         "repaired_slots": 0,
     }
-    if not scores[best].feasible and repair:
-        run.report(Progress("repairing the best sample"))
-        cause = "no sample was feasible; HiGHS repaired the best one"
-        found.planted = repaired(model, plans[best], run, found, cause)
-    return found
+    if scores[best].feasible or not options.repair:
+        return Found(solutions[best], details=details, diagnostics=notes)
+    run.report(Progress("repairing the best sample"))
+    mended = repaired(model, solutions[best].planted, run, "no sample was feasible; HiGHS repaired the best one")
+    return Found(mended.solution, details=details | mended.details, diagnostics=notes + mended.diagnostics)
 
 
-def solve(
-    model: Model,
-    run: Run,
-    *,
-    sampler: Any,
-    reads: int | None = None,
-    parameters: Mapping[str, Any] | None = None,
-    penalties: Penalties = None,
-    resolution: float | None = None,
-    repair: bool = True,
-) -> Found:
-    check_counts(reads=reads)
-    return solve_by_sampling(model, run, AnySampler(sampler, reads, parameters), penalties, resolution, repair)
+def solutions_in(samples: Any, variables: Variables) -> tuple[Iterable[Solution], Array]:
+    """The different solutions in a SampleSet from the lowest energy up, and how often each was drawn."""
+    problem = variables.problem
+    record = samples.record[np.argsort(samples.record.energy, kind="stable")]
+    columns = [samples.variables.index(name) for name in variables.names[: len(problem.plantings)]]
+    chosen = record.sample[:, columns] > 0
+    rows_by_solution: dict[bytes, list[int]] = {}
+    for row, packed in enumerate(np.packbits(chosen, axis=1)):
+        rows_by_solution.setdefault(packed.tobytes(), []).append(row)
+    counts = np.array([record.num_occurrences[rows].sum() for rows in rows_by_solution.values()])
+    return (problem.decode(chosen[rows[0]]) for rows in rows_by_solution.values()), counts

@@ -8,9 +8,13 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from cropdsl.base.diagnostics import CropError, Diagnostic, InputError, quoted, warning
+from cropdsl.base.extras import need
+from cropdsl.base.options import OPTIONS
 from cropdsl.ir.model import Model
+from cropdsl.solvers.catalogue import solver_named
+from cropdsl.solvers.result import Result
 from cropdsl.solvers.run import Progress
-from cropdsl.solvers.solve import Result, options_of, solve
+from cropdsl.solvers.solve import solve
 
 
 def compare(
@@ -20,12 +24,13 @@ def compare(
     seed: int,
     options: Mapping[str, Any],
     progress: Callable[[Progress], None] | None = None,
-    **limits: Any,
+    **terms: Any,
 ) -> tuple[dict[str, Any], list[Diagnostic]]:
-    """Each solver gets the `options` that it knows. One that fails is reported, and the others go on."""
-    known = {name: options_of(name) for name in solvers}
-    for option in options.keys() - set(itertools.chain(*known.values())):
-        raise InputError(f"none of these solvers has the option {quoted(option)}")
+    """Each solver gets the `options` that it takes, and all get the `terms`, such as a time limit.
+
+    A solver that fails is reported, and the others go on.
+    """
+    options_of = _shared_out(options, solvers)
     results: dict[str, list[Result]] = {name: [] for name in solvers}
     failures: dict[str, str] = {}
     notes: list[Diagnostic] = []
@@ -34,25 +39,44 @@ def compare(
             continue
         if progress:
             progress(Progress(name, done=done, total=len(results) * runs))
-        own = {option: value for option, value in options.items() if option in known[name]}
         try:
-            results[name].append(solve(model, name, seed=seed + run, **limits, **own))
+            result = solve(model, name, seed=seed + run, **terms, **options_of[name])
         except InputError:
             raise
         except CropError as error:
             failures[name] = error.diagnostics[0].message
-            notes += [warning(f"{name}: {d.message}", d.span, d.hint) for d in error.diagnostics]
+            notes += _as_warnings(name, error.diagnostics)
             continue
-        notes += [warning(f"{name}: {d.message}", d.span, d.hint) for d in results[name][-1].diagnostics]
-        if results[name][-1].stopped == "interrupted":
+        results[name].append(result)
+        notes += _as_warnings(name, result.diagnostics)
+        if result.stopped == "interrupted":
             break
+
     everything = list(itertools.chain(*results.values()))
-    reference = max((r.objective for r in everything if r.objective is not None), default=None)
-    return {
+    reference = max((result.objective for result in everything if result.objective is not None), default=None)
+    comparison = {
         "reference": reference,
         "reference_is_optimal": any(result.status == "optimal" for result in everything),
-        "solvers": [_summary(name, own, reference) | {"error": failures.get(name)} for name, own in results.items()],
-    }, notes
+        "solvers": [_summary(name, results[name], reference) | {"error": failures.get(name)} for name in results],
+    }
+    return comparison, notes
+
+
+def _shared_out(options: Mapping[str, Any], names: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """Each solver's options. A missing extra, or an option that none takes, is refused before any of them runs."""
+    options_of = {}
+    for solver in map(solver_named, names):
+        if solver.needs:
+            need(*solver.needs)
+        options_of[solver.name] = {name: value for name, value in options.items() if name in solver.defaults}
+    for name in options:
+        if not any(name in taken for taken in options_of.values()):
+            raise InputError(f"none of these solvers has the option {quoted(OPTIONS[name].flag)}")
+    return options_of
+
+
+def _as_warnings(solver: str, diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
+    return [warning(f"{solver}: {each.message}", each.span, each.hint) for each in diagnostics]
 
 
 def _summary(name: str, results: list[Result], reference: float | None) -> dict[str, Any]:
@@ -71,7 +95,8 @@ def _summary(name: str, results: list[Result], reference: float | None) -> dict[
 
 
 def _spread(numbers: Iterable[float]) -> dict[str, float] | None:
-    if not (values := list(numbers)):
+    values = list(numbers)
+    if not values:
         return None
     deviation = statistics.stdev(values) if len(values) > 1 else 0.0
     return {"mean": statistics.fmean(values), "sd": deviation, "min": min(values), "max": max(values)}

@@ -5,18 +5,21 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 from cropdsl.base.diagnostics import CropError, Diagnostic, InputError, UnsupportedError, quoted, warning
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan
 from cropdsl.solvers.executors import open_workers
+from cropdsl.solvers.result import Result
 from cropdsl.solvers.run import Interruption, Progress, Run
-from cropdsl.solvers.solve import Result, solve_until, stopping_on_interrupt
+from cropdsl.solvers.solve import solve_until, stopping_on_interrupt
 from cropdsl.solvers.waiting import ServiceError
 
 Value = float | str
 _MOST_SETTINGS = 10_000
+# Enough to keep the workers busy, and few enough to fit in memory.
 _LOADED_AT_ONCE = 32
 
 
@@ -42,49 +45,65 @@ def _number_or_text(text: str) -> Value:
         return text
 
 
+@dataclass(frozen=True)
+class Solving:
+    """How each setting is solved. It is plain data, to be sent to another computer."""
+
+    solver: str
+    options: Mapping[str, Any]
+    time_limit: float | None
+    gap: float
+    seed: int
+
+    def __call__(self, stop: Interruption, model: Model) -> Result:
+        try:
+            return solve_until(
+                stop, model, self.solver, self.options, time_limit=self.time_limit, gap=self.gap, seed=self.seed
+            )
+        except (UnsupportedError, ServiceError) as error:
+            return self.failed(error)
+
+    def failed(self, error: CropError) -> Result:
+        return Result("no_plan", self.solver, 0.0, diagnostics=error.diagnostics)
+
+
 def sweep(
     load: Callable[[Mapping[str, object]], Model],
     varied: Mapping[str, list[Value]],
+    solving: Solving,
     progress: Callable[[Progress], None] | None,
     workers: int | None = None,
     scheduler: str | None = None,
-    **options: Any,
 ) -> tuple[list[dict[str, Any]], list[Diagnostic]]:
     """A row for each setting, or after Ctrl-C for those done. `load` gives the model with these parameters replaced."""
-    if (count := math.prod(map(len, varied.values()))) > _MOST_SETTINGS:
+    count = math.prod(map(len, varied.values()))
+    if count > _MOST_SETTINGS:
         raise InputError(f"this makes {count:,} settings; the most is {_MOST_SETTINGS:,}")
     settings = [dict(zip(varied, values)) for values in itertools.product(*varied.values())]
+    # The model as it is comes first, as the baseline of what has changed.
     waiting = [{}, *settings]
-    results = list[Result]()
-    run = Run()
-    with stopping_on_interrupt(run.interruption), open_workers(run, workers, scheduler) as pool:
+    results: list[Result] = []
+    run = Run(workers=workers)
+    with stopping_on_interrupt(run.interruption), open_workers(run, scheduler) as pool:
         for start in range(0, len(waiting), _LOADED_AT_ONCE):
-            models = [load(setting) for setting in waiting[start : start + _LOADED_AT_ONCE] if not run.over]
-            tasks = ((model, options) for model in models)
-            for result in pool.results(_solved, tasks, run, lambda error: _failed(error, options)):
+            tasks = [(load(setting),) for setting in waiting[start : start + _LOADED_AT_ONCE] if not run.over]
+            for result in pool.results(solving, tasks, run, solving.failed):
                 results.append(result)
                 if progress:
                     progress(Progress("sweeping", done=len(results) - 1, total=count))
-    rows = [_row(setting, result, results[0].plan) for setting, result in zip(settings, results[1:])]
-    notes = [
-        warning(f"with {', '.join(f'{name}={value}' for name, value in setting.items())}: {d.message}", d.span, d.hint)
-        for setting, result in zip(settings, results[1:])
-        for d in result.diagnostics[:1]
-    ]
-    return rows, notes + pool.warnings + [warning(f"interrupted after {len(rows):,} of {count:,} settings")] * (
-        len(rows) < count
-    )
 
-
-def _solved(stop: Interruption, model: Model, options: dict[str, Any]) -> Result:
-    try:
-        return solve_until(stop, model, **options)
-    except (UnsupportedError, ServiceError) as error:
-        return _failed(error, options)
-
-
-def _failed(error: CropError, options: dict[str, Any]) -> Result:
-    return Result("no_plan", options["solver"], 0.0, diagnostics=error.diagnostics)
+    rows = []
+    notes = []
+    for setting, result in zip(settings, results[1:]):
+        rows.append(_row(setting, result, results[0].plan))
+        described = ", ".join(f"{name}={value}" for name, value in setting.items())
+        notes += [
+            warning(f"with {described}: {first.message}", first.span, first.hint) for first in result.diagnostics[:1]
+        ]
+    notes += pool.warnings
+    if len(rows) < count:
+        notes.append(warning(f"interrupted after {len(rows):,} of {count:,} settings"))
+    return rows, notes
 
 
 def _row(setting: dict[str, Value], result: Result, baseline: Plan | None) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from lark import Token, Transformer, v_args
 
-from cropdsl.base.diagnostics import InputError, Span
+from cropdsl.base.diagnostics import InputError, Position, Span
 from cropdsl.base.limits import Limits
 from cropdsl.syntax import tree
 
@@ -35,7 +35,9 @@ current_document: ContextVar[Document] = ContextVar("current_document")
 
 
 def span_of(token: Token) -> Span:
-    return current_document.get().span(token.line or 1, token.column or 1, len(token))
+    """Where a token of the current document stands. Rows inside { } take several lines."""
+    span = current_document.get().span(token.line or 1, token.column or 1, len(token))
+    return span.until(Position(token.end_line or span.line, token.end_column or span.end.column))
 
 
 def _name(token: Token) -> tree.Name:
@@ -61,6 +63,8 @@ def _logic(operator: str, operands: tuple[tree.Node, ...]) -> tree.Node:
 
 @v_args(inline=True)
 class Builder(Transformer[Token, Any]):
+    """Each method takes the parts of the grammar rule that it is named after."""
+
     def start(self, *items: Any) -> tuple[Any, ...]:
         return items
 

@@ -47,7 +47,13 @@ _CHARACTER_HINTS = {
 }
 
 
+def without_comments(text: str) -> str:
+    """With spaces in their place, so that every position stays."""
+    return re.sub(r'("[^"\n]*")|#.*', lambda match: match[1] or " " * len(match[0]), text)
+
+
 def explain(error: UnexpectedInput, text: str, document: Document, spellings: dict[str, str]) -> Diagnostic:
+    """The diagnostic for a parser's error. `spellings` has the text of each terminal, by its name."""
     state: Any = error.state
     names = [name for name in state.parse_conf.states[state.position] if name in spellings]
     token = getattr(error, "token", None)
@@ -55,7 +61,7 @@ def explain(error: UnexpectedInput, text: str, document: Document, spellings: di
     position = len(text) if at_end else error.pos_in_stream or 0
     match = re.compile(r'\w+|"[^"\n]*"|[<>=!]=|\S|').match(text, position)
     found = match[0] if match else ""
-    before = re.sub(r'("[^"\n]*")|#.*', lambda m: m[1] or " " * len(m[0]), text[:position]).rstrip()
+    before = without_comments(text[:position]).rstrip()
     starts_line = "\n" in text[len(before) : position] or not before
 
     if not at_end:
@@ -89,7 +95,10 @@ def _expectation(names: list[str], words: set[str]) -> str:
     options = [_KINDS[name] for name in _KINDS if name in names] + [quoted(word) for word in sorted(words - hidden)]
     if len(options) > 5:
         return "an operator or the next part of the statement"
-    options += ["an operator"] * after_value + ["a new statement"] * ("param" in words)
+    if after_value:
+        options.append("an operator")
+    if "param" in words:
+        options.append("a new statement")
     return " or ".join(filter(None, [", ".join(options[:-1]), *options[-1:]])) or "something else"
 
 

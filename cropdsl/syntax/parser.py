@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+import bisect
 import functools
 import re
 
 from lark import Lark, UnexpectedInput
 from lark.lexer import PatternRE, PatternStr, TerminalDef
 
-from cropdsl.base.diagnostics import Diagnostic, InputError, LimitError
+from cropdsl.base.diagnostics import Diagnostic, InputError, LimitError, Position, Span
 from cropdsl.base.files import bundled
 from cropdsl.base.limits import Limits
 from cropdsl.syntax import tree
 from cropdsl.syntax.builder import Builder, Document, current_document
-from cropdsl.syntax.mistakes import STATEMENTS, explain
+from cropdsl.syntax.mistakes import STATEMENTS, explain, without_comments
 
 MOST_ERRORS = 20
 _STATEMENT_START = re.compile(rf"^[ \t]*(?:{'|'.join(STATEMENTS)})[ \t]+[\w\"{{“=:-]", re.MULTILINE)
@@ -34,7 +35,10 @@ def _parser() -> Lark:
 
 
 def parse(text: str, file: str, limits: Limits) -> tuple[list[tree.Node], list[Diagnostic]]:
-    """The statements of a model, with an `Unparsed` one for each of the syntax errors."""
+    """The statements of a model, with an `Unparsed` one for each of the syntax errors; and those errors.
+
+    After `MOST_ERRORS` it gives up, and has no other statements.
+    """
     document = Document(file, text.split("\n"), limits)
     reset = current_document.set(document)
     try:
@@ -46,11 +50,12 @@ def parse(text: str, file: str, limits: Limits) -> tuple[list[tree.Node], list[D
 def _parse_around_mistakes(text: str, document: Document) -> tuple[list[tree.Node], list[Diagnostic]]:
     statements: list[tree.Node] = []
     errors: list[Diagnostic] = []
+    parsed: tuple[tree.Node, ...] = ()
     while len(errors) < MOST_ERRORS:
         document.depths.clear()
         try:
-            parsed: tuple[tree.Node, ...] = _parser().parse(text)  # type: ignore[assignment]
-            return sorted([*statements, *parsed], key=lambda node: node.span[1:3]), errors
+            parsed = _parser().parse(text)  # type: ignore[assignment]
+            break
         except LimitError:
             raise
         except InputError as error:
@@ -58,17 +63,35 @@ def _parse_around_mistakes(text: str, document: Document) -> tuple[list[tree.Nod
         except UnexpectedInput as error:
             errors.append(explain(error, text, document, _spellings()))
         # Blank out the broken statement, which keeps every other position, and try again.
-        line = errors[-1].span.line if errors[-1].span else 1
-        position = sum(len(before) + 1 for before in document.lines[: line - 1])
-        starts = [match.start() for match in _STATEMENT_START.finditer(text)]
-        start = max((s for s in starts if s <= position), default=0)
-        if errors[-1].message.endswith("does not start a statement"):
-            start = position
-        end = min((s for s in starts if s > position), default=len(text))
+        start, end = _statement_around(errors[-1], text, document)
         words = tuple(re.findall(r"\w+", re.sub("#.*", "", text[start:end]))[:3])
         statements.append(tree.Unparsed(document.span(text.count("\n", 0, start) + 1, 1), words))
         text = text[:start] + re.sub(r"[^\n]", " ", text[start:end]) + text[end:]
-    raise InputError(errors)
+    return sorted([*statements, *parsed], key=lambda node: node.span.start), errors
+
+
+def _statement_around(error: Diagnostic, text: str, document: Document) -> tuple[int, int]:
+    """Where the statement with this error starts and ends in the text."""
+    line = error.span.line if error.span else 1
+    line_start = sum(len(before) + 1 for before in document.lines[: line - 1])
+    starts = [match.start() for match in _STATEMENT_START.finditer(text)]
+    end = min((start for start in starts if start > line_start), default=len(text))
+    if error.message.endswith("does not start a statement"):
+        return line_start, end
+    return max((start for start in starts if start <= line_start), default=0), end
+
+
+def statement_extents(text: str, statements: list[tree.Node]) -> list[Span]:
+    """The span of each statement from its keyword to its last word. The statements must be in order."""
+    code = without_comments(text)
+    line_starts = [0, *(match.end() for match in re.finditer("\n", code))]
+    starts = [line_starts[node.span.line - 1] + node.span.column - 1 for node in statements]
+    extents = []
+    for statement, start, next_start in zip(statements, starts, [*starts[1:], len(code)]):
+        end = start + len(code[start:next_start].rstrip())
+        line = bisect.bisect_right(line_starts, end)
+        extents.append(statement.span.until(Position(line, end - line_starts[line - 1] + 1)))
+    return extents
 
 
 def _spellings() -> dict[str, str]:

@@ -2,14 +2,29 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, fields
 
 from cropdsl.base.diagnostics import Span
 
 
 @dataclass(frozen=True)
 class Node:
+    """The span of a statement is its keyword; `statement_extents` has the rest."""
+
     span: Span
+
+    def parts(self) -> Iterator[Node]:
+        """The nodes directly inside it, in the order of its fields."""
+        return _nodes_in(getattr(self, field.name) for field in fields(self) if field.name != "span")
+
+
+def _nodes_in(values: Iterable[object]) -> Iterator[Node]:
+    for value in values:
+        if isinstance(value, Node):
+            yield value
+        elif isinstance(value, tuple):
+            yield from _nodes_in(value)
 
 
 @dataclass(frozen=True)
@@ -51,6 +66,11 @@ class Arithmetic(Node):
 
     first: Node
     rest: tuple[tuple[str, Node], ...]
+
+    @property
+    def is_sum(self) -> bool:
+        """A chain has only + and -, or only * and /."""
+        return self.rest[0][0] in "+-"
 
 
 @dataclass(frozen=True)

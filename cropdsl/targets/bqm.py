@@ -25,6 +25,7 @@ class CompiledBqm(Compiled):
 
 
 def build_bqm(qubo: Qubo) -> Any:
+    """The `dimod.BinaryQuadraticModel`, with named variables."""
     bqm = dimod.BQM.from_numpy_vectors(qubo.biases(), ([], [], []), qubo.offset, dimod.BINARY)
     for first, second, value in qubo.couplings():
         ends = (np.ascontiguousarray(end, np.int32) for end in (first, second))

@@ -1,9 +1,56 @@
-"""The file formats by name, apart from their writers so that listing them imports nothing."""
+"""What each target takes, apart from its writer so that listing the targets imports nothing heavy."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
 
 from cropdsl.base.diagnostics import Diagnostic
+from cropdsl.base.features import Capabilities, Feature, FeatureUse
+from cropdsl.base.options import Formulation, Penalties
 
-FORMATS = ("bqm", "cqm", "lp", "mps")
+
+@dataclass(frozen=True)
+class FileOptions:
+    """The options of all formats. Each format names those that it takes."""
+
+    formulation: Formulation | None = None
+    minimize: bool | None = None
+    penalties: Penalties = None
+    resolution: float | None = None
+
+
+@dataclass(frozen=True)
+class Format:
+    capabilities: Capabilities
+    options: tuple[str, ...]
+    formulations: tuple[Formulation, ...]  # the default first
+
+
+_PLANTINGS_ONLY = frozenset({Feature.SHARED_SLOTS})
+
+BQM = Capabilities("a BQM", _PLANTINGS_ONLY, "--to bqm")
+CQM = Capabilities("a CQM", _PLANTINGS_ONLY, "--to cqm")
+LP = Capabilities("an LP file", _PLANTINGS_ONLY, "--to lp")
+MPS = Capabilities("an MPS file", _PLANTINGS_ONLY, "--to mps")
+GUROBIPY = Capabilities("a gurobipy model", _PLANTINGS_ONLY, "to_gurobi")
+
+FORMATS = {
+    "bqm": Format(BQM, ("formulation", "penalties", "resolution"), ("quadratic",)),
+    "cqm": Format(CQM, ("formulation",), ("quadratic",)),
+    "lp": Format(LP, ("formulation", "minimize"), ("linear", "quadratic")),
+    "mps": Format(MPS, ("formulation", "minimize"), ("linear", "quadratic")),
+}
 
 MAXIMISING_MPS = Diagnostic(
     "CBC ignores that an MPS file maximises, and GLPK refuses it", hint="for those two, add --minimize", severity="note"
 )
+
+
+def formats_taking(option: str) -> list[str]:
+    return [name for name, declared in FORMATS.items() if option in declared.options]
+
+
+def check_target(target: Capabilities, uses: Iterable[FeatureUse]) -> None:
+    """Refuse what a target does not take, and name the targets that do."""
+    target.check(uses, [BQM, CQM, LP, MPS, GUROBIPY])

@@ -9,9 +9,10 @@ import numpy as np
 
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import InputError, Span, quoted
-from cropdsl.ir.plan import Plan, Plantings, planted_in
+from cropdsl.ir.plan import Plan, Plantings, plan_of, solution_of
 from cropdsl.lower.variables import Variables
 
+# Far above any solver's own tolerance, and far below the fractions of a relaxation.
 _INTEGRALITY = 1e-3
 
 
@@ -22,7 +23,14 @@ class Compiled:
         self._variables = variables
 
     def decode(self, sample: Mapping[str, Any]) -> Plan:
-        """The plan in a value for each variable, by name. Binary and spin values are both understood."""
+        """The plan in a solver's assignment.
+
+        Args:
+            sample: A value for each variable, by name. Binary and spin values are both understood.
+
+        Raises:
+            InputError: A planting has no value, or one that is neither on nor off.
+        """
         names = self._variables.names[: len(self._variables.problem.plantings)]
         try:
             values = np.array([sample[name] for name in names], float)
@@ -31,11 +39,22 @@ class Compiled:
         except (TypeError, ValueError, IndexError) as error:
             raise InputError("a sample must map the names of variables to numbers") from error
         check_binary(values, names)
-        return self._variables.problem.decode(values)
+        return self._plan(values)
+
+    def _plan(self, columns: Array) -> Plan:
+        problem = self._variables.problem
+        return plan_of(problem.model, problem.decode(columns))
 
     def encode(self, plan: Plantings) -> dict[str, float]:
-        """A value for every variable, the others at their best for this plan: a warm start."""
-        values = self._variables.encode(planted_in(self._variables.problem.model, plan))
+        """A value for every variable by name, such as a solver takes for a warm start.
+
+        Args:
+            plan: A `Plan`, or (farm, period, crop) triples. The other variables get their best values for it.
+
+        Raises:
+            InputError: The plan has a planting that the rules make impossible.
+        """
+        values = self._variables.encode(solution_of(self._variables.problem.model, plan))
         return {
             name: int(value) if value.is_integer() else value
             for name, value in zip(self._variables.names, values.tolist())
@@ -43,6 +62,7 @@ class Compiled:
 
 
 def check_binary(values: Array, names: list[str], spans: list[Span] | None = None) -> None:
+    """Refuse a planting whose value is neither 0 nor 1, nor the spin -1."""
     distance = np.minimum(np.abs(values), np.abs(np.abs(values) - 1))
     for k in np.flatnonzero(~(distance <= _INTEGRALITY))[:1]:
         message = f"{names[k]} is {values[k]:g}, but a planting is 0 or 1"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import zipfile
 from typing import Any, BinaryIO
 
@@ -9,6 +10,7 @@ import dimod
 
 from cropdsl.base.arrays import offsets
 from cropdsl.lower.mip.lowering import lower_mip
+from cropdsl.lower.mip.program import Mip
 from cropdsl.passes.problem import Problem
 from cropdsl.targets.bqm import set_labels
 from cropdsl.targets.compiled import Compiled
@@ -24,43 +26,47 @@ class CompiledCqm(Compiled):
     def __init__(self, problem: Problem) -> None:
         mip = lower_mip(problem, "quadratic", soft_rows=True)
         super().__init__(mip.variables)
-        names = mip.variables.names
         pairs = mip.products.tocoo()
         couplings = (pairs.row, pairs.col, -pairs.data)
         objective = dimod.BQM.from_numpy_vectors(-mip.objective, couplings, -mip.constant, dimod.BINARY)
-        set_labels(objective, names)
+        set_labels(objective, mip.variables.names)
         self.cqm: Any = dimod.CQM()
         self.cqm.set_objective(objective)
+        product_start = offsets(mip.row_products.row, len(mip.limit))
+        for row in range(len(mip.limit)):
+            self._add_row(mip, row, slice(*product_start[row : row + 2]))
 
-        matrix = mip.matrix
-        products = mip.row_products
-        first_product = offsets(products.row, len(mip.limit))
-        for row, (label, weight) in enumerate(zip(mip.row_names, mip.weight.tolist())):
-            own = slice(*matrix.indptr[row : row + 2])
-            more = slice(*first_product[row : row + 2])
-            variables = [names[k] for k in matrix.indices[own].tolist()]
-            one_crop = row < mip.one_crop_rows
-            soft = weight < float("inf")
-            if one_crop and problem.model.plant.exactly_one and len(variables) > 1:
-                self.cqm.add_discrete(variables, label=label, check_overlaps=False)
-                continue
-            factors = ([names[k] for k in side[more].tolist()] for side in (products.first, products.second))
-            terms = [*zip(variables, matrix.data[own].tolist()), *zip(*factors, products.value[more].tolist())]
-            limit = float(mip.limit[row])
-            if not mip.is_coarse[row]:
-                # With the limit on the left, the part of dimod's tolerance that grows with it is 0.
-                if not soft:
-                    limit -= _DIMOD_TOLERANCE if mip.sense[row] == "<" else -_DIMOD_TOLERANCE
-                terms.append((-limit,))
-                limit = 0.0
-            self.cqm.add_constraint_from_iterable(
-                terms,
-                _SENSES[mip.sense[row]],
-                limit,
-                label,
-                weight if soft else None,
-                "quadratic" if one_crop and soft else "linear",
-            )
+    def _add_row(self, mip: Mip, row: int, products: slice) -> None:
+        names = mip.variables.names
+        label = mip.row_names[row]
+        linear = slice(*mip.matrix.indptr[row : row + 2])
+        variables = [names[column] for column in mip.matrix.indices[linear].tolist()]
+        is_one_crop = row < mip.one_crop_rows
+        if is_one_crop and mip.problem.model.plant.exactly_one and len(variables) > 1:
+            self.cqm.add_discrete(variables, label=label, check_overlaps=False)
+            return
+
+        terms: list[tuple[Any, ...]] = list(zip(variables, mip.matrix.data[linear].tolist()))
+        first = [names[column] for column in mip.row_products.first[products].tolist()]
+        second = [names[column] for column in mip.row_products.second[products].tolist()]
+        terms += zip(first, second, mip.row_products.value[products].tolist())
+        weight = float(mip.weight[row])
+        is_soft = math.isfinite(weight)
+        limit = float(mip.limit[row])
+        if not mip.is_coarse[row]:
+            # With the limit on the left, the part of dimod's tolerance that grows with it is 0.
+            if not is_soft:
+                limit -= _DIMOD_TOLERANCE if mip.sense[row] == "<" else -_DIMOD_TOLERANCE
+            terms.append((-limit,))
+            limit = 0.0
+        self.cqm.add_constraint_from_iterable(
+            terms,
+            _SENSES[mip.sense[row]],
+            limit,
+            label,
+            weight=weight if is_soft else None,
+            penalty="quadratic" if is_one_crop and is_soft else "linear",
+        )
 
 
 def write_cqm(cqm: Any, file: BinaryIO) -> None:

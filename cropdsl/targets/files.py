@@ -1,74 +1,94 @@
-"""A model as a file in one of the formats."""
+"""A model as a file in one of the formats. Each writer is imported only when it is used."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
-from cropdsl.base.diagnostics import Diagnostic, InputError, did_you_mean, quoted
+from cropdsl.base.diagnostics import Diagnostic, InputError, did_you_mean, listing, quoted
+from cropdsl.base.options import OPTIONS
 from cropdsl.ir.model import Model
-from cropdsl.lower.qubo.lowering import Penalties, lower_qubo
 from cropdsl.lower.qubo.weights import soft_plant_warnings
 from cropdsl.passes.presolve import presolve
-from cropdsl.targets.catalogue import FORMATS
-
-if TYPE_CHECKING:
-    from cropdsl.lower.mip.lowering import Formulation
+from cropdsl.passes.problem import Problem
+from cropdsl.targets.catalogue import FORMATS, FileOptions, check_target, formats_taking
 
 
-def write_model(
-    model: Model,
-    to: str,
-    file: BinaryIO,
-    formulation: Formulation | None = None,
-    penalties: Penalties = None,
-    resolution: float | None = None,
-    minimize: bool = False,
-) -> tuple[dict[str, Any], tuple[Diagnostic, ...]]:
-    """Returns the sizes of what was written, and any warnings."""
-    if to not in FORMATS:
-        raise InputError(f"there is no format {quoted(to)}", hint=did_you_mean(to, FORMATS))
-    if to != "bqm" and (penalties is not None or resolution is not None):
-        raise InputError(f"penalties and a resolution apply to bqm, not to {to}")
-    if to in ("bqm", "cqm") and formulation == "linear":
-        raise InputError(f"a {to} is quadratic; the linear formulation applies to lp and mps")
-    if to in ("bqm", "cqm") and minimize:
-        raise InputError(f"a {to} always minimises; --minimize applies to lp and mps")
+class Written(NamedTuple):
+    """The sizes of what was written, by name, and any warnings."""
+
+    summary: dict[str, Any]
+    warnings: tuple[Diagnostic, ...]
+
+
+def write_model(model: Model, to: str, file: BinaryIO, **given: Any) -> Written:
+    """Write a model in the format `to`, with the options of `FileOptions` that this format takes."""
+    options = FileOptions(**given)
+    _check_options(to, options)
+    check_target(FORMATS[to].capabilities, model.feature_uses())
     problem = presolve(model)
     if to == "bqm":
-        from cropdsl.targets.bqm import CompiledBqm, coefficient_range, write_bqm
-
-        compiled = CompiledBqm(lower_qubo(problem, penalties, resolution))
-        write_bqm(compiled.bqm, file)
-        return {
-            "variables": compiled.bqm.num_variables,
-            "plantings": len(problem.plantings),
-            "couplings": compiled.bqm.num_interactions,
-            "coefficient_range": coefficient_range(compiled.bqm),
-            "weights": {rule: vars(weight) for rule, weight in compiled.weights.items()},
-        }, compiled.warnings
+        return _write_bqm(problem, file, options)
     if to == "cqm":
-        from cropdsl.targets.cqm import CompiledCqm, write_cqm
+        return _write_cqm(problem, file)
+    return _write_mip(problem, to, file, options)
 
-        cqm = CompiledCqm(problem).cqm
-        write_cqm(cqm, file)
-        return {
-            "variables": len(cqm.variables),
-            "plantings": len(problem.plantings),
-            "rows": len(cqm.constraints),
-            "products": cqm.objective.num_interactions,
-        }, tuple(soft_plant_warnings(problem))
 
+def _check_options(to: str, options: FileOptions) -> None:
+    if to not in FORMATS:
+        raise InputError(f"there is no format {quoted(to)}", hint=did_you_mean(to, FORMATS))
+    for name, value in vars(options).items():
+        if value is not None and name not in FORMATS[to].options:
+            raise InputError(f"{OPTIONS[name].flag} applies to {listing(formats_taking(name))}, not to {to}")
+    if options.formulation not in (None, *FORMATS[to].formulations):
+        able = [name for name, declared in FORMATS.items() if options.formulation in declared.formulations]
+        raise InputError(f"the {options.formulation} formulation applies to {listing(able)}, not to {to}")
+
+
+def _write_bqm(problem: Problem, file: BinaryIO, options: FileOptions) -> Written:
+    from cropdsl.lower.qubo.lowering import lower_qubo
+    from cropdsl.targets.bqm import CompiledBqm, coefficient_range, write_bqm
+
+    compiled = CompiledBqm(lower_qubo(problem, options.penalties, options.resolution))
+    write_bqm(compiled.bqm, file)
+    summary = {
+        "variables": compiled.bqm.num_variables,
+        "plantings": len(problem.plantings),
+        "couplings": compiled.bqm.num_interactions,
+        "coefficient_range": coefficient_range(compiled.bqm),
+        "weights": {rule: vars(weight) for rule, weight in compiled.weights.items()},
+    }
+    return Written(summary, compiled.warnings)
+
+
+def _write_cqm(problem: Problem, file: BinaryIO) -> Written:
+    from cropdsl.targets.cqm import CompiledCqm, write_cqm
+
+    cqm = CompiledCqm(problem).cqm
+    write_cqm(cqm, file)
+    summary = {
+        "variables": len(cqm.variables),
+        "plantings": len(problem.plantings),
+        "rows": len(cqm.constraints),
+        "products": cqm.objective.num_interactions,
+    }
+    return Written(summary, tuple(soft_plant_warnings(problem)))
+
+
+def _write_mip(problem: Problem, to: str, file: BinaryIO, options: FileOptions) -> Written:
     from cropdsl.lower.mip.lowering import lower_mip
     from cropdsl.lower.mip.scaling import small_objective_warnings
     from cropdsl.targets.lp import write_lp
     from cropdsl.targets.mps import write_mps
 
-    mip = lower_mip(problem, formulation or "linear")
-    (write_lp if to == "lp" else write_mps)(mip, file, minimize)
-    return {
+    mip = lower_mip(problem, options.formulation or FORMATS[to].formulations[0])
+    write = write_lp if to == "lp" else write_mps
+    write(mip, file, bool(options.minimize))
+    summary = {
         "variables": mip.variables.count,
         "plantings": len(problem.plantings),
         "rows": len(mip.limit),
         "nonzeros": mip.matrix.nnz,
-        "products": mip.products.nnz + len(mip.row_products.row),
-    }, (*soft_plant_warnings(problem), *small_objective_warnings(mip.objective, mip.products.data))
+        "products": mip.products.nnz + len(mip.row_products),
+    }
+    warnings = [*soft_plant_warnings(problem), *small_objective_warnings(mip.objective, mip.products.data)]
+    return Written(summary, tuple(warnings))

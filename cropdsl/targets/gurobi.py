@@ -16,6 +16,7 @@ from cropdsl.lower.mip.program import Mip
 from cropdsl.lower.mip.scaling import small_objective_warnings
 from cropdsl.targets.compiled import Compiled
 
+# Gurobi's error codes.
 _NO_LICENCE = 10009
 _TOO_LARGE = 10010
 
@@ -61,19 +62,21 @@ class CompiledGurobi(Compiled):
             self.model.addMConstr(matrix, self._x, mip.sense[linear], mip.limit[linear], names[linear].tolist())
         x = np.array(self._x.tolist() if len(products.row) else [], object)
         for row in np.flatnonzero(~linear):
-            own = slice(*mip.matrix.indptr[row : row + 2])
-            more = slice(*start[row : row + 2])
+            terms = slice(*mip.matrix.indptr[row : row + 2])
+            pairs = products.take(np.arange(start[row], start[row + 1]))
             side = gurobipy.QuadExpr()
-            side.addTerms(mip.matrix.data[own].tolist(), x[mip.matrix.indices[own]].tolist())
-            side.addTerms(
-                *(v.tolist() for v in (products.value[more], x[products.first[more]], x[products.second[more]]))
-            )
+            side.addTerms(mip.matrix.data[terms].tolist(), x[mip.matrix.indices[terms]].tolist())
+            side.addTerms(pairs.value.tolist(), x[pairs.first].tolist(), x[pairs.second].tolist())
             self.model.addQConstr(side, str(mip.sense[row]), mip.limit[row], names[row])
 
     def decode(self, sample: Mapping[str, Any] | None = None) -> Plan:
-        """The plan in a value for each variable by name, or by default in the model's own solution."""
+        """The plan in a solver's assignment.
+
+        Args:
+            sample: A value for each variable, by name. By default, the solution that `model` has.
+        """
         if sample is not None:
             return super().decode(sample)
         if not self.model.SolCount:
             raise InputError("the Gurobi model has no solution to decode", hint="call optimize() first")
-        return self._variables.problem.decode(self._x.X)
+        return self._plan(self._x.X)

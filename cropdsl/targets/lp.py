@@ -7,13 +7,17 @@ from typing import BinaryIO
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, joined, offsets, ranks
+from cropdsl.base.arrays import Array, ranks
+from cropdsl.ir.rules import Entries
 from cropdsl.lower.mip.program import Mip
 from cropdsl.targets.text import Piece, encoded, numerals, write_columns
 
-_SIGNS = np.array([b" + ", b" - ", b"\n  + ", b"\n  - "], object)
+# By whether the term starts a new line, and whether it is negative.
+_SIGNS = np.array([[b" + ", b" - "], [b"\n  + ", b"\n  - "]], object)
 _RELATIONS = {"<": b" <= ", ">": b" >= ", "=": b" = "}
 _LINE_WIDTH = 200
+# About what a sign and a coefficient add to a name.
+_NUMBER_WIDTH = 12
 
 
 def write_lp(mip: Mip, file: BinaryIO, minimize: bool = False) -> None:
@@ -21,22 +25,13 @@ def write_lp(mip: Mip, file: BinaryIO, minimize: bool = False) -> None:
     if minimize:
         mip = mip.times(-1)
     names = encoded(mip.variables.names, " ")
-    title = re.sub(r"[^ -~]", "?", mip.problem.model.title)[:_LINE_WIDTH]
-    file.write(f"\\ cropdsl model: {title}\n{'Minimize' if minimize else 'Maximize'}\n objective:".encode())
-    # Every variable is listed here, even at 0: SCIP rejects one that first appears under Binaries.
-    write_columns(file, len(names), lambda k: [*_coefficients(mip.objective[k]), names[k]])
-    # A bare number here would be a variable to Gurobi, so the constant multiplies one that is fixed at 1.
+    # A bare number in the objective would be a variable to Gurobi, so the constant multiplies one that is fixed at 1.
     has_constant = mip.constant != 0 or not len(mip.limit)
-    write_columns(file, has_constant, lambda _: [*_coefficients(np.array([mip.constant])), b" Constant"])
-    if mip.products.nnz:
-        file.write(b"\n  + [")
-        pairs = mip.products.tocoo()
-        factors = names + b" *"
-        write_columns(
-            file, pairs.nnz, lambda k: [*_coefficients(2 * pairs.data[k]), factors[pairs.row[k]], names[pairs.col[k]]]
-        )
-        file.write(b"\n  ] / 2")
-    file.write(b"\nSubject To\n")
+    title = re.sub(r"[^ -~]", "?", mip.problem.model.title)[:_LINE_WIDTH]
+    file.write(f"\\ cropdsl model: {title}\n{'Minimize' if minimize else 'Maximize'}\n".encode())
+    _write_objective(mip, file, names, has_constant)
+
+    file.write(b"Subject To\n")
     if len(mip.limit):
         _write_rows(mip, file, names)
     else:
@@ -45,47 +40,72 @@ def write_lp(mip: Mip, file: BinaryIO, minimize: bool = False) -> None:
     file.write(b"Bounds\n")
     bounded = np.flatnonzero(~mip.binary & np.isfinite(mip.upper))
     write_columns(file, len(bounded), lambda k: [names[bounded[k]], b" <= ", numerals(mip.upper[bounded[k]]), b"\n"])
-    file.write(b" Constant = 1\n" * has_constant)
-    if len(binaries := names[mip.binary]):
-        file.write(b"Binaries\n")
-        write_columns(file, len(binaries), lambda k: [binaries[k], b"\n"])
-    file.write(b"Generals\n Constant\n" * has_constant + b"End\n")
+    if has_constant:
+        file.write(b" Constant = 1\n")
+    _write_section(file, b"Binaries\n", names[mip.binary])
+    if has_constant:
+        file.write(b"Generals\n Constant\n")
+    file.write(b"End\n")
+
+
+def _write_section(file: BinaryIO, title: bytes, names: Array) -> None:
+    if len(names):
+        file.write(title)
+        write_columns(file, len(names), lambda k: [names[k], b"\n"])
 
 
 def _coefficients(values: Array) -> list[Piece]:
-    return [_SIGNS[2 + (values < 0)], numerals(np.abs(values))]
+    """Each on a new line."""
+    return [_SIGNS[1][(values < 0).astype(int)], numerals(np.abs(values))]
+
+
+def _write_objective(mip: Mip, file: BinaryIO, names: Array, has_constant: bool) -> None:
+    file.write(b" objective:")
+    # Every variable is listed here, even at 0: SCIP rejects one that first appears under Binaries.
+    write_columns(file, len(names), lambda k: [*_coefficients(mip.objective[k]), names[k]])
+    if has_constant:
+        write_columns(file, 1, lambda _: [*_coefficients(np.array([mip.constant])), b" Constant"])
+    if mip.products.nnz:
+        pairs = mip.products.tocoo()
+        factors = names + b" *"
+        file.write(b"\n  + [")
+        write_columns(
+            file, pairs.nnz, lambda k: [*_coefficients(2 * pairs.data[k]), factors[pairs.row[k]], names[pairs.col[k]]]
+        )
+        file.write(b"\n  ] / 2")
+    file.write(b"\n")
 
 
 def _write_rows(mip: Mip, file: BinaryIO, names: Array) -> None:
-    matrix = mip.matrix
-    products = mip.row_products
+    """Term by term: the first of a row has its label, and the last its limit. Products go last, in brackets."""
     rows = len(mip.limit)
-    linear = np.diff(matrix.indptr)
-    quadratic = np.diff(offsets(products.row, rows))
-    row = joined([np.repeat(np.arange(rows), linear), products.row])
-    order = np.argsort(row, kind="stable")
-    row = row[order]
-    value = joined([matrix.data, products.value], float)[order]
-    first = joined([matrix.indices, products.first])[order]
-    second = joined([np.full(matrix.nnz, -1), products.second])[order]
-    place = ranks(linear + quadratic)
-    per_line = max(1, _LINE_WIDTH // (max(map(len, names)) * (2 if len(products.row) else 1) + 12))
+    linear_count = np.diff(mip.matrix.indptr)
+    product_count = np.bincount(mip.row_products.row, minlength=rows)
+    linear = Entries.linear(np.repeat(np.arange(rows), linear_count), mip.matrix.indices, mip.matrix.data)
+    terms = Entries.joined([linear, mip.row_products])
+    terms = terms.take(np.argsort(terms.row, kind="stable"))
+    place = ranks(linear_count + product_count)
+    has_products = len(mip.row_products) > 0
+    per_line = max(1, _LINE_WIDTH // (max(map(len, names)) * (2 if has_products else 1) + _NUMBER_WIDTH))
 
     labels = encoded(mip.row_names, " ", ":")
-    endings = np.where(quadratic > 0, b" ]", b"").astype(object)
+    endings = np.where(product_count > 0, b" ]", b"").astype(object)
     for sense, relation in _RELATIONS.items():
         endings[mip.sense == sense] += relation
     endings += np.array(numerals(mip.limit), object) + b"\n"
-    factors = np.append(b" *" + names, np.array([b""], object)) if len(products.row) else None
+    # NO_FACTOR reads the last.
+    factors = np.append(b" *" + names, np.array([b""], object)) if has_products else None
 
-    def columns(k: slice) -> list[Piece]:
-        own = row[k]
-        opens = place[k] == linear[row[k]]
-        before = np.where(place[k] == 0, labels[own], b"")
-        before[opens] += np.where(place[k][opens] == 0, b" [", b" + [").astype(object)
-        sign = _SIGNS[(value[k] < 0) + 2 * ((place[k] % per_line == 0) & (place[k] > 0))]
-        after = np.where(place[k] == (linear[own] + quadratic[own] - 1), endings[own], b"")
-        product = [] if factors is None else [factors[second[k]]]
-        return [before, sign, numerals(np.abs(value[k])), names[first[k]], *product, after]
+    def pieces(k: slice) -> list[Piece]:
+        row = terms.row[k]
+        is_first = place[k] == 0
+        opens_bracket = place[k] == linear_count[row]
+        before = np.where(is_first, labels[row], b"")
+        before[opens_bracket] += np.where(is_first[opens_bracket], b" [", b" + [").astype(object)
+        starts_line = (place[k] % per_line == 0) & ~is_first
+        sign = _SIGNS[starts_line.astype(int), (terms.value[k] < 0).astype(int)]
+        after = np.where(place[k] == linear_count[row] + product_count[row] - 1, endings[row], b"")
+        second = [] if factors is None else [factors[terms.second[k]]]
+        return [before, sign, numerals(np.abs(terms.value[k])), names[terms.first[k]], *second, after]
 
-    write_columns(file, len(value), columns)
+    write_columns(file, len(terms), pieces)

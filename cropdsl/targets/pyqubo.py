@@ -44,7 +44,11 @@ class CompiledPyqubo(Compiled):
         self.warnings: tuple[Diagnostic, ...] = qubo.warnings
 
     def decode(self, sample: Mapping[str, Any] | Any) -> Plan:
-        """The plan in a sample, or in one of PyQUBO's decoded samples."""
+        """The plan in a solver's assignment.
+
+        Args:
+            sample: A value for each variable by name, or one of PyQUBO's decoded samples.
+        """
         return super().decode(getattr(sample, "sample", sample))
 
 

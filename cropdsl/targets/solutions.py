@@ -29,16 +29,20 @@ class SolutionReader:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self._planting = dict(zip(Names(model).plantings(np.arange(model.size)), range(model.size)))
+        names = Names(model).plantings(np.arange(model.layout.planting_count))
+        self._planting = {name: planting for planting, name in enumerate(names)}
 
     def read(self, path: StrPath) -> tuple[Array, Array]:
-        """The farms that the file mentions, and its different plans for them, lowest energy first."""
+        """The farms that the file mentions, and its different plans for them, lowest energy first.
+
+        The plans are (solutions, farms, periods, crops).
+        """
         plantings, rows = self._values(path)
-        _, periods, crops = self.model.shape
-        farms, farm = np.unique(plantings // (periods * crops), return_inverse=True)
+        layout = self.model.layout
+        farms, farm = np.unique(layout.farm_of(plantings), return_inverse=True)
         rows = rows[np.sort(np.unique(rows, axis=0, return_index=True)[1])] if len(rows) > 1 else rows
-        plans = np.zeros((len(rows), len(farms), periods, crops), bool)
-        plans[:, farm, plantings // crops % periods, plantings % crops] = rows
+        plans = np.zeros((len(rows), len(farms), layout.periods, layout.crops), bool)
+        plans[:, farm, layout.period_of(plantings), layout.crop_of(plantings)] = rows
         return farms, plans
 
     def _values(self, path: StrPath) -> tuple[Array, Array]:

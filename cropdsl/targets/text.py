@@ -10,12 +10,14 @@ import orjson
 
 from cropdsl.base.arrays import Array
 
+# Records at a time: enough to spread the cost of a call, few enough to stay in the cache.
 _SLICE = 1 << 15
 
 Piece = bytes | Sequence[bytes] | Array
 
 
 def encoded(names: Iterable[str], before: str = "", after: str = "") -> Array:
+    """The names as bytes, each between `before` and `after`. One call to `encode` does them all."""
     joined = f"{after}\0{before}".join(names)
     return np.array(f"{before}{joined}{after}".encode().split(b"\0") if joined else [], object)
 

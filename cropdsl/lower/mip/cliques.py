@@ -1,104 +1,130 @@
-"""Merges forbidden pairs into rows of plantings that all exclude each other."""
+"""Merges forbidden pairs into rows of plantings that all exclude each other.
+
+The forbidden pairs, and the pairs within a slot, are the edges of a conflict graph. One row Σy <= 1 for a clique of
+that graph says more than a row for each of its edges. The graph of each farm, and of each pair of farms, is covered
+greedily by maximal cliques. Farms with the same pattern of conflicts share that work.
+"""
 
 from __future__ import annotations
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 
 from cropdsl.base.arrays import Array, joined, locate, offsets
-from cropdsl.lower.mip.products import slot_pair_keys
+from cropdsl.lower.mip.products import Products, slot_pair_keys
 from cropdsl.lower.mip.program import MipBuilder
 from cropdsl.lower.names import numbered
 from cropdsl.passes.problem import Problem
 
 
-def add_cliques(builder: MipBuilder, transports: Array) -> None:
+class _Cover(NamedTuple):
+    size: Array  # (cliques,)
+    nodes: Array  # the members of one clique after another
+    origin: Array  # (cliques,) the edge, or the ban, that each grew from
+
+
+def add_cliques(builder: MipBuilder, products: Products | None) -> None:
+    """Add the rows of every ban on pairs."""
     problem = builder.problem
-    crops = len(builder.problem.model.crops)
-    clique, planting, rule = _cover(problem)
-    if not len(rule):
+    if not len(problem.conflicts.first):
         return
-    # A transport already rules out the pairs within its two slots.
-    slot = planting // crops
-    start = offsets(clique, len(rule))
-    low = np.minimum.reduceat(planting, start[:-1])
-    high = np.maximum.reduceat(planting, start[:-1])
-    between = np.logical_or.reduceat((slot != low[clique] // crops) & (slot != high[clique] // crops), start[:-1])
-    needed = between | (locate(transports, slot_pair_keys(problem, low, high)) < 0)
+    cover = _cover(problem)
+    clique = np.repeat(np.arange(len(cover.size)), cover.size)
+    needed = np.ones(len(cover.size), bool)
+    if products:
+        needed = ~_within_a_transport(problem, clique, cover.nodes, products.transports)
     for number, ban in enumerate(problem.model.bans):
-        own = needed & (rule == number)
-        part = ((np.cumsum(own) - 1)[clique[own[clique]]], problem.variable[planting[own[clique]]], 1)
-        name = functools.partial(numbered, f"forbid_{builder.variables.naming.rule(ban.name)}", own.sum())
-        builder.add_rows(own.sum(), name, [part], "<", 1)
+        selected = needed & (cover.origin == number)
+        is_member = selected[clique]
+        row = (np.cumsum(selected) - 1)[clique[is_member]]
+        names = functools.partial(numbered, f"forbid_{builder.variables.naming.rule(ban.name)}", selected.sum())
+        builder.add_rows(selected.sum(), names, [(row, problem.column[cover.nodes[is_member]], 1)], "<", 1)
 
 
-def _cover(problem: Problem) -> tuple[Array, Array, Array]:
-    """Cliques, as (clique, planting) sorted by clique, and the rule that gave rise to each.
+def _within_a_transport(problem: Problem, clique: Array, planting: Array, transports: Array) -> Array:
+    """The cliques that lie in the two slots of a transport, which already rules out their pairs."""
+    slot_of = problem.layout.slot_of
+    start = offsets(clique, clique[-1] + 1)[:-1]
+    lowest = np.minimum.reduceat(planting, start)
+    highest = np.maximum.reduceat(planting, start)
+    in_third_slot = (slot_of(planting) != slot_of(lowest)[clique]) & (slot_of(planting) != slot_of(highest)[clique])
+    is_transport = locate(transports, slot_pair_keys(problem, lowest, highest)) >= 0
+    return np.asarray(is_transport & ~np.logical_or.reduceat(in_third_slot, start))
 
-    Each farm and each pair of neighbors is covered on its own, and equal patterns share the work.
-    """
-    first, second, rule = problem.conflicts
-    farms, periods, crops = problem.model.shape
-    width = periods * crops
-    keys = first // width * farms + second // width
+
+def _cover(problem: Problem) -> _Cover:
+    """Cliques of plantings, each with the position of its ban."""
+    layout = problem.layout
+    conflicts = problem.conflicts
+    # (2, conflicts) the farm of either end, and its place on that farm
+    end_farm, end_place = layout.place_on_farm(np.stack([conflicts.first, conflicts.second]))
+    width = layout.planting_count // layout.farms
+    keys = end_farm[0] * layout.farms + end_farm[1]
     order = np.argsort(keys, kind="stable")
-    links, start = np.unique(keys[order], return_index=True)
-    conflicts = dict(zip(links.tolist(), np.split(order, start[1:])))
-    known: dict[bytes, tuple[Array, Array, Array]] = {}
-    sizes = []
-    plantings = []
-    rules = []
-    for link, own in conflicts.items():
-        farm, other = divmod(link, farms)
-        inside = [conflicts.get(f * (farms + 1), own[:0]) for f in (farm, other) if farm != other]
-        index = joined([own, *inside])
-        ends = np.stack([first[index], second[index]])
-        local = ends % width + width * (ends // width != farm)
-        pattern = local.tobytes() + len(own).to_bytes(8)
+    farm_pairs, start = np.unique(keys[order], return_index=True)
+    between = {divmod(key, layout.farms): edges for key, edges in zip(farm_pairs.tolist(), np.split(order, start[1:]))}
+
+    known: dict[bytes, _Cover] = {}
+    parts = []
+    for (farm, other), edges in between.items():
+        # A clique between two farms may also use the conflicts within each.
+        within = [between.get((each, each), edges[:0]) for each in (farm, other) if farm != other]
+        usable = joined([edges, *within])
+        nodes = end_place[:, usable] + np.where(end_farm[:, usable] == farm, 0, width)
+        pattern = nodes.tobytes() + len(edges).to_bytes(8)
         if pattern not in known:
-            known[pattern] = _greedy(local, len(own), crops if problem.model.plant.exclusive else 1)
-        size, node, seed = known[pattern]
-        sizes.append(size)
-        plantings.append(node % width + width * np.where(node < width, farm, other))
-        rules.append(rule[own[seed]])
-    size = joined(sizes)
-    return np.repeat(np.arange(len(size)), size), joined(plantings), joined(rules)
+            known[pattern] = _greedy(nodes, len(edges), layout.crops if problem.model.plant.exclusive else 1)
+        cover = known[pattern]
+        plantings = layout.on_farm(np.where(cover.nodes < width, farm, other), cover.nodes % width)
+        parts.append(_Cover(cover.size, plantings, conflicts.ban[edges[cover.origin]]))
+    return _Cover(*(joined(column) for column in zip(*parts)))
 
 
-def _greedy(edges: Array, to_cover: int, slot_width: int) -> tuple[Array, Array, Array]:
-    """Maximal cliques that cover the first edges: their sizes, their nodes, and the edge that each grew from."""
+def _greedy(edges: Array, to_cover: int, slot_width: int) -> _Cover:
+    """Maximal cliques that cover the first `to_cover` of the (2, edges). Sets of nodes are the bits of integers."""
     nodes, ends = np.unique(edges, return_inverse=True)
     ends = ends.reshape(edges.shape)
+    share_a_slot = nodes[:, None] // slot_width == nodes // slot_width
+    adjacent = _neighbor_sets(ends, share_a_slot)
+    uncovered = _neighbor_sets(ends[:, :to_cover], np.zeros_like(share_a_slot))
 
-    def neighbors(u: Array, v: Array, matrix: Array) -> list[int]:
-        matrix[u, v] = matrix[v, u] = True
-        np.fill_diagonal(matrix, False)
-        return [int.from_bytes(row.tobytes(), "little") for row in np.packbits(matrix, axis=1, bitorder="little")]
-
-    adjacent = neighbors(ends[0], ends[1], nodes[:, None] // slot_width == nodes // slot_width)
-    uncovered = neighbors(ends[0, :to_cover], ends[1, :to_cover], np.zeros((len(nodes),) * 2, bool))
     sizes = []
     members = []
-    seeds = []
-    for u in range(len(nodes)):
-        while uncovered[u]:
-            clique = [u]
-            mask = 1 << u
-            candidates = adjacent[u]
-            useful = uncovered[u]
-            while candidates:
-                choices = candidates & uncovered[u] or candidates & useful or candidates
-                v = (choices & -choices).bit_length() - 1
-                clique.append(v)
-                mask = mask | 1 << v
-                candidates = candidates & adjacent[v]
-                useful = useful | uncovered[v]
-            for v in clique:
-                uncovered[v] &= ~mask
+    first_edges = []
+    for seed in range(len(nodes)):
+        while uncovered[seed]:
+            clique = _grown(seed, adjacent, uncovered)
+            inside = sum(1 << node for node in clique)
+            for node in clique:
+                uncovered[node] &= ~inside
             sizes.append(len(clique))
             members += clique
-            seeds.append(u * len(nodes) + clique[1])
+            first_edges.append(seed * len(nodes) + clique[1])
     keys = ends.min(0)[:to_cover] * len(nodes) + ends.max(0)[:to_cover]
     order = np.argsort(keys)
-    return np.array(sizes), nodes[members], order[np.searchsorted(keys[order], seeds)]
+    return _Cover(np.array(sizes), nodes[members], order[np.searchsorted(keys[order], first_edges)])
+
+
+def _grown(seed: int, adjacent: list[int], uncovered: list[int]) -> list[int]:
+    """A maximal clique. It prefers nodes with an uncovered edge to the seed, then to any member."""
+    clique = [seed]
+    candidates = adjacent[seed]
+    useful = uncovered[seed]
+    while candidates:
+        choices = candidates & uncovered[seed] or candidates & useful or candidates
+        node = (choices & -choices).bit_length() - 1  # The lowest bit.
+        clique.append(node)
+        candidates &= adjacent[node]
+        useful |= uncovered[node]
+    return clique
+
+
+def _neighbor_sets(ends: Array, also_linked: Array) -> list[int]:
+    """Each node's neighbors, from (2, edges) and a matrix of further links."""
+    matrix = also_linked.copy()
+    matrix[ends[0], ends[1]] = True
+    matrix[ends[1], ends[0]] = True
+    np.fill_diagonal(matrix, False)
+    return [int.from_bytes(row.tobytes(), "little") for row in np.packbits(matrix, axis=1, bitorder="little")]

@@ -1,4 +1,4 @@
-"""A variable for each "this farm grows it at some time" that the objective or a row uses."""
+"""A variable z for each distinct atom that the objective or a row uses, such as "this farm grows it at some time"."""
 
 from __future__ import annotations
 
@@ -10,47 +10,59 @@ from cropdsl.lower.mip.program import MipBuilder, Part
 
 
 def add_distinct(builder: MipBuilder, products: Products | None) -> tuple[Array, Array]:
-    """The sorted atoms and their variables. Without linear `products` this is the textbook form, with binaries."""
+    """The sorted atoms and their columns. Without linear `products` this is the textbook form, with binaries."""
     problem = builder.problem
-    model = builder.problem.model
-    first = builder.problem.rows.entries.first
+    in_rows = problem.rows.entries.first
     used = problem.values != 0
-    used[first] = True
-    atoms = np.flatnonzero(used[model.size :]) + model.size
+    used[in_rows] = True
+    atoms = problem.layout.distinct_atoms()
+    atoms = atoms[used[atoms]]
     gain = problem.values[atoms]
     naming = builder.variables.naming
     z = builder.add_variables(
-        gain, lambda: naming.distinct(atoms, "z"), lambda holds, _: holds[atoms], binary=not products
+        gain, lambda: naming.distinct(atoms), lambda values, _: values[atoms], binary=not products
     )
-    up, down = pressures(problem, atoms, gain, first)
-
-    position, planting = problem.members(atoms[up])
-    parts: list[Part] = [(np.arange(up.sum()), z[up], 1), (position, problem.variable[planting], -1)]
-    if products:
-        parts.append(_repeats(builder, products, atoms[up]))
-    builder.add_rows(up.sum(), "grown", parts, "<", 0)
-
-    position, planting = problem.members(atoms[down])
-    group = planting // len(model.crops) if model.plant.exclusive else planting
-    floors, row = np.unique(position * model.size + group, return_inverse=True)
-    parts = [(row, problem.variable[planting], 1), (np.arange(len(floors)), z[down][floors // model.size], -1)]
-    builder.add_rows(len(floors), "seen", parts, "<", 0)
+    up, down = pressures(problem, atoms, gain, in_rows)
+    _add_caps(builder, products, atoms[up], z[up])
+    _add_floors(builder, atoms[down], z[down])
     return atoms, z
+
+
+def _add_caps(builder: MipBuilder, products: Products | None, atoms: Array, z: Array) -> None:
+    """z is at most the number of its plantings."""
+    position, planting = builder.problem.members(atoms)
+    parts: list[Part] = [(np.arange(len(z)), z, 1), (position, builder.problem.column[planting], -1)]
+    if products and builder.problem.model.plant.exclusive:
+        parts.append(_repeats(builder, products, atoms))
+    builder.add_rows(len(z), "grown", parts, "<", 0)
+
+
+def _add_floors(builder: MipBuilder, atoms: Array, z: Array) -> None:
+    """z is at least each of its plantings. Those in one slot exclude each other, and share a row."""
+    problem = builder.problem
+    plantings = problem.layout.planting_count
+    position, planting = problem.members(atoms)
+    group = problem.layout.slot_of(planting) if problem.model.plant.exclusive else planting
+    floors, row = np.unique(position * plantings + group, return_inverse=True)
+    parts: list[Part] = [(row, problem.column[planting], 1), (np.arange(len(floors)), z[floors // plantings], -1)]
+    builder.add_rows(len(floors), "seen", parts, "<", 0)
 
 
 def _repeats(builder: MipBuilder, products: Products, atoms: Array) -> Part:
     """Plantings less repeats in the next period count the runs, and there is a run if there is a planting."""
-    model = builder.problem.model
-    _, periods, crops = builder.problem.model.shape
-    first, second = np.divmod(products.keys, model.size)
-    slot = first // crops
-    next_period = (second // crops == slot + 1) & ((slot + 1) % periods > 0) & model.plant.exclusive
-    farm = slot[next_period] // periods
-    crop = first[next_period] % crops
-    other = second[next_period] % crops
-    same_crop = np.where(crop == other, model.size + farm * crops + crop, -1)
-    family = model.family_of[crop]
-    in_family = (family == model.family_of[other]) & (family >= 0)
-    same_family = np.where(in_family, model.family_atoms + farm * len(model.families) + family, -1)
-    row = locate(atoms, joined([same_crop, same_family]))
-    return row[row >= 0], np.tile(products.variable[next_period], 2)[row >= 0], 1
+    layout = builder.problem.layout
+    first, second = builder.problem.pairs_of(products.keys)
+    follows = (layout.slot_of(second) == layout.slot_of(first) + 1) & (layout.period_of(second) > 0)
+    first = first[follows]
+    second = second[follows]
+    column = products.column[follows]
+    rows = []
+    columns = []
+    for kind in layout.distinct_kinds:
+        if layout.is_in(kind, atoms).any():
+            atom = layout.atom_of(kind, first)
+            row = locate(atoms, atom)
+            is_repeat = (row >= 0) & (atom == layout.atom_of(kind, second))
+            rows.append(row[is_repeat])
+            columns.append(column[is_repeat])
+    return joined(rows), joined(columns), 1

@@ -39,23 +39,26 @@ class StatedRows:
 
 
 def stated_rows(problem: Problem) -> StatedRows:
+    """Raises InfeasibleError for an equality that lies between two multiples of its step."""
     rows = problem.rows
     step = common_steps(rows)
-    is_split = rows.hard & rows.equal & ~_is_coarse(rows, step)
+    is_split = rows.is_hard & rows.is_equality & ~_is_coarse(rows, step)
     step = np.concatenate([step, step[is_split]])
     rows = rows.split(is_split)
 
     coarse = _is_coarse(rows, step)
     beside = _distance_to_a_level(rows, step)
     is_clear = (beside == 0) | (beside > _clearance(rows))
-    limit = np.where(rows.hard, _hard_limits(problem, rows, step, coarse, is_clear), rows.limit)
+    limit = np.where(rows.is_hard, _hard_limits(problem, rows, step, coarse, is_clear), rows.limit)
     # A soft limit cannot move, so where it lies just beside a level, the row is scaled until that shows.
-    finest = np.where(rows.hard | is_clear, np.inf, beside)
-    least = np.where(coarse | ~rows.hard, _LEAST_COARSE, _LEAST_FINE)
+    finest = np.where(rows.is_hard | is_clear, np.inf, beside)
+    least = np.where(coarse | ~rows.is_hard, _LEAST_COARSE, _LEAST_FINE)
     scale = row_scales(rows.entries, least, finest)
     # Beside a whole number, HiGHS takes the limit for that number and the miss for an integer, and rounds it up.
     beside = _distance_to_a_level(rows, 1 / scale)
-    finest = np.where(~rows.hard & (beside > 0) & (beside * scale < _CLEAR_SHARE), np.minimum(finest, beside), finest)
+    finest = np.where(
+        ~rows.is_hard & (beside > 0) & (beside * scale < _CLEAR_SHARE), np.minimum(finest, beside), finest
+    )
     scale = row_scales(rows.entries, least, finest)
     scaled = replace(
         rows,
@@ -65,7 +68,7 @@ def stated_rows(problem: Problem) -> StatedRows:
         weight=rows.weight / scale,
     )
     is_floor = np.arange(len(rows)) >= len(problem.rows)
-    return StatedRows(scaled, is_floor, coarse & (rows.hard | is_clear))
+    return StatedRows(scaled, is_floor, coarse & (rows.is_hard | is_clear))
 
 
 def _distance_to_a_level(rows: Rows, step: Array) -> Array:
@@ -78,11 +81,11 @@ def _distance_to_a_level(rows: Rows, step: Array) -> Array:
 
 def _hard_limits(problem: Problem, rows: Rows, step: Array, coarse: Array, is_clear: Array) -> Array:
     level = last_level(rows, np.where(step > 0, step, 1.0)) * step
-    for row in np.flatnonzero(rows.hard & rows.equal & (level < rows.limit - rows.tolerance))[:1]:
+    for row in np.flatnonzero(rows.is_hard & rows.is_equality & (level < rows.limit - rows.tolerance))[:1]:
         raise problem.between_steps(int(rows.rule[row]), float(step[row]))
     # In tiny units, the tolerance reaches the next level even from a limit that is clear of it.
     as_written = is_clear & (level - rows.limit <= _ROUNDING * np.abs(rows.limit))
-    as_written &= ~rows.equal | np.isclose(level, rows.limit, rtol=_ROUNDING, atol=0)
+    as_written &= ~rows.is_equality | np.isclose(level, rows.limit, rtol=_ROUNDING, atol=0)
     coarse_limit = np.where(as_written, rows.limit, level)
     fine_limit = np.where(step > 0, level + np.minimum(rows.tolerance, step / 2), rows.limit + rows.tolerance)
     return np.where(coarse, coarse_limit, fine_limit)

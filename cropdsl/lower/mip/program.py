@@ -3,43 +3,43 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from cropdsl.base.arrays import Array, joined
-from cropdsl.ir.model import Entries
+from cropdsl.ir.rules import Entries
 from cropdsl.lower.names import numbered
 from cropdsl.lower.variables import Encoder, Namer, Variables
-from cropdsl.passes.problem import Problem
+from cropdsl.passes.problem import Pairs, Problem
 
 Part = tuple[Array, Array, Array | float]
-"""Rows, variables and coefficients."""
+"""Coefficients of some rows, as (row, column, value)."""
 
 
 @dataclass(frozen=True, eq=False)
 class Mip:
     """Maximise constant + objective·x + x·products·x, with 0 <= x <= upper.
 
-    Row k is matrix[k]·x, plus its `row_products`, `sense[k]` ("<", ">" or "=") `limit[k]`. The first
-    `one_crop_rows` are the one-crop rule. A row with a finite `weight` is soft, for targets that have soft rows.
-    No plan misses a row that `is_coarse` by as little as a solver would overlook.
+    In row k, matrix[k]·x plus that row's `row_products` is `sense[k]` `limit[k]`.
     """
 
     variables: Variables
     constant: float
-    objective: Array
-    products: sparse.csr_array
-    upper: Array
-    binary: Array
-    matrix: sparse.csr_array
-    row_products: Entries
-    sense: Array
-    limit: Array
-    weight: Array
-    is_coarse: Array
-    one_crop_rows: int
+    objective: Array  # (columns,)
+    products: sparse.csr_array  # (columns, columns), above the diagonal
+    upper: Array  # (columns,)
+    binary: Array  # (columns,)
+    matrix: sparse.csr_array  # (rows, columns)
+    row_products: Entries  # of columns, sorted by row
+    sense: Array  # (rows,) "<", ">" or "="
+    limit: Array  # (rows,)
+    weight: Array  # (rows,) the cost of a unit missed, for targets that have soft rows; otherwise infinite
+    is_coarse: Array  # (rows,) no plan misses it by as little as a solver would overlook
+    one_crop_rows: int  # how many of the first rows are the one-crop rule
     row_namers: tuple[Namer, ...]
 
     @property
@@ -57,67 +57,97 @@ class Mip:
         return [name for namer in self.row_namers for name in namer()]
 
 
+class _Columns(NamedTuple):
+    gain: Array
+    upper: Array
+    binary: Array
+
+
+class _Rows(NamedTuple):
+    sense: Array
+    limit: Array
+    weight: Array
+    is_coarse: Array
+
+
 class MipBuilder:
+    """Collects columns, rows and products group by group. It starts with the possible plantings."""
+
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.variables = Variables(problem)
+        self.constant = problem.constant
         self.row_count = 0
+        self.one_crop_rows = 0
         count = self.variables.count
-        self._columns = [(problem.values[problem.plantings], np.ones(count), np.ones(count, bool))]
+        self._columns = [_Columns(problem.values[problem.plantings], np.ones(count), np.ones(count, bool))]
         self._parts: list[tuple[Array, ...]] = []
-        self._rows: list[tuple[Array, ...]] = []
+        self._rows: list[_Rows] = []
         self._row_namers: list[Namer] = []
+        self._products: list[Pairs] = []
+        self._row_products: list[Entries] = []
 
     def add_variables(
         self, gain: Array, namer: Namer, encoder: Encoder, upper: float = 1, binary: bool = False
     ) -> Array:
-        self._columns.append((gain, np.full(len(gain), upper), np.full(len(gain), binary)))
+        """Add a column for each `gain`, and return their numbers."""
+        self._columns.append(_Columns(gain, np.full(len(gain), upper), np.full(len(gain), binary)))
         return self.variables.add(len(gain), namer, encoder)
 
-    def add_gain(self, plantings: Array, gain: float) -> None:
-        self._columns[0][0][plantings] += gain
+    def add_gain(self, columns: Array, gain: float) -> None:
+        """Add to the objective coefficients of some plantings."""
+        self._columns[0].gain[columns] += gain
+
+    def add_products(self, first: Array, second: Array, gain: Array) -> None:
+        """Add products of two columns to the objective."""
+        self._products.append((np.minimum(first, second), np.maximum(first, second), gain))
 
     def add_rows(
         self,
         count: int,
         name: Namer | str,
-        parts: list[Part],
+        parts: Sequence[Part],
         sense: Array | str,
         limit: Array | float,
         weight: Array | float = np.inf,
         is_coarse: Array | bool = True,
+        products: Entries | None = None,
     ) -> None:
-        """The parts count their rows from 0. A text `name` is a prefix for the rows' numbers."""
+        """The parts and products count their rows from 0. A text `name` is a prefix for the rows' numbers."""
         if not count:
             return
-        self._parts += [tuple(np.broadcast_arrays(row + self.row_count, column, value)) for row, column, value in parts]
-        self._rows.append(tuple(np.broadcast_to(column, count) for column in (sense, limit, weight, is_coarse)))
-        self._row_namers.append(
-            functools.partial(numbered, name, count, self.row_count) if isinstance(name, str) else name
-        )
+        start = self.row_count
+        self._parts += [tuple(np.broadcast_arrays(row + start, column, value)) for row, column, value in parts]
+        if products is not None:
+            self._row_products.append(replace(products, row=products.row + start))
+        self._rows.append(_Rows(*(np.broadcast_to(values, count) for values in (sense, limit, weight, is_coarse))))
+        self._row_namers.append(functools.partial(numbered, name, count, start) if isinstance(name, str) else name)
         self.row_count += count
 
-    def finish(
-        self, constant: float, one_crop_rows: int, products: list[tuple[Array, Array, Array]], row_products: Entries
-    ) -> Mip:
+    def finish(self) -> Mip:
         count = self.variables.count
-        objective, upper, binary = (
-            joined((c[k] for c in self._columns), t) for k, t in enumerate((float, float, bool))
+        return Mip(
+            variables=self.variables,
+            constant=self.constant,
+            objective=joined((columns.gain for columns in self._columns), float),
+            products=_matrix(self._products, count, count),
+            upper=joined((columns.upper for columns in self._columns), float),
+            binary=joined((columns.binary for columns in self._columns), bool),
+            matrix=_matrix(self._parts, self.row_count, count),
+            row_products=Entries.joined(self._row_products),
+            sense=joined((rows.sense for rows in self._rows), "U1"),
+            limit=joined((rows.limit for rows in self._rows), float),
+            weight=joined((rows.weight for rows in self._rows), float),
+            is_coarse=joined((rows.is_coarse for rows in self._rows), bool),
+            one_crop_rows=self.one_crop_rows,
+            row_namers=tuple(self._row_namers),
         )
-        sense, limit, weight, is_coarse = (
-            joined((r[k] for r in self._rows), t) for k, t in enumerate(("U1", "f8", "f8", "?"))
-        )
-        ordered = [(np.minimum(first, second), np.maximum(first, second), value) for first, second, value in products]
-        quadratic = _matrix(ordered, count, count)
-        matrix = _matrix(self._parts, self.row_count, count)
-        rows = (matrix, row_products, sense, limit, weight, is_coarse, one_crop_rows, tuple(self._row_namers))
-        return Mip(self.variables, constant, objective, quadratic, upper, binary, *rows)
 
 
-def _matrix(
-    parts: list[tuple[Array, ...]] | list[tuple[Array, Array, Array]], rows: int, columns: int
-) -> sparse.csr_array:
-    row, column, value = (joined((part[k] for part in parts), t) for k, t in enumerate((np.int32, np.int32, float)))
+def _matrix(parts: Sequence[tuple[Array, ...]], rows: int, columns: int) -> sparse.csr_array:
+    row = joined((part[0] for part in parts), np.int32)
+    column = joined((part[1] for part in parts), np.int32)
+    value = joined((part[2] for part in parts), float)
     matrix = sparse.csr_array((value, (row, column)), shape=(rows, columns))
     matrix.eliminate_zeros()
     return matrix

@@ -11,7 +11,7 @@ import numpy as np
 
 from cropdsl.base.arrays import Array, joined, maxima
 from cropdsl.base.diagnostics import Diagnostic, warning
-from cropdsl.ir.model import Entries
+from cropdsl.ir.rules import Entries
 
 # As exponents of two. The smallest coefficient should be a thousand times a solver's tolerance.
 _SMALLEST = -10
@@ -68,6 +68,7 @@ def small_objective_warnings(*coefficients: Array) -> list[Diagnostic]:
 
 
 def objective_scale(*coefficients: Array) -> ObjectiveScale:
+    """The scale for an objective with these coefficients."""
     size = np.abs(joined(coefficients, float))
     size = size[size > 0]
     if not len(size):

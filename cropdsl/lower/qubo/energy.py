@@ -20,15 +20,17 @@ BYTES_PER_COUPLING = 80
 class Sums:
     """For each row, the whole number q = constant - Σ value·x."""
 
-    row: Array
-    variable: Array
-    value: Array
-    constant: Array
+    row: Array  # (entries,)
+    variable: Array  # (entries,) the column x
+    value: Array  # (entries,)
+    constant: Array  # (rows,)
 
     def at(self, values: Array) -> Array:
+        """(rows,) q, given the values of the columns."""
         return np.asarray(self.constant - totals(self.row, self.value * values[self.variable], len(self.constant)))
 
     def plus(self, row: Array, variable: Array, value: Array) -> Sums:
+        """With further entries."""
         return Sums(
             joined([self.row, row]),
             joined([self.variable, variable]),
@@ -54,7 +56,13 @@ class Energy:
     def add_quadratic(self, first: Array, second: Array, value: Array) -> None:
         self.quadratic.append((first, second, value))
 
+    def add_unless(self, y: Array, z: Array, weight: Array) -> None:
+        """Add weight·y·(1 - z)."""
+        self.add_linear(y, weight)
+        self.add_quadratic(y, z, -weight)
+
     def make_room(self, couplings: float) -> None:
+        """Refuse this many more couplings if they would pass the limits."""
         total = couplings + sum(len(part[0]) for part in self.quadratic)
         self.limits.reserve(total, BYTES_PER_COUPLING, f"in a BQM, {self.what}", self.span)
 
@@ -78,7 +86,7 @@ class Energy:
 
         q(q-1)/2 is 0 at both 0 and 1, so the slack moves in steps of two and takes one bit less.
         """
-        row, bit, size = counter(variables, most // 2, lambda values: sums.at(values) // 2, name)
+        row, bit, size = add_counter(variables, most // 2, lambda values: sums.at(values) // 2, name)
         self.add_parabola(sums.plus(row, bit, 2 * size), weight / 2, -weight / 2)
 
 
@@ -87,11 +95,15 @@ BitNamer = Callable[[Array, Array], list[str]]
 
 
 def bits_for(most: Array) -> Array:
+    """How many bits count from 0 to each number."""
     return np.asarray(np.frexp(np.maximum(most, 0))[1], np.int64)
 
 
-def counter(variables: Variables, most: Array, wanted: Callable[[Array], Array], name: BitNamer) -> Pairs:
-    """Bits that count from 0 to `most` in each row, as (row, variable, size). A plan sets them to `wanted`."""
+def add_counter(variables: Variables, most: Array, wanted: Callable[[Array], Array], name: BitNamer) -> Pairs:
+    """Bits that count from 0 to `most` in each row, as (row, variable, size). A plan sets them to `wanted`.
+
+    The sizes are 1, 2, 4 and so on, but the last is only what is left up to `most`.
+    """
     bits = bits_for(most)
     row = np.repeat(np.arange(len(most)), bits)
     place = ranks(bits)
@@ -101,6 +113,8 @@ def counter(variables: Variables, most: Array, wanted: Callable[[Array], Array],
 
     def encode(_: Array, values: Array) -> Array:
         count = np.clip(wanted(values)[row], 0, most[row])
-        return np.asarray(np.where(is_last, count >= half, (count - last_size * (count >= half)) // 2**place % 2))
+        needs_last = count >= half
+        rest = np.where(needs_last, count - last_size, count)
+        return np.asarray(np.where(is_last, needs_last, rest // 2**place % 2))
 
     return row, variables.add(len(row), lambda: name(row, place), encode), np.where(is_last, last_size, 2.0**place)

@@ -7,63 +7,62 @@ from dataclasses import dataclass
 import numpy as np
 
 from cropdsl.base.arrays import Array, joined, totals
-from cropdsl.passes.presolve import on_plantings
 from cropdsl.passes.problem import Problem, Rows
 
 
 @dataclass(frozen=True)
 class Gains:
-    """With the axes (slot, crop). `best` and `worst` hold while no slot has more crops than its rule allows.
+    """`best` and `worst` hold while no slot has more crops than its rule allows.
 
     Where other slots have up to n >= 2 crops, the gain is at most `alone` + n/2 · `doubled`.
     """
 
-    best: Array
-    worst: Array
-    alone: Array
-    doubled: Array
+    best: Array  # (slots, crops)
+    worst: Array  # (slots, crops)
+    alone: Array  # (slots, crops) the most without any pair
+    doubled: Array  # (slots, crops) the most from pairs, with two crops in each linked slot
 
 
 def planting_gains(problem: Problem, rows: Rows, exclusive: bool) -> Gains:
-    model = problem.model
-    _, periods, crops = problem.model.shape
+    """The soft ones of `rows` count at their steepest. With `exclusive`, a slot has at most one crop."""
+    layout = problem.layout
+    crops = layout.crops
     high = problem.values.copy()
     low = problem.values.copy()
     # A distinct atom may hold already, and then the planting adds nothing by it.
-    high[model.size :] = np.maximum(high[model.size :], 0)
-    low[model.size :] = np.minimum(low[model.size :], 0)
-    soft = rows.keep(~rows.hard)
-    entries = soft.entries
-    pair = soft.entries.second >= 0
-    cost = soft.weight[entries.row] * entries.value
-    atom = joined([entries.first, entries.second[pair]])
-    cost = joined([cost, cost[pair]], float)
-    high += totals(atom, np.maximum(-cost, 0), model.atom_count)
-    low -= totals(atom, np.maximum(cost, 0), model.atom_count)
+    distinct = layout.distinct_atoms()
+    high[distinct] = np.maximum(high[distinct], 0)
+    low[distinct] = np.minimum(low[distinct], 0)
 
-    alone = on_plantings(model, high).ravel()
-    worst = on_plantings(model, low).ravel()
+    soft = rows.keep(~rows.is_hard)
+    cost = soft.weight[soft.entries.row] * soft.entries.value
+    cost = joined([cost, cost[soft.entries.is_product]], float)
+    high += totals(soft.entries.variables(), np.maximum(-cost, 0), layout.count)
+    low -= totals(soft.entries.variables(), np.maximum(cost, 0), layout.count)
+
+    alone = layout.on_plantings(high).ravel()
+    worst = layout.on_plantings(low).ravel()
     best = alone.copy()
-    doubled = np.zeros(model.size)
+    doubled = np.zeros(layout.planting_count)
     for block in problem.blocks:
         values = np.broadcast_to(block.values, (*block.values.shape[:2], crops, crops))
-        for slot, facing in zip(block.slots(periods), (values, values.swapaxes(2, 3))):
-            planting = (slot[..., None] * crops + np.arange(crops)).ravel()
+        for slot, facing in zip(block.slots(layout.periods), (values, values.swapaxes(2, 3))):
+            planting = layout.planting(slot[..., None], np.arange(crops)).ravel()
             for total, part in zip((best, worst, doubled), _extremes(facing, exclusive)):
                 np.add.at(total, planting, np.broadcast_to(part, (*slot.shape, crops)).ravel())
-    if not exclusive and model.plant.soft:
-        best += model.plant.soft
-        worst -= model.plant.soft * max(0, 2 * crops - 3)
+    if not exclusive and problem.model.plant.soft:
+        best += problem.model.plant.soft
+        worst -= problem.model.plant.soft * max(0, 2 * crops - 3)
     return Gains(*(bound.reshape(-1, crops) for bound in (best, worst, alone, doubled)))
 
 
 def _extremes(values: Array, exclusive: bool) -> tuple[Array, Array, Array]:
     """Over the other slot's crops: the most that they can add, the least, and the most that two can."""
-    first, second, least = np.zeros((3, *values.shape[:3]))
+    largest, second_largest, least = np.zeros((3, *values.shape[:3]))
     for column in np.moveaxis(values, 3, 0):
-        np.maximum(second, np.minimum(first, column), out=second)
-        np.maximum(first, column, out=first)
+        np.maximum(second_largest, np.minimum(largest, column), out=second_largest)
+        np.maximum(largest, column, out=largest)
         np.minimum(least, column, out=least)
     if exclusive:
-        return first, least, first + second
-    return np.maximum(values, 0).sum(3), np.minimum(values, 0).sum(3), first + second
+        return largest, least, largest + second_largest
+    return np.maximum(values, 0).sum(3), np.minimum(values, 0).sum(3), largest + second_largest

@@ -1,4 +1,8 @@
-"""Rows in whole numbers: the step that all of a row's coefficients are multiples of."""
+"""Rows in whole numbers, sorted by how a QUBO can encode them.
+
+A row that needs slack bits is counted in steps. Where it has no step, or too many, it is refused; or, if a resolution
+is given, rounded so that it can only become stricter.
+"""
 
 from __future__ import annotations
 
@@ -8,101 +12,119 @@ import numpy as np
 
 from cropdsl.base.arrays import Array, maxima, totals
 from cropdsl.base.diagnostics import Diagnostic, UnsupportedError, quoted, warning
-from cropdsl.passes.activity import activity_range
+from cropdsl.ir.rules import Requirement
+from cropdsl.passes.activity import Activity, activity_range
 from cropdsl.passes.problem import Problem, Rows
 from cropdsl.passes.steps import common_steps, last_level
 
 MOST_SLACK_BITS = 16
+# Slack moves two steps at a time.
 _MOST_STEPS = 2.0 ** (MOST_SLACK_BITS + 1)
+# A suggested resolution leaves a row at most this many steps.
+_COMFORTABLE_STEPS = 4096
 
 
 @dataclass(frozen=True)
 class Lattice:
-    """Rows with what their encoding needs. Equalities that are soft, or that several sums can keep, are split.
-
-    A `direct` row is at its limit or over it whatever the plan, so its cost is linear. In an `exclusive` row any
-    one entry fits and no two do. The others count in `step`s: entries `units`, the limit `bound` rounded down,
-    and activity from `low` to `high`.
-    """
+    """Rows with what their encoding needs. Equalities that are soft, or that several sums can keep, are split."""
 
     rows: Rows
-    direct: Array
-    exclusive: Array
-    step: Array
-    units: Array
-    bound: Array
-    low: Array
-    high: Array
+    direct: Array  # (rows,) at its limit or over it whatever the plan, so that its cost is linear
+    exclusive: Array  # (rows,) any one entry fits and no two do
+    step: Array  # (rows,)
+    units: Array  # (entries,) each value in steps
+    bound: Array  # (rows,) the limit in steps, rounded down
+    low: Array  # (rows,) the least sum in steps
+    high: Array  # (rows,) the greatest sum in steps
     warnings: tuple[Diagnostic, ...]
 
     @property
     def counted(self) -> Array:
+        """The rows that are counted in steps."""
         return np.asarray(~self.direct & ~self.exclusive)
 
 
 def on_lattice(problem: Problem, resolution: float | None, imprecise: Array | None = None) -> Lattice:
-    """`imprecise` marks rows, by rule number, that must be rounded even if they have a step."""
+    """`imprecise` marks the requirements whose rows must be rounded even if they have a step."""
     rows = problem.rows
     step = common_steps(rows)
-    is_range = ~rows.hard | ((step > 0) & (step <= 2 * rows.tolerance))
-    step = np.concatenate([step, step[is_range & rows.equal]])
+    is_range = ~rows.is_hard | ((step > 0) & (step <= 2 * rows.tolerance))
+    step = np.concatenate([step, step[is_range & rows.is_equality]])
     rows = rows.split(is_range)
-    entries = rows.entries
-    count = len(rows)
-    row = entries.row
-    value = entries.value
-    margin = rows.tolerance
-    reach = activity_range(problem.model, problem.allowed, entries, count)
-
-    smallest = -maxima(row, -np.abs(value), count, -np.inf)
-    floor = totals(row, np.minimum(value, 0), count)
-    direct = np.where(
-        rows.hard, (rows.limit + margin < floor + smallest) & (rows.limit - margin <= floor), rows.limit <= reach.low
-    )
-    fits = (floor == 0) & (maxima(row, value, count) <= rows.limit + margin)
-    exclusive = rows.hard & ~rows.equal & ~direct & fits & (2 * smallest > rows.limit + margin)
+    row = rows.entries.row
+    value = rows.entries.value
+    reach = activity_range(problem.model, problem.allowed, rows.entries, len(rows))
+    direct, exclusive = _without_slack(rows, reach)
     counted = ~direct & ~exclusive
 
-    width = np.maximum(rows.limit + margin - reach.low, np.where(rows.hard, -np.inf, reach.high - rows.limit))
-    width = np.maximum(width, maxima(row, np.abs(value), count) / 2)
+    width = _widths(rows, reach)
     inexact = counted & ~(width < _MOST_STEPS * step)
     if imprecise is not None:
         inexact |= counted & imprecise[rows.rule]
-    problems = []
+    verdicts = []
     for rule in np.unique(rows.rule[inexact]):
-        own = inexact & (rows.rule == rule)
-        problems.append(_verdict(problem, int(rule), float(width[own].max()), bool(rows.equal[own].any()), resolution))
-    if errors := [problem for problem in problems if problem.severity == "error"]:
+        selected = inexact & (rows.rule == rule)
+        requirement = problem.model.requirements[rule]
+        verdicts.append(_verdict(requirement, width[selected].max(), rows.is_equality[selected].any(), resolution))
+    if errors := [verdict for verdict in verdicts if verdict.severity == "error"]:
         raise UnsupportedError(errors)
 
     step = np.where(inexact, resolution or 1.0, np.where(counted, step, 1.0))
     # Rounding every coefficient up and the limit down can only make a row stricter.
     units = np.where(inexact[row], _rounded_up(value / step[row]), np.round(value / step[row]))
-    bound = np.where(rows.hard, last_level(rows, step), -_rounded_up(-rows.limit / step))
-    for k in np.flatnonzero(counted & rows.equal & (bound * step < rows.limit - margin))[:1]:
-        raise problem.between_steps(int(rows.rule[k]), float(step[k]))
-    whole = activity_range(problem.model, problem.allowed, replace(entries, value=units), count)
-    for k in np.flatnonzero(inexact & rows.hard & (whole.low > bound))[:1]:
-        lost = problem.model.requirements[int(rows.rule[k])]
-        raise UnsupportedError(
-            f"at this resolution no plan can keep {quoted(lost.name)}", lost.span, "choose a finer one"
-        )
-    rows = replace(rows, entries=replace(entries, value=np.where(inexact[row], units * step[row], value)))
-    return Lattice(rows, direct, exclusive, step, units, bound, whole.low, whole.high, tuple(problems))
+    bound = np.where(rows.is_hard, last_level(rows, step), -_rounded_up(-rows.limit / step))
+    for unmet in np.flatnonzero(counted & rows.is_equality & (bound * step < rows.limit - rows.tolerance))[:1]:
+        raise problem.between_steps(int(rows.rule[unmet]), float(step[unmet]))
+    in_steps = activity_range(problem.model, problem.allowed, replace(rows.entries, value=units), len(rows))
+    for unmet in np.flatnonzero(inexact & rows.is_hard & (in_steps.low > bound))[:1]:
+        lost = problem.model.requirements[int(rows.rule[unmet])]
+        message = f"at this resolution no plan can keep {quoted(lost.name)}"
+        raise UnsupportedError(message, lost.span, "choose a finer one")
+    return Lattice(
+        rows=replace(rows, entries=replace(rows.entries, value=np.where(inexact[row], units * step[row], value))),
+        direct=direct,
+        exclusive=exclusive,
+        step=step,
+        units=units,
+        bound=bound,
+        low=in_steps.low,
+        high=in_steps.high,
+        warnings=tuple(verdicts),
+    )
 
 
-def _verdict(problem: Problem, number: int, width: float, equal: bool, resolution: float | None) -> Diagnostic:
-    rule = problem.model.requirements[number]
-    enough = 10.0 ** np.ceil(np.log10(max(width, 1e-300) / 4096))
+def _without_slack(rows: Rows, reach: Activity) -> tuple[Array, Array]:
+    """Which rows are direct, and which exclusive."""
+    row = rows.entries.row
+    value = rows.entries.value
+    ceiling = rows.limit + rows.tolerance
+    smallest = -maxima(row, -np.abs(value), len(rows), -np.inf)
+    lowest_sum = totals(row, np.minimum(value, 0), len(rows))
+    only_lowest_holds = (ceiling < lowest_sum + smallest) & (rows.limit - rows.tolerance <= lowest_sum)
+    direct = np.where(rows.is_hard, only_lowest_holds, rows.limit <= reach.low)
+    any_one_fits = (lowest_sum == 0) & (maxima(row, value, len(rows)) <= ceiling)
+    exclusive = rows.is_hard & ~rows.is_equality & ~direct & any_one_fits & (2 * smallest > ceiling)
+    return direct, exclusive
+
+
+def _widths(rows: Rows, reach: Activity) -> Array:
+    """The range that each row's bits must count: its room, and for a soft row also its excess."""
+    room = rows.limit + rows.tolerance - reach.low
+    width = np.where(rows.is_hard, room, np.maximum(room, reach.high - rows.limit))
+    return np.asarray(np.maximum(width, maxima(rows.entries.row, np.abs(rows.entries.value), len(rows)) / 2))
+
+
+def _verdict(rule: Requirement, width: float, has_equality: bool | np.bool_, resolution: float | None) -> Diagnostic:
+    """An error for a rule with no exact encoding, or a warning if it may be rounded."""
     message = f"{quoted(rule.name)} cannot be encoded exactly with {MOST_SLACK_BITS} slack bits in double precision"
-    if equal:
-        return Diagnostic(
-            message, rule.span, "an equality cannot be rounded safely; write it as a range with two rules"
-        )
+    if has_equality:
+        hint = "an equality cannot be rounded safely; write it as a range with two rules"
+        return Diagnostic(message, rule.span, hint)
     if resolution is None or width >= _MOST_STEPS * resolution:
+        enough = 10.0 ** np.ceil(np.log10(width / _COMFORTABLE_STEPS))
         hint = f"round its data, or pass --resolution {enough:g} to have it rounded to the safe side"
         return Diagnostic(message, rule.span, hint)
-    effect = "some feasible plans may be penalised" if rule.weight is None else "its cost may be overstated"
+    effect = "some feasible plans may be penalised" if rule.is_hard else "its cost may be overstated"
     return warning(f"{quoted(rule.name)} is rounded to steps of {resolution:g}, so {effect}", rule.span)
 
 

@@ -22,10 +22,11 @@ _ROUNDING = np.finfo(float).eps / 2
 
 
 class PrecisionGuard:
+    """Compares rounding errors with one problem's objective."""
+
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        farms, periods, _ = problem.model.shape
-        self._least_size = problem.model.objective_unit * farms * periods
+        self._least_size = problem.model.objective_unit * problem.layout.slots
 
     @functools.cached_property
     def _objective_size(self) -> float:
@@ -33,7 +34,7 @@ class PrecisionGuard:
         problem = self._problem
         no_rows = problem.rows.keep(np.zeros(len(problem.rows), bool))
         best = planting_gains(problem, no_rows, exclusive=True).best
-        by_slot = np.where(problem.allowed.reshape(best.shape), best, -np.inf).max(1)
+        by_slot = np.where(problem.allowed_by_slot, best, -np.inf).max(1)
         if problem.model.plant.allow_empty:
             by_slot = np.maximum(by_slot, 0)
         return float(np.abs(by_slot[np.isfinite(by_slot)]).sum())
@@ -48,10 +49,11 @@ class PrecisionGuard:
     def imprecise_rules(self, lattice: Lattice, weight: Array) -> Array:
         """The requirements with a row that counts too many steps. `weight` is that of one step of each row."""
         steps = np.maximum(np.abs(lattice.bound), np.abs(lattice.low))
-        cancelling = lattice.counted * weight * steps**2
+        cancelling = np.where(lattice.counted, weight * steps**2, 0)
         return self.too_large(maxima(lattice.rows.rule, cancelling, len(self._problem.model.requirements)))
 
     def check(self, rule: str, span: Span | None, cancelling: float, hint: str) -> None:
+        """Raise UnsupportedError if a rule's cancelling parts are too large."""
         if self.too_large(np.array(cancelling)):
             raise rounding_error(rule, span, hint)
 

@@ -5,21 +5,28 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from itertools import islice
 
+import numpy as np
+
 from cropdsl.base.diagnostics import UnsupportedError, quoted, warning
+from cropdsl.base.options import Penalties
 from cropdsl.ir.evaluate import best_of, evaluate
-from cropdsl.ir.model import Model, Requirement
-from cropdsl.lower.qubo.lowering import Penalties, Qubo, lower_qubo
+from cropdsl.ir.model import Model
+from cropdsl.ir.rules import Entries, Requirement
+from cropdsl.lower.qubo.lowering import Qubo, lower_qubo
 from cropdsl.passes.presolve import presolve
 from cropdsl.solvers.repair import nearest_feasible
 from cropdsl.solvers.run import Found, Run
-from cropdsl.solvers.sampling import Draw, plans_in
+from cropdsl.solvers.sampling import Draw, solutions_in
 from cropdsl.targets.bqm import build_bqm
 
+# The lowest energies are the best plans unless a rule was left out, so a few are enough.
 _SAMPLES_SCORED = 5
 
 
 @dataclass(frozen=True)
 class BySampling:
+    """A `ClusterSolver`. With `repair`, HiGHS mends the best sample if none is feasible."""
+
     draw: Draw
     penalties: Penalties = None
     resolution: float | None = None
@@ -27,21 +34,21 @@ class BySampling:
 
     def __call__(self, model: Model, run: Run) -> Found:
         qubo, refused = encodable_part(model, self.penalties, self.resolution)
-        problem = qubo.variables.problem
-        if not len(problem.plantings):
-            return Found(problem.allowed)
+        if not qubo.variables.count:
+            return Found(qubo.variables.problem.decode(np.zeros(0)))
         message = "has no exact BQM in some clusters; there it is checked after sampling"
-        found = Found(diagnostics=[warning(f"{quoted(rule.name)} {message}", rule.span) for rule in refused])
+        notes = [warning(f"{quoted(rule.name)} {message}", rule.span) for rule in refused]
         unproven = (rule for rule, weight in qubo.weights.items() if not weight.proven)
-        found.diagnostics += [warning(f"the penalty for {quoted(rule)} is below the proven one") for rule in unproven]
-        samples, details = self.draw(build_bqm(qubo), run)
-        found.details = {"sampler_calls": 1, **details}
-        if plans := list(islice(plans_in(samples, problem, qubo.variables.names)[0], _SAMPLES_SCORED)):
-            scores = [evaluate(model, planted) for planted in plans]
-            found.planted = plans[best_of(scores)]
-            if self.repair and not any(score.feasible for score in scores):
-                found.planted = nearest_feasible(model, found.planted, run)
-                found.details["repaired_samples"] = 1
+        notes += [warning(f"the penalty for {quoted(rule)} is below the proven one") for rule in unproven]
+
+        samples, figures = self.draw(build_bqm(qubo), run)
+        solutions = list(islice(solutions_in(samples, qubo.variables)[0], _SAMPLES_SCORED))
+        scores = [evaluate(model, solution) for solution in solutions]
+        best = best_of(scores)
+        found = Found(solutions[best], details={"sampler_calls": 1, **figures}, diagnostics=notes)
+        if self.repair and not scores[best].feasible:
+            found.solution = nearest_feasible(model, solutions[best].planted, run)
+            found.details["repaired_samples"] = 1
         return found
 
 
@@ -49,14 +56,17 @@ def encodable_part(model: Model, penalties: Penalties, resolution: float | None)
     """The QUBO without the rules that have none, and those rules. A sampler only proposes, so it may miss some."""
     refused: list[Requirement] = []
     while True:
-        rules = tuple(
-            replace(r, entries=r.entries.take(r.entries.row[:0]), limit=0 * r.limit) if r in refused else r
-            for r in model.requirements
-        )
+        rules = tuple(_emptied(rule) if rule in refused else rule for rule in model.requirements)
         try:
             return lower_qubo(presolve(replace(model, requirements=rules)), penalties, resolution), refused
         except UnsupportedError as error:
             places = [diagnostic.span for diagnostic in error.diagnostics]
-            if not (more := [rule for rule in model.requirements if rule.span in places and rule not in refused]):
+            more = [rule for rule in model.requirements if rule.span in places and rule not in refused]
+            if not more:
                 raise
             refused += more
+
+
+def _emptied(rule: Requirement) -> Requirement:
+    """A rule that always holds, so that a penalty may still be given under its name."""
+    return replace(rule, entries=Entries.joined([]), limit=np.zeros(len(rule)))

@@ -1,4 +1,4 @@
-"""The hierarchical method as it was published, for comparison. docs/decomposition.md has the source and differences."""
+"""The hierarchical method as it was published, for comparison. docs/decomposition.md has its source and differences."""
 
 from __future__ import annotations
 
@@ -7,11 +7,16 @@ from dataclasses import replace
 import numpy as np
 
 from cropdsl.base.arrays import Array
-from cropdsl.ir.evaluate import evaluate
-from cropdsl.ir.model import Model, Rule
-from cropdsl.passes.aggregate import aggregate, own_values
+from cropdsl.ir.evaluate import score_plantings
+from cropdsl.ir.layout import PLANTING
+from cropdsl.ir.model import Model
+from cropdsl.ir.rules import Rule
+from cropdsl.ir.solution import Solution
+from cropdsl.passes.aggregate import aggregate
+from cropdsl.passes.greedy import unary_values
+from cropdsl.passes.interactions import linked_farms, without_crossing_rows
 from cropdsl.passes.partition import grid_partition, labels
-from cropdsl.passes.restrict import Surroundings, without_crossing_rows
+from cropdsl.passes.restrict import Surroundings
 from cropdsl.solvers.rounds import ClusterSolver, Rounds
 from cropdsl.solvers.run import Found, Progress
 
@@ -19,24 +24,30 @@ _PUBLISHED_GAMMA = 0.2
 
 
 def solve_as_published(model: Model, rounds: Rounds, solver: ClusterSolver, size: int, iterations: int) -> Found:
+    """Rounds over runs of `size` farms by family, with a reward for matching the neighbors; then greedy crops."""
     coarse = aggregate(model).model
     clusters = grid_partition(model.land, size)
     label = labels(clusters)
-    gamma = model.params.get("gamma")
-    cut = model.land.edges[label[model.land.edges[:, 0]] != label[model.land.edges[:, 1]]]
-    quadratic = tuple(replace(term, distinct_crops=None, distinct_families=None) for term in coarse.terms)
-    bare = Surroundings(without_crossing_rows(replace(coarse, terms=quadratic), label))
+    links = linked_farms(model)
+    cut = links[label[links[:, 0]] != label[links[:, 1]]]
+    bare = Surroundings(
+        without_crossing_rows(replace(coarse, terms=tuple(map(_without_distinct, coarse.terms))), label)
+    )
     alone = [bare.restrict(farms) for farms in clusters]
-    strength = 0.5 * (gamma if isinstance(gamma, float) else _PUBLISHED_GAMMA)
+    gamma = model.params.get("gamma")
+    reward = 0.5 * (gamma if isinstance(gamma, float) else _PUBLISHED_GAMMA)
 
     planted = np.zeros(coarse.shape, bool)
     plans = []
     for number in range(iterations):
         matches = np.zeros(coarse.shape)
-        np.add.at(matches, cut.ravel(), strength * planted[cut[:, ::-1].ravel()])
+        np.add.at(matches, cut.ravel(), reward * planted[cut[:, ::-1].ravel()])
         jobs = [
-            (replace(own, terms=(*own.terms, Rule("matching neighbors", None, matches[farms]))), None)
-            for own, farms in zip(alone, clusters)
+            (
+                replace(cluster, terms=(*cluster.terms, Rule("matching neighbors", None, {PLANTING: matches[farms]}))),
+                None,
+            )
+            for cluster, farms in zip(alone, clusters)
         ]
         planted = planted.copy()
         for done, (farms, found) in enumerate(zip(clusters, rounds.solved(solver, jobs, rounds.run)), 1):
@@ -44,15 +55,21 @@ def solve_as_published(model: Model, rounds: Rounds, solver: ClusterSolver, size
                 planted[farms] = found.planted
             rounds.run.report(Progress(f"round {number + 1} of {iterations}", done=done, total=len(clusters)))
         plans.append(planted)
-    best = max(plans, key=lambda plan: evaluate(coarse, plan).objective)
+    best = max(plans, key=lambda plan: score_plantings(coarse, plan).objective)
     crops = _greedy_crops(model, best, gamma if isinstance(gamma, float) and gamma else 1.0)
-    levels = {"families": evaluate(coarse, best).objective, "refined": evaluate(model, crops).objective}
-    return Found(crops, details={"clusters": len(clusters), "levels": levels})
+    levels = {"families": score_plantings(coarse, best).objective, "refined": score_plantings(model, crops).objective}
+    return Found(Solution(crops), details={"clusters": len(clusters), "levels": levels})
+
+
+def _without_distinct(term: Rule) -> Rule:
+    return replace(term, atoms={kind: values for kind, values in term.atoms.items() if kind == PLANTING})
 
 
 def _greedy_crops(model: Model, families: Array, gamma: float) -> Array:
-    """In each period the family's crop with the best B + ΣR over all earlier periods, where the terms are
-    area·B and gamma·area·R."""
+    """In each period, the family's crop with the best B + ΣR over all earlier periods.
+
+    The model's terms are taken to be area·B and gamma·area·R.
+    """
     farms, periods, crops = model.shape
     successions = [
         block.full(crops)[:, 0]
@@ -60,14 +77,13 @@ def _greedy_crops(model: Model, families: Array, gamma: float) -> Array:
         for block in term.blocks
         if np.array_equal(block.farm, block.other_farm) and (block.period - block.other_period)[0] % periods == 1
     ]
-    own = own_values(model, distinct=False)
-    every = np.arange(farms)
-    chosen = np.zeros((periods, farms), int)
+    benefit = unary_values(model, with_distinct=False)
     after_earlier = np.zeros((farms, crops))
+    chosen = np.zeros((farms, periods), int)
     for period in range(periods):
         in_family = model.family_of == families[:, period].argmax(1)[:, None]
-        chosen[period] = np.where(in_family, own[:, period] + after_earlier, -np.inf).argmax(1)
+        chosen[:, period] = np.where(in_family, benefit[:, period] + after_earlier, -np.inf).argmax(1)
         for values in successions:
-            after_earlier += values[every, :, chosen[period]] / gamma
-    planted: Array = chosen.T[:, :, None] == np.arange(crops)
+            after_earlier += values[np.arange(farms), :, chosen[:, period]] / gamma
+    planted: Array = chosen[:, :, None] == np.arange(crops)
     return planted & families.any(2, keepdims=True) if model.plant.allow_empty else planted

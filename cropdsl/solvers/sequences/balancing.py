@@ -11,49 +11,63 @@ from typing import NamedTuple
 import numpy as np
 
 from cropdsl.base.arrays import Array
-from cropdsl.solvers.sequences.kernels import kernel
-from cropdsl.solvers.sequences.passing import Graph, respond
+from cropdsl.solvers.sequences.choosing import improve_farm
+from cropdsl.solvers.sequences.compiling import inlined, kernel
+from cropdsl.solvers.sequences.graph import OPTION, Graph
 
 
 class Usage(NamedTuple):
-    """The rows that each cell uses, from `start[cell]`; its value before any price; and the range of each price."""
+    """What each cell uses of the priced rows."""
 
-    start: Array
-    row: Array
-    amount: Array
-    unpriced: Array
-    lowest: Array
-    highest: Array
+    start: Array  # (cells + 1,) where each cell's entries begin
+    row: Array  # (entries,)
+    amount: Array  # (entries,)
+    unpriced: Array  # (cells,) the unary value before any price
+
+
+class Market(NamedTuple):
+    """How each row's price answers to its excess."""
+
+    price: Array  # (rows,) at no excess
+    stiffness: Array  # (rows,) what one unit of excess adds to it
+    lowest: Array  # (rows,)
+    highest: Array  # (rows,)
+
+
+@inlined
+def _cost(market: Market, row: int, excess: float) -> float:
+    """The integral of the row's price from no excess up to this one."""
+    price = market.price[row]
+    stiffness = market.stiffness[row]
+    moved = min(max(price + stiffness * excess, market.lowest[row]), market.highest[row])
+    cost: float = moved * excess - (moved - price) ** 2 / (2 * stiffness)
+    return cost
 
 
 @kernel
-def _cost(excess: float, price: float, stiffness: float, lowest: float, highest: float) -> float:
-    moved = min(max(price + stiffness * excess, lowest), highest)
-    return moved * excess - (moved - price) ** 2 / (2 * stiffness)
+def _add_use(graph: Graph, usage: Usage, farm: int, path: Array, times: float, excess: Array) -> None:
+    """Add what the farm's sequence uses to `excess`, so many times."""
+    for slot in range(farm * graph.periods, (farm + 1) * graph.periods):
+        cell = slot * graph.unary_value.shape[1] + graph.arcs[path[slot], OPTION]
+        for entry in range(usage.start[cell], usage.start[cell + 1]):
+            excess[usage.row[entry]] += times * usage.amount[entry]
 
 
 @kernel
-def balance(
-    graph: Graph, usage: Usage, farms: Array, taken: Array, excess: Array, prices: Array, stiffness: Array
-) -> None:
-    """Changes `taken` and `excess`, and leaves `graph.own` at each farm's last prices."""
-    options = graph.own.shape[1]
-    unsettled = np.empty(len(graph.nodes), np.bool_)
-    for k in range(len(farms)):
-        farm = farms[k]
-        for sign in (-1.0, 1.0):
-            for slot in range(farm * graph.periods, (farm + 1) * graph.periods):
-                cell = slot * options + graph.arcs[taken[slot], 2]
-                for entry in range(usage.start[cell], usage.start[cell + 1]):
-                    excess[usage.row[entry]] += sign * usage.amount[entry]
-            if sign > 0:
-                break
-            for cell in range(farm * graph.periods * options, (farm + 1) * graph.periods * options):
-                worth = usage.unpriced[cell]
-                for entry in range(usage.start[cell], usage.start[cell + 1]):
-                    row = usage.row[entry]
-                    terms = prices[row], stiffness[row], usage.lowest[row], usage.highest[row]
-                    worth -= _cost(excess[row] + usage.amount[entry], *terms) - _cost(excess[row], *terms)
-                graph.own[cell // options, cell % options] = worth
-            unsettled[farm] = True
-            respond(graph, farms[k : k + 1], taken, unsettled, k < 0)  # A literal False would compile it again.
+def balance(graph: Graph, usage: Usage, market: Market, farms: Array, path: Array, excess: Array) -> None:
+    """Let each farm in turn choose at the prices that the others leave it.
+
+    It updates `path` and each row's `excess`, and leaves `graph.unary_value` at each farm's last prices.
+    """
+    options = graph.unary_value.shape[1]
+    has_chosen = np.ones(len(graph.nodes), np.bool_)
+    for farm in farms:
+        _add_use(graph, usage, farm, path, -1.0, excess)
+        for cell in range(farm * graph.periods * options, (farm + 1) * graph.periods * options):
+            worth = usage.unpriced[cell]
+            for entry in range(usage.start[cell], usage.start[cell + 1]):
+                row = usage.row[entry]
+                worth -= _cost(market, row, excess[row] + usage.amount[entry]) - _cost(market, row, excess[row])
+            graph.unary_value[cell // options, cell % options] = worth
+        improve_farm(graph, farm, path, has_chosen)
+        _add_use(graph, usage, farm, path, 1.0, excess)

@@ -1,4 +1,9 @@
-"""Every farm's sequences that can matter, as paths through a layered graph."""
+"""Builds every farm's diagram, with as much memory as a budget allows.
+
+The first attempt is exact. Each further one remembers less, so that more nodes merge: first no distinct atoms, then
+none of the farm's own rows, then ever shorter lags. What a diagram forgets is relaxed, never dropped, so the bound
+stays valid. The last attempt remembers nothing, and always fits.
+"""
 
 from __future__ import annotations
 
@@ -13,98 +18,104 @@ from cropdsl.base.arrays import Array, joined
 from cropdsl.base.diagnostics import InfeasibleError, quoted
 from cropdsl.passes.problem import Problem
 from cropdsl.solvers.run import Run
-from cropdsl.solvers.sequences.growing import TOO_LARGE, grow, prune
-from cropdsl.solvers.sequences.kernels import shared_out
-from cropdsl.solvers.sequences.network import Memory, Network, build_network
+from cropdsl.solvers.sequences.graph import Layers
+from cropdsl.solvers.sequences.growing import Workspace, grow
+from cropdsl.solvers.sequences.network import Memory, Network, RowUses, build_network
+from cropdsl.solvers.sequences.pruning import Outlook, prune
+from cropdsl.solvers.sequences.threads import shared_out
 
-_ARCS_KEPT = 4e7
 _NO_MEMORY = Memory(0, rows=False, distinct=False)
-_FARMS_AT_ONCE = 128
+# At 20 bytes each, the arcs of all farms then take 800 MB.
+_MOST_ARCS_KEPT = 4e7
+# Whatever the number of farms, each may copy this many numbers, and none more than that.
+_LEAST_WORK = 2e5
+_MOST_WORK = 1e8
+# Even a state without flags or sums costs about this much work for each arc.
+_WORK_FOR_AN_ARC = 5
+_MOST_ARCS_ON_A_FARM = 1_000_000
+# The states of one layer, at 32 MB.
 _STATE_NUMBERS = 4_000_000
-
-
-class Layers(NamedTuple):
-    """`arcs` are (tail, head, option), sorted by tail, a slot's from `start[slot]`. `nodes` counts by farm."""
-
-    arcs: Array
-    value: Array
-    start: Array
-    nodes: Array
-
-    def live(self, options: int) -> Array:
-        """The cells that some arc chooses."""
-        live = np.zeros((len(self.start) - 1, options), bool)
-        live[np.repeat(np.arange(len(live), dtype=np.int32), np.diff(self.start)), self.arcs[:, 2]] = True
-        return live
+# An attempt that cannot fit is noticed after this many farms at the latest.
+_FARMS_AT_ONCE = 128
+_FEWEST_FARMS_FOR_A_THREAD = 8
 
 
 @dataclass(frozen=True, eq=False)
 class Diagrams:
-    """`uses` are the entries of priced rows on arcs, as (arc, row, value)."""
-
     network: Network
     layers: Layers
-    uses: tuple[Array, Array, Array]
+    arc_uses: RowUses  # on the arcs' values
 
 
 class _Budget(NamedTuple):
-    """Arcs and work for one farm, and the arcs that may remain of all together."""
-
-    arcs: int
-    work: int
-    kept: float
+    arcs: int  # for one farm, before pruning
+    work: int  # the numbers that one farm may copy
+    arcs_kept: float  # for all farms, after pruning
 
 
-def build_diagrams(problem: Problem, run: Run, effort: float = 4e9) -> Diagrams | None:
-    """For a hard one-crop rule, with as much memory as fits. None if the time runs out.
+class _Farm(NamedTuple):
+    """One farm's diagram, and its uses of priced rows."""
 
-    `effort` is about how many numbers an attempt may copy; the default takes a few seconds.
+    arcs: Array  # (arcs, 3)
+    value: Array  # (arcs,)
+    layer_start: Array  # (periods,)
+    nodes: int
+    used_arc: Array  # (uses,)
+    used_entry: Array  # (uses,)
+
+
+def build_diagrams(problem: Problem, run: Run, total_work: float) -> Diagrams | None:
+    """None if the time runs out. `total_work` is about how many numbers one attempt may copy.
+
+    The problem must have a hard one-crop rule. Raises InfeasibleError if a farm has no sequence.
     """
     farms, periods, crops = problem.model.shape
-    work = int(np.clip(effort / farms, 2e5, 1e8))
-    budget = _Budget(min(work // 5, 1_000_000), work, _ARCS_KEPT)
+    work = int(np.clip(total_work / farms, _LEAST_WORK, _MOST_WORK))
+    budget = _Budget(min(work // _WORK_FOR_AN_ARC, _MOST_ARCS_ON_A_FARM), work, _MOST_ARCS_KEPT)
     for memory in _memories(problem):
         network = build_network(problem, memory)
         if memory == _NO_MEMORY:
-            return _attempt(network, run, _Budget(periods * (crops + 1), 2**62, np.inf))
-        if (diagrams := _attempt(network, run.within(run.remaining / 2), budget)) or run.over:
+            return _attempt(network, run, _Budget(periods * (crops + 1), np.iinfo(np.int64).max, np.inf))
+        diagrams = _attempt(network, run.within(run.remaining / 2), budget)
+        if diagrams or run.over:
             return diagrams
     return None
 
 
 def _memories(problem: Problem) -> Iterator[Memory]:
     """From exact down to none."""
-    model = problem.model
-    entries = problem.rows.entries
-    blocks = [b for b in (*problem.blocks, *(b for _, b in problem.bans)) if (b.farm == b.other_farm).any()]
-    lags = np.unique(joined([np.zeros(1), *(np.abs(block.period - block.other_period) for block in blocks)])).tolist()
-    memory = Memory(lags[-1])
+    within_farms = [block for block in problem.all_blocks if (block.farm == block.other_farm).any()]
+    lags = {0, *joined(np.abs(block.period - block.other_period) for block in within_farms).tolist()}
+    memory = Memory(max(lags))
     yield memory
-    if problem.values[model.size :].any() or (entries.first >= model.size).any():
-        yield (memory := replace(memory, distinct=False))
+    layout = problem.layout
+    if problem.values[layout.distinct_atoms()].any() or layout.is_distinct(problem.rows.entries.first).any():
+        memory = replace(memory, distinct=False)
+        yield memory
     if len(problem.rows):
-        yield (memory := replace(memory, rows=False))
+        memory = replace(memory, rows=False)
+        yield memory
     while memory.lag:
-        yield (memory := replace(memory, lag=max(lag for lag in lags if lag <= memory.lag * 2 // 3)))
+        memory = replace(memory, lag=max(lag for lag in lags if lag <= memory.lag * 2 // 3))
+        yield memory
     yield _NO_MEMORY
 
 
 def _link_ranges(network: Network) -> tuple[Array, Array]:
-    """The most and the least that its links can add to each cell. Prices can add anything."""
-    most, least = np.zeros((2, *network.own.shape))
+    """(slots, options) the most and the least that its links can add to each cell."""
+    most, least = np.zeros((2, *network.farms.unary_value.shape))
     used, table = np.unique(network.links.table, return_inverse=True)
-    for slot, axis in ((network.links.first, 2), (network.links.second, 1)):
-        np.add.at(most, slot, network.tables[used].max(axis, initial=0)[table])
-        np.add.at(least, slot, network.tables[used].min(axis, initial=0)[table])
-    least[np.repeat(network.priced_farms | (not network.memory.distinct), len(network.problem.model.periods))] = -np.inf
+    tables = network.farms.tables[used]
+    for slot, far_axis in ((network.links.first, 2), (network.links.second, 1)):
+        np.add.at(most, slot, tables.max(far_axis, initial=0)[table])
+        np.add.at(least, slot, tables.min(far_axis, initial=0)[table])
     return most, least
 
 
 def _attempt(network: Network, run: Run, budget: _Budget) -> Diagrams | None:
     """None if a farm, or all together, need too many arcs."""
-    farms = len(network.problem.model.farms)
-    data = network.farms
-    build = functools.partial(_build, network, *_link_ranges(network), budget, run)
+    farms = network.problem.layout.farms
+    build = functools.partial(_build_farms, network, *_link_ranges(network), budget, run)
     arcs = np.zeros((0, 3), np.int32)
     value = np.zeros(0)
     starts = []
@@ -113,55 +124,57 @@ def _attempt(network: Network, run: Run, budget: _Budget) -> Diagrams | None:
     used_entries = []
     for first in range(0, farms, _FARMS_AT_ONCE):
         done = min(first + _FARMS_AT_ONCE, farms)
-        built = [farm for part in shared_out(build, np.arange(first, done), 8) for farm in part]
-        at = len(value)
-        total = len(value) + sum(len(own.value) for own, _, _ in built)
-        if len(built) < done - first or total > budget.kept * min(2 * done / farms, 1):
+        parts = shared_out(build, np.arange(first, done), run.threads, _FEWEST_FARMS_FOR_A_THREAD)
+        built = [farm for part in parts for farm in part]
+        start = len(value)
+        total = start + sum(len(farm.value) for farm in built)
+        # The farms so far may have twice their share.
+        if len(built) < done - first or total > budget.arcs_kept * min(2 * done / farms, 1):
             return None
         # Growing in place spares a second copy of what may be most of the memory.
         arcs.resize((total, 3), refcheck=False)
         value.resize(total, refcheck=False)
-        for own, arc, entry in built:
-            arcs[at : at + len(own.value)] = own.arcs
-            value[at : at + len(own.value)] = own.value
-            starts.append(at + own.start)
-            nodes.append(own.nodes)
-            used_arcs.append(at + arc)
-            used_entries.append(entry)
-            at += len(own.value)
-    layers = Layers(arcs, value, joined([*starts, np.array(len(value))]), joined(nodes))
+        for farm in built:
+            arcs[start : start + len(farm.value)] = farm.arcs
+            value[start : start + len(farm.value)] = farm.value
+            starts.append(start + farm.layer_start)
+            nodes.append(farm.nodes)
+            used_arcs.append(start + farm.used_arc)
+            used_entries.append(farm.used_entry)
+            start += len(farm.value)
+
+    layers = Layers(arcs, value, joined([*starts, np.array(len(value))]), np.array(nodes, np.int64))
     entry = joined(used_entries)
-    return Diagrams(network, layers, (joined(used_arcs), -1 - data.entry_row[entry], data.entry_value[entry]))
+    entries = network.farms.entries
+    return Diagrams(network, layers, RowUses(joined(used_arcs), entries.row[entry], entries.value[entry]))
 
 
-def _build(
-    network: Network, most: Array, least: Array, budget: _Budget, run: Run, farms: Array
-) -> list[tuple[Layers, Array, Array]]:
-    """Each farm's diagram and its uses of priced rows (arcs, entries), up to the first that is too large."""
+def _build_farms(network: Network, most: Array, least: Array, budget: _Budget, run: Run, farms: Array) -> list[_Farm]:
+    """The diagrams of these farms, up to the first that is too large or too late."""
     model = network.problem.model
-    data = network.farms
     periods = len(model.periods)
-    lag = int(data.link_lag.max(initial=1))
-    states = np.empty((2, _STATE_NUMBERS))
-    value = np.empty(budget.arcs)
-    arcs = np.empty((budget.arcs, 3), np.int32)
-    uses = np.empty((4 * budget.arcs, 2), np.int64)
-    layers = np.empty(periods + 1, np.int64)
-    kept = np.empty(budget.arcs, np.int64)
-    built = []
+    space = Workspace.allocate(periods, budget.arcs, _STATE_NUMBERS)
+    is_kept = np.empty(budget.arcs, bool)
+    built: list[_Farm] = []
     for farm in farms.tolist():
-        used = (
-            TOO_LARGE
-            if run.over
-            else grow(farm, data, network.own, network.tables, states, lag, budget.work, arcs, value, layers, uses)
-        )
-        if used == TOO_LARGE:
+        if run.over:
             break
-        slots = slice(farm * periods, (farm + 1) * periods)
-        if not (nodes := prune(arcs, value, layers, network.own[slots], most[slots], least[slots], kept)):
+        fits, uses = grow(network.farms, farm, space, budget.work)
+        if not fits:
+            break
+        grown_arcs = space.layer_start[-1]
+        if grown_arcs == space.layer_start[-2]:
             raise InfeasibleError(f"no sequence of crops keeps the rules on {quoted(model.farms[farm])}")
-        arc = kept[uses[:used, 0]]
-        count = layers[-1]
-        own = Layers(arcs[:count].copy(), value[:count].copy(), layers[:-1].copy(), np.array(nodes))
-        built.append((own, arc[arc >= 0], uses[:used, 1][arc >= 0]))
+
+        slots = slice(farm * periods, (farm + 1) * periods)
+        is_known = network.memory.distinct and not network.is_priced_farm[farm]
+        nodes = prune(space, Outlook(network.farms.unary_value[slots], most[slots], least[slots], is_known), is_kept)
+        used_arc, used_entry = space.uses[:uses][is_kept[space.uses[:uses, 0]]].T
+        if uses:
+            used_arc = np.cumsum(is_kept[:grown_arcs])[used_arc] - 1
+        count = space.layer_start[-1]
+        arcs = space.arcs[:count].copy()
+        built.append(
+            _Farm(arcs, space.value[:count].copy(), space.layer_start[:-1].copy(), nodes, used_arc, used_entry)
+        )
     return built

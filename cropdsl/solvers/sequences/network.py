@@ -1,6 +1,6 @@
-"""Sorts the parts of a problem into what one farm can settle alone and what must be priced.
+"""Sorts the parts of a problem into what one farm's diagram settles alone, what is a link, and what is priced.
 
-Each slot takes one of `options` values: a crop, or after those empty land. A *cell* is slot × options + value.
+Each slot takes one of `options` values: a crop, or after those empty land. A *cell* is slot × options + option.
 """
 
 from __future__ import annotations
@@ -10,250 +10,178 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, joined, locate, maxima, offsets, ranks, spans
-from cropdsl.ir.model import Entries
+from cropdsl.base.arrays import Array, joined, locate, offsets, ranks, spans
+from cropdsl.ir.rules import Entries
+from cropdsl.passes.interactions import crossing_rows, entry_farms
 from cropdsl.passes.problem import Problem, Rows
-from cropdsl.passes.restrict import crossing_rows, entry_farms
+from cropdsl.solvers.sequences.farms import FarmData, farm_data
+from cropdsl.solvers.sequences.graph import Links
 
 
 @dataclass(frozen=True)
 class Memory:
     """What a farm's diagram keeps track of. The rest is relaxed."""
 
-    lag: int
-    rows: bool = True
-    distinct: bool = True
+    lag: int  # pairs within a farm that are further apart become links
+    rows: bool = True  # otherwise a farm's own rows are priced too
+    distinct: bool = True  # otherwise distinct atoms are estimated from plantings
 
 
-class Links(NamedTuple):
-    """Pairs of slots, the smaller first, and the number of each pair's table."""
+class RowUses(NamedTuple):
+    """Entries of priced rows, each on one place in a flat array of values."""
 
-    first: Array
-    second: Array
-    table: Array
-
-
-class Farms(NamedTuple):
-    """What the diagrams are built from. Each `start` array says where a slot's, trigger's or farm's items begin.
-
-    A farm's *triggers* are its cells and then its distinct atoms. A trigger's entry adds to one of the farm's rows,
-    or to priced row -1 - row; if it has a partner, only if that earlier cell of the farm was chosen.
-    """
-
-    family_of: Array
-    atom_gain: Array
-    tracked: Array
-    link_start: Array
-    link_lag: Array
-    link_table: Array
-    entry_start: Array
-    entry_row: Array
-    entry_partner: Array
-    entry_value: Array
-    recalled_until: Array
-    row_start: Array
-    row_limit: Array
-    row_tolerance: Array
-    row_equal: Array
-    row_weight: Array
-    row_end: Array
-    row_trend: Array
+    place: Array  # (entries,)
+    row: Array  # (entries,)
+    value: Array  # (entries,)
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """`own` has each cell's value, -inf if it is impossible. `links` are the ones outside the diagrams.
-
-    `rows` are priced. Their entries on single cells and on table cells are (index, row, value).
-    """
-
     problem: Problem
     memory: Memory
-    own: Array
-    tables: Array
-    links: Links
-    farms: Farms
-    rows: Rows
-    cell_entries: tuple[Array, Array, Array]
-    table_entries: tuple[Array, Array, Array]
-    priced_farms: Array
+    farms: FarmData
+    links: Links  # those outside the diagrams
+    rows: Rows  # the priced ones
+    has_shared_rules: bool  # some priced row is a rule of the model, not just a stand-in for a distinct atom
+    cell_uses: RowUses  # on the unary values
+    table_uses: RowUses  # on the tables
+    is_priced_farm: Array  # (farms,) some priced row reaches it
 
 
 def build_network(problem: Problem, memory: Memory) -> Network:
-    model = problem.model
-    farms, periods, crops = problem.model.shape
-    options = crops + model.plant.allow_empty
+    """The problem must have a hard one-crop rule."""
+    layout = problem.layout
+    options = layout.crops + 1 if problem.model.plant.allow_empty else layout.crops
+    bonus_rows = None
     if not memory.distinct:
-        problem = _without_distinct(problem)
-    own = np.zeros((farms * periods, options))
-    own[:, :crops] = np.where(problem.allowed.ravel(), problem.values[: model.size], -np.inf).reshape(-1, crops)
-
-    is_priced = crossing_rows(model, problem.rows.entries, len(problem.rows)) | (not memory.rows)
-    is_priced |= problem.rows.rule < 0
+        problem, bonus_rows = _without_distinct(problem)
+    is_priced = crossing_rows(layout, problem.rows.entries, len(problem.rows)) | (not memory.rows)
     priced = problem.rows.keep(is_priced)
-    local = problem.rows.keep(~is_priced)
-    entries = priced.entries
-    one, other = entry_farms(model, priced.entries)
-    single = (entries.first < model.size) & (entries.second < 0)
-    outer = (entries.second >= 0) & ((one != other) | (not memory.rows))
-    on_cells = entries.take(single)
-    on_tables = entries.take(outer)
-    slot_pair = on_tables.first // crops * len(own) + on_tables.second // crops
+    if bonus_rows is not None:
+        priced = priced.followed_by(bonus_rows)
 
-    # A link whose values move with the prices needs a table of its own.
-    moving = np.unique(slot_pair)
-    links, tables = _links(problem, options, moving)
-    position = locate(links.first * len(own) + links.second, moving)
-    if len(moving):
-        tables = np.concatenate([tables, tables[links.table[position]]])
-        links.table[position] = len(tables) - len(moving) + np.arange(len(moving))
-    table = links.table[position][np.searchsorted(moving, slot_pair)]
-    inner = (links.first // periods == links.second // periods) & (links.second - links.first <= memory.lag)
-    inner[position] = False
+    # A priced entry lies on a cell, on a link's table, or else on the arcs of its farm.
+    entries = priced.entries
+    farm, other_farm = entry_farms(layout, entries)
+    is_on_cell = layout.is_planting(entries.first) & ~entries.is_product
+    is_on_table = entries.is_product & ((farm != other_farm) | (not memory.rows))
+    on_cells = entries.take(is_on_cell)
+    on_tables = entries.take(is_on_table)
+    cell = layout.slot_of(on_cells.first) * options + layout.crop_of(on_cells.first)
+
+    link_key = layout.slot_of(on_tables.first) * layout.slots + layout.slot_of(on_tables.second)
+    priced_keys, entry_link = np.unique(link_key, return_inverse=True)
+    links, tables = _links(problem, options, priced_keys)
+    priced_links = locate(links.first * layout.slots + links.second, priced_keys)
+    links, tables = _with_own_tables(links, tables, priced_links)
+    table_row = links.table[priced_links][entry_link] * options + layout.crop_of(on_tables.first)
+
+    is_inner = links.first // layout.periods == links.second // layout.periods
+    is_inner &= links.second - links.first <= memory.lag
+    is_inner[priced_links] = False
+    on_arcs = entries.take(~is_on_cell & ~is_on_table)
     return Network(
-        problem,
-        memory,
-        own,
-        tables,
-        Links(*(column[~inner] for column in links)),
-        _farms(problem, options, Links(*(column[inner] for column in links)), local, entries.take(~single & ~outer)),
-        priced,
-        (on_cells.first // crops * options + on_cells.first % crops, on_cells.row, on_cells.value),
-        (
-            (table * options + on_tables.first % crops) * options + on_tables.second % crops,
-            on_tables.row,
-            on_tables.value,
-        ),
-        np.bincount(joined([one, other]), minlength=farms) > 0,
+        problem=problem,
+        memory=memory,
+        farms=farm_data(problem, tables, links.take(is_inner), problem.rows.keep(~is_priced), on_arcs),
+        links=links.take(~is_inner),
+        rows=priced,
+        has_shared_rules=bool(is_priced.any()),
+        cell_uses=RowUses(cell, on_cells.row, on_cells.value),
+        table_uses=RowUses(table_row * options + layout.crop_of(on_tables.second), on_tables.row, on_tables.value),
+        is_priced_farm=np.bincount(joined([farm, other_farm]), minlength=layout.farms) > 0,
     )
 
 
-def _links(problem: Problem, options: int, extra: Array) -> tuple[Links, Array]:
-    """One link for each pair of slots with terms or bans, and for `extra`. Equal sums of blocks share a table."""
-    farms, periods, crops = problem.model.shape
-    pool = [np.zeros((1, crops, crops))]
-    keys = [extra]
-    ids = [np.zeros(len(extra), int)]
-    count = 1
-    for block in (*problem.blocks, *(block for _, block in problem.bans)):
+def _links(problem: Problem, options: int, extra_keys: Array) -> tuple[Links, Array]:
+    """A link for each pair of slots with terms or bans, and for each of the keys; and their tables.
+
+    A link's table is a sum of pieces from the blocks. Links with the same pieces share one.
+    """
+    layout = problem.layout
+    crops = layout.crops
+    pieces = [np.zeros((1, crops, crops))]
+    piece_count = 1
+    keys = [extra_keys]
+    piece_of_key = [np.zeros(len(extra_keys), int)]
+    for block in problem.all_blocks:
         values = np.where(block.values, -np.inf, 0.0) if block.values.dtype == bool else block.values
         stored = np.broadcast_to(values, (*values.shape[:2], crops, crops)).reshape(-1, crops, crops)
-        slot, other = block.slots(periods)
-        number = np.broadcast_to(np.arange(len(stored)).reshape(values.shape[:2]), slot.shape)
-        for side, facing in ((slot < other, stored), (slot > other, stored.swapaxes(1, 2))):
-            if side.any():
-                keys.append((np.minimum(slot, other) * farms * periods + np.maximum(slot, other))[side])
-                ids.append(count + number[side])
-                pool.append(facing)
-                count += len(stored)
+        slot, other_slot = block.slots(layout.periods)
+        piece = np.broadcast_to(np.arange(len(stored)).reshape(values.shape[:2]), slot.shape)
+        key = np.minimum(slot, other_slot) * layout.slots + np.maximum(slot, other_slot)
+        for this_way, facing in ((slot < other_slot, stored), (slot > other_slot, stored.swapaxes(1, 2))):
+            if this_way.any():
+                keys.append(key[this_way])
+                piece_of_key.append(piece_count + piece[this_way])
+                pieces.append(facing)
+                piece_count += len(stored)
+
     order = np.argsort(joined(keys), kind="stable")
-    unique, link, size = np.unique(joined(keys)[order], return_inverse=True, return_counts=True)
-    parts = np.zeros((len(unique), size.max(initial=1)), int)
-    parts[link, ranks(size)] = joined(ids)[order]
-    sums, table = np.unique(parts, axis=0, return_inverse=True)
-    problem.model.limits.reserve((count + len(sums)) * options**2, 16, "the structured form of this model")
-    tables = np.zeros((len(sums), options, options))
-    every = np.concatenate(pool)
-    for column in sums.T:
-        tables[:, :crops, :crops] += every[column]
-    return Links(*np.divmod(unique, farms * periods), table.ravel()), tables
+    link_key, link, size = np.unique(joined(keys)[order], return_inverse=True, return_counts=True)
+    pieces_of_link = np.zeros((len(link_key), size.max(initial=1)), int)
+    pieces_of_link[link, ranks(size)] = joined(piece_of_key)[order]
+    pieces_of_table, table = np.unique(pieces_of_link, axis=0, return_inverse=True)
+    numbers = (piece_count + len(pieces_of_table)) * options**2
+    problem.model.limits.reserve(numbers, 16, "the structured form of this model")
+    tables = np.zeros((len(pieces_of_table), options, options))
+    every_piece = np.concatenate(pieces)
+    for one_of_each in pieces_of_table.T:
+        tables[:, :crops, :crops] += every_piece[one_of_each]
+    first, second = np.divmod(link_key, layout.slots)
+    return Links(first, second, table.ravel()), tables
 
 
-def _farms(problem: Problem, options: int, links: Links, rows: Rows, priced: Entries) -> Farms:
-    model = problem.model
-    farms, periods, crops = problem.model.shape
-    families = len(model.families)
-    local = rows.entries
-    cells = periods * options
-    atoms = crops + families
-    gain = np.hstack(
-        [
-            problem.values[model.size : model.family_atoms].reshape(farms, crops),
-            problem.values[model.family_atoms :].reshape(farms, families),
-        ]
-    )
-
-    row_farm = maxima(local.row, model.farm_of(local.first), len(rows)).astype(int)
-    by_farm = np.argsort(row_farm, kind="stable")
-    row_start = offsets(row_farm, farms)
-    place = np.argsort(by_farm) - row_start[row_farm]
-    row = joined([place[local.row], -1 - priced.row])
-    first = joined([local.first, priced.first])
-    second = joined([local.second, priced.second])
-    last = np.maximum(first, second)
-    farm = model.farm_of(first)
-    period = np.where(last < model.size, last // crops % periods, periods - 1)
-    atom = np.where(last < model.family_atoms, last % crops, crops + (last - model.family_atoms) % max(1, families))
-    trigger = farm * (cells + atoms) + np.where(last < model.size, period * options + atom, cells + atom)
-    partner = np.where(second < 0, -1, first // crops % periods * options + first % crops)
-
-    tracked = gain != 0
-    recalled_until = np.zeros((farms, periods), np.int64)
-    tracked[farm[last >= model.size], atom[last >= model.size]] = True
-    np.maximum.at(recalled_until, (farm[second >= 0], partner[second >= 0] // options), period[second >= 0])
-    rises, falls = (maxima(local.row, sign * local.value, len(rows)) > 0 for sign in (1, -1))
-    order = np.argsort(trigger, kind="stable")
-    return Farms(
-        model.family_of.astype(np.int64),
-        gain,
-        tracked,
-        offsets(links.first, farms * periods),
-        links.second - links.first,
-        links.table,
-        offsets(trigger, farms * (cells + atoms)),
-        row[order],
-        partner[order],
-        joined([local.value, priced.value], float)[order],
-        recalled_until,
-        row_start,
-        rows.limit[by_farm],
-        rows.tolerance[by_farm],
-        rows.equal[by_farm],
-        rows.weight[by_farm],
-        maxima(local.row, period[: len(local.row)], len(rows)).astype(np.int64)[by_farm],
-        (rises.astype(np.int64) - falls)[by_farm],
-    )
+def _with_own_tables(links: Links, tables: Array, moving: Array) -> tuple[Links, Array]:
+    """A link whose values move with the prices cannot share its table."""
+    if not len(moving):
+        return links, tables
+    table = links.table.copy()
+    table[moving] = len(tables) + np.arange(len(moving))
+    return links._replace(table=table), np.concatenate([tables, tables[links.table[moving]]])
 
 
-def _without_distinct(problem: Problem) -> Problem:
-    """A relaxation in plantings alone. With s matching plantings, s / periods <= atom <= s.
+def _without_distinct(problem: Problem) -> tuple[Problem, Rows]:
+    """A relaxation in plantings alone, and further rows for it. With s matching plantings, s / periods <= atom <= s.
 
-    A bonus is exact: it is paid at once, and a soft row "s >= 1" of rule -1 takes it back.
+    A bonus is exact: it is paid at once, and one of the further rows, a soft "s >= 1", takes it back.
     """
-    model = problem.model
-    periods = len(problem.model.periods)
-    rows = problem.rows
-    rows = rows.split(maxima(rows.entries.row, rows.entries.first, len(rows)) >= model.size)
-    entries = rows.entries
-    values = problem.values.copy()
-    atoms = np.arange(model.size, model.atom_count)
+    layout = problem.layout
+    atoms = layout.distinct_atoms()
     position, planting = problem.members(atoms)
-    gain = values[atoms]
-    start = offsets(position, len(atoms))
-    np.add.at(values, planting, np.minimum(gain, 0)[position] / periods)
+    gain = problem.values[atoms]
+    values = problem.values.copy()
+    np.add.at(values, planting, np.minimum(gain, 0)[position] / layout.periods)
     values[atoms] = 0
 
-    plain = entries.take(entries.first < model.size)
-    grown = entries.take(entries.first >= model.size)
-    count = np.diff(start)[grown.first - model.size]
-    member = planting[spans(start[grown.first - model.size], count)]
-    bonus = gain > 0
-    paid = bonus[position]
-    added = int(bonus.sum())
-    row = joined([plain.row, np.repeat(grown.row, count), len(rows) + (np.cumsum(bonus) - 1)[position[paid]]])
-    share = np.repeat(np.where(grown.value > 0, grown.value / periods, grown.value), count)
-    relaxed = Rows(
-        Entries(
-            row,
-            joined([plain.first, member, planting[paid]]),
-            joined([plain.second, np.full(len(row) - len(plain.row), -1)]),
-            joined([plain.value, share, np.full(paid.sum(), -1)], float),
-        ).take(np.argsort(row, kind="stable")),
-        joined([rows.limit, np.full(added, -1)], float),
-        joined([rows.tolerance, np.zeros(added)], float),
-        joined([rows.equal, np.zeros(added)], bool),
-        joined([rows.weight, gain[bonus]], float),
-        joined([rows.rule, np.full(added, -1)]),
-        joined([rows.source, np.arange(added)]),
+    # Each side of an equality needs its own estimate.
+    entries = problem.rows.entries
+    rows = problem.rows.split(np.bincount(entries.row, layout.is_distinct(entries.first), len(problem.rows)) > 0)
+    is_distinct = layout.is_distinct(rows.entries.first)
+    distinct = rows.entries.take(is_distinct)
+    start = offsets(position, len(atoms))
+    atom = np.searchsorted(atoms, distinct.first)
+    count = np.diff(start)[atom]
+    share = np.where(distinct.value > 0, distinct.value / layout.periods, distinct.value)
+    members = planting[spans(start[atom], count)]
+    estimates = Entries.linear(np.repeat(distinct.row, count), members, np.repeat(share, count))
+    entries = Entries.joined([rows.entries.take(~is_distinct), estimates])
+    rows = replace(rows, entries=entries.take(np.argsort(entries.row, kind="stable")))
+
+    has_bonus = gain > 0
+    bonuses = int(has_bonus.sum())
+    is_paid = has_bonus[position]
+    bonus_row = (np.cumsum(has_bonus) - 1)[position[is_paid]]
+    bonus_rows = Rows(
+        entries=Entries.linear(bonus_row, planting[is_paid], np.full(len(bonus_row), -1.0)),
+        limit=np.full(bonuses, -1.0),
+        tolerance=np.zeros(bonuses),
+        is_equality=np.zeros(bonuses, bool),
+        is_hard=np.zeros(bonuses, bool),
+        weight=gain[has_bonus],
+        # They come from no requirement, and nothing asks for their origin.
+        rule=np.zeros(bonuses, int),
+        source=np.zeros(bonuses, int),
     )
-    return replace(problem, constant=problem.constant + float(gain[bonus].sum()), values=values, rows=relaxed)
+    constant = problem.constant + float(gain[has_bonus].sum())
+    return replace(problem, constant=constant, values=values, rows=rows), bonus_rows

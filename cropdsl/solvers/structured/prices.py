@@ -1,82 +1,125 @@
-"""Lagrange multipliers for the rows that no single farm's diagram keeps."""
+"""Lagrange multipliers for the rows that no single farm's diagram keeps.
+
+Each use of a row costs its price, and the row's limit earns it back. At any price within its range, a plan that keeps
+the row loses nothing by that, so the bound stays valid. The range is from 0, or for an equality from minus the weight,
+up to the weight, which for a hard row is infinite.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Generator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from cropdsl.base.arrays import Array, locate, totals
-from cropdsl.solvers.sequences.balancing import Usage, balance
+from cropdsl.ir.solution import Solution
+from cropdsl.solvers.sequences.balancing import Market, Usage, balance
 from cropdsl.solvers.sequences.diagrams import Diagrams
-from cropdsl.solvers.structured.relaxation import Relaxation
+from cropdsl.solvers.sequences.graph import build_graph, table_summaries
+from cropdsl.solvers.sequences.network import RowUses
+from cropdsl.solvers.structured.relaxation import Bound, Relaxation
+
+# A forbidden pair on a link costs this many times what a slot can earn, for each period. Any finite cost keeps the
+# bound valid; a large one keeps paths feasible.
+_BAN_COST = 20
+# The weight of the latest excess in its running mean, and in its running square.
+_MOMENTUM = 0.2
+_SQUARE_MOMENTUM = 0.1
+# A row's price moves by one unit for an excess of a farm's usual use, times the firmness. At first a row must be over
+# by a share of all farms to matter, and in the end by a part of one.
+_FIRST_FIRMNESS = 0.5
+_LAST_FIRMNESS = 10
+_TINY = 1e-300
+
+
+class _PricedValues(NamedTuple):
+    """The places in one of a graph's arrays that use priced rows."""
+
+    values: Array  # the flat array, as a view
+    places: Array  # (places,) sorted
+    unpriced: Array  # (places,) their values at no price
+    matrix: sparse.csr_array  # (places, rows) what each uses
+
+    @staticmethod
+    def of(values: Array, uses: RowUses, rows: int) -> _PricedValues:
+        flat = values.reshape(-1)
+        places, position = np.unique(uses.place, return_inverse=True)
+        matrix = sparse.csr_array((uses.value, (position, uses.row)), shape=(len(places), rows))
+        return _PricedValues(flat, places, flat[places], matrix)
 
 
 class PricedRelaxation(Relaxation):
-    """The relaxation of a model's diagrams, in which each use of a priced row costs that row's price."""
+    """The relaxation of a model's diagrams. `scale` is about how much one slot's choice matters."""
 
-    def __init__(self, diagrams: Diagrams) -> None:
+    def __init__(self, diagrams: Diagrams, threads: int) -> None:
         self.network = network = diagrams.network
         self.model = network.problem.model
         self.rows = network.rows
         layers = diagrams.layers
-        used, link_table = np.unique(network.links.table, return_inverse=True)
-        live = layers.live(network.own.shape[1])
-        tables = network.tables[used]
-        area = network.own.shape[1] ** 2
-        own = np.where(live, network.own, 0.0)
-        banned = np.isinf(tables)
-        tables[banned] = 0
-        spread = np.where(live, own, -np.inf).max(1) - np.where(live, own, np.inf).min(1)
-        self.scale = float(spread.mean() + np.abs(layers.value[::7]).mean() + np.abs(tables).max(initial=0)) or 1.0
-        # A ban on a link becomes a large cost, which keeps messages finite and the bound valid.
-        tables[banned] = -20 * len(self.model.periods) * (self.scale + spread.max())
-        super().__init__(layers, own, network.links._replace(table=link_table), tables, network.problem.constant)
+        if len(diagrams.arc_uses.place):
+            layers = layers._replace(value=layers.value.copy())  # Prices will change them.
+        options = network.farms.unary_value.shape[1]
+        is_live = layers.live(options)
+        unary_value = np.where(is_live, network.farms.unary_value, 0.0)
+        used_tables, link_table = np.unique(network.links.table, return_inverse=True)
+        tables = network.farms.tables[used_tables]
+        is_forbidden = np.isinf(tables)
+        tables[is_forbidden] = 0
 
-        index, row, value = network.table_entries
-        on_tables = (np.searchsorted(used, index // area) * area + index % area, row, value)
-        self._usage = []
-        for values, (index, row, value) in zip(
-            (own, layers.value, tables), (network.cell_entries, diagrams.uses, on_tables)
-        ):
-            places, position = np.unique(index, return_inverse=True)
-            matrix = sparse.csr_array((value, (position, row)), shape=(len(places), len(self.rows)))
-            self._usage.append((values.reshape(-1), places, values.reshape(-1)[places], matrix))
-        self.prices = np.zeros(len(self.rows))
+        spread = np.where(is_live, unary_value, -np.inf).max(1) - np.where(is_live, unary_value, np.inf).min(1)
+        usual_arc = np.abs(layers.value[::7]).mean()  # A sample does, and there may be many millions.
+        self.scale = float(spread.mean() + usual_arc + np.abs(tables).max(initial=0)) or 1.0
+        tables[is_forbidden] = -_BAN_COST * len(self.model.periods) * (self.scale + spread.max())
+        graph = build_graph(layers, unary_value, network.links._replace(table=link_table), tables)
+        super().__init__(graph, network.problem.constant, threads)
 
-    def cell_usage(self) -> Usage:
-        values, places, unpriced, matrix = self._usage[0]
-        own = values.copy()
-        count = np.zeros(len(values) + 1, np.int64)
-        own[places] = unpriced
-        count[places + 1] = np.diff(matrix.indptr)
-        lowest = np.where(self.rows.equal, -self.rows.weight, 0)
-        return Usage(np.cumsum(count), matrix.indices.astype(np.int64), matrix.data, own, lowest, self.rows.weight)
+        table, place_in_table = np.divmod(network.table_uses.place, options**2)
+        table_uses = network.table_uses._replace(
+            place=np.searchsorted(used_tables, table) * options**2 + place_in_table
+        )
+        self._cells = _PricedValues.of(unary_value, network.cell_uses, len(self.rows))
+        self._arcs = _PricedValues.of(layers.value, diagrams.arc_uses, len(self.rows))
+        self._tables = _PricedValues.of(tables, table_uses, len(self.rows))
+        self.lowest_prices = np.where(self.rows.is_equality, -self.rows.weight, 0)  # (rows,)
+        self.prices = np.zeros(len(self.rows))  # (rows,)
 
     def set_prices(self, prices: Array) -> None:
+        """Each is brought into its range."""
         rows = self.rows
-        self.prices = np.clip(prices, np.where(rows.equal, -rows.weight, 0), rows.weight)
-        for values, places, unpriced, matrix in self._usage:
-            values[places] = unpriced - matrix @ self.prices
-        if len(self.network.table_entries[0]):
-            self.tables_changed()
+        self.prices = np.clip(prices, self.lowest_prices, rows.weight)
+        for part in (self._cells, self._arcs, self._tables):
+            part.values[part.places] = part.unpriced - part.matrix @ self.prices
+        if len(self._tables.places):
+            self.graph.is_diagonal[:], self.graph.table_top[:] = table_summaries(self.graph.tables)
         allowance = self.prices * rows.limit + np.abs(self.prices) * rows.tolerance
         self.constant = self.network.problem.constant + float(allowance.sum())
 
+    def cell_usage(self) -> Usage:
+        cells = self._cells
+        unpriced = cells.values.copy()
+        unpriced[cells.places] = cells.unpriced
+        count = np.zeros(len(unpriced) + 1, np.int64)
+        count[cells.places + 1] = np.diff(cells.matrix.indptr)
+        return Usage(np.cumsum(count), cells.matrix.indices.astype(np.int64), cells.matrix.data, unpriced)
+
     def excess(self, path: Array) -> Array:
-        """How far each priced row is over its limit."""
-        found = (locate(places, part) for (_, places, _, _), part in zip(self._usage, self.parts(path)))
-        sums = (matrix[own[own >= 0]].sum(0) for (_, _, _, matrix), own in zip(self._usage, found) if matrix.nnz)
-        return np.asarray(sum(sums) - self.rows.limit)
+        """(rows,) how far each priced row is over its limit."""
+        activity = np.zeros(len(self.rows))
+        for part, places in zip((self._cells, self._arcs, self._tables), self.places(path)):
+            if part.matrix.nnz:
+                position = locate(part.places, places)
+                activity = activity + part.matrix[position[position >= 0]].sum(0)
+        return np.asarray(activity - self.rows.limit)
 
-    def planted(self, path: Array) -> Array:
-        return np.asarray(self.options(path)[:, None] == np.arange(len(self.model.crops))).reshape(self.model.shape)
+    def solution(self, path: Array) -> Solution:
+        planted = self.options(path)[:, None] == np.arange(len(self.model.crops))
+        return Solution(planted.reshape(self.model.shape))
 
-    @property
-    def regret(self) -> Array:
-        """No plan with a planting is worth more than the bound less its regret."""
-        return self.margins[:, : len(self.model.crops)].reshape(self.model.shape)
+    def planting_regret(self, bound: Bound) -> Array:
+        """(farms, periods, crops) no plan with that planting is worth more than the bound less this."""
+        return bound.regret[:, : len(self.model.crops)].reshape(self.model.shape)
 
 
 class PriceSearch:
@@ -85,35 +128,35 @@ class PriceSearch:
     def __init__(self, relaxation: PricedRelaxation) -> None:
         self._relaxation = relaxation
         entries = relaxation.rows.entries
-        count = len(relaxation.rows)
-        size = totals(entries.row, entries.value**2, count) / np.maximum(
-            totals(entries.row, np.abs(entries.value), count), 1e-300
-        )
-        self._size = np.maximum(size, 1e-300)
-        self._unit = np.minimum(relaxation.scale / self._size, relaxation.rows.weight)
-        self._mean, self._square = np.zeros((2, count))
+        rows = len(relaxation.rows)
+        magnitude = np.maximum(totals(entries.row, np.abs(entries.value), rows), _TINY)
+        self._usual_use = np.maximum(totals(entries.row, entries.value**2, rows) / magnitude, _TINY)
+        # The price at which a usual use costs as much as a slot's choice matters.
+        self._price_unit = np.minimum(relaxation.scale / self._usual_use, relaxation.rows.weight)
+        self._mean = np.zeros(rows)
+        self._square = np.zeros(rows)
 
     def step(self, path: Array, length: float) -> None:
+        """Raise the prices of the rows that the path overfills, and lower the others, by about `length` units."""
         excess = self._relaxation.excess(path)
-        self._mean += 0.2 * (excess - self._mean)
-        self._square += 0.1 * (excess**2 - self._square)
-        direction = self._mean / np.sqrt(self._square + 1e-300)
-        self._relaxation.set_prices(self._relaxation.prices + length * self._unit * direction)
+        self._mean += _MOMENTUM * (excess - self._mean)
+        self._square += _SQUARE_MOMENTUM * (excess**2 - self._square)
+        direction = self._mean / np.sqrt(self._square + _TINY)
+        self._relaxation.set_prices(self._relaxation.prices + length * self._price_unit * direction)
 
-    def balanced(self, path: Array, passes: int, random: np.random.Generator) -> Generator[Array, None, None]:
-        """Paths that come ever closer to keeping the rows. Afterwards the prices are as they were."""
+    def balanced(self, start: Array, passes: int, random: np.random.Generator) -> Generator[Array]:
+        """Paths that come ever closer to keeping the rows. Once it is closed, the prices are as they were."""
         relaxation = self._relaxation
-        path = path.copy()
-        best = relaxation.prices
+        path = start.copy()
+        best_prices = relaxation.prices
         usage = relaxation.cell_usage()
-        # At first a row must be over by a share of all farms to matter, and in the end by a part of one.
         try:
-            for firmness in np.geomspace(0.5 / relaxation.farms, 10, passes):
+            for firmness in np.geomspace(_FIRST_FIRMNESS / relaxation.farms, _LAST_FIRMNESS, passes):
                 excess = relaxation.excess(path)
-                stiffness = firmness * self._unit / self._size
-                farms = random.permutation(relaxation.farms)
-                balance(relaxation.graph, usage, farms, path, excess, relaxation.prices, stiffness)
+                stiffness = firmness * self._price_unit / self._usual_use
+                market = Market(relaxation.prices, stiffness, relaxation.lowest_prices, relaxation.rows.weight)
+                balance(relaxation.graph, usage, market, random.permutation(relaxation.farms), path, excess)
                 relaxation.set_prices(relaxation.prices + stiffness * excess / 2)
                 yield path
         finally:
-            relaxation.set_prices(best)
+            relaxation.set_prices(best_prices)

@@ -1,10 +1,15 @@
-"""Exact solves of the regions in which farms and links still disagree."""
+"""Solves the regions in which farms and links still disagree, and takes what they fall short off the bound.
+
+Each farm and each link has its own maximum. Inside a region they must choose as one, and then their sum falls short by
+some amount, of which HiGHS proves a lower bound. Regions share no farm and no link, so their shortfalls add up.
+"""
 
 from __future__ import annotations
 
 import heapq
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -15,26 +20,36 @@ from cropdsl.passes.partition import adjacency
 from cropdsl.solvers.executors import Workers
 from cropdsl.solvers.highs import Program, optimise
 from cropdsl.solvers.run import Interruption, Run
+from cropdsl.solvers.structured.relaxation import Bound
 from cropdsl.solvers.structured.shortlists import Shortlists
 
+# A region gets one second, and this much for each of its farms.
 _SECONDS_FOR_A_FARM = 0.1
+# A shortfall is a small part of the bound, so it need not be proven closely.
+_GAP = 0.02
+_FEW_NODES = {"mip_max_nodes": 200, "mip_heuristic_run_feasibility_jump": False}
 # As a share of what is at stake: what is not worth proving, and what rounding may have added to a proof.
 _NOTHING = 1e-7
-_QUICK = {"mip_max_nodes": 200, "mip_heuristic_run_feasibility_jump": False}
+# As shares of the usual slack: what a farm needs to start a region, to join one, or as the regret of a second choice.
+_SEED_SLACK = 1 / 20
+_MEMBER_SLACK = 1 / 100
+_CLOSE_SECOND = 1 / 10
+
+
+class _Outcome(NamedTuple):
+    shortfall: float  # proven
+    ranks: Array | None  # (farms of the region,) what each takes in the best solution that was found
 
 
 class Regions:
-    """Farms and links each have their own maximum. Inside a region, which must choose as one, their sum falls short.
+    """Regions for shortlists with their present `bound`, around the places where `path` falls short of it."""
 
-    Regions share nothing, so every shortfall comes off the bound.
-    """
-
-    def __init__(self, lists: Shortlists, path: Array) -> None:
+    def __init__(self, lists: Shortlists, bound: Bound, path: Array) -> None:
         self.lists = lists
         self.path = path.copy()
-        self.bound = lists.gather()
-        self._farm_slack, self._link_slack = lists.slacks(path)
-        self._keys = lists.edges @ [lists.farms, 1]
+        self._bound = bound
+        self._farm_slack, self._link_slack = lists.slacks(path, bound)
+        self._edge_keys = lists.edges @ [lists.farms, 1]
         self._adjacent = adjacency(lists.edges, lists.farms)
 
     @property
@@ -43,83 +58,100 @@ class Regions:
         return float(self._farm_slack.sum() + self._link_slack.sum())
 
     def solve(self, size: int, workers: Workers, run: Run) -> Iterator[float]:
-        """Yields the bound after each region; `path` takes on their solutions."""
+        """Yields the bound after each region of up to `size` farms. `path` takes on their solutions."""
+        value = self._bound.value
         tasks = [(farms, run) for farms in self._grown(size)]
-        for (farms, _), (shortfall, ranks) in zip(tasks, workers.results(self._solved, tasks, run)):
-            self.bound -= shortfall
-            if ranks is not None:
-                self.path[farms] = self.lists.graph.arc_start[farms] + ranks
-            yield self.bound
+        for (farms, _), outcome in zip(tasks, workers.results(self._solved, tasks, run)):
+            value -= outcome.shortfall
+            if outcome.ranks is not None:
+                self.path[farms] = self.lists.graph.arc_start[farms] + outcome.ranks
+            yield value
 
     def _grown(self, size: int) -> Iterator[Array]:
         """From the farm with the most slack outwards, through those with slack or with a close second choice."""
         lists = self.lists
         slack = self._farm_slack + totals(lists.edges.ravel(), np.repeat(self._link_slack, 2), lists.farms) / 2
         usual = slack @ slack / max(slack.sum(), 1e-300)
-        undecided = (slack > usual / 100) | (np.partition(lists.margins, 1)[:, 1] < usual / 10)
-        free = undecided.tolist()
-        for seed in np.argsort(-slack, kind="stable")[: np.count_nonzero(slack > usual / 20)].tolist():
-            region = list[int]()
-            frontier = [(0, 0, seed)]
-            links = dict[int, int]()
+        second_regret = np.partition(self._bound.regret, 1)[:, 1]
+        is_free = ((slack > usual * _MEMBER_SLACK) | (second_regret < usual * _CLOSE_SECOND)).tolist()
+        seeds = np.argsort(-slack, kind="stable")[: np.count_nonzero(slack > usual * _SEED_SLACK)]
+        for seed in seeds.tolist():
+            region: list[int] = []
+            links_to_region: dict[int, int] = {}
+            frontier = [(0, 0, seed)]  # The most links first, then the longest known.
             while frontier and len(region) < size:
-                farm = heapq.heappop(frontier)[2]
-                if free[farm]:
-                    free[farm] = False
+                _, _, farm = heapq.heappop(frontier)
+                if is_free[farm]:
+                    is_free[farm] = False
                     region.append(farm)
                     for other in self._adjacent[farm]:
-                        links[other] = links.get(other, 0) + 1
-                        heapq.heappush(frontier, (-links[other], len(region), other))
+                        links_to_region[other] = links_to_region.get(other, 0) + 1
+                        heapq.heappush(frontier, (-links_to_region[other], len(region), other))
             if len(region) > 1:
                 yield np.sort(region)
 
-    def _solved(self, stop: Interruption, farms: Array, run: Run) -> tuple[float, Array | None]:
-        """The region's proven shortfall, and the rank that each farm takes."""
-        lists = self.lists
+    def _solved(self, stop: Interruption, farms: Array, run: Run) -> _Outcome:
         graph = self.lists.graph
         pairs = [(farm, other) for farm in farms.tolist() for other in self._adjacent[farm] if farm < other]
         edges = np.array(pairs, int).reshape(-1, 2)
         edges = edges[(locate(farms, edges) >= 0).all(1)]
-        link = locate(self._keys, edges @ [lists.farms, 1])
-        one, other = locate(farms, edges).T
-        margin = lists.margins[farms]
-        sent = graph.messages.reshape(len(self._keys), 2, -1)[link]
-        cost = lists.link_best[link, None, None] - graph.tables[link] + sent[:, 0, :, None] + sent[:, 1, None, :]
+        link = locate(self._edge_keys, edges @ [self.lists.farms, 1])
+        farm_cost = self._bound.regret[farms]
+        sent = graph.messages.reshape(len(self._edge_keys), 2, -1)[link]
+        link_cost = self._bound.link_best[link, None, None] - graph.tables[link] + sent[:, 0, :, None]
+        link_cost += sent[:, 1, None, :]
 
         # The path's own shortfall is an upper limit, so whatever costs more than that need not be looked at.
         limit = float(self._farm_slack[farms].sum() + self._link_slack[link].sum())
         if limit < _NOTHING * run.unit:
-            return 0.0, None
-        limit = min(limit, self._reach(margin, limit))
-        farm, rank = np.nonzero(margin <= limit)
-        edge, mine, theirs = np.nonzero(cost + margin[one][:, :, None] + margin[other][:, None, :] <= limit)
-        choice = np.arange(len(farm))
-        count = len(farm)
-        width = margin.shape[1]
-        ends = np.column_stack([one, other]).ravel()
-        end, end_rank = np.nonzero(margin[ends] <= limit)
-        flow = len(farms) + np.cumsum(margin[ends] <= limit) - 1
-        pair = count + np.arange(len(edge))
-        rows = joined(
-            [farm, flow[2 * edge * width + mine], flow[(2 * edge + 1) * width + theirs], flow[end * width + end_rank]]
-        )
-        columns = joined([choice, pair, pair, locate(farm * width + rank, ends[end] * width + end_rank)])
-        signs = joined([np.ones(count + 2 * len(edge)), -np.ones(len(end))], float)
-        sides = joined([np.ones(len(farms)), np.zeros(len(end))], float)
-        gain = -joined([margin[farm, rank], cost[edge, mine, theirs]], float)
-        matrix = sparse.csr_array((signs, (rows, columns)), shape=(len(sides), len(gain)))
-        program = Program(gain, 0.0, np.ones(len(gain)), np.arange(len(gain)) < count, matrix, sides, sides)
-        if not count:
-            return limit, None
-        run = replace(run, interruption=stop)
+            return _Outcome(0.0, None)
+        # A lower limit keeps the program small; the shortfall is then proven only up to it.
+        cheapest_quarter = float(np.quantile(np.minimum(farm_cost, limit), 0.25))
+        limit = min(limit, max(cheapest_quarter, limit / 2) * (1 + 1e-9))
+        program, rank = _agreement(farm_cost, link_cost, locate(farms, edges), limit)
+        if not len(rank):
+            return _Outcome(limit, None)
+        part = replace(run, interruption=stop).part(1 + _SECONDS_FOR_A_FARM * len(farms), _GAP)
         try:
-            answer = optimise(program, run.part(1 + _SECONDS_FOR_A_FARM * len(farms), 0.02), None, _QUICK)
+            answer = optimise(program, part, None, _FEW_NODES)
         except InfeasibleError:
-            return limit, None
-        ranks = None if answer.values is None else rank[answer.values[:count] > 0.5]
-        return float(np.clip(-answer.bound - _NOTHING * limit, 0, limit)), ranks
+            return _Outcome(limit, None)
+        ranks = None if answer.values is None else rank[answer.values[: len(rank)] > 0.5]
+        return _Outcome(float(np.clip(-answer.bound - _NOTHING * limit, 0, limit)), ranks)
 
-    @staticmethod
-    def _reach(margin: Array, limit: float) -> float:
-        """A lower limit keeps the program small; the shortfall is then proven only up to it."""
-        return max(float(np.quantile(np.minimum(margin, limit), 0.25)), limit / 2) * (1 + 1e-9)
+
+def _agreement(farm_cost: Array, link_cost: Array, edges: Array, limit: float) -> tuple[Program, Array]:
+    """The cheapest choices on which all farms and links agree, among those that cost at most `limit` each.
+
+    `farm_cost` is (farms, ranks), `link_cost` (edges, ranks, ranks) and `edges` (edges, 2). The program has a binary
+    column for each farm and rank, and then a continuous one for each edge and pair of ranks. Returns it, and the rank
+    of each binary column.
+    """
+    farms, ranks = farm_cost.shape
+    is_cheap = farm_cost <= limit
+    farm, rank = np.nonzero(is_cheap)
+    pair_cost = link_cost + farm_cost[edges[:, 0]][:, :, None] + farm_cost[edges[:, 1]][:, None, :]
+    edge, first_rank, second_rank = np.nonzero(pair_cost <= limit)
+    choice_column = np.arange(len(farm))
+    pair_column = len(farm) + np.arange(len(edge))
+
+    # Each farm takes one rank. At each end of an edge, the pairs with a rank add up to the choice of that rank.
+    end_farm = edges.ravel()
+    end, end_rank = np.nonzero(is_cheap[end_farm])
+    flow_row = (farms + np.cumsum(is_cheap[end_farm]) - 1).reshape(-1, ranks)
+    end_choice = locate(farm * ranks + rank, end_farm[end] * ranks + end_rank)
+    rows = joined([farm, flow_row[2 * edge, first_rank], flow_row[2 * edge + 1, second_rank], flow_row[end, end_rank]])
+    columns = joined([choice_column, pair_column, pair_column, end_choice])
+    signs = joined([np.ones(len(farm) + 2 * len(edge)), -np.ones(len(end))], float)
+    sides = joined([np.ones(farms), np.zeros(len(end))], float)
+    gain = -joined([farm_cost[farm, rank], link_cost[edge, first_rank, second_rank]], float)
+    program = Program(
+        gain=gain,
+        constant=0.0,
+        most=np.ones(len(gain)),
+        integer=np.arange(len(gain)) < len(farm),
+        matrix=sparse.csr_array((signs, (rows, columns)), shape=(len(sides), len(gain))),
+        lower=sides,
+        upper=sides,
+    )
+    return program, rank

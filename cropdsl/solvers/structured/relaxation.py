@@ -1,151 +1,149 @@
-"""The farms and links taken apart, with the messages that make their separate maxima a tight bound."""
+"""The farms and links taken apart, with the messages that make the sum of their separate maxima a tight bound.
+
+Farms of one colour share no link. Only they are worked on at once, so threads cannot change a result.
+"""
 
 from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
-from cropdsl.base.arrays import Array, offsets, totals
-from cropdsl.ground.neighbors import undirected
+from cropdsl.base.arrays import Array, totals, undirected
 from cropdsl.passes.partition import colour_classes
-from cropdsl.solvers.sequences import passing
-from cropdsl.solvers.sequences.diagrams import Layers
-from cropdsl.solvers.sequences.kernels import shared_out
-from cropdsl.solvers.sequences.network import Links
+from cropdsl.solvers.sequences import choosing, passing
+from cropdsl.solvers.sequences.graph import OPTION, Graph
+from cropdsl.solvers.sequences.threads import shared_out
 
+# Below this many arcs and messages, or this many links, handing work to a thread costs more than it saves.
 _WORK_FOR_A_THREAD = 100_000
+_LINKS_FOR_A_THREAD = 2000
+# Polishing settles in a few passes; this only ends a long chain of small changes.
 _MOST_PASSES = 30
 
 
+@dataclass(frozen=True, eq=False)
+class Bound:
+    """An upper bound with its parts, for the messages and prices at the time that it was computed."""
+
+    value: float
+    farm_best: Array  # (farms,) each one's maximum
+    link_best: Array  # (links,) each one's maximum
+    regret: Array  # (slots, options) no path with that option is worth more than `value` less this
+
+
 class Relaxation:
-    """A *path* is an arc for each slot. Farms of one colour share no link, so threads cannot change a result.
+    """Passes messages on a graph, and finds paths in it. A *path* is (slots,), with the arc that each takes."""
 
-    All values must be finite.
-    """
-
-    def __init__(self, layers: Layers, own: Array, links: Links, tables: Array, constant: float) -> None:
-        self.farms = len(layers.nodes)
+    def __init__(self, graph: Graph, constant: float, threads: int) -> None:
+        self.graph = graph
         self.constant = constant
-        periods = len(own) // self.farms
-        live = layers.live(own.shape[1])
-        end_slot = np.column_stack(links[:2]).ravel()
-        slot, option = np.nonzero(live)
-        self.graph = passing.Graph(
-            periods,
-            int(layers.nodes.max()),
-            layers.arcs.view(np.uint32),
-            layers.start.astype(np.uint32),
-            layers.nodes,
-            option.astype(np.uint32),
-            offsets(slot, len(own)).astype(np.uint32),
-            np.argsort(end_slot, kind="stable"),
-            offsets(end_slot, len(own)).astype(np.uint32),
-            end_slot,
-            links.table,
-            np.zeros(len(tables), bool),
-            np.zeros((len(tables), 2, own.shape[1])),
-            own,
-            layers.value,
-            tables,
-            np.where(live[end_slot], 0.0, np.inf),
-        )
-        self.tables_changed()
-        self.link_farms = end_slot.reshape(-1, 2) // periods
-        self.edges = undirected(self.link_farms[:, 0], self.link_farms[:, 1], self.farms)
+        self.threads = threads
+        self.farms = len(graph.nodes)
+        self.link_farms = graph.end_slot.reshape(-1, 2) // graph.periods  # (links, 2)
+        self.edges = undirected(self.link_farms[:, 0], self.link_farms[:, 1], self.farms)  # (linked farms, 2)
         self._colours = colour_classes(self.edges, self.farms)
-        self._fewest = max(1, int(_WORK_FOR_A_THREAD * self.farms / (len(layers.value) + 3 * self.graph.messages.size)))
-        self.margins = np.full(own.shape, np.inf)
-        self.farm_best = np.zeros(self.farms)
-        self.link_best = np.zeros(len(links.table))
+        work = len(graph.arc_value) + 3 * graph.messages.size
+        self._farms_for_a_thread = max(1, int(_WORK_FOR_A_THREAD * self.farms / work))
 
-    def tables_changed(self) -> None:
+    @property
+    def has_links(self) -> bool:
+        return len(self.link_farms) > 0
+
+    def _on_threads(self, function: Callable[[Array], None], farms: Array) -> None:
+        shared_out(function, farms, self.threads, self._farms_for_a_thread)
+
+    def sweep(self, farm_share: float) -> None:
+        """Lower the bound. Where a link has one share of a slot's regret, more for the farm is faster, but stalls."""
+        if self.has_links:
+            for farms in self._colours:
+                self._on_threads(lambda part: passing.sweep(self.graph, part, farm_share), farms)
+
+    def gather(self) -> None:
+        """Move each link's preferences to its two farms. The bound does not rise, and its regrets say more."""
+        passing.gather(self.graph)
+
+    def bound(self) -> Bound:
+        """Valid whatever the messages are. It changes nothing."""
         graph = self.graph
-        tables = self.graph.tables
-        graph.diagonal[:] = (tables != 0).sum((1, 2)) == (tables.diagonal(0, 1, 2) != 0).sum(1)
-        graph.table_top[:, 0] = tables.max(2)
-        graph.table_top[:, 1] = tables.max(1)
-
-    def sweep(self, keep: float = 1.0) -> None:
-        """`keep` is the farm's share of each slot's preferences, where a link has 1. More is faster, but stalls."""
-        for farms in self._colours if len(self.link_best) else ():
-            self._sweep(farms, keep)
-
-    def _sweep(self, farms: Array, keep: float) -> None:
-        shared_out(
-            lambda part: passing.sweep(self.graph, part, keep, self.margins, self.farm_best), farms, self._fewest
-        )
-
-    def bound(self) -> float:
-        """Valid whatever the messages. Also brings `margins`, `farm_best` and `link_best` up to date."""
-        self._sweep(np.arange(self.farms), np.inf)
-        links = np.arange(len(self.link_best))
-        shared_out(lambda part: passing.link_maxima(self.graph, part, self.link_best, 0.0), links, 2000)
-        return float(self.constant + self.farm_best.sum() + self.link_best.sum())
-
-    def gather(self) -> float:
-        """Move each link's preferences to its two farms, which makes `margins` most telling. Returns the bound."""
-        passing.link_maxima(self.graph, np.arange(len(self.link_best)), self.link_best, 0.5)
-        return self.bound()
+        farm_best = np.empty(self.farms)
+        link_best = np.empty(len(graph.link_table))
+        regret = np.full(graph.unary_value.shape, np.inf)
+        self._on_threads(lambda part: passing.farm_maxima(graph, part, farm_best, regret), np.arange(self.farms))
+        links = np.arange(len(link_best))
+        shared_out(lambda part: passing.link_maxima(graph, part, link_best), links, self.threads, _LINKS_FOR_A_THREAD)
+        return Bound(float(self.constant + farm_best.sum() + link_best.sum()), farm_best, link_best, regret)
 
     def rounded(self, random: np.random.Generator) -> Array:
-        """A path: each colour in turn answers the colours before it, and the messages of the rest."""
-        path = np.full(len(self.graph.own), -1)
-        unsettled = np.ones(self.farms, bool)
-        for k in random.permutation(len(self._colours)):
-            self._respond(self._colours[k], path, unsettled, True)
+        """A path in which each colour in turn answers the colours before it, and the messages of the rest."""
+        path = np.zeros(len(self.graph.unary_value), np.int64)
+        has_chosen = np.zeros(self.farms, bool)
+        for colour in random.permutation(len(self._colours)):
+            self._on_threads(lambda part: choosing.choose(self.graph, part, path, has_chosen), self._colours[colour])
         return path
 
     def polished(self, path: Array) -> Array:
-        """Changed until no farm can do better alone."""
-        path = path.copy()
-        unsettled = np.full(self.farms, len(self.link_best) > 0)
+        """The path, changed until no farm can do better alone."""
+        better = path.copy()
+        has_chosen = np.ones(self.farms, bool)
+        unsettled = np.full(self.farms, self.has_links)
         for _ in range(_MOST_PASSES):
             if not unsettled.any():
                 break
             for farms in self._colours:
-                if len(waiting := farms[unsettled[farms]]):
-                    self._respond(waiting, path, unsettled, False)
-        return path
-
-    def _respond(self, farms: Array, path: Array, unsettled: Array, replace: bool) -> None:
-        shared_out(lambda part: passing.respond(self.graph, part, path, unsettled, replace), farms, self._fewest)
-
-    def options(self, path: Array) -> Array:
-        return np.asarray(self.graph.arcs[path, 2], np.int64)
-
-    def parts(self, path: Array) -> tuple[Array, Array, Array]:
-        """Where a path lies in the flattened own values, arcs and tables."""
-        graph = self.graph
-        option = self.options(path)
-        options = self.graph.own.shape[1]
-        one, other = option[graph.end_slot].reshape(-1, 2).T
-        return np.arange(len(path)) * options + option, path, (graph.link_table * options + one) * options + other
-
-    def values(self, path: Array) -> tuple[Array, Array]:
-        """What each farm and each link earns."""
-        graph = self.graph
-        cells, arcs, links = self.parts(path)
-        return (graph.own.ravel()[cells] + graph.value[arcs]).reshape(self.farms, -1).sum(1), graph.tables.ravel()[
-            links
-        ]
-
-    def slacks(self, path: Array) -> tuple[Array, Array]:
-        """How far each farm and each link of a path is below its maximum. Together they are the gap."""
-        graph = self.graph
-        own, links = self.values(path)
-        sent = graph.messages[np.arange(len(graph.end_slot)), self.options(path)[graph.end_slot]]
-        received = totals(graph.end_slot // graph.periods, sent, self.farms)
-        return self.farm_best - own - received, self.link_best - links + sent.reshape(-1, 2).sum(1)
+                waiting = farms[unsettled[farms]]
+                if len(waiting):
+                    self._on_threads(
+                        lambda part: choosing.improve(self.graph, part, better, has_chosen, unsettled), waiting
+                    )
+        return better
 
     def fused(self, path: Array, other: Array) -> Array:
         """The better of two paths in each connected area in which they differ."""
         farms = self.farms
         differs = (path != other).reshape(farms, -1).any(1)
         inside = self.edges[differs[self.edges].all(1)]
-        graph = sparse.coo_array((np.ones(len(inside), bool), inside.T), shape=(farms, farms))
-        area = sparse.csgraph.connected_components(graph, directed=False)[1]
-        own, links = self.values(path)
-        their_own, their_links = self.values(other)
-        link_area = area[np.where(differs[self.link_farms[:, 0]], *self.link_farms.T)]
-        gain = np.bincount(area, their_own - own, farms) + np.bincount(link_area, their_links - links, farms)
+        adjacency = sparse.coo_array((np.ones(len(inside), bool), inside.T), shape=(farms, farms))
+        area = sparse.csgraph.connected_components(adjacency, directed=False)[1]
+        link_area = area[np.where(differs[self.link_farms[:, 0]], self.link_farms[:, 0], self.link_farms[:, 1])]
+        by_farm, by_link = self.values(path)
+        other_by_farm, other_by_link = self.values(other)
+        gain = np.bincount(area, other_by_farm - by_farm, farms) + np.bincount(
+            link_area, other_by_link - by_link, farms
+        )
         return np.where(np.repeat(gain[area] > 0, self.graph.periods), other, path)
+
+    def options(self, path: Array) -> Array:
+        """The option of each arc."""
+        return np.asarray(self.graph.arcs[path, OPTION], np.int64)
+
+    def places(self, path: Array) -> tuple[Array, Array, Array]:
+        """Where a path lies in the flattened unary values, arc values and tables."""
+        graph = self.graph
+        options = graph.unary_value.shape[1]
+        option = self.options(path)
+        at_even_end, at_odd_end = option[graph.end_slot].reshape(-1, 2).T
+        cells = np.arange(len(path)) * options + option
+        return cells, path, (graph.link_table * options + at_even_end) * options + at_odd_end
+
+    def values(self, path: Array) -> tuple[Array, Array]:
+        """What each farm and each link earns on a path, without messages."""
+        graph = self.graph
+        cells, arcs, table_cells = self.places(path)
+        by_slot = graph.unary_value.ravel()[cells] + graph.arc_value[arcs]
+        return by_slot.reshape(self.farms, -1).sum(1), graph.tables.ravel()[table_cells]
+
+    def value(self, path: Array) -> float:
+        """What a path earns in all, at the present prices."""
+        by_farm, by_link = self.values(path)
+        return float(self.constant + (by_farm.sum() + by_link.sum()))
+
+    def slacks(self, path: Array, bound: Bound) -> tuple[Array, Array]:
+        """How far each farm and each link of a path is below its maximum. Together they are the gap."""
+        graph = self.graph
+        by_farm, by_link = self.values(path)
+        sent = graph.messages[np.arange(len(graph.end_slot)), self.options(path)[graph.end_slot]]
+        received = totals(graph.end_slot // graph.periods, sent, self.farms)
+        return bound.farm_best - by_farm - received, bound.link_best - by_link + sent.reshape(-1, 2).sum(1)

@@ -1,0 +1,57 @@
+"""What a model may use that not every solver, pass or target takes. Each of those declares its `Capabilities`."""
+
+from __future__ import annotations
+
+import enum
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from cropdsl.base.diagnostics import Diagnostic, Span, UnsupportedError, listing, quoted
+
+
+class Feature(enum.Enum):
+    """Each value completes "it cannot take this rule: ..."."""
+
+    SHARED_SLOTS = "crops may share a slot"
+    WHOLE_DECISIONS = "it is a whole number to decide"
+    CONTINUOUS_DECISIONS = "it is a continuous amount to decide"
+
+
+@dataclass(frozen=True)
+class FeatureUse:
+    """A rule or a decision that needs a feature."""
+
+    feature: Feature
+    name: str
+    span: Span | None
+
+
+@dataclass(frozen=True)
+class Capabilities:
+    """The features that a solver, pass or target takes.
+
+    `title` is what a message calls it, and `selector` what a user types to get it, if anything.
+    """
+
+    title: str
+    features: frozenset[Feature]
+    selector: str = ""
+
+    def lacks(self, uses: Iterable[FeatureUse]) -> list[FeatureUse]:
+        """Those of the uses that it does not take."""
+        return [use for use in uses if use.feature not in self.features]
+
+    def check(self, uses: Iterable[FeatureUse], alternatives: Iterable[Capabilities] = ()) -> None:
+        """Raise UnsupportedError for each feature that it does not take, and name the alternatives that take all."""
+        needed = list(uses)
+        first_uses: dict[Feature, FeatureUse] = {}
+        for use in self.lacks(needed):
+            first_uses.setdefault(use.feature, use)
+        if not first_uses:
+            return
+        able = [other.selector for other in alternatives if not other.lacks(needed)]
+        hint = f"it is taken by {listing(able)}" if able else None
+        raise UnsupportedError(
+            Diagnostic(f"{self.title} cannot take {quoted(use.name)}: {use.feature.value}", use.span, hint)
+            for use in first_uses.values()
+        )

@@ -1,0 +1,166 @@
+"""The options of solvers and targets, each declared once: its type, its flag and what it means.
+
+A solver or target lists the options that it takes as the fields of a frozen dataclass. Checking, messages and the
+flags' help all follow from those two declarations.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import math
+import numbers
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from cropdsl.base.diagnostics import InputError, did_you_mean, quoted
+
+Formulation = Literal["linear", "quadratic"]
+Penalties = float | Mapping[str, float] | None
+"""One weight for every hard rule, or weights by the rules' names."""
+
+EVERY_RULE = "*"
+
+
+@dataclass(frozen=True)
+class Option:
+    """`name` is the keyword in Python. This plain kind takes any value; each subclass checks its own."""
+
+    name: str
+    flag: str | None
+    help: str
+    metavar: str | None = None
+
+    def check(self, value: object) -> None:
+        """Raise InputError for a value of the wrong type or range."""
+
+    def _refuse(self, wanted: str, value: object) -> InputError:
+        return InputError(f"{self.name.replace('_', ' ')} must be {wanted}, not {value}")
+
+
+class Count(Option):
+    """A whole number of at least 1."""
+
+    def check(self, value: object) -> None:
+        if not (isinstance(value, numbers.Integral) and 1 <= int(value) < 2**31):
+            raise self._refuse("a whole number of at least 1", value)
+
+
+class Amount(Option):
+    """A positive number."""
+
+    def check(self, value: object) -> None:
+        if not (isinstance(value, numbers.Real) and 0 < float(value) < math.inf):
+            raise self._refuse("a positive number", value)
+
+
+@dataclass(frozen=True)
+class Switch(Option):
+    """True or false. The flag sets it to `flag_value`."""
+
+    flag_value: bool = True
+
+
+@dataclass(frozen=True)
+class Choice(Option):
+    """One of some words; or, if it `takes_sampler`, any dimod sampler."""
+
+    choices: tuple[str, ...] = ()
+    takes_sampler: bool = False
+
+    def check(self, value: object) -> None:
+        if not (self.takes_sampler and hasattr(value, "sample")) and value not in self.choices:
+            message = f"there is no {self.name.replace('_', ' ')} {quoted(value)}"
+            raise InputError(message, hint=did_you_mean(str(value), self.choices))
+
+
+class Table(Option):
+    """Values by name. Its flag may be repeated."""
+
+    def check(self, value: object) -> None:
+        if not isinstance(value, Mapping) or not all(isinstance(name, str) for name in value):
+            raise InputError(f"{self.name} must map the names of the solver's options to their values")
+
+    def parse(self, texts: Iterable[str]) -> dict[str, Any]:
+        """The table that the flags stand for."""
+        return {name: _typed(text) for name, text in assignments(texts, str(self.flag)).items()}
+
+
+class Weights(Table):
+    """`Penalties`."""
+
+    def check(self, value: object) -> None:
+        for weight in value.values() if isinstance(value, Mapping) else [value]:
+            if not (isinstance(weight, numbers.Real) and 0 < float(weight) < math.inf):
+                raise InputError(f"a penalty weight must be a positive number, not {weight}")
+
+    def parse(self, texts: Iterable[str]) -> dict[str, Any]:
+        named = assignments((text if "=" in text else f"{EVERY_RULE}={text}" for text in texts), str(self.flag))
+        return {rule: number(text, str(self.flag)) for rule, text in named.items()}
+
+
+_DECLARED = (
+    Table("parameters", "--option", "Pass an option to HiGHS, Gurobi or the sampler.", "NAME=VALUE"),
+    Choice("preset", "--preset", "Use the settings of the published comparison.", choices=("report",)),
+    Choice("formulation", "--formulation", "Linearise products, or keep them.", choices=("linear", "quadratic")),
+    Switch("minimize", "--minimize", "Minimise minus the objective, as CBC and GLPK need it in MPS."),
+    Count("reads", "--reads", "How many samples to draw.", "N"),
+    Count("sweeps", "--sweeps", "The length of each simulated read.", "N"),
+    Amount("annealing_time", "--annealing-time", "Microseconds for each read on a QPU; 20 by default.", "US"),
+    Switch("repair", "--no-repair", "Do not mend samples.", flag_value=False),
+    Weights("penalties", "--penalty", "In a BQM, replace the proven weight of one hard rule, or of all.", "[RULE=]W"),
+    Amount("resolution", "--resolution", "In a BQM, round rows that have no exact encoding to this step.", "STEP"),
+    Count("cluster_size", "--cluster-size", "The most farms in a cluster; 5 by default.", "N"),
+    Count("max_variables", "--max-variables", "The most variables in a cluster.", "N"),
+    Count("iterations", "--iterations", "Rounds at each level.", "N"),
+    Choice(
+        "cluster_solver",
+        "--cluster-solver",
+        "What solves the clusters.",
+        choices=("anneal", "qpu", "highs"),
+        takes_sampler=True,
+    ),
+    Switch("as_published", "--as-published", "Run the method without its corrections."),
+    Count("workers", "--workers", "Threads or tasks at once; by default one for each core.", "N"),
+    Option("scheduler", "--scheduler", "Run tasks on this Dask cluster.", "ADDRESS"),
+    Option("sampler", None, "A structured dimod sampler to use in place of the account's QPU."),
+)
+OPTIONS = {option.name: option for option in _DECLARED}
+
+
+def check_options(**values: object) -> None:
+    """Check each value that is not None against the declaration of its option."""
+    for name, value in values.items():
+        if value is not None:
+            OPTIONS[name].check(value)
+
+
+def assignments(texts: Iterable[str], flag: str) -> dict[str, str]:
+    """The values of a repeated flag that takes NAME=VALUE."""
+    values = {}
+    for text in texts:
+        name, equals, value = text.partition("=")
+        if not equals or not name.strip():
+            raise InputError(f"{flag} takes NAME=VALUE, not {quoted(name + equals)}")
+        values[name.strip()] = value.strip()
+    return values
+
+
+def number(text: str, flag: str) -> float:
+    """The number that was given to a flag."""
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{flag} takes a number, not {quoted(text)}") from None
+
+
+def _typed(text: str) -> Any:
+    """A number, true or false, a JSON list such as an anneal schedule, or else the text itself."""
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
+    readers: list[Callable[[str], Any]] = [json.loads] if text.startswith("[") else [int, float]
+    for read in readers:
+        with contextlib.suppress(ValueError, RecursionError):
+            return read(text)
+    return text

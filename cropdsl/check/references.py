@@ -1,0 +1,141 @@
+"""Where each name of a model is defined and used.
+
+This walks the tree by itself and never fails, so that a statement with a mistake, or after one, still has its uses.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from cropdsl.base.diagnostics import Span
+from cropdsl.check.scopes import BARE_BINDERS, SCOPES
+from cropdsl.check.symbols import Symbols
+from cropdsl.syntax import tree
+
+SymbolKind = Literal["parameter", "set", "attribute", "table", "term", "rule", "binder"]
+
+
+@dataclass
+class Symbol:
+    """A name with its places. An attribute is called like `farms.area`.
+
+    `definition` is its name where it is introduced: for a column of a table, the name of the set.
+    """
+
+    name: str
+    kind: SymbolKind
+    definition: Span
+    uses: list[Span] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class _Local:
+    """A name in reach inside one statement. The names of a scope are built in, and have no symbol."""
+
+    set_name: str | None
+    symbol: Symbol | None = None
+
+
+_Reach = Mapping[str, _Local]
+
+
+def find_symbols(statements: Iterable[tree.Node], defined: Symbols) -> list[Symbol]:
+    """Every symbol, in the order of their definitions. `defined` adds the attributes that the data has."""
+    finder = _Finder()
+    listed = list(statements)
+    for statement in listed:
+        finder.define(statement)
+    finder.define_columns(defined)
+    for statement in listed:
+        finder.visit(statement, {})
+    return sorted([*finder.by_name.values(), *finder.others], key=lambda symbol: symbol.definition.start)
+
+
+class _Finder:
+    def __init__(self) -> None:
+        self.by_name: dict[str, Symbol] = {}
+        # Terms, rules and binders, whose names are apart from all others.
+        self.others: list[Symbol] = []
+
+    def _add(self, name: str, kind: SymbolKind, span: Span) -> None:
+        self.by_name.setdefault(name, Symbol(name, kind, span))
+
+    def define(self, statement: tree.Node) -> None:
+        match statement:
+            case tree.Param(name=name):
+                self._add(name.name, "parameter", name.span)
+            case tree.Members(name=name):
+                self._add(name.name, "set", name.span)
+            case tree.Periods():
+                self._add("periods", "set", statement.span)
+            case tree.Table(name=name):
+                self._add(name.name, "table", name.span)
+            case tree.Let(owner=owner, attribute=attribute):
+                self._add(f"{owner.name}s.{attribute.name}", "attribute", attribute.span)
+            case tree.Term(name=name):
+                self.others.append(Symbol(name.name, "term", name.span))
+            case tree.Forbid(name=name) | tree.Require(name=name):
+                self.others.append(Symbol(name.name, "rule", name.span))
+
+    def define_columns(self, defined: Symbols) -> None:
+        for title, members in defined.sets.items():
+            for attribute in members.attributes:
+                self._add(f"{title}.{attribute}", "attribute", self.by_name[title].definition)
+        if "crops.family" in self.by_name:
+            self._add("families", "set", self.by_name["crops.family"].definition)
+
+    def _use(self, name: str, span: Span) -> None:
+        if name in self.by_name:
+            self.by_name[name].uses.append(span)
+
+    def visit(self, node: tree.Node, reach: _Reach) -> None:
+        match node:
+            case tree.Name() if node.name in reach:
+                if symbol := reach[node.name].symbol:
+                    symbol.uses.append(node.span)
+            case tree.Name():
+                self._use(node.name, node.span)
+            case tree.Attribute(owner=owner, attribute=attribute):
+                self.visit(owner, reach)
+                if owner.name in reach:
+                    self._use(f"{reach[owner.name].set_name}.{attribute.name}", attribute.span)
+            case tree.Lookup():
+                self._use(node.table.name, node.table.span)
+                self._visit_all(node.keys, reach)
+            case tree.Call():
+                self._visit_all(node.arguments, reach)
+            case tree.Let():
+                self.visit(node.value, {node.owner.name: _Local(f"{node.owner.name}s")})
+            case tree.Logic() if len({operand.span for operand in node.operands}) < len(node.operands):
+                # `x in [a, b]` has become a comparison for each item, and they all share x.
+                comparisons = [operand for operand in node.operands if isinstance(operand, tree.Comparison)]
+                self._visit_all([comparisons[0].left, *(comparison.right for comparison in comparisons)], reach)
+            case _:
+                self._visit_parts(node, reach)
+
+    def _visit_all(self, nodes: Iterable[tree.Node], reach: _Reach) -> None:
+        for node in nodes:
+            self.visit(node, reach)
+
+    def _visit_parts(self, node: tree.Node, reach: _Reach) -> None:
+        """The binders and the scope of a node hold for all its other parts."""
+        parts = [part for part in node.parts() if part is not getattr(node, "name", None)]
+        inner = dict(reach)
+        for part in parts:
+            if isinstance(part, tree.Binder):
+                inner[part.name.name] = self._bind(part)
+            elif isinstance(part, tree.Scope):
+                self._visit_all(part.parts(), {})
+                names = SCOPES[part.kind].names if part.kind in SCOPES else {}
+                inner = {name: _Local(over) for name, over in names.items()} | inner
+        self._visit_all((part for part in parts if not isinstance(part, tree.Binder | tree.Scope)), inner)
+
+    def _bind(self, binder: tree.Binder) -> _Local:
+        symbol = Symbol(binder.name.name, "binder", binder.name.span)
+        self.others.append(symbol)
+        if binder.over is None:
+            return _Local(BARE_BINDERS.get(symbol.name), symbol)
+        self._use(binder.over.name, binder.over.span)
+        return _Local(binder.over.name, symbol)

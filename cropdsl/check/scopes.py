@@ -1,0 +1,68 @@
+"""The scopes of the language. Checking and grounding know a scope only by what is declared here."""
+
+from __future__ import annotations
+
+import enum
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+BARE_BINDERS = {"farm": "farms", "crop": "crops", "period": "periods", "family": "families"}
+"""The names that may stand alone after `for each`, and their sets."""
+
+
+class Partner(enum.Enum):
+    """Where the other planting of a pair is."""
+
+    SAME_FARM = enum.auto()
+    EACH_NEIGHBOR = enum.auto()  # Each pair of neighbors comes up from both sides.
+    ACROSS_BORDER = enum.auto()  # Each pair of neighbors comes up once, so its sides must not matter.
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What one occurrence is.
+
+    It has a member of each of the `axes`. With a `partner` it is a planting together with another, whose crop is
+    called `other_crop`. If it `takes_within`, that other one is from `least_lag` to N periods earlier.
+    """
+
+    name: str
+    axes: tuple[str, ...]
+    partner: Partner | None = None
+    other_crop: str = ""
+    takes_within: bool = False
+    least_lag: int = 0
+
+    @property
+    def needs_neighbors(self) -> bool:
+        return self.partner in (Partner.EACH_NEIGHBOR, Partner.ACROSS_BORDER)
+
+    @property
+    def is_symmetric(self) -> bool:
+        return self.partner is Partner.ACROSS_BORDER
+
+    @property
+    def names(self) -> Mapping[str, str | None]:
+        """The names in reach and their sets; `lag` is a plain number."""
+        names: dict[str, str | None] = {axis: BARE_BINDERS[axis] for axis in self.axes}
+        if self.needs_neighbors:
+            names["neighbor"] = "farms"
+        if self.partner:
+            names[self.other_crop] = "crops"
+            names["lag"] = None
+        return names
+
+
+_PLANTING = ("farm", "crop", "period")
+_DECLARED = (
+    Scope("planting", _PLANTING),
+    Scope("succession", _PLANTING, Partner.SAME_FARM, "previous", takes_within=True, least_lag=1),
+    Scope("neighbor", _PLANTING, Partner.EACH_NEIGHBOR, "neighbor_crop", takes_within=True),
+    Scope("border", _PLANTING, Partner.ACROSS_BORDER, "neighbor_crop"),
+    Scope("distinct crop", ("farm", "crop")),
+    Scope("distinct family", ("farm", "family")),
+)
+SCOPES = {scope.name: scope for scope in _DECLARED}
+
+RESERVED = {*BARE_BINDERS, *BARE_BINDERS.values(), *(name for scope in _DECLARED for name in scope.names)}
+"""The names that a model cannot define."""

@@ -1,0 +1,36 @@
+"""Checks the statements that define no name: terms, rules, neighbors and the one-crop rule."""
+
+from __future__ import annotations
+
+from cropdsl.base.diagnostics import InputError
+from cropdsl.check.checker import Checker
+from cropdsl.check.columns import Kind
+from cropdsl.syntax import tree
+
+
+def check_statement(statement: tree.Node, checker: Checker) -> None:
+    """Raises InputError at the first mistake in it."""
+    match statement:
+        case tree.Neighbors():
+            checker.expect(statement.amount, Kind.NUMBER, {})
+        case tree.Plant():
+            checker.expect(statement.soft, Kind.NUMBER, {})
+        case tree.Forbid():
+            checker.expect(statement.where, Kind.FLAG, checker.enter(statement.scope, {}))
+        case tree.Term():
+            reach = checker.enter(statement.scope, {})
+            checker.expect(statement.where, Kind.FLAG, reach)
+            checker.expect(statement.value, Kind.NUMBER, reach)
+        case tree.Require():
+            _check_requirement(statement, checker)
+
+
+def _check_requirement(statement: tree.Require, checker: Checker) -> None:
+    relation = statement.relation
+    if not isinstance(relation, tree.Comparison) or relation.operator not in ("<=", ">=", "=="):
+        raise InputError("a require compares two sides with <=, >= or ==", relation.span)
+    reach = checker.bind(statement.binders, {})
+    checker.expect(statement.where, Kind.FLAG, reach)
+    checker.linear(relation.left, reach)
+    checker.linear(relation.right, reach)
+    checker.expect(statement.soft, Kind.NUMBER, reach)

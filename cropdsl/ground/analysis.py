@@ -1,0 +1,215 @@
+"""What can be known of a model without grounding it: its names, their uses, and its mistakes.
+
+Definitions are read and worked out, since checking a rule needs the attributes that the data has. Terms and rules are
+only checked, so the cost does not grow with the number of plantings. A faulty statement is noted and passed over, and
+what depends on it is passed over in silence.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+from cropdsl.base.diagnostics import Diagnostic, InputError, LimitError, Span, did_you_mean, quoted, warning
+from cropdsl.check.checker import Checker
+from cropdsl.check.references import Symbol, find_symbols
+from cropdsl.check.scopes import RESERVED
+from cropdsl.check.statements import check_statement
+from cropdsl.check.symbols import AlreadyReported, Symbols
+from cropdsl.data.reader import Reader
+from cropdsl.ground.definitions import Definer
+from cropdsl.ground.expressions import Evaluator
+from cropdsl.ir.rules import PLANT
+from cropdsl.syntax import tree
+from cropdsl.syntax.parser import MOST_ERRORS, parse, statement_extents
+
+S = TypeVar("S", bound=tree.Node)
+
+_ESSENTIALS = {"periods": "periods 1..3", "farms": 'farms from "farms.csv"', "crops": 'crops from "crops.csv"'}
+_AT_MOST_ONCE = (tree.Title, tree.History, tree.Neighbors, tree.Plant)
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """`extents` has the whole text of each of the `statements`, from its keyword to its last word."""
+
+    statements: tuple[tree.Node, ...]
+    extents: tuple[Span, ...]
+    symbols: tuple[Symbol, ...]
+    diagnostics: tuple[Diagnostic, ...]
+
+    def symbol_at(self, line: int, column: int) -> Symbol | None:
+        """The symbol that is used at a place, or else the first that is defined there."""
+        used = (symbol for symbol in self.symbols if any(use.contains(line, column) for use in symbol.uses))
+        defined = (symbol for symbol in self.symbols if symbol.definition.contains(line, column))
+        return next(used, None) or next(defined, None)
+
+
+def analyse(text: str, file: str, reader: Reader, overrides: Mapping[str, object] | None = None) -> Analysis:
+    """Never raises for a fault of the model or its data: that is in the diagnostics."""
+    front = FrontEnd(file, reader, overrides or {})
+    try:
+        front.read(text)
+    except LimitError as error:
+        front.errors = list(error.diagnostics)
+    return Analysis(
+        statements=tuple(front.statements),
+        extents=tuple(statement_extents(text, front.statements)),
+        symbols=tuple(find_symbols(front.statements, front.symbols)),
+        diagnostics=front.diagnostics(),
+    )
+
+
+class FrontEnd:
+    """Parses, defines and checks one model, and keeps what grounding needs to go on from there."""
+
+    def __init__(self, file: str, reader: Reader, overrides: Mapping[str, object]) -> None:
+        self.file = file
+        self.reader = reader
+        self.symbols = Symbols(warnings=reader.warnings)
+        self.evaluator = Evaluator(Checker(self.symbols), reader.limits)
+        self.definer = Definer(self.evaluator, reader, overrides)
+        self.statements: list[tree.Node] = []
+        # The statements that define no name and passed their checks.
+        self.checked: list[tree.Node] = []
+        self.errors: list[Diagnostic] = []
+
+    def read(self, text: str) -> None:
+        """Raises LimitError; every other fault goes to `errors`."""
+        self.statements, self.errors = parse(text, self.file, self.reader.limits)
+        if len(self.errors) >= MOST_ERRORS:
+            return
+        self._note_definitions()
+        self._define_names()
+        self._check_overrides()
+        self._report_missing_essentials()
+        if self.has_essentials:
+            self._check_statements()
+        if not self.errors:
+            self._warn_of_unused()
+
+    @property
+    def has_essentials(self) -> bool:
+        """Whether the periods, the farms and the crops are known."""
+        return _ESSENTIALS.keys() <= self.symbols.sets.keys()
+
+    def single(self, kind: type[S]) -> S | None:
+        """The checked statement of a kind that a model has at most once."""
+        return next((statement for statement in self.checked if isinstance(statement, kind)), None)
+
+    def diagnostics(self) -> tuple[Diagnostic, ...]:
+        """The errors, then the warnings, each by their line."""
+
+        def place(diagnostic: Diagnostic) -> tuple[bool, int]:
+            span = diagnostic.span
+            return diagnostic.severity != "error", span.line if span and span.file == self.file else 0
+
+        return tuple(sorted(dict.fromkeys([*self.errors[:MOST_ERRORS], *self.symbols.warnings]), key=place))
+
+    @contextmanager
+    def reporting(self, statement: tree.Node, key: str = "") -> Iterator[None]:
+        """Note a statement's error and go on. What depends on `key` is then skipped in silence."""
+        try:
+            yield
+        except LimitError as error:
+            placed = [replace(problem, span=problem.span or statement.span) for problem in error.diagnostics]
+            raise LimitError([*self.errors, *placed]) from None
+        except RecursionError:
+            raise LimitError("this statement is nested too deeply", statement.span) from None
+        except MemoryError:
+            raise LimitError("this statement needs more memory than there is", statement.span) from None
+        except InputError as error:
+            self.errors += error.diagnostics
+            self.symbols.broken.add(key)
+        except AlreadyReported:
+            self.symbols.broken.add(key)
+
+    def _note_definitions(self) -> None:
+        """Where each name is defined, and which names a statement with a syntax error may have meant to define."""
+        symbols = self.symbols
+        for statement in self.statements:
+            if defined := _defines(statement):
+                symbols.defined_at.setdefault(*defined)
+            elif isinstance(statement, tree.Unparsed):
+                attribute = "s.".join(statement.words[1:3])
+                symbols.broken.update([*statement.words[:2], attribute])
+        symbols.broken -= {*symbols.defined_at, *(RESERVED - {*_ESSENTIALS})}
+
+    def _define_names(self) -> None:
+        for statement in self.statements:
+            if not (defined := _defines(statement)):
+                continue
+            key, span = defined
+            first = self.symbols.defined_at[key]
+            if first != span:
+                self.errors.append(Diagnostic(f"{quoted(span.excerpt)} is already defined, on line {first.line}", span))
+            elif key in RESERVED and span != statement.span:
+                self.errors.append(Diagnostic(f"{quoted(key)} is a built-in name", span, "choose another name"))
+            else:
+                with self.reporting(statement, key):
+                    self.definer.define(statement)
+
+    def _check_overrides(self) -> None:
+        declared = [statement.name.name for statement in self.statements if isinstance(statement, tree.Param)]
+        for name in self.definer.overrides:
+            if name not in declared and name not in self.symbols.broken:
+                message = f"there is no parameter {quoted(name)} to set"
+                self.errors.append(Diagnostic(message, Span(self.file), did_you_mean(str(name), declared)))
+
+    def _report_missing_essentials(self) -> None:
+        if any(isinstance(statement, tree.Unparsed) for statement in self.statements):
+            return  # That may be the missing one.
+        for name, example in _ESSENTIALS.items():
+            if name not in self.symbols.defined_at:
+                message = f"the model has no {name} statement"
+                self.errors.append(Diagnostic(message, Span(self.file), f"add one, such as: {example}"))
+
+    def _check_statements(self) -> None:
+        checker = self.evaluator.checker
+        has_statement = any(isinstance(statement, tree.Neighbors) for statement in self.statements)
+        checker.has_neighbors = has_statement or "neighbors" in self.symbols.broken
+        first_line: dict[str | type, int] = {}
+        for statement in self.statements:
+            if _defines(statement) or isinstance(statement, tree.Unparsed) or len(self.errors) >= MOST_ERRORS:
+                continue
+            with self.reporting(statement, "neighbors" if isinstance(statement, tree.Neighbors) else ""):
+                key = _unique_key(statement, first_line)
+                first_line[key] = statement.span.line
+                check_statement(statement, checker)
+                self.checked.append(statement)
+
+    def _warn_of_unused(self) -> None:
+        symbols = self.symbols
+        for what, names in (("parameter", symbols.params), ("table", symbols.tables)):
+            for name in sorted(names.keys() - symbols.used):
+                symbols.warnings.append(warning(f"the {what} {quoted(name)} is never used", symbols.defined_at[name]))
+
+
+def _defines(statement: tree.Node) -> tuple[str, Span] | None:
+    """The key under which the symbols know what a statement defines."""
+    match statement:
+        case tree.Param(name=name) | tree.Members(name=name) | tree.Table(name=name):
+            return name.name, name.span
+        case tree.Periods():
+            return "periods", statement.span
+        case tree.Let():
+            return f"{statement.owner.name}s.{statement.attribute.name}", statement.attribute.span
+    return None
+
+
+def _unique_key(statement: tree.Node, first_line: Mapping[str | type, int]) -> str | type:
+    """What no two statements may share: a rule's name, or the kind of statement. Raises InputError if two do."""
+    if isinstance(statement, _AT_MOST_ONCE):
+        kind = type(statement)
+        if kind in first_line:
+            message = f"there is already a {statement.span.excerpt} statement, on line {first_line[kind]}"
+            raise InputError(message, statement.span)
+        return kind
+    assert isinstance(statement, tree.Term | tree.Forbid | tree.Require)
+    name = statement.name.name
+    if name == PLANT or name in first_line:
+        owner = "the one-crop rule" if name == PLANT else f"the rule or term on line {first_line[name]}"
+        raise InputError(f"{quoted(name)} is already the name of {owner}", statement.name.span)
+    return name

@@ -1,0 +1,169 @@
+"""The occurrences of a scope, in batches whose arrays broadcast along the axes (link, step, crop, other crop).
+
+A link is a farm, or a farm with a neighbor; a step is a period, or a period with an earlier one. Pairs with history
+have one axis for all three, as only some exist.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cropdsl.base.arrays import Array, offsets, spans
+from cropdsl.base.diagnostics import InputError, Span
+from cropdsl.check.scopes import SCOPES, Partner, Scope
+from cropdsl.check.symbols import AlreadyReported
+from cropdsl.ground.expressions import Evaluator
+from cropdsl.ground.frame import Frame, Variable, along
+from cropdsl.ir.layout import ATOM_KINDS, PLANTING, AtomKind, Layout
+from cropdsl.ir.model import Model
+from cropdsl.ir.rules import NO_FACTOR
+from cropdsl.syntax import tree
+
+AXES = 4
+_AXIS_OF = {"farm": 0, "period": 1, "crop": 2, "family": 2}
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Occurrences of one shape. `parts` has an index array for each name of the scope.
+
+    `other_period` is given where the other planting is part of the plan, not of history.
+    """
+
+    scope: Scope
+    parts: Mapping[str, Array]
+    other_period: Array | None = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return np.broadcast_shapes((1,) * AXES, *(part.shape for part in self.parts.values()))
+
+    @property
+    def other_farm(self) -> Array:
+        return self.parts.get("neighbor", self.parts["farm"])
+
+    @property
+    def kind(self) -> AtomKind:
+        """The kind of the atom that an occurrence needs, or of the first of its two."""
+        return next(kind for kind in ATOM_KINDS if set(kind.axes) == set(self.scope.axes))
+
+    def swapped(self) -> Batch:
+        """The same borders, seen from their other side."""
+        other_crop = self.scope.other_crop
+        opposite = {"farm": "neighbor", "neighbor": "farm", "crop": other_crop, other_crop: "crop"}
+        return replace(self, parts={name: self.parts[opposite.get(name, name)] for name in self.parts})
+
+    def variables(self, layout: Layout) -> tuple[Array, Array]:
+        """The first and the second variable of each occurrence, as `Entries` has them."""
+        parts = self.parts
+        group = parts["family" if self.kind.by_family else "crop"]
+        first = layout.number(self.kind, parts["farm"], parts.get("period", 0), group)
+        if self.other_period is None:
+            return first, np.array(NO_FACTOR)
+        return first, layout.number(PLANTING, self.other_farm, self.other_period, parts[self.scope.other_crop])
+
+
+@dataclass
+class Occurrences:
+    """Lists the occurrences of any scope in one model, and keeps count of what is stored of them."""
+
+    model: Model
+    evaluator: Evaluator
+    history: Array  # (plantings, 3) farm, period and crop; the period before the first is -1
+    cyclic: bool
+    numbers_stored: int = 0
+
+    def store(self, numbers: int, span: Span) -> None:
+        """Rules that are each within the limits may pass them together."""
+        self.numbers_stored += numbers
+        self.model.limits.reserve(self.numbers_stored, 8, "the model up to this rule", span)
+
+    def frame(self, batch: Batch) -> Frame:
+        """The frame in which a batch's names are in reach."""
+        sets = self.evaluator.checker.symbols.sets
+        variables = {
+            name: Variable(sets[over] if over else None, batch.parts[name]) for name, over in batch.scope.names.items()
+        }
+        return Frame(batch.shape, variables)
+
+    def batches(self, node: tree.Scope) -> Iterator[Batch]:
+        scope = SCOPES[node.kind]
+        if scope.partner is None:
+            yield Batch(scope, {axis: self._every(axis) for axis in scope.axes})
+            return
+        links = self._links(scope.partner)
+        lags = self._lags(scope, node)
+        if len(links):
+            yield from self._pairs_in_plan(scope, links, lags)
+            yield from self._pairs_with_history(scope, links, lags)
+
+    def _every(self, axis: str) -> Array:
+        layout = self.model.layout
+        count = {"farm": layout.farms, "period": layout.periods, "crop": layout.crops, "family": layout.families}[axis]
+        return along(np.arange(count), _AXIS_OF[axis], AXES)
+
+    def _links(self, partner: Partner) -> Array:
+        """(links, 2) each farm with the farm of its partner."""
+        if partner is Partner.SAME_FARM:
+            farms = np.arange(len(self.model.farms))
+            return np.column_stack([farms, farms])
+        if "neighbors" in self.evaluator.checker.symbols.broken:
+            raise AlreadyReported
+        edges = self.model.land.edges
+        return edges if partner is Partner.ACROSS_BORDER else np.concatenate([edges, edges[:, ::-1]])
+
+    def _lags(self, scope: Scope, node: tree.Scope) -> range:
+        most = scope.least_lag
+        if node.within is not None:
+            most = int(self.evaluator.constant(node.within, "within", scope.least_lag, whole=True))
+        if self.cyclic:
+            self.model.limits.check("periods", most, "this looks back {} periods", node.span)
+        return range(scope.least_lag, most + 1)
+
+    def _pair_parts(self, scope: Scope, links: Array, period: Array, other_crop: Array, lag: Array) -> dict[str, Array]:
+        parts = {
+            "farm": along(links[:, 0], 0, AXES),
+            "period": period,
+            "crop": self._every("crop"),
+            scope.other_crop: other_crop,
+            "lag": lag,
+        }
+        if scope.needs_neighbors:
+            parts["neighbor"] = along(links[:, 1], 0, AXES)
+        return parts
+
+    def _pairs_in_plan(self, scope: Scope, links: Array, lags: range) -> Iterator[Batch]:
+        """A batch for each lag."""
+        _, periods, crops = self.model.shape
+        for lag in lags if self.cyclic else range(lags.start, min(lags.stop, periods)):
+            period = along(np.arange(0 if self.cyclic else lag, periods), 1, AXES)
+            parts = self._pair_parts(scope, links, period, np.arange(crops), np.array(lag))
+            yield Batch(scope, parts, (period - lag) % periods)
+
+    def _pairs_with_history(self, scope: Scope, links: Array, lags: range) -> Iterator[Batch]:
+        """One batch for every planting of the past that is near enough, with each period that it reaches."""
+        farms, periods, crops = self.model.shape
+        past = self.history[-self.history[:, 1] < lags.stop]
+        past = past[np.argsort(past[:, 0], kind="stable")]
+        start = offsets(past[:, 0], farms)
+        count = np.diff(start)[links[:, 1]]
+        self.model.limits.reserve(float(count.sum()) * periods * crops, 32, "the history")
+        link = np.repeat(np.arange(len(links)), count)
+        _, past_period, past_crop = past[spans(start[links[:, 1]], count)].T
+        pair, period = np.nonzero(np.arange(periods) - past_period[:, None] < lags.stop)
+        if len(pair):
+            columns = (along(values, 0, AXES) for values in (period, past_crop[pair], period - past_period[pair]))
+            yield Batch(scope, self._pair_parts(scope, links[link[pair]], *columns))
+
+
+def check_symmetry(one_way: Array, other_way: Array, compared: Array, frame: Frame, span: Span) -> None:
+    """Refuse values of a border that change when its sides are swapped, at the positions that are `compared`."""
+    # Where a value should be 0, rounding may leave a trace of the others.
+    noise = 1e-14 * float(np.abs(one_way).max(initial=0))
+    differs = compared & ~np.isclose(one_way, other_way, rtol=1e-12, atol=noise)
+    if differs.any():
+        message = f"a border has no sides, but swapping them changes this{frame.describe(frame.first(differs))}"
+        raise InputError(message, span, "use the neighbor scope, in which each farm sees each of its neighbors")

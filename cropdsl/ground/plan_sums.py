@@ -1,0 +1,138 @@
+"""A plan sum to entries: one for each occurrence in each row that it counts in.
+
+A binder of the row is either *held*, and follows a part of the occurrence, or *free*, and gets an axis of its own.
+Holding is what keeps `for each farm` from costing farms × farms.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cropdsl.base.arrays import Array
+from cropdsl.base.diagnostics import InputError
+from cropdsl.check.scopes import SCOPES
+from cropdsl.ground.frame import Frame, Variable, along
+from cropdsl.ground.occurrences import AXES, Batch, Occurrences, check_symmetry
+from cropdsl.ir.rules import Entries
+from cropdsl.syntax import tree
+
+BYTES_PER_ENTRY = 100
+
+
+class _Side(NamedTuple):
+    """A batch under the binders of the rows."""
+
+    batch: Batch
+    frame: Frame  # with an axis for each free binder before those of the batch
+    binding: list[Array]  # each binder's index in that frame
+    values: Array  # what each occurrence adds, or 0
+
+
+@dataclass
+class PlanSum:
+    """One `sum(... per SCOPE)` in the frame `outer`, which has an axis for each of the `binders`."""
+
+    node: tree.PlanSum
+    occurrences: Occurrences
+    outer: Frame
+    binders: tuple[tree.Binder, ...]
+
+    def entries(self, row: Array, factor: Array, entries_so_far: int) -> list[Entries]:
+        """`row` and `factor` are along the outer axes. `entries_so_far` counts towards the limits."""
+        held = self._held()
+        parts: list[Entries] = []
+        for batch in self.occurrences.batches(self.node.scope):
+            for side in self._sides(batch, held):
+                values = self.occurrences.evaluator.arithmetic(
+                    "*", side.values, _at(self.outer.padded(factor), side.binding), side.frame, self.node.span
+                )
+                self._make_room(side.frame, values, entries_so_far + sum(map(len, parts)))
+                if values.any():
+                    position = np.nonzero(np.broadcast_to(values, side.frame.shape))
+                    first, second = side.batch.variables(self.occurrences.model.layout)
+                    columns = (_at(self.outer.padded(row), side.binding), first, second, values)
+                    parts.append(Entries(*(np.broadcast_to(each, side.frame.shape)[position] for each in columns)))
+        return parts
+
+    def _held(self) -> dict[str, str]:
+        """The part of the occurrence that each held binder follows."""
+        scope = SCOPES[self.node.scope.kind]
+        held = {}
+        for binder in self.binders:
+            name = binder.name.name
+            if name in scope.names or (binder.over is None and name == "family"):
+                held[name] = name
+            elif binder.over is None:
+                message = f"for each {name} cannot hold this sum fixed: the {scope.name} scope has no {name}"
+                hint = f"to repeat the rule only, write: for each n in {name}s"
+                raise InputError(message, self.node.scope.span, hint)
+        if not scope.is_symmetric:
+            for name, part in _equated(self.node.where):
+                members = self.outer.variables[name].members if name in self.outer.variables else None
+                if members is not None and name not in held and scope.names.get(part) == members.name:
+                    held[name] = part
+        return held
+
+    def _sides(self, batch: Batch, held: dict[str, str]) -> list[_Side]:
+        side = self._side(batch, held)
+        if not batch.scope.is_symmetric:
+            return [side]
+        mirror = self._side(batch.swapped(), held)
+        compared = side.frame.reached() & mirror.frame.reached()
+        check_symmetry(side.values, mirror.values, compared, side.frame, self.node.scope.span)
+        # A border counts once in each row that either of its sides belongs to.
+        in_another_row = np.array(False)
+        for index, mirrored_index in zip(side.binding, mirror.binding):
+            in_another_row = in_another_row | (index != mirrored_index)
+        return [side, mirror._replace(values=np.where(in_another_row, mirror.values, 0.0))]
+
+    def _side(self, batch: Batch, held: dict[str, str]) -> _Side:
+        evaluator = self.occurrences.evaluator
+        outer = self.outer
+        names = [binder.name.name for binder in self.binders]
+        free = {name: length for name, length in zip(names, outer.shape) if name not in held}
+        index = {name: along(np.arange(free[name]), axis, len(free) + AXES) for axis, name in enumerate(free)}
+        for name, part in held.items():
+            is_family_of_crop = part not in batch.parts
+            index[name] = (
+                self.occurrences.model.family_of[batch.parts["crop"]] if is_family_of_crop else batch.parts[part]
+            )
+        binding = [index[name] for name in names]
+        evaluator.make_room(self.node.scope.span, np.array(0), *binding)
+
+        inner = self.occurrences.frame(batch)
+        variables = {name: Variable(outer.variables[name].members, index[name]) for name in names}
+        frame = replace(inner, shape=(*free.values(), *inner.shape), variables={**variables, **inner.variables})
+        frame = frame.where(_at(outer.padded(outer.reached()), binding))
+        guarded = evaluator.guard(self.node.where, frame)
+        values = evaluator.masked(evaluator.number(self.node.value, guarded), guarded, self.node.span)
+        return _Side(batch, frame, binding, values)
+
+    def _make_room(self, frame: Frame, values: Array, entries_so_far: int) -> None:
+        limits = self.occurrences.model.limits
+        positions = math.prod(frame.shape)
+        count = int(np.count_nonzero(values)) * (positions // values.size)
+        limits.reserve(count + entries_so_far, BYTES_PER_ENTRY, "this rule", self.node.span)
+        # Looking at a position costs about a tenth of storing an entry.
+        limits.check("coefficients", positions / 10, "this rule needs about {} coefficients", self.node.span)
+
+
+def _at(values: Array, binding: list[Array]) -> Array:
+    """An array over the binders, looked up at each binder's index."""
+    return np.asarray(values[tuple(index if length > 1 else 0 for index, length in zip(binding, values.shape))])
+
+
+def _equated(condition: tree.Node | None) -> Iterator[tuple[str, str]]:
+    """The pairs of names that a condition requires to be equal, both ways round."""
+    match condition:
+        case tree.Logic(operator="and"):
+            for operand in condition.operands:
+                yield from _equated(operand)
+        case tree.Comparison(operator="==", left=tree.Name(name=left), right=tree.Name(name=right)):
+            yield left, right
+            yield right, left

@@ -1,0 +1,294 @@
+"""The variables of a model, and the one place that knows how they are numbered.
+
+An *atom* is a yes/no variable that the plantings decide: a planting itself, or "some planting of this sort is made",
+such as "this farm grows this family at some time". A *decision* is a number that a solver chooses freely.
+
+The atoms come first, kind after kind, and the plantings are the first kind. Each kind is an array with the axes
+(farm, period, crop or family), of length 1 along an axis that it does not tell apart. The decisions follow.
+
+A *slot* is one farm in one period, and has the number farm × periods + period.
+"""
+
+from __future__ import annotations
+
+import enum
+import functools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cropdsl.base.arrays import Array, joined
+from cropdsl.base.diagnostics import Span
+
+Member = str | int
+
+
+class Domain(enum.IntEnum):
+    """The values that a variable can take between its bounds."""
+
+    BINARY = 0
+    INTEGER = 1
+    CONTINUOUS = 2
+
+
+@dataclass(frozen=True)
+class AtomKind:
+    """Atoms that tell plantings apart along `axes`. `suffix` follows the z in their names in a target."""
+
+    axes: tuple[str, ...]
+    suffix: str = ""
+
+    @property
+    def by_farm(self) -> bool:
+        return "farm" in self.axes
+
+    @property
+    def by_period(self) -> bool:
+        return "period" in self.axes
+
+    @property
+    def by_family(self) -> bool:
+        return "family" in self.axes
+
+
+PLANTING = AtomKind(("farm", "period", "crop"))
+DISTINCT_CROP = AtomKind(("farm", "crop"))
+DISTINCT_FAMILY = AtomKind(("farm", "family"), "f")
+ATOM_KINDS = (PLANTING, DISTINCT_CROP, DISTINCT_FAMILY)
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """Numbers for a solver to choose: one for each combination of the members of its `axes`, the last axis fastest."""
+
+    name: str
+    span: Span | None
+    axes: tuple[tuple[str, tuple[Member, ...]], ...]  # the name and the members of each set
+    domain: Domain
+    lower: Array  # (size,)
+    upper: Array  # (size,)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(members) for _, members in self.axes)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def members(self, position: int) -> tuple[Member, ...]:
+        """The member of each set that one of its numbers is for."""
+        index = np.unravel_index(position, self.shape) if self.axes else ()
+        return tuple(members[k] for (_, members), k in zip(self.axes, index))
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Knows each variable's number, kind, domain, bounds and farm. Methods take and give arrays of numbers."""
+
+    farms: int
+    periods: int
+    families: int
+    family_of: Array  # (crops,) each crop's family, or -1 if the crops have none
+    kinds: tuple[AtomKind, ...] = ATOM_KINDS
+    decisions: tuple[Decision, ...] = ()
+
+    # Sizes and ranges.
+
+    @property
+    def crops(self) -> int:
+        return len(self.family_of)
+
+    @property
+    def slots(self) -> int:
+        return self.farms * self.periods
+
+    @property
+    def planting_count(self) -> int:
+        return self.slots * self.crops
+
+    @property
+    def atom_count(self) -> int:
+        return self.range_of(self.kinds[-1]).stop
+
+    @property
+    def count(self) -> int:
+        """The number of all variables."""
+        return self.atom_count + sum(decision.size for decision in self.decisions)
+
+    @property
+    def distinct_kinds(self) -> tuple[AtomKind, ...]:
+        """The kinds of atom other than plantings."""
+        return self.kinds[1:]
+
+    def shape_of(self, kind: AtomKind) -> tuple[int, int, int]:
+        return (
+            self.farms if kind.by_farm else 1,
+            self.periods if kind.by_period else 1,
+            self.families if kind.by_family else self.crops,
+        )
+
+    @functools.cached_property
+    def _ranges(self) -> dict[AtomKind | Decision, range]:
+        sizes: dict[AtomKind | Decision, int] = {kind: math.prod(self.shape_of(kind)) for kind in self.kinds}
+        sizes |= {decision: decision.size for decision in self.decisions}
+        ranges = {}
+        start = 0
+        for group, size in sizes.items():
+            ranges[group] = range(start, start + size)
+            start += size
+        return ranges
+
+    def range_of(self, group: AtomKind | Decision) -> range:
+        """The numbers of a kind's atoms, or of a decision's variables."""
+        return self._ranges[group]
+
+    # What a variable is.
+
+    def is_in(self, group: AtomKind | Decision, variables: Array) -> Array:
+        numbers = self.range_of(group)
+        return np.asarray((variables >= numbers.start) & (variables < numbers.stop))
+
+    def is_planting(self, variables: Array) -> Array:
+        return self.is_in(PLANTING, variables)
+
+    def is_distinct(self, variables: Array) -> Array:
+        """Which are atoms other than plantings."""
+        return np.asarray((variables >= self.planting_count) & (variables < self.atom_count))
+
+    def is_decision(self, variables: Array) -> Array:
+        return np.asarray(variables >= self.atom_count)
+
+    def distinct_atoms(self) -> Array:
+        return np.arange(self.planting_count, self.atom_count)
+
+    def domains(self) -> Array:
+        """(variables,) the `Domain` of each."""
+        atoms = np.full(self.atom_count, Domain.BINARY)
+        return joined([atoms, *(np.full(decision.size, decision.domain) for decision in self.decisions)])
+
+    def bounds(self) -> tuple[Array, Array]:
+        """(variables,) the lower and the upper bound of each."""
+        lower = joined([np.zeros(self.atom_count), *(decision.lower for decision in self.decisions)], float)
+        upper = joined([np.ones(self.atom_count), *(decision.upper for decision in self.decisions)], float)
+        return lower, upper
+
+    def farm_of(self, variables: Array) -> Array:
+        """The farm of each variable, or -1 for one that belongs to no single farm."""
+        farm = np.where(self.is_planting(variables), variables // (self.periods * self.crops), -1)
+        for kind, where, (kind_farm, _, _) in self.by_kind(variables, self.distinct_kinds):
+            if kind.by_farm:
+                farm[where] = kind_farm
+        return farm
+
+    def by_kind(
+        self, variables: Array, kinds: tuple[AtomKind, ...]
+    ) -> Iterator[tuple[AtomKind, Array, tuple[Array, ...]]]:
+        """For each of the kinds that occurs: which variables are of it, and their farm, period and crop or family."""
+        for kind in kinds:
+            where = self.is_in(kind, variables)
+            if where.any():
+                yield kind, where, np.unravel_index(variables[where] - self.range_of(kind).start, self.shape_of(kind))
+
+    def number(self, kind: AtomKind, farm: Array | int, period: Array | int, group: Array | int) -> Array:
+        """The atoms at these places; `group` is the crop or the family. An axis that the kind lacks is ignored."""
+        _, periods, groups = self.shape_of(kind)
+        row = (farm if kind.by_farm else 0) * periods + (period if kind.by_period else 0)
+        return np.asarray(self.range_of(kind).start + row * groups + group)
+
+    # Plantings.
+
+    def planting(self, slot: Array, crop: Array) -> Array:
+        return np.asarray(slot * self.crops + crop)
+
+    def slot_of(self, plantings: Array) -> Array:
+        return plantings // self.crops
+
+    def period_of(self, plantings: Array) -> Array:
+        return self.slot_of(plantings) % self.periods
+
+    def crop_of(self, plantings: Array) -> Array:
+        return plantings % self.crops
+
+    def place_on_farm(self, plantings: Array) -> tuple[Array, Array]:
+        """Each planting's farm, and its position among the plantings of that farm."""
+        return np.divmod(plantings, self.periods * self.crops)
+
+    def on_farm(self, farm: Array, position: Array) -> Array:
+        """The inverse of `place_on_farm`."""
+        return np.asarray(farm * (self.periods * self.crops) + position)
+
+    def atom_of(self, kind: AtomKind, plantings: Array) -> Array:
+        """The atom of this kind that each planting makes hold."""
+        slot, crop = np.divmod(plantings, self.crops)
+        farm, period = np.divmod(slot, self.periods)
+        return self.number(kind, farm, period, self.family_of[crop] if kind.by_family else crop)
+
+    # Arrays with a value for each variable.
+
+    @property
+    def membership(self) -> Array:
+        """(crops, families) whether each crop is in each family."""
+        return np.asarray(self.family_of[:, None] == np.arange(self.families))
+
+    def part(self, kind: AtomKind, by_variable: Array) -> Array:
+        """One kind's values along its three axes, as a view."""
+        numbers = self.range_of(kind)
+        return by_variable[numbers.start : numbers.stop].reshape(self.shape_of(kind))
+
+    def flattened(self, by_kind: Mapping[AtomKind, Array]) -> Array:
+        """(atoms,) from arrays that broadcast to their kinds' shapes. A kind that is left out gets 0 or False."""
+        parts = [np.broadcast_to(by_kind.get(kind, False), self.shape_of(kind)).ravel() for kind in self.kinds]
+        return np.concatenate(parts)
+
+    def atoms(self, planted: Array) -> Array:
+        """(atoms,) which hold, given which plantings are made. `planted` is (farms, periods, crops)."""
+        parts = []
+        for kind in self.kinds:
+            holds = planted
+            if not kind.by_period:
+                holds = np.logical_or.reduce(holds, 1, keepdims=True)
+            if not kind.by_farm:
+                holds = np.logical_or.reduce(holds, 0, keepdims=True)
+            parts.append(np.ravel(holds @ self.membership if kind.by_family else holds))
+        return np.concatenate(parts)
+
+    def on_plantings(self, by_variable: Array) -> Array:
+        """(farms, periods, crops) for each planting, the sum over the atoms that it makes hold."""
+        total = self.part(PLANTING, by_variable)
+        for kind in self.distinct_kinds:
+            values = self.part(kind, by_variable)
+            if not kind.by_family:
+                total = total + values
+            elif self.families:
+                total = total + values[:, :, self.family_of]
+        return total
+
+    # Layouts of other models.
+
+    def atoms_on(self, farms: Array) -> Array:
+        """The atoms of these farms, in the order that a model of just these farms has them."""
+        parts = []
+        for kind in self.kinds:
+            width = math.prod(self.shape_of(kind)[1:])
+            parts.append(self.number(kind, farms[:, None], 0, np.arange(width)))
+        return joined(parts)
+
+    def by_families(self) -> Layout:
+        """The layout of the model whose crops are this one's families."""
+        return replace(self, family_of=np.arange(self.families))
+
+    def lifted(self, atoms: Array) -> tuple[Array, Array]:
+        """For each atom, the one that stands for it in `by_families`, and for how many atoms that one stands."""
+        coarse = self.by_families()
+        family_size = np.bincount(self.family_of)
+        lifted = np.zeros(len(atoms), np.int64)
+        size = np.ones(len(atoms), np.int64)
+        for kind, where, (farm, period, group) in self.by_kind(atoms, self.kinds):
+            family = group if kind.by_family else self.family_of[group]
+            lifted[where] = coarse.number(kind, farm, period, family)
+            if not kind.by_family:
+                size[where] = family_size[family]
+        return lifted, size

@@ -1,0 +1,220 @@
+"""The terms and rules of a model, as arrays that keep the structure of the statements they came from.
+
+An array that does not depend on an axis has length 1 there. Variables are numbers, as `Layout` gives them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+
+from cropdsl.base.arrays import Array, joined, totals
+from cropdsl.base.diagnostics import Span
+from cropdsl.ir.layout import AtomKind, Member
+
+TOLERANCE = 1e-6
+"""A row holds if it misses by at most this much."""
+
+# What double precision may lose of a row's numbers in computing them and adding them up: a few units in the last place.
+_ROUNDING = 2.0**-50
+
+PLANT = "plant"
+"""The name of the one-crop rule."""
+
+NO_FACTOR = -1
+"""The second variable of an entry that has only one."""
+
+Sense = Literal["<=", ">=", "=="]
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Pairs of plantings, stored without listing them.
+
+    `values[link, step, c, d]` is for crop c on `farm[link]` in `period[step]`, together with crop d on
+    `other_farm[link]` in `other_period[step]`.
+    """
+
+    farm: Array  # (links,)
+    other_farm: Array  # (links,)
+    period: Array  # (steps,)
+    other_period: Array  # (steps,)
+    values: Array  # broadcasts to (links, steps, crops, crops)
+
+    def slots(self, periods: int) -> tuple[Array, Array]:
+        """(links, steps) the slot on either side."""
+        return self.farm[:, None] * periods + self.period, self.other_farm[:, None] * periods + self.other_period
+
+    def full(self, crops: int) -> Array:
+        """`values` along all four axes, as a view that takes no memory."""
+        return np.broadcast_to(self.values, (len(self.farm), len(self.period), crops, crops))
+
+    def count(self, crops: int) -> int:
+        """How many pairs have a value."""
+        repeats = self.full(crops).size // max(1, self.values.size)
+        return int(np.count_nonzero(self.values)) * repeats
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """A term, with what it adds for each occurrence; or a ban, with True for each forbidden one."""
+
+    name: str
+    span: Span | None
+    atoms: Mapping[AtomKind, Array] = field(default_factory=dict)  # each broadcasts to the shape of its kind
+    blocks: tuple[Block, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Entries:
+    """Sparse rows. An entry adds `value` times the variable `first` to its `row`.
+
+    In a product both variables are plantings, and the entry counts only if `second` is made too.
+    """
+
+    row: Array  # (entries,)
+    first: Array  # (entries,)
+    second: Array  # (entries,) a planting, or NO_FACTOR
+    value: Array  # (entries,)
+
+    @staticmethod
+    def linear(row: Array, variable: Array, value: Array) -> Entries:
+        """Entries without products."""
+        return Entries(row, variable, np.full(len(row), NO_FACTOR), value)
+
+    @staticmethod
+    def joined(parts: Iterable[Entries]) -> Entries:
+        """The entries of all parts, one after another."""
+        listed = list(parts)
+        return Entries(
+            row=joined(part.row for part in listed),
+            first=joined(part.first for part in listed),
+            second=joined(part.second for part in listed),
+            value=joined((part.value for part in listed), float),
+        )
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+    @property
+    def is_product(self) -> Array:
+        return np.asarray(self.second != NO_FACTOR)
+
+    def variables(self) -> Array:
+        """Every variable that occurs, with repeats."""
+        return joined([self.first, self.second[self.is_product]])
+
+    def take(self, index: Array) -> Entries:
+        return Entries(self.row[index], self.first[index], self.second[index], self.value[index])
+
+    def on_rows(self, kept: Array) -> Entries:
+        """The entries of the rows that are marked in `kept`, with those rows counted from 0."""
+        entries = self.take(kept[self.row])
+        return replace(entries, row=(np.cumsum(kept) - 1)[entries.row])
+
+    def factors(self, values: Array) -> Array:
+        """What each entry's value is multiplied by, given the values of all variables."""
+        padded = np.append(values, True)  # NO_FACTOR reads the last.
+        return np.asarray(padded[self.first] * padded[self.second])
+
+    def activity(self, values: Array, rows: int) -> Array:
+        """(rows,) the sum of each row, given the values of all variables."""
+        return totals(self.row, self.value * self.factors(values), rows)
+
+    def normalised(self) -> Entries:
+        """With the smaller planting of a product first. A planting times itself is the planting."""
+        second = np.where(self.first == self.second, NO_FACTOR, self.second)
+        swap = (second != NO_FACTOR) & (second < self.first)
+        return Entries(self.row, np.where(swap, second, self.first), np.where(swap, self.first, second), self.value)
+
+    def merged(self) -> Entries:
+        """Sorted, with repeats added up and zeros dropped."""
+        entries = self.take(np.lexsort((self.second, self.first, self.row)))
+        is_new = np.ones(len(entries), bool)
+        is_new[1:] = (np.diff(entries.row) != 0) | (np.diff(entries.first) != 0) | (np.diff(entries.second) != 0)
+        start = np.flatnonzero(is_new)
+        value = np.add.reduceat(entries.value, start)
+        size = np.add.reduceat(np.abs(entries.value), start)
+        return replace(entries.take(start), value=value).take(np.abs(value) > 1e-15 * size)
+
+
+def row_tolerances(entries: Entries, limit: Array) -> Array:
+    """How far each row may miss and still hold: `TOLERANCE`, and rounding, which matters from about 1e8 up."""
+    size = np.maximum(np.abs(limit), totals(entries.row, np.abs(entries.value), len(limit)))
+    return np.asarray(TOLERANCE + _ROUNDING * size)
+
+
+@dataclass(frozen=True, eq=False)
+class Binder:
+    """The member that one `for each` name stands for in each row."""
+
+    name: str
+    members: tuple[Member, ...]
+    index: Array  # (rows,) positions in `members`
+
+
+@dataclass(frozen=True, eq=False)
+class Requirement:
+    """The rows of one `require`: in each, the sum of the entries is `sense` the limit.
+
+    A row holds if it misses by at most its `tolerance`. Every pass, solver and target takes that from here.
+    """
+
+    name: str
+    span: Span | None
+    binders: tuple[Binder, ...]
+    entries: Entries
+    sense: Sense
+    limit: Array  # (rows,)
+    tolerance: Array  # (rows,)
+    weight: Array | None  # (rows,) the cost of each unit missed; None for a hard rule
+
+    def __len__(self) -> int:
+        return len(self.limit)
+
+    @property
+    def is_hard(self) -> bool:
+        return self.weight is None
+
+    def binding(self, row: int) -> dict[str, Member]:
+        """The member that each binder stands for in a row."""
+        return {binder.name: binder.members[binder.index[row]] for binder in self.binders}
+
+    def on_rows(self, rows: Array, entries: Entries) -> Requirement:
+        """Only these rows. `entries` are theirs, and count them from 0."""
+        return replace(
+            self,
+            binders=tuple(replace(binder, index=binder.index[rows]) for binder in self.binders),
+            entries=entries,
+            limit=self.limit[rows],
+            tolerance=self.tolerance[rows],
+            weight=None if self.weight is None else self.weight[rows],
+        )
+
+    def slack(self, activity: Array) -> Array:
+        """The room left in each row; a miss is negative."""
+        room: Array = self.limit - activity
+        if self.sense == "==":
+            return np.asarray(-np.abs(room))
+        return room if self.sense == "<=" else -room
+
+
+@dataclass(frozen=True)
+class PlantRule:
+    """How many crops a farm takes in a period. With a `soft` weight, any number is legal."""
+
+    allow_empty: bool = False
+    soft: float | None = None
+    span: Span | None = None
+
+    @property
+    def exclusive(self) -> bool:
+        """Whether the crops of a slot exclude each other."""
+        return self.soft is None
+
+    @property
+    def exactly_one(self) -> bool:
+        return self.soft is None and not self.allow_empty

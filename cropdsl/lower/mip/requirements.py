@@ -1,0 +1,59 @@
+"""The rows of `require` statements in a MIP, with a variable for each miss of a soft one."""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+
+from cropdsl.base.arrays import Array, locate
+from cropdsl.ir.rules import Entries, Requirement
+from cropdsl.lower.mip.limits import stated_rows
+from cropdsl.lower.mip.products import Products
+from cropdsl.lower.mip.program import MipBuilder, Part
+from cropdsl.passes.problem import Rows
+
+
+def add_requirements(builder: MipBuilder, column: Array, products: Products | None, soft_rows: bool) -> None:
+    """`column` has that of each of the model's variables. Without linear `products`, rows keep theirs."""
+    problem = builder.problem
+    stated = stated_rows(problem)
+    for number, rule in enumerate(problem.model.requirements):
+        for is_floor in (False, True):
+            selected = (stated.rows.rule == number) & (stated.is_floor == is_floor)
+            rows = stated.rows.keep(selected)
+            # A problem has only upper limits; a file shows each rule the way round that it was written.
+            sign = -1 if is_floor or rule.sense == ">=" else 1
+            single = rows.entries.take(~rows.entries.is_product)
+            pair = rows.entries.take(rows.entries.is_product)
+
+            parts: list[Part] = [(single.row, column[single.first], sign * single.value)]
+            kept_products = None
+            if products is None:
+                kept_products = Entries(pair.row, column[pair.first], column[pair.second], sign * pair.value)
+            else:
+                position = locate(products.keys, problem.pair_keys(pair.first, pair.second))
+                parts.append((pair.row, products.column[position], sign * pair.value))
+            if not rule.is_hard and not soft_rows:
+                for side in (1, -1) if rule.sense == "==" else (1,):
+                    parts.append((np.arange(len(rows)), _add_misses(builder, rule, rows, side, sign), -side * sign))
+            builder.add_rows(
+                len(rows),
+                functools.partial(builder.variables.naming.rows, rule, rows.source, "floor" if is_floor else "require"),
+                parts,
+                sense=np.where(rows.is_equality, "=", "<" if sign > 0 else ">"),
+                limit=sign * rows.limit + 0.0,
+                weight=rows.weight if soft_rows else np.inf,
+                is_coarse=stated.is_coarse[selected],
+                products=kept_products,
+            )
+
+
+def _add_misses(builder: MipBuilder, rule: Requirement, rows: Rows, side: int, sign: int) -> Array:
+    """A column for how far each soft row is over its limit, or with `side` -1 under it."""
+
+    def miss(values: Array, _: Array) -> Array:
+        return np.asarray(np.maximum(0, side * (rows.entries.activity(values, len(rows)) - rows.limit)))
+
+    names = functools.partial(builder.variables.naming.rows, rule, rows.source, "over" if side * sign > 0 else "under")
+    return builder.add_variables(-rows.weight, names, miss, np.inf)

@@ -1,0 +1,61 @@
+"""Which farms affect each other, read from the terms and rules themselves.
+
+Being neighbors is no interaction until a rule speaks of it, and a rule of a new scope may link farms that are not.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from cropdsl.base.arrays import Array, joined, undirected
+from cropdsl.ir.layout import Layout
+from cropdsl.ir.model import Model
+from cropdsl.ir.rules import Entries, Requirement, Rule
+
+
+def linked_farms(model: Model) -> Array:
+    """(links, 2) each pair of farms whose plantings meet in a block or a product, once, the smaller farm first."""
+    sides = [(block.farm, block.other_farm) for rule in (*model.terms, *model.bans) for block in rule.blocks]
+    sides += [entry_farms(model.layout, rule.entries.take(rule.entries.is_product)) for rule in model.requirements]
+    return undirected(joined(farm for farm, _ in sides), joined(other for _, other in sides), len(model.farms))
+
+
+def entry_farms(layout: Layout, entries: Entries) -> tuple[Array, Array]:
+    """The farms of each entry's two variables. An entry with one variable has its farm twice."""
+    return layout.farm_of(entries.first), layout.farm_of(np.where(entries.is_product, entries.second, entries.first))
+
+
+def crossing_rows(layout: Layout, entries: Entries, rows: int, group: Array | None = None) -> Array:
+    """Which rows reach into more than one farm; or, given the `group` of each farm, into more than one group."""
+    one, other = entry_farms(layout, entries)
+    if group is not None:
+        one = group[one]
+        other = group[other]
+    some_group = np.zeros(rows, int)
+    some_group[entries.row] = one
+    crossing = np.zeros(rows, bool)
+    crossing[entries.row[(one != some_group[entries.row]) | (one != other)]] = True
+    return crossing
+
+
+def crossing_rules(model: Model, group: Array | None = None) -> list[Requirement]:
+    """The requirements that have a crossing row."""
+    return [rule for rule in model.requirements if crossing_rows(model.layout, rule.entries, len(rule), group).any()]
+
+
+def crossing_bans(model: Model, group: Array) -> list[Rule]:
+    """The bans on pairs of plantings in different groups of farms."""
+    return [
+        ban for ban in model.bans if any((group[block.farm] != group[block.other_farm]).any() for block in ban.blocks)
+    ]
+
+
+def without_crossing_rows(model: Model, group: Array) -> Model:
+    """Without a plan for the other farms, a row across clusters has no meaning in any of them."""
+    requirements = []
+    for rule in model.requirements:
+        crossing = crossing_rows(model.layout, rule.entries, len(rule), group)
+        requirements.append(replace(rule, entries=rule.entries.take(~crossing[rule.entries.row])))
+    return replace(model, requirements=tuple(requirements))

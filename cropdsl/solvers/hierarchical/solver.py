@@ -1,0 +1,100 @@
+"""The hierarchical solver's options put to work: what solves the clusters, where, and by which method."""
+
+from __future__ import annotations
+
+import functools
+import statistics
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+
+from cropdsl.base.diagnostics import Diagnostic, InputError, listing, warning
+from cropdsl.ir.model import Model
+from cropdsl.passes.partition import DEFAULT_SIZE
+from cropdsl.passes.presolve import presolve
+from cropdsl.solvers.catalogue import HierarchicalOptions
+from cropdsl.solvers.executors import open_workers
+from cropdsl.solvers.hierarchical.clusters import BySampling
+from cropdsl.solvers.hierarchical.levels import solve_by_levels
+from cropdsl.solvers.hierarchical.published import solve_as_published
+from cropdsl.solvers.highs import check_parameters, solve_problem
+from cropdsl.solvers.jobs import AnySampler
+from cropdsl.solvers.quick import FEW_NODES
+from cropdsl.solvers.rounds import ClusterSolver, Rounds
+from cropdsl.solvers.run import Found, Run
+from cropdsl.solvers.sampling import Draw
+from cropdsl.solvers.waiting import RunOver
+
+# How the clusters' figures become one. Any other is added up.
+_SUMMARIES: dict[str, Callable[[list[Any]], Any]] = {
+    "qubits": max,
+    "longest_chain": max,
+    "sweeps": max,
+    "mean_chain": statistics.fmean,
+    "chain_break_share": statistics.fmean,
+}
+
+
+def solve(model: Model, run: Run, options: HierarchicalOptions) -> Found:
+    if options.cluster_solver == "qpu" and options.scheduler:
+        raise InputError("a QPU is driven from this computer, so it takes no scheduler")
+    with _cluster_solver(options, run) as (name, solver), open_workers(run, options.scheduler) as workers:
+        rounds = Rounds(workers, run)
+        if options.as_published:
+            found = solve_as_published(model, rounds, solver, options.cluster_size or DEFAULT_SIZE, options.iterations)
+        else:
+            found = solve_by_levels(model, rounds, solver, options)
+    figures = {key: _SUMMARIES.get(key, sum)(values) for key, values in rounds.figures.items() if None not in values}
+    found.details = {"cluster_solver": name, "sampler_calls": 0, **figures, **found.details}
+    if rounds.failures:
+        found.details["failed_tasks"] = len(rounds.failures)
+    found.diagnostics += [*rounds.warnings(), *_without_effect(options)]
+    return found
+
+
+@contextmanager
+def _cluster_solver(options: HierarchicalOptions, run: Run) -> Iterator[tuple[str, ClusterSolver]]:
+    """What solves the clusters, after its name. A connection to a QPU lasts as long as the `with`."""
+    choice = options.cluster_solver
+    name = choice if isinstance(choice, str) else type(choice).__name__
+    draw: Draw | None = None
+    with ExitStack() as stack:
+        if choice == "highs":
+            check_parameters(options.parameters or {})
+        elif choice == "anneal":
+            from cropdsl.solvers.anneal import Annealer
+
+            draw = Annealer(options.reads, options.sweeps)
+        elif choice == "qpu":
+            from cropdsl.solvers.qpu import open_qpu
+
+            # If the run ends while connecting, no cluster is solved by any means.
+            with suppress(RunOver):
+                opening = open_qpu(run, options.sampler, options.reads, options.annealing_time, options.parameters)
+                draw = qpu = stack.enter_context(opening)
+                name = qpu.name
+        else:
+            draw = AnySampler(choice, options.reads, options.parameters)
+
+        if draw is None:
+            yield name, functools.partial(_by_highs, parameters=options.parameters or {})
+        else:
+            yield name, BySampling(draw, options.penalties, options.resolution, repair=not options.as_published)
+
+
+def _by_highs(model: Model, run: Run, parameters: Mapping[str, Any]) -> Found:
+    return Found(solve_problem(presolve(model), run, {**FEW_NODES, **parameters}).solution)
+
+
+def _without_effect(options: HierarchicalOptions) -> list[Diagnostic]:
+    choice = options.cluster_solver
+    has_effect = {
+        "parameters": choice != "anneal",
+        "sampler": choice == "qpu",
+        "annealing_time": choice == "qpu",
+        "penalties": choice != "highs",
+        "resolution": choice != "highs",
+        "max_variables": not options.as_published,
+    }
+    idle = [name for name, matters in has_effect.items() if not matters and getattr(options, name) is not None]
+    return [warning(f"{listing(idle)} has no effect with these settings")] if idle else []

@@ -1,0 +1,117 @@
+"""What `solve` returns: a solver's solution, scored again from the model itself."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from cropdsl.base.diagnostics import Diagnostic, listing, quoted, warning
+from cropdsl.ir.evaluate import Violation, evaluate
+from cropdsl.ir.model import Model
+from cropdsl.ir.plan import Plan, plan_of
+from cropdsl.solvers.run import Found, Run
+
+Status = Literal["optimal", "feasible", "infeasible", "no_plan"]
+
+
+@dataclass(frozen=True)
+class Result:
+    """What `solve` found.
+
+    Attributes:
+        status: "optimal" within the gap asked for, "feasible", "infeasible" if that is proven, or "no_plan".
+        solver: What ran.
+        seconds: For how long.
+        plan: A feasible plan, or None.
+        objective: The plan's, as `evaluate` gives it.
+        bound: A proven upper bound on the objective of any plan, or None.
+        gap: (bound - objective) / |objective|, or None.
+        terms: The objective by term.
+        violations: The soft rules that the plan misses.
+        stopped: What ended the search early: "time limit", "interrupted" or "no further progress".
+        details: The solver's own figures.
+        diagnostics: Warnings, or why there is no plan.
+    """
+
+    status: Status
+    solver: str
+    seconds: float
+    plan: Plan | None = None
+    objective: float | None = None
+    bound: float | None = None
+    gap: float | None = None
+    terms: Mapping[str, float] = field(default_factory=dict)
+    violations: tuple[Violation, ...] = ()
+    stopped: str | None = None
+    details: Mapping[str, Any] = field(default_factory=dict)
+    diagnostics: tuple[Diagnostic, ...] = ()
+
+    def as_dict(self) -> dict[str, Any]:
+        """The attributes, ready for JSON."""
+        return {
+            **vars(self),
+            "plan": None if self.plan is None else [planting._asdict() for planting in self.plan],
+            "violations": [violation.as_dict() for violation in self.violations],
+            "diagnostics": [diagnostic.as_dict() for diagnostic in self.diagnostics],
+        }
+
+
+def scored(model: Model, solver: str, found: Found, run: Run, seconds: float) -> Result:
+    """An infeasible solution becomes no plan, and a bound below the plan no bound."""
+    stopped = found.stopped
+    if run.over:
+        stopped = "interrupted" if run.interruption.requested else "time limit"
+    score = None if found.solution is None else evaluate(model, found.solution)
+    if found.solution is None or score is None or not score.feasible:
+        reason = _why_no_plan(model, score.broken_rules if score else [], stopped)
+        return Result(
+            status="no_plan",
+            solver=solver,
+            seconds=seconds,
+            bound=found.bound,
+            stopped=stopped,
+            details=found.details,
+            diagnostics=(reason, *found.diagnostics),
+        )
+
+    notes = list(found.diagnostics)
+    bound = None
+    if found.bound is not None and run.contradicts(score.objective, found.bound):
+        notes.append(warning(f"the solver's bound, {found.bound:.10g}, is below its own plan, so it is not reported"))
+    elif found.bound is not None:
+        bound = max(found.bound, score.objective)
+    optimal = bound is not None and run.closes(score.objective, bound)
+    return Result(
+        status="optimal" if optimal else "feasible",
+        solver=solver,
+        seconds=seconds,
+        plan=plan_of(model, found.solution),
+        objective=score.objective,
+        bound=bound,
+        gap=_relative_gap(score.objective, bound, optimal),
+        terms=score.terms,
+        violations=score.violations,
+        stopped=None if optimal else stopped,
+        details=found.details,
+        diagnostics=tuple(notes),
+    )
+
+
+def _relative_gap(objective: float, bound: float | None, is_closed: bool) -> float | None:
+    if bound is None:
+        return None
+    if objective == 0:
+        return 0.0 if is_closed else None
+    return (bound - objective) / abs(objective)
+
+
+def _why_no_plan(model: Model, broken: list[str], stopped: str | None) -> Diagnostic:
+    message = "no feasible plan was found"
+    hint = "--solver highs, with no options, finds a plan or proves that there is none"
+    if stopped in ("time limit", "interrupted"):
+        hint = "allow more time with --time-limit"
+    if not broken:
+        return Diagnostic(f"{message} ({stopped})" if stopped else message, hint=hint)
+    span = next((rule.span for rule in model.rules if rule.name == broken[0]), model.plant.span)
+    return Diagnostic(f"{message}: the best attempt breaks {listing(map(quoted, broken))}", span, hint)

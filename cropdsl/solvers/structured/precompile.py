@@ -1,0 +1,116 @@
+"""Compiles the kernels in child processes, since that takes seconds and cannot be stopped in this one.
+
+Each child runs its part of the kernels on a tiny problem, which puts them in the cache, and then leaves a mark there.
+The parts compile side by side. A child that is killed at the time limit leaves what it has finished for the next run.
+"""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from cropdsl.solvers.run import Progress, Run
+from cropdsl.solvers.sequences.balancing import Market, Usage, balance
+from cropdsl.solvers.sequences.compiling import cache_folder
+from cropdsl.solvers.sequences.diagrams import build_diagrams
+from cropdsl.solvers.sequences.graph import Layers, Links, build_graph
+from cropdsl.solvers.structured.effort import QUICK
+from cropdsl.solvers.structured.relaxation import Relaxation
+from cropdsl.solvers.structured.shortlists import Shortlists
+from cropdsl.solvers.waiting import POLL_SECONDS, pause
+
+_ONE_AT_A_TIME = threading.Lock()
+# The parts whose child failed. They compile in this process when they are first called.
+_failed: set[str] = set()
+
+
+def kernels_ready(run: Run) -> bool:
+    """Wait until the kernels are in the cache, as far as they can be. False if the time ran out first."""
+    folder = cache_folder()
+    if folder is None or not sys.executable or not _missing(folder):
+        return True
+    run.report(Progress("compiling, this once"))
+    with _ONE_AT_A_TIME:
+        if not run.over:
+            _compile_apart(_missing(folder), run)
+    return not run.over
+
+
+def _missing(folder: Path) -> list[str]:
+    return [part for part in _PARTS if part not in _failed and not _mark(folder, part).exists()]
+
+
+def _mark(folder: Path, part: str) -> Path:
+    return folder / f"{part}.compiled"
+
+
+def _compile_apart(parts: list[str], run: Run) -> None:
+    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+    children = {
+        part: subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__, part],
+            env=environment,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        )
+        for part in parts
+    }
+    try:
+        while not run.over and any(child.poll() is None for child in children.values()):
+            pause(POLL_SECONDS, run)
+        if not run.over:
+            _failed.update(part for part, child in children.items() if child.returncode)
+    finally:
+        for child in children.values():
+            child.kill()
+            child.wait()
+
+
+def _two_linked_farms() -> Relaxation:
+    """Each has one period and one option."""
+    layers = Layers(np.array([[0, 1, 0], [0, 1, 0]], np.int32), np.zeros(2), np.arange(3), np.full(2, 2))
+    links = Links(first=np.array([0]), second=np.array([1]), table=np.array([0]))
+    return Relaxation(build_graph(layers, np.zeros((2, 2)), links, np.zeros((1, 2, 2))), 0.0, threads=1)
+
+
+def _exercise_diagrams() -> None:
+    from cropdsl.data.reader import Reader
+    from cropdsl.ground.program import ground
+    from cropdsl.passes.presolve import presolve
+
+    model = ground("periods 1..1 farms { name \n F } crops { name \n C }", "", Reader(), {})
+    build_diagrams(presolve(model), Run(), QUICK.diagram_work)
+
+
+def _exercise_messages() -> None:
+    relaxation = _two_linked_farms()
+    relaxation.sweep(1.0)
+    relaxation.gather()
+    Shortlists(relaxation, relaxation.bound(), 2)
+
+
+def _exercise_choices() -> None:
+    relaxation = _two_linked_farms()
+    path = relaxation.polished(relaxation.rounded(np.random.default_rng()))
+    none = np.zeros(0)
+    usage = Usage(start=np.zeros(5, np.int64), row=np.zeros(0, np.int64), amount=none, unpriced=np.zeros(4))
+    balance(relaxation.graph, usage, Market(none, none, none, none), np.arange(2), path, none)
+
+
+_PARTS: dict[str, Callable[[], None]] = {
+    "diagrams": _exercise_diagrams,
+    "messages": _exercise_messages,
+    "choices": _exercise_choices,
+}
+
+if __name__ == "__main__":
+    _PARTS[sys.argv[1]]()
+    if cache := cache_folder():
+        _mark(cache, sys.argv[1]).touch()
