@@ -22,7 +22,7 @@ from cropdsl.targets.files import write_model
 
 def write_lp(data):
     with open("model.lp", "wb") as file:
-        write_model(load(data.files), "lp", file, "quadratic")
+        write_model(load(data.files), "lp", file, formulation="quadratic")
 
 
 BUILDERS = {

@@ -39,7 +39,7 @@ def by_scip(model, seconds):
     scip.hideOutput()
     with tempfile.TemporaryDirectory() as folder:
         with open(f"{folder}/model.lp", "wb") as file:
-            write_model(model, "lp", file, "quadratic")
+            write_model(model, "lp", file, formulation="quadratic")
         scip.readProblem(file.name)
     scip.setParams({"limits/time": max(0, deadline - time.monotonic()), "limits/gap": GAP})
     scip.optimize()

@@ -27,7 +27,7 @@ READERS = [
 
 def written(model, path, formulation):
     with path.open("wb") as file:
-        write_model(model, path.suffix[1:], file, formulation)
+        write_model(model, path.suffix[1:], file, formulation=formulation)
     return path
 
 

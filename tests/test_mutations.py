@@ -154,7 +154,7 @@ def use(files, rng, folder):
     cropdsl.write_plan(model, plan, path)
     assert set(cropdsl.read_plan(model, path)) == set(plan)
     json.dumps(cropdsl.evaluate(model, plan).as_dict(), allow_nan=False)
-    if model.size < 100:
+    if model.layout.planting_count < 100:
         cropdsl.write_report(model, plan, folder / "plan.html")
         cropdsl.solve(model, rng.choice(["auto", "structured", "hierarchical"]), time_limit=1)
         write_model(model, rng.choice(["lp", "mps", "bqm", "cqm"]), io.BytesIO())

@@ -82,14 +82,19 @@ class Archive:
     def ods_extents(self) -> list[Extent]:
         """Of every sheet, since they are all loaded at once."""
         sheets: list[Extent] = []
-        row = height = column = width = 0
+        # The cell that is being read, and how often its row and it are repeated.
+        row = 0
+        column = 0
+        height = 0
+        width = 0
         in_error = False
 
         def start(tag: str, attributes: Attributes) -> None:
             nonlocal row, height, column, width, in_error
             if tag == "table":
                 sheets.append(Extent())
-                row = height = 0
+                row = 0
+                height = 0
             elif tag == "table-row":
                 row = row + height
                 height = int(attributes.get("table:number-rows-repeated", 1))

@@ -171,7 +171,8 @@ class Definer:
         sheet = self.sheet(statement.source)
         entries = read_entries(sheet, [members.roster for members in sets], self.symbols.warnings)
         column = CellColumn(sheet, entries.rows, entries.columns, self.symbols.texts)
-        default = kind = None
+        default = None
+        kind = None
         if statement.default is not None:
             kind = self.evaluator.checker.kinds(statement.default, {})[0]
             default = self.evaluator.value(statement.default, kind, Frame())

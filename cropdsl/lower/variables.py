@@ -34,7 +34,8 @@ class Variables:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.naming = naming = Names(problem.model)
+        naming = Names(problem.model)
+        self.naming = naming
         plantings = problem.plantings
         self.count = len(plantings)
         first_group = _Group(

@@ -109,7 +109,8 @@ def _grown(adjacent: list[list[int]], weight: Sequence[float], capacity: float) 
     free = [len(others) for others in adjacent]
     seeds = sorted((count, farm) for farm, count in enumerate(free))
     while seeds:
-        farm = seed = heapq.heappop(seeds)[1]
+        _, seed = heapq.heappop(seeds)
+        farm = seed
         links = Counter[int]()
         room = capacity
         while farm >= 0 and label[farm] < 0:

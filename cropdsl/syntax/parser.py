@@ -6,7 +6,7 @@ import bisect
 import functools
 import re
 
-from lark import Lark, UnexpectedInput
+from lark import Lark, UnexpectedInput, UnexpectedToken
 from lark.lexer import PatternRE, PatternStr, TerminalDef
 
 from cropdsl.base.diagnostics import Diagnostic, InputError, LimitError, Position, Span
@@ -61,13 +61,27 @@ def _parse_around_mistakes(text: str, document: Document) -> tuple[list[tree.Nod
         except InputError as error:
             errors += error.diagnostics
         except UnexpectedInput as error:
-            errors.append(explain(error, text, document, _spellings()))
+            errors.append(_first_mistake(error, text, document))
         # Blank out the broken statement, which keeps every other position, and try again.
         start, end = _statement_around(errors[-1], text, document)
         words = tuple(re.findall(r"\w+", re.sub("#.*", "", text[start:end]))[:3])
         statements.append(tree.Unparsed(document.span(text.count("\n", 0, start) + 1, 1), words))
         text = text[:start] + re.sub(r"[^\n]", " ", text[start:end]) + text[end:]
     return sorted([*statements, *parsed], key=lambda node: node.span.start), errors
+
+
+def _first_mistake(error: UnexpectedInput, text: str, document: Document) -> Diagnostic:
+    """A statement that stops early may swallow the next one's keyword as a name, and then that one gets the error."""
+    mistake = explain(error, text, document, _spellings())
+    start, _ = _statement_around(mistake, text, document)
+    try:
+        _parser().parse(text[:start])
+    except UnexpectedToken as earlier:
+        if earlier.token.type == "$END":
+            return explain(earlier, text[:start], document, _spellings())
+    except UnexpectedInput:
+        pass  # The cut was inside rows or text.
+    return mistake
 
 
 def _statement_around(error: Diagnostic, text: str, document: Document) -> tuple[int, int]:

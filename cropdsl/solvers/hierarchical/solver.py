@@ -71,7 +71,8 @@ def _cluster_solver(options: HierarchicalOptions, run: Run) -> Iterator[tuple[st
             # If the run ends while connecting, no cluster is solved by any means.
             with suppress(RunOver):
                 opening = open_qpu(run, options.sampler, options.reads, options.annealing_time, options.parameters)
-                draw = qpu = stack.enter_context(opening)
+                qpu = stack.enter_context(opening)
+                draw = qpu
                 name = qpu.name
         else:
             draw = AnySampler(choice, options.reads, options.parameters)

@@ -12,7 +12,7 @@ import numpy as np
 
 from cropdsl.base.arrays import Array
 from cropdsl.solvers.sequences.choosing import improve_farm
-from cropdsl.solvers.sequences.compiling import inlined, kernel
+from cropdsl.solvers.sequences.compiling import inlined, kernel, subroutine
 from cropdsl.solvers.sequences.graph import OPTION, Graph
 
 
@@ -44,7 +44,7 @@ def _cost(market: Market, row: int, excess: float) -> float:
     return cost
 
 
-@kernel
+@subroutine
 def _add_use(graph: Graph, usage: Usage, farm: int, path: Array, times: float, excess: Array) -> None:
     """Add what the farm's sequence uses to `excess`, so many times."""
     for slot in range(farm * graph.periods, (farm + 1) * graph.periods):

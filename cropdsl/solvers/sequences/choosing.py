@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from cropdsl.base.arrays import Array
-from cropdsl.solvers.sequences.compiling import kernel
+from cropdsl.solvers.sequences.compiling import kernel, subroutine
 from cropdsl.solvers.sequences.graph import HEAD, OPTION, TAIL, Graph
 from cropdsl.solvers.sequences.passing import backward_pass, pull
 
@@ -13,7 +13,7 @@ from cropdsl.solvers.sequences.passing import backward_pass, pull
 _WORTHWHILE = 1e-11
 
 
-@kernel
+@subroutine
 def _best_response(graph: Graph, farm: int, path: Array, has_chosen: Array) -> None:
     """Put the farm's best sequence into the path, given the farms that have chosen and the messages of the rest."""
     arcs = graph.arcs
@@ -55,7 +55,7 @@ def _best_response(graph: Graph, farm: int, path: Array, has_chosen: Array) -> N
         node = int(arcs[path[slot], HEAD])
 
 
-@kernel
+@subroutine
 def farm_value(graph: Graph, farm: int, path: Array) -> float:
     """What the farm's sequence earns with all its links. A link within the farm counts once."""
     total = 0.0
@@ -82,7 +82,7 @@ def choose(graph: Graph, farms: Array, path: Array, has_chosen: Array) -> None:
         has_chosen[farm] = True
 
 
-@kernel
+@subroutine
 def improve_farm(graph: Graph, farm: int, path: Array, has_chosen: Array) -> bool:
     """Change a farm's sequence if a better one exists, and say whether it did. All farms must have chosen."""
     first_slot = farm * graph.periods

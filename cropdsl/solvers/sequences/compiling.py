@@ -22,7 +22,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 _SOURCES = Path(__file__).parent
 # They release Python's lock, and a division by zero gives an infinity, as in NumPy.
-_SETTINGS = {"nogil": True, "error_model": "numpy"}
+_SETTINGS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: F) -> F:
@@ -37,6 +37,11 @@ def kernel(function: F) -> F:
         return cast(F, numba.njit(cache=True, **_SETTINGS)(function))
     finally:
         numba.config.CACHE_DIR = hosts_folder
+
+
+def subroutine(function: F) -> F:
+    """A function that only kernels call. With no way in from Python, it compiles in half the time."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, **_SETTINGS)(function))
 
 
 def inlined(function: F) -> F:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cropdsl.base.arrays import Array, joined, maxima, offsets
-from cropdsl.ir.layout import Layout
+from cropdsl.ir.layout import PLANTING, Layout
 from cropdsl.ir.rules import Entries
 from cropdsl.passes.problem import Problem, Rows
 from cropdsl.solvers.sequences.graph import Links
@@ -76,7 +76,7 @@ def farm_data(problem: Problem, tables: Array, links: Links, local: Rows, priced
     is_possible = np.ones((layout.slots, options), bool)
     is_possible[:, : layout.crops] = problem.allowed_by_slot
     unary_value = np.zeros((layout.slots, options))
-    unary_value[:, : layout.crops] = problem.values[: layout.planting_count].reshape(layout.slots, -1)
+    unary_value[:, : layout.crops] = layout.part(PLANTING, problem.values).reshape(layout.slots, -1)
 
     row_farm = maxima(local.entries.row, layout.farm_of(local.entries.first), len(local)).astype(int)
     by_farm = np.argsort(row_farm, kind="stable")

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cropdsl.base.arrays import Array
-from cropdsl.solvers.sequences.compiling import inlined, kernel
+from cropdsl.solvers.sequences.compiling import inlined, kernel, subroutine
 from cropdsl.solvers.sequences.farms import FarmData
 from cropdsl.solvers.sequences.graph import HEAD, OPTION, TAIL
 
@@ -70,7 +70,7 @@ class _Step(NamedTuple):
     child: int
 
 
-@kernel
+@subroutine
 def _shape_of(data: FarmData, farm: int, periods: int) -> _Shape:
     options = data.unary_value.shape[1]
     atoms = data.atoms.gain.shape[1]
@@ -173,7 +173,7 @@ def _node_with_state(bits: Array, width: int, candidate: int, table: Array) -> i
     return candidate
 
 
-@kernel
+@subroutine
 def _hash_table(most_nodes: int) -> Array:
     """At most half full with that many nodes."""
     size = 2

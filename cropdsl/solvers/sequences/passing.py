@@ -10,11 +10,11 @@ from __future__ import annotations
 import numpy as np
 
 from cropdsl.base.arrays import Array
-from cropdsl.solvers.sequences.compiling import inlined, kernel
+from cropdsl.solvers.sequences.compiling import inlined, kernel, subroutine
 from cropdsl.solvers.sequences.graph import HEAD, OPTION, TAIL, Graph
 
 
-@kernel
+@subroutine
 def pull(graph: Graph, end: int, pulled: Array) -> None:
     """Fill `pulled[option]` with the best that the link can do with that option here, less the far end's message."""
     live = graph.live
@@ -58,7 +58,7 @@ def pull(graph: Graph, end: int, pulled: Array) -> None:
         pulled[option] = best
 
 
-@kernel
+@subroutine
 def compute_beliefs(graph: Graph, farm: int, beliefs: Array) -> None:
     """Fill `beliefs[period, option]` for one farm."""
     for period in range(graph.periods):
@@ -70,7 +70,7 @@ def compute_beliefs(graph: Graph, farm: int, beliefs: Array) -> None:
                 beliefs[period, graph.live[k]] += graph.messages[graph.ends[j], graph.live[k]]
 
 
-@kernel
+@subroutine
 def backward_pass(graph: Graph, farm: int, beliefs: Array, ahead: Array) -> None:
     """Fill `ahead[node]` with the value of the best way from that node to the farm's last."""
     arcs = graph.arcs
@@ -191,7 +191,7 @@ def farm_maxima(graph: Graph, farms: Array, best: Array, regret: Array) -> None:
                 _step_forward(graph, slot, period, beliefs, behind)
 
 
-@kernel
+@subroutine
 def link_marginals(graph: Graph, end: int, marginal: Array) -> None:
     """Fill `marginal[option]` with the best that the messages have left on a link, with that option at this end."""
     pull(graph, end, marginal)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cropdsl.base.arrays import Array
-from cropdsl.solvers.sequences.compiling import kernel
+from cropdsl.solvers.sequences.compiling import kernel, subroutine
 from cropdsl.solvers.sequences.graph import HEAD, OPTION, TAIL
 from cropdsl.solvers.sequences.growing import Workspace
 
@@ -29,7 +29,7 @@ class Outlook(NamedTuple):
     is_known: bool  # False if prices can add anything
 
 
-@kernel
+@subroutine
 def _best_completions(space: Workspace, worth: Array, ahead: Array) -> None:
     """Fill `ahead[node]` with the best value from there to the end, if options are worth `worth[period, option]`."""
     arcs = space.arcs
@@ -41,7 +41,7 @@ def _best_completions(space: Workspace, worth: Array, ahead: Array) -> None:
             ahead[arcs[arc, TAIL]] = max(ahead[arcs[arc, TAIL]], score)
 
 
-@kernel
+@subroutine
 def _yardstick(space: Workspace, outlook: Outlook, worth: Array, ahead: Array) -> float:
     """The safest sequence's value without its links. Fills `worth` with what each option can have against it.
 
@@ -79,7 +79,7 @@ def _yardstick(space: Workspace, outlook: Outlook, worth: Array, ahead: Array) -
     return floor - _ROUNDING * size
 
 
-@kernel
+@subroutine
 def _keep_arcs(space: Workspace, worth: Array, ahead: Array, floor: float, is_kept: Array) -> int:
     """Move the arcs of the sequences worth at least `floor` to the front, and renumber. Returns the number of nodes."""
     arcs = space.arcs

@@ -21,7 +21,7 @@ from cropdsl.solvers.sequences.compiling import cache_folder
 from cropdsl.solvers.sequences.diagrams import build_diagrams
 from cropdsl.solvers.sequences.graph import Layers, Links, build_graph
 from cropdsl.solvers.structured.effort import QUICK
-from cropdsl.solvers.structured.relaxation import Relaxation
+from cropdsl.solvers.structured.relaxation import Bound, Relaxation
 from cropdsl.solvers.structured.shortlists import Shortlists
 from cropdsl.solvers.waiting import POLL_SECONDS, pause
 
@@ -89,11 +89,16 @@ def _exercise_diagrams() -> None:
     build_diagrams(presolve(model), Run(), QUICK.diagram_work)
 
 
+def _exercise_lists() -> None:
+    relaxation = _two_linked_farms()
+    Shortlists(relaxation, Bound(0.0, np.zeros(2), np.zeros(1), np.zeros((2, 2))), 2)
+
+
 def _exercise_messages() -> None:
     relaxation = _two_linked_farms()
     relaxation.sweep(1.0)
     relaxation.gather()
-    Shortlists(relaxation, relaxation.bound(), 2)
+    assert relaxation.bound().value == 0
 
 
 def _exercise_choices() -> None:
@@ -104,13 +109,14 @@ def _exercise_choices() -> None:
     balance(relaxation.graph, usage, Market(none, none, none, none), np.arange(2), path, none)
 
 
-_PARTS: dict[str, Callable[[], None]] = {
-    "diagrams": _exercise_diagrams,
-    "messages": _exercise_messages,
-    "choices": _exercise_choices,
+# Two parts that take about equally long.
+_PARTS: dict[str, tuple[Callable[[], None], ...]] = {
+    "sequences": (_exercise_diagrams, _exercise_lists),
+    "messages": (_exercise_messages, _exercise_choices),
 }
 
 if __name__ == "__main__":
-    _PARTS[sys.argv[1]]()
+    for exercise in _PARTS[sys.argv[1]]:
+        exercise()
     if cache := cache_folder():
         _mark(cache, sys.argv[1]).touch()

@@ -54,7 +54,8 @@ class PricedRelaxation(Relaxation):
     """The relaxation of a model's diagrams. `scale` is about how much one slot's choice matters."""
 
     def __init__(self, diagrams: Diagrams, threads: int) -> None:
-        self.network = network = diagrams.network
+        network = diagrams.network
+        self.network = network
         self.model = network.problem.model
         self.rows = network.rows
         layers = diagrams.layers
