@@ -46,7 +46,7 @@ def subroutine(function: F) -> F:
 
 def inlined(function: F) -> F:
     """A part of a kernel that runs too often to be worth a call."""
-    return cast(F, numba.njit(inline="always", **_SETTINGS)(function))
+    return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_SETTINGS)(function))
 
 
 def sources_key(folder: Path) -> str:
