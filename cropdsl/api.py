@@ -95,12 +95,20 @@ def evaluate(model: Model, plan: Plantings) -> scoring.Evaluation:
 
     Args:
         model: What `load` or `loads` returned.
-        plan: A `Plan`, or any (farm, period, crop) triples.
+        plan: A `Plan`, or any (farm, period, crop) triples. A decision that it leaves open gets its best value.
 
     Returns:
         Its objective by term, whether it is feasible, and every rule that it breaks.
+
+    Raises:
+        InputError: The plan has a name that the model lacks, or an open decision has no best value.
     """
-    return scoring.evaluate(model, solution_of(model, plan))
+    solution = solution_of(model, plan)
+    if model.declared_decisions:
+        from cropdsl.solvers.decisions import completed
+
+        solution = completed(model, solution)
+    return scoring.evaluate(model, solution)
 
 
 def to_bqm(model: Model, *, penalties: Penalties = None, resolution: float | None = None) -> CompiledBqm:
@@ -115,7 +123,7 @@ def to_bqm(model: Model, *, penalties: Penalties = None, resolution: float | Non
         An object with `bqm`, `weights` and `warnings`, and with `decode(sample)` and `encode(plan)`.
 
     Raises:
-        UnsupportedError: A rule has no exact encoding.
+        UnsupportedError: A rule has no exact encoding, or the model has split farms or continuous decisions.
         InfeasibleError: Compiling showed that there is no plan.
     """
     from cropdsl.lower.qubo.lowering import lower_qubo

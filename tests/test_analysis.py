@@ -34,9 +34,9 @@ forbid wet: planting where crop.family in ["Grains", "Legumes"] and farm.wet"""
         "crops.gain": [(15, 45)],
         "f": [(15, 79), (15, 92)],
     }
-    gain = analysis.symbol_at(15, 47)
+    gain = analysis.symbol_at("m.crop", 15, 47)
     assert (gain.kind, gain.definition.start, gain.definition.end) == ("attribute", (14, 10), (14, 14))
-    assert (analysis.symbol_at(16, 8).kind, analysis.symbol_at(16, 1)) == ("rule", None)
+    assert (analysis.symbol_at("m.crop", 16, 8).kind, analysis.symbol_at("m.crop", 16, 1)) == ("rule", None)
 
 
 def test_a_faulty_model_still_has_symbols_uses_and_every_diagnostic():

@@ -111,6 +111,7 @@ RUNS = {
     "auto": ("auto", dict, True),
     "structured": ("structured", dict, False),
     "highs": ("highs", dict, True),
+    "columns": ("columns", dict, False),
     "gurobi": ("gurobi", dict, True),
     "gurobi-quadratic": ("gurobi", lambda: {"formulation": "quadratic"}, True),
     "anneal": ("anneal", lambda: {"reads": 30}, False),
@@ -131,8 +132,12 @@ def test_a_solver_agrees_with_brute_force(name, case):
     solver, options, exact = RUNS[name]
     if name in ("qpu", "sampler"):
         assume(case.best is not None and cropdsl.to_bqm(case.model).bqm.num_variables <= 16)
-    assume(name != "structured" or case.plant != "soft")
+    assume(name not in ("structured", "columns") or case.plant != "soft")
     result = cropdsl.solve(case.model, solver, gap=0, **options())
+    if name == "columns" and result.status == "no_plan":
+        # Its LP can have a solution where whole numbers have none, or none among its sequences.
+        assert case.best is None or result.bound >= case.best - 1e-6
+        return
     if case.best is None:
         assert (result.status, result.plan) == ("infeasible", None)
         return

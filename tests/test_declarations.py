@@ -13,9 +13,8 @@ from instance import load
 import cropdsl
 from cropdsl.base.options import OPTIONS
 from cropdsl.ir.evaluate import evaluate
-from cropdsl.ir.layout import DISTINCT_CROP, DISTINCT_FAMILY, PLANTING, Decision, Domain
+from cropdsl.ir.layout import DISTINCT_CROP, DISTINCT_FAMILY, PLANTING, Domain
 from cropdsl.ir.plan import solution_of
-from cropdsl.ir.rules import Entries
 from cropdsl.passes.interactions import linked_farms
 from cropdsl.solvers.catalogue import SOLVERS
 from cropdsl.solvers.sequences import choosing
@@ -25,13 +24,11 @@ SMALL = "models/rotation-5x6/model.crop"
 
 
 def with_hired_hours():
-    """The row gets a decision by hand: hours of wheat may pass their limit by what is hired."""
-    model = cropdsl.loads(BASE + 'require hours: sum(farm.area per planting where crop == "Wheat") <= 4')
-    hired = Decision("hired", None, (("kinds", ("a", "b")),), Domain.CONTINUOUS, np.zeros(2), np.full(2, 9.0))
-    model = replace(model, decisions=(hired,))
-    (rule,) = model.requirements
-    less_hired = Entries.linear(np.zeros(2, int), np.array(model.layout.range_of(hired)), np.full(2, -1.0))
-    return replace(model, requirements=(replace(rule, entries=Entries.joined([rule.entries, less_hired])),))
+    return cropdsl.loads(
+        BASE
+        + """decide hired[farms] at most 9
+        require hours: sum(farm.area per planting where crop == "Wheat") <= 4 + sum(hired[f] for f in farms)"""
+    )
 
 
 def test_the_layout_knows_each_variables_kind_domain_bounds_and_farm():
@@ -82,7 +79,7 @@ def test_options_are_checked_by_their_type(options):
 def test_the_help_says_who_takes_each_flag():
     words = " ".join(run("solve", "--help").stdout.split())
     assert "For anneal (1000), hierarchical (200)." in words
-    assert "one for each core. For auto, structured, hierarchical." in words
+    assert "one for each core. For auto, structured, columns, hierarchical." in words
 
 
 def test_one_worker_means_one_thread_and_the_same_plan(folder, monkeypatch):
@@ -115,7 +112,7 @@ def test_help_describes_every_argument_attribute_and_option():
         else:
             needed = [field.name for field in fields(public)] if is_dataclass(public) and name != "Model" else []
         assert described
-        assert [part for part in needed if f"{part}:" not in described] == []
+        assert [part for part in needed if f"{part}:" not in described and not part.startswith("_")] == []
     for solver in SOLVERS.values():
         assert solver.defaults.keys() <= OPTIONS.keys()
         assert [word for word in (solver.name, *solver.defaults) if word not in cropdsl.solve.__doc__] == []

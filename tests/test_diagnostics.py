@@ -29,7 +29,7 @@ def test_a_mistake_is_shown_with_its_line_and_a_caret(folder):
         ("benefit v per planting = 1 / (crop.worth - 4)", "division by zero for farm North, crop Oats"),
         ("benefit v per planting where crop == Wheat = 1", 'did you mean "Wheat"'),
         ("benefit v per planting where crop == “Wheat” = 1", "curly quotes"),
-        ("benefit v per planting = sum(1 per planting)", "only in the two sides of a require"),
+        ("benefit v per planting = sum(1 per planting)", "only in a total or in the two sides of a require"),
         ("benefit v per border = 1", "needs a neighbors statement"),
         ("benefit v per border = farm.area\nneighbors nearest 1", "use the neighbor scope"),
         ("benefit v per planting = p\nparam p = 1", "used before it is defined"),

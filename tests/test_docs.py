@@ -30,7 +30,7 @@ def run_line(line):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
 def test_the_examples_run(folder, page):
-    """A recipe must change the best plan of its page's base model, and shown output must be printed."""
+    """A recipe must change the optimum of its page's base model, and shown output must be printed."""
     namespace, output = {}, ""
     for language, name, text in examples(page):
         if name:
@@ -45,7 +45,7 @@ def test_the_examples_run(folder, page):
         elif language == "recipe":
             base = (folder / "base.crop").read_text(encoding="utf-8")
             plain, model = cropdsl.solve(cropdsl.loads(base)), cropdsl.loads(base + text)
-            assert (model.warnings, cropdsl.solve(model).objective < plain.objective) == ((), True)
+            assert (model.warnings, abs(cropdsl.solve(model).objective - plain.objective) > 1) == ((), True)
         elif language == "sh":
             output = "".join(map(run_line, text.splitlines()))
         elif language == "output":

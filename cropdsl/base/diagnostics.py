@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 NO_PLAN = "no plan keeps every hard rule"
+NO_LIMIT = "the objective has no limit"
 _SHOWN_WIDTH = 160
 
 
@@ -49,6 +50,10 @@ class Span(NamedTuple):
 
     def contains(self, line: int, column: int) -> bool:
         return self.start <= (line, column) < self.end
+
+    def line_from(self, other: Span) -> str:
+        """Its line as a message at `other` names it: with its file, if that is another one."""
+        return f"line {self.line}" if self.file == other.file else f"line {self.line} of {self.file}"
 
     def until(self, end: Position) -> Span:
         """From here to just before `end`."""
@@ -158,6 +163,10 @@ class DependencyError(CropError):
 
 class InfeasibleError(CropError):
     """No plan keeps every hard rule."""
+
+
+class UnboundedError(InputError):
+    """The objective has no limit; the diagnostics name a decision that runs away."""
 
 
 def quoted(text: object) -> str:

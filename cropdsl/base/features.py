@@ -13,8 +13,15 @@ class Feature(enum.Enum):
     """Each value completes "it cannot take this rule: ..."."""
 
     SHARED_SLOTS = "crops may share a slot"
+    SPLIT_LAND = "it cuts farms into parts"
     WHOLE_DECISIONS = "it is a whole number to decide"
+    UNLIMITED_WHOLE_DECISIONS = "it is a whole number to decide that has no at most"
     CONTINUOUS_DECISIONS = "it is a continuous amount to decide"
+    MAXIMA = "its min, max or abs is in a row, or bends in more than one direction, and so needs a variable"
+    OVERALL = "it counts distinct crops or families overall"
+
+
+EVERY_FEATURE = frozenset(Feature)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 
 from cropdsl.base.diagnostics import InputError, closest, did_you_mean, listing, quoted, warning
 from cropdsl.check.columns import Kind, Kinds
-from cropdsl.check.scopes import BARE_BINDERS, SCOPES
+from cropdsl.check.scopes import BARE_BINDERS, SCOPES, scope_of
 from cropdsl.check.symbols import CONSTANTS, MemberSet, Symbols
 from cropdsl.data.cells import as_flag, tidy
 from cropdsl.syntax import tree
@@ -19,6 +19,10 @@ Reach = Mapping[str, MemberSet | None]
 
 _NUMBER = (Kind.NUMBER,)
 _FLAG = (Kind.FLAG,)
+_ONLY_IN_LINEAR_PARTS = "can stand only in a total or in the two sides of a require, and there not in a condition"
+_HOW_TO_STAY_LINEAR = (
+    "add it, or multiply or divide it by data; a total is a term without per, as in: penalty NAME = ..."
+)
 _KIND_HINTS = {
     (Kind.FLAG, Kind.NUMBER): "write: if CONDITION then 1 else 0",
     (Kind.NUMBER, Kind.FLAG): "compare it with something, as in: ... > 0",
@@ -28,12 +32,16 @@ _KIND_HINTS = {
 
 @dataclass
 class Checker:
-    """Besides checking, notes the kind of each comparison and the nodes that depend on the plan."""
+    """Besides checking, notes the kind of each comparison and the nodes that depend on the plan.
+
+    `atom_axes` has the axes of every overall scope that was entered.
+    """
 
     symbols: Symbols
     has_neighbors: bool = False
     compared_as: dict[int, Kind] = field(default_factory=dict)
     on_plan: set[int] = field(default_factory=set)
+    atom_axes: set[frozenset[str]] = field(default_factory=set)
 
     def expect(self, node: tree.Node | None, kind: Kind, reach: Reach) -> None:
         """Raise InputError unless the expression, if there is one, can be read as this kind."""
@@ -76,11 +84,10 @@ class Checker:
                 inner = self.bind(node.binders, reach)
                 self.expect(node.where, Kind.FLAG, inner)
                 return self._all([node.value], Kind.NUMBER, inner)
-        hint = "a rule must be linear in its plan sums: add them, and multiply or divide them by constants"
-        raise InputError("a plan sum can stand only in the two sides of a require", node.span, hint)
+        raise InputError(f"a plan sum {_ONLY_IN_LINEAR_PARTS}", node.span, _HOW_TO_STAY_LINEAR)
 
     def linear(self, node: tree.Node, reach: Reach) -> bool:
-        """Check one side of a `require`, and say whether it depends on the plan."""
+        """Check a total or one side of a `require`, and say whether it depends on the plan."""
         match node:
             case tree.PlanSum():
                 inner = self.enter(node.scope, reach)
@@ -92,7 +99,7 @@ class Checker:
                 for operator, operand in node.rest:
                     also = self.linear(operand, reach)
                     if also and (operator == "/" or (operator == "*" and depends)):
-                        hint = "a plan sum can be multiplied or divided only by a constant; for a ratio, multiply out"
+                        hint = "plan sums and decisions take only data as factors and divisors; multiply a ratio out"
                         raise InputError("this is not linear in the plan", operand.span, hint)
                     depends |= also
             case tree.Choice():
@@ -102,6 +109,16 @@ class Checker:
                 inner = self.bind(node.binders, reach)
                 self.expect(node.where, Kind.FLAG, inner)
                 depends = self.linear(node.value, inner)
+            case tree.Call():
+                self._call(node)
+                on_plan = [self.linear(argument, reach) for argument in node.arguments]
+                depends = any(on_plan)
+            case tree.Name() if node.name not in reach and node.name in self.symbols.decisions:
+                self._decision(node, (), node, reach)
+                depends = True
+            case tree.Lookup() if node.table.name in self.symbols.decisions:
+                self._decision(node.table, node.keys, node, reach)
+                depends = True
             case _:
                 self.expect(node, Kind.NUMBER, reach)
                 depends = False
@@ -131,10 +148,16 @@ class Checker:
         """The names in reach inside a scope."""
         if node.kind not in SCOPES:
             raise InputError(f"there is no scope {quoted(node.kind)}", node.span, did_you_mean(node.kind, SCOPES))
-        scope = SCOPES[node.kind]
+        scope = scope_of(node)
         if node.within and not scope.takes_within:
-            takers = " and ".join(other.name for other in SCOPES.values() if other.takes_within)
-            raise InputError(f"{scope.name} takes no within; {takers} do", node.within.span)
+            takers = listing(other.name for other in SCOPES.values() if other.takes_within)
+            raise InputError(f"{scope.name} takes no within; planting, {takers} do", node.within.span)
+        bound = [name for name, over in BARE_BINDERS.items() if (members := reach.get(name)) and members.name == over]
+        if scope.is_window and "period" not in bound:
+            hint = "use it in a rule or total with: for each period"
+            raise InputError("planting within counts back from a row's period, and here there is none", node.span, hint)
+        if scope.is_overall:
+            self.atom_axes.add(frozenset(scope.axes_under(bound)))
         if scope.needs_neighbors and not self.has_neighbors:
             hint = 'add one, such as: neighbors nearest 4, or neighbors from "pairs.csv"'
             raise InputError(f"the {scope.name} scope needs a neighbors statement", node.span, hint)
@@ -164,6 +187,8 @@ class Checker:
             return (symbols.params[name].kind,)
         if name in CONSTANTS:
             return _FLAG
+        if name in symbols.decisions:
+            raise InputError(f"the decision {quoted(name)} {_ONLY_IN_LINEAR_PARTS}", node.span, _HOW_TO_STAY_LINEAR)
         if name in symbols.tables:
             raise InputError(f"{quoted(name)} is a table, so it needs indices: {name}[...]", node.span)
         if name in symbols.sets:
@@ -174,7 +199,7 @@ class Checker:
         name = node.name
         if scopes := [scope.name for scope in SCOPES.values() if name in scope.names]:
             return InputError(f"{quoted(name)} is not in reach here", node.span, f"it belongs to: {listing(scopes)}")
-        hint = did_you_mean(name, [*reach, *self.symbols.params, *self.symbols.tables])
+        hint = did_you_mean(name, [*reach, *self.symbols.params, *self.symbols.tables, *self.symbols.decisions])
         if any(name in members.roster.names for members in self.symbols.sets.values()):
             hint = f"text goes in double quotes: did you mean {quoted(name)}?"
         elif owners := [owner for owner, members in reach.items() if members and name in members.attributes]:
@@ -194,7 +219,11 @@ class Checker:
         name = node.function.name
         functions = ("min", "max", "abs", "sum")
         if name not in functions:
-            hint = f"a table takes brackets: {name}[...]" if name in self.symbols.tables else None
+            hint = (
+                f"indices go in brackets: {name}[...]"
+                if name in (*self.symbols.tables, *self.symbols.decisions)
+                else None
+            )
             raise InputError(
                 f"there is no function {quoted(name)}", node.function.span, hint or did_you_mean(name, functions)
             )
@@ -204,14 +233,25 @@ class Checker:
     def _lookup(self, node: tree.Lookup, reach: Reach) -> Kinds:
         name = node.table.name
         self.symbols.use(name, node.table.span)
+        if name in self.symbols.decisions:
+            raise InputError(f"the decision {quoted(name)} {_ONLY_IN_LINEAR_PARTS}", node.span, _HOW_TO_STAY_LINEAR)
         if (table := self.symbols.tables.get(name)) is None:
-            raise InputError(
-                f"there is no table {quoted(name)}", node.table.span, did_you_mean(name, self.symbols.tables)
-            )
-        form = f"the table is {name}[{', '.join(members.name for members in table.sets)}]"
-        if len(node.keys) != len(table.sets):
-            raise InputError(f"the number of indices must be {len(table.sets)}, not {len(node.keys)}", node.span, form)
-        for key, members in zip(node.keys, table.sets):
+            hint = did_you_mean(name, [*self.symbols.tables, *self.symbols.decisions])
+            raise InputError(f"there is no table {quoted(name)}", node.table.span, hint)
+        self._indices(node.keys, table.sets, f"the table is {name}", node, reach)
+        return table.column.kinds if table.default_kind is None else (table.default_kind,)
+
+    def _decision(self, name: tree.Name, keys: tuple[tree.Node, ...], node: tree.Node, reach: Reach) -> None:
+        self.symbols.use(name.name, name.span)
+        self._indices(keys, self.symbols.decisions[name.name].sets, f"the decision is {name.name}", node, reach)
+
+    def _indices(
+        self, keys: tuple[tree.Node, ...], sets: list[MemberSet], what: str, node: tree.Node, reach: Reach
+    ) -> None:
+        form = f"{what}[{', '.join(members.name for members in sets)}]" if sets else f"{what}, with no brackets"
+        if len(keys) != len(sets):
+            raise InputError(f"the number of indices must be {len(sets)}, not {len(keys)}", node.span, form)
+        for key, members in zip(keys, sets):
             bound_to = reach.get(key.name) if isinstance(key, tree.Name) else None
             if bound_to and not _overlap(bound_to, members):
                 message = f"{key.span.excerpt} is one of the {bound_to.name}, not the {members.name}"
@@ -220,7 +260,6 @@ class Checker:
             if isinstance(key, tree.Text) and tidy(key.value) not in members.roster.names:
                 message = f"{quoted(key.value)} is not one of the {members.name}"
                 raise InputError(message, key.span, did_you_mean(key.value, members.roster.names))
-        return table.column.kinds if table.default_kind is None else (table.default_kind,)
 
     def _comparison(self, node: tree.Comparison, reach: Reach) -> None:
         left = self.kinds(node.left, reach)

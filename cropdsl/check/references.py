@@ -10,11 +10,11 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from cropdsl.base.diagnostics import Span
-from cropdsl.check.scopes import BARE_BINDERS, SCOPES
+from cropdsl.check.scopes import BARE_BINDERS, SCOPES, scope_of
 from cropdsl.check.symbols import Symbols
 from cropdsl.syntax import tree
 
-SymbolKind = Literal["parameter", "set", "attribute", "table", "term", "rule", "binder"]
+SymbolKind = Literal["parameter", "set", "attribute", "table", "decision", "term", "rule", "binder"]
 
 
 @dataclass
@@ -74,7 +74,9 @@ class _Finder:
                 self._add(name.name, "table", name.span)
             case tree.Let(owner=owner, attribute=attribute):
                 self._add(f"{owner.name}s.{attribute.name}", "attribute", attribute.span)
-            case tree.Term(name=name):
+            case tree.Decide(name=name):
+                self._add(name.name, "decision", name.span)
+            case tree.Term(name=name) | tree.Total(name=name):
                 self.others.append(Symbol(name.name, "term", name.span))
             case tree.Forbid(name=name) | tree.Require(name=name):
                 self.others.append(Symbol(name.name, "rule", name.span))
@@ -108,6 +110,8 @@ class _Finder:
                 self._visit_all(node.arguments, reach)
             case tree.Let():
                 self.visit(node.value, {node.owner.name: _Local(f"{node.owner.name}s")})
+            case tree.Split() | tree.Decide():
+                self._visit_parts(node, {name: _Local(over) for name, over in BARE_BINDERS.items()})
             case tree.Logic() if len({operand.span for operand in node.operands}) < len(node.operands):
                 # `x in [a, b]` has become a comparison for each item, and they all share x.
                 comparisons = [operand for operand in node.operands if isinstance(operand, tree.Comparison)]
@@ -128,7 +132,7 @@ class _Finder:
                 inner[part.name.name] = self._bind(part)
             elif isinstance(part, tree.Scope):
                 self._visit_all(part.parts(), {})
-                names = SCOPES[part.kind].names if part.kind in SCOPES else {}
+                names = scope_of(part).names if part.kind in SCOPES else {}
                 inner = {name: _Local(over) for name, over in names.items()} | inner
         self._visit_all((part for part in parts if not isinstance(part, tree.Binder | tree.Scope)), inner)
 

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import enum
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+
+from cropdsl.syntax import tree
 
 BARE_BINDERS = {"farm": "farms", "crop": "crops", "period": "periods", "family": "families"}
 """The names that may stand alone after `for each`, and their sets."""
@@ -24,6 +26,9 @@ class Scope:
 
     It has a member of each of the `axes`. With a `partner` it is a planting together with another, whose crop is
     called `other_crop`. If it `takes_within`, that other one is from `least_lag` to N periods earlier.
+
+    A scope that `is_window` counts the plantings up to N periods before the row's period. One that `is_overall` also
+    tells farms or periods apart where the row has a binder for them.
     """
 
     name: str
@@ -32,6 +37,8 @@ class Scope:
     other_crop: str = ""
     takes_within: bool = False
     least_lag: int = 0
+    is_window: bool = False
+    is_overall: bool = False
 
     @property
     def needs_neighbors(self) -> bool:
@@ -49,8 +56,14 @@ class Scope:
             names["neighbor"] = "farms"
         if self.partner:
             names[self.other_crop] = "crops"
+        if self.partner or self.is_window:
             names["lag"] = None
         return names
+
+    def axes_under(self, bound: Collection[str]) -> tuple[str, ...]:
+        """Its axes where these names are bound."""
+        added = [axis for axis in ("farm", "period") if self.is_overall and axis in bound]
+        return (*added, *self.axes)
 
 
 _PLANTING = ("farm", "crop", "period")
@@ -61,8 +74,16 @@ _DECLARED = (
     Scope("border", _PLANTING, Partner.ACROSS_BORDER, "neighbor_crop"),
     Scope("distinct crop", ("farm", "crop")),
     Scope("distinct family", ("farm", "family")),
+    Scope("distinct crop overall", ("crop",), is_overall=True),
+    Scope("distinct family overall", ("family",), is_overall=True),
 )
 SCOPES = {scope.name: scope for scope in _DECLARED}
+_WINDOW = Scope("planting within", _PLANTING, takes_within=True, is_window=True)
 
 RESERVED = {*BARE_BINDERS, *BARE_BINDERS.values(), *(name for scope in _DECLARED for name in scope.names)}
 """The names that a model cannot define."""
+
+
+def scope_of(node: tree.Scope) -> Scope:
+    """The scope that a node names, which must be one of `SCOPES`."""
+    return _WINDOW if node.kind == "planting" and node.within is not None else SCOPES[node.kind]

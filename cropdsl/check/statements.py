@@ -1,15 +1,16 @@
-"""Checks the statements that define no name: terms, rules, neighbors and the one-crop rule."""
+"""Checks the statements that define no name: terms, rules, and those about the land."""
 
 from __future__ import annotations
 
 from cropdsl.base.diagnostics import InputError
-from cropdsl.check.checker import Checker
+from cropdsl.check.checker import Checker, Reach
 from cropdsl.check.columns import Kind
 from cropdsl.syntax import tree
 
 
 def check_statement(statement: tree.Node, checker: Checker) -> None:
     """Raises InputError at the first mistake in it."""
+    reach: Reach
     match statement:
         case tree.Neighbors():
             checker.expect(statement.amount, Kind.NUMBER, {})
@@ -21,6 +22,14 @@ def check_statement(statement: tree.Node, checker: Checker) -> None:
             reach = checker.enter(statement.scope, {})
             checker.expect(statement.where, Kind.FLAG, reach)
             checker.expect(statement.value, Kind.NUMBER, reach)
+        case tree.Split():
+            reach = {"farm": checker.symbols.sets["farms"]}
+            checker.expect(statement.where, Kind.FLAG, reach)
+            checker.expect(statement.least, Kind.NUMBER, reach)
+        case tree.Total():
+            bound = checker.bind(statement.binders, {})
+            checker.expect(statement.where, Kind.FLAG, bound)
+            checker.linear(statement.value, bound)
         case tree.Require():
             _check_requirement(statement, checker)
 

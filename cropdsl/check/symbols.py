@@ -63,14 +63,31 @@ class Table:
 
 
 @dataclass
+class Unknown:
+    """What a `decide` statement defines."""
+
+    span: Span
+    sets: list[MemberSet]
+    is_whole: bool
+    lower: Array  # along the axes of the sets
+    upper: Array  # the same
+
+
+@dataclass
 class Symbols:
-    """Everything defined so far. Attributes go by `farms.area`; `broken` has what could not be defined."""
+    """Everything defined so far. Attributes go by `farms.area`; `broken` has what could not be defined.
+
+    Statements are counted through all included files. `position` is that of the one being looked at.
+    """
 
     texts: Texts = field(default_factory=Texts)
     sets: dict[str, MemberSet] = field(default_factory=dict)
     params: dict[str, Param] = field(default_factory=dict)
     tables: dict[str, Table] = field(default_factory=dict)
+    decisions: dict[str, Unknown] = field(default_factory=dict)
     defined_at: dict[str, Span] = field(default_factory=dict)
+    defining_position: dict[str, int] = field(default_factory=dict)
+    position: int = 0
     broken: set[str] = field(default_factory=set)
     used: set[str] = field(default_factory=set)
     warnings: list[Diagnostic] = field(default_factory=list)
@@ -80,10 +97,12 @@ class Symbols:
         self.used.add(key)
         if key in self.broken:
             raise AlreadyReported
-        defined = self.defined_at.get(key)
-        if defined and defined.start > span.start and not (key in RESERVED and key in self.sets):
+        is_defined_later = self.defining_position.get(key, 0) > self.position
+        if is_defined_later and not (key in RESERVED and key in self.sets):
             message = f"{quoted(key.rpartition('.')[2])} is used before it is defined"
-            raise InputError(message, span, f"move its definition on line {defined.line} above this line")
+            raise InputError(
+                message, span, f"move its definition on {self.defined_at[key].line_from(span)} above this line"
+            )
 
     def set_named(self, name: tree.Name) -> MemberSet:
         """Raises InputError if there is no such set."""

@@ -13,6 +13,8 @@ from cropdsl.cli.common import NO_PLAN, Job, model_command
 if TYPE_CHECKING:
     from cropdsl.ir.plan import Plan
 
+_MOST_DECISIONS_SHOWN = 100
+
 
 @click.command()
 @model_command
@@ -33,6 +35,10 @@ def check(job: Job) -> None:
         "rule": len(model.rules),
         "possible planting": len(problem.plantings),
     }
+    if model.split:
+        sizes["split farm"] = int(model.split.is_split.sum())
+    if model.declared_decisions:
+        sizes["decision"] = sum(decision.size for decision in model.declared_decisions)
     summary = f"{printable(model.title or job.path)}: ok\n" + ", ".join(counted(n, what) for what, n in sizes.items())
     job.answer({"status": "ok", **{f"{what.replace(' ', '_')}s": n for what, n in sizes.items()}}, lambda: [summary])
 
@@ -65,7 +71,7 @@ def report(job: Job, plan: str, output: str) -> int:
 def show_score(job: Job, plan: Plan, *before: str) -> int:
     """Answer with a plan's score, after the paragraphs `before`. Returns the exit status."""
     from cropdsl.api import evaluate
-    from cropdsl.output.text import terms_table, violation_lines
+    from cropdsl.output.text import decisions_table, terms_table, violation_lines
 
     score = evaluate(job.model, plan)
     verdict = "the plan is feasible" if score.feasible else "the plan is NOT feasible"
@@ -73,6 +79,7 @@ def show_score(job: Job, plan: Plan, *before: str) -> int:
         score.as_dict(),
         lambda: [
             *before,
+            decisions_table(score.decisions, _MOST_DECISIONS_SHOWN),
             terms_table(score.terms, score.objective),
             "\n".join([*violation_lines(score.violations), verdict]),
         ],

@@ -10,7 +10,7 @@ import click
 
 from cropdsl.base.diagnostics import InputError
 from cropdsl.base.files import check_output
-from cropdsl.cli.common import NO_PLAN, Job, model_command, progress_bar
+from cropdsl.cli.common import BAD_INPUT, NO_PLAN, Job, model_command, progress_bar
 from cropdsl.cli.flags import given, plan_output, run_options, solver_choice, solver_options
 from cropdsl.solvers.catalogue import SOLVERS
 
@@ -66,11 +66,21 @@ def solve(
 
         write_report(model, result.plan, report, result)
     job.answer(result.as_dict(), lambda: _described(result, list(filter(None, [output, report]))))
+    if result.status == "unbounded":
+        return BAD_INPUT
     return NO_PLAN if result.plan is None else 0
 
 
 def _described(result: Result, written: list[str]) -> list[str]:
-    from cropdsl.output.text import details_table, figure, percent, plan_table, terms_table, violation_lines
+    from cropdsl.output.text import (
+        decisions_table,
+        details_table,
+        figure,
+        percent,
+        plan_table,
+        terms_table,
+        violation_lines,
+    )
 
     status = result.status.replace("_", " ")
     if result.stopped:
@@ -81,6 +91,7 @@ def _described(result: Result, written: list[str]) -> list[str]:
     proof = [("bound", "none proven" if result.bound is None else figure(result.bound)), ("gap", percent(result.gap))]
     return [
         plan_table(result.plan, _MOST_FARMS_SHOWN if written else None),
+        decisions_table(result.plan.decisions, _MOST_FARMS_SHOWN if written else None),
         terms_table(result.terms, result.objective, *proof),
         "\n".join(violation_lines(result.violations)),
         details_table(result.details),

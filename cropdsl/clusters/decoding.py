@@ -10,11 +10,13 @@ import numpy as np
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span, listing, warning
 from cropdsl.clusters.manifest import MANIFEST, Manifest, read_manifest
-from cropdsl.ir.evaluate import best_of, score_plantings
+from cropdsl.ir.evaluate import best_of, evaluate, score_plantings
+from cropdsl.ir.layout import Domain
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, plan_of
 from cropdsl.ir.solution import Solution
 from cropdsl.passes.partition import labels
+from cropdsl.passes.restrict import CAPABILITIES as DECOMPOSITION
 from cropdsl.passes.restrict import Surroundings
 from cropdsl.targets.solutions import SolutionReader
 
@@ -36,6 +38,8 @@ def decode_files(model: Model, manifest: Path | None, files: list[Path]) -> tupl
     """The plan, and any warnings. Without a manifest, no two files may have the same farm."""
     if manifest:
         return _by_manifest(read_manifest(model, manifest), manifest, files)
+    if DECOMPOSITION.lacks(model.feature_uses()):
+        return _whole(model, files)
     reader = SolutionReader(model)
     state = Surroundings(model)
     source: dict[int, Path] = {}
@@ -47,6 +51,24 @@ def decode_files(model: Model, manifest: Path | None, files: list[Path]) -> tupl
         if len(farms):
             state.replace(farms, _best(state.restrict(farms), plans))
     return plan_of(model, Solution(state.planted)), []
+
+
+def _whole(model: Model, files: list[Path]) -> tuple[Plan, list[Diagnostic]]:
+    """For a model that has no clusters."""
+    if len(files) != 1:
+        raise InputError("this model cannot be solved in clusters, so its solution is one file")
+    solutions = SolutionReader(model).read_whole(files[0])
+    scores = [evaluate(model, solution) for solution in solutions]
+    best = best_of(scores)
+    if not scores[best].feasible and (model.layout.domains() == Domain.CONTINUOUS).any():
+        from cropdsl.solvers.columns.rounding import MOST_CHANGE, without_rounding
+
+        if mended := without_rounding(model, solutions[best]):
+            message = (
+                f"these numbers look rounded; to keep the rules, each was moved by at most {MOST_CHANGE:g} of its size"
+            )
+            return plan_of(model, mended), [warning(message, Span(str(files[0])))]
+    return plan_of(model, solutions[best]), []
 
 
 def _best(model: Model, plans: Array) -> Array:

@@ -6,6 +6,7 @@ import json
 import re
 from collections import Counter
 from dataclasses import replace
+from itertools import zip_longest
 from typing import Any
 
 from cropdsl.base.diagnostics import InputError, Span, did_you_mean, quoted
@@ -15,7 +16,8 @@ from cropdsl.data.memory import to_cell
 from cropdsl.data.sheet import FARM_WORDS, Features, Sheet
 
 PLAN_FORMAT = "cropdsl-plan"
-PLAN_VERSION = 1
+# Version 2 adds parts, shares and decisions. A plan that needs none of them is written as version 1.
+PLAN_VERSIONS = (1, 2)
 
 
 def is_json(text: str, file: str) -> bool:
@@ -51,12 +53,29 @@ def read_json(content: Any, file: str, limits: Limits, key: str | None, decimal:
         sheet = _sheet(rows, file, limits, key, decimal, "feature")
         return replace(sheet, features=Features([feature.get("geometry") for feature in features], content.get("crs")))
     if isinstance(content, dict) and "plan" in content:
-        if content.get("format") == PLAN_FORMAT and content.get("version") != PLAN_VERSION:
+        if content.get("format") == PLAN_FORMAT and content.get("version") not in PLAN_VERSIONS:
             raise InputError(f"this plan has version {quoted(content.get('version'))}", Span(file), "upgrade cropdsl")
         if content["plan"] == []:
-            return Sheet(file, ["farm", "period", "crop"], [[], [], []], 0, [], [0] * 3)
-        content = content["plan"]
+            sheet = Sheet(file, ["farm", "period", "crop"], [[], [], []], 0, [], [0] * 3)
+        else:
+            sheet = _sheet(_objects(content["plan"], file), file, limits, key, decimal, "entry")
+        return replace(sheet, decisions=content.get("decisions"))
     return _sheet(_objects(content, file), file, limits, key, decimal, "entry")
+
+
+def decision_table(entries: Any, file: str, limits: Limits) -> Sheet:
+    """The decisions of a JSON plan, with a column for each place in an index."""
+    rows = _objects(entries, file)
+    if not all(isinstance(row.get("index", []), list) for row in rows):
+        raise InputError('the "index" of a decision must be a list, such as ["Wheat", 2027]', Span(file))
+    longest = max(len(row.get("index", [])) for row in rows)
+    limits.check("cells", len(rows) * longest, "this table has {} cells", Span(file))
+    places = [f"index {k + 1}" for k in range(longest)]
+    flat = [
+        {"name": row.get("name"), **dict(zip_longest(places, row.get("index", []))), "value": row.get("value")}
+        for row in rows
+    ]
+    return _sheet(flat, file, limits, None, None, "decision")
 
 
 def _objects(items: Any, file: str) -> list[dict[str, Any]]:

@@ -21,11 +21,17 @@ class Plantings:
     farm: Array  # (plantings,)
     period: Array  # (plantings,)
     crop: Array  # (plantings,)
+    row: Array  # (plantings,)
     places: list[tuple[int | None, int]]
 
 
-def read_plantings(sheet: Sheet, farms: Roster, crops: Roster, warnings: list[Diagnostic]) -> Plantings:
-    """Long form has a row for each planting, and wide form a column for each period. Empty and "-" are none."""
+def read_plantings(
+    sheet: Sheet, farms: Roster, crops: Roster, warnings: list[Diagnostic], parts: list[str] | None = None
+) -> Plantings:
+    """Long form has a row for each planting, and wide form a column for each period. Empty and "-" are none.
+
+    Rows with different `parts` may have the same planting.
+    """
     titles = [attribute_name(without_unit(header)) for header in sheet.header]
     years = [k for k, header in enumerate(sheet.header) if whole_number(without_unit(header)) is not None]
     others = [k for k in range(len(titles)) if k not in years]
@@ -34,7 +40,7 @@ def read_plantings(sheet: Sheet, farms: Roster, crops: Roster, warnings: list[Di
     wide = bool(years) and "crop" not in titles and (len(others) == 1 or len(named) == 1)
     farm_column, period_column, crop_column = ((named or others)[0], 0, 0) if wide else _long_columns(sheet, farms)
     farm_of = farms.in_column(sheet, farm_column, warnings)
-    found: dict[tuple[int, int, int], int] = {}
+    found: dict[tuple[int, int, int, str], int] = {}
     places: list[tuple[int | None, int]] = []
     for column in years if wide else [crop_column]:
         names = sheet.texts(column)
@@ -51,15 +57,15 @@ def read_plantings(sheet: Sheet, farms: Roster, crops: Roster, warnings: list[Di
             period = whole_number(periods[row])
             if period is None:
                 raise sheet.error(row, period_column, f"the period {quoted(periods[row])} is not a whole number")
-            planting = (int(farm_of[row]), period, crop)
+            planting = (int(farm_of[row]), period, crop, parts[row] if parts else "")
             if planting in found:
                 raise sheet.error(
                     row, column, f"this planting is repeated; it is also in row {sheet.lines[found[planting]]}"
                 )
             found[planting] = row
             places.append((None, column) if wide else (row, period_column))
-    farm, period_numbers, crop_index = np.array(list(found), np.int64).reshape(-1, 3).T
-    return Plantings(farm, period_numbers, crop_index, places)
+    farm, period_numbers, crop_index = np.array([planting[:3] for planting in found], np.int64).reshape(-1, 3).T
+    return Plantings(farm, period_numbers, crop_index, np.array(list(found.values()), np.int64), places)
 
 
 def _long_columns(sheet: Sheet, farms: Roster) -> tuple[int, int, int]:

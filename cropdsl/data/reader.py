@@ -16,7 +16,7 @@ from cropdsl.data.features import is_json, parse_json, read_json
 from cropdsl.data.memory import read_memory
 from cropdsl.data.sheet import Sheet
 from cropdsl.data.text import accented_words, decode, normalised
-from cropdsl.data.workbook import is_workbook, read_workbook
+from cropdsl.data.workbook import NoSuchSheet, is_workbook, read_workbook
 
 
 def read_bytes(path: Path, limits: Limits, limit: str = "file_bytes", span: Span | None = None) -> bytes:
@@ -86,13 +86,26 @@ class Reader:
             self.known_words |= accented_words(" ".join(sheet.texts(0)))
             return sheet
         if "sheet" in options:
-            raise InputError(f"{quoted(name)} is not a workbook, so it has no sheets", span)
+            raise NoSuchSheet(f"{quoted(name)} is not a workbook, so it has no sheets", span)
         text = normalised(content) if isinstance(content, str) else self.text(content, file, options.get("encoding"))
         if is_json(text, file):
             return read_json(parse_json(text, file, self.limits), file, self.limits, options.get("key"), decimal)
         if "key" in options:
             raise InputError(f"key applies to GeoJSON; in {quoted(name)} the names are in the first column", span)
         return read_delimited(text, file, self.limits, decimal)
+
+    def model_text(self, name: str, span: Span) -> tuple[str, str]:
+        """The text of a model that another includes, and what messages call its file."""
+        self.requested.add(name)
+        if name not in self.data:
+            path = self._permitted(name, span)
+            raw = read_bytes(path, self.limits, "model_bytes", span)
+            self.inputs.append(path.absolute())
+            return self.text(raw, str(path)), str(path)
+        content = self.data[name]
+        if not isinstance(content, str | bytes):
+            raise InputError(f"{quoted(name)} is included, so its data must be text", span)
+        return normalised(content) if isinstance(content, str) else self.text(content, name), name
 
     def _permitted(self, name: str, span: Span | None) -> Path:
         if self.files is False:

@@ -56,6 +56,7 @@ class Sheet:
     stated_decimal: str | None = None
     item: str = "row"
     features: Features | None = None
+    decisions: Any = None  # what a JSON plan has under that name
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -85,6 +86,10 @@ class Sheet:
 
     def error(self, row: int | None, column: int, cause: str, hint: str | None = None) -> InputError:
         return InputError([self.problem(row, column, cause, hint)])
+
+    def column_named(self, name: str) -> int | None:
+        """The first with this header, whatever its letter case and unit."""
+        return next((k for k, header in enumerate(self.header) if attribute_name(without_unit(header)) == name), None)
 
     def texts(self, column: int) -> list[str]:
         return [as_text(cell) for cell in self.columns[column]]

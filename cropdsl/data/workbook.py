@@ -18,6 +18,10 @@ Grid = list[list[Any]]
 Merged = list[tuple[tuple[int, int], tuple[int, int]]]
 
 
+class NoSuchSheet(InputError):
+    """The file is no workbook, or has no sheet of that name."""
+
+
 def is_workbook(raw: bytes) -> bool:
     """Whether it starts like a zip archive or an old Office file."""
     return raw.startswith((_ZIP, _OLD_OFFICE))
@@ -44,7 +48,7 @@ def _chosen(names: list[str], visible: list[bool], name: str | None, file: str) 
     for fold in (str, lambda text: text.strip().casefold()):
         if fold(name) in (folded := list(map(fold, names))):
             return folded.index(fold(name))
-    raise InputError(f"there is no sheet {quoted(name)}", Span(file), did_you_mean(name, names))
+    raise NoSuchSheet(f"there is no sheet {quoted(name)}", Span(file), did_you_mean(name, names))
 
 
 def _from_archive(raw: bytes, file: str, name: str | None, limits: Limits) -> tuple[Grid, Merged]:

@@ -21,6 +21,7 @@ from cropdsl.check.symbols import AlreadyReported, Symbols
 from cropdsl.data.reader import Reader
 from cropdsl.ground.definitions import Definer
 from cropdsl.ground.expressions import Evaluator
+from cropdsl.ground.includes import with_includes
 from cropdsl.ir.rules import PLANT
 from cropdsl.syntax import tree
 from cropdsl.syntax.parser import MOST_ERRORS, parse, statement_extents
@@ -28,22 +29,29 @@ from cropdsl.syntax.parser import MOST_ERRORS, parse, statement_extents
 S = TypeVar("S", bound=tree.Node)
 
 _ESSENTIALS = {"periods": "periods 1..3", "farms": 'farms from "farms.csv"', "crops": 'crops from "crops.csv"'}
-_AT_MOST_ONCE = (tree.Title, tree.History, tree.Neighbors, tree.Plant)
+_AT_MOST_ONCE = (tree.Title, tree.History, tree.Neighbors, tree.Plant, tree.Split)
 
 
 @dataclass(frozen=True)
 class Analysis:
-    """`extents` has the whole text of each of the `statements`, from its keyword to its last word."""
+    """`extents` has the whole text of each of the `statements`, from its keyword to its last word.
+
+    The statements are those of the file itself; symbols and diagnostics also come from the files that it includes.
+    """
 
     statements: tuple[tree.Node, ...]
     extents: tuple[Span, ...]
     symbols: tuple[Symbol, ...]
     diagnostics: tuple[Diagnostic, ...]
 
-    def symbol_at(self, line: int, column: int) -> Symbol | None:
+    def symbol_at(self, file: str, line: int, column: int) -> Symbol | None:
         """The symbol that is used at a place, or else the first that is defined there."""
-        used = (symbol for symbol in self.symbols if any(use.contains(line, column) for use in symbol.uses))
-        defined = (symbol for symbol in self.symbols if symbol.definition.contains(line, column))
+
+        def is_there(span: Span) -> bool:
+            return span.file == file and span.contains(line, column)
+
+        used = (symbol for symbol in self.symbols if any(map(is_there, symbol.uses)))
+        defined = (symbol for symbol in self.symbols if is_there(symbol.definition))
         return next(used, None) or next(defined, None)
 
 
@@ -55,8 +63,8 @@ def analyse(text: str, file: str, reader: Reader, overrides: Mapping[str, object
     except LimitError as error:
         front.errors = list(error.diagnostics)
     return Analysis(
-        statements=tuple(front.statements),
-        extents=tuple(statement_extents(text, front.statements)),
+        statements=tuple(front.written),
+        extents=tuple(statement_extents(text, front.written)),
         symbols=tuple(find_symbols(front.statements, front.symbols)),
         diagnostics=front.diagnostics(),
     )
@@ -71,16 +79,22 @@ class FrontEnd:
         self.symbols = Symbols(warnings=reader.warnings)
         self.evaluator = Evaluator(Checker(self.symbols), reader.limits)
         self.definer = Definer(self.evaluator, reader, overrides)
+        self.written: list[tree.Node] = []
+        # The same, with those of each included file in its place.
         self.statements: list[tree.Node] = []
+        self._position: dict[int, int] = {}
         # The statements that define no name and passed their checks.
         self.checked: list[tree.Node] = []
         self.errors: list[Diagnostic] = []
 
     def read(self, text: str) -> None:
         """Raises LimitError; every other fault goes to `errors`."""
-        self.statements, self.errors = parse(text, self.file, self.reader.limits)
-        if len(self.errors) >= MOST_ERRORS:
-            return
+        self.written, self.errors = parse(text, self.file, self.reader.limits)
+        self.statements, more_errors, is_complete = with_includes(self.written, self.file, len(text), self.reader)
+        self.errors += more_errors
+        if len(self.errors) >= MOST_ERRORS or not is_complete:
+            return  # Any name may be defined in what is missing.
+        self._position = {id(statement): position for position, statement in enumerate(self.statements)}
         self._note_definitions()
         self._define_names()
         self._check_overrides()
@@ -111,6 +125,7 @@ class FrontEnd:
     @contextmanager
     def reporting(self, statement: tree.Node, key: str = "") -> Iterator[None]:
         """Note a statement's error and go on. What depends on `key` is then skipped in silence."""
+        self.symbols.position = self._position[id(statement)]
         try:
             yield
         except LimitError as error:
@@ -129,22 +144,24 @@ class FrontEnd:
     def _note_definitions(self) -> None:
         """Where each name is defined, and which names a statement with a syntax error may have meant to define."""
         symbols = self.symbols
-        for statement in self.statements:
+        for position, statement in enumerate(self.statements):
             if defined := _defines(statement):
-                symbols.defined_at.setdefault(*defined)
+                key, span = defined
+                symbols.defined_at.setdefault(key, span)
+                symbols.defining_position.setdefault(key, position)
             elif isinstance(statement, tree.Unparsed):
                 attribute = "s.".join(statement.words[1:3])
                 symbols.broken.update([*statement.words[:2], attribute])
         symbols.broken -= {*symbols.defined_at, *(RESERVED - {*_ESSENTIALS})}
 
     def _define_names(self) -> None:
-        for statement in self.statements:
+        for position, statement in enumerate(self.statements):
             if not (defined := _defines(statement)):
                 continue
             key, span = defined
-            first = self.symbols.defined_at[key]
-            if first != span:
-                self.errors.append(Diagnostic(f"{quoted(span.excerpt)} is already defined, on line {first.line}", span))
+            if self.symbols.defining_position[key] != position:
+                first = self.symbols.defined_at[key].line_from(span)
+                self.errors.append(Diagnostic(f"{quoted(span.excerpt)} is already defined, on {first}", span))
             elif key in RESERVED and span != statement.span:
                 self.errors.append(Diagnostic(f"{quoted(key)} is a built-in name", span, "choose another name"))
             else:
@@ -170,19 +187,19 @@ class FrontEnd:
         checker = self.evaluator.checker
         has_statement = any(isinstance(statement, tree.Neighbors) for statement in self.statements)
         checker.has_neighbors = has_statement or "neighbors" in self.symbols.broken
-        first_line: dict[str | type, int] = {}
+        first_at: dict[str | type, Span] = {}
         for statement in self.statements:
             if _defines(statement) or isinstance(statement, tree.Unparsed) or len(self.errors) >= MOST_ERRORS:
                 continue
             with self.reporting(statement, "neighbors" if isinstance(statement, tree.Neighbors) else ""):
-                key = _unique_key(statement, first_line)
-                first_line[key] = statement.span.line
+                key = _unique_key(statement, first_at)
+                first_at[key] = statement.span
                 check_statement(statement, checker)
                 self.checked.append(statement)
 
     def _warn_of_unused(self) -> None:
         symbols = self.symbols
-        for what, names in (("parameter", symbols.params), ("table", symbols.tables)):
+        for what, names in (("parameter", symbols.params), ("table", symbols.tables), ("decision", symbols.decisions)):
             for name in sorted(names.keys() - symbols.used):
                 symbols.warnings.append(warning(f"the {what} {quoted(name)} is never used", symbols.defined_at[name]))
 
@@ -190,7 +207,7 @@ class FrontEnd:
 def _defines(statement: tree.Node) -> tuple[str, Span] | None:
     """The key under which the symbols know what a statement defines."""
     match statement:
-        case tree.Param(name=name) | tree.Members(name=name) | tree.Table(name=name):
+        case tree.Param(name=name) | tree.Members(name=name) | tree.Table(name=name) | tree.Decide(name=name):
             return name.name, name.span
         case tree.Periods():
             return "periods", statement.span
@@ -199,17 +216,21 @@ def _defines(statement: tree.Node) -> tuple[str, Span] | None:
     return None
 
 
-def _unique_key(statement: tree.Node, first_line: Mapping[str | type, int]) -> str | type:
+def _unique_key(statement: tree.Node, first_at: Mapping[str | type, Span]) -> str | type:
     """What no two statements may share: a rule's name, or the kind of statement. Raises InputError if two do."""
     if isinstance(statement, _AT_MOST_ONCE):
         kind = type(statement)
-        if kind in first_line:
-            message = f"there is already a {statement.span.excerpt} statement, on line {first_line[kind]}"
+        if kind in first_at:
+            message = (
+                f"there is already a {statement.span.excerpt} statement, on {first_at[kind].line_from(statement.span)}"
+            )
             raise InputError(message, statement.span)
         return kind
-    assert isinstance(statement, tree.Term | tree.Forbid | tree.Require)
+    assert isinstance(statement, tree.NamedRule)
     name = statement.name.name
-    if name == PLANT or name in first_line:
-        owner = "the one-crop rule" if name == PLANT else f"the rule or term on line {first_line[name]}"
+    if name == PLANT or name in first_at:
+        owner = (
+            "the one-crop rule" if name == PLANT else f"the rule or term on {first_at[name].line_from(statement.span)}"
+        )
         raise InputError(f"{quoted(name)} is already the name of {owner}", statement.name.span)
     return name

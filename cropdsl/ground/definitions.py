@@ -1,4 +1,4 @@
-"""Statements that define names: parameters, periods, sets, attributes and tables."""
+"""Statements that define names: parameters, periods, sets, attributes, tables and decisions."""
 
 from __future__ import annotations
 
@@ -12,7 +12,8 @@ import numpy as np
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import InputError, Span, quoted
 from cropdsl.check.columns import CellColumn, Column, ComputedColumn, Kind
-from cropdsl.check.symbols import MemberSet, Param, Symbols, Table
+from cropdsl.check.scopes import BARE_BINDERS
+from cropdsl.check.symbols import MemberSet, Param, Symbols, Table, Unknown
 from cropdsl.data.cells import as_flag, tidy
 from cropdsl.data.delimited import read_inline
 from cropdsl.data.entries import read_entries
@@ -22,7 +23,13 @@ from cropdsl.data.reader import Reader
 from cropdsl.data.sheet import Sheet, attribute_name, without_unit
 from cropdsl.ground.expressions import Evaluator
 from cropdsl.ground.frame import Frame, Variable
+from cropdsl.ground.rules import check_magnitude
+from cropdsl.ir.rules import TOLERANCE
 from cropdsl.syntax import tree
+
+_MOST_INDICES = 16
+# With its name in a target, and its value in a plan.
+_BYTES_PER_DECISION = 400
 
 
 def every_value(column: Column, kind: Kind) -> Array:
@@ -65,6 +72,8 @@ class Definer:
                 self._let(statement)
             case tree.Table():
                 self._table(statement)
+            case tree.Decide():
+                self._decision(statement)
 
     def _param(self, statement: tree.Param) -> None:
         name = statement.name.name
@@ -177,3 +186,34 @@ class Definer:
             kind = self.evaluator.checker.kinds(statement.default, {})[0]
             default = self.evaluator.value(statement.default, kind, Frame())
         self.symbols.tables[statement.name.name] = Table(sheet.file, sets, entries.keys, column, default, kind)
+
+    def _decision(self, statement: tree.Decide) -> None:
+        """Its bounds may use `farm`, `crop`, `period` and `family`, for the first index over each of those sets."""
+        span = statement.name.span
+        sets = [self.symbols.set_named(name) for name in statement.sets]
+        if len(sets) > _MOST_INDICES:
+            raise InputError(f"a decision has at most {_MOST_INDICES} indices", span)
+        self.evaluator.limits.reserve(math.prod(map(len, sets)), _BYTES_PER_DECISION, "this decision", span)
+        unused_names = {over: name for name, over in BARE_BINDERS.items()}
+        indices = [(unused_names.pop(members.name, f"index {k}"), members) for k, members in enumerate(sets, 1)]
+        frame = Frame().over(indices)
+
+        def bound(node: tree.Node | None, default: float) -> Array:
+            if node is None:
+                return np.full(frame.shape, default)
+            self.evaluator.checker.expect(node, Kind.NUMBER, dict(indices))
+            values = self.evaluator.number(node, frame)
+            check_magnitude(values, node.span)
+            return np.broadcast_to(values, frame.shape)
+
+        lower = bound(statement.least, 0.0)
+        upper = bound(statement.most, np.inf)
+        if statement.whole:
+            lower = np.ceil(lower - TOLERANCE) + 0.0
+            upper = np.floor(upper + TOLERANCE)
+        if (is_empty := np.asarray(lower > upper)).any():
+            kind = "whole number" if statement.whole else "number"
+            message = f"no {kind} lies between the bounds of {quoted(statement.name.name)}"
+            hint = None if statement.least else "a decision is at least 0 unless it says otherwise"
+            raise InputError(message + frame.describe(frame.first(is_empty)), span, hint)
+        self.symbols.decisions[statement.name.name] = Unknown(span, sets, statement.whole, lower, upper)

@@ -189,22 +189,12 @@ class Evaluator:
 
     def _lookup(self, node: tree.Lookup, kind: Kind, frame: Frame) -> Array:
         table = self.checker.symbols.tables[node.table.name]
-        keys = [self.value(key, members.kind, frame) for key, members in zip(node.keys, table.sets)]
-        self.make_room(node.span, *keys)
-        flat = np.array(0)
-        known = np.array(True)
-        for key, members in zip(keys, table.sets):
-            order = np.argsort(members.values)
-            found = locate(members.values[order], key)
-            flat = flat * len(members) + order[found]
-            known = known & (found >= 0)
+        keys, flat, known = self.indices(node.keys, table.sets, frame, node.span)
         entry = np.where(known, locate(table.keys, flat), -1)
 
         def missing(at: Position) -> InputError:
-            names = [self._spelled(frame.at(key, at), members) for key, members in zip(keys, table.sets)]
-            strangers = [(name, s.roster.names) for name, s in zip(names, table.sets) if name not in s.roster.names]
-            hint = did_you_mean(*strangers[0]) if strangers else f"add it to {table.file}, or give the table a default"
-            return InputError(f"{node.table.name} has no entry for {', '.join(map(quoted, names))}", node.span, hint)
+            hint = f"add it to {table.file}, or give the table a default"
+            return self.no_entry(node, table.sets, [frame.at(key, at) for key in keys], hint)
 
         if table.default is None:
             self.refuse(entry < 0, frame, node.span, missing)
@@ -212,6 +202,29 @@ class Evaluator:
         if not len(table.keys):
             return default
         return np.where(entry < 0, default, self._read(table.column, entry, kind, frame.where(entry >= 0), node.span))
+
+    def indices(
+        self, nodes: tuple[tree.Node, ...], sets: list[MemberSet], frame: Frame, span: Span
+    ) -> tuple[list[Array], Array, Array]:
+        """The value of each index, their position among all combinations of the sets, and where all are members."""
+        keys = [self.value(node, members.kind, frame) for node, members in zip(nodes, sets)]
+        self.make_room(span, *keys)
+        flat = np.array(0)
+        known = np.array(True)
+        for key, members in zip(keys, sets):
+            order = np.argsort(members.values)
+            found = locate(members.values[order], key)
+            flat = flat * len(members) + order[found]
+            known = known & (found >= 0)
+        return keys, flat, known
+
+    def no_entry(self, node: tree.Lookup, sets: list[MemberSet], keys: list[Array], hint: str) -> InputError:
+        """The error for one combination of indices. A misspelt name gets a better hint than the one that is given."""
+        names = [self._spelled(key, members) for key, members in zip(keys, sets)]
+        strangers = [(name, members) for name, members in zip(names, sets) if name not in members.roster.names]
+        if strangers and node.table.name in self.checker.symbols.tables:
+            hint = did_you_mean(strangers[0][0], strangers[0][1].roster.names) or hint
+        return InputError(f"{node.table.name} has no entry for {', '.join(map(quoted, names))}", node.span, hint)
 
     def _spelled(self, key: Array, members: MemberSet) -> str:
         return f"{float(key):.15g}" if members.kind is Kind.NUMBER else self.checker.symbols.texts.decode(key)[0]

@@ -6,18 +6,18 @@ have one axis for all three, as only some exist.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from cropdsl.base.arrays import Array, offsets, spans
 from cropdsl.base.diagnostics import InputError, Span
-from cropdsl.check.scopes import SCOPES, Partner, Scope
+from cropdsl.check.scopes import Partner, Scope, scope_of
 from cropdsl.check.symbols import AlreadyReported
 from cropdsl.ground.expressions import Evaluator
 from cropdsl.ground.frame import Frame, Variable, along
-from cropdsl.ir.layout import ATOM_KINDS, PLANTING, AtomKind, Layout
+from cropdsl.ir.layout import BASIC_KINDS, OVERALL_KINDS, PLANTING, AtomKind, Layout
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import NO_FACTOR
 from cropdsl.syntax import tree
@@ -30,12 +30,14 @@ _AXIS_OF = {"farm": 0, "period": 1, "crop": 2, "family": 2}
 class Batch:
     """Occurrences of one shape. `parts` has an index array for each name of the scope.
 
-    `other_period` is given where the other planting is part of the plan, not of history.
+    `other_period` is given where the other planting is part of the plan, not of history. In a window,
+    `planted_in` is the period of the planting itself; a batch without it is all history.
     """
 
     scope: Scope
     parts: Mapping[str, Array]
     other_period: Array | None = None
+    planted_in: Array | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -48,7 +50,14 @@ class Batch:
     @property
     def kind(self) -> AtomKind:
         """The kind of the atom that an occurrence needs, or of the first of its two."""
-        return next(kind for kind in ATOM_KINDS if set(kind.axes) == set(self.scope.axes))
+        axes = set(self.scope.axes_under(self.parts))
+        kinds = (*OVERALL_KINDS, *BASIC_KINDS) if self.scope.is_overall else BASIC_KINDS
+        return next(kind for kind in kinds if set(kind.axes) == axes)
+
+    @property
+    def is_history(self) -> bool:
+        """Whether its occurrences are there whatever the plan is."""
+        return self.scope.is_window and self.planted_in is None
 
     def swapped(self) -> Batch:
         """The same borders, seen from their other side."""
@@ -60,7 +69,8 @@ class Batch:
         """The first and the second variable of each occurrence, as `Entries` has them."""
         parts = self.parts
         group = parts["family" if self.kind.by_family else "crop"]
-        first = layout.number(self.kind, parts["farm"], parts.get("period", 0), group)
+        period = parts.get("period", 0) if self.planted_in is None else self.planted_in
+        first = layout.number(self.kind, parts.get("farm", 0), period, group)
         if self.other_period is None:
             return first, np.array(NO_FACTOR)
         return first, layout.number(PLANTING, self.other_farm, self.other_period, parts[self.scope.other_crop])
@@ -75,11 +85,21 @@ class Occurrences:
     history: Array  # (plantings, 3) farm, period and crop; the period before the first is -1
     cyclic: bool
     numbers_stored: int = 0
+    # The farms with an occurrence across a border that counts, in the statement that is being grounded.
+    bordering: set[int] = field(default_factory=set)
 
     def store(self, numbers: int, span: Span) -> None:
         """Rules that are each within the limits may pass them together."""
         self.numbers_stored += numbers
         self.model.limits.reserve(self.numbers_stored, 8, "the model up to this rule", span)
+
+    def note_borders(self, batch: Batch, values: Array) -> None:
+        """Add to `bordering` where these values of a batch are not 0. Only a model with split farms needs to know."""
+        if self.model.split is None or not batch.scope.needs_neighbors:
+            return
+        other_axes = tuple(axis for axis in range(values.ndim) if axis != values.ndim - AXES)
+        counts = np.broadcast_to(values.any(other_axes), batch.parts["farm"].size)
+        self.bordering.update(batch.parts["farm"].ravel()[counts].tolist(), batch.other_farm.ravel()[counts].tolist())
 
     def frame(self, batch: Batch) -> Frame:
         """The frame in which a batch's names are in reach."""
@@ -89,13 +109,17 @@ class Occurrences:
         }
         return Frame(batch.shape, variables)
 
-    def batches(self, node: tree.Scope) -> Iterator[Batch]:
-        scope = SCOPES[node.kind]
+    def batches(self, node: tree.Scope, bound: Collection[str] = ()) -> Iterator[Batch]:
+        """`bound` are the bare binders that the scope stands under."""
+        scope = scope_of(node)
+        if scope.is_window:
+            yield from self._windows(scope, self.lags(node))
+            return
         if scope.partner is None:
-            yield Batch(scope, {axis: self._every(axis) for axis in scope.axes})
+            yield Batch(scope, {axis: self._every(axis) for axis in scope.axes_under(bound)})
             return
         links = self._links(scope.partner)
-        lags = self._lags(scope, node)
+        lags = self.lags(node)
         if len(links):
             yield from self._pairs_in_plan(scope, links, lags)
             yield from self._pairs_with_history(scope, links, lags)
@@ -115,13 +139,29 @@ class Occurrences:
         edges = self.model.land.edges
         return edges if partner is Partner.ACROSS_BORDER else np.concatenate([edges, edges[:, ::-1]])
 
-    def _lags(self, scope: Scope, node: tree.Scope) -> range:
+    def lags(self, node: tree.Scope) -> range:
+        """How many periods a scope looks back."""
+        scope = scope_of(node)
         most = scope.least_lag
         if node.within is not None:
             most = int(self.evaluator.constant(node.within, "within", scope.least_lag, whole=True))
         if self.cyclic:
             self.model.limits.check("periods", most, "this looks back {} periods", node.span)
         return range(scope.least_lag, most + 1)
+
+    def _windows(self, scope: Scope, lags: range) -> Iterator[Batch]:
+        """A batch for each lag, and one for history. `period` is the row's."""
+        periods = len(self.model.periods)
+        for lag in lags if self.cyclic else range(min(lags.stop, periods)):
+            period = along(np.arange(0 if self.cyclic else lag, periods), 1, AXES)
+            parts = {"farm": self._every("farm"), "period": period, "crop": self._every("crop"), "lag": np.array(lag)}
+            yield Batch(scope, parts, planted_in=(period - lag) % periods)
+        self.model.limits.reserve(len(self.history) * periods, 32, "the history")
+        planting, period = np.nonzero(np.arange(periods) - self.history[:, 1:2] < lags.stop)
+        if len(planting):
+            farm, past_period, crop = self.history[planting].T
+            columns = {"farm": farm, "period": period, "crop": crop, "lag": period - past_period}
+            yield Batch(scope, {name: along(values, 0, AXES) for name, values in columns.items()})
 
     def _pair_parts(self, scope: Scope, links: Array, period: Array, other_crop: Array, lag: Array) -> dict[str, Array]:
         parts = {

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cropdsl.base.arrays import Array
-from cropdsl.base.diagnostics import InputError
-from cropdsl.check.scopes import SCOPES
+from cropdsl.base.diagnostics import InputError, warning
+from cropdsl.check.scopes import BARE_BINDERS, scope_of
 from cropdsl.ground.frame import Frame, Variable, along
 from cropdsl.ground.occurrences import AXES, Batch, Occurrences, check_symmetry
 from cropdsl.ir.rules import Entries
@@ -42,30 +42,62 @@ class PlanSum:
     outer: Frame
     binders: tuple[tree.Binder, ...]
 
-    def entries(self, row: Array, factor: Array, entries_so_far: int) -> list[Entries]:
-        """`row` and `factor` are along the outer axes. `entries_so_far` counts towards the limits."""
+    def grounded(self, row: Array, factor: Array, entries_so_far: int) -> tuple[list[Entries], Array]:
+        """Its entries times `factor`, and along the outer axes what history adds whatever the plan is.
+
+        `row` and `factor` are along the outer axes too. `entries_so_far` counts towards the limits.
+        """
         held = self._held()
+        self._warn_of_short_history()
         parts: list[Entries] = []
-        for batch in self.occurrences.batches(self.node.scope):
+        from_history = np.array(0.0)
+        for batch in self.occurrences.batches(self.node.scope, self._bare_binders()):
             for side in self._sides(batch, held):
                 values = self.occurrences.evaluator.arithmetic(
                     "*", side.values, _at(self.outer.padded(factor), side.binding), side.frame, self.node.span
                 )
                 self._make_room(side.frame, values, entries_so_far + sum(map(len, parts)))
-                if values.any():
-                    position = np.nonzero(np.broadcast_to(values, side.frame.shape))
-                    first, second = side.batch.variables(self.occurrences.model.layout)
-                    columns = (_at(self.outer.padded(row), side.binding), first, second, values)
-                    parts.append(Entries(*(np.broadcast_to(each, side.frame.shape)[position] for each in columns)))
-        return parts
+                if not values.any():
+                    continue
+                if batch.is_history:
+                    value, *binding = _where_counted(side.frame, values, *side.binding)
+                    from_history = np.zeros(self.outer.shape)
+                    np.add.at(from_history, tuple(binding), value)
+                    continue
+                self.occurrences.note_borders(side.batch, values)
+                first, second = side.batch.variables(self.occurrences.model.layout)
+                its_row = _at(self.outer.padded(row), side.binding)
+                value, its_row, first, second = _where_counted(side.frame, values, its_row, first, second)
+                parts.append(Entries(its_row, first, second, value))
+        return parts, from_history
+
+    def _bare_binders(self) -> list[str]:
+        members = {name: variable.members for name, variable in self.outer.variables.items()}
+        return [name for name, over in BARE_BINDERS.items() if (found := members.get(name)) and found.name == over]
+
+    def _warn_of_short_history(self) -> None:
+        occurrences = self.occurrences
+        if not scope_of(self.node.scope).is_window or occurrences.cyclic:
+            return
+        period, reached = np.broadcast_arrays(self.outer.variables["period"].index, self.outer.reached())
+        longest = occurrences.lags(self.node.scope)[-1]
+        needed = int(period[reached].min(initial=len(occurrences.model.periods))) - longest
+        known = int(occurrences.history[:, 1].min(initial=0))
+        if reached.any() and needed < known:
+            first = occurrences.model.periods[0]
+            has = f"the history starts in {first + known}" if known else "there is no history"
+            message = f"this window reaches back to {first + needed}, but {has}, so nothing counts as planted before"
+            hint = f"add the history, or begin the rule later with: where period >= {first + known + longest}"
+            occurrences.evaluator.checker.symbols.warnings.append(warning(message, self.node.scope.span, hint))
 
     def _held(self) -> dict[str, str]:
         """The part of the occurrence that each held binder follows."""
-        scope = SCOPES[self.node.scope.kind]
+        scope = scope_of(self.node.scope)
+        axes = scope.axes_under(self._bare_binders())
         held = {}
         for binder in self.binders:
             name = binder.name.name
-            if name in scope.names or (binder.over is None and name == "family"):
+            if name in scope.names or name in axes or (binder.over is None and name == "family"):
                 held[name] = name
             elif binder.over is None:
                 message = f"for each {name} cannot hold this sum fixed: the {scope.name} scope has no {name}"
@@ -120,6 +152,12 @@ class PlanSum:
         limits.reserve(count + entries_so_far, BYTES_PER_ENTRY, "this rule", self.node.span)
         # Looking at a position costs about a tenth of storing an entry.
         limits.check("coefficients", positions / 10, "this rule needs about {} coefficients", self.node.span)
+
+
+def _where_counted(frame: Frame, values: Array, *others: Array) -> list[Array]:
+    """The values that are not 0, and what the other arrays have at their positions."""
+    position = np.nonzero(np.broadcast_to(values, frame.shape))
+    return [np.broadcast_to(each, frame.shape)[position] for each in (values, *others)]
 
 
 def _at(values: Array, binding: list[Array]) -> Array:

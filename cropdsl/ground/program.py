@@ -9,15 +9,20 @@ import numpy as np
 
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import InputError, Span, did_you_mean, quoted, warning
+from cropdsl.base.features import Feature
 from cropdsl.check.columns import Kind
+from cropdsl.check.symbols import Param, Unknown
 from cropdsl.data.reader import Reader
 from cropdsl.ground.analysis import FrontEnd
 from cropdsl.ground.land import ground_edges, ground_history, plain_land
 from cropdsl.ground.occurrences import Occurrences
 from cropdsl.ground.rows import ground_requirement
 from cropdsl.ground.rules import check_magnitude, ground_rule
+from cropdsl.ground.splitting import check_borders, check_slivers, ground_split
+from cropdsl.ground.totals import ground_total
+from cropdsl.ir.layout import BASIC_KINDS, OVERALL_KINDS, Decision, Domain
 from cropdsl.ir.model import Land, Model
-from cropdsl.ir.rules import PlantRule, Requirement, Rule
+from cropdsl.ir.rules import PlantRule, Requirement, Rule, SplitRule
 from cropdsl.syntax import tree
 from cropdsl.syntax.parser import MOST_ERRORS
 
@@ -36,6 +41,7 @@ def ground(text: str, file: str, reader: Reader, overrides: Mapping[str, object]
     cyclic = any(isinstance(statement, tree.Periods) and statement.cyclic for statement in front.statements)
     history = _history(front, cyclic)
     model = replace(model, land=_with_neighbors(front, model.land), plant=_plant_rule(front))
+    model = replace(model, split=_split_rule(front, model.plant))
     model = _with_rules(front, Occurrences(model, front.evaluator, history, cyclic))
     if front.errors:
         raise InputError(front.diagnostics())
@@ -56,6 +62,7 @@ def _bare_model(front: FrontEnd) -> Model:
         name: texts.decode(param.value)[0] if param.kind is Kind.TEXT else param.value.item()
         for name, param in front.symbols.params.items()
     }
+    overall_kinds = [kind for kind in OVERALL_KINDS if frozenset(kind.axes) in front.evaluator.checker.atom_axes]
     return Model(
         title=title.text if title else "",
         farms=tuple(sets["farms"].roster.names),
@@ -68,8 +75,24 @@ def _bare_model(front: FrontEnd) -> Model:
         terms=(),
         bans=(),
         requirements=(),
+        decisions=tuple(_decision(name, unknown) for name, unknown in front.symbols.decisions.items()),
+        atom_kinds=(*BASIC_KINDS, *overall_kinds),
         params=params,
         limits=front.reader.limits,
+    )
+
+
+def _decision(name: str, unknown: Unknown) -> Decision:
+    # A set that comes up twice is told apart by its position.
+    names = [members.name for members in unknown.sets]
+    titles = [title if names.count(title) == 1 else f"{title} {position}" for position, title in enumerate(names, 1)]
+    return Decision(
+        name=name,
+        span=unknown.span,
+        axes=tuple((title, members.labels) for title, members in zip(titles, unknown.sets)),
+        domain=Domain.INTEGER if unknown.is_whole else Domain.CONTINUOUS,
+        lower=unknown.lower.ravel(),
+        upper=unknown.upper.ravel(),
     )
 
 
@@ -89,6 +112,8 @@ def _with_neighbors(front: FrontEnd, land: Land) -> Land:
 
 def _plant_rule(front: FrontEnd) -> PlantRule:
     if statement := front.single(tree.Plant):
+        if statement.any_crops:
+            return PlantRule(soft=0.0, span=statement.span, any_crops=True)
         with front.reporting(statement):
             weight = None if statement.soft is None else front.evaluator.constant(statement.soft, "a soft weight", 0)
             check_magnitude(np.array(weight or 0), statement.span)
@@ -96,26 +121,85 @@ def _plant_rule(front: FrontEnd) -> PlantRule:
     return PlantRule()
 
 
+def _split_rule(front: FrontEnd, plant: PlantRule) -> SplitRule | None:
+    if statement := front.single(tree.Split):
+        with front.reporting(statement):
+            return ground_split(statement, front.evaluator, plant)
+    return None
+
+
 def _with_rules(front: FrontEnd, occurrences: Occurrences) -> Model:
     terms: list[Rule] = []
     bans: list[Rule] = []
     requirements: list[Requirement] = []
     for statement in front.checked:
-        if not isinstance(statement, tree.Term | tree.Forbid | tree.Require) or len(front.errors) >= MOST_ERRORS:
+        if not isinstance(statement, tree.NamedRule) or len(front.errors) >= MOST_ERRORS:
             continue
         with front.reporting(statement):
-            if isinstance(statement, tree.Require):
-                requirement = ground_requirement(statement, occurrences)
-                requirements.append(requirement)
-                applies = len(requirement.entries) > 0
-            else:
-                rule = ground_rule(statement, occurrences)
-                (terms if isinstance(statement, tree.Term) else bans).append(rule)
-                applies = bool(rule.blocks) or any(values.any() for values in rule.atoms.values())
-            if not applies:
+            rule, rows = _grounded(statement, occurrences)
+            if rule is not None:
+                (bans if isinstance(statement, tree.Forbid) else terms).append(rule)
+            requirements += rows
+            if not _applies(rule, rows) and not _is_switched_off(statement, front.symbols.params):
                 message = f"{quoted(statement.name.name)} never applies: no planting can make it count"
                 front.symbols.warnings.append(warning(message, statement.name.span))
-    return replace(occurrences.model, terms=tuple(terms), bans=tuple(bans), requirements=tuple(requirements))
+    model = replace(occurrences.model, terms=tuple(terms), bans=tuple(bans), requirements=tuple(requirements))
+    return _without_unused_kinds(model)
+
+
+def _grounded(statement: tree.NamedRule, occurrences: Occurrences) -> tuple[Rule | None, list[Requirement]]:
+    """The statement's term or ban, if it has one, and its rows. Its maxima are added to the model's decisions."""
+    occurrences.bordering.clear()
+    rule = None
+    rows: list[Requirement] = []
+    if isinstance(statement, tree.Require):
+        rows = ground_requirement(statement, occurrences)
+    elif isinstance(statement, tree.Total):
+        rule, rows = ground_total(statement, occurrences)
+    else:
+        rule = ground_rule(statement, occurrences)
+
+    model = occurrences.model
+    check_borders(model, occurrences.bordering, statement.name)
+    # A ban on a crop is clear however small its share is.
+    if rule is not None and not isinstance(statement, tree.Forbid):
+        check_slivers(model, rule, statement.name)
+    for counting in rows:
+        check_slivers(model, counting, statement.name)
+    if maxima := [each.defines for each in rows if each.defines is not None]:
+        occurrences.model = replace(model, decisions=(*model.decisions, *maxima))
+    return rule, rows
+
+
+def _applies(rule: Rule | None, rows: list[Requirement]) -> bool:
+    if any(len(each.entries) for each in rows):
+        return True
+    if rule is None:
+        return False
+    return bool(rule.blocks or rule.constant or rule.decisions) or any(values.any() for values in rule.atoms.values())
+
+
+def _is_switched_off(statement: tree.Node, params: Mapping[str, Param]) -> bool:
+    """Whether a parameter may be why a statement does nothing: one is 0, or a condition has nothing else in it."""
+    for node in statement.walk():
+        if isinstance(node, tree.Name) and node.name in params and node is not getattr(statement, "name", None):
+            param = params[node.name]
+            if param.kind is Kind.FLAG or (param.kind is Kind.NUMBER and param.value == 0):
+                return True
+        elif isinstance(node, tree.Comparison) and node is not getattr(statement, "relation", None):
+            names = {part.name for part in node.walk() if isinstance(part, tree.Name)}
+            if names and names <= params.keys():
+                return True
+    return False
+
+
+def _without_unused_kinds(model: Model) -> Model:
+    """An overall scope that is switched off must not keep a solver from taking the model.
+
+    Without decisions, nothing is numbered after those kinds.
+    """
+    uses_overall = any(use.feature is Feature.OVERALL for use in model.feature_uses())
+    return model if uses_overall or model.decisions else replace(model, atom_kinds=BASIC_KINDS)
 
 
 def _warn_of_unread_data(front: FrontEnd) -> None:

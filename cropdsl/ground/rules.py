@@ -34,6 +34,7 @@ def ground_rule(statement: tree.Term | tree.Forbid, occurrences: Occurrences) ->
         if not values.any():
             continue
         occurrences.store(values.size, statement.name.span)
+        occurrences.note_borders(batch, values)
         if batch.scope.partner is None:
             atoms[batch.kind] = values[..., 0]
             continue

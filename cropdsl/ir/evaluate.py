@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, ranks
-from cropdsl.ir.layout import Domain, Member
+from cropdsl.base.arrays import Array, offsets, totals
+from cropdsl.ir.assignment import Assignment
+from cropdsl.ir.layout import PLANTING, Domain, Member
 from cropdsl.ir.model import Model
-from cropdsl.ir.rules import PLANT, TOLERANCE, Block
+from cropdsl.ir.plan import Decisions, decision_entries, decisions_of
+from cropdsl.ir.rules import PLANT, SPLIT, TOLERANCE, Rule
 from cropdsl.ir.solution import Solution
 
 
@@ -20,7 +22,8 @@ class Violation:
     """One breach of a rule.
 
     Attributes:
-        rule: The rule's name. The one-crop rule is called "plant".
+        rule: The rule's name. The one-crop rule is called "plant", and that on the parts of farms "split". A
+            decision's bounds go by its name.
         hard: Whether the breach makes the plan infeasible.
         where: The farm, period, crop or binding, by what it is.
         amount: The size of the miss.
@@ -46,13 +49,15 @@ class Evaluation:
         objective: The terms, less the costs of soft rules.
         feasible: Whether every hard rule holds.
         terms: Each term and soft rule by name. They add up to `objective`, so penalties and costs are negative.
-        violations: Every breach, of hard and of soft rules.
+        violations: Every breach of a hard rule, and of a soft one that has a cost.
+        decisions: The values that it was scored with, as in a `Plan`.
     """
 
     objective: float
     feasible: bool
     terms: dict[str, float]
     violations: tuple[Violation, ...]
+    decisions: Decisions = field(default_factory=dict)
 
     @property
     def breaches(self) -> int:
@@ -67,36 +72,35 @@ class Evaluation:
 
     def as_dict(self) -> dict[str, Any]:
         """The attributes, ready for JSON."""
-        return {**vars(self), "violations": [violation.as_dict() for violation in self.violations]}
+        content = {**vars(self), "violations": [violation.as_dict() for violation in self.violations]}
+        if content.pop("decisions"):
+            content["decisions"] = decision_entries(self.decisions)
+        return content
 
 
 def evaluate(model: Model, solution: Solution) -> Evaluation:
-    """The objective of a solution, and every rule that it breaks."""
-    layout = model.layout
-    values = solution.values(layout)
-    atoms = values[: layout.atom_count].astype(bool, copy=False)
-    pairs = _PairFinder(model, solution.planted)
-
-    terms = {}
-    for term in model.terms:
-        from_pairs = sum(pairs.made(block)[2].sum() for block in term.blocks)
-        terms[term.name] = float(layout.flattened(term.atoms)[atoms].sum() + from_pairs)
-    violations = list(_plant_violations(model, pairs.crops_in_slot))
-    if model.plant.soft is not None:
+    """The objective of a solution, and every rule that it breaks. It must leave no decision open."""
+    assignment = Assignment(model, solution)
+    terms = {term.name: _term_value(term, assignment) for term in model.terms}
+    violations = list(_plant_violations(assignment))
+    if model.plant.soft is not None and not model.plant.any_crops:
         terms[PLANT] = 0.0 - sum(violation.cost for violation in violations)
-    violations += _ban_violations(model, atoms, pairs)
-    violations += _decision_violations(model, values)
+    violations += _split_violations(assignment)
+    violations += _ban_violations(assignment)
+    violations += _decision_violations(assignment)
 
     for rule in model.requirements:
-        miss = np.maximum(0, -rule.slack(rule.entries.activity(values, len(rule))))
+        miss = np.maximum(0, -rule.slack(assignment.activity(rule.entries, len(rule))))
         cost = np.zeros(len(rule))
+        is_listed = (miss > rule.tolerance) & rule.is_written
         if rule.weight is not None:
             cost = miss * rule.weight
-            terms[rule.name] = 0.0 - float(cost.sum())
-        for row in np.flatnonzero(miss > rule.tolerance).tolist():
+            terms[rule.name] = terms.get(rule.name, 0.0) - float(cost.sum())
+            is_listed &= rule.weight > 0
+        for row in np.flatnonzero(is_listed).tolist():
             violations.append(Violation(rule.name, rule.is_hard, rule.binding(row), float(miss[row]), float(cost[row])))
     feasible = not any(violation.hard for violation in violations)
-    return Evaluation(float(sum(terms.values())), feasible, terms, tuple(violations))
+    return Evaluation(float(sum(terms.values())), feasible, terms, tuple(violations), decisions_of(model, solution))
 
 
 def score_plantings(model: Model, planted: Array) -> Evaluation:
@@ -117,55 +121,76 @@ def best_solution(model: Model, solutions: Iterable[Solution | None]) -> Solutio
     return given[0] if given else None
 
 
-class _PairFinder:
-    """Finds the pairs of a block that a plan makes, in time proportional to their number."""
-
-    def __init__(self, model: Model, planted: Array) -> None:
-        self._model = model
-        self._plantings = np.flatnonzero(planted)
-        self.crops_in_slot = planted.sum(2).ravel()
-        self._slot_start = np.cumsum(self.crops_in_slot) - self.crops_in_slot
-
-    def made(self, block: Block) -> tuple[Array, Array, Array]:
-        """The first planting, the second, and the block's value, for each pair that is made."""
-        layout = self._model.layout
-        count = self.crops_in_slot
-        slot, other_slot = (slots.ravel() for slots in block.slots(layout.periods))
-        pair_count = count[slot] * count[other_slot]
-        self._model.limits.reserve(pair_count.sum(), 80, "scoring this plan")
-        place = np.repeat(np.arange(len(slot)), pair_count)
-        rank, other_rank = np.divmod(ranks(pair_count), count[other_slot[place]])
-        first = self._plantings[self._slot_start[slot[place]] + rank]
-        second = self._plantings[self._slot_start[other_slot[place]] + other_rank]
-        link, step = np.divmod(place, len(block.period))
-        return first, second, block.full(layout.crops)[link, step, layout.crop_of(first), layout.crop_of(second)]
+def _term_value(term: Rule, assignment: Assignment) -> float:
+    gain = assignment.model.layout.flattened(term.atoms)[assignment.holds]
+    if assignment.solution.parts is not None:
+        gain = gain * assignment.values[: len(assignment.holds)][assignment.holds]
+    from_pairs = sum((made.value * made.share).sum() for made in map(assignment.pairs, term.blocks))
+    from_decisions = 0.0 if term.decisions is None else assignment.activity(term.decisions, 1)[0]
+    return float(gain.sum() + from_pairs + from_decisions + term.constant)
 
 
-def _plant_violations(model: Model, crops_in_slot: Array) -> Iterator[Violation]:
+def _plant_violations(assignment: Assignment) -> Iterator[Violation]:
+    model = assignment.model
+    if model.plant.soft == 0:
+        return
+    farm_of = assignment.parts.farm
+    part_start = offsets(farm_of, len(model.farms))
+    crops_in_slot = assignment.crops_in_slot
     is_wrong = crops_in_slot > 1 if model.plant.allow_empty else crops_in_slot != 1
     for slot in np.flatnonzero(is_wrong).tolist():
-        farm, period = divmod(slot, len(model.periods))
+        part, period = divmod(slot, len(model.periods))
+        farm = farm_of[part]
+        where: dict[str, Member] = {"farm": model.farms[farm]}
+        if part_start[farm + 1] - part_start[farm] > 1:
+            where["part"] = int(part - part_start[farm] + 1)
         count = int(crops_in_slot[slot])
-        where: dict[str, Member] = {"farm": model.farms[farm], "period": model.periods[period], "crops": count}
+        where |= {"period": model.periods[period], "crops": count}
         miss = abs(count - 1.0)
         yield Violation(PLANT, model.plant.exclusive, where, miss, (model.plant.soft or 0.0) * miss**2)
 
 
-def _ban_violations(model: Model, atoms: Array, pairs: _PairFinder) -> Iterator[Violation]:
+def _split_violations(assignment: Assignment) -> Iterator[Violation]:
+    """Parts of a farm that must stay whole, shares that do not add up to 1, and crops on too small a share."""
+    if assignment.solution.parts is None:
+        return
+    model = assignment.model
+    parts = assignment.parts
+    farms = len(model.farms)
+    count = np.bincount(parts.farm, minlength=farms)
+    may_be_cut = np.zeros(farms, bool) if model.split is None else model.split.is_split
+    for farm in np.flatnonzero((count > 1) & ~may_be_cut).tolist():
+        yield Violation(SPLIT, True, {"farm": model.farms[farm], "parts": int(count[farm])})
+    miss = np.abs(totals(parts.farm, parts.share, farms) - 1)
+    for farm in np.flatnonzero(miss > TOLERANCE).tolist():
+        yield Violation(SPLIT, True, {"farm": model.farms[farm]}, float(miss[farm]))
+    if model.split is not None:
+        shares = model.layout.part(PLANTING, assignment.values)
+        lack = np.where(shares > 0, model.split.least[:, None, None] - shares, 0).ravel()
+        for planting in np.flatnonzero(lack > TOLERANCE).tolist():
+            yield Violation(SPLIT, True, model.describe(planting), float(lack[planting]))
+
+
+def _ban_violations(assignment: Assignment) -> Iterator[Violation]:
+    model = assignment.model
     for ban in model.bans:
-        for atom in np.flatnonzero(model.layout.flattened(ban.atoms) & atoms).tolist():
+        for atom in np.flatnonzero(model.layout.flattened(ban.atoms) & assignment.holds).tolist():
             yield Violation(ban.name, True, model.describe(atom))
         for block in ban.blocks:
-            first, second, banned = pairs.made(block)
-            for planting, other in zip(first[banned].tolist(), second[banned].tolist()):
+            made = assignment.pairs(block)
+            # Several parts of a farm may make the same pair.
+            for planting, other in dict.fromkeys(
+                zip(made.first[made.value].tolist(), made.second[made.value].tolist())
+            ):
                 other_place = {f"other_{part}": name for part, name in model.describe(other).items()}
                 yield Violation(ban.name, True, model.describe(planting) | other_place)
 
 
-def _decision_violations(model: Model, values: Array) -> Iterator[Violation]:
+def _decision_violations(assignment: Assignment) -> Iterator[Violation]:
     """Values outside their bounds, and fractions where a whole number is needed."""
-    for decision in model.decisions:
-        value = values[model.layout.range_of(decision)]
+    model = assignment.model
+    for decision in model.declared_decisions:
+        value = assignment.values[model.layout.range_of(decision)]
         miss = np.maximum(decision.lower - value, value - decision.upper)
         if decision.domain is Domain.INTEGER:
             miss = np.maximum(miss, np.abs(value - np.round(value)))

@@ -1,7 +1,8 @@
 """The variables of a model, and the one place that knows how they are numbered.
 
 An *atom* is a yes/no variable that the plantings decide: a planting itself, or "some planting of this sort is made",
-such as "this farm grows this family at some time". A *decision* is a number that a solver chooses freely.
+such as "this farm grows this family at some time". A *decision* is a number that a solver chooses freely. On a
+split farm a planting is a share between 0 and 1, and the other atoms hold if that share is not 0.
 
 The atoms come first, kind after kind, and the plantings are the first kind. Each kind is an array with the axes
 (farm, period, crop or family), of length 1 along an axis that it does not tell apart. The decisions follow.
@@ -14,7 +15,7 @@ from __future__ import annotations
 import enum
 import functools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -56,12 +57,27 @@ class AtomKind:
 PLANTING = AtomKind(("farm", "period", "crop"))
 DISTINCT_CROP = AtomKind(("farm", "crop"))
 DISTINCT_FAMILY = AtomKind(("farm", "family"), "f")
-ATOM_KINDS = (PLANTING, DISTINCT_CROP, DISTINCT_FAMILY)
+BASIC_KINDS = (PLANTING, DISTINCT_CROP, DISTINCT_FAMILY)
+"""The kinds that every model has."""
+
+OVERALL_KINDS = (
+    AtomKind(("crop",), "o"),
+    AtomKind(("family",), "of"),
+    AtomKind(("period", "crop"), "p"),
+    AtomKind(("period", "family"), "pf"),
+    # On a split farm this is not the planting, which counts by its share.
+    AtomKind(("farm", "period", "crop"), "s"),
+    AtomKind(("farm", "period", "family"), "sf"),
+)
+"""The kinds that a model has only if an overall scope needs them."""
 
 
 @dataclass(frozen=True, eq=False)
 class Decision:
-    """Numbers for a solver to choose: one for each combination of the members of its `axes`, the last axis fastest."""
+    """Numbers for a solver to choose: one for each combination of the members of its `axes`, the last axis fastest.
+
+    If it is a `maximum_in` a rule, nobody declared it: each number is the greatest of some sums, and follows from them.
+    """
 
     name: str
     span: Span | None
@@ -69,6 +85,7 @@ class Decision:
     domain: Domain
     lower: Array  # (size,)
     upper: Array  # (size,)
+    maximum_in: str | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -84,6 +101,11 @@ class Decision:
         return tuple(members[k] for (_, members), k in zip(self.axes, index))
 
 
+def indexed(name: str, index: Sequence[Member]) -> str:
+    """One number of a decision as a model writes it, such as sold[Wheat, 2027]."""
+    return f"{name}[{', '.join(map(str, index))}]" if index else name
+
+
 @dataclass(frozen=True, eq=False)
 class Layout:
     """Knows each variable's number, kind, domain, bounds and farm. Methods take and give arrays of numbers."""
@@ -92,8 +114,9 @@ class Layout:
     periods: int
     families: int
     family_of: Array  # (crops,) each crop's family, or -1 if the crops have none
-    kinds: tuple[AtomKind, ...] = ATOM_KINDS
+    kinds: tuple[AtomKind, ...] = BASIC_KINDS
     decisions: tuple[Decision, ...] = ()
+    is_split: Array | None = None  # (farms,) None if no farm is
 
     # Sizes and ranges.
 
@@ -145,6 +168,11 @@ class Layout:
         """The numbers of a kind's atoms, or of a decision's variables."""
         return self._ranges[group]
 
+    def place_of(self, decision: Decision) -> range:
+        """Where a decision lies among the decisions' variables."""
+        variables = self.range_of(decision)
+        return range(variables.start - self.atom_count, variables.stop - self.atom_count)
+
     # What a variable is.
 
     def is_in(self, group: AtomKind | Decision, variables: Array) -> Array:
@@ -161,12 +189,31 @@ class Layout:
     def is_decision(self, variables: Array) -> Array:
         return np.asarray(variables >= self.atom_count)
 
+    def is_share(self, variables: Array) -> Array:
+        """Which are plantings on split farms."""
+        if self.is_split is None:
+            return np.zeros(np.shape(variables), bool)
+        is_planting = self.is_planting(variables)
+        farm, _ = self.place_on_farm(np.where(is_planting, variables, 0))
+        return np.asarray(is_planting & self.is_split[farm])
+
+    def is_continuous(self, variables: Array) -> Array:
+        """Which are shares, or decisions that need not be whole."""
+        found = self.is_share(variables)
+        for decision in self.decisions:
+            if decision.domain is Domain.CONTINUOUS:
+                found = found | self.is_in(decision, variables)
+        return found
+
+    def decision_variables(self) -> Array:
+        return np.arange(self.atom_count, self.count)
+
     def distinct_atoms(self) -> Array:
         return np.arange(self.planting_count, self.atom_count)
 
     def domains(self) -> Array:
         """(variables,) the `Domain` of each."""
-        atoms = np.full(self.atom_count, Domain.BINARY)
+        atoms = np.where(self.is_share(np.arange(self.atom_count)), Domain.CONTINUOUS, Domain.BINARY)
         return joined([atoms, *(np.full(decision.size, decision.domain) for decision in self.decisions)])
 
     def bounds(self) -> tuple[Array, Array]:
@@ -254,6 +301,10 @@ class Layout:
                 holds = np.logical_or.reduce(holds, 0, keepdims=True)
             parts.append(np.ravel(holds @ self.membership if kind.by_family else holds))
         return np.concatenate(parts)
+
+    def possible(self, allowed: Array) -> Array:
+        """(variables,) which can be other than 0, if only the `allowed` plantings can."""
+        return np.append(self.atoms(allowed), np.ones(self.count - self.atom_count, bool))
 
     def on_plantings(self, by_variable: Array) -> Array:
         """(farms, periods, crops) for each planting, the sum over the atoms that it makes hold."""

@@ -14,8 +14,8 @@ from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Diagnostic
 from cropdsl.base.features import Feature, FeatureUse
 from cropdsl.base.limits import Limits
-from cropdsl.ir.layout import Decision, Domain, Layout, Member
-from cropdsl.ir.rules import PLANT, PlantRule, Requirement, Rule
+from cropdsl.ir.layout import BASIC_KINDS, AtomKind, Decision, Domain, Layout, Member
+from cropdsl.ir.rules import PLANT, SPLIT, PlantRule, Requirement, Rule, SplitRule
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +58,8 @@ class Model:
     bans: tuple[Rule, ...]
     requirements: tuple[Requirement, ...]
     decisions: tuple[Decision, ...] = ()
+    split: SplitRule | None = None
+    atom_kinds: tuple[AtomKind, ...] = BASIC_KINDS
     params: Mapping[str, float | bool | str] = field(default_factory=dict)
     warnings: tuple[Diagnostic, ...] = ()
     inputs: tuple[Path, ...] = ()
@@ -76,12 +78,25 @@ class Model:
     @functools.cached_property
     def layout(self) -> Layout:
         """How its variables are numbered."""
-        return Layout(len(self.farms), len(self.periods), len(self.families), self.family_of, decisions=self.decisions)
+        return Layout(
+            farms=len(self.farms),
+            periods=len(self.periods),
+            families=len(self.families),
+            family_of=self.family_of,
+            kinds=self.atom_kinds,
+            decisions=self.decisions,
+            is_split=None if self.split is None else self.split.is_split,
+        )
+
+    @property
+    def declared_decisions(self) -> list[Decision]:
+        """Those of its `decide` statements."""
+        return [decision for decision in self.decisions if decision.maximum_in is None]
 
     @property
     def rules(self) -> tuple[Rule | Requirement, ...]:
-        """The bans and the requirements."""
-        return (*self.bans, *self.requirements)
+        """Its `forbid` and `require` statements."""
+        return (*self.bans, *(rule for rule in self.requirements if rule.is_written))
 
     @functools.cached_property
     def objective_unit(self) -> float:
@@ -90,6 +105,8 @@ class Model:
         for term in self.terms:
             coefficients += term.atoms.values()
             coefficients += [block.values for block in term.blocks]
+            if term.decisions is not None:
+                coefficients.append(term.decisions.value)
         for rule in self.requirements:
             if rule.weight is not None:
                 coefficients.append(rule.weight[rule.entries.row] * rule.entries.value)
@@ -101,10 +118,14 @@ class Model:
         uses = []
         if not self.plant.exclusive:
             uses.append(FeatureUse(Feature.SHARED_SLOTS, PLANT, self.plant.span))
+        if self.split:
+            uses.append(FeatureUse(Feature.SPLIT_LAND, SPLIT, self.split.span))
         for decision in self.decisions:
-            is_whole = decision.domain is Domain.INTEGER
-            feature = Feature.WHOLE_DECISIONS if is_whole else Feature.CONTINUOUS_DECISIONS
-            uses.append(FeatureUse(feature, decision.name, decision.span))
+            uses.append(FeatureUse(_feature_of(decision), decision.maximum_in or decision.name, decision.span))
+        for kind in self.atom_kinds[len(BASIC_KINDS) :]:
+            users: list[Rule | Requirement] = [rule for rule in (*self.terms, *self.bans) if kind in rule.atoms]
+            users += [rule for rule in self.requirements if self.layout.is_in(kind, rule.entries.first).any()]
+            uses += [FeatureUse(Feature.OVERALL, rule.name, rule.span) for rule in users]
         return uses
 
     def describe(self, atom: int) -> dict[str, Member]:
@@ -116,3 +137,11 @@ class Model:
         else:
             place["crop"] = self.crops[group[0]]
         return {axis: place[axis] for axis in kind.axes}
+
+
+def _feature_of(decision: Decision) -> Feature:
+    if decision.maximum_in is not None:
+        return Feature.MAXIMA
+    if decision.domain is Domain.CONTINUOUS:
+        return Feature.CONTINUOUS_DECISIONS
+    return Feature.WHOLE_DECISIONS if np.isfinite(decision.upper).all() else Feature.UNLIMITED_WHOLE_DECISIONS

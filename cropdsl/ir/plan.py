@@ -1,20 +1,27 @@
-"""A plan: a solution as users see it, by the names of its farms and crops."""
+"""A plan: a solution as users see it, by the names of its farms, crops and decisions."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+import itertools
+import math
+import numbers
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cropdsl.base.arrays import Array
+from cropdsl.base.arrays import Array, ranks
 from cropdsl.base.diagnostics import InputError, did_you_mean, quoted
+from cropdsl.ir.layout import Decision, Member
 from cropdsl.ir.model import Model
-from cropdsl.ir.solution import Solution
+from cropdsl.ir.solution import Parts, Solution
 
 Plantings = Iterable[tuple[str, int, str]]
 """A `Plan`, or any (farm, period, crop) triples."""
+
+Decisions = Mapping[str, Mapping[tuple[Member, ...], float]]
+"""Values by a decision's name, and then by a member of each of its sets."""
 
 
 class Planting(NamedTuple):
@@ -25,21 +32,42 @@ class Planting(NamedTuple):
     crop: str
 
 
+class Part(NamedTuple):
+    """A piece of a farm with a rotation of its own.
+
+    Attributes:
+        farm: The farm's name.
+        number: Its place among that farm's parts, from 1.
+        share: How much of the farm it is.
+        plantings: Its (period, crop) pairs.
+    """
+
+    farm: str
+    number: int
+    share: float
+    plantings: tuple[tuple[int, str], ...]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan:
-    """A set of plantings. Iterate over it for (farm, period, crop).
+    """A set of plantings. Iterate over it for (farm, period, crop); `parts` tells how split farms are shared out.
 
     Attributes:
         farms: The names along the first axis of `planted`.
         periods: The numbers along its second axis.
         crops: The names along its third axis.
         planted: A yes/no array with the axes (farm, period, crop).
+        decisions: Values by name and then by index, such as `decisions["sold"]["Wheat", 2027]`. A decision without
+            brackets has the index ().
     """
 
     farms: tuple[str, ...]
     periods: tuple[int, ...]
     crops: tuple[str, ...]
     planted: Array
+    decisions: Decisions = field(default_factory=dict)
+    # Given, if only with no parts, for every plan of a model that has split farms.
+    _parts: Parts | None = None
 
     def __iter__(self) -> Iterator[Planting]:
         for farm, period, crop in np.argwhere(self.planted).tolist():
@@ -49,28 +77,125 @@ class Plan:
         return int(self.planted.sum())
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Plan) and set(self) == set(other)
+        """Plans are equal if they plant the same land with the same rotations."""
+        if not isinstance(other, Plan) or set(self) != set(other):
+            return False
+        return not (self.has_shares or other.has_shares) or self._rotations() == other._rotations()
 
     def __repr__(self) -> str:
         return f"<Plan: {len(self)} plantings on {len(self.farms)} farms>"
 
+    @property
+    def has_shares(self) -> bool:
+        """Whether it is the plan of a model with split farms."""
+        return self._parts is not None
+
+    @property
+    def parts(self) -> list[Part]:
+        """The parts of every farm in turn. A whole farm is one part with the share 1."""
+        parts = Solution(self.planted, parts=self._parts).all_parts()
+        place = ranks(np.bincount(parts.farm))
+        return [
+            Part(self.farms[farm], number + 1, share, self._named(planted))
+            for farm, number, share, planted in zip(parts.farm, place.tolist(), parts.share.tolist(), parts.planted)
+        ]
+
+    def _named(self, planted: Array) -> tuple[tuple[int, str], ...]:
+        return tuple((self.periods[period], self.crops[crop]) for period, crop in np.argwhere(planted).tolist())
+
+    def _rotations(self) -> dict[object, float]:
+        shares: dict[object, float] = {}
+        for part in self.parts:
+            if part.plantings:
+                key = (part.farm, frozenset(part.plantings))
+                shares[key] = shares.get(key, 0) + part.share
+        return {key: round(share, 9) for key, share in shares.items()}
+
+
+def plan_rows(plan: Plan) -> list[dict[str, Any]]:
+    """A row for each planting, with its part and share if the model has split farms."""
+    if not plan.has_shares:
+        return [planting._asdict() for planting in plan]
+    return [
+        {"farm": part.farm, "period": period, "crop": crop, "part": part.number, "share": part.share}
+        for part in plan.parts
+        for period, crop in part.plantings
+    ]
+
+
+def decision_entries(decisions: Decisions) -> list[dict[str, Any]]:
+    """As JSON has them."""
+    return [
+        {"name": name, "index": list(index), "value": value}
+        for name, values in decisions.items()
+        for index, value in values.items()
+    ]
+
+
+def decisions_of(model: Model, solution: Solution) -> Decisions:
+    """The declared decisions that a solution does not leave open."""
+    decisions = {}
+    for decision in model.declared_decisions:
+        values = zip(_indices(decision), (solution.decided[model.layout.place_of(decision)] + 0.0).tolist())
+        decisions[decision.name] = {index: value for index, value in values if not math.isnan(value)}
+    return decisions
+
 
 def plan_of(model: Model, solution: Solution) -> Plan:
     """A solution with the model's names."""
-    return Plan(model.farms, model.periods, model.crops, np.asarray(solution.planted, bool).reshape(model.shape))
+    planted = np.asarray(solution.planted, bool).reshape(model.shape)
+    parts = solution.parts
+    if parts is None and model.split:
+        parts = Parts(np.zeros(0, np.int64), np.zeros(0), planted[:0])
+    return Plan(model.farms, model.periods, model.crops, planted, decisions_of(model, solution), parts)
 
 
 def solution_of(model: Model, plantings: Plantings) -> Solution:
-    """Plantings along the axes of this model. Raises InputError for a name that it does not have."""
+    """A plan along the axes of this model, which may leave decisions open. Raises InputError for an unknown name."""
+    decided = decided_in(model, plantings.decisions if isinstance(plantings, Plan) else {})
     axes = (model.farms, model.periods, model.crops)
     if isinstance(plantings, Plan) and (plantings.farms, plantings.periods, plantings.crops) == axes:
-        return Solution(plantings.planted)
+        return Solution(plantings.planted, decided, plantings._parts)
     positions: list[dict[object, int]] = [{name: k for k, name in enumerate(axis)} for axis in axes]
-    planted = np.zeros(model.shape, bool)
-    for planting in plantings:
+
+    def located(planting: Sequence[object]) -> tuple[int, ...]:
         for what, name, known in zip(Planting._fields, planting, positions):
             if name not in known:
                 hint = did_you_mean(str(name), map(str, known))
                 raise InputError(f"the model has no {what} {quoted(name)}", hint=hint)
-        planted[tuple(known[name] for name, known in zip(planting, positions))] = True
-    return Solution(planted)
+        return tuple(known[name] for name, known in zip(planting, positions))
+
+    planted = np.zeros(model.shape, bool)
+    for planting in plantings:
+        planted[located(planting)] = True
+    if not isinstance(plantings, Plan) or not plantings.has_shares:
+        return Solution(planted, decided)
+    given = [part for part in plantings.parts if part.farm in positions[0]]
+    by_part = np.zeros((len(given), *model.shape[1:]), bool)
+    for position, part in enumerate(given):
+        for period, crop in part.plantings:
+            by_part[position][located((part.farm, period, crop))[1:]] = True
+    farm = np.array([positions[0][part.farm] for part in given], np.int64)
+    return Solution(planted, decided, Parts.sorted(farm, np.array([part.share for part in given]), by_part))
+
+
+def decided_in(model: Model, decisions: Decisions) -> Array:
+    """The values in the layout's order, with NaN for those that are not given. Raises InputError for a wrong one."""
+    layout = model.layout
+    decided = np.full(layout.count - layout.atom_count, np.nan)
+    declared = {decision.name: decision for decision in model.declared_decisions}
+    for name, values in decisions.items():
+        if name not in declared:
+            raise InputError(f"the model has no decision {quoted(name)}", hint=did_you_mean(name, declared))
+        position = dict(zip(_indices(declared[name]), layout.place_of(declared[name])))
+        for index, value in values.items():
+            if index not in position:
+                raise InputError(f"the decision {quoted(name)} has no index {list(index)}")
+            if not (isinstance(value, numbers.Real) and abs(value) < 1e100):
+                raise InputError(f"the value of {quoted(name)} must be a number, not {value}")
+            decided[position[index]] = value
+    return decided
+
+
+def _indices(decision: Decision) -> Iterator[tuple[Member, ...]]:
+    return itertools.product(*(members for _, members in decision.axes))

@@ -13,7 +13,7 @@ import numpy as np
 
 from cropdsl.base.arrays import Array, joined, totals
 from cropdsl.base.diagnostics import Span
-from cropdsl.ir.layout import AtomKind, Member
+from cropdsl.ir.layout import AtomKind, Decision, Member
 
 TOLERANCE = 1e-6
 """A row holds if it misses by at most this much."""
@@ -23,6 +23,9 @@ _ROUNDING = 2.0**-50
 
 PLANT = "plant"
 """The name of the one-crop rule."""
+
+SPLIT = "split"
+"""The name of the rule on the parts of farms."""
 
 NO_FACTOR = -1
 """The second variable of an entry that has only one."""
@@ -60,12 +63,17 @@ class Block:
 
 @dataclass(frozen=True, eq=False)
 class Rule:
-    """A term, with what it adds for each occurrence; or a ban, with True for each forbidden one."""
+    """A term, with what it adds for each occurrence; or a ban, with True for each forbidden one.
+
+    A total is a term too. Where it bends, it also has a `Requirement` with its name.
+    """
 
     name: str
     span: Span | None
     atoms: Mapping[AtomKind, Array] = field(default_factory=dict)  # each broadcasts to the shape of its kind
     blocks: tuple[Block, ...] = ()
+    constant: float = 0.0
+    decisions: Entries | None = None  # one row, with what each unit of a decision adds
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,6 +169,9 @@ class Requirement:
     """The rows of one `require`: in each, the sum of the entries is `sense` the limit.
 
     A row holds if it misses by at most its `tolerance`. Every pass, solver and target takes that from here.
+
+    Two kinds are not rules of their own. Soft rows that are `in_total` take their cost off the term with their name.
+    Hard rows that `define` a decision keep each of its maxima above one of its sums; evaluated, they always hold.
     """
 
     name: str
@@ -171,6 +182,8 @@ class Requirement:
     limit: Array  # (rows,)
     tolerance: Array  # (rows,)
     weight: Array | None  # (rows,) the cost of each unit missed; None for a hard rule
+    in_total: bool = False
+    defines: Decision | None = None
 
     def __len__(self) -> int:
         return len(self.limit)
@@ -178,6 +191,11 @@ class Requirement:
     @property
     def is_hard(self) -> bool:
         return self.weight is None
+
+    @property
+    def is_written(self) -> bool:
+        """Whether it is a `require` of the model."""
+        return not self.in_total and self.defines is None
 
     def binding(self, row: int) -> dict[str, Member]:
         """The member that each binder stands for in a row."""
@@ -204,11 +222,15 @@ class Requirement:
 
 @dataclass(frozen=True)
 class PlantRule:
-    """How many crops a farm takes in a period. With a `soft` weight, any number is legal."""
+    """How many crops a farm takes in a period. With a `soft` weight, any number is legal.
+
+    `plant any crops` has the weight 0, and is not a rule at all in results.
+    """
 
     allow_empty: bool = False
     soft: float | None = None
     span: Span | None = None
+    any_crops: bool = False
 
     @property
     def exclusive(self) -> bool:
@@ -218,3 +240,12 @@ class PlantRule:
     @property
     def exactly_one(self) -> bool:
         return self.soft is None and not self.allow_empty
+
+
+@dataclass(frozen=True, eq=False)
+class SplitRule:
+    """The farms that may be cut into parts, of which there is at least one."""
+
+    is_split: Array  # (farms,)
+    least: Array  # (farms,) in each period, a crop has none of a split farm or at least this share; 0 on other farms
+    span: Span | None = None

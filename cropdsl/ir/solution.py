@@ -1,4 +1,4 @@
-"""What a solver returns and `evaluate` scores: the plantings that are made, and the values of the decisions."""
+"""What a solver returns and `evaluate` scores: the plantings, the parts of split farms, and the decisions' values."""
 
 from __future__ import annotations
 
@@ -6,18 +6,56 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cropdsl.base.arrays import Array
-from cropdsl.ir.layout import Layout
+from cropdsl.base.arrays import Array, joined
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """Pieces of farms, each with its own crops for the whole horizon, sorted by farm."""
+
+    farm: Array  # (parts,)
+    share: Array  # (parts,) above 0
+    planted: Array  # (parts, periods, crops)
+
+    @staticmethod
+    def sorted(farm: Array, share: Array, planted: Array) -> Parts:
+        """The parts of each farm keep their order."""
+        order = np.argsort(farm, kind="stable")
+        return Parts(farm[order], share[order], planted[order])
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
     """Along the axes of one model. It need not keep that model's rules."""
 
-    planted: Array  # (farms, periods, crops) yes or no
-    decided: Array = field(default_factory=lambda: np.zeros(0))  # the decisions' values, in the layout's order
+    planted: Array  # (farms, periods, crops) yes or no; on a farm with parts, whether any of them has it
+    decided: Array = field(default_factory=lambda: np.zeros(0))  # in the layout's order; NaN where it is left open
+    parts: Parts | None = None  # of the farms that are not simply whole
 
-    def values(self, layout: Layout) -> Array:
-        """(variables,) the value of each. Without decisions they are all yes or no."""
-        atoms = layout.atoms(self.planted)
-        return np.concatenate([atoms, self.decided]) if layout.decisions else atoms
+    @staticmethod
+    def with_parts(planted: Array, decided: Array, parts: Parts) -> Solution:
+        """`planted` counts only for the farms that have no parts."""
+        anywhere = planted.copy()
+        anywhere[parts.farm] = False
+        np.logical_or.at(anywhere, parts.farm, parts.planted)
+        return Solution(anywhere, decided, parts)
+
+    def all_parts(self) -> Parts:
+        """With each whole farm as one part."""
+        whole = np.arange(len(self.planted))
+        if self.parts is None:
+            return Parts(whole, np.ones(len(whole)), self.planted)
+        whole = np.setdiff1d(whole, self.parts.farm)
+        return Parts.sorted(
+            joined([whole, self.parts.farm]),
+            joined([np.ones(len(whole)), self.parts.share], float),
+            np.concatenate([self.planted[whole], self.parts.planted]),
+        )
+
+    def shares(self) -> Array:
+        """(farms, periods, crops) how much of each farm each planting has."""
+        shares = self.planted.astype(float)
+        if self.parts is not None:
+            shares[self.parts.farm] = 0
+            np.add.at(shares, self.parts.farm, self.parts.share[:, None, None] * self.parts.planted)
+        return shares

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -17,6 +18,8 @@ from cropdsl.ir.rules import Requirement
 LONGEST_NAME = 254  # Gurobi's limit
 # A farm and a crop of this length still fit in one name.
 _LONGEST_PART = 110
+# This leaves room for the number of a bit.
+_LONGEST_DECISION = LONGEST_NAME - 10
 _PLAIN = re.compile(rf"\w{{1,{_LONGEST_PART}}}", re.ASCII)
 # The letters that Unicode does not take apart into a plain letter and an accent.
 _LETTERS = str.maketrans({"ß": "ss", "æ": "ae", "Æ": "Ae", "œ": "oe", "ø": "o", "Ø": "O", "ł": "l", "Ł": "L", "đ": "d"})
@@ -72,7 +75,7 @@ class Names:
 
     @functools.cached_property
     def _rules(self) -> dict[str, str]:
-        names = [rule.name for rule in self.model.rules]
+        names = [ban.name for ban in self.model.bans] + [rule.name for rule in self.model.requirements]
         return dict(zip(names, spell(names)))
 
     def rule(self, name: str) -> str:
@@ -87,6 +90,17 @@ class Names:
         """prefix(F1,1)"""
         farm, period = np.divmod(slots, len(self.model.periods))
         return list((f"{prefix}(" + self._farms)[farm] + ("," + spell(self.model.periods) + ")")[period])
+
+    def decisions(self) -> list[str]:
+        """x_sold(Wheat,2027) for each number of each decision in turn, or its position if that name is too long."""
+        decisions = self.model.decisions
+        names = []
+        for decision, title in zip(decisions, spell(decision.name for decision in decisions)):
+            indices = itertools.product(*(spell(members) for _, members in decision.axes))
+            for position, index in enumerate(indices, 1):
+                name = f"x_{title}({','.join(index)})" if index else f"x_{title}"
+                names.append(name if len(name) <= _LONGEST_DECISION else f"x_{title}.{position}")
+        return names
 
     def distinct(self, atoms: Array, copy: Array | None = None) -> list[str]:
         """z(F1,Wheat) for a crop and zf(F1,Grains) for a family. `copy` tells several for one atom apart."""

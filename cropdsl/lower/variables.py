@@ -1,20 +1,21 @@
 """The variables of a lowering: what they are called, and what they are for a given solution.
 
-They are called *columns*, to tell them from the model's variables. The possible plantings come first, then groups of
-helpers such as products and slack bits.
+They are called *columns*, to tell them from the model's variables. The *essential* columns come first and say what the
+plan is: the possible plantings, the decisions, and the flows on split farms. Helpers such as slack bits follow.
 """
 
 from __future__ import annotations
 
 import functools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from cropdsl.base.arrays import Array
-from cropdsl.base.diagnostics import InputError
-from cropdsl.ir.solution import Solution
+from cropdsl.base.arrays import Array, joined
+from cropdsl.base.diagnostics import InputError, quoted
+from cropdsl.ir.assignment import Assignment
+from cropdsl.ir.solution import Parts, Solution
 from cropdsl.lower.names import Names
 from cropdsl.passes.problem import Problem
 
@@ -26,7 +27,15 @@ Encoder = Callable[[Array, Array], Array]
 class _Group(NamedTuple):
     columns: slice
     namer: Namer
-    encoder: Encoder
+    encoder: Encoder | None
+
+
+class PartCodec(Protocol):
+    """Takes the parts of split farms to the values of some columns, and back."""
+
+    def encode(self, parts: Parts, columns: Array) -> None: ...
+
+    def decode(self, columns: Array) -> Parts: ...
 
 
 class Variables:
@@ -34,22 +43,33 @@ class Variables:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
+        self.model = problem.model  # the one that solutions are for
         naming = Names(problem.model)
         self.naming = naming
+        self.count = 0
+        self._groups: list[_Group] = []
+        self._parts: PartCodec | None = None
         plantings = problem.plantings
-        self.count = len(plantings)
-        first_group = _Group(
-            slice(self.count), lambda: naming.plantings(plantings), lambda values, _: values[plantings]
-        )
-        self._groups = [first_group]
+        decisions = problem.layout.decision_variables()
+        self.add(len(plantings), lambda: naming.plantings(plantings), lambda values, _: values[plantings])
+        self.add(len(decisions), self._decision_names, lambda values, _: values[decisions])
+        self.essential = self.count
 
-    def add(self, count: int, namer: Namer, encoder: Encoder) -> Array:
-        """Add a group, and return its columns."""
+    def _decision_names(self) -> list[str]:
+        return self.naming.decisions()
+
+    def add(self, count: int, namer: Namer, encoder: Encoder | None) -> Array:
+        """Add a group, and return its columns. One without an encoder is filled from the parts."""
         start = self.count
         self.count += count
         if count:
             self._groups.append(_Group(slice(start, self.count), namer, encoder))
         return np.arange(start, self.count)
+
+    def keep_parts_in(self, codec: PartCodec, essential: int) -> None:
+        """The first `essential` columns are enough for it to decode."""
+        self._parts = codec
+        self.essential = essential
 
     @functools.cached_property
     def names(self) -> list[str]:
@@ -58,15 +78,42 @@ class Variables:
             names += group.namer()
         return names
 
+    def is_whole(self) -> Array:
+        """(essential,) which must be whole numbers."""
+        layout = self.problem.layout
+        variables = joined([self.problem.plantings, layout.decision_variables()])
+        return np.append(~layout.is_continuous(variables), np.zeros(self.essential - len(variables), bool))
+
+    def decode(self, columns: Array) -> Solution:
+        """The solution in the values of at least the essential columns."""
+        solution = self.problem.decode(columns)
+        if self._parts is None:
+            return solution
+        return Solution.with_parts(solution.planted, solution.decided, self._parts.decode(columns))
+
     def encode(self, solution: Solution) -> Array:
         """The best value of every column for this solution."""
-        model = self.problem.model
+        self._check(solution)
+        values = self._values(solution)
+        columns = np.zeros(self.count)
+        if self._parts is not None:
+            self._parts.encode(solution.all_parts(), columns)
+        for group in self._groups:
+            if group.encoder is not None:
+                columns[group.columns] = group.encoder(values, columns)
+        return columns
+
+    def _values(self, solution: Solution) -> Array:
+        """Those of the problem's variables."""
+        return Assignment(self.model, solution).values
+
+    def _check(self, solution: Solution) -> None:
+        model = self.model
         for planting in np.flatnonzero(solution.planted & ~self.problem.allowed)[:1]:
             what = ", ".join(map(str, model.describe(planting).values()))
             message = f"the plan has the planting {what}, which the rules make impossible, so it has no variable"
             raise InputError(message)
-        values = solution.values(model.layout)
-        columns = np.zeros(self.count)
-        for group in self._groups:
-            columns[group.columns] = group.encoder(values, columns)
-        return columns
+        for decision in model.declared_decisions:
+            if np.isnan(solution.decided[model.layout.place_of(decision)]).any():
+                hint = "a plan from solve has them all, and JSON and xlsx keep them"
+                raise InputError(f"the plan has no value for the decision {quoted(decision.name)}", hint=hint)

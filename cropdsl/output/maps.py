@@ -11,6 +11,8 @@ from cropdsl.ir.model import Land
 
 _SIZE = 1000
 _MARGIN = 20
+# A farm's area is measured in this many columns.
+_COLUMNS = 100
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,23 @@ class Drawing:
     farms: list[str]
     centres: list[list[float]]
     links: str
+    rings: list[list[Array]]  # each farm's outline or dot, as (points, 2) in the picture
+
+    def cuts(self, farm: int, shares: Array) -> Array:
+        """(shares + 1,) where upright lines cut a farm into strips with these shares of its area, from the left."""
+        rings = self.rings[farm]
+        start = np.concatenate([ring[:-1] for ring in rings])
+        end = np.concatenate([ring[1:] for ring in rings])
+        edges = np.linspace(start[:, 0].min(), start[:, 0].max(), _COLUMNS + 1)
+        heights = []
+        for x in (edges[:-1] + edges[1:]) / 2:
+            crosses = (start[:, 0] < x) != (end[:, 0] < x)
+            run, rise = (end[crosses] - start[crosses]).T
+            y = np.sort(start[crosses, 1] + (x - start[crosses, 0]) * rise / run)
+            # Every other stretch between two crossings is inside.
+            heights.append(np.diff(y)[::2].sum())
+        area = np.cumsum([0, *heights])
+        return np.asarray(np.interp(np.cumsum([0, *shares]) * area[-1], area, edges).round(1))
 
 
 def draw(land: Land) -> Drawing:
@@ -58,9 +77,11 @@ def draw(land: Land) -> Drawing:
         "".join(line(placed(r)) + "Z" for r in rings) or dot(*middle)
         for rings, middle in zip(outlines, middles.tolist())
     ]
-    return Drawing(
-        round(width), round(height), radius, farms, middles.tolist(), "".join(map(line, middles[land.edges]))
-    )
+    angle = np.linspace(0, 2 * np.pi, 33)
+    circle = radius * np.column_stack([np.cos(angle), np.sin(angle)])
+    placed_rings = [list(map(placed, rings)) or [middle + circle] for rings, middle in zip(outlines, middles)]
+    links = "".join(map(line, middles[land.edges]))
+    return Drawing(round(width), round(height), radius, farms, middles.tolist(), links, placed_rings)
 
 
 def _centre(rings: list[Array], position: Array) -> Array:

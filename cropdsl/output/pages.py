@@ -8,7 +8,7 @@ from typing import Any
 
 import jinja2
 
-from cropdsl.output.text import figure, percent, place
+from cropdsl.output.text import amount, figure, percent, place
 
 # Paul Tol's "light" scheme, which takes black text. Each colour has its own hatching as well.
 _FILLS = ("#EEDD88", "#44BB99", "#EE8866", "#77AADD", "#FFAABB", "#BBCC33", "#99DDFF", "#AAAA00", "#DDDDDD")
@@ -26,13 +26,6 @@ class Shade:
 
 def shades(names: tuple[str, ...]) -> list[Shade]:
     return [Shade(name, _FILLS[k % len(_FILLS)], _HATCHINGS[k % len(_HATCHINGS)]) for k, name in enumerate(names)]
-
-
-def amount(value: float) -> str:
-    """As few decimals as say something."""
-    if abs(value) < 1e-9:
-        return "0"
-    return f"{value:.3g}" if abs(value) < 1 else f"{value:,.2f}".rstrip("0").rstrip(".")
 
 
 @functools.cache

@@ -19,19 +19,32 @@ import numpy as np
 from cropdsl.base.diagnostics import InputError, Span, quoted
 from cropdsl.base.files import StrPath, atomic_write, check_output
 from cropdsl.data.cells import Cell
-from cropdsl.data.features import PLAN_FORMAT, PLAN_VERSION
+from cropdsl.data.features import PLAN_FORMAT, decision_table
 from cropdsl.data.members import Roster
 from cropdsl.data.plantings import read_plantings
 from cropdsl.data.reader import Reader
 from cropdsl.data.sheet import Sheet
 from cropdsl.data.text import accented_words
+from cropdsl.data.workbook import NoSuchSheet
 from cropdsl.ir.model import Model
-from cropdsl.ir.plan import Plan, Planting, Plantings, plan_of, solution_of
+from cropdsl.ir.plan import (
+    Decisions,
+    Plan,
+    Planting,
+    Plantings,
+    decided_in,
+    decision_entries,
+    plan_of,
+    plan_rows,
+    solution_of,
+)
 from cropdsl.ir.solution import Solution
-from cropdsl.output.text import plan_cells
+from cropdsl.output.amounts import decisions_in, part_labels, parts_in
+from cropdsl.output.text import crops_by_period, wide_form
 
 # A spreadsheet runs such a CSV cell as a formula, unless an apostrophe comes first.
 _FORMULA = re.compile(r"'*[=+@-]")
+_DECISIONS = "Decisions"
 
 
 def read_plan(model: Model, source: StrPath | Any) -> Plan:
@@ -40,7 +53,8 @@ def read_plan(model: Model, source: StrPath | Any) -> Plan:
     Args:
         model: The model whose farms, periods and crops it names.
         source: A file in any format that tables have, or a DataFrame or rows. It has the columns farm, period and
-            crop, or a column of farms and then one for each period.
+            crop, or a column of farms and then one for each period. With split farms it may have the columns part and
+            share, and JSON and xlsx may have decisions.
 
     Raises:
         InputError: With the cell that could not be read.
@@ -51,7 +65,8 @@ def read_plan(model: Model, source: StrPath | Any) -> Plan:
         reader.data = {"plan": source}
         source = "plan"
     sheet = _unescaped(reader.sheet(os.fspath(source), {}), names)
-    found = read_plantings(sheet, Roster("farms", model.farms), Roster("crops", model.crops), [])
+    labels = part_labels(model, sheet)
+    found = read_plantings(sheet, Roster("farms", model.farms), Roster("crops", model.crops), [], labels)
     first = model.periods[0]
     last = model.periods[-1]
     for k in np.flatnonzero((found.period < first) | (found.period > last))[:1]:
@@ -59,7 +74,24 @@ def read_plan(model: Model, source: StrPath | Any) -> Plan:
         raise sheet.error(row, column, f"{quoted(found.period[k])} is not one of the periods {first}..{last}")
     planted = np.zeros(model.shape, bool)
     planted[found.farm, found.period - first, found.crop] = True
-    return plan_of(model, Solution(planted))
+    decided = decided_in(model, _decisions(model, reader, os.fspath(source), sheet))
+    if labels is None:
+        return plan_of(model, Solution(planted, decided))
+    return plan_of(model, Solution.with_parts(planted, decided, parts_in(model, sheet, found, labels)))
+
+
+def _decisions(model: Model, reader: Reader, name: str, plantings: Sheet) -> Decisions:
+    """Those beside the plantings: in the same JSON, or on their own sheet of the same workbook."""
+    if not model.declared_decisions:
+        return {}
+    if plantings.decisions:
+        return decisions_in(model, decision_table(plantings.decisions, plantings.file, model.limits))
+    if name not in reader.data and not os.path.isfile(name):
+        return {}  # A pipe can be read only once.
+    try:
+        return decisions_in(model, reader.sheet(name, {"sheet": _DECISIONS}))
+    except NoSuchSheet:
+        return {}
 
 
 def _unescaped(sheet: Sheet, names: set[str]) -> Sheet:
@@ -79,16 +111,34 @@ def csv_bytes(rows: Iterable[Iterable[Any]]) -> bytes:
     return text.getvalue().encode()
 
 
+def _long_form(plan: Plan) -> list[Any]:
+    """A header, and a row for each planting."""
+    if not plan.has_shares:
+        return [Planting._fields, *plan]
+    return [(*Planting._fields, "part", "share"), *(row.values() for row in plan_rows(plan))]
+
+
+def _decision_rows(plan: Plan) -> list[list[Any]]:
+    """A header and the rows, or nothing if it has no values."""
+    entries = decision_entries(plan.decisions)
+    longest = max((len(entry["index"]) for entry in entries), default=0)
+    rows = [
+        [entry["name"], *entry["index"], *[""] * (longest - len(entry["index"])), entry["value"]] for entry in entries
+    ]
+    return [["name", *(f"index {k + 1}" for k in range(longest)), "value"], *rows] if rows else []
+
+
 def _as_csv(_: Model, plan: Plan) -> bytes:
-    return csv_bytes([Planting._fields, *plan])
+    return csv_bytes(_long_form(plan))
 
 
 def _as_xlsx(_: Model, plan: Plan) -> bytes:
     import xlsxwriter
 
     file = io.BytesIO()
-    wide = [[farm, *cells] for farm, cells in zip(plan.farms, plan_cells(plan))]
-    sheets: dict[str, list[Any]] = {"Plan": [Planting._fields, *plan], "By period": [["farm", *plan.periods], *wide]}
+    sheets = {"Plan": _long_form(plan), "By period": wide_form(plan)}
+    if decisions := _decision_rows(plan):
+        sheets[_DECISIONS] = decisions
     with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
         book.set_properties({"created": datetime.datetime(2000, 1, 1)})  # The same plan gives the same bytes.
         bold = book.add_format({"bold": True, "align": "left"})
@@ -104,29 +154,35 @@ def _as_xlsx(_: Model, plan: Plan) -> bytes:
     return file.getvalue()
 
 
-def _json_bytes(content: dict[str, Any], key: str, items: Iterable[dict[str, Any]]) -> bytes:
-    """One item to a line."""
-    lines = ",\n".join(json.dumps(item, ensure_ascii=False) for item in items)
-    return f'{json.dumps(content)[:-1]}, "{key}": [\n{lines}\n]}}\n'.encode()
+def _json_bytes(content: dict[str, Any], **lists: Iterable[dict[str, Any]]) -> bytes:
+    """The content, and then the lists with one item to a line."""
+    text = json.dumps(content)[:-1]
+    for key, items in lists.items():
+        lines = ",\n".join(json.dumps(item, ensure_ascii=False) for item in items)
+        text += f', "{key}": [\n{lines}\n]'
+    return f"{text}}}\n".encode()
 
 
-def _as_json(_: Model, plan: Plan) -> bytes:
-    return _json_bytes(
-        {"format": PLAN_FORMAT, "version": PLAN_VERSION}, "plan", (planting._asdict() for planting in plan)
-    )
+def _as_json(model: Model, plan: Plan) -> bytes:
+    if model.split is None and not model.declared_decisions:
+        return _json_bytes({"format": PLAN_FORMAT, "version": 1}, plan=plan_rows(plan))
+    header = {"format": PLAN_FORMAT, "version": 2}
+    return _json_bytes(header, plan=plan_rows(plan), decisions=decision_entries(plan.decisions))
 
 
 def _as_geojson(model: Model, plan: Plan) -> bytes:
-    """A feature for each farm with a property for each period; more of them if crops share a slot."""
+    """A feature for each farm or part, with a property for each period; more of them if crops share a slot."""
     features = []
-    for farm, name in enumerate(model.farms):
-        slots = [[model.crops[crop] for crop in np.flatnonzero(slot)] for slot in plan.planted[farm]]
-        geometry = model.land.shapes[farm] if model.land.shapes else None
+    shapes = dict(zip(model.farms, model.land.shapes or ()))
+    for part in plan.parts:
+        slots = crops_by_period(plan, part)
+        geometry = shapes.get(part.farm)
+        share = {"part": part.number, "share": part.share} if plan.has_shares else {}
         for crops in list(itertools.zip_longest(*slots)) or [(None,) * len(slots)]:
-            properties = {"farm": name, **dict(zip(map(str, model.periods), crops))}
+            properties = {"farm": part.farm, **share, **dict(zip(map(str, model.periods), crops))}
             features.append({"type": "Feature", "properties": properties, "geometry": geometry})
     crs = {"crs": model.land.crs} if model.land.crs else {}
-    return _json_bytes({"type": "FeatureCollection", **crs}, "features", features)
+    return _json_bytes({"type": "FeatureCollection", **crs}, features=features)
 
 
 _AS_CSV = {".csv", ".txt", ""}

@@ -2,29 +2,47 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from cropdsl.base.arrays import Array
+from cropdsl.base.arrays import Array, offsets
 from cropdsl.base.diagnostics import Span, counted
 from cropdsl.base.files import StrPath, atomic_write
+from cropdsl.ir.assignment import Assignment
 from cropdsl.ir.evaluate import Evaluation, Violation, evaluate
+from cropdsl.ir.layout import Decision, Member
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plantings, solution_of
-from cropdsl.ir.rules import PLANT, Requirement
+from cropdsl.ir.rules import PLANT, SPLIT, Requirement
 from cropdsl.ir.solution import Solution
-from cropdsl.output.maps import draw
-from cropdsl.output.pages import amount, render, shades
-from cropdsl.output.text import place
+from cropdsl.output.maps import Drawing, draw
+from cropdsl.output.pages import render, shades
+from cropdsl.output.text import amount, place
 
 if TYPE_CHECKING:
     from cropdsl.solvers.result import Result
 
 _MOST_ROWS = 40
 _MOST_ROTATIONS = 8
+_MOST_COLUMNS = 16
+_MOST_DECISION_ROWS = 500
+
+Rotation = tuple[tuple[int, ...], ...]
+"""The crops of each period."""
+
+
+class _Strip(NamedTuple):
+    """A part of a farm: its share and those before it, and where it lies on the maps."""
+
+    rotation: Rotation
+    share: float
+    before: float
+    left: float
+    width: float
 
 
 @dataclass
@@ -51,9 +69,16 @@ def write_report(model: Model, plan: Plantings, path: StrPath, result: Result | 
         result: What `solve` returned, to show the solver, the bound and the gap too.
     """
     solution = solution_of(model, plan)
-    planted = solution.planted
+    if model.declared_decisions:
+        from cropdsl.solvers.decisions import completed
+
+        solution = completed(model, solution)
     score = evaluate(model, solution)
-    slots = [[tuple(np.flatnonzero(slot).tolist()) for slot in farm] for farm in planted]
+    drawing = draw(model.land)
+    farms = _strips(solution, drawing)
+    rotations: Counter[Rotation] = Counter()
+    for strips in farms:
+        rotations.update({strip.rotation: strip.share for strip in strips})
     size = np.ones(len(model.farms)) if model.land.area is None else model.land.area
     page = render(
         "report.html",
@@ -62,15 +87,47 @@ def write_report(model: Model, plan: Plantings, path: StrPath, result: Result | 
         score=score,
         shades=shades(model.families or model.crops),
         shade_of=model.family_of.tolist() if model.families else range(len(model.crops)),
-        slots=slots,
-        rotations=Counter(map(tuple, slots)).most_common(_MOST_ROTATIONS),
-        drawing=draw(model.land),
-        areas=_areas(model, np.einsum("f,ftc->ct", size, planted), float(size.sum())),
+        farms=farms,
+        has_parts=any(len(strips) > 1 for strips in farms),
+        rotations=rotations.most_common(_MOST_ROTATIONS),
+        drawing=drawing,
+        decisions=[_decision_table(decision, score) for decision in model.declared_decisions],
+        areas=_areas(model, np.einsum("f,ftc->ct", size, solution.shares()), float(size.sum())),
         bars=_bars(score.terms),
         rules=_rules(model, solution, score),
     )
     with atomic_write(path, model.inputs) as file:
         file.write(page)
+
+
+def _strips(solution: Solution, drawing: Drawing) -> list[list[_Strip]]:
+    """Those of each farm."""
+    parts = solution.all_parts()
+    farms = []
+    for farm, (start, end) in enumerate(itertools.pairwise(offsets(parts.farm, len(solution.planted)))):
+        shares = parts.share[start:end]
+        cuts = drawing.cuts(farm, shares) if len(shares) > 1 else np.zeros(2)
+        rotations = [tuple(tuple(np.flatnonzero(slot).tolist()) for slot in part) for part in parts.planted[start:end]]
+        columns = (shares, shares.cumsum() - shares, cuts[:-1], np.diff(cuts).round(1))
+        farms.append(list(map(_Strip, rotations, *(column.tolist() for column in columns))))
+    return farms
+
+
+def _decision_table(decision: Decision, score: Evaluation) -> dict[str, Any]:
+    """With its last index along the columns, if that has few members. Rows of zeros are left out."""
+    values = score.decisions[decision.name]
+    is_wide = bool(decision.axes) and decision.shape[-1] <= _MOST_COLUMNS
+    rows: dict[tuple[Member, ...], list[float]] = {}
+    for index, value in values.items():
+        rows.setdefault(index[:-1] if is_wide else index, []).append(value)
+    used = [(", ".join(map(str, index)), row) for index, row in rows.items() if len(rows) == 1 or any(row)]
+    return {
+        "name": decision.name,
+        "header": decision.axes[-1][1] if is_wide else ("value",),
+        "rows": used[:_MOST_DECISION_ROWS],
+        "zeros": len(rows) - len(used),
+        "hidden": len(used[_MOST_DECISION_ROWS:]),
+    }
 
 
 def _areas(model: Model, areas: Array, land: float) -> dict[str, Any]:
@@ -94,10 +151,18 @@ def _rules(model: Model, solution: Solution, score: Evaluation) -> list[_RuleRep
     breaches: dict[str, list[Violation]] = defaultdict(list)
     for violation in score.violations:
         breaches[violation.rule].append(violation)
-    values = solution.values(model.layout)
-    reports = [_by_breaches(PLANT, model.plant.span, model.plant.exclusive, breaches[PLANT])]
+    assignment = Assignment(model, solution)
+    reports = []
+    if not model.plant.any_crops:
+        reports.append(_by_breaches(PLANT, model.plant.span, model.plant.exclusive, breaches[PLANT]))
+    if model.split or breaches[SPLIT]:
+        reports.append(_by_breaches(SPLIT, model.split.span if model.split else None, True, breaches[SPLIT]))
+    out_of_bounds = [decision for decision in model.declared_decisions if breaches[decision.name]]
+    reports += [_by_breaches(each.name, each.span, True, breaches[each.name]) for each in out_of_bounds]
     reports += [_by_breaches(ban.name, ban.span, True, breaches[ban.name]) for ban in model.bans]
-    reports += [_by_slack(rule, rule.entries.activity(values, len(rule))) for rule in model.requirements]
+    reports += [
+        _by_slack(rule, assignment.activity(rule.entries, len(rule))) for rule in model.requirements if rule.is_written
+    ]
     return sorted(reports, key=lambda report: ("broken", "missed", "kept").index(report.state))
 
 

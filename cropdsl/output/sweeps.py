@@ -6,9 +6,9 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from cropdsl.output.pages import amount, render
+from cropdsl.output.pages import render
 from cropdsl.output.plans import csv_bytes
-from cropdsl.output.text import figure, percent, place
+from cropdsl.output.text import amount, figure, percent, place
 
 Rows = list[dict[str, Any]]
 

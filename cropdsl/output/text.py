@@ -7,9 +7,10 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-from cropdsl.base.diagnostics import printable
+from cropdsl.base.diagnostics import counted, printable
 from cropdsl.ir.evaluate import Violation
-from cropdsl.ir.plan import Plan
+from cropdsl.ir.layout import indexed
+from cropdsl.ir.plan import Decisions, Part, Plan, decision_entries
 
 _MOST_VIOLATIONS = 5
 
@@ -18,7 +19,14 @@ def figure(value: float | None, beside: float = 0) -> str:
     """With the decimals of the larger of it and the figure that it stands `beside`."""
     if value is None:
         return "-"
-    return f"{value + 0.0:,.2f}" if max(abs(value), abs(beside)) >= 10_000 else f"{value + 0.0:,.4f}"
+    return f"{value:z,.2f}" if max(abs(value), abs(beside)) >= 10_000 else f"{value:z,.4f}"
+
+
+def amount(value: float) -> str:
+    """As few decimals as say something."""
+    if abs(value) < 1e-9:
+        return "0"
+    return f"{value:.3g}" if abs(value) < 1 else f"{value:,.2f}".rstrip("0").rstrip(".")
 
 
 def percent(share: float | None) -> str:
@@ -46,21 +54,48 @@ def table(rows: Iterable[Sequence[object]], text_columns: int = 1) -> str:
     return "\n".join("  ".join(padded(cell, k) for k, cell in enumerate(row)).rstrip() for row in cells)
 
 
-def plan_cells(plan: Plan) -> list[list[str]]:
-    """The crops of each farm in each period; "" is empty land."""
-    cells = [[""] * len(plan.periods) for _ in plan.farms]
-    for farm, period, crop in zip(*plan.planted.nonzero()):
-        earlier = cells[farm][period]
-        cells[farm][period] = f"{earlier} & {plan.crops[crop]}" if earlier else plan.crops[crop]
-    return cells
+def crops_by_period(plan: Plan, part: Part) -> list[list[str]]:
+    crops: dict[int, list[str]] = {period: [] for period in plan.periods}
+    for period, crop in part.plantings:
+        crops[period].append(crop)
+    return list(crops.values())
+
+
+def wide_form(plan: Plan) -> list[list[Any]]:
+    """A header, and a row for each farm or part with its crops in each period; "" is empty land."""
+    rows: list[list[Any]] = [["farm", *(["part", "share"] if plan.has_shares else []), *plan.periods]]
+    for part in plan.parts:
+        share = [part.number, part.share] if plan.has_shares else []
+        rows.append([part.farm, *share, *(" & ".join(crops) for crops in crops_by_period(plan, part))])
+    return rows
 
 
 def plan_table(plan: Plan, most_farms: int | None = None) -> str:
-    """A row for each farm, up to `most_farms`, and a column for each period."""
-    rows = [[farm, *(cell or "-" for cell in cells)] for farm, cells in zip(plan.farms, plan_cells(plan))]
-    text = table([["farm", *plan.periods], *rows[:most_farms]], 1 + len(plan.periods))
-    hidden = len(rows) - len(rows[:most_farms])
+    """A row for each farm or part, up to `most_farms`, and a column for each period."""
+    header, *rows = wide_form(plan)
+    shown = set(plan.farms[:most_farms])
+    rows = [[cell or "-" for cell in row] for row in rows if row[0] in shown]
+    if plan.has_shares:
+        for row in rows:
+            row[2] = f"{row[2]:6.1%}"
+    text = table([header, *rows], len(header))
+    hidden = len(plan.farms) - len(shown)
     return f"{text}\n... and {hidden:,} more farms" if hidden else text
+
+
+def decisions_table(decisions: Decisions, most: int | None = None) -> str:
+    """Those that are not 0, up to `most`; "" if the model has none."""
+    entries = decision_entries(decisions)
+    rows = [(indexed(entry["name"], entry["index"]), amount(entry["value"])) for entry in entries]
+    rows = [row for row in rows if row[1] != "0"]
+    if not rows:
+        return "every decision is 0" if entries else ""
+    lines = [table([("decision", "value"), *rows[:most]])]
+    if hidden := len(rows) - len(rows[:most]):
+        lines.append(f"... and {hidden:,} more")
+    if len(rows) < len(entries):
+        lines.append(f"the other {counted(len(entries) - len(rows), 'value')}: 0")
+    return "\n".join(lines)
 
 
 def terms_table(terms: Mapping[str, float], objective: float, *more: tuple[str, str]) -> str:

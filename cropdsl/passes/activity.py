@@ -2,7 +2,7 @@
 
 The entries of a row that lie in one slot, or in the same two slots, exclude each other. Each such *group* adds its
 least value to the row's lowest sum and its greatest to the highest. A group can also add nothing, unless its slot must
-take a crop and every possible crop has an entry.
+take a crop and every possible crop has an entry. Shares only mix such plans, so they stay within the same range.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from cropdsl.ir.rules import Entries
 
 @dataclass(frozen=True)
 class Activity:
-    """The range of each row's sum, and how making one entry hold narrows it."""
+    """The range of each row's sum, and how making one entry hold narrows it. A share or a decision narrows nothing."""
 
     low: Array  # (rows,)
     high: Array  # (rows,)
@@ -29,7 +29,8 @@ class Activity:
 def activity_range(model: Model, allowed: Array, entries: Entries, rows: int) -> Activity:
     """`allowed` is (farms, periods, crops), and the entries must be of allowed plantings only."""
     layout = model.layout
-    value = entries.value
+    is_decision = layout.is_decision(entries.first)
+    value = np.where(is_decision, 0.0, entries.value)
     in_slot = layout.is_planting(entries.first) & model.plant.exclusive
     slot = layout.slot_of(entries.first)
     # An entry that is in no slot is a group by itself.
@@ -51,9 +52,17 @@ def activity_range(model: Model, allowed: Array, entries: Entries, rows: int) ->
     most = np.maximum.reduceat(value[order], start)
     least = np.where(must_count, least, np.minimum(least, 0))
     most = np.where(must_count, most, np.maximum(most, 0))
+    low, high = bounded_range(entries.take(is_decision), *layout.bounds(), rows) if layout.decisions else (0.0, 0.0)
+    is_share = layout.is_share(entries.first)
     return Activity(
-        low=totals(entries.row[leader], least, rows),
-        high=totals(entries.row[leader], most, rows),
-        rise=value - least[group],
-        fall=most[group] - value,
+        low=totals(entries.row[leader], least, rows) + low,
+        high=totals(entries.row[leader], most, rows) + high,
+        rise=np.where(is_share, 0.0, value - least[group]),
+        fall=np.where(is_share, 0.0, most[group] - value),
     )
+
+
+def bounded_range(entries: Entries, lower: Array, upper: Array, rows: int) -> tuple[Array, Array]:
+    """The least and the greatest sum of each row, if each variable is free between its bounds. No value may be 0."""
+    ends = entries.value * np.stack([lower[entries.first], upper[entries.first]])
+    return totals(entries.row, ends.min(0), rows), totals(entries.row, ends.max(0), rows)

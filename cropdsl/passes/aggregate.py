@@ -75,7 +75,7 @@ def _by_families(rule: Rule, membership: Array, allowed: Array) -> Rule:
         replace(block, values=_over_families(_over_families(block.values, 2, membership), 3, membership))
         for block in rule.blocks
     ]
-    return Rule(rule.name, rule.span, atoms, tuple(blocks))
+    return Rule(rule.name, rule.span, atoms, tuple(blocks), rule.constant)
 
 
 def _over_families(values: Array, axis: int, membership: Array) -> Array:

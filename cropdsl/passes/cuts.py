@@ -12,15 +12,22 @@ from dataclasses import replace
 import numpy as np
 
 from cropdsl.base.arrays import maxima, totals
+from cropdsl.ir.assignment import Assignment
 from cropdsl.ir.rules import Requirement, row_tolerances
 from cropdsl.ir.solution import Solution
 from cropdsl.passes.problem import Problem
 
 
 def cover_cuts(problem: Problem, solution: Solution) -> Requirement | None:
-    """A cut for each hard row that the plan breaks, or None if there is no such row."""
-    atoms = solution.values(problem.layout)
-    rows = problem.rows.split(problem.rows.is_hard)
+    """A cut for each hard row on whole farms that the plan breaks, or None if there is no such row."""
+    layout = problem.layout
+    atoms = Assignment(problem.model, solution).values
+    variable = problem.rows.entries.first
+    is_quantity = layout.is_decision(variable) | layout.is_share(variable)
+    if problem.model.split:
+        is_quantity |= layout.is_distinct(variable)
+    rows = problem.rows.keep(~problem.rows.having(is_quantity))
+    rows = rows.split(rows.is_hard)
     excess = rows.entries.activity(atoms, len(rows)) - rows.limit
     rows = rows.keep(rows.is_hard & (excess > rows.tolerance))
     if not len(rows):

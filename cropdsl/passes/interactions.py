@@ -13,6 +13,7 @@ from cropdsl.base.arrays import Array, joined, undirected
 from cropdsl.ir.layout import Layout
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import Entries, Requirement, Rule
+from cropdsl.passes.problem import Problem
 
 
 def linked_farms(model: Model) -> Array:
@@ -20,6 +21,18 @@ def linked_farms(model: Model) -> Array:
     sides = [(block.farm, block.other_farm) for rule in (*model.terms, *model.bans) for block in rule.blocks]
     sides += [entry_farms(model.layout, rule.entries.take(rule.entries.is_product)) for rule in model.requirements]
     return undirected(joined(farm for farm, _ in sides), joined(other for _, other in sides), len(model.farms))
+
+
+def unlinked_farms(problem: Problem) -> Array:
+    """(farms,) those that share no pair with a value, and no product in a row, with another farm."""
+    is_linked = np.zeros(problem.layout.farms, bool)
+    sides = [entry_farms(problem.layout, problem.rows.entries)]
+    for block in problem.all_blocks:
+        has_value = np.broadcast_to(block.values.any((1, 2, 3)), len(block.farm))
+        sides.append((block.farm[has_value], block.other_farm[has_value]))
+    for farm, other in sides:
+        is_linked[joined([farm[farm != other], other[farm != other]])] = True
+    return ~is_linked
 
 
 def entry_farms(layout: Layout, entries: Entries) -> tuple[Array, Array]:

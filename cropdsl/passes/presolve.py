@@ -2,7 +2,7 @@
 
 A planting is impossible if a ban forbids it, if it breaks a hard row all by itself, or if it leaves another slot with
 no crop. Each planting that goes can make others impossible, so this is repeated. No feasible plan is lost, and each
-keeps its objective.
+keeps its objective. On a split farm a planting may be a small share, so there no row makes it impossible.
 """
 
 from __future__ import annotations
@@ -13,14 +13,11 @@ import numpy as np
 
 from cropdsl.base.arrays import Array, joined, offsets, totals
 from cropdsl.base.diagnostics import InfeasibleError, quoted
-from cropdsl.base.features import Capabilities, Feature
 from cropdsl.ir.layout import PLANTING
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import Block, Entries, Rule
 from cropdsl.passes.activity import Activity, activity_range
 from cropdsl.passes.problem import Problem, Rows
-
-CAPABILITIES = Capabilities("presolve", frozenset({Feature.SHARED_SLOTS}))
 
 # Long chains of consequences are rare, and a solver finds what is left.
 _MOST_ROUNDS = 20
@@ -28,14 +25,13 @@ _MOST_ROUNDS = 20
 
 def presolve(model: Model) -> Problem:
     """Raises InfeasibleError where presolve alone shows that there is no plan."""
-    CAPABILITIES.check(model.feature_uses())
     layout = model.layout
     values, blocks = _summed(model, model.terms, float)
     forbidden, bans = _summed(model, model.bans, bool)
     problem = Problem(
         model=model,
         allowed=~layout.on_plantings(forbidden),
-        constant=0.0,
+        constant=sum((term.constant for term in model.terms), 0.0),
         values=values,
         blocks=tuple(block for _, block in blocks),
         bans=tuple(bans),
@@ -52,17 +48,27 @@ def presolve(model: Model) -> Problem:
             break
         problem = replace(problem, allowed=allowed)
     _check_slots(problem)
-    problem = replace(problem, values=np.where(layout.atoms(problem.allowed), values, 0.0))
+    problem = replace(problem, values=np.where(layout.possible(problem.allowed), values, 0.0))
+    return _without_idle_rows(problem, reach)
+
+
+def without_settled_rows(problem: Problem) -> Problem:
+    """After its rows were rewritten: without those that no longer depend on the plan. Raises InfeasibleError."""
+    reach = activity_range(problem.model, problem.allowed, problem.rows.entries, len(problem.rows))
+    _check_rows(problem, reach)
     return _without_idle_rows(problem, reach)
 
 
 def _summed(model: Model, rules: tuple[Rule, ...], kind: type) -> tuple[Array, list[tuple[int, Block]]]:
-    """What the rules give each atom together, and their blocks of two different plantings by the rule's position."""
+    """What the rules give each variable together, and their blocks of two plantings by the rule's position."""
     layout = model.layout
-    by_atom: Array = np.zeros(layout.atom_count, kind)
+    by_variable: Array = np.zeros(layout.count, kind)
+    by_atom = by_variable[: layout.atom_count]
     blocks = []
     for position, rule in enumerate(rules):
         by_atom += layout.flattened(rule.atoms)
+        if rule.decisions is not None:
+            np.add.at(by_variable, rule.decisions.first, rule.decisions.value)
         for block in rule.blocks:
             if (block.farm != block.other_farm).any() or (block.period != block.other_period).any():
                 blocks.append((position, block))
@@ -72,7 +78,7 @@ def _summed(model: Model, rules: tuple[Rule, ...], kind: type) -> tuple[Array, l
             np.add.at(layout.part(PLANTING, by_atom), (block.farm[:, None], block.period), with_itself)
             if not model.plant.exclusive:
                 blocks.append((position, replace(block, values=block.values * ~np.eye(layout.crops, dtype=bool))))
-    return by_atom, blocks
+    return by_variable, blocks
 
 
 def _all_rows(model: Model) -> Rows:
@@ -100,7 +106,7 @@ def _all_rows(model: Model) -> Rows:
 def _without_impossible_entries(problem: Problem) -> Problem:
     layout = problem.layout
     entries = problem.rows.entries
-    keep = entries.factors(layout.atoms(problem.allowed))
+    keep = entries.factors(layout.possible(problem.allowed))
     products = np.flatnonzero(keep & entries.is_product)
     if len(products):
         first = entries.first[products]
@@ -138,7 +144,7 @@ def _fits_rows(problem: Problem, reach: Activity) -> Array:
     row = rows.entries.row
     too_high = reach.low[row] + reach.rise > (rows.limit + rows.tolerance)[row]
     too_low = rows.is_equality[row] & (reach.high[row] - reach.fall < (rows.limit - rows.tolerance)[row])
-    breaks = np.zeros(problem.layout.atom_count, bool)
+    breaks = np.zeros(problem.layout.count, bool)
     breaks[rows.entries.first[(too_high | too_low) & rows.is_hard[row] & ~rows.entries.is_product]] = True
     return ~problem.layout.on_plantings(breaks)
 
@@ -166,7 +172,7 @@ def _without_idle_rows(problem: Problem, reach: Activity) -> Problem:
     has_fixed_cost = ~rows.is_hard & ~holds & (reach.low == reach.high)
     cost = rows.weight[has_fixed_cost] @ np.abs(reach.low - rows.limit)[has_fixed_cost]
     rows = rows.keep(~(holds | has_fixed_cost) & (rows.weight > 0))
-    return replace(problem, constant=0.0 - float(cost), rows=rows.keep(~_repeated(rows)))
+    return replace(problem, constant=problem.constant - float(cost), rows=rows.keep(~_repeated(rows)))
 
 
 def _repeated(rows: Rows) -> Array:

@@ -51,6 +51,10 @@ class Rows:
         columns = {name: np.concatenate([values, getattr(more, name)]) for name, values in self._by_row().items()}
         return Rows(entries, **columns)
 
+    def having(self, marked: Array) -> Array:
+        """(rows,) which have one of the marked entries."""
+        return np.bincount(self.entries.row[marked], minlength=len(self)) > 0
+
     def split(self, marked: Array) -> Rows:
         """With each marked equality as two inequalities. Their lower halves come after all other rows."""
         floors = self.keep(marked & self.is_equality)
@@ -107,8 +111,11 @@ class Problem:
 
     @functools.cached_property
     def column(self) -> Array:
-        """(plantings,) the column of each possible planting in a lowering."""
-        return np.asarray(np.cumsum(self.allowed) - 1)
+        """(variables,) the column of each possible planting in a lowering, and of each decision: those come next."""
+        has_column = np.ones(self.layout.count, bool)
+        has_column[: self.layout.planting_count] = self.allowed.ravel()
+        has_column[self.layout.planting_count : self.layout.atom_count] = False
+        return np.asarray(np.cumsum(has_column) - 1)
 
     @functools.cached_property
     def conflicts(self) -> Conflicts:
@@ -185,10 +192,14 @@ class Problem:
         return InfeasibleError(message, unmet.span)
 
     def decode(self, columns: Array) -> Solution:
-        """The solution in the values of a lowering's columns."""
-        planted = np.zeros(self.layout.planting_count, bool)
+        """The plantings and decisions in the values of a lowering's columns, as if no farm were split."""
+        layout = self.layout
+        planted = np.zeros(layout.planting_count, bool)
         planted[self.plantings] = columns[: len(self.plantings)] > 0.5
-        return Solution(planted.reshape(self.model.shape))
+        decisions = layout.decision_variables()
+        decided = columns[self.column[decisions]].astype(float)
+        decided = np.where(layout.is_continuous(decisions), decided, np.round(decided))
+        return Solution(planted.reshape(self.model.shape), decided)
 
 
 def block_pairs(block: Block, allowed: Array) -> Pairs:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, maxima, offsets, totals
+from cropdsl.base.arrays import Array, maxima, totals
 from cropdsl.ir.rules import TOLERANCE
 from cropdsl.passes.problem import Rows
 
@@ -21,25 +21,30 @@ _NEGLIGIBLE = 1e-4 * TOLERANCE
 
 
 def common_steps(rows: Rows) -> Array:
-    """The step of each row, or 0 if it has no useful one. Every row must have an entry."""
-    count = len(rows)
-    if not count:
-        return np.zeros(0)
-    row = rows.entries.row
-    size = np.abs(rows.entries.value)
+    """The step of each row, or 0 if it has no useful one."""
+    negligible = np.where(rows.is_hard, np.maximum(rows.tolerance - TOLERANCE, _NEGLIGIBLE), np.inf)
+    return steps_of(rows.entries.row, np.abs(rows.entries.value), len(rows), negligible)
+
+
+def steps_of(row: Array, size: Array, count: int, negligible: Array | float = np.inf) -> Array:
+    """The same for positive numbers in `count` rows. Those of a row may be off by `negligible` in all."""
+    if not len(row):
+        return np.zeros(count)
     smallest = -maxima(row, -size, count, -np.inf)
     ratio = size / smallest[row]
     distinct, position = np.unique(ratio, return_inverse=True)
-    parts = np.lcm.reduceat(_denominators(distinct)[position], offsets(row, count)[:-1]).astype(float)
+    multiples = np.ones(count, np.int64)
+    np.lcm.at(multiples, row, _denominators(distinct)[position])
+    parts = multiples.astype(float)
 
     # This check also catches a least common multiple that overflowed.
     multiple = ratio * parts[row]
     error = np.abs(multiple - np.round(multiple))
     exact = maxima(row, error - 4 * _PRECISION * multiple, count) <= 0
     exact &= (parts > 0) & (parts < _MOST_PARTS)
-    step = smallest / np.maximum(parts, 1)
+    step = np.where(np.isfinite(smallest), smallest, 0) / np.maximum(parts, 1)
     drift = step * totals(row, error, count)
-    exact &= ~rows.is_hard | (drift <= np.maximum(rows.tolerance - TOLERANCE, _NEGLIGIBLE))
+    exact &= drift <= negligible
     return np.where(exact, step, 0.0)
 
 

@@ -14,8 +14,9 @@ from typing import TYPE_CHECKING, Any
 
 from cropdsl.base.diagnostics import InputError, did_you_mean, listing, quoted
 from cropdsl.base.extras import need
-from cropdsl.base.features import Capabilities, Feature, FeatureUse
+from cropdsl.base.features import EVERY_FEATURE, Capabilities, Feature, FeatureUse
 from cropdsl.base.options import OPTIONS, Formulation, Penalties, check_options
+from cropdsl.targets.catalogue import IN_BITS
 
 if TYPE_CHECKING:
     from cropdsl.ir.model import Model
@@ -145,20 +146,20 @@ class Solver:
         return InputError(f"the {self.name} solver has no option {quoted(spelled(name))}", hint=hint)
 
 
-_ANY_PLANTINGS = frozenset({Feature.SHARED_SLOTS})
-
 # Without a limit, the default solver could search for hours to close the last hundredth of a percent.
-AUTO = Solver("auto", "auto", ThreadOptions, _ANY_PLANTINGS, default_seconds=60.0)
+AUTO = Solver("auto", "auto", ThreadOptions, EVERY_FEATURE, default_seconds=60.0)
 STRUCTURED = Solver("structured", "structured.solver", ThreadOptions, frozenset())
-HIGHS = Solver("highs", "highs", HighsOptions, _ANY_PLANTINGS)
+HIGHS = Solver("highs", "highs", HighsOptions, EVERY_FEATURE)
+COLUMNS = Solver("columns", "columns.solver", ThreadOptions, EVERY_FEATURE - {Feature.SHARED_SLOTS})
 _DECLARED = (
     AUTO,
     STRUCTURED,
     HIGHS,
-    Solver("gurobi", "gurobi", GurobiOptions, _ANY_PLANTINGS, needs=("gurobipy", "gurobi")),
-    Solver("anneal", "anneal", AnnealOptions, _ANY_PLANTINGS),
-    Solver("qpu", "qpu", QpuOptions, _ANY_PLANTINGS, needs=("dwave.system", "dwave")),
-    Solver("hierarchical", "hierarchical.solver", HierarchicalOptions, _ANY_PLANTINGS),
+    COLUMNS,
+    Solver("gurobi", "gurobi", GurobiOptions, EVERY_FEATURE, needs=("gurobipy", "gurobi")),
+    Solver("anneal", "anneal", AnnealOptions, IN_BITS),
+    Solver("qpu", "qpu", QpuOptions, IN_BITS, needs=("dwave.system", "dwave")),
+    Solver("hierarchical", "hierarchical.solver", HierarchicalOptions, frozenset({Feature.SHARED_SLOTS})),
 )
 SOLVERS = {solver.name: solver for solver in _DECLARED}
 

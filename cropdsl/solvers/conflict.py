@@ -2,7 +2,7 @@
 
 QuickXplain finds the rules, and then within each the rows, farms and periods that matter. Each of its tests asks HiGHS
 whether some of the rules can be kept. A test that is not decided in time counts as "they can", so whatever is reported
-is sure to be a conflict, though it may not be the smallest.
+is sure to be a conflict, though it may not be the smallest. A decision's bounds and a smallest share count as rules.
 """
 
 from __future__ import annotations
@@ -15,15 +15,15 @@ import numpy as np
 
 from cropdsl.base.arrays import Array, pick
 from cropdsl.base.diagnostics import NO_PLAN, CropError, Diagnostic, InfeasibleError, listing, quoted
-from cropdsl.ir.layout import PLANTING
+from cropdsl.ir.layout import PLANTING, Decision, Domain
 from cropdsl.ir.model import Model
-from cropdsl.ir.rules import PLANT, Block, PlantRule, Requirement, Rule
+from cropdsl.ir.rules import PLANT, SPLIT, Block, PlantRule, Requirement, Rule, SplitRule
 from cropdsl.passes.presolve import presolve
 from cropdsl.solvers.highs import solve_problem
 from cropdsl.solvers.run import Progress, Run
 
 T = TypeVar("T")
-HardRule = Rule | Requirement | PlantRule
+HardRule = Rule | Requirement | PlantRule | SplitRule | Decision
 
 _MOST_SECONDS = 30
 _SECONDS_FOR_A_TEST = 10
@@ -44,8 +44,11 @@ def explain(model: Model, error: InfeasibleError, run: Run) -> Conflict:
     run.report(Progress("looking for the rules in conflict"))
     search = _Search(model, run.at_least(_FEWEST_SECONDS).part(_MOST_SECONDS, 0))
     hard_rules: list[HardRule] = [model.plant] if model.plant.exclusive else []
+    if model.split is not None and model.split.least.any():
+        hard_rules.append(model.split)
+    hard_rules += model.declared_decisions
     hard_rules += model.bans
-    hard_rules += [rule for rule in model.requirements if rule.is_hard]
+    hard_rules += [rule for rule in model.requirements if rule.is_hard and rule.is_written]
     rules = _needed(hard_rules, search.conflicting)
     is_minimal = search.all_decided
     for position in reversed(range(len(rules))):
@@ -63,6 +66,8 @@ def explain(model: Model, error: InfeasibleError, run: Run) -> Conflict:
 
 
 def _name(rule: HardRule) -> str:
+    if isinstance(rule, SplitRule):
+        return SPLIT
     return PLANT if isinstance(rule, PlantRule) else rule.name
 
 
@@ -80,6 +85,12 @@ def _note(rule: HardRule, place: dict[str, list[Any]]) -> Diagnostic:
     what = "; ".join(f"{part} {listing(members, 8)}" for part, members in place.items())
     if isinstance(rule, PlantRule):
         what = f"each farm takes {'at most' if rule.allow_empty else 'exactly'} one crop in each period"
+    elif isinstance(rule, SplitRule):
+        what = "a crop has none of a farm, or at least the smallest share"
+    elif isinstance(rule, Decision):
+        what = (
+            "it is a whole number within its bounds" if rule.domain is Domain.INTEGER else "it stays within its bounds"
+        )
     name = quoted(_name(rule))
     return Diagnostic(f"{name}: {what}" if what else name, rule.span, severity="note")
 
@@ -105,13 +116,7 @@ class _Search:
 
     def conflicting(self, rules: list[HardRule]) -> bool:
         """Whether it is proven that no plan keeps these rules."""
-        model = replace(
-            self.model,
-            terms=(),
-            plant=next((rule for rule in rules if isinstance(rule, PlantRule)), PlantRule(soft=0.0)),
-            bans=tuple(rule for rule in rules if isinstance(rule, Rule)),
-            requirements=tuple(rule for rule in rules if isinstance(rule, Requirement)),
-        )
+        model = _with_only(self.model, rules)
         if not model.requirements and not model.plant.exactly_one:
             return False  # Bare land breaks no ban.
         try:
@@ -143,6 +148,30 @@ class _Search:
         return rule
 
 
+def _with_only(model: Model, rules: list[HardRule]) -> Model:
+    """The model without its objective and its other rules. A part of a split farm never has two crops at once."""
+    kept = {id(rule) for rule in rules}
+    no_plant_rule = PlantRule(allow_empty=True) if model.split else PlantRule(soft=0.0)
+    split = model.split
+    if split is not None and id(split) not in kept:
+        split = replace(split, least=np.zeros_like(split.least))
+
+    def freed(decision: Decision) -> Decision:
+        unlimited = np.full(decision.size, np.inf)
+        return replace(decision, domain=Domain.CONTINUOUS, lower=-unlimited, upper=unlimited)
+
+    definitions = [rule for rule in model.requirements if rule.defines is not None]
+    return replace(
+        model,
+        terms=(),
+        plant=model.plant if id(model.plant) in kept else no_plant_rule,
+        split=split,
+        decisions=tuple(each if each.maximum_in or id(each) in kept else freed(each) for each in model.decisions),
+        bans=tuple(rule for rule in rules if isinstance(rule, Rule)),
+        requirements=(*(rule for rule in rules if isinstance(rule, Requirement)), *definitions),
+    )
+
+
 def _within(ban: Rule, farms: Array, periods: Array) -> Rule:
     """The ban on just the marked farms and periods."""
     blocks = []
@@ -162,7 +191,7 @@ def _within(ban: Rule, farms: Array, periods: Array) -> Rule:
 
 def _involved(model: Model, rule: HardRule) -> dict[str, list[Any]]:
     """The bindings of a requirement's rows, and the farms, periods and crops of a rule unless it has them all."""
-    if isinstance(rule, PlantRule):
+    if not isinstance(rule, Rule | Requirement):
         return {}
     plantings = model.layout.on_plantings(_touched(model, rule))
     place: dict[str, list[Any]] = {}

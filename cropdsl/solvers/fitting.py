@@ -26,6 +26,8 @@ def takes(solver: Solver, model: Model) -> bool:
 
 def _one_crop_is_best(model: Model) -> bool:
     """Whether a soft one-crop rule provably holds in every best plan, and so is as good as a hard one."""
+    if model.plant.any_crops:
+        return False
     problem = presolve(model)
     may_be_forced_apart = bool(problem.bans) or problem.rows.is_hard.any() or not problem.allowed.any(2).all()
     return not may_be_forced_apart and not soft_plant_warnings(problem)

@@ -11,7 +11,16 @@ from typing import Any
 import numpy as np
 
 from cropdsl.base.arrays import Array
-from cropdsl.base.diagnostics import NO_PLAN, CropError, InfeasibleError, InputError, did_you_mean, quoted
+from cropdsl.base.diagnostics import (
+    NO_LIMIT,
+    NO_PLAN,
+    CropError,
+    InfeasibleError,
+    InputError,
+    UnboundedError,
+    did_you_mean,
+    quoted,
+)
 from cropdsl.ir.model import Model
 from cropdsl.lower.mip.program import Mip
 from cropdsl.lower.mip.scaling import objective_scale
@@ -128,12 +137,19 @@ def _solve_once(
                     running.terminate()
 
             program.optimize(watch)
+            if program.Status == codes.INF_OR_UNBD and mip.problem.model.decisions:
+                program.Params.DualReductions = 0  # Gurobi then tells the two apart.
+                program.optimize(watch)
 
+        if program.Status == codes.UNBOUNDED:
+            raise UnboundedError(NO_LIMIT)
         if program.Status in (codes.INFEASIBLE, codes.INF_OR_UNBD):
             raise InfeasibleError(NO_PLAN)
         if program.Status == codes.NUMERIC:
             raise CropError("Gurobi met numerical trouble", hint="look for coefficients of very different sizes")
         bound = getattr(program, "ObjBound", _UNKNOWN)
+        if not program.IsMIP:
+            bound = program.ObjVal if program.Status == codes.OPTIMAL else _UNKNOWN
         return Answer(
             values=np.array(program.getAttr("X", program.getVars())) if program.SolCount else None,
             bound=scale.bound(bound) if abs(bound) < _UNKNOWN else math.inf,

@@ -6,14 +6,14 @@ import functools
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import highspy
 import numpy as np
 
 from cropdsl.base.arrays import Array
-from cropdsl.base.diagnostics import NO_PLAN, CropError, InfeasibleError, InputError, quoted
+from cropdsl.base.diagnostics import NO_LIMIT, NO_PLAN, CropError, InfeasibleError, InputError, UnboundedError, quoted
 from cropdsl.ir.model import Model
 from cropdsl.lower.mip.program import Mip
 from cropdsl.lower.mip.scaling import ObjectiveScale, objective_scale
@@ -21,7 +21,7 @@ from cropdsl.passes.presolve import presolve
 from cropdsl.passes.problem import Problem
 from cropdsl.solvers.catalogue import HighsOptions
 from cropdsl.solvers.mip import Answer, solve_mip, without_proof
-from cropdsl.solvers.run import Found, Progress, Run
+from cropdsl.solvers.run import Found, Progress, Run, silently
 from cropdsl.solvers.waiting import Callback
 
 _STATUS = highspy.HighsModelStatus
@@ -33,6 +33,7 @@ _STOPPED = {
     _STATUS.kObjectiveTarget: None,
     _STATUS.kObjectiveBound: None,
 }
+_NO_OPTIMUM = (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible, _STATUS.kUnbounded)
 _STRICT = {"mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-9}
 _IN_OBJECTIVE_UNITS = ("objective_bound", "objective_target", "mip_abs_gap")
 # The options that only steer the search, end it early, or write about it. Any other may void a proof.
@@ -46,10 +47,11 @@ _KEEPS_PROOF = re.compile(
 
 @dataclass(frozen=True)
 class Program:
-    """Maximise constant + gain·x with lower <= matrix·x <= upper and 0 <= x <= most."""
+    """Maximise constant + gain·x with lower <= matrix·x <= upper and least <= x <= most."""
 
     gain: Array  # (columns,)
     constant: float
+    least: Array  # (columns,)
     most: Array  # (columns,)
     integer: Array  # (columns,)
     matrix: Any  # (rows, columns), CSR
@@ -95,33 +97,24 @@ def solve_problem(problem: Problem, run: Run, parameters: Mapping[str, Any] | No
 
 
 def _solve_once(mip: Mip, run: Run, start: Array | None, strict: bool, parameters: Mapping[str, Any]) -> Answer:
-    program = Program(
-        gain=mip.objective,
-        constant=mip.constant,
-        most=mip.upper,
-        integer=mip.binary,
-        matrix=mip.matrix,
-        lower=np.where(mip.sense == "<", -np.inf, mip.limit),
-        upper=np.where(mip.sense == ">", np.inf, mip.limit),
-    )
+    program = Program(mip.objective, mip.constant, mip.lower, mip.upper, mip.integer, mip.matrix, *mip.ranges())
     return optimise(program, run, start, {**_STRICT, **parameters} if strict else parameters)
 
 
 def optimise(
     program: Program, run: Run, start: Array | None = None, parameters: Mapping[str, Any] | None = None
 ) -> Answer:
-    """Raises InfeasibleError if HiGHS proves that there is no solution."""
+    """Raises InfeasibleError if HiGHS proves that there is no solution, and UnboundedError if there is no best one."""
     if run.over:
         return Answer(None, math.inf)
     given = dict(parameters or {})
     if run.workers:
         given.setdefault("threads", run.workers)
     scale = objective_scale(program.gain)
-    highs = highspy.Highs()
-    _configure(highs, {"mip_rel_gap": run.gap, "mip_abs_gap": 1e-9, "random_seed": run.seed % 2**31, **given})
+    settings = {"mip_rel_gap": run.gap, "mip_abs_gap": 1e-9, "random_seed": run.seed % 2**31, **given}
+    highs = new_highs(program, scale, settings)
     for name in given.keys() & _IN_OBJECTIVE_UNITS:
         highs.setOptionValue(name, scale.factor * highs.getOptionValue(name)[1])
-    _pass_program(highs, program, scale)
     if start is not None:
         highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
 
@@ -137,13 +130,38 @@ def optimise(
             if run.over or callback.failed:
                 event.interrupt()
 
+        def watch_simplex(event: Any) -> None:
+            if run.over:
+                event.interrupt()
+
         highs.cbMipInterrupt.subscribe(watch)
+        if not program.integer.any():
+            highs.cbSimplexInterrupt.subscribe(watch_simplex)
         highs.setOptionValue("time_limit", min(run.remaining, highs.getOptionValue("time_limit")[1]))
         if "threads" in given:
             # HiGHS keeps its threads between runs, and refuses a run that asks for another number.
             highspy.Highs.resetGlobalScheduler(True)
         failed = highs.run() == highspy.HighsStatus.kError
+    if highs.getModelStatus() in _NO_OPTIMUM and _may_be_unbounded(program):
+        # HiGHS does not always tell the two apart. Without an objective, only one of them is left.
+        if optimise(replace(program, gain=np.zeros_like(program.gain)), replace(run, report=silently)).values is None:
+            return Answer(None, math.inf, stopped="time limit")
+        if highs.getModelStatus() != _STATUS.kInfeasible:
+            raise UnboundedError(NO_LIMIT)
+        raise CropError("HiGHS contradicts itself", hint="look for coefficients of very different sizes")
     return _answer(highs, failed, bool(program.integer.any()), scale)
+
+
+def _may_be_unbounded(program: Program) -> bool:
+    return bool(np.isinf(np.where(program.gain > 0, program.most, program.least))[program.gain != 0].any())
+
+
+def new_highs(program: Program, scale: ObjectiveScale, options: Mapping[str, Any]) -> Any:
+    """A silent HiGHS that holds the program, for a caller that changes it between runs."""
+    highs = highspy.Highs()
+    _configure(highs, options)
+    _pass_program(highs, program, scale)
+    return highs
 
 
 def _configure(highs: Any, options: Mapping[str, Any]) -> None:
@@ -163,7 +181,7 @@ def _pass_program(highs: Any, program: Program, scale: ObjectiveScale) -> None:
         int(highspy.ObjSense.kMaximize),
         scale.factor * program.constant,
         scale.factor * program.gain,
-        np.zeros(len(program.gain)),
+        program.least,
         program.most,
         program.lower,
         program.upper,

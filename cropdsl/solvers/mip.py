@@ -2,7 +2,8 @@
 
 The MIP cuts off no feasible plan, so each bound that a solver proves is a bound for the model. But within its
 tolerances a solver may return a plan that misses a row, or that hides a little cost. It then runs again, with
-tighter tolerances, and with cuts that rule that plan out.
+tighter tolerances, and with cuts that rule that plan out. Shares and continuous decisions are solved for once more with
+the whole numbers fixed, so that they do not lean on a binary of 0.999999.
 """
 
 from __future__ import annotations
@@ -28,6 +29,7 @@ from cropdsl.solvers.run import Found, Progress, Run
 
 # Each round removes a whole class of near misses; a model that needs more has coefficients far apart in size.
 _MOST_ROUNDS = 100
+_SECONDS_TO_POLISH = 1.0
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ def solve_mip(problem: Problem, run: Run, engine: Engine, formulation: Formulati
     model = problem.model
     mip = lower_mip(problem, formulation)
     if not mip.variables.count:
-        return Found(problem.decode(np.zeros(0)), mip.constant)
+        return Found(mip.variables.decode(np.zeros(0)), mip.constant)
 
     best = run.start
     bound = math.inf
@@ -68,7 +70,7 @@ def solve_mip(problem: Problem, run: Run, engine: Engine, formulation: Formulati
         stopped = answer.stopped
         if answer.values is None:
             break
-        solution = mip.problem.decode(answer.values)
+        solution = mip.variables.decode(_polished(mip, answer.values, run, engine))
         score = evaluate(model, solution)
         if score.feasible:
             best = best_solution(model, [solution, best])
@@ -78,9 +80,24 @@ def solve_mip(problem: Problem, run: Run, engine: Engine, formulation: Formulati
                 break
         elif (tighter := _without_plan(mip.problem, solution)) is not None:
             mip = lower_mip(tighter, formulation)
-        else:
+        elif strict:
             break
     return Found(best, bound if math.isfinite(bound) else None, stopped=stopped)
+
+
+def _polished(mip: Mip, values: Array, run: Run, engine: Engine) -> Array:
+    """The best values for these whole numbers. They are a corner of an LP, which has few parts."""
+    if mip.variables.is_whole().all() or not mip.integer.any():
+        return values
+    whole = np.round(values)
+    fixed = replace(mip, lower=np.where(mip.integer, whole, mip.lower), upper=np.where(mip.integer, whole, mip.upper))
+    if not mip.products.nnz and not len(mip.row_products):
+        fixed = replace(fixed, integer=np.zeros_like(mip.integer))
+    try:
+        answer = engine(fixed, run.at_least(_SECONDS_TO_POLISH).part(math.inf, 0), None, True)
+    except InfeasibleError:
+        return values
+    return answer.values if answer.finished and answer.values is not None else values
 
 
 def _without_plan(problem: Problem, solution: Solution) -> Problem | None:

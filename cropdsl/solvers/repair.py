@@ -14,6 +14,7 @@ from cropdsl.ir.rules import Rule
 from cropdsl.ir.solution import Solution
 from cropdsl.passes.greedy import unary_values
 from cropdsl.passes.presolve import presolve
+from cropdsl.solvers.decisions import with_best_decisions
 from cropdsl.solvers.highs import solve_problem
 from cropdsl.solvers.run import Found, Run
 
@@ -39,14 +40,15 @@ def nearest_feasible(model: Model, planted: Array, run: Run, regret: Array | Non
         terms=(Rule("closeness", None, {PLANTING: closeness}),),
         requirements=tuple(rule for rule in model.requirements if rule.is_hard),
     )
-    return solve_problem(presolve(rules_only), run.part(run.remaining, _NEAR_ENOUGH)).solution
+    solution = solve_problem(presolve(rules_only), run.part(run.remaining, _NEAR_ENOUGH)).solution
+    return None if solution is None else with_best_decisions(model, solution)
 
 
 def repaired(model: Model, planted: Array, run: Run, cause: str) -> Found:
     """The nearest feasible plan, with a warning that begins with `cause`; or the same one if the time runs out."""
     mended = nearest_feasible(model, planted, run.at_least(SECONDS_TO_REPAIR))
     if mended is None:
-        return Found(Solution(planted))
+        return Found(with_best_decisions(model, Solution(planted)))
     changed = int((mended.planted != planted).any(2).sum())
     note = warning(f"{cause} by changing {counted(changed, 'slot')}")
     return Found(mended, details={"repaired_slots": changed}, diagnostics=[note])

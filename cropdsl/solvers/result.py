@@ -9,10 +9,10 @@ from typing import Any, Literal
 from cropdsl.base.diagnostics import Diagnostic, listing, quoted, warning
 from cropdsl.ir.evaluate import Violation, evaluate
 from cropdsl.ir.model import Model
-from cropdsl.ir.plan import Plan, plan_of
+from cropdsl.ir.plan import Plan, decision_entries, plan_of, plan_rows
 from cropdsl.solvers.run import Found, Run
 
-Status = Literal["optimal", "feasible", "infeasible", "no_plan"]
+Status = Literal["optimal", "feasible", "infeasible", "unbounded", "no_plan"]
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,8 @@ class Result:
     """What `solve` found.
 
     Attributes:
-        status: "optimal" within the gap asked for, "feasible", "infeasible" if that is proven, or "no_plan".
+        status: "optimal" within the gap asked for, "feasible", "infeasible" or "unbounded" if that is proven, or
+            "no_plan".
         solver: What ran.
         seconds: For how long.
         plan: A feasible plan, or None.
@@ -49,9 +50,11 @@ class Result:
 
     def as_dict(self) -> dict[str, Any]:
         """The attributes, ready for JSON."""
+        decisions = {} if self.plan is None else self.plan.decisions
         return {
             **vars(self),
-            "plan": None if self.plan is None else [planting._asdict() for planting in self.plan],
+            "plan": None if self.plan is None else plan_rows(self.plan),
+            **({"decisions": decision_entries(decisions)} if decisions else {}),
             "violations": [violation.as_dict() for violation in self.violations],
             "diagnostics": [diagnostic.as_dict() for diagnostic in self.diagnostics],
         }

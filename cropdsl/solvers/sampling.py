@@ -36,7 +36,7 @@ def solve_by_sampling(model: Model, run: Run, draw: Draw, options: SamplingOptio
     qubo = lower_qubo(problem, options.penalties, options.resolution)
     notes = list(qubo.warnings)
     if not qubo.variables.count:
-        return Found(problem.decode(np.zeros(0)), diagnostics=notes)
+        return Found(qubo.variables.decode(np.zeros(0)), diagnostics=notes)
     try:
         samples, details = draw(build_bqm(qubo), run)
     except RunOver:
@@ -61,12 +61,11 @@ def solve_by_sampling(model: Model, run: Run, draw: Draw, options: SamplingOptio
 
 def solutions_in(samples: Any, variables: Variables) -> tuple[Iterable[Solution], Array]:
     """The different solutions in a SampleSet from the lowest energy up, and how often each was drawn."""
-    problem = variables.problem
     record = samples.record[np.argsort(samples.record.energy, kind="stable")]
-    columns = [samples.variables.index(name) for name in variables.names[: len(problem.plantings)]]
+    columns = [samples.variables.index(name) for name in variables.names[: variables.essential]]
     chosen = record.sample[:, columns] > 0
     rows_by_solution: dict[bytes, list[int]] = {}
     for row, packed in enumerate(np.packbits(chosen, axis=1)):
         rows_by_solution.setdefault(packed.tobytes(), []).append(row)
     counts = np.array([record.num_occurrences[rows].sum() for rows in rows_by_solution.values()])
-    return (problem.decode(chosen[rows[0]]) for rows in rows_by_solution.values()), counts
+    return (variables.decode(chosen[rows[0]]) for rows in rows_by_solution.values()), counts

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from cropdsl.base.diagnostics import InfeasibleError, InputError, quoted, warning
+from cropdsl.base.diagnostics import InfeasibleError, InputError, UnboundedError, quoted, warning
 from cropdsl.ir.evaluate import best_solution, evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plantings, solution_of
@@ -45,7 +45,8 @@ def solve(
         progress: Called with a `Progress` now and then. An exception in it ends the solve.
         **options: The solver's own, with their defaults:
 
-            "auto" chooses among the next two; "structured" works on each farm's sequences. Both prove a bound.
+            "auto" chooses among the next three. "structured" works on each farm's sequences, and "columns" generates
+            them for an LP, as split land needs. All prove a bound.
                 workers=None: the most threads; by default one for each core.
             "highs" solves the linear form, and proves a bound.
                 parameters=None: HiGHS's options, by name.
@@ -123,6 +124,7 @@ def solve_until(
     try:
         fitted = rewritten_for(declared, model)
         declared.check_features(fitted.feature_uses())
+        _check_bounded(model, run)
         found = function(fitted, run, checked)
     except RunOver:
         found = Found()
@@ -131,6 +133,8 @@ def solve_until(
             raise
         notes = [warning(f"{d.message}; the plan to start from is kept", d.span, d.hint) for d in error.diagnostics]
         found = Found(diagnostics=notes, solver="the plan to start from")
+    except UnboundedError as error:
+        return Result("unbounded", declared.name, time.monotonic() - began, diagnostics=error.diagnostics)
     except InfeasibleError as error:
         from cropdsl.solvers.conflict import explain
 
@@ -150,8 +154,20 @@ def _check_terms(time_limit: object, gap: object, seed: object) -> None:
         raise InputError(f"the seed must be a whole number of at least 0, not {seed}")
 
 
+def _check_bounded(model: Model, run: Run) -> None:
+    """Only a decision can take the objective beyond all limits."""
+    if model.declared_decisions:
+        from cropdsl.solvers.runaway import check_bounded
+
+        check_bounded(model, run)
+
+
 def _feasible_start(model: Model, start: Plantings) -> Solution:
     solution = solution_of(model, start)
+    if model.declared_decisions:
+        from cropdsl.solvers.decisions import completed
+
+        solution = completed(model, solution)
     if broken := evaluate(model, solution).broken_rules:
         raise InputError(f"the plan to start from breaks {quoted(broken[0])}")
     return solution

@@ -10,7 +10,7 @@ from cropdsl.base.diagnostics import InputError, Span
 from cropdsl.base.files import StrPath, atomic_folder, bundled
 from cropdsl.starter.generator import benchmark_files
 
-TEMPLATES = ("arable", "garden", "benchmark")
+TEMPLATES = ("arable", "garden", "mixed", "benchmark")
 
 
 def create(folder: StrPath, template: str, **sizes: Any) -> list[str]:

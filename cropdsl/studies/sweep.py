@@ -21,6 +21,7 @@ Value = float | str
 _MOST_SETTINGS = 10_000
 # Enough to keep the workers busy, and few enough to fit in memory.
 _LOADED_AT_ONCE = 32
+_BARE: dict[frozenset[str], float] = {frozenset(): 1.0}
 
 
 def values_in(text: str) -> list[Value]:
@@ -120,6 +121,24 @@ def _row(setting: dict[str, Value], result: Result, baseline: Plan | None) -> di
 
 
 def _changed_share(one: Plan, other: Plan) -> float:
-    """By name, since a parameter may change the periods."""
+    """How much of each slot has other crops, on average. By name, since a parameter may change the periods."""
     slots = {slot for plan in (one, other) for slot in itertools.product(plan.farms, plan.periods)}
-    return len({(farm, period) for farm, period, _ in set(one) ^ set(other)}) / len(slots)
+    before = _land_use(one)
+    after = _land_use(other)
+    changed = 0.0
+    for slot in slots:
+        uses = before.get(slot, _BARE)
+        other_uses = after.get(slot, _BARE)
+        changed += 1 - sum(min(share, other_uses.get(crops, 0)) for crops, share in uses.items())
+    return round(changed, 9) / len(slots)
+
+
+def _land_use(plan: Plan) -> dict[tuple[str, int], dict[frozenset[str], float]]:
+    """For each farm and period, the share of the land that has each set of crops."""
+    uses: dict[tuple[str, int], dict[frozenset[str], float]] = {}
+    for part in plan.parts:
+        for period in plan.periods:
+            crops = frozenset(crop for when, crop in part.plantings if when == period)
+            shares = uses.setdefault((part.farm, period), {})
+            shares[crops] = shares.get(crops, 0) + part.share
+    return uses

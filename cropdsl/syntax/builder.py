@@ -104,10 +104,36 @@ class Builder(Transformer[Token, Any]):
         return tree.Neighbors(span_of(keyword), "listed", source=source)
 
     def plant_one(self, keyword: Token, soft: tree.Node | None) -> tree.Node:
-        return tree.Plant(span_of(keyword), False, soft)
+        return tree.Plant(span_of(keyword), soft=soft)
 
-    def plant_at_most_one(self, keyword: Token) -> tree.Node:
-        return tree.Plant(span_of(keyword), True, None)
+    def plant_at_most_one(self, keyword: Token, _most: Token) -> tree.Node:
+        return tree.Plant(span_of(keyword), allow_empty=True)
+
+    def plant_any(self, keyword: Token, _crops: Token) -> tree.Node:
+        return tree.Plant(span_of(keyword), any_crops=True)
+
+    def split(self, keyword: Token, _farms: Token, where: Any, _least: Token | None, least: Any) -> tree.Node:
+        return tree.Split(span_of(keyword), where, least)
+
+    def decide(
+        self, keyword: Token, name: Token, sets: Any, _end: Token | None, whole: Token | None, *bounds: Any
+    ) -> tree.Node:
+        limits: dict[str, tree.Node] = {}
+        for word, value in bounds:
+            if word in limits:
+                raise InputError(f"at {word} is given twice", span_of(word))
+            limits[str(word)] = value
+        is_whole = whole is not None
+        return tree.Decide(span_of(keyword), _name(name), sets or (), is_whole, limits.get("least"), limits.get("most"))
+
+    def bound(self, word: Token, value: tree.Node) -> tuple[Token, tree.Node]:
+        return word, value
+
+    def include(self, keyword: Token, path: Token) -> tree.Node:
+        return tree.Include(span_of(keyword), tree.Text(span_of(path), _unquoted(path)))
+
+    def total(self, keyword: Token, name: Token, binders: tuple[tree.Binder, ...] | None, *parts: Any) -> tree.Node:
+        return tree.Total(span_of(keyword), _name(name), -1 if keyword == "penalty" else 1, binders or (), *parts)
 
     def term(self, keyword: Token, name: Token, *parts: Any) -> tree.Node:
         return tree.Term(span_of(keyword), _name(name), -1 if keyword == "penalty" else 1, *parts)
@@ -121,8 +147,9 @@ class Builder(Transformer[Token, Any]):
     def scope(self, kind: Token, _within: Token | None, amount: tree.Node | None) -> tree.Node:
         return tree.Scope(span_of(kind), str(kind), amount)
 
-    def distinct_scope(self, keyword: Token, what: Token) -> tree.Node:
-        return tree.Scope(span_of(keyword).to(span_of(what)), f"distinct {what}", None)
+    def distinct_scope(self, keyword: Token, what: Token, overall: Token | None) -> tree.Node:
+        kind = f"distinct {what} overall" if overall else f"distinct {what}"
+        return tree.Scope(span_of(keyword).to(span_of(overall or what)), kind, None)
 
     def binder(self, name: Token, over: Token | None) -> tree.Node:
         return tree.Binder(span_of(name), _name(name), None if over is None else _name(over))

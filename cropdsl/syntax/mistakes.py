@@ -21,14 +21,26 @@ _FORMS = {
     "table": 'table NAME[SET, ...] from "FILE" [default VALUE]',
     "history": 'history from "FILE", or history { ROWS }',
     "neighbors": 'neighbors nearest K, neighbors within D, neighbors touching [within D], or neighbors from "FILE"',
-    "plant": "plant one crop [soft W], or plant at most one crop",
-    "benefit": "benefit NAME per SCOPE [where CONDITION] = VALUE",
-    "synergy": "synergy NAME per SCOPE [where CONDITION] = VALUE",
-    "penalty": "penalty NAME per SCOPE [where CONDITION] = VALUE",
+    "plant": "plant one crop [soft W], plant at most one crop, or plant any crops",
+    "split": "split farms [where CONDITION] [at least SHARE]",
+    "decide": "decide NAME[SET, ...] [whole] [at least VALUE] [at most VALUE]",
+    "include": 'include "FILE"',
+    **{
+        word: f"{word} NAME per SCOPE [where CONDITION] = VALUE, or {word} NAME [for each ...] [where ...] = VALUE"
+        for word in ("benefit", "synergy", "penalty")
+    },
     "forbid": "forbid NAME: SCOPE [where CONDITION]",
     "require": "require NAME [for each ...] [where CONDITION]: LEFT <= RIGHT [soft W]",
 }
 STATEMENTS = tuple(_FORMS)
+# How other modelling languages begin what these statements say.
+_ELSEWHERE = {
+    "decide": ("variable", "variables", "var", "decision", "integer", "int", "real", "continuous", "binary"),
+    "require": ("constraint", "subject", "constrain", "rule"),
+    "benefit": ("maximize", "maximise", "objective", "profit"),
+    "penalty": ("minimize", "minimise", "cost"),
+    "include": ("import", "use", "load"),
+}
 
 _KINDS = {"NAME": "a name", "TEXT": "text in double quotes", "ROWS": "rows inside { }"}
 _OPERATORS = {"+", "-", "*", "/", "and", "or", "in", "not"}
@@ -79,10 +91,10 @@ def explain(error: UnexpectedInput, text: str, document: Document, spellings: di
         hint = form
     elif may_end and starts_line and found[:1].isalpha():
         message = f"{quoted(found)} does not start a statement"
-        hint = _suggestion(found, words) or f"a statement starts with one of: {', '.join(STATEMENTS)}"
+        hint = _statement_hint(found, words)
     else:
         message = f"expected {expected}, but found {found if found.startswith(chr(34)) else quoted(found)}"
-        hint = _hint(found, before, names, words) or form
+        hint = _hint(found, before, text[position + 1 :], names, words) or form
     line = text.count("\n", 0, position) + 1
     return Diagnostic(message, document.span(line, position - text.rfind("\n", 0, position), len(found)), hint)
 
@@ -107,7 +119,17 @@ def _suggestion(found: str, words: set[str]) -> str | None:
     return f"did you mean {quoted(match)}?" if match else None
 
 
-def _hint(found: str, before: str, names: list[str], words: set[str]) -> str | None:
+def _statement_hint(found: str, words: set[str]) -> str:
+    for keyword, others in _ELSEWHERE.items():
+        if found.lower() in others:
+            return f"here that is written: {_FORMS[keyword]}"
+    return _suggestion(found, words) or f"a statement starts with one of: {', '.join(STATEMENTS)}"
+
+
+def _hint(found: str, before: str, after: str, names: list[str], words: set[str]) -> str | None:
+    is_percentage = before[-1:].isdigit() and not re.match(r" *[0-9(]", after)
+    if found in ("%", "mod") and not is_percentage:
+        return "there is no remainder operator; list the periods, as in: period in [2, 4, 6], or put them in a table"
     for characters, hint in _CHARACTER_HINTS.items():
         if len(found) == 1 and found in characters and not (found == "{" and "ROWS" not in names):
             return hint

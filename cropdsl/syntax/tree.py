@@ -18,6 +18,12 @@ class Node:
         """The nodes directly inside it, in the order of its fields."""
         return _nodes_in(getattr(self, field.name) for field in fields(self) if field.name != "span")
 
+    def walk(self) -> Iterator[Node]:
+        """It, and every node inside it."""
+        yield self
+        for part in self.parts():
+            yield from part.walk()
+
 
 def _nodes_in(values: Iterable[object]) -> Iterator[Node]:
     for value in values:
@@ -186,8 +192,38 @@ class Neighbors(Node):
 
 @dataclass(frozen=True)
 class Plant(Node):
-    allow_empty: bool
-    soft: Node | None
+    allow_empty: bool = False
+    soft: Node | None = None
+    any_crops: bool = False
+
+
+@dataclass(frozen=True)
+class Split(Node):
+    where: Node | None
+    least: Node | None
+
+
+@dataclass(frozen=True)
+class Decide(Node):
+    name: Name
+    sets: tuple[Name, ...]
+    whole: bool
+    least: Node | None
+    most: Node | None
+
+
+@dataclass(frozen=True)
+class Include(Node):
+    path: Text
+
+
+@dataclass(frozen=True)
+class Total(Node):
+    name: Name
+    sign: int
+    binders: tuple[Binder, ...]
+    where: Node | None
+    value: Node
 
 
 @dataclass(frozen=True)
@@ -213,6 +249,10 @@ class Require(Node):
     where: Node | None
     relation: Node
     soft: Node | None
+
+
+NamedRule = Term | Total | Forbid | Require
+"""The statements whose names are apart from all others."""
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from cropdsl.base.diagnostics import Diagnostic
-from cropdsl.base.features import Capabilities, Feature, FeatureUse
+from cropdsl.base.features import EVERY_FEATURE, Capabilities, Feature, FeatureUse
 from cropdsl.base.options import Formulation, Penalties
 
 
@@ -27,13 +27,14 @@ class Format:
     formulations: tuple[Formulation, ...]  # the default first
 
 
-_PLANTINGS_ONLY = frozenset({Feature.SHARED_SLOTS})
+IN_BITS = frozenset({Feature.SHARED_SLOTS, Feature.WHOLE_DECISIONS, Feature.MAXIMA, Feature.OVERALL})
+"""What can be said with binary variables alone."""
 
-BQM = Capabilities("a BQM", _PLANTINGS_ONLY, "--to bqm")
-CQM = Capabilities("a CQM", _PLANTINGS_ONLY, "--to cqm")
-LP = Capabilities("an LP file", _PLANTINGS_ONLY, "--to lp")
-MPS = Capabilities("an MPS file", _PLANTINGS_ONLY, "--to mps")
-GUROBIPY = Capabilities("a gurobipy model", _PLANTINGS_ONLY, "to_gurobi")
+BQM = Capabilities("a BQM", IN_BITS, "--to bqm")
+CQM = Capabilities("a CQM", EVERY_FEATURE, "--to cqm")
+LP = Capabilities("an LP file", EVERY_FEATURE, "--to lp")
+MPS = Capabilities("an MPS file", EVERY_FEATURE, "--to mps")
+GUROBIPY = Capabilities("a gurobipy model", EVERY_FEATURE, "to_gurobi")
 
 FORMATS = {
     "bqm": Format(BQM, ("formulation", "penalties", "resolution"), ("quadratic",)),

@@ -29,21 +29,20 @@ class Compiled:
             sample: A value for each variable, by name. Binary and spin values are both understood.
 
         Raises:
-            InputError: A planting has no value, or one that is neither on nor off.
+            InputError: A planting, flow or decision has no value, or a fraction where a whole number is needed.
         """
-        names = self._variables.names[: len(self._variables.problem.plantings)]
+        names = self._variables.names[: self._variables.essential]
         try:
             values = np.array([sample[name] for name in names], float)
         except KeyError as error:
             raise InputError(f"the sample has no variable {quoted(error.args[0])}; is it for another model?") from error
         except (TypeError, ValueError, IndexError) as error:
             raise InputError("a sample must map the names of variables to numbers") from error
-        check_binary(values, names)
+        check_essentials(self._variables, values)
         return self._plan(values)
 
     def _plan(self, columns: Array) -> Plan:
-        problem = self._variables.problem
-        return plan_of(problem.model, problem.decode(columns))
+        return plan_of(self._variables.model, self._variables.decode(columns))
 
     def encode(self, plan: Plantings) -> dict[str, float]:
         """A value for every variable by name, such as a solver takes for a warm start.
@@ -52,13 +51,26 @@ class Compiled:
             plan: A `Plan`, or (farm, period, crop) triples. The other variables get their best values for it.
 
         Raises:
-            InputError: The plan has a planting that the rules make impossible.
+            InputError: The plan has a planting or a part that the rules make impossible, or lacks a decision.
         """
-        values = self._variables.encode(solution_of(self._variables.problem.model, plan))
+        values = self._variables.encode(solution_of(self._variables.model, plan))
         return {
             name: int(value) if value.is_integer() else value
             for name, value in zip(self._variables.names, values.tolist())
         }
+
+
+def check_essentials(variables: Variables, values: Array, spans: list[Span] | None = None) -> None:
+    """Refuse values of the essential columns that cannot be a plan."""
+    names = variables.names
+    is_whole = variables.is_whole()
+    plantings = np.flatnonzero(is_whole[: len(variables.problem.plantings)]).tolist()
+    check_binary(values[plantings], [names[k] for k in plantings], spans and [spans[k] for k in plantings])
+    for k in np.flatnonzero(~(np.abs(values) < 1e100))[:1]:
+        raise InputError(f"{names[k]} is {values[k]:g}, which is no amount", spans[k] if spans else None)
+    for k in np.flatnonzero(is_whole & (np.abs(values - np.round(values)) > _INTEGRALITY))[:1]:
+        message = f"{names[k]} is {values[k]:g}, but it must be a whole number"
+        raise InputError(message, spans[k] if spans else None, "is this the solution of a relaxation?")
 
 
 def check_binary(values: Array, names: list[str], spans: list[Span] | None = None) -> None:

@@ -18,6 +18,9 @@ from cropdsl.targets.compiled import Compiled
 _SENSES = {"<": "<=", ">": ">=", "=": "=="}
 # dimod lets a constraint miss by this much, and by a millionth of its right-hand side.
 _DIMOD_TOLERANCE = 1e-8
+# What dimod has in place of no bound.
+_LARGEST_INTEGER = 2**53 - 1
+_LARGEST_REAL = 1e30
 
 
 class CompiledCqm(Compiled):
@@ -26,12 +29,8 @@ class CompiledCqm(Compiled):
     def __init__(self, problem: Problem) -> None:
         mip = lower_mip(problem, "quadratic", soft_rows=True)
         super().__init__(mip.variables)
-        pairs = mip.products.tocoo()
-        couplings = (pairs.row, pairs.col, -pairs.data)
-        objective = dimod.BQM.from_numpy_vectors(-mip.objective, couplings, -mip.constant, dimod.BINARY)
-        set_labels(objective, mip.variables.names)
         self.cqm: Any = dimod.CQM()
-        self.cqm.set_objective(objective)
+        self.cqm.set_objective(_objective(mip))
         product_start = offsets(mip.row_products.row, len(mip.limit))
         for row in range(len(mip.limit)):
             self._add_row(mip, row, slice(*product_start[row : row + 2]))
@@ -67,6 +66,25 @@ class CompiledCqm(Compiled):
             weight=weight if is_soft else None,
             penalty="quadratic" if is_one_crop and is_soft else "linear",
         )
+
+
+def _objective(mip: Mip) -> Any:
+    """Minus the MIP's, with all of its variables."""
+    pairs = mip.products.tocoo()
+    if mip.binary.all():
+        couplings = (pairs.row, pairs.col, -pairs.data)
+        objective = dimod.BQM.from_numpy_vectors(-mip.objective, couplings, -mip.constant, dimod.BINARY)
+    else:
+        objective = dimod.QM()
+        for is_binary, is_integer, lower, upper in zip(mip.binary, mip.integer, mip.lower.tolist(), mip.upper.tolist()):
+            kind = dimod.BINARY if is_binary else dimod.INTEGER if is_integer else dimod.REAL
+            largest = _LARGEST_INTEGER if is_integer else _LARGEST_REAL
+            objective.add_variable(kind, lower_bound=max(lower, -largest), upper_bound=min(upper, largest))
+        objective.add_linear_from(enumerate((-mip.objective).tolist()))
+        objective.add_quadratic_from(zip(pairs.row.tolist(), pairs.col.tolist(), (-pairs.data).tolist()))
+        objective.offset = -mip.constant
+    set_labels(objective, mip.variables.names)
+    return objective
 
 
 def write_cqm(cqm: Any, file: BinaryIO) -> None:

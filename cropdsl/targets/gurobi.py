@@ -44,8 +44,10 @@ class CompiledGurobi(Compiled):
         self.warnings = tuple(small_objective_warnings(mip.objective, mip.products.data))
         with using_gurobi() as gurobipy:
             self.model: Any = gurobipy.Model("cropdsl", env or gurobipy.Env(params={"OutputFlag": 0}))
-            kinds = np.where(mip.binary, "B", "C")
-            self._x = self.model.addMVar(len(kinds), ub=mip.upper, vtype=kinds, name=mip.variables.names or "")
+            kinds = np.where(mip.binary, "B", np.where(mip.integer, "I", "C"))
+            self._x = self.model.addMVar(
+                len(kinds), lb=mip.lower, ub=mip.upper, vtype=kinds, name=mip.variables.names or ""
+            )
             self.model.update()
             products = mip.products if mip.products.nnz else None
             self.model.setMObjective(products, mip.objective, mip.constant, sense=gurobipy.GRB.MAXIMIZE)

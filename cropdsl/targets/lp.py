@@ -38,14 +38,29 @@ def write_lp(mip: Mip, file: BinaryIO, minimize: bool = False) -> None:
         file.write(b" constant: + 1 Constant = 1\n")  # GLPK refuses a file without rows.
 
     file.write(b"Bounds\n")
-    bounded = np.flatnonzero(~mip.binary & np.isfinite(mip.upper))
-    write_columns(file, len(bounded), lambda k: [names[bounded[k]], b" <= ", numerals(mip.upper[bounded[k]]), b"\n"])
+    _write_bounds(mip, file, names)
     if has_constant:
         file.write(b" Constant = 1\n")
     _write_section(file, b"Binaries\n", names[mip.binary])
-    if has_constant:
-        file.write(b"Generals\n Constant\n")
+    constant = encoded(["Constant"] if has_constant else [], " ")
+    _write_section(file, b"Generals\n", np.concatenate([names[mip.integer & ~mip.binary], constant]))
     file.write(b"End\n")
+
+
+def _write_bounds(mip: Mip, file: BinaryIO, names: Array) -> None:
+    """Only a maximum has no lower bound, and it has no upper one either."""
+    has_upper = np.isfinite(mip.upper)
+    capped = np.flatnonzero(~mip.binary & has_upper & (mip.lower == 0))
+    write_columns(file, len(capped), lambda k: [names[capped[k]], b" <= ", numerals(mip.upper[capped[k]]), b"\n"])
+    for column in np.flatnonzero(mip.lower).tolist():
+        if mip.lower[column] == -np.inf:
+            file.write(names[column] + b" free\n")
+            continue
+        lower, upper = numerals(np.array([mip.lower[column], mip.upper[column]]))
+        bounds = (
+            b" %b <=%b <= %b" % (lower, names[column], upper) if has_upper[column] else names[column] + b" >= " + lower
+        )
+        file.write(bounds + b"\n")
 
 
 def _write_section(file: BinaryIO, title: bytes, names: Array) -> None:

@@ -42,7 +42,11 @@ def write_mps(mip: Mip, file: BinaryIO, minimize: bool = False) -> None:
     file.write(b"BOUNDS\n")
     if minimize:
         file.write(b" FX BOUND    Constant 1\n")
+    _write_bounds(file, b" LO BOUND", columns, mip.lower, np.isfinite(mip.lower) & (mip.lower != 0))
     _write_bounds(file, b" UP BOUND", columns, mip.upper, np.isfinite(mip.upper))
+    # Some solvers take an integer without an upper bound for a binary.
+    for kind, marked in ((b" FR BOUND", mip.lower == -np.inf), (b" PL BOUND", mip.integer & (mip.upper == np.inf))):
+        file.writelines(kind + name.rstrip() + b"\n" for name in columns[marked])
     _write_products(mip, file, columns, rows)
     file.write(b"ENDATA\n")
 
@@ -64,8 +68,8 @@ def _write_matrix(mip: Mip, file: BinaryIO, columns: Array, rows: Array) -> None
     row = joined([np.zeros(len(columns), int), matrix.row + 1])
     value = joined([mip.objective, matrix.data], float)
     order = np.argsort(column, kind="stable")
-    integers = order[mip.binary[column[order]]]
-    others = order[~mip.binary[column[order]]]
+    integers = order[mip.integer[column[order]]]
+    others = order[~mip.integer[column[order]]]
     if len(integers):
         file.write(b"    MARKER 'MARKER' 'INTORG'\n")
         _write_entries(file, columns, column[integers], rows, row[integers], value[integers])

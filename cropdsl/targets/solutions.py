@@ -15,13 +15,19 @@ from cropdsl.base.files import StrPath
 from cropdsl.data.features import parse_json
 from cropdsl.data.reader import Reader, read_bytes
 from cropdsl.ir.model import Model
+from cropdsl.ir.solution import Solution
 from cropdsl.lower.names import Names
+from cropdsl.lower.qubo.bits import BIT_PREFIX, declared_in_bits
+from cropdsl.lower.variables import Variables
 from cropdsl.passes.presolve import presolve
-from cropdsl.targets.compiled import check_binary
+from cropdsl.targets.catalogue import BQM
+from cropdsl.targets.compiled import check_binary, check_essentials
 from cropdsl.targets.listings import FORMATS, Line, Listing, read_listing
 
 # The variables that need not be 0 when nothing is planted.
 _BESIDE_NO_PLANTING = re.compile(r"Constant|Nothing|crowding\(.*|(over|under)_.*")
+# How the names of plantings, flows, decisions and their bits begin.
+_ESSENTIAL = ("y(", "arc(", "x_", BIT_PREFIX)
 
 
 class SolutionReader:
@@ -45,8 +51,46 @@ class SolutionReader:
         plans[:, farm, layout.period_of(plantings), layout.crop_of(plantings)] = rows
         return farms, plans
 
-    def _values(self, path: StrPath) -> tuple[Array, Array]:
-        """The plantings that the file names, and for each of its solutions which of them are made."""
+    def read_whole(self, path: StrPath) -> list[Solution]:
+        """The solutions in a file for the whole model, with their parts and decisions, lowest energy first."""
+        names, values, spans, is_all_zero = self._listed(path, _ESSENTIAL)
+        if not is_all_zero and not any(name.startswith(_ESSENTIAL) for name in names):
+            self._plantings_in(str(path), names, spans, is_all_zero)
+        variables = self._variables(has_bits=any(name.startswith(BIT_PREFIX) for name in names))
+        column_of = {name: column for column, name in enumerate(variables.names)}
+        columns = np.zeros((len(values), variables.count))
+        column_spans = [Span(str(path))] * variables.count
+        seen = set()
+        for position, name in enumerate(names):
+            if not name.startswith(_ESSENTIAL):
+                continue
+            if name in seen:
+                raise InputError(f"{name} is given twice", spans[position])
+            seen.add(name)
+            if name in column_of:
+                columns[:, column_of[name]] = values[:, position]
+                column_spans[column_of[name]] = spans[position]
+            else:
+                message = f"the model has no variable {quoted(name)}"
+                raise InputError(message, spans[position], "is this for another model?")
+        for each in columns:
+            check_essentials(variables, each[: variables.essential], column_spans)
+        return [variables.decode(each) for each in columns]
+
+    def _variables(self, has_bits: bool) -> Variables:
+        """Those of the BQM, less its helpers; or else those of the MIP."""
+        from cropdsl.lower.mip.lowering import lower_mip
+
+        problem = presolve(self.model)
+        if has_bits and not BQM.lacks(self.model.feature_uses()):
+            return declared_in_bits(problem)
+        return lower_mip(problem, "quadratic").variables
+
+    def _listed(self, path: StrPath, wanted: tuple[str, ...]) -> tuple[list[str], Array, list[Span], bool]:
+        """The names in a file, their values in each solution, their places, and whether the file says that all are 0.
+
+        Only a name that starts with one of the `wanted` must have a value.
+        """
         file = str(path)
         raw = read_bytes(Path(path), self.model.limits)
         if raw.startswith(b"\x80"):
@@ -54,15 +98,23 @@ class SolutionReader:
         text = Reader().text(raw, file)
         if text.lstrip().startswith("{"):
             names, values, is_all_zero = self._from_json(text, file)
-            spans = [Span(file)] * len(names)
-        else:
-            listing = read_listing(text, file)
-            lines = listing.lines if listing.numbered_columns is None else self._named(listing, file)
-            names = [line.name for line in lines]
-            spans = [line.span for line in lines]
-            values = np.array([[line.value if line.name.startswith("y(") else 0 for line in lines]])
-            is_all_zero = listing.is_all_zero
+            return names, values, [Span(file)] * len(names), is_all_zero
+        listing = read_listing(text, file)
+        lines = listing.lines if listing.numbered_columns is None else self._named(listing, file)
+        values = np.array([[line.value if line.name.startswith(wanted) else 0 for line in lines]])
+        return [line.name for line in lines], values, [line.span for line in lines], listing.is_all_zero
 
+    def _values(self, path: StrPath) -> tuple[Array, Array]:
+        """The plantings that the file names, and for each of its solutions which of them are made."""
+        names, values, spans, is_all_zero = self._listed(path, ("y(",))
+        seen = self._plantings_in(str(path), names, spans, is_all_zero)
+        values = values[:, list(seen.values())]
+        for solution in values:
+            check_binary(solution, list(seen), [spans[position] for position in seen.values()])
+        return np.array([self._planting[name] for name in seen], int), values > 0.5
+
+    def _plantings_in(self, file: str, names: list[str], spans: list[Span], is_all_zero: bool) -> dict[str, int]:
+        """The position of each planting's name. Raises InputError if there is none, and no good reason for that."""
         seen: dict[str, int] = {}
         for position, name in enumerate(names):
             if not name.startswith("y("):
@@ -75,10 +127,7 @@ class SolutionReader:
         plants_nothing = all(map(_BESIDE_NO_PLANTING.fullmatch, names)) if names else is_all_zero
         if not seen and not plants_nothing:
             raise InputError("this solution names no planting such as y(farm,crop,period)", Span(file), FORMATS)
-        values = values[:, list(seen.values())]
-        for solution in values:
-            check_binary(solution, list(seen), [spans[position] for position in seen.values()])
-        return np.array([self._planting[name] for name in seen], int), values > 0.5
+        return seen
 
     def _named(self, listing: Listing, file: str) -> list[Line]:
         """Names for numbered columns. In every file that we write, the possible plantings are the first columns."""

@@ -1,6 +1,11 @@
-"""A variable z for each distinct atom that the objective or a row uses, such as "this farm grows it at some time"."""
+"""A variable z for each distinct atom that the objective or a row uses, such as "this farm grows it at some time".
+
+On a split farm, a binary u says whether a planting has any share, and z follows from those.
+"""
 
 from __future__ import annotations
+
+import functools
 
 import numpy as np
 
@@ -17,34 +22,59 @@ def add_distinct(builder: MipBuilder, products: Products | None) -> tuple[Array,
     used[in_rows] = True
     atoms = problem.layout.distinct_atoms()
     atoms = atoms[used[atoms]]
+    is_made = _add_presence(builder, has_atoms=len(atoms) > 0)
     gain = problem.values[atoms]
     naming = builder.variables.naming
     z = builder.add_variables(
         gain, lambda: naming.distinct(atoms), lambda values, _: values[atoms], binary=not products
     )
     up, down = pressures(problem, atoms, gain, in_rows)
-    _add_caps(builder, products, atoms[up], z[up])
-    _add_floors(builder, atoms[down], z[down])
+    _add_caps(builder, products, is_made, atoms[up], z[up])
+    _add_floors(builder, is_made, atoms[down], z[down])
     return atoms, z
 
 
-def _add_caps(builder: MipBuilder, products: Products | None, atoms: Array, z: Array) -> None:
+def _add_presence(builder: MipBuilder, has_atoms: bool) -> Array:
+    """least·u <= y <= u. Returns, for each possible planting, the column that says whether it is made."""
+    problem = builder.problem
+    split = problem.model.split
+    if split is None:
+        return problem.column
+    farm = problem.layout.farm_of(problem.plantings)
+    needs_binary = split.is_split[farm] & ((split.least[farm] > 0) | has_atoms)
+    plantings = problem.plantings[needs_binary]
+    count = len(plantings)
+    names = functools.partial(builder.variables.naming.plantings, plantings, "u")
+    u = builder.add_variables(np.zeros(count), names, lambda values, _: values[plantings] > 0, binary=True)
+    row = np.arange(count)
+    y = problem.column[plantings]
+    builder.add_rows(count, "present", [(row, y, 1), (row, u, -1)], "<", 0)
+    builder.add_rows(count, "least", [(row, y, 1), (row, u, -split.least[farm[needs_binary]])], ">", 0)
+    is_made = problem.column.copy()
+    is_made[plantings] = u
+    return is_made
+
+
+def _add_caps(builder: MipBuilder, products: Products | None, is_made: Array, atoms: Array, z: Array) -> None:
     """z is at most the number of its plantings."""
     position, planting = builder.problem.members(atoms)
-    parts: list[Part] = [(np.arange(len(z)), z, 1), (position, builder.problem.column[planting], -1)]
+    parts: list[Part] = [(np.arange(len(z)), z, 1), (position, is_made[planting], -1)]
     if products and builder.problem.model.plant.exclusive:
         parts.append(_repeats(builder, products, atoms))
     builder.add_rows(len(z), "grown", parts, "<", 0)
 
 
-def _add_floors(builder: MipBuilder, atoms: Array, z: Array) -> None:
-    """z is at least each of its plantings. Those in one slot exclude each other, and share a row."""
+def _add_floors(builder: MipBuilder, is_made: Array, atoms: Array, z: Array) -> None:
+    """z is at least each of its plantings. Those that exclude each other in a slot share a row."""
     problem = builder.problem
     plantings = problem.layout.planting_count
     position, planting = problem.members(atoms)
-    group = problem.layout.slot_of(planting) if problem.model.plant.exclusive else planting
+    group = planting
+    if problem.model.plant.exclusive:
+        first_in_slot = problem.layout.planting(problem.layout.slot_of(planting), np.array(0))
+        group = np.where(problem.layout.is_share(planting), planting, first_in_slot)
     floors, row = np.unique(position * plantings + group, return_inverse=True)
-    parts: list[Part] = [(row, problem.column[planting], 1), (np.arange(len(floors)), z[floors // plantings], -1)]
+    parts: list[Part] = [(row, is_made[planting], 1), (np.arange(len(floors)), z[floors // plantings], -1)]
     builder.add_rows(len(floors), "seen", parts, "<", 0)
 
 

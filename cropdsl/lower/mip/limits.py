@@ -4,9 +4,11 @@ A hard row holds if it misses by at most its tolerance. A solver knows nothing o
 
 - A *coarse* row moves in steps far above any tolerance. Its limit stays as written, unless that lies just beside a
   multiple of the step: then it becomes the last multiple that holds.
-- Any other hard row has the tolerance added to its limit, and an equality becomes two inequalities.
+- Any other hard row in whole numbers has the tolerance added to its limit, and an equality becomes two inequalities.
+- A row with shares or continuous decisions stays as written. A solver would use up any room that it was given, and the
+  tolerance is needed for its rounding.
 
-No feasible plan is ever cut off, so a solver's bound is a bound for the model.
+No other feasible plan is ever cut off, so a solver's bound is a bound for the model.
 """
 
 from __future__ import annotations
@@ -41,15 +43,19 @@ class StatedRows:
 def stated_rows(problem: Problem) -> StatedRows:
     """Raises InfeasibleError for an equality that lies between two multiples of its step."""
     rows = problem.rows
-    step = common_steps(rows)
-    is_split = rows.is_hard & rows.is_equality & ~_is_coarse(rows, step)
+    is_continuous = rows.having(problem.layout.is_continuous(rows.entries.first))
+    step = np.where(is_continuous, 0.0, common_steps(rows))
+    is_split = rows.is_hard & rows.is_equality & ~_is_coarse(rows, step) & ~is_continuous
     step = np.concatenate([step, step[is_split]])
+    is_continuous = np.concatenate([is_continuous, is_continuous[is_split]])
     rows = rows.split(is_split)
 
-    coarse = _is_coarse(rows, step)
+    coarse = _is_coarse(rows, step) | is_continuous
     beside = _distance_to_a_level(rows, step)
     is_clear = (beside == 0) | (beside > _clearance(rows))
-    limit = np.where(rows.is_hard, _hard_limits(problem, rows, step, coarse, is_clear), rows.limit)
+    limit = rows.limit.copy()
+    moves = rows.is_hard & ~is_continuous
+    limit[moves] = _hard_limits(problem, rows.keep(moves), step[moves], coarse[moves], is_clear[moves])
     # A soft limit cannot move, so where it lies just beside a level, the row is scaled until that shows.
     finest = np.where(rows.is_hard | is_clear, np.inf, beside)
     least = np.where(coarse | ~rows.is_hard, _LEAST_COARSE, _LEAST_FINE)
@@ -81,7 +87,7 @@ def _distance_to_a_level(rows: Rows, step: Array) -> Array:
 
 def _hard_limits(problem: Problem, rows: Rows, step: Array, coarse: Array, is_clear: Array) -> Array:
     level = last_level(rows, np.where(step > 0, step, 1.0)) * step
-    for row in np.flatnonzero(rows.is_hard & rows.is_equality & (level < rows.limit - rows.tolerance))[:1]:
+    for row in np.flatnonzero(rows.is_equality & (level < rows.limit - rows.tolerance))[:1]:
         raise problem.between_steps(int(rows.rule[row]), float(step[row]))
     # In tiny units, the tolerance reaches the next level even from a limit that is clear of it.
     as_written = is_clear & (level - rows.limit <= _ROUNDING * np.abs(rows.limit))

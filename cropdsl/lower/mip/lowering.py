@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
+from cropdsl.base.arrays import Array
 from cropdsl.base.options import Formulation, check_options
 from cropdsl.lower.mip.cliques import add_cliques
 from cropdsl.lower.mip.distinct import add_distinct
+from cropdsl.lower.mip.flows import Flows
 from cropdsl.lower.mip.plant_rule import add_plant_rule
-from cropdsl.lower.mip.products import linearise
+from cropdsl.lower.mip.products import Products, add_sequence_products, linearise
 from cropdsl.lower.mip.program import Mip, MipBuilder
 from cropdsl.lower.mip.requirements import add_requirements
 from cropdsl.passes.problem import Problem
+from cropdsl.passes.rotations import separated
 
 # The memory that one pair of plantings takes on the way.
 _BYTES_PER_PAIR = {"linear": 250, "quadratic": 60}
@@ -20,22 +23,47 @@ _BYTES_PER_PAIR = {"linear": 250, "quadratic": 60}
 def lower_mip(problem: Problem, formulation: Formulation = "linear", soft_rows: bool = False) -> Mip:
     """With `soft_rows` the soft rules stay weighted rows; otherwise variables carry their cost."""
     check_options(formulation=formulation)
+    split = problem.model.split
+    if split is None:
+        builder = MipBuilder(problem, np.zeros(problem.layout.farms, bool))
+        return _completed(builder, add_sequence_products(builder), formulation, soft_rows)
+
+    rest, rotations = separated(problem, split.is_split)
+    builder = MipBuilder(rest, split.is_split)
+    flows = Flows(builder, rotations)
+    return _completed(builder, add_sequence_products(builder), formulation, soft_rows, flows)
+
+
+def lower_master(rest: Problem, by_sequence: Array) -> tuple[Mip, Products]:
+    """The linear form without the flows, and the products on the farms that go `by_sequence`.
+
+    `rest` is what `separated` left. Nothing in the MIP ties those farms' plantings and products to each other.
+    """
+    builder = MipBuilder(rest, by_sequence)
+    in_sequences = add_sequence_products(builder)
+    return _completed(builder, in_sequences, "linear", soft_rows=False), in_sequences
+
+
+def _completed(
+    builder: MipBuilder, in_sequences: Products, formulation: Formulation, soft_rows: bool, flows: Flows | None = None
+) -> Mip:
+    problem = builder.problem
     what = f"the {formulation} form of this model"
     problem.model.limits.reserve(problem.pair_count(), _BYTES_PER_PAIR[formulation], what)
-    builder = MipBuilder(problem)
     add_plant_rule(builder, formulation, soft_rows)
+    if flows is not None:
+        flows.add_rows(in_sequences)
     products = None
     if formulation == "linear":
         products = linearise(builder)
     else:
         _keep_products(builder)
 
-    column = np.zeros(problem.layout.count, np.int64)
-    column[problem.plantings] = np.arange(len(problem.plantings))
+    column = problem.column.copy()
     atoms, atom_columns = add_distinct(builder, products)
     column[atoms] = atom_columns
     add_cliques(builder, products)
-    add_requirements(builder, column, products, soft_rows)
+    add_requirements(builder, column, products, in_sequences, soft_rows)
     return builder.finish()
 
 

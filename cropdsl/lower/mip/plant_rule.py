@@ -17,7 +17,8 @@ def add_plant_rule(builder: MipBuilder, formulation: Formulation, soft_rows: boo
     plant = problem.model.plant
     possible_crops = problem.allowed_by_slot.sum(1)
     # A slot needs no row if it cannot have more crops than it may.
-    slots = np.flatnonzero(possible_crops > (1 if plant.allow_empty else 0))
+    needs_row = possible_crops > (1 if plant.allow_empty else 0)
+    slots = np.flatnonzero(needs_row & ~np.repeat(builder.by_sequence, problem.layout.periods))
     row = locate(slots, problem.layout.slot_of(problem.plantings))
     column = np.flatnonzero(row >= 0)
     row = row[column]

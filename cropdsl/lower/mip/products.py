@@ -7,11 +7,13 @@ pays to be high, and w >= y + y' - 1 if it pays to be low.
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
 
 from cropdsl.base.arrays import Array, joined, locate, totals
+from cropdsl.ir.rules import Entries
 from cropdsl.lower.mip.program import MipBuilder, Part
 from cropdsl.passes.problem import Problem
 
@@ -23,6 +25,9 @@ class Products:
     keys: Array  # (products,) sorted, as `Problem.pair_keys` gives them
     column: Array  # (products,)
     transports: Array  # the sorted keys of the pairs of slots that are a transport
+
+    def column_of(self, problem: Problem, products: Entries) -> Array:
+        return np.asarray(self.column[locate(self.keys, problem.pair_keys(products.first, products.second))])
 
 
 def pressures(problem: Problem, keys: Array, gain: Array, entry_keys: Array) -> tuple[Array, Array]:
@@ -51,8 +56,9 @@ def linearise(builder: MipBuilder) -> Products:
     entries = problem.rows.entries
     pairs = list(problem.pairs())
     term_keys = joined(problem.pair_keys(first, second) for first, second, _ in pairs)
-    entry_keys = np.where(entries.is_product, problem.pair_keys(entries.first, entries.second), -1)
-    needed = _distinct(joined([term_keys, entry_keys[entries.is_product]]))
+    is_product = entries.is_product & ~builder.is_in_sequence(entries)
+    entry_keys = np.where(is_product, problem.pair_keys(entries.first, entries.second), -1)
+    needed = _distinct(joined([term_keys, entry_keys[is_product]]))
     transports = _dense_slot_pairs(problem, needed)
     keys = _distinct(joined([needed, _all_pairs(problem, transports)]))
     gain = totals(np.searchsorted(keys, term_keys), joined((value for _, _, value in pairs), float), len(keys))
@@ -69,6 +75,15 @@ def linearise(builder: MipBuilder) -> Products:
     _add_caps(builder, first[up & ~dense], second[up & ~dense], column[up & ~dense])
     _add_floors(builder, first[down & ~dense], second[down & ~dense], column[down & ~dense])
     return Products(keys, column, transports)
+
+
+def add_sequence_products(builder: MipBuilder) -> Products:
+    """Add a column for each product in a row that lies on a farm which goes by sequence. Its sequences will set it."""
+    problem = builder.problem
+    entries = problem.rows.entries.take(builder.is_in_sequence(problem.rows.entries))
+    keys = _distinct(problem.pair_keys(entries.first, entries.second))
+    names = functools.partial(builder.variables.naming.products, *problem.pairs_of(keys))
+    return Products(keys, builder.add_variables(np.zeros(len(keys)), names, None), keys[:0])
 
 
 def _distinct(keys: Array) -> Array:

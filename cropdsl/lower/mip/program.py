@@ -22,7 +22,7 @@ Part = tuple[Array, Array, Array | float]
 
 @dataclass(frozen=True, eq=False)
 class Mip:
-    """Maximise constant + objective·x + x·products·x, with 0 <= x <= upper.
+    """Maximise constant + objective·x + x·products·x, with lower <= x <= upper.
 
     In row k, matrix[k]·x plus that row's `row_products` is `sense[k]` `limit[k]`.
     """
@@ -31,8 +31,9 @@ class Mip:
     constant: float
     objective: Array  # (columns,)
     products: sparse.csr_array  # (columns, columns), above the diagonal
+    lower: Array  # (columns,)
     upper: Array  # (columns,)
-    binary: Array  # (columns,)
+    integer: Array  # (columns,)
     matrix: sparse.csr_array  # (rows, columns)
     row_products: Entries  # of columns, sorted by row
     sense: Array  # (rows,) "<", ">" or "="
@@ -45,6 +46,14 @@ class Mip:
     @property
     def problem(self) -> Problem:
         return self.variables.problem
+
+    @property
+    def binary(self) -> Array:
+        return np.asarray(self.integer & (self.lower == 0) & (self.upper == 1))
+
+    def ranges(self) -> tuple[Array, Array]:
+        """(rows,) the least and the greatest sum that each allows."""
+        return np.where(self.sense == "<", -np.inf, self.limit), np.where(self.sense == ">", np.inf, self.limit)
 
     def times(self, factor: float) -> Mip:
         """With the objective multiplied by a factor."""
@@ -59,8 +68,9 @@ class Mip:
 
 class _Columns(NamedTuple):
     gain: Array
+    lower: Array
     upper: Array
-    binary: Array
+    integer: Array
 
 
 class _Rows(NamedTuple):
@@ -71,27 +81,40 @@ class _Rows(NamedTuple):
 
 
 class MipBuilder:
-    """Collects columns, rows and products group by group. It starts with the possible plantings."""
+    """Collects columns, rows and products group by group. It starts with the possible plantings and the decisions.
 
-    def __init__(self, problem: Problem) -> None:
+    The farms that go `by_sequence` get no rows for their own slots, bans and products: a mix of sequences keeps those.
+    """
+
+    def __init__(self, problem: Problem, by_sequence: Array) -> None:
         self.problem = problem
+        self.by_sequence = by_sequence  # (farms,)
         self.variables = Variables(problem)
         self.constant = problem.constant
         self.row_count = 0
         self.one_crop_rows = 0
-        count = self.variables.count
-        self._columns = [_Columns(problem.values[problem.plantings], np.ones(count), np.ones(count, bool))]
+        variables = joined([problem.plantings, problem.layout.decision_variables()])
+        lower, upper = problem.layout.bounds()
+        integer = ~problem.layout.is_continuous(variables)
+        self._columns = [_Columns(problem.values[variables], lower[variables], upper[variables], integer)]
         self._parts: list[tuple[Array, ...]] = []
         self._rows: list[_Rows] = []
         self._row_namers: list[Namer] = []
         self._products: list[Pairs] = []
         self._row_products: list[Entries] = []
 
+    def is_in_sequence(self, entries: Entries) -> Array:
+        """Which entries are products on a farm that goes by sequence."""
+        marked = entries.is_product
+        marked[marked] = self.by_sequence[self.problem.layout.farm_of(entries.first[marked])]
+        return marked
+
     def add_variables(
-        self, gain: Array, namer: Namer, encoder: Encoder, upper: float = 1, binary: bool = False
+        self, gain: Array, namer: Namer, encoder: Encoder | None, upper: float = 1, binary: bool = False
     ) -> Array:
         """Add a column for each `gain`, and return their numbers."""
-        self._columns.append(_Columns(gain, np.full(len(gain), upper), np.full(len(gain), binary)))
+        count = len(gain)
+        self._columns.append(_Columns(gain, np.zeros(count), np.full(count, upper), np.full(count, binary)))
         return self.variables.add(len(gain), namer, encoder)
 
     def add_gain(self, columns: Array, gain: float) -> None:
@@ -131,8 +154,9 @@ class MipBuilder:
             constant=self.constant,
             objective=joined((columns.gain for columns in self._columns), float),
             products=_matrix(self._products, count, count),
+            lower=joined((columns.lower for columns in self._columns), float),
             upper=joined((columns.upper for columns in self._columns), float),
-            binary=joined((columns.binary for columns in self._columns), bool),
+            integer=joined((columns.integer for columns in self._columns), bool),
             matrix=_matrix(self._parts, self.row_count, count),
             row_products=Entries.joined(self._row_products),
             sense=joined((rows.sense for rows in self._rows), "U1"),

@@ -6,7 +6,7 @@ import functools
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, locate
+from cropdsl.base.arrays import Array, totals
 from cropdsl.ir.rules import Entries, Requirement
 from cropdsl.lower.mip.limits import stated_rows
 from cropdsl.lower.mip.products import Products
@@ -14,8 +14,10 @@ from cropdsl.lower.mip.program import MipBuilder, Part
 from cropdsl.passes.problem import Rows
 
 
-def add_requirements(builder: MipBuilder, column: Array, products: Products | None, soft_rows: bool) -> None:
-    """`column` has that of each of the model's variables. Without linear `products`, rows keep theirs."""
+def add_requirements(
+    builder: MipBuilder, column: Array, products: Products | None, in_sequences: Products, soft_rows: bool
+) -> None:
+    """`column` has that of each of the model's variables. Without linear `products`, rows keep those of whole farms."""
     problem = builder.problem
     stated = stated_rows(problem)
     for number, rule in enumerate(problem.model.requirements):
@@ -25,18 +27,22 @@ def add_requirements(builder: MipBuilder, column: Array, products: Products | No
             # A problem has only upper limits; a file shows each rule the way round that it was written.
             sign = -1 if is_floor or rule.sense == ">=" else 1
             single = rows.entries.take(~rows.entries.is_product)
-            pair = rows.entries.take(rows.entries.is_product)
+            is_in_sequence = builder.is_in_sequence(rows.entries)
+            pair = rows.entries.take(rows.entries.is_product & ~is_in_sequence)
+            on_parts = rows.entries.take(is_in_sequence)
 
             parts: list[Part] = [(single.row, column[single.first], sign * single.value)]
+            parts.append((on_parts.row, in_sequences.column_of(problem, on_parts), sign * on_parts.value))
             kept_products = None
             if products is None:
                 kept_products = Entries(pair.row, column[pair.first], column[pair.second], sign * pair.value)
             else:
-                position = locate(products.keys, problem.pair_keys(pair.first, pair.second))
-                parts.append((pair.row, products.column[position], sign * pair.value))
+                parts.append((pair.row, products.column_of(problem, pair), sign * pair.value))
             if not rule.is_hard and not soft_rows:
                 for side in (1, -1) if rule.sense == "==" else (1,):
-                    parts.append((np.arange(len(rows)), _add_misses(builder, rule, rows, side, sign), -side * sign))
+                    parts.append(
+                        (np.arange(len(rows)), _add_misses(builder, rule, rows, in_sequences, side, sign), -side * sign)
+                    )
             builder.add_rows(
                 len(rows),
                 functools.partial(builder.variables.naming.rows, rule, rows.source, "floor" if is_floor else "require"),
@@ -49,11 +55,19 @@ def add_requirements(builder: MipBuilder, column: Array, products: Products | No
             )
 
 
-def _add_misses(builder: MipBuilder, rule: Requirement, rows: Rows, side: int, sign: int) -> Array:
+def _add_misses(
+    builder: MipBuilder, rule: Requirement, rows: Rows, in_sequences: Products, side: int, sign: int
+) -> Array:
     """A column for how far each soft row is over its limit, or with `side` -1 under it."""
+    entries = rows.entries
+    is_in_sequence = builder.is_in_sequence(entries)
+    product_column = in_sequences.column_of(builder.problem, entries.take(is_in_sequence))
 
-    def miss(values: Array, _: Array) -> Array:
-        return np.asarray(np.maximum(0, side * (rows.entries.activity(values, len(rows)) - rows.limit)))
+    def miss(values: Array, columns: Array) -> Array:
+        factors = entries.factors(values).astype(float)
+        factors[is_in_sequence] = columns[product_column]
+        activity = totals(entries.row, entries.value * factors, len(rows))
+        return np.asarray(np.maximum(0, side * (activity - rows.limit)))
 
     names = functools.partial(builder.variables.naming.rows, rule, rows.source, "over" if side * sign > 0 else "under")
     return builder.add_variables(-rows.weight, names, miss, np.inf)

@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, joined, pairs_within, ranks, totals
+from cropdsl.base.arrays import Array, joined, pairs_within, totals
 from cropdsl.base.diagnostics import Span
 from cropdsl.base.limits import Limits
+from cropdsl.lower.qubo.counters import Counters
 from cropdsl.lower.variables import Variables
 from cropdsl.passes.problem import Pairs
 
@@ -94,27 +95,9 @@ BitNamer = Callable[[Array, Array], list[str]]
 """Names bits, given the row of each and its place in that row."""
 
 
-def bits_for(most: Array) -> Array:
-    """How many bits count from 0 to each number."""
-    return np.asarray(np.frexp(np.maximum(most, 0))[1], np.int64)
-
-
 def add_counter(variables: Variables, most: Array, wanted: Callable[[Array], Array], name: BitNamer) -> Pairs:
-    """Bits that count from 0 to `most` in each row, as (row, variable, size). A plan sets them to `wanted`.
-
-    The sizes are 1, 2, 4 and so on, but the last is only what is left up to `most`.
-    """
-    bits = bits_for(most)
-    row = np.repeat(np.arange(len(most)), bits)
-    place = ranks(bits)
-    half = 2.0 ** (bits[row] - 1)
-    is_last = place == bits[row] - 1
-    last_size = most[row] - half + 1
-
-    def encode(_: Array, values: Array) -> Array:
-        count = np.clip(wanted(values)[row], 0, most[row])
-        needs_last = count >= half
-        rest = np.where(needs_last, count - last_size, count)
-        return np.asarray(np.where(is_last, needs_last, rest // 2**place % 2))
-
-    return row, variables.add(len(row), lambda: name(row, place), encode), np.where(is_last, last_size, 2.0**place)
+    """Bits that count from 0 to `most` in each row, as (row, variable, size). A plan sets them to `wanted`."""
+    counters = Counters(most)
+    row = counters.row
+    column = variables.add(len(row), lambda: name(row, counters.place), lambda _, values: counters.bits(wanted(values)))
+    return row, column, counters.size

@@ -21,6 +21,7 @@ class Gains:
     worst: Array  # (slots, crops)
     alone: Array  # (slots, crops) the most without any pair
     doubled: Array  # (slots, crops) the most from pairs, with two crops in each linked slot
+    of_bits: Array  # (decisions' bits,) the most that changing each can add or lose
 
 
 def planting_gains(problem: Problem, rows: Rows, exclusive: bool) -> Gains:
@@ -53,7 +54,11 @@ def planting_gains(problem: Problem, rows: Rows, exclusive: bool) -> Gains:
     if not exclusive and problem.model.plant.soft:
         best += problem.model.plant.soft
         worst -= problem.model.plant.soft * max(0, 2 * crops - 3)
-    return Gains(*(bound.reshape(-1, crops) for bound in (best, worst, alone, doubled)))
+    of_bits = np.maximum(high, -low)[layout.decision_variables()]
+    by_slot = (layout.slots, crops)
+    return Gains(
+        best.reshape(by_slot), worst.reshape(by_slot), alone.reshape(by_slot), doubled.reshape(by_slot), of_bits
+    )
 
 
 def _extremes(values: Array, exclusive: bool) -> tuple[Array, Array, Array]:

@@ -121,11 +121,16 @@ def _verdict(rule: Requirement, width: float, has_equality: bool | np.bool_, res
         hint = "an equality cannot be rounded safely; write it as a range with two rules"
         return Diagnostic(message, rule.span, hint)
     if resolution is None or width >= _MOST_STEPS * resolution:
-        enough = 10.0 ** np.ceil(np.log10(width / _COMFORTABLE_STEPS))
+        enough = comfortable_resolution(width)
         hint = f"round its data, or pass --resolution {enough:g} to have it rounded to the safe side"
         return Diagnostic(message, rule.span, hint)
     effect = "some feasible plans may be penalised" if rule.is_hard else "its cost may be overstated"
     return warning(f"{quoted(rule.name)} is rounded to steps of {resolution:g}, so {effect}", rule.span)
+
+
+def comfortable_resolution(width: float) -> float:
+    """A power of ten that divides a range into few enough steps."""
+    return float(10.0 ** np.ceil(np.log10(width / _COMFORTABLE_STEPS)))
 
 
 def _rounded_up(values: Array) -> Array:

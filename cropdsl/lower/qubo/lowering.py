@@ -16,6 +16,7 @@ from cropdsl.base.diagnostics import Diagnostic, InputError, Span, did_you_mean,
 from cropdsl.base.options import EVERY_RULE, Penalties, check_options
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import PLANT
+from cropdsl.lower.qubo.bits import BitVariables, in_bits
 from cropdsl.lower.qubo.distinct import add_distinct
 from cropdsl.lower.qubo.energy import Energy
 from cropdsl.lower.qubo.lattice import Lattice, on_lattice
@@ -85,6 +86,8 @@ def lower_qubo(problem: Problem, penalties: Penalties = None, resolution: float 
     """`penalties` replace proven weights, and `resolution` is the step to which rows may be rounded."""
     check_options(resolution=resolution, penalties=penalties)
     overrides = _overrides(problem.model, penalties)
+    variables = in_bits(problem, resolution)
+    problem = variables.problem
     guard = PrecisionGuard(problem)
     lattice = on_lattice(problem, resolution)
     bounds = gain_bounds(problem, lattice.rows)
@@ -95,7 +98,7 @@ def lower_qubo(problem: Problem, penalties: Penalties = None, resolution: float 
         for number in np.flatnonzero(guard.imprecise_rules(lattice, _step_weights(lattice, bounds)))[:1]:
             rule = problem.model.requirements[number]
             raise rounding_error(rule.name, rule.span, f"choose a coarser --resolution; {_LARGE_COST}")
-    return _Lowering(problem, lattice, bounds, overrides, guard).lower()
+    return _Lowering(variables, lattice, bounds, overrides, guard).lower()
 
 
 def _overrides(model: Model, penalties: Penalties) -> dict[str, float]:
@@ -122,18 +125,24 @@ def _step_weights(lattice: Lattice, bounds: Bounds) -> Array:
 
 class _Lowering:
     def __init__(
-        self, problem: Problem, lattice: Lattice, bounds: Bounds, overrides: dict[str, float], guard: PrecisionGuard
+        self,
+        variables: BitVariables,
+        lattice: Lattice,
+        bounds: Bounds,
+        overrides: dict[str, float],
+        guard: PrecisionGuard,
     ) -> None:
+        problem = variables.problem
         self.problem = problem
         self.lattice = lattice
         self.bounds = bounds
         self.overrides = overrides
         self.guard = guard
-        self.variables = Variables(problem)
+        self.variables = variables
         self.objective = Energy(problem.model.limits, "this model", offset=-problem.constant)
         self.penalties: dict[str, Energy] = {}
         self.weights: dict[str, Weight] = {}
-        self.warnings = [*soft_plant_warnings(problem), *lattice.warnings]
+        self.warnings = [*soft_plant_warnings(problem), *variables.warnings, *lattice.warnings]
 
     def lower(self) -> Qubo:
         possible_crops = self.problem.allowed.sum(2)
@@ -175,6 +184,8 @@ class _Lowering:
     def _add_terms(self) -> None:
         problem = self.problem
         self.objective.add_linear(np.arange(len(problem.plantings)), -problem.values[problem.plantings])
+        bits = problem.layout.decision_variables()
+        self.objective.add_linear(problem.column[bits], -problem.values[bits])
         for first, second, gain in problem.pairs():
             value = np.negative(gain, out=gain if gain.flags.writeable else None)  # These may be most of the memory.
             if problem.allowed.all():

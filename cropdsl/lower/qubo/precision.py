@@ -37,7 +37,8 @@ class PrecisionGuard:
         by_slot = np.where(problem.allowed_by_slot, best, -np.inf).max(1)
         if problem.model.plant.allow_empty:
             by_slot = np.maximum(by_slot, 0)
-        return float(np.abs(by_slot[np.isfinite(by_slot)]).sum())
+        by_bit = np.maximum(problem.values[problem.layout.decision_variables()], 0)
+        return float(np.abs(by_slot[np.isfinite(by_slot)]).sum() + by_bit.sum())
 
     def too_large(self, cancelling: Array) -> Array:
         """Which of these sums of cancelling parts would leave a visible error."""

@@ -93,7 +93,7 @@ class RuleEncoder:
         add_distinct(self.variables, self.energy, atoms, gain, self._namer("grown"))
 
     def _columns(self, entries: Entries) -> Array:
-        """A column for each entry: that of its planting, or a new stand-in."""
+        """A column for each entry: that of its planting or bit, or a new stand-in."""
         problem = self.variables.problem
         is_distinct = problem.layout.is_distinct(entries.first)
         column = problem.column[np.where(is_distinct, 0, entries.first)]

@@ -2,7 +2,7 @@
 
 A weight is safe if every assignment that breaks its rule can be changed into one of lower energy. The change is
 local where it can be: remove a crop from a crowded slot, or replant a slot with a *fallback* that breaks nothing.
-Otherwise it replaces the plan of a whole group of farms that hard rules tie together.
+Otherwise it replaces the plan of a whole group of farms and bits that hard rules tie together.
 """
 
 from __future__ import annotations
@@ -61,14 +61,15 @@ def gain_bounds(problem: Problem, rows: Rows) -> Bounds:
     # Elsewhere, replace the whole group of farms that hard rules tie together.
     resists_removal = ~layout.is_planting(entries.first) | (entries.value < 0) | rows.is_equality[entries.row]
     stuck_slots = np.flatnonzero(~has_fallback & allowed.any(1))
-    stuck_farms = joined([stuck_slots // layout.periods, layout.farm_of(entries.first[resists_removal])])
-    if len(stuck_farms):
-        farm_group, row_group = _tied_groups(problem, entries, len(rows))
+    if len(stuck_slots) or resists_removal.any():
+        farm_group, row_group, bit_group = _tied_groups(problem, entries, len(rows))
         slot_group = np.repeat(farm_group, layout.periods)
         conflict_group = slot_group[layout.slot_of(conflicts.first)]
-        spread = totals(slot_group, _spreads(problem, gains), layout.farms + len(rows))
-        is_stuck = np.zeros(len(spread), bool)
-        is_stuck[farm_group[stuck_farms]] = True
+        groups = len(farm_group) + len(row_group) + len(bit_group)
+        spread = totals(slot_group, _spreads(problem, gains), groups) + totals(bit_group, gains.of_bits, groups)
+        is_stuck = np.zeros(groups, bool)
+        is_stuck[slot_group[stuck_slots]] = True
+        is_stuck[row_group[entries.row[resists_removal]]] = True
         by_slot = np.where(is_stuck[slot_group], _crowding(problem, gains) + spread[slot_group], by_slot)
         by_conflict = np.where(is_stuck[conflict_group], spread[conflict_group], by_conflict)
         by_row = np.where(is_stuck[row_group], spread[row_group], by_row)
@@ -79,7 +80,7 @@ def gain_bounds(problem: Problem, rows: Rows) -> Bounds:
 def soft_plant_warnings(problem: Problem) -> list[Diagnostic]:
     """Say so if a soft one-crop weight is below what is proven to keep one crop in each slot."""
     plant = problem.model.plant
-    if plant.soft is None:
+    if plant.soft is None or plant.any_crops:
         return []
     gains = planting_gains(problem, problem.rows.split(~problem.rows.is_hard), exclusive=True)
     filling: Array = np.where(problem.allowed_by_slot, gains.worst, -np.inf).max(1)
@@ -133,15 +134,20 @@ def _spreads(problem: Problem, gains: Gains) -> Array:
     return np.asarray(np.where(allowed, gains.best, 0).max(1, initial=0) - least)
 
 
-def _tied_groups(problem: Problem, hard_entries: Entries, rows: int) -> tuple[Array, Array]:
-    """A group number for each farm and for each row. Conflicts and hard rows never cross groups."""
+def _tied_groups(problem: Problem, hard_entries: Entries, rows: int) -> tuple[Array, Array, Array]:
+    """A group number for each farm, each row and each bit. Conflicts and hard rows never cross groups."""
     from scipy import sparse
 
     layout = problem.layout
-    row_node = hard_entries.row + layout.farms
-    one = joined([layout.farm_of(problem.conflicts.first), row_node, row_node[hard_entries.is_product]])
-    other = layout.farm_of(joined([problem.conflicts.second, hard_entries.variables()]))
-    nodes = layout.farms + rows
+    first_bit = layout.farms + rows
+    variable = hard_entries.variables()
+    row_node = layout.farms + joined([hard_entries.row, hard_entries.row[hard_entries.is_product]])
+    node = np.where(layout.is_decision(variable), first_bit + variable - layout.atom_count, layout.farm_of(variable))
+    # An atom of no single farm ties all of them together, and stands for the first.
+    everywhere = np.arange(layout.farms if (node < 0).any() else 0)
+    one = joined([layout.farm_of(problem.conflicts.first), row_node, everywhere])
+    other = joined([layout.farm_of(problem.conflicts.second), np.maximum(node, 0), np.zeros_like(everywhere)])
+    nodes = first_bit + layout.count - layout.atom_count
     graph = sparse.coo_array((np.ones(len(one), bool), (one, other)), shape=(nodes, nodes))
     group = sparse.csgraph.connected_components(graph, directed=False)[1]
-    return group[: layout.farms], group[layout.farms :]
+    return group[: layout.farms], group[layout.farms : first_bit], group[first_bit:]

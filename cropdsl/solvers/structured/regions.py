@@ -148,6 +148,7 @@ def _agreement(farm_cost: Array, link_cost: Array, edges: Array, limit: float) -
     program = Program(
         gain=gain,
         constant=0.0,
+        least=np.zeros(len(gain)),
         most=np.ones(len(gain)),
         integer=np.arange(len(gain)) < len(farm),
         matrix=sparse.csr_array((signs, (rows, columns)), shape=(len(sides), len(gain))),

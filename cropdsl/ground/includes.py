@@ -1,0 +1,80 @@
+"""Puts the statements of included files in the place of their `include`."""
+
+from __future__ import annotations
+
+import os
+import posixpath
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+from cropdsl.base.diagnostics import Diagnostic, InputError, LimitError, quoted
+from cropdsl.data.reader import Reader
+from cropdsl.syntax import tree
+from cropdsl.syntax.parser import MOST_ERRORS, parse
+
+# Even an empty file counts this much towards the size of the model, so that files cannot include each other for ever.
+_LEAST_SIZE = 1000
+
+
+def with_includes(
+    statements: list[tree.Node], file: str, size: int, reader: Reader
+) -> tuple[list[tree.Node], list[Diagnostic], bool]:
+    """All statements, the errors in included files, and whether every one of those could be read.
+
+    `size` is that of the text so far. Raises LimitError if all files together are too large.
+    """
+    includer = _Includer(reader, size)
+    expanded = list(includer.expand(statements, "", (file,)))
+    return expanded, includer.errors, includer.is_complete
+
+
+@dataclass
+class _Includer:
+    reader: Reader
+    size: int
+    errors: list[Diagnostic] = field(default_factory=list)
+    is_complete: bool = True
+
+    def expand(self, statements: list[tree.Node], folder: str, chain: tuple[str, ...]) -> Iterator[tree.Node]:
+        """`folder` is that of these statements' file, from the model's own. `chain` has the files that led here."""
+        for statement in statements:
+            if not isinstance(statement, tree.Include):
+                yield _with_paths_from(folder, statement)
+            elif len(self.errors) < MOST_ERRORS:
+                yield from self._included(statement, folder, chain)
+
+    def _included(self, statement: tree.Include, folder: str, chain: tuple[str, ...]) -> Iterator[tree.Node]:
+        span = statement.path.span
+        limits = self.reader.limits
+        name = _joined(folder, statement.path.value)
+        try:
+            text, file = self.reader.model_text(name, span)
+            if os.path.realpath(file) in map(os.path.realpath, chain):
+                circle = " includes ".join(quoted(os.path.basename(each)) for each in (*chain, file))
+                raise InputError(f"these files include each other in a circle: {circle}", span)
+        except LimitError:
+            raise
+        except InputError as error:
+            self.errors += error.diagnostics
+            self.is_complete = False
+            return
+        self.size += max(len(text), _LEAST_SIZE)
+        limits.check("model_bytes", self.size, "with the files that it includes, the model has {} characters", span)
+        limits.check("nesting", len(chain), "these files are included {} deep", span)
+        inner, errors = parse(text, file, limits)
+        self.errors += errors
+        yield from self.expand(inner, posixpath.dirname(name.replace("\\", "/")), (*chain, file))
+
+
+def _joined(folder: str, path: str) -> str:
+    return posixpath.normpath(posixpath.join(folder, path)) if folder else path
+
+
+def _with_paths_from(folder: str, statement: tree.Node) -> tree.Node:
+    """An included file's paths start at its own folder."""
+    match statement:
+        case tree.Members() | tree.Table() | tree.History() | tree.Neighbors():
+            if isinstance(statement.source, tree.FileSource):
+                source = replace(statement.source, path=_joined(folder, statement.source.path))
+                return replace(statement, source=source)
+    return statement

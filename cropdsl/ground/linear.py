@@ -1,0 +1,164 @@
+"""Takes an expression that depends on the plan apart: into a constant, and entries of sparse rows.
+
+The arithmetic around a plan sum or a decision becomes its factor. A `min`, `max` or `abs` becomes a new variable at
+each position, which is the greatest of some sums. A solver only ever pushes such a variable down onto them, so it may
+stand only where a lower value is better: that is what "convex" comes to here, and it is checked by the actual signs.
+"""
+
+from __future__ import annotations
+
+import enum
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cropdsl.base.arrays import Array
+from cropdsl.base.diagnostics import InputError, quoted
+from cropdsl.check.symbols import MemberSet
+from cropdsl.ground.expressions import Position
+from cropdsl.ground.frame import Frame
+from cropdsl.ground.maxima import Maxima
+from cropdsl.ground.occurrences import Occurrences
+from cropdsl.ground.plan_sums import BYTES_PER_ENTRY, PlanSum
+from cropdsl.ir.rules import Entries
+from cropdsl.syntax import tree
+
+Binders = tuple[tree.Binder, ...]
+
+
+class Better(enum.Enum):
+    """Which way a solver would like the collected sum to go."""
+
+    LOWER = 1
+    HIGHER = -1
+    NEITHER = 0
+
+
+@dataclass
+class Collector:
+    """Collects the entries of some rows. `convexity` says what may stand in them, as the end of a message."""
+
+    occurrences: Occurrences
+    row: Array  # the row of each binding, along the binders' axes
+    maxima: Maxima
+    better: Better
+    convexity: str
+    parts: list[Entries] = field(default_factory=list)
+
+    def entries(self) -> Entries:
+        return Entries.joined(self.parts)
+
+    def add(self, node: tree.Node, factor: Array, frame: Frame, binders: Binders) -> Array:
+        """Add what depends on the plan in `factor` × `node` to the rows, and return its constant part.
+
+        `binders` has one for each axis of the frame.
+        """
+        evaluator = self.occurrences.evaluator
+        if id(node) not in evaluator.checker.on_plan:
+            return evaluator.arithmetic("*", factor, evaluator.number(node, frame), frame, node.span)
+        match node:
+            case tree.Arithmetic() if node.is_sum:
+                constant = np.array(0.0)
+                for operator, operand in (("+", node.first), *node.rest):
+                    constant = constant + self.add(operand, factor if operator == "+" else -factor, frame, binders)
+                return constant
+            case tree.Arithmetic():
+                return self._add_product(node, factor, frame, binders)
+            case tree.Choice():
+                holds = evaluator.condition(node.condition, frame)
+                then = self.add(node.then, factor, frame.where(holds), binders)
+                return np.where(holds, then, self.add(node.otherwise, factor, frame.where(~holds), binders))
+            case tree.DataSum():
+                return self._add_data_sum(node, factor, frame, binders)
+            case tree.Call():
+                return self._add_maximum(node, factor, frame, binders)
+            case tree.Name() | tree.Lookup():
+                self._add_variables(self._decision_at(node, frame), factor, frame, node)
+                return np.array(0.0)
+        assert isinstance(node, tree.PlanSum)
+        entries_so_far = sum(map(len, self.parts))
+        parts, from_history = PlanSum(node, self.occurrences, frame, binders).grounded(self.row, factor, entries_so_far)
+        self.parts += parts
+        return from_history
+
+    def _add_product(self, node: tree.Arithmetic, factor: Array, frame: Frame, binders: Binders) -> Array:
+        """The checker has made sure that just one operand depends on the plan, and that it is no divisor."""
+        evaluator = self.occurrences.evaluator
+        for operator, operand in (("*", node.first), *node.rest):
+            if id(operand) in evaluator.checker.on_plan:
+                scaled = operand
+            else:
+                factor = evaluator.arithmetic(operator, factor, evaluator.number(operand, frame), frame, operand.span)
+        return self.add(scaled, factor, frame, binders)
+
+    def _add_data_sum(self, node: tree.DataSum, factor: Array, frame: Frame, binders: Binders) -> Array:
+        evaluator = self.occurrences.evaluator
+        for binder in node.binders:
+            if binder.name.name in frame.variables:
+                raise InputError(f"{quoted(binder.name.name)} is bound twice", binder.span)
+        inner = evaluator.guard(node.where, evaluator.bind(node.binders, frame))
+        return evaluator.total(self.add(node.value, factor, inner, node.binders + binders), inner, frame, node.span)
+
+    def _decision_at(self, node: tree.Name | tree.Lookup, frame: Frame) -> Array:
+        """The variable that a decision with its indices stands for at each position."""
+        model = self.occurrences.model
+        name = node.name if isinstance(node, tree.Name) else node.table.name
+        first = model.layout.range_of(next(each for each in model.declared_decisions if each.name == name)).start
+        if isinstance(node, tree.Name):
+            return np.array(first)
+        evaluator = self.occurrences.evaluator
+        sets: list[MemberSet] = evaluator.checker.symbols.decisions[name].sets
+        keys, flat, known = evaluator.indices(node.keys, sets, frame, node.span)
+
+        def outside(at: Position) -> InputError:
+            hint = "keep it from being reached there with where or if, as in: if period > 1 then ... else 0"
+            return evaluator.no_entry(node, sets, [frame.at(key, at) for key in keys], hint)
+
+        evaluator.refuse(~known, frame, node.span, outside)
+        return np.asarray(first + flat)
+
+    def _reached(self, factor: Array, frame: Frame, node: tree.Node) -> Array:
+        """The positions that count, along all axes of the frame."""
+        size = math.prod(frame.shape) + sum(map(len, self.parts))
+        self.occurrences.model.limits.reserve(size, BYTES_PER_ENTRY, "this rule", node.span)
+        return np.broadcast_to(frame.reached(factor != 0), frame.shape)
+
+    def _add_variables(self, variable: Array, factor: Array, frame: Frame, node: tree.Node) -> None:
+        counts = self._reached(factor, frame, node)
+        columns = (np.broadcast_to(values, frame.shape)[counts] for values in (self.row, variable, factor))
+        self.parts.append(Entries.linear(*columns))
+
+    def _add_maximum(self, node: tree.Call, factor: Array, frame: Frame, binders: Binders) -> Array:
+        """min(a, b) is -max(-a, -b), and abs(a) is max(a, -a)."""
+        function = node.function.name
+        sign = -1.0 if function == "min" else 1.0
+        arguments = [(argument, sign) for argument in node.arguments]
+        if function == "abs":
+            arguments.append((node.arguments[0], -1.0))
+        counts = self._reached(factor, frame, node)
+        instance = np.cumsum(counts).reshape(frame.shape) - 1
+        inner_convexity = f"inside {function}, everything must bend the same way as {function} does"
+        sums = []
+        constants = []
+        for argument, argument_sign in arguments:
+            inner = Collector(self.occurrences, instance, self.maxima, Better.LOWER, inner_convexity)
+            constant = inner.add(argument, np.array(argument_sign), frame.where(factor != 0), binders)
+            constants.append(np.broadcast_to(constant, frame.shape)[counts])
+            sums.append(inner.entries().normalised().merged())
+
+        # Where no argument depends on the plan after all, this is a number, and may have any sign.
+        bends = np.zeros(frame.shape, bool)
+        bends[counts] = np.bincount(Entries.joined(sums).row, minlength=len(constants[0])) > 0
+        coefficient = np.broadcast_to(sign * factor, frame.shape)
+        is_wrong = bends & (coefficient * self.better.value <= 0)
+        if is_wrong.any():
+            message = f"this {function} bends the wrong way{frame.describe(frame.first(is_wrong))}: {self.convexity}"
+            hint = "only a whole decision could model that; see the recipe for hired machines"
+            raise InputError(message, node.span, hint)
+        variable = np.zeros(frame.shape, np.int64)
+        variable[bends] = self.maxima.add(sums, constants, bends[counts])
+        self._add_variables(variable, np.where(bends, coefficient, 0.0), frame, node)
+        greatest = np.zeros(frame.shape)
+        greatest[counts] = np.max(constants, axis=0)
+        return np.where(bends, 0.0, coefficient * greatest)

@@ -1,0 +1,141 @@
+"""The variables that one statement's `min`, `max` and `abs` have become: each is the greatest of some *pieces*.
+
+A piece is a sum with a constant, and may hold earlier maxima with a positive coefficient.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cropdsl.base.arrays import Array, joined, offsets, ranks, spans, totals
+from cropdsl.base.diagnostics import Span
+from cropdsl.ir.layout import Decision, Domain
+from cropdsl.ir.rules import Binder, Entries, Requirement, row_tolerances
+
+# Writing out maxima within maxima multiplies the pieces, so it stops at this many.
+MOST_PIECES = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Pieces:
+    owner: Array  # (pieces,) the maximum that each is a piece of, counted from 0; sorted
+    sums: Entries  # with a row for each piece
+    constant: Array  # (pieces,)
+
+    def __len__(self) -> int:
+        return len(self.owner)
+
+    def keep(self, kept: Array) -> Pieces:
+        return Pieces(self.owner[kept], self.sums.on_rows(kept), self.constant[kept])
+
+    def sums_of(self, pieces: Array, factor: Array | float = 1.0) -> Entries:
+        """The sums of these pieces, each times its factor, with a row for each in turn."""
+        start = offsets(self.sums.row, len(self))
+        count = np.diff(start)[pieces]
+        sums = self.sums.take(np.argsort(self.sums.row, kind="stable")[spans(start[pieces], count)])
+        row = np.repeat(np.arange(len(pieces)), count)
+        return replace(sums, row=row, value=sums.value * np.broadcast_to(factor, len(pieces))[row])
+
+
+class Maxima:
+    """They are numbered from `first`, which is the first number that the model has not used."""
+
+    def __init__(self, first: int) -> None:
+        self.first = first
+        self.count = 0
+        self.pieces = Pieces(np.zeros(0, np.int64), Entries.joined([]), np.zeros(0))
+
+    def add(self, sums: list[Entries], constants: list[Array], wanted: Array) -> Array:
+        """New variables for the `wanted` rows. Each has that row of each of the sums as a piece."""
+        count = int(wanted.sum())
+        width = len(sums)
+        added = []
+        for position, entries in enumerate(sums):
+            kept = entries.on_rows(wanted)
+            added.append(replace(kept, row=len(self.pieces) + kept.row * width + position))
+        owner = self.count + np.arange(count)
+        self.pieces = Pieces(
+            owner=joined([self.pieces.owner, np.repeat(owner, width)]),
+            sums=Entries.joined([self.pieces.sums, *added]),
+            constant=joined([self.pieces.constant, np.column_stack(constants)[wanted]], float),
+        )
+        self.count += count
+        return self.first + owner
+
+    def flattened(self) -> Pieces:
+        """The pieces, with the maxima inside them written out as far as `MOST_PIECES` allows."""
+        pieces = self.pieces
+        while True:
+            size = np.bincount(pieces.owner, minlength=self.count)
+            inner = np.flatnonzero(pieces.sums.first >= self.first)
+            _, first_in_piece = np.unique(pieces.sums.row[inner], return_index=True)
+            inner = inner[first_in_piece]
+            owner = pieces.owner[pieces.sums.row[inner]]
+            growth = totals(owner, size[pieces.sums.first[inner] - self.first] - 1, self.count)
+            inner = inner[(size + growth <= MOST_PIECES)[owner]]
+            if not len(inner):
+                return pieces
+            pieces = self._written_out(pieces, inner)
+
+    def _written_out(self, pieces: Pieces, inner: Array) -> Pieces:
+        """a + k·max(b, c) is max(a + k·b, a + k·c). `inner` are the entries of those maxima, one at most in a piece."""
+        start = offsets(pieces.owner, self.count)
+        piece = pieces.sums.row[inner]
+        maximum = pieces.sums.first[inner] - self.first
+        copies = np.ones(len(pieces), np.int64)
+        copies[piece] = np.diff(start)[maximum]
+        inner_start = np.zeros(len(pieces), np.int64)
+        inner_start[piece] = start[maximum]
+        factor = np.zeros(len(pieces))
+        factor[piece] = pieces.sums.value[inner]
+
+        source = np.repeat(np.arange(len(pieces)), copies)
+        inner_piece = inner_start[source] + ranks(copies)
+        rest = replace(pieces, sums=pieces.sums.take(np.setdiff1d(np.arange(len(pieces.sums)), inner)))
+        sums = Entries.joined([rest.sums_of(source), pieces.sums_of(inner_piece, factor[source])])
+        constant = pieces.constant[source] + factor[source] * pieces.constant[inner_piece]
+        return Pieces(pieces.owner[source], sums.merged(), constant)
+
+    def declared(self, users: Entries, name: str, span: Span) -> tuple[Entries, Requirement | None]:
+        """The entries with the maxima that they need renumbered, and the rows that define those, if there are any."""
+        is_needed = np.zeros(self.count, bool)
+        reached = users.first
+        while len(new := np.unique(reached[reached >= self.first]) - self.first):
+            is_needed[new] = True
+            reached = self.pieces.sums.first[np.isin(self.pieces.owner, new)[self.pieces.sums.row]]
+        count = int(is_needed.sum())
+        if not count:
+            return users, None
+        number = self.first + np.cumsum(is_needed) - 1
+
+        def renumbered(entries: Entries) -> Entries:
+            is_maximum = entries.first >= self.first
+            position = np.where(is_maximum, entries.first - self.first, 0)
+            return replace(entries, first=np.where(is_maximum, number[position], entries.first))
+
+        pieces = self.pieces.keep(is_needed[self.pieces.owner])
+        row = np.arange(len(pieces))
+        less_maximum = Entries.linear(row, number[pieces.owner], np.full(len(pieces), -1.0))
+        entries = Entries.joined([renumbered(pieces.sums), less_maximum])
+        title = f"{name} (maximum)"
+        axes = (("maximum", tuple(range(1, count + 1))),)
+        unlimited = np.full(count, np.inf)
+        definition = Requirement(
+            name=title,
+            span=span,
+            binders=(numbering(len(pieces)),),
+            entries=entries,
+            sense="<=",
+            limit=0.0 - pieces.constant,
+            tolerance=row_tolerances(entries, pieces.constant),
+            weight=None,
+            defines=Decision(title, span, axes, Domain.CONTINUOUS, -unlimited, unlimited, maximum_in=name),
+        )
+        return renumbered(users), definition
+
+
+def numbering(rows: int) -> Binder:
+    """What tells rows apart that no statement has binders for."""
+    return Binder("piece", tuple(range(1, rows + 1)), np.arange(rows))

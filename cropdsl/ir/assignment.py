@@ -1,0 +1,151 @@
+"""The value that a solution gives every variable, every product and every pair of a block.
+
+Two plantings of one farm meet only if the same part has both, and then count by that part's share.
+"""
+
+from __future__ import annotations
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from cropdsl.base.arrays import Array, maxima, offsets, ranks, spans, totals
+from cropdsl.ir.layout import PLANTING
+from cropdsl.ir.model import Model
+from cropdsl.ir.rules import Block, Entries, Requirement
+from cropdsl.ir.solution import Parts, Solution
+
+
+class PairsMade(NamedTuple):
+    first: Array  # (pairs,) plantings
+    second: Array  # (pairs,)
+    value: Array  # (pairs,) the block's
+    share: Array | float  # (pairs,) how much of the land makes it
+
+
+class Assignment:
+    """A solution of a model, with no decision left open. It works out the maxima itself."""
+
+    def __init__(self, model: Model, solution: Solution) -> None:
+        self.model = model
+        self.solution = solution
+        layout = model.layout
+        self.holds = layout.atoms(solution.planted)  # (atoms,)
+        self.values = self.holds  # (variables,) yes or no, unless there are shares or decisions
+        if solution.parts is not None or model.decisions:
+            self.values = np.concatenate([self.holds, solution.decided], dtype=float)
+            layout.part(PLANTING, self.values)[:] = solution.shares()
+        for rule in model.requirements:
+            if rule.defines is not None:
+                self._settle_maxima(rule)
+
+    @functools.cached_property
+    def parts(self) -> Parts:
+        """Those of all farms."""
+        return self.solution.all_parts()
+
+    @functools.cached_property
+    def crops_in_slot(self) -> Array:
+        """(parts × periods,)"""
+        return np.asarray(self.parts.planted.sum(2).ravel())
+
+    @functools.cached_property
+    def _part_start(self) -> Array:
+        return offsets(self.parts.farm, len(self.model.farms))
+
+    @functools.cached_property
+    def _crops(self) -> Array:
+        """The crops of each part's slots in turn."""
+        return np.flatnonzero(self.parts.planted) % len(self.model.crops)
+
+    def factors(self, entries: Entries) -> Array:
+        """What each entry's value is multiplied by."""
+        factors = entries.factors(self.values)
+        if self.solution.parts is None:
+            return factors
+        layout = self.model.layout
+        products = np.flatnonzero(entries.is_product)
+        farm, place = layout.place_on_farm(entries.first[products])
+        other_farm, other_place = layout.place_on_farm(entries.second[products])
+        inner = np.flatnonzero(farm == other_farm)
+        position, part = self._parts_of(farm[inner])
+        planted = self.parts.planted.reshape(len(self.parts.farm), -1)
+        has_both = planted[part, place[inner][position]] & planted[part, other_place[inner][position]]
+        factors[products[inner]] = totals(position, np.where(has_both, self.parts.share[part], 0), len(inner))
+        return factors
+
+    def activity(self, entries: Entries, rows: int) -> Array:
+        """(rows,) the sum of each."""
+        return totals(entries.row, entries.value * self.factors(entries), rows)
+
+    def pairs(self, block: Block) -> PairsMade:
+        """The pairs of a block that are made, in time proportional to their number."""
+        layout = self.model.layout
+        link, part, other_part, share = self._meetings(block)
+        slot = (part[:, None] * layout.periods + block.period).ravel()
+        other_slot = (other_part[:, None] * layout.periods + block.other_period).ravel()
+        count = self.crops_in_slot
+        start = np.cumsum(count) - count
+        pair_count = count[slot] * count[other_slot]
+        self.model.limits.reserve(pair_count.sum(), 80, "scoring this plan")
+
+        place = np.repeat(np.arange(len(slot)), pair_count)
+        rank, other_rank = np.divmod(ranks(pair_count), count[other_slot[place]])
+        crop = self._crops[start[slot[place]] + rank]
+        other_crop = self._crops[start[other_slot[place]] + other_rank]
+        meeting, step = np.divmod(place, len(block.period))
+        link = link[meeting]
+        return PairsMade(
+            first=layout.number(PLANTING, block.farm[link], block.period[step], crop),
+            second=layout.number(PLANTING, block.other_farm[link], block.other_period[step], other_crop),
+            value=block.full(layout.crops)[link, step, crop, other_crop],
+            share=1.0 if share is None else share[meeting],
+        )
+
+    def _parts_of(self, farms: Array) -> tuple[Array, Array]:
+        """Each part of these farms, as (position of the farm, part)."""
+        count = np.diff(self._part_start)[farms]
+        return np.repeat(np.arange(len(farms)), count), spans(self._part_start[farms], count)
+
+    def _meetings(self, block: Block) -> tuple[Array, Array, Array, Array | None]:
+        """The link, the two parts and the share of each place where a link's sides meet. None is all of the land."""
+        if self.solution.parts is None:
+            return np.arange(len(block.farm)), block.farm, block.other_farm, None
+        link, part = self._parts_of(block.farm)
+        is_inner = block.farm[link] == block.other_farm[link]
+        # The rules never link a split farm to another, but a faulty plan may cut any farm. Its parts then mix freely.
+        position, other_part = self._parts_of(block.other_farm[link[~is_inner]])
+        outer_part = part[~is_inner][position]
+        share = self.parts.share
+        return (
+            np.concatenate([link[is_inner], link[~is_inner][position]]),
+            np.concatenate([part[is_inner], outer_part]),
+            np.concatenate([part[is_inner], other_part]),
+            np.concatenate([share[part[is_inner]], share[outer_part] * share[other_part]]),
+        )
+
+    def _settle_maxima(self, definition: Requirement) -> None:
+        """Set each to the greatest of its sums. A sum may hold other maxima, so this repeats until none moves."""
+        assert definition.defines is not None
+        variables = self.model.layout.range_of(definition.defines)
+        owner, sums = sums_of_maxima(definition, variables)
+        settled = self.values[variables.start : variables.stop]
+        settled[:] = 0
+        for _ in range(len(variables) + 1):
+            greatest = maxima(owner, self.activity(sums, len(definition)) - definition.limit, len(variables), -np.inf)
+            if np.array_equal(greatest, settled):
+                return
+            settled[:] = greatest
+
+
+def sums_of_maxima(definition: Requirement, variables: range) -> tuple[Array, Entries]:
+    """Which of the `variables` each row of their definition is for, and the row without it.
+
+    Each row says: sum - maximum <= limit. Any other maximum in it has a positive coefficient.
+    """
+    entries = definition.entries
+    is_owner = (entries.first >= variables.start) & (entries.first < variables.stop) & (entries.value < 0)
+    owner = np.zeros(len(definition), np.int64)
+    owner[entries.row[is_owner]] = entries.first[is_owner] - variables.start
+    return owner, entries.take(~is_owner)

@@ -1,0 +1,135 @@
+"""Takes the pairs within some farms out of a problem, as tables by farm.
+
+An *option* is a crop, or after the crops, empty land. A *sequence* is an option for each period. A *link* is two
+periods whose options are worth something together, exclude each other, or make a product in a row.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cropdsl.base.arrays import Array, joined, pick
+from cropdsl.ir.rules import Block
+from cropdsl.ir.solution import Parts
+from cropdsl.passes.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Rotations:
+    """What a sequence may be and earns on each of some farms, apart from its single plantings."""
+
+    farms: Array  # (farms,) their positions in the model, sorted
+    is_possible: Array  # (farms, periods, options)
+    earlier: Array  # (links,) a period
+    later: Array  # (links,) sorted
+    value: Array  # (farms, links, options, options) by the earlier option, then the later one
+    is_forbidden: Array  # (farms, links, options, options)
+    is_in_a_row: Array  # (farms, links, options) the earlier option is a factor of a product in a row
+
+    @property
+    def periods(self) -> int:
+        return int(self.is_possible.shape[1])
+
+    @property
+    def options(self) -> int:
+        return int(self.is_possible.shape[2])
+
+    def link_of(self, earlier: Array, later: Array) -> Array:
+        return np.asarray(np.searchsorted(self.later * self.periods + self.earlier, later * self.periods + earlier))
+
+    def pair_values(self, position: Array, sequences: Array) -> Array:
+        """What each of the (sequences, periods) earns by its pairs, on the farm at its `position` here."""
+        links = np.arange(len(self.earlier))
+        return np.asarray(
+            self.value[position[:, None], links, sequences[:, self.earlier], sequences[:, self.later]].sum(1)
+        )
+
+    def parts(self, position: Array, share: Array, sequences: Array) -> Parts:
+        """The largest part of each farm comes first."""
+        order = np.lexsort((-share, position))
+        planted = sequences[order, :, None] == np.arange(self.options - 1)
+        return Parts(self.farms[position[order]], share[order], planted)
+
+    def sequences(self, parts: Parts) -> tuple[Array, Array, Array]:
+        """The inverse of `parts`, for those on these farms. Each must have one crop at most in a period."""
+        is_here = np.isin(parts.farm, self.farms)
+        planted = parts.planted[is_here]
+        sequences = np.where(planted.any(2), planted.argmax(2), self.options - 1)
+        return np.searchsorted(self.farms, parts.farm[is_here]), parts.share[is_here], sequences
+
+
+def separated(problem: Problem, marked: Array) -> tuple[Problem, Rotations]:
+    """The problem without the terms and bans on pairs of the marked farms, and those. Its rows keep their products.
+
+    The one-crop rule must be hard, and no pair may link a marked farm to another farm.
+    """
+    layout = problem.layout
+    farms = np.flatnonzero(marked)
+    position = np.cumsum(marked) - 1
+    products = problem.rows.entries.take(problem.rows.entries.is_product)
+    products = products.take(marked[layout.farm_of(products.first)])
+    terms = list(_inner_blocks(problem.blocks, marked))
+    bans = list(_inner_blocks(tuple(block for _, block in problem.bans), marked))
+
+    factor_periods = (layout.period_of(products.first), layout.period_of(products.second))
+    period_pairs = [factor_periods, *((block.period, block.other_period) for block in (*terms, *bans))]
+    keys = np.unique(joined(later * layout.periods + earlier for earlier, later in period_pairs))
+    options = layout.crops + 1
+    shape = (len(farms), len(keys), options, options)
+    problem.model.limits.reserve(float(np.prod(shape, dtype=float)), 20, "the rotations of the split farms")
+    may_be_empty = np.full((len(farms), layout.periods, 1), problem.model.plant.allow_empty)
+    rotations = Rotations(
+        farms=farms,
+        is_possible=np.concatenate([problem.allowed[farms], may_be_empty], axis=2),
+        earlier=keys % layout.periods,
+        later=keys // layout.periods,
+        value=np.zeros(shape),
+        is_forbidden=np.zeros(shape, bool),
+        is_in_a_row=np.zeros(shape[:3], bool),
+    )
+    for tables, blocks in ((rotations.value, terms), (rotations.is_forbidden, bans)):
+        for block in blocks:
+            link = rotations.link_of(block.period, block.other_period)
+            # For bans, + is "or".
+            tables[position[block.farm][:, None], link, :-1, :-1] += block.full(layout.crops)
+    factor_farm = position[layout.farm_of(products.first)]
+    rotations.is_in_a_row[factor_farm, rotations.link_of(*factor_periods), layout.crop_of(products.first)] = True
+
+    rest = replace(
+        problem,
+        blocks=tuple(part for block in problem.blocks for part in _outside(block, marked)),
+        bans=tuple((ban, part) for ban, block in problem.bans for part in _outside(block, marked)),
+    )
+    return rest, rotations
+
+
+def _on_links(block: Block, links: Array) -> Block:
+    values = pick(block.values, 0, links)
+    return replace(block, farm=block.farm[links], other_farm=block.other_farm[links], values=values)
+
+
+def _outside(block: Block, marked: Array) -> Iterator[Block]:
+    """The block without its links to marked farms, if any are left."""
+    links = np.flatnonzero(~marked[block.farm] & ~marked[block.other_farm])
+    if len(links):
+        yield _on_links(block, links)
+
+
+def _inner_blocks(blocks: tuple[Block, ...], marked: Array) -> Iterator[Block]:
+    """Their links within marked farms, with the earlier period first."""
+    for block in blocks:
+        links = np.flatnonzero(marked[block.farm] & (block.farm == block.other_farm))
+        if not len(links):
+            continue
+        inner = _on_links(block, links)
+        turned = replace(
+            inner, period=inner.other_period, other_period=inner.period, values=inner.values.swapaxes(2, 3)
+        )
+        for side in (inner, turned):
+            steps = np.flatnonzero(side.period < side.other_period)
+            if len(steps):
+                values = pick(side.values, 1, steps)
+                yield replace(side, period=side.period[steps], other_period=side.other_period[steps], values=values)

@@ -1,0 +1,144 @@
+"""The model as a program whose columns are sequences.
+
+It starts from the linear form without flows. There, the plantings and products of the farms that go by sequence are
+free columns. Here each becomes the sum of the shares of the sequences that have it, and a farm's shares add up to 1.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from cropdsl.base.arrays import Array, joined
+from cropdsl.ir.layout import PLANTING
+from cropdsl.ir.solution import Solution
+from cropdsl.lower.mip.lowering import lower_master
+from cropdsl.passes.problem import Problem
+from cropdsl.passes.rotations import separated
+from cropdsl.solvers.highs import Program
+
+# A smaller share is a solver's rounding.
+_NO_SHARE = 1e-11
+
+
+class Sequences(NamedTuple):
+    position: Array  # (sequences,) that of the farm among those that go by sequence
+    options: Array  # (sequences, periods)
+
+    def take(self, index: Array) -> Sequences:
+        return Sequences(self.position[index], self.options[index])
+
+    def followed_by(self, more: Sequences) -> Sequences:
+        return Sequences(np.concatenate([self.position, more.position]), np.concatenate([self.options, more.options]))
+
+
+class _Products(NamedTuple):
+    """Those in rows, on the farms that go by sequence."""
+
+    position: Array
+    link: Array
+    earlier_option: Array
+    later_option: Array
+    column: Array
+
+
+class Master:
+    """Its programs have the MIP's rows and then one for each farm; and the `other` columns and then the sequences."""
+
+    def __init__(self, problem: Problem, by_sequence: Array) -> None:
+        layout = problem.layout
+        rest, self.rotations = separated(problem, by_sequence)
+        self.mip, products = lower_master(rest, by_sequence)
+        farms = self.rotations.farms
+        self._is_split = np.zeros(len(farms), bool) if layout.is_split is None else layout.is_split[farms]
+
+        # (farms, periods, options) each planting's column, or -1
+        self._planting_column = np.full(self.rotations.is_possible.shape, -1)
+        self._planting_column[:, :, :-1] = np.where(problem.allowed, layout.part(PLANTING, problem.column), -1)[farms]
+        first, second = problem.pairs_of(products.keys)
+        self._products = _Products(
+            position=np.searchsorted(farms, layout.farm_of(first)),
+            link=self.rotations.link_of(layout.period_of(first), layout.period_of(second)),
+            earlier_option=layout.crop_of(first),
+            later_option=layout.crop_of(second),
+            column=products.column,
+        )
+        self._product_column = np.full(self.rotations.value.shape if len(first) else 0, -1, np.int32)
+        if len(first):
+            self._product_column[self._products[:4]] = products.column
+        is_other = np.ones(self.mip.variables.count, bool)
+        is_other[joined([self._planting_column[self._planting_column >= 0], products.column])] = False
+        self.other = np.flatnonzero(is_other)
+
+    @property
+    def farms(self) -> int:
+        return len(self.rotations.farms)
+
+    def _contents(self, sequences: Sequences) -> Any:
+        """(columns of the MIP, sequences) 1 for the plantings and products of each."""
+        rotations = self.rotations
+        position = sequences.position[:, None]
+        options = sequences.options
+        columns = self._planting_column[position, np.arange(rotations.periods), options]
+        if self._product_column.size:
+            links = np.arange(len(rotations.later))
+            products = self._product_column[position, links, options[:, rotations.earlier], options[:, rotations.later]]
+            columns = np.hstack([columns, products])
+        sequence, place = np.nonzero(columns >= 0)
+        shape = (self.mip.variables.count, len(options))
+        return sparse.csc_array((np.ones(len(sequence)), (columns[sequence, place], sequence)), shape=shape)
+
+    def columns(self, sequences: Sequences) -> tuple[Array, Any]:
+        """What each sequence earns, and the (rows, sequences) matrix of their coefficients."""
+        contents = self._contents(sequences)
+        gain = self.mip.objective @ contents + self.rotations.pair_values(*sequences)
+        count = len(sequences.position)
+        on_farm = sparse.csc_array((np.ones(count), (sequences.position, np.arange(count))), shape=(self.farms, count))
+        return gain, sparse.vstack([self.mip.matrix @ contents, on_farm], format="csc")
+
+    def program(self, sequences: Sequences) -> Program:
+        """With just these sequences. On a whole farm, their shares are binary."""
+        mip = self.mip
+        other = self.other
+        gain, matrix = self.columns(sequences)
+        others = sparse.vstack([mip.matrix[:, other], sparse.csr_array((self.farms, len(other)))])
+        lower, upper = (np.append(side, np.ones(self.farms)) for side in mip.ranges())
+        return Program(
+            gain=np.append(mip.objective[other], gain),
+            constant=mip.constant,
+            least=np.append(mip.lower[other], np.zeros(len(gain))),
+            most=np.append(mip.upper[other], np.ones(len(gain))),
+            integer=np.append(mip.integer[other], ~self._is_split[sequences.position]),
+            matrix=sparse.hstack([others, matrix], format="csr"),
+            lower=lower,
+            upper=upper,
+        )
+
+    def values_of_options(self, gain: Array, weight: float) -> tuple[Array, Array]:
+        """What options and pairs earn, if the MIP's columns earn `gain` and terms on pairs count `weight` times."""
+        unary = np.where(self.rotations.is_possible, np.append(gain, 0)[self._planting_column], -np.inf)
+        if weight == 1 and not self._product_column.size:
+            return unary, self.rotations.value
+        tables = weight * self.rotations.value
+        tables[self._products[:4]] += gain[self._products.column]
+        return unary, tables
+
+    def sequences_of(self, solution: Solution) -> tuple[Sequences, Array]:
+        """And their shares."""
+        position, share, options = self.rotations.sequences(solution.all_parts())
+        return Sequences(position, options), share
+
+    def solution(self, sequences: Sequences, values: Array) -> Solution:
+        """From the values of a program's columns."""
+        share = values[len(self.other) :]
+        columns = self._contents(sequences) @ share
+        columns[self.other] = values[: len(self.other)]
+        solution = self.mip.variables.decode(columns)
+        if not self._is_split.any():
+            return solution
+        is_part = self._is_split[sequences.position] & (share > _NO_SHARE)
+        position, options = sequences.take(is_part)
+        share = share[is_part] / np.bincount(position, share[is_part])[position]
+        return Solution.with_parts(solution.planted, solution.decided, self.rotations.parts(position, share, options))

@@ -1,0 +1,84 @@
+"""Each farm's best sequence at given prices of the rows, and the bound that follows.
+
+With prices of the right signs, any plan earns at most the prices times the limits, plus the most that each farm and
+each other column can earn net of prices. That holds for any prices, so the bound is proven before the LP is solved.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cropdsl.base.arrays import Array, joined, offsets
+from cropdsl.passes.diagrams import Diagram, no_sequence
+from cropdsl.passes.rotations import Rotations
+from cropdsl.solvers.columns.master import Master, Sequences
+from cropdsl.solvers.sequences.paths import SharedDiagram, best_paths
+from cropdsl.solvers.sequences.threads import shared_out
+
+_FEWEST_FARMS_FOR_A_THREAD = 8
+
+
+class Priced(NamedTuple):
+    bound: float
+    sequences: Sequences  # the best of each farm
+
+
+class Pricer:
+    def __init__(self, master: Master, diagrams: list[Diagram], threads: int) -> None:
+        self._master = master
+        self._threads = threads
+        rotations = master.rotations
+        self._links = np.flatnonzero(rotations.value.any((0, 2, 3)) | rotations.is_in_a_row.any((0, 2)))
+        self._diagrams = [(_flattened(each, rotations, self._links), each.members) for each in diagrams]
+        self._by_column = master.mip.matrix.T.tocsr()
+
+    def price(self, prices: Array, weight: float, negligible: float) -> Priced:
+        """`prices` are those of the MIP's rows, and the objective counts `weight` times. Raises InfeasibleError.
+
+        An unlimited column may earn up to `negligible` for each unit, which is the LP solver's own tolerance.
+        """
+        master = self._master
+        mip = master.mip
+        prices = np.where(
+            mip.sense == "<", np.maximum(prices, 0), np.where(mip.sense == ">", np.minimum(prices, 0), prices)
+        )
+        gain = weight * mip.objective - self._by_column @ prices
+        unary, tables = master.values_of_options(gain, weight)
+        tables = np.ascontiguousarray(tables[:, self._links])
+        worth = np.zeros(master.farms)
+        options = np.zeros((master.farms, master.rotations.periods), np.int64)
+        for diagram, members in self._diagrams:
+            search = functools.partial(best_paths, diagram, unary, tables, worth=worth, sequences=options)
+            shared_out(search, members, self._threads, _FEWEST_FARMS_FOR_A_THREAD)
+        for position in np.flatnonzero(worth == -np.inf)[:1]:
+            raise no_sequence(mip.problem.model, master.rotations.farms[position])
+
+        gain = gain[master.other]
+        best_value = np.where(gain > 0, mip.upper[master.other], mip.lower[master.other])
+        is_unlimited = np.isinf(best_value)
+        bound = (
+            weight * mip.constant + prices @ mip.limit + worth.sum() + gain[~is_unlimited] @ best_value[~is_unlimited]
+        )
+        if (np.abs(gain[is_unlimited]) > negligible).any():
+            bound = math.inf
+        return Priced(float(bound), Sequences(np.arange(master.farms), options))
+
+
+def _flattened(diagram: Diagram, rotations: Rotations, links: Array) -> SharedDiagram:
+    """With just these links, which are those that have values."""
+    layers = diagram.layers
+    first_node = np.cumsum([0, *(len(layer.recalled) for layer in layers)])
+    tail = joined(first + layer.tail for first, layer in zip(first_node, layers))
+    return SharedDiagram(
+        first_node=first_node,
+        first_arc=offsets(tail, first_node[-1]),
+        recalled=np.concatenate([layer.recalled for layer in layers]),
+        option=joined((layer.option for layer in layers), np.uint32),
+        head=joined((first + layer.head for first, layer in zip(first_node[1:], layers)), np.uint32),
+        first_link=offsets(rotations.later[links], rotations.periods),
+        earlier=rotations.earlier[links],
+    )
