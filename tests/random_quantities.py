@@ -34,7 +34,7 @@ class Listing:
     def __init__(self, case):
         self.case, self.bounds, self.whole, self.rows = case, [], [], []
         farms, periods, _ = case.sizes
-        self.parts = []
+        self.parts, self.by_farm = [], []
         for farm in range(farms):
             shares = []
             for choices in itertools.product(case.options, repeat=periods):
@@ -42,6 +42,7 @@ class Listing:
                 if not any(case.occurrences(ban, plan) for ban in case.bans):
                     shares.append(self.variable(0, 1, whole=farm not in case.split))
                     self.parts.append((shares[-1], plan))
+                    self.by_farm.append((farm, shares[-1], plan))
             self.rows.append((combined(*((1, share) for share in shares), (-1, {ONE: 1})), 0, 0))
         self.made = {
             planting: self.presence(planting)
@@ -300,7 +301,9 @@ class QuantityModel(RandomModel):
                 for side in {"<=": [1], ">=": [-1], "==": [1, -1]}[sense]:
                     lp.at_most(combined((side, excess)), miss)
         if plan is not None:
-            lp.rows += [(combined((1, made), (-(at in plan), {ONE: 1})), 0, 0) for at, made in lp.made.items()]
+            lp.rows += [
+                (share, 0, 0) for farm, share, part in lp.by_farm if part != [at for at in plan if at[0] == farm]
+            ]
         return lp.optimum(combined(*terms))
 
     @cached_property

@@ -12,6 +12,7 @@ import zipfile
 import pytest
 from helpers import MODELS
 from random_models import RandomModel
+from random_quantities import QuantityModel
 from savings import SAVINGS
 from test_field_maps import TEXT, field_map
 
@@ -136,12 +137,14 @@ def mutated_bytes(raw, rng):
 
 
 def example_files(rng):
-    name = rng.choice(["arable", "garden", "rotation-5x6", "map", "random", "random"])
+    name = rng.choice(["arable", "garden", "rotation-5x6", "map", "random", "random", "mixed", "amounts", "amounts"])
     if name == "map":
         return {
             "model.crop": TEXT + "neighbors touching",
             "f.geojson": json.dumps(field_map(*rng.choice([(), ("EPSG:4326", False)]))),
         }
+    if name == "amounts":
+        return {"model.crop": QuantityModel(rng).text}
     if name == "random":
         return {"model.crop": RandomModel(rng).text}
     return {path.name: re.sub("#.*", "", path.read_text()) for path in sorted((MODELS / name).iterdir())}
@@ -156,11 +159,12 @@ def use(files, rng, folder):
     json.dumps(cropdsl.evaluate(model, plan).as_dict(), allow_nan=False)
     if model.layout.planting_count < 100:
         cropdsl.write_report(model, plan, folder / "plan.html")
-        cropdsl.solve(model, rng.choice(["auto", "structured", "hierarchical"]), time_limit=1)
+        result = cropdsl.solve(model, rng.choice(["auto", "columns", "structured", "hierarchical"]), time_limit=1)
+        cropdsl.write_plan(model, result.plan or plan, path)
         write_model(model, rng.choice(["lp", "mps", "bqm", "cqm"]), io.BytesIO())
     raw = path.read_bytes()
     path.write_bytes(mutated_bytes(raw, rng) if raw.startswith(b"PK") else mutated_text(raw.decode(), rng).encode())
-    cropdsl.read_plan(model, path)
+    cropdsl.evaluate(model, cropdsl.read_plan(model, path))
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")

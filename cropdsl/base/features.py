@@ -62,3 +62,7 @@ class Capabilities:
             Diagnostic(f"{self.title} cannot take {quoted(use.name)}: {use.feature.value}", use.span, hint)
             for use in first_uses.values()
         )
+
+
+WHOLE_MODEL = Capabilities("the whole model", EVERY_FEATURE, "solve and compile, on the whole model")
+"""The way out where a pass refuses."""

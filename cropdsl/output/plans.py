@@ -86,8 +86,9 @@ def _decisions(model: Model, reader: Reader, name: str, plantings: Sheet) -> Dec
         return {}
     if plantings.decisions:
         return decisions_in(model, decision_table(plantings.decisions, plantings.file, model.limits))
-    if name not in reader.data and not os.path.isfile(name):
-        return {}  # A pipe can be read only once.
+    # A workbook is a file or its bytes. A pipe can be read only once.
+    if not (isinstance(reader.data[name], bytes) if name in reader.data else os.path.isfile(name)):
+        return {}
     try:
         return decisions_in(model, reader.sheet(name, {"sheet": _DECISIONS}))
     except NoSuchSheet:

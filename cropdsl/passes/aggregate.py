@@ -13,7 +13,7 @@ import numpy as np
 
 from cropdsl.base.arrays import Array, maxima, totals
 from cropdsl.base.diagnostics import InputError
-from cropdsl.base.features import Capabilities, Feature
+from cropdsl.base.features import WHOLE_MODEL, Capabilities, Feature
 from cropdsl.ir.layout import PLANTING, Layout
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import NO_FACTOR, Entries, Requirement, Rule
@@ -41,7 +41,7 @@ class Aggregation:
 
 def aggregate(model: Model) -> Aggregation:
     """Raises InputError if the crops have no families."""
-    CAPABILITIES.check(model.feature_uses())
+    CAPABILITIES.check(model.feature_uses(), [WHOLE_MODEL])
     if not model.families:
         raise InputError("the crops have no family attribute, so they cannot be aggregated")
     allowed = presolve(model).allowed

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from cropdsl.base.arrays import Array, joined, locate, offsets, pick, spans
-from cropdsl.base.features import Capabilities, Feature
+from cropdsl.base.features import WHOLE_MODEL, Capabilities, Feature
 from cropdsl.ir.layout import PLANTING
 from cropdsl.ir.model import Land, Model
 from cropdsl.ir.rules import NO_FACTOR, Block, Entries, Requirement, Rule
@@ -30,7 +30,7 @@ class Surroundings:
 
     def __init__(self, model: Model, planted: Array | None = None) -> None:
         """Begin from the plantings `planted`, or from bare land."""
-        CAPABILITIES.check(model.feature_uses())
+        CAPABILITIES.check(model.feature_uses(), [WHOLE_MODEL])
         self.model = model
         layout = model.layout
         self._links = {

@@ -49,6 +49,7 @@ class Rotations:
 
     def parts(self, position: Array, share: Array, sequences: Array) -> Parts:
         """The largest part of each farm comes first."""
+        share = share.round(15)  # So that a fifth is written as 0.2.
         order = np.lexsort((-share, position))
         planted = sequences[order, :, None] == np.arange(self.options - 1)
         return Parts(self.farms[position[order]], share[order], planted)

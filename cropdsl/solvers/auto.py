@@ -95,7 +95,7 @@ def _search_with_quantities(problem: Problem, run: Run) -> Found:
     reason = "the model is small enough to write out" if is_small else "the model is too large to write out at once"
     found = Found(run.start, details={"chosen_because": reason})
     if is_small:
-        first = run.within(run.remaining / 2) if takes(COLUMNS, model) else run
+        first = run.within(run.remaining / (3 if is_linear else 2)) if takes(COLUMNS, model) else run
         found = _then(found, "highs", solve_problem(problem, first), model)
         if run.over or _is_proven(found, model, run):
             return found

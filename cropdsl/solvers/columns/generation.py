@@ -3,11 +3,14 @@
 A first phase minimises how far the rows are missed; if its bound stays below 0, no plan exists. The second maximises
 the objective. Prices at a corner of the LP swing widely from round to round, so each round takes those of an interior
 point, and seeks sequences between them and the prices with the best bound so far. Only the last rounds go to a corner,
-which has few parts.
+which has few parts. Where few farms share many rows, one sequence for each farm is too little for a round, so many
+cheap steps of `Ascent` come between two LPs.
 """
 
 from __future__ import annotations
 
+import functools
+import itertools
 import math
 import time
 from dataclasses import replace
@@ -17,15 +20,17 @@ from scipy import sparse
 
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import NO_PLAN, InfeasibleError
+from cropdsl.solvers.columns.ascent import Ascent
 from cropdsl.solvers.columns.master import Master, Sequences
-from cropdsl.solvers.columns.pricing import Pricer
+from cropdsl.solvers.columns.pricing import Priced, Pricer
 from cropdsl.solvers.highs import Program
 from cropdsl.solvers.linear import Optimum, solve_lp
 from cropdsl.solvers.run import Progress, Run
 
 _NO_MISS = 1e-8
-# How much the best prices so far count, in turn, until some sequence is worth adding.
-_SMOOTHING = (0.5, 0.0)
+# Small models are done by then.
+_ROUNDS_BEFORE_ASCENT = 3
+_MOST_STEPS = 400
 # The sequences are thinned out once there are this many for each row.
 _MOST_FOR_A_ROW = 4
 # Going to a corner may take as long as this many rounds.
@@ -36,19 +41,24 @@ class Generation:
     def __init__(self, master: Master, pricer: Pricer, sequences: Sequences) -> None:
         self.master = master
         self.sequences = sequences
-        self.bound = math.inf
         self.values: Array | None = None  # of the master's program with `sequences`, once they keep the rows
         self.rounds = 0
         self._pricer = pricer
-        self._best_prices = np.zeros(len(master.mip.limit))
+        self._rows = len(master.mip.limit)
+        self._best: Priced | None = None
+        self._ascent = Ascent(master, pricer)
+
+    @property
+    def bound(self) -> float | None:
+        return None if self._best is None else self._best.bound
 
     def find_feasible(self, run: Run) -> bool:
         """Whether the LP keeps its rows in time. Raises InfeasibleError if it never can."""
-        while optimum := solve_lp(_elastic(self._program(), len(self._best_prices)), run, at_corner=True):
+        while optimum := solve_lp(_elastic(self._program(), self._rows), run, at_corner=True):
             self.rounds += 1
             if optimum.objective >= -_NO_MISS:
                 return True
-            priced = self._pricer.price(optimum.prices[: len(self._best_prices)], 0.0, optimum.tolerance)
+            priced = self._pricer.price(optimum.prices[: self._rows], 0.0, optimum.tolerance)
             if priced.bound < -10 * optimum.tolerance or not self._add(priced.sequences, optimum, 0.0):
                 raise InfeasibleError(NO_PLAN)
         return False
@@ -62,7 +72,7 @@ class Generation:
             self.values = optimum.values
             self._thin_out(optimum)
             has_grown = self._grow(optimum, run)
-            run.report(Progress("generating sequences", bound=self.bound if self.bound < math.inf else None))
+            run.report(Progress("generating sequences", bound=self.bound))
             if is_ending and not has_grown:
                 return
             is_ending |= not has_grown or run.remaining < _ROUNDS_TO_END * (time.monotonic() - began)
@@ -76,23 +86,42 @@ class Generation:
 
     def _grow(self, optimum: Optimum, run: Run) -> bool:
         """Improve the bound, and add sequences unless that closes the gap. Returns whether any were added."""
-        for smoothing in _SMOOTHING if self.bound < math.inf else (0.0,):
-            prices = smoothing * self._best_prices + (1 - smoothing) * optimum.prices[: len(self._best_prices)]
-            priced = self._pricer.price(prices, 1.0, optimum.tolerance)
-            if priced.bound < self.bound:
-                self.bound = priced.bound
-                self._best_prices = prices
-            if run.closes(optimum.objective, self.bound):
+        prices = optimum.prices[: self._rows]
+        tried = [prices] if self._best is None else [(prices + self._best.prices) / 2, prices]
+        has_grown = False
+        for each in tried:
+            priced = self._pricer.price(each, 1.0, optimum.tolerance)
+            if self._closes(priced, optimum, run):
                 return False
-            if self._add(priced.sequences, optimum, 1.0):
-                return True
-        return False
+            if has_grown := self._add(priced.sequences, optimum, 1.0):
+                break
+        if not has_grown or self._best is None or self.rounds <= _ROUNDS_BEFORE_ASCENT:
+            return has_grown
+
+        rows_for_a_farm = len(optimum.prices) // self.master.farms
+        count = min(rows_for_a_farm**2, _MOST_STEPS)
+        met = []
+        for priced in itertools.islice(self._ascent.steps(self._best, optimum.objective, optimum.tolerance), count):
+            if self._closes(priced, optimum, run) or run.over:
+                return False
+            met.append(priced.sequences)
+        # About two sequences for each row, from steps that are far enough apart to differ.
+        if spaced := met[:: -1 - count // (2 * rows_for_a_farm)]:
+            self._add(functools.reduce(Sequences.followed_by, spaced), optimum, 1.0)
+        return True
+
+    def _closes(self, priced: Priced, optimum: Optimum, run: Run) -> bool:
+        """Keep its bound if that is the best, and say whether the gap is then proven."""
+        if priced.bound < (math.inf if self._best is None else self._best.bound):
+            self._best = priced
+        return self._best is not None and run.closes(optimum.objective, self._best.bound)
 
     def _add(self, sequences: Sequences, optimum: Optimum, weight: float) -> bool:
         """Add those that are new and earn more than the LP's prices charge. Returns whether there were any."""
         gain, matrix = self.master.columns(sequences)
-        known = set(_keys(self.sequences))
-        is_new = np.array([key not in known for key in _keys(sequences)], bool)
+        known = len(self.sequences.position)
+        _, first = np.unique(np.column_stack(self.sequences.followed_by(sequences)), axis=0, return_index=True)
+        is_new = np.isin(known + np.arange(len(gain)), first)
         added = sequences.take(is_new & (weight * gain - optimum.prices @ matrix > optimum.tolerance / 10))
         self.sequences = self.sequences.followed_by(added)
         if self.values is not None:
@@ -123,7 +152,3 @@ def _elastic(program: Program, rows: int) -> Program:
         integer=np.append(program.integer, np.zeros(2 * rows, bool)),
         matrix=sparse.hstack([program.matrix, misses, -misses], format="csr"),
     )
-
-
-def _keys(sequences: Sequences) -> list[bytes]:
-    return [row.tobytes() for row in np.column_stack(sequences).astype(np.int32)]

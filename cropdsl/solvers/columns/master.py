@@ -76,8 +76,8 @@ class Master:
     def farms(self) -> int:
         return len(self.rotations.farms)
 
-    def _contents(self, sequences: Sequences) -> Any:
-        """(columns of the MIP, sequences) 1 for the plantings and products of each."""
+    def _columns_of(self, sequences: Sequences) -> Array:
+        """A row for each sequence, with the MIP's columns of its plantings and products, and -1 for those it lacks."""
         rotations = self.rotations
         position = sequences.position[:, None]
         options = sequences.options
@@ -86,8 +86,13 @@ class Master:
             links = np.arange(len(rotations.later))
             products = self._product_column[position, links, options[:, rotations.earlier], options[:, rotations.later]]
             columns = np.hstack([columns, products])
+        return np.asarray(columns)
+
+    def _contents(self, sequences: Sequences) -> Any:
+        """(columns of the MIP, sequences) 1 for the plantings and products of each."""
+        columns = self._columns_of(sequences)
         sequence, place = np.nonzero(columns >= 0)
-        shape = (self.mip.variables.count, len(options))
+        shape = (self.mip.variables.count, len(columns))
         return sparse.csc_array((np.ones(len(sequence)), (columns[sequence, place], sequence)), shape=shape)
 
     def columns(self, sequences: Sequences) -> tuple[Array, Any]:
@@ -124,6 +129,20 @@ class Master:
         tables = weight * self.rotations.value
         tables[self._products[:4]] += gain[self._products.column]
         return unary, tables
+
+    def totals(self, sequences: Sequences) -> Array:
+        """(columns of the MIP,) how many of the sequences have each planting and product."""
+        columns = self._columns_of(sequences)
+        return np.bincount(columns[columns >= 0], minlength=self.mip.variables.count).astype(float)
+
+    def money_at_stake(self) -> Array:
+        """(columns of the MIP,) the most that a planting earns or costs on each one's farm; infinite for the others."""
+        size = np.abs(np.append(self.mip.objective, 0)[self._planting_column]).max((1, 2), initial=0)
+        size = np.where(size > 0, size, size.max(initial=0) or 1)
+        at_stake = np.full(self.mip.variables.count + 1, np.inf)
+        at_stake[self._planting_column] = size[:, None, None]
+        at_stake[self._products.column] = size[self._products.position]
+        return at_stake[:-1]
 
     def sequences_of(self, solution: Solution) -> tuple[Sequences, Array]:
         """And their shares."""

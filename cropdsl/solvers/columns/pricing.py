@@ -23,7 +23,9 @@ _FEWEST_FARMS_FOR_A_THREAD = 8
 
 
 class Priced(NamedTuple):
+    prices: Array  # (rows,)
     bound: float
+    slack: Array  # (rows,) the limits less the sums of the choices that give the bound
     sequences: Sequences  # the best of each farm
 
 
@@ -60,12 +62,14 @@ class Pricer:
         gain = gain[master.other]
         best_value = np.where(gain > 0, mip.upper[master.other], mip.lower[master.other])
         is_unlimited = np.isinf(best_value)
-        bound = (
-            weight * mip.constant + prices @ mip.limit + worth.sum() + gain[~is_unlimited] @ best_value[~is_unlimited]
-        )
+        best_value[is_unlimited] = np.clip(0, mip.lower[master.other], mip.upper[master.other])[is_unlimited]
+        bound = weight * mip.constant + prices @ mip.limit + worth.sum() + gain @ best_value
         if (np.abs(gain[is_unlimited]) > negligible).any():
             bound = math.inf
-        return Priced(float(bound), Sequences(np.arange(master.farms), options))
+        sequences = Sequences(np.arange(master.farms), options)
+        columns = master.totals(sequences)
+        columns[master.other] = best_value
+        return Priced(prices, float(bound), mip.limit - mip.matrix @ columns, sequences)
 
 
 def _flattened(diagram: Diagram, rotations: Rotations, links: Array) -> SharedDiagram:

@@ -6,7 +6,6 @@ best plan in whole numbers among the sequences that were generated.
 
 from __future__ import annotations
 
-import math
 from contextlib import suppress
 from dataclasses import replace
 
@@ -53,7 +52,7 @@ def search(problem: Problem, run: Run) -> Found:
         generation.optimise(replace(run.within(share * run.remaining), gap=share * run.gap))
 
     found = Found(
-        bound=generation.bound if generation.bound < math.inf else None,
+        bound=generation.bound,
         details={"rounds": generation.rounds, "sequences": len(generation.sequences.position)},
     )
     if generation.values is None:
