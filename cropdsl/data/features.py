@@ -53,7 +53,8 @@ def read_json(content: Any, file: str, limits: Limits, key: str | None, decimal:
         sheet = _sheet(rows, file, limits, key, decimal, "feature")
         return replace(sheet, features=Features([feature.get("geometry") for feature in features], content.get("crs")))
     if isinstance(content, dict) and "plan" in content:
-        if content.get("format") == PLAN_FORMAT and content.get("version") not in PLAN_VERSIONS:
+        known = (*PLAN_VERSIONS, *map(str, PLAN_VERSIONS))
+        if content.get("format") == PLAN_FORMAT and content.get("version") not in known:
             raise InputError(f"this plan has version {quoted(content.get('version'))}", Span(file), "upgrade cropdsl")
         if content["plan"] == []:
             sheet = Sheet(file, ["farm", "period", "crop"], [[], [], []], 0, [], [0] * 3)
