@@ -12,7 +12,8 @@ import cropdsl
 from cropdsl.base.diagnostics import UnboundedError
 from cropdsl.output.text import figure
 from cropdsl.passes.presolve import presolve
-from cropdsl.solvers import auto, gurobi, highs
+from cropdsl.solvers import gurobi, highs
+from cropdsl.solvers.auto import quantities, sizes
 from cropdsl.solvers.catalogue import GurobiOptions
 from cropdsl.solvers.run import Run
 
@@ -145,8 +146,9 @@ def test_an_open_decision_gets_its_best_value_or_the_least_miss():
 
 
 def test_auto_has_a_plan_where_the_model_is_too_large_for_highs(monkeypatch):
-    monkeypatch.setattr(auto, "_SMALL", 0)
-    monkeypatch.setattr(auto, "_LARGEST_FOR_HIGHS", -1)
+    monkeypatch.setattr(quantities, "SMALL", 0)
+    monkeypatch.setattr(quantities, "LARGEST_FOR_HIGHS", -1)
+    monkeypatch.setattr(sizes, "LARGEST_FOR_HIGHS", -1)
     result = best(EARNING + f"decide hire\npenalty wage = 0.1 * hire\nrequire r: {WHEAT} <= hire")
     assert (result.objective, result.bound) == (close(73.5), None)
 

@@ -1,7 +1,8 @@
 """A plan sum to entries: one for each occurrence in each row that it counts in.
 
 A binder of the row is either *held*, and follows a part of the occurrence, or *free*, and gets an axis of its own.
-Holding is what keeps `for each farm` from costing farms × farms.
+Holding is what keeps `for each farm` from costing farms × farms. A condition such as `farm.holding == h` is a join: it
+holds the binder too, through that attribute.
 """
 
 from __future__ import annotations
@@ -13,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cropdsl.base.arrays import Array
+from cropdsl.base.arrays import Array, locate
 from cropdsl.base.diagnostics import InputError, warning
 from cropdsl.check.scopes import BARE_BINDERS, scope_of
 from cropdsl.ground.frame import Frame, Variable, along
@@ -22,6 +23,11 @@ from cropdsl.ir.rules import Entries
 from cropdsl.syntax import tree
 
 BYTES_PER_ENTRY = 100
+
+
+class _Hold(NamedTuple):
+    part: str  # the name in the scope that a binder follows
+    through: Array | None = None  # the binder's member for each of the part's, if it is not the same one
 
 
 class _Side(NamedTuple):
@@ -90,7 +96,7 @@ class PlanSum:
             hint = f"add the history, or begin the rule later with: where period >= {first + known + longest}"
             occurrences.evaluator.checker.symbols.warnings.append(warning(message, self.node.scope.span, hint))
 
-    def _held(self) -> dict[str, str]:
+    def _held(self) -> dict[str, _Hold]:
         """The part of the occurrence that each held binder follows."""
         scope = scope_of(self.node.scope)
         axes = scope.axes_under(self._bare_binders())
@@ -98,19 +104,39 @@ class PlanSum:
         for binder in self.binders:
             name = binder.name.name
             if name in scope.names or name in axes or (binder.over is None and name == "family"):
-                held[name] = name
+                held[name] = _Hold(name)
             elif binder.over is None:
                 message = f"for each {name} cannot hold this sum fixed: the {scope.name} scope has no {name}"
                 hint = f"to repeat the rule only, write: for each n in {name}s"
                 raise InputError(message, self.node.scope.span, hint)
         if not scope.is_symmetric:
-            for name, part in _equated(self.node.where):
-                members = self.outer.variables[name].members if name in self.outer.variables else None
-                if members is not None and name not in held and scope.names.get(part) == members.name:
-                    held[name] = part
+            for comparison in _equalities(self.node.where):
+                for side, other in ((comparison.left, comparison.right), (comparison.right, comparison.left)):
+                    if isinstance(side, tree.Name) and (hold := self._join(side, other, comparison)):
+                        held.setdefault(side.name, hold)
         return held
 
-    def _sides(self, batch: Batch, held: dict[str, str]) -> list[_Side]:
+    def _join(self, name: tree.Name, other: tree.Node, comparison: tree.Comparison) -> _Hold | None:
+        """How a binder follows a part of the occurrence, if it must equal that part or one of its attributes."""
+        checker = self.occurrences.evaluator.checker
+        names = scope_of(self.node.scope).names
+        members = self.outer.variables[name.name].members if name.name in self.outer.variables else None
+        if members is None:
+            return None
+        if isinstance(other, tree.Name):
+            return _Hold(other.name) if names.get(other.name) == members.name else None
+        if not isinstance(other, tree.Attribute) or not (over := names.get(other.owner.name)) or not len(members):
+            return None
+        values, is_faulty = (
+            checker.symbols.sets[over].attributes[other.attribute.name].read(checker.compared_as[id(comparison)])
+        )
+        if is_faulty.any():
+            return None  # Whether that is an error depends on the rows that reach it.
+        # Where no member matches, any will do: the condition itself then leaves the occurrence out.
+        order = np.argsort(members.values)
+        return _Hold(other.owner.name, order[locate(members.values[order], values)])
+
+    def _sides(self, batch: Batch, held: dict[str, _Hold]) -> list[_Side]:
         side = self._side(batch, held)
         if not batch.scope.is_symmetric:
             return [side]
@@ -123,17 +149,17 @@ class PlanSum:
             in_another_row = in_another_row | (index != mirrored_index)
         return [side, mirror._replace(values=np.where(in_another_row, mirror.values, 0.0))]
 
-    def _side(self, batch: Batch, held: dict[str, str]) -> _Side:
+    def _side(self, batch: Batch, held: dict[str, _Hold]) -> _Side:
         evaluator = self.occurrences.evaluator
         outer = self.outer
         names = [binder.name.name for binder in self.binders]
         free = {name: length for name, length in zip(names, outer.shape) if name not in held}
         index = {name: along(np.arange(free[name]), axis, len(free) + AXES) for axis, name in enumerate(free)}
-        for name, part in held.items():
-            is_family_of_crop = part not in batch.parts
-            index[name] = (
-                self.occurrences.model.family_of[batch.parts["crop"]] if is_family_of_crop else batch.parts[part]
-            )
+        for name, (part, through) in held.items():
+            if part not in batch.parts:
+                index[name] = self.occurrences.model.family_of[batch.parts["crop"]]
+            else:
+                index[name] = batch.parts[part] if through is None else through[batch.parts[part]]
         binding = [index[name] for name in names]
         evaluator.make_room(self.node.scope.span, np.array(0), *binding)
 
@@ -165,12 +191,11 @@ def _at(values: Array, binding: list[Array]) -> Array:
     return np.asarray(values[tuple(index if length > 1 else 0 for index, length in zip(binding, values.shape))])
 
 
-def _equated(condition: tree.Node | None) -> Iterator[tuple[str, str]]:
-    """The pairs of names that a condition requires to be equal, both ways round."""
+def _equalities(condition: tree.Node | None) -> Iterator[tree.Comparison]:
+    """Those that a condition requires."""
     match condition:
         case tree.Logic(operator="and"):
             for operand in condition.operands:
-                yield from _equated(operand)
-        case tree.Comparison(operator="==", left=tree.Name(name=left), right=tree.Name(name=right)):
-            yield left, right
-            yield right, left
+                yield from _equalities(operand)
+        case tree.Comparison(operator="=="):
+            yield condition

@@ -63,15 +63,16 @@ class Rotations:
 
 
 def separated(problem: Problem, marked: Array) -> tuple[Problem, Rotations]:
-    """The problem without the terms and bans on pairs of the marked farms, and those. Its rows keep their products.
+    """The problem without the terms and bans on pairs within the marked farms, and those. Its rows keep their products.
 
-    The one-crop rule must be hard, and no pair may link a marked farm to another farm.
+    The one-crop rule must be hard. Pairs between two farms stay.
     """
     layout = problem.layout
     farms = np.flatnonzero(marked)
     position = np.cumsum(marked) - 1
     products = problem.rows.entries.take(problem.rows.entries.is_product)
-    products = products.take(marked[layout.farm_of(products.first)])
+    factor_farm = layout.farm_of(products.first)
+    products = products.take(marked[factor_farm] & (factor_farm == layout.farm_of(products.second)))
     terms = list(_inner_blocks(problem.blocks, marked))
     bans = list(_inner_blocks(tuple(block for _, block in problem.bans), marked))
 
@@ -113,8 +114,8 @@ def _on_links(block: Block, links: Array) -> Block:
 
 
 def _outside(block: Block, marked: Array) -> Iterator[Block]:
-    """The block without its links to marked farms, if any are left."""
-    links = np.flatnonzero(~marked[block.farm] & ~marked[block.other_farm])
+    """The block without its links within marked farms, if any are left."""
+    links = np.flatnonzero(~marked[block.farm] | (block.farm != block.other_farm))
     if len(links):
         yield _on_links(block, links)
 

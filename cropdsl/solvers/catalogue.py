@@ -147,7 +147,7 @@ class Solver:
 
 
 # Without a limit, the default solver could search for hours to close the last hundredth of a percent.
-AUTO = Solver("auto", "auto", ThreadOptions, EVERY_FEATURE, default_seconds=60.0)
+AUTO = Solver("auto", "auto.solver", ThreadOptions, EVERY_FEATURE, default_seconds=60.0)
 STRUCTURED = Solver("structured", "structured.solver", ThreadOptions, frozenset())
 HIGHS = Solver("highs", "highs", HighsOptions, EVERY_FEATURE)
 COLUMNS = Solver("columns", "columns.solver", ThreadOptions, EVERY_FEATURE - {Feature.SHARED_SLOTS})

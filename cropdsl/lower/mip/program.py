@@ -14,6 +14,7 @@ from cropdsl.base.arrays import Array, joined
 from cropdsl.ir.rules import Entries
 from cropdsl.lower.names import numbered
 from cropdsl.lower.variables import Encoder, Namer, Variables
+from cropdsl.passes.interactions import entry_farms
 from cropdsl.passes.problem import Pairs, Problem
 
 Part = tuple[Array, Array, Array | float]
@@ -104,9 +105,10 @@ class MipBuilder:
         self._row_products: list[Entries] = []
 
     def is_in_sequence(self, entries: Entries) -> Array:
-        """Which entries are products on a farm that goes by sequence."""
+        """Which entries are products within a farm that goes by sequence."""
         marked = entries.is_product
-        marked[marked] = self.by_sequence[self.problem.layout.farm_of(entries.first[marked])]
+        farm, other_farm = entry_farms(self.problem.layout, entries.take(marked))
+        marked[marked] = self.by_sequence[farm] & (farm == other_farm)
         return marked
 
     def add_variables(

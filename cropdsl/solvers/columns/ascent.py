@@ -28,7 +28,7 @@ _FURTHEST_TARGET = 0.05
 class Ascent:
     def __init__(self, master: Master, pricer: Pricer) -> None:
         self._pricer = pricer
-        self._least, self._most, self._is_free = _price_ranges(master)
+        self._least, self._most, self._is_free = price_ranges(master)
         matrix = master.mip.matrix
         # How fast a row's slack answers its price: farms that earn little give way sooner.
         response = matrix.multiply(matrix) @ (1 / master.money_at_stake())
@@ -64,7 +64,7 @@ class Ascent:
             yield priced
 
 
-def _price_ranges(master: Master) -> tuple[Array, Array, Array]:
+def price_ranges(master: Master) -> tuple[Array, Array, Array]:
     """The least and the greatest price of each row at which no unlimited column pays, and whether it may move at all.
 
     A column in one row, such as a soft row's miss, limits that row's price. One in several ties their prices together.
@@ -73,8 +73,11 @@ def _price_ranges(master: Master) -> tuple[Array, Array, Array]:
     least = np.where(mip.sense == "<", 0, -np.inf)
     most = np.where(mip.sense == ">", 0, np.inf)
     is_free = np.ones(len(least), bool)
-    for sign, end in ((1, mip.upper), (-1, mip.lower)):
-        columns = master.other[np.isinf(end[master.other])]
+    # A cost in one row, such as that of a product, limits its price as well: beyond that, paying the cost is cheaper.
+    is_lone_cost = (mip.objective < 0) & (np.bincount(mip.matrix.indices, minlength=len(mip.objective)) == 1)
+    is_lone_cost &= np.arange(len(mip.objective)) >= mip.variables.essential
+    for sign, is_unlimited in ((1, np.isinf(mip.upper) | is_lone_cost), (-1, np.isinf(mip.lower))):
+        columns = master.other[is_unlimited[master.other]]
         entries = mip.matrix[:, columns].tocoo()
         is_alone = np.bincount(entries.col, minlength=len(columns))[entries.col] == 1
         is_free[entries.row[~is_alone]] = False

@@ -36,6 +36,7 @@ class Pricer:
         rotations = master.rotations
         self._links = np.flatnonzero(rotations.value.any((0, 2, 3)) | rotations.is_in_a_row.any((0, 2)))
         self._diagrams = [(_flattened(each, rotations, self._links), each.members) for each in diagrams]
+        self._own_tables = np.ascontiguousarray(rotations.value[:, self._links])
         self._by_column = master.mip.matrix.T.tocsr()
 
     def price(self, prices: Array, weight: float, negligible: float) -> Priced:
@@ -50,7 +51,8 @@ class Pricer:
         )
         gain = weight * mip.objective - self._by_column @ prices
         unary, tables = master.values_of_options(gain, weight)
-        tables = np.ascontiguousarray(tables[:, self._links])
+        is_unchanged = tables is master.rotations.value
+        tables = self._own_tables if is_unchanged else np.ascontiguousarray(tables[:, self._links])
         worth = np.zeros(master.farms)
         options = np.zeros((master.farms, master.rotations.periods), np.int64)
         for diagram, members in self._diagrams:

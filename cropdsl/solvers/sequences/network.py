@@ -71,7 +71,7 @@ def build_network(problem: Problem, memory: Memory) -> Network:
 
     link_key = layout.slot_of(on_tables.first) * layout.slots + layout.slot_of(on_tables.second)
     priced_keys, entry_link = np.unique(link_key, return_inverse=True)
-    links, tables = _links(problem, options, priced_keys)
+    links, tables = all_links(problem, options, priced_keys)
     priced_links = locate(links.first * layout.slots + links.second, priced_keys)
     links, tables = _with_own_tables(links, tables, priced_links)
     table_row = links.table[priced_links][entry_link] * options + layout.crop_of(on_tables.first)
@@ -93,7 +93,7 @@ def build_network(problem: Problem, memory: Memory) -> Network:
     )
 
 
-def _links(problem: Problem, options: int, extra_keys: Array) -> tuple[Links, Array]:
+def all_links(problem: Problem, options: int, extra_keys: Array) -> tuple[Links, Array]:
     """A link for each pair of slots with terms or bans, and for each of the keys; and their tables.
 
     A link's table is a sum of pieces from the blocks. Links with the same pieces share one.

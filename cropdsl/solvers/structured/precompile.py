@@ -10,11 +10,13 @@ import os
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
 
+from cropdsl.passes.problem import Problem
+from cropdsl.solvers.local.annealing import Annealer
 from cropdsl.solvers.run import Progress, Run
 from cropdsl.solvers.sequences.balancing import Market, Usage, balance
 from cropdsl.solvers.sequences.compiling import cache_folder
@@ -25,25 +27,29 @@ from cropdsl.solvers.structured.relaxation import Bound, Relaxation
 from cropdsl.solvers.structured.shortlists import Shortlists
 from cropdsl.solvers.waiting import POLL_SECONDS, pause
 
+# The structured solver's two parts take about equally long.
+_STRUCTURED = ("sequences", "messages")
+MOVES = "moves"
+
 _ONE_AT_A_TIME = threading.Lock()
 # The parts whose child failed. They compile in this process when they are first called.
 _failed: set[str] = set()
 
 
-def kernels_ready(run: Run) -> bool:
-    """Wait until the kernels are in the cache, as far as they can be. False if the time ran out first."""
+def kernels_ready(run: Run, parts: Sequence[str] = _STRUCTURED) -> bool:
+    """Wait until these parts are in the cache, as far as they can be. False if the time ran out first."""
     folder = cache_folder()
-    if folder is None or not sys.executable or not _missing(folder):
+    if folder is None or not sys.executable or not _missing(folder, parts):
         return True
     run.report(Progress("compiling, this once"))
     with _ONE_AT_A_TIME:
         if not run.over:
-            _compile_apart(_missing(folder), run)
+            _compile_apart(_missing(folder, parts), run)
     return not run.over
 
 
-def _missing(folder: Path) -> list[str]:
-    return [part for part in _PARTS if part not in _failed and not _mark(folder, part).exists()]
+def _missing(folder: Path, parts: Sequence[str]) -> list[str]:
+    return [part for part in parts if part not in _failed and not _mark(folder, part).exists()]
 
 
 def _mark(folder: Path, part: str) -> Path:
@@ -80,13 +86,22 @@ def _two_linked_farms() -> Relaxation:
     return Relaxation(build_graph(layers, np.zeros((2, 2)), links, np.zeros((1, 2, 2))), 0.0, threads=1)
 
 
-def _exercise_diagrams() -> None:
+def _one_planting() -> Problem:
     from cropdsl.data.reader import Reader
     from cropdsl.ground.program import ground
     from cropdsl.passes.presolve import presolve
 
     model = ground("periods 1..1 farms { name \n F } crops { name \n C }", "", Reader(), {})
-    build_diagrams(presolve(model), Run(), QUICK.diagram_work)
+    return presolve(model)
+
+
+def _exercise_diagrams() -> None:
+    build_diagrams(_one_planting(), Run(), QUICK.diagram_work)
+
+
+def _exercise_moves() -> None:
+    problem = _one_planting()
+    Annealer(problem, Run()).cool(problem.allowed, 1, Run(workers=1))
 
 
 def _exercise_lists() -> None:
@@ -109,10 +124,10 @@ def _exercise_choices() -> None:
     balance(relaxation.graph, usage, Market(none, none, none, none), np.arange(2), path, none)
 
 
-# Two parts that take about equally long.
 _PARTS: dict[str, tuple[Callable[[], None], ...]] = {
     "sequences": (_exercise_diagrams, _exercise_lists),
     "messages": (_exercise_messages, _exercise_choices),
+    MOVES: (_exercise_moves,),
 }
 
 if __name__ == "__main__":

@@ -1,0 +1,1 @@
+"""The default solver, which chooses among the others and shares plans and bounds between them."""

@@ -1,0 +1,1 @@
+"""Local search over whole plans, by simulated annealing."""

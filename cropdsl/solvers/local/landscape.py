@@ -1,0 +1,131 @@
+"""A problem as the flat arrays that the kernel of the local search walks on."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cropdsl.base.arrays import Array, joined, maxima, offsets
+from cropdsl.ir.layout import PLANTING
+from cropdsl.lower.qubo.gains import planting_gains
+from cropdsl.passes.problem import Problem
+from cropdsl.solvers.sequences.moving import NO_PARTNER, Landscape
+from cropdsl.solvers.sequences.network import all_links
+
+# As a share of the mean over all farms.
+_LEAST_WARMTH = 0.1
+
+
+def used_atoms(problem: Problem) -> Array:
+    """The distinct atoms that the objective or a row has, sorted."""
+    is_used = problem.values != 0
+    is_used[problem.rows.entries.first] = True
+    atoms = problem.layout.distinct_atoms()
+    return np.asarray(atoms[is_used[atoms]])
+
+
+def row_farms(problem: Problem) -> tuple[Array, Array]:
+    """Each row with each farm whose plantings can change it, sorted."""
+    layout = problem.layout
+    entries = problem.rows.entries
+    row = joined([entries.row, entries.row[entries.is_product]])
+    farm = layout.farm_of(entries.variables())
+    # An atom of no single farm is one of every farm.
+    overall_rows = np.unique(row[farm < 0])
+    keys = joined(
+        [(row * layout.farms + farm)[farm >= 0], overall_rows[:, None] * layout.farms + np.arange(layout.farms)]
+    )
+    return np.divmod(np.unique(keys), layout.farms)
+
+
+def landscape_of(problem: Problem) -> Landscape:
+    """The problem must have whole farms, a hard one-crop rule and no decisions."""
+    layout = problem.layout
+    options = layout.crops + problem.model.plant.allow_empty
+    cells = layout.slots * options
+    unary_value = np.zeros((layout.slots, options))
+    by_planting = np.where(problem.allowed, layout.part(PLANTING, problem.values), -np.inf)
+    unary_value[:, : layout.crops] = by_planting.reshape(layout.slots, -1)
+    choice_slot, choices = np.nonzero(unary_value > -np.inf)
+
+    links, tables = all_links(problem, options, np.zeros(0, np.int64))
+    near = joined([links.second, links.first])
+    # A move is most often refused for a ban within its farm, so those links come first.
+    ends = np.lexsort((np.tile(links.second - links.first, 2), near))
+
+    def cell_of(plantings: Array) -> Array:
+        return np.asarray(layout.slot_of(plantings) * options + layout.crop_of(plantings))
+
+    atoms = used_atoms(problem)
+    kinds = [kind for kind in layout.distinct_kinds if layout.is_in(kind, atoms).any()]
+    position = np.full(layout.atom_count, -1, np.int32)
+    position[atoms] = np.arange(len(atoms))
+    atom_of = np.full((cells, len(kinds)), -1, np.int32)
+    for column, kind in enumerate(kinds):
+        atom_of[cell_of(problem.plantings), column] = position[layout.atom_of(kind, problem.plantings)]
+
+    rows = problem.rows
+    entries = rows.entries
+    products = entries.take(entries.is_product)
+    first = np.where(layout.is_planting(entries.first), cell_of(entries.first), cells + position[entries.first])
+    trigger = joined([first, cell_of(products.second)])
+    partner = joined([np.where(entries.is_product, cell_of(entries.second), NO_PARTNER), cell_of(products.first)])
+    order = np.argsort(trigger, kind="stable")
+    farm_at, group_start, group_size = _groups(problem)
+    return Landscape(
+        periods=layout.periods,
+        unary_value=unary_value,
+        choice_start=offsets(choice_slot, layout.slots),
+        choices=choices.astype(np.uint32),
+        end_start=offsets(near, layout.slots).astype(np.uint32),
+        far_slot=joined([links.first, links.second], np.uint32)[ends],
+        end_table=joined([links.table, len(tables) + links.table], np.uint32)[ends],
+        tables=np.concatenate([tables, tables.swapaxes(1, 2)]),
+        atom_of=atom_of,
+        atom_gain=problem.values[atoms],
+        entry_start=offsets(trigger, cells + len(atoms)).astype(np.uint32),
+        entry_row=joined([entries.row, products.row], np.uint32)[order],
+        entry_value=joined([entries.value, products.value], float)[order],
+        partner=partner[order].astype(np.int32),
+        # Half of the tolerance is left for the rounding of a sum that is kept up to date.
+        least=np.where(rows.is_equality, rows.limit - rows.tolerance / 2, -np.inf),
+        most=rows.limit + rows.tolerance / 2,
+        farm_at=farm_at,
+        group_start=group_start,
+        group_size=group_size,
+        warmth=_warmth(problem),
+    )
+
+
+def _warmth(problem: Problem) -> Array:
+    """(farms,) how far what a planting can add differs within a slot. No farm is taken to matter very little."""
+    gains = planting_gains(problem, problem.rows.keep(np.zeros(len(problem.rows), bool)), exclusive=True)
+    allowed = problem.allowed_by_slot
+    ends = np.where(allowed, np.stack([gains.best, gains.worst]), np.nan)
+    if problem.model.plant.allow_empty:
+        ends = np.concatenate([ends, np.zeros((2, len(allowed), 1))], axis=2)
+    by_farm = np.nanstd(ends, axis=(0, 2)).reshape(problem.layout.farms, -1).mean(1)
+    mean = by_farm.mean() or problem.model.objective_unit
+    return np.asarray(np.maximum(by_farm, _LEAST_WARMTH * mean))
+
+
+def _groups(problem: Problem) -> tuple[Array, Array, Array]:
+    """The farms in order, and for each position the start and size of its group.
+
+    A farm's group goes by the first farm of the smallest row that it shares, such as its holding's.
+    """
+    layout = problem.layout
+    entries = problem.rows.entries
+    entries = entries.take(layout.is_planting(entries.first))
+    row, member = row_farms(problem)
+    count = np.bincount(row, minlength=len(problem.rows))
+    first_farm = member[offsets(row, len(count))[:-1][row]]
+    is_shared = count[row] > 1
+    # A row may leave out farms that cannot grow its crop, so each farm follows its leader's leader.
+    key = -maxima(member[is_shared], -(count[row] * layout.farms + first_farm)[is_shared], layout.farms, -np.inf)
+    leader = np.where(np.isfinite(key), np.nan_to_num(key, posinf=0) % layout.farms, 0).astype(np.int64)
+    while (leader[leader] != leader).any():
+        leader = leader[leader]
+    size = maxima(layout.farm_of(entries.first), np.abs(entries.value), layout.farms)
+    farm_at = np.lexsort((size, leader))
+    _, start, group, group_size = np.unique(leader[farm_at], return_index=True, return_inverse=True, return_counts=True)
+    return farm_at, start[group], group_size[group]

@@ -1,0 +1,70 @@
+"""One epoch of a large model's local search on several cores.
+
+The farms are cut into a range for each core, elsewhere in each epoch, and each range walks on its own copy of the plan.
+A farm with a link to an earlier range rests, so no forbidden pair can arise. Ranges share out the room in a row.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cropdsl.base.arrays import Array, maxima
+from cropdsl.passes.problem import Problem
+from cropdsl.solvers.local.landscape import row_farms
+from cropdsl.solvers.sequences.moving import Landscape, Walk, seeded, wander
+from cropdsl.solvers.sequences.threads import shared_out
+
+
+class Ranges:
+    def __init__(self, problem: Problem, land: Landscape, count: int) -> None:
+        self._land = land
+        self._count = count
+        self._limit = problem.rows.limit
+        self._row, self._row_farm = row_farms(problem)
+        near = np.repeat(np.arange(problem.layout.slots) // land.periods, np.diff(land.end_start))
+        far = land.far_slot // land.periods
+        keys = np.unique((near * problem.layout.farms + far)[near != far])
+        self._near, self._far = np.divmod(keys, problem.layout.farms)
+
+    def wander(self, walk: Walk, moves: int, temperature: float, random: np.random.Generator) -> None:
+        """So many moves in each range. Afterwards the walk's atoms, and any rows with those or products, are stale."""
+        land = self._land
+        range_of = self._cut(random)
+        is_resting = np.zeros(len(range_of), bool)
+        is_resting[self._near[range_of[self._far] < range_of[self._near]]] = True
+        is_sharer = [
+            maxima(self._row, range_of[self._row_farm] == each, len(self._limit)) for each in range(self._count)
+        ]
+        activity = self._limit + (walk.activity - self._limit) / np.maximum(np.sum(is_sharer, axis=0), 1)
+        walks = [
+            walk._replace(
+                option=walk.option.copy(),
+                activity=activity.copy(),
+                members=walk.members.copy(),
+                may_move=(range_of == each) & ~is_resting,
+                random=seeded(random),
+            )
+            for each in range(self._count)
+        ]
+
+        def wander_in(numbers: Array) -> None:
+            own = walks[numbers[0]]
+            if own.may_move.any():
+                wander(land, own, np.flatnonzero(own.may_move[land.farm_at]), moves, temperature)
+
+        shared_out(wander_in, np.arange(self._count), self._count, 1)
+        for own in walks:
+            moved = np.repeat(own.may_move, land.periods)
+            walk.option[moved] = own.option[moved]
+            walk.activity[:] += own.activity - activity
+
+    def _cut(self, random: np.random.Generator) -> Array:
+        """(farms,) the range of each. Groups stay together if they are small enough."""
+        land = self._land
+        farms = len(land.farm_at)
+        range_at = (np.arange(farms) + random.integers(farms)) % farms * self._count // farms
+        if land.group_size.max() < farms // (2 * self._count):
+            range_at = range_at[land.group_start]
+        range_of = np.empty(farms, np.int64)
+        range_of[land.farm_at] = range_at
+        return range_of
