@@ -118,6 +118,14 @@ class Problem:
         return np.asarray(np.cumsum(has_column) - 1)
 
     @functools.cached_property
+    def used_atoms(self) -> Array:
+        """The distinct atoms that the objective or a row has, sorted."""
+        is_used = self.values != 0
+        is_used[self.rows.entries.first] = True
+        atoms = self.layout.distinct_atoms()
+        return np.asarray(atoms[is_used[atoms]])
+
+    @functools.cached_property
     def conflicts(self) -> Conflicts:
         keys = []
         bans = []

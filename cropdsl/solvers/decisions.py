@@ -14,10 +14,9 @@ from cropdsl.ir.layout import Domain, indexed
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import Entries
 from cropdsl.ir.solution import Solution
-from cropdsl.solvers.highs import Program, optimise
+from cropdsl.solvers.highs import STRICT, Program, optimise
 from cropdsl.solvers.run import Run
 
-_EXACT = {"mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-9}
 # Whole decisions can be as hard as any MIP; after this long, the best values so far are taken.
 _MOST_SECONDS = 60.0
 # Of the largest step in a direction; a smaller one is rounding.
@@ -155,7 +154,7 @@ def runaway(model: Model, is_open: Array) -> UnboundedError | None:
 
 
 def _best(program: Program) -> Array:
-    values = optimise(program, Run(gap=0).within(_MOST_SECONDS), parameters=_EXACT).values
+    values = optimise(program, Run(gap=0).within(_MOST_SECONDS), parameters=STRICT).values
     if values is None:
         raise CropError("no values for the open decisions were found in time", hint="give them in a JSON or xlsx plan")
     return values

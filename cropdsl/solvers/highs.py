@@ -34,7 +34,7 @@ _STOPPED = {
     _STATUS.kObjectiveBound: None,
 }
 _NO_OPTIMUM = (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible, _STATUS.kUnbounded)
-_STRICT = {"mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-9}
+STRICT = {"mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-9}
 _IN_OBJECTIVE_UNITS = ("objective_bound", "objective_target", "mip_abs_gap")
 # The options that only steer the search, end it early, or write about it. Any other may void a proof.
 _KEEPS_PROOF = re.compile(
@@ -98,7 +98,7 @@ def solve_problem(problem: Problem, run: Run, parameters: Mapping[str, Any] | No
 
 def _solve_once(mip: Mip, run: Run, start: Array | None, strict: bool, parameters: Mapping[str, Any]) -> Answer:
     program = Program(mip.objective, mip.constant, mip.lower, mip.upper, mip.integer, mip.matrix, *mip.ranges())
-    return optimise(program, run, start, {**_STRICT, **parameters} if strict else parameters)
+    return optimise(program, run, start, {**STRICT, **parameters} if strict else parameters)
 
 
 def optimise(

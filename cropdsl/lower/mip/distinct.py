@@ -17,18 +17,14 @@ from cropdsl.lower.mip.program import MipBuilder, Part
 def add_distinct(builder: MipBuilder, products: Products | None) -> tuple[Array, Array]:
     """The sorted atoms and their columns. Without linear `products` this is the textbook form, with binaries."""
     problem = builder.problem
-    in_rows = problem.rows.entries.first
-    used = problem.values != 0
-    used[in_rows] = True
-    atoms = problem.layout.distinct_atoms()
-    atoms = atoms[used[atoms]]
+    atoms = problem.used_atoms
     is_made = _add_presence(builder, has_atoms=len(atoms) > 0)
     gain = problem.values[atoms]
     naming = builder.variables.naming
     z = builder.add_variables(
         gain, lambda: naming.distinct(atoms), lambda values, _: values[atoms], binary=not products
     )
-    up, down = pressures(problem, atoms, gain, in_rows)
+    up, down = pressures(problem, atoms, gain, problem.rows.entries.first)
     _add_caps(builder, products, is_made, atoms[up], z[up])
     _add_floors(builder, is_made, atoms[down], z[down])
     return atoms, z

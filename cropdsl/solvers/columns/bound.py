@@ -17,7 +17,7 @@ from cropdsl.solvers.columns.master import Master
 from cropdsl.solvers.columns.pricing import Pricer
 from cropdsl.solvers.run import Progress, Run
 
-# Further passes gain less than a tenth of a percent on holdings.
+# On ten holdings, the bound is by then within about 0.2% of the LP's.
 _PASSES = 90
 # As a share of the price at which a row's usual coefficient costs what its farm can earn.
 _FIRST_STEP = 0.02

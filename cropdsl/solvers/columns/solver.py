@@ -70,9 +70,7 @@ def search(problem: Problem, run: Run) -> Found:
 def _without_least(problem: Problem) -> Problem:
     """Smallest shares take two rows for each planting, and change nothing in an LP that has no distinct atoms."""
     split = problem.model.split
-    layout = problem.layout
-    has_atoms = problem.values[layout.distinct_atoms()].any() or layout.is_distinct(problem.rows.entries.first).any()
-    if split is None or not split.least.any() or has_atoms:
+    if split is None or not split.least.any() or len(problem.used_atoms):
         return problem
     return replace(problem, model=replace(problem.model, split=replace(split, least=np.zeros_like(split.least))))
 

@@ -16,7 +16,7 @@ import numpy as np
 from cropdsl.base.arrays import Array, totals
 from cropdsl.ir.solution import Solution
 from cropdsl.passes.problem import Problem
-from cropdsl.solvers.local.landscape import landscape_of, row_farms, used_atoms
+from cropdsl.solvers.local.landscape import landscape_of, row_farms
 from cropdsl.solvers.local.ranges import Ranges
 from cropdsl.solvers.run import Progress, Run
 from cropdsl.solvers.sequences.moving import Walk, seeded, wander
@@ -48,7 +48,7 @@ class Annealer:
     def __init__(self, problem: Problem, run: Run) -> None:
         self._problem = problem
         self._land = landscape_of(problem)
-        self._atoms = used_atoms(problem)
+        self._atoms = problem.used_atoms
         self._row, self._row_farm = row_farms(problem)
         self._random = np.random.default_rng(run.seed)
 

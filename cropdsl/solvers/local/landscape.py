@@ -15,14 +15,6 @@ from cropdsl.solvers.sequences.network import all_links
 _LEAST_WARMTH = 0.1
 
 
-def used_atoms(problem: Problem) -> Array:
-    """The distinct atoms that the objective or a row has, sorted."""
-    is_used = problem.values != 0
-    is_used[problem.rows.entries.first] = True
-    atoms = problem.layout.distinct_atoms()
-    return np.asarray(atoms[is_used[atoms]])
-
-
 def row_farms(problem: Problem) -> tuple[Array, Array]:
     """Each row with each farm whose plantings can change it, sorted."""
     layout = problem.layout
@@ -55,7 +47,7 @@ def landscape_of(problem: Problem) -> Landscape:
     def cell_of(plantings: Array) -> Array:
         return np.asarray(layout.slot_of(plantings) * options + layout.crop_of(plantings))
 
-    atoms = used_atoms(problem)
+    atoms = problem.used_atoms
     kinds = [kind for kind in layout.distinct_kinds if layout.is_in(kind, atoms).any()]
     position = np.full(layout.atom_count, -1, np.int32)
     position[atoms] = np.arange(len(atoms))

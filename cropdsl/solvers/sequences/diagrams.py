@@ -88,8 +88,7 @@ def _memories(problem: Problem) -> Iterator[Memory]:
     lags = {0, *joined(np.abs(block.period - block.other_period) for block in within_farms).tolist()}
     memory = Memory(max(lags))
     yield memory
-    layout = problem.layout
-    if problem.values[layout.distinct_atoms()].any() or layout.is_distinct(problem.rows.entries.first).any():
+    if len(problem.used_atoms):
         memory = replace(memory, distinct=False)
         yield memory
     if len(problem.rows):
