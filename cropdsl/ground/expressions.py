@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,7 +16,7 @@ from cropdsl.check.checker import Checker
 from cropdsl.check.columns import Column, Kind
 from cropdsl.check.symbols import CONSTANTS, MemberSet
 from cropdsl.data.cells import as_flag, tidy
-from cropdsl.ground.frame import Frame
+from cropdsl.ground.frame import Frame, Variable, along
 from cropdsl.syntax import tree
 
 _OPERATIONS: dict[str, np.ufunc] = {
@@ -39,6 +39,24 @@ _MOST_AXES = 24
 _WORKING_BYTES = 32  # An operation holds its operands, its result and a mask.
 
 Position = tuple[int, ...]
+
+
+def equated(condition: tree.Node | None) -> Iterator[tuple[tree.Comparison, tree.Node, tree.Node]]:
+    """Each equality that a condition requires, with its two sides, both ways round."""
+    match condition:
+        case tree.Logic(operator="and"):
+            for operand in condition.operands:
+                yield from equated(operand)
+        case tree.Comparison(operator="=="):
+            yield condition, condition.left, condition.right
+            yield condition, condition.right, condition.left
+
+
+def _subject(node: tree.Node) -> str | None:
+    """The name that a node is, or is an attribute of."""
+    if isinstance(node, tree.Attribute):
+        return node.owner.name
+    return node.name if isinstance(node, tree.Name) else None
 
 
 @dataclass
@@ -178,8 +196,33 @@ class Evaluator:
             return self._finite(np.asarray(values.sum(added) * repeats), outer, span)
 
     def _data_sum(self, node: tree.DataSum, frame: Frame) -> Array:
-        inner = self.guard(node.where, self.bind(node.binders, frame))
+        inner = self.guard(node.where, self._joined(node, frame) or self.bind(node.binders, frame))
         return self.total(self.number(node.value, inner), inner, frame, node.span)
+
+    def _joined(self, node: tree.DataSum, frame: Frame) -> Frame | None:
+        """For a condition such as `f.holding == h`, a frame whose new axis is only as long as the largest group."""
+        if len(node.binders) > 1 or len(frame.shape) >= _MOST_AXES:
+            return None
+        name = node.binders[0].name.name
+        members = self.checker.set_of(node.binders[0])
+        everyone = Frame().over([(name, members)])
+        for comparison, own, other in equated(node.where):
+            if _subject(own) != name or _subject(other) not in frame.variables.keys() - {name} or not len(members):
+                continue
+            kind = self.checker.compared_as[id(comparison)]
+            faults: list[Array] = []
+            keys = self.value(own, kind, replace(everyone, faults=faults))
+            wanted = self.value(other, kind, replace(frame, faults=faults))
+            if faults:
+                return None  # Whether that is an error depends on the rest of the condition.
+            order = np.argsort(keys, kind="stable")
+            start = np.searchsorted(keys[order], wanted, "left")
+            count = np.searchsorted(keys[order], wanted, "right") - start
+            rank = along(np.arange(max(np.max(count, initial=0), 1)), 0, len(frame.shape) + 1)
+            self.make_room(node.span, rank, wanted)
+            variables = {**frame.variables, name: Variable(members, order[np.minimum(start + rank, len(order) - 1)])}
+            return replace(frame, shape=(len(rank), *frame.shape), variables=variables).where(rank < count)
+        return None
 
     def _read(self, column: Column, index: Array, kind: Kind, frame: Frame, span: Span) -> Array:
         values, faulty = column.read(kind)

@@ -6,9 +6,10 @@ import math
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, joined, offsets, ranks, undirected
+from cropdsl.base.arrays import Array, offsets, ranks, undirected
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span, counted, warning
 from cropdsl.base.limits import Limits
+from cropdsl.base.points import distance_to_nearest, pairs_in_reach
 from cropdsl.data.members import Roster
 from cropdsl.data.sheet import Sheet
 
@@ -23,13 +24,10 @@ def grid_positions(farms: int) -> Array:
 
 
 def _near(positions: Array, radius: Array | float, limits: Limits, span: Span) -> tuple[Array, Array]:
-    from scipy.spatial import KDTree
+    def reserve(pairs: int) -> None:
+        limits.reserve(pairs, 150, "this neighbor graph", span)
 
-    index = KDTree(positions)
-    reach = radius * (1 + _SAME_DISTANCE)
-    counts = index.query_ball_point(positions, reach, return_length=True)
-    limits.reserve(counts.sum(), 150, "this neighbor graph", span)
-    return np.repeat(np.arange(len(positions)), counts), joined(index.query_ball_point(positions, reach))
+    return pairs_in_reach(positions, radius * (1 + _SAME_DISTANCE), reserve)
 
 
 def within(positions: Array, distance: float, limits: Limits, span: Span) -> Array:
@@ -39,12 +37,10 @@ def within(positions: Array, distance: float, limits: Limits, span: Span) -> Arr
 
 def nearest(positions: Array, count: int, limits: Limits, span: Span) -> Array:
     """Each farm with its `count` nearest, ties in the farms' order."""
-    from scipy.spatial import KDTree
-
     farms = len(positions)
     count = min(count, farms - 1)
     limits.reserve(farms * count, 150, "this neighbor graph", span)
-    furthest = KDTree(positions).query(positions, [count + 1])[0][:, 0]
+    furthest = distance_to_nearest(positions, count)
     farm, other = _near(positions, furthest, limits, span)
     is_pair = farm != other
     farm = farm[is_pair]

@@ -8,7 +8,6 @@ holds the binder too, through that attribute.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -17,6 +16,7 @@ import numpy as np
 from cropdsl.base.arrays import Array, locate
 from cropdsl.base.diagnostics import InputError, warning
 from cropdsl.check.scopes import BARE_BINDERS, scope_of
+from cropdsl.ground.expressions import equated
 from cropdsl.ground.frame import Frame, Variable, along
 from cropdsl.ground.occurrences import AXES, Batch, Occurrences, check_symmetry
 from cropdsl.ir.rules import Entries
@@ -110,10 +110,9 @@ class PlanSum:
                 hint = f"to repeat the rule only, write: for each n in {name}s"
                 raise InputError(message, self.node.scope.span, hint)
         if not scope.is_symmetric:
-            for comparison in _equalities(self.node.where):
-                for side, other in ((comparison.left, comparison.right), (comparison.right, comparison.left)):
-                    if isinstance(side, tree.Name) and (hold := self._join(side, other, comparison)):
-                        held.setdefault(side.name, hold)
+            for comparison, side, other in equated(self.node.where):
+                if isinstance(side, tree.Name) and (hold := self._join(side, other, comparison)):
+                    held.setdefault(side.name, hold)
         return held
 
     def _join(self, name: tree.Name, other: tree.Node, comparison: tree.Comparison) -> _Hold | None:
@@ -189,13 +188,3 @@ def _where_counted(frame: Frame, values: Array, *others: Array) -> list[Array]:
 def _at(values: Array, binding: list[Array]) -> Array:
     """An array over the binders, looked up at each binder's index."""
     return np.asarray(values[tuple(index if length > 1 else 0 for index, length in zip(binding, values.shape))])
-
-
-def _equalities(condition: tree.Node | None) -> Iterator[tree.Comparison]:
-    """Those that a condition requires."""
-    match condition:
-        case tree.Logic(operator="and"):
-            for operand in condition.operands:
-                yield from _equalities(operand)
-        case tree.Comparison(operator="=="):
-            yield condition

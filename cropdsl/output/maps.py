@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cropdsl.base.arrays import Array
+from cropdsl.base.points import distance_to_nearest
 from cropdsl.ir.model import Land
 
 _SIZE = 1000
@@ -46,11 +47,9 @@ class Drawing:
 
 def draw(land: Land) -> Drawing:
     """Each farm as its outline, or else as a dot, and the neighbors as lines."""
-    from scipy.spatial import KDTree
-
     outlines = land.outlines or ([],) * len(land.positions)
     centres = np.array([_centre(rings, position) for rings, position in zip(outlines, land.positions)])
-    apart = KDTree(centres).query(centres, [2])[0]
+    apart = distance_to_nearest(centres, 1)
     apart = apart[(apart > 0) & np.isfinite(apart)]
     reach = 0.35 * float(np.quantile(apart, 0.2)) if len(apart) else 1.0
     bare = centres[[not rings for rings in outlines]]

@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, joined, undirected
-from cropdsl.ir.layout import Layout
+from cropdsl.base.arrays import Array, joined, totals, undirected
+from cropdsl.ir.layout import PLANTING, Layout
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import Entries, Requirement, Rule
 from cropdsl.passes.problem import Problem
@@ -51,6 +51,22 @@ def crossing_rows(layout: Layout, entries: Entries, rows: int, group: Array | No
     crossing = np.zeros(rows, bool)
     crossing[entries.row[(one != some_group[entries.row]) | (one != other)]] = True
     return crossing
+
+
+def has_crossing_rows(problem: Problem) -> bool:
+    return bool(crossing_rows(problem.layout, problem.rows.entries, len(problem.rows)).any())
+
+
+def has_equal_farms(problem: Problem) -> bool:
+    """Whether only rows tie the farms together, and they seem to be of at most half as many kinds. It is no proof."""
+    layout = problem.layout
+    if not has_crossing_rows(problem) or not unlinked_farms(problem).all():
+        return False
+    entries = problem.rows.entries
+    in_rows = totals(entries.first, entries.value, layout.count)
+    by_planting = (problem.allowed, layout.part(PLANTING, problem.values), layout.part(PLANTING, in_rows))
+    looks = np.hstack([values.reshape(layout.farms, -1) for values in by_planting])
+    return len({farm.tobytes() for farm in looks}) <= layout.farms / 2
 
 
 def crossing_rules(model: Model, group: Array | None = None) -> list[Requirement]:

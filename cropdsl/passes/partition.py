@@ -15,9 +15,10 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from cropdsl.base.arrays import Array
+from cropdsl.base.arrays import Array, joined, locate, offsets, undirected
 from cropdsl.base.diagnostics import InputError, quoted
 from cropdsl.ir.model import Land, Model
+from cropdsl.passes.groups import natural_groups
 from cropdsl.passes.interactions import linked_farms
 
 DEFAULT_SIZE = 5
@@ -48,20 +49,46 @@ def partition(edges: Array, count: int, capacity: float, weights: Sequence[float
     return [_in_standard_order(farms, adjacent) for farms in _packed(clusters.values(), weight, capacity)]
 
 
+def partition_by_groups(edges: Array, group: Array | None, capacity: float, weights: Array) -> list[Array]:
+    """As `partition`, but a group that fits stays together, and any other is cut up by itself."""
+    if group is None:
+        return partition(edges, len(weights), capacity, weights.tolist())
+    members = np.split(np.argsort(group, kind="stable"), offsets(group, group.max() + 1)[1:-1])
+    weight_of_group = np.bincount(group, weights)
+    is_whole = (weight_of_group <= capacity) & (weight_of_group > 0)
+    whole = np.flatnonzero(is_whole)
+    between = locate(whole, group[edges])
+    between = between[(between >= 0).all(1)]
+    joint = partition(
+        undirected(between[:, 0], between[:, 1], len(whole)), len(whole), capacity, weight_of_group[whole].tolist()
+    )
+    clusters = [joined(members[each] for each in whole[groups]) for groups in joint]
+
+    inner = edges[group[edges[:, 0]] == group[edges[:, 1]]]
+    inner = inner[np.argsort(group[inner[:, 0]], kind="stable")]
+    first_edge = offsets(group[inner[:, 0]], len(members))
+    for each in np.flatnonzero(weight_of_group > capacity):
+        farms = members[each]
+        own = np.searchsorted(farms, inner[first_edge[each] : first_edge[each + 1]])
+        clusters += [farms[part] for part in partition(own, len(farms), capacity, weights[farms].tolist())]
+    return clusters
+
+
 def clusters_within(
     model: Model, size: int | None, max_variables: int | None, variables: Callable[[Array], int]
 ) -> list[Array]:
     """Clusters of at most `size` farms and `max_variables`. `variables` counts those of the model on some farms."""
     edges = linked_farms(model)
+    group = natural_groups(model)
     if max_variables is None:
-        return partition(edges, len(model.farms), size or DEFAULT_SIZE)
+        return partition_by_groups(edges, group, size or DEFAULT_SIZE, np.ones(len(model.farms)))
     alone = np.array([variables(np.array([farm])) for farm in range(len(model.farms))])
     if alone.max() > max_variables:
         message = f"{quoted(model.farms[alone.argmax()])} alone needs {alone.max():,} variables"
         raise InputError(message, hint="raise --max-variables")
     # A shared row's slack bits depend on the farms together, so the sum is only an estimate.
     weights = np.maximum(alone, max_variables / (size or math.inf) * (1 - 1e-9))
-    waiting = partition(edges, len(model.farms), max_variables, weights.tolist())[::-1]
+    waiting = partition_by_groups(edges, group, max_variables, weights)[::-1]
     clusters = []
     while waiting:
         farms = waiting.pop()
@@ -84,7 +111,12 @@ def random_partition(model: Model, size: int, random: np.random.Generator, farms
     place = np.full(len(model.farms), -1)
     place[order] = np.arange(len(order))
     edges = place[linked_farms(model)]
-    return [order[cluster] for cluster in partition(edges[(edges >= 0).all(1)], len(order), size)]
+    group = natural_groups(model)
+    if group is not None:
+        # Numbered by their first farms in that order, so that the groups are shuffled too.
+        _, first, group = np.unique(group[order], return_index=True, return_inverse=True)
+        group = np.argsort(np.argsort(first))[group] if len(order) else None
+    return [order[part] for part in partition_by_groups(edges[(edges >= 0).all(1)], group, size, np.ones(len(order)))]
 
 
 def labels(clusters: Sequence[Array], count: int | None = None) -> Array:

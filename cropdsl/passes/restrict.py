@@ -14,7 +14,7 @@ from cropdsl.base.arrays import Array, joined, locate, offsets, pick, spans
 from cropdsl.base.features import WHOLE_MODEL, Capabilities, Feature
 from cropdsl.ir.layout import PLANTING
 from cropdsl.ir.model import Land, Model
-from cropdsl.ir.rules import NO_FACTOR, Block, Entries, Requirement, Rule
+from cropdsl.ir.rules import NO_FACTOR, Binder, Block, Entries, Requirement, Rule
 from cropdsl.passes.interactions import entry_farms
 
 CAPABILITIES = Capabilities("decomposition", frozenset({Feature.SHARED_SLOTS}))
@@ -23,6 +23,17 @@ CAPABILITIES = Capabilities("decomposition", frozenset({Feature.SHARED_SLOTS}))
 def confined(model: Model, allowed: Array) -> Model:
     """The model with only these plantings. `allowed` is (farms, periods, crops)."""
     return replace(model, bans=(*model.bans, Rule("not a candidate", None, {PLANTING: ~allowed})))
+
+
+def without_other_names(part: Model) -> Model:
+    """A restricted model that no longer lists the members of the whole, such as every farm. It is small to send."""
+
+    def trimmed(binder: Binder) -> Binder:
+        used, index = np.unique(binder.index, return_inverse=True)
+        return Binder(binder.name, tuple(binder.members[position] for position in used.tolist()), index)
+
+    requirements = tuple(replace(rule, binders=tuple(map(trimmed, rule.binders))) for rule in part.requirements)
+    return replace(part, requirements=requirements, whole_farms=(), inputs=())
 
 
 class Surroundings:
@@ -39,6 +50,7 @@ class Surroundings:
             for block in rule.blocks
         }
         self._entries = {rule: _ByFarm(*entry_farms(layout, rule.entries), layout.farms) for rule in model.requirements}
+        self._entry_count = {rule: np.bincount(rule.entries.row, minlength=len(rule)) for rule in model.requirements}
         self._edges = _ByFarm(model.land.edges[:, 0], model.land.edges[:, 1], layout.farms)
         atoms = layout.atoms(np.zeros(model.shape, bool) if planted is None else planted)
         self._holds = np.append(atoms, True)  # NO_FACTOR reads the last.
@@ -57,8 +69,8 @@ class Surroundings:
         for rule, entries in touched.items():
             np.add.at(self._activity[rule], entries.row, self._amounts(entries) - before[rule])
 
-    def restrict(self, farms: Array) -> Model:
-        """The model on these farms, in this order."""
+    def restrict(self, farms: Array, share_of_room: float = 1.0) -> Model:
+        """The model on these farms, in this order. It may take only a share of what is unused in rows with others."""
         model = self.model
         place = _Places(farms)
         edges = place(model.land.edges[self._edges.touching(farms)])
@@ -68,7 +80,7 @@ class Surroundings:
             land=Land(model.land.positions[farms], np.sort(edges[(edges >= 0).all(1)], axis=1)),
             terms=tuple(self._rule(rule, farms, place) for rule in model.terms),
             bans=tuple(self._rule(rule, farms, place) for rule in model.bans),
-            requirements=tuple(self._requirement(rule, farms) for rule in model.requirements),
+            requirements=tuple(self._requirement(rule, farms, share_of_room) for rule in model.requirements),
             warnings=(),
         )
 
@@ -105,10 +117,14 @@ class Surroundings:
             np.add.at(result, (place(side.farm[link]), side.period[step]), side.full(crops)[link, step, :, outer_crop])
         return result
 
-    def _requirement(self, rule: Requirement, farms: Array) -> Requirement:
+    def _requirement(self, rule: Requirement, farms: Array, share_of_room: float) -> Requirement:
         entries = rule.entries.take(self._entries[rule].touching(farms))
         rows, row = np.unique(entries.row, return_inverse=True)
         by_others = self._activity[rule][rows] - np.bincount(row, self._amounts(entries), len(rows))
+        if share_of_room < 1 and rule.sense != "==":
+            unused = np.maximum(replace(rule, limit=rule.limit[rows]).slack(self._activity[rule][rows]), 0)
+            is_shared = np.bincount(row, minlength=len(rows)) < self._entry_count[rule][rows]
+            by_others += (1 if rule.sense == "<=" else -1) * (1 - share_of_room) * unused * is_shared
 
         place = _Places(self.model.layout.atoms_on(farms))
         first = place(entries.first)

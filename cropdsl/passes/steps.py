@@ -8,7 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, maxima, totals
+from cropdsl.base.arrays import Array, joined, maxima, totals
+from cropdsl.ir.layout import Domain
+from cropdsl.ir.model import Model
 from cropdsl.ir.rules import TOLERANCE
 from cropdsl.passes.problem import Rows
 
@@ -18,12 +20,37 @@ _MOST_PARTS = 2.0**19
 _PRECISION = 1e-13
 # What a hard row's coefficients may be off their multiples in all: far less than the tolerance.
 _NEGLIGIBLE = 1e-4 * TOLERANCE
+_FIRST_COEFFICIENTS = 1000
+# As a share of the objective's largest coefficient.
+_LEAST_USEFUL_STEP = 1e-4
 
 
 def common_steps(rows: Rows) -> Array:
     """The step of each row, or 0 if it has no useful one."""
     negligible = np.where(rows.is_hard, np.maximum(rows.tolerance - TOLERANCE, _NEGLIGIBLE), np.inf)
     return steps_of(rows.entries.row, np.abs(rows.entries.value), len(rows), negligible)
+
+
+def objective_step(model: Model) -> float:
+    """The number of which the objectives of any two plans differ by a multiple, or 0 if there is no useful one."""
+    if model.split or any(decision.domain is Domain.CONTINUOUS for decision in model.decisions):
+        return 0.0
+    parts = [np.array(model.plant.soft or 0.0)]
+    for term in model.terms:
+        parts += [*term.atoms.values(), *(block.values for block in term.blocks)]
+        if term.decisions is not None:
+            parts.append(term.decisions.value)
+    for rule in model.requirements:
+        if rule.weight is not None:
+            parts += [rule.weight[rule.entries.row] * rule.entries.value, rule.weight * rule.limit]
+    # A few coefficients are enough to refuse most models.
+    for most in (_FIRST_COEFFICIENTS, None):
+        sizes = np.unique(np.abs(joined((part.ravel()[:most] for part in parts), float)))
+        sizes = sizes[sizes > 0]
+        step = float(steps_of(np.zeros(len(sizes), int), sizes, 1)[0])
+        if len(sizes) and not step > _LEAST_USEFUL_STEP * sizes[-1]:
+            return 0.0
+    return step
 
 
 def steps_of(row: Array, size: Array, count: int, negligible: Array | float = np.inf) -> Array:

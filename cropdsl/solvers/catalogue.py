@@ -31,6 +31,11 @@ class ThreadOptions:
 
 
 @dataclass(frozen=True)
+class SearchOptions(ThreadOptions):
+    scheduler: str | None = None
+
+
+@dataclass(frozen=True)
 class HighsOptions:
     parameters: Parameters = None
 
@@ -147,8 +152,8 @@ class Solver:
 
 
 # Without a limit, the default solver could search for hours to close the last hundredth of a percent.
-AUTO = Solver("auto", "auto.solver", ThreadOptions, EVERY_FEATURE, default_seconds=60.0)
-STRUCTURED = Solver("structured", "structured.solver", ThreadOptions, frozenset())
+AUTO = Solver("auto", "auto.solver", SearchOptions, EVERY_FEATURE, default_seconds=60.0)
+STRUCTURED = Solver("structured", "structured.solver", SearchOptions, frozenset({Feature.SHARED_SLOTS}))
 HIGHS = Solver("highs", "highs", HighsOptions, EVERY_FEATURE)
 COLUMNS = Solver("columns", "columns.solver", ThreadOptions, EVERY_FEATURE - {Feature.SHARED_SLOTS})
 _DECLARED = (

@@ -10,12 +10,12 @@ from __future__ import annotations
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 from cropdsl.base.diagnostics import Diagnostic, warning
 from cropdsl.solvers.remote import ClusterLost, DaskCluster
-from cropdsl.solvers.run import Interruption, Run
+from cropdsl.solvers.run import Found, Interruption, Run
 from cropdsl.solvers.waiting import RunOver, ServiceError, result_of
 
 T = TypeVar("T")
@@ -45,14 +45,14 @@ class Workers:
         waiting = [task for task in tasks if not run.over]
         done = 0
         try:
-            if self.cluster is not None:
+            if self.cluster is not None and not self.cluster.is_lost:
                 try:
                     for result in self.cluster.results(function, waiting, run, on_failure):
                         done += 1
                         yield result
                 except ClusterLost as lost:
                     self.warnings.append(warning(f"{lost}, so the remaining tasks ran on this computer"))
-                    self.cluster = None
+                    self.cluster.is_lost = True
             yield from self._local_results(function, waiting[done:], run)
         except RunOver:
             return
@@ -78,9 +78,9 @@ class Workers:
 
 @contextmanager
 def open_workers(run: Run, scheduler: str | None = None) -> Iterator[Workers]:
-    """Threads, and the Dask cluster at the address `scheduler` if there is one."""
+    """Threads, and the run's Dask cluster, or the one at the address `scheduler`."""
     with ExitStack() as stack:
-        pool = Workers(stack.enter_context(ThreadPoolExecutor(run.threads)))
+        pool = Workers(stack.enter_context(ThreadPoolExecutor(run.threads)), run.cluster)
         stack.callback(pool.stop_tasks)
         if scheduler:
             cluster = stack.enter_context(DaskCluster(scheduler))
@@ -90,3 +90,12 @@ def open_workers(run: Run, scheduler: str | None = None) -> Iterator[Workers]:
             except RunOver:
                 pool.warnings.append(warning(f"the run ended before {cluster} had a worker ready"))
         yield pool
+
+
+def on_cluster(search: Callable[[Run], Found], run: Run, scheduler: str | None) -> Found:
+    """Search with a run that has the Dask cluster at this address, if there is one."""
+    if not scheduler:
+        return search(run)
+    with open_workers(run, scheduler) as workers:
+        found = search(replace(run, cluster=workers.cluster))
+    return replace(found, diagnostics=[*found.diagnostics, *workers.warnings])

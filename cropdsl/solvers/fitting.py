@@ -14,9 +14,13 @@ from cropdsl.solvers.catalogue import Solver
 def rewritten_for(solver: Solver, model: Model) -> Model:
     """A model with the same best plans that needs as few features as possible which the solver lacks."""
     lacking = {use.feature for use in solver.capabilities.lacks(model.feature_uses())}
-    if lacking == {Feature.SHARED_SLOTS} and _one_crop_is_best(model):
-        return replace(model, plant=replace(model.plant, soft=None))
+    if lacking == {Feature.SHARED_SLOTS} and one_crop_is_best(model):
+        return with_hard_plant_rule(model)
     return model
+
+
+def with_hard_plant_rule(model: Model) -> Model:
+    return replace(model, plant=replace(model.plant, soft=None))
 
 
 def takes(solver: Solver, model: Model) -> bool:
@@ -24,7 +28,7 @@ def takes(solver: Solver, model: Model) -> bool:
     return not solver.capabilities.lacks(model.feature_uses())
 
 
-def _one_crop_is_best(model: Model) -> bool:
+def one_crop_is_best(model: Model) -> bool:
     """Whether a soft one-crop rule provably holds in every best plan, and so is as good as a hard one."""
     if model.plant.any_crops:
         return False

@@ -35,6 +35,8 @@ _STOPPED = {
 }
 _NO_OPTIMUM = (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible, _STATUS.kUnbounded)
 STRICT = {"mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-9}
+# A node limit, unlike a time limit, gives the same plan on every computer.
+FEW_NODES = {"mip_max_nodes": 50, "mip_heuristic_run_feasibility_jump": False}
 _IN_OBJECTIVE_UNITS = ("objective_bound", "objective_target", "mip_abs_gap")
 # The options that only steer the search, end it early, or write about it. Any other may void a proof.
 _KEEPS_PROOF = re.compile(
@@ -57,6 +59,16 @@ class Program:
     matrix: Any  # (rows, columns), CSR
     lower: Array  # (rows,)
     upper: Array  # (rows,)
+
+    def with_whole_numbers_at(self, values: Array) -> Program:
+        """The LP that is left when the whole numbers have these values."""
+        whole = np.round(values)
+        return replace(
+            self,
+            least=np.where(self.integer, whole, self.least),
+            most=np.where(self.integer, whole, self.most),
+            integer=np.zeros_like(self.integer),
+        )
 
 
 def solve(model: Model, run: Run, options: HighsOptions) -> Found:

@@ -31,6 +31,7 @@ class DaskCluster:
     """A connection to a scheduler, which is closed on leaving the `with`."""
 
     def __init__(self, address: str) -> None:
+        self.is_lost = False
         self._address = address
         self._distributed = need("distributed", "dask")
         self._connection: Future[Any] | None = None

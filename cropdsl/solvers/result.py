@@ -83,7 +83,7 @@ def scored(model: Model, solver: str, found: Found, run: Run, seconds: float) ->
     if found.bound is not None and run.contradicts(score.objective, found.bound):
         notes.append(warning(f"the solver's bound, {found.bound:.10g}, is below its own plan, so it is not reported"))
     elif found.bound is not None:
-        bound = max(found.bound, score.objective)
+        bound = max(run.rounded(score.objective, found.bound), score.objective)
     optimal = bound is not None and run.closes(score.objective, bound)
     return Result(
         status="optimal" if optimal else "feasible",

@@ -30,7 +30,7 @@ from cropdsl.ir.model import Model
 from cropdsl.ir.solution import Solution
 from cropdsl.passes.interactions import crossing_rules, linked_farms
 from cropdsl.passes.partition import colour_classes, labels
-from cropdsl.passes.restrict import Surroundings
+from cropdsl.passes.restrict import Surroundings, without_other_names
 from cropdsl.solvers.executors import Workers
 from cropdsl.solvers.run import Found, Interruption, Progress, Run
 from cropdsl.solvers.waiting import RunOver
@@ -50,6 +50,7 @@ class Rounds:
 
     workers: Workers
     run: Run
+    divides_room: bool = False  # clusters that share rows all go at once, each with its part of what is unused
     tasks: int = 0
     figures: dict[str, list[Any]] = field(default_factory=lambda: defaultdict(list))
     notes: dict[Diagnostic, None] = field(default_factory=dict)
@@ -77,6 +78,8 @@ class Rounds:
             return
         seeds = np.random.SeedSequence([self.run.seed, self.tasks]).generate_state(len(jobs)).tolist()
         is_first = not self.tasks
+        if self.workers.cluster is not None:
+            jobs = [(without_other_names(model), start) for model, start in jobs]
         self.tasks += len(jobs)
         tasks = (
             (solver, model, Run(gap=self.run.gap, seed=seed, start=start, unit=self.run.unit, workers=self.run.workers))
@@ -111,10 +114,11 @@ class Rounds:
         share_rows = bool(crossing_rules(state.model, label))
         objective = score_plantings(state.model, state.planted).objective
         done = itertools.count(1)
-        for batch in _batches(state.model, label, len(clusters), share_rows):
+        for batch in _batches(state.model, label, len(clusters), share_rows and not self.divides_room):
             if run.over or self.has_given_up(solver) or (bound is not None and run.closes(objective, bound)):
                 return
-            models = [state.restrict(clusters[number]) for number in batch]
+            share_of_room = 1 / len(batch) if self.divides_room else 1
+            models = [state.restrict(clusters[number], share_of_room) for number in batch]
             current = [Solution(state.planted[clusters[number]]) for number in batch]
             scores = [evaluate(model, solution) for model, solution in zip(models, current)]
             starts = [solution if score.feasible else None for solution, score in zip(current, scores)]

@@ -7,11 +7,14 @@ import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import CropError, Diagnostic
 from cropdsl.ir.solution import Solution
+
+if TYPE_CHECKING:
+    from cropdsl.solvers.remote import DaskCluster
 
 # The smallest gap that double precision can prove after the sums of a large model.
 _SMALLEST_GAP = 1e-9
@@ -42,9 +45,17 @@ def silently(_: Progress) -> None:
 
 @dataclass
 class Interruption:
-    """Shared by a run and the runs made from it."""
+    """Shared by a run and the runs made from it. One that is `within` another also follows that."""
 
     requested: bool = False
+    within: Interruption | None = None
+
+    @property
+    def is_set(self) -> bool:
+        return self.requested or (self.within is not None and self.within.is_set)
+
+    def request(self) -> None:
+        self.requested = True
 
 
 @dataclass(frozen=True)
@@ -59,11 +70,13 @@ class Run:
     interruption: Interruption = field(default_factory=Interruption)
     unit: float = 1.0  # the model's `objective_unit`; a difference far below it is rounding
     workers: int | None = None  # the most threads at once, if the caller limits them
+    step: float = 0.0  # the objectives of two plans differ by a multiple of it; 0 if there is no such number
+    cluster: DaskCluster | None = None  # where tasks on parts of the model run
 
     @property
     def remaining(self) -> float:
         """Seconds; 0 once it is interrupted."""
-        return 0.0 if self.interruption.requested else max(0.0, self.deadline - time.monotonic())
+        return 0.0 if self.interruption.is_set else max(0.0, self.deadline - time.monotonic())
 
     @property
     def over(self) -> bool:
@@ -88,16 +101,24 @@ class Run:
 
     def part(self, seconds: float, gap: float) -> Run:
         """A silent run for a sub-problem."""
-        return replace(self.within(seconds), gap=gap, start=None, report=silently)
+        return replace(self.within(seconds), gap=gap, start=None, report=silently, step=0.0)
 
     def contradicts(self, objective: float, bound: float) -> bool:
         """Whether a plan is worth more than the bound by more than a solver's tolerances explain."""
         return bound < objective - 1e-6 * max(self.unit, abs(objective))
 
+    def rounded(self, objective: float, bound: float) -> float:
+        """The most that a plan can be worth within the bound, given the objective of one plan."""
+        if not self.step or not math.isfinite(bound - objective):
+            return bound
+        # A solver's bound may lie below a plan's objective by its tolerances.
+        room = bound - objective + 1e-5 * max(self.unit, abs(objective), abs(bound))
+        return min(bound, objective + self.step * max(math.floor(room / self.step), 0))
+
     def closes(self, objective: float, bound: float) -> bool:
         """Whether the bound proves the objective to be within the gap."""
         allowed = max(self.gap, _SMALLEST_GAP) * abs(objective) + 1e-8 * self.unit
-        return math.isfinite(objective) and bound - objective <= allowed
+        return math.isfinite(objective) and self.rounded(objective, bound) - objective <= allowed
 
 
 @dataclass

@@ -13,7 +13,7 @@ import numpy as np
 from cropdsl.ir.model import Model
 from cropdsl.solvers.auto.solver import solve
 from cropdsl.solvers.auto.steps import is_feasible
-from cropdsl.solvers.catalogue import ThreadOptions
+from cropdsl.solvers.catalogue import SearchOptions
 from cropdsl.solvers.decisions import runaway
 from cropdsl.solvers.run import Run
 from cropdsl.solvers.waiting import RunOver
@@ -28,6 +28,6 @@ def check_bounded(model: Model, run: Run) -> None:
         hard_rules = tuple(rule for rule in model.requirements if rule.is_hard)
         plant = model.plant if model.plant.exclusive else replace(model.plant, soft=0.0)
         rules_only = replace(model, terms=(), plant=plant, requirements=hard_rules)
-        if not is_feasible(rules_only, solve(rules_only, run.at_least(1), ThreadOptions()).solution):
+        if not is_feasible(rules_only, solve(rules_only, run.at_least(1), SearchOptions()).solution):
             raise RunOver
     raise error

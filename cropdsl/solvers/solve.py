@@ -15,6 +15,7 @@ from cropdsl.ir.evaluate import best_solution, evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plantings, solution_of
 from cropdsl.ir.solution import Solution
+from cropdsl.passes.steps import objective_step
 from cropdsl.solvers.catalogue import solver_for_sampler, solver_named
 from cropdsl.solvers.fitting import rewritten_for
 from cropdsl.solvers.result import Result, scored
@@ -48,6 +49,7 @@ def solve(
             "auto" chooses among the next three. "structured" works on each farm's sequences, and "columns" generates
             them for an LP, as split land needs. All prove a bound.
                 workers=None: the most threads; by default one for each core.
+                scheduler=None: for the first two, the address of a Dask cluster for groups and regions of farms.
             "highs" solves the linear form, and proves a bound.
                 parameters=None: HiGHS's options, by name.
             "gurobi" does the same with Gurobi.
@@ -120,6 +122,7 @@ def solve_until(
         interruption=stop,
         unit=model.objective_unit,
         workers=options.get("workers"),
+        step=objective_step(model),
     )
     try:
         fitted = rewritten_for(declared, model)
@@ -182,7 +185,7 @@ def stopping_on_interrupt(interruption: Interruption) -> Iterator[None]:
         return
 
     def request(*_: object) -> None:
-        interruption.requested = True
+        interruption.request()
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
     signal.signal(signal.SIGINT, request)

@@ -1,8 +1,13 @@
-"""What every route of `auto` is made of: joining results, asking for a proof, and letting HiGHS finish."""
+"""What every route of `auto` is made of: joining results, asking for a proof, and letting others finish."""
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Callable
+from concurrent.futures import wait
+from contextlib import suppress
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,7 +20,11 @@ from cropdsl.solvers.auto.sizes import fits_highs
 from cropdsl.solvers.decisions import with_best_decisions
 from cropdsl.solvers.highs import solve_problem
 from cropdsl.solvers.repair import nearest_feasible
-from cropdsl.solvers.run import Found, Run
+from cropdsl.solvers.run import Found, Interruption, Run, silently
+from cropdsl.solvers.waiting import RunOver, in_background, result_of
+
+if TYPE_CHECKING:
+    from cropdsl.solvers.local.solver import LocalSearch
 
 # HiGHS looks at the clock only now and then, so it is told to stop a little early.
 SHARE_FOR_HIGHS = 0.97
@@ -35,15 +44,26 @@ def is_proven(found: Found, model: Model, run: Run) -> bool:
     return score.feasible and run.closes(score.objective, found.bound)
 
 
+def is_done(found: Found, model: Model, run: Run) -> bool:
+    return run.over or is_proven(found, model, run)
+
+
+def starting_from(found: Found, model: Model, run: Run) -> Run:
+    """The run, with the plan that was found as its start if that is feasible."""
+    return replace(run, start=found.solution if is_feasible(model, found.solution) else None)
+
+
 def joined_with(found: Found, solver: str, more: Found, model: Model) -> Found:
     """The better plan and the better bound of two solvers."""
+    if found.solver:
+        solver = found.solver if found.solver.endswith(solver) else f"{found.solver}, then {solver}"
     return Found(
         solution=best_solution(model, [more.solution, found.solution]),
         bound=min((bound for bound in (found.bound, more.bound) if bound is not None), default=None),
         details=found.details | more.details,
         diagnostics=found.diagnostics + more.diagnostics,
         stopped=more.stopped,
-        solver=f"{found.solver}, then {solver}" if found.solver else solver,
+        solver=solver,
     )
 
 
@@ -56,13 +76,30 @@ def finished_by_highs(found: Found, problem: Problem, model: Model, run: Run) ->
     """`problem` has all the plans of `model` that can beat the one that was found."""
     if not fits_highs(problem, run.remaining):
         return found
-    start = found.solution if is_feasible(problem.model, found.solution) else None
-    last = replace(run.within(SHARE_FOR_HIGHS * run.remaining), start=start)
+    last = starting_from(found, problem.model, run.within(SHARE_FOR_HIGHS * run.remaining))
     try:
         more = solve_problem(problem, last)
     except LimitError as error:
         return with_note(found, "HiGHS", error)
     return joined_with(found, "highs", replace(more, stopped="time limit" if last.over else more.stopped), model)
+
+
+def beside_local_search(found: Found, step: Callable[[], Found], local: LocalSearch, model: Model, run: Run) -> Found:
+    """Take a step that works on one core, and let the local search have the others until the run ends."""
+    if run.threads == 1:
+        return step()
+    beside = replace(run, interruption=Interruption(), report=silently, workers=run.threads - 1)
+    walking = in_background(functools.partial(local.until_closed, found, beside))
+    try:
+        found = step()
+        if is_proven(found, model, run):
+            return found  # Without the other plan, which depends on the clock.
+        with suppress(RunOver):
+            result_of(walking, run)
+    finally:
+        beside.interruption.request()
+        wait([walking])
+    return joined_with(found, "local search", walking.result(), model)
 
 
 def any_plan(model: Model, run: Run) -> Solution | None:

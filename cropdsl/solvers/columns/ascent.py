@@ -29,9 +29,7 @@ class Ascent:
     def __init__(self, master: Master, pricer: Pricer) -> None:
         self._pricer = pricer
         self._least, self._most, self._is_free = price_ranges(master)
-        matrix = master.mip.matrix
-        # How fast a row's slack answers its price: farms that earn little give way sooner.
-        response = matrix.multiply(matrix) @ (1 / master.money_at_stake())
+        response = master.response()
         self._ease = np.where(self._is_free & (response > 0), 1 / np.maximum(response, 1e-300), 0)
         self._mean_slack: Array | None = None
         self._stride = _FIRST_STRIDE

@@ -31,10 +31,8 @@ def priced_bound(problem: Problem, run: Run) -> float | None:
     master = Master(problem, np.ones(problem.layout.farms, bool))
     pricer = Pricer(master, exact_diagrams(problem.model, master.rotations), run.threads)
     least, most, is_free = price_ranges(master)
-    matrix = master.mip.matrix
-    frugality = 1 / master.money_at_stake()
-    response = matrix.multiply(matrix) @ frugality
-    unit = (abs(matrix) @ (frugality > 0)) / np.where(response > 0, response, np.inf)
+    response = master.response()
+    unit = (abs(master.mip.matrix) @ np.isfinite(master.money_at_stake())) / np.where(response > 0, response, np.inf)
     step = np.where(is_free, np.minimum(_FIRST_STEP * unit, (most - least) / 10), 0)
 
     prices = np.clip(0, least, most)

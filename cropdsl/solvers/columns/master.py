@@ -135,6 +135,11 @@ class Master:
         columns = self._columns_of(sequences)
         return np.bincount(columns[columns >= 0], minlength=self.mip.variables.count).astype(float)
 
+    def response(self) -> Array:
+        """(rows,) about how fast each one's slack answers its price: farms that earn little give way sooner."""
+        matrix = self.mip.matrix
+        return np.asarray(matrix.multiply(matrix) @ (1 / self.money_at_stake()))
+
     def money_at_stake(self) -> Array:
         """(columns of the MIP,) the most that a planting earns or costs on each one's farm; infinite for the others."""
         size = np.abs(np.append(self.mip.objective, 0)[self._planting_column]).max((1, 2), initial=0)
@@ -149,12 +154,16 @@ class Master:
         position, share, options = self.rotations.sequences(solution.all_parts())
         return Sequences(position, options), share
 
+    def column_values(self, sequences: Sequences, values: Array) -> Array:
+        """(columns of the MIP,) from the values of a program's columns."""
+        columns: Array = self._contents(sequences) @ values[len(self.other) :]
+        columns[self.other] = values[: len(self.other)]
+        return columns
+
     def solution(self, sequences: Sequences, values: Array) -> Solution:
         """From the values of a program's columns."""
         share = values[len(self.other) :]
-        columns = self._contents(sequences) @ share
-        columns[self.other] = values[: len(self.other)]
-        solution = self.mip.variables.decode(columns)
+        solution = self.mip.variables.decode(self.column_values(sequences, values))
         if not self._is_split.any():
             return solution
         is_part = self._is_split[sequences.position] & (share > _NO_SHARE)

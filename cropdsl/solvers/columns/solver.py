@@ -11,7 +11,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import InfeasibleError
 from cropdsl.ir.model import Model
 from cropdsl.ir.solution import Solution
@@ -23,7 +22,7 @@ from cropdsl.solvers.catalogue import ThreadOptions
 from cropdsl.solvers.columns.generation import Generation
 from cropdsl.solvers.columns.master import Master, Sequences
 from cropdsl.solvers.columns.pricing import Pricer
-from cropdsl.solvers.highs import Program, optimise
+from cropdsl.solvers.highs import optimise
 from cropdsl.solvers.run import Found, Progress, Run, silently
 
 # Where whole numbers follow, the LP leaves them this share of the time and of the gap.
@@ -87,17 +86,6 @@ def _in_whole_numbers(master: Master, sequences: Sequences, run: Run) -> Solutio
     with suppress(InfeasibleError):
         values = optimise(program, run, start).values
         if values is not None:
-            polished = optimise(_with_fixed(program, values), run.at_least(_SECONDS_TO_POLISH)).values
+            polished = optimise(program.with_whole_numbers_at(values), run.at_least(_SECONDS_TO_POLISH)).values
             return master.solution(sequences, values if polished is None else polished)
     return None
-
-
-def _with_fixed(program: Program, values: Array) -> Program:
-    """The LP that is left when the whole numbers have these values."""
-    whole = np.round(values)
-    return replace(
-        program,
-        least=np.where(program.integer, whole, program.least),
-        most=np.where(program.integer, whole, program.most),
-        integer=np.zeros_like(program.integer),
-    )

@@ -17,9 +17,8 @@ from cropdsl.solvers.executors import open_workers
 from cropdsl.solvers.hierarchical.clusters import BySampling
 from cropdsl.solvers.hierarchical.levels import solve_by_levels
 from cropdsl.solvers.hierarchical.published import solve_as_published
-from cropdsl.solvers.highs import check_parameters, solve_problem
+from cropdsl.solvers.highs import FEW_NODES, check_parameters, solve_problem
 from cropdsl.solvers.jobs import AnySampler
-from cropdsl.solvers.quick import FEW_NODES
 from cropdsl.solvers.rounds import ClusterSolver, Rounds
 from cropdsl.solvers.run import Found, Run
 from cropdsl.solvers.sampling import Draw

@@ -10,14 +10,16 @@ from __future__ import annotations
 import functools
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from cropdsl.base.arrays import Array, totals
-from cropdsl.ir.solution import Solution
+from cropdsl.passes.groups import row_farms
 from cropdsl.passes.problem import Problem
-from cropdsl.solvers.local.landscape import landscape_of, row_farms
+from cropdsl.solvers.local.landscape import landscape_of
 from cropdsl.solvers.local.ranges import Ranges
+from cropdsl.solvers.local.recourse import Recourse, break_even_prices
 from cropdsl.solvers.run import Progress, Run
 from cropdsl.solvers.sequences.moving import Walk, seeded, wander
 from cropdsl.solvers.sequences.threads import shared_out
@@ -25,6 +27,7 @@ from cropdsl.solvers.sequences.threads import shared_out
 # Temperatures, as shares of how much a farm's choice matters. Plans of holdings gain nearly all between these two.
 _HOT = 0.07
 _COLD = 0.008
+_LEAST_HEAT = 1 / 32
 _EPOCHS = 300
 # An epoch cannot be stopped; this many moves take about a third of a second.
 _MOST_MOVES_IN_AN_EPOCH = 2_000_000
@@ -40,35 +43,52 @@ _CHEAPER = 0.99
 # The fixed charge is the price of this share of a usual coefficient. Without it, small misses freeze in.
 _CHARGE = 0.25
 _FEWEST_FARMS_IN_A_RANGE = 100
+# Whole decisions may be fractions for this share of a walk.
+_SHARE_WITH_FRACTIONS = 0.5
+# The weight of the latest dual value in a toll.
+_WEIGHT_OF_LATEST = 0.1
+# Where decisions can make up for a miss, plantings pay only this share of its price. That just damps their swings.
+_SHARE_OF_THE_PRICE = 0.1
+_TRIES_TO_PRICE_DECISIONS = 20
 
 
 class Annealer:
-    """The problem must have whole farms, a hard one-crop rule and no decisions."""
+    """What all walks on a problem share. It must have whole farms and a hard one-crop rule."""
 
     def __init__(self, problem: Problem, run: Run) -> None:
-        self._problem = problem
-        self._land = landscape_of(problem)
-        self._atoms = problem.used_atoms
-        self._row, self._row_farm = row_farms(problem)
+        layout = problem.layout
+        rows = problem.rows
+        entries = rows.entries.take(~layout.is_decision(rows.entries.first))
+        self.problem = problem
+        self.entries = entries
+        self.row, self.row_farm = row_farms(layout, entries)
+        self.break_even = break_even_prices(problem)
+        self.land = landscape_of(
+            replace(problem, rows=replace(rows, entries=entries)), self.row, self.row_farm, self.break_even
+        )
+        self.heat = 1.0  # a factor on all temperatures
         self._random = np.random.default_rng(run.seed)
 
-        rows = problem.rows
-        entries = rows.entries
         count = np.bincount(entries.row, minlength=len(rows))
-        self._usual = totals(entries.row, np.abs(entries.value), len(rows)) / count
-        warmth = totals(entries.row, self._land.warmth[problem.layout.farm_of(entries.first)], len(rows)) / count
-        self._unit_price = warmth / self._usual
-        self._is_additive = not len(self._atoms) and not entries.is_product.any()
+        self.usual = np.where(count, totals(entries.row, np.abs(entries.value), len(rows)), 1) / np.maximum(count, 1)
+        warmth = totals(entries.row, self.land.warmth[layout.farm_of(entries.first)], len(rows)) / np.maximum(count, 1)
+        self.unit_price = np.where(count, warmth, self.land.warmth.mean()) / self.usual
+        self.is_additive = not len(problem.used_atoms) and not entries.is_product.any()
 
-    def cool(self, planted: Array, moves: float, run: Run, is_good: bool = False) -> list[Solution]:
-        """A plan from each walk. A walk takes so many moves on each core, or fewer if the run's time is shorter.
+    def aim_at(self, gap: float) -> None:
+        """Make later walks so cold that their last unrest is less than this gap, which is all that is left to gain."""
+        unrest = _COLD * self.land.periods * float(self.land.warmth.sum())
+        self.heat = float(np.clip(gap / 2 / unrest, _LEAST_HEAT, 1))
+
+    def cool(self, planted: Array, moves: float, run: Run, is_good: bool = False) -> list[Array]:
+        """The plantings from each walk. A walk takes so many moves on each core, or fewer if time is shorter.
 
         The start must have only possible plantings. It may miss rows, and so may the plans, if they never held. It
         `is_good` if it is feasible. A large model then goes on from it; any other walk melts it, to end elsewhere.
         """
         ranges = min(run.threads, len(planted) // _FEWEST_FARMS_IN_A_RANGE)
         if ranges > 1:
-            shared = Ranges(self._problem, self._land, ranges)
+            shared = Ranges(self.land, self.problem.rows.limit, self.row, self.row_farm, ranges)
             return [self._cooled(planted, moves, run, shared, is_good, self._random.integers(2**62, size=1))]
         run.report(Progress("local search"))
         cooling = functools.partial(self._cooled, planted, moves, run, None, is_good)
@@ -76,89 +96,144 @@ class Annealer:
 
     def _cooled(
         self, planted: Array, moves: float, run: Run, ranges: Ranges | None, is_good: bool, seed: Array
-    ) -> Solution:
+    ) -> Array:
         random = np.random.default_rng(seed)
-        walk = self._walk(planted, random)
-        option = walk.option
+        walker = Walker(self, planted, random)
+        walk = walker.walk
         everywhere = np.arange(len(planted))
         if ranges is None or not is_good:
             # Every move is taken that makes no forbidden pair, which also clears those of the start.
-            wander(self._land, walk, everywhere, _MOVES_TO_MELT_A_SLOT * len(option), np.inf)
+            wander(self.land, walk, everywhere, _MOVES_TO_MELT_A_SLOT * len(walk.option), np.inf)
         last_feasible = None
-        for epoch, (temperature, count) in enumerate(_schedule(moves, run)):
-            is_missed = self._is_missed(walk)
+        for epoch, (progress, count) in enumerate(_schedule(moves, run)):
+            if progress > _SHARE_WITH_FRACTIONS:
+                walker.fix_whole_decisions(run)
+            is_missed = walker.missed_rows()
             if not is_missed.any():
-                last_feasible = option.copy()
-            self._reprice(walk, np.where(is_missed, _DEARER, _CHEAPER))
+                last_feasible = walker.planted()
+            walker.reprice(np.where(is_missed, _DEARER, _CHEAPER))
+            temperature = self.heat * _HOT * (_COLD / _HOT) ** progress
             if ranges is None:
-                wander(self._land, walk, everywhere, count, temperature)
+                wander(self.land, walk, everywhere, count, temperature)
                 continue
             run.report(Progress("local search", done=epoch))
             ranges.wander(walk, count, temperature, random)
-            if not self._is_additive:
-                walk.activity[:], walk.members[:] = self._sums(option)
+            if not self.is_additive:
+                walker.count_again()
         # Without a plan to fall back on, mending is worth a little more time.
-        is_mended = self._mend(walk, run if is_good else Run())
-        return Solution(self._planted(option if is_mended or last_feasible is None else last_feasible))
+        is_mended = walker.mend(run if is_good else Run())
+        return walker.planted() if is_mended or last_feasible is None else last_feasible
 
-    def _walk(self, planted: Array, random: np.random.Generator) -> Walk:
-        rows = self._problem.rows
-        option = np.where(planted.any(2), planted.argmax(2), planted.shape[2]).ravel().astype(np.uint32)
-        price = np.where(rows.is_hard, _FIRST_PRICE * self._unit_price, rows.weight)
-        return Walk(
-            option, *self._sums(option), price, np.zeros(len(rows)), np.ones(len(planted), bool), seeded(random)
+
+class Walker:
+    """One walk, with what happens to it between two epochs."""
+
+    def __init__(self, annealer: Annealer, planted: Array, random: np.random.Generator) -> None:
+        problem = annealer.problem
+        rows = problem.rows
+        self._annealer = annealer
+        self._is_hard = rows.is_hard
+        self._price = np.where(rows.is_hard, _FIRST_PRICE * annealer.unit_price + annealer.break_even, rows.weight)
+        self._recourse = Recourse(problem) if problem.layout.is_decision(rows.entries.first).any() else None
+        self._has_fractions = self._recourse is not None
+        self._decided = np.zeros(len(rows))  # what the decisions add to each row
+        self.walk = Walk(
+            option=np.where(planted.any(2), planted.argmax(2), planted.shape[2]).ravel().astype(np.uint32),
+            activity=np.zeros(len(rows)),
+            members=np.zeros(len(problem.used_atoms), np.int64),
+            price=self._price.copy(),
+            charge=np.zeros(len(rows)),
+            toll=np.zeros(len(rows)),
+            may_move=np.ones(len(planted), bool),
+            random=seeded(random),
         )
+        self.count_again()
 
-    def _mend(self, walk: Walk, run: Run) -> bool:
+    def planted(self) -> Array:
+        farms, periods, crops = self._annealer.problem.model.shape
+        return np.asarray(self.walk.option.reshape(farms, periods, 1) == np.arange(crops))
+
+    def count_again(self) -> None:
+        """Work out each row's activity and each atom's number of members from the plan."""
+        annealer = self._annealer
+        land = annealer.land
+        walk = self.walk
+        holds = annealer.problem.layout.atoms(self.planted())
+        walk.activity[:] = annealer.entries.activity(holds, len(walk.activity)) + self._decided
+        atoms = land.atom_of[np.arange(len(walk.option)) * land.unary_value.shape[1] + walk.option]
+        walk.members[:] = np.bincount(atoms[atoms >= 0], minlength=len(walk.members))
+
+    def missed_rows(self) -> Array:
+        """(rows,) the hard ones that do not hold, once the decisions have followed the plan."""
+        self._follow_with_decisions()
+        land = self._annealer.land
+        activity = self.walk.activity
+        return np.asarray(((activity > land.most) | (activity < land.least)) & self._is_hard)
+
+    def reprice(self, factor: Array) -> None:
+        annealer = self._annealer
+        walk = self.walk
+        is_hard = self._is_hard
+        self._price[is_hard] = np.maximum(self._price * factor, _LEAST_PRICE * annealer.unit_price)[is_hard]
+        walk.price[:] = self._price
+        walk.charge[is_hard] = (_CHARGE * annealer.usual * self._price)[is_hard]
+        if self._recourse is not None:
+            walk.price[self._recourse.has_decisions] *= _SHARE_OF_THE_PRICE
+            walk.charge[self._recourse.has_decisions] = 0
+
+    def fix_whole_decisions(self, run: Run) -> None:
+        if self._recourse is not None and self._has_fractions:
+            self._has_fractions = False
+            self._follow_with_decisions()
+            self._recourse.fix_whole_numbers(run)
+
+    def mend(self, run: Run) -> bool:
         """Whether the hard rows then hold. If they do, the plan takes what it can still gain without a miss."""
-        land = self._land
+        annealer = self._annealer
+        land = annealer.land
+        walk = self.walk
+        self.fix_whole_decisions(run)
         for _ in range(_EPOCHS_TO_MEND):
-            is_missed = self._is_missed(walk)
+            is_missed = self.missed_rows()
+            is_involved = np.bincount(annealer.row_farm[is_missed[annealer.row]], minlength=len(land.farm_at)) > 0
             if not is_missed.any() or run.over:
                 break
-            self._reprice(walk, np.where(is_missed, 3, 2))
-            is_involved = np.bincount(self._row_farm[is_missed[self._row]], minlength=len(land.farm_at)) > 0
-            positions = np.flatnonzero(is_involved[land.farm_at])
-            moves = min(_MOVES_TO_MEND_A_FARM * len(positions), _MOST_MOVES_IN_AN_EPOCH)
-            wander(land, walk, positions, moves, _COLD)
-        if self._is_missed(walk).any():
+            self.reprice(np.where(is_missed, 3, 2))
+            if len(positions := np.flatnonzero(is_involved[land.farm_at])):
+                moves = min(_MOVES_TO_MEND_A_FARM * len(positions), _MOST_MOVES_IN_AN_EPOCH)
+                wander(land, walk, positions, moves, annealer.heat * _COLD)
+        if self.missed_rows().any():
             return False
-        walk.charge[self._problem.rows.is_hard] = 1e6 * land.warmth.max()
+        # With the decisions as they are, every gain is now a true one.
+        walk.toll[:] = 0
+        walk.price[:] = self._price
+        walk.charge[self._is_hard] = 1e6 * land.warmth.max()
         farms = len(land.farm_at)
         wander(land, walk, np.arange(farms), min(_MOVES_TO_MEND_A_FARM * farms, 2 * _MOST_MOVES_IN_AN_EPOCH), 0.0)
         return True
 
-    def _reprice(self, walk: Walk, factor: Array) -> None:
-        is_hard = self._problem.rows.is_hard
-        walk.price[is_hard] = np.maximum(walk.price * factor, _LEAST_PRICE * self._unit_price)[is_hard]
-        walk.charge[is_hard] = (_CHARGE * self._usual * walk.price)[is_hard]
-
-    def _is_missed(self, walk: Walk) -> Array:
-        """(rows,) the hard ones that do not hold."""
-        is_outside = (walk.activity > self._land.most) | (walk.activity < self._land.least)
-        return np.asarray(is_outside & self._problem.rows.is_hard)
-
-    def _planted(self, option: Array) -> Array:
-        farms, periods, crops = self._problem.model.shape
-        return np.asarray(option.reshape(farms, periods, 1) == np.arange(crops))
-
-    def _sums(self, option: Array) -> tuple[Array, Array]:
-        """Each row's activity, and each atom's number of members."""
-        land = self._land
-        rows = self._problem.rows
-        activity = rows.entries.activity(self._problem.layout.atoms(self._planted(option)), len(rows))
-        atoms = land.atom_of[np.arange(len(option)) * land.unary_value.shape[1] + option]
-        return activity, np.bincount(atoms[atoms >= 0], minlength=len(self._atoms))
+    def _follow_with_decisions(self) -> None:
+        if self._recourse is None:
+            return
+        walk = self.walk
+        by_plantings = walk.activity - self._decided
+        for _ in range(_TRIES_TO_PRICE_DECISIONS):
+            if (answer := self._recourse.answer(by_plantings, self._price)) is not None:
+                self._decided, duals = answer
+                walk.activity[:] = by_plantings + self._decided
+                walk.toll[:] += _WEIGHT_OF_LATEST * (duals - walk.toll)
+                return
+            self._price[self._recourse.has_decisions & self._is_hard] *= 1.5
 
 
 def _schedule(moves: float, run: Run) -> Iterator[tuple[float, int]]:
-    """Each epoch's temperature and moves. It follows the moves, unless the clock is further on."""
+    """How far the walk has got at each epoch, and its moves. It follows the moves, unless the clock is further on."""
     began = time.monotonic()
     seconds = _SHARE_FOR_COOLING * run.remaining
     count = int(np.clip(moves / _EPOCHS, 100, 100_000))
     done = 0
     while not run.over and (progress := max(done / moves, (time.monotonic() - began) / seconds)) < 1:
-        yield _HOT * (_COLD / _HOT) ** progress, count
+        yield progress, count
         done += count
         affordable = seconds * done / max(time.monotonic() - began, 1e-6)
         count = int(np.clip(min(moves, affordable) / _EPOCHS, 100, _MOST_MOVES_IN_AN_EPOCH))

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
-from cropdsl.base.arrays import Array, joined, maxima, offsets
+from cropdsl.base.arrays import Array, joined, maxima, offsets, totals
 from cropdsl.ir.layout import PLANTING
 from cropdsl.lower.qubo.gains import planting_gains
+from cropdsl.passes.groups import leaders
 from cropdsl.passes.problem import Problem
 from cropdsl.solvers.sequences.moving import NO_PARTNER, Landscape
 from cropdsl.solvers.sequences.network import all_links
@@ -15,22 +18,11 @@ from cropdsl.solvers.sequences.network import all_links
 _LEAST_WARMTH = 0.1
 
 
-def row_farms(problem: Problem) -> tuple[Array, Array]:
-    """Each row with each farm whose plantings can change it, sorted."""
-    layout = problem.layout
-    entries = problem.rows.entries
-    row = joined([entries.row, entries.row[entries.is_product]])
-    farm = layout.farm_of(entries.variables())
-    # An atom of no single farm is one of every farm.
-    overall_rows = np.unique(row[farm < 0])
-    keys = joined(
-        [(row * layout.farms + farm)[farm >= 0], overall_rows[:, None] * layout.farms + np.arange(layout.farms)]
-    )
-    return np.divmod(np.unique(keys), layout.farms)
+def landscape_of(problem: Problem, row: Array, row_farm: Array, prices: Array) -> Landscape:
+    """The problem must have whole farms, a hard one-crop rule and no decisions in its rows.
 
-
-def landscape_of(problem: Problem) -> Landscape:
-    """The problem must have whole farms, a hard one-crop rule and no decisions."""
+    `row` and `row_farm` are what `row_farms` gives. `prices` say what a unit of each row may be worth.
+    """
     layout = problem.layout
     options = layout.crops + problem.model.plant.allow_empty
     cells = layout.slots * options
@@ -62,7 +54,7 @@ def landscape_of(problem: Problem) -> Landscape:
     trigger = joined([first, cell_of(products.second)])
     partner = joined([np.where(entries.is_product, cell_of(entries.second), NO_PARTNER), cell_of(products.first)])
     order = np.argsort(trigger, kind="stable")
-    farm_at, group_start, group_size = _groups(problem)
+    farm_at, group_start, group_size = _groups(problem, row, row_farm)
     return Landscape(
         periods=layout.periods,
         unary_value=unary_value,
@@ -84,12 +76,15 @@ def landscape_of(problem: Problem) -> Landscape:
         farm_at=farm_at,
         group_start=group_start,
         group_size=group_size,
-        warmth=_warmth(problem),
+        warmth=_warmth(problem, prices),
     )
 
 
-def _warmth(problem: Problem) -> Array:
+def _warmth(problem: Problem, prices: Array) -> Array:
     """(farms,) how far what a planting can add differs within a slot. No farm is taken to matter very little."""
+    entries = problem.rows.entries
+    tolls = totals(entries.first, prices[entries.row] * entries.value, problem.layout.count)
+    problem = replace(problem, values=problem.values - tolls)
     gains = planting_gains(problem, problem.rows.keep(np.zeros(len(problem.rows), bool)), exclusive=True)
     allowed = problem.allowed_by_slot
     ends = np.where(allowed, np.stack([gains.best, gains.worst]), np.nan)
@@ -100,23 +95,12 @@ def _warmth(problem: Problem) -> Array:
     return np.asarray(np.maximum(by_farm, _LEAST_WARMTH * mean))
 
 
-def _groups(problem: Problem) -> tuple[Array, Array, Array]:
-    """The farms in order, and for each position the start and size of its group.
-
-    A farm's group goes by the first farm of the smallest row that it shares, such as its holding's.
-    """
+def _groups(problem: Problem, row: Array, row_farm: Array) -> tuple[Array, Array, Array]:
+    """The farms in order, and for each position the start and size of its group."""
     layout = problem.layout
     entries = problem.rows.entries
     entries = entries.take(layout.is_planting(entries.first))
-    row, member = row_farms(problem)
-    count = np.bincount(row, minlength=len(problem.rows))
-    first_farm = member[offsets(row, len(count))[:-1][row]]
-    is_shared = count[row] > 1
-    # A row may leave out farms that cannot grow its crop, so each farm follows its leader's leader.
-    key = -maxima(member[is_shared], -(count[row] * layout.farms + first_farm)[is_shared], layout.farms, -np.inf)
-    leader = np.where(np.isfinite(key), np.nan_to_num(key, posinf=0) % layout.farms, 0).astype(np.int64)
-    while (leader[leader] != leader).any():
-        leader = leader[leader]
+    leader = leaders(row, row_farm, layout.farms)
     size = maxima(layout.farm_of(entries.first), np.abs(entries.value), layout.farms)
     farm_at = np.lexsort((size, leader))
     _, start, group, group_size = np.unique(leader[farm_at], return_index=True, return_inverse=True, return_counts=True)

@@ -9,22 +9,22 @@ from __future__ import annotations
 import numpy as np
 
 from cropdsl.base.arrays import Array, maxima
-from cropdsl.passes.problem import Problem
-from cropdsl.solvers.local.landscape import row_farms
 from cropdsl.solvers.sequences.moving import Landscape, Walk, seeded, wander
 from cropdsl.solvers.sequences.threads import shared_out
 
 
 class Ranges:
-    def __init__(self, problem: Problem, land: Landscape, count: int) -> None:
+    def __init__(self, land: Landscape, limit: Array, row: Array, row_farm: Array, count: int) -> None:
+        """`limit` is that of each row, and `row` and `row_farm` are what `row_farms` gives."""
         self._land = land
         self._count = count
-        self._limit = problem.rows.limit
-        self._row, self._row_farm = row_farms(problem)
-        near = np.repeat(np.arange(problem.layout.slots) // land.periods, np.diff(land.end_start))
+        self._limit = limit
+        self._row = row
+        self._row_farm = row_farm
+        farms = len(land.farm_at)
+        near = np.repeat(np.arange(len(land.unary_value)) // land.periods, np.diff(land.end_start))
         far = land.far_slot // land.periods
-        keys = np.unique((near * problem.layout.farms + far)[near != far])
-        self._near, self._far = np.divmod(keys, problem.layout.farms)
+        self._near, self._far = np.divmod(np.unique((near * farms + far)[near != far]), farms)
 
     def wander(self, walk: Walk, moves: int, temperature: float, random: np.random.Generator) -> None:
         """So many moves in each range. Afterwards the walk's atoms, and any rows with those or products, are stale."""

@@ -27,8 +27,11 @@ from cropdsl.solvers.sequences.threads import shared_out
 _NO_MEMORY = Memory(0, rows=False, distinct=False)
 # At 20 bytes each, the arcs of all farms then take 800 MB.
 _MOST_ARCS_KEPT = 4e7
+# A large model may keep this many for each farm, so that its diagrams are as exact as a smaller one's.
+_ARCS_KEPT_FOR_A_FARM = 3000
+_BYTES_FOR_AN_ARC = 25
 # Whatever the number of farms, each may copy this many numbers, and none more than that.
-_LEAST_WORK = 2e5
+_LEAST_WORK = 4e5
 _MOST_WORK = 1e8
 # Even a state without flags or sums costs about this much work for each arc.
 _WORK_FOR_AN_ARC = 5
@@ -71,7 +74,9 @@ def build_diagrams(problem: Problem, run: Run, total_work: float) -> Diagrams | 
     """
     farms, periods, crops = problem.model.shape
     work = int(np.clip(total_work / farms, _LEAST_WORK, _MOST_WORK))
-    budget = _Budget(min(work // _WORK_FOR_AN_ARC, _MOST_ARCS_ON_A_FARM), work, _MOST_ARCS_KEPT)
+    affordable = 1e6 * problem.model.limits.memory_mb / _BYTES_FOR_AN_ARC
+    arcs_kept = max(_MOST_ARCS_KEPT, min(_ARCS_KEPT_FOR_A_FARM * farms, affordable))
+    budget = _Budget(min(work // _WORK_FOR_AN_ARC, _MOST_ARCS_ON_A_FARM), work, arcs_kept)
     for memory in _memories(problem):
         network = build_network(problem, memory)
         if memory == _NO_MEMORY:

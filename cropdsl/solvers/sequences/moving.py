@@ -51,6 +51,7 @@ class Walk(NamedTuple):
     members: Array  # (atoms,) how many chosen cells make each hold
     price: Array  # (rows,) of a unit missed
     charge: Array  # (rows,) for any miss
+    toll: Array  # (rows,) for each unit of activity, missed or not
     may_move: Array  # (farms,)
     random: Array  # (1,) the state of the generator
 
@@ -241,6 +242,7 @@ def wander(land: Landscape, walk: Walk, positions: Array, moves: int, temperatur
             move.is_touched[row] = False
             activity = walk.activity[row]
             gain += _row_cost(land, walk, row, activity) - _row_cost(land, walk, row, activity + move.change[row])
+            gain -= walk.toll[row] * move.change[row]
 
         heat = temperature * land.warmth[land.farm_at[position]]
         if gain >= 0 or (gain > -20 * heat and gain > heat * np.log((_below(walk.random, 1 << 30) + 1) / (1 << 30))):

@@ -25,8 +25,9 @@ _STALLED = 0.12
 # A farm with several periods converges faster if it keeps two shares of a regret; one with a single slot does not.
 _FARM_SHARE = 2.0
 _LIST_SHARE = 1.0
-# The tables between shortlists may take 400 MB.
+# The tables between shortlists may take 400 MB, and in a large model 16 kB for each farm.
 _MOST_TABLE_CELLS = 5e7
+_TABLE_CELLS_FOR_A_FARM = 2000
 
 
 def find_prices(state: SearchState, steps: int, seconds: float) -> None:
@@ -92,7 +93,7 @@ def tighten(state: SearchState, tightenings: Sequence[Tightening], workers: Work
         return
     for tightening in tightenings:
         table_cells = max(len(relaxation.edges), relaxation.farms) * (tightening.sequences + 1) ** 2
-        if state.is_done or table_cells > _MOST_TABLE_CELLS:
+        if state.is_done or table_cells > max(_MOST_TABLE_CELLS, _TABLE_CELLS_FOR_A_FARM * relaxation.farms):
             return
         before = state.bound
         lists = compare_sequences(state, tightening.sequences)

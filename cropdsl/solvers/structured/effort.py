@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 
@@ -50,6 +50,9 @@ THOROUGH = Effort(
     ),
 )
 """For a whole model."""
+
+FOR_A_BOUND = replace(THOROUGH, shares_rows=False, tightenings=THOROUGH.tightenings[:1], neighborhoods=())
+"""For a whole model whose plans come from the local search."""
 
 QUICK = Effort(
     # Some hundredths of a second.

@@ -28,7 +28,8 @@ from cropdsl.solvers.structured.shortlists import Shortlists
 from cropdsl.solvers.waiting import POLL_SECONDS, pause
 
 # The structured solver's two parts take about equally long.
-_STRUCTURED = ("sequences", "messages")
+DIAGRAMS = "sequences"
+_STRUCTURED = (DIAGRAMS, "messages")
 MOVES = "moves"
 
 _ONE_AT_A_TIME = threading.Lock()
@@ -38,17 +39,24 @@ _failed: set[str] = set()
 
 def kernels_ready(run: Run, parts: Sequence[str] = _STRUCTURED) -> bool:
     """Wait until these parts are in the cache, as far as they can be. False if the time ran out first."""
-    folder = cache_folder()
-    if folder is None or not sys.executable or not _missing(folder, parts):
+    if is_compiled(parts):
         return True
     run.report(Progress("compiling, this once"))
     with _ONE_AT_A_TIME:
         if not run.over:
-            _compile_apart(_missing(folder, parts), run)
+            _compile_apart(_missing(parts), run)
     return not run.over
 
 
-def _missing(folder: Path, parts: Sequence[str]) -> list[str]:
+def is_compiled(parts: Sequence[str] = _STRUCTURED) -> bool:
+    """Whether there is nothing to wait for."""
+    return not _missing(parts)
+
+
+def _missing(parts: Sequence[str]) -> list[str]:
+    folder = cache_folder()
+    if folder is None or not sys.executable:
+        return []
     return [part for part in parts if part not in _failed and not _mark(folder, part).exists()]
 
 
@@ -125,7 +133,7 @@ def _exercise_choices() -> None:
 
 
 _PARTS: dict[str, tuple[Callable[[], None], ...]] = {
-    "sequences": (_exercise_diagrams, _exercise_lists),
+    DIAGRAMS: (_exercise_diagrams, _exercise_lists),
     "messages": (_exercise_messages, _exercise_choices),
     MOVES: (_exercise_moves,),
 }

@@ -7,8 +7,8 @@ some amount, of which HiGHS proves a lower bound. Regions share no farm and no l
 from __future__ import annotations
 
 import heapq
+import itertools
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,8 @@ from cropdsl.solvers.structured.shortlists import Shortlists
 
 # A region gets one second, and this much for each of its farms.
 _SECONDS_FOR_A_FARM = 0.1
+# Each region that waits for a worker has a copy of its tables.
+_REGIONS_AT_ONCE = 64
 # A shortfall is a small part of the bound, so it need not be proven closely.
 _GAP = 0.02
 _FEW_NODES = {"mip_max_nodes": 200, "mip_heuristic_run_feasibility_jump": False}
@@ -34,6 +36,15 @@ _NOTHING = 1e-7
 _SEED_SLACK = 1 / 20
 _MEMBER_SLACK = 1 / 100
 _CLOSE_SECOND = 1 / 10
+
+
+class _Region(NamedTuple):
+    """All that a worker needs to know."""
+
+    farm_cost: Array  # (farms, ranks)
+    link_cost: Array  # (edges, ranks, ranks)
+    edges: Array  # (edges, 2) among its own farms
+    shortfall: float  # of the path
 
 
 class _Outcome(NamedTuple):
@@ -60,12 +71,14 @@ class Regions:
     def solve(self, size: int, workers: Workers, run: Run) -> Iterator[float]:
         """Yields the bound after each region of up to `size` farms. `path` takes on their solutions."""
         value = self._bound.value
-        tasks = [(farms, run) for farms in self._grown(size)]
-        for (farms, _), outcome in zip(tasks, workers.results(self._solved, tasks, run)):
-            value -= outcome.shortfall
-            if outcome.ranks is not None:
-                self.path[farms] = self.lists.graph.arc_start[farms] + outcome.ranks
-            yield value
+        regions = self._grown(size)
+        while (batch := list(itertools.islice(regions, _REGIONS_AT_ONCE))) and not run.over:
+            tasks = ((self._region(farms), run.seed, run.unit) for farms in batch)
+            for farms, outcome in zip(batch, workers.results(_solved, tasks, run, lambda _: _Outcome(0.0, None))):
+                value -= outcome.shortfall
+                if outcome.ranks is not None:
+                    self.path[farms] = self.lists.graph.arc_start[farms] + outcome.ranks
+                yield value
 
     def _grown(self, size: int) -> Iterator[Array]:
         """From the farm with the most slack outwards, through those with slack or with a close second choice."""
@@ -90,7 +103,7 @@ class Regions:
             if len(region) > 1:
                 yield np.sort(region)
 
-    def _solved(self, stop: Interruption, farms: Array, run: Run) -> _Outcome:
+    def _region(self, farms: Array) -> _Region:
         graph = self.lists.graph
         pairs = [(farm, other) for farm in farms.tolist() for other in self._adjacent[farm] if farm < other]
         edges = np.array(pairs, int).reshape(-1, 2)
@@ -101,23 +114,29 @@ class Regions:
         link_cost = self._bound.link_best[link, None, None] - graph.tables[link] + sent[:, 0, :, None]
         link_cost += sent[:, 1, None, :]
 
-        # The path's own shortfall is an upper limit, so whatever costs more than that need not be looked at.
-        limit = float(self._farm_slack[farms].sum() + self._link_slack[link].sum())
-        if limit < _NOTHING * run.unit:
-            return _Outcome(0.0, None)
-        # A lower limit keeps the program small; the shortfall is then proven only up to it.
-        cheapest_quarter = float(np.quantile(np.minimum(farm_cost, limit), 0.25))
-        limit = min(limit, max(cheapest_quarter, limit / 2) * (1 + 1e-9))
-        program, rank = _agreement(farm_cost, link_cost, locate(farms, edges), limit)
-        if not len(rank):
-            return _Outcome(limit, None)
-        part = replace(run, interruption=stop).part(1 + _SECONDS_FOR_A_FARM * len(farms), _GAP)
-        try:
-            answer = optimise(program, part, None, _FEW_NODES)
-        except InfeasibleError:
-            return _Outcome(limit, None)
-        ranks = None if answer.values is None else rank[answer.values[: len(rank)] > 0.5]
-        return _Outcome(float(np.clip(-answer.bound - _NOTHING * limit, 0, limit)), ranks)
+        shortfall = float(self._farm_slack[farms].sum() + self._link_slack[link].sum())
+        return _Region(farm_cost, link_cost, locate(farms, edges), shortfall)
+
+
+def _solved(stop: Interruption, region: _Region, seed: int, unit: float) -> _Outcome:
+    """One task."""
+    # The path's own shortfall is an upper limit, so whatever costs more than that need not be looked at.
+    limit = region.shortfall
+    if limit < _NOTHING * unit:
+        return _Outcome(0.0, None)
+    # A lower limit keeps the program small; the shortfall is then proven only up to it.
+    cheapest_quarter = float(np.quantile(np.minimum(region.farm_cost, limit), 0.25))
+    limit = min(limit, max(cheapest_quarter, limit / 2) * (1 + 1e-9))
+    program, rank = _agreement(region.farm_cost, region.link_cost, region.edges, limit)
+    if not len(rank):
+        return _Outcome(limit, None)
+    run = Run(gap=_GAP, seed=seed, interruption=stop, unit=unit).within(1 + _SECONDS_FOR_A_FARM * len(region.farm_cost))
+    try:
+        answer = optimise(program, run, None, _FEW_NODES)
+    except InfeasibleError:
+        return _Outcome(limit, None)
+    ranks = None if answer.values is None else rank[answer.values[: len(rank)] > 0.5]
+    return _Outcome(float(np.clip(-answer.bound - _NOTHING * limit, 0, limit)), ranks)
 
 
 def _agreement(farm_cost: Array, link_cost: Array, edges: Array, limit: float) -> tuple[Program, Array]:

@@ -1,8 +1,8 @@
-"""Local search for a model whose one-crop rule is soft, so that crops may share a slot.
+"""A simple local search that needs no kernels, and also takes any number of crops in a slot.
 
-Each round adds or drops one planting in many slots at once. No two of those slots share a term or a ban, so the
-gains of the changes add up, and no ban is broken. Rows and distinct terms are left to `evaluate`: where a round does
-not pay, the next one changes fewer slots.
+Each round adds, drops or replaces one planting in many slots at once. No two of those slots share a term or a ban,
+so the gains of the changes add up, and no ban is broken. Rows and distinct terms are left to `evaluate`: where a round
+does not pay, the next one changes fewer slots.
 """
 
 from __future__ import annotations
@@ -23,7 +23,7 @@ _BANNED = -1e30
 
 
 def best_single_changes(problem: Problem, planted: Array, run: Run) -> Array:
-    """A plan that is at least as good as the feasible plan `planted`."""
+    """A plan that is at least as good as `planted`, which must be feasible to be improved."""
     model = problem.model
     random = np.random.default_rng(run.seed)
     objective = score_plantings(model, planted).objective
@@ -37,6 +37,8 @@ def best_single_changes(problem: Problem, planted: Array, run: Run) -> Array:
         tried = random.permutation(candidates)[: max(1, int(share * len(candidates)))]
         slots = _independent(problem, tried)
         changed = planted.copy()
+        if model.plant.exclusive:
+            changed.reshape(gain.shape)[slots] = False
         changed.reshape(gain.shape)[slots, gain[slots].argmax(1)] ^= True
         score = score_plantings(model, changed)
         if score.feasible and score.objective > objective:
@@ -78,6 +80,8 @@ def _gains(problem: Problem, planted: Array) -> Array:
         values = block.full(crops)
         np.add.at(worth, slot, np.einsum("lscd,lsd->lsc", values, chosen[other]))
         np.add.at(worth, other, np.einsum("lscd,lsc->lsd", values, chosen[slot]))
+    if model.plant.exclusive:
+        return np.where(problem.allowed_by_slot, worth - (worth * chosen).sum(1, keepdims=True), -np.inf)
     others = chosen.sum(1, keepdims=True) - chosen
     worth -= (model.plant.soft or 0) * (2 * others - 1)
     return np.where(problem.allowed_by_slot, worth * (1 - 2 * chosen), -np.inf)

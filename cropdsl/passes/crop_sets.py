@@ -1,0 +1,192 @@
+"""A problem in which crops may share a slot, as one in which each slot takes exactly one *set* of crops.
+
+A set earns what its crops earn, less the cost of the soft one-crop rule, and two sets earn what all their pairs do. A
+set is left out only if no best plan needs it: it breaks a hard row by itself, or dropping one of its crops always keeps
+the rules and never loses. Both also hold for every larger set, so sets are listed by size until none is left.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cropdsl.base.arrays import Array, joined, maxima, offsets, spans
+from cropdsl.ir.layout import BASIC_KINDS, PLANTING
+from cropdsl.ir.model import Model
+from cropdsl.ir.rules import NO_FACTOR, Block, Entries, PlantRule, Requirement, Rule
+from cropdsl.ir.solution import Solution
+from cropdsl.passes.problem import Problem
+
+# Slots times the square of the sets: about the arcs of all diagrams, or the cells of all tables.
+_MOST_PAIRS_OF_SETS = 4e7
+_MOST_SETS = 512
+
+
+@dataclass(frozen=True, eq=False)
+class CropSets:
+    model: Model  # whose crops are the sets
+    members: Array  # (sets, crops)
+
+    def decode(self, solution: Solution) -> Solution:
+        return replace(solution, planted=solution.planted @ self.members)
+
+    def encode(self, solution: Solution) -> Solution | None:
+        """None if it has a set that was left out."""
+        planted = solution.planted @ (2 * self.members - 1).T == self.members.sum(1)
+        return replace(solution, planted=planted) if planted.any(2).all() else None
+
+
+def crop_sets(problem: Problem, most_gain: Array) -> CropSets | None:
+    """None if the sets are too many, or if there are maxima, or if a distinct atom is in a row or has a cost.
+
+    `most_gain` is (slots, crops), with the most that each planting can add apart from the one-crop rule.
+    """
+    layout = problem.layout
+    atoms = problem.used_atoms
+    if (problem.values[atoms] < 0).any() or layout.is_distinct(problem.rows.entries.first).any():
+        return None
+    if any(decision.maximum_in for decision in layout.decisions):
+        return None
+    listed = _listed(problem, most_gain)
+    if listed is None:
+        return None
+    members, is_possible = listed
+    model = problem.model
+    shape = (layout.farms, layout.periods, len(members))
+    empty = replace(
+        model,
+        crops=tuple(" + ".join(itertools.compress(model.crops, chosen)) for chosen in members),
+        families=(),
+        family_of=np.full(len(members), -1),
+        plant=PlantRule(span=model.plant.span),
+        atom_kinds=BASIC_KINDS,
+    )
+    spread = _Spread(problem, members, is_possible, empty.layout.atom_count)
+
+    unary = layout.part(PLANTING, problem.values) @ members.T - _crowding_cost(model.plant, members.sum(1))
+    decisions = layout.decision_variables()
+    term = Rule(
+        name="sets of crops",
+        span=None,
+        atoms={PLANTING: unary},
+        blocks=tuple(_on_sets(block, members) for block in problem.blocks),
+        constant=problem.constant + float(problem.values[atoms].sum()),
+        decisions=spread.entries(Entries.linear(np.zeros_like(decisions), decisions, problem.values[decisions])),
+    )
+    bans = [Rule("not a candidate", None, {PLANTING: ~is_possible.reshape(shape)})]
+    for position, block in problem.bans:
+        bans.append(Rule(model.bans[position].name, model.bans[position].span, blocks=(_on_sets(block, members),)))
+    requirements = [_requirement(problem, number, spread) for number in range(len(model.requirements))]
+    requirements.append(_missed_bonuses(problem, spread))
+    return CropSets(replace(empty, terms=(term,), bans=tuple(bans), requirements=tuple(requirements)), members)
+
+
+def _crowding_cost(plant: PlantRule, size: Array) -> Array:
+    miss = np.maximum(size - 1, 0) if plant.allow_empty else size - 1
+    return np.asarray((plant.soft or 0.0) * miss**2)
+
+
+def _listed(problem: Problem, most_gain: Array) -> tuple[Array, Array] | None:
+    """The (sets, crops) members, and (slots, sets) where each is possible."""
+    layout = problem.layout
+    most_sets = min(math.sqrt(_MOST_PAIRS_OF_SETS / layout.slots), _MOST_SETS)
+    rows = problem.rows
+    is_needed = rows.is_hard[rows.entries.row] & ((rows.entries.value < 0) | rows.is_equality[rows.entries.row])
+    may_go = np.bincount(rows.entries.take(is_needed).variables(), minlength=layout.count) == 0
+    loss = np.where(layout.part(PLANTING, may_go).reshape(most_gain.shape), most_gain, np.inf)
+    row_slot, weights, room = _rows_within_slots(problem)
+
+    sets = [np.zeros((1, layout.crops), bool)]
+    places = [np.ones((layout.slots, 1), bool)]
+    for size in range(1, layout.crops + 1):
+        # Each set arises once, from the one without its last crop.
+        smaller, crop = np.nonzero(np.cumsum(sets[-1][:, ::-1], 1)[:, ::-1] == 0)
+        if len(smaller) > 10 * most_sets:
+            return None
+        members = sets[-1][smaller] | (crop[:, None] == np.arange(layout.crops))
+        saving = np.diff(_crowding_cost(problem.model.plant, np.array([size - 1, size])))
+        is_useless = ~problem.allowed_by_slot | ((loss <= saving) & (size > 1))
+        is_possible = places[-1][:, smaller] & ~(is_useless @ members.T)
+        np.logical_and.at(is_possible, row_slot, weights @ members.T <= room[:, None])
+        is_kept = is_possible.any(0)
+        sets.append(members[is_kept])
+        places.append(is_possible[:, is_kept])
+        if sum(map(len, sets)) > most_sets:
+            return None
+    return np.concatenate(sets), np.hstack(places)
+
+
+def _rows_within_slots(problem: Problem) -> tuple[Array, Array, Array]:
+    """The hard rows that only limit the crops of one slot: that slot, the (rows, crops) weights, and the room."""
+    layout = problem.layout
+    rows = problem.rows
+    entries = rows.entries
+    slot = layout.slot_of(entries.first)
+    last_slot = maxima(entries.row, slot, len(rows)).astype(int)
+    is_other = entries.is_product | ~layout.is_planting(entries.first) | (slot != last_slot[entries.row])
+    is_kept = rows.is_hard & ~rows.having(is_other | (entries.value < 0))
+    rows = rows.keep(is_kept)
+    weights = np.zeros((len(rows), layout.crops))
+    weights[rows.entries.row, layout.crop_of(rows.entries.first)] = rows.entries.value
+    return last_slot[is_kept], weights, rows.limit + 2 * rows.tolerance
+
+
+def _on_sets(block: Block, members: Array) -> Block:
+    crops = members.shape[1]
+    values = np.broadcast_to(block.values, (*block.values.shape[:2], crops, crops))
+    return replace(block, values=members @ values @ members.T)
+
+
+class _Spread:
+    """Turns an entry on a planting into one on each possible set that has it."""
+
+    def __init__(self, problem: Problem, members: Array, is_possible: Array, first_decision: int) -> None:
+        layout = problem.layout
+        cells = np.flatnonzero(is_possible)
+        slot, option = np.divmod(cells, len(members))
+        position, crop = np.nonzero(members[option])
+        decisions = layout.decision_variables()
+        # One place further on, so that NO_FACTOR is a variable too, and stands for itself.
+        source = 1 + joined([np.array(NO_FACTOR), layout.planting(slot[position], crop), decisions])
+        target = joined([np.array(NO_FACTOR), cells[position], first_decision + np.arange(len(decisions))])
+        self._targets = target[np.argsort(source, kind="stable")]
+        self._start = offsets(source, 1 + layout.count)
+
+    def entries(self, entries: Entries) -> Entries:
+        index, first = self._expanded(entries.first)
+        entries = replace(entries.take(index), first=first)
+        index, second = self._expanded(entries.second)
+        return replace(entries.take(index), second=second)
+
+    def _expanded(self, variables: Array) -> tuple[Array, Array]:
+        start = self._start[variables + 1]
+        count = self._start[variables + 2] - start
+        return np.repeat(np.arange(len(variables)), count), self._targets[spans(start, count)]
+
+
+def _requirement(problem: Problem, number: int, spread: _Spread) -> Requirement:
+    """What presolve left of a requirement."""
+    rule = problem.model.requirements[number]
+    rows = problem.rows.keep(problem.rows.rule == number)
+    entries = spread.entries(rows.entries)
+    return replace(rule.on_rows(rows.source, entries), sense="==" if rule.sense == "==" else "<=", limit=rows.limit)
+
+
+def _missed_bonuses(problem: Problem, spread: _Spread) -> Requirement:
+    """Each distinct atom's bonus is paid at once, and a soft row takes it back if nothing makes the atom hold."""
+    atoms = problem.used_atoms
+    position, planting = problem.members(atoms)
+    entries = spread.entries(Entries.linear(position, planting, np.ones(len(planting)))).merged()
+    return Requirement(
+        name="missed bonuses",
+        span=None,
+        binders=(),
+        entries=replace(entries, value=np.ones(len(entries))),
+        sense=">=",
+        limit=np.ones(len(atoms)),
+        tolerance=np.zeros(len(atoms)),
+        weight=problem.values[atoms],
+    )

@@ -1,0 +1,110 @@
+"""Decisions in the local search: they follow the plan, by an LP between two epochs.
+
+The LP takes the best decisions for the plan as it is, and may miss a row at that row's price. Its answer goes back in
+two ways. What the decisions add to each row is part of its activity during the next epoch. And each row's dual value
+becomes a toll on it, which tells the plantings what more of a harvest, say, would be worth to the decisions.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from cropdsl.base.arrays import Array, maxima, totals
+from cropdsl.base.diagnostics import UnboundedError
+from cropdsl.lower.mip.scaling import objective_scale
+from cropdsl.passes.problem import Problem
+from cropdsl.solvers.highs import FEW_NODES, Program, new_highs, optimise
+from cropdsl.solvers.run import Run
+
+# How far a value is passed on from row to row, as from sales through a store to the harvest.
+_CHAIN_LENGTH = 3
+
+
+def break_even_prices(problem: Problem) -> Array:
+    """(rows,) about the most that a unit of each row can be worth to the decisions in it; 0 if it has none."""
+    rows = problem.rows
+    entries = rows.entries.take(problem.layout.is_decision(rows.entries.first))
+    size = np.abs(entries.value)
+    worth = np.abs(problem.values)
+    for _ in range(_CHAIN_LENGTH):
+        prices = np.minimum(maxima(entries.row, worth[entries.first] / size, len(rows)), rows.weight)
+        worth = np.maximum(worth, maxima(entries.first, prices[entries.row] * size, len(worth)))
+    return np.asarray(prices)
+
+
+class Recourse:
+    """The LP of one walk. Its columns are the decisions, and then each row's miss above and its miss below."""
+
+    def __init__(self, problem: Problem) -> None:
+        layout = problem.layout
+        is_decided = layout.is_decision(problem.rows.entries.first)
+        self.has_decisions = problem.rows.having(is_decided)  # (rows,)
+        self._entries = problem.rows.entries.take(is_decided)
+        self._rows = problem.rows.keep(self.has_decisions)
+        entries = self._entries.on_rows(self.has_decisions)
+        decisions = layout.decision_variables()
+        count = len(self._rows)
+        matrix = sparse.csr_array(
+            (entries.value, (entries.row, entries.first - layout.atom_count)), shape=(count, len(decisions))
+        )
+        misses = sparse.identity(count, format="csr")
+        least, most = (bound[decisions] for bound in layout.bounds())
+        self._first = layout.atom_count
+        self._whole = np.flatnonzero(~layout.is_continuous(decisions))
+        self._program = Program(
+            gain=np.append(problem.values[decisions], np.zeros(2 * count)),
+            constant=0.0,
+            least=np.append(least, np.zeros(2 * count)),
+            most=np.append(most, np.full(2 * count, np.inf)),
+            integer=np.zeros(len(decisions) + 2 * count, bool),
+            matrix=sparse.hstack([matrix, -misses, misses], format="csr"),
+            lower=np.zeros(count),
+            upper=np.zeros(count),
+        )
+        self._scale = objective_scale(self._program.gain)
+        self._highs = new_highs(self._program, self._scale, {"presolve": "off"})
+
+    def answer(self, activity: Array, price: Array) -> tuple[Array, Array] | None:
+        """What the best decisions add to each row, and its dual value. None if the prices let them gain for ever.
+
+        `activity` is that of the plantings alone.
+        """
+        program = self._program = self._stated(activity, price)
+        highs = self._highs
+        columns = np.arange(len(program.gain), dtype=np.int32)
+        highs.changeColsCost(len(columns), columns, self._scale.factor * program.gain)
+        highs.changeColsBounds(len(columns), columns, program.least, program.most)
+        for row, sides in enumerate(zip(program.lower.tolist(), program.upper.tolist())):
+            highs.changeRowBounds(row, *sides)
+        highs.run()
+        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            return None
+        solution = highs.getSolution()
+        decided = np.array(solution.col_value)[self._entries.first - self._first]
+        duals = np.zeros(len(activity))
+        duals[self.has_decisions] = np.array(solution.row_dual) / self._scale.factor
+        return totals(self._entries.row, self._entries.value * decided, len(activity)), duals
+
+    def fix_whole_numbers(self, run: Run) -> None:
+        """At their best values for the last plan. Until then they may be fractions."""
+        program = self._program
+        if not len(self._whole):
+            return
+        is_whole = np.isin(np.arange(len(program.gain)), self._whole)
+        try:
+            values = optimise(replace(program, integer=is_whole), run.part(run.remaining, 0), None, FEW_NODES).values
+        except UnboundedError:
+            return
+        if values is not None:
+            self._program = replace(program, integer=is_whole).with_whole_numbers_at(values)
+
+    def _stated(self, activity: Array, price: Array) -> Program:
+        rows = self._rows
+        room = rows.limit - activity[self.has_decisions]
+        gain = self._program.gain.copy()
+        gain[len(gain) - 2 * len(rows) :] = -np.tile(price[self.has_decisions], 2)
+        return replace(self._program, gain=gain, lower=np.where(rows.is_equality, room, -np.inf), upper=room)

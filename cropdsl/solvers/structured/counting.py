@@ -1,0 +1,151 @@
+"""Equal farms, counted together.
+
+Branch and bound is slow on equal farms, since it meets each plan again with the farms swapped. Farms whose diagrams
+are the same, in their values and their uses of shared rows, need only one: a whole number on each arc says how many of
+them take it. Any such flow of n units is n sequences, so this is exact, and its LP is as tight as the best prices.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from cropdsl.base.arrays import Array, joined, maxima, spans
+from cropdsl.ir.solution import Solution
+from cropdsl.passes.problem import Problem, Rows
+from cropdsl.solvers.highs import Program, optimise
+from cropdsl.solvers.run import Found, Progress, Run
+from cropdsl.solvers.sequences.diagrams import Diagrams, build_diagrams
+from cropdsl.solvers.sequences.graph import HEAD, OPTION, TAIL
+from cropdsl.solvers.structured.effort import THOROUGH
+from cropdsl.solvers.structured.precompile import DIAGRAMS, kernels_ready
+
+# In the diagrams of all kinds of farm. HiGHS solves such an LP in seconds.
+_MOST_ARCS = 100_000
+# Hard rows are widened by this share of their largest coefficient, so that HiGHS's tolerances cut off no plan.
+_MARGIN = 1e-5
+# HiGHS overlooks a coefficient that is a billionth of another.
+_SMALLEST_COEFFICIENT = 1e-7
+
+
+def search_counted(problem: Problem, run: Run) -> Found:
+    """Nothing, if the diagrams are not exact, or too large. The plan may miss a row by a hair.
+
+    The problem must have a hard one-crop rule. Raises InfeasibleError if HiGHS proves that there is no plan.
+    """
+    diagrams = build_diagrams(problem, run, THOROUGH.diagram_work) if kernels_ready(run, [DIAGRAMS]) else None
+    if diagrams is None or len(diagrams.network.links.first) or not diagrams.network.memory.distinct:
+        return Found()
+    flows = _Flows(diagrams)
+    program = flows.program()
+    if program is None:
+        return Found()
+    run.report(Progress("counting equal farms"))
+    answer = optimise(program, run)
+    return Found(
+        solution=None if answer.values is None else flows.solution(answer.values),
+        bound=answer.bound if np.isfinite(answer.bound) else None,
+        details={"kinds_of_farm": len(flows.kinds)},
+        stopped=answer.stopped,
+    )
+
+
+class _Flows:
+    """A column for each arc of the first farm of each kind."""
+
+    def __init__(self, diagrams: Diagrams) -> None:
+        network = diagrams.network
+        self._network = network
+        self._layers = layers = diagrams.layers
+        self._periods = network.problem.layout.periods
+        unary_value = network.farms.unary_value
+        slot = np.repeat(np.arange(len(unary_value)), np.diff(layers.start))
+        cell = slot * unary_value.shape[1] + layers.arcs[:, OPTION]
+        self._gain = layers.value + unary_value.ravel()[cell]
+
+        def matrix(place: Array, row: Array, value: Array, places: int) -> Any:
+            return sparse.csr_array((value, (place, row)), shape=(places, len(network.rows)))
+
+        # (arcs, shared rows)
+        self._uses = matrix(*network.cell_uses, unary_value.size)[cell] + matrix(*diagrams.arc_uses, len(cell))
+        self._uses.sort_indices()
+        self._first_arc = layers.start[:: self._periods]
+        by_content: dict[tuple[bytes, ...], list[int]] = {}
+        for farm in range(len(layers.nodes)):
+            by_content.setdefault(self._content(farm), []).append(farm)
+        self.kinds = list(by_content.values())
+
+    def _content(self, farm: int) -> tuple[bytes, ...]:
+        arcs = slice(self._first_arc[farm], self._first_arc[farm + 1])
+        uses = self._uses[arcs]
+        arrays = (self._layers.arcs[arcs], self._gain[arcs], uses.indptr, uses.indices, uses.data)
+        return tuple(array.tobytes() for array in arrays)
+
+    def program(self) -> Program | None:
+        """A row for each node, then the shared ones. After the arcs, a column for each miss of a soft row."""
+        first = np.array([farms[0] for farms in self.kinds])
+        size = np.array([len(farms) for farms in self.kinds], float)
+        arc_count = np.diff(self._first_arc)[first]
+        if arc_count.sum() > _MOST_ARCS:
+            return None
+        arcs = spans(self._first_arc[first], arc_count)
+        nodes = self._layers.nodes[first]
+        source = np.cumsum(nodes) - nodes
+        ends = self._layers.arcs[arcs][:, [TAIL, HEAD]] + np.repeat(source, arc_count)[:, None]
+        columns = np.arange(len(arcs))
+        incidence = sparse.csr_array(
+            (np.tile([1.0, -1.0], len(arcs)), (ends.ravel(), np.repeat(columns, 2))), shape=(nodes.sum(), len(arcs))
+        )
+        supply = np.zeros(nodes.sum())
+        supply[source] = size
+        supply[source + nodes - 1] = -size
+
+        rows = self._network.rows
+        uses = self._uses[arcs].T.tocoo()
+        scale = maxima(uses.row, np.abs(uses.data), len(rows))
+        scale[scale == 0] = 1
+        uses.data /= scale[uses.row]
+        if ((uses.data != 0) & (np.abs(uses.data) < _SMALLEST_COEFFICIENT)).any():
+            return None
+        rows = replace(rows, limit=rows.limit / scale, tolerance=rows.tolerance / scale, weight=rows.weight * scale)
+        misses, cost = _misses(rows)
+        margin = np.where(rows.is_hard, rows.tolerance + _MARGIN, 0)
+        return Program(
+            gain=np.append(self._gain[arcs], -cost),
+            constant=self._network.problem.constant,
+            least=np.zeros(len(arcs) + len(cost)),
+            most=np.append(np.repeat(size, arc_count), np.full(len(cost), np.inf)),
+            integer=np.arange(len(arcs) + len(cost)) < len(arcs),
+            matrix=sparse.block_array([[incidence, None], [uses, misses]], format="csr"),
+            lower=np.append(supply, np.where(rows.is_equality, rows.limit - margin, -np.inf)),
+            upper=np.append(supply, rows.limit + margin),
+        )
+
+    def solution(self, values: Array) -> Solution:
+        """Each farm in turn follows the flow that the earlier ones of its kind have left."""
+        model = self._network.problem.model
+        options = np.zeros(model.shape[:2], np.int64)
+        flow = np.round(values)
+        for farms in self.kinds:
+            arcs = self._layers.arcs[self._first_arc[farms[0]] : self._first_arc[farms[0] + 1]]
+            left, flow = np.split(flow, [len(arcs)])
+            for farm in farms:
+                node = 0
+                for period in range(self._periods):
+                    arc = np.where(arcs[:, TAIL] == node, left, -1).argmax()
+                    left[arc] -= 1
+                    options[farm, period] = arcs[arc, OPTION]
+                    node = arcs[arc, HEAD]
+        return Solution(options[:, :, None] == np.arange(len(model.crops)))
+
+
+def _misses(rows: Rows) -> tuple[Any, Array]:
+    """The (rows, misses) coefficients of the soft rows' misses, and their costs."""
+    over = np.flatnonzero(~rows.is_hard)
+    under = np.flatnonzero(~rows.is_hard & rows.is_equality)
+    row = joined([over, under])
+    sign = np.repeat([-1.0, 1.0], [len(over), len(under)])
+    return sparse.csr_array((sign, (row, np.arange(len(row)))), shape=(len(rows), len(row))), rows.weight[row]
