@@ -1,6 +1,10 @@
-"""The whole `cropdsl solve` command on large random instances: python benchmarks/scale.py"""
+"""The whole `cropdsl` command on large generated models: python benchmarks/scale.py
+
+It needs about 10 GB and ten minutes. With --cold, it compares a new installation's first solve with a later one.
+"""
 
 import argparse
+import csv
 import json
 import os
 import subprocess
@@ -9,30 +13,64 @@ import tempfile
 import time
 from pathlib import Path
 
+from holdings import holdings
+
 from cropdsl.output.text import percent, table
 from cropdsl.starter.generator import benchmark_files
 
 
-def measure(farms, seed, gap):
+def write(folder, files):
+    for name, content in files.items():
+        if isinstance(content, dict):
+            with Path(folder, f"{name}.csv").open("w", newline="") as file:
+                csv.writer(file).writerows([list(content), *zip(*content.values())])
+        else:
+            tables = [other for other in files if isinstance(files[other], dict)]
+            for other in tables:
+                content = content.replace(f'from "{other}"', f'from "{other}.csv"')
+            Path(folder, name).write_text(content)
+
+
+def measure(label, files, *arguments, cache=None):
+    environment = {**os.environ, "NUMBA_CACHE_DIR": cache} if cache else None
     with tempfile.TemporaryDirectory() as folder:
-        for name, text in benchmark_files(farms, 27, seed=seed).items():
-            Path(folder, name).write_text(text)
-        command = [sys.executable, "-m", "cropdsl", "solve", "model.crop", "--json", "--gap", str(gap)]
+        write(folder, files)
+        command = [sys.executable, "-m", "cropdsl", arguments[0], "model.crop", "--json", *map(str, arguments[1:])]
         began = time.perf_counter()
-        with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE) as child:
-            answer, usage = json.load(child.stdout), os.wait4(child.pid, 0)[2]
-        seconds, megabytes = time.perf_counter() - began, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    return f"{farms:,}", seed, f"{gap:.2%}", percent(answer["gap"]), f"{seconds:.1f}", f"{megabytes:,.0f}"
+        with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, env=environment) as child:
+            answer = json.load(child.stdout)
+            usage = os.wait4(child.pid, 0)[2]
+        seconds = time.perf_counter() - began
+    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    figures = (f"{value:.1f}" for value in (seconds, usage.ru_utime, usage.ru_stime))
+    return label, " ".join(map(str, arguments)), percent(answer.get("gap")), *figures, f"{megabytes:,.0f}"
+
+
+def rotation(farms, seed, gap):
+    files = benchmark_files(farms, 27, seed=seed)
+    return measure(f"{farms:,} x 27, seed {seed}", files, "solve", "--gap", gap, "--time-limit", 600)
+
+
+def runs(cold):
+    if cold:
+        with tempfile.TemporaryDirectory() as cache:
+            yield measure("100 x 6, first", benchmark_files(100, 6), "solve", cache=cache)
+            yield measure("100 x 27, which compiles", benchmark_files(100, 27), "solve", cache=cache)
+            yield measure("100 x 6, later", benchmark_files(100, 6), "solve", cache=cache)
+        return
+    measure("Compiles the kernels.", holdings(1), "solve", "--gap", 0.02)
+    yield from (rotation(1000, seed, 0.001) for seed in (0, 5, 7))
+    yield from (rotation(farms, 0, 0.001) for farms in (10_000, 100_000))
+    for count in (100, 1000):
+        yield measure(f"{count:,} holdings", holdings(count), "check")
+        yield measure(f"{count:,} holdings", holdings(count), "solve", "--gap", 0.03, "--time-limit", 0.6 * count)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=12)
-    args = parser.parse_args()
-    measure(100, 7, 0.0001)  # Fills the cache of compiled kernels.
-    runs = [(1000, seed, gap) for gap in (0.001, 0.0001) for seed in range(args.seeds)]
-    runs += [(10_000, 0, 0.0001), (10_000, 5, 0.001), (10_000, 7, 0.001)]
-    print(table([("farms", "seed", "gap asked", "proven", "seconds", "MB"), *(measure(*run) for run in runs)], 0))
+    parser.add_argument("--cold", action="store_true")
+    header = ("model", "command", "proven", "seconds", "user CPU", "system CPU", "MB")
+    print(table([header, *runs(parser.parse_args().cold)], 2))
 
 
 if __name__ == "__main__":

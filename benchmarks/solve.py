@@ -1,119 +1,106 @@
-"""The default solver beside others, at one time limit: python benchmarks/solve.py
+"""Plan quality and proven gap at 1, 10 and 60 s, beside other solvers: python benchmarks/solve.py
 
-Each run has its own process, starts from the model's text, and stops at a proven gap of 0.1%. Libraries are loaded
-before the clock starts. The peers use one core each, so two of them run at a time.
+Each run has its own process, and its libraries are loaded before the clock starts. cropdsl starts from text.
+HiGHS, SCIP and toulbar2 use one core each, so two of them run at a time; the others run alone.
 """
 
 import argparse
 import json
 import subprocess
 import sys
-import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-from instance import load
+import rivals
+from holdings import holdings
+from instance import instance, load
 
 import cropdsl
-from cropdsl.output.text import figure, percent, table
+from cropdsl.output.text import percent, table
 from cropdsl.starter.generator import benchmark_files
-from cropdsl.targets.files import write_model
 
-GAP = 1e-3
-SIZES = ["5x6", "100x6", "25x27", "100x27", "1000x27"]
-MOST_FOR_TABU = 20_000  # It keeps the couplings as a dense matrix.
-
-
-def by_cropdsl(solver, **options):
-    def solve(model, seconds):
-        result = cropdsl.solve(model, solver, time_limit=seconds, gap=GAP, **options)
-        return result.objective, result.bound
-
-    return solve
+TIMES = (1, 10, 60)
+TWENTIETH = 3
+CASES = ["100x6", "25x27", "100x27", "1000x27", "1", "10"]
+RIVALS = {"toulbar2": rivals.toulbar2, "CP-SAT": rivals.cp_sat, "HiGHS": rivals.highs, "SCIP": rivals.scip}
 
 
-def by_scip(model, seconds):
-    import pyscipopt
-
-    deadline, scip = time.monotonic() + seconds, pyscipopt.Model()
-    scip.hideOutput()
-    with tempfile.TemporaryDirectory() as folder:
-        with open(f"{folder}/model.lp", "wb") as file:
-            write_model(model, "lp", file, formulation="quadratic")
-        scip.readProblem(file.name)
-    scip.setParams({"limits/time": max(0, deadline - time.monotonic()), "limits/gap": GAP})
-    scip.optimize()
-    return scip.getObjVal() if scip.getNSols() else None, scip.getDualbound() if scip.getDualbound() < 1e19 else None
+def by_cropdsl(files, seconds):
+    cropdsl.solve(load(holdings(1)), time_limit=2)
+    began = time.monotonic()
+    model = load(files)
+    result = cropdsl.solve(model, time_limit=max(0, seconds - (time.monotonic() - began)))
+    proven_in = time.monotonic() - began if result.status == "optimal" else None
+    return [{"objective": result.objective, "bound": result.bound, "proven_in": proven_in}]
 
 
-def by_annealing(model, seconds):
-    return by_cropdsl("anneal", reads=min(20_000, 40_000_000 // model.size), sweeps=2000)(model, seconds)
+def measure(name, case, times):
+    """A case is FARMSxCROPS of the rotation benchmark, or a number of holdings."""
+    size = [int(part) for part in case.split("x")]
+    files = benchmark_files(*size) if "x" in case else holdings(*size)
+    if name == "cropdsl":
+        return by_cropdsl(files, times[0])
+    if name == "toulbar2":
+        rivals.toulbar2(instance(2, 3), times)
+        return rivals.toulbar2(instance(*size), times)
+    __import__({"CP-SAT": "ortools.sat.python.cp_model", "HiGHS": "highspy", "SCIP": "pyscipopt"}[name])
+    return RIVALS[name]((files, load(files).land.edges), times)
 
 
-def by_tabu(model, seconds):
-    from dwave.samplers import TabuSampler
-
-    if model.size > MOST_FOR_TABU:
-        sys.exit("too large")
-    return by_cropdsl(TabuSampler(), reads=1, parameters={"timeout": int(900 * seconds)})(model, seconds)
-
-
-SOLVERS = {
-    "structured": by_cropdsl("structured"),
-    "HiGHS, linear": by_cropdsl("highs"),
-    "SCIP, quadratic": by_scip,
-    "annealing": by_annealing,
-    "tabu": by_tabu,
-}
-
-
-def measure(name, size, seconds):
-    SOLVERS[name](load(benchmark_files(25, 6, seed=7)), 60 if name == "structured" else 0.2)
-    files, began = benchmark_files(*map(int, size.split("x"))), time.perf_counter()
-    objective, bound = SOLVERS[name](load(files), seconds)
-    return {"objective": objective, "bound": bound, "seconds": time.perf_counter() - began}
-
-
-def in_own_process(name, size, seconds):
-    command = [sys.executable, __file__, "--one", name, "--sizes", size, "--seconds", str(seconds)]
+def in_own_process(name, case, times):
+    command = [sys.executable, __file__, "--one", name, "--cases", case, "--times", *map(str, times)]
     try:
-        done = subprocess.run(command, capture_output=True, text=True, timeout=1.5 * seconds + 15)
+        done = subprocess.run(command, capture_output=True, text=True, timeout=1.2 * times[-1] + 6, check=True)
     except subprocess.TimeoutExpired:
-        return {"failed": "overran"}
-    return {"failed": done.stderr.strip()[-20:] or "crashed"} if done.returncode else json.loads(done.stdout)
+        return [{}] * len(times)
+    return json.loads(done.stdout.splitlines()[-1])
 
 
-def time_to_gap(run):
-    proven = None not in (run.get("objective"), run.get("bound"))
-    return run["seconds"] if proven and run["bound"] - run["objective"] <= 1.001 * GAP * run["objective"] else None
+def by_time(name, case, times):
+    """A solver that plans for its limit, or cannot be watched, runs once for each time until it has a proof."""
+    if name not in ("cropdsl", "toulbar2"):
+        return dict(zip(times, in_own_process(name, case, times)))
+    runs = {}
+    for seconds in times:
+        proven = [run for run in runs.values() if run.get("proven_in")]
+        runs[seconds] = proven[0] if proven else in_own_process(name, case, [seconds])[0]
+    return runs
+
+
+def cell(run, best):
+    objective, bound = run.get("objective"), run.get("bound")
+    if objective is None:
+        return "no plan"
+    return f"{objective / best:.2%} / {'-' if bound is None else percent(max(0, bound - objective) / abs(objective))}"
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sizes", nargs="+", default=SIZES, metavar="FARMSxCROPS")
-    parser.add_argument("--seconds", type=float, default=100)
+    parser.add_argument("--cases", nargs="+", default=CASES)
+    parser.add_argument("--times", nargs="+", type=int, default=TIMES)
     parser.add_argument("--one", help=argparse.SUPPRESS)
     args = parser.parse_args()
     if args.one:
-        print(json.dumps(measure(args.one, args.sizes[0], args.seconds)))
+        print(json.dumps(measure(args.one, args.cases[0], args.times)))
         return
-    runs = {(size, "structured"): in_own_process("structured", size, args.seconds) for size in args.sizes}
-    peers = [(size, name) for size in args.sizes for name in SOLVERS if name != "structured"]
+
+    cropdsl.solve(load(holdings(1)), gap=0.02)  # Compiles the kernels.
+    runs = {(case, "cropdsl"): by_time("cropdsl", case, sorted({*args.times, TWENTIETH})) for case in args.cases}
+    runs |= {(case, "CP-SAT"): by_time("CP-SAT", case, args.times) for case in args.cases if "x" not in case}
+    on_one_core = [(case, name) for case in args.cases for name in (["toulbar2"] if "x" in case else ["HiGHS", "SCIP"])]
     with ThreadPoolExecutor(2) as pool:
-        runs |= dict(zip(peers, pool.map(lambda run: in_own_process(run[1], run[0], args.seconds), peers)))
-    rows = [("size", "solver", "objective", "proven gap", "seconds to 0.1%")]
-    for size, name in ((size, name) for size in args.sizes for name in SOLVERS):
-        run = runs[size, name]
-        objective, bound, seconds = run.get("objective"), run.get("bound"), time_to_gap(run)
-        gap = None if None in (objective, bound) else (bound - objective) / abs(objective)
-        rows.append(
-            (size, name, run.get("failed") or figure(objective), percent(gap), f"{seconds:.3f}" if seconds else "-")
-        )
-    print(table(rows, 2), end="\n\n")
-    for size in args.sizes:
-        ours, theirs = (time_to_gap(runs[size, name]) for name in ("structured", "SCIP, quadratic"))
-        if ours:
-            print(f"{size}: {'' if theirs else 'over '}{(theirs or args.seconds) / ours:,.0f} times sooner than SCIP")
+        runs |= dict(zip(on_one_core, pool.map(lambda run: by_time(run[1], run[0], args.times), on_one_core)))
+
+    rows = [("case", "solver", *(f"{seconds} s: quality / gap" for seconds in args.times), "seconds to 0.01%")]
+    for case in args.cases:
+        results = {name: runs[case, name] for name in ("cropdsl", *RIVALS) if (case, name) in runs}
+        best = max(run.get("objective") or 0 for result in results.values() for run in result.values())
+        for name, result in results.items():
+            proven_in = result[args.times[-1]].get("proven_in")
+            cells = [cell(result[seconds], best) for seconds in args.times]
+            rows.append((case, name, *cells, f"{proven_in:.2f}" if proven_in else "-"))
+        rows.append((case, f"cropdsl in {TWENTIETH} s", cell(results["cropdsl"][TWENTIETH], best), "", "", ""))
+    print(table(rows, 2))
 
 
 if __name__ == "__main__":

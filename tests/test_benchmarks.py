@@ -4,7 +4,9 @@ import importlib.util
 
 import peers
 import pytest
+import rivals
 from helpers import close
+from holdings import holdings
 from instance import instance, load
 
 import cropdsl
@@ -36,3 +38,21 @@ def test_a_gurobi_peer_has_the_same_optimum(data, peer):
     model.Params.MIPGap = 0
     model.optimize()
     assert model.ObjVal == close(cropdsl.solve(load(data.files), "highs", gap=0).objective)
+
+
+def test_the_rivals_model_of_a_holding_scores_a_plan_as_we_do():
+    files = holdings(1)
+    model = load(files)
+    ours = cropdsl.solve(model, gap=0.05)
+    mip = rivals.holdings_mip(files, model.land.edges)
+    for (farm, period, crop), column in mip.plantings.items():
+        mip.row({column: 1}, most=int(ours.plan.planted[farm, period, crop]))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(rivals, "holdings_mip", lambda *_: mip)
+        assert [rival((), [60])[0]["objective"] for rival in (rivals.highs, rivals.scip)] == [close(ours.objective)] * 2
+
+
+@pytest.mark.skipif(not importlib.util.find_spec("pytoulbar2"), reason="toulbar2 comes only with the benchmark extra")
+def test_toulbar2_has_the_same_optimum(data):
+    ours = cropdsl.solve(load(data.files), "highs", gap=0).objective
+    assert rivals.toulbar2(data, [10])[0]["objective"] == pytest.approx(ours, abs=1e-4)

@@ -1,28 +1,37 @@
 """The local search, the bound from prices alone, and rows for groups of farms."""
 
+import itertools
+
 import numpy as np
 import pytest
-import split as benchmark
 from helpers import BASE, close, refusal
+from holdings import holdings as generated
 from hypothesis import assume, given
+from hypothesis import strategies as st
 from instance import load
 from random_models import feasible_models
+from random_quantities import solvable_models
 
 import cropdsl
 from cropdsl.ir.evaluate import evaluate
+from cropdsl.ir.solution import Solution
 from cropdsl.passes.greedy import first_guess
+from cropdsl.passes.partition import clusters_within
 from cropdsl.passes.presolve import presolve
-from cropdsl.solvers.auto import shared_rows
+from cropdsl.solvers.auto import sequences
 from cropdsl.solvers.columns.bound import priced_bound
-from cropdsl.solvers.local.annealing import Annealer
+from cropdsl.solvers.columns.exact import exact_bound
+from cropdsl.solvers.columns.knapsacks import deepest_cut
+from cropdsl.solvers.local.annealing import Annealer, Walker
+from cropdsl.solvers.local.solver import LocalSearch
 from cropdsl.solvers.run import Run
 from cropdsl.solvers.sequences.moving import wander
 
 
 def holdings(count):
-    files = benchmark.region(0, holdings=count)
-    borders = 'neighbors nearest 2\nforbid apart: border where crop == neighbor_crop and crop.family == "Roots"'
-    return load(files | {"model.crop": benchmark.REGION.replace("split farms", borders)})
+    files = generated(count)
+    ban = 'forbid apart: border where crop == neighbor_crop and crop.family == "Roots"'
+    return load(files | {"model.crop": files["model.crop"].replace("nearest 3", "nearest 2") + ban})
 
 
 @given(case=feasible_models())
@@ -31,13 +40,13 @@ def test_a_walk_keeps_its_sums_and_makes_no_forbidden_pair(case):
     model = case.model
     annealer = Annealer(presolve(model), Run())
     start = cropdsl.solve(model, "highs").plan.planted
-    walk = annealer._walk(start, np.random.default_rng(0))
-    wander(annealer._land, walk, np.arange(len(start)), 2000, 1.0)
-    activity, members = annealer._sums(walk.option)
-    assert (walk.activity.tolist(), walk.members.tolist()) == (close(activity.tolist()), members.tolist())
-    plan = [
-        (model.farms[f], model.periods[t], model.crops[c]) for f, t, c in np.argwhere(annealer._planted(walk.option))
-    ]
+    walker = Walker(annealer, start, np.random.default_rng(0))
+    walk = walker.walk
+    wander(annealer.land, walk, np.arange(len(start)), 2000, 1.0)
+    kept = (close(walk.activity.tolist()), walk.members.tolist())
+    walker.count_again()
+    assert (walk.activity.tolist(), walk.members.tolist()) == kept
+    plan = cropdsl.Plan(model.farms, model.periods, model.crops, walker.planted())
     assert [rule for rule in cropdsl.evaluate(model, plan).broken_rules if not rule.startswith("row")] == []
 
 
@@ -50,11 +59,9 @@ def test_at_no_temperature_a_walk_never_loses(case):
     planted = np.zeros(model.shape, bool)
     for farm, period, crop in plan:
         planted[int(farm[1:]), period - 1, int(crop[1:])] = True
-    walk = annealer._walk(planted, np.random.default_rng(0))
-    assert annealer._mend(walk, Run())
-    score = cropdsl.evaluate(
-        model, cropdsl.Plan(model.farms, model.periods, model.crops, annealer._planted(walk.option))
-    )
+    walker = Walker(annealer, planted, np.random.default_rng(0))
+    assert walker.mend(Run())
+    score = evaluate(model, Solution(walker.planted()))
     assert score.feasible
     assert before - 1e-9 <= score.objective <= case.best + 1e-9
 
@@ -71,16 +78,97 @@ def test_holdings_get_a_feasible_plan_near_the_bound(count, workers):
     problem = presolve(holdings(count))
     run = Run(workers=workers)
     plans = Annealer(problem, run).cool(first_guess(problem.model, problem.allowed), 2e6, run)
-    scores = [evaluate(problem.model, plan) for plan in plans]
+    scores = [evaluate(problem.model, Solution(plan)) for plan in plans]
     assert [score.feasible for score in scores] == [True] * (2 if count == 1 else 1)
     assert 0.95 < max(score.objective for score in scores) / priced_bound(problem, run) < 1
 
 
 def test_auto_takes_prices_and_the_local_search_where_diagrams_must_be_shared(monkeypatch):
-    monkeypatch.setattr(shared_rows, "_MANY_FARMS", 0)
-    monkeypatch.setattr(shared_rows, "_MOST_ARCS_FOR_STRUCTURED", 0)
+    monkeypatch.setattr(sequences, "_MANY_FARMS", 0)
+    monkeypatch.setattr(sequences, "_MOST_ARCS_FOR_STRUCTURED", 0)
     result = cropdsl.solve(holdings(1), gap=0.05)
     assert (result.solver, result.status) == ("local search, then prices", "optimal")
+
+
+@given(case=feasible_models())
+def test_exact_prices_and_cuts_never_go_below_the_optimum(case):
+    assume(case.plant != "soft")
+    start = Solution(cropdsl.solve(case.model, "highs").plan.planted)
+    assert exact_bound(presolve(case.model), start, Run()) >= case.best - 1e-6
+
+
+@given(st.randoms(use_true_random=False))
+def test_a_cut_keeps_every_whole_solution_of_its_row(random):
+    weight = np.array([random.choice([-1, 1, 1]) * random.randint(1, 40) / 4 for _ in range(6)] + [-1])
+    limit = random.randint(-10, 40) / 4
+    values = np.array([random.choice([0, 1, random.random()]) for _ in range(6)] + [0])
+    cut = deepest_cut(weight, limit, np.arange(7) < 6, values)
+    assume(cut is not None)
+    for whole in itertools.product((0, 1), repeat=6):
+        miss = max(0, weight[:6] @ whole - limit)
+        assert cut[0] @ [*whole, miss] <= cut[1] + 1e-9 < cut[0] @ values
+
+
+def test_cuts_prove_what_no_price_can():
+    """Two of the fields fit the share, and the LP would take a half of the third."""
+    model = cropdsl.loads("""periods 1..1  farms { name, area \n A, 4 \n B, 4.1 \n C, 3.9 \n D, 4 }
+        crops { name, worth \n Beet, 10 \n Oats, 0 }  benefit margin per planting = crop.worth
+        require share: sum(farm.area per planting where crop == "Beet") <= 10""")
+    oats = Solution(np.tile([False, True], (4, 1, 1)))
+    assert priced_bound(presolve(model), Run()) > 25
+    assert exact_bound(presolve(model), oats, Run()) == pytest.approx(20, rel=1e-3)
+
+
+@given(case=solvable_models())
+def test_with_decisions_a_walk_gives_a_scored_plan(case):
+    model = case.model
+    assume(model.split is None and model.plant.exclusive)
+    local = LocalSearch(presolve(model), Run())
+    local._moves_for_a_slot = 300
+    score = evaluate(model, local.once(None, Run(workers=1)))
+    assert not score.feasible or score.objective <= case.best + 1e-5
+
+
+def test_decisions_follow_the_plan_through_a_store():
+    """Only sales earn anything, and the second market needs a shed."""
+    files = generated(1)
+    text = files["model.crop"].replace("crop.margin * farm.soil * farm.area", "-100 * farm.area")
+    text += """
+    decide sold[crops, periods] at most 15
+    decide stored[crops, periods] at most 8
+    decide shed whole at most 1
+    benefit sales for each crop, period = crop.margin * sold[crop, period]
+    penalty building = 5000 * shed
+    require room for each period: sum(stored[c, period] for c in crops) <= 100 * shed
+    require balance for each crop, period:
+        sum(farm.soil * farm.area per planting) + (if period > 1 then stored[crop, period - 1] else 0)
+        >= sold[crop, period] + stored[crop, period]"""
+    model = load(files | {"model.crop": text})
+    score = evaluate(model, LocalSearch(presolve(model), Run()).once(None, Run()))
+    bound = cropdsl.solve(model, "highs", parameters={"mip_max_nodes": 1, "mip_heuristic_effort": 0}, gap=0.5).bound
+    print(score.objective, bound, cropdsl.solve(model, "highs", time_limit=10).objective)
+    assert score.feasible
+    assert score.objective > 0.95 * bound
+
+
+def test_clusters_keep_to_holdings():
+    model = holdings(4)
+    holding = np.arange(4 * 29) // 29
+    for size, most in ((5, 1), (60, 2)):
+        clusters = clusters_within(model, size, None, len)
+        assert sorted(np.concatenate(clusters)) == list(range(4 * 29))
+        assert max(len(set(holding[farms])) for farms in clusters) == most
+    assert [len(farms) for farms in clusters] == [58, 58]
+
+
+def test_a_sum_over_data_is_a_join_too():
+    count = 3000
+    farms = [{"name": f"F{k}", "owner": f"O{k // 3}", "area": k} for k in range(count)]
+    text = """periods 1..1  farms from "f"  crops { name \n A }
+    let farm.beside = sum(f.area for f in farms where f.owner == farm.owner and f != farm)
+    benefit total per planting where farm in ["F4", "F2999"] = farm.beside"""
+    model = cropdsl.loads(text, data={"f": farms}, limits=cropdsl.Limits(coefficients=20 * count))
+    assert cropdsl.evaluate(model, [(farm, 1, "A") for farm in model.farms]).objective == 3 + 5 + 2997 + 2998
 
 
 GROUPS = (

@@ -1,5 +1,6 @@
 """Samplers and Dask clusters that fail, hang or are given wrong settings. All are mocks or run on this computer."""
 
+import os
 import signal
 import subprocess
 import threading
@@ -12,10 +13,16 @@ from distributed import Client, LocalCluster
 from dwave.samplers import SteepestDescentSolver
 from dwave.system.testing import MockDWaveSampler
 from helpers import BASE, example, run, run_json
+from holdings import holdings
 from instance import load
 
 import cropdsl
+from cropdsl.ir.evaluate import evaluate
+from cropdsl.passes.presolve import presolve
 from cropdsl.solvers import jobs, remote
+from cropdsl.solvers.executors import on_cluster
+from cropdsl.solvers.local.solver import LocalSearch
+from cropdsl.solvers.run import Found, Run
 from cropdsl.starter.generator import benchmark_files
 
 TINY = BASE + "benefit v per planting = crop.worth"
@@ -255,6 +262,54 @@ def test_a_lost_cluster_changes_no_plan(model, monkeypatch, loss):
         result = cropdsl.solve(model, "hierarchical", scheduler=cluster.scheduler_address, progress=lose, **QUICK)
     assert result.plan == cropdsl.solve(model, "hierarchical", **QUICK).plan
     assert ("was lost" if loss == "scheduler" else "has no workers") in said(result)
+
+
+@pytest.fixture
+def tasks_sent(monkeypatch):
+    sent = []
+    results = remote.DaskCluster.results
+
+    def watched(self, function, tasks, *others):
+        sent.extend(tasks)
+        return results(self, function, tasks, *others)
+
+    monkeypatch.setattr(remote.DaskCluster, "results", watched)
+    return sent
+
+
+def test_regions_on_a_cluster_prove_the_same_bound(tasks_sent):
+    triangles = "\n".join(f"F{k}, {k // 3 * 10 + k % 3}, 0" for k in range(12))
+    model = cropdsl.loads(
+        f"periods 1..1\nfarms {{ name, x, y \n{triangles} }}\ncrops {{ name \n A \n B }}\nneighbors within 3\n"
+        "benefit base per planting = 1\npenalty alike per border where crop == neighbor_crop = 1.01"
+    )
+    with LocalCluster(n_workers=1, **LOCAL) as cluster:
+        result = cropdsl.solve(model, "structured", scheduler=cluster.scheduler_address)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(12 - 4.04))
+    assert [len(region.farm_cost) for region, *_ in tasks_sent] == [3] * 4
+
+
+def test_groups_on_a_cluster_get_only_their_part_and_outlive_a_killed_worker(tasks_sent):
+    model = load(holdings(7))
+    local = LocalSearch(presolve(model), Run())
+    local._moves_for_a_slot = 300
+    start = local.once(None, Run())
+    local._moves_for_a_slot = 5000
+    with LocalCluster(n_workers=2, **LOCAL | {"processes": True}) as cluster, Client(cluster) as client:
+        victims = [next(iter(client.run(os.getpid).values()))]
+
+        def kill(_):
+            if victims:
+                os.kill(victims.pop(), signal.SIGKILL)
+
+        run = Run(report=kill)
+        found = on_cluster(lambda each: Found(local.once(start, each)), run, cluster.scheduler_address)
+    before, after = (evaluate(model, solution) for solution in (start, found.solution))
+    assert (victims, after.feasible) == ([], True)
+    assert after.objective > before.objective
+    sent = [part for _, part, _ in tasks_sent]
+    assert sorted(len(part.farms) for part in sent) == [29, 87, 87]
+    assert max(len(rule.binders[0].members) for part in sent for rule in part.requirements[:4]) == 3
 
 
 def wait_until(condition):

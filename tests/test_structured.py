@@ -8,17 +8,22 @@ import numpy as np
 import pytest
 from helpers import BASE, MODELS, close, example, run_json
 from hypothesis import assume, given, settings
+from hypothesis import strategies as st
 from instance import load
-from random_models import feasible_models
+from random_models import edge_models, feasible_models
 
 import cropdsl
 from cropdsl.ir.evaluate import evaluate
 from cropdsl.passes.presolve import presolve
+from cropdsl.passes.steps import objective_step
+from cropdsl.solvers.exclusive import exclusive_form
 from cropdsl.solvers.executors import open_workers
+from cropdsl.solvers.highs import solve_problem
 from cropdsl.solvers.run import Run
 from cropdsl.solvers.sequences import diagrams
 from cropdsl.solvers.sequences.network import Memory
 from cropdsl.solvers.structured.bounding import compare_sequences, find_prices, pass_messages
+from cropdsl.solvers.structured.counting import search_counted
 from cropdsl.solvers.structured.effort import THOROUGH
 from cropdsl.solvers.structured.prices import PricedRelaxation
 from cropdsl.solvers.structured.regions import Regions
@@ -97,11 +102,70 @@ def test_a_long_horizon_is_relaxed_and_says_so():
     assert (result.status, result.details["relaxed"]) == ("optimal", "distinct terms")
 
 
-def test_a_soft_one_crop_rule_is_taken_only_if_it_is_proven_to_hold():
+def test_a_soft_one_crop_rule_needs_sets_of_crops_only_if_it_is_not_proven_to_hold():
     text = BASE + "benefit v per planting = crop.worth\nplant one crop soft "
-    assert cropdsl.solve(cropdsl.loads(text + "50"), "structured").bound == close(30)
+    strict, loose = (cropdsl.solve(cropdsl.loads(text + weight), "structured") for weight in ("50", "1"))
+    assert (strict.bound, "sets_of_crops" in strict.details) == (close(30), False)
+    # Wheat with oats earns 9 - 1, and with beans too 11 - 4.
+    assert (loose.objective, loose.bound, loose.details["sets_of_crops"]) == (close(48), close(48), 7)
     with pytest.raises(cropdsl.UnsupportedError, match='"plant"'):
-        cropdsl.solve(cropdsl.loads(text + "1"), "structured")
+        cropdsl.solve(cropdsl.loads(text + "1\npenalty kit per distinct crop = 1"), "structured")
+
+
+@more
+@given(feasible_models(most_plans=600))
+def test_sets_of_crops_keep_the_optimum_and_each_plans_objective(case):
+    assume(case.plant == "soft")
+    exclusive = exclusive_form(presolve(case.model))
+    assume(exclusive is not None and exclusive.sets is not None)
+    found = solve_problem(exclusive.problem, Run(gap=0))
+    assert evaluate(exclusive.problem.model, found.solution).objective == close(case.best)
+    decoded = exclusive.decode(found).solution
+    score = evaluate(case.model, decoded)
+    assert (score.feasible, score.objective) == (True, close(case.best))
+    assert (exclusive.encode(decoded).planted == found.solution.planted).all()
+
+
+@more
+@given(st.one_of(feasible_models(most_plans=600), edge_models()))
+def test_counting_farms_together_is_exact(case):
+    assume(case.plant != "soft" and case.feasible_plans)
+    found = search_counted(presolve(case.model), Run(gap=0))
+    assume(found.details)
+    assert found.bound >= case.best - 1e-6 * max(1, abs(case.best))
+    score = evaluate(case.model, found.solution)
+    assert not score.feasible or score.objective == pytest.approx(case.best, rel=1e-6, abs=1e-5)
+
+
+@pytest.mark.parametrize("solver", ["auto", "structured"])
+def test_the_fewest_of_many_equal_plots_is_proven(solver):
+    """A plot gives 7 after a rest and then 4, and must rest again. Two years need 2 x 60, and 11 plots give 121."""
+    plots = "\n".join(f"P{k}" for k in range(60))
+    model = cropdsl.loads(f"""periods 1..3  farms {{ name \n {plots} }}  plant at most one crop
+        crops {{ name, gives \n First, 7 \n Second, 4 }}
+        penalty land per distinct crop where crop == "First" = 1
+        forbid again: succession within 2 where previous == crop
+        require order for each farm, p in periods:
+            sum(1 per planting where crop == "Second" and period == p)
+            <= sum(1 per planting where crop == "First" and period == p - 1)
+        require food: sum(crop.gives per planting) >= 120""")
+    result = cropdsl.solve(model, solver)
+    assert (result.status, result.objective, result.bound) == ("optimal", -11, -11)
+    assert solver == "auto" or result.details["kinds_of_farm"] == 1
+
+
+@given(feasible_models())
+def test_the_objectives_of_all_plans_differ_by_whole_steps(case):
+    step = objective_step(case.model)
+    assume(step)
+    steps = np.array([(case.best - objective) / step for objective, _ in case.feasible_plans])
+    assert steps.tolist() == close(steps.round().tolist())
+
+
+def test_a_bound_is_rounded_down_to_the_objectives_step():
+    run = Run(step=0.5, gap=0)
+    assert [run.rounded(3, bound) for bound in (3.4, 3.4999999, 4.2)] == [3, 3.4999999, 4]
+    assert (run.closes(3, 3.4), run.closes(3, 3.4999999)) == (True, False)
 
 
 def test_auto_says_what_it_chose(folder):

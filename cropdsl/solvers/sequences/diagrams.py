@@ -28,8 +28,8 @@ _NO_MEMORY = Memory(0, rows=False, distinct=False)
 # At 20 bytes each, the arcs of all farms then take 800 MB.
 _MOST_ARCS_KEPT = 4e7
 # A large model may keep this many for each farm, so that its diagrams are as exact as a smaller one's.
-_ARCS_KEPT_FOR_A_FARM = 3000
-_BYTES_FOR_AN_ARC = 25
+_ARCS_KEPT_FOR_A_FARM = 4000
+_BYTES_FOR_AN_ARC = 20
 # Whatever the number of farms, each may copy this many numbers, and none more than that.
 _LEAST_WORK = 4e5
 _MOST_WORK = 1e8
