@@ -1,6 +1,6 @@
 """The whole `cropdsl` command on large generated models: python benchmarks/scale.py
 
-It needs about 10 GB and ten minutes. With --cold, it compares a new installation's first solve with a later one.
+It needs about 10 GB and five minutes. With --cold, it compares a new installation's first solve with a later one.
 """
 
 import argparse
@@ -61,7 +61,7 @@ def runs(cold):
     measure("Compiles the kernels.", holdings(1), "solve", "--gap", 0.02)
     yield from (rotation(1000, seed, 0.001) for seed in (0, 5, 7))
     yield from (rotation(farms, 0, 0.001) for farms in (10_000, 100_000))
-    for count in (100, 1000):
+    for count in (30, 300):
         yield measure(f"{count:,} holdings", holdings(count), "check")
         yield measure(f"{count:,} holdings", holdings(count), "solve", "--gap", 0.03, "--time-limit", 0.6 * count)
 
