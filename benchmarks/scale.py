@@ -63,7 +63,7 @@ def runs(cold):
     yield from (rotation(farms, 0, 0.001) for farms in (10_000, 100_000))
     for count in (30, 300):
         yield measure(f"{count:,} holdings", holdings(count), "check")
-        yield measure(f"{count:,} holdings", holdings(count), "solve", "--gap", 0.03, "--time-limit", 0.6 * count)
+        yield measure(f"{count:,} holdings", holdings(count), "solve", "--gap", 0.05, "--time-limit", 0.6 * count)
 
 
 def main():

@@ -111,25 +111,29 @@ def evaluate(model: Model, plan: Plantings) -> scoring.Evaluation:
     return scoring.evaluate(model, solution)
 
 
-def to_bqm(model: Model, *, penalties: Penalties = None, resolution: float | None = None) -> CompiledBqm:
+def to_bqm(
+    model: Model, *, penalties: Penalties = None, resolution: float | None = None, tuned: bool = False, seed: int = 0
+) -> CompiledBqm:
     """A dimod BQM whose lowest energy for each feasible plan is minus its objective.
 
     Args:
         model: What `load` or `loads` returned.
         penalties: A weight that replaces the proven one of every hard rule, or weights by the rules' names.
         resolution: The step to which a row with no exact encoding may be rounded, to the safe side.
+        tuned: Make a BQM for sampling instead. It has no slack bits, its weights are fitted to samples of a simulated
+            annealer, and it is not exact.
+        seed: Of that tuning.
 
     Returns:
-        An object with `bqm`, `weights` and `warnings`, and with `decode(sample)` and `encode(plan)`.
+        An object with `bqm`, `weights`, `tuning` and `warnings`, and with `decode(sample)` and `encode(plan)`.
 
     Raises:
         UnsupportedError: A rule has no exact encoding, or the model has split farms or continuous decisions.
         InfeasibleError: Compiling showed that there is no plan.
     """
-    from cropdsl.lower.qubo.lowering import lower_qubo
-    from cropdsl.targets.bqm import CompiledBqm
+    from cropdsl.targets.bqm import CompiledBqm, qubo_of
 
-    return CompiledBqm(lower_qubo(_problem_for(BQM, model), penalties, resolution))
+    return CompiledBqm(qubo_of(_problem_for(BQM, model), penalties, resolution, tuned, {"seed": seed}))
 
 
 def to_pyqubo(model: Model, *, penalties: Penalties = None, resolution: float | None = None) -> CompiledPyqubo:

@@ -117,6 +117,7 @@ RUNS = {
     "anneal": ("anneal", lambda: {"reads": 30}, False),
     "qpu": ("qpu", lambda: {"sampler": small_qpu(), "reads": 20}, False),
     "hierarchical": ("hierarchical", lambda: {"cluster_size": 2, "reads": 10, "sweeps": 50}, False),
+    "leap": ("leap", lambda: {"sampler": dimod.ExactCQMSolver()}, True),
     "sampler": (GroundState(), dict, True),
 }
 
@@ -132,6 +133,7 @@ def test_a_solver_agrees_with_brute_force(name, case):
     solver, options, exact = RUNS[name]
     if name in ("qpu", "sampler"):
         assume(case.best is not None and cropdsl.to_bqm(case.model).bqm.num_variables <= 16)
+    assume(name != "leap" or case.model.layout.planting_count <= 12)
     assume(name not in ("structured", "columns") or case.plant != "soft")
     result = cropdsl.solve(case.model, solver, gap=0, **options())
     if name == "columns" and result.status == "no_plan":

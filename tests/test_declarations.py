@@ -58,14 +58,14 @@ def test_what_does_not_take_a_kind_of_variable_refuses_it_by_name(use):
 
 def test_a_refusal_names_the_solvers_that_take_the_rule():
     crowded = cropdsl.loads(BASE + "benefit v per planting = crop.worth\nplant one crop soft 1")
-    with pytest.raises(cropdsl.UnsupportedError, match="--solver auto, --solver highs"):
-        cropdsl.solve(crowded, "structured")
+    with pytest.raises(cropdsl.UnsupportedError, match="--solver auto, --solver structured"):
+        cropdsl.solve(crowded, "columns")
 
 
 def test_an_option_is_refused_in_the_words_that_it_was_given_in(folder):
     said = run("solve", SMALL, "--option", "threads=1", status=2).stderr
     assert 'no option "--option"' in said
-    assert "option of highs, gurobi, qpu, hierarchical; auto takes --workers" in said
+    assert "option of highs, gurobi, qpu, leap, hierarchical; auto takes --workers" in said
     with pytest.raises(cropdsl.InputError, match=r'(?s)no option "reads".*auto takes workers'):
         cropdsl.solve(cropdsl.loads(BASE), reads=3)
 

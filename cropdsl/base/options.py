@@ -111,6 +111,8 @@ _DECLARED = (
     Switch("repair", "--no-repair", "Do not mend samples.", flag_value=False),
     Weights("penalties", "--penalty", "In a BQM, replace the proven weight of one hard rule, or of all.", "[RULE=]W"),
     Amount("resolution", "--resolution", "In a BQM, round rows that have no exact encoding to this step.", "STEP"),
+    Switch("tuned", "--tuned", "Make a BQM for sampling: no slack bits, fitted weights, and not exact."),
+    Switch("tune_on_sampler", "--tune-on-sampler", "Tune on the QPU itself, with a job for each round."),
     Count("cluster_size", "--cluster-size", "The most farms in a cluster; 5 by default.", "N"),
     Count("max_variables", "--max-variables", "The most variables in a cluster.", "N"),
     Count("iterations", "--iterations", "Rounds at each level.", "N"),
@@ -124,7 +126,7 @@ _DECLARED = (
     Switch("as_published", "--as-published", "Run the method without its corrections."),
     Count("workers", "--workers", "Threads or tasks at once; by default one for each core.", "N"),
     Option("scheduler", "--scheduler", "Run tasks on this Dask cluster.", "ADDRESS"),
-    Option("sampler", None, "A structured dimod sampler to use in place of the account's QPU."),
+    Option("sampler", None, "A sampler to use in place of the account's QPU or hybrid solver."),
 )
 OPTIONS = {option.name: option for option in _DECLARED}
 
@@ -134,6 +136,21 @@ def check_options(**values: object) -> None:
     for name, value in values.items():
         if value is not None:
             OPTIONS[name].check(value)
+
+
+def check_count(name: str, value: object) -> None:
+    Count(name, None, "").check(value)
+
+
+def check_seed(seed: object) -> None:
+    if not (isinstance(seed, numbers.Integral) and int(seed) >= 0):
+        raise InputError(f"the seed must be a whole number of at least 0, not {seed}")
+
+
+def check_tuned(tuned: bool | None, penalties: Penalties, resolution: float | None) -> None:
+    """Refuse the options of an exact BQM for a tuned one."""
+    if tuned and (penalties is not None or resolution is not None):
+        raise InputError("a tuned BQM fits its own weights and rounds no row, so it takes no penalty or resolution")
 
 
 def assignments(texts: Iterable[str], flag: str) -> dict[str, str]:

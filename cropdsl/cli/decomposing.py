@@ -8,7 +8,7 @@ import click
 
 from cropdsl.base.diagnostics import counted
 from cropdsl.cli.common import Job, model_command, progress_bar
-from cropdsl.cli.flags import cluster_options, format_options, given, plan_output
+from cropdsl.cli.flags import cluster_options, format_options, given, plan_output, seed_of_tuning, tuning_seed
 from cropdsl.cli.inspecting import show_score
 from cropdsl.targets.catalogue import FORMATS, MAXIMISING_MPS
 
@@ -20,6 +20,7 @@ from cropdsl.targets.catalogue import FORMATS, MAXIMISING_MPS
 @click.option("--aggregate", is_flag=True, help="Let the clusters choose families, not crops.")
 @click.option("--plan", metavar="PLAN", help="Fix the farms outside each cluster to this plan.")
 @format_options
+@tuning_seed
 @model_command
 def decompose(
     job: Job,
@@ -29,6 +30,7 @@ def decompose(
     max_variables: int | None,
     aggregate: bool,
     plan: str | None,
+    seed: int | None,
     **flags: Any,
 ) -> None:
     """Write one model for each cluster of farms, and a manifest."""
@@ -38,9 +40,10 @@ def decompose(
 
     model = job.model
     setting = Setting.of(model, aggregate, read_plan(model, plan) if plan else None)
+    options = given(flags) | {"tuning": seed_of_tuning(seed, flags)}
     with progress_bar(None) as show:
         manifest, warnings = write_clusters(
-            setting, output, to, cluster_size, max_variables, given(flags), show, [*model.inputs, *filter(None, [plan])]
+            setting, output, to, cluster_size, max_variables, options, show, [*model.inputs, *filter(None, [plan])]
         )
     job.tell(warnings)
     if to == "mps" and not flags["minimize"]:

@@ -10,6 +10,7 @@ from typing import Any
 
 import click
 
+from cropdsl.base.diagnostics import InputError
 from cropdsl.base.options import OPTIONS, Amount, Choice, Count, Option, Switch, Table
 from cropdsl.cli.common import Command, options
 from cropdsl.solvers.catalogue import SOLVERS, solvers_taking
@@ -64,6 +65,9 @@ format_options = options(*(_format_flag(option) for option in OPTIONS.values() i
 solver_options = options(
     *(_solver_flag(option) for option in OPTIONS.values() if option.flag and solvers_taking(option.name))
 )
+tuning_seed = click.option(
+    "--seed", type=click.IntRange(0), metavar="N", help="With --tuned: one seed gives one file (0)."
+)
 run_options = options(
     click.option(
         "--time-limit", type=click.FloatRange(0), metavar="S", help=f"Stop after this many seconds; {_TIME_LIMITS}."
@@ -80,6 +84,13 @@ run_options = options(
     ),
     click.option("--progress/--no-progress", default=None, help="Show progress; by default on a terminal."),
 )
+
+
+def seed_of_tuning(seed: int | None, flags: Mapping[str, Any]) -> dict[str, Any]:
+    """As `write_model` takes it."""
+    if seed is not None and not flags["tuned"]:
+        raise InputError("--seed applies to --tuned; nothing else here is random")
+    return {"seed": seed or 0}
 
 
 def given(flags: Mapping[str, Any]) -> dict[str, Any]:

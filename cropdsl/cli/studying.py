@@ -42,8 +42,11 @@ def compare(
     model = job.model
     names = [name.strip() for name in solvers.split(",")]
     with progress_bar(progress) as show:
-        comparison, notes = compare(model, names, runs, seed, given(flags), show, time_limit=time_limit, gap=gap)
-    job.tell(notes)
+        found = compare(
+            model, names, runs=runs, time_limit=time_limit, gap=gap, seed=seed, progress=show, **given(flags)
+        )
+    job.tell(found.diagnostics)
+    comparison = found.as_dict()
     job.answer(comparison, lambda: comparison_table(comparison))
     if all(row["error"] for row in comparison["solvers"]):
         return BAD_INPUT

@@ -16,6 +16,7 @@ from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, Plantings, plan_of, solution_of
 from cropdsl.ir.rules import Requirement, Rule
 from cropdsl.ir.solution import Solution
+from cropdsl.lower.qubo.bits import in_bits
 from cropdsl.lower.qubo.lowering import lower_qubo
 from cropdsl.passes.aggregate import Aggregation, aggregate
 from cropdsl.passes.interactions import crossing_bans, crossing_rules, without_crossing_rows
@@ -150,6 +151,7 @@ def decompose(
     max_variables: int | None = None,
     aggregate: bool = False,
     plan: Plantings | None = None,
+    tuned: bool = False,
 ) -> Decomposition:
     """Cut a model into clusters of farms, to be solved one by one.
 
@@ -160,7 +162,12 @@ def decompose(
         aggregate: Let the clusters choose families; `merge` then chooses their crops.
         plan: Fix the farms outside each cluster to this plan, which makes each cluster exact. Without it they are
             bare, and rules across clusters are left out.
+        tuned: Count `max_variables` in the tuned BQM, which has no slack bits.
     """
     setting = Setting.of(model, aggregate, plan)
-    farms = setting.split(cluster_size, max_variables, lambda part: lower_qubo(presolve(part)).variables.count)
-    return Decomposition(setting, farms)
+
+    def variables(part: Model) -> int:
+        problem = presolve(part)
+        return in_bits(problem, None, is_coarse=True).count if tuned else lower_qubo(problem).variables.count
+
+    return Decomposition(setting, setting.split(cluster_size, max_variables, variables))

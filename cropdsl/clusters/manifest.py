@@ -18,6 +18,8 @@ from cropdsl.clusters.decomposition import Decomposition, Setting
 from cropdsl.data.features import parse_json
 from cropdsl.data.reader import Reader, read_bytes
 from cropdsl.ir.model import Model
+from cropdsl.lower.qubo.bits import in_bits
+from cropdsl.passes.presolve import presolve
 from cropdsl.solvers.run import Progress
 from cropdsl.targets.files import write_model
 
@@ -38,9 +40,13 @@ def write_clusters(
 ) -> tuple[dict[str, Any], list[Diagnostic]]:
     """Returns the manifest and any warnings. `options` are those of `write_model`."""
     model = setting.whole
-    farms = setting.split(
-        size, max_variables, lambda cluster: write_model(cluster, to, io.BytesIO(), **options).summary["variables"]
-    )
+
+    def variables(cluster: Model) -> int:
+        if options.get("tuned"):  # Tuning adds no variable, so there is no need to wait for it.
+            return in_bits(presolve(cluster), None, is_coarse=True).count
+        return int(write_model(cluster, to, io.BytesIO(), **options).summary["variables"])
+
+    farms = setting.split(size, max_variables, variables)
     parts = Decomposition(setting, farms)
     notes = dict.fromkeys(parts.warnings)
     clusters = []
@@ -56,8 +62,8 @@ def write_clusters(
                     raise
                 message = f"the plan leaves no room for the cluster of {quoted(cluster.farms[0])}"
                 raise InputError([Diagnostic(message, hint="give a feasible plan"), *error.diagnostics]) from error
-            notes |= dict.fromkeys(warnings)
-            sizes = {key: value for key, value in summary.items() if isinstance(value, int)}
+            notes |= dict.fromkeys(note for note in warnings if note.severity != "note" or number == 1)
+            sizes = {key: value for key, value in summary.items() if isinstance(value, int) or key == "tuning"}
             clusters.append({"name": name, "file": f"{name}.{to}", "farms": cluster.farms, **sizes})
             if report:
                 report(Progress("writing clusters", done=number, total=len(farms)))

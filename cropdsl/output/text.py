@@ -143,7 +143,7 @@ def details_table(details: Mapping[str, Any]) -> str:
 
     def shown(name: str, value: object) -> str:
         if isinstance(value, float):
-            return f"{value:.1%}" if name.endswith("_share") else figure(value)
+            return f"{100 * value:.3g}%" if name.endswith("_share") else figure(value)
         return "-" if value is None else f"{value:,}" if isinstance(value, int) else str(value)
 
     simple = {name: value for name, value in details.items() if not isinstance(value, dict | list)}
@@ -159,8 +159,12 @@ def comparison_table(comparison: Mapping[str, Any]) -> list[str]:
         "quality": "{:.4f}".format,
         "proven_gap": percent,
         "violations": "{:.3g}".format,
+        "feasible_share": "{:.0%}".format,
         "seconds": "{:.2f}".format,
+        "seconds_to_99": "{:.2f}".format,
     }
+    if not any(row["feasible_share"] for row in comparison["solvers"]):
+        del columns["feasible_share"]
 
     def cell(row: Mapping[str, Any], column: str) -> str:
         show = columns[column]
@@ -169,7 +173,7 @@ def comparison_table(comparison: Mapping[str, Any]) -> list[str]:
             return "-"
         return f"{show(spread['mean'])} ± {show(spread['sd'])}" if row["runs"] > 1 else show(spread["mean"])
 
-    header = ["solver", "plans", *(name.replace("_", " ") for name in columns)]
+    header = ["solver", "plans", *(name.replace("_", " ").replace("99", "99%") for name in columns)]
     rows = [
         [row["solver"], "failed" if row["error"] else f"{row['feasible_runs']}/{row['runs']}"]
         + [cell(row, column) for column in columns]

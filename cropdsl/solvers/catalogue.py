@@ -54,6 +54,7 @@ class SamplingOptions:
     penalties: Penalties = None
     resolution: float | None = None
     repair: bool = True
+    tuned: bool = False
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,7 @@ class SamplerOptions(SamplingOptions):
     sampler: Any = None
     reads: int | None = None
     parameters: Parameters = None
+    tune_on_sampler: bool = False
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,14 @@ class QpuOptions(SamplingOptions):
     reads: int = 100
     annealing_time: float | None = None
     parameters: Parameters = None
+    tune_on_sampler: bool = False
+
+
+@dataclass(frozen=True)
+class CqmOptions:
+    sampler: Any = None
+    parameters: Parameters = None
+    repair: bool = True
 
 
 @dataclass(frozen=True)
@@ -93,6 +103,7 @@ class HierarchicalOptions:
     parameters: Parameters = None
     penalties: Penalties = None
     resolution: float | None = None
+    tuned: bool = False
 
 
 @dataclass(frozen=True)
@@ -164,6 +175,7 @@ _DECLARED = (
     Solver("gurobi", "gurobi", GurobiOptions, EVERY_FEATURE, needs=("gurobipy", "gurobi")),
     Solver("anneal", "anneal", AnnealOptions, IN_BITS),
     Solver("qpu", "qpu", QpuOptions, IN_BITS, needs=("dwave.system", "dwave")),
+    Solver("leap", "leap", CqmOptions, EVERY_FEATURE, needs=("dwave.system", "dwave")),
     Solver("hierarchical", "hierarchical.solver", HierarchicalOptions, frozenset({Feature.SHARED_SLOTS})),
 )
 SOLVERS = {solver.name: solver for solver in _DECLARED}
@@ -176,9 +188,13 @@ def solver_named(name: object) -> Solver:
     return SOLVERS[name]
 
 
-def solver_for_sampler(sampler: Any) -> Solver:
-    """The declaration of any dimod sampler, which goes by its class. It is passed as the option `sampler`."""
-    return Solver(type(sampler).__name__, "sampling", SamplerOptions, SOLVERS["anneal"].features)
+def declaration_of(solver: str | Any) -> Solver:
+    """By a name, or for any sampler of BQMs or CQMs. That goes by its class, and is passed as the option `sampler`."""
+    if hasattr(solver, "sample"):
+        return Solver(type(solver).__name__, "sampling", SamplerOptions, IN_BITS)
+    if hasattr(solver, "sample_cqm"):
+        return Solver(type(solver).__name__, "leap", CqmOptions, EVERY_FEATURE)
+    return solver_named(solver)
 
 
 def solvers_taking(option: str) -> list[Solver]:

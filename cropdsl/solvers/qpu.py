@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
+import copy
 import numbers
 import threading
 from collections.abc import Iterator, Mapping
-from concurrent.futures import wait
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from cropdsl.base.diagnostics import (
-    DependencyError,
     InputError,
     UnsupportedError,
     counted,
@@ -21,18 +20,17 @@ from cropdsl.base.diagnostics import (
 )
 from cropdsl.base.extras import need
 from cropdsl.ir.model import Model
+from cropdsl.lower.tuned.tuning import Terms
+from cropdsl.solvers.account import connected
 from cropdsl.solvers.catalogue import QpuOptions
 from cropdsl.solvers.embedding import Chains, find_embedding
 from cropdsl.solvers.jobs import AnySampler
 from cropdsl.solvers.run import Found, Progress, Run
-from cropdsl.solvers.sampling import solve_by_sampling
-from cropdsl.solvers.waiting import RunOver, ServiceError, cause_of, in_background, result_of
+from cropdsl.solvers.sampling import solve_by_sampling, tuning_on
+from cropdsl.solvers.waiting import RunOver, ServiceError
 
 _MICROSECONDS = 20
-# Closing waits for every job, also for one that was given up.
-_SECONDS_TO_CLOSE = 1.0
 _TOO_LARGE = "use --solver hierarchical --cluster-solver qpu, with a smaller --cluster-size if need be"
-_ACCOUNT = "set DWAVE_API_TOKEN or run `dwave config create`; --solver anneal needs no account"
 # What the embedding composite takes for itself, and what the cloud client does.
 _NOT_FOR_THE_CHIP = (
     "chain_strength",
@@ -69,6 +67,13 @@ class Qpu:
     def name(self) -> str:
         return f"{type(self._sampler).__name__} (simulated, not a QPU)" if self.simulated else "qpu"
 
+    def with_reads(self, reads: int) -> Qpu:
+        """It shares the embeddings."""
+        other = copy.copy(self)
+        if "num_reads" in self._parameters:
+            other._parameters = self._parameters | {"num_reads": reads}
+        return other
+
     def __call__(self, bqm: Any, run: Run) -> tuple[Any, dict[str, Any]]:
         with self._one_search_at_a_time:
             known = len(self._embeddings)
@@ -93,8 +98,24 @@ class Qpu:
             "chain_break_share": broken,
             "qpu_seconds": None if self.simulated else microseconds / 1e6,
             "embeddings": searches,
+            **self._scaling(bqm, embedding),
             **details,
         }
+
+    def _scaling(self, bqm: Any, embedding: Mapping[Any, Any]) -> dict[str, float]:
+        """The chain strength, and by how much the chip must divide all biases to fit its ranges."""
+        embedded = need("dwave.embedding", "dwave").EmbeddedStructure(self._sampler.edgelist, embedding)
+        spins = embedded.embed_bqm(bqm.spin, chain_strength=self._parameters.get("chain_strength"))
+        fields, (_, _, couplings), _ = spins.to_numpy_vectors(sort_labels=False)
+        properties = getattr(self._sampler, "properties", {})
+        ranges = (properties.get("h_range", (-4, 4)), properties.get("extended_j_range", (-2, 1)))
+        scale = max(
+            max(biases.min(initial=0) / least, biases.max(initial=0) / most)
+            for biases, (least, most) in zip((fields, couplings), ranges)
+        )
+        strength = embedded.chain_strength or 0
+        strongest = max(strength.values(), default=0) if isinstance(strength, Mapping) else strength
+        return {"chain_strength": float(strongest), "energy_scale": float(scale) or 1.0}
 
     def _embedding(self, bqm: Any, run: Run) -> Chains:
         count = bqm.num_variables
@@ -174,36 +195,13 @@ def open_qpu(
     if sampler is not None:
         yield Qpu(sampler, reads, annealing_time, parameters)
         return
-    system = need("dwave.system", "dwave")
-    _check_token()
-    if run.over:
-        raise RunOver
-    connection = in_background(system.DWaveSampler)
-    try:
-        try:
-            sampler = result_of(connection, run)
-        except RunOver:
-            raise
-        except Exception as error:  # Network and account errors share no base class.
-            raise ServiceError(f"cannot reach a D-Wave QPU: {cause_of(error)}", hint=_ACCOUNT) from error
-        yield Qpu(sampler, reads, annealing_time, parameters)
-    finally:
-        closing = in_background(lambda: connection.result().close())
-        wait([closing], _SECONDS_TO_CLOSE if connection.done() else 0)
-
-
-def _check_token() -> None:
-    config = need("dwave.cloud.config", "dwave")
-    try:
-        token = config.load_config().get("token")
-    except Exception as error:  # A configuration can be faulty in many ways.
-        raise DependencyError(f"cannot read the D-Wave configuration: {cause_of(error)}", hint=_ACCOUNT) from error
-    if not token:
-        raise DependencyError("cannot reach a D-Wave QPU: there is no API token", hint=_ACCOUNT)
+    with connected(need("dwave.system", "dwave").DWaveSampler, "a D-Wave QPU", run) as own:
+        yield Qpu(own, reads, annealing_time, parameters)
 
 
 def solve(model: Model, run: Run, options: QpuOptions) -> Found:
     with open_qpu(run, options.sampler, options.reads, options.annealing_time, options.parameters) as qpu:
-        found = solve_by_sampling(model, run, qpu, options)
+        terms = tuning_on(qpu.with_reads, qpu.name, run, options) if options.tune_on_sampler else Terms()
+        found = solve_by_sampling(model, run, qpu, options, terms)
     found.solver = qpu.name
     return found

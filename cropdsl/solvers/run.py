@@ -19,6 +19,9 @@ if TYPE_CHECKING:
 # The smallest gap that double precision can prove after the sums of a large model.
 _SMALLEST_GAP = 1e-9
 
+SAMPLED = "a feasible sample"
+"""The stage that a sampler reports once for each different one, with how often it was drawn."""
+
 
 @dataclass(frozen=True)
 class Progress:

@@ -11,12 +11,13 @@ from contextlib import contextmanager
 from typing import Any
 
 from cropdsl.base.diagnostics import InfeasibleError, InputError, UnboundedError, quoted, warning
+from cropdsl.base.options import check_seed
 from cropdsl.ir.evaluate import best_solution, evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plantings, solution_of
 from cropdsl.ir.solution import Solution
 from cropdsl.passes.steps import objective_step
-from cropdsl.solvers.catalogue import solver_for_sampler, solver_named
+from cropdsl.solvers.catalogue import declaration_of
 from cropdsl.solvers.fitting import rewritten_for
 from cropdsl.solvers.result import Result, scored
 from cropdsl.solvers.run import Found, Interruption, Progress, Run, silently
@@ -38,7 +39,7 @@ def solve(
 
     Args:
         model: What `load` or `loads` returned.
-        solver: A name from the list below, or any dimod sampler.
+        solver: A name from the list below, or any dimod sampler of BQMs or of CQMs.
         time_limit: In seconds. By default "auto" has 60, and the others no limit.
         gap: Stop once (bound - objective) / |objective| is proven to be at most this.
         seed: The same seed gives the same plan, unless the clock cuts a step short.
@@ -59,19 +60,23 @@ def solve(
             "anneal" samples the BQM with a simulated annealer.
                 reads=100: how many samples.
                 sweeps=1000: the length of each.
-                penalties=None, resolution=None: as for `to_bqm`.
+                penalties=None, resolution=None, tuned=False: as for `to_bqm`.
                 repair=True: if no sample is feasible, have HiGHS mend the best.
-            "qpu" samples it on a D-Wave annealer. It takes reads, penalties, resolution and repair, and:
+            "qpu" samples it on a D-Wave annealer. It takes reads, penalties, resolution, tuned and repair, and:
                 annealing_time=None: microseconds for each read; 20 by default.
                 parameters=None: the QPU's, by name.
                 sampler=None: a structured dimod sampler to use in place of the account's QPU.
-            A dimod sampler takes reads, parameters, penalties, resolution and repair.
+                tune_on_sampler=False: tune on the QPU, and not on a simulated annealer.
+            A BQM sampler takes reads, parameters, penalties, resolution, tuned, tune_on_sampler and repair.
+            "leap" sends the CQM to D-Wave's hybrid solver. It takes repair, and so does any CQM sampler, and:
+                parameters=None: the solver's, by name.
+                sampler=None: a CQM sampler to use in place of the account's.
             "hierarchical" solves cluster by cluster, first by family and then by crop.
                 cluster_size=None: the most farms in a cluster; 5 by default.
                 max_variables=None: the most variables in a cluster's BQM.
                 iterations=3: rounds at each level.
                 cluster_solver="anneal": or "qpu", "highs" or a dimod sampler, with their options reads, sweeps,
-                    annealing_time, sampler, parameters, penalties and resolution.
+                    annealing_time, sampler, parameters, penalties, resolution and tuned.
                 as_published=False: the method without its corrections.
                 workers=None: clusters at once.
                 scheduler=None: the address of a Dask cluster to run them on.
@@ -106,11 +111,9 @@ def solve_until(
     """`solve`, for a caller that has its own way to interrupt it."""
     began = time.monotonic()
     _check_terms(time_limit, gap, seed)
-    if hasattr(solver, "sample"):
-        declared = solver_for_sampler(solver)
+    declared = declaration_of(solver)
+    if not isinstance(solver, str):
         options = {"sampler": solver, **options}
-    else:
-        declared = solver_named(solver)
     function = declared.function()
     checked = declared.options_from(options)
     run = Run(
@@ -153,8 +156,7 @@ def _check_terms(time_limit: object, gap: object, seed: object) -> None:
     for name, value in (("time limit", 0 if time_limit is None else time_limit), ("gap", gap)):
         if not (isinstance(value, numbers.Real) and float(value) >= 0):
             raise InputError(f"the {name} must be a number of at least 0, not {value}")
-    if not (isinstance(seed, numbers.Integral) and int(seed) >= 0):
-        raise InputError(f"the seed must be a whole number of at least 0, not {seed}")
+    check_seed(seed)
 
 
 def _check_bounded(model: Model, run: Run) -> None:

@@ -10,18 +10,43 @@ import dimod
 import numpy as np
 
 from cropdsl.base.diagnostics import Diagnostic
-from cropdsl.lower.qubo.lowering import Qubo, Weight
+from cropdsl.base.options import Penalties, check_tuned
+from cropdsl.lower.qubo.gains import choice_scales
+from cropdsl.lower.qubo.lowering import Qubo, Tuning, Weight, lower_qubo
+from cropdsl.passes.problem import Problem
 from cropdsl.targets.compiled import Compiled
+
+# A QPU's biases have errors of about a hundredth of their range.
+_RATIO_FOR_A_QPU = 100
+# With barriers this high, an annealer's samples freeze long before the objective has a say.
+_RATIO_FOR_AN_ANNEALER = 1000
 
 
 class CompiledBqm(Compiled):
-    """`bqm` is the `dimod.BinaryQuadraticModel`, and `weights` has the penalty weights of each hard rule."""
+    """`bqm` is the `dimod.BinaryQuadraticModel`, and `weights` has the penalty weights of each hard rule.
+
+    `tuning` is None for an exact BQM. For a tuned one it says how that was fitted, and there are no `weights`.
+    """
 
     def __init__(self, qubo: Qubo) -> None:
         super().__init__(qubo.variables)
         self.bqm: Any = build_bqm(qubo)
         self.weights: Mapping[str, Weight] = qubo.weights
+        self.tuning: Tuning | None = qubo.tuning
         self.warnings: tuple[Diagnostic, ...] = qubo.warnings
+
+
+def qubo_of(
+    problem: Problem, penalties: Penalties, resolution: float | None, tuned: bool | None, tuning: Mapping[str, Any]
+) -> Qubo:
+    """The exact one, or the tuned one. `tuning` has the fields of `Terms` that are not the usual ones."""
+    check_tuned(tuned, penalties, resolution)
+    if not tuned:
+        return lower_qubo(problem, penalties, resolution)
+
+    from cropdsl.lower.tuned.tuning import Terms, lower_tuned
+
+    return lower_tuned(problem, Terms(**tuning))
 
 
 def build_bqm(qubo: Qubo) -> Any:
@@ -52,6 +77,23 @@ def coefficient_range(bqm: Any) -> tuple[float, float]:
     sizes = np.abs(np.concatenate([linear, quadratic]))
     sizes = sizes[sizes > 1e-14 * sizes.max(initial=0)]
     return (float(sizes.min()), float(sizes.max())) if len(sizes) else (0.0, 0.0)
+
+
+def objective_range(problem: Problem) -> float:
+    """How far the crops of a usual slot differ in what they add. A sampler must resolve less than that."""
+    scales = choice_scales(problem)
+    return 2 * float(np.median(scales[scales > 0])) if scales.any() else problem.model.objective_unit
+
+
+def range_notes(problem: Problem, largest: float) -> list[Diagnostic]:
+    """Say so if an exact BQM's `largest` coefficient dwarfs the objective."""
+    ratio = largest / objective_range(problem)
+    if ratio < _RATIO_FOR_A_QPU:
+        return []
+    who = "a QPU resolves" if ratio < _RATIO_FOR_AN_ANNEALER else "an annealer or a QPU resolves"
+    message = f"the largest coefficient is {ratio:.3g} times what a choice of crop usually matters, more than {who}"
+    hint = "--tuned makes a BQM for sampling; --to cqm keeps the rules as constraints, for --solver leap"
+    return [Diagnostic(message, hint=hint, severity="note")]
 
 
 def write_bqm(bqm: Any, file: BinaryIO) -> None:

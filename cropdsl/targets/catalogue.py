@@ -18,6 +18,7 @@ class FileOptions:
     minimize: bool | None = None
     penalties: Penalties = None
     resolution: float | None = None
+    tuned: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ MPS = Capabilities("an MPS file", EVERY_FEATURE, "--to mps")
 GUROBIPY = Capabilities("a gurobipy model", EVERY_FEATURE, "to_gurobi")
 
 FORMATS = {
-    "bqm": Format(BQM, ("formulation", "penalties", "resolution"), ("quadratic",)),
+    "bqm": Format(BQM, ("formulation", "penalties", "resolution", "tuned"), ("quadratic",)),
     "cqm": Format(CQM, ("formulation",), ("quadratic",)),
     "lp": Format(LP, ("formulation", "minimize"), ("linear", "quadratic")),
     "mps": Format(MPS, ("formulation", "minimize"), ("linear", "quadratic")),

@@ -60,6 +60,11 @@ class Compiled:
         }
 
 
+def variables_of(compiled: Compiled) -> Variables:
+    """For our own solvers. They are no part of the public object."""
+    return compiled._variables
+
+
 def check_essentials(variables: Variables, values: Array, spans: list[Span] | None = None) -> None:
     """Refuse values of the essential columns that cannot be a plan."""
     names = variables.names

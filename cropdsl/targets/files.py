@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, BinaryIO, NamedTuple
 
 from cropdsl.base.diagnostics import Diagnostic, InputError, did_you_mean, listing, quoted
@@ -20,14 +21,19 @@ class Written(NamedTuple):
     warnings: tuple[Diagnostic, ...]
 
 
-def write_model(model: Model, to: str, file: BinaryIO, **given: Any) -> Written:
-    """Write a model in the format `to`, with the options of `FileOptions` that this format takes."""
+def write_model(
+    model: Model, to: str, file: BinaryIO, tuning: Mapping[str, Any] | None = None, **given: Any
+) -> Written:
+    """Write a model in the format `to`, with the options of `FileOptions` that this format takes.
+
+    `tuning` has the fields of `Terms` that are not the usual ones, such as the seed.
+    """
     options = FileOptions(**given)
     _check_options(to, options)
     check_target(FORMATS[to].capabilities, model.feature_uses())
     problem = presolve(model)
     if to == "bqm":
-        return _write_bqm(problem, file, options)
+        return _write_bqm(problem, file, options, tuning or {})
     if to == "cqm":
         return _write_cqm(problem, file)
     return _write_mip(problem, to, file, options)
@@ -44,20 +50,22 @@ def _check_options(to: str, options: FileOptions) -> None:
         raise InputError(f"the {options.formulation} formulation applies to {listing(able)}, not to {to}")
 
 
-def _write_bqm(problem: Problem, file: BinaryIO, options: FileOptions) -> Written:
-    from cropdsl.lower.qubo.lowering import lower_qubo
-    from cropdsl.targets.bqm import CompiledBqm, coefficient_range, write_bqm
+def _write_bqm(problem: Problem, file: BinaryIO, options: FileOptions, tuning: Mapping[str, Any]) -> Written:
+    from cropdsl.targets.bqm import CompiledBqm, coefficient_range, qubo_of, range_notes, write_bqm
 
-    compiled = CompiledBqm(lower_qubo(problem, options.penalties, options.resolution))
+    compiled = CompiledBqm(qubo_of(problem, options.penalties, options.resolution, options.tuned, tuning))
     write_bqm(compiled.bqm, file)
+    sizes = coefficient_range(compiled.bqm)
     summary = {
         "variables": compiled.bqm.num_variables,
         "plantings": len(problem.plantings),
         "couplings": compiled.bqm.num_interactions,
-        "coefficient_range": coefficient_range(compiled.bqm),
+        "coefficient_range": sizes,
         "weights": {rule: vars(weight) for rule, weight in compiled.weights.items()},
     }
-    return Written(summary, compiled.warnings)
+    if compiled.tuning is None:
+        return Written(summary, (*compiled.warnings, *range_notes(problem, sizes[1])))
+    return Written(summary | {"tuning": vars(compiled.tuning) | {"method": compiled.tuning.method}}, compiled.warnings)
 
 
 def _write_cqm(problem: Problem, file: BinaryIO) -> Written:

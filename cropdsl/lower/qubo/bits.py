@@ -28,6 +28,7 @@ from cropdsl.passes.steps import steps_of
 
 BIT_PREFIX = "b_"
 _MOST_STEPS = 2.0 ** (MOST_SLACK_BITS + 1)
+_COARSE_STEPS = 63
 # A range that is this share of a step above a whole number of steps has that number.
 _ROUNDING = 1e-6
 
@@ -40,6 +41,7 @@ class _Scales:
     step: Array
     most: Array
     warnings: list[Diagnostic] = field(default_factory=list)
+    is_coarse: bool = False
 
 
 class BitVariables(Variables):
@@ -86,9 +88,12 @@ class BitVariables(Variables):
         return np.append(values[: layout.atom_count], self._counters.bits(np.ceil(counts - _ROUNDING)))
 
 
-def in_bits(problem: Problem, resolution: float | None) -> BitVariables:
-    """Every declared decision must be whole and bounded. Raises UnsupportedError for a maximum with no step."""
-    scales = _declared_scales(problem)
+def in_bits(problem: Problem, resolution: float | None, is_coarse: bool = False) -> BitVariables:
+    """Every declared decision must be whole and bounded. Raises UnsupportedError for a maximum with no step.
+
+    If it `is_coarse`, a maximum takes a few bits, whether or not they hit its values.
+    """
+    scales = replace(_declared_scales(problem), is_coarse=is_coarse)
     for number, rule in enumerate(problem.model.requirements):
         if rule.defines is not None:
             _scale_maxima(problem, number, scales, resolution)
@@ -151,6 +156,8 @@ def _steps(rule: Requirement, exact: Array, width: Array, scales: _Scales, resol
     """The `exact` steps where there are such and they are few enough, or else the resolution."""
     assert rule.defines is not None
     exact = np.where(width > 0, exact, 1.0)
+    if scales.is_coarse:
+        return np.maximum(exact, width / _COARSE_STEPS)
     inexact = ~(width < _MOST_STEPS * exact)
     if not inexact.any():
         return exact

@@ -61,6 +61,17 @@ def planting_gains(problem: Problem, rows: Rows, exclusive: bool) -> Gains:
     )
 
 
+def choice_scales(problem: Problem) -> Array:
+    """(slots,) how far what a planting can add differs within each."""
+    gains = planting_gains(problem, problem.rows.keep(np.zeros(len(problem.rows), bool)), exclusive=True)
+    is_option = problem.allowed_by_slot
+    ends = np.stack([gains.best, gains.worst])
+    if not problem.model.plant.exactly_one:
+        is_option = np.column_stack([is_option, np.ones(len(is_option), bool)])
+        ends = np.concatenate([ends, np.zeros((2, len(is_option), 1))], axis=2)
+    return np.asarray(np.std(ends, axis=(0, 2), where=is_option))
+
+
 def _extremes(values: Array, exclusive: bool) -> tuple[Array, Array, Array]:
     """Over the other slot's crops: the most that they can add, the least, and the most that two can."""
     largest, second_largest, least = np.zeros((3, *values.shape[:3]))

@@ -48,6 +48,34 @@ class Weight:
     proven: bool
 
 
+@dataclass(frozen=True)
+class Tuning:
+    """How a tuned BQM was fitted, and what its samples were like.
+
+    Attributes:
+        sampler: What drew the samples. No other solver had a part.
+        rounds: Of sampling and fitting.
+        samples: In all rounds.
+        seed: The same one gives the same BQM.
+        last_samples: Those of the finished BQM, on which the next two figures rest.
+        feasible_share: Of them.
+        best_objective: Among the feasible ones, or None.
+        method: The first three in words.
+    """
+
+    sampler: str
+    rounds: int
+    samples: int
+    seed: int
+    last_samples: int
+    feasible_share: float
+    best_objective: float | None
+
+    @property
+    def method(self) -> str:
+        return f"tuned on {self.sampler}, with {self.samples:,} samples in {self.rounds:,} rounds"
+
+
 @dataclass(frozen=True, eq=False)
 class Qubo:
     """The energy is `objective`, which has the soft costs too, plus a penalty for each hard rule."""
@@ -57,6 +85,7 @@ class Qubo:
     penalties: dict[str, Energy]
     weights: dict[str, Weight]
     warnings: tuple[Diagnostic, ...]
+    tuning: Tuning | None = None  # if it is tuned, and so not exact
 
     @property
     def offset(self) -> float:

@@ -19,6 +19,9 @@ from cropdsl.passes.problem import Problem, Rows
 
 # A weight lies this share above its bound, or above the objective's scale if that is larger.
 _MARGIN = 0.005
+# An annealer ends at a temperature that its smallest coupling sets, and a breach must cost much more than that. So the
+# margin is at least that coupling; or, if the weights themselves are the smallest, this share of their size.
+_WIDE_MARGIN = 0.3
 # Weights have eight binary digits, so that the parts of a penalty cancel exactly.
 _WEIGHT_STEPS = 256
 
@@ -31,10 +34,12 @@ class Bounds:
     conflicts: Array  # (forbidden pairs,)
     rows: Array  # (rows,)
     scale: float  # the size of the objective in one slot
+    least_coupling: float  # of the objective; infinite if it has none
 
     def above(self, bound: Array) -> Array:
         """A weight a little above each bound."""
-        fraction, exponent = np.frexp(bound + np.maximum(_MARGIN * bound, _MARGIN * self.scale))
+        size = np.maximum(bound, self.scale)
+        fraction, exponent = np.frexp(bound + np.clip(self.least_coupling, _MARGIN * size, _WIDE_MARGIN * size))
         return np.asarray(np.ldexp(np.ceil(fraction * _WEIGHT_STEPS) / _WEIGHT_STEPS, exponent))
 
 
@@ -74,7 +79,9 @@ def gain_bounds(problem: Problem, rows: Rows) -> Bounds:
         by_conflict = np.where(is_stuck[conflict_group], spread[conflict_group], by_conflict)
         by_row = np.where(is_stuck[row_group], spread[row_group], by_row)
     scale = float(np.where(allowed, np.maximum(gains.best, -gains.worst), 0).max(1).mean())
-    return Bounds(by_slot, by_conflict, by_row, scale or 1.0)
+    couplings = [problem.values[problem.used_atoms], *(block.values for block in problem.blocks)]
+    least = min(np.abs(values).min(initial=np.inf, where=values != 0) for values in couplings)
+    return Bounds(by_slot, by_conflict, by_row, scale or 1.0, float(least))
 
 
 def soft_plant_warnings(problem: Problem) -> list[Diagnostic]:

@@ -92,7 +92,9 @@ def _while_compiling(found: Found, problem: Problem, run: Run) -> Found:
     if is_compiled():
         return found
     waiting = Interruption()
-    compiling = in_background(lambda: kernels_ready(replace(run, interruption=waiting, report=silently)))
+    compiling = in_background(
+        lambda: kernels_ready(replace(run, interruption=waiting, report=silently), gives_way=True)
+    )
     meanwhile = replace(starting_from(found, problem.model, run), interruption=Interruption(within=run.interruption))
     compiling.add_done_callback(lambda _: meanwhile.interruption.request())
     try:

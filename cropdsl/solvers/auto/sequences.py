@@ -38,11 +38,13 @@ from cropdsl.solvers.structured.state import SearchState
 _SHARE_FOR_A_FIRST_WALK = 0.2
 # With shared rows and a wider gap, few plantings are ruled out, and the local search does better than HiGHS.
 _GAP_FOR_HIGHS = 0.004
-# Beyond these, the structured solver's diagrams do not fit, and farms must share theirs.
-_MANY_FARMS = 500
+# Beyond these, the structured solver's diagrams do not fit or take too long, and farms must share theirs.
+_MANY_FARMS = 100
 _MOST_ARCS_FOR_STRUCTURED = 6e7
+_ARCS_FOR_A_SECOND = 1e6
 _FEW_PAIRS_FOR_A_SLOT = 40
 _SHARE_FOR_AN_EARLY_PLAN = 0.05
+_SHARE_FOR_A_SHORT_WALK = 0.15
 _SHARE_FOR_PRICES = 0.35
 # Exact prices are worth trying up to this many slots, and take about this long for each.
 _MOST_SLOTS_FOR_EXACT_PRICES = 600
@@ -61,7 +63,7 @@ def search_sequences(found: Found, problem: Problem, run: Run) -> Found:
         more, state = search(problem, starting_from(found, model, share))
         return _finished(joined_with(found, "structured", more, model), problem, state, local, run)
 
-    is_large = _needs_shared_diagrams(problem)
+    is_large = _needs_shared_diagrams(problem, run)
     early = run.within((_SHARE_FOR_AN_EARLY_PLAN if is_large else _SHARE_FOR_A_FIRST_WALK) * run.remaining)
     found = joined_with(found, "local search", Found(local.once(found.solution, early)), model)
     if is_large:
@@ -103,7 +105,7 @@ def _with_exact_prices(found: Found, problem: Problem, run: Run) -> Found:
     return found
 
 
-def _needs_shared_diagrams(problem: Problem) -> bool:
+def _needs_shared_diagrams(problem: Problem, run: Run) -> bool:
     """Whether a diagram for each farm would not fit, while the pairs between farms are few enough to price."""
     farms = problem.layout.farms
     if farms < _MANY_FARMS:
@@ -115,7 +117,7 @@ def _needs_shared_diagrams(problem: Problem) -> bool:
         return False
     arcs = sum(len(diagram.members) * len(layer.tail) for diagram in diagrams for layer in diagram.layers)
     is_sparse = rest.product_count() + rest.conflict_count() <= _FEW_PAIRS_FOR_A_SLOT * problem.layout.slots
-    return arcs > _MOST_ARCS_FOR_STRUCTURED and is_sparse
+    return arcs > min(_MOST_ARCS_FOR_STRUCTURED, _ARCS_FOR_A_SECOND * run.remaining) and is_sparse
 
 
 def _search_at_scale(found: Found, problem: Problem, local: LocalSearch, run: Run) -> Found:
@@ -123,6 +125,10 @@ def _search_at_scale(found: Found, problem: Problem, local: LocalSearch, run: Ru
     model = problem.model
     bound = priced_bound(problem, run.within(_SHARE_FOR_PRICES * run.remaining))
     found = joined_with(found, "prices", Found(bound=bound), model)
+    if not is_proven(found, model, run) and is_proven(found, model, replace(run, gap=2 * run.gap)):
+        # A walk has no plan before its end, and a short one may well be enough.
+        short = run.within(_SHARE_FOR_A_SHORT_WALK * run.remaining)
+        found = joined_with(found, "local search", Found(local.once(found.solution, short)), model)
     if is_proven(found, model, run):
         return found
     rest = run.within(_SHARE_FOR_A_LARGE_WALK * run.remaining)

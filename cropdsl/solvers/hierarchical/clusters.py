@@ -13,13 +13,14 @@ from cropdsl.ir.evaluate import best_of, evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import Entries, Requirement
 from cropdsl.lower.qubo.lowering import Qubo, lower_qubo
+from cropdsl.lower.tuned.tuning import Terms
 from cropdsl.passes.presolve import presolve
 from cropdsl.solvers.repair import nearest_feasible
 from cropdsl.solvers.run import Found, Run
-from cropdsl.solvers.sampling import Draw, solutions_in
+from cropdsl.solvers.sampling import Draw, solutions_in, tuned_in_time, with_objective_range
 from cropdsl.targets.bqm import build_bqm
 
-# The lowest energies are the best plans unless a rule was left out, so a few are enough.
+# The lowest energies are the best plans unless a rule was left out or the BQM is tuned, so a few are enough.
 _SAMPLES_SCORED = 5
 
 
@@ -31,9 +32,14 @@ class BySampling:
     penalties: Penalties = None
     resolution: float | None = None
     repair: bool = True
+    tuning: Terms | None = None  # for a tuned BQM in place of the exact one
 
     def __call__(self, model: Model, run: Run) -> Found:
-        qubo, refused = encodable_part(model, self.penalties, self.resolution)
+        refused: list[Requirement] = []
+        if self.tuning is None:
+            qubo, refused = encodable_part(model, self.penalties, self.resolution)
+        else:
+            qubo = tuned_in_time(presolve(model), replace(run, workers=1), self.tuning)
         if not qubo.variables.count:
             return Found(qubo.variables.problem.decode(np.zeros(0)))
         message = "has no exact BQM in some clusters; there it is checked after sampling"
@@ -42,7 +48,8 @@ class BySampling:
         notes += [warning(f"the penalty for {quoted(rule)} is below the proven one") for rule in unproven]
 
         samples, figures = self.draw(build_bqm(qubo), run)
-        solutions = list(islice(solutions_in(samples, qubo.variables)[0], _SAMPLES_SCORED))
+        figures = with_objective_range(figures, qubo.variables.problem)
+        solutions = list(islice(solutions_in(samples, qubo.variables)[0], None if self.tuning else _SAMPLES_SCORED))
         scores = [evaluate(model, solution) for solution in solutions]
         best = best_of(scores)
         found = Found(solutions[best], details={"sampler_calls": 1, **figures}, diagnostics=notes)

@@ -9,7 +9,9 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from cropdsl.base.diagnostics import Diagnostic, InputError, listing, warning
+from cropdsl.base.options import check_tuned
 from cropdsl.ir.model import Model
+from cropdsl.lower.tuned.tuning import QUICK, Terms
 from cropdsl.passes.partition import DEFAULT_SIZE
 from cropdsl.passes.presolve import presolve
 from cropdsl.solvers.catalogue import HierarchicalOptions
@@ -29,12 +31,15 @@ _SUMMARIES: dict[str, Callable[[list[Any]], Any]] = {
     "qubits": max,
     "longest_chain": max,
     "sweeps": max,
+    "chain_strength": max,
+    "objective_range_share": min,
     "mean_chain": statistics.fmean,
     "chain_break_share": statistics.fmean,
 }
 
 
 def solve(model: Model, run: Run, options: HierarchicalOptions) -> Found:
+    check_tuned(options.tuned, options.penalties, options.resolution)
     if options.cluster_solver == "qpu" and options.scheduler:
         raise InputError("a QPU is driven from this computer, so it takes no scheduler")
     with _cluster_solver(options, run) as (name, solver), open_workers(run, options.scheduler) as workers:
@@ -63,7 +68,7 @@ def _cluster_solver(options: HierarchicalOptions, run: Run) -> Iterator[tuple[st
         elif choice == "anneal":
             from cropdsl.solvers.anneal import Annealer
 
-            draw = Annealer(options.reads, options.sweeps)
+            draw = Annealer(options.reads, options.sweeps, options.tuned)
         elif choice == "qpu":
             from cropdsl.solvers.qpu import open_qpu
 
@@ -74,12 +79,14 @@ def _cluster_solver(options: HierarchicalOptions, run: Run) -> Iterator[tuple[st
                 draw = qpu
                 name = qpu.name
         else:
-            draw = AnySampler(choice, options.reads, options.parameters)
+            draw = AnySampler(choice, options.reads, options.parameters, offers_time=False)
 
         if draw is None:
             yield name, functools.partial(_by_highs, parameters=options.parameters or {})
         else:
-            yield name, BySampling(draw, options.penalties, options.resolution, repair=not options.as_published)
+            terms = Terms(sweeps=options.sweeps, effort=QUICK) if options.tuned else None
+            solver = BySampling(draw, options.penalties, options.resolution, not options.as_published, terms)
+            yield f"{name}, on BQMs tuned on a simulated annealer" if options.tuned else name, solver
 
 
 def _by_highs(model: Model, run: Run, parameters: Mapping[str, Any]) -> Found:
@@ -94,7 +101,8 @@ def _without_effect(options: HierarchicalOptions) -> list[Diagnostic]:
         "annealing_time": choice == "qpu",
         "penalties": choice != "highs",
         "resolution": choice != "highs",
+        "tuned": choice != "highs",
         "max_variables": not options.as_published,
     }
-    idle = [name for name, matters in has_effect.items() if not matters and getattr(options, name) is not None]
+    idle = [name for name, matters in has_effect.items() if not matters and getattr(options, name) not in (None, False)]
     return [warning(f"{listing(idle)} has no effect with these settings")] if idle else []

@@ -8,7 +8,7 @@ import numpy as np
 
 from cropdsl.base.arrays import Array, joined, maxima, offsets, totals
 from cropdsl.ir.layout import PLANTING
-from cropdsl.lower.qubo.gains import planting_gains
+from cropdsl.lower.qubo.gains import choice_scales
 from cropdsl.passes.groups import leaders
 from cropdsl.passes.problem import Problem
 from cropdsl.solvers.sequences.moving import NO_PARTNER, Landscape
@@ -84,13 +84,7 @@ def _warmth(problem: Problem, prices: Array) -> Array:
     """(farms,) how far what a planting can add differs within a slot. No farm is taken to matter very little."""
     entries = problem.rows.entries
     tolls = totals(entries.first, prices[entries.row] * entries.value, problem.layout.count)
-    problem = replace(problem, values=problem.values - tolls)
-    gains = planting_gains(problem, problem.rows.keep(np.zeros(len(problem.rows), bool)), exclusive=True)
-    allowed = problem.allowed_by_slot
-    ends = np.where(allowed, np.stack([gains.best, gains.worst]), np.nan)
-    if problem.model.plant.allow_empty:
-        ends = np.concatenate([ends, np.zeros((2, len(allowed), 1))], axis=2)
-    by_farm = np.nanstd(ends, axis=(0, 2)).reshape(problem.layout.farms, -1).mean(1)
+    by_farm = choice_scales(replace(problem, values=problem.values - tolls)).reshape(problem.layout.farms, -1).mean(1)
     mean = by_farm.mean() or problem.model.objective_unit
     return np.asarray(np.maximum(by_farm, _LEAST_WARMTH * mean))
 

@@ -32,19 +32,23 @@ DIAGRAMS = "sequences"
 _STRUCTURED = (DIAGRAMS, "messages")
 MOVES = "moves"
 
+_NICENESS = 15
 _ONE_AT_A_TIME = threading.Lock()
 # The parts whose child failed. They compile in this process when they are first called.
 _failed: set[str] = set()
 
 
-def kernels_ready(run: Run, parts: Sequence[str] = _STRUCTURED) -> bool:
-    """Wait until these parts are in the cache, as far as they can be. False if the time ran out first."""
+def kernels_ready(run: Run, parts: Sequence[str] = _STRUCTURED, gives_way: bool = False) -> bool:
+    """Wait until these parts are in the cache, as far as they can be. False if the time ran out first.
+
+    If it `gives_way`, compiling takes only the cores that other work leaves.
+    """
     if is_compiled(parts):
         return True
     run.report(Progress("compiling, this once"))
     with _ONE_AT_A_TIME:
         if not run.over:
-            _compile_apart(_missing(parts), run)
+            _compile_apart(_missing(parts), run, gives_way)
     return not run.over
 
 
@@ -64,11 +68,11 @@ def _mark(folder: Path, part: str) -> Path:
     return folder / f"{part}.compiled"
 
 
-def _compile_apart(parts: list[str], run: Run) -> None:
+def _compile_apart(parts: list[str], run: Run, gives_way: bool) -> None:
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
     children = {
         part: subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, part],
+            [sys.executable, "-P", "-m", __name__, part, str(_NICENESS if gives_way else 0)],
             env=environment,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
@@ -139,6 +143,8 @@ _PARTS: dict[str, tuple[Callable[[], None], ...]] = {
 }
 
 if __name__ == "__main__":
+    if hasattr(os, "nice"):
+        os.nice(int(sys.argv[2]))
     for exercise in _PARTS[sys.argv[1]]:
         exercise()
     if cache := cache_folder():

@@ -1,0 +1,136 @@
+"""Moves the settings of a tuned QUBO by what one round of samples shows. Nothing else has a say.
+
+Each slot and each row may fail in a small share of the samples, so that all of them still often hold together. A weight
+starts low, rises where samples break its rule, and sinks slowly elsewhere. A row's price follows its excess.
+"""
+
+from __future__ import annotations
+
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+from cropdsl.base.arrays import Array, totals
+from cropdsl.lower.tuned.form import Form, Quadratic, Settings
+
+# The share of samples that may fail by some slot.
+_FAILING_BY_SLOTS = 0.1
+# As a share of what a slot's choice matters.
+_FIRST_REWARD = 0.5
+_FIRST_MARGIN = 0.1
+_LEAST_MARGIN = 0.01
+# A weight rises by this factor if one sample breaks its rule, and by its cube if all do.
+_RISE = 1.3
+_GENERAL_RISE = 1.03
+_FASTEST_SINKING = 0.97
+# A price's stride grows while it keeps its direction, and shrinks when it turns.
+_LONGER = 1.2
+_SHORTER = 0.6
+_FIRST_STRIDE = 0.1
+# As a share of the price itself.
+_LONGEST_STRIDE = 0.4
+_WEIGHT_OF_LATEST = 0.3
+_SAMPLES_KEPT = 24
+_MOST_RISES = 1e6
+
+
+class Style(NamedTuple):
+    stiffness: float  # how much of a unit's worth a row's square adds to its price, between empty and full
+    misses: float  # of hard rows, that a sample may have in the mean
+
+
+class Fitting:
+    def __init__(self, form: Form, style: Style) -> None:
+        self._misses = style.misses
+        self._form = form
+        rows = form.problem.rows
+        self._worth = form.worth
+        self._capacity = np.maximum(np.abs(rows.limit) / form.unit, 1)
+        self._firmness = style.stiffness * self._worth / self._capacity
+        self._highest = rows.weight * form.unit
+        self._lowest = np.where(rows.is_equality, -self._highest, 0)
+        self._price = np.zeros(len(rows))
+        self._stride = np.full(len(rows), _FIRST_STRIDE)
+        self._direction = np.zeros(len(rows))
+        self._variance = np.zeros(len(rows))
+        self._reward = _FIRST_REWARD * form.scale
+        self._crowd_margin = _FIRST_MARGIN * form.scale
+        self._ban_margin = _FIRST_MARGIN * form.scale
+        self._usual_count = np.ones(len(form.atoms))
+        self._samples = np.zeros((1, form.count))
+
+    def energy(self) -> Quadratic:
+        is_equality = self._form.problem.rows.is_equality
+        # A row with room to spare loses its square along with its price, or the square would fill it up.
+        firmness = np.where(is_equality, self._firmness, np.minimum(self._firmness, self._price))
+        settings = Settings(
+            self._price, firmness, self._reward, self._crowd_margin, self._ban_margin, self._usual_count
+        )
+        return self._form.energy(settings, self._samples)
+
+    def learn(self, samples: Array, pace: float) -> None:
+        """From (samples, columns) of the present energy. `pace` falls from 1 as the rounds run out."""
+        form = self._form
+        self._samples = np.concatenate([samples, self._samples])[: max(len(samples), _SAMPLES_KEPT)]
+        crops = samples @ form.in_slot.T
+        first, second = form.conflicts
+        made = (samples[:, first] * samples[:, second]).mean(0)
+        in_bans = totals(form.slot[first], made, len(form.scale)) + totals(form.slot[second], made, len(form.scale))
+
+        def adjusted(weight: Array, failing: Array) -> Array:
+            factor = _factor(np.minimum(failing, 1), _FAILING_BY_SLOTS / len(form.scale), len(samples))
+            # A slot that has not failed yet may well be next.
+            factor *= _GENERAL_RISE ** np.tanh(max(failing.sum() - 2 * _FAILING_BY_SLOTS, 0))
+            return np.asarray(np.clip(weight * factor, _LEAST_MARGIN * form.scale, _MOST_RISES * form.scale))
+
+        self._reward = adjusted(self._reward, (crops == 0).mean(0) * form.problem.model.plant.exactly_one)
+        self._crowd_margin = adjusted(self._crowd_margin, (crops > 1).mean(0) * form.has_plant_rule)
+        self._ban_margin = adjusted(self._ban_margin, in_bans)
+
+        count = samples @ form.members.T
+        seen = np.maximum(count.sum(0), 1) / np.maximum((count > 0).sum(0), 1)
+        self._usual_count += _WEIGHT_OF_LATEST * (seen - self._usual_count)
+        if len(self._price):
+            self._learn_prices(form.excess(samples), pace)
+
+    def _learn_prices(self, excess: Array, pace: float) -> None:
+        rows = self._form.problem.rows
+        tolerance = (rows.tolerance + 1e-9) / self._form.unit
+        missed = (np.where(rows.is_equality, np.abs(excess), excess) > tolerance).mean(0)
+        self._variance += _WEIGHT_OF_LATEST * (excess.var(0) - self._variance)
+
+        # A soft row may be missed as often as makes its expected cost equal its price.
+        is_tight = rows.is_hard & (self._price != 0)
+        least = self._misses / max(int(np.count_nonzero(is_tight & self._form.is_squared)), 3)
+        least = np.where(self._form.is_squared, least, _FAILING_BY_SLOTS / max(int(is_tight.sum()), 3))
+        allowed = np.clip(self._price / self._highest, least, 0.9)
+        deviations = np.array([NormalDist().inv_cdf(1 - share) for share in allowed.tolist()])
+        pressure = excess.mean(0) + np.where(rows.is_equality, 0, deviations * np.sqrt(self._variance))
+        # Sums are far from normal where a few farms fill a row, so what the samples show outranks that estimate.
+        is_surely_low = (missed > allowed + 1 / len(excess)) & ~rows.is_equality
+        is_surely_high = (missed == 0) & ~rows.is_equality
+        pressure = np.where(is_surely_low, np.maximum(pressure, missed), pressure)
+        pressure = np.where(is_surely_high, np.minimum(pressure, -allowed), pressure)
+
+        direction = np.sign(pressure) * np.where(pressure > 0, self._price < self._highest, self._price > self._lowest)
+        self._stride *= np.select(
+            [direction * self._direction > 0, direction * self._direction < 0], [_LONGER, _SHORTER], 1
+        )
+        longest = _LONGEST_STRIDE * np.maximum(np.abs(self._price) / self._worth, 0.5)
+        self._stride = np.clip(self._stride, _FIRST_STRIDE / 5, longest)
+        self._direction = direction
+        step = pace * self._stride * self._worth * np.tanh(pressure)
+        self._price = np.clip(self._price + step, self._lowest, self._highest)
+
+        # No price can make an equality hold; only its square can.
+        firmer = self._firmness * _factor(missed, least, len(excess))
+        self._firmness = np.where(
+            rows.is_equality, np.minimum(firmer, np.minimum(self._highest, _MOST_RISES * self._worth)), self._firmness
+        )
+
+
+def _factor(failing: Array, allowed: Array | float, samples: int) -> Array:
+    """For a weight whose rule failed in this share of the samples. Rising and sinking balance at the `allowed` one."""
+    sinking = np.maximum(_RISE ** -(allowed * samples), _FASTEST_SINKING)
+    return np.where(failing > 0, _RISE ** (1 + 2 * failing), sinking)

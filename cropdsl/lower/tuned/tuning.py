@@ -1,0 +1,249 @@
+"""A problem to a tuned QUBO: rounds of sampling and fitting, and a last trial of the most promising energies.
+
+How firm rows should be, and how near their limits, differs from model to model, so a few fittings start side by side, and the best goes on.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import dimod
+import numpy as np
+from dwave.samplers import SimulatedAnnealingSampler
+from scipy import sparse
+
+from cropdsl.base.arrays import Array
+from cropdsl.base.diagnostics import warning
+from cropdsl.base.options import check_seed
+from cropdsl.ir.evaluate import evaluate
+from cropdsl.lower.qubo.bits import in_bits
+from cropdsl.lower.qubo.energy import Energy
+from cropdsl.lower.qubo.lowering import Qubo, Tuning
+from cropdsl.lower.tuned.fitting import Fitting, Style
+from cropdsl.lower.tuned.form import Form, Quadratic
+from cropdsl.passes.problem import Problem
+
+_STYLES = (Style(1.0, 0.3), Style(3.0, 0.5), Style(3.0, 1.5), Style(0.3, 0.3))
+# With this share of feasible samples, only their quality counts.
+_ENOUGH_FEASIBLE = 0.5
+# Below that, halving the share is as bad as losing this much of what all slots' choices matter.
+_COST_OF_HALVING = 0.01
+_FINALISTS = 4
+# The first rounds need only bring the settings near, so their reads are this many times shorter.
+_SHORTER = 5
+# The reads of a round are drawn in so many parts, each with its own seed, whatever the number of threads.
+_PARTS = 4
+# As multiples of a slot's scale, the inverse temperatures before which it is molten and after which it is frozen.
+_MOLTEN = 0.3
+_FROZEN = 300
+# A sweep visits each variable, and the couplings of the few that flip.
+_VISITS_FOR_A_COUPLING = 0.02
+
+Sample = Callable[[Any, int], Any]
+"""Draws about so many samples of a BQM whose variables are numbers, as a SampleSet."""
+
+
+@dataclass(frozen=True)
+class Effort:
+    first_rounds: int  # for each style
+    later_rounds: int  # for the best
+    most_reads: int  # in a round; a large model gets fewer
+    visits: float  # of variables, in a round
+    styles: int
+    has_finals: bool
+
+
+THOROUGH = Effort(first_rounds=32, later_rounds=30, most_reads=48, visits=4e7, styles=4, has_finals=True)
+QUICK = Effort(first_rounds=8, later_rounds=4, most_reads=8, visits=1e7, styles=1, has_finals=False)
+"""For a cluster, of which there may be thousands."""
+
+
+@dataclass(frozen=True)
+class Terms:
+    """On which the samples are drawn. `go_on(done, total)` is asked after each round."""
+
+    seed: int = 0
+    sweeps: int = 1000
+    threads: int = _PARTS
+    effort: Effort = THOROUGH
+    sample: Sample | None = None  # in place of the simulated annealer
+    sampler_name: str = "a simulated annealer"
+    go_on: Callable[[int, int], bool] = lambda done, total: True
+
+
+class _Trial(NamedTuple):
+    energy: Quadratic
+    samples: Array  # (samples, columns)
+    objectives: Array  # (feasible samples,)
+    breaches: float  # in the mean
+    stake: float  # what all slots' choices matter
+
+    @property
+    def share(self) -> float:
+        return len(self.objectives) / len(self.samples)
+
+    @property
+    def merit(self) -> tuple[float, float]:
+        if not len(self.objectives):
+            return 0, -self.breaches
+        best = np.sort(self.objectives)[-1 - len(self.samples) // 50 :].mean()
+        halvings = np.log2(_ENOUGH_FEASIBLE / min(self.share, _ENOUGH_FEASIBLE))
+        return 1, float(best - _COST_OF_HALVING * self.stake * halvings)
+
+
+def lower_tuned(problem: Problem, terms: Terms) -> Qubo:
+    """The same terms give the same QUBO, unless `go_on` ends the tuning."""
+    check_seed(terms.seed)
+    variables = in_bits(problem, None, is_coarse=True)
+    form = Form(variables)
+    with ThreadPoolExecutor(min(terms.threads, _PARTS)) as pool:
+        tuner = _Tuner(form, terms, pool)
+        best = tuner.tuned()
+
+    energy = Energy(problem.model.limits, "this model", offset=best.energy.constant)
+    energy.add_linear(np.arange(form.count), best.energy.linear)
+    energy.add_quadratic(*_pairs(best.energy))
+    record = Tuning(
+        sampler=terms.sampler_name,
+        rounds=tuner.rounds,
+        samples=tuner.samples,
+        seed=terms.seed,
+        last_samples=len(best.samples),
+        feasible_share=best.share,
+        best_objective=float(best.objectives.max()) if len(best.objectives) else None,
+    )
+    message = (
+        "this BQM is tuned for sampling and is not exact: its lowest energy need not be the best plan, or feasible"
+    )
+    return Qubo(variables, energy, {}, {}, (warning(message, hint="decode and evaluate every sample"),), record)
+
+
+class _Tuner:
+    def __init__(self, form: Form, terms: Terms, pool: ThreadPoolExecutor) -> None:
+        self._form = form
+        self._terms = terms
+        self._pool = pool
+        self._random = np.random.default_rng(terms.seed)
+        effort = terms.effort
+        # Without rows, there is nothing to compare.
+        self._styles = _STYLES[: effort.styles if len(form.problem.rows) else 1]
+        self._total = len(self._styles) * effort.first_rounds + effort.later_rounds + _FINALISTS + 1
+        self._goes_on = True
+        self.rounds = 0
+        self.samples = 0
+
+    def tuned(self) -> _Trial:
+        """Its samples had no part in choosing it, unless the time ran out. So they show it as it is."""
+        effort = self._terms.effort
+        sweeps = self._terms.sweeps
+        short = max(sweeps // _SHORTER, 1)
+        starts = []
+        for style in self._styles:
+            if self._goes_on:
+                fitting = Fitting(self._form, style)
+                starts.append((fitting, self._fit(fitting, [1.0] * effort.first_rounds, short)))
+        starts.sort(key=lambda start: _joint_merit(start[1]), reverse=True)
+        # On a small model there is time for several styles to go on, and for a longer trial.
+        leeway = int(np.clip(self._affordable_reads(starts[0][1][0].energy) // effort.most_reads, 1, 3))
+        self._total += (min(leeway, len(starts)) - 1) * (effort.later_rounds + _FINALISTS)
+        paces = np.geomspace(1, 0.3, effort.later_rounds).tolist()
+        trials = [trial for fitting, _ in starts[:leeway] for trial in self._fit(fitting, paces, sweeps)]
+        trials = trials or starts[0][1]
+        if not effort.has_finals:
+            return trials[0]
+        finals = [self._trial(trial.energy, sweeps, 3 * leeway) for trial in trials if self._goes_on]
+        best = max(finals or trials, key=lambda trial: trial.merit)
+        return self._trial(best.energy, sweeps, 3) if self._goes_on else best
+
+    def _fit(self, fitting: Fitting, paces: list[float], sweeps: int) -> list[_Trial]:
+        """The best few trials."""
+        trials: list[_Trial] = []
+        for pace in itertools.takewhile(lambda _: self._goes_on, paces):
+            trial = self._trial(fitting.energy(), sweeps)
+            fitting.learn(trial.samples, pace)
+            trials = sorted([trial, *trials], key=lambda each: each.merit, reverse=True)[:_FINALISTS]
+        return trials
+
+    def _trial(self, energy: Quadratic, sweeps: int, length: int = 1) -> _Trial:
+        variables = self._form.variables
+        samples = self._draw(energy, sweeps, length)
+        distinct, position = np.unique(samples, axis=0, return_inverse=True)
+        scored = [evaluate(variables.model, variables.decode(sample)) for sample in distinct]
+        scores = [scored[each] for each in position.ravel()]
+        self.rounds += 1
+        self.samples += len(samples)
+        self._goes_on = self._terms.go_on(self.rounds, self._total)
+        objectives = np.array([score.objective for score in scores if score.feasible])
+        breaches = float(np.mean([score.breaches for score in scores]))
+        return _Trial(energy, samples.astype(float), objectives, breaches, float(self._form.scale.sum()))
+
+    def _affordable_reads(self, energy: Quadratic) -> float:
+        visits = self._terms.sweeps * (self._form.count + _VISITS_FOR_A_COUPLING * energy.couplings.nnz / 2)
+        return float(self._terms.effort.visits / max(visits, 1))
+
+    def _draw(self, energy: Quadratic, sweeps: int, length: int) -> Array:
+        terms = self._terms
+        count = self._form.count
+        if not count:
+            return np.zeros((1, 0), np.int8)
+        bqm = dimod.BQM.from_numpy_vectors(energy.linear, _pairs(energy), energy.constant, dimod.BINARY)
+        reads = length * int(np.clip(self._affordable_reads(energy), _PARTS, terms.effort.most_reads) // _PARTS)
+        if terms.sample is not None:
+            parts = [terms.sample(bqm, _PARTS * reads)]
+        else:
+            betas, sweeps = _schedule(energy, sweeps, self._form.scale if length == 1 else None)
+
+            def anneal(seed: int) -> Any:
+                sampler = SimulatedAnnealingSampler()
+                return sampler.sample(bqm, beta_range=betas, num_reads=reads, num_sweeps=sweeps, seed=seed)
+
+            parts = list(self._pool.map(anneal, self._random.integers(2**31, size=_PARTS).tolist()))
+        return np.concatenate([_in_order(part, count) for part in parts])
+
+
+def _in_order(samples: Any, count: int) -> Array:
+    columns = [samples.variables.index(variable) for variable in range(count)]
+    return np.repeat(samples.record.sample[:, columns] > 0, samples.record.num_occurrences, axis=0).astype(np.int8)
+
+
+def _joint_merit(trials: list[_Trial]) -> tuple[float, float]:
+    """That of several trials' samples together."""
+    samples = np.concatenate([trial.samples for trial in trials])
+    objectives = np.concatenate([trial.objectives for trial in trials])
+    breaches = float(np.mean([trial.breaches for trial in trials]))
+    return trials[0]._replace(samples=samples, objectives=objectives, breaches=breaches).merit
+
+
+def _pairs(energy: Quadratic) -> tuple[Array, Array, Array]:
+    upper = sparse.triu(energy.couplings, 1, format="coo")
+    is_kept = upper.data != 0
+    return upper.row[is_kept], upper.col[is_kept], upper.data[is_kept]
+
+
+def _schedule(energy: Quadratic, sweeps: int, scale: Array | None) -> tuple[tuple[float, float], int]:
+    """The annealer's own inverse temperatures. Given the slots' scales, only that part of them in which plans form."""
+    hot, cold = _default_betas(energy)
+    if scale is None:
+        return (hot, cold), sweeps
+    first = max(hot, _MOLTEN / scale.max())
+    last = min(cold, _FROZEN / scale.min())
+    if not first < last:
+        return (hot, cold), sweeps
+    return (first, last), max(round(sweeps * np.log(last / first) / np.log(cold / hot)), min(sweeps, 20))
+
+
+def _default_betas(energy: Quadratic) -> tuple[float, float]:
+    """The inverse temperatures that dwave-samplers takes by itself, which it works out in a slow Python loop."""
+    sizes = abs(energy.couplings) / 4
+    fields = np.abs(energy.linear / 2 + energy.couplings.sum(1) / 4)
+    biases = np.concatenate([fields, sizes.data])
+    if not biases.any():
+        return 0.1, 1.0
+    least = biases[biases > 0].min()
+    pairs = sizes.tocoo()
+    at_least = np.union1d(np.flatnonzero(fields == least), pairs.row[pairs.data == least])
+    return np.log(2) / (2 * (fields + sizes.sum(1)).max()), np.log(100 * len(at_least)) / (2 * least)
