@@ -28,7 +28,8 @@ SHARES = (
     require share for each period: sum(farm.area * 1.000000037 per planting where crop == "Wheat") <= 4
     require change: sum(1 per succession where previous == crop) <= 1"""
 )
-BEST_OF_SHARES = 66
+# Wheat, oats, wheat on South, and the other way round on North.
+BEST_OF_SHARES = 42 + 26
 
 
 @pytest.fixture

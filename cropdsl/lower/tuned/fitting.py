@@ -102,8 +102,8 @@ class Fitting:
 
         # A soft row may be missed as often as makes its expected cost equal its price.
         is_tight = rows.is_hard & (self._price != 0)
-        least = self._misses / max(int(np.count_nonzero(is_tight & self._form.is_squared)), 3)
-        least = np.where(self._form.is_squared, least, _FAILING_BY_SLOTS / max(int(is_tight.sum()), 3))
+        of_squared = self._misses / max(int(np.count_nonzero(is_tight & self._form.is_squared)), 3)
+        least = np.where(self._form.is_squared, of_squared, _FAILING_BY_SLOTS / max(int(is_tight.sum()), 3))
         allowed = np.clip(self._price / self._highest, least, 0.9)
         deviations = np.array([NormalDist().inv_cdf(1 - share) for share in allowed.tolist()])
         pressure = excess.mean(0) + np.where(rows.is_equality, 0, deviations * np.sqrt(self._variance))
@@ -133,4 +133,4 @@ class Fitting:
 def _factor(failing: Array, allowed: Array | float, samples: int) -> Array:
     """For a weight whose rule failed in this share of the samples. Rising and sinking balance at the `allowed` one."""
     sinking = np.maximum(_RISE ** -(allowed * samples), _FASTEST_SINKING)
-    return np.where(failing > 0, _RISE ** (1 + 2 * failing), sinking)
+    return np.asarray(np.where(failing > 0, _RISE ** (1 + 2 * failing), sinking))

@@ -1,6 +1,7 @@
 """A problem to a tuned QUBO: rounds of sampling and fitting, and a last trial of the most promising energies.
 
-How firm rows should be, and how near their limits, differs from model to model, so a few fittings start side by side, and the best goes on.
+How firm rows should be, and how near their limits, differs from model to model. So a few fittings start side by
+side, and the best goes on.
 """
 
 from __future__ import annotations
