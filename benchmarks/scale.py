@@ -1,6 +1,6 @@
-"""The whole `cropdsl` command on large generated models: python benchmarks/scale.py
+"""The whole `cropdsl` command on large generated models: python benchmarks/scale.py PART
 
-It needs about 10 GB and five minutes. With --cold, it compares a new installation's first solve with a later one.
+rotation needs 10 GB. cold compares a new installation's first solve with a later one.
 """
 
 import argparse
@@ -13,6 +13,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 from holdings import holdings
 
 from cropdsl.output.text import percent, table
@@ -51,16 +52,36 @@ def rotation(farms, seed, gap):
     return measure(f"{farms:,} x 27, seed {seed}", files, "solve", "--gap", gap, "--time-limit", 600)
 
 
-def runs(cold):
-    if cold:
+def field_map(count, suffix):
+    """Square fields that touch, in a file of this format."""
+    import pyogrio
+    import shapely
+
+    x, y = (100 * each + start for each, start in zip(np.divmod(np.arange(count), 316), (500_000, 5_700_000)))
+    shapes = shapely.to_wkb(shapely.box(x, y, x + 100, y + 100))
+    names = np.array([f"F{k}" for k in range(count)], object)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, f"fields.{suffix}")
+        pyogrio.raw.write(str(path), shapes, [names], ["name"], geometry_type="Polygon", crs="EPSG:25832")
+        text = f'periods 1..1  crops {{ name \n A }}  farms from "{path}"  neighbors touching'
+        return measure(f"{count:,} fields, {suffix}", {"model.crop": text}, "check")
+
+
+def runs(part):
+    if part == "maps":
+        yield from (field_map(count, suffix) for suffix in ("gpkg", "geojson") for count in (10_000, 100_000))
+        return
+    if part == "cold":
         with tempfile.TemporaryDirectory() as cache:
             yield measure("100 x 6, first", benchmark_files(100, 6), "solve", cache=cache)
             yield measure("100 x 27, which compiles", benchmark_files(100, 27), "solve", cache=cache)
             yield measure("100 x 6, later", benchmark_files(100, 6), "solve", cache=cache)
         return
     measure("Compiles the kernels.", holdings(1), "solve", "--gap", 0.02)
-    yield from (rotation(1000, seed, 0.001) for seed in (0, 5, 7))
-    yield from (rotation(farms, 0, 0.001) for farms in (10_000, 100_000))
+    if part == "rotation":
+        yield from (rotation(1000, seed, 0.001) for seed in (0, 5, 7))
+        yield from (rotation(farms, 0, 0.001) for farms in (10_000, 100_000))
+        return
     for count in (30, 300):
         yield measure(f"{count:,} holdings", holdings(count), "check")
         yield measure(f"{count:,} holdings", holdings(count), "solve", "--gap", 0.05, "--time-limit", 0.6 * count)
@@ -68,9 +89,9 @@ def runs(cold):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cold", action="store_true")
+    parser.add_argument("part", choices=["rotation", "holdings", "cold", "maps"])
     header = ("model", "command", "proven", "seconds", "user CPU", "system CPU", "MB")
-    print(table([header, *runs(parser.parse_args().cold)], 2))
+    print(table([header, *runs(parser.parse_args().part)], 2))
 
 
 if __name__ == "__main__":

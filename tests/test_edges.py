@@ -213,4 +213,4 @@ def test_auto_has_a_plan_where_one_crop_everywhere_is_impossible():
     model = crowded_grid()
     bare = cropdsl.evaluate(model, []).objective
     assert cropdsl.solve(model, time_limit=0).objective >= bare == close(-1800)
-    assert cropdsl.solve(model, gap=0.5).objective > 0
+    assert cropdsl.solve(model, gap=0.5, time_limit=8).objective > 0

@@ -74,7 +74,7 @@ def test_a_weight_below_the_proven_one_gets_a_warning(folder):
     low = run("compile", "models/rotation-5x6/model.crop", "-o", "m.bqm", "--penalty", "plant=3")
     assert "below the proven weight" in low.stderr
     assert "NOT proven" in low.stdout
-    assert not run("compile", "models/rotation-5x6/model.crop", "-o", "m.bqm", "--penalty", "1000").stderr
+    assert "warning" not in run("compile", "models/rotation-5x6/model.crop", "-o", "m.bqm", "--penalty", "1000").stderr
 
 
 def test_a_soft_one_crop_weight_that_may_not_hold_gets_a_warning(folder):

@@ -11,6 +11,7 @@ import zipfile
 
 import pytest
 from helpers import MODELS
+from map_files import MAPS
 from random_models import RandomModel
 from random_quantities import QuantityModel
 from savings import SAVINGS
@@ -88,6 +89,13 @@ WORDS = [
     "touching",
     "key",
     "sheet",
+    "column",
+    "header",
+    "fill",
+    "match",
+    "skip unknown",
+    'layer "a"',
+    'crs "EPSG:4326"',
     "é",
     "ß",
     "\u202e",
@@ -102,6 +110,22 @@ WORDS = [
     "min(",
     "abs(",
 ]
+
+
+WITH_OPTIONS = {
+    "model.crop": """periods 2031..2032
+farms from "f.csv" header 2 key "block", "part" column area "ha" fill "block" where not farm.sold
+crops from "c.json" key "name"
+table price[crops, farms] from "p.csv" column value "eur" match crop.code default 1
+history from "h.csv" match crop.code skip unknown column farm "unit"
+neighbors nearest 1
+benefit sales per planting = price[crop, farm] * farm.area
+forbid again: succession where previous == crop""",
+    "f.csv": "# Ours\npart,block,ha,sold,lat,lon\na,1,2.5,no,50,8\nb,,1,no,50.1,8\na,2,3,yes,50,8.1\n\nNote: measured",
+    "c.json": '{"crops": [{"code": 1, "name": "Rye"}, {"code": 2, "name": "Peas"}]}',
+    "p.csv": "crop,field,eur,source\n1,1/a,9,own\n2,2/a,4,own",
+    "h.csv": "unit,CDL2029,CDL2030\n1/a,1,2\n1/b,9,1",
+}
 
 
 def mutated_text(text, rng):
@@ -128,7 +152,9 @@ def mutated_bytes(raw, rng):
     if raw.startswith(b"PK") and rng.random() < 0.8:
         file = io.BytesIO()
         with zipfile.ZipFile(io.BytesIO(raw)) as given, zipfile.ZipFile(file, "w") as own:
-            victim = rng.choice([name for name in given.namelist() if re.search("sheet|content|book|Strings", name)])
+            victim = rng.choice(
+                [name for name in given.namelist() if re.search("sheet|content|book|Strings|kml|prj", name)]
+            )
             for name in given.namelist():
                 own.writestr(name, mutated_text(given.read(name).decode(), rng) if name == victim else given.read(name))
         return file.getvalue()
@@ -137,7 +163,23 @@ def mutated_bytes(raw, rng):
 
 
 def example_files(rng):
-    name = rng.choice(["arable", "garden", "rotation-5x6", "map", "random", "random", "mixed", "amounts", "amounts"])
+    name = rng.choice(
+        [
+            "arable",
+            "garden",
+            "rotation-5x6",
+            "map",
+            "random",
+            "random",
+            "mixed",
+            "amounts",
+            "amounts",
+            "options",
+            "options",
+        ]
+    )
+    if name == "options":
+        return dict(WITH_OPTIONS)
     if name == "map":
         return {
             "model.crop": TEXT + "neighbors touching",
@@ -187,3 +229,20 @@ def test_a_mutation_ends_in_a_result_or_a_diagnostic(tmp_path, stream):
         except Exception as error:
             faults.setdefault(repr(error)[:80], seed)
     assert faults == {}
+
+
+@pytest.mark.parametrize("name", MAPS)
+def test_a_damaged_map_ends_in_a_model_or_a_diagnostic(name):
+    whole = MAPS[name]()
+    outcomes = []
+    for seed in range(ROUNDS // 30):
+        rng = random.Random(seed)
+        victim = rng.choice(sorted(whole))
+        is_text = victim.endswith(("ml", "prj"))
+        damaged = mutated_text(whole[victim].decode(), rng).encode() if is_text else mutated_bytes(whole[victim], rng)
+        text = f'periods 1..1  crops {{ name \n A }}  farms from "{name}"  neighbors touching'
+        try:
+            outcomes.append(len(cropdsl.loads(text, data=whole | {victim: damaged}, files=False, limits=LIMITS).farms))
+        except cropdsl.CropError as error:
+            outcomes.append(len(error.diagnostics))
+    assert min(outcomes) > 0

@@ -149,7 +149,8 @@ def test_auto_has_a_plan_where_the_model_is_too_large_for_highs(monkeypatch):
     monkeypatch.setattr(quantities, "SMALL", 0)
     monkeypatch.setattr(quantities, "LARGEST_FOR_HIGHS", -1)
     monkeypatch.setattr(sizes, "LARGEST_FOR_HIGHS", -1)
-    result = best(EARNING + f"decide hire\npenalty wage = 0.1 * hire\nrequire r: {WHEAT} <= hire")
+    model = cropdsl.loads(EARNING + f"decide hire\npenalty wage = 0.1 * hire\nrequire r: {WHEAT} <= hire")
+    result = cropdsl.solve(model, time_limit=float("inf"))
     assert (result.objective, result.bound) == (close(73.5), None)
 
 

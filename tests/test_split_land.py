@@ -167,7 +167,7 @@ def test_generated_columns_reach_the_optimum_of_the_flows():
 
 
 def test_diagrams_beyond_the_limits_are_refused():
-    files = benchmark.region(0, holdings=1)
+    files = benchmark.holdings(1, split=True)
     model = cropdsl.loads(files.pop("model.crop"), data=files, limits=cropdsl.Limits(coefficients=200_000))
     with pytest.raises(cropdsl.LimitError, match="split farms"):
         cropdsl.to_cqm(model)

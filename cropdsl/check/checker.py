@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cropdsl.base.diagnostics import InputError, closest, did_you_mean, listing, quoted, warning
-from cropdsl.check.columns import Kind, Kinds
+from cropdsl.check.columns import CellColumn, Column, Kind, Kinds
 from cropdsl.check.scopes import BARE_BINDERS, SCOPES, scope_of
 from cropdsl.check.symbols import CONSTANTS, MemberSet, Symbols
 from cropdsl.data.cells import as_flag, tidy
@@ -47,7 +47,16 @@ class Checker:
         """Raise InputError unless the expression, if there is one, can be read as this kind."""
         if node is not None and kind not in (kinds := self.kinds(node, reach)):
             message = f"{node.span.excerpt} is {kinds[0].value}, but {kind.value} is needed here"
-            raise InputError(message, node.span, _KIND_HINTS.get((kinds[0], kind)))
+            hint = _KIND_HINTS.get((kinds[0], kind))
+            column = self._column_of(node, reach)
+            if isinstance(column, CellColumn) and kinds[0] is Kind.TEXT and (cell := column.first_that_is_not(kind)):
+                hint = "; ".join(filter(None, [f"{cell.span}: {cell.message}", hint or "retype such cells"]))
+            raise InputError(message, node.span, hint)
+
+    def _column_of(self, node: tree.Node, reach: Reach) -> Column | None:
+        if isinstance(node, tree.Attribute):
+            return self._owner(node.owner, reach).attributes[node.attribute.name]
+        return self.symbols.tables[node.table.name].column if isinstance(node, tree.Lookup) else None
 
     def kinds(self, node: tree.Node, reach: Reach) -> Kinds:
         """Check an expression of data, and say what it can be read as."""
@@ -281,6 +290,7 @@ class Checker:
         if shared[0] is Kind.TEXT:
             self._warn_of_typo(node.left, node.right, reach)
             self._warn_of_typo(node.right, node.left, reach)
+            self._warn_of_letter_case(node, reach)
 
     def _warn_of_typo(self, text: tree.Node, other: tree.Node, reach: Reach) -> None:
         if self._is_constant(text, reach) and not self._is_constant(other, reach):
@@ -288,6 +298,23 @@ class Checker:
             for word in self._values(text, reach).keys() - values.keys():
                 message = f"{quoted(word)} is not a value of {other.span.excerpt}"
                 self.symbols.warnings.append(warning(message, text.span, did_you_mean(word, values)))
+
+    def _warn_of_letter_case(self, node: tree.Comparison, reach: Reach) -> None:
+        """Texts are equal only letter for letter, which a table typed by hand seldom means."""
+        sides = (node.left, node.right)
+        if not any(self._column_of(side, reach) for side in sides):
+            return
+        constants = [self._values(side, reach) for side in sides if self._is_constant(side, reach)]
+        wanted = {text.casefold() for values in constants for text in values}
+        seen: dict[str, str] = {}
+        for text in (
+            text for side in sides if not self._is_constant(side, reach) for text in self._values(side, reach)
+        ):
+            twin = seen.setdefault(text.casefold(), text)
+            if twin != text and (not constants or text.casefold() in wanted):
+                message = f"{quoted(twin)} and {quoted(text)} differ only in letter case, and so are not equal here"
+                self.symbols.warnings.append(warning(message, node.span, "spell them alike in the data"))
+                return
 
     @staticmethod
     def _is_constant(node: tree.Node, reach: Reach) -> bool:

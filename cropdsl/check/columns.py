@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cropdsl.base.arrays import Array
-from cropdsl.base.diagnostics import InputError, quoted
+from cropdsl.base.diagnostics import Diagnostic, InputError, quoted
 from cropdsl.data.cells import Cell, as_flag, as_text, is_numeric, spreadsheet_fault
 from cropdsl.data.sheet import Sheet
 
@@ -125,6 +125,12 @@ class CellColumn(Column):
             hint = 'retype it, or name the decimal mark in the model: from "FILE" decimal "," (or ".")'
         subject = "the cell" if cell == "" else quoted(as_text(cell))
         return self.cell_error(index, f"{subject} {cause}", hint)
+
+    def first_that_is_not(self, kind: Kind) -> Diagnostic | None:
+        """What is wrong with the first filled cell that cannot be read as this kind."""
+        is_filled = np.array([cell != "" for cell in self.cells], bool)[self.index]
+        faulty = np.flatnonzero(self.read(kind)[1] & is_filled)
+        return self.fault(int(faulty[0]), kind).diagnostics[0] if len(faulty) else None
 
     def cell_error(self, index: int, cause: str, hint: str | None = None) -> InputError:
         return self.sheet.error(int(self.rows[index]), int(self.columns[index]), cause, hint)

@@ -110,6 +110,8 @@ class _Finder:
                 self._visit_all(node.arguments, reach)
             case tree.Let():
                 self.visit(node.value, {node.owner.name: _Local(f"{node.owner.name}s")})
+            case tree.Members():
+                self._visit_parts(node, {node.name.name.removesuffix("s"): _Local(node.name.name)})
             case tree.Split() | tree.Decide():
                 self._visit_parts(node, {name: _Local(over) for name, over in BARE_BINDERS.items()})
             case tree.Logic() if len({operand.span for operand in node.operands}) < len(node.operands):

@@ -26,6 +26,7 @@ class MemberSet:
     values: Array  # (members,) what each is in an expression: a period's number, or the code of a name
     attributes: dict[str, Column] = field(default_factory=dict)
     clashes: dict[str, Diagnostic] = field(default_factory=dict)
+    left_out: dict[str, frozenset[str]] = field(default_factory=dict)  # each attribute of those that `where` excluded
 
     def __len__(self) -> int:
         return len(self.values)
@@ -123,5 +124,8 @@ class Symbols:
             raise InputError([members.clashes[name.name]])
         if name.name not in members.attributes:
             message = f"the {members.name} have no attribute {quoted(name.name)}"
-            raise InputError(message, name.span, did_you_mean(name.name, members.attributes))
+            hint = did_you_mean(name.name, members.attributes)
+            if hint and not hint.startswith("did"):
+                hint += f', or name a column: from "FILE" column {name.name} "HEADER"'
+            raise InputError(message, name.span, hint)
         return members.attributes[name.name]

@@ -58,7 +58,9 @@ _TIME_LIMITS = "; ".join(
     f"for {solver.name}, {solver.default_seconds:g}" for solver in SOLVERS.values() if solver.default_seconds < 1e9
 )
 
-plan_output = click.option("-o", "--output", metavar="PLAN", help="Write the plan: .csv, .xlsx, .json or .geojson.")
+plan_output = click.option(
+    "-o", "--output", metavar="PLAN", help="Write the plan: .csv, .xlsx, .json, .geojson or .gpkg."
+)
 solver_choice = click.option("--solver", type=click.Choice(list(SOLVERS)), default="auto", help="How to search.")
 cluster_options = options(flag_for(OPTIONS["cluster_size"]), flag_for(OPTIONS["max_variables"]))
 format_options = options(*(_format_flag(option) for option in OPTIONS.values() if formats_taking(option.name)))

@@ -19,8 +19,9 @@ _MOST_DECISIONS_SHOWN = 100
 @click.command()
 @model_command
 def check(job: Job) -> None:
-    """Check a model and its data, and say how large it is."""
+    """Check a model and its data, and say how large it is and how each file was read."""
     from cropdsl.lower.qubo.weights import soft_plant_warnings
+    from cropdsl.output.text import readings_text
     from cropdsl.passes.presolve import presolve
 
     model = job.model
@@ -40,7 +41,9 @@ def check(job: Job) -> None:
     if model.declared_decisions:
         sizes["decision"] = sum(decision.size for decision in model.declared_decisions)
     summary = f"{printable(model.title or job.path)}: ok\n" + ", ".join(counted(n, what) for what, n in sizes.items())
-    job.answer({"status": "ok", **{f"{what.replace(' ', '_')}s": n for what, n in sizes.items()}}, lambda: [summary])
+    counts = {f"{what.replace(' ', '_')}s": n for what, n in sizes.items()}
+    files = [vars(reading) for reading in model.readings]
+    job.answer({"status": "ok", **counts, "files": files}, lambda: [summary, readings_text(model.readings)])
 
 
 @click.command()

@@ -8,25 +8,58 @@ from typing import Any
 
 import click
 
-from cropdsl.base.diagnostics import CropError
+from cropdsl.base.diagnostics import CropError, InputError
 from cropdsl.cli.common import BAD_INPUT
 from cropdsl.cli.flags import given
-from cropdsl.starter.templates import TEMPLATES, create
+from cropdsl.starter.templates import TEMPLATES, create, write_folder
+
+_OF_A_FILE = ("sheet", "header", "key", "layer", "crs", "encoding")
 
 
 @click.command()
 @click.argument("folder", metavar="DIR")
-@click.option("--template", type=click.Choice(TEMPLATES), default="arable", help="The example to start from.")
+@click.option("--template", type=click.Choice(TEMPLATES), help="The example to start from; by default arable.")
+@click.option("--from", "own_file", metavar="FILE", help="Write a model around your own field map or table.")
+@click.option("--sheet", metavar="NAME", help="--from: the workbook's sheet.")
+@click.option("--header", type=click.IntRange(1), metavar="N", help="--from: the row of the header.")
+@click.option("--key", multiple=True, metavar="HEADER", help="--from: the column with the fields' names. Repeatable.")
+@click.option("--layer", metavar="NAME", help="--from: the map's layer.")
+@click.option("--crs", metavar="EPSG:N", help="--from: the map's coordinate system.")
+@click.option("--encoding", metavar="NAME", help="--from: the file's code page.")
 @click.option("--farms", type=click.IntRange(1, 1_000_000), metavar="N", help="benchmark: farms (25).")
 @click.option("--crops", type=click.IntRange(1, 1000), metavar="N", help="benchmark: crops (6).")
 @click.option("--frustration", type=click.FloatRange(0, 1), metavar="P", help="benchmark: harmful successions (0.7).")
 @click.option("--neighbors", type=click.IntRange(0), metavar="K", help="benchmark: neighbors of each farm (4).")
 @click.option("--seed", type=click.IntRange(0), metavar="N", help="benchmark: one seed gives one instance (0).")
-def new(folder: str, template: str, **sizes: Any) -> None:
+def new(folder: str, template: str | None, own_file: str | None, **flags: Any) -> None:
     """Make a folder with a model and its tables, ready to edit."""
+    sizes = given(flags)
+    reading = {name: sizes.pop(name) for name in _OF_A_FILE if name in sizes}
     try:
-        names = create(folder, template, **given(sizes))
+        if own_file is not None:
+            if template or sizes:
+                raise InputError(f"--from does not go with --{next(iter(sizes), 'template')}")
+            names = _around(folder, own_file, reading)
+        elif reading:
+            raise InputError(f"--{next(iter(reading))} applies to --from")
+        else:
+            names = create(folder, template or "arable", **sizes)
     except CropError as error:
         click.echo(error, err=True)
         sys.exit(BAD_INPUT)
     click.echo(f"wrote {', '.join(names)} to {folder}\nnext: cropdsl solve {Path(folder, 'model.crop')}")
+
+
+def _around(folder: str, own_file: str, reading: dict[str, Any]) -> list[str]:
+    from cropdsl.data.options import ReadOptions
+    from cropdsl.starter.own_file import files_around
+
+    files, warnings = files_around(Path(own_file), ReadOptions(**reading))
+    for warning in warnings:
+        click.echo(warning, err=True)
+    # The file may lie in that folder already.
+    is_there = Path(own_file).resolve().parent == Path(folder).resolve()
+    stem = Path(own_file).stem
+    return write_folder(
+        folder, {name: raw for name, raw in files.items() if not (is_there and Path(name).stem == stem)}
+    )

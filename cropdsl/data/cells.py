@@ -20,6 +20,7 @@ _EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
 _PLAIN = re.compile(rf"[+-]?(?:[0-9]+(?:([.,])[0-9]*)?|([.,])[0-9]+){_EXPONENT}")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([., '’])(?:[0-9]{2,3}\1)*[0-9]{3}(?:(?!\1)([.,])[0-9]+)?")
 _EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+_RANGE = re.compile(r"[0-9][0-9.,]* ?(?:[-–—~]|to) ?[0-9][0-9.,]*")
 _DATE_OR_ADDRESS = re.compile(r"\.[0-9]{2}\.")
 
 
@@ -87,7 +88,10 @@ class Notation:
             elif match := _grouped(text):
                 thousands.add(match[1])
                 decimal.add(match[2])
-        return Notation(frozenset(decimal - {None} or usual_decimal), frozenset(thousands))
+        seen = decimal - {None}
+        if len(seen) == 1:
+            thousands |= {".", ","} - seen
+        return Notation(frozenset(seen or usual_decimal), frozenset(thousands))
 
     def number(self, cell: Cell) -> float:
         """The cell's value. The message of a ValueError completes "this cell ..."."""
@@ -112,4 +116,4 @@ class Notation:
             return float(text.replace(match[1], "").replace(",", "."))
         if text.endswith("%") and is_numeric(text[:-1].strip()):
             raise ValueError("is ambiguous: a percentage could mean its number, or a hundredth of it")
-        raise ValueError("is not a number")
+        raise ValueError("is a range, not one number" if _RANGE.fullmatch(text) else "is not a number")

@@ -7,31 +7,79 @@ import io
 import itertools
 import re
 from collections import Counter
+from dataclasses import replace
 
-from cropdsl.base.diagnostics import InputError, Span
+from cropdsl.base.diagnostics import Diagnostic, InputError, Span, warning
 from cropdsl.base.limits import Limits
-from cropdsl.data.cells import tidy
-from cropdsl.data.sheet import Row, Sheet, find_table
+from cropdsl.data.cells import is_numeric, tidy
+from cropdsl.data.grid import find_table
+from cropdsl.data.options import ReadOptions
+from cropdsl.data.sheet import Row, Sheet, is_header_word
 
 _DELIMITERS = ",;\t|"
+_MAYBE_COMMENT = re.compile(r"^#.*", re.MULTILINE)
+_SURELY_COMMENT = re.compile(r"#(#|\s*$|\s+[^\s\d])")
 
 
-def read_delimited(text: str, file: str, limits: Limits, decimal: str | None = None) -> Sheet:
+def read_delimited(text: str, file: str, limits: Limits, options: ReadOptions) -> Sheet:
     """The delimiter is found from the text, unless a first line such as sep=; names it."""
     if stated := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
         delimiter = stated[1]
         text = text[stated.end() - 1 :]
     else:
-        delimiter = _delimiter(text)
+        delimiter = _delimiter(_MAYBE_COMMENT.sub("", text[:300_000]) or text)
     limits.check("cells", text.count(delimiter) + text.count("\n"), "this table has about {} cells", Span(file))
+    text, comments, doubts = _without_comments(text, delimiter, file, options)
+    sheet = find_table(file, _rows(text, delimiter, file, 1), limits, options)
     # Commas between cells go with decimal points; other delimiters leave the question open.
-    return find_table(file, _rows(text, delimiter, file, 1), limits, "." if delimiter == "," else "", decimal)
+    return replace(
+        sheet,
+        usual_decimal="." if delimiter == "," else "",
+        skipped_rows=sheet.skipped_rows + comments,
+        doubts=(*sheet.doubts, *doubts),
+    )
+
+
+def _without_comments(text: str, delimiter: str, file: str, options: ReadOptions) -> tuple[str, int, list[Diagnostic]]:
+    """The text with empty lines in their place, how many they were, and a doubt if some such line was kept.
+
+    A name may begin with # too, as in "#7". So a line with a cell for each column needs a space and a word after it.
+    """
+    if not _MAYBE_COMMENT.search(text):
+        return text, 0, []
+    lines = text.split("\n")
+    plain = [re.sub(r'"[^"]*"', "", line) for line in lines if line.strip() and not _MAYBE_COMMENT.match(line)][:200]
+    usual = Counter(line.count(delimiter) for line in plain).most_common(1)[0][0] if plain else 0
+    # Some programs put a # before the header.
+    lacks_header = bool(plain) and any(is_numeric(cell.strip()) for cell in plain[0].split(delimiter))
+    lacks_header = lacks_header and not is_header_word(plain[0].split(delimiter)[0])
+    count = 0
+    doubts: list[Diagnostic] = []
+    is_in_quotes = False
+    has_begun = False
+    for number, line in enumerate(lines):
+        if _MAYBE_COMMENT.match(line) and not is_in_quotes and number + 1 != options.header:
+            is_full = re.sub(r'"[^"]*"', "", line).count(delimiter) == usual
+            is_padded = usual > 0 and line.rstrip().endswith(delimiter * usual)
+            is_last_above = not has_begun and not _MAYBE_COMMENT.match(lines[min(number + 1, len(lines) - 1)])
+            is_data = is_full and not is_padded and (options.is_plan or not _SURELY_COMMENT.match(line))
+            if not is_data and not (is_full and not is_padded and is_last_above and lacks_header):
+                lines[number] = ""
+                count += 1
+                continue
+            if has_begun and not doubts and re.match(r"#[^\W\d]", line):
+                hint = "to make it a comment, put a space after the #; to keep it, put the name in double quotes"
+                doubts.append(warning("this row begins with #, but is read as data", Span(file, number + 1), hint))
+        has_begun |= bool(line.strip())
+        is_in_quotes ^= line.count('"') % 2 == 1
+    return "\n".join(lines), count, doubts
 
 
 def read_inline(text: str, start: Span, limits: Limits) -> Sheet:
     """The rows between { and }, which begin at `start` in the model."""
     without_comments = re.sub(r'("[^"\n]*")|#.*', lambda match: match[1] or "", text)
-    return find_table(start.file, _rows(without_comments.replace("\t", " "), ",", start.file, start.line), limits)
+    rows = _rows(without_comments.replace("\t", " "), ",", start.file, start.line)
+    return find_table(start.file, rows, limits, ReadOptions(), has_notes=False)
 
 
 def _delimiter(text: str) -> str:

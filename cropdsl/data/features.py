@@ -5,19 +5,21 @@ from __future__ import annotations
 import json
 import re
 from collections import Counter
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import zip_longest
 from typing import Any
 
-from cropdsl.base.diagnostics import InputError, Span, did_you_mean, quoted
+from cropdsl.base.diagnostics import InputError, Span, did_you_mean, listing, quoted
 from cropdsl.base.limits import Limits
 from cropdsl.data.cells import Cell, tidy
 from cropdsl.data.memory import to_cell
-from cropdsl.data.sheet import FARM_WORDS, Features, Sheet
+from cropdsl.data.sheet import Features, Sheet
 
 PLAN_FORMAT = "cropdsl-plan"
 # Version 2 adds parts, shares and decisions. A plan that needs none of them is written as version 1.
 PLAN_VERSIONS = (1, 2)
+_DEEPEST_WRAPPING = 3
 
 
 def is_json(text: str, file: str) -> bool:
@@ -44,24 +46,54 @@ def parse_json(text: str, file: str, limits: Limits) -> Any:
         raise InputError("this JSON is nested too deeply, or has a number that is too long", Span(file)) from error
 
 
-def read_json(content: Any, file: str, limits: Limits, key: str | None, decimal: str | None) -> Sheet:
-    """The table in parsed JSON. Its first column is `key`, or else the likeliest property for a name."""
-    if isinstance(content, dict) and content.get("type") in ("FeatureCollection", "Feature"):
+def is_geojson(content: Any) -> bool:
+    return isinstance(content, dict) and content.get("type") in ("FeatureCollection", "Feature")
+
+
+def read_json(content: Any, file: str, limits: Limits, name: str | None = None) -> Sheet:
+    """The table in parsed JSON. `name` chooses among several lists in a wrapping object."""
+    if is_geojson(content):
         features = _objects(content.get("features", [content]), file)
         rows = _objects([feature.get("properties") or {} for feature in features], file)
         rows = [{"id": f["id"], **row} if "id" in f else row for f, row in zip(features, rows)]
-        sheet = _sheet(rows, file, limits, key, decimal, "feature")
+        sheet = _sheet(rows, file, limits, "feature")
         return replace(sheet, features=Features([feature.get("geometry") for feature in features], content.get("crs")))
-    if isinstance(content, dict) and "plan" in content:
+    if isinstance(content, dict) and "plan" in content and name is None:
         known = (*PLAN_VERSIONS, *map(str, PLAN_VERSIONS))
         if content.get("format") == PLAN_FORMAT and content.get("version") not in known:
             raise InputError(f"this plan has version {quoted(content.get('version'))}", Span(file), "upgrade cropdsl")
         if content["plan"] == []:
             sheet = Sheet(file, ["farm", "period", "crop"], [[], [], []], 0, [], [0] * 3)
         else:
-            sheet = _sheet(_objects(content["plan"], file), file, limits, key, decimal, "entry")
+            sheet = _sheet(_objects(content["plan"], file), file, limits, "entry")
         return replace(sheet, decisions=content.get("decisions"))
-    return _sheet(_objects(content, file), file, limits, key, decimal, "entry")
+    if isinstance(content, dict):
+        return _wrapped(content, file, limits, name)
+    if name is not None:
+        raise InputError("this JSON is a single list, so it has no sheets", Span(file))
+    return _sheet(_objects(content, file), file, limits, "entry")
+
+
+def _wrapped(content: dict[str, Any], file: str, limits: Limits, name: str | None) -> Sheet:
+    if content.get("type") == "Topology" or "geometryType" in content:
+        what = "TopoJSON" if "type" in content else "Esri's JSON"
+        raise InputError(f"this is {what}, which cropdsl does not read", Span(file), "export it as GeoJSON")
+    lists = dict(_lists_in(content, _DEEPEST_WRAPPING))
+    if name is not None and name not in lists:
+        raise InputError(f"there is no list {quoted(name)}", Span(file), did_you_mean(name, lists))
+    if name is None and len(lists) > 1:
+        raise InputError("this JSON holds several tables", Span(file), f"add: sheet {listing(map(quoted, lists))}")
+    name = name or next(iter(lists), "")
+    return replace(_sheet(_objects(lists.get(name), file), file, limits, "entry"), part=f"list {quoted(name)}")
+
+
+def _lists_in(content: dict[str, Any], depth: int) -> Iterator[tuple[str, list[Any]]]:
+    """Those of objects, each after its path."""
+    for name, value in content.items():
+        if isinstance(value, list) and value and isinstance(value[0], dict):
+            yield name, value
+        elif isinstance(value, dict) and depth > 1:
+            yield from ((f"{name}.{path}", found) for path, found in _lists_in(value, depth - 1))
 
 
 def decision_table(entries: Any, file: str, limits: Limits) -> Sheet:
@@ -76,7 +108,7 @@ def decision_table(entries: Any, file: str, limits: Limits) -> Sheet:
         {"name": row.get("name"), **dict(zip_longest(places, row.get("index", []))), "value": row.get("value")}
         for row in rows
     ]
-    return _sheet(flat, file, limits, None, None, "decision")
+    return _sheet(flat, file, limits, "decision")
 
 
 def _objects(items: Any, file: str) -> list[dict[str, Any]]:
@@ -85,24 +117,21 @@ def _objects(items: Any, file: str) -> list[dict[str, Any]]:
     return items
 
 
-def _sheet(
-    rows: list[dict[str, Any]], file: str, limits: Limits, key: str | None, decimal: str | None, item: str
-) -> Sheet:
+def _sheet(rows: list[dict[str, Any]], file: str, limits: Limits, item: str) -> Sheet:
     rows = [{_text(name): value for name, value in row.items()} for row in rows]
     header = list(dict.fromkeys(name for row in rows for name in row if name))
     limits.check("cells", len(rows) * len(header), "this table has {} cells", Span(file))
-    if not header:
+    if not header and item != "feature":
         raise InputError(f"no {item} has a property that could be its name", Span(file))
-    folded = {name.casefold(): name for name in reversed(header)}
-    if key is not None and key not in header and key.casefold() not in folded:
-        raise InputError(f"there is no property {quoted(key)}", Span(file), did_you_mean(key, header))
-    usual = ["name", "farm", *sorted(FARM_WORDS), "id"] if item == "feature" else []
-    first = key
-    if key not in header:
-        first = next((folded[word] for word in [(key or "").casefold(), *usual] if word in folded), header[0])
-    header.sort(key=lambda name: name != first)
-    columns = [[_cell(row.get(name)) for row in rows] for name in header]
-    return Sheet(file, header, columns, 0, list(range(1, len(rows) + 1)), [0] * len(header), "", decimal, item)
+    return from_columns(file, {name: [row.get(name) for row in rows] for name in header}, len(rows), item)
+
+
+def from_columns(file: str, columns: Mapping[str, list[Any]], count: int, item: str) -> Sheet:
+    """A table whose rows are counted as `item`s, since the file has no lines for them."""
+    cells = [[_cell(value) for value in column] for column in columns.values()]
+    return Sheet(
+        file, list(map(_text, columns)), cells, 0, list(range(1, count + 1)), [0] * len(columns), "", None, item
+    )
 
 
 def _text(text: str) -> str:

@@ -1,14 +1,16 @@
-"""The geometry of a GeoJSON field map: areas, positions and who touches whom."""
+"""The geometry of a field map: areas, positions and who touches whom."""
 
 from __future__ import annotations
 
+import contextlib
 import json
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from cropdsl.base.arrays import Array
+from cropdsl.base.arrays import Array, offsets
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span, counted, quoted, warning
 from cropdsl.base.extras import need
 from cropdsl.base.limits import Limits
@@ -21,7 +23,20 @@ _TOUCHING = 0.01
 _DISTORTION = 0.01
 # The side of the square, in metres, on which that is measured.
 _PROBE = 100.0
-_CRS_HINT = 'export it as EPSG:4326, or name its system: "crs": {"type": "name", "properties": {"name": "EPSG:25832"}}'
+_CRS_HINT = 'name its system in the model, as in: crs "EPSG:25832"; or export it as EPSG:4326'
+# How many of each unit make a hectare, and what a header may call it.
+_AREA_UNITS = {
+    "square metres": (1e4, r"m2|m²|sqm|qm|sq_m|square_met"),
+    "ares": (100, r"_a$|_ar$|ares"),
+    "acres": (2.471, r"_ac$|acre"),
+    "square kilometres": (0.01, r"km"),
+    "square feet": (107_639, r"ft|feet"),
+    "mu": (15, r"_mu$|亩"),
+}
+# A declared area leaves out hedges and margins, but seldom this share of the outline.
+_MOST_DIFFERENCE = 2.0
+# PROJ would open the files that these name.
+_NAMES_A_FILE = re.compile(r"init=|grids|file|[/\\]\S*\.(gsb|tif|gtx|json)", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +51,7 @@ class FieldMap:
         """The table, with area, x and y from the geometry where it has none."""
         shapely = need("shapely", "geo")
         sheet = self.sheet
-        area = shapely.area(self.metric) / 1e4
+        area = self.hectares()
         centre = shapely.centroid(self.metric)
         measured = {"area": np.where(area > 0, area, np.nan), "x": shapely.get_x(centre), "y": shapely.get_y(centre)}
         header = list(sheet.header)
@@ -49,6 +64,8 @@ class FieldMap:
                 columns.append(cells)
                 continue
             stated = columns[names.index(name)]
+            if name == "area":
+                warnings += _area_doubts(sheet, names.index(name), values)
             gaps = sum(given == "" and cell != "" for given, cell in zip(stated, cells))
             if gaps:
                 columns[names.index(name)] = [cell if given == "" else given for given, cell in zip(stated, cells)]
@@ -57,11 +74,24 @@ class FieldMap:
                 warnings.append(warning(message, sheet.span()))
         return replace(sheet, header=header, columns=columns, positions=[0] * len(header))
 
+    def hectares(self) -> Array:
+        """(features,) 0 or NaN where there is no outline."""
+        return np.asarray(need("shapely", "geo").area(self.metric) / 1e4)
+
+    def with_rows(self, rows: list[int]) -> FieldMap:
+        return FieldMap(self.sheet.with_rows(rows), self.given[rows], self.metric[rows])
+
     def outlines(self) -> tuple[list[Array], ...]:
         """The rings of each field's polygons, in metres."""
         shapely = need("shapely", "geo")
-        rings = (shapely.get_rings(shapely.get_parts(shapely.get_parts(shape))) for shape in self.metric)
-        return tuple([shapely.get_coordinates(ring) for ring in field] for field in rings)
+        parts, field = shapely.get_parts(self.metric, return_index=True)
+        polygons, part = shapely.get_parts(parts, return_index=True)
+        rings, polygon = shapely.get_rings(polygons, return_index=True)
+        points, ring = shapely.get_coordinates(rings, return_index=True)
+        outlines: tuple[list[Array], ...] = tuple([] for _ in self.metric)
+        for owner, coordinates in zip(field[part[polygon]].tolist(), np.split(points, offsets(ring, len(rings))[1:-1])):
+            outlines[owner].append(coordinates)
+        return outlines
 
     def touching(self, distance: float, limits: Limits, span: Span) -> Array:
         """Pairs of features whose outlines meet or come within the distance."""
@@ -71,19 +101,76 @@ class FieldMap:
         near = shapely.STRtree(self.metric)
         exact = shapely.STRtree(self.given)
         pairs = []
+        count = 0
         for start in range(0, len(self.metric), 100):
             part = slice(start, start + 100)
             shift = np.array([[start], [0]])
             pairs.append(near.query(self.metric[part], "dwithin", distance + _TOUCHING) + shift)
             pairs.append(exact.query(self.given[part], "intersects") + shift)  # Projection bends long borders.
-            limits.reserve(
-                np.mean([found.shape[1] for found in pairs]) * len(self.metric) / 50, 150, "this neighbor graph", span
-            )
+            count += pairs[-1].shape[1] + pairs[-2].shape[1]
+            limits.reserve(count * len(self.metric) / (start + 100), 150, "this neighbor graph", span)
         return np.concatenate(pairs, axis=1)
 
 
+def _area_ratios(sheet: Sheet, column: int, measured: Array) -> Array:
+    """(features,) each stated area over the outline's hectares, or NaN."""
+    ratio = np.full(len(sheet), np.nan)
+    for row, cell in enumerate(sheet.columns[column]):
+        with contextlib.suppress(ValueError):
+            ratio[row] = sheet.notation.number(cell) / measured[row]
+    return ratio
+
+
+def area_unit(sheet: Sheet, column: int, measured: Array) -> str | None:
+    """The unit other than hectares in which a column states the `measured` areas, if there is one."""
+    ratio = _area_ratios(sheet, column, measured)
+    usual = float(np.nanmedian(ratio)) if np.isfinite(ratio).any() else 1
+    return next((name for name, (size, _) in _AREA_UNITS.items() if 0.8 < usual / size < 1.2), None)
+
+
+def _area_doubts(sheet: Sheet, column: int, measured: Array) -> list[Diagnostic]:
+    """Whether the stated areas are the hectares of the outlines."""
+    header = sheet.written(column)
+    unit = area_unit(sheet, column, measured)
+    new_name = attribute_name(unit or "stated area")
+    hint = f"to measure the hectares instead, give it another name: column {new_name} {quoted(header)}"
+    if unit is not None:
+        if re.search(_AREA_UNITS[unit][1], attribute_name(header)):
+            return []
+        return [sheet.doubt(None, column, f"by the outlines this is in {unit}, so farm.area is not in hectares", hint)]
+    ratio = _area_ratios(sheet, column, measured)
+    odd = np.flatnonzero((ratio > _MOST_DIFFERENCE) | (ratio < 1 / _MOST_DIFFERENCE))
+    if not len(odd):
+        return []
+    cause = f"this is {ratio[odd[0]]:.3g} times the outline's {measured[odd[0]]:.3g} ha"
+    return [sheet.doubt(int(odd[0]), column, f"{cause}; {counted(len(odd), 'feature')} differ that much", hint)]
+
+
+def as_geojson(geometry: Any) -> Any:
+    """One of the geometries of `Features`."""
+    if not isinstance(geometry, bytes):
+        return geometry
+    shapely = need("shapely", "geo")
+    return json.loads(shapely.to_geojson(shapely.from_wkb(geometry)))
+
+
+def as_shape(geometry: Any) -> Any:
+    """The same for Shapely, in two dimensions."""
+    shapely = need("shapely", "geo")
+    if geometry is None or isinstance(geometry, bytes):
+        return shapely.force_2d(shapely.from_wkb(geometry))
+    json.dumps(geometry, allow_nan=False)
+    return shapely.force_2d(shapely.geometry.shape(_without_altitudes(geometry)))
+
+
+def crs_name(declared: Any) -> str:
+    """What PROJ calls the system that GeoJSON states."""
+    stated = declared["properties"] if isinstance(declared, dict) else {"name": declared or "OGC:CRS84"}
+    return str(stated.get("name") or f"EPSG:{stated['code']}")
+
+
 def read_field_map(sheet: Sheet, warnings: list[Diagnostic]) -> FieldMap:
-    """The geometry of a sheet that came from GeoJSON. An outline that is not valid is mended, with a warning."""
+    """The geometry of a sheet that came from a map. An outline that is not valid is mended, with a warning."""
     shapely = need("shapely", "geo")
     assert sheet.features
     given = np.array(
@@ -103,8 +190,8 @@ def _shape(sheet: Sheet, row: int, geometry: Any, warnings: list[Diagnostic]) ->
     if geometry is None:
         return None
     try:
-        json.dumps(geometry, allow_nan=False)
-        shape = shapely.force_2d(shapely.geometry.shape(_without_altitudes(geometry)))
+        with np.errstate(invalid="ignore"):
+            shape = as_shape(geometry)
         if not (np.abs(shapely.get_coordinates(shape)) < 1e9).all():
             raise ValueError("a coordinate is too large")
     except Exception as error:  # Shapely has no one error for coordinates of the wrong form.
@@ -113,7 +200,7 @@ def _shape(sheet: Sheet, row: int, geometry: Any, warnings: list[Diagnostic]) ->
         ) from error
     if not shape.is_valid:
         cause = f"this feature's outline is not valid ({shapely.is_valid_reason(shape)}), and was mended"
-        warnings.append(replace(sheet.problem(row, 0, cause, "check its area"), severity="warning"))
+        warnings.append(sheet.doubt(row, 0, cause, "check its area"))
         shape = shapely.make_valid(shape)
     return None if shape.is_empty else shape
 
@@ -134,8 +221,9 @@ def _to_metres(points: Array, declared: Any, span: Span) -> Any:
     """A function from (points, 2) in the declared system to metres in which areas are right."""
     pyproj = need("pyproj", "geo")
     try:
-        stated = declared["properties"] if isinstance(declared, dict) else {"name": declared or "OGC:CRS84"}
-        crs = pyproj.CRS.from_user_input(stated.get("name") or f"EPSG:{stated['code']}").to_2d()
+        if _NAMES_A_FILE.search(re.sub(r"https?://\S*|\+init=epsg:", "", crs_name(declared), flags=re.IGNORECASE)):
+            raise ValueError("it names a file")
+        crs = pyproj.CRS.from_user_input(crs_name(declared)).to_2d()
         if not (crs.is_geographic or crs.is_projected):
             raise ValueError("it is not a map")
         # The system's own angles may be in grads. Its prime meridian stays, as turning the globe changes no area.

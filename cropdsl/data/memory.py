@@ -11,7 +11,9 @@ import numpy as np
 from cropdsl.base.diagnostics import InputError, Span
 from cropdsl.base.limits import Limits
 from cropdsl.data.cells import Cell, tidy
-from cropdsl.data.sheet import Sheet, find_table
+from cropdsl.data.grid import find_table
+from cropdsl.data.options import ReadOptions
+from cropdsl.data.sheet import Sheet
 
 
 def to_cell(value: object) -> Cell:
@@ -27,7 +29,7 @@ def to_cell(value: object) -> Cell:
     return "" if value is None else tidy(str(value))
 
 
-def read_memory(data: Any, name: str, limits: Limits) -> Sheet:
+def read_memory(data: Any, name: str, limits: Limits, options: ReadOptions) -> Sheet:
     """From a DataFrame, from mappings, or from sequences of which the first is the header."""
     if hasattr(data, "itertuples"):
         rows = _frame_rows(data)
@@ -46,7 +48,7 @@ def read_memory(data: Any, name: str, limits: Limits) -> Sheet:
         raise InputError("in-memory data must be a DataFrame, dicts, or rows that start with a header", Span(name))
     grid = [(k + 1, [to_cell(value) for value in row]) for k, row in enumerate(rows)]
     limits.check("cells", sum(len(cells) for _, cells in grid), "this table has {} cells", Span(name))
-    return find_table(name, grid, limits)
+    return find_table(name, grid, limits, options, has_notes=False)
 
 
 def _is_row(row: object) -> bool:

@@ -1,16 +1,23 @@
-"""Tables of plantings: plans and history, in long or wide form."""
+"""Tables of plantings: plans and history, in long or wide form.
+
+The model may say which column has which role. Otherwise the cells decide, and a usual header breaks a tie.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from cropdsl.base.arrays import Array
-from cropdsl.base.diagnostics import Diagnostic, InputError, quoted
+from cropdsl.base.diagnostics import Diagnostic, InputError, listing, quoted
+from cropdsl.data.cells import is_numeric
 from cropdsl.data.members import Roster, whole_number
+from cropdsl.data.roles import around_the_year, fitting_columns, is_season, period_in, unclear_role
 from cropdsl.data.sheet import FARM_WORDS, PERIOD_WORDS, Sheet, attribute_name, without_unit
 
+ROLES = ("farm", "period", "crop")
 _FORMS = "use the columns farm, period, crop; or a column of farms and then one column for each period"
 
 
@@ -23,64 +30,169 @@ class Plantings:
     crop: Array  # (plantings,)
     row: Array  # (plantings,)
     places: list[tuple[int | None, int]]
+    roles: dict[str, str]  # as a `Reading` has them
+    unused_rows: int
+
+
+class _Columns(NamedTuple):
+    farm: int
+    period: int | None  # None in wide form, where the headers of the crops' columns have the periods
+    crops: list[int]
 
 
 def read_plantings(
-    sheet: Sheet, farms: Roster, crops: Roster, warnings: list[Diagnostic], parts: list[str] | None = None
+    sheet: Sheet,
+    farms: Roster,
+    crops: Roster,
+    warnings: list[Diagnostic],
+    parts: list[str] | None = None,
+    may_repeat: bool = False,
 ) -> Plantings:
     """Long form has a row for each planting, and wide form a column for each period. Empty and "-" are none.
 
-    Rows with different `parts` may have the same planting.
+    Rows with different `parts` may have the same planting. If any `may_repeat`, as for sub-plots, it counts once.
     """
-    titles = [attribute_name(without_unit(header)) for header in sheet.header]
-    years = [k for k, header in enumerate(sheet.header) if whole_number(without_unit(header)) is not None]
-    others = [k for k in range(len(titles)) if k not in years]
-    named = [k for k in others if titles[k] in FARM_WORDS]
-    # Beside a column for each period there may be notes, if it is clear which column has the farms.
-    wide = bool(years) and "crop" not in titles and (len(others) == 1 or len(named) == 1)
-    farm_column, period_column, crop_column = ((named or others)[0], 0, 0) if wide else _long_columns(sheet, farms)
-    farm_of = farms.in_column(sheet, farm_column, warnings)
+    columns = _find_columns(sheet, farms, crops, warnings)
+    farm_of = farms.in_column(sheet, columns.farm, warnings)
+    rows = np.flatnonzero(farm_of >= 0).tolist()
+    known = sheet.with_rows(rows)
+    crops_of = crops.in_columns(known, columns.crops, warnings, blanks=("", "-"))
+    periods = [] if columns.period is None else sheet.texts(columns.period)
+    number_of = {text: period_in(text) for text in {*periods, *sheet.header}}
     found: dict[tuple[int, int, int, str], int] = {}
     places: list[tuple[int | None, int]] = []
-    for column in years if wide else [crop_column]:
-        names = sheet.texts(column)
-        periods = [without_unit(sheet.header[column])] * len(sheet) if wide else sheet.texts(period_column)
-        rows = [
-            row
-            for row, name in enumerate(names)
-            if farm_of[row] >= 0 and (name not in ("", "-") or crops.find(name) >= 0)
-        ]
-        part = replace(
-            sheet, columns=[[c[row] for row in rows] for c in sheet.columns], lines=[sheet.lines[row] for row in rows]
-        )
-        for row, crop in zip(rows, crops.in_column(part, column, warnings).tolist()):
-            period = whole_number(periods[row])
-            if period is None:
-                raise sheet.error(row, period_column, f"the period {quoted(periods[row])} is not a whole number")
+    for column, crop_of in zip(columns.crops, crops_of):
+        for row, crop in zip(rows, crop_of.tolist()):
+            if crop < 0:
+                continue
+            place: tuple[int | None, int] = (None, column) if columns.period is None else (row, columns.period)
+            text = sheet.header[column] if columns.period is None else periods[row]
+            if (period := number_of[text]) is None:
+                hint = None if text else f'if that means "as above", add: fill {quoted(sheet.written(place[1]))}'
+                raise sheet.error(*place, f"the period {quoted(text)} is not a whole number", hint)
             planting = (int(farm_of[row]), period, crop, parts[row] if parts else "")
-            if planting in found:
-                raise sheet.error(
-                    row, column, f"this planting is repeated; it is also in row {sheet.lines[found[planting]]}"
-                )
-            found[planting] = row
-            places.append((None, column) if wide else (row, period_column))
+            if planting not in found:
+                found[planting] = row
+                places.append(place)
+            elif not may_repeat:
+                cause = f"this planting is repeated; it is also in row {sheet.lines[found[planting]]}"
+                raise sheet.error(row, column, cause)
+    warnings += _season_doubts(sheet, columns)
     farm, period_numbers, crop_index = np.array([planting[:3] for planting in found], np.int64).reshape(-1, 3).T
-    return Plantings(farm, period_numbers, crop_index, np.array(list(found.values()), np.int64), places)
+    row_of = np.array(list(found.values()), np.int64)
+    return Plantings(farm, period_numbers, crop_index, row_of, places, _roles(sheet, columns), len(sheet) - len(rows))
 
 
-def _long_columns(sheet: Sheet, farms: Roster) -> tuple[int, int, int]:
-    """The farm, period and crop columns: by name where the header says, else by position."""
+def _roles(sheet: Sheet, columns: _Columns) -> dict[str, str]:
+    roles = {"farm": sheet.written(columns.farm)}
+    if columns.period is not None:
+        return roles | {"period": sheet.written(columns.period), "crop": sheet.written(columns.crops[0])}
+    for column in columns.crops:
+        label = str(period_in(sheet.header[column]))
+        roles[label] = f"{roles[label]} and {sheet.written(column)}" if label in roles else sheet.written(column)
+    return roles
+
+
+def _season_doubts(sheet: Sheet, columns: _Columns) -> list[Diagnostic]:
+    cells: list[tuple[int | None, int, str]] = [(None, column, sheet.header[column]) for column in columns.crops]
+    if columns.period is not None:
+        cells = [(row, columns.period, text) for row, text in enumerate(sheet.texts(columns.period))]
+    for row, column, text in cells:
+        if len(text) > 4 and is_season(text) and period_in(text):
+            cause = f"{quoted(text)} is read as {period_in(text)}, the year of its harvest, and so is every such season"
+            return [sheet.doubt(row, column, cause, "write one year to be sure")]
+    return []
+
+
+def _find_columns(sheet: Sheet, farms: Roster, crops: Roster, warnings: list[Diagnostic]) -> _Columns:
     names = [attribute_name(without_unit(header)) for header in sheet.header]
+    if len(names) > 1 and farms.find(sheet.header[0]) >= 0 and len(names) == 3 and crops.find(sheet.header[2]) >= 0:
+        raise InputError("the first row holds a planting, but must be a header", sheet.span(), _FORMS)
+    years = _year_columns(sheet, crops, warnings) if "crop" not in names and not sheet.stated("period") else []
+    free = [column for column in range(len(names)) if column not in years]
+    if years and free:
+        farm = _farm_column(sheet, names, free, farms)
+        for column in fitting_columns(sheet, [*years, *(k for k in free if k != farm)], crops.knows):
+            if column not in years and not all(map(is_numeric, filter(None, sheet.texts(column)))):
+                cause = "this column names crops but no period, so it is skipped"
+                warnings.append(sheet.doubt(None, column, cause, "put the year in its header"))
+        return _Columns(farm, None, years)
     if len(names) < 3:
         raise InputError("this table has too few columns for plantings", sheet.span(), _FORMS)
-    if farms.find(sheet.header[0]) >= 0 and whole_number(sheet.header[1]) is not None:
-        raise InputError("the first row holds a planting, but must be a header", sheet.span(), _FORMS)
-    named = [
-        names.index(role) if role in names else next((k for k, name in enumerate(names) if name in words), None)
-        for role, words in (("farm", FARM_WORDS), ("period", PERIOD_WORDS), ("crop", frozenset()))
-    ]
-    if len(names) > 3 and None in named[1:]:
-        raise InputError("it is not clear which columns hold the period and the crop", sheet.span(), _FORMS)
-    unnamed = (k for k in range(len(names)) if k not in named)
-    farm, period, crop = (next(unnamed) if k is None else k for k in named)
-    return farm, period, crop
+
+    crop = names.index("crop") if "crop" in names else None
+    period = next(
+        (
+            column
+            for word in ("period", *sorted(PERIOD_WORDS, reverse=True))
+            for column in free
+            if names[column] == word
+        ),
+        None,
+    )
+    free = [column for column in range(len(names)) if column not in (crop, period)]
+    farm = _farm_column(sheet, names, free, farms)
+    free.remove(farm)
+    if period is None:
+        fitting = [column for column in free if all(period_in(text) is not None for text in set(sheet.texts(column)))]
+        years = [
+            column for column in fitting if all((period_in(text) or 0) > 1800 for text in set(sheet.texts(column)))
+        ]
+        period = free[0] if len(names) == 3 and len(years) != 1 else _only(sheet, "period", years or fitting)
+        free.remove(period)
+    if crop is None:
+        crop = free[0] if len(free) == 1 else _only(sheet, "crop", fitting_columns(sheet, free, crops.knows))
+    return _Columns(farm, period, [crop])
+
+
+def _only(sheet: Sheet, role: str, fitting: list[int]) -> int:
+    if len(fitting) != 1:
+        raise unclear_role(sheet, f"the {role}s", role, fitting)
+    return fitting[0]
+
+
+def _farm_column(sheet: Sheet, names: list[str], free: list[int], farms: Roster) -> int:
+    if stated := sheet.stated("farm") or [0] * sheet.has_key:
+        return stated[0]
+    named = [column for column in free if names[column] in FARM_WORDS]
+    fitting = fitting_columns(sheet, [*named, *free], farms.knows)
+    if not fitting:
+        return (named or free)[0]  # The error for its cells then says more.
+    if len(fitting) == 1:
+        return fitting[0]
+    for choice in ([column for column in fitting if column in named], [k for k in fitting if names[k] == "farm"]):
+        if len(choice) == 1:
+            return choice[0]
+    if len(names) == 3 and 0 in fitting and not named:
+        return 0
+    raise unclear_role(sheet, "the farms", "farm", fitting)
+
+
+def _year_columns(sheet: Sheet, crops: Roster, warnings: list[Diagnostic]) -> list[int]:
+    """Those with a period for a header. If that has more, as "Yield 2025" does, some column like it must have crops."""
+    dated = [column for column, header in enumerate(sheet.header) if period_in(header) is not None]
+    plain = [column for column in dated if whole_number(without_unit(sheet.header[column])) is not None]
+    cells = {column: set(sheet.texts(column)) - {"", "-"} for column in dated}
+    series: dict[str, list[int]] = {}
+    for column in dated:
+        series.setdefault(around_the_year(sheet.header[column]), []).append(column)
+    years = set(plain)
+    for columns in series.values():
+        texts = set().union(*(cells[column] for column in columns))
+        known = sum(map(crops.knows, texts))
+        # Where crops go by numbers, a yield may equal one by chance.
+        if known > (len(texts) / 2 if all(map(is_numeric, texts)) else 0):
+            years.update(columns)
+    covered = [period_in(sheet.header[column]) for column in years]
+    for column in dated:
+        has_words = not all(map(is_numeric, cells[column]))
+        if column not in years and has_words and period_in(sheet.header[column]) not in covered:
+            years.add(column)  # It is all that there is for its year, so its strangers must be told.
+        elif column in years and column not in plain and covered.count(period_in(sheet.header[column])) > 1:
+            twins = [
+                quoted(sheet.header[k])
+                for k in sorted(years)
+                if period_in(sheet.header[k]) == period_in(sheet.header[column])
+            ]
+            warnings.append(sheet.doubt(None, column, f"the crops of {listing(twins)} all count for one period"))
+    return sorted(years)

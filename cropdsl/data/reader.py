@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import functools
 import os
 import stat
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span, closest, quoted
 from cropdsl.base.limits import Limits
 from cropdsl.data.delimited import read_delimited
-from cropdsl.data.features import is_json, parse_json, read_json
+from cropdsl.data.features import is_geojson, is_json, parse_json, read_json
+from cropdsl.data.formats import map_format
 from cropdsl.data.memory import read_memory
+from cropdsl.data.options import ReadOptions
+from cropdsl.data.reshaping import reshaped
 from cropdsl.data.sheet import Sheet
 from cropdsl.data.text import accented_words, decode, normalised
 from cropdsl.data.workbook import NoSuchSheet, is_workbook, read_workbook
@@ -59,40 +63,81 @@ class Reader:
         self.known_words |= accented_words(text)
         return text
 
-    def sheet(self, name: str, options: Mapping[str, str], span: Span | None = None) -> Sheet:
+    def sheet(self, name: str, options: ReadOptions) -> Sheet:
         """The table that a model calls `name`, from the caller's data or else from a file."""
-        decimal = options.get("decimal")
-        if decimal not in (None, ".", ","):
-            raise InputError(f'decimal takes "." or ",", not {quoted(decimal)}', span)
+        if options.decimal not in (None, ".", ","):
+            raise InputError(f'decimal takes "." or ",", not {quoted(options.decimal)}', options.span)
         self.requested.add(name)
         if name in self.data:
-            content = self.data[name]
-            file = name
-            if "sheet" in options and isinstance(content, Mapping) and options["sheet"] in content:
-                return read_memory(content[options["sheet"]], name, self.limits)
-            content = getattr(content, "__geo_interface__", content)
-            if isinstance(content, dict) and isinstance(content.get("type"), str):
-                return read_json(content, name, self.limits, options.get("key"), decimal)
-            if not isinstance(content, str | bytes):
-                return read_memory(content, name, self.limits)
-            self.limits.check("file_bytes", len(content), f"{quoted(name)} has {{}} bytes", span)
+            sheet = self._from_data(self.data[name], name, options)
         else:
-            path = self._permitted(name, span)
-            content = read_bytes(path, self.limits, span=span)
-            file = str(path)
+            path = self._permitted(name, options.span)
+            raw = read_bytes(path, self.limits, span=options.span)
             self.inputs.append(path.absolute())
-        if isinstance(content, bytes) and is_workbook(content):
-            sheet = read_workbook(content, file, options.get("sheet"), self.limits, decimal)
+            sheet = self._from_bytes(raw, name, str(path), options)
+        sheet = reshaped(sheet, options)
+        self.warnings += sheet.doubts
+        return sheet
+
+    def _from_data(self, content: Any, name: str, options: ReadOptions) -> Sheet:
+        if options.sheet is not None and isinstance(content, Mapping) and options.sheet in content:
+            content = content[options.sheet]
+            options = replace(options, sheet=None)
+        content = getattr(content, "__geo_interface__", content)
+        if isinstance(content, dict) and isinstance(content.get("type"), str):
+            return self._from_json(content, name, options)
+        if not isinstance(content, str | bytes):
+            options.check("a table in memory", ("header",), self.warnings)
+            return read_memory(content, name, self.limits, options)
+        self.limits.check("file_bytes", len(content), f"{quoted(name)} has {{}} bytes", options.span)
+        if isinstance(content, bytes):
+            return self._from_bytes(content, name, name, options)
+        if content.lstrip().startswith("<"):
+            return self._from_bytes(content.encode(), name, name, options)
+        return self._from_text(normalised(content), name, name, options, ())
+
+    def _from_bytes(self, raw: bytes, name: str, file: str, options: ReadOptions) -> Sheet:
+        if kind := map_format(raw, file):
+            from cropdsl.data.maps import read_map
+
+            options.check(
+                f"a {kind.value}", ("layer", "crs", *(("encoding",) if kind.has_code_page else ())), self.warnings
+            )
+            return read_map(kind, raw, file, self.limits, options, functools.partial(self._beside, name, options.span))
+        if is_workbook(raw):
+            options.check("a workbook", ("sheet", "header"), self.warnings)
+            sheet = read_workbook(raw, file, self.limits, options)
             self.known_words |= accented_words(" ".join(sheet.texts(0)))
             return sheet
-        if "sheet" in options:
-            raise NoSuchSheet(f"{quoted(name)} is not a workbook, so it has no sheets", span)
-        text = normalised(content) if isinstance(content, str) else self.text(content, file, options.get("encoding"))
+        return self._from_text(self.text(raw, file, options.encoding), name, file, options, ("encoding",))
+
+    def _from_text(self, text: str, name: str, file: str, options: ReadOptions, taken: tuple[str, ...]) -> Sheet:
         if is_json(text, file):
-            return read_json(parse_json(text, file, self.limits), file, self.limits, options.get("key"), decimal)
-        if "key" in options:
-            raise InputError(f"key applies to GeoJSON; in {quoted(name)} the names are in the first column", span)
-        return read_delimited(text, file, self.limits, decimal)
+            return self._from_json(parse_json(text, file, self.limits), file, options, taken)
+        if options.sheet is not None:
+            raise NoSuchSheet(f"{quoted(name)} is not a workbook, so it has no sheets", options.span)
+        options.check("a text table", ("header", *taken), self.warnings)
+        return read_delimited(text, file, self.limits, options)
+
+    def _from_json(self, content: Any, file: str, options: ReadOptions, taken: tuple[str, ...] = ()) -> Sheet:
+        if is_geojson(content):
+            options.check("GeoJSON", ("crs", *taken), self.warnings)
+        else:
+            options.check("JSON", ("sheet", *taken), self.warnings)
+        return read_json(content, file, self.limits, options.sheet)
+
+    def _beside(self, name: str, span: Span | None, suffix: str) -> bytes | None:
+        """The file with another suffix that belongs to the file `name`, if there is one."""
+        stem = os.path.splitext(name)[0]
+        for other in (stem + suffix, stem + suffix.upper()):
+            if name in self.data and other in self.data:
+                self.requested.add(other)
+                content = self.data[other]
+                return content.encode() if isinstance(content, str) else bytes(content)
+            if name not in self.data and (path := self._permitted(other, span)).exists():
+                self.inputs.append(path.absolute())
+                return read_bytes(path, self.limits, span=span)
+        return None
 
     def model_text(self, name: str, span: Span) -> tuple[str, str]:
         """The text of a model that another includes, and what messages call its file."""

@@ -1,23 +1,22 @@
-"""A table with a header, found in a grid of cells that may have titles and gaps."""
+"""A table with a header, whatever format it came from, and the record of how it was read."""
 
 from __future__ import annotations
 
 import functools
 import re
-import statistics
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span, quoted
-from cropdsl.base.limits import Limits
-from cropdsl.data.cells import Cell, Notation, as_text, is_numeric
+from cropdsl.data.cells import Cell, Notation, as_text
 
 Row = tuple[int, Sequence[Cell]]
 
 FARM_WORDS = frozenset({"farm", "plot", "field", "bed", "parcel", "holding"})
 PERIOD_WORDS = frozenset({"period", "year", "season"})
 _HEADER_WORDS = FARM_WORDS | PERIOD_WORDS | {"name", "id", "crop", "month", "member"}
+MEASURE_WORDS = re.compile(r"(^|_)(area|acres|hectares|ha|m2|perimeter|length?|size|fl(ae|ä)che|surf(ace)?|x|y)(_|$)")
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
 
 
@@ -31,15 +30,15 @@ def without_unit(header: str) -> str:
     return _UNIT.sub("", header) if len(header) < 500 else header
 
 
-def _is_header_word(cell: Cell) -> bool:
+def is_header_word(cell: Cell) -> bool:
     return attribute_name(as_text(cell)).removesuffix("s") in _HEADER_WORDS
 
 
 class Features(NamedTuple):
-    """What GeoJSON has beside its table, as it was written."""
+    """What a map has beside its table."""
 
-    geometries: list[Any]
-    crs: Any
+    geometries: list[Any]  # each as GeoJSON, as WKB, or None
+    crs: Any  # as GeoJSON states it
 
 
 @dataclass(frozen=True)
@@ -57,6 +56,13 @@ class Sheet:
     item: str = "row"
     features: Features | None = None
     decisions: Any = None  # what a JSON plan has under that name
+    part: str = ""
+    has_key: bool = False  # the model said which column has the names, and that is now the first
+    is_numbered: bool = False  # no column has names, so a first one was made up
+    renamed: Mapping[int, str] = field(default_factory=dict)  # the file's own header, where the model gave another
+    skipped_rows: int = 0
+    skipped_columns: int = 0
+    doubts: tuple[Diagnostic, ...] = ()
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -80,9 +86,50 @@ class Sheet:
         span = self.span(row, column)
         if self.item != "row":
             item = "" if row is None else f"{self.item} {self.lines[row]}, "
-            return Diagnostic(f"{item}property {quoted(self.header[column])}: {cause}", span, hint)
-        title = quoted(self.header[column]) if self.header[column] and row is not None else span.column
+            return Diagnostic(f"{item}property {quoted(self.written(column))}: {cause}", span, hint)
+        title = quoted(self.written(column)) if self.header[column] and row is not None else span.column
         return Diagnostic(f"row {span.line}, column {title}: {cause}", span, hint)
+
+    def doubt(self, row: int | None, column: int, cause: str, hint: str | None = None) -> Diagnostic:
+        return replace(self.problem(row, column, cause, hint), severity="warning")
+
+    def written(self, column: int) -> str:
+        """Its header in the file."""
+        return self.renamed.get(column, self.header[column])
+
+    def with_rows(self, rows: Sequence[int]) -> Sheet:
+        """The others count as skipped."""
+        features = self.features
+        return replace(
+            self,
+            columns=[[column[row] for row in rows] for column in self.columns],
+            lines=[self.lines[row] for row in rows],
+            features=features and features._replace(geometries=[features.geometries[row] for row in rows]),
+            skipped_rows=self.skipped_rows + len(self) - len(rows),
+        )
+
+    def with_columns(self, order: Sequence[int]) -> Sheet:
+        return replace(
+            self,
+            header=[self.header[column] for column in order],
+            columns=[self.columns[column] for column in order],
+            positions=[self.positions[column] for column in order],
+            renamed={order.index(old): written for old, written in self.renamed.items() if old in order},
+        )
+
+    def with_first(self, header: str, cells: list[Cell], position: int = 0) -> Sheet:
+        """With a further column before all others."""
+        return replace(
+            self,
+            header=[header, *self.header],
+            columns=[cells, *self.columns],
+            positions=[position, *self.positions],
+            renamed={column + 1: written for column, written in self.renamed.items()},
+        )
+
+    def stated(self, *names: str) -> list[int]:
+        """The columns to which the model gave one of these names, in the order in which it did."""
+        return [column for column in self.renamed if self.header[column] in names]
 
     def error(self, row: int | None, column: int, cause: str, hint: str | None = None) -> InputError:
         return InputError([self.problem(row, column, cause, hint)])
@@ -95,60 +142,29 @@ class Sheet:
         return [as_text(cell) for cell in self.columns[column]]
 
 
-def find_table(
-    file: str, grid: Iterable[Row], limits: Limits, usual_decimal: str = ".", decimal: str | None = None
-) -> Sheet:
-    """Drop empty rows and columns and any title, and take the next row as the header."""
-    rows = [row for row in grid if row[1].count("") < len(row[1])]
-    if not rows:
-        raise InputError("this table is empty; it needs at least a header", Span(file))
-    (header_line, header), *body = rows[_header_index(file, rows) :]
-    used = {k for k, cell in enumerate(header) if cell != ""}
-    for _, cells in body:
-        if len(cells) > len(header) or "" in header[: len(cells)]:
-            used.update(k for k, cell in enumerate(cells) if cell != "")
-    kept = sorted(used)
-    limits.check("cells", len(kept) * len(body), "this table has {} cells", Span(file))
-    sheet = Sheet(
-        file,
-        [as_text(header[k]) if k < len(header) else "" for k in kept],
-        [[cells[k] if k < len(cells) else "" for _, cells in body] for k in kept],
-        header_line,
-        [line for line, _ in body],
-        [k + 1 for k in kept],
-        usual_decimal,
-        decimal,
-    )
-    for column in range(1, len(kept)):
-        if not sheet.header[column]:
-            row, cell = next((row, cell) for row, cell in enumerate(sheet.columns[column]) if cell != "")
-            hint = "name the column; if a comma split a number or a name, put that cell in double quotes"
-            raise sheet.error(row, column, f"{quoted(as_text(cell))} is in a column that has no header", hint)
-    return sheet
+@dataclass(frozen=True)
+class Reading:
+    """What was taken from one file, for the user to check."""
 
+    statement: str
+    file: str
+    part: str  # its sheet, layer or list, if it has several
+    header_row: int | None
+    roles: dict[str, str]  # the header of the column that was taken for each, such as the key
+    rows_read: int
+    rows_skipped: int
+    columns_skipped: int
 
-def _header_index(file: str, rows: list[Row]) -> int:
-    """The first row that does not look like a title, which has fewer cells than the rows below it."""
-    filled = [len(cells) - cells.count("") for _, cells in rows[:50]]
-    if max(filled) == 1:
-        return _single_column_header(file, rows)
-    for index in range(min(len(filled) - 1, 10)):
-        line, cells = rows[index]
-        below = rows[index + 1][1]
-        usual = max(filled[index + 1], statistics.median_high(filled[index + 1 :]))
-        ends_short = max(k for k, c in enumerate(cells) if c != "") < max(k for k, c in enumerate(below) if c != "")
-        set_apart = rows[index + 1][0] > line + 1 or not any(map(is_numeric, below))
-        lone_title = filled[index] == 1 and (ends_short or filled[index + 1] == 1)
-        wide_title = filled[index] < usual and set_apart and (ends_short or filled[index + 1] < usual)
-        if not (lone_title or wide_title) or any(map(_is_header_word, cells)):
-            return index
-    return min(len(filled) - 1, 10)
-
-
-def _single_column_header(file: str, rows: list[Row]) -> int:
-    cells = [next(cell for cell in cells if cell != "") for _, cells in rows[:6]]
-    named = next((index for index, cell in enumerate(cells) if _is_header_word(cell)), None)
-    if named is None and len(rows) > 2 and rows[1][0] > rows[0][0] + 1 and rows[2][0] == rows[1][0] + 1:
-        message = f"{quoted(as_text(cells[0]))} could be a title or the header of this one-column table"
-        raise InputError(message, Span(file, rows[0][0]), 'call the column "name", or remove the empty row')
-    return named or 0
+    @staticmethod
+    def of(statement: str, sheet: Sheet, roles: dict[str, str], unused_rows: int = 0) -> Reading:
+        """`unused_rows` of the sheet are about members that the model lacks."""
+        return Reading(
+            statement=statement,
+            file=sheet.file,
+            part=sheet.part,
+            header_row=sheet.header_line or None,
+            roles=roles,
+            rows_read=len(sheet) - unused_rows,
+            rows_skipped=sheet.skipped_rows + unused_rows,
+            columns_skipped=sheet.skipped_columns,
+        )

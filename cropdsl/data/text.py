@@ -57,6 +57,14 @@ def _unmarked_utf16(raw: bytes) -> str | None:
     return "utf-16-le" if odd > even else "utf-16-be"
 
 
+def _looks_chinese(raw: bytes) -> bool:
+    """Its high bytes come in pairs, and most pairs are among the common characters. Small Cyrillic letters are not."""
+    runs = re.findall(rb"[\x80-\xff]+", raw[:200_000].rpartition(b"\n")[0] or raw)
+    leads = b"".join(run[::2] for run in runs)
+    is_paired = sum(len(run) % 2 for run in runs) <= len(runs) / 20
+    return is_paired and len(leads) > 1 and sum(0xA1 <= lead <= 0xD7 for lead in leads) >= 0.9 * len(leads)
+
+
 def _from_code_page(raw: bytes, span: Span, warnings: list[Diagnostic], known: set[str]) -> str:
     """In the code page that gives the most known words, with a warning if it gives others too."""
     if any(word in known for word in accented_words(raw.decode("utf-8", "replace"))):
@@ -66,6 +74,8 @@ def _from_code_page(raw: bytes, span: Span, warnings: list[Diagnostic], known: s
     pages = list(_CODE_PAGES)
     if len(re.findall(rb"[\xc0-\xff]{4}", raw)) * 8 > len(re.findall(rb"[\x80-\xff]", raw)):
         pages.insert(0, "cp1251")  # Whole words of high bytes are not Western European.
+    if _looks_chinese(raw):
+        pages.insert(0, "gbk")
     readings = []
     for page in pages:
         try:
@@ -78,5 +88,5 @@ def _from_code_page(raw: bytes, span: Span, warnings: list[Diagnostic], known: s
     _, page, words = max(readings, key=lambda reading: reading[0])
     if unconfirmed := words - known:
         message = f"this file is not UTF-8; it was read as {page}, which gives {quoted(min(unconfirmed))}"
-        warnings.append(warning(message, span, f"if that looks wrong, {_SAVE_AS_UTF8}"))
+        warnings.append(warning(message, span, f'if that looks wrong, {_SAVE_AS_UTF8}; Chinese is "gbk" or "big5"'))
     return raw.decode(page, "replace")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,15 +15,16 @@ from cropdsl.check.columns import CellColumn, Column, ComputedColumn, Kind
 from cropdsl.check.scopes import BARE_BINDERS
 from cropdsl.check.symbols import MemberSet, Param, Symbols, Table, Unknown
 from cropdsl.data.cells import as_flag, tidy
-from cropdsl.data.delimited import read_inline
-from cropdsl.data.entries import read_entries
-from cropdsl.data.fieldmap import FieldMap, read_field_map
-from cropdsl.data.members import Roster, member_names
+from cropdsl.data.entries import read_entries, role_names
+from cropdsl.data.fieldmap import FieldMap
+from cropdsl.data.members import Roster
 from cropdsl.data.reader import Reader
-from cropdsl.data.sheet import Sheet, attribute_name, without_unit
+from cropdsl.data.sheet import Reading, Sheet
 from cropdsl.ground.expressions import Evaluator
 from cropdsl.ground.frame import Frame, Variable
+from cropdsl.ground.members import read_members
 from cropdsl.ground.rules import check_magnitude
+from cropdsl.ground.sources import read_source, rosters_for
 from cropdsl.ir.rules import TOLERANCE
 from cropdsl.syntax import tree
 
@@ -48,16 +49,18 @@ class Definer:
     reader: Reader
     overrides: Mapping[str, object]
     field_map: FieldMap | None = None
+    readings: list[Reading] = field(default_factory=list)
 
     @property
     def symbols(self) -> Symbols:
         return self.evaluator.checker.symbols
 
-    def sheet(self, source: tree.Source) -> Sheet:
-        """The table of a source, from the model's text or from a file."""
-        if isinstance(source, tree.InlineSource):
-            return read_inline(source.text, source.span, self.reader.limits)
-        return self.reader.sheet(source.path, source.options, source.span)
+    def note_reading(
+        self, statement: str, source: tree.Source, sheet: Sheet, roles: dict[str, str], unused_rows: int = 0
+    ) -> None:
+        """Rows in the model's own text need no checking."""
+        if isinstance(source, tree.FileSource):
+            self.readings.append(Reading.of(statement, sheet, roles, unused_rows))
 
     def define(self, statement: tree.Node) -> None:
         """Raises InputError if the statement or its data has a mistake."""
@@ -106,27 +109,12 @@ class Definer:
 
     def _members(self, statement: tree.Members) -> None:
         title = statement.name.name
-        sheet = self.sheet(statement.source)
-        if sheet.features and title == "farms":
-            self.field_map = read_field_map(sheet, self.symbols.warnings)
-            sheet = self.field_map.completed(self.symbols.warnings)
-        names = member_names(sheet, title)
-        members = MemberSet(Roster(title, names, open=title == "farms"), self.symbols.texts.encode(names))
-        rows = np.arange(len(sheet))
-        columns = [CellColumn(sheet, rows, np.full_like(rows, k), self.symbols.texts) for k in range(len(sheet.header))]
-        columns[0].kinds = (Kind.TEXT, *(kind for kind in columns[0].kinds if kind is Kind.NUMBER))
-        # "Area (ha)" is area_ha, and also area unless another column is called just that.
-        for spelling in (attribute_name, lambda header: attribute_name(without_unit(header))):
-            taken = set(members.attributes)
-            for position, name in enumerate(map(spelling, sheet.header)):
-                if name in members.attributes and name not in taken:
-                    cause = f"more than one column is called {quoted(name)}"
-                    members.clashes[name] = sheet.problem(None, position, cause, "rename one of them")
-                members.attributes.setdefault(name, columns[position])
-        members.attributes.setdefault("name", columns[0])
-        self.symbols.sets[title] = members
-        if title == "crops" and "family" in members.attributes:
-            self._families(self.symbols.attribute(members, tree.Name(statement.span, "family")), statement.span)
+        read = read_members(statement, self.reader, self.evaluator)
+        self.symbols.sets[title] = read.members
+        self.field_map = read.field_map or self.field_map
+        self.note_reading(title, statement.source, read.sheet, read.roles)
+        if title == "crops" and "family" in read.members.attributes:
+            self._families(self.symbols.attribute(read.members, tree.Name(statement.span, "family")), statement.span)
 
     def _families(self, column: Column, span: Span) -> None:
         if Kind.TEXT not in column.kinds:
@@ -177,8 +165,11 @@ class Definer:
 
     def _table(self, statement: tree.Table) -> None:
         sets = [self.symbols.set_named(name) for name in statement.sets]
-        sheet = self.sheet(statement.source)
-        entries = read_entries(sheet, [members.roster for members in sets], self.symbols.warnings)
+        name = statement.name.name
+        rosters = rosters_for(statement.source, sets, self.symbols)
+        sheet = read_source(statement.source, self.reader, role_names(rosters), takes=("match",))
+        entries = read_entries(sheet, name, rosters, self.symbols.warnings)
+        self.note_reading(f"table {name}", statement.source, sheet, entries.roles, entries.unused_rows)
         column = CellColumn(sheet, entries.rows, entries.columns, self.symbols.texts)
         default = None
         kind = None

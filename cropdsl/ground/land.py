@@ -11,12 +11,15 @@ from cropdsl.base.diagnostics import InputError, quoted
 from cropdsl.check.columns import Kind
 from cropdsl.check.symbols import MemberSet
 from cropdsl.data.fieldmap import FieldMap
-from cropdsl.data.plantings import read_plantings
+from cropdsl.data.plantings import ROLES, read_plantings
 from cropdsl.ground import neighbors
 from cropdsl.ground.definitions import Definer, every_value
 from cropdsl.ground.rules import check_magnitude
+from cropdsl.ground.sources import options_of, read_source, rosters_for
 from cropdsl.ir.model import Land
 from cropdsl.syntax import tree
+
+_ANGLES = tuple((east, north) for east in ("longitude", "lon", "long", "lng") for north in ("latitude", "lat"))
 
 
 def _clean_numbers(farms: MemberSet, name: str) -> Array | None:
@@ -28,11 +31,21 @@ def _clean_numbers(farms: MemberSet, name: str) -> Array | None:
     return None if faulty.any() else np.array(values)
 
 
+def _position_columns(farms: MemberSet) -> tuple[str, str] | None:
+    """The attributes that say where the farms lie, if there is any sign of such."""
+    if {"x", "y"} & farms.attributes.keys():
+        return "x", "y"
+    return next((pair for pair in (("easting", "northing"), *_ANGLES) if set(pair) <= farms.attributes.keys()), None)
+
+
 def plain_land(farms: MemberSet, field_map: FieldMap | None) -> Land:
     """The land before it has neighbors."""
-    x = _clean_numbers(farms, "x")
-    y = _clean_numbers(farms, "y")
-    positions = neighbors.grid_positions(len(farms)) if x is None or y is None else np.column_stack([x, y])
+    axes = _position_columns(farms)
+    first, second = (_clean_numbers(farms, axis) for axis in axes or ("x", "y"))
+    if first is None or second is None:
+        positions = neighbors.grid_positions(len(farms))
+    else:
+        positions = neighbors.in_metres(first, second) if axes in _ANGLES else np.column_stack([first, second])
     land = Land(positions, np.zeros((0, 2), np.int64), _clean_numbers(farms, "area"))
     if field_map and (features := field_map.sheet.features):
         return replace(land, shapes=tuple(features.geometries), crs=features.crs, outlines=field_map.outlines())
@@ -45,7 +58,15 @@ def ground_edges(statement: tree.Neighbors, definer: Definer, land: Land) -> Arr
     evaluator = definer.evaluator
     farms = symbols.sets["farms"]
     if statement.source is not None:
-        return neighbors.listed(definer.sheet(statement.source), farms.roster, symbols.warnings)
+        (roster,) = rosters_for(statement.source, [farms], symbols)
+        sheet = read_source(statement.source, definer.reader, ("farm", "neighbor"), takes=("match",))
+        stated = [*sheet.stated("farm"), *sheet.stated("neighbor")]
+        if stated:
+            sheet = sheet.with_columns([*stated, *(k for k in range(len(sheet.header)) if k not in stated)][:2])
+        edges, unused_rows = neighbors.listed(sheet, roster, symbols.warnings)
+        roles = {"farm": sheet.written(0), "neighbor": sheet.written(1)}
+        definer.note_reading("neighbors", statement.source, sheet, roles, unused_rows)
+        return edges
     if statement.method == "touching":
         if definer.field_map is None:
             hint = 'read the farms from a map: farms from "fields.geojson"; or use neighbors within D'
@@ -53,12 +74,22 @@ def ground_edges(statement: tree.Neighbors, definer: Definer, land: Land) -> Arr
         reach = 0.0 if statement.amount is None else evaluator.constant(statement.amount, "the distance", 0)
         first, second = definer.field_map.touching(reach, evaluator.limits, statement.span)
         return undirected(first, second, len(farms))
-    if {"x", "y"} & farms.attributes.keys() or {"farms.x", "farms.y"} & symbols.defined_at.keys():
-        for axis in "xy":
-            column = symbols.attribute(farms, tree.Name(statement.span, axis))
-            if Kind.NUMBER not in column.kinds:
-                raise InputError(f"neighbors are found by position, but farm.{axis} is not a number", statement.span)
-            check_magnitude(every_value(column, Kind.NUMBER), statement.span)
+    axes = ("x", "y") if {"farms.x", "farms.y"} & symbols.defined_at.keys() else _position_columns(farms)
+    for axis, most in zip(axes or (), (360, 90)):
+        column = symbols.attribute(farms, tree.Name(statement.span, axis))
+        if Kind.NUMBER not in column.kinds:
+            raise InputError(f"neighbors are found by position, but farm.{axis} is not a number", statement.span)
+        values = every_value(column, Kind.NUMBER)
+        check_magnitude(values, statement.span)
+        if axes in _ANGLES and np.abs(values).max() > most:
+            hint = f'for a position in metres, name the columns: column x "{axes[0]}" column y "{axes[1]}"'
+            raise InputError(
+                f"farm.{axis} reaches {np.abs(values).max():g}, so it is not in degrees", statement.span, hint
+            )
+    for position, reading in enumerate(definer.readings):
+        if reading.statement == "farms" and definer.field_map is None:
+            roles = reading.roles | {"position": " and ".join(axes) if axes else "none, so a square grid"}
+            definer.readings[position] = replace(reading, roles=roles)
     assert statement.amount is not None
     if statement.method == "nearest":
         count = int(evaluator.constant(statement.amount, "the number of neighbors", 0, whole=True))
@@ -72,8 +103,16 @@ def ground_history(statement: tree.History, definer: Definer, cyclic: bool) -> A
     if cyclic:
         raise InputError("cyclic periods have no history: the last period comes before the first", statement.span)
     sets = definer.symbols.sets
-    sheet = definer.sheet(statement.source)
-    past = read_plantings(sheet, sets["farms"].roster, sets["crops"].roster, definer.symbols.warnings)
+    source = statement.source
+    farms, crops = rosters_for(source, [sets["farms"], sets["crops"]], definer.symbols)
+    if crops.option_hint:
+        crops = replace(crops, option_hint=f"to count it as no planting, add: skip unknown; {crops.option_hint}")
+    # A crop that is left out of the plan may still bar its family, so its absence is worth a word.
+    skips = bool(options_of(source, "skip"))
+    crops = replace(crops, skips_unknown=skips, warns_of_excluded=True)
+    sheet = read_source(source, definer.reader, ROLES, takes=("match", "skip"))
+    past = read_plantings(sheet, farms, crops, definer.symbols.warnings, may_repeat=True)
+    definer.note_reading("history", source, sheet, past.roles, past.unused_rows)
     first = int(sets["periods"].values[0])
     for k in np.flatnonzero(past.period >= first)[:1]:
         cause = f"history must come before the first period, {first}, but this is {quoted(past.period[k])}"

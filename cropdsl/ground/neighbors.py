@@ -15,12 +15,25 @@ from cropdsl.data.sheet import Sheet
 
 # Distances that are equal as written may differ in their last bits.
 _SAME_DISTANCE = 1e-9
+_EARTH_RADIUS = 6_371_000
 
 
 def grid_positions(farms: int) -> Array:
     """(farms, 2) a square grid, filled row by row."""
     row, column = np.divmod(np.arange(farms), math.isqrt(farms - 1) + 1)
     return np.column_stack([column, row]).astype(float)
+
+
+def in_metres(longitude: Array, latitude: Array) -> Array:
+    """(farms, 2) on a plane that touches the globe in their middle, with true distances from there."""
+    east = np.radians(longitude)
+    north = np.radians(latitude)
+    east = east - np.angle(np.exp(1j * east).mean())
+    middle = north.mean()
+    x = np.cos(north) * np.sin(east)
+    y = np.cos(middle) * np.sin(north) - np.sin(middle) * np.cos(north) * np.cos(east)
+    angle = np.arctan2(np.hypot(x, y), np.sin(middle) * np.sin(north) + np.cos(middle) * np.cos(north) * np.cos(east))
+    return np.asarray(_EARTH_RADIUS * np.column_stack([x, y]) / np.maximum(np.sinc(angle / np.pi), 1e-9)[:, None])
 
 
 def _near(positions: Array, radius: Array | float, limits: Limits, span: Span) -> tuple[Array, Array]:
@@ -50,18 +63,23 @@ def nearest(positions: Array, count: int, limits: Limits, span: Span) -> Array:
     return undirected(farm[picked], other[picked], farms)
 
 
-def listed(sheet: Sheet, farms: Roster, warnings: list[Diagnostic]) -> Array:
-    """The pairs in a table with two columns of farms."""
+def listed(sheet: Sheet, farms: Roster, warnings: list[Diagnostic]) -> tuple[Array, int]:
+    """The pairs in a table with two columns of farms, and how many of its rows are skipped."""
     if len(sheet.header) < 2:
         raise InputError("a table of neighbors needs two columns of farms", sheet.span())
     if all(name in farms.names for name in sheet.header[:2]):
         raise sheet.error(None, 0, "the first row holds a pair of farms, but must be a header")
     if len(sheet.header) > 2 and any(farms.find(name) >= 0 and not name.isdigit() for name in sheet.texts(2)):
-        raise sheet.error(None, 2, "a table of neighbors has two columns of farms; give each pair its own row")
+        raise sheet.error(
+            None,
+            2,
+            "a table of neighbors has two columns of farms; give each pair its own row",
+            'or name the two: column farm "A" column neighbor "B"',
+        )
     first, second = farms.in_columns(sheet, [0, 1], warnings)
     known = (first >= 0) & (second >= 0)
     loops = np.flatnonzero(known & (first == second))
     if len(loops):
         message = f"a farm is not its own neighbor: {counted(len(loops), 'row')} skipped"
         warnings.append(warning(message, sheet.span(loops[0])))
-    return undirected(first[known], second[known], len(farms.names))
+    return undirected(first[known], second[known], len(farms.names)), int((~known | (first == second)).sum())

@@ -83,7 +83,11 @@ class PlanSum:
 
     def _warn_of_short_history(self) -> None:
         occurrences = self.occurrences
-        if not scope_of(self.node.scope).is_window or occurrences.cyclic:
+        if (
+            not scope_of(self.node.scope).is_window
+            or occurrences.cyclic
+            or "history" in occurrences.evaluator.checker.symbols.broken
+        ):
             return
         period, reached = np.broadcast_arrays(self.outer.variables["period"].index, self.outer.reached())
         longest = occurrences.lags(self.node.scope)[-1]

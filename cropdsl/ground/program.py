@@ -46,7 +46,9 @@ def ground(text: str, file: str, reader: Reader, overrides: Mapping[str, object]
     if front.errors:
         raise InputError(front.diagnostics())
     _warn_of_unread_data(front)
-    return replace(model, warnings=front.diagnostics(), inputs=tuple(reader.inputs))
+    return replace(
+        model, warnings=front.diagnostics(), inputs=tuple(reader.inputs), readings=tuple(front.definer.readings)
+    )
 
 
 def _bare_model(front: FrontEnd) -> Model:
@@ -98,7 +100,7 @@ def _decision(name: str, unknown: Unknown) -> Decision:
 
 def _history(front: FrontEnd, cyclic: bool) -> Array:
     if statement := front.single(tree.History):
-        with front.reporting(statement):
+        with front.reporting(statement, "history"):
             return ground_history(statement, front.definer, cyclic)
     return np.zeros((0, 3), np.int64)
 
@@ -140,7 +142,8 @@ def _with_rules(front: FrontEnd, occurrences: Occurrences) -> Model:
             if rule is not None:
                 (bans if isinstance(statement, tree.Forbid) else terms).append(rule)
             requirements += rows
-            if not _applies(rule, rows) and not _is_switched_off(statement, front.symbols.params):
+            lacks_data = bool({"history", "neighbors"} & front.symbols.broken)
+            if not lacks_data and not _applies(rule, rows) and not _is_switched_off(statement, front.symbols.params):
                 message = f"{quoted(statement.name.name)} never applies: no planting can make it count"
                 front.symbols.warnings.append(warning(message, statement.name.span))
     model = replace(occurrences.model, terms=tuple(terms), bans=tuple(bans), requirements=tuple(requirements))

@@ -14,13 +14,14 @@ from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Diagnostic
 from cropdsl.base.features import Feature, FeatureUse
 from cropdsl.base.limits import Limits
+from cropdsl.data.sheet import Reading
 from cropdsl.ir.layout import BASIC_KINDS, AtomKind, Decision, Domain, Layout, Member
 from cropdsl.ir.rules import PLANT, SPLIT, PlantRule, Requirement, Rule, SplitRule
 
 
 @dataclass(frozen=True, eq=False)
 class Land:
-    """Where the farms lie. From a field map, `shapes` and `crs` are its GeoJSON."""
+    """Where the farms lie. From a field map, `shapes` and `crs` are those of its `Features`."""
 
     positions: Array  # (farms, 2)
     edges: Array  # (pairs of neighbors, 2), each pair once, the smaller farm first
@@ -63,6 +64,7 @@ class Model:
     params: Mapping[str, float | bool | str] = field(default_factory=dict)
     warnings: tuple[Diagnostic, ...] = ()
     inputs: tuple[Path, ...] = ()
+    readings: tuple[Reading, ...] = ()
     limits: Limits = field(default_factory=Limits)
     # For a cluster, the farms of the whole model: names in files are spelled as they are there.
     whole_farms: tuple[str, ...] = ()

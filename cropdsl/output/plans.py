@@ -5,7 +5,6 @@ from __future__ import annotations
 import csv
 import datetime
 import io
-import itertools
 import json
 import os
 import re
@@ -20,7 +19,9 @@ from cropdsl.base.diagnostics import InputError, Span, quoted
 from cropdsl.base.files import StrPath, atomic_write, check_output
 from cropdsl.data.cells import Cell
 from cropdsl.data.features import PLAN_FORMAT, decision_table
+from cropdsl.data.fieldmap import as_geojson
 from cropdsl.data.members import Roster
+from cropdsl.data.options import ReadOptions
 from cropdsl.data.plantings import read_plantings
 from cropdsl.data.reader import Reader
 from cropdsl.data.sheet import Sheet
@@ -40,7 +41,8 @@ from cropdsl.ir.plan import (
 )
 from cropdsl.ir.solution import Solution
 from cropdsl.output.amounts import decisions_in, part_labels, parts_in
-from cropdsl.output.text import crops_by_period, wide_form
+from cropdsl.output.geodata import as_geopackage, plan_features
+from cropdsl.output.text import wide_form
 
 # A spreadsheet runs such a CSV cell as a formula, unless an apostrophe comes first.
 _FORMULA = re.compile(r"'*[=+@-]")
@@ -64,7 +66,7 @@ def read_plan(model: Model, source: StrPath | Any) -> Plan:
     if not isinstance(source, str | os.PathLike):
         reader.data = {"plan": source}
         source = "plan"
-    sheet = _unescaped(reader.sheet(os.fspath(source), {}), names)
+    sheet = _unescaped(reader.sheet(os.fspath(source), ReadOptions(is_plan=True)), names)
     labels = part_labels(model, sheet)
     found = read_plantings(sheet, Roster("farms", model.farms), Roster("crops", model.crops), [], labels)
     first = model.periods[0]
@@ -87,10 +89,12 @@ def _decisions(model: Model, reader: Reader, name: str, plantings: Sheet) -> Dec
     if plantings.decisions:
         return decisions_in(model, decision_table(plantings.decisions, plantings.file, model.limits))
     # A workbook is a file or its bytes. A pipe can be read only once.
-    if not (isinstance(reader.data[name], bytes) if name in reader.data else os.path.isfile(name)):
+    if plantings.item != "row" or not (
+        isinstance(reader.data[name], bytes) if name in reader.data else os.path.isfile(name)
+    ):
         return {}
     try:
-        return decisions_in(model, reader.sheet(name, {"sheet": _DECISIONS}))
+        return decisions_in(model, reader.sheet(name, ReadOptions(sheet=_DECISIONS, is_plan=True)))
     except NoSuchSheet:
         return {}
 
@@ -172,30 +176,24 @@ def _as_json(model: Model, plan: Plan) -> bytes:
 
 
 def _as_geojson(model: Model, plan: Plan) -> bytes:
-    """A feature for each farm or part, with a property for each period; more of them if crops share a slot."""
-    features = []
-    shapes = dict(zip(model.farms, model.land.shapes or ()))
-    for part in plan.parts:
-        slots = crops_by_period(plan, part)
-        geometry = shapes.get(part.farm)
-        share = {"part": part.number, "share": part.share} if plan.has_shares else {}
-        for crops in list(itertools.zip_longest(*slots)) or [(None,) * len(slots)]:
-            properties = {"farm": part.farm, **share, **dict(zip(map(str, model.periods), crops))}
-            features.append({"type": "Feature", "properties": properties, "geometry": geometry})
+    features = (
+        {"type": "Feature", "properties": properties, "geometry": as_geojson(geometry)}
+        for properties, geometry in plan_features(model, plan)
+    )
     crs = {"crs": model.land.crs} if model.land.crs else {}
     return _json_bytes({"type": "FeatureCollection", **crs}, features=features)
 
 
 _AS_CSV = {".csv", ".txt", ""}
 _WRITERS: dict[str, Callable[[Model, Plan], bytes]] = dict.fromkeys(_AS_CSV, _as_csv)
-_WRITERS |= {".xlsx": _as_xlsx, ".json": _as_json, ".geojson": _as_geojson}
+_WRITERS |= {".xlsx": _as_xlsx, ".json": _as_json, ".geojson": _as_geojson, ".gpkg": as_geopackage}
 
 
 def check_plan_output(model: Model, path: StrPath, *inputs: StrPath | None) -> None:
     """Refuse a path before the work that leads to its plan."""
     check_output(path, [*model.inputs, *filter(None, inputs)])
     if Path(path).suffix.lower() not in _WRITERS:
-        raise InputError("a plan is written as .csv, .xlsx, .json or .geojson", Span(str(path)))
+        raise InputError("a plan is written as .csv, .xlsx, .json, .geojson or .gpkg", Span(str(path)))
 
 
 def write_plan(model: Model, plan: Plantings, path: StrPath) -> None:
@@ -204,7 +202,7 @@ def write_plan(model: Model, plan: Plantings, path: StrPath) -> None:
     Args:
         model: The model that it is a plan for.
         plan: A `Plan`, or any (farm, period, crop) triples.
-        path: The file, which is CSV, xlsx, JSON or GeoJSON by its extension.
+        path: The file, which is CSV, xlsx, JSON, GeoJSON or GeoPackage by its extension.
     """
     check_plan_output(model, path)
     content = _WRITERS[Path(path).suffix.lower()](model, plan_of(model, solution_of(model, plan)))

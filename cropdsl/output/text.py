@@ -7,7 +7,8 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-from cropdsl.base.diagnostics import counted, printable
+from cropdsl.base.diagnostics import counted, listing, printable
+from cropdsl.data.sheet import Reading
 from cropdsl.ir.evaluate import Violation
 from cropdsl.ir.layout import indexed
 from cropdsl.ir.plan import Decisions, Part, Plan, decision_entries
@@ -136,6 +137,23 @@ def _described(violation: Violation) -> str:
         parts.append(f"at a cost of {violation.cost:,.6g}")
     headline = f"{'breaks' if violation.hard else 'misses'} {violation.rule}"
     return f"{headline}: {'; '.join(parts)}" if parts else headline
+
+
+def readings_text(readings: Iterable[Reading]) -> str:
+    """Two lines for each file."""
+    lines = []
+    for reading in readings:
+        facts = [reading.file, reading.part]
+        if reading.header_row:
+            facts.append(f"header in row {reading.header_row}")
+        facts.append(f"{counted(reading.rows_read, 'row')} read, {reading.rows_skipped:,} skipped")
+        if reading.columns_skipped:
+            facts.append(f"{counted(reading.columns_skipped, 'column')} with no header skipped")
+        roles = [f"{role}: {header or 'the first column'}" for role, header in reading.roles.items() if role != header]
+        if same := [role for role, header in reading.roles.items() if role == header]:
+            roles.append(f"{listing(same, 20)}: by that header")
+        lines += [f"{reading.statement}: {', '.join(filter(None, facts))}", f"  {'; '.join(roles)}"]
+    return "\n".join(map(printable, lines))
 
 
 def details_table(details: Mapping[str, Any]) -> str:

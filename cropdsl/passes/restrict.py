@@ -33,7 +33,7 @@ def without_other_names(part: Model) -> Model:
         return Binder(binder.name, tuple(binder.members[position] for position in used.tolist()), index)
 
     requirements = tuple(replace(rule, binders=tuple(map(trimmed, rule.binders))) for rule in part.requirements)
-    return replace(part, requirements=requirements, whole_farms=(), inputs=())
+    return replace(part, requirements=requirements, whole_farms=(), inputs=(), readings=())
 
 
 class Surroundings:

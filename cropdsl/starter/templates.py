@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -21,10 +22,15 @@ def create(folder: StrPath, template: str, **sizes: Any) -> list[str]:
         raise InputError(f"--{next(iter(sizes))} applies to --template benchmark")
     else:
         files = {path.name: path.read_text(encoding="utf-8") for path in bundled(f"models/{template}").iterdir()}
+    return write_folder(folder, {name: text.encode() for name, text in files.items()})
+
+
+def write_folder(folder: StrPath, files: Mapping[str, bytes]) -> list[str]:
+    """Returns the names of the files. None that exists is replaced."""
     for name in files:
         if os.path.lexists(path := Path(folder, name)):
             raise InputError("this file exists, so nothing was written", Span(str(path)), "choose a new folder")
     with atomic_folder(folder) as draft:
-        for name, text in files.items():
-            (draft / name).write_bytes(text.encode())
+        for name, content in files.items():
+            (draft / name).write_bytes(content)
     return sorted(files)

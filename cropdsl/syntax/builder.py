@@ -79,8 +79,8 @@ class Builder(Transformer[Token, Any]):
     def periods(self, keyword: Token, first: tree.Node, last: tree.Node, cyclic: Token | None) -> tree.Node:
         return tree.Periods(span_of(keyword), first, last, cyclic is not None)
 
-    def builtin_set(self, keyword: Token, source: tree.Source) -> tree.Node:
-        return tree.Members(span_of(keyword), _name(keyword), source)
+    def builtin_set(self, keyword: Token, source: tree.Source, where: tree.Node | None) -> tree.Node:
+        return tree.Members(span_of(keyword), _name(keyword), source, where)
 
     def named_set(self, keyword: Token, name: Token, source: tree.Source) -> tree.Node:
         return tree.Members(span_of(keyword), _name(name), source)
@@ -157,14 +157,15 @@ class Builder(Transformer[Token, Any]):
     def names(self, *names: Token) -> tuple[tree.Name, ...]:
         return tuple(map(_name, names))
 
-    def file_source(self, path: Token, *options: tuple[str, str]) -> tree.Node:
-        return tree.FileSource(span_of(path), _unquoted(path), dict(options))
+    def file_source(self, path: Token, *options: tree.Option) -> tree.Node:
+        return tree.FileSource(span_of(path), _unquoted(path), options)
 
     def inline_source(self, rows: Token) -> tree.Node:
         return tree.InlineSource(span_of(rows), rows[1:-1])
 
-    def option(self, keyword: Token, value: Token) -> tuple[str, str]:
-        return str(keyword), _unquoted(value)
+    def option(self, keyword: Token, *values: Token) -> tree.Node:
+        texts = tuple(_unquoted(value) if value.type == "TEXT" else str(value) for value in values)
+        return tree.Option(span_of(keyword).to(span_of((keyword, *values)[-1])), str(keyword), texts)
 
     def expr(self, *operands: tree.Node) -> tree.Node:
         return _logic("or", operands)

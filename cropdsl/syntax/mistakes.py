@@ -14,8 +14,8 @@ _FORMS = {
     "model": 'model "Title"',
     "param": "param NAME = VALUE",
     "periods": "periods FIRST..LAST [cyclic]",
-    "farms": 'farms from "FILE", or farms { ROWS }',
-    "crops": 'crops from "FILE", or crops { ROWS }',
+    "farms": 'farms from "FILE" [OPTIONS] [where CONDITION], or farms { ROWS }',
+    "crops": 'crops from "FILE" [OPTIONS] [where CONDITION], or crops { ROWS }',
     "set": 'set NAME from "FILE", or set NAME { ROWS }',
     "let": "let crop.NAME = VALUE, or let farm.NAME = VALUE",
     "table": 'table NAME[SET, ...] from "FILE" [default VALUE]',
@@ -105,6 +105,8 @@ def _expectation(names: list[str], words: set[str]) -> str:
     after_value = "+" in words
     hidden = set(STATEMENTS) | (_OPERATORS | {".", "(", "["} if after_value else set())
     options = [_KINDS[name] for name in _KINDS if name in names] + [quoted(word) for word in sorted(words - hidden)]
+    if "sheet" in words:
+        return "an option such as sheet, key, column or header, or what follows the file"
     if len(options) > 5:
         return "an operator or the next part of the statement"
     if after_value:

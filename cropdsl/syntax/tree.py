@@ -126,9 +126,15 @@ class PlanSum(Node):
 
 
 @dataclass(frozen=True)
+class Option(Node):
+    word: str
+    values: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class FileSource(Node):
     path: str
-    options: dict[str, str]
+    options: tuple[Option, ...]
 
 
 @dataclass(frozen=True)
@@ -161,6 +167,7 @@ class Periods(Node):
 class Members(Node):
     name: Name
     source: Source
+    where: Node | None = None
 
 
 @dataclass(frozen=True)

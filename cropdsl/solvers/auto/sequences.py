@@ -44,6 +44,7 @@ _MOST_ARCS_FOR_STRUCTURED = 6e7
 _ARCS_FOR_A_SECOND = 1e6
 _FEW_PAIRS_FOR_A_SLOT = 40
 _SHARE_FOR_AN_EARLY_PLAN = 0.05
+_GAP_FOR_A_SHORT_WALK = 0.02
 _SHARE_FOR_A_SHORT_WALK = 0.15
 _SHARE_FOR_PRICES = 0.35
 # Exact prices are worth trying up to this many slots, and take about this long for each.
@@ -125,7 +126,7 @@ def _search_at_scale(found: Found, problem: Problem, local: LocalSearch, run: Ru
     model = problem.model
     bound = priced_bound(problem, run.within(_SHARE_FOR_PRICES * run.remaining))
     found = joined_with(found, "prices", Found(bound=bound), model)
-    if not is_proven(found, model, run) and is_proven(found, model, replace(run, gap=2 * run.gap)):
+    if run.gap >= _GAP_FOR_A_SHORT_WALK and not is_proven(found, model, run):
         # A walk has no plan before its end, and a short one may well be enough.
         short = run.within(_SHARE_FOR_A_SHORT_WALK * run.remaining)
         found = joined_with(found, "local search", Found(local.once(found.solution, short)), model)

@@ -1,0 +1,36 @@
+"""What a model says about how to read one file."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+
+from cropdsl.base.diagnostics import Diagnostic, InputError, Span, warning
+
+# Models were released with these in places where they did nothing, so there they get a warning and not an error.
+_FORGIVEN = ("sheet", "encoding", "decimal")
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Each field is named after its keyword, and is false if that is not given."""
+
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    header: int | None = None
+    layer: str | None = None
+    crs: str | None = None
+    key: tuple[str, ...] = ()
+    column: tuple[tuple[str, str], ...] = ()  # (name, header)
+    fill: tuple[str, ...] = ()
+    span: Span | None = None
+    is_plan: bool = False  # Its names are known, and may begin with #.
+
+    def check(self, what: str, taken: tuple[str, ...], warnings: list[Diagnostic]) -> None:
+        """No option is ignored. `what` names the format, which takes these options beside those that all take."""
+        for name in (field.name for field in fields(self)):
+            if getattr(self, name) and name not in (*taken, "decimal", "key", "column", "fill", "span", "is_plan"):
+                message = f"{name} has no meaning for {what}"
+                if name not in _FORGIVEN:
+                    raise InputError(message, self.span, "remove it")
+                warnings.append(warning(message, self.span, "remove it"))

@@ -1,0 +1,73 @@
+"""The options that work on any table once it is read: fill, column, key, decimal and crs."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from cropdsl.base.diagnostics import InputError, did_you_mean, quoted
+from cropdsl.data.cells import Cell, tidy
+from cropdsl.data.options import ReadOptions
+from cropdsl.data.sheet import Sheet, attribute_name, without_unit
+
+
+def reshaped(sheet: Sheet, options: ReadOptions) -> Sheet:
+    """Each option names a column by its header in the file."""
+    sheet = replace(sheet, stated_decimal=options.decimal)
+    if options.crs and sheet.features:
+        sheet = replace(sheet, features=sheet.features._replace(crs=named_crs(options.crs)))
+    for header in options.fill:
+        column = _column_called(sheet, header)
+        columns = list(sheet.columns)
+        columns[column] = _filled_down(columns[column])
+        sheet = replace(sheet, columns=columns)
+    key = [_column_called(sheet, header) for header in options.key]
+    return _with_key(_renamed(sheet, options.column), key)
+
+
+def _filled_down(cells: list[Cell]) -> list[Cell]:
+    filled: list[Cell] = []
+    for cell in cells:
+        filled.append(filled[-1] if cell == "" and filled else cell)
+    return filled
+
+
+def named_crs(name: str) -> dict[str, object]:
+    """As GeoJSON states it."""
+    return {"type": "name", "properties": {"name": name}}
+
+
+def _column_called(sheet: Sheet, header: str) -> int:
+    """As it is written, or else in any letter case, or else without its unit."""
+    what = "column" if sheet.item == "row" else "property"
+    for fold in (tidy, lambda text: tidy(text).casefold(), lambda text: attribute_name(without_unit(text))):
+        found = [column for column, own in enumerate(sheet.header) if fold(own) == fold(header)]
+        if len(found) > 1:
+            raise sheet.error(None, found[1], f"more than one {what} is called {quoted(header)}", "rename one of them")
+        if found:
+            return found[0]
+    hint = did_you_mean(header, sheet.header)
+    if sheet.item == "row":
+        hint = f"{hint}; if the header is not in row {sheet.header_line}, add: header N"
+    raise InputError(f"there is no {what} {quoted(header)}", sheet.span(), hint)
+
+
+def _renamed(sheet: Sheet, names: tuple[tuple[str, str], ...]) -> Sheet:
+    """A column that had one of the new names gives way."""
+    columns = {_column_called(sheet, header): name for name, header in names}
+    if len(columns) < len(names):
+        raise InputError("a column is given two names", sheet.span(), "give it one, and copy it with let")
+    taken = set(map(attribute_name, columns.values()))
+    header = [f"own {own}" if attribute_name(without_unit(own)) in taken else own for own in sheet.header]
+    for column, name in columns.items():
+        header[column] = name
+    return replace(sheet, header=header, renamed={column: sheet.header[column] for column in columns})
+
+
+def _with_key(sheet: Sheet, key: list[int]) -> Sheet:
+    if not key:
+        return sheet
+    sheet = replace(sheet, has_key=True)
+    if len(key) == 1:
+        return sheet.with_columns([*key, *(column for column in range(len(sheet.header)) if column not in key)])
+    names: list[Cell] = ["/".join(parts) if any(parts) else "" for parts in zip(*map(sheet.texts, key))]
+    return sheet.with_first("/".join(map(sheet.written, key)), names, sheet.positions[key[0]])
