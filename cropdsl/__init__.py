@@ -17,7 +17,7 @@ from cropdsl.base.diagnostics import (
 from cropdsl.base.limits import Limits
 
 if TYPE_CHECKING:
-    from cropdsl.api import evaluate, load, loads, to_bqm, to_cqm, to_gurobi, to_pyqubo
+    from cropdsl.api import evaluate, load, loads, to_bqm, to_cqm, to_gurobi, to_pyqubo, write_model
     from cropdsl.clusters.decomposition import Decomposition, decompose
     from cropdsl.ir.evaluate import Evaluation, Violation
     from cropdsl.ir.model import Model
@@ -27,33 +27,51 @@ if TYPE_CHECKING:
     from cropdsl.solvers.result import Result
     from cropdsl.solvers.run import Progress
     from cropdsl.solvers.solve import solve
+    from cropdsl.studies.compare import Comparison, compare
+    from cropdsl.studies.explain import explain
+    from cropdsl.studies.planting_cost import PlantingCost
+    from cropdsl.studies.rule_costs import RuleCosts
+    from cropdsl.studies.sweep import Sweep, sweep
+    from cropdsl.studies.tradeoff import Front, tradeoff
+
+    __version__: str
 
 __all__ = [
+    "Comparison",
     "CropError",
     "Decomposition",
     "DependencyError",
     "Diagnostic",
     "Evaluation",
+    "Front",
     "InfeasibleError",
     "InputError",
     "LimitError",
     "Limits",
     "Model",
     "Plan",
+    "PlantingCost",
     "Progress",
     "Result",
+    "RuleCosts",
+    "Sweep",
     "UnsupportedError",
     "Violation",
+    "compare",
     "decompose",
     "evaluate",
+    "explain",
     "load",
     "loads",
     "read_plan",
     "solve",
+    "sweep",
     "to_bqm",
     "to_cqm",
     "to_gurobi",
     "to_pyqubo",
+    "tradeoff",
+    "write_model",
     "write_plan",
     "write_report",
 ]
@@ -69,11 +87,19 @@ _HOMES = {
     "solvers.run": ("Progress",),
     "solvers.result": ("Result",),
     "solvers.solve": ("solve",),
+    "studies.compare": ("Comparison", "compare"),
+    "studies.explain": ("explain",),
+    "studies.planting_cost": ("PlantingCost",),
+    "studies.rule_costs": ("RuleCosts",),
+    "studies.sweep": ("Sweep", "sweep"),
+    "studies.tradeoff": ("Front", "tradeoff"),
 }
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
+        if name == "__version__":
+            return importlib.import_module("importlib.metadata").version("cropdsl")
         if name not in __all__:
             raise AttributeError(f"module 'cropdsl' has no attribute {name!r}")
         home = next((module for module, names in _HOMES.items() if name in names), "api")

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import functools
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cropdsl.base.diagnostics import InputError, Span
+from cropdsl.base.diagnostics import Diagnostic, InputError, Span
 from cropdsl.base.features import Capabilities
 from cropdsl.base.files import StrPath
 from cropdsl.base.limits import Limits
@@ -16,10 +18,11 @@ from cropdsl.data.text import accented_words, normalised
 from cropdsl.data.workbook import is_workbook
 from cropdsl.ground.program import ground
 from cropdsl.ir import evaluate as scoring
-from cropdsl.ir.model import Model
-from cropdsl.ir.plan import Plantings, solution_of
+from cropdsl.ir.model import Model, Origin
+from cropdsl.ir.plan import Plantings
 from cropdsl.passes.presolve import presolve
 from cropdsl.passes.problem import Problem
+from cropdsl.solvers.completion import whole_solution
 from cropdsl.targets.catalogue import BQM, CQM, GUROBIPY, check_target
 
 if TYPE_CHECKING:
@@ -55,7 +58,8 @@ def load(
     if is_workbook(raw):
         raise InputError("this is a workbook or an archive, not a model", Span(str(path)), "name the .crop file")
     reader.inputs.append(Path(path).absolute())
-    return ground(reader.text(raw, str(path)), str(path), reader, params or {})
+    model = ground(reader.text(raw, str(path)), str(path), reader, params or {})
+    return _with_origin(model, load, Path(path).absolute(), params, data=data, files=files, limits=limits)
 
 
 def loads(
@@ -83,7 +87,14 @@ def loads(
     reader.limits.check("model_bytes", len(text), "the model has {} characters")
     text = normalised(text)
     reader.known_words |= accented_words(text)
-    return ground(text, "<model>", reader, params or {})
+    model = ground(text, "<model>", reader, params or {})
+    return _with_origin(model, loads, text, params, data=data, files=files, limits=limits)
+
+
+def _with_origin(
+    model: Model, loader: Callable[..., Model], source: object, params: Mapping[str, object] | None, **settings: Any
+) -> Model:
+    return replace(model, origin=Origin(functools.partial(loader, source, **settings), dict(params or {})))
 
 
 def _reader(folder: Path, data: Mapping[str, Any] | None, files: bool | StrPath, limits: Limits | None) -> Reader:
@@ -103,12 +114,7 @@ def evaluate(model: Model, plan: Plantings) -> scoring.Evaluation:
     Raises:
         InputError: The plan has a name that the model lacks, or an open decision has no best value.
     """
-    solution = solution_of(model, plan)
-    if model.declared_decisions:
-        from cropdsl.solvers.decisions import completed
-
-        solution = completed(model, solution)
-    return scoring.evaluate(model, solution)
+    return scoring.evaluate(model, whole_solution(model, plan))
 
 
 def to_bqm(
@@ -182,6 +188,27 @@ def to_gurobi(model: Model, *, formulation: Formulation = "linear", env: Any = N
     from cropdsl.targets.gurobi import CompiledGurobi
 
     return CompiledGurobi(lower_mip(_problem_for(GUROBIPY, model), formulation), env)
+
+
+def write_model(
+    model: Model, path: StrPath, to: str | None = None, *, seed: int | None = None, **options: Any
+) -> tuple[Diagnostic, ...]:
+    """Write a model as a file for another solver. The file appears only once it is complete.
+
+    Args:
+        model: What `load` or `loads` returned.
+        path: The file.
+        to: "lp", "mps", "bqm" or "cqm"; by default the file's extension.
+        seed: That of a tuned BQM.
+        **options: Those of `cropdsl compile`. LP and MPS take `formulation` and `minimize`, and a BQM `penalties`,
+            `resolution` and `tuned`.
+
+    Returns:
+        Any warnings.
+    """
+    from cropdsl.targets.files import write_file
+
+    return write_file(model, path, to, seed, options).warnings
 
 
 def _problem_for(target: Capabilities, model: Model) -> Problem:

@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from cropdsl.base.diagnostics import CropError, Diagnostic, InfeasibleError, InputError, did_you_mean, quoted
+from cropdsl.base.diagnostics import CropError, Diagnostic, InfeasibleError, InputError, Span, did_you_mean, quoted
+from cropdsl.base.files import atomic_write, check_output
 from cropdsl.base.limits import Limits
 from cropdsl.base.options import assignments, number
 
@@ -126,6 +127,19 @@ def model_command(command: Command) -> Command:
         sys.exit(status or 0)
 
     return run
+
+
+def check_table_outputs(job: Job, outputs: Iterable[str], what: str) -> None:
+    for output in outputs:
+        check_output(output, job.model.inputs)
+        if not output.lower().endswith((".csv", ".html")):
+            raise InputError(f"{what} is written as .csv or .html", Span(output))
+
+
+def write_table_outputs(outputs: Iterable[str], as_csv: Callable[[], bytes], as_page: Callable[[], bytes]) -> None:
+    for output in outputs:
+        with atomic_write(output) as file:
+            file.write(as_csv() if output.lower().endswith(".csv") else as_page())
 
 
 @contextmanager

@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Any
 
 import click
 
-from cropdsl.base.diagnostics import InputError
-from cropdsl.base.files import atomic_write, check_output
 from cropdsl.cli.common import Job, model_command, progress_bar
-from cropdsl.cli.flags import format_options, given, seed_of_tuning, tuning_seed
-from cropdsl.targets.catalogue import FORMATS, MAXIMISING_MPS
+from cropdsl.cli.flags import format_options, given, tuning_seed
+from cropdsl.targets.catalogue import FORMATS
 
 
 @click.command("compile")
@@ -23,26 +20,18 @@ from cropdsl.targets.catalogue import FORMATS, MAXIMISING_MPS
 def compile_model(job: Job, to: str | None, output: str, seed: int | None, **flags: Any) -> None:
     """Write a model as a file for another solver."""
     from cropdsl.solvers.run import Progress
-    from cropdsl.targets.files import write_model
+    from cropdsl.targets.files import write_file
 
-    to = to or Path(output).suffix[1:].lower()
-    if to not in FORMATS:
-        raise InputError(f"name the format with --to, or end the output's name in one of: {', '.join(FORMATS)}")
-    check_output(output, job.model.inputs)
-    with atomic_write(output) as file, progress_bar(None if flags["tuned"] else False) as show:
+    with progress_bar(None if flags["tuned"] else False) as show:
 
         def go_on(done: int, total: int) -> bool:
             if show:
                 show(Progress("tuning", done=done, total=total))
             return True
 
-        summary, warnings = write_model(
-            job.model, to, file, seed_of_tuning(seed, flags) | {"go_on": go_on}, **given(flags)
-        )
+        summary, warnings = write_file(job.model, output, to, seed, given(flags), go_on)
     job.tell(warnings)
-    if to == "mps" and not flags["minimize"]:
-        job.tell([MAXIMISING_MPS])
-    job.answer({"output": output, "format": to, **summary}, lambda: _described(output, summary))
+    job.answer({"output": output, **summary}, lambda: _described(output, summary))
 
 
 def _described(output: str, summary: dict[str, Any]) -> list[str]:

@@ -8,7 +8,7 @@ import click
 
 from cropdsl.base.diagnostics import counted
 from cropdsl.cli.common import Job, model_command, progress_bar
-from cropdsl.cli.flags import cluster_options, format_options, given, plan_output, seed_of_tuning, tuning_seed
+from cropdsl.cli.flags import cluster_options, format_options, given, plan_output, tuning_seed
 from cropdsl.cli.inspecting import show_score
 from cropdsl.targets.catalogue import FORMATS, MAXIMISING_MPS
 
@@ -37,6 +37,7 @@ def decompose(
     from cropdsl.clusters.decomposition import Setting
     from cropdsl.clusters.manifest import MANIFEST, write_clusters
     from cropdsl.output.plans import read_plan
+    from cropdsl.targets.files import seed_of_tuning
 
     model = job.model
     setting = Setting.of(model, aggregate, read_plan(model, plan) if plan else None)

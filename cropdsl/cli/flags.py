@@ -10,10 +10,9 @@ from typing import Any
 
 import click
 
-from cropdsl.base.diagnostics import InputError
 from cropdsl.base.options import OPTIONS, Amount, Choice, Count, Option, Switch, Table
 from cropdsl.cli.common import Command, options
-from cropdsl.solvers.catalogue import SOLVERS, solvers_taking
+from cropdsl.solvers.catalogue import GAP_OF_A_QUESTION, SECONDS_FOR_A_QUESTION, SOLVERS, solvers_taking
 from cropdsl.targets.catalogue import FORMATS, formats_taking
 
 Decorator = Callable[[Command], Command]
@@ -70,29 +69,38 @@ solver_options = options(
 tuning_seed = click.option(
     "--seed", type=click.IntRange(0), metavar="N", help="With --tuned: one seed gives one file (0)."
 )
-run_options = options(
-    click.option(
-        "--time-limit", type=click.FloatRange(0), metavar="S", help=f"Stop after this many seconds; {_TIME_LIMITS}."
-    ),
-    click.option(
-        "--gap", type=click.FloatRange(0), metavar="G", default=1e-4, help="Stop at this proven relative gap."
-    ),
-    click.option(
-        "--seed",
-        type=click.IntRange(0),
-        metavar="N",
-        default=0,
-        help="Repeats a run, unless the clock cuts a step short.",
-    ),
-    click.option("--progress/--no-progress", default=None, help="Show progress; by default on a terminal."),
+
+
+def _run_options(seconds: float | None, gap: float, limit_help: str) -> Decorator:
+    return options(
+        click.option("--time-limit", type=click.FloatRange(0), metavar="S", default=seconds, help=limit_help),
+        click.option(
+            "--gap", type=click.FloatRange(0), metavar="G", default=gap, help="Stop at this proven relative gap."
+        ),
+        click.option(
+            "--seed",
+            type=click.IntRange(0),
+            metavar="N",
+            default=0,
+            help="Repeats a run, unless the clock cuts a step short.",
+        ),
+        click.option("--progress/--no-progress", default=None, help="Show progress; by default on a terminal."),
+    )
+
+
+run_options = _run_options(None, 1e-4, f"Stop after this many seconds; {_TIME_LIMITS}.")
+question_options = _run_options(SECONDS_FOR_A_QUESTION, GAP_OF_A_QUESTION, "Stop each solve after this many seconds.")
+table_outputs = click.option(
+    "-o", "--output", "outputs", multiple=True, metavar="FILE", help="Write .csv, or .html with plots. Repeatable."
 )
 
 
-def seed_of_tuning(seed: int | None, flags: Mapping[str, Any]) -> dict[str, Any]:
-    """As `write_model` takes it."""
-    if seed is not None and not flags["tuned"]:
-        raise InputError("--seed applies to --tuned; nothing else here is random")
-    return {"seed": seed or 0}
+def study_options(solver: str, flags: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that were given to a command that makes many runs. There, every solver takes workers and a scheduler."""
+    options = given(flags)
+    own = {name: value for name, value in options.items() if name not in ("workers", "scheduler")}
+    SOLVERS[solver].check_options(own, as_flags=True)
+    return options
 
 
 def given(flags: Mapping[str, Any]) -> dict[str, Any]:

@@ -9,8 +9,10 @@ import sys
 
 import click
 
+from cropdsl.cli.asking import explain, tradeoff
 from cropdsl.cli.compiling import compile_model
 from cropdsl.cli.decomposing import decode, decompose
+from cropdsl.cli.editing import lsp
 from cropdsl.cli.inspecting import check, evaluate, report
 from cropdsl.cli.solving import solve
 from cropdsl.cli.starting import new
@@ -30,5 +32,19 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")  # A console may lack the letters of a crop's name.
 
 
-for command in (new, check, solve, evaluate, report, sweep, compare, compile_model, decompose, decode):
+for command in (
+    new,
+    check,
+    solve,
+    evaluate,
+    report,
+    explain,
+    tradeoff,
+    sweep,
+    compare,
+    compile_model,
+    decompose,
+    decode,
+    lsp,
+):
     main.add_command(command)

@@ -24,6 +24,8 @@ _MOST_FARMS_SHOWN = 100
 @solver_choice
 @plan_output
 @click.option("--report", metavar="FILE", help="Write the plan as an HTML page, with solver, bound and gap.")
+@click.option("--costs", is_flag=True, help="With --report: add what each rule costs, as explain works it out.")
+@click.option("--fix", metavar="PLAN", help="Keep the plantings of this partial plan, and choose the rest.")
 @click.option("--start", metavar="PLAN", help="Begin from this feasible plan.")
 @run_options
 @solver_options
@@ -33,6 +35,8 @@ def solve(
     solver: str,
     output: str | None,
     report: str | None,
+    costs: bool,
+    fix: str | None,
     start: str | None,
     time_limit: float | None,
     gap: float,
@@ -48,23 +52,35 @@ def solve(
     SOLVERS[solver].check_options(options, as_flags=True)
     model = job.model
     if output:
-        check_plan_output(model, output, start)
+        check_plan_output(model, output, start, fix)
     if report:
-        check_output(report, [*model.inputs, *filter(None, [start])])
+        check_output(report, [*model.inputs, *filter(None, [start, fix])])
         if output and os.path.realpath(output) == os.path.realpath(report):
             raise InputError("the plan and the report need a file each")
+    if costs and not report:
+        raise InputError("--costs applies to --report", hint="for the terminal, there is cropdsl explain")
+    kept = read_plan(model, fix) if fix else None
     known = read_plan(model, start) if start else None
     with progress_bar(progress) as show:
         # Loading counts towards the limit, and a little is left for writing.
         remaining = None if time_limit is None else max(0.0, 0.98 * time_limit - (time.monotonic() - job.began))
-        result = solve(model, solver, time_limit=remaining, gap=gap, seed=seed, start=known, progress=show, **options)
+        result = solve(
+            model, solver, time_limit=remaining, gap=gap, seed=seed, start=known, fix=kept, progress=show, **options
+        )
     job.tell(result.diagnostics)
     if output and result.plan is not None:
         write_plan(model, result.plan, output)
     if report and result.plan is not None:
         from cropdsl.output.report import write_report
 
-        write_report(model, result.plan, report, result)
+        rule_costs = None
+        if costs:
+            from cropdsl.studies.explain import explain
+
+            with progress_bar(progress) as show:
+                rule_costs = explain(model, result.plan, seed=seed, progress=show, workers=options.get("workers"))
+            job.tell(rule_costs.diagnostics)
+        write_report(model, result.plan, report, result, rule_costs)
     job.answer(result.as_dict(), lambda: _described(result, list(filter(None, [output, report]))))
     if result.status == "unbounded":
         return BAD_INPUT

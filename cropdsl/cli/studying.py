@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from cropdsl.base.diagnostics import InputError, Span
-from cropdsl.base.files import atomic_write, check_output
+from cropdsl.base.diagnostics import InputError
 from cropdsl.base.options import assignments
-from cropdsl.cli.common import BAD_INPUT, NO_PLAN, Job, model_command, progress_bar
-from cropdsl.cli.flags import given, run_options, solver_choice, solver_options
+from cropdsl.cli.common import (
+    BAD_INPUT,
+    NO_PLAN,
+    Job,
+    check_table_outputs,
+    model_command,
+    progress_bar,
+    write_table_outputs,
+)
+from cropdsl.cli.flags import given, run_options, solver_choice, solver_options, study_options, table_outputs
 from cropdsl.solvers.catalogue import SOLVERS
-
-if TYPE_CHECKING:
-    from cropdsl.ir.model import Model
 
 
 @click.command()
@@ -57,9 +59,7 @@ def compare(
 @click.option(
     "--vary", required=True, multiple=True, metavar="NAME=FIRST:LAST:COUNT", help="Or NAME=A,B,C. Repeat it for a grid."
 )
-@click.option(
-    "-o", "--output", "outputs", multiple=True, metavar="FILE", help="Write .csv, or .html with plots. Repeatable."
-)
+@table_outputs
 @solver_choice
 @run_options
 @solver_options
@@ -73,43 +73,29 @@ def sweep(
     gap: float,
     seed: int,
     progress: bool | None,
-    workers: int | None,
-    scheduler: str | None,
     **flags: Any,
 ) -> int:
     """Solve a model for each setting of some parameters. The time limit is for each.
 
     Here --workers and --scheduler run the settings, whatever the solver.
     """
-    from cropdsl.api import load
     from cropdsl.output.sweeps import sweep_cells, sweep_csv, sweep_page
     from cropdsl.output.text import table
-    from cropdsl.studies.sweep import Solving, sweep, values_in
+    from cropdsl.studies.sweep import sweep
 
     model = job.model
-    varied = {name: values_in(text) for name, text in assignments(vary, "--vary").items()}
+    varied = assignments(vary, "--vary")
     if len(varied) < len(vary):
         raise InputError("a parameter is varied twice", hint="list its values in one flag: NAME=A,B,C")
-    for output in outputs:
-        check_output(output, model.inputs)
-        if Path(output).suffix.lower() not in (".csv", ".html"):
-            raise InputError("a sweep is written as .csv or .html", Span(output))
-    solving = Solving(solver, given(flags), time_limit, gap, seed)
-    SOLVERS[solver].check_options(solving.options, as_flags=True)
-
-    def load_with(setting: Mapping[str, object]) -> Model:
-        return load(job.path, {**job.params, **setting}, limits=job.limits)
-
+    check_table_outputs(job, outputs, "a sweep")
+    options = study_options(solver, flags)
     with progress_bar(progress) as show:
-        rows, notes = sweep(load_with, varied, solving, show, workers, scheduler)
-    job.tell(notes)
+        found = sweep(model, varied, solver=solver, time_limit=time_limit, gap=gap, seed=seed, progress=show, **options)
+    job.tell(found.diagnostics)
+    rows = found.as_dict()["settings"]
     if not rows:
         raise KeyboardInterrupt
-    for output in outputs:
-        with atomic_write(output) as file:
-            file.write(
-                sweep_csv(rows) if output.lower().endswith(".csv") else sweep_page(model.title or job.path, rows)
-            )
+    write_table_outputs(outputs, lambda: sweep_csv(rows), lambda: sweep_page(model.title or job.path, rows))
     job.answer(
         {"settings": rows},
         lambda: [table(sweep_cells(rows), len(varied) + 1), "\n".join(f"wrote {name}" for name in outputs)],

@@ -130,6 +130,9 @@ class Decomposition:
             if setting.plan is None
         )
 
+    def __repr__(self) -> str:
+        return f"<Decomposition: {len(self.clusters):,} clusters, {len(self.cut_edges):,} edges cut>"
+
     def merge(self, plans: Iterable[Plantings]) -> Plan:
         """One plan for the whole model. It may break a rule across clusters, so `evaluate` it.
 

@@ -71,13 +71,16 @@ class Reader:
         if name in self.data:
             sheet = self._from_data(self.data[name], name, options)
         else:
-            path = self._permitted(name, options.span)
-            raw = read_bytes(path, self.limits, span=options.span)
-            self.inputs.append(path.absolute())
-            sheet = self._from_bytes(raw, name, str(path), options)
+            sheet = self.from_file(self._permitted(name, options.span), name, options)
         sheet = reshaped(sheet, options)
         self.warnings += sheet.doubts
         return sheet
+
+    def from_file(self, path: Path, name: str, options: ReadOptions) -> Sheet:
+        """Before the options that reshape it."""
+        raw = read_bytes(path, self.limits, span=options.span)
+        self.inputs.append(path.absolute())
+        return self._from_bytes(raw, name, str(path), options)
 
     def _from_data(self, content: Any, name: str, options: ReadOptions) -> Sheet:
         if options.sheet is not None and isinstance(content, Mapping) and options.sheet in content:

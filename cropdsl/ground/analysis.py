@@ -24,7 +24,7 @@ from cropdsl.ground.expressions import Evaluator
 from cropdsl.ground.includes import with_includes
 from cropdsl.ir.rules import PLANT
 from cropdsl.syntax import tree
-from cropdsl.syntax.parser import MOST_ERRORS, parse, statement_extents
+from cropdsl.syntax.parser import MOST_ERRORS, parse, statement_extents, statement_texts
 
 S = TypeVar("S", bound=tree.Node)
 
@@ -43,6 +43,8 @@ class Analysis:
     extents: tuple[Span, ...]
     symbols: tuple[Symbol, ...]
     diagnostics: tuple[Diagnostic, ...]
+    defined: Symbols
+    texts: Mapping[Span, str]  # of each statement, by its span
 
     def symbol_at(self, file: str, line: int, column: int) -> Symbol | None:
         """The symbol that is used at a place, or else the first that is defined there."""
@@ -67,6 +69,8 @@ def analyse(text: str, file: str, reader: Reader, overrides: Mapping[str, object
         extents=tuple(statement_extents(text, front.written)),
         symbols=tuple(find_symbols(front.statements, front.symbols)),
         diagnostics=front.diagnostics(),
+        defined=front.symbols,
+        texts=front.texts,
     )
 
 
@@ -82,6 +86,7 @@ class FrontEnd:
         self.written: list[tree.Node] = []
         # The same, with those of each included file in its place.
         self.statements: list[tree.Node] = []
+        self.texts: dict[Span, str] = {}
         self._position: dict[int, int] = {}
         # The statements that define no name and passed their checks.
         self.checked: list[tree.Node] = []
@@ -90,7 +95,10 @@ class FrontEnd:
     def read(self, text: str) -> None:
         """Raises LimitError; every other fault goes to `errors`."""
         self.written, self.errors = parse(text, self.file, self.reader.limits)
-        self.statements, more_errors, is_complete = with_includes(self.written, self.file, len(text), self.reader)
+        self.texts = statement_texts(text, self.written)
+        self.statements, more_errors, is_complete = with_includes(
+            self.written, self.file, len(text), self.reader, self.texts
+        )
         self.errors += more_errors
         if len(self.errors) >= MOST_ERRORS or not is_complete:
             return  # Any name may be defined in what is missing.

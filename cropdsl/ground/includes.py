@@ -7,23 +7,24 @@ import posixpath
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
-from cropdsl.base.diagnostics import Diagnostic, InputError, LimitError, quoted
+from cropdsl.base.diagnostics import Diagnostic, InputError, LimitError, Span, quoted
 from cropdsl.data.reader import Reader
 from cropdsl.syntax import tree
-from cropdsl.syntax.parser import MOST_ERRORS, parse
+from cropdsl.syntax.parser import MOST_ERRORS, parse, statement_texts
 
 # Even an empty file counts this much towards the size of the model, so that files cannot include each other for ever.
 _LEAST_SIZE = 1000
 
 
 def with_includes(
-    statements: list[tree.Node], file: str, size: int, reader: Reader
+    statements: list[tree.Node], file: str, size: int, reader: Reader, texts: dict[Span, str]
 ) -> tuple[list[tree.Node], list[Diagnostic], bool]:
     """All statements, the errors in included files, and whether every one of those could be read.
 
-    `size` is that of the text so far. Raises LimitError if all files together are too large.
+    `size` is that of the text so far, and `texts` gets the text of each included statement.
+    Raises LimitError if all files together are too large.
     """
-    includer = _Includer(reader, size)
+    includer = _Includer(reader, size, texts)
     expanded = list(includer.expand(statements, "", (file,)))
     return expanded, includer.errors, includer.is_complete
 
@@ -32,6 +33,7 @@ def with_includes(
 class _Includer:
     reader: Reader
     size: int
+    texts: dict[Span, str]
     errors: list[Diagnostic] = field(default_factory=list)
     is_complete: bool = True
 
@@ -63,6 +65,7 @@ class _Includer:
         limits.check("nesting", len(chain), "these files are included {} deep", span)
         inner, errors = parse(text, file, limits)
         self.errors += errors
+        self.texts.update(statement_texts(text, inner))
         yield from self.expand(inner, posixpath.dirname(name.replace("\\", "/")), (*chain, file))
 
 

@@ -22,7 +22,7 @@ from cropdsl.ground.splitting import check_borders, check_slivers, ground_split
 from cropdsl.ground.totals import ground_total
 from cropdsl.ir.layout import BASIC_KINDS, OVERALL_KINDS, Decision, Domain
 from cropdsl.ir.model import Land, Model
-from cropdsl.ir.rules import PlantRule, Requirement, Rule, SplitRule
+from cropdsl.ir.rules import PLANT, SPLIT, PlantRule, Requirement, Rule, SplitRule
 from cropdsl.syntax import tree
 from cropdsl.syntax.parser import MOST_ERRORS
 
@@ -47,8 +47,22 @@ def ground(text: str, file: str, reader: Reader, overrides: Mapping[str, object]
         raise InputError(front.diagnostics())
     _warn_of_unread_data(front)
     return replace(
-        model, warnings=front.diagnostics(), inputs=tuple(reader.inputs), readings=tuple(front.definer.readings)
+        model,
+        warnings=front.diagnostics(),
+        inputs=tuple(reader.inputs),
+        readings=tuple(front.definer.readings),
+        history=history,
+        texts=_texts(front),
     )
+
+
+def _texts(front: FrontEnd) -> dict[str, str]:
+    """Each rule and term as it is written, by its name."""
+    texts = {each.name.name: front.texts[each.span] for each in front.checked if isinstance(each, tree.NamedRule)}
+    for name, kind in ((PLANT, tree.Plant), (SPLIT, tree.Split)):
+        if statement := front.single(kind):
+            texts[name] = front.texts[statement.span]
+    return texts
 
 
 def _bare_model(front: FrontEnd) -> Model:

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from cropdsl.base.arrays import Array, offsets, totals
+from cropdsl.base.diagnostics import listing
+from cropdsl.base.display import html_table
 from cropdsl.ir.assignment import Assignment
 from cropdsl.ir.layout import PLANTING, Domain, Member
 from cropdsl.ir.model import Model
@@ -41,7 +43,7 @@ class Violation:
         return dict(vars(self))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Evaluation:
     """A plan's score.
 
@@ -58,6 +60,13 @@ class Evaluation:
     terms: dict[str, float]
     violations: tuple[Violation, ...]
     decisions: Decisions = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        verdict = "feasible" if self.feasible else f"breaks {listing(self.broken_rules)}"
+        return f"<Evaluation: objective {self.objective:,.8g}, {verdict}>"
+
+    def _repr_html_(self) -> str:
+        return html_table(repr(self)[1:-1], (), self.terms.items())
 
     @property
     def breaches(self) -> int:

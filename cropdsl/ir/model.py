@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from cropdsl.base.arrays import Array
-from cropdsl.base.diagnostics import Diagnostic
+from cropdsl.base.diagnostics import Diagnostic, listing
+from cropdsl.base.display import html_table
 from cropdsl.base.features import Feature, FeatureUse
 from cropdsl.base.limits import Limits
 from cropdsl.data.sheet import Reading
@@ -29,6 +30,18 @@ class Land:
     shapes: tuple[Any, ...] | None = None
     crs: Any = None
     outlines: tuple[list[Array], ...] | None = None  # each farm's rings, as (points, 2) in metres
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """How a model was loaded."""
+
+    load: Callable[[Mapping[str, object]], Model]
+    params: Mapping[str, object]
+
+    def again(self, params: Mapping[str, object]) -> Model:
+        """With these parameters replaced as well."""
+        return self.load({**self.params, **params})
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,12 +78,21 @@ class Model:
     warnings: tuple[Diagnostic, ...] = ()
     inputs: tuple[Path, ...] = ()
     readings: tuple[Reading, ...] = ()
+    origin: Origin | None = None
+    history: Array | None = None  # (plantings, 3) the farm, the period counted from the first, and the crop
+    texts: Mapping[str, str] = field(default_factory=dict)  # the statement of each rule and term, by its name
     limits: Limits = field(default_factory=Limits)
     # For a cluster, the farms of the whole model: names in files are spelled as they are there.
     whole_farms: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return "<Model {!r}: {} farms, {} periods, {} crops>".format(self.title, *self.shape)
+
+    def _repr_html_(self) -> str:
+        sets = {"farms": self.farms, "periods": self.periods, "crops": self.crops}
+        rows = [(f"{len(members):,} {name}", listing(members, 10)) for name, members in sets.items()]
+        rows += [(name, str(value)) for name, value in self.params.items()]
+        return html_table(self.title or "Model", (), [*rows, *self.texts.items()])
 
     @property
     def shape(self) -> tuple[int, int, int]:

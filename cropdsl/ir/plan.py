@@ -13,8 +13,11 @@ import numpy as np
 
 from cropdsl.base.arrays import Array, ranks
 from cropdsl.base.diagnostics import InputError, did_you_mean, quoted
+from cropdsl.base.display import FILLS, data_frame, html_table
+from cropdsl.base.extras import need
+from cropdsl.data.fieldmap import as_shape, crs_name
 from cropdsl.ir.layout import Decision, Member
-from cropdsl.ir.model import Model
+from cropdsl.ir.model import Land, Model
 from cropdsl.ir.solution import Parts, Solution
 
 Plantings = Iterable[tuple[str, int, str]]
@@ -68,6 +71,7 @@ class Plan:
     decisions: Decisions = field(default_factory=dict)
     # Given, if only with no parts, for every plan of a model that has split farms.
     _parts: Parts | None = None
+    _land: Land | None = None
 
     def __iter__(self) -> Iterator[Planting]:
         for farm, period, crop in np.argwhere(self.planted).tolist():
@@ -84,6 +88,29 @@ class Plan:
 
     def __repr__(self) -> str:
         return f"<Plan: {len(self)} plantings on {len(self.farms)} farms>"
+
+    def _repr_html_(self) -> str:
+        header, *rows = wide_form(self)
+        fills: dict[object, str] = {crop: FILLS[k % len(FILLS)] for k, crop in enumerate(self.crops)}
+        return html_table(repr(self)[1:-1], header, rows, fills)
+
+    def to_dataframe(self) -> Any:
+        """A pandas DataFrame with a row for each planting: farm, period and crop, and on split farms part and share."""
+        header = [*Planting._fields, *(["part", "share"] if self.has_shares else [])]
+        return data_frame(header, (list(row.values()) for row in plan_rows(self)))
+
+    def to_geodataframe(self) -> Any:
+        """A GeoDataFrame with a row for each farm or part, and a column for each period. It needs a field map."""
+        if self._land is None or self._land.shapes is None:
+            raise InputError(
+                "this plan's model has no field map", hint='read its farms from one: farms from "fields.gpkg"'
+            )
+        header, *rows = wide_form(self)
+        shapes = dict(zip(self.farms, map(as_shape, self._land.shapes)))
+        geometry = [shapes[row[0]] for row in rows]
+        return need("geopandas", "notebook").GeoDataFrame(
+            data_frame(header, rows), geometry=geometry, crs=crs_name(self._land.crs)
+        )
 
     @property
     def has_shares(self) -> bool:
@@ -110,6 +137,22 @@ class Plan:
                 key = (part.farm, frozenset(part.plantings))
                 shares[key] = shares.get(key, 0) + part.share
         return {key: round(share, 9) for key, share in shares.items()}
+
+
+def crops_by_period(plan: Plan, part: Part) -> list[list[str]]:
+    crops: dict[int, list[str]] = {period: [] for period in plan.periods}
+    for period, crop in part.plantings:
+        crops[period].append(crop)
+    return list(crops.values())
+
+
+def wide_form(plan: Plan) -> list[list[Any]]:
+    """A header, and a row for each farm or part with its crops in each period; "" is empty land."""
+    rows: list[list[Any]] = [["farm", *(["part", "share"] if plan.has_shares else []), *plan.periods]]
+    for part in plan.parts:
+        share = [part.number, part.share] if plan.has_shares else []
+        rows.append([part.farm, *share, *(" & ".join(crops) for crops in crops_by_period(plan, part))])
+    return rows
 
 
 def plan_rows(plan: Plan) -> list[dict[str, Any]]:
@@ -147,7 +190,7 @@ def plan_of(model: Model, solution: Solution) -> Plan:
     parts = solution.parts
     if parts is None and model.split:
         parts = Parts(np.zeros(0, np.int64), np.zeros(0), planted[:0])
-    return Plan(model.farms, model.periods, model.crops, planted, decisions_of(model, solution), parts)
+    return Plan(model.farms, model.periods, model.crops, planted, decisions_of(model, solution), parts, model.land)
 
 
 def solution_of(model: Model, plantings: Plantings) -> Solution:

@@ -12,8 +12,7 @@ import numpy as np
 from cropdsl.base.extras import need
 from cropdsl.data.fieldmap import as_shape, crs_name
 from cropdsl.ir.model import Model
-from cropdsl.ir.plan import Plan
-from cropdsl.output.text import crops_by_period
+from cropdsl.ir.plan import Plan, crops_by_period
 
 
 def plan_features(model: Model, plan: Plan) -> list[tuple[dict[str, Any], Any]]:

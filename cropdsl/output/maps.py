@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,12 @@ _SIZE = 1000
 _MARGIN = 20
 # A farm's area is measured in this many columns.
 _COLUMNS = 100
+_FEW_FARMS = 12
+# With more farms, labels leave out their names; and with more still, labels would hide the map.
+_MOST_NAMED = 30
+_MOST_LABELLED = 150
+_LETTERS = 16
+_LINE_HEIGHT = 1.15
 
 
 @dataclass(frozen=True)
@@ -81,6 +88,47 @@ def draw(land: Land) -> Drawing:
     placed_rings = [list(map(placed, rings)) or [middle + circle] for rings, middle in zip(outlines, middles)]
     links = "".join(map(line, middles[land.edges]))
     return Drawing(round(width), round(height), radius, farms, middles.tolist(), links, placed_rings)
+
+
+class Label(NamedTuple):
+    """Lines of text on a plate, which is centred on a farm."""
+
+    x: float
+    y: float
+    width: float
+    size: float  # of a line
+    lines: list[str]
+
+
+def labels(drawing: Drawing, texts: list[tuple[str, str]]) -> list[Label]:
+    """From each farm's name and crops. A label that would cover another loses its name, or else is left out."""
+    if len(texts) > _MOST_LABELLED:
+        return []
+    size = 38 if len(texts) <= _FEW_FARMS else 22
+    extents = [np.ptp(np.concatenate(rings), axis=0).prod() for rings in drawing.rings]
+    placed: list[Label] = []
+    for farm in np.argsort(np.negative(extents), kind="stable").tolist():
+        name, crops = (text if len(text) <= _LETTERS else f"{text[: _LETTERS - 1]}…" for text in texts[farm])
+        for wanted in ([name, crops], [crops]) if len(texts) <= _MOST_NAMED else ([crops],):
+            label = _label(drawing, farm, size, list(filter(None, wanted)))
+            if label.lines and not any(_overlap(label, other) for other in placed):
+                placed.append(label)
+                break
+    return placed
+
+
+def _label(drawing: Drawing, farm: int, size: float, lines: list[str]) -> Label:
+    """At the edge, it moves inwards."""
+    width = round(size * (0.4 + 0.56 * max(map(len, lines), default=0)), 1)
+    half = np.array([width, _LINE_HEIGHT * size * len(lines)]) / 2
+    furthest = np.maximum([drawing.width, drawing.height] - half, half)
+    x, y = np.clip(drawing.centres[farm], half, furthest).round(1).tolist()
+    return Label(x, y, width, size, lines)
+
+
+def _overlap(one: Label, other: Label) -> bool:
+    height = _LINE_HEIGHT * one.size * (len(one.lines) + len(other.lines))
+    return 2 * abs(one.x - other.x) < one.width + other.width and 2 * abs(one.y - other.y) < height
 
 
 def _centre(rings: list[Array], position: Array) -> Array:

@@ -8,10 +8,10 @@ from typing import Any
 
 import jinja2
 
+from cropdsl.base.display import FILLS
 from cropdsl.output.text import amount, figure, percent, place
 
-# Paul Tol's "light" scheme, which takes black text. Each colour has its own hatching as well.
-_FILLS = ("#EEDD88", "#44BB99", "#EE8866", "#77AADD", "#FFAABB", "#BBCC33", "#99DDFF", "#AAAA00", "#DDDDDD")
+# Each colour has its own hatching as well.
 _HATCHINGS = ((), (45,), (0,), (135,), (90,), (45, 135), (0, 90), (20,), (110,), (20, 110))
 
 
@@ -25,7 +25,7 @@ class Shade:
 
 
 def shades(names: tuple[str, ...]) -> list[Shade]:
-    return [Shade(name, _FILLS[k % len(_FILLS)], _HATCHINGS[k % len(_HATCHINGS)]) for k, name in enumerate(names)]
+    return [Shade(name, FILLS[k % len(FILLS)], _HATCHINGS[k % len(_HATCHINGS)]) for k, name in enumerate(names)]
 
 
 @functools.cache

@@ -38,11 +38,11 @@ from cropdsl.ir.plan import (
     plan_of,
     plan_rows,
     solution_of,
+    wide_form,
 )
 from cropdsl.ir.solution import Solution
 from cropdsl.output.amounts import decisions_in, part_labels, parts_in
 from cropdsl.output.geodata import as_geopackage, plan_features
-from cropdsl.output.text import wide_form
 
 # A spreadsheet runs such a CSV cell as a formula, unless an apostrophe comes first.
 _FORMULA = re.compile(r"'*[=+@-]")

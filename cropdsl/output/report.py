@@ -16,19 +16,22 @@ from cropdsl.ir.assignment import Assignment
 from cropdsl.ir.evaluate import Evaluation, Violation, evaluate
 from cropdsl.ir.layout import Decision, Member
 from cropdsl.ir.model import Model
-from cropdsl.ir.plan import Plantings, solution_of
+from cropdsl.ir.plan import Plantings
 from cropdsl.ir.rules import PLANT, SPLIT, Requirement
 from cropdsl.ir.solution import Solution
-from cropdsl.output.maps import Drawing, draw
+from cropdsl.output.maps import Drawing, draw, labels
 from cropdsl.output.pages import render, shades
 from cropdsl.output.text import amount, place
+from cropdsl.solvers.completion import whole_solution
 
 if TYPE_CHECKING:
     from cropdsl.solvers.result import Result
+    from cropdsl.studies.rule_costs import RuleCosts
 
 _MOST_ROWS = 40
 _MOST_ROTATIONS = 8
 _MOST_COLUMNS = 16
+_MOST_PERIODS_OF_HISTORY = 6
 _MOST_DECISION_ROWS = 500
 
 Rotation = tuple[tuple[int, ...], ...]
@@ -59,7 +62,9 @@ class _RuleReport:
     count: int = 0
 
 
-def write_report(model: Model, plan: Plantings, path: StrPath, result: Result | None = None) -> None:
+def write_report(
+    model: Model, plan: Plantings, path: StrPath, result: Result | None = None, costs: RuleCosts | None = None
+) -> None:
     """Draw a plan as one HTML page that needs no network.
 
     Args:
@@ -67,12 +72,9 @@ def write_report(model: Model, plan: Plantings, path: StrPath, result: Result | 
         plan: A `Plan`, or any (farm, period, crop) triples.
         path: The file to write.
         result: What `solve` returned, to show the solver, the bound and the gap too.
+        costs: What `explain` returned, to show what each rule costs.
     """
-    solution = solution_of(model, plan)
-    if model.declared_decisions:
-        from cropdsl.solvers.decisions import completed
-
-        solution = completed(model, solution)
+    solution = whole_solution(model, plan)
     score = evaluate(model, solution)
     drawing = draw(model.land)
     farms = _strips(solution, drawing)
@@ -91,6 +93,12 @@ def write_report(model: Model, plan: Plantings, path: StrPath, result: Result | 
         has_parts=any(len(strips) > 1 for strips in farms),
         rotations=rotations.most_common(_MOST_ROTATIONS),
         drawing=drawing,
+        labels=[labels(drawing, _map_texts(model, farms, now)) for now in range(len(model.periods))],
+        members=[
+            [crop for crop, own in zip(model.crops, model.family_of) if own == k] for k in range(len(model.families))
+        ],
+        history=_history(model),
+        costs=costs and {cost.rule: cost for cost in costs.rules},
         decisions=[_decision_table(decision, score) for decision in model.declared_decisions],
         areas=_areas(model, np.einsum("f,ftc->ct", size, solution.shares()), float(size.sum())),
         bars=_bars(score.terms),
@@ -113,6 +121,30 @@ def _strips(solution: Solution, drawing: Drawing) -> list[list[_Strip]]:
     return farms
 
 
+def _map_texts(model: Model, farms: list[list[_Strip]], now: int) -> list[tuple[str, str]]:
+    """Each farm's name, and its crops in one period from the largest share down."""
+    texts = []
+    for name, strips in zip(model.farms, farms):
+        shares: Counter[int] = Counter()
+        for strip in strips:
+            shares.update(dict.fromkeys(strip.rotation[now], strip.share))
+        texts.append((name, " & ".join(model.crops[crop] for crop, _ in shares.most_common())))
+    return texts
+
+
+def _history(model: Model) -> dict[str, Any]:
+    """The last periods before the plan, and each farm's crops in them."""
+    past = np.zeros((0, 3), int) if model.history is None else model.history
+    shown = np.unique(past[:, 1])[-_MOST_PERIODS_OF_HISTORY:].tolist()
+    crops: list[dict[int, list[int]]] = [{period: [] for period in shown} for _ in model.farms]
+    for farm, period, crop in past.tolist():
+        crops[farm].get(period, []).append(crop)
+    return {
+        "periods": [model.periods[0] + period for period in shown],
+        "farms": [list(each.values()) for each in crops],
+    }
+
+
 def _decision_table(decision: Decision, score: Evaluation) -> dict[str, Any]:
     """With its last index along the columns, if that has few members. Rows of zeros are left out."""
     values = score.decisions[decision.name]
@@ -131,10 +163,10 @@ def _decision_table(decision: Decision, score: Evaluation) -> dict[str, Any]:
 
 
 def _areas(model: Model, areas: Array, land: float) -> dict[str, Any]:
-    """The crops that are grown, family by family, and where each lies in its period's bar."""
+    """The crops that are grown, family by family, and how wide each is in its period's bar."""
     order = [crop for crop in np.argsort(model.family_of, kind="stable").tolist() if areas[crop].any()]
     share = 100 * np.maximum(areas[order], 0) / max(land, areas.sum(0).max(), 1e-300)
-    rows = zip(order, areas[order].tolist(), (share.cumsum(0) - share).tolist(), share.tolist())
+    rows = zip(order, areas[order].tolist(), share.tolist())
     return {"crops": list(rows), "totals": areas.sum(0).tolist()}
 
 

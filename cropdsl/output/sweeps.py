@@ -8,6 +8,7 @@ from typing import Any
 
 from cropdsl.output.pages import render
 from cropdsl.output.plans import csv_bytes
+from cropdsl.output.plots import BOTTOM, LEFT, RIGHT, round_numbers, x_at, y_at
 from cropdsl.output.text import amount, figure, percent, place
 
 Rows = list[dict[str, Any]]
@@ -15,10 +16,6 @@ Rows = list[dict[str, Any]]
 # Paul Tol's "muted" scheme; lines differ in their dashes too.
 _STROKES = ("#332288", "#CC6677", "#117733", "#88CCEE", "#882255", "#999933", "#44AA99", "#AA4499", "#DDCC77")
 _DASHES = ("none", "7 3", "2 3", "9 3 2 3")
-_LEFT = 70
-_RIGHT = 385
-_TOP = 12
-_BOTTOM = 195
 
 
 def _terms(rows: Rows) -> list[str]:
@@ -68,7 +65,7 @@ def sweep_page(title: str, rows: Rows) -> bytes:
         styles = [(label, _STROKES[k % len(_STROKES)], _DASHES[k % len(_DASHES)]) for k, label in enumerate(series)]
         plots = [{"title": label, **_plot(name, list(series.values()), measure)} for label, measure in measures]
         sections.append({"name": name, "styles": styles, "plots": plots})
-    return render("sweep.html", name=title, sections=sections, cells=sweep_cells(rows), frame=(_LEFT, _RIGHT, _BOTTOM))
+    return render("sweep.html", name=title, sections=sections, cells=sweep_cells(rows), frame=(LEFT, RIGHT, BOTTOM))
 
 
 def _term(name: str) -> Callable[[dict[str, Any]], float | None]:
@@ -81,29 +78,13 @@ def _plot(name: str, series: list[Rows], measure: Callable[[dict[str, Any]], flo
     numeric = all(isinstance(value, float) for value in given)
     along = {value: value if numeric else float(k) for k, value in enumerate(given)}
     points = [sorted((along[r["setting"][name]], y) for r in rows if (y := measure(r)) is not None) for rows in series]
-    ticks = _round_numbers([y for line in points for _, y in line] or [0])
+    ticks = round_numbers([y for line in points for _, y in line] or [0])
     first = min(along.values())
     last = max(along.values())
-
-    def x_at(x: float) -> float:
-        return round(_LEFT + 10 + (_RIGHT - _LEFT - 20) * ((x - first) / (last - first) if last > first else 0.5), 1)
-
-    def y_at(y: float) -> float:
-        return round(_BOTTOM - (_BOTTOM - _TOP) * (y - ticks[0]) / (ticks[-1] - ticks[0]), 1)
-
     return {
-        "x_ticks": [(x_at(along[v]), amount(v) if numeric else v) for v in given[:: math.ceil(len(given) / 7)]],
-        "y_ticks": [(y_at(tick), f"{tick:,.10g}") for tick in ticks],
-        "lines": [[(x_at(x), y_at(y), amount(y)) for x, y in line] for line in points],
+        "x_ticks": [
+            (x_at(along[v], first, last), amount(v) if numeric else v) for v in given[:: math.ceil(len(given) / 7)]
+        ],
+        "y_ticks": [(y_at(tick, ticks), f"{tick:,.10g}") for tick in ticks],
+        "lines": [[(x_at(x, first, last), y_at(y, ticks), amount(y)) for x, y in line] for line in points],
     }
-
-
-def _round_numbers(values: list[float]) -> list[float]:
-    """A few evenly spaced ones that enclose the values."""
-    low = min(values)
-    high = max(values)
-    if high - low <= 1e-7 * max(abs(high), 1):
-        high = low + max(abs(high) / 10, 1)
-    power = 10.0 ** math.floor(math.log10((high - low) / 5))
-    step = next(power * k for k in (1, 2, 5, 10) if 5 * power * k >= high - low)
-    return [k * step for k in range(math.floor(low / step), math.ceil(high / step) + 1)]

@@ -11,7 +11,7 @@ from cropdsl.base.diagnostics import counted, listing, printable
 from cropdsl.data.sheet import Reading
 from cropdsl.ir.evaluate import Violation
 from cropdsl.ir.layout import indexed
-from cropdsl.ir.plan import Decisions, Part, Plan, decision_entries
+from cropdsl.ir.plan import Decisions, Plan, decision_entries, wide_form
 
 _MOST_VIOLATIONS = 5
 
@@ -53,22 +53,6 @@ def table(rows: Iterable[Sequence[object]], text_columns: int = 1) -> str:
         return cell + room if column < text_columns else room + cell
 
     return "\n".join("  ".join(padded(cell, k) for k, cell in enumerate(row)).rstrip() for row in cells)
-
-
-def crops_by_period(plan: Plan, part: Part) -> list[list[str]]:
-    crops: dict[int, list[str]] = {period: [] for period in plan.periods}
-    for period, crop in part.plantings:
-        crops[period].append(crop)
-    return list(crops.values())
-
-
-def wide_form(plan: Plan) -> list[list[Any]]:
-    """A header, and a row for each farm or part with its crops in each period; "" is empty land."""
-    rows: list[list[Any]] = [["farm", *(["part", "share"] if plan.has_shares else []), *plan.periods]]
-    for part in plan.parts:
-        share = [part.number, part.share] if plan.has_shares else []
-        rows.append([part.farm, *share, *(" & ".join(crops) for crops in crops_by_period(plan, part))])
-    return rows
 
 
 def plan_table(plan: Plan, most_farms: int | None = None) -> str:

@@ -82,6 +82,8 @@ class Surroundings:
             bans=tuple(self._rule(rule, farms, place) for rule in model.bans),
             requirements=tuple(self._requirement(rule, farms, share_of_room) for rule in model.requirements),
             warnings=(),
+            origin=None,
+            history=None,
         )
 
     def _amounts(self, entries: Entries) -> Array:

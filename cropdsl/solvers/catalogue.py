@@ -24,6 +24,10 @@ if TYPE_CHECKING:
 
 Parameters = Mapping[str, Any] | None
 
+# A question to a plan is about a difference, which the usual gap would swamp; and it takes many solves.
+GAP_OF_A_QUESTION = 1e-7
+SECONDS_FOR_A_QUESTION = 10.0
+
 
 @dataclass(frozen=True)
 class ThreadOptions:

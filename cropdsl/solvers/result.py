@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from cropdsl.base.diagnostics import Diagnostic, listing, quoted, warning
+from cropdsl.base.display import html_table
 from cropdsl.ir.evaluate import Violation, evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, decision_entries, plan_of, plan_rows
@@ -15,7 +16,7 @@ from cropdsl.solvers.run import Found, Run
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "no_plan"]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Result:
     """What `solve` found.
 
@@ -47,6 +48,17 @@ class Result:
     stopped: str | None = None
     details: Mapping[str, Any] = field(default_factory=dict)
     diagnostics: tuple[Diagnostic, ...] = ()
+
+    def __repr__(self) -> str:
+        objective = "" if self.objective is None else f", objective {self.objective:,.8g}"
+        gap = "" if self.gap is None else f", gap {100 * self.gap:.2g}%"
+        return f"<Result: {self.status}{objective}{gap}, by {self.solver} in {self.seconds:.2f} s>"
+
+    def _repr_html_(self) -> str:
+        notes = [(note.severity, note.message) for note in self.diagnostics]
+        figures = [("objective", self.objective), ("bound", self.bound)] if self.plan is not None else []
+        table = html_table(repr(self)[1:-1], (), [*self.terms.items(), *figures, *notes])
+        return table if self.plan is None else table + self.plan._repr_html_()
 
     def as_dict(self) -> dict[str, Any]:
         """The attributes, ready for JSON."""

@@ -17,7 +17,9 @@ from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plantings, solution_of
 from cropdsl.ir.solution import Solution
 from cropdsl.passes.steps import objective_step
+from cropdsl.passes.variants import with_fixed
 from cropdsl.solvers.catalogue import declaration_of
+from cropdsl.solvers.completion import whole_solution
 from cropdsl.solvers.fitting import rewritten_for
 from cropdsl.solvers.result import Result, scored
 from cropdsl.solvers.run import Found, Interruption, Progress, Run, silently
@@ -32,6 +34,7 @@ def solve(
     gap: float = 1e-4,
     seed: int = 0,
     start: Plantings | None = None,
+    fix: Plantings | None = None,
     progress: Callable[[Progress], None] | None = None,
     **options: Any,
 ) -> Result:
@@ -44,6 +47,7 @@ def solve(
         gap: Stop once (bound - objective) / |objective| is proven to be at most this.
         seed: The same seed gives the same plan, unless the clock cuts a step short.
         start: A feasible `Plan`, or (farm, period, crop) triples, to begin from. The result is no worse.
+        fix: A partial `Plan`, or triples, to keep. The rest is chosen, and the bound is for plans that have these.
         progress: Called with a `Progress` now and then. An exception in it ends the solve.
         **options: The solver's own, with their defaults:
 
@@ -92,7 +96,16 @@ def solve(
     stop = Interruption()
     with stopping_on_interrupt(stop):
         return solve_until(
-            stop, model, solver, options, time_limit=time_limit, gap=gap, seed=seed, start=start, progress=progress
+            stop,
+            model,
+            solver,
+            options,
+            time_limit=time_limit,
+            gap=gap,
+            seed=seed,
+            start=start,
+            fix=fix,
+            progress=progress,
         )
 
 
@@ -106,11 +119,18 @@ def solve_until(
     gap: float = 1e-4,
     seed: int = 0,
     start: Plantings | None = None,
+    fix: Plantings | None = None,
     progress: Callable[[Progress], None] | None = None,
+    seeks_conflict: bool = True,
 ) -> Result:
-    """`solve`, for a caller that has its own way to interrupt it."""
+    """`solve`, for a caller that has its own way to interrupt it, and may not care why there is no plan."""
     began = time.monotonic()
-    _check_terms(time_limit, gap, seed)
+    check_terms(time_limit, gap, seed)
+    stated = model
+    if fix is not None:
+        shares = solution_of(model, fix).shares()
+        stated = with_fixed(model, shares, bans_others=False)
+        model = with_fixed(model, shares)
     declared = declaration_of(solver)
     if not isinstance(solver, str):
         options = {"sampler": solver, **options}
@@ -120,7 +140,7 @@ def solve_until(
         deadline=began + (declared.default_seconds if time_limit is None else time_limit),
         gap=gap,
         seed=int(seed),
-        start=None if start is None else _feasible_start(model, start),
+        start=None if start is None else feasible_solution(model, start, "the plan to start from"),
         report=progress or silently,
         interruption=stop,
         unit=model.objective_unit,
@@ -142,9 +162,12 @@ def solve_until(
     except UnboundedError as error:
         return Result("unbounded", declared.name, time.monotonic() - began, diagnostics=error.diagnostics)
     except InfeasibleError as error:
+        if not seeks_conflict:
+            return Result("infeasible", declared.name, time.monotonic() - began, diagnostics=error.diagnostics)
+
         from cropdsl.solvers.conflict import explain
 
-        conflict = explain(model, error, run)
+        conflict = explain(stated, error, run)
         details = {"conflict": conflict.details}
         seconds = time.monotonic() - began
         return Result("infeasible", declared.name, seconds, details=details, diagnostics=conflict.diagnostics)
@@ -152,7 +175,7 @@ def solve_until(
     return scored(model, found.solver or declared.name, found, run, time.monotonic() - began)
 
 
-def _check_terms(time_limit: object, gap: object, seed: object) -> None:
+def check_terms(time_limit: object, gap: object, seed: object) -> None:
     for name, value in (("time limit", 0 if time_limit is None else time_limit), ("gap", gap)):
         if not (isinstance(value, numbers.Real) and float(value) >= 0):
             raise InputError(f"the {name} must be a number of at least 0, not {value}")
@@ -167,14 +190,11 @@ def _check_bounded(model: Model, run: Run) -> None:
         check_bounded(model, run)
 
 
-def _feasible_start(model: Model, start: Plantings) -> Solution:
-    solution = solution_of(model, start)
-    if model.declared_decisions:
-        from cropdsl.solvers.decisions import completed
-
-        solution = completed(model, solution)
+def feasible_solution(model: Model, plan: Plantings, what: str) -> Solution:
+    """`what` is the plan's name in the error."""
+    solution = whole_solution(model, plan)
     if broken := evaluate(model, solution).broken_rules:
-        raise InputError(f"the plan to start from breaks {quoted(broken[0])}")
+        raise InputError(f"{what} breaks {quoted(broken[0])}")
     return solution
 
 

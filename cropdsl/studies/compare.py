@@ -6,10 +6,11 @@ import itertools
 import statistics
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, fields
 from typing import Any, NamedTuple
 
-from cropdsl.base.diagnostics import CropError, Diagnostic, InputError, quoted, warning
+from cropdsl.base.diagnostics import CropError, Diagnostic, InputError, listing, quoted, warning
+from cropdsl.base.display import Tabular
 from cropdsl.base.extras import need
 from cropdsl.base.options import OPTIONS, check_count
 from cropdsl.ir.model import Model
@@ -73,8 +74,8 @@ class Standing:
     error: str | None
 
 
-@dataclass(frozen=True)
-class Comparison:
+@dataclass(frozen=True, repr=False)
+class Comparison(Tabular):
     """What `compare` found.
 
     Attributes:
@@ -87,7 +88,17 @@ class Comparison:
     reference: float | None
     reference_is_optimal: bool
     solvers: tuple[Standing, ...]
-    diagnostics: tuple[Diagnostic, ...] = field(default=(), repr=False)
+    diagnostics: tuple[Diagnostic, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"<Comparison: {listing(standing.solver for standing in self.solvers)}>"
+
+    def _table(self) -> tuple[Sequence[object], Iterable[Sequence[object]]]:
+        """Each `Spread` by its mean."""
+        rows = [
+            [cell.mean if isinstance(cell, Spread) else cell for cell in vars(each).values()] for each in self.solvers
+        ]
+        return [column.name for column in fields(Standing)], rows
 
     def as_dict(self) -> dict[str, Any]:
         """The attributes, ready for JSON."""

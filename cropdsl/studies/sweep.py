@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from cropdsl.base.diagnostics import CropError, Diagnostic, InputError, UnsupportedError, quoted, warning
+from cropdsl.base.diagnostics import Diagnostic, InputError, counted, quoted, warning
+from cropdsl.base.display import Tabular
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan
-from cropdsl.solvers.executors import open_workers
 from cropdsl.solvers.result import Result
-from cropdsl.solvers.run import Interruption, Progress, Run
-from cropdsl.solvers.solve import solve_until, stopping_on_interrupt
-from cropdsl.solvers.waiting import ServiceError
+from cropdsl.solvers.run import Progress
+from cropdsl.studies.solving import Solving, open_study
 
 Value = float | str
 _MOST_SETTINGS = 10_000
@@ -47,36 +46,86 @@ def _number_or_text(text: str) -> Value:
 
 
 @dataclass(frozen=True)
-class Solving:
-    """How each setting is solved. It is plain data, to be sent to another computer."""
+class Outcome:
+    """One setting of a sweep.
 
-    solver: str
-    options: Mapping[str, Any]
-    time_limit: float | None
-    gap: float
-    seed: int
+    Attributes:
+        setting: The value of each varied parameter.
+        result: What `solve` gave for it.
+        changed: The share of farm-periods that differ from the plan for the model's own parameters, or None.
+    """
 
-    def __call__(self, stop: Interruption, model: Model) -> Result:
-        try:
-            return solve_until(
-                stop, model, self.solver, self.options, time_limit=self.time_limit, gap=self.gap, seed=self.seed
-            )
-        except (UnsupportedError, ServiceError) as error:
-            return self.failed(error)
+    setting: dict[str, Any]
+    result: Result
+    changed: float | None
 
-    def failed(self, error: CropError) -> Result:
-        return Result("no_plan", self.solver, 0.0, diagnostics=error.diagnostics)
+
+@dataclass(frozen=True, repr=False)
+class Sweep(Tabular):
+    """What `sweep` found.
+
+    Attributes:
+        outcomes: An `Outcome` for each setting, or after Ctrl-C for those that were done.
+        diagnostics: Warnings.
+    """
+
+    outcomes: tuple[Outcome, ...]
+    diagnostics: tuple[Diagnostic, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"<Sweep: {counted(len(self.outcomes), 'setting')}>"
+
+    def as_dict(self) -> dict[str, Any]:
+        """The figures of each setting, ready for JSON."""
+        notes = [diagnostic.as_dict() for diagnostic in self.diagnostics]
+        return {"settings": list(map(_figures, self.outcomes)), "diagnostics": notes}
+
+    def _table(self) -> tuple[Sequence[object], Iterable[Sequence[object]]]:
+        rows = list(map(_figures, self.outcomes))
+        terms = list(dict.fromkeys(name for row in rows for name in row["terms"]))
+        header = [*(rows[0]["setting"] if rows else ()), "status", "objective", "gap", *terms, "violations", "changed"]
+        return header, [
+            [
+                *row["setting"].values(),
+                row["status"],
+                row["objective"],
+                row["gap"],
+                *map(row["terms"].get, terms),
+                row["violations"],
+                row["changed"],
+            ]
+            for row in rows
+        ]
 
 
 def sweep(
-    load: Callable[[Mapping[str, object]], Model],
-    varied: Mapping[str, list[Value]],
-    solving: Solving,
-    progress: Callable[[Progress], None] | None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-) -> tuple[list[dict[str, Any]], list[Diagnostic]]:
-    """A row for each setting, or after Ctrl-C for those done. `load` gives the model with these parameters replaced."""
+    model: Model,
+    vary: Mapping[str, Iterable[Any] | str],
+    *,
+    solver: str | Any = "auto",
+    time_limit: float | None = None,
+    gap: float = 1e-4,
+    seed: int = 0,
+    progress: Callable[[Progress], None] | None = None,
+    **options: Any,
+) -> Sweep:
+    """Solve a model for each setting of some parameters. It is loaded again for each, from its files or its data.
+
+    Args:
+        model: What `load` or `loads` returned.
+        vary: The values of each parameter, or a text such as "0.1:0.5:5". Several parameters make a grid.
+        solver: As for `solve`.
+        time_limit: For each setting.
+        gap: As for `solve`.
+        seed: As for `solve`.
+        progress: Called after each setting.
+        **options: The solver's own. `workers` and `scheduler` run the settings side by side.
+    """
+    if model.origin is None:
+        raise InputError("only a model as it was loaded can be swept, and not a cluster of it")
+    if not all(isinstance(values, Iterable) for values in vary.values()):
+        raise InputError("each parameter takes a list of values")
+    varied = {name: values_in(values) if isinstance(values, str) else list(values) for name, values in vary.items()}
     count = math.prod(map(len, varied.values()))
     if count > _MOST_SETTINGS:
         raise InputError(f"this makes {count:,} settings; the most is {_MOST_SETTINGS:,}")
@@ -84,38 +133,37 @@ def sweep(
     # The model as it is comes first, as the baseline of what has changed.
     waiting = [{}, *settings]
     results: list[Result] = []
-    run = Run(workers=workers)
-    with stopping_on_interrupt(run.interruption), open_workers(run, scheduler) as pool:
+    with open_study(Solving(solver, options, time_limit, gap, seed, seeks_conflict=True), progress) as study:
         for start in range(0, len(waiting), _LOADED_AT_ONCE):
-            tasks = [(load(setting),) for setting in waiting[start : start + _LOADED_AT_ONCE] if not run.over]
-            for result in pool.results(solving, tasks, run, solving.failed):
-                results.append(result)
-                if progress:
-                    progress(Progress("sweeping", done=len(results) - 1, total=count))
+            batch = [] if study.interrupted else waiting[start : start + _LOADED_AT_ONCE]
+            results += study.solved(((model.origin.again(setting), None) for setting in batch), "sweeping", count + 1)
 
-    rows = []
+    outcomes = []
     notes = []
     for setting, result in zip(settings, results[1:]):
-        rows.append(_row(setting, result, results[0].plan))
+        baseline = results[0].plan
+        changed = None if result.plan is None or baseline is None else _changed_share(baseline, result.plan)
+        outcomes.append(Outcome(setting, result, changed))
         described = ", ".join(f"{name}={value}" for name, value in setting.items())
         notes += [
             warning(f"with {described}: {first.message}", first.span, first.hint) for first in result.diagnostics[:1]
         ]
-    notes += pool.warnings
-    if len(rows) < count:
-        notes.append(warning(f"interrupted after {len(rows):,} of {count:,} settings"))
-    return rows, notes
+    notes += study.warnings
+    if len(outcomes) < count:
+        notes.append(warning(f"interrupted after {len(outcomes):,} of {count:,} settings"))
+    return Sweep(tuple(outcomes), tuple(notes))
 
 
-def _row(setting: dict[str, Value], result: Result, baseline: Plan | None) -> dict[str, Any]:
+def _figures(outcome: Outcome) -> dict[str, Any]:
+    result = outcome.result
     return {
-        "setting": setting,
+        "setting": outcome.setting,
         "status": result.status,
         "objective": result.objective,
         "gap": result.gap,
         "terms": result.terms,
         "violations": None if result.plan is None else len(result.violations),
-        "changed": None if result.plan is None or baseline is None else _changed_share(baseline, result.plan),
+        "changed": outcome.changed,
         "seconds": result.seconds,
     }
 

@@ -10,7 +10,7 @@ from lark import UnexpectedInput
 from cropdsl.base.diagnostics import Diagnostic, closest, quoted
 from cropdsl.syntax.builder import Document
 
-_FORMS = {
+FORMS = {
     "model": 'model "Title"',
     "param": "param NAME = VALUE",
     "periods": "periods FIRST..LAST [cyclic]",
@@ -32,7 +32,7 @@ _FORMS = {
     "forbid": "forbid NAME: SCOPE [where CONDITION]",
     "require": "require NAME [for each ...] [where CONDITION]: LEFT <= RIGHT [soft W]",
 }
-STATEMENTS = tuple(_FORMS)
+STATEMENTS = tuple(FORMS)
 # How other modelling languages begin what these statements say.
 _ELSEWHERE = {
     "decide": ("variable", "variables", "var", "decision", "integer", "int", "real", "continuous", "binary"),
@@ -81,7 +81,7 @@ def explain(error: UnexpectedInput, text: str, document: Document, spellings: di
     words = {spellings[name] for name in names if name in spellings and name not in (*_KINDS, "NUMBER", "COMPARE")}
     may_end = "param" in words and not at_end
     keywords = re.findall(rf"^[ \t]*({'|'.join(STATEMENTS)})\b", before, re.MULTILINE)
-    form = f"the form is: {_FORMS[keywords[-1]]}" if keywords else None
+    form = f"the form is: {FORMS[keywords[-1]]}" if keywords else None
     expected = _expectation(names, words)
 
     if at_end or (starts_line and found in STATEMENTS):
@@ -124,7 +124,7 @@ def _suggestion(found: str, words: set[str]) -> str | None:
 def _statement_hint(found: str, words: set[str]) -> str:
     for keyword, others in _ELSEWHERE.items():
         if found.lower() in others:
-            return f"here that is written: {_FORMS[keyword]}"
+            return f"here that is written: {FORMS[keyword]}"
     return _suggestion(found, words) or f"a statement starts with one of: {', '.join(STATEMENTS)}"
 
 

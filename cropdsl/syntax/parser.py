@@ -108,5 +108,17 @@ def statement_extents(text: str, statements: list[tree.Node]) -> list[Span]:
     return extents
 
 
+def statement_texts(text: str, statements: list[tree.Node]) -> dict[Span, str]:
+    """Each statement as it is written, by its span."""
+    lines = text.split("\n")
+    texts = {}
+    for statement, extent in zip(statements, statement_extents(text, statements)):
+        own = lines[extent.line - 1 : max(extent.end.line, extent.line)]
+        own[-1] = own[-1][: extent.end.column - 1]
+        own[0] = own[0][extent.column - 1 :]
+        texts[statement.span] = "\n".join(own)
+    return texts
+
+
 def _spellings() -> dict[str, str]:
     return {terminal.name: terminal.pattern.value.removesuffix(_WORD_END) for terminal in _parser().terminals}

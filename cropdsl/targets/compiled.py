@@ -22,6 +22,9 @@ class Compiled:
     def __init__(self, variables: Variables) -> None:
         self._variables = variables
 
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self._variables.count:,} variables>"
+
     def decode(self, sample: Mapping[str, Any]) -> Plan:
         """The plan in a solver's assignment.
 

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 from cropdsl.base.diagnostics import Diagnostic, InputError, did_you_mean, listing, quoted
+from cropdsl.base.files import StrPath, atomic_write
 from cropdsl.base.options import OPTIONS
 from cropdsl.ir.model import Model
 from cropdsl.lower.qubo.weights import soft_plant_warnings
 from cropdsl.passes.presolve import presolve
 from cropdsl.passes.problem import Problem
-from cropdsl.targets.catalogue import FORMATS, FileOptions, check_target, formats_taking
+from cropdsl.targets.catalogue import FORMATS, MAXIMISING_MPS, FileOptions, check_target, formats_taking
 
 
 class Written(NamedTuple):
@@ -21,6 +23,33 @@ class Written(NamedTuple):
     warnings: tuple[Diagnostic, ...]
 
 
+def write_file(
+    model: Model,
+    path: StrPath,
+    to: str | None,
+    seed: int | None,
+    options: Mapping[str, Any],
+    go_on: Callable[[int, int], bool] | None = None,
+) -> Written:
+    """`write_model` to a file, by default in the format of its extension. `go_on` is as in the `Terms` of tuning."""
+    chosen = to or Path(path).suffix[1:].lower()
+    if to is None and chosen not in FORMATS:
+        raise InputError(f"name the format with --to, or end the output's name in one of: {', '.join(FORMATS)}")
+    tuning = seed_of_tuning(seed, options) | ({"go_on": go_on} if go_on else {})
+    with atomic_write(path, model.inputs) as file:
+        summary, warnings = write_model(model, chosen, file, tuning, **options)
+    if chosen == "mps" and not options.get("minimize"):
+        warnings += (MAXIMISING_MPS,)
+    return Written({"format": chosen, **summary}, warnings)
+
+
+def seed_of_tuning(seed: int | None, options: Mapping[str, Any]) -> dict[str, Any]:
+    """As `write_model` takes it."""
+    if seed is not None and not options.get("tuned"):
+        raise InputError("--seed applies to --tuned; nothing else here is random")
+    return {"seed": seed or 0}
+
+
 def write_model(
     model: Model, to: str, file: BinaryIO, tuning: Mapping[str, Any] | None = None, **given: Any
 ) -> Written:
@@ -28,7 +57,9 @@ def write_model(
 
     `tuning` has the fields of `Terms` that are not the usual ones, such as the seed.
     """
-    options = FileOptions(**given)
+    for name in given.keys() - (known := vars(FileOptions())).keys():
+        raise InputError(f"no format has the option {quoted(name)}", hint=did_you_mean(name, known))
+    options = FileOptions(**{name: value for name, value in given.items() if value is not False})
     _check_options(to, options)
     check_target(FORMATS[to].capabilities, model.feature_uses())
     problem = presolve(model)

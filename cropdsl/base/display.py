@@ -1,0 +1,58 @@
+"""Tables for notebooks: as HTML, in which all content is escaped, and as DataFrames."""
+
+from __future__ import annotations
+
+import html
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from cropdsl.base.extras import need
+
+# Paul Tol's "light" scheme, which takes black text.
+FILLS = ("#EEDD88", "#44BB99", "#EE8866", "#77AADD", "#FFAABB", "#BBCC33", "#99DDFF", "#AAAA00", "#DDDDDD")
+_MOST_ROWS = 30
+
+
+def html_table(
+    caption: str, header: Sequence[object], rows: Iterable[Sequence[object]], fills: Mapping[object, str] | None = None
+) -> str:
+    """The first rows. A cell with one of the values in `fills` gets that colour."""
+
+    def cell(value: object, tag: str = "td") -> str:
+        fill = (fills or {}).get(value) if tag == "td" else None
+        style = "text-align: right" if isinstance(value, int | float) else "text-align: left"
+        style += f"; background: {fill}; color: #000" if fill else ""
+        shown = f"{value:z,.6g}" if isinstance(value, float) and abs(value) < 1e4 else value
+        shown = f"{value:,.2f}" if isinstance(shown, float) else shown
+        return f'<{tag} style="{style}">{html.escape("" if value is None else str(shown))}</{tag}>'
+
+    listed = list(itertools.islice(rows, _MOST_ROWS + 1))
+    lines = [f"<p><strong>{html.escape(caption)}</strong></p><table>"]
+    if header:
+        lines.append(f"<thead><tr>{''.join(cell(title, 'th') for title in header)}</tr></thead>")
+    lines += [f"<tr>{''.join(map(cell, row))}</tr>" for row in listed[:_MOST_ROWS]]
+    lines.append("</table>")
+    if len(listed) > _MOST_ROWS:
+        lines.append(f"<p>These are the first {_MOST_ROWS} rows.</p>")
+    return "\n".join(lines)
+
+
+def data_frame(header: Sequence[object], rows: Iterable[Sequence[object]]) -> Any:
+    return need("pandas", "notebook").DataFrame(list(rows), columns=list(header))
+
+
+class Tabular(ABC):
+    """A result that is one table."""
+
+    @abstractmethod
+    def _table(self) -> tuple[Sequence[object], Iterable[Sequence[object]]]:
+        """Its header and its rows."""
+
+    def to_dataframe(self) -> Any:
+        """Its table as a pandas DataFrame."""
+        return data_frame(*self._table())
+
+    def _repr_html_(self) -> str:
+        return html_table(repr(self)[1:-1], *self._table())

@@ -1,0 +1,145 @@
+"""Commands that ask a plan or a model why."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from cropdsl.base.diagnostics import Diagnostic, InputError, Span, did_you_mean, listing, quoted
+from cropdsl.base.files import atomic_folder
+from cropdsl.cli.common import NO_PLAN, Job, check_table_outputs, model_command, progress_bar, write_table_outputs
+from cropdsl.cli.flags import question_options, solver_choice, solver_options, study_options, table_outputs
+
+if TYPE_CHECKING:
+    from cropdsl.ir.model import Model
+
+
+@click.command()
+@click.option("--plant", nargs=3, metavar="FARM PERIOD CROP", help="Ask what this planting would cost.")
+@click.option("-o", "--output", metavar="PLAN", help="With --plant: write the best plan that has it.")
+@solver_choice
+@question_options
+@solver_options
+@model_command
+@click.argument("plan")
+def explain(
+    job: Job,
+    plan: str,
+    plant: tuple[str, str, str] | None,
+    output: str | None,
+    solver: str,
+    time_limit: float,
+    gap: float,
+    seed: int,
+    progress: bool | None,
+    **flags: Any,
+) -> int:
+    """Say what each rule costs a plan, or what one planting would.
+
+    Here --workers and --scheduler run the solves, whatever the solver.
+    """
+    from cropdsl.api import evaluate
+    from cropdsl.output.answers import planting_cost_text, rule_costs_text
+    from cropdsl.output.plans import check_plan_output, read_plan, write_plan
+    from cropdsl.studies.explain import explain
+
+    model = job.model
+    settings = study_options(solver, flags)
+    settings.update(solver=solver, time_limit=time_limit, gap=gap, seed=seed)
+    if output and not plant:
+        raise InputError(
+            "--output applies to --plant", hint="for a page with the rules' costs: solve --report FILE --costs"
+        )
+    if output:
+        check_plan_output(model, output, plan)
+    given = read_plan(model, plan)
+    if broken := evaluate(model, given).broken_rules:
+        message = f"this plan breaks {listing(map(quoted, broken))}"
+        job.tell(
+            [Diagnostic(message, Span(plan), "only a feasible plan can be explained; cropdsl evaluate shows where")]
+        )
+        job.answer({"status": "error"})
+        return NO_PLAN
+    if not plant:
+        with progress_bar(progress) as show:
+            costs = explain(model, given, progress=show, **settings)
+        job.tell(costs.diagnostics)
+        job.answer(costs.as_dict(), lambda: rule_costs_text(costs))
+        return 0
+
+    planting = _planting(model, *plant)
+    with progress_bar(progress) as show:
+        answer = explain(model, given, plant=planting, progress=show, **settings)
+    job.tell(answer.diagnostics)
+    written = []
+    if output and answer.plan is not None:
+        write_plan(model, answer.plan, output)
+        written.append(f"wrote {output}")
+    job.answer(answer.as_dict(), lambda: planting_cost_text(answer) + written)
+    return 0 if answer.cost is not None or answer.rules else NO_PLAN
+
+
+def _planting(model: Model, farm: str, period: str, crop: str) -> tuple[str, int, str]:
+    """Names are found as in a plan's file."""
+    from cropdsl.data.cells import tidy
+    from cropdsl.data.members import Roster
+
+    found = []
+    for title, names, name in (
+        ("farms", model.farms, farm),
+        ("periods", model.periods, period),
+        ("crops", model.crops, crop),
+    ):
+        roster = Roster(title, list(map(str, names)))
+        if (position := roster.find(tidy(name))) < 0:
+            raise InputError(f"{quoted(name)} is not one of the {title}", hint=did_you_mean(name, roster.names))
+        found.append(position)
+    return model.farms[found[0]], model.periods[found[1]], model.crops[found[2]]
+
+
+@click.command()
+@click.option("--term", required=True, metavar="NAME", help="The term, or soft rule, to set against the rest.")
+@click.option("--points", type=click.IntRange(2), default=10, metavar="N", help="The most points to find.")
+@table_outputs
+@click.option("--plans", metavar="DIR", help="Write each point's plan to this folder.")
+@solver_choice
+@question_options
+@solver_options
+@model_command
+def tradeoff(
+    job: Job,
+    term: str,
+    points: int,
+    outputs: tuple[str, ...],
+    plans: str | None,
+    solver: str,
+    time_limit: float,
+    gap: float,
+    seed: int,
+    progress: bool | None,
+    **flags: Any,
+) -> None:
+    """Find the plans that no other beats on both one term and the rest.
+
+    Here --workers and --scheduler run the solves, whatever the solver.
+    """
+    from cropdsl.output.answers import front_csv, front_page, front_text
+    from cropdsl.output.plans import write_plan
+    from cropdsl.studies.tradeoff import tradeoff
+
+    model = job.model
+    settings = study_options(solver, flags)
+    settings.update(solver=solver, time_limit=time_limit, gap=gap, seed=seed)
+    check_table_outputs(job, outputs, "a front")
+    with progress_bar(progress) as show:
+        front = tradeoff(model, term, points=points, progress=show, **settings)
+    job.tell(front.diagnostics)
+    write_table_outputs(outputs, lambda: front_csv(front), lambda: front_page(model.title or job.path, front))
+    if plans:
+        suffix = "xlsx" if model.declared_decisions else "csv"
+        with atomic_folder(plans, model.inputs) as draft:
+            for number, point in enumerate(front.points, 1):
+                write_plan(model, point.plan, draft / f"point-{number:0{len(str(points))}}.{suffix}")
+    written = "\n".join(f"wrote {name}" for name in filter(None, [*outputs, plans]))
+    job.answer(front.as_dict(), lambda: [*front_text(front), written])

@@ -1,0 +1,1 @@
+"""The language in an editor. Nothing here runs a solver."""

@@ -1,0 +1,109 @@
+"""What `explain` and `tradeoff` found, for people."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from cropdsl.base.diagnostics import counted, listing, printable, quoted
+from cropdsl.ir.plan import wide_form
+from cropdsl.output.pages import render
+from cropdsl.output.plans import csv_bytes
+from cropdsl.output.plots import BOTTOM, LEFT, RIGHT, round_numbers, x_at, y_at
+from cropdsl.output.text import amount, figure, place, table
+from cropdsl.studies.planting_cost import PlantingCost, crops_text
+from cropdsl.studies.rule_costs import RuleCosts
+from cropdsl.studies.tradeoff import Front
+
+_MOST_CHANGES = 60
+_MOST_ROWS_OF_A_PLAN = 200
+
+
+def rule_costs_text(costs: RuleCosts) -> list[str]:
+    """Paragraphs."""
+    shortfall = costs.shortfall
+    opening = f"the plan earns {figure(costs.objective)}"
+    if shortfall.is_proven and not shortfall.value:
+        opening += ", and no plan earns more"
+    else:
+        opening += f"; the best plan earns {shortfall} more, and the gains below count from that one"
+    rows = []
+    for cost in costs.rules:
+        if cost.binds or not cost.gain.is_proven:
+            rows.append((cost.rule, "without it", str(cost.gain)))
+        for row in cost.rows:
+            room = f"slack {amount(row.slack)}" if row.slack > -1e-6 else f"missed by {amount(-row.slack)}"
+            change = "one more unit" + (f" for {place(row.where)}" if row.where else "")
+            rows.append(("", f"{change} ({room})", str(row.worth or "no plan")))
+    free = [cost.rule for cost in costs.rules if not cost.binds and cost.gain.is_proven]
+    is_proven = all(
+        cost.gain.is_proven and all(not row.worth or row.worth.is_proven for row in cost.rows) for cost in costs.rules
+    )
+    return [
+        opening,
+        table([("rule", "change", "gain"), *rows], 2) if rows else "",
+        f"by itself, each of these costs nothing: {listing(free, 30)}" if free else "",
+        "" if is_proven else "a range in brackets is proven; a longer --time-limit may narrow it",
+    ]
+
+
+def planting_cost_text(answer: PlantingCost) -> list[str]:
+    """Paragraphs."""
+    what = printable("{2} on {0} in {1}".format(*answer.planting))
+    if answer.rules:
+        together = " together" if len(answer.rules) > 1 else ""
+        return [f"no plan can have {what}, because of {listing(map(quoted, answer.rules), 20)}{together}"]
+    if answer.cost is None:
+        return [f"no plan with {what} was found, and none is proven impossible"]
+    if not answer.changes:
+        return [f"the plan already has {what}; keeping it costs {answer.cost}"]
+    rows = [(each.farm, each.period, crops_text(each.before), crops_text(each.after)) for each in answer.changes]
+    hidden = len(rows[_MOST_CHANGES:])
+    cost = f"{answer.cost}, which is a gain," if answer.cost.value < 0 else answer.cost
+    return [
+        f"{what} costs {cost} and brings {counted(len(rows), 'change')}",
+        table([("farm", "period", "before", "after"), *rows[:_MOST_CHANGES]], 4)
+        + (f"\n... and {hidden:,} more" if hidden else ""),
+        table([("term", "moves by"), *((name, f"{change:+,.2f}") for name, change in answer.terms.items())]),
+    ]
+
+
+def _front_cells(front: Front) -> list[list[Any]]:
+    largest = max(max(abs(point.term), abs(point.rest)) for point in front.points)
+    rows: list[list[Any]] = [["point", front.term, "the rest", "objective", "proven", "by weighting"]]
+    for number, point in enumerate(front.points, 1):
+        figures = (figure(value, largest) for value in (point.term, point.rest, point.objective))
+        rows.append([number, *figures, *("yes" if flag else "no" for flag in (point.is_proven, point.by_weighting))])
+    return rows
+
+
+def _completeness(front: Front) -> str:
+    return "this is the whole front" if front.is_complete else "the front may have more points between these"
+
+
+def front_text(front: Front) -> list[str]:
+    """Paragraphs."""
+    return [table(_front_cells(front), 0), _completeness(front)]
+
+
+def front_csv(front: Front) -> bytes:
+    header, *rows = _front_cells(front)
+    return csv_bytes([header, *([row[0], p.term, p.rest, p.objective, *row[4:]] for row, p in zip(rows, front.points))])
+
+
+def front_page(title: str, front: Front) -> bytes:
+    """A plot, the table, and each point's plan."""
+    x_ticks = round_numbers([point.term for point in front.points])
+    y_ticks = round_numbers([point.rest for point in front.points])
+    return render(
+        "front.html",
+        name=title,
+        front=front,
+        completeness=_completeness(front),
+        frame=(LEFT, RIGHT, BOTTOM),
+        x_ticks=[(x_at(tick, x_ticks[0], x_ticks[-1]), f"{tick:,.10g}") for tick in x_ticks],
+        y_ticks=[(y_at(tick, y_ticks), f"{tick:,.10g}") for tick in y_ticks],
+        dots=[(x_at(point.term, x_ticks[0], x_ticks[-1]), y_at(point.rest, y_ticks), point) for point in front.points],
+        cells=_front_cells(front),
+        plans=[wide_form(point.plan)[: _MOST_ROWS_OF_A_PLAN + 1] for point in front.points],
+        most_rows=_MOST_ROWS_OF_A_PLAN,
+    )

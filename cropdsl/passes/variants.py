@@ -1,0 +1,158 @@
+"""Models that differ from a given one in a single respect. Each has the same plantings and declared decisions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from cropdsl.base.arrays import Array, joined, pairs_within
+from cropdsl.ir.layout import PLANTING, Decision, Domain
+from cropdsl.ir.model import Model
+from cropdsl.ir.rules import PLANT, Binder, Entries, Requirement, Rule, Sense, row_tolerances
+from cropdsl.passes.problem import block_pairs
+
+FIXED = "fixed plantings"
+"""The name of the rule that keeps them. No rule of a model can have a space in its name."""
+
+
+def with_fixed(model: Model, shares: Array, bans_others: bool = True) -> Model:
+    """Each planting must have at least its share in `shares`, which is (farms, periods, crops).
+
+    If it `bans_others`, a full slot's other crops are banned too. That says nothing new, but solvers then skip them.
+    """
+    plantings = np.flatnonzero(shares)
+    farm, period, crop = np.unravel_index(plantings, model.shape)
+    binders = (
+        Binder("farm", model.farms, farm),
+        Binder("period", model.periods, period),
+        Binder("crop", model.crops, crop),
+    )
+    entries = Entries.linear(np.arange(len(plantings)), plantings, np.ones(len(plantings)))
+    rule = replace(_hard_rows(FIXED, entries, ">=", shares.ravel()[plantings]), binders=binders)
+    fixed = replace(model, requirements=(*model.requirements, rule))
+    if not (bans_others and model.plant.exclusive):
+        return fixed
+    others = (shares >= 1).any(2, keepdims=True) & (shares == 0)
+    return replace(fixed, bans=(*model.bans, Rule(f"beside {FIXED}", None, {PLANTING: others})))
+
+
+def without_rule(model: Model, rule: Rule | Requirement) -> Model:
+    return replace(
+        model,
+        bans=tuple(ban for ban in model.bans if ban is not rule),
+        requirements=tuple(rows for rows in model.requirements if rows is not rule),
+    )
+
+
+def with_one_more(model: Model, rule: Requirement, row: int) -> Model:
+    """With one unit more room in a row. An equality's limit rises by one."""
+    limit = rule.limit.copy()
+    limit[row] += -1 if rule.sense == ">=" else 1
+    wider = replace(rule, limit=limit)
+    return replace(model, requirements=tuple(wider if rows is rule else rows for rows in model.requirements))
+
+
+def term_names(model: Model) -> list[str]:
+    """Those that `evaluate` adds up: the terms, and the rules that are soft."""
+    names = [term.name for term in model.terms]
+    if model.plant.soft is not None and not model.plant.any_crops:
+        names.append(PLANT)
+    return list(dict.fromkeys([*names, *(rule.name for rule in model.requirements if not rule.is_hard)]))
+
+
+def weighted(model: Model, factor_of: Callable[[str], float]) -> Model:
+    """With each of the `term_names` multiplied by a factor of at least 0."""
+
+    def scaled(term: Rule) -> Rule:
+        factor = factor_of(term.name)
+        return replace(
+            term,
+            atoms={kind: factor * values for kind, values in term.atoms.items()},
+            blocks=tuple(replace(block, values=factor * block.values) for block in term.blocks if factor),
+            constant=factor * term.constant,
+            decisions=term.decisions and replace(term.decisions, value=factor * term.decisions.value),
+        )
+
+    return replace(
+        model,
+        plant=model.plant
+        if model.plant.soft is None
+        else replace(model.plant, soft=factor_of(PLANT) * model.plant.soft),
+        terms=tuple(map(scaled, model.terms)),
+        requirements=tuple(
+            rule if rule.weight is None else replace(rule, weight=factor_of(rule.name) * rule.weight)
+            for rule in model.requirements
+        ),
+    )
+
+
+def with_floor(model: Model, source: Model, name: str, least: float, unit: float) -> Model:
+    """The model, in which the term `name` as `source` has it must be at least `least`. The row counts in `unit`s.
+
+    What the term's soft rows cost is a sum of maxima, which are added as variables.
+    """
+    constant, parts = _term_entries(source, name)
+    for rule in source.requirements:
+        if rule.name == name and rule.weight is not None and len(rule):
+            misses = model.layout.count + np.arange(len(rule))
+            definition = _misses(rule, misses)
+            assert definition.defines is not None
+            model = replace(
+                model, decisions=(*model.decisions, definition.defines), requirements=(*model.requirements, definition)
+            )
+            parts.append(Entries.linear(np.zeros_like(misses), misses, -rule.weight))
+    entries = Entries.joined(parts).normalised().merged()
+    floor = _hard_rows(
+        f"floor of {name}", replace(entries, value=entries.value / unit), ">=", np.array([least - constant]) / unit
+    )
+    return replace(model, requirements=(*model.requirements, floor))
+
+
+def _hard_rows(name: str, entries: Entries, sense: Sense, limit: Array) -> Requirement:
+    return Requirement(name, None, (), entries, sense, limit, row_tolerances(entries, limit), None)
+
+
+def _term_entries(model: Model, name: str) -> tuple[float, list[Entries]]:
+    """A term's constant, and all but its soft rows as the entries of one row."""
+    layout = model.layout
+    if name == PLANT:
+        # (n - 1)² is 1 - n and twice the pairs.
+        weight = model.plant.soft or 0.0
+        plantings = np.arange(layout.planting_count)
+        first, second = pairs_within(np.full(layout.slots, layout.crops))
+        singles = Entries.linear(np.zeros_like(plantings), plantings, np.full(len(plantings), weight))
+        return -weight * layout.slots, [
+            singles,
+            Entries(np.zeros_like(first), first, second, np.full(len(first), -2 * weight)),
+        ]
+    term = next((term for term in model.terms if term.name == name), None)
+    if term is None:
+        return 0.0, []
+    values = layout.flattened(term.atoms).astype(float)
+    atoms = np.flatnonzero(values)
+    parts = [Entries.linear(np.zeros_like(atoms), atoms, values[atoms])]
+    for block in term.blocks:
+        model.limits.reserve(block.count(layout.crops), 100, "this term as a row", term.span)
+        first, second, value = block_pairs(block, np.ones(model.shape, bool))
+        parts.append(Entries(np.zeros(len(first), np.int64), first, second, value))
+    return term.constant, parts if term.decisions is None else [*parts, term.decisions]
+
+
+def _misses(rule: Requirement, variables: Array) -> Requirement:
+    """The rows that make each of the variables the miss of one soft row: the greatest of 0 and its excess."""
+    count = len(rule)
+    signs = {"<=": [1], ">=": [-1], "==": [1, -1]}[rule.sense]
+    sums = [
+        replace(rule.entries, row=rule.entries.row + side * count, value=sign * rule.entries.value)
+        for side, sign in enumerate(signs)
+    ]
+    rows = np.arange((len(signs) + 1) * count)
+    owners = Entries.linear(rows, variables[rows % count], np.full(len(rows), -1.0))
+    limit = joined([*(sign * rule.limit for sign in signs), np.zeros(count)], float)
+    unlimited = np.full(count, np.inf)
+    name = f"misses of {rule.name}"
+    axes = (("row", tuple(range(1, count + 1))),)
+    maxima = Decision(name, rule.span, axes, Domain.CONTINUOUS, -unlimited, unlimited, maximum_in=rule.name)
+    return replace(_hard_rows(name, Entries.joined([*sums, owners]), "<=", limit), span=rule.span, defines=maxima)

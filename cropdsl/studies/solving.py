@@ -1,0 +1,83 @@
+"""Many solves on the same terms, on threads or on a Dask cluster."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+from cropdsl.base.diagnostics import CropError, Diagnostic, LimitError, UnsupportedError
+from cropdsl.base.options import check_options
+from cropdsl.ir.model import Model
+from cropdsl.ir.plan import Plan
+from cropdsl.solvers.catalogue import declaration_of
+from cropdsl.solvers.executors import Workers, open_workers
+from cropdsl.solvers.result import Result
+from cropdsl.solvers.run import Interruption, Progress, Run, silently
+from cropdsl.solvers.solve import check_terms, solve_until, stopping_on_interrupt
+from cropdsl.solvers.waiting import ServiceError
+
+
+@dataclass(frozen=True)
+class Solving:
+    """How each model is solved. It is plain data, to be sent to another computer."""
+
+    solver: Any
+    options: Mapping[str, Any]
+    time_limit: float | None
+    gap: float
+    seed: int
+    seeks_conflict: bool = False  # whether an infeasible model is worth an explanation
+
+    def __call__(self, stop: Interruption, model: Model, start: Plan | None) -> Result:
+        terms: dict[str, Any] = {"time_limit": self.time_limit, "gap": self.gap, "seed": self.seed, "start": start}
+        try:
+            return solve_until(stop, model, self.solver, self.options, seeks_conflict=self.seeks_conflict, **terms)
+        except (UnsupportedError, ServiceError, LimitError) as error:
+            return self.failed(error)
+
+    def failed(self, error: CropError) -> Result:
+        return Result("no_plan", declaration_of(self.solver).name, 0.0, diagnostics=error.diagnostics)
+
+
+@dataclass
+class Study:
+    """Open workers. After Ctrl-C it is `interrupted`, and gives no more results."""
+
+    solving: Solving
+    workers: Workers
+    run: Run
+    done: int = 0
+
+    @property
+    def interrupted(self) -> bool:
+        return self.run.over
+
+    @property
+    def warnings(self) -> list[Diagnostic]:
+        return self.workers.warnings
+
+    def solved(self, tasks: Iterable[tuple[Model, Plan | None]], stage: str, total: int | None = None) -> list[Result]:
+        """A result for each (model, feasible plan to start from), or for the first of them if it is interrupted."""
+        sent = ((replace(model, origin=None), start) for model, start in tasks)
+        results = []
+        for result in self.workers.results(self.solving, sent, self.run, self.solving.failed):
+            results.append(result)
+            self.done += 1
+            self.run.report(Progress(stage, done=self.done, total=total))
+        return results
+
+
+@contextmanager
+def open_study(solving: Solving, progress: Callable[[Progress], None] | None) -> Iterator[Study]:
+    """The options `workers` and `scheduler` are for the study itself, whatever the solver."""
+    options = dict(solving.options)
+    workers = options.pop("workers", None)
+    scheduler = options.pop("scheduler", None)
+    check_options(workers=workers)
+    check_terms(solving.time_limit, solving.gap, solving.seed)
+    declaration_of(solving.solver).check_options(options)
+    run = Run(workers=workers, report=progress or silently)
+    with stopping_on_interrupt(run.interruption), open_workers(run, scheduler) as pool:
+        yield Study(replace(solving, options=options), pool, run)

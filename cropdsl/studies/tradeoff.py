@@ -1,0 +1,260 @@
+"""The front between one term and the rest of the objective.
+
+Weighting the term finds only the points on the front's convex hull. So each point here is the best rest under a floor
+on the term. Between two neighboring points lies a stretch of the term that may hide another. The widest stretches are
+asked first, at their middle; if that brings nothing new, then just above their lower end, which settles them.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from cropdsl.base.diagnostics import (
+    CropError,
+    Diagnostic,
+    InfeasibleError,
+    InputError,
+    counted,
+    did_you_mean,
+    quoted,
+    warning,
+)
+from cropdsl.base.display import Tabular
+from cropdsl.base.options import check_count
+from cropdsl.ir.evaluate import evaluate
+from cropdsl.ir.model import Model
+from cropdsl.ir.plan import Plan, plan_rows, solution_of
+from cropdsl.passes.variants import term_names, weighted, with_floor
+from cropdsl.solvers.catalogue import GAP_OF_A_QUESTION, SECONDS_FOR_A_QUESTION
+from cropdsl.solvers.result import Result
+from cropdsl.solvers.run import Progress
+from cropdsl.studies.solving import Solving, Study, open_study
+
+# As a share of the term's range: nearer values are one point.
+_RESOLUTION = 1e-5
+# The floor counts in this many resolutions, so that a row's tolerance is a thousandth of one.
+_RESOLUTIONS_IN_A_UNIT = 1000
+# To break ties, the term's whole range counts as this share of the rest's.
+_TIE_BREAK = 1e-3
+_SAME = 1e-9
+_SOLVES_FOR_A_POINT = 8
+
+
+@dataclass(frozen=True)
+class Point:
+    """A plan on the front.
+
+    Attributes:
+        term: The value of the term. A penalty's is negative.
+        rest: The sum of all others.
+        objective: The two together.
+        plan: The plan.
+        is_proven: Whether no plan with at least this much of the term has a better rest.
+        by_weighting: Whether some weight on the term would make it the best of these points.
+    """
+
+    term: float
+    rest: float
+    objective: float
+    plan: Plan
+    is_proven: bool
+    by_weighting: bool = True
+
+
+@dataclass(frozen=True, repr=False)
+class Front(Tabular):
+    """What `tradeoff` found.
+
+    Attributes:
+        term: The term's name.
+        points: From the best rest to the best term.
+        is_complete: Whether it is proven that the front has no other point.
+        diagnostics: Warnings.
+    """
+
+    term: str
+    points: tuple[Point, ...]
+    is_complete: bool
+    diagnostics: tuple[Diagnostic, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"<Front: {counted(len(self.points), 'point')} between {self.term} and the rest>"
+
+    def as_dict(self) -> dict[str, Any]:
+        """The attributes, ready for JSON."""
+        return {
+            **vars(self),
+            "points": [{**vars(point), "plan": plan_rows(point.plan)} for point in self.points],
+            "diagnostics": [diagnostic.as_dict() for diagnostic in self.diagnostics],
+        }
+
+    def _table(self) -> tuple[Sequence[object], Iterable[Sequence[object]]]:
+        rows = [(k, p.term, p.rest, p.objective, p.is_proven, p.by_weighting) for k, p in enumerate(self.points, 1)]
+        return ("point", self.term, "the rest", "objective", "proven", "by weighting"), rows
+
+
+def tradeoff(
+    model: Model,
+    term: str,
+    *,
+    points: int = 10,
+    solver: str | Any = "auto",
+    time_limit: float | None = SECONDS_FOR_A_QUESTION,
+    gap: float = GAP_OF_A_QUESTION,
+    seed: int = 0,
+    progress: Callable[[Progress], None] | None = None,
+    **options: Any,
+) -> Front:
+    """The plans that no other beats on both one term and the rest of the objective.
+
+    Args:
+        model: What `load` or `loads` returned.
+        term: The name of a term, or of a soft rule.
+        points: The most to find, at least 2. If the front has fewer, it is found whole.
+        solver: As for `solve`.
+        time_limit: For each solve. A point takes two or more.
+        gap: For each solve.
+        seed: As for `solve`.
+        progress: Called after each solve.
+        **options: The solver's own. `workers` and `scheduler` run the solves side by side.
+
+    Raises:
+        InputError: There is no such term, or it or the rest has no limit by itself.
+        InfeasibleError: The model has no plan.
+    """
+    if term not in (names := term_names(model)):
+        raise InputError(f"the model has no term {quoted(term)}", hint=did_you_mean(str(term), names))
+    check_count("points", points)
+    if points < 2:
+        raise InputError("a front has two ends, so it takes at least 2 points")
+    with open_study(Solving(solver, options, time_limit, gap, seed), progress) as study:
+        return _Search(model, term, study).front(points)
+
+
+class _Search:
+    def __init__(self, model: Model, term: str, study: Study) -> None:
+        self._model = model
+        self._term = term
+        self._study = study
+        self._points: list[Point] = []
+        # (floor, rest): no plan at or above that floor is known to have a better rest.
+        self._answers: list[tuple[float, float]] = []
+        self._is_proven = True
+        self._resolution = 1.0
+        self._tie_break = 0.0
+
+    def front(self, most: int) -> Front:
+        self._find_ends()
+        while len(self._points) < most and (floors := self._floors()):
+            if self._study.interrupted or self._study.done > _SOLVES_FOR_A_POINT * most:
+                break
+            self._ask(floors[: most - len(self._points)])
+        notes = list(self._study.warnings)
+        if self._study.interrupted:
+            notes.append(warning("interrupted, so the front has fewer points"))
+        is_complete = self._is_proven and not self._study.interrupted and not self._floors()
+        return Front(self._term, tuple(_marked_by_hull(self._points)), is_complete, tuple(notes))
+
+    def _counting(self, term: float, rest: float) -> Model:
+        return weighted(self._model, lambda name: term if name == self._term else rest)
+
+    def _point(self, result: Result) -> Point:
+        assert result.plan is not None
+        score = evaluate(self._model, solution_of(self._model, result.plan))
+        term = score.terms[self._term]
+        rest = sum(value for name, value in score.terms.items() if name != self._term)
+        return Point(term + 0.0, float(rest), score.objective, result.plan, result.status == "optimal")
+
+    def _find_ends(self) -> None:
+        ends = self._study.solved([(self._counting(0, 1), None), (self._counting(1, 0), None)], "finding the ends")
+        if len(ends) < 2:
+            raise KeyboardInterrupt
+        for result, what in zip(ends, (f"without {quoted(self._term)}, the rest", f"by itself, {quoted(self._term)}")):
+            if result.status == "unbounded":
+                raise InputError([Diagnostic(f"{what} has no limit, so the front has no end"), *result.diagnostics])
+            if result.plan is None:
+                raise (InfeasibleError if result.status == "infeasible" else CropError)(result.diagnostics)
+            self._is_proven &= result.status == "optimal"
+        first, last = map(self._point, ends)
+        self._points = [first]
+        width = last.term - first.term
+        if width > _SAME * max(abs(first.term), abs(last.term)):
+            self._resolution = _RESOLUTION * width
+            self._tie_break = _TIE_BREAK * max(first.rest - last.rest, 0) / width or 1.0
+            self._add([replace(last, is_proven=False)])
+            self._add(self._with_ties_broken([first]))
+            self._ask([last.term - self._resolution / 2])
+
+    def _floored(self, model: Model, floor: float) -> Model:
+        return with_floor(model, self._model, self._term, floor, _RESOLUTIONS_IN_A_UNIT * self._resolution)
+
+    def _ask(self, floors: list[float]) -> None:
+        """Each starts from the nearest point above its floor."""
+        starts = [next((point for point in self._points if point.term >= floor), self._points[-1]) for floor in floors]
+        tasks = [(self._floored(self._counting(0, 1), floor), start.plan) for floor, start in zip(floors, starts)]
+        found = []
+        for floor, start, result in zip(floors, starts, self._study.solved(tasks, "filling the front")):
+            point = replace(start, is_proven=False) if result.plan is None else self._point(result)
+            self._is_proven &= point.is_proven
+            self._answers.append((floor, point.rest))
+            self._add([point])
+            if _exceeds(point.rest, start.rest):
+                found.append(point)
+        self._add(self._with_ties_broken(found))
+
+    def _with_ties_broken(self, points: list[Point]) -> list[Point]:
+        """Plans with the same rest and more of the term, if there are such."""
+        model = self._counting(self._tie_break, 1)
+        tasks = [(self._floored(model, point.term - self._resolution / 2), point.plan) for point in points]
+        results = self._study.solved(tasks, "breaking ties")
+        pairs = [(point, self._point(result)) for point, result in zip(points, results) if result.plan is not None]
+        return [replace(new, is_proven=old.is_proven) for old, new in pairs if not _exceeds(old.rest, new.rest)]
+
+    def _add(self, points: list[Point]) -> None:
+        """Keep those that no other beats."""
+        kept: list[Point] = []
+        for point in sorted([*self._points, *points], key=lambda each: (-each.term, -each.rest)):
+            if kept and not _exceeds(point.rest, kept[-1].rest):
+                # A proof for a lower floor holds for a higher one too.
+                is_equal = not _exceeds(kept[-1].rest, point.rest)
+                kept[-1] = replace(kept[-1], is_proven=kept[-1].is_proven or (point.is_proven and is_equal))
+            elif kept and kept[-1].term - point.term < self._resolution:
+                kept[-1] = point
+            else:
+                kept.append(point)
+        self._points = kept[::-1]
+
+    def _floors(self) -> list[float]:
+        """One for each stretch that is not settled, the widest first."""
+        stretches = []
+        for lower, upper in itertools.pairwise(self._points):
+            asked = [floor for floor, rest in self._answers if floor < upper.term and not _exceeds(rest, upper.rest)]
+            end = min([upper.term, *asked])
+            just_above = lower.term + self._resolution / 2
+            if end > lower.term + self._resolution:
+                has_failed = upper.term - end > (upper.term - lower.term) / 3
+                stretches.append((lower.term - end, just_above if has_failed else (lower.term + end) / 2))
+        return [floor for _, floor in sorted(stretches)]
+
+
+def _exceeds(one: float, other: float) -> bool:
+    return one - other > _SAME * max(abs(one), abs(other), 1e-3)
+
+
+def _marked_by_hull(points: list[Point]) -> list[Point]:
+    """A point under the line between two others is best for no weighting."""
+
+    def is_under(point: Point, lower: Point, upper: Point) -> bool:
+        along = (point.term - lower.term) / (upper.term - lower.term)
+        return _exceeds(lower.rest + along * (upper.rest - lower.rest), point.rest)
+
+    hull: list[Point] = []
+    for point in points:
+        while len(hull) > 1 and is_under(hull[-1], hull[-2], point):
+            hull.pop()
+        hull.append(point)
+    on_hull = {point.term for point in hull}
+    return [replace(point, by_weighting=point.term in on_hull) for point in points]
