@@ -45,7 +45,7 @@ _ARCS_FOR_A_SECOND = 1e6
 _FEW_PAIRS_FOR_A_SLOT = 40
 _SHARE_FOR_AN_EARLY_PLAN = 0.05
 _GAP_FOR_A_SHORT_WALK = 0.02
-_SHARE_FOR_A_SHORT_WALK = 0.15
+_SHARE_FOR_A_SHORT_WALK = 0.3
 _SHARE_FOR_PRICES = 0.35
 # Exact prices are worth trying up to this many slots, and take about this long for each.
 _MOST_SLOTS_FOR_EXACT_PRICES = 600

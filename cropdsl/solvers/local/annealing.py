@@ -35,6 +35,9 @@ _SHARE_FOR_COOLING = 0.93
 _MOVES_TO_MELT_A_SLOT = 100
 _EPOCHS_TO_MEND = 30
 _MOVES_TO_MEND_A_FARM = 3000
+# A walk that is not mended in time is lost. Mending takes about as long as this many epochs in which every farm moves.
+_FULL_EPOCHS_TO_MEND = 8
+_LEAST_SHARE_FOR_COOLING = 0.55
 # A hard row's price at first, and its least, as shares of what makes a usual coefficient matter as much as a choice.
 _FIRST_PRICE = 0.06
 _LEAST_PRICE = 0.03
@@ -105,7 +108,10 @@ class Annealer:
             # Every move is taken that makes no forbidden pair, which also clears those of the start.
             wander(self.land, walk, everywhere, _MOVES_TO_MELT_A_SLOT * len(walk.option), np.inf)
         last_feasible = None
-        for epoch, (progress, count) in enumerate(_schedule(moves, run)):
+        to_mend = min(
+            _FULL_EPOCHS_TO_MEND * _MOVES_TO_MEND_A_FARM * len(planted), _EPOCHS_TO_MEND * _MOST_MOVES_IN_AN_EPOCH
+        )
+        for epoch, (progress, count) in enumerate(_schedule(moves, to_mend if is_good else 0, run)):
             if progress > _SHARE_WITH_FRACTIONS:
                 walker.fix_whole_decisions(run)
             is_missed = walker.missed_rows()
@@ -226,14 +232,19 @@ class Walker:
             self._price[self._recourse.has_decisions & self._is_hard] *= 1.5
 
 
-def _schedule(moves: float, run: Run) -> Iterator[tuple[float, int]]:
-    """How far the walk has got at each epoch, and its moves. It follows the moves, unless the clock is further on."""
+def _schedule(moves: float, later_moves: float, run: Run) -> Iterator[tuple[float, int]]:
+    """How far the walk has got at each epoch, and its moves. It follows the moves, unless the clock is further on.
+
+    Time is left for the `later_moves`, at the pace of these.
+    """
     began = time.monotonic()
-    seconds = _SHARE_FOR_COOLING * run.remaining
+    whole = run.remaining
+    seconds = _SHARE_FOR_COOLING * whole
     count = int(np.clip(moves / _EPOCHS, 100, 100_000))
     done = 0
     while not run.over and (progress := max(done / moves, (time.monotonic() - began) / seconds)) < 1:
         yield progress, count
         done += count
-        affordable = seconds * done / max(time.monotonic() - began, 1e-6)
-        count = int(np.clip(min(moves, affordable) / _EPOCHS, 100, _MOST_MOVES_IN_AN_EPOCH))
+        pace = done / max(time.monotonic() - began, 1e-6)
+        seconds = min(_SHARE_FOR_COOLING * whole, max(_LEAST_SHARE_FOR_COOLING * whole, whole - later_moves / pace))
+        count = int(np.clip(min(moves, seconds * pace) / _EPOCHS, 100, _MOST_MOVES_IN_AN_EPOCH))
