@@ -176,7 +176,7 @@ class RandomModel:
             ]
         return [o for o in found if total.where.value(o)]
 
-    def activities(self, binders, total, plan):
+    def bindings(self, binders):
         farms, periods, crops = self.sizes
         members = {
             "farm": range(farms),
@@ -184,8 +184,11 @@ class RandomModel:
             "crop": range(crops),
             "family": set(self.family),
         }
+        return itertools.product(*(members[name] for name in binders))
+
+    def activities(self, binders, total, plan):
         found = self.occurrences(total, plan)
-        for binding in itertools.product(*(members[name] for name in binders)):
+        for binding in self.bindings(binders):
             yield sum(total.amount.value(o) for o in found if tuple(o[name] for name in binders) == binding)
 
     def score(self, plan):

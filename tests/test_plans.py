@@ -59,7 +59,7 @@ def test_the_json_that_solve_prints_is_a_plan_too(folder):
     assert run_json("evaluate", SMALL, "out.json")["feasible"]
 
 
-@pytest.mark.parametrize("suffix", ["csv", "xlsx", "json", "geojson"])
+@pytest.mark.parametrize("suffix", ["csv", "xlsx", "json", "geojson", "gpkg"])
 def test_stored_version_1_plans_still_open(suffix):
     stored = ROOT / "tests/stored/v1"
     assert run_json("evaluate", stored / "model.crop", stored / f"plan.{suffix}")["objective"] == close(55)

@@ -103,7 +103,7 @@ def test_a_faulty_share_is_told_by_its_cell(rows, said):
         cropdsl.read_plan(cropdsl.loads(SPLIT), rows)
 
 
-@pytest.mark.parametrize("suffix", ["csv", "xlsx", "json", "geojson"])
+@pytest.mark.parametrize("suffix", ["csv", "xlsx", "json", "geojson", "gpkg"])
 def test_stored_version_2_plans_still_open(suffix):
     assert run_json("evaluate", STORED / "model.crop", STORED / f"plan.{suffix}")["objective"] == close(2 * 102 - 9)
     plan = cropdsl.read_plan(cropdsl.load(STORED / "model.crop"), STORED / f"plan.{suffix}")

@@ -89,6 +89,7 @@ def _run_options(seconds: float | None, gap: float, limit_help: str) -> Decorato
 
 
 run_options = _run_options(None, 1e-4, f"Stop after this many seconds; {_TIME_LIMITS}.")
+repeated_run_options = _run_options(None, 1e-4, f"Stop each solve after this many seconds; {_TIME_LIMITS}.")
 question_options = _run_options(SECONDS_FOR_A_QUESTION, GAP_OF_A_QUESTION, "Stop each solve after this many seconds.")
 table_outputs = click.option(
     "-o", "--output", "outputs", multiple=True, metavar="FILE", help="Write .csv, or .html with plots. Repeatable."

@@ -17,14 +17,14 @@ from cropdsl.cli.common import (
     progress_bar,
     write_table_outputs,
 )
-from cropdsl.cli.flags import given, run_options, solver_choice, solver_options, study_options, table_outputs
+from cropdsl.cli.flags import given, repeated_run_options, solver_choice, solver_options, study_options, table_outputs
 from cropdsl.solvers.catalogue import SOLVERS
 
 
 @click.command()
 @click.option("--solvers", required=True, metavar="A,B,C", help=f"Any of {', '.join(SOLVERS)}.")
 @click.option("--runs", type=click.IntRange(1), default=1, metavar="N", help="Runs of each, with successive seeds.")
-@run_options
+@repeated_run_options
 @solver_options
 @model_command
 def compare(
@@ -61,7 +61,7 @@ def compare(
 )
 @table_outputs
 @solver_choice
-@run_options
+@repeated_run_options
 @solver_options
 @model_command
 def sweep(
@@ -75,7 +75,7 @@ def sweep(
     progress: bool | None,
     **flags: Any,
 ) -> int:
-    """Solve a model for each setting of some parameters. The time limit is for each.
+    """Solve a model for each setting of some parameters.
 
     Here --workers and --scheduler run the settings, whatever the solver.
     """

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from cropdsl.check.columns import Kind
 from cropdsl.check.scopes import BARE_BINDERS, SCOPES
 from cropdsl.check.symbols import CONSTANTS, MemberSet, Symbols
-from cropdsl.editor.words import FUNCTIONS, KEYWORDS, OPTIONS, tokens
+from cropdsl.editor.words import FUNCTIONS, KEYWORDS, OPTIONS, SCOPE_WORDS, tokens
 from cropdsl.syntax.mistakes import STATEMENTS
 
 _MOST_MEMBERS = 2000
@@ -66,7 +66,7 @@ def choices_at(text: str, offset: int, defined: Symbols, folder: Path) -> list[C
         *_each(defined.tables, "variable", "table"),
         *_each(defined.decisions, "variable", "decision"),
         *_each(FUNCTIONS, "function"),
-        *_each((*(word for word in KEYWORDS if word not in OPTIONS), *CONSTANTS), "keyword"),
+        *_each((*(word for word in KEYWORDS if word not in (*OPTIONS, *SCOPE_WORDS)), *CONSTANTS), "keyword"),
     ]
 
 

@@ -31,23 +31,21 @@ class Figure:
     def __str__(self) -> str:
         if math.isinf(self.value):
             return "no limit"
+        is_large = any(abs(each or 0) >= 10 for each in (self.value, self.low, self.high))
+        style = "z,.2f" if is_large else "z.4g"
         if self.is_proven:
-            return _shown(self.value)
+            return f"{self.value:{style}}"
         if self.low is not None and self.high is not None:
-            return f"about {_shown(self.value)} ({_shown(self.low)} to {_shown(self.high)})"
+            return f"about {self.value:{style}} ({self.low:{style}} to {self.high:{style}})"
         ends = [
-            f"at {word} {_shown(end)}" for word, end in (("least", self.low), ("most", self.high)) if end is not None
+            f"at {word} {end:{style}}" for word, end in (("least", self.low), ("most", self.high)) if end is not None
         ]
-        return f"about {_shown(self.value)} ({', '.join(['an estimate', *ends])})"
+        return f"about {self.value:{style}} ({', '.join(['an estimate', *ends])})"
 
     def as_dict(self, name: str) -> dict[str, Any]:
         """Ready for JSON, which has no infinity. The keys begin with `name`."""
         value, low, high = (None if end in (None, math.inf) else end for end in (self.value, self.low, self.high))
         return {name: value, f"{name}_range": [low, high], f"{name}_is_proven": self.is_proven}
-
-
-def _shown(value: float) -> str:
-    return f"{value:z,.2f}" if abs(value) >= 10 else f"{value:z.4g}"
 
 
 def difference(more: Result, less: Result, least: float = -math.inf) -> Figure | None:

@@ -1,0 +1,217 @@
+"""The costs that `explain` gives, and the fronts of `tradeoff`, against brute force."""
+
+import copy
+import csv
+import itertools
+import json
+
+import pytest
+from helpers import BASE, close, example, run, run_json
+from hypothesis import given
+from hypothesis import strategies as st
+from random_models import feasible_models, named
+
+import cropdsl
+
+FARM = (
+    BASE
+    + """plant one crop
+benefit margin per planting = crop.worth * farm.area
+forbid soaked: planting where farm.wet and crop == "Wheat"
+forbid again: succession where previous.family == crop.family
+forbid never: planting where crop.worth > 100 or (crop == "Beans" and farm.wet and period == 1)
+require little for each period: sum(farm.area per planting where crop == "Wheat") <= 2.5
+"""
+)
+
+
+def all_plans(case):
+    return list(map(case.plan_from, itertools.product(case.options, repeat=case.sizes[0] * case.sizes[1])))
+
+
+def changed(case, **parts):
+    """A scorer with other parts. Only `score` and `activities` follow the change."""
+    other = copy.copy(case)
+    vars(other).update(parts)
+    return other
+
+
+def best_of(case, score=None):
+    return max((value for value, feasible in map(score or case.score, all_plans(case)) if feasible), default=None)
+
+
+def without(case, rule):
+    bans = [ban for k, ban in enumerate(case.bans) if f"ban{k}" != rule]
+    return changed(case, bans=bans, rows=[row for k, row in enumerate(case.rows) if f"row{k}" != rule])
+
+
+def best_with_one_more(case, rule, where):
+    binders, total, sense, limit, weight = case.rows[int(rule[3:])]
+    wanted = tuple(int(where[name][1:]) if name in ("farm", "crop") else where[name] for name in binders)
+    rest = without(case, rule)
+
+    def score(plan):
+        value, feasible = rest.score(plan)
+        for binding, activity in zip(case.bindings(binders), case.activities(binders, total, plan)):
+            own = limit + (binding == wanted) * (-1 if sense == ">=" else 1)
+            miss = max(activity - own if sense != ">=" else 0, own - activity if sense != "<=" else 0, 0)
+            value -= (weight or 0) * miss
+            feasible &= bool(weight) or miss <= 1e-6
+        return value, feasible
+
+    return best_of(case, score)
+
+
+@given(feasible_models(most_plans=120).filter(lambda case: case.bans or case.rows))
+def test_each_rule_costs_what_brute_force_says(case):
+    worst, plan = case.feasible_plans[-1]
+    costs = cropdsl.explain(case.model, plan)
+    assert (costs.objective, costs.shortfall.value) == (close(worst), close(case.best - worst))
+    assert len(costs.rules) == len(case.bans) + len(case.rows)
+    for cost in costs.rules:
+        gain = best_of(without(case, cost.rule)) - case.best
+        assert (cost.gain.value, cost.gain.is_proven, cost.binds) == (close(gain), True, gain > 1e-9)
+        for row in cost.rows:
+            wider = best_with_one_more(case, cost.rule, row.where)
+            assert (row.worth and row.worth.value) == (None if wider is None else close(wider - case.best))
+
+
+@given(feasible_models(most_plans=120), st.data())
+def test_a_planting_costs_what_brute_force_says(case, data):
+    farms, periods, crops = case.sizes
+    numbers = data.draw(st.tuples(st.integers(0, farms - 1), st.integers(1, periods), st.integers(0, crops - 1)))
+    (planting,) = named([numbers])
+    plan = case.feasible_plans[0][1]
+    answer = cropdsl.explain(case.model, plan, plant=planting)
+    best = next((value for value, other in case.feasible_plans if planting in other), None)
+    if best is None:
+        bans = [ban for k, ban in enumerate(case.bans) if f"ban{k}" in answer.rules]
+        case = changed(case, bans=bans, rows=[row for k, row in enumerate(case.rows) if f"row{k}" in answer.rules])
+        assert (answer.cost, bool(answer.rules)) == (None, True)
+        assert not any(numbers in each and case.score(each)[1] for each in all_plans(case))
+        return
+    assert (answer.cost.value, answer.cost.is_proven) == (close(case.best - best), True)
+    assert planting in answer.plan
+    assert sum(answer.terms.values()) == close(best - case.best)
+    assert {(each.farm, each.period) for each in answer.changes} == {
+        tuple(each)[:2] for each in set(answer.plan) ^ set(plan)
+    }
+
+
+@given(feasible_models(most_plans=120), st.data())
+def test_the_front_is_the_one_that_brute_force_finds(case, data):
+    terms = [f"term{k}" for k in range(len(case.terms))] + [f"row{k}" for k, row in enumerate(case.rows) if row[-1]]
+    term = data.draw(st.sampled_from(terms))
+    others = changed(without(case, term), terms=[each for k, each in enumerate(case.terms) if f"term{k}" != term])
+    pairs = set()
+    for plan in all_plans(case):
+        value, feasible = case.score(plan)
+        if feasible:
+            rest = others.score(plan)[0]
+            pairs.add((round(value - rest, 7), round(rest, 7)))
+    unbeaten = [a for a in pairs if not any(b != a and b[0] >= a[0] and b[1] >= a[1] for b in pairs)]
+
+    front = cropdsl.tradeoff(case.model, term, points=200)
+    assert [(point.term, point.rest) for point in front.points] == list(map(close, sorted(unbeaten)))
+    assert front.is_complete
+    for point in front.points:
+        assert (point.is_proven, cropdsl.evaluate(case.model, point.plan).objective) == (True, close(point.objective))
+
+
+def test_a_front_has_the_points_that_no_weighting_reaches():
+    model = cropdsl.loads("""periods 1..1
+farms {
+    name
+    Only
+}
+crops {
+    name, cash, food
+    Flax, 10, 0
+    Oats, 4, 4
+    Beans, 0, 10
+    Weeds, 3, 3
+}
+plant one crop
+benefit cash per planting = crop.cash
+benefit food per planting = crop.food
+""")
+    front = cropdsl.tradeoff(model, "food")
+    assert [(point.term, point.rest, point.by_weighting) for point in front.points] == [
+        (0, 10, True),
+        (4, 4, False),
+        (10, 0, True),
+    ]
+    ends = cropdsl.tradeoff(model, "food", points=2)
+    assert (len(ends.points), ends.is_complete) == (2, False)
+    with pytest.raises(cropdsl.InputError, match='did you mean "food"'):
+        cropdsl.tradeoff(model, "fod")
+
+
+def test_a_solver_that_proves_nothing_gives_estimates():
+    model = cropdsl.loads(FARM)
+    costs = cropdsl.explain(model, cropdsl.solve(model).plan, solver="anneal", reads=50)
+    assert costs.rules[0].binds
+    assert [(cost.gain.is_proven, cost.gain.high) for cost in costs.rules] == [(False, None)] * 4
+    assert "an estimate" in str(costs.rules[0].gain)
+
+
+def test_the_command_explains_rules_and_plantings(folder):
+    (folder / "farm.crop").write_text(FARM)
+    run("solve", "farm.crop", "-o", "plan.csv")
+    gains = {each["rule"]: each["gain"] for each in run_json("explain", "farm.crop", "plan.csv")["rules"]}
+    assert gains == {"again": close(10), "little": close(6), "soaked": close(4), "never": 0}
+
+    answer = run_json("explain", "farm.crop", "plan.csv", "--plant", "south", 2, "oats", "-o", "other.csv")
+    assert (answer["cost"], len(answer["changes"]), answer["terms"]) == (close(6), 3, {"margin": close(-6)})
+    assert run_json("evaluate", "farm.crop", "other.csv")["objective"] == close(44)
+    banned = run_json("explain", "farm.crop", "plan.csv", "--plant", "North", 1, "Wheat")
+    assert (banned["cost"], banned["rules"]) == (None, ["soaked"])
+    assert (
+        'did you mean "Wheat"'
+        in run("explain", "farm.crop", "plan.csv", "--plant", "North", 1, "Weat", status=2).stderr
+    )
+
+
+def test_a_plan_that_breaks_a_rule_is_not_explained(folder):
+    (folder / "farm.crop").write_text(FARM)
+    (folder / "plan.csv").write_text("farm,period,crop\nNorth,1,Wheat\n")
+    assert '"soaked"' in run("explain", "farm.crop", "plan.csv", status=1).stderr
+
+
+def test_the_report_can_have_the_costs(folder):
+    (folder / "farm.crop").write_text(FARM)
+    run("solve", "farm.crop", "--report", "plain.html")
+    run("solve", "farm.crop", "--report", "costs.html", "--costs")
+    assert ["one more unit" in (folder / name).read_text().lower() for name in ("plain.html", "costs.html")] == [
+        False,
+        True,
+    ]
+
+
+@given(feasible_models(most_plans=120), st.data())
+def test_fixed_plantings_are_kept_and_the_rest_is_best(case, data):
+    plan = data.draw(st.sampled_from(case.feasible_plans))[1]
+    kept = [planting for planting in plan if data.draw(st.booleans())]
+    result = cropdsl.solve(case.model, fix=kept, gap=0)
+    assert set(kept) <= set(result.plan)
+    assert result.objective == close(next(value for value, other in case.feasible_plans if set(kept) <= set(other)))
+
+
+def test_fixed_plantings_that_break_a_rule_name_it(folder):
+    (folder / "farm.crop").write_text(FARM)
+    (folder / "fixed.csv").write_text("farm,period,crop\nSouth,2,Oats\n")
+    assert run_json("solve", "farm.crop", "--fix", "fixed.csv")["objective"] == close(44)
+    (folder / "fixed.csv").write_text("farm,period,crop\nNorth,2,Wheat\n")
+    assert "soaked" in run("solve", "farm.crop", "--fix", "fixed.csv", status=1).stderr
+
+
+def test_the_command_writes_a_front_with_its_plans(folder):
+    model = "models/rotation-5x6/model.crop"
+    term = next(iter(cropdsl.solve(example("rotation-5x6")).terms))
+    outputs = ("-o", "front.csv", "-o", "front.html", "--plans", "plans")
+    points = json.loads(run("tradeoff", model, "--term", term, "--points", 3, *outputs, "--json").stdout)["points"]
+    with open("front.csv", encoding="utf-8-sig") as file:
+        assert [float(row[term]) for row in csv.DictReader(file)] == [close(point["term"]) for point in points]
+    scores = [run_json("evaluate", model, path)["objective"] for path in sorted((folder / "plans").glob("*.csv"))]
+    assert scores == [close(point["objective"]) for point in points]
+    assert (len(points), "<svg" in (folder / "front.html").read_text()) == (3, True)
