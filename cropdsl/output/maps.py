@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,7 +20,7 @@ _FEW_FARMS = 12
 # With more farms, labels leave out their names; and with more still, labels would hide the map.
 _MOST_NAMED = 30
 _MOST_LABELLED = 150
-_LETTERS = 16
+_LETTERS = (16, 11, 7)
 _LINE_HEIGHT = 1.15
 
 
@@ -101,17 +102,19 @@ class Label(NamedTuple):
 
 
 def labels(drawing: Drawing, texts: list[tuple[str, str]]) -> list[Label]:
-    """From each farm's name and crops. A label that would cover another loses its name, or else is left out."""
+    """From each farm's name and crops. A label that is in the way loses its name, gets shorter, or is left out."""
     if len(texts) > _MOST_LABELLED:
         return []
     size = 38 if len(texts) <= _FEW_FARMS else 22
     extents = [np.ptp(np.concatenate(rings), axis=0).prod() for rings in drawing.rings]
     placed: list[Label] = []
     for farm in np.argsort(np.negative(extents), kind="stable").tolist():
-        name, crops = (text if len(text) <= _LETTERS else f"{text[: _LETTERS - 1]}…" for text in texts[farm])
-        for wanted in ([name, crops], [crops]) if len(texts) <= _MOST_NAMED else ([crops],):
-            label = _label(drawing, farm, size, list(filter(None, wanted)))
-            if label.lines and not any(_overlap(label, other) for other in placed):
+        name, crops = texts[farm]
+        choices = [[name, crops], [crops]] if len(texts) <= _MOST_NAMED else [[crops]]
+        others = np.delete(drawing.centres, farm, axis=0)
+        for wanted, letters in itertools.product(choices, _LETTERS):
+            label = _label(drawing, farm, size, [_shortened(line, letters) for line in wanted if line])
+            if label.lines and not _covers(label, others) and not any(_overlap(label, other) for other in placed):
                 placed.append(label)
                 break
     return placed
@@ -124,6 +127,15 @@ def _label(drawing: Drawing, farm: int, size: float, lines: list[str]) -> Label:
     furthest = np.maximum([drawing.width, drawing.height] - half, half)
     x, y = np.clip(drawing.centres[farm], half, furthest).round(1).tolist()
     return Label(x, y, width, size, lines)
+
+
+def _shortened(text: str, letters: int) -> str:
+    return text if len(text) <= letters else f"{text[: letters - 1]}…"
+
+
+def _covers(label: Label, points: Array) -> bool:
+    extent = [label.width + 2 * label.size, _LINE_HEIGHT * label.size * len(label.lines)]
+    return bool((2 * np.abs(points - [label.x, label.y]) < extent).all(1).any())
 
 
 def _overlap(one: Label, other: Label) -> bool:
