@@ -223,3 +223,11 @@ def test_check_shows_how_each_file_was_read(folder):
 def test_the_new_keywords_are_still_names():
     text = "periods 1..1  farms { name, fill \n A, 2 }  crops { name \n B }  param column = 3  param skip = 1\n"
     assert cropdsl.solve(cropdsl.loads(text + "benefit match per planting = column * skip * farm.fill")).objective == 6
+
+
+@pytest.mark.parametrize("other", ["Peat", "peat.", "ｐｅａｔ"])
+def test_another_spelling_does_not_escape_a_ban_in_silence(other):
+    text = 'periods 1..1 farms from "f" crops { name \n A \n B }'
+    text += 'forbid wet: planting where farm.soil == "peat" and crop == "A"'
+    (said,) = cropdsl.loads(text, data={"f": {"name": ["North", "South"], "soil": ["peat", other]}}).warnings
+    assert said.message.startswith(f'"peat" and "{other}" differ only in')

@@ -11,7 +11,7 @@ from cropdsl.base.diagnostics import InputError, closest, did_you_mean, listing,
 from cropdsl.check.columns import CellColumn, Column, Kind, Kinds
 from cropdsl.check.scopes import BARE_BINDERS, SCOPES, scope_of
 from cropdsl.check.symbols import CONSTANTS, MemberSet, Symbols
-from cropdsl.data.cells import as_flag, tidy
+from cropdsl.data.cells import as_flag, loose_spelling, tidy
 from cropdsl.syntax import tree
 
 Reach = Mapping[str, MemberSet | None]
@@ -290,7 +290,7 @@ class Checker:
         if shared[0] is Kind.TEXT:
             self._warn_of_typo(node.left, node.right, reach)
             self._warn_of_typo(node.right, node.left, reach)
-            self._warn_of_letter_case(node, reach)
+            self._warn_of_spellings(node, reach)
 
     def _warn_of_typo(self, text: tree.Node, other: tree.Node, reach: Reach) -> None:
         if self._is_constant(text, reach) and not self._is_constant(other, reach):
@@ -299,20 +299,21 @@ class Checker:
                 message = f"{quoted(word)} is not a value of {other.span.excerpt}"
                 self.symbols.warnings.append(warning(message, text.span, did_you_mean(word, values)))
 
-    def _warn_of_letter_case(self, node: tree.Comparison, reach: Reach) -> None:
+    def _warn_of_spellings(self, node: tree.Comparison, reach: Reach) -> None:
         """Texts are equal only letter for letter, which a table typed by hand seldom means."""
         sides = (node.left, node.right)
         if not any(self._column_of(side, reach) for side in sides):
             return
         constants = [self._values(side, reach) for side in sides if self._is_constant(side, reach)]
-        wanted = {text.casefold() for values in constants for text in values}
+        wanted = {loose_spelling(text) for values in constants for text in values}
         seen: dict[str, str] = {}
         for text in (
             text for side in sides if not self._is_constant(side, reach) for text in self._values(side, reach)
         ):
-            twin = seen.setdefault(text.casefold(), text)
-            if twin != text and (not constants or text.casefold() in wanted):
-                message = f"{quoted(twin)} and {quoted(text)} differ only in letter case, and so are not equal here"
+            twin = seen.setdefault(loose_spelling(text), text)
+            if twin != text and (not constants or loose_spelling(text) in wanted):
+                what = "letter case" if twin.casefold() == text.casefold() else "how they are typed"
+                message = f"{quoted(twin)} and {quoted(text)} differ only in {what}, and so are not equal here"
                 self.symbols.warnings.append(warning(message, node.span, "spell them alike in the data"))
                 return
 

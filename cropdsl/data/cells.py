@@ -31,6 +31,11 @@ def tidy(text: str) -> str:
     return " ".join(text.split())
 
 
+def loose_spelling(text: str) -> str:
+    """The same for texts that a person would take for one word."""
+    return unicodedata.normalize("NFKC", text).casefold().rstrip(" .,;:")
+
+
 def as_text(cell: Cell) -> str:
     """A whole number has no decimals, as in a spreadsheet."""
     if isinstance(cell, bool):
