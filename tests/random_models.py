@@ -176,7 +176,7 @@ class RandomModel:
             ]
         return [o for o in found if total.where.value(o)]
 
-    def bindings(self, binders):
+    def members_of(self, binders):
         farms, periods, crops = self.sizes
         members = {
             "farm": range(farms),
@@ -188,7 +188,7 @@ class RandomModel:
 
     def activities(self, binders, total, plan):
         found = self.occurrences(total, plan)
-        for binding in self.bindings(binders):
+        for binding in self.members_of(binders):
             yield sum(total.amount.value(o) for o in found if tuple(o[name] for name in binders) == binding)
 
     def score(self, plan):

@@ -43,7 +43,7 @@ def test_a_gurobi_peer_has_the_same_optimum(data, peer):
 def test_the_rivals_model_of_a_holding_scores_a_plan_as_we_do():
     files = holdings(1)
     model = load(files)
-    ours = cropdsl.solve(model, gap=0.05)
+    ours = cropdsl.solve(model, gap=0.1)
     mip = rivals.holdings_mip(files, model.land.edges)
     for (farm, period, crop), column in mip.plantings.items():
         mip.row({column: 1}, most=int(ours.plan.planted[farm, period, crop]))

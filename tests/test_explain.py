@@ -52,7 +52,7 @@ def best_with_one_more(case, rule, where):
 
     def score(plan):
         value, feasible = rest.score(plan)
-        for binding, activity in zip(case.bindings(binders), case.activities(binders, total, plan)):
+        for binding, activity in zip(case.members_of(binders), case.activities(binders, total, plan)):
             own = limit + (binding == wanted) * (-1 if sense == ">=" else 1)
             miss = max(activity - own if sense != ">=" else 0, own - activity if sense != "<=" else 0, 0)
             value -= (weight or 0) * miss
@@ -215,3 +215,36 @@ def test_the_command_writes_a_front_with_its_plans(folder):
     scores = [run_json("evaluate", model, path)["objective"] for path in sorted((folder / "plans").glob("*.csv"))]
     assert scores == [close(point["objective"]) for point in points]
     assert (len(points), "<svg" in (folder / "front.html").read_text()) == (3, True)
+
+
+STRIPS = """periods 1..1
+farms { name, area
+        Home, 10 }
+crops { name,  margin, protein, hours
+        Wheat, 9,      1,       2
+        Beans, 5,      3,       1 }
+split farms
+decide hired at most 2
+benefit margin per planting = crop.margin * farm.area
+benefit protein per planting = crop.protein * farm.area
+penalty wages = 0.5 * hired
+require labour: sum(crop.hours * farm.area per planting) <= 12 + hired
+"""
+
+
+def test_on_split_land_a_unit_is_worth_its_dual_value():
+    """Each hour turns a hectare of beans into wheat, which gains 2."""
+    model = cropdsl.loads(STRIPS)
+    plan = cropdsl.solve(model).plan
+    (labour,) = cropdsl.explain(model, plan).rules
+    assert (labour.gain.value, labour.rows[0].worth.value) == (close(6 * 2 + 1), close(2))
+    assert cropdsl.explain(model, plan, plant=("Home", 1, "Beans")).cost.value == close(4 * 2 - 1)
+    assert cropdsl.explain(model, plan, plant=("Home", 1, "Wheat")).rules == ("hired", "labour")
+
+
+def test_a_front_without_gaps_is_sampled():
+    front = cropdsl.tradeoff(cropdsl.loads(STRIPS), "protein", points=3)
+    assert [(point.term, point.rest) for point in front.points] == [
+        pytest.approx(pair, abs=1e-3) for pair in [(22, 65), (26, 58), (30, 50)]
+    ]
+    assert not front.is_complete

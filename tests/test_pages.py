@@ -52,7 +52,7 @@ def test_the_page_shows_the_plan_and_fits_its_window(tmp_path, name):
     path, result = reported(tmp_path, model := example(name), gap=0.05)
     page = seen(
         path,
-        crops='texts("#rotation .crop")',
+        crops='texts("#rotation td:not(.past) .crop")',
         terms='texts("#terms tbody th")',
         rules='texts("#rules strong")',
         facts='texts(".facts dt")',
@@ -66,6 +66,22 @@ def test_the_page_shows_the_plan_and_fits_its_window(tmp_path, name):
     assert {"Solver", "Proven bound", "Gap"} <= set(page["facts"])
     assert not page["overflow"]
     assert not re.search(r"https?:|\bsrc=|<link|@import", path.read_text(encoding="utf-8"))
+
+
+def test_the_page_has_the_history_the_crops_names_and_whole_rules(tmp_path):
+    path, result = reported(tmp_path, example("arable"), gap=0.05)
+    page = seen(
+        path,
+        years='texts("#rotation th.past")',
+        past='texts("#rotation tbody tr:first-child .past .crop")',
+        labels='texts(".labels text:not(.farm)")',
+        bars='texts(".shares span")',
+        rules='texts("#rules code")',
+    )
+    planted = [crop for _, _, crop in result.plan]
+    assert (page["years"], page["past"]) == (["2024", "2025", "2026"], ["Potatoes", "Wheat", "Barley"])
+    assert (sorted(page["labels"]), set(page["bars"])) == (sorted(planted), set(planted))
+    assert any(text.endswith("<= season.hours soft labour_price") for text in page["rules"])
 
 
 def test_a_thousand_farms_stay_small_and_can_be_searched(tmp_path):
