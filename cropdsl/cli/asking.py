@@ -9,7 +9,7 @@ import click
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span, did_you_mean, listing, quoted
 from cropdsl.base.files import atomic_folder
 from cropdsl.cli.common import NO_PLAN, Job, check_table_outputs, model_command, progress_bar, write_table_outputs
-from cropdsl.cli.flags import question_options, solver_choice, solver_options, study_options, table_outputs
+from cropdsl.cli.flags import question_options, solver_choice, solver_options, study_settings, table_outputs
 
 if TYPE_CHECKING:
     from cropdsl.ir.model import Model
@@ -24,16 +24,7 @@ if TYPE_CHECKING:
 @model_command
 @click.argument("plan")
 def explain(
-    job: Job,
-    plan: str,
-    plant: tuple[str, str, str] | None,
-    output: str | None,
-    solver: str,
-    time_limit: float,
-    gap: float,
-    seed: int,
-    progress: bool | None,
-    **flags: Any,
+    job: Job, plan: str, plant: tuple[str, str, str] | None, output: str | None, progress: bool | None, **flags: Any
 ) -> int:
     """Say what each rule costs a plan, or what one planting would.
 
@@ -45,8 +36,7 @@ def explain(
     from cropdsl.studies.explain import explain
 
     model = job.model
-    settings = study_options(solver, flags)
-    settings.update(solver=solver, time_limit=time_limit, gap=gap, seed=seed)
+    settings = study_settings(**flags)
     if output and not plant:
         raise InputError(
             "--output applies to --plant", hint="for a page with the rules' costs: solve --report FILE --costs"
@@ -108,17 +98,7 @@ def _planting(model: Model, farm: str, period: str, crop: str) -> tuple[str, int
 @solver_options
 @model_command
 def tradeoff(
-    job: Job,
-    term: str,
-    points: int,
-    outputs: tuple[str, ...],
-    plans: str | None,
-    solver: str,
-    time_limit: float,
-    gap: float,
-    seed: int,
-    progress: bool | None,
-    **flags: Any,
+    job: Job, term: str, points: int, outputs: tuple[str, ...], plans: str | None, progress: bool | None, **flags: Any
 ) -> None:
     """Find the plans that no other beats on both one term and the rest.
 
@@ -129,8 +109,7 @@ def tradeoff(
     from cropdsl.studies.tradeoff import tradeoff
 
     model = job.model
-    settings = study_options(solver, flags)
-    settings.update(solver=solver, time_limit=time_limit, gap=gap, seed=seed)
+    settings = study_settings(**flags)
     check_table_outputs(job, outputs, "a front")
     with progress_bar(progress) as show:
         front = tradeoff(model, term, points=points, progress=show, **settings)

@@ -96,12 +96,12 @@ table_outputs = click.option(
 )
 
 
-def study_options(solver: str, flags: Mapping[str, Any]) -> dict[str, Any]:
-    """Those that were given to a command that makes many runs. There, every solver takes workers and a scheduler."""
+def study_settings(solver: str, time_limit: float | None, gap: float, seed: int, **flags: Any) -> dict[str, Any]:
+    """The keywords for a study that makes many runs. There, every solver takes workers and a scheduler."""
     options = given(flags)
     own = {name: value for name, value in options.items() if name not in ("workers", "scheduler")}
     SOLVERS[solver].check_options(own, as_flags=True)
-    return options
+    return {"solver": solver, "time_limit": time_limit, "gap": gap, "seed": seed, **options}
 
 
 def given(flags: Mapping[str, Any]) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from cropdsl.cli.common import (
     progress_bar,
     write_table_outputs,
 )
-from cropdsl.cli.flags import given, repeated_run_options, solver_choice, solver_options, study_options, table_outputs
+from cropdsl.cli.flags import given, repeated_run_options, solver_choice, solver_options, study_settings, table_outputs
 from cropdsl.solvers.catalogue import SOLVERS
 
 
@@ -64,17 +64,7 @@ def compare(
 @repeated_run_options
 @solver_options
 @model_command
-def sweep(
-    job: Job,
-    vary: tuple[str, ...],
-    outputs: tuple[str, ...],
-    solver: str,
-    time_limit: float | None,
-    gap: float,
-    seed: int,
-    progress: bool | None,
-    **flags: Any,
-) -> int:
+def sweep(job: Job, vary: tuple[str, ...], outputs: tuple[str, ...], progress: bool | None, **flags: Any) -> int:
     """Solve a model for each setting of some parameters.
 
     Here --workers and --scheduler run the settings, whatever the solver.
@@ -88,9 +78,9 @@ def sweep(
     if len(varied) < len(vary):
         raise InputError("a parameter is varied twice", hint="list its values in one flag: NAME=A,B,C")
     check_table_outputs(job, outputs, "a sweep")
-    options = study_options(solver, flags)
+    settings = study_settings(**flags)
     with progress_bar(progress) as show:
-        found = sweep(model, varied, solver=solver, time_limit=time_limit, gap=gap, seed=seed, progress=show, **options)
+        found = sweep(model, varied, progress=show, **settings)
     job.tell(found.diagnostics)
     rows = found.as_dict()["settings"]
     if not rows:
