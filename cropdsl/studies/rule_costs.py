@@ -16,7 +16,7 @@ from cropdsl.ir.assignment import Assignment
 from cropdsl.ir.layout import Member
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, solution_of
-from cropdsl.ir.rules import Requirement, Rule
+from cropdsl.ir.rules import Requirement
 from cropdsl.passes.variants import with_one_more, without_rule
 from cropdsl.solvers.result import Result
 from cropdsl.studies.figures import Figure, difference
@@ -129,15 +129,14 @@ def rule_costs(model: Model, plan: Plan, objective: float, study: Study) -> Rule
     ]
 
     assignment = Assignment(model, solution_of(model, best.plan))
-    asked = [(rule, *row) for rule, gain in zip(rules, gains) if gain.value > 0 for row in _tightest(rule, assignment)]
+    binding = [rule for rule, gain in zip(rules, gains) if gain.value > 0 and isinstance(rule, Requirement)]
+    asked = [(rule, row, slack) for rule in binding for row, slack in _tightest(rule, assignment)]
     tasks = (
         (with_one_more(model, rule, row), None if rule.sense == "==" and rule.is_hard else best.plan)
         for rule, row, _ in asked
-        if isinstance(rule, Requirement)
     )
     rows: dict[str, list[RowWorth]] = {rule.name: [] for rule in rules}
     for (rule, row, slack), result in zip(asked, study.solved(tasks, "widening the tightest rows")):
-        assert isinstance(rule, Requirement)
         worth = difference(result, best) if rule.sense == "==" else _gain(result, best)
         rows[rule.name].append(RowWorth(rule.binding(row), slack, worth))
     if study.interrupted:
@@ -158,10 +157,8 @@ def _gain(looser: Result, best: Result) -> Figure:
     return difference(looser, best, least=0) or Figure(0.0, 0.0, None, False)
 
 
-def _tightest(rule: Rule | Requirement, assignment: Assignment) -> list[tuple[int, float]]:
+def _tightest(rule: Requirement, assignment: Assignment) -> list[tuple[int, float]]:
     """Some rows with their slack, which is compared in each one's usual coefficients."""
-    if not isinstance(rule, Requirement):
-        return []
     entries = rule.entries
     slack = rule.slack(assignment.activity(entries, len(rule))) + 0.0
     size = totals(entries.row, np.abs(entries.value), len(rule))
