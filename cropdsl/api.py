@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span
 from cropdsl.base.features import Capabilities
-from cropdsl.base.files import StrPath
+from cropdsl.base.files import Destination, StrPath
 from cropdsl.base.limits import Limits
 from cropdsl.base.options import Formulation, Penalties
 from cropdsl.data.reader import Reader, read_bytes
@@ -106,7 +106,8 @@ def evaluate(model: Model, plan: Plantings) -> scoring.Evaluation:
 
     Args:
         model: What `load` or `loads` returned.
-        plan: A `Plan`, or any (farm, period, crop) triples. A decision that it leaves open gets its best value.
+        plan: A `Plan`, its `to_dataframe()`, or any (farm, period, crop) triples. A decision that it leaves open gets
+            its best value.
 
     Returns:
         Its objective by term, whether it is feasible, and every rule that it breaks.
@@ -191,13 +192,13 @@ def to_gurobi(model: Model, *, formulation: Formulation = "linear", env: Any = N
 
 
 def write_model(
-    model: Model, path: StrPath, to: str | None = None, *, seed: int | None = None, **options: Any
+    model: Model, path: Destination, to: str | None = None, *, seed: int | None = None, **options: Any
 ) -> tuple[Diagnostic, ...]:
     """Write a model as a file for another solver. The file appears only once it is complete.
 
     Args:
         model: What `load` or `loads` returned.
-        path: The file.
+        path: The file, or an open one.
         to: "lp", "mps", "bqm" or "cqm"; by default the file's extension.
         seed: That of a tuned BQM.
         **options: Those of `cropdsl compile`. LP and MPS take `formulation` and `minimize`, and a BQM `penalties`,

@@ -21,13 +21,13 @@ SHAPES = [
 ]
 
 
-def by_gdal(driver, suffix, columns=COLUMNS, layers=("fields",), **options):
+def by_gdal(driver, suffix, columns=COLUMNS, layers=("fields",), shapes=SHAPES, **options):
     """The files, by name."""
     with tempfile.TemporaryDirectory() as folder:
         values = [np.array(cells, object if isinstance(cells[0], str) else None) for cells in columns.values()]
         for layer in layers:
             settings = {"driver": driver, "layer": layer, "geometry_type": "Polygon", "crs": CRS} | options
-            pyogrio.raw.write(f"{folder}/fields{suffix}", shapely.to_wkb(SHAPES), values, list(columns), **settings)
+            pyogrio.raw.write(f"{folder}/fields{suffix}", shapely.to_wkb(shapes), values, list(columns), **settings)
         return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
 
 

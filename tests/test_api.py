@@ -1,5 +1,6 @@
 """The library, as a program that embeds it sees it."""
 
+import io
 import pickle
 
 import dimod
@@ -94,3 +95,51 @@ def test_pyqubo_names_the_broken_rule_and_takes_other_weights():
     decoded = compiled.expression.compile().decode_sample(values, "BINARY", {**compiled.feed_dict, "again": 7})
     assert (list(decoded.constraints(only_broken=True)), decoded.energy) == (["again"], close(4 * 7))
     assert len(compiled.decode(decoded)) == 6
+
+
+def test_a_plan_may_be_given_as_its_dataframe_or_with_periods_as_text():
+    model = example("mixed")
+    plan = cropdsl.solve(model).plan
+    frame = plan.to_dataframe()
+    assert cropdsl.evaluate(model, frame).objective == close(cropdsl.evaluate(model, plan).objective)
+    assert cropdsl.evaluate(model, frame.astype({"period": str})).feasible
+    small = cropdsl.loads(BASE + "benefit v per planting = period")
+    assert cropdsl.evaluate(small, [("North", "2", "Oats"), ("South", 3.0, "Oats")]).objective == 5
+    with pytest.raises(cropdsl.InputError, match="a farm, a period and a crop"):
+        cropdsl.evaluate(small, ["North"])
+
+
+def test_a_compiled_bqm_pickles():
+    model = cropdsl.loads(BASE + "benefit v per planting = crop.worth require r: sum(crop.worth per planting) <= 20")
+    plan = cropdsl.solve(model).plan
+    compiled = cropdsl.to_bqm(model)
+    again = pickle.loads(pickle.dumps(compiled))
+    assert again.encode(plan) == compiled.encode(plan)
+    assert again.decode(compiled.encode(plan)) == plan
+
+
+@pytest.mark.parametrize("kind", [io.BytesIO, io.StringIO])
+def test_writers_take_open_files(kind, tmp_path):
+    model = cropdsl.loads(BASE + "benefit v per planting = crop.worth")
+    plan = cropdsl.solve(model).plan
+    writers = {
+        "csv": lambda file: cropdsl.write_plan(model, plan, file),
+        "json": lambda file: cropdsl.write_plan(model, plan, file, "json"),
+        "lp": lambda file: cropdsl.write_model(model, file, "lp"),
+        "html": lambda file: cropdsl.write_report(model, plan, file),
+    }
+    for suffix, write in writers.items():
+        write(file := kind())
+        write(path := tmp_path / f"f.{suffix}")
+        assert file.getvalue() in (path.read_bytes(), path.read_text(encoding="utf-8"))
+    with open(tmp_path / "p.xlsx", "wb") as file:
+        cropdsl.write_plan(model, plan, file)
+    with open(tmp_path / "p.xlsx", "rb") as file:
+        assert cropdsl.read_plan(model, file) == plan
+    with pytest.raises(cropdsl.InputError, match="binary mode"):
+        cropdsl.write_plan(model, plan, io.StringIO(), "xlsx")
+
+
+def test_a_report_is_not_written_under_the_name_of_another_format(folder):
+    assert "prints it as a PDF" in run("solve", "models/garden/model.crop", "--report", "x.pdf", status=2).stderr
+    assert not (folder / "x.pdf").exists()

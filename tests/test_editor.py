@@ -191,3 +191,26 @@ def test_the_textmate_grammar_has_the_words_of_the_language():
     assert listed["support.function.crop"] == set(words.FUNCTIONS)
     assert listed["variable.language.crop"] == set(words.BUILT_IN)
     assert listed["keyword.control.crop"] == set(words.KEYWORDS)
+
+
+def test_an_included_file_is_checked_through_the_model_that_includes_it(editor, tmp_path):
+    (tmp_path / "rules").mkdir()
+    (tmp_path / "model.crop").write_text(BASE + 'param price = 2\ninclude "rules/own.crop"')
+    (tmp_path / "rules/own.crop").write_text("")
+    editor.open(tmp_path / "rules/own.crop", "let crop.gain = price * crop.wrth\nbenefit v per planting = crop.gain")
+    (shown,) = editor.diagnostics(bool)
+    assert editor.covered(shown.range) == "wrth"
+    offered = editor.ask("text_document_completion", types.CompletionParams(**editor.at("crop.|wrth")))
+    assert "worth" in [item.label for item in offered]
+    assert editor.definition("pri|ce").uri == (tmp_path / "model.crop").as_uri()
+    editor.type(editor.text.replace("wrth", "worth"))
+    assert editor.diagnostics(lambda found: not found) == []
+
+
+def test_odd_line_ends_and_decomposed_accents_shift_no_position(editor, tmp_path):
+    rule = 'forbid f: planting where farm != "Ho\u0308he\u0301" and crop.wrth > price'
+    editor.open(tmp_path / "model.crop", f"# one\x0c two\u2028 three\n{BASE}{RULES}{rule}")
+    (shown,) = [each for each in editor.diagnostics(bool) if each.severity == types.DiagnosticSeverity.Error]
+    assert editor.covered(shown.range) == "wrth"
+    assert "= 2" in editor.hover("> pric|e")
+    assert editor.offers.text_document_sync.change == types.TextDocumentSyncKind.Full

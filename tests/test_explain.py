@@ -248,3 +248,16 @@ def test_a_front_without_gaps_is_sampled():
         pytest.approx(pair, abs=1e-3) for pair in [(22, 65), (26, 58), (30, 50)]
     ]
     assert not front.is_complete
+
+
+@pytest.mark.parametrize("most", [10, 500_000, 1_000_000, 10**9])
+def test_a_decisions_idle_limit_does_not_hide_points_of_the_front(most):
+    model = cropdsl.loads(
+        BASE + f"decide hired whole at most {most}\n"
+        'benefit wheat per planting where crop == "Wheat" and farm == "North" = 10 * period\n'
+        'require hands: sum(1 per planting where crop == "Wheat") <= hired\n'
+        "penalty wages = 4 * hired"
+    )
+    front = cropdsl.tradeoff(model, "wages")
+    assert [(point.term, point.rest) for point in front.points] == [(-12, 60), (-8, 50), (-4, 30), (0, 0)]
+    assert front.is_complete

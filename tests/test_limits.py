@@ -85,5 +85,5 @@ def test_refused_within_a_gigabyte(tmp_path, name):
 
 def test_a_limit_can_be_changed(folder):
     (folder / "m.crop").write_text(BASE.replace("1..3", "1..1001"))
-    assert "--limit periods=N" in run("check", "m.crop", status=2).stderr
+    assert "--limit periods=1001" in run("check", "m.crop", status=2).stderr
     assert "1,001 periods" in run("check", "m.crop", "--limit", "periods=2000").stdout

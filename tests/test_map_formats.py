@@ -52,7 +52,7 @@ def test_one_of_several_layers_must_be_named():
     package = by_gdal("GPKG", ".gpkg", layers=("old", "new"))
     archive = zipped({f"{layer}{name[-4:]}": raw for layer in ("old", "new") for name, raw in shapefile().items()})
     for files in (package, archive):
-        assert 'add: layer "old", "new"' in said(files)
+        assert said(files).endswith('"old", "new"; for the first, add: layer "old"')
         assert len(loaded(files, f'"{next(iter(files))}" layer "NEW"').farms) == 3
     assert 'did you mean "new"' in said(package, '"fields.gpkg" layer "news"')
 

@@ -90,3 +90,11 @@ def test_a_failed_or_interrupted_command_leaves_the_output_untouched(folder, mon
     monkeypatch.setattr("cropdsl.targets.lp.write_lp", write_half)
     run("compile", SMALL, "-o", "m.lp", status=status)
     assert ((folder / "m.lp").read_text(), sorted(p.name for p in folder.iterdir())) == ("earlier", ["m.lp", "models"])
+
+
+def test_a_stored_workbook_with_checksums_has_the_plan_of_one_without():
+    model = cropdsl.load(ROOT / "tests/stored/v2/model.crop")
+    old, new = (cropdsl.read_plan(model, ROOT / f"tests/stored/v2/plan{end}.xlsx") for end in ("", "-with-checksums"))
+    assert new == old
+    assert new.decisions == old.decisions
+    assert new.warnings == old.warnings == ()

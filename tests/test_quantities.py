@@ -28,7 +28,9 @@ def best(text, solver="auto", **options):
 
 
 def test_a_window_counts_history():
-    history = "history { farm, period, crop \n North, 0, Wheat \n North, -1, Wheat \n South, -1, Oats }\n"
+    history = (
+        "history { farm, period, crop \n North, 0, Wheat \n North, -1, Wheat \n South, -1, Oats \n South, 0, - }\n"
+    )
     rule = 'require r for each farm, period: sum(1 per planting within 2 where crop == "Wheat") <= 2'
     model = cropdsl.loads(EARNING + history + rule)
     assert model.warnings == ()

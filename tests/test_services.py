@@ -160,6 +160,7 @@ def test_ctrl_c_ends_the_search_for_an_embedding(monkeypatch):
     monkeypatch.setattr(subprocess, "Popen", Watched)
     result = cropdsl.solve(example("rotation-5x6"), "qpu", sampler=chip)
     assert (result.status, result.stopped) == ("no_plan", "interrupted")
+    assert "ended in the search for an embedding" in said(result)
     assert [child.returncode not in (0, None) for child in children] == [True]
 
 

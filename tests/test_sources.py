@@ -54,7 +54,8 @@ def chosen(model):
 def test_history_in_many_shapes(options, table):
     model = loaded(f'history from "f" {options}', table)
     assert chosen(model) == ["Peas", "Rye"]
-    assert len(model.warnings) == ("skip" in options)
+    about_reading = [note for note in model.warnings if "says nothing of" not in note.message]
+    assert len(about_reading) == ("skip" in options)
 
 
 @pytest.mark.parametrize(
@@ -66,7 +67,7 @@ def test_history_in_many_shapes(options, table):
         ("field,2029,last year\nHill,Peas,Rye", ['"last year"', "names crops but no period"]),
         (
             "field,2029,2030 (est.),2028*\nHill,Peas,Rye,Barley",
-            ['"Barley" is not one of', "skip unknown", "match crop."],
+            ['"Barley" is not one of', "add: skip unknown"],
         ),
         ("field,year,crop\nHill,2029,Rye\n,2030,Peas", ["the cell is empty", 'fill "field"']),
         ("field,year,crop\nHill,1.9.2029,Rye", ["is not a whole number"]),
@@ -131,7 +132,7 @@ def test_several_columns_make_one_key():
         ('farms from "f"', "ha,name\n2.51,Hill\n3.2,Vale", "looks like a measurement"),
         ('farms from "f"', "name,soil\nHill,clay\nVale,sand\n\nSampled 2030,", "stands alone"),
         ('farms from "f"', "名称,面积\n东地,2\n西坡,3\n".encode("gbk"), "read as gbk"),
-        ('farms from "f"', '{"a": [{"x": 1}], "b": [{"x": 2}]}', 'add: sheet "a", "b"'),
+        ('farms from "f"', '{"a": [{"x": 1}], "b": [{"x": 2}]}', '"a", "b"; for the first, add: sheet "a"'),
         ('farms from "f" key "nam"', "name\nHill", 'did you mean "name"'),
         ('farms from "f" header 9', "name\nHill", "row 9 is empty"),
         ('farms from "f" layer "a"', "name\nHill", "layer has no meaning for a text table"),
@@ -140,7 +141,7 @@ def test_several_columns_make_one_key():
         ('farms from "f" where farm == "Moor"', "name\nHill", "leaves none"),
         ('history from "f" column variety "v"', "field,2030,v\nHill,Rye,a", "can be: farm, period, crop"),
         ('table t[farms] from "f" match crop.code', "farm,t\nHill,1", "names no crops"),
-        ('table t[farms] from "f"', "farm,rent,tax\nHill,1,2", 'column value "rent", "tax"'),
+        ('table t[farms] from "f"', "farm,rent,tax\nHill,1,2", '"tax"; for the first, add: column value "rent"'),
         ('crops from "f"', "name,worth\nRye,180-210", 'f:2:2: row 2, column "worth": "180-210" is a range'),
     ],
 )

@@ -55,7 +55,8 @@ def test_history_in_long_form_is_the_same_and_former_farms_get_one_warning():
     sold = [[years[0], "Anything", name] for name in ("Sold", "Built on")]
     model = cropdsl.loads(TEXT, data={**TABLES, "history.csv": [["Year", "Crop", "Field"], *long, *sold]})
     assert list(scores(model)) == close(CLEAN)
-    assert ["2 farms not in the model" in warning.message for warning in model.warnings] == [True]
+    (warning,) = set(model.warnings) - set(cropdsl.loads(TEXT, data=TABLES).warnings)
+    assert "2 farms not in the model" in warning.message
 
 
 def test_wide_history_may_have_notes_and_its_columns_in_any_order():

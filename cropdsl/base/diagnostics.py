@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import difflib
 import itertools
+import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 NO_PLAN = "no plan keeps every hard rule"
 NO_LIMIT = "the objective has no limit"
 _SHOWN_WIDTH = 160
+_MOST_OF_A_KIND = 2
+_NAME_OR_NUMBER = re.compile(r'"[^"]*"|\(.*\)|[0-9][0-9.,]*')
 
 
 class Position(NamedTuple):
@@ -130,6 +133,23 @@ def warning(message: str, span: Span | None = None, hint: str | None = None) -> 
     return Diagnostic(message, span, hint, "warning")
 
 
+def merged(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
+    """Where a data file has many warnings that differ only in names and numbers, the first stands for all."""
+    by_kind: dict[object, list[Diagnostic]] = {}
+    for each in diagnostics:
+        kind: object = each
+        if each.severity == "warning" and each.span and not each.span.text:
+            kind = (each.span.file, _NAME_OR_NUMBER.sub("", each.message))
+        by_kind.setdefault(kind, []).append(each)
+    kept = []
+    for first, *others in by_kind.values():
+        if len(others) < _MOST_OF_A_KIND:
+            kept += [first, *others]
+        else:
+            kept.append(replace(first, message=f"{first.message}; there are {len(others):,} more like this"))
+    return kept
+
+
 class CropError(Exception):
     """The base of every error that cropdsl raises.
 
@@ -173,6 +193,18 @@ def quoted(text: object) -> str:
     """In double quotes, and cut short if it is long."""
     shown = str(text)
     return f'"{shown}"' if len(shown) <= 80 else f'"{shown[:77]}..."'
+
+
+def literal(text: object) -> str:
+    """As a model writes it, so that it can be pasted from a hint."""
+    return '"' + str(text).replace('"', '""') + '"'
+
+
+def choosing(option: str, choices: Iterable[str]) -> str:
+    """A hint that lists the choices, and ends with the option for the first of them."""
+    names = list(choices)
+    pasted = f"add: {option} {literal(names[0])}"
+    return pasted if len(names) == 1 else f"choose from {listing(map(quoted, names))}; for the first, {pasted}"
 
 
 def listing(items: Iterable[object], most: int = 6) -> str:

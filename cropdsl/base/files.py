@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import io
 import os
 import secrets
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO, Any, BinaryIO
 
 from cropdsl.base.diagnostics import InputError, Span
 
 StrPath = str | os.PathLike[str]
+Destination = StrPath | IO[bytes] | IO[str]
+"""A file's path, or a file that is open for writing."""
 
 
 def bundled(name: str) -> Path:
@@ -20,6 +23,12 @@ def bundled(name: str) -> Path:
     package = Path(__file__).parent.parent
     shipped = package / "bundled" / name
     return shipped if shipped.exists() else package.parent / name
+
+
+def suffix_of(file: Destination) -> str:
+    """In lower case; "" for an open file that has no name."""
+    name = file if isinstance(file, str | os.PathLike) else getattr(file, "name", "")
+    return Path(name).suffix.lower() if isinstance(name, str | os.PathLike) else ""
 
 
 def check_output(path: StrPath, inputs: Iterable[StrPath] = ()) -> None:
@@ -35,8 +44,12 @@ def check_output(path: StrPath, inputs: Iterable[StrPath] = ()) -> None:
 
 
 @contextmanager
-def atomic_write(path: StrPath, inputs: Iterable[StrPath] = ()) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` only once it is complete."""
+def atomic_write(path: Destination, inputs: Iterable[StrPath] = ()) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` only once it is complete. An open file then gets its content."""
+    if not isinstance(path, str | os.PathLike):
+        yield (content := io.BytesIO())
+        _write_to(path, content.getvalue())
+        return
     check_output(path, inputs)
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".cropdsl-{secrets.token_hex(6)}.tmp")
@@ -55,6 +68,17 @@ def atomic_write(path: StrPath, inputs: Iterable[StrPath] = ()) -> Iterator[Bina
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"cannot write this file: {error.strerror}", Span(str(path))) from error
+
+
+def _write_to(file: Any, content: bytes) -> None:
+    if not hasattr(file, "write"):
+        raise InputError(f"an output must be a path or an open file, not {type(file).__name__}")
+    try:
+        file.write(content.decode() if hasattr(file, "encoding") else content)
+    except UnicodeDecodeError:
+        raise InputError("this format is not text", hint='open the file in binary mode, with "wb"') from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot write to the open file: {error}") from error
 
 
 @contextmanager

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from cropdsl.base.diagnostics import LimitError, Span
+from cropdsl.base.stopping import checkpoint
 
 
 @dataclass(frozen=True)
@@ -35,13 +37,15 @@ class Limits:
         if amount > allowed:
             before, _, after = what.rpartition("{}")
             shown = f"{amount:,.0f}" if amount < 1e15 else f"{min(amount, 1e300):.1e}"
+            enough = math.ceil(min(amount, 1e17))
             raise LimitError(
                 f"{before}{shown}{after}; the limit is {allowed:,}",
                 span,
-                f"if that is intended, raise it with --limit {limit}=N, or Limits({limit}=N) in Python",
+                f"if that is intended, raise it with --limit {limit}={enough}, or Limits({limit}={enough}) in Python",
             )
 
     def reserve(self, coefficients: float, bytes_each: int, what: str, span: Span | None = None) -> None:
-        """Refuse work whose estimated size is too large."""
+        """Refuse work whose estimated size is too large. Every large step begins here, so it is a checkpoint too."""
+        checkpoint()
         self.check("coefficients", coefficients, f"{what} needs about {{}} coefficients", span)
         self.check("memory_mb", coefficients * bytes_each / 1e6, f"{what} needs about {{}} MB of memory", span)

@@ -53,6 +53,10 @@ class Column(ABC):
     def fault(self, index: int, kind: Kind) -> InputError:
         """The error for one faulty value."""
 
+    def is_empty(self) -> Array:
+        """Which values are empty cells."""
+        return np.zeros(len(self.read(self.kinds[0])[0]), bool)
+
 
 class CellColumn(Column):
     """The cells of a sheet at (`rows`, `columns`). Each distinct cell is converted once."""
@@ -122,14 +126,17 @@ class CellColumn(Column):
             cause = str(error)
         hint = f"a rule reads this cell as {kind.value}"
         if "could mean" in cause and "%" not in as_text(cell):
-            hint = 'retype it, or name the decimal mark in the model: from "FILE" decimal "," (or ".")'
+            hint = 'retype it, or name the decimal mark after the name of the file, as in: decimal ","'
+            hint = self.sheet.option_hint(hint) or "retype it without a mark between thousands"
         subject = "the cell" if cell == "" else quoted(as_text(cell))
         return self.cell_error(index, f"{subject} {cause}", hint)
 
+    def is_empty(self) -> Array:
+        return np.asarray(np.array([cell == "" for cell in self.cells], bool)[self.index])
+
     def first_that_is_not(self, kind: Kind) -> Diagnostic | None:
         """What is wrong with the first filled cell that cannot be read as this kind."""
-        is_filled = np.array([cell != "" for cell in self.cells], bool)[self.index]
-        faulty = np.flatnonzero(self.read(kind)[1] & is_filled)
+        faulty = np.flatnonzero(self.read(kind)[1] & ~self.is_empty())
         return self.fault(int(faulty[0]), kind).diagnostics[0] if len(faulty) else None
 
     def cell_error(self, index: int, cause: str, hint: str | None = None) -> InputError:
@@ -150,3 +157,17 @@ class ComputedColumn(Column):
 
     def fault(self, index: int, kind: Kind) -> InputError:
         return self.explain(index)
+
+
+class EmptyIsFaulty(Column):
+    """Another column in which just the empty cells are faulty, to find out where an expression reads one."""
+
+    def __init__(self, column: Column) -> None:
+        self.kinds = column.kinds
+        self._column = column
+
+    def read(self, kind: Kind) -> tuple[Array, Array]:
+        return self._column.read(kind)[0], self._column.is_empty()
+
+    def fault(self, index: int, kind: Kind) -> InputError:
+        return self._column.fault(index, kind)

@@ -32,7 +32,7 @@ def explain(
     """
     from cropdsl.api import evaluate
     from cropdsl.output.answers import planting_cost_text, rule_costs_text
-    from cropdsl.output.plans import check_plan_output, read_plan, write_plan
+    from cropdsl.output.plans import check_plan_output, write_plan
     from cropdsl.studies.explain import explain
 
     model = job.model
@@ -43,7 +43,7 @@ def explain(
         )
     if output:
         check_plan_output(model, output, plan)
-    given = read_plan(model, plan)
+    given = job.plan(plan)
     if broken := evaluate(model, given).broken_rules:
         message = f"this plan breaks {listing(map(quoted, broken))}"
         job.tell(

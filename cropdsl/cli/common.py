@@ -20,6 +20,7 @@ from cropdsl.base.options import assignments, number
 
 if TYPE_CHECKING:
     from cropdsl.ir.model import Model
+    from cropdsl.ir.plan import Plan
     from cropdsl.solvers.run import Progress
 
 Command = Callable[..., Any]
@@ -71,6 +72,14 @@ class Job:
         model = load(self.path, self.params, limits=self.limits)
         self.tell(model.warnings)
         return model
+
+    def plan(self, path: str) -> Plan:
+        """Read a plan for the model, and show its warnings."""
+        from cropdsl.output.plans import read_plan
+
+        plan = read_plan(self.model, path)
+        self.tell(plan.warnings)
+        return plan
 
     def tell(self, diagnostics: Iterable[Diagnostic]) -> None:
         """Show each on standard error, once."""

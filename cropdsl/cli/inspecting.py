@@ -51,9 +51,8 @@ def check(job: Job) -> None:
 @click.argument("plan")
 def evaluate(job: Job, plan: str) -> int:
     """Score a plan, and list the rules that it breaks."""
-    from cropdsl.output.plans import read_plan
 
-    return show_score(job, read_plan(job.model, plan))
+    return show_score(job, job.plan(plan))
 
 
 @click.command()
@@ -62,11 +61,10 @@ def evaluate(job: Job, plan: str) -> int:
 @click.argument("plan")
 def report(job: Job, plan: str, output: str) -> int:
     """Draw a plan as one HTML page."""
-    from cropdsl.output.plans import read_plan
     from cropdsl.output.report import write_report
 
     check_output(output, [*job.model.inputs, plan])
-    given = read_plan(job.model, plan)
+    given = job.plan(plan)
     write_report(job.model, given, output)
     return show_score(job, given, f"wrote {output}")
 

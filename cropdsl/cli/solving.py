@@ -25,7 +25,7 @@ _MOST_FARMS_SHOWN = 100
 @plan_output
 @click.option("--report", metavar="FILE", help="Write the plan as an HTML page, with solver, bound and gap.")
 @click.option("--costs", is_flag=True, help="With --report: add what each rule costs, as explain works it out.")
-@click.option("--fix", metavar="PLAN", help="Keep the plantings of this partial plan, and choose the rest.")
+@click.option("--fix", metavar="PLAN", help="Keep what this partial plan has, and choose the rest.")
 @click.option("--start", metavar="PLAN", help="Begin from this feasible plan.")
 @run_options
 @solver_options
@@ -45,7 +45,7 @@ def solve(
     **flags: Any,
 ) -> int:
     """Find the best plan."""
-    from cropdsl.output.plans import check_plan_output, read_plan, write_plan
+    from cropdsl.output.plans import check_plan_output, write_plan
     from cropdsl.solvers.solve import solve
 
     options = given(flags)
@@ -54,13 +54,16 @@ def solve(
     if output:
         check_plan_output(model, output, start, fix)
     if report:
+        from cropdsl.output.report import check_report_name
+
+        check_report_name(report)
         check_output(report, [*model.inputs, *filter(None, [start, fix])])
         if output and os.path.realpath(output) == os.path.realpath(report):
             raise InputError("the plan and the report need a file each")
     if costs and not report:
         raise InputError("--costs applies to --report", hint="for the terminal, there is cropdsl explain")
-    kept = read_plan(model, fix) if fix else None
-    known = read_plan(model, start) if start else None
+    kept = job.plan(fix) if fix else None
+    known = job.plan(start) if start else None
     with progress_bar(progress) as show:
         # Loading counts towards the limit, and a little is left for writing.
         remaining = None if time_limit is None else max(0.0, 0.98 * time_limit - (time.monotonic() - job.began))

@@ -16,10 +16,9 @@ from xml.parsers import expat
 from cropdsl.base.diagnostics import InputError, Span
 from cropdsl.base.limits import Limits
 from cropdsl.data.cells import NOT_CALCULATED
+from cropdsl.data.zipped import UNPACKED_FOR_A_BYTE
 
 Attributes = dict[str, str]
-
-_UNPACKED_FOR_A_BYTE = 4
 
 
 @dataclass
@@ -46,7 +45,7 @@ class Archive:
         self.limits = limits
         with zipfile.ZipFile(io.BytesIO(raw)) as packed:
             wanted = [i for i in packed.infolist() if i.filename.endswith((".xml", ".rels", "mimetype"))]
-            size = sum(info.file_size for info in wanted) / _UNPACKED_FOR_A_BYTE
+            size = sum(info.file_size for info in wanted) / UNPACKED_FOR_A_BYTE
             limits.check("file_bytes", size, "unpacked, this workbook is as large as a table of {} bytes", self.span)
             self.parts = {}
             for info in wanted:
@@ -54,6 +53,31 @@ class Archive:
                     self.parts[info.filename] = part.read(info.file_size)
         if not {"xl/workbook.xml", "content.xml"} & self.parts.keys():
             raise InputError("this archive is not an xlsx or ods workbook", self.span, "save it as one, or as CSV")
+        if "xl/workbook.xml" in self.parts:
+            self._keep_worksheets()
+
+    def _sheet_parts(self) -> dict[str, str]:
+        """The name of each part that the workbook refers to, by the reference's id."""
+        targets: dict[str, str] = {}
+
+        def start(tag: str, attributes: Attributes) -> None:
+            if tag == "Relationship":
+                targets[attributes["Id"]] = posixpath.normpath(posixpath.join("/xl", attributes["Target"]))[1:]
+
+        self._walk("xl/_rels/workbook.xml.rels", start)
+        return targets
+
+    def _keep_worksheets(self) -> None:
+        """A workbook with macros also lists modules, dialogs, charts and sheets of macros, which hold no table."""
+        targets = self._sheet_parts()
+
+        def listed(entry: re.Match[bytes]) -> bytes:
+            reference = re.search(rb"""\s\w+:id=["']([^"']*)""", entry[0])
+            target = targets.get(reference[1].decode(), "") if reference else ""
+            return b"" if not target or re.search(r"(macro|dialog|chart)sheets/", target) else entry[0]
+
+        entries = rb"""<(?:\w+:)?sheet\s(?:[^<>"']|"[^"<]*"|'[^'<]*')*/>"""
+        self.parts["xl/workbook.xml"] = re.sub(entries, listed, self.parts["xl/workbook.xml"])
 
     def repacked(self) -> io.BytesIO:
         """Exactly what was looked at: the sizes that an archive states need not be true."""
@@ -132,12 +156,10 @@ class Archive:
     def xlsx_extent(self, index: int) -> Extent:
         """Of the sheet at this position."""
         elements: list[tuple[str, Attributes]] = []
-        for name in ("xl/workbook.xml", "xl/_rels/workbook.xml.rels"):
-            self._walk(name, lambda *element: elements.append(element))
+        self._walk("xl/workbook.xml", lambda *element: elements.append(element))
         sheet = [attributes for tag, attributes in elements if tag == "sheet"][index]
         identifier = next(value for key, value in sheet.items() if key.endswith(":id"))
-        target = next(link["Target"] for tag, link in elements if tag == "Relationship" and link["Id"] == identifier)
-        name = posixpath.normpath(posixpath.join("/xl", target))[1:]
+        name = self._sheet_parts()[identifier]
         stored = self.parts[name].count(b"<c ") + self.parts[name].count(b"<c>")
         self.limits.check("cells", stored, "this sheet has {} cells", self.span)
         lengths = [len(entry) for entry in re.split(rb"<(?:\w+:)?si[ >]", self.parts.get("xl/sharedStrings.xml", b""))]

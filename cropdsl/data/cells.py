@@ -7,6 +7,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
+from decimal import Decimal
 
 # Workbooks and in-memory rows know their numbers and yes/no values; everything else is text.
 Cell = str | float | bool
@@ -40,7 +41,9 @@ def as_text(cell: Cell) -> str:
     """A whole number has no decimals, as in a spreadsheet."""
     if isinstance(cell, bool):
         return "yes" if cell else "no"
-    return cell if isinstance(cell, str) else repr(cell).removesuffix(".0")
+    if isinstance(cell, str):
+        return cell
+    return f"{Decimal(repr(cell)):f}" if 1e16 <= abs(cell) < 1e40 else repr(cell).removesuffix(".0")
 
 
 def as_flag(cell: Cell) -> bool | None:

@@ -79,7 +79,7 @@ def read_inline(text: str, start: Span, limits: Limits) -> Sheet:
     """The rows between { and }, which begin at `start` in the model."""
     without_comments = re.sub(r'("[^"\n]*")|#.*', lambda match: match[1] or "", text)
     rows = _rows(without_comments.replace("\t", " "), ",", start.file, start.line)
-    return find_table(start.file, rows, limits, ReadOptions(), has_notes=False)
+    return replace(find_table(start.file, rows, limits, ReadOptions(), has_notes=False), takes_options=False)
 
 
 def _delimiter(text: str) -> str:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cropdsl.base.arrays import Array
-from cropdsl.base.diagnostics import Diagnostic, InputError, counted, listing, quoted
+from cropdsl.base.diagnostics import Diagnostic, InputError, choosing, counted
 from cropdsl.data.cells import is_numeric
 from cropdsl.data.members import Roster
 from cropdsl.data.roles import fitting_columns, unclear_role
@@ -116,9 +116,9 @@ def _long_columns(sheet: Sheet, sets: Sequence[Roster], value: int | None) -> li
     if value is None:
         named = [column for column in free if attribute_name(sheet.header[column]) == "value"]
         if len(named or free) != 1:
-            hint = f"add: column value {listing(quoted(sheet.header[column]) for column in free)}"
+            way_out = sheet.option_hint(choosing("column value", [sheet.header[k] for k in free])) if free else None
             message = f"this table has {counted(len(sheet.header), 'column')}, and it is not clear which has the value"
-            raise InputError(message, sheet.span(), hint)
+            raise InputError(message, sheet.span(), way_out)
         (value,) = named or free
     return [*chosen, value]
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 from itertools import zip_longest
 from typing import Any
 
-from cropdsl.base.diagnostics import InputError, Span, did_you_mean, listing, quoted
+from cropdsl.base.diagnostics import InputError, Span, choosing, did_you_mean, quoted
 from cropdsl.base.limits import Limits
 from cropdsl.data.cells import Cell, tidy
 from cropdsl.data.memory import to_cell
@@ -82,7 +82,7 @@ def _wrapped(content: dict[str, Any], file: str, limits: Limits, name: str | Non
     if name is not None and name not in lists:
         raise InputError(f"there is no list {quoted(name)}", Span(file), did_you_mean(name, lists))
     if name is None and len(lists) > 1:
-        raise InputError("this JSON holds several tables", Span(file), f"add: sheet {listing(map(quoted, lists))}")
+        raise InputError("this JSON holds several tables", Span(file), choosing("sheet", lists))
     name = name or next(iter(lists), "")
     return replace(_sheet(_objects(lists.get(name), file), file, limits, "entry"), part=f"list {quoted(name)}")
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from cropdsl.base.arrays import Array, offsets
-from cropdsl.base.diagnostics import Diagnostic, InputError, Span, counted, quoted, warning
+from cropdsl.base.diagnostics import Diagnostic, InputError, Span, counted, literal, quoted, warning
 from cropdsl.base.extras import need
 from cropdsl.base.limits import Limits
 from cropdsl.data.cells import Cell
@@ -72,7 +72,8 @@ class FieldMap:
                 unit = "hectares" if name == "area" else "metres"
                 message = f"{name} is missing for {counted(gaps, 'feature')}, and is measured there, in {unit}"
                 warnings.append(warning(message, sheet.span()))
-        return replace(sheet, header=header, columns=columns, positions=[0] * len(header))
+        positions = sheet.positions + [0] * (len(header) - len(sheet.header))
+        return replace(sheet, header=header, columns=columns, positions=positions)
 
     def hectares(self) -> Array:
         """(features,) 0 or NaN where there is no outline."""
@@ -133,7 +134,7 @@ def _area_doubts(sheet: Sheet, column: int, measured: Array) -> list[Diagnostic]
     header = sheet.written(column)
     unit = area_unit(sheet, column, measured)
     new_name = attribute_name(unit or "stated area")
-    hint = f"to measure the hectares instead, give it another name: column {new_name} {quoted(header)}"
+    hint = f"to measure the hectares instead, give it another name: column {new_name} {literal(header)}"
     if unit is not None:
         if re.search(_AREA_UNITS[unit][1], attribute_name(header)):
             return []
@@ -148,10 +149,9 @@ def _area_doubts(sheet: Sheet, column: int, measured: Array) -> list[Diagnostic]
 
 def as_geojson(geometry: Any) -> Any:
     """One of the geometries of `Features`."""
-    if not isinstance(geometry, bytes):
+    if not isinstance(geometry, bytes | str):
         return geometry
-    shapely = need("shapely", "geo")
-    return json.loads(shapely.to_geojson(shapely.from_wkb(geometry)))
+    return json.loads(need("shapely", "geo").to_geojson(as_shape(geometry)))
 
 
 def as_shape(geometry: Any) -> Any:
@@ -159,6 +159,8 @@ def as_shape(geometry: Any) -> Any:
     shapely = need("shapely", "geo")
     if geometry is None or isinstance(geometry, bytes):
         return shapely.force_2d(shapely.from_wkb(geometry))
+    if isinstance(geometry, str):
+        return shapely.force_2d(shapely.from_wkt(geometry))
     json.dumps(geometry, allow_nan=False)
     return shapely.force_2d(shapely.geometry.shape(_without_altitudes(geometry)))
 

@@ -12,22 +12,19 @@ from cropdsl.base.diagnostics import InputError, Span
 
 class MapFormat(enum.Enum):
     SHAPEFILE = "shapefile"
-    ZIP = "zipped map"
     GEOPACKAGE = "GeoPackage"
+    GEODATABASE = "file geodatabase"
     KML = "KML file"
     GML = "GML file"
     FLATGEOBUF = "FlatGeobuf file"
     PARQUET = "Parquet file"
-
-    @property
-    def has_code_page(self) -> bool:
-        return self in (MapFormat.SHAPEFILE, MapFormat.ZIP)
 
 
 MAP_SUFFIXES = (".shp", ".gpkg", ".kml", ".gml", ".fgb")
 _MAPS = "a shapefile, GeoPackage, GeoJSON, KML, GML, FlatGeobuf or GeoParquet"
 _AS_TABLE = "save the table as CSV or xlsx"
 _AS_MAP = f"export it as {_MAPS}"
+_NOT_ISOXML = ("ISOXML task data", "have your farm software export the field boundaries as a shapefile or KML")
 _UNPACK = "unpack it, and name the file inside"
 _BY_START = {
     b"%PDF-": ("a PDF document", _AS_TABLE),
@@ -51,7 +48,11 @@ _BY_SUFFIX = {
     ".mif": ("a MapInfo file", _AS_MAP),
 }
 _BY_ROOT = {
-    b"iso11783_taskdata": ("ISOXML task data", _AS_MAP),
+    b"iso11783_taskdata": _NOT_ISOXML,
+    **dict.fromkeys(
+        (b"producteurs", b"producteur"),
+        ("a Telepac declaration in XML", "in Telepac, export the parcels as a shapefile (îlots et parcelles)"),
+    ),
     b"gpx": ("a GPX track", _AS_MAP),
     b"osm": ("OpenStreetMap XML", _AS_MAP),
     b"ogrvrtdatasource": ("a GDAL virtual file, which points to other files", "name the file that has the data"),
@@ -63,26 +64,25 @@ _BY_PART = {
     r"^word/": ("a Word document", _AS_TABLE),
     r"^ppt/": ("a PowerPoint presentation", _AS_TABLE),
     r"^xl/workbook\.bin": ("a binary Excel workbook", "save it as xlsx"),
-    r"\.gdbtable$": ("an Esri file geodatabase", _AS_MAP),
-    r"taskdata\.xml$": ("ISOXML task data", _AS_MAP),
+    r"taskdata\.xml$": _NOT_ISOXML,
     r"\.iwa$": ("an Apple Numbers document", _AS_TABLE),
 }
 
 
 def map_format(raw: bytes, file: str) -> MapFormat | None:
-    """None for text and workbooks. Raises InputError for any other format."""
+    """None for text, workbooks and zip archives. Raises InputError for any other format."""
     if refusal := next((found for suffix, found in _BY_SUFFIX.items() if file.lower().endswith(suffix)), None):
         raise _not_read(*refusal, file)
     if raw.startswith(b"\0\0\x27\x0a"):
         return MapFormat.SHAPEFILE
-    if raw.startswith(b"SQLite format 3") and (raw[68:70] == b"GP" or b"gpkg_contents" in raw[:200_000]):
+    if raw.startswith(b"SQLite format 3") and _is_geopackage(raw, file):
         return MapFormat.GEOPACKAGE
     if raw.startswith(b"fgb\x03"):
         return MapFormat.FLATGEOBUF
     if raw.startswith(b"PAR1") and raw.endswith(b"PAR1"):
         return MapFormat.PARQUET
     if raw.startswith(b"PK\x03\x04"):
-        return _in_archive(raw, file)
+        return None
     # A header such as "AC10,area" starts like a drawing, but has a line of its own.
     refusal = next((found for start, found in _BY_START.items() if raw.startswith(start)), None)
     if refusal and not re.match(rb"AC10[ -~]*[\r\n]", raw):
@@ -90,17 +90,25 @@ def map_format(raw: bytes, file: str) -> MapFormat | None:
     return _in_xml(raw[:20_000].replace(b"\0", b""), file)
 
 
-def _in_archive(raw: bytes, file: str) -> MapFormat | None:
+def _is_geopackage(database: bytes, file: str) -> bool:
+    """While it is being written, all its tables may still be in the log beside it."""
+    has_log = database[18:19] == b"\2" and file.lower().endswith(".gpkg")
+    return database[68:70] == b"GP" or b"gpkg_contents" in database[:200_000] or has_log
+
+
+def is_zipped_data(raw: bytes, file: str) -> bool:
+    """Whether it is a zip archive of files, and not a workbook. Raises InputError for any other zipped format."""
+    if not raw.startswith(b"PK\x03\x04"):
+        return False
     try:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
             names = [name.lower() for name in archive.namelist()]
     except Exception:  # The reader of workbooks says what is wrong with it.
-        return None
+        return False
     for pattern, refusal in _BY_PART.items():
         if any(re.search(pattern, name) for name in names):
             raise _not_read(*refusal, file)
-    is_workbook = "xl/workbook.xml" in names or "content.xml" in names
-    return MapFormat.ZIP if not is_workbook and any(name.endswith(MAP_SUFFIXES) for name in names) else None
+    return "xl/workbook.xml" not in names and "content.xml" not in names
 
 
 def _in_xml(start: bytes, file: str) -> MapFormat | None:
@@ -116,7 +124,9 @@ def _in_xml(start: bytes, file: str) -> MapFormat | None:
     if b"opengis.net/gml" in text:
         return MapFormat.GML
     if text.startswith(b"<?xml"):
-        raise _not_read("XML, but neither KML nor GML", _AS_TABLE, file)
+        raise _not_read(
+            "XML, but neither KML nor GML", f"ask for a table as CSV or xlsx, or for a map as {_MAPS}", file
+        )
     return None
 
 

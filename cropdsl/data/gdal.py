@@ -9,16 +9,19 @@ It runs as a script: it takes a request as JSON on standard input, and answers i
 from __future__ import annotations
 
 import json
-import os
 import subprocess
 import sys
 import warnings
 from pathlib import Path
 from typing import Any
 
+from cropdsl.base.children import child_environment, end_with_parent, python_command
+
 # A view in a GeoPackage may be a query that never ends.
 _SECONDS = 30
 _SECONDS_FOR_A_MEGABYTE = 3
+# The codes of a polygon, a multipolygon and a collection.
+_WKB_WITH_AREA = (3, 6, 7)
 _SETTINGS = {
     "GML_SKIP_RESOLVE_ELEMS": "ALL",
     "GML_DOWNLOAD_SCHEMA": "NO",
@@ -28,7 +31,6 @@ _SETTINGS = {
     "LIBKML_READ_GROUND_OVERLAY": "NO",
     "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
     "PROJ_NETWORK": "OFF",
-    "SHAPE_RESTORE_SHX": "YES",
     "OGR_GEOMETRY_ACCEPT_UNCLOSED_RING": "YES",
 }
 
@@ -38,17 +40,21 @@ class GdalError(Exception):
 
 
 def read_layers(path: Path, driver: str, all_drivers: list[str], **request: Any) -> list[dict[str, Any]]:
-    """Each layer's `name`, `kind` of geometry and `count`, and if it was read its `columns`, `geometries` and `crs`.
+    """Each layer's `name`, its `kind` of geometry, and whether it `is_candidate` when none is named.
+
+    One that was read also has `count`, `columns`, `geometries`, `crs`, and the `ids` under its `primary_key`, if any.
 
     The request has `layer`, `encoding`, `most_cells`, `most_bytes`, and whether to read `every_layer`.
     """
-    environment = {**os.environ, **_SETTINGS, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+    environment = child_environment() | _SETTINGS
     environment["GDAL_SKIP"] = ",".join(name for name in all_drivers if name != driver)
     environment["GDAL_DRIVER_PATH"] = "disable"
-    size = sum(each.stat().st_size for each in path.parent.iterdir())
+    # A rebuilt index would also list the dead records of a file that was edited in place.
+    environment["SHAPE_RESTORE_SHX"] = "NO" if path.with_suffix(".shx").exists() else "YES"
+    size = sum(each.stat().st_size for each in path.parent.rglob("*"))
     try:
         child = subprocess.run(
-            [sys.executable, "-P", __file__],
+            python_command(__name__),
             input=json.dumps({"path": str(path), "driver": driver, **request}).encode(),
             capture_output=True,
             env=environment,
@@ -72,8 +78,10 @@ def _answer(request: dict[str, Any]) -> list[dict[str, Any]]:
     if others := set(pyogrio.list_drivers()) - {request["driver"]}:
         raise GdalError(f"GDAL did not turn off its other drivers, such as {min(others)}")
     layers = [{"name": name, "kind": kind} for name, kind in pyogrio.list_layers(request["path"]).tolist()]
-    with_outlines = [layer for layer in layers if "Polygon" in (layer["kind"] or "")]
+    with_outlines = [layer for layer in layers if len(layers) == 1 or _has_outlines(pyogrio, request["path"], layer)]
     wanted = layers if request["every_layer"] else with_outlines or [each for each in layers if each["kind"]] or layers
+    for layer in layers:
+        layer["is_candidate"] = any(layer is each for each in wanted)
     if request["layer"] is not None:
         wanted = [layer for layer in layers if layer["name"].casefold() == request["layer"].casefold()]
     elif len(wanted) > 1 and not request["every_layer"]:
@@ -83,14 +91,23 @@ def _answer(request: dict[str, Any]) -> list[dict[str, Any]]:
     return layers
 
 
+def _has_outlines(pyogrio: Any, path: str, layer: dict[str, Any]) -> bool:
+    """A layer of mixed geometry does not say, so its first features are looked at."""
+    kind = layer["kind"] or ""
+    if not kind or any(word in kind for word in ("Point", "Line", "Polygon")):
+        return "Polygon" in kind
+    _, _, geometries, _ = pyogrio.raw.read(path, layer=layer["name"], columns=[], force_2d=True, max_features=1000)
+    return any(shape and max(shape[1:5]) in _WKB_WITH_AREA for shape in geometries)
+
+
 def _read(pyogrio: Any, layer: str, request: dict[str, Any]) -> dict[str, Any]:
     settings = {"layer": layer, "encoding": request["encoding"]}
-    fields = len(pyogrio.read_info(request["path"], **settings)["fields"])
-    most = request["most_cells"] // (fields + 1) + 1
-    about, _, geometries, columns = pyogrio.raw.read(
-        request["path"], force_2d=True, datetime_as_string=True, max_features=most, **settings
+    info = pyogrio.read_info(request["path"], **settings)
+    settings |= {"max_features": request["most_cells"] // (len(info["fields"]) + 1) + 1, "return_fids": True}
+    about, ids, geometries, columns = pyogrio.raw.read(
+        request["path"], force_2d=True, datetime_as_string=True, **settings
     )
-    count = len(columns[0]) if geometries is None else len(geometries)
+    count = len(ids)
     shapes = [None] * count if geometries is None else [shape and shape.hex() for shape in geometries]
     if sum(len(shape or "") for shape in shapes) > 2 * request["most_bytes"]:
         raise GdalError("its outlines are too large")
@@ -107,10 +124,25 @@ def _read(pyogrio: Any, layer: str, request: dict[str, Any]) -> dict[str, Any]:
         ]
 
     named = dict(zip(about["fields"].tolist(), map(cells, columns)))
-    return {"count": count, "columns": named, "geometries": shapes, "crs": about["crs"]}
+    for name, stored, column in zip(named, about["dtypes"], columns):
+        if stored == "int64" and column.dtype.kind == "f" and (abs(column) >= 2**53).any():
+            # Beside an empty cell, whole numbers come as floating-point, which loses the last digits of an id.
+            filled = '"{}" IS NOT NULL'.format(name.replace('"', '""'))
+            _, own_ids, _, (exact,) = pyogrio.raw.read(request["path"], columns=[name], where=filled, **settings)
+            by_id = dict(zip(own_ids.tolist(), exact.tolist()))
+            named[name] = [by_id.get(each) for each in ids.tolist()]
+    return {
+        "count": count,
+        "columns": named,
+        "geometries": shapes,
+        "crs": about["crs"],
+        "primary_key": info["fid_column"],
+        "ids": ids.tolist(),
+    }
 
 
 if __name__ == "__main__":
+    end_with_parent()
     warnings.simplefilter("ignore")
     try:
         json.dump(_answer(json.load(sys.stdin)), sys.stdout)

@@ -2,27 +2,29 @@
 
 from __future__ import annotations
 
+import html
 import io
 import json
-import posixpath
 import re
 import tempfile
-import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from cropdsl.base.diagnostics import CropError, Diagnostic, InputError, Span, did_you_mean, listing, quoted, warning
+from cropdsl.base.diagnostics import CropError, Diagnostic, InputError, Span, quoted, warning
 from cropdsl.base.extras import need
 from cropdsl.base.limits import Limits
 from cropdsl.data.features import from_columns
-from cropdsl.data.formats import MAP_SUFFIXES, MapFormat, map_format
-from cropdsl.data.gdal import GdalError, read_layers
+from cropdsl.data.formats import MapFormat
+from cropdsl.data.gdal import read_layers
 from cropdsl.data.options import ReadOptions
 from cropdsl.data.reshaping import named_crs
+from cropdsl.data.shapefiles import BYTE_FOR_BYTE, read_shapefile
 from cropdsl.data.sheet import Features, Sheet
 from cropdsl.data.text import decode
+from cropdsl.data.zipped import UNPACKED_FOR_A_BYTE, layer_among
 
 Beside = Callable[[str], bytes | None]
 """Gives the file with another suffix that belongs to the same map, if there is one."""
@@ -30,120 +32,117 @@ Beside = Callable[[str], bytes | None]
 _DRIVERS = {
     MapFormat.SHAPEFILE: ("ESRI Shapefile", ".shp"),
     MapFormat.GEOPACKAGE: ("GPKG", ".gpkg"),
+    MapFormat.GEODATABASE: ("OpenFileGDB", ".gdb"),
     MapFormat.KML: ("LIBKML", ".kml"),
     MapFormat.GML: ("GML", ".gml"),
     MapFormat.FLATGEOBUF: ("FlatGeobuf", ".fgb"),
 }
 # GDAL gives these to every placemark, to say how it is drawn.
 _KML_DRAWING = {"timestamp", "begin", "end", "altitudeMode", "tessellate", "extrude", "visibility", "drawOrder", "icon"}
-_UNPACKED_FOR_A_BYTE = 4
+_DESCRIPTION = re.compile(r"<description>((?:(?!</?description>).)*+)</description>", re.DOTALL)
+# Entities can be declared only before the root element, where comments and instructions may stand too.
+_DECLARATION = re.compile(r"(?:[^<]|<!--.*?-->|<\?.*?\?>)*+<!", re.DOTALL)
 
 
 def read_map(kind: MapFormat, raw: bytes, file: str, limits: Limits, options: ReadOptions, beside: Beside) -> Sheet:
     """Raises InputError, or DependencyError without the extra."""
-    try:
-        if kind is MapFormat.ZIP:
-            return _from_archive(raw, file, limits, options)
+    with _naming_damage(kind, file):
         if kind is MapFormat.PARQUET:
             return _from_parquet(raw, file, limits, options)
-        return _by_gdal(kind, raw, file, limits, options, beside)
+        if kind is MapFormat.SHAPEFILE:
+            return _from_shapefile(raw, file, limits, options, beside)
+        suffix = _DRIVERS[kind][1]
+        files = {f"map{suffix}": _plain_xml(raw, file) if kind in (MapFormat.KML, MapFormat.GML) else raw}
+        # While a program has a GeoPackage open, its latest edits are in a log beside it.
+        if kind is MapFormat.GEOPACKAGE and (log := beside(f"{Path(file).suffix}-wal")):
+            files["map.gpkg-wal"] = log
+        return _as_sheet(_by_gdal(kind, files, file, limits, options.layer), kind, file, limits, options)
+
+
+def read_geodatabase(files: dict[str, bytes], file: str, limits: Limits, options: ReadOptions) -> Sheet:
+    """From the files in its folder."""
+    kind = MapFormat.GEODATABASE
+    in_folder = {f"map.gdb/{name}": content for name, content in files.items()}
+    with _naming_damage(kind, file):
+        return _as_sheet(_by_gdal(kind, in_folder, file, limits, options.layer), kind, file, limits, options)
+
+
+@contextmanager
+def _naming_damage(kind: MapFormat, file: str) -> Iterator[None]:
+    try:
+        yield
     except (CropError, MemoryError):
         raise
     except Exception as error:  # A damaged file fails in many ways.
         cause = str(error).partition("\n")[0][:200]
-        raise InputError(
-            f"this {kind.value} cannot be read: {cause}", Span(file), "is it whole? Export it again"
-        ) from error
+        hint = "is it whole? Export it again"
+        raise InputError(f"this {kind.value} cannot be read: {cause}", Span(file), hint) from error
 
 
-def _from_archive(raw: bytes, file: str, limits: Limits, options: ReadOptions) -> Sheet:
-    """Nothing is unpacked under its own name."""
-    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-        parts = {info.filename.lower(): info for info in archive.infolist() if not info.filename.startswith("__MACOSX")}
-        maps = {
-            posixpath.splitext(posixpath.basename(info.filename))[0]: name
-            for name, info in parts.items()
-            if name.endswith(MAP_SUFFIXES)
-        }
-        is_one = sum(name.endswith(MAP_SUFFIXES) for name in parts) == 1
-        if "doc.kml" in parts or (is_one and not next(iter(maps.values())).endswith(".shp")):
-            name = "doc.kml" if "doc.kml" in parts else next(iter(maps.values()))
-        else:
-            name = maps[_layer_among(list(maps), is_one, options.layer, file)]
-            options = replace(options, layer=None)
-
-        def unpacked(suffix: str) -> bytes | None:
-            if (info := parts.get(posixpath.splitext(name)[0] + suffix)) is None:
-                return None
-            what = "unpacked, this map is as large as a file of {} bytes"
-            limits.check("file_bytes", info.file_size / _UNPACKED_FOR_A_BYTE, what, Span(file))
-            with archive.open(info) as part:
-                return part.read(info.file_size)
-
-        inner = unpacked(posixpath.splitext(name)[1]) or b""
-        kind = map_format(inner, file)
-        if kind not in _DRIVERS:
-            raise GdalError(f"{quoted(parts[name].filename)} in it is no map")
-        sheet = _by_gdal(kind, inner, file, limits, options, unpacked)
-    return replace(sheet, part=sheet.part or f"file {quoted(parts[name].filename)}")
+def _from_shapefile(raw: bytes, file: str, limits: Limits, options: ReadOptions, beside: Beside) -> Sheet:
+    layer_among([Path(file).stem], options.layer, file)
+    doubts: list[Diagnostic] = []
+    shapefile = read_shapefile(raw, beside, file, options.encoding, doubts)
+    files = {f"map{suffix}": content for suffix, content in shapefile.files.items()}
+    layers = _by_gdal(MapFormat.SHAPEFILE, files, file, limits, None, shapefile.encoding and BYTE_FOR_BYTE)
+    for layer in layers:
+        layer["columns"] = shapefile.columns(layer["columns"])
+    sheet = _as_sheet(layers, MapFormat.SHAPEFILE, file, limits, options)
+    return replace(sheet, doubts=(*doubts, *sheet.doubts))
 
 
-def _layer_among(names: list[str], is_one: bool, wanted: str | None, file: str) -> str:
-    if wanted is None and not is_one:
-        raise InputError("this map has several layers", Span(file), f"add: layer {listing(map(quoted, names))}")
-    if found := [name for name in names if wanted is None or name.casefold() == wanted.casefold()]:
-        return found[0]
-    raise InputError(f"there is no layer {quoted(wanted)}", Span(file), did_you_mean(wanted or "", names))
-
-
-def _by_gdal(kind: MapFormat, raw: bytes, file: str, limits: Limits, options: ReadOptions, beside: Beside) -> Sheet:
+def _by_gdal(
+    kind: MapFormat, files: dict[str, bytes], file: str, limits: Limits, layer: str | None, encoding: str | None = None
+) -> list[dict[str, Any]]:
+    """As `read_layers` gives them. `files` are by their paths in the folder that GDAL sees."""
     drivers = list(need("pyogrio", "geo").list_drivers())
     driver, suffix = _DRIVERS[kind]
     if driver == "LIBKML" and driver not in drivers:
         driver = "KML"
-    doubts: list[Diagnostic] = []
-    files = {suffix: _plain_xml(raw, file) if kind in (MapFormat.KML, MapFormat.GML) else raw}
-    encoding = None
-    if kind is MapFormat.SHAPEFILE:
-        files |= {
-            other: content for other in (".shx", ".dbf", ".prj", ".cpg") if (content := beside(other)) is not None
-        }
-        encoding = _encoding_of_shapefile(files, file, options, doubts)
-        if options.layer is not None:
-            _layer_among([Path(file).stem], True, options.layer, file)
-            options = replace(options, layer=None)
     with tempfile.TemporaryDirectory() as folder:
-        for each, content in files.items():
-            Path(folder, f"map{each}").write_bytes(content)
+        for name, content in files.items():
+            Path(folder, name).parent.mkdir(exist_ok=True)
+            Path(folder, name).write_bytes(content)
         layers = read_layers(
             Path(folder, f"map{suffix}"),
             driver,
             drivers,
-            layer=options.layer,
+            layer=layer,
             encoding=encoding,
             every_layer=kind is MapFormat.KML,  # Its layers are just folders.
             most_cells=limits.cells,
-            most_bytes=_UNPACKED_FOR_A_BYTE * limits.file_bytes,
+            most_bytes=UNPACKED_FOR_A_BYTE * limits.file_bytes,
         )
+    if layers and not any("count" in each for each in layers):
+        layer_among([each["name"] for each in layers if layer is not None or each["is_candidate"]], layer, file)
+    return layers
+
+
+def _as_sheet(layers: list[dict[str, Any]], kind: MapFormat, file: str, limits: Limits, options: ReadOptions) -> Sheet:
     read = [layer for layer in layers if "count" in layer]
-    if layers and not read:
-        _layer_among([layer["name"] for layer in layers], False, options.layer, file)
     count = sum(layer["count"] for layer in read)
     if not count:
-        raise InputError("this map has no features", Span(file), "a link to another file is not followed")
+        hint = "a link to another file is not followed"
+        if kind is MapFormat.GML:
+            hint = "XML with outlines inside it need not be GML; ask for a shapefile or a GeoPackage"
+        raise InputError("this map has no features", Span(file), hint)
     columns = _joined_columns(read, kind)
     limits.check("cells", count * (len(columns) + 1), "this map has at least {} cells", Span(file))
     geometries = [shape and bytes.fromhex(shape) for layer in read for shape in layer["geometries"]]
     crs = read[0]["crs"]
+    doubts = []
     if not crs and not options.crs and any(geometries):
         message = "this map names no coordinate system, so its coordinates are taken for longitude and latitude"
         doubts.append(warning(message, Span(file), 'name it in the model, as in: crs "EPSG:25832"'))
-    return replace(
+    sheet = replace(
         from_columns(file, columns, count, "feature"),
         features=Features(geometries, named_crs(crs) if crs and crs != "EPSG:4326" else None),
         part=f"layer {quoted(read[0]['name'])}" if len(layers) > 1 and len(read) == 1 else "",
         doubts=tuple(doubts),
     )
+    if len(read) == 1 and read[0]["primary_key"]:
+        return replace(sheet, primary_key=read[0]["primary_key"], lines=read[0]["ids"])
+    return sheet
 
 
 def _joined_columns(layers: list[dict[str, Any]], kind: MapFormat) -> dict[str, list[Any]]:
@@ -168,38 +167,20 @@ def _plain_xml(raw: bytes, file: str) -> bytes:
     """In UTF-8, and with nothing that refers to another file."""
     declared = re.match(rb"""<\?xml[^>]*encoding=["']([\w-]+)""", raw)
     text = decode(raw, file, [], set(), declared[1].decode() if declared else None)
-    if re.search("<!(DOCTYPE|ENTITY)", text):
+    # A description is a web page, which may have a DOCTYPE of its own and need not be well-formed.
+    text = _DESCRIPTION.sub(_as_plain_text, text)
+    if _DECLARATION.match(text):
         raise InputError("this map declares XML entities, which maps do not", Span(file))
     text = re.sub(r"^\s*<\?xml[^>]*>", "", text).lstrip()
+    text = re.sub(r"https?://www\.opengis\.net/gml/srs/epsg\.xml#", "EPSG:", text)  # GML 2's spelling.
     return re.sub(r"""schemaLocation\s*=\s*("[^"]*"|'[^']*')""", 'ignored=""', text).encode()
 
 
-def _encoding_of_shapefile(
-    files: dict[str, bytes], file: str, options: ReadOptions, doubts: list[Diagnostic]
-) -> str | None:
-    """That of its table, or None if that is for GDAL to read from the files."""
-    table = files.get(".dbf")
-    if table is None:
-        doubts.append(
-            warning("the .dbf file of this shapefile is missing, so its fields have no attributes", Span(file))
-        )
-        return None
-    records = table[int.from_bytes(table[8:10], "little") :].rstrip(b"\x1a").replace(b"\0", b" ")
-    if options.encoding:
-        decode(b"a", file, [], set(), options.encoding)  # Refuses a name that is no encoding.
-        return options.encoding
-    if ".cpg" in files or records.isascii():
-        return None
-    try:
-        records.decode()
-    except UnicodeDecodeError:
-        # The table's own mark for its code page is often just the default of the program that wrote it.
-        if table[29] in (0, 0x57):
-            hint = 'if accents look wrong, add the right one, as in: encoding "cp1250"'
-            doubts.append(warning("this shapefile names no encoding, and is read as cp1252", Span(file), hint))
-            return "cp1252"
-        return None
-    return "UTF-8"
+def _as_plain_text(description: re.Match[str]) -> str:
+    content = description[1]
+    if "<![CDATA[" not in content:
+        content = html.escape(html.unescape(content), quote=False)
+    return f"<description>{content}</description>"
 
 
 def _from_parquet(raw: bytes, file: str, limits: Limits, options: ReadOptions) -> Sheet:
@@ -211,13 +192,11 @@ def _from_parquet(raw: bytes, file: str, limits: Limits, options: ReadOptions) -
     limits.check("cells", about.num_rows * about.num_columns, "this table has {} cells", Span(file))
     size = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
     limits.check(
-        "file_bytes", size / _UNPACKED_FOR_A_BYTE, "unpacked, this is as large as a file of {} bytes", Span(file)
+        "file_bytes", size / UNPACKED_FOR_A_BYTE, "unpacked, this is as large as a file of {} bytes", Span(file)
     )
     table = stored.read(use_threads=False)
     columns = {name: _python_values(column) for name, column in zip(table.column_names, table.columns)}
     if b"geo" not in (about.metadata or {}):
-        if options.crs:
-            raise InputError("this Parquet file has no geometry, so crs has no meaning for it", options.span)
         return from_columns(file, columns, table.num_rows, "entry")
 
     geo = json.loads(about.metadata[b"geo"])

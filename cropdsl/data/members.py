@@ -3,20 +3,35 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cropdsl.base.arrays import Array
-from cropdsl.base.diagnostics import Diagnostic, InputError, closest, counted, did_you_mean, listing, quoted, warning
+from cropdsl.base.diagnostics import (
+    Diagnostic,
+    InputError,
+    closest,
+    counted,
+    did_you_mean,
+    listing,
+    literal,
+    quoted,
+    warning,
+)
 from cropdsl.data.cells import as_text, is_numeric, spreadsheet_fault
 from cropdsl.data.sheet import FARM_WORDS, MEASURE_WORDS, Sheet, attribute_name, is_header_word, without_unit
 
 _TOTALS = {"total", "totals", "sum", "grand total", "summe", "gesamt", "totaal", "somme"}
 _MOST_ERRORS = 5
+_NUMBERING = re.compile(r"(^|_)(no|num|id|code|ref)($|_)|nr$|number|nummer|num[eé]ro")
+_LAND = re.compile(r"parcel|parzell|perceel|schlag|flurst|[iî]lot|block|skifte|plot|field")
+# Pairs of columns are tried as a key only among so many.
+_MOST_COLUMNS_TO_PAIR = 12
 
 
 @dataclass(frozen=True)
@@ -32,7 +47,7 @@ class Roster:
     excluded: frozenset[str] = frozenset()
     skips_unknown: bool = False
     warns_of_excluded: bool = False
-    option_hint: str | None = None  # the way past a stranger
+    option_hint: Callable[[str], str | None] = lambda _: None  # the way past a stranger with this name
 
     @functools.cached_property
     def _exact(self) -> dict[str, int]:
@@ -120,17 +135,13 @@ class Roster:
             plausible = self.title != "periods" or whole_number(name) is not None
             if not name:
                 cause = f"the cell is empty, but must name one of the {self.title}"
-                errors.append(
-                    sheet.problem(
-                        *place, cause, f'if that means "as above", add: fill {quoted(sheet.written(place[1]))}'
-                    )
-                )
+                errors.append(sheet.problem(*place, cause, sheet.fill_hint(place[1])))
             elif twin or not (
                 self.skips_unknown
                 or self.knows(name)
                 or (self.open and plausible and not (all_strange and len(strangers) > 1))
             ):
-                hint: str | None = "; ".join(filter(None, [did_you_mean(name, self.names), self.option_hint]))
+                hint: str | None = "; ".join(filter(None, [did_you_mean(name, self.names), self.option_hint(name)]))
                 if twin:
                     hint = f"did you mean {quoted(twin)}? A spreadsheet drops leading zeros unless the cell is text"
                 errors.append(sheet.problem(*place, f"{quoted(name)} is not one of the {self.title}", hint))
@@ -171,23 +182,24 @@ def member_names(sheet: Sheet, title: str, warnings: list[Diagnostic]) -> list[s
             None,
             1,
             "the first row holds data, but must be a header that names the columns",
-            "if that is elsewhere, add: header N",
+            "put a row of names above it; if there is one elsewhere, give its number with the option header",
         )
     seen: dict[str, int] = {}
-    hint = _key_hint(sheet)
     if not sheet.has_key and _is_measured(sheet, 0):
-        warnings.append(
-            sheet.doubt(None, 0, f"this looks like a measurement, but is taken for the names of the {title}", hint)
-        )
+        cause = f"this looks like a measurement, but is taken for the names of the {title}"
+        warnings.append(sheet.doubt(None, 0, cause, _key_hint(sheet)))
+    for row, cell in enumerate(sheet.columns[0]):
+        if isinstance(cell, float) and abs(cell) > 2**53:
+            cause = f"{quoted(names[row])} is stored as a number, which cannot hold so many digits"
+            warnings.append(sheet.doubt(row, 0, cause, "check its last digits, and store such names as text"))
     for row, name in enumerate(names):
         if not name:
-            raise sheet.error(row, 0, "the name is missing", hint)
+            raise sheet.error(row, 0, "the name is missing", _key_hint(sheet))
         if fault := spreadsheet_fault(name):
             raise sheet.error(row, 0, f"{quoted(name)} {fault}")
         if name in seen:
-            raise sheet.error(
-                row, 0, f"{quoted(name)} is repeated; it is also in {sheet.item} {sheet.lines[seen[name]]}", hint
-            )
+            cause = f"{quoted(name)} is repeated; it is also in {sheet.item} {sheet.lines[seen[name]]}"
+            raise sheet.error(row, 0, cause, _key_hint(sheet))
         seen[name] = row
     if names[-1].casefold().rstrip(":") in _TOTALS and any(is_numeric(as_text(c[-1])) for c in sheet.columns[1:]):
         cause = f"{quoted(names[-1])} looks like a row of totals, not one of the {title}"
@@ -196,13 +208,16 @@ def member_names(sheet: Sheet, title: str, warnings: list[Diagnostic]) -> list[s
 
 
 def _is_measured(sheet: Sheet, column: int) -> bool:
-    """By its header, or by numbers with more decimals than a name such as 12.3 has."""
+    """By its header, or else by its decimals. A parcel number such as 12.01 is stored as text, or headed as one."""
     texts = sheet.texts(column)
-    if not all(map(is_numeric, texts)):
+    header = attribute_name(sheet.header[column])
+    if not all(map(is_numeric, texts)) or _NUMBERING.search(header):
         return False
-    has_decimals = any(re.search(r"[.,][0-9]{2}", text) for text in texts)
-    header = sheet.header[column]
-    return bool(MEASURE_WORDS.search(attribute_name(header))) or (has_decimals and not is_header_word(header))
+    if MEASURE_WORDS.search(header):
+        return True
+    is_stored_as_text = sheet.item != "row" and all(isinstance(cell, str) for cell in sheet.columns[column])
+    decimals = r"[.,][0-9]{3}" if is_stored_as_text else r"[.,][0-9]{2}"
+    return not (is_header_word(header) or _LAND.search(header)) and any(re.search(decimals, text) for text in texts)
 
 
 def could_be_key(sheet: Sheet, column: int) -> bool:
@@ -211,18 +226,34 @@ def could_be_key(sheet: Sheet, column: int) -> bool:
     return "" not in texts and len(set(texts)) == len(texts) and not _is_measured(sheet, column)
 
 
-def _key_hint(sheet: Sheet) -> str:
-    fitting = [quoted(sheet.written(k)) for k in range(1, len(sheet.header)) if could_be_key(sheet, k)]
-    what = "property" if sheet.item != "row" else "column"
-    example = fitting[0] if fitting else quoted(what.upper())
-    return f'to take the names from another {what}, add: key {example}; to join several: key "A", "B"'
+def _key_hint(sheet: Sheet) -> str | None:
+    """The option for another column that has a name for each row, or else for two that have together."""
+    for column in range(1, len(sheet.header)):
+        if sheet.header[column] and could_be_key(sheet, column):
+            return sheet.option_hint(
+                f"to take the names from another column, add: key {literal(sheet.written(column))}"
+            )
+    columns = range(sheet.is_numbered, min(len(sheet.header), _MOST_COLUMNS_TO_PAIR))
+    texts = {k: sheet.texts(k) for k in columns if sheet.header[k] and not _is_measured(sheet, k)}
+    for pair in itertools.combinations(texts, 2):
+        if len(set(zip(*map(texts.__getitem__, pair)))) == len(sheet):
+            headers = ", ".join(literal(sheet.written(column)) for column in pair)
+            return sheet.option_hint(f"to join two columns into names, add: key {headers}")
+    return "give each row a name of its own"
 
 
 def with_names_first(sheet: Sheet, warnings: list[Diagnostic]) -> Sheet:
-    """A map's properties have no order to go by, so the likeliest has the names. With none, features are numbered."""
+    """A map's properties have no order to go by, so the likeliest has the names.
+
+    With none, the features go by their primary key, or are numbered.
+    """
     if sheet.has_key or sheet.features is None:
         return sheet
     columns = range(len(sheet.header))
+    if sheet.features.column is not None:
+        # A plain table keeps its order, but programs often put the outlines first.
+        has_outlines_first = sheet.written(0) == sheet.features.column
+        return sheet.with_columns([*columns[1:], 0]) if has_outlines_first else sheet
     folded = {sheet.header[column].casefold(): column for column in reversed(columns)}
     usual = [folded[word] for word in ("name", "farm", *sorted(FARM_WORDS), "id") if word in folded]
     chosen = next((column for column in (*usual, *columns) if could_be_key(sheet, column)), None)
@@ -230,11 +261,15 @@ def with_names_first(sheet: Sheet, warnings: list[Diagnostic]) -> Sheet:
     if likeliest in usual and 2 * len(set(sheet.texts(likeliest))) > len(sheet):
         chosen = likeliest  # A few repeats are mistakes to be told, or land that is left out.
     if chosen is None:
-        named = replace(sheet.with_first("number", [str(line) for line in sheet.lines]), is_numbered=True)
+        named = replace(
+            sheet.with_first(sheet.primary_key or "number", [str(line) for line in sheet.lines]), is_numbered=True
+        )
     else:
         named = sheet.with_columns([chosen, *(column for column in columns if column != chosen)])
     if likeliest is not None and chosen != likeliest:
-        taken = "the features are numbered" if chosen is None else f"the names are from {quoted(sheet.written(chosen))}"
+        taken = f"the names are from {quoted(named.written(0))}"
+        if chosen is None and sheet.lines == list(range(1, len(sheet) + 1)):
+            taken = "the features are numbered"
         cause = f"this is repeated, missing or a measurement, so {taken}"
         warnings.append(sheet.doubt(None, likeliest, cause, _key_hint(named)))
     return named

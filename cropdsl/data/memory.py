@@ -13,7 +13,8 @@ from cropdsl.base.limits import Limits
 from cropdsl.data.cells import Cell, tidy
 from cropdsl.data.grid import find_table
 from cropdsl.data.options import ReadOptions
-from cropdsl.data.sheet import Sheet
+from cropdsl.data.reshaping import named_crs
+from cropdsl.data.sheet import Features, Sheet
 
 
 def to_cell(value: object) -> Cell:
@@ -49,6 +50,29 @@ def read_memory(data: Any, name: str, limits: Limits, options: ReadOptions) -> S
     grid = [(k + 1, [to_cell(value) for value in row]) for k, row in enumerate(rows)]
     limits.check("cells", sum(len(cells) for _, cells in grid), "this table has {} cells", Span(name))
     return find_table(name, grid, limits, options, has_notes=False)
+
+
+def is_geodataframe(data: Any) -> bool:
+    return hasattr(data, "itertuples") and getattr(data, "active_geometry_name", None) is not None
+
+
+def read_geodataframe(frame: Any, name: str, limits: Limits) -> Sheet:
+    """As its file would be: with its coordinate system, and with its index only if that has a meaning."""
+    limits.check("cells", frame.size, "this map has {} cells", Span(name))
+    outlines = [column for column, kind in frame.dtypes.items() if kind.name == "geometry"]
+    header, *rows = _frame_rows(frame.drop(columns=outlines))
+    columns = [[to_cell(row[k]) for row in rows] for k in range(len(header))]
+    crs = None if frame.crs is None or frame.crs.to_epsg() == 4326 else named_crs(frame.crs.to_string())
+    return Sheet(
+        file=name,
+        header=[tidy(str(title)) for title in header],
+        columns=columns,
+        header_line=0,
+        lines=list(range(1, len(frame) + 1)),
+        positions=[0] * len(header),
+        item="feature",
+        features=Features(frame.geometry.to_wkb().tolist(), crs),
+    )
 
 
 def _is_row(row: object) -> bool:

@@ -8,6 +8,7 @@ from cropdsl.base.diagnostics import Diagnostic, InputError, Span, warning
 
 # Models were released with these in places where they did nothing, so there they get a warning and not an error.
 _FORGIVEN = ("sheet", "encoding", "decimal")
+_FOR_ANY_FORMAT = ("decimal", "key", "column", "fill", "crs", "span", "is_plan")
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class ReadOptions:
     def check(self, what: str, taken: tuple[str, ...], warnings: list[Diagnostic]) -> None:
         """No option is ignored. `what` names the format, which takes these options beside those that all take."""
         for name in (field.name for field in fields(self)):
-            if getattr(self, name) and name not in (*taken, "decimal", "key", "column", "fill", "span", "is_plan"):
+            if getattr(self, name) and name not in (*taken, *_FOR_ANY_FORMAT):
                 message = f"{name} has no meaning for {what}"
                 if name not in _FORGIVEN:
                     raise InputError(message, self.span, "remove it")

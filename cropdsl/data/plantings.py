@@ -5,14 +5,16 @@ The model may say which column has which role. Otherwise the cells decide, and a
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import itertools
+import re
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Diagnostic, InputError, listing, quoted
-from cropdsl.data.cells import is_numeric
+from cropdsl.data.cells import Cell, is_numeric
 from cropdsl.data.members import Roster, whole_number
 from cropdsl.data.roles import around_the_year, fitting_columns, is_season, period_in, unclear_role
 from cropdsl.data.sheet import FARM_WORDS, PERIOD_WORDS, Sheet, attribute_name, without_unit
@@ -32,6 +34,7 @@ class Plantings:
     places: list[tuple[int | None, int]]
     roles: dict[str, str]  # as a `Reading` has them
     unused_rows: int
+    mentioned: set[tuple[int, int]]  # each (farm, period) whose cell is not empty, even if it names no crop
 
 
 class _Columns(NamedTuple):
@@ -52,23 +55,29 @@ def read_plantings(
 
     Rows with different `parts` may have the same planting. If any `may_repeat`, as for sub-plots, it counts once.
     """
+    if sheet.primary_key and not fitting_columns(sheet, range(len(sheet.header)), farms.knows):
+        sheet = sheet.with_primary_key()
     columns = _find_columns(sheet, farms, crops, warnings)
     farm_of = farms.in_column(sheet, columns.farm, warnings)
     rows = np.flatnonzero(farm_of >= 0).tolist()
-    known = sheet.with_rows(rows)
+    known, rows = _one_crop_in_each_cell(sheet, rows, columns.crops, crops)
     crops_of = crops.in_columns(known, columns.crops, warnings, blanks=("", "-"))
     periods = [] if columns.period is None else sheet.texts(columns.period)
     number_of = {text: period_in(text) for text in {*periods, *sheet.header}}
     found: dict[tuple[int, int, int, str], int] = {}
     places: list[tuple[int | None, int]] = []
+    mentioned = set()
     for column, crop_of in zip(columns.crops, crops_of):
-        for row, crop in zip(rows, crop_of.tolist()):
+        for row, crop, cell in zip(rows, crop_of.tolist(), known.columns[column]):
+            text = sheet.header[column] if columns.period is None else periods[row]
+            period = number_of[text]
+            if period is not None and cell != "":
+                mentioned.add((int(farm_of[row]), period))
             if crop < 0:
                 continue
             place: tuple[int | None, int] = (None, column) if columns.period is None else (row, columns.period)
-            text = sheet.header[column] if columns.period is None else periods[row]
-            if (period := number_of[text]) is None:
-                hint = None if text else f'if that means "as above", add: fill {quoted(sheet.written(place[1]))}'
+            if period is None:
+                hint = None if text else sheet.fill_hint(place[1])
                 raise sheet.error(*place, f"the period {quoted(text)} is not a whole number", hint)
             planting = (int(farm_of[row]), period, crop, parts[row] if parts else "")
             if planting not in found:
@@ -80,7 +89,27 @@ def read_plantings(
     warnings += _season_doubts(sheet, columns)
     farm, period_numbers, crop_index = np.array([planting[:3] for planting in found], np.int64).reshape(-1, 3).T
     row_of = np.array(list(found.values()), np.int64)
-    return Plantings(farm, period_numbers, crop_index, row_of, places, _roles(sheet, columns), len(sheet) - len(rows))
+    unused_rows = int((farm_of < 0).sum())
+    return Plantings(farm, period_numbers, crop_index, row_of, places, _roles(sheet, columns), unused_rows, mentioned)
+
+
+def _one_crop_in_each_cell(sheet: Sheet, rows: list[int], columns: list[int], crops: Roster) -> tuple[Sheet, list[int]]:
+    """These rows, each repeated for as many crops as one of its cells joins with "&"; and the row that each is from."""
+    texts = {text for column in columns for text in set(sheet.texts(column)) if "&" in text and not crops.knows(text)}
+    pieces: dict[Cell, list[str]] = {text: re.split(" ?& ?", text) for text in texts}
+    pieces = {text: names for text, names in pieces.items() if all(map(crops.knows, names))}
+    if not pieces:
+        return sheet.with_rows(rows), rows
+    repeated = []
+    cells: dict[int, list[Cell]] = {column: [] for column in columns}
+    for row in rows:
+        own = [sheet.columns[column][row] for column in columns]
+        for layer in itertools.zip_longest(*(pieces.get(cell, [cell]) for cell in own), fillvalue=""):
+            repeated.append(row)
+            for column, cell in zip(columns, layer):
+                cells[column].append(cell)
+    spread = sheet.with_rows(repeated)
+    return replace(spread, columns=[cells.get(k, column) for k, column in enumerate(spread.columns)]), repeated
 
 
 def _roles(sheet: Sheet, columns: _Columns) -> dict[str, str]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import os
 import stat
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -14,13 +14,14 @@ from cropdsl.base.diagnostics import Diagnostic, InputError, Span, closest, quot
 from cropdsl.base.limits import Limits
 from cropdsl.data.delimited import read_delimited
 from cropdsl.data.features import is_geojson, is_json, parse_json, read_json
-from cropdsl.data.formats import map_format
-from cropdsl.data.memory import read_memory
+from cropdsl.data.formats import MapFormat, is_zipped_data, map_format
+from cropdsl.data.memory import is_geodataframe, read_geodataframe, read_memory
 from cropdsl.data.options import ReadOptions
 from cropdsl.data.reshaping import reshaped
 from cropdsl.data.sheet import Sheet
 from cropdsl.data.text import accented_words, decode, normalised
 from cropdsl.data.workbook import NoSuchSheet, is_workbook, read_workbook
+from cropdsl.data.zipped import Zipped
 
 
 def read_bytes(path: Path, limits: Limits, limit: str = "file_bytes", span: Span | None = None) -> bytes:
@@ -29,7 +30,8 @@ def read_bytes(path: Path, limits: Limits, limit: str = "file_bytes", span: Span
     try:
         status = path.stat()
         if stat.S_ISDIR(status.st_mode):
-            raise InputError(f"{quoted(path)} is a folder, not a file", span)
+            hint = "zip the folder, and name the archive" if path.suffix.lower() == ".gdb" else None
+            raise InputError(f"{quoted(path)} is a folder, not a file", span, hint)
         limits.check(limit, status.st_size, f"{quoted(path)} has {{}} bytes", span)
         with path.open("rb") as file:
             raw = file.read(status.st_size if stat.S_ISREG(status.st_mode) else getattr(limits, limit) + 1)
@@ -86,6 +88,9 @@ class Reader:
         if options.sheet is not None and isinstance(content, Mapping) and options.sheet in content:
             content = content[options.sheet]
             options = replace(options, sheet=None)
+        if is_geodataframe(content):
+            options.check("a GeoDataFrame", (), self.warnings)
+            return read_geodataframe(content, name, self.limits)
         content = getattr(content, "__geo_interface__", content)
         if isinstance(content, dict) and isinstance(content.get("type"), str):
             return self._from_json(content, name, options)
@@ -100,13 +105,27 @@ class Reader:
         return self._from_text(normalised(content), name, name, options, ())
 
     def _from_bytes(self, raw: bytes, name: str, file: str, options: ReadOptions) -> Sheet:
+        if not is_zipped_data(raw, file):
+            return self._from_unpacked(raw, name, file, options, functools.partial(self._beside, name, options.span))
+        zipped = Zipped(raw, file, self.limits, options.layer)
+        options = replace(options, layer=zipped.inner_layer)
+        if zipped.is_geodatabase:
+            from cropdsl.data.maps import read_geodatabase
+
+            options.check("a file geodatabase", ("layer",), self.warnings)
+            return read_geodatabase(zipped.geodatabase_files(), file, self.limits, options)
+        sheet = self._from_unpacked(zipped.content(), name, f"{file}/{zipped.name}", options, zipped.beside)
+        return replace(sheet, file=file, part=sheet.part or f"file {quoted(zipped.name)}")
+
+    def _from_unpacked(
+        self, raw: bytes, name: str, file: str, options: ReadOptions, beside: Callable[[str], bytes | None]
+    ) -> Sheet:
         if kind := map_format(raw, file):
             from cropdsl.data.maps import read_map
 
-            options.check(
-                f"a {kind.value}", ("layer", "crs", *(("encoding",) if kind.has_code_page else ())), self.warnings
-            )
-            return read_map(kind, raw, file, self.limits, options, functools.partial(self._beside, name, options.span))
+            taken = ("layer", "encoding") if kind is MapFormat.SHAPEFILE else ("layer",)
+            options.check(f"a {kind.value}", taken, self.warnings)
+            return read_map(kind, raw, file, self.limits, options, beside)
         if is_workbook(raw):
             options.check("a workbook", ("sheet", "header"), self.warnings)
             sheet = read_workbook(raw, file, self.limits, options)
@@ -124,7 +143,7 @@ class Reader:
 
     def _from_json(self, content: Any, file: str, options: ReadOptions, taken: tuple[str, ...] = ()) -> Sheet:
         if is_geojson(content):
-            options.check("GeoJSON", ("crs", *taken), self.warnings)
+            options.check("GeoJSON", taken, self.warnings)
         else:
             options.check("JSON", ("sheet", *taken), self.warnings)
         return read_json(content, file, self.limits, options.sheet)

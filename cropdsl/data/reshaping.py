@@ -2,18 +2,26 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 
 from cropdsl.base.diagnostics import InputError, did_you_mean, quoted
-from cropdsl.data.cells import Cell, tidy
+from cropdsl.data.cells import Cell, as_text, tidy
 from cropdsl.data.options import ReadOptions
-from cropdsl.data.sheet import Sheet, attribute_name, without_unit
+from cropdsl.data.sheet import Features, Sheet, attribute_name, without_unit
+
+_WKT = re.compile(r"(SRID=(?P<code>[0-9]+);)? ?((MULTI)?POLYGON|GEOMETRYCOLLECTION) ?(Z|M|ZM)? ?\(", re.IGNORECASE)
 
 
 def reshaped(sheet: Sheet, options: ReadOptions) -> Sheet:
     """Each option names a column by its header in the file."""
-    sheet = replace(sheet, stated_decimal=options.decimal)
-    if options.crs and sheet.features:
+    sheet = _with_outlines(replace(sheet, stated_decimal=options.decimal, takes_options=not options.is_plan))
+    named = [*options.key, *(header for _, header in options.column)]
+    if sheet.primary_key and sheet.primary_key.casefold() in map(str.casefold, named):
+        sheet = sheet.with_primary_key()
+    if options.crs:
+        if sheet.features is None:
+            raise InputError("crs has no meaning for a table without outlines", options.span, "remove it")
         sheet = replace(sheet, features=sheet.features._replace(crs=named_crs(options.crs)))
     for header in options.fill:
         column = _column_called(sheet, header)
@@ -22,6 +30,19 @@ def reshaped(sheet: Sheet, options: ReadOptions) -> Sheet:
         sheet = replace(sheet, columns=columns)
     key = [_column_called(sheet, header) for header in options.key]
     return _with_key(_renamed(sheet, options.column), key)
+
+
+def _with_outlines(sheet: Sheet) -> Sheet:
+    """A plain table with a column of outlines as text (WKT) is a map too."""
+    if sheet.features is not None:
+        return sheet
+    for header, cells in zip(sheet.header, sheet.columns):
+        first = next((cell for cell in cells if cell != ""), "")
+        if isinstance(first, str) and (start := _WKT.match(first)):
+            geometries = [as_text(cell).rpartition(";")[2] or None for cell in cells]
+            crs = named_crs(f"EPSG:{start['code']}") if start["code"] else None
+            return replace(sheet, features=Features(geometries, crs, header))
+    return sheet
 
 
 def _filled_down(cells: list[Cell]) -> list[Cell]:
@@ -47,7 +68,7 @@ def _column_called(sheet: Sheet, header: str) -> int:
             return found[0]
     hint = did_you_mean(header, sheet.header)
     if sheet.item == "row":
-        hint = f"{hint}; if the header is not in row {sheet.header_line}, add: header N"
+        hint = f"{hint}; if the header is not in row {sheet.header_line}, give its row with the option header"
     raise InputError(f"there is no {what} {quoted(header)}", sheet.span(), hint)
 
 

@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable
 
-from cropdsl.base.diagnostics import InputError, listing, quoted
+from cropdsl.base.diagnostics import InputError, listing, literal, quoted
 from cropdsl.data.members import whole_number
 from cropdsl.data.sheet import Sheet, without_unit
 
@@ -30,11 +30,14 @@ def fitting_columns(sheet: Sheet, columns: Iterable[int], knows: Callable[[str],
 
 def unclear_role(sheet: Sheet, what: str, role: str, fitting: list[int]) -> InputError:
     """The error for a role that several columns fit, or none."""
-    headers = [quoted(sheet.written(column)) for column in fitting]
+    headers = [sheet.written(column) for column in fitting]
     if not headers:
-        return InputError(f"no column holds {what}", sheet.span(), f'name it with: column {role} "HEADER"')
-    message = f"it is not clear which column holds {what}: {listing(headers)} would all fit"
-    return InputError(message, sheet.span(), f"name it, as in: column {role} {headers[-1]}")
+        return InputError(
+            f"no column holds {what}", sheet.span(), sheet.option_hint(f'name it with: column {role} "HEADER"')
+        )
+    message = f"it is not clear which column holds {what}: {listing(map(quoted, headers))} would all fit"
+    hint = sheet.option_hint(f"name it, as in: column {role} {literal(headers[-1])}")
+    return InputError(message, sheet.span(), hint or "remove the others")
 
 
 def period_in(text: str) -> int | None:

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from cropdsl.base.diagnostics import Diagnostic, InputError, Span, quoted
+from cropdsl.base.diagnostics import Diagnostic, InputError, Span, literal, quoted
 from cropdsl.data.cells import Cell, Notation, as_text
 
 Row = tuple[int, Sequence[Cell]]
@@ -37,8 +37,9 @@ def is_header_word(cell: Cell) -> bool:
 class Features(NamedTuple):
     """What a map has beside its table."""
 
-    geometries: list[Any]  # each as GeoJSON, as WKB, or None
+    geometries: list[Any]  # each as GeoJSON, as WKB, as WKT, or None
     crs: Any  # as GeoJSON states it
+    column: str | None = None  # in a plain table, the header of the column that has them as WKT
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,8 @@ class Sheet:
     part: str = ""
     has_key: bool = False  # the model said which column has the names, and that is now the first
     is_numbered: bool = False  # no column has names, so a first one was made up
+    primary_key: str | None = None  # what a database calls the numbers in `lines`; they are no column unless asked for
+    takes_options: bool = True  # not if it is a plan, or written in the model
     renamed: Mapping[int, str] = field(default_factory=dict)  # the file's own header, where the model gave another
     skipped_rows: int = 0
     skipped_columns: int = 0
@@ -93,6 +96,14 @@ class Sheet:
     def doubt(self, row: int | None, column: int, cause: str, hint: str | None = None) -> Diagnostic:
         return replace(self.problem(row, column, cause, hint), severity="warning")
 
+    def option_hint(self, hint: str) -> str | None:
+        """A hint that names an option, unless this table has no place for one."""
+        return hint if self.takes_options else None
+
+    def fill_hint(self, column: int) -> str | None:
+        """For an empty cell in a column that needs a value in every row."""
+        return self.option_hint(f'if that means "as above", add: fill {literal(self.written(column))}')
+
     def written(self, column: int) -> str:
         """Its header in the file."""
         return self.renamed.get(column, self.header[column])
@@ -125,6 +136,18 @@ class Sheet:
             columns=[cells, *self.columns],
             positions=[position, *self.positions],
             renamed={column + 1: written for column, written in self.renamed.items()},
+        )
+
+    def with_primary_key(self) -> Sheet:
+        """With the database's own numbers as the last column, if it has such."""
+        if self.primary_key is None or self.primary_key in self.header:
+            return self
+        return replace(
+            self,
+            header=[*self.header, self.primary_key],
+            columns=[*self.columns, [str(line) for line in self.lines]],
+            positions=[*self.positions, 0],
+            primary_key=None,
         )
 
     def stated(self, *names: str) -> list[int]:

@@ -16,7 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp850", "mac_roman", "cp932", "gbk")
-_SAVE_AS_UTF8 = 'save the file as UTF-8, or name its encoding in the model: from "FILE" encoding "cp1250"'
+_SAVE_AS_UTF8 = 'save the file as UTF-8, or name its encoding in the model, as in: encoding "cp1250"'
 
 
 def normalised(text: str) -> str:

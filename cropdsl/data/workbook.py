@@ -8,7 +8,16 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from cropdsl.base.diagnostics import CropError, InputError, LimitError, Span, did_you_mean, listing, quoted, warning
+from cropdsl.base.diagnostics import (
+    CropError,
+    InputError,
+    LimitError,
+    Span,
+    choosing,
+    did_you_mean,
+    quoted,
+    warning,
+)
 from cropdsl.base.limits import Limits
 from cropdsl.data.grid import find_table
 from cropdsl.data.memory import to_cell
@@ -17,6 +26,7 @@ from cropdsl.data.sheet import Sheet, is_header_word
 
 _ZIP = b"PK\x03\x04"
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+_DAMAGED = "is it damaged, or protected by a password? Save it again as xlsx"
 _COVER = re.compile(r"cover|about|read ?me|info|notes|contents|metadata|deckblatt|hinweise|lisez", re.IGNORECASE)
 
 Grid = list[list[Any]]
@@ -45,18 +55,19 @@ def read_workbook(raw: bytes, file: str, limits: Limits, options: ReadOptions) -
     except (CropError, KeyboardInterrupt, MemoryError):
         raise
     except BaseException as error:  # A damaged file fails in many ways, and a panic in Rust is no Exception.
-        hint = "is it damaged, or protected by a password? Save it again as xlsx"
-        raise InputError(f"this workbook cannot be read: {str(error)[:200]}", Span(file), hint) from error
+        raise InputError(f"this workbook cannot be read: {str(error)[:200]}", Span(file), _DAMAGED) from error
     _fill_merged(grid, merged, limits, Span(file))
     rows = ((k + 1, [to_cell(value) for value in row]) for k, row in enumerate(grid))
     others = choice.others if options.sheet is None else []
-    hint = f"this is the sheet {quoted(choice.name)}; for another, add: sheet {listing(map(quoted, others))}"
+    hint: str | None = None
+    if others and not options.is_plan:
+        hint = f"this is the sheet {quoted(choice.name)}; to read another, {choosing('sheet', others)}"
     try:
         sheet = replace(find_table(file, rows, limits, options), usual_decimal="", part=f"sheet {quoted(choice.name)}")
     except LimitError:
         raise
     except InputError as error:
-        if not others:
+        if hint is None:
             raise
         raise InputError(
             replace(each, hint="; ".join(filter(None, [each.hint, hint]))) for each in error.diagnostics

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from cropdsl.base.diagnostics import CropError, Diagnostic
+from cropdsl.base.diagnostics import CropError, Diagnostic, Span
+from cropdsl.data.formats import MAP_SUFFIXES
 from cropdsl.data.options import ReadOptions
 from cropdsl.data.reader import Reader
 from cropdsl.data.sheet import Sheet
 from cropdsl.data.text import normalised
+from cropdsl.editor.includers import outermost_model
 from cropdsl.ground.analysis import Analysis, analyse
 from cropdsl.ground.program import ground
 from cropdsl.syntax import tree
@@ -37,6 +40,10 @@ def _stamp(path: Path) -> tuple[int, int] | None:
 @dataclass
 class _RememberingReader(Reader):
     kept: dict[tuple[Path, ReadOptions], _Read] = field(default_factory=dict)
+    unsaved: Mapping[str, tuple[str, str]] = field(default_factory=dict)  # the text and name of each by its real path
+
+    def model_text(self, name: str, span: Span) -> tuple[str, str]:
+        return self.unsaved.get(os.path.realpath(self.folder / name)) or super().model_text(name, span)
 
     def from_file(self, path: Path, name: str, options: ReadOptions) -> Sheet:
         key = (path, replace(options, span=None, key=(), column=(), fill=()))
@@ -45,6 +52,8 @@ class _RememberingReader(Reader):
             self.warnings += known.warnings
             return known.sheet
         stamp = _stamp(path)
+        # A map's parts may come and go, as a GeoPackage's log does.
+        folder = {path.parent: _stamp(path.parent)} if path.suffix.lower() in MAP_SUFFIXES else {}
         inputs = len(self.inputs)
         warnings = len(self.warnings)
         sheet = super().from_file(path, name, options)
@@ -53,48 +62,78 @@ class _RememberingReader(Reader):
         said = self.warnings[warnings:]
         # A warning about an option has its place in the model, which moves.
         if not any(note.span == options.span for note in said):
-            self.kept[key] = _Read({each: _stamp(each) for each in self.inputs[inputs:]} | {path: stamp}, sheet, said)
+            self.kept[key] = _Read(
+                {each: _stamp(each) for each in self.inputs[inputs:]} | {path: stamp} | folder, sheet, said
+            )
         return sheet
 
 
 class Document:
-    """`analysis` is that of the latest text. `last_sound` is the latest in which the farms and crops were known."""
+    """`analysis` is that of the latest text. `last_sound` is the latest in which the farms and crops were known.
 
-    def __init__(self, path: Path, text: str) -> None:
+    A file that another includes is analysed through that model. `others` are all open documents.
+    """
+
+    def __init__(self, path: Path, text: str, others: Iterable[Document] = ()) -> None:
         self.path = path
+        self._others = others
         self._kept: dict[tuple[Path, ReadOptions], _Read] = {}
+        self.source = text
         self.text = normalised(text)
         self.analysis = self._analysed()
         self.last_sound = self.analysis
 
     def update(self, text: str) -> None:
+        self.source = text
         self.text = normalised(text)
         self.analysis = self._analysed()
         if {"farms", "crops"} <= self.analysis.defined.sets.keys():
             self.last_sound = self.analysis
 
-    def _reader(self) -> Reader:
-        return _RememberingReader(self.path.parent, kept=self._kept)
+    def depends_on(self, other: Document) -> bool:
+        return any(span.file == str(other.path) for span in self.analysis.texts)
+
+    def _reader(self, model: Path) -> _RememberingReader:
+        unsaved = {os.path.realpath(each.path): (each.text, str(each.path)) for each in [*self._others, self]}
+        return _RememberingReader(model.parent, kept=self._kept, unsaved=unsaved)
 
     def _analysed(self) -> Analysis:
-        analysis = analyse(self.text, str(self.path), self._reader())
-        if not self._is_a_part(analysis):
-            return analysis
-        return replace(analysis, diagnostics=tuple(parse(self.text, str(self.path), Reader().limits)[1]))
+        self._model: tuple[Path, str] | None = (self.path, self.text)
+        own = analyse(self.text, str(self.path), self._reader(self.path))
+        defined = {"periods", "farms", "crops"} & own.defined.defined_at.keys()
+        if model := outermost_model(self.path, self._text_of):
+            self._model = model
+            whole = analyse(model[1], str(model[0]), self._reader(model[0]))
+            diagnostics = self._concerning(whole.diagnostics)
+            return replace(whole, statements=own.statements, extents=own.extents, diagnostics=diagnostics)
+        if not defined and any(isinstance(each, tree.NamedRule | tree.Param | tree.Table) for each in own.statements):
+            # Rules without any periods, farms or crops are there to be included, so only their syntax can be checked.
+            self._model = None
+            return replace(own, diagnostics=tuple(parse(self.text, str(self.path), Reader().limits)[1]))
+        return own
 
-    @staticmethod
-    def _is_a_part(analysis: Analysis) -> bool:
-        """Rules without any periods, farms or crops are there to be included, so only their syntax can be checked."""
-        has_rules = any(isinstance(each, tree.NamedRule | tree.Param | tree.Table) for each in analysis.statements)
-        return has_rules and not {"periods", "farms", "crops"} & analysis.defined.defined_at.keys()
+    def _text_of(self, path: Path) -> str:
+        """As it is in the editor, or else on disk; "" if it cannot be read."""
+        try:
+            return self._reader(path).model_text(path.name, Span(str(path)))[0]
+        except CropError:
+            return ""
+
+    def _concerning(self, diagnostics: Iterable[Diagnostic]) -> tuple[Diagnostic, ...]:
+        """Without the warnings about the text of the model that includes this file."""
+        if self._model is None or self._model[0] == self.path:
+            return tuple(diagnostics)
+        model = str(self._model[0])
+        return tuple(
+            each for each in diagnostics if each.severity == "error" or (each.span and each.span.file != model)
+        )
 
     def all_diagnostics(self) -> tuple[Diagnostic, ...]:
         """Also those that only grounding finds, such as a faulty cell that a rule reaches. That may take a while."""
-        text = self.text
-        analysis = self.analysis
-        if self._is_a_part(analysis):
-            return analysis.diagnostics
+        if self._model is None:
+            return self.analysis.diagnostics
+        path, text = self._model
         try:
-            return ground(text, str(self.path), self._reader(), {}).warnings
+            return self._concerning(ground(text, str(path), self._reader(path), {}).warnings)
         except CropError as error:
-            return error.diagnostics
+            return self._concerning(error.diagnostics)

@@ -21,6 +21,7 @@ from cropdsl.data.reader import Reader
 from cropdsl.editor.completion import choices_at, names_in_reach
 from cropdsl.editor.documents import Document
 from cropdsl.editor.hovering import about_symbol, about_word
+from cropdsl.editor.positions import Positions
 from cropdsl.editor.words import Token, tokens
 from cropdsl.ground.analysis import analyse
 from cropdsl.syntax import tree
@@ -74,7 +75,8 @@ class _Server(LanguageServer):
     """The protocol counts from 0, and columns in the client's units. Spans count characters from 1."""
 
     def __init__(self) -> None:
-        super().__init__("cropdsl", importlib.metadata.version("cropdsl"))
+        # Whole texts, since pygls applies a partial change as if a form feed or U+2028 ended a line.
+        super().__init__("cropdsl", importlib.metadata.version("cropdsl"), types.TextDocumentSyncKind.Full)
         self.documents: dict[str, Document] = {}
         self.checks: dict[str, asyncio.Task[None]] = {}
         self.other_files: dict[str, set[str]] = {}  # those that each document last had diagnostics in
@@ -82,30 +84,33 @@ class _Server(LanguageServer):
     def units(self, text: str) -> int:
         return int(self.workspace.position_codec.client_num_units(text))
 
-    def range_of(self, span: Span, lines: list[str] | None = None) -> types.Range:
-        """`lines` are those of its file, if it may end on a later one."""
-        line = max(span.line - 1, 0)
+    def positions(self, file: str) -> Positions:
+        """Those of an open document, or else of the file on disk."""
+        text = next((each.source for each in self.documents.values() if str(each.path) == file), None)
+        if text is None:
+            try:
+                text = Path(file).read_bytes().decode("utf-8-sig", "replace")
+            except OSError:
+                text = ""
+        return Positions(text, self.units)
+
+    def range_of(self, span: Span, positions: Positions | None = None) -> types.Range:
+        """With the `positions` of its file, it may end on a later line."""
         if not span.text:  # In a table, the column counts cells.
+            line = max(span.line - 1, 0)
             return types.Range(types.Position(line, 0), types.Position(line + 1, 0))
-        start = types.Position(line, self.units(span.text[: span.column - 1]))
-        if span.later_end and lines:
-            end = types.Position(span.end.line - 1, self.units(lines[span.end.line - 1][: span.end.column - 1]))
-            return types.Range(start, end)
-        return types.Range(start, types.Position(line, self.units(span.text[: span.column - 1 + span.width])))
+        end = span.end if positions else (span.line, span.column + span.width)
+        positions = positions or self.positions(span.file)
+        return types.Range(positions.to_editor(*span.start), positions.to_editor(*end))
 
     def place(
         self, params: types.HoverParams | types.CompletionParams | types.DefinitionParams
     ) -> tuple[Document, int, int, int]:
         """The document; the line and the column, from 1; and the offset in its text."""
         document = self.documents[params.text_document.uri]
-        lines = document.text.split("\n")
-        line = min(params.position.line, len(lines) - 1)
-        column = 0
-        units = 0
-        while column < len(lines[line]) and units < params.position.character:
-            units += self.units(lines[line][column])
-            column += 1
-        return document, line + 1, column + 1, sum(len(each) + 1 for each in lines[:line]) + column
+        line, column = Positions(document.source, self.units).from_editor(params.position)
+        earlier_lines = document.text.split("\n")[: line - 1]
+        return document, line, column, sum(len(each) + 1 for each in earlier_lines) + column - 1
 
     def publish(self, uri: str, diagnostics: Iterable[Diagnostic], is_final: bool) -> None:
         """One in another file is shown there, and also where the model names that file."""
@@ -134,7 +139,7 @@ class _Server(LanguageServer):
         if uri in self.documents:
             self.documents[uri].update(text)
         else:
-            self.documents[uri] = Document(Path(uris.to_fs_path(uri) or "untitled.crop"), text)
+            self.documents[uri] = Document(Path(uris.to_fs_path(uri) or "untitled.crop"), text, self.documents.values())
         self.publish(uri, self.documents[uri].analysis.diagnostics, is_final=False)
         self.stop_checking(uri)
         self.checks[uri] = asyncio.create_task(self._check_data(uri))
@@ -172,7 +177,11 @@ def _token_at(document: Document, offset: int) -> Token | None:
 
 
 def _changed(ls: _Server, params: types.DidOpenTextDocumentParams | types.DidChangeTextDocumentParams) -> None:
-    ls.refresh(params.text_document.uri)
+    uri = params.text_document.uri
+    ls.refresh(uri)
+    for other, document in list(ls.documents.items()):
+        if other != uri and document.depends_on(ls.documents[uri]):
+            ls.refresh(other)
 
 
 def _files_changed(ls: _Server, _: object) -> None:
@@ -194,7 +203,7 @@ def _completion(ls: _Server, params: types.CompletionParams) -> list[types.Compl
     if choices and choices[0].kind in ("value", "file"):
         # Such a name may have spaces, so it replaces all since the quote and not just the last word.
         before = document.text[offset - column + 1 : offset]
-        start = types.Position(line - 1, ls.units(before[: before.rfind('"') + 1]))
+        start = Positions(document.source, ls.units).to_editor(line, before.rfind('"') + 2)
         for item in items:
             item.text_edit = types.TextEdit(types.Range(start, params.position), item.label.replace('"', '""'))
     return items
@@ -228,7 +237,7 @@ def _definition(ls: _Server, params: types.DefinitionParams) -> types.Location |
 
 def _outline(ls: _Server, params: types.DocumentSymbolParams) -> list[types.DocumentSymbol]:
     document = ls.documents[params.text_document.uri]
-    lines = document.text.split("\n")
+    positions = Positions(document.source, ls.units)
     outline = []
     for statement, extent in zip(document.analysis.statements, document.analysis.extents):
         if kind := _OUTLINE.get(type(statement)):
@@ -237,8 +246,10 @@ def _outline(ls: _Server, params: types.DocumentSymbolParams) -> list[types.Docu
                 name = statement.owner.span.to(statement.attribute.span)
             elif isinstance(statement, tree.Include):
                 name = statement.path.span
-            whole = ls.range_of(extent, lines)
-            outline.append(types.DocumentSymbol(name.excerpt, kind, whole, ls.range_of(name), statement.span.excerpt))
+            whole = ls.range_of(extent, positions)
+            outline.append(
+                types.DocumentSymbol(name.excerpt, kind, whole, ls.range_of(name, positions), statement.span.excerpt)
+            )
     return outline
 
 
@@ -252,6 +263,7 @@ def _highlights(ls: _Server, params: types.SemanticTokensParams) -> types.Semant
         for span in (symbol.definition, *symbol.uses):
             if span.file == str(document.path):
                 known[line_starts[span.line - 1] + span.column - 1] = symbol.kind
+    positions = Positions(document.source, ls.units)
     data: list[int] = []
     line = 0
     last = types.Position(0, 0)
@@ -261,10 +273,12 @@ def _highlights(ls: _Server, params: types.SemanticTokensParams) -> types.Semant
             continue
         while line + 1 < len(line_starts) and line_starts[line + 1] <= token.offset:
             line += 1
-        column = ls.units(text[line_starts[line] : token.offset])
-        step = column - last.character if line == last.line else column
-        data += [line - last.line, step, ls.units(token.text), _LEGEND.index(_HIGHLIGHTS[kind]), 0]
-        last = types.Position(line, column)
+        column = token.offset - line_starts[line] + 1
+        start = positions.to_editor(line + 1, column)
+        length = positions.to_editor(line + 1, column + len(token.text)).character - start.character
+        step = start.character - last.character if line == last.line else start.character
+        data += [line - last.line, step, length, _LEGEND.index(_HIGHLIGHTS[kind]), 0]
+        last = start
     return types.SemanticTokens(data)
 
 

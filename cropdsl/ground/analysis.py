@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
-from cropdsl.base.diagnostics import Diagnostic, InputError, LimitError, Span, did_you_mean, quoted, warning
+from cropdsl.base.diagnostics import Diagnostic, InputError, LimitError, Span, did_you_mean, merged, quoted, warning
 from cropdsl.check.checker import Checker
 from cropdsl.check.references import Symbol, find_symbols
 from cropdsl.check.scopes import RESERVED
@@ -128,7 +128,7 @@ class FrontEnd:
             span = diagnostic.span
             return diagnostic.severity != "error", span.line if span and span.file == self.file else 0
 
-        return tuple(sorted(dict.fromkeys([*self.errors[:MOST_ERRORS], *self.symbols.warnings]), key=place))
+        return tuple(sorted(merged(dict.fromkeys([*self.errors[:MOST_ERRORS], *self.symbols.warnings])), key=place))
 
     @contextmanager
     def reporting(self, statement: tree.Node, key: str = "") -> Iterator[None]:

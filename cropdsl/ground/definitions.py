@@ -21,7 +21,7 @@ from cropdsl.data.members import Roster
 from cropdsl.data.reader import Reader
 from cropdsl.data.sheet import Reading, Sheet
 from cropdsl.ground.expressions import Evaluator
-from cropdsl.ground.frame import Frame, Variable
+from cropdsl.ground.frame import Frame, Variable, members_with_faults
 from cropdsl.ground.members import read_members
 from cropdsl.ground.rules import check_magnitude
 from cropdsl.ground.sources import read_source, rosters_for
@@ -148,9 +148,7 @@ class Definer:
         faults: list[Array] = []
         frame = Frame(faults=faults).over([(owner, members)])
         values = np.broadcast_to(self.evaluator.value(statement.value, kind, frame), len(members))
-        faulty = np.zeros(len(members), bool)
-        for fault in map(np.atleast_1d, faults):
-            faulty |= fault.reshape(-1, fault.shape[-1]).any(0)
+        faulty = members_with_faults(faults, len(members))
 
         def explain(index: int) -> InputError:
             try:

@@ -75,3 +75,11 @@ class Frame:
             if variable.members is not None
         ]
         return f" for {', '.join(parts)}" if parts else ""
+
+
+def members_with_faults(faults: list[Array], members: int) -> Array:
+    """(members,) which have one of the `faults` of a frame whose last axis is theirs."""
+    faulty = np.zeros(members, bool)
+    for fault in map(np.atleast_1d, faults):
+        faulty |= fault.reshape(-1, fault.shape[-1]).any(0)
+    return faulty

@@ -1,4 +1,4 @@
-"""Statements about the land: where the farms lie, and what grew on them before."""
+"""Statements about the land: where the farms lie, and which are neighbors."""
 
 from __future__ import annotations
 
@@ -7,15 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from cropdsl.base.arrays import Array, undirected
-from cropdsl.base.diagnostics import InputError, quoted
+from cropdsl.base.diagnostics import InputError
 from cropdsl.check.columns import Kind
 from cropdsl.check.symbols import MemberSet
 from cropdsl.data.fieldmap import FieldMap
-from cropdsl.data.plantings import ROLES, read_plantings
 from cropdsl.ground import neighbors
 from cropdsl.ground.definitions import Definer, every_value
 from cropdsl.ground.rules import check_magnitude
-from cropdsl.ground.sources import options_of, read_source, rosters_for
+from cropdsl.ground.sources import read_source, rosters_for
 from cropdsl.ir.model import Land
 from cropdsl.syntax import tree
 
@@ -96,26 +95,3 @@ def ground_edges(statement: tree.Neighbors, definer: Definer, land: Land) -> Arr
         return neighbors.nearest(land.positions, count, evaluator.limits, statement.span)
     distance = evaluator.constant(statement.amount, "the distance", 0)
     return neighbors.within(land.positions, distance, evaluator.limits, statement.span)
-
-
-def ground_history(statement: tree.History, definer: Definer, cyclic: bool) -> Array:
-    """Rows of (farm, period index, crop); the periods are negative."""
-    if cyclic:
-        raise InputError("cyclic periods have no history: the last period comes before the first", statement.span)
-    sets = definer.symbols.sets
-    source = statement.source
-    farms, crops = rosters_for(source, [sets["farms"], sets["crops"]], definer.symbols)
-    if crops.option_hint:
-        crops = replace(crops, option_hint=f"to count it as no planting, add: skip unknown; {crops.option_hint}")
-    # A crop that is left out of the plan may still bar its family, so its absence is worth a word.
-    skips = bool(options_of(source, "skip"))
-    crops = replace(crops, skips_unknown=skips, warns_of_excluded=True)
-    sheet = read_source(source, definer.reader, ROLES, takes=("match", "skip"))
-    past = read_plantings(sheet, farms, crops, definer.symbols.warnings, may_repeat=True)
-    definer.note_reading("history", source, sheet, past.roles, past.unused_rows)
-    first = int(sets["periods"].values[0])
-    for k in np.flatnonzero(past.period >= first)[:1]:
-        cause = f"history must come before the first period, {first}, but this is {quoted(past.period[k])}"
-        row, column = past.places[k]
-        raise sheet.error(row, column, cause, "to fix a planting inside the plan, use forbid or require")
-    return np.column_stack([past.farm, past.period - first, past.crop])

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import math
+import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +13,7 @@ from cropdsl.base.arrays import Array, offsets, ranks, undirected
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span, counted, warning
 from cropdsl.base.limits import Limits
 from cropdsl.base.points import distance_to_nearest, pairs_in_reach
+from cropdsl.data.cells import Cell
 from cropdsl.data.members import Roster
 from cropdsl.data.sheet import Sheet
 
@@ -76,10 +80,40 @@ def listed(sheet: Sheet, farms: Roster, warnings: list[Diagnostic]) -> tuple[Arr
             "a table of neighbors has two columns of farms; give each pair its own row",
             'or name the two: column farm "A" column neighbor "B"',
         )
-    first, second = farms.in_columns(sheet, [0, 1], warnings)
+    pairs = _one_pair_in_each_row(sheet, farms)
+    first, second = farms.in_columns(pairs, [0, 1], warnings)
     known = (first >= 0) & (second >= 0)
     loops = np.flatnonzero(known & (first == second))
     if len(loops):
         message = f"a farm is not its own neighbor: {counted(len(loops), 'row')} skipped"
-        warnings.append(warning(message, sheet.span(loops[0])))
-    return undirected(first[known], second[known], len(farms.names)), int((~known | (first == second)).sum())
+        warnings.append(warning(message, pairs.span(loops[0])))
+    used_lines = {pairs.lines[row] for row in np.flatnonzero(known & (first != second)).tolist()}
+    return undirected(first[known], second[known], len(farms.names)), len(sheet) - len(used_lines)
+
+
+def _one_pair_in_each_row(sheet: Sheet, farms: Roster) -> Sheet:
+    """A cell may list several farms, as in "1,3". In a table with such lists, a farm may also have none."""
+    lists = [[_farms_in(cell, farms) for cell in column] for column in sheet.columns[:2]]
+    if all(len(names) == 1 for column in lists for names in column):
+        return sheet
+    pairs = [
+        (row, farm, other)
+        for row, (own, others) in enumerate(zip(*lists))
+        for farm, other in itertools.product(own, others)
+        if other not in ("", "-")
+    ]
+    spread = sheet.with_columns([0, 1]).with_rows([row for row, _, _ in pairs])
+    return replace(spread, columns=[[farm for _, farm, _ in pairs], [other for _, _, other in pairs]])
+
+
+def _farms_in(cell: Cell, farms: Roster) -> list[Cell]:
+    if not isinstance(cell, str) or farms.knows(cell):
+        return [cell]
+    listed = [name for name in re.split(r" ?[,;|] ?", cell) if name]
+    if any(map(farms.knows, listed)):
+        return list(listed)
+    # These may also be part of one name, so every piece must be a farm.
+    for separator in (r" ?[/+&] ?| and ", " "):
+        if all(map(farms.knows, pieces := re.split(separator, cell))):
+            return list(pieces)
+    return [cell]

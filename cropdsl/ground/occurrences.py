@@ -6,8 +6,9 @@ have one axis for all three, as only some exist.
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -22,7 +23,11 @@ from cropdsl.ir.model import Model
 from cropdsl.ir.rules import NO_FACTOR
 from cropdsl.syntax import tree
 
+if TYPE_CHECKING:
+    from cropdsl.ground.history import History
+
 AXES = 4
+_FURTHEST_WARNED_OF = 60
 _AXIS_OF = {"farm": 0, "period": 1, "crop": 2, "family": 2}
 
 
@@ -82,11 +87,13 @@ class Occurrences:
 
     model: Model
     evaluator: Evaluator
-    history: Array  # (plantings, 3) farm, period and crop; the period before the first is -1
+    history: History
     cyclic: bool
     numbers_stored: int = 0
     # The farms with an occurrence across a border that counts, in the statement that is being grounded.
     bordering: set[int] = field(default_factory=set)
+    # For the same statement: by period, the farms that it looks back at although the history is silent.
+    unknown_past: dict[int, Array] = field(default_factory=dict)
 
     def store(self, numbers: int, span: Span) -> None:
         """Rules that are each within the limits may pass them together."""
@@ -124,6 +131,34 @@ class Occurrences:
             yield from self._pairs_in_plan(scope, links, lags)
             yield from self._pairs_with_history(scope, links, lags)
 
+    def note_unknown_past(self, node: tree.Scope, values_of: Callable[[Batch], Array]) -> None:
+        """Add to `unknown_past` where the history is silent, and some crop there would have counted."""
+        scope = scope_of(node)
+        if self.history.span is None or not scope.takes_within:
+            return
+        longest = self.lags(node)[-1]
+        links = self._links(scope.partner or Partner.SAME_FARM)
+        for past in range(-min(longest, _FURTHEST_WARNED_OF), 0):
+            silent = links[self.history.silent_farms(past, self.model)[links[:, 1]]]
+            periods = range(min(past + longest + 1, len(self.model.periods)))
+            counts = np.zeros(len(silent), bool)
+            for period in periods if len(silent) else ():
+                counts |= _counts_by_link(values_of, self._supposed(scope, silent, period, period - past))
+                if counts.all():
+                    break
+            if counts.any():
+                self.unknown_past[past] = np.union1d(self.unknown_past.get(past, []), silent[counts, 1]).astype(int)
+
+    def _supposed(self, scope: Scope, links: Array, period: int, lag: int) -> Batch:
+        """The occurrences that there would be if every crop had grown on these links, `lag` before the period."""
+        if scope.is_window:
+            farm = along(links[:, 0], 0, AXES)
+            return Batch(
+                scope, {"farm": farm, "period": np.array(period), "crop": self._every("crop"), "lag": np.array(lag)}
+            )
+        every_crop = np.arange(len(self.model.crops))
+        return Batch(scope, self._pair_parts(scope, links, np.array(period), every_crop, np.array(lag)))
+
     def _every(self, axis: str) -> Array:
         layout = self.model.layout
         count = {"farm": layout.farms, "period": layout.periods, "crop": layout.crops, "family": layout.families}[axis]
@@ -156,10 +191,11 @@ class Occurrences:
             period = along(np.arange(0 if self.cyclic else lag, periods), 1, AXES)
             parts = {"farm": self._every("farm"), "period": period, "crop": self._every("crop"), "lag": np.array(lag)}
             yield Batch(scope, parts, planted_in=(period - lag) % periods)
-        self.model.limits.reserve(len(self.history) * periods, 32, "the history")
-        planting, period = np.nonzero(np.arange(periods) - self.history[:, 1:2] < lags.stop)
+        past = self.history.plantings
+        self.model.limits.reserve(len(past) * periods, 32, "the history")
+        planting, period = np.nonzero(np.arange(periods) - past[:, 1:2] < lags.stop)
         if len(planting):
-            farm, past_period, crop = self.history[planting].T
+            farm, past_period, crop = past[planting].T
             columns = {"farm": farm, "period": period, "crop": crop, "lag": period - past_period}
             yield Batch(scope, {name: along(values, 0, AXES) for name, values in columns.items()})
 
@@ -186,7 +222,7 @@ class Occurrences:
     def _pairs_with_history(self, scope: Scope, links: Array, lags: range) -> Iterator[Batch]:
         """One batch for every planting of the past that is near enough, with each period that it reaches."""
         farms, periods, crops = self.model.shape
-        past = self.history[-self.history[:, 1] < lags.stop]
+        past = self.history.plantings[-self.history.plantings[:, 1] < lags.stop]
         past = past[np.argsort(past[:, 0], kind="stable")]
         start = offsets(past[:, 0], farms)
         count = np.diff(start)[links[:, 1]]
@@ -197,6 +233,15 @@ class Occurrences:
         if len(pair):
             columns = (along(values, 0, AXES) for values in (period, past_crop[pair], period - past_period[pair]))
             yield Batch(scope, self._pair_parts(scope, links[link[pair]], *columns))
+
+
+def _counts_by_link(values_of: Callable[[Batch], Array], batch: Batch) -> Array:
+    """Which links have a value that is not 0. If the data has none for such occurrences, any of them may."""
+    try:
+        values = values_of(batch)
+    except InputError:
+        return np.array(True)
+    return np.asarray(values.any(tuple(axis for axis in range(values.ndim) if axis != values.ndim - AXES)))
 
 
 def check_symmetry(one_way: Array, other_way: Array, compared: Array, frame: Frame, span: Span) -> None:

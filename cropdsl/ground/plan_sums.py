@@ -54,7 +54,8 @@ class PlanSum:
         `row` and `factor` are along the outer axes too. `entries_so_far` counts towards the limits.
         """
         held = self._held()
-        self._warn_of_short_history()
+        self._warn_of_no_history()
+        self.occurrences.note_unknown_past(self.node.scope, lambda batch: self._side(batch, held).values)
         parts: list[Entries] = []
         from_history = np.array(0.0)
         for batch in self.occurrences.batches(self.node.scope, self._bare_binders()):
@@ -81,23 +82,22 @@ class PlanSum:
         members = {name: variable.members for name, variable in self.outer.variables.items()}
         return [name for name, over in BARE_BINDERS.items() if (found := members.get(name)) and found.name == over]
 
-    def _warn_of_short_history(self) -> None:
+    def _warn_of_no_history(self) -> None:
         occurrences = self.occurrences
         if (
             not scope_of(self.node.scope).is_window
             or occurrences.cyclic
+            or occurrences.history.span is not None
             or "history" in occurrences.evaluator.checker.symbols.broken
         ):
             return
         period, reached = np.broadcast_arrays(self.outer.variables["period"].index, self.outer.reached())
         longest = occurrences.lags(self.node.scope)[-1]
         needed = int(period[reached].min(initial=len(occurrences.model.periods))) - longest
-        known = int(occurrences.history[:, 1].min(initial=0))
-        if reached.any() and needed < known:
+        if reached.any() and needed < 0:
             first = occurrences.model.periods[0]
-            has = f"the history starts in {first + known}" if known else "there is no history"
-            message = f"this window reaches back to {first + needed}, but {has}, so nothing counts as planted before"
-            hint = f"add the history, or begin the rule later with: where period >= {first + known + longest}"
+            message = f"this window reaches back to {first + needed}, but there is no history, so nothing counts before"
+            hint = f"add the history, or begin the rule later with: where period >= {first + longest}"
             occurrences.evaluator.checker.symbols.warnings.append(warning(message, self.node.scope.span, hint))
 
     def _held(self) -> dict[str, _Hold]:

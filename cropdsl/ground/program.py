@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import InputError, Span, did_you_mean, quoted, warning
 from cropdsl.base.features import Feature
 from cropdsl.check.columns import Kind
 from cropdsl.check.symbols import Param, Unknown
 from cropdsl.data.reader import Reader
 from cropdsl.ground.analysis import FrontEnd
-from cropdsl.ground.land import ground_edges, ground_history, plain_land
+from cropdsl.ground.history import History, ground_history, silence_warnings
+from cropdsl.ground.land import ground_edges, plain_land
 from cropdsl.ground.occurrences import Occurrences
 from cropdsl.ground.rows import ground_requirement
 from cropdsl.ground.rules import check_magnitude, ground_rule
@@ -51,7 +51,7 @@ def ground(text: str, file: str, reader: Reader, overrides: Mapping[str, object]
         warnings=front.diagnostics(),
         inputs=tuple(reader.inputs),
         readings=tuple(front.definer.readings),
-        history=history,
+        history=history.plantings,
         texts=_texts(front),
     )
 
@@ -112,11 +112,11 @@ def _decision(name: str, unknown: Unknown) -> Decision:
     )
 
 
-def _history(front: FrontEnd, cyclic: bool) -> Array:
+def _history(front: FrontEnd, cyclic: bool) -> History:
     if statement := front.single(tree.History):
         with front.reporting(statement, "history"):
             return ground_history(statement, front.definer, cyclic)
-    return np.zeros((0, 3), np.int64)
+    return History()
 
 
 def _with_neighbors(front: FrontEnd, land: Land) -> Land:
@@ -148,6 +148,7 @@ def _with_rules(front: FrontEnd, occurrences: Occurrences) -> Model:
     terms: list[Rule] = []
     bans: list[Rule] = []
     requirements: list[Requirement] = []
+    looked_at = {}
     for statement in front.checked:
         if not isinstance(statement, tree.NamedRule) or len(front.errors) >= MOST_ERRORS:
             continue
@@ -156,10 +157,12 @@ def _with_rules(front: FrontEnd, occurrences: Occurrences) -> Model:
             if rule is not None:
                 (bans if isinstance(statement, tree.Forbid) else terms).append(rule)
             requirements += rows
+            looked_at[statement.name.name] = dict(occurrences.unknown_past)
             lacks_data = bool({"history", "neighbors"} & front.symbols.broken)
             if not lacks_data and not _applies(rule, rows) and not _is_switched_off(statement, front.symbols.params):
                 message = f"{quoted(statement.name.name)} never applies: no planting can make it count"
                 front.symbols.warnings.append(warning(message, statement.name.span))
+    front.symbols.warnings += silence_warnings(occurrences.history, looked_at, occurrences.model)
     model = replace(occurrences.model, terms=tuple(terms), bans=tuple(bans), requirements=tuple(requirements))
     return _without_unused_kinds(model)
 
@@ -167,6 +170,7 @@ def _with_rules(front: FrontEnd, occurrences: Occurrences) -> Model:
 def _grounded(statement: tree.NamedRule, occurrences: Occurrences) -> tuple[Rule | None, list[Requirement]]:
     """The statement's term or ban, if it has one, and its rows. Its maxima are added to the model's decisions."""
     occurrences.bordering.clear()
+    occurrences.unknown_past.clear()
     rule = None
     rows: list[Requirement] = []
     if isinstance(statement, tree.Require):

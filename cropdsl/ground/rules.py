@@ -26,6 +26,7 @@ def ground_rule(statement: tree.Term | tree.Forbid, occurrences: Occurrences) ->
     """The rule of a checked statement."""
     atoms: dict[AtomKind, Array] = {}
     blocks = []
+    occurrences.note_unknown_past(statement.scope, lambda batch: _values(statement, batch, occurrences))
     for batch in occurrences.batches(statement.scope):
         values = _values(statement, batch, occurrences)
         if batch.scope.is_symmetric:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
@@ -86,7 +87,16 @@ def rosters_for(source: tree.Source, sets: Sequence[MemberSet], symbols: Symbols
         else:
             names = [f"{value:.15g}" for value in column.read(column.kinds[0])[0].tolist()]
         rosters[title] = replace(members.roster, names=names, excluded=members.left_out.get(attribute, frozenset()))
-    for title in rosters.keys() & {"farms", "crops"} - matched:
-        hint = f"if the file has codes, add: match {title[:-1]}.ATTRIBUTE"
-        rosters[title] = replace(rosters[title], option_hint=hint if isinstance(source, tree.FileSource) else None)
+    for title in rosters.keys() & {"farms", "crops"} - matched if isinstance(source, tree.FileSource) else ():
+        rosters[title] = replace(
+            rosters[title], option_hint=functools.partial(_match_hint, symbols.sets[title], symbols)
+        )
     return [rosters[members.name] for members in sets]
+
+
+def _match_hint(members: MemberSet, symbols: Symbols, stranger: str) -> str | None:
+    """The option that would make a member of the stranger, if some attribute has that value."""
+    for name, column in members.attributes.items():
+        if Kind.TEXT in column.kinds and stranger in symbols.texts.decode(column.read(Kind.TEXT)[0]):
+            return f"if the file has such codes, add: match {members.name.removesuffix('s')}.{name}"
+    return None

@@ -5,23 +5,26 @@ from __future__ import annotations
 import itertools
 import math
 import numbers
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cropdsl.base.arrays import Array, ranks
-from cropdsl.base.diagnostics import InputError, did_you_mean, quoted
+from cropdsl.base.diagnostics import Diagnostic, InputError, did_you_mean, quoted
 from cropdsl.base.display import FILLS, data_frame, html_table
 from cropdsl.base.extras import need
+from cropdsl.data.cells import as_text
 from cropdsl.data.fieldmap import as_shape, crs_name
+from cropdsl.data.memory import to_cell
 from cropdsl.ir.layout import Decision, Member
 from cropdsl.ir.model import Land, Model
+from cropdsl.ir.rules import TOLERANCE
 from cropdsl.ir.solution import Parts, Solution
 
 Plantings = Iterable[tuple[str, int, str]]
-"""A `Plan`, or any (farm, period, crop) triples."""
+"""A `Plan`, its DataFrame, or any (farm, period, crop) triples."""
 
 Decisions = Mapping[str, Mapping[tuple[Member, ...], float]]
 """Values by a decision's name, and then by a member of each of its sets."""
@@ -62,6 +65,7 @@ class Plan:
         planted: A yes/no array with the axes (farm, period, crop).
         decisions: Values by name and then by index, such as `decisions["sold"]["Wheat", 2027]`. A decision without
             brackets has the index ().
+        warnings: If it was read from a table, what looked doubtful there.
     """
 
     farms: tuple[str, ...]
@@ -72,6 +76,7 @@ class Plan:
     # Given, if only with no parts, for every plan of a model that has split farms.
     _parts: Parts | None = None
     _land: Land | None = None
+    warnings: tuple[Diagnostic, ...] = ()
 
     def __iter__(self) -> Iterator[Planting]:
         for farm, period, crop in np.argwhere(self.planted).tolist():
@@ -96,8 +101,8 @@ class Plan:
 
     def to_dataframe(self) -> Any:
         """A pandas DataFrame with a row for each planting: farm, period and crop, and on split farms part and share."""
-        header = [*Planting._fields, *(["part", "share"] if self.has_shares else [])]
-        return data_frame(header, (list(row.values()) for row in plan_rows(self)))
+        header, *rows = long_form(self)
+        return data_frame(header, rows)
 
     def to_geodataframe(self) -> Any:
         """A GeoDataFrame with a row for each farm or part, and a column for each period. It needs a field map."""
@@ -155,6 +160,13 @@ def wide_form(plan: Plan) -> list[list[Any]]:
     return rows
 
 
+def long_form(plan: Plan) -> list[Any]:
+    """A header, and a row for each planting."""
+    if not plan.has_shares:
+        return [Planting._fields, *plan]
+    return [(*Planting._fields, "part", "share"), *(list(row.values()) for row in plan_rows(plan))]
+
+
 def plan_rows(plan: Plan) -> list[dict[str, Any]]:
     """A row for each planting, with its part and share if the model has split farms."""
     if not plan.has_shares:
@@ -199,27 +211,52 @@ def solution_of(model: Model, plantings: Plantings) -> Solution:
     axes = (model.farms, model.periods, model.crops)
     if isinstance(plantings, Plan) and (plantings.farms, plantings.periods, plantings.crops) == axes:
         return Solution(plantings.planted, decided, plantings._parts)
-    positions: list[dict[object, int]] = [{name: k for k, name in enumerate(axis)} for axis in axes]
+    positions = [{str(name): k for k, name in enumerate(axis)} for axis in axes]
 
-    def located(planting: Sequence[object]) -> tuple[int, ...]:
-        for what, name, known in zip(Planting._fields, planting, positions):
+    def located(planting: Any) -> tuple[int, ...]:
+        if isinstance(planting, str) or not hasattr(planting, "__len__") or len(planting) < 3:
+            raise InputError(f"a planting is a farm, a period and a crop, not {quoted(planting)}")
+        names = [name if isinstance(name, str) else as_text(to_cell(name)) for name in planting]
+        for what, name, known in zip(Planting._fields, names, positions):
             if name not in known:
-                hint = did_you_mean(str(name), map(str, known))
-                raise InputError(f"the model has no {what} {quoted(name)}", hint=hint)
-        return tuple(known[name] for name, known in zip(planting, positions))
+                raise InputError(f"the model has no {what} {quoted(name)}", hint=did_you_mean(name, known))
+        return tuple(known[name] for name, known in zip(names, positions))
 
+    triples, parts = _contents(plantings)
     planted = np.zeros(model.shape, bool)
-    for planting in plantings:
+    for planting in triples:
         planted[located(planting)] = True
-    if not isinstance(plantings, Plan) or not plantings.has_shares:
+    if parts is None:
         return Solution(planted, decided)
-    given = [part for part in plantings.parts if part.farm in positions[0]]
+    given = [part for part in parts if part.farm in positions[0]]
     by_part = np.zeros((len(given), *model.shape[1:]), bool)
     for position, part in enumerate(given):
         for period, crop in part.plantings:
             by_part[position][located((part.farm, period, crop))[1:]] = True
     farm = np.array([positions[0][part.farm] for part in given], np.int64)
-    return Solution(planted, decided, Parts.sorted(farm, np.array([part.share for part in given]), by_part))
+    found = Parts.sorted(farm, np.array([part.share for part in given]), by_part)
+    return Solution(planted, decided, found.with_bare_rest(TOLERANCE if model.plant.allow_empty else 1))
+
+
+def _contents(plantings: Any) -> tuple[Iterable[Any], list[Part] | None]:
+    """The triples, and the parts if there are shares."""
+    if isinstance(plantings, Plan):
+        return plantings, plantings.parts if plantings.has_shares else None
+    if not hasattr(plantings, "itertuples"):
+        return plantings, None
+    if missing := [name for name in Planting._fields if name not in plantings.columns]:
+        raise InputError(f"this DataFrame has no column {quoted(missing[0])}", hint="read_plan takes other shapes too")
+    triples = list(zip(*(plantings[name] for name in Planting._fields)))
+    if "share" not in plantings.columns:
+        return triples, None
+    if "part" not in plantings.columns:
+        raise InputError('this DataFrame has shares but no column "part", so its rotations are not known')
+    by_part: dict[tuple[str, int, float], list[tuple[int, str]]] = {}
+    for (farm, period, crop), number, share in zip(triples, plantings["part"], plantings["share"]):
+        if not (isinstance(share, numbers.Real) and 0 < float(share) <= 1 + TOLERANCE):
+            raise InputError(f"a share lies between 0 and 1, so it cannot be {share}")
+        by_part.setdefault((as_text(to_cell(farm)), number, float(share)), []).append((period, crop))
+    return triples, [Part(*part, tuple(pairs)) for part, pairs in by_part.items()]
 
 
 def decided_in(model: Model, decisions: Decisions) -> Array:

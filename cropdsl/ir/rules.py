@@ -14,6 +14,7 @@ import numpy as np
 from cropdsl.base.arrays import Array, joined, totals
 from cropdsl.base.diagnostics import Span
 from cropdsl.ir.layout import AtomKind, Decision, Member
+from cropdsl.ir.solution import Parts
 
 TOLERANCE = 1e-6
 """A row holds if it misses by at most this much."""
@@ -249,3 +250,4 @@ class SplitRule:
     is_split: Array  # (farms,)
     least: Array  # (farms,) in each period, a crop has none of a split farm or at least this share; 0 on other farms
     span: Span | None = None
+    pinned: Parts | None = None  # in a solve with a fixed plan: land that must have these plantings, and may have more

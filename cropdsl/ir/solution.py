@@ -23,6 +23,17 @@ class Parts:
         order = np.argsort(farm, kind="stable")
         return Parts(farm[order], share[order], planted[order])
 
+    def with_bare_rest(self, least: float) -> Parts:
+        """Without parts of size 0, and with an empty one where the shares leave over `least` of a farm."""
+        rest = 1 - np.bincount(self.farm, self.share)
+        bare = np.intersect1d(np.flatnonzero((rest == 1) | (rest > least)), self.farm)
+        kept = self.share > 0
+        return Parts.sorted(
+            np.append(self.farm[kept], bare),
+            np.append(self.share[kept], rest[bare]),
+            np.concatenate([self.planted[kept], np.zeros((len(bare), *self.planted.shape[1:]), bool)]),
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Solution:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from cropdsl.base.arrays import totals
 from cropdsl.base.diagnostics import InputError, did_you_mean, quoted
 from cropdsl.data.cells import as_text
 from cropdsl.data.members import Roster
@@ -46,16 +45,7 @@ def parts_in(model: Model, sheet: Sheet, found: Plantings, labels: list[str]) ->
     for part, plantings in enumerate(rows_of.values()):
         share[part] = _share_in(sheet, found.row[plantings].tolist(), bool(is_only_part[part]))
         planted[part, found.period[plantings] - model.periods[0], found.crop[plantings]] = True
-
-    rest = 1 - totals(farm, share, len(model.farms))
-    is_bare = (rest == 1) | ((rest > TOLERANCE) & model.plant.allow_empty)
-    bare = np.intersect1d(np.flatnonzero(is_bare), farm)
-    kept = share > 0
-    return Parts.sorted(
-        np.append(farm[kept], bare),
-        np.append(share[kept], rest[bare]),
-        np.concatenate([planted[kept], np.zeros((len(bare), *planted.shape[1:]), bool)]),
-    )
+    return Parts(farm, share, planted).with_bare_rest(TOLERANCE if model.plant.allow_empty else 1)
 
 
 def _share_in(sheet: Sheet, rows: list[int], is_only_part: bool) -> float:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import csv
-import datetime
 import io
 import json
 import os
@@ -15,8 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from cropdsl.base.diagnostics import InputError, Span, quoted
-from cropdsl.base.files import StrPath, atomic_write, check_output
+from cropdsl.base.arrays import Array
+from cropdsl.base.diagnostics import Diagnostic, InputError, Span, merged, quoted
+from cropdsl.base.files import Destination, StrPath, atomic_write, check_output, suffix_of
 from cropdsl.data.cells import Cell
 from cropdsl.data.features import PLAN_FORMAT, decision_table
 from cropdsl.data.fieldmap import as_geojson
@@ -31,22 +31,21 @@ from cropdsl.ir.model import Model
 from cropdsl.ir.plan import (
     Decisions,
     Plan,
-    Planting,
     Plantings,
     decided_in,
     decision_entries,
+    long_form,
     plan_of,
     plan_rows,
     solution_of,
-    wide_form,
 )
 from cropdsl.ir.solution import Solution
 from cropdsl.output.amounts import decisions_in, part_labels, parts_in
 from cropdsl.output.geodata import as_geopackage, plan_features
+from cropdsl.output.workbooks import DECISIONS, as_workbook, edited_plan
 
 # A spreadsheet runs such a CSV cell as a formula, unless an apostrophe comes first.
 _FORMULA = re.compile(r"'*[=+@-]")
-_DECISIONS = "Decisions"
 
 
 def read_plan(model: Model, source: StrPath | Any) -> Plan:
@@ -54,9 +53,9 @@ def read_plan(model: Model, source: StrPath | Any) -> Plan:
 
     Args:
         model: The model whose farms, periods and crops it names.
-        source: A file in any format that tables have, or a DataFrame or rows. It has the columns farm, period and
-            crop, or a column of farms and then one for each period. With split farms it may have the columns part and
-            share, and JSON and xlsx may have decisions.
+        source: A file in any format that tables have, also an open one, or a DataFrame or rows. It has the columns
+            farm, period and crop, or a column of farms and then one for each period. With split farms it may have the
+            columns part and share, and JSON and xlsx may have decisions.
 
     Raises:
         InputError: With the cell that could not be read.
@@ -64,11 +63,35 @@ def read_plan(model: Model, source: StrPath | Any) -> Plan:
     names = {*model.farms, *model.crops}
     reader = Reader(limits=model.limits, known_words=accented_words(" ".join(names)))
     if not isinstance(source, str | os.PathLike):
-        reader.data = {"plan": source}
+        reader.data = {"plan": source.read() if isinstance(source, io.IOBase) else source}
         source = "plan"
-    sheet = _unescaped(reader.sheet(os.fspath(source), ReadOptions(is_plan=True)), names)
+    name = os.fspath(source)
+    first = reader.sheet(name, ReadOptions(is_plan=True))
+    # A pipe can be read only once.
+    is_workbook = first.part.startswith("sheet") and (name in reader.data or os.path.isfile(name))
+
+    def sheet_named(title: str) -> Sheet | None:
+        try:
+            return reader.sheet(name, ReadOptions(sheet=title, is_plan=True)) if is_workbook else None
+        except NoSuchSheet:
+            return None
+
+    decisions: Decisions = {}
+    if model.declared_decisions:
+        table = decision_table(first.decisions, name, model.limits) if first.decisions else sheet_named(DECISIONS)
+        decisions = {} if table is None else decisions_in(model, table)
+    decided = decided_in(model, decisions)
+
+    def read(sheet: Sheet) -> Plan:
+        return plan_of(model, _solution_in(model, _unescaped(sheet, names), decided, reader.warnings))
+
+    plan = edited_plan(first, sheet_named, read, reader.warnings)
+    return replace(plan, warnings=tuple(merged(dict.fromkeys(reader.warnings))))
+
+
+def _solution_in(model: Model, sheet: Sheet, decided: Array, warnings: list[Diagnostic]) -> Solution:
     labels = part_labels(model, sheet)
-    found = read_plantings(sheet, Roster("farms", model.farms), Roster("crops", model.crops), [], labels)
+    found = read_plantings(sheet, Roster("farms", model.farms), Roster("crops", model.crops), warnings, labels)
     first = model.periods[0]
     last = model.periods[-1]
     for k in np.flatnonzero((found.period < first) | (found.period > last))[:1]:
@@ -76,27 +99,9 @@ def read_plan(model: Model, source: StrPath | Any) -> Plan:
         raise sheet.error(row, column, f"{quoted(found.period[k])} is not one of the periods {first}..{last}")
     planted = np.zeros(model.shape, bool)
     planted[found.farm, found.period - first, found.crop] = True
-    decided = decided_in(model, _decisions(model, reader, os.fspath(source), sheet))
     if labels is None:
-        return plan_of(model, Solution(planted, decided))
-    return plan_of(model, Solution.with_parts(planted, decided, parts_in(model, sheet, found, labels)))
-
-
-def _decisions(model: Model, reader: Reader, name: str, plantings: Sheet) -> Decisions:
-    """Those beside the plantings: in the same JSON, or on their own sheet of the same workbook."""
-    if not model.declared_decisions:
-        return {}
-    if plantings.decisions:
-        return decisions_in(model, decision_table(plantings.decisions, plantings.file, model.limits))
-    # A workbook is a file or its bytes. A pipe can be read only once.
-    if plantings.item != "row" or not (
-        isinstance(reader.data[name], bytes) if name in reader.data else os.path.isfile(name)
-    ):
-        return {}
-    try:
-        return decisions_in(model, reader.sheet(name, ReadOptions(sheet=_DECISIONS, is_plan=True)))
-    except NoSuchSheet:
-        return {}
+        return Solution(planted, decided)
+    return Solution.with_parts(planted, decided, parts_in(model, sheet, found, labels))
 
 
 def _unescaped(sheet: Sheet, names: set[str]) -> Sheet:
@@ -116,47 +121,12 @@ def csv_bytes(rows: Iterable[Iterable[Any]]) -> bytes:
     return text.getvalue().encode()
 
 
-def _long_form(plan: Plan) -> list[Any]:
-    """A header, and a row for each planting."""
-    if not plan.has_shares:
-        return [Planting._fields, *plan]
-    return [(*Planting._fields, "part", "share"), *(row.values() for row in plan_rows(plan))]
-
-
-def _decision_rows(plan: Plan) -> list[list[Any]]:
-    """A header and the rows, or nothing if it has no values."""
-    entries = decision_entries(plan.decisions)
-    longest = max((len(entry["index"]) for entry in entries), default=0)
-    rows = [
-        [entry["name"], *entry["index"], *[""] * (longest - len(entry["index"])), entry["value"]] for entry in entries
-    ]
-    return [["name", *(f"index {k + 1}" for k in range(longest)), "value"], *rows] if rows else []
-
-
 def _as_csv(_: Model, plan: Plan) -> bytes:
-    return csv_bytes(_long_form(plan))
+    return csv_bytes(long_form(plan))
 
 
 def _as_xlsx(_: Model, plan: Plan) -> bytes:
-    import xlsxwriter
-
-    file = io.BytesIO()
-    sheets = {"Plan": _long_form(plan), "By period": wide_form(plan)}
-    if decisions := _decision_rows(plan):
-        sheets[_DECISIONS] = decisions
-    with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
-        book.set_properties({"created": datetime.datetime(2000, 1, 1)})  # The same plan gives the same bytes.
-        bold = book.add_format({"bold": True, "align": "left"})
-        for title, rows in sheets.items():
-            sheet = book.add_worksheet(title)
-            for row, cells in enumerate(rows):
-                for column, cell in enumerate(cells):
-                    write = sheet.write_string if isinstance(cell, str) else sheet.write_number
-                    if write(row, column, cell, None if row else bold):
-                        raise InputError("this plan does not fit in a worksheet", hint="write it as CSV")
-            sheet.freeze_panes(1, 1)
-            sheet.autofit()
-    return file.getvalue()
+    return as_workbook(plan)
 
 
 def _json_bytes(content: dict[str, Any], **lists: Iterable[dict[str, Any]]) -> bytes:
@@ -192,19 +162,25 @@ _WRITERS |= {".xlsx": _as_xlsx, ".json": _as_json, ".geojson": _as_geojson, ".gp
 def check_plan_output(model: Model, path: StrPath, *inputs: StrPath | None) -> None:
     """Refuse a path before the work that leads to its plan."""
     check_output(path, [*model.inputs, *filter(None, inputs)])
-    if Path(path).suffix.lower() not in _WRITERS:
-        raise InputError("a plan is written as .csv, .xlsx, .json, .geojson or .gpkg", Span(str(path)))
+    _writer(suffix_of(path), path)
 
 
-def write_plan(model: Model, plan: Plantings, path: StrPath) -> None:
+def _writer(suffix: str, path: Destination) -> Callable[[Model, Plan], bytes]:
+    if suffix not in _WRITERS:
+        span = Span(str(path)) if isinstance(path, str | os.PathLike) else None
+        raise InputError("a plan is written as .csv, .xlsx, .json, .geojson or .gpkg", span)
+    return _WRITERS[suffix]
+
+
+def write_plan(model: Model, plan: Plantings, path: Destination, to: str | None = None) -> None:
     """Write a plan. The file appears only once it is complete.
 
     Args:
         model: The model that it is a plan for.
         plan: A `Plan`, or any (farm, period, crop) triples.
-        path: The file, which is CSV, xlsx, JSON, GeoJSON or GeoPackage by its extension.
+        path: The file, or an open one.
+        to: "csv", "xlsx", "json", "geojson" or "gpkg"; by default the file's extension, or with none CSV.
     """
-    check_plan_output(model, path)
-    content = _WRITERS[Path(path).suffix.lower()](model, plan_of(model, solution_of(model, plan)))
-    with atomic_write(path) as file:
-        file.write(content)
+    write = _writer(suffix_of(path) if to is None else f".{to}", path)
+    with atomic_write(path, model.inputs) as file:
+        file.write(write(model, plan_of(model, solution_of(model, plan))))

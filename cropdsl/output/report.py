@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from cropdsl.base.arrays import Array, offsets
-from cropdsl.base.diagnostics import Span, counted
-from cropdsl.base.files import StrPath, atomic_write
+from cropdsl.base.diagnostics import InputError, Span, counted
+from cropdsl.base.files import Destination, atomic_write, suffix_of
 from cropdsl.ir.assignment import Assignment
 from cropdsl.ir.evaluate import Evaluation, Violation, evaluate
 from cropdsl.ir.layout import Decision, Member
@@ -28,6 +28,10 @@ if TYPE_CHECKING:
     from cropdsl.solvers.result import Result
     from cropdsl.studies.rule_costs import RuleCosts
 
+_OTHER_FORMATS = (
+    *("pdf", "doc", "docx", "odt", "rtf", "pptx", "md", "txt", "tex", "png", "jpg", "jpeg", "svg"),
+    *("csv", "xls", "xlsx", "ods", "json", "geojson", "gpkg"),
+)
 _MOST_ROWS = 40
 _MOST_ROTATIONS = 8
 _MOST_COLUMNS = 16
@@ -62,18 +66,26 @@ class _RuleReport:
     count: int = 0
 
 
+def check_report_name(path: Destination) -> None:
+    """Refuse a name that promises another format."""
+    if (suffix := suffix_of(path))[1:] in _OTHER_FORMATS:
+        hint = "end its name in .html" + ("; a browser then prints it as a PDF" if suffix == ".pdf" else "")
+        raise InputError(f"a report is an HTML page, not a {suffix} file", Span(str(getattr(path, "name", path))), hint)
+
+
 def write_report(
-    model: Model, plan: Plantings, path: StrPath, result: Result | None = None, costs: RuleCosts | None = None
+    model: Model, plan: Plantings, path: Destination, result: Result | None = None, costs: RuleCosts | None = None
 ) -> None:
     """Draw a plan as one HTML page that needs no network.
 
     Args:
         model: The model that it is a plan for.
         plan: A `Plan`, or any (farm, period, crop) triples.
-        path: The file to write.
+        path: The file to write, or an open one.
         result: What `solve` returned, to show the solver, the bound and the gap too.
         costs: What `explain` returned, to show what each rule costs.
     """
+    check_report_name(path)
     solution = whole_solution(model, plan)
     score = evaluate(model, solution)
     drawing = draw(model.land)

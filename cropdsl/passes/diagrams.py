@@ -9,13 +9,14 @@ Farms with the same bans on pairs share a diagram. A farm's impossible plantings
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import InfeasibleError, quoted
+from cropdsl.base.stopping import checkpoint
 from cropdsl.ir.model import Model
 from cropdsl.passes.rotations import Rotations
 
@@ -54,7 +55,7 @@ class Diagram:
 
 
 def exact_diagrams(model: Model, rotations: Rotations) -> list[Diagram]:
-    """One for each pattern of bans. Raises LimitError if one is too large."""
+    """One for each pattern of bans. Raises LimitError if they are too large."""
     by_pattern: dict[bytes, list[int]] = {}
     for position, forbidden in enumerate(rotations.is_forbidden):
         by_pattern.setdefault(np.packbits(forbidden).tobytes(), []).append(position)
@@ -67,10 +68,11 @@ def exact_diagrams(model: Model, rotations: Rotations) -> list[Diagram]:
 
 
 def usable_arc_count(model: Model, rotations: Rotations, enough: int) -> int:
-    """How many arcs all farms can use, or some number above `enough`."""
+    """How many arcs all farms can use, or some number above `enough`. Raises LimitError for far more."""
     count = 0
-    for diagram in exact_diagrams(model, rotations):
+    for diagram in exact_diagrams(replace(model, limits=replace(model.limits, coefficients=enough)), rotations):
         for member in diagram.members:
+            checkpoint()
             count += sum(map(len, diagram.usable_arcs(rotations.is_possible[member])))
             if count > enough:
                 return count
@@ -94,6 +96,7 @@ def _diagram(model: Model, rotations: Rotations, members: Array, arcs_so_far: in
         model.limits.reserve(arcs, _BYTES_PER_ARC + 8 * rotations.periods, what, span)
         may_follow = np.tile(is_possible[period], (len(recalled), 1))
         for link in np.flatnonzero(rotations.later == period):
+            checkpoint()
             may_follow &= ~is_forbidden[link, recalled[:, rotations.earlier[link]]]
         tail, option = np.nonzero(may_follow)
 
@@ -101,6 +104,7 @@ def _diagram(model: Model, rotations: Rotations, members: Array, arcs_so_far: in
         head = np.zeros(len(tail), np.int64)
         is_open = (rotations.earlier <= period) & (rotations.later > period)
         for earlier in np.unique(rotations.earlier[is_open]):
+            checkpoint()
             links = np.flatnonzero(is_open & (rotations.earlier == earlier))
             stand_in = _first_alike(np.column_stack([kinds[link] for link in links]))
             states[:, earlier] = stand_in[option if earlier == period else recalled[tail, earlier]]

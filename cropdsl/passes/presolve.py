@@ -13,6 +13,7 @@ import numpy as np
 
 from cropdsl.base.arrays import Array, joined, offsets, totals
 from cropdsl.base.diagnostics import InfeasibleError, quoted
+from cropdsl.base.stopping import checkpoint
 from cropdsl.ir.layout import PLANTING
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import Block, Entries, Rule
@@ -40,6 +41,7 @@ def presolve(model: Model) -> Problem:
     model.limits.reserve(problem.pair_count(), 40, "this model")
 
     for number in range(_MOST_ROUNDS + 1):
+        checkpoint()
         problem = _without_impossible_entries(problem)
         reach = activity_range(model, problem.allowed, problem.rows.entries, len(problem.rows))
         _check_rows(problem, reach)

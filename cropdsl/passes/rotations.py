@@ -14,20 +14,29 @@ import numpy as np
 from cropdsl.base.arrays import Array, joined, pick
 from cropdsl.ir.rules import Block
 from cropdsl.ir.solution import Parts
+from cropdsl.passes.pieces import Pieces
 from cropdsl.passes.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
 class Rotations:
-    """What a sequence may be and earns on each of some farms, apart from its single plantings."""
+    """What a sequence may be and earns on each of some farms, apart from its single plantings.
 
-    farms: Array  # (farms,) their positions in the model, sorted
+    A farm with several `pieces` comes up once for each.
+    """
+
+    pieces: Pieces
     is_possible: Array  # (farms, periods, options)
     earlier: Array  # (links,) a period
     later: Array  # (links,) sorted
     value: Array  # (farms, links, options, options) by the earlier option, then the later one
     is_forbidden: Array  # (farms, links, options, options)
     is_in_a_row: Array  # (farms, links, options) the earlier option is a factor of a product in a row
+
+    @property
+    def farms(self) -> Array:
+        """(farms,) their positions in the model, sorted."""
+        return self.pieces.farm
 
     @property
     def periods(self) -> int:
@@ -56,10 +65,24 @@ class Rotations:
 
     def sequences(self, parts: Parts) -> tuple[Array, Array, Array]:
         """The inverse of `parts`, for those on these farms. Each must have one crop at most in a period."""
-        is_here = np.isin(parts.farm, self.farms)
-        planted = parts.planted[is_here]
-        sequences = np.where(planted.any(2), planted.argmax(2), self.options - 1)
-        return np.searchsorted(self.farms, parts.farm[is_here]), parts.share[is_here], sequences
+        position, part, share = self.pieces.shared_out(parts)
+        planted = parts.planted[part]
+        return position, share, np.where(planted.any(2), planted.argmax(2), self.options - 1)
+
+    def cut_into(self, pieces: Pieces) -> Rotations:
+        """Each farm must be one piece so far."""
+        if pieces.needed is None:
+            return self
+        position = np.searchsorted(self.farms, pieces.farm)
+        is_needed = np.pad(pieces.needed, ((0, 0), (0, 0), (0, 1)))
+        return replace(
+            self,
+            pieces=pieces,
+            is_possible=self.is_possible[position] & (is_needed | ~is_needed.any(2, keepdims=True)),
+            value=self.value[position],
+            is_forbidden=self.is_forbidden[position],
+            is_in_a_row=self.is_in_a_row[position],
+        )
 
 
 def separated(problem: Problem, marked: Array) -> tuple[Problem, Rotations]:
@@ -84,7 +107,7 @@ def separated(problem: Problem, marked: Array) -> tuple[Problem, Rotations]:
     problem.model.limits.reserve(float(np.prod(shape, dtype=float)), 20, "the rotations of the split farms")
     may_be_empty = np.full((len(farms), layout.periods, 1), problem.model.plant.allow_empty)
     rotations = Rotations(
-        farms=farms,
+        pieces=Pieces(farms, np.ones(len(farms))),
         is_possible=np.concatenate([problem.allowed[farms], may_be_empty], axis=2),
         earlier=keys % layout.periods,
         later=keys // layout.periods,
@@ -105,7 +128,7 @@ def separated(problem: Problem, marked: Array) -> tuple[Problem, Rotations]:
         blocks=tuple(part for block in problem.blocks for part in _outside(block, marked)),
         bans=tuple((ban, part) for ban, block in problem.bans for part in _outside(block, marked)),
     )
-    return rest, rotations
+    return rest, rotations.cut_into(Pieces.of(problem.model, farms))
 
 
 def _on_links(block: Block, links: Array) -> Block:

@@ -7,21 +7,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, joined, pairs_within
+from cropdsl.base.arrays import Array, joined, pairs_within, totals
 from cropdsl.ir.layout import PLANTING, Decision, Domain
 from cropdsl.ir.model import Model
-from cropdsl.ir.rules import PLANT, Binder, Entries, Requirement, Rule, Sense, row_tolerances
+from cropdsl.ir.rules import PLANT, TOLERANCE, Binder, Entries, Requirement, Rule, Sense, row_tolerances
+from cropdsl.ir.solution import Parts, Solution
 from cropdsl.passes.problem import block_pairs
 
 FIXED = "fixed plantings"
 """The name of the rule that keeps them. No rule of a model can have a space in its name."""
 
+_FIXED_DECISIONS = "fixed decisions"
 
-def with_fixed(model: Model, shares: Array, bans_others: bool = True) -> Model:
-    """Each planting must have at least its share in `shares`, which is (farms, periods, crops).
+
+def with_fixed(model: Model, kept: Solution, bans_others: bool = True) -> Model:
+    """Every plan must have these plantings, on parts of at least these sizes, and the decisions that are not open.
 
     If it `bans_others`, a full slot's other crops are banned too. That says nothing new, but solvers then skip them.
     """
+    shares = kept.shares()
     plantings = np.flatnonzero(shares)
     farm, period, crop = np.unravel_index(plantings, model.shape)
     binders = (
@@ -30,12 +34,50 @@ def with_fixed(model: Model, shares: Array, bans_others: bool = True) -> Model:
         Binder("crop", model.crops, crop),
     )
     entries = Entries.linear(np.arange(len(plantings)), plantings, np.ones(len(plantings)))
-    rule = replace(_hard_rows(FIXED, entries, ">=", shares.ravel()[plantings]), binders=binders)
-    fixed = replace(model, requirements=(*model.requirements, rule))
+    rules = [replace(_hard_rows(FIXED, entries, ">=", shares.ravel()[plantings]), binders=binders)]
+    if len(decided := np.flatnonzero(~np.isnan(kept.decided))):
+        variables = model.layout.decision_variables()[decided]
+        entries = Entries.linear(np.arange(len(decided)), variables, np.ones(len(decided)))
+        rules.append(_hard_rows(_FIXED_DECISIONS, entries, "==", kept.decided[decided]))
+    fixed = replace(model, requirements=(*model.requirements, *rules))
+    if model.split is not None and kept.parts is not None:
+        fixed = replace(fixed, split=replace(model.split, pinned=_to_pin(kept.parts, model.split.is_split)))
     if not (bans_others and model.plant.exclusive):
         return fixed
     others = (shares >= 1).any(2, keepdims=True) & (shares == 0)
     return replace(fixed, bans=(*model.bans, Rule(f"beside {FIXED}", None, {PLANTING: others})))
+
+
+def _to_pin(parts: Parts, is_split: Array) -> Parts:
+    """Shares that add up to more than the farm cannot be parts of it, so they fix only each planting's total."""
+    is_planted = parts.planted.any((1, 2))
+    fits = totals(parts.farm, parts.share * is_planted, len(is_split)) <= 1 + TOLERANCE
+    chosen = is_planted & (is_split & fits)[parts.farm]
+    return Parts(parts.farm[chosen], parts.share[chosen], parts.planted[chosen])
+
+
+def rules_only(model: Model) -> Model:
+    """Its feasible plans are the model's, and all are worth 0."""
+    plant = model.plant if model.plant.exclusive else replace(model.plant, soft=0.0)
+    hard_rules = tuple(rule for rule in model.requirements if rule.is_hard)
+    return replace(model, terms=(), plant=plant, requirements=hard_rules)
+
+
+def with_wider_rows(model: Model, room: Callable[[Requirement], Array]) -> Model:
+    """Each hard row with a continuous amount gets so much more room, and an equality becomes two inequalities."""
+    requirements = []
+    for rule in model.requirements:
+        is_continuous = model.layout.is_continuous(rule.entries.first)
+        if not (rule.is_hard and rule.is_written and is_continuous.any()):
+            requirements.append(rule)
+            continue
+        more = np.where(np.bincount(rule.entries.row[is_continuous], minlength=len(rule)), room(rule), 0)
+        left = np.maximum(rule.tolerance - more, rule.tolerance / 10)
+        if rule.sense != ">=":
+            requirements.append(replace(rule, sense="<=", limit=rule.limit + more, tolerance=left))
+        if rule.sense != "<=":
+            requirements.append(replace(rule, sense=">=", limit=rule.limit - more, tolerance=left))
+    return replace(model, requirements=tuple(requirements))
 
 
 def without_rule(model: Model, rule: Rule | Requirement) -> Model:

@@ -9,8 +9,9 @@ from typing import Any
 
 from cropdsl.base.diagnostics import DependencyError
 from cropdsl.base.extras import need
+from cropdsl.base.stopping import RunOver
 from cropdsl.solvers.run import Run
-from cropdsl.solvers.waiting import RunOver, ServiceError, cause_of, in_background, result_of
+from cropdsl.solvers.waiting import ServiceError, cause_of, in_background, result_of
 
 # Closing waits for every job, also for one that was given up.
 _SECONDS_TO_CLOSE = 1.0

@@ -19,6 +19,7 @@ from cropdsl.ir.layout import PLANTING, Decision, Domain
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import PLANT, SPLIT, Block, PlantRule, Requirement, Rule, SplitRule
 from cropdsl.passes.presolve import presolve
+from cropdsl.passes.variants import FIXED
 from cropdsl.solvers.highs import solve_problem
 from cropdsl.solvers.run import Progress, Run
 
@@ -155,6 +156,8 @@ def _with_only(model: Model, rules: list[HardRule]) -> Model:
     split = model.split
     if split is not None and id(split) not in kept:
         split = replace(split, least=np.zeros_like(split.least))
+    if split is not None and FIXED not in map(_name, rules):
+        split = replace(split, pinned=None)
 
     def freed(decision: Decision) -> Decision:
         unlimited = np.full(decision.size, np.inf)

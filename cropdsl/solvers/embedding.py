@@ -1,19 +1,20 @@
 """The search for an embedding, in a process of its own.
 
 minorminer holds Python's lock for as long as it searches, so in this process neither the time limit nor Ctrl-C could
-end it. The child is this very file, run as a script; it imports nothing of cropdsl.
+end it. The child is this very file, run as a script.
 """
 
 from __future__ import annotations
 
 import json
-import os
 import subprocess
 import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
-_SECONDS_TO_EMBED = 60
+from cropdsl.base.children import child_environment, end_with_parent, python_command
+
+SECONDS_TO_EMBED = 60
 _POLL_SECONDS = 0.05
 
 Edges = Sequence[Sequence[Any]]
@@ -28,9 +29,8 @@ def find_embedding(source: Edges, target: Edges, is_over: Callable[[], bool]) ->
     qubits = list(dict.fromkeys(qubit for edge in target for qubit in edge))
     number = {qubit: k for k, qubit in enumerate(qubits)}
     request = json.dumps([source, [[number[one], number[other]] for one, other in target]])
-    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
     pipes: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    with subprocess.Popen([sys.executable, "-P", __file__], env=environment, text=True, **pipes) as child:
+    with subprocess.Popen(python_command(__name__), env=child_environment(), text=True, **pipes) as child:
         try:
             answer = _exchange(child, request, is_over)
         finally:
@@ -60,9 +60,10 @@ def _search() -> None:
     import minorminer
 
     # With a fixed seed, a shape gets the same chains whichever cluster comes first.
-    chains = minorminer.find_embedding(source, target, random_seed=0, timeout=_SECONDS_TO_EMBED)
+    chains = minorminer.find_embedding(source, target, random_seed=0, timeout=SECONDS_TO_EMBED)
     print(json.dumps(list(chains.items())))
 
 
 if __name__ == "__main__":
+    end_with_parent()
     _search()

@@ -14,9 +14,10 @@ from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 from cropdsl.base.diagnostics import Diagnostic, warning
+from cropdsl.base.stopping import RunOver
 from cropdsl.solvers.remote import ClusterLost, DaskCluster
 from cropdsl.solvers.run import Found, Interruption, Run
-from cropdsl.solvers.waiting import RunOver, ServiceError, result_of
+from cropdsl.solvers.waiting import ServiceError, result_of
 
 T = TypeVar("T")
 Task = tuple[Any, ...]

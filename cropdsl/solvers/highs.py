@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -45,6 +46,10 @@ _KEEPS_PROOF = re.compile(
     r"|mip_(rel_gap|abs_gap|detect_symmetry|allow_\w+|max_\w+|min_\w+|heuristic_\w+|improving_\w+|pool_\w+"
     r"|lp_\w+|ipm_solver|pscost_minreliable|report_level|root_presolve_only|lifting_for_probing)"
 )
+
+if hasattr(os, "register_at_fork"):
+    # HiGHS keeps its threads between runs, and a forked child would wait for threads that it does not have.
+    os.register_at_fork(before=lambda: highspy.Highs.resetGlobalScheduler(True))
 
 
 @dataclass(frozen=True)

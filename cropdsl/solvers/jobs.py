@@ -1,24 +1,30 @@
-"""One job on any dimod sampler: tried again if its failure may pass, and given up when the run is over."""
+"""One job on any dimod sampler: tried again if its failure may pass, and given up when the run is over.
+
+A job that reached D-Wave's service is paid for, so it is never sent again. Only the wait for its answer is repeated.
+"""
 
 from __future__ import annotations
 
-import contextlib
+import functools
+import inspect
 import math
 import numbers
 from collections.abc import Mapping
-from dataclasses import dataclass
+from concurrent.futures import Future, wait
+from dataclasses import dataclass, replace
 from typing import Any
 
 from cropdsl.base.diagnostics import InputError
-from cropdsl.solvers.run import Run
-from cropdsl.solvers.waiting import RunOver, ServiceError, cause_of, in_background, pause, result_of
+from cropdsl.base.stopping import RunOver
+from cropdsl.solvers.run import Progress, Run
+from cropdsl.solvers.waiting import POLL_SECONDS, Callback, ServiceError, cause_of, in_background, pause, result_of
 
 # The wait before each further try.
 RETRY_SECONDS = (0.5, 2.0)
 _SHARE_FOR_A_JOB = 0.75
-# A job that was refused for what it is, or for who sent it, would be refused again.
+# A job that was refused for what it is would be refused again.
 _LASTING = (ValueError, TypeError, LookupError, AttributeError, NotImplementedError, MemoryError)
-_LASTING_IN_THE_CLOUD = ("SolverAuthenticationError", "ProblemStructureError", "BinaryQuadraticModelStructureError")
+_SECONDS_TO_CANCEL = 3.0
 
 
 @dataclass(frozen=True)
@@ -36,31 +42,57 @@ class AnySampler:
 
     def __call__(self, bqm: Any, run: Run) -> tuple[Any, dict[str, Any]]:
         """Raises RunOver, or ServiceError if the last try fails too."""
+        with Callback(run.report) as report:
+            return self._tried(bqm, replace(run, report=report))
+
+    def _tried(self, bqm: Any, run: Run) -> tuple[Any, dict[str, Any]]:
+        job = _Job(self.sampler, bqm, self._parameters(bqm, run))
+        retries = 0
+        while True:
+            try:
+                samples = job.samples(run)
+            except RunOver:
+                raise
+            except Exception as error:  # Someone else's code, with errors of its own.
+                if retries == len(RETRY_SECONDS) or not job.may_recover_from(error):
+                    job.withdraw()
+                    raise self._failure(job, error, retries) from error
+            else:
+                return samples, {name: value for name, value in (("job_id", job.id), ("retries", retries)) if value}
+            pause(RETRY_SECONDS[retries], run)
+            retries += 1
+            if job.in_the_cloud is None:
+                job = _Job(self.sampler, bqm, self._parameters(bqm, run))
+
+    def _failure(self, job: _Job, error: Exception, retries: int) -> ServiceError:
+        times = f" {retries + 1} times" if retries else ""
+        message = f"{self.name or type(self.sampler).__name__} failed{times}: {cause_of(error)}"
+        hint = job.id and f"the job's id is {job.id}; it was not sent again, and Leap's dashboard has its state"
+        return ServiceError(message, hint=hint)
+
+    def _parameters(self, bqm: Any, run: Run) -> dict[str, Any]:
+        """For a job that is sent now."""
         offered = {"seed": run.seed % 2**31, "num_reads": self.reads}
-        taken = getattr(self.sampler, "parameters", {})
         parameters: dict[str, Any] = {
-            name: value for name, value in offered.items() if name in taken and value is not None
+            name: value for name, value in offered.items() if value is not None and takes(self.sampler, name)
         }
-        if self.offers_time and "time_limit" in taken and run.deadline < math.inf and not run.over:
+        has_deadline = run.deadline < math.inf and not run.over
+        if self.offers_time and has_deadline and "time_limit" in getattr(self.sampler, "parameters", {}):
             parameters["time_limit"] = _seconds_for_a_job(self.sampler, run)
         parameters |= self.parameters or {}
         if "time_limit" in parameters:
             _check_time_limit(self.sampler, bqm, parameters["time_limit"])
-        retries = 0
-        while True:
-            try:
-                samples = _sample(self.sampler, bqm, parameters, run)
-            except RunOver:
-                raise
-            except Exception as error:  # Someone else's code, with errors of its own.
-                if _is_lasting(error) or retries == len(RETRY_SECONDS):
-                    times = f" {retries + 1} times" if retries else ""
-                    name = self.name or type(self.sampler).__name__
-                    raise ServiceError(f"{name} failed{times}: {cause_of(error)}") from error
-                pause(RETRY_SECONDS[retries], run)
-                retries += 1
-            else:
-                return samples, {"retries": retries} if retries else {}
+        return parameters
+
+
+def takes(sampler: Any, parameter: str) -> bool:
+    """Some samplers, such as OpenJij's, do not list all their parameters, and have them only in their signature."""
+    if parameter in getattr(sampler, "parameters", {}):
+        return True
+    try:
+        return parameter in inspect.signature(sampler.sample).parameters
+    except (AttributeError, TypeError, ValueError):
+        return False
 
 
 def _seconds_for_a_job(sampler: Any, run: Run) -> float:
@@ -82,36 +114,97 @@ def _check_time_limit(sampler: Any, model: Any, seconds: object) -> None:
         raise InputError(f"{name} needs {least:.3g} s for this model, and would get {float(seconds):.3g}", hint=hint)
 
 
-def _is_lasting(error: Exception) -> bool:
-    return isinstance(error, _LASTING) or type(error).__name__ in _LASTING_IN_THE_CLOUD
+class _Job:
+    """One call of a sampler. It is made when its samples are first asked for."""
 
+    def __init__(self, sampler: Any, bqm: Any, parameters: Mapping[str, Any]) -> None:
+        sample = sampler.sample_cqm if hasattr(bqm, "constraints") else sampler.sample
+        self._send = functools.partial(sample, bqm, **parameters)
+        self._variables = bqm.variables
+        self._sent: Future[Any] | None = None
+        self._was_awaited = False
+        self._pending: Any = None  # what its sample set waits for, if anything
+        self.in_the_cloud: Any = None  # the same, if that is a `Future` of D-Wave's client
 
-def _sample(sampler: Any, bqm: Any, parameters: Mapping[str, Any], run: Run) -> Any:
-    if run.over:
-        raise RunOver
-    sample = sampler.sample_cqm if hasattr(bqm, "constraints") else sampler.sample
-    submission = in_background(lambda: sample(bqm, **parameters))
+    @property
+    def id(self) -> str | None:
+        return None if self.in_the_cloud is None else self.in_the_cloud.id
 
-    def resolved() -> Any:
-        samples = submission.result()
-        samples.resolve()
+    def samples(self, run: Run) -> Any:
+        """Raises RunOver, after withdrawing the job, or whatever the sampler raised."""
+        try:
+            if run.over:
+                raise RunOver
+            if self._sent is None:
+                self._sent = in_background(self._sample_set)
+            samples = result_of(self._sent, run)
+            if self.in_the_cloud is not None:
+                self._await_answer(run)
+            result_of(in_background(samples.resolve), run)
+        except (RunOver, KeyboardInterrupt):
+            self.withdraw()
+            if self.id is not None:
+                run.cut_short.append(
+                    f"the run ended before the job {self.id} did, so the service was told to cancel it"
+                )
+            raise
         if not len(samples):
             raise RuntimeError("it returned no samples")
-        if missing := [name for name in bqm.variables if name not in samples.variables]:
+        if missing := [name for name in self._variables if name not in samples.variables]:
             raise ValueError(f"its samples lack the variable {missing[0]}")
         return samples
 
-    try:
-        return result_of(in_background(resolved), run)
-    except (RunOver, KeyboardInterrupt):
-        submission.add_done_callback(_withdraw)
-        raise
+    def _sample_set(self) -> Any:
+        samples = self._send()
+        pending = samples
+        while hasattr(pending, "_future"):
+            pending = pending._future  # A composite's sample set waits for that of its child.
+        self._pending = pending
+        if hasattr(pending, "remote_status"):
+            self.in_the_cloud = pending
+        return samples
 
+    def _await_answer(self, run: Run) -> None:
+        """The client gives a job up after one failed request. A second look asks for it again by its id."""
+        job = self.in_the_cloud
+        followed = job.solver.client.retrieve_answer(job.id) if self._was_awaited else job
+        self._was_awaited = True
+        while not followed.wait(POLL_SECONDS):
+            if job.id is not None:
+                run.report(Progress(f"waiting for the job {job.id}"))
+            if run.over:
+                raise RunOver
+        job.remote_status = followed.remote_status or job.remote_status
+        if followed._exception is not None:
+            raise followed._exception
+        # The sample set, and with it the way back from the embedding, hangs on the first future.
+        job._result = followed.result()
+        job._message = followed._message
+        job._exception = None
 
-def _withdraw(submission: Any) -> None:
-    """Take a job out of its queue, so that it costs nothing. dimod has no call for that, so this may do nothing."""
-    with contextlib.suppress(Exception):
-        job = submission.result()
-        while not hasattr(job, "cancel"):
-            job = job._future  # A composite's sample set waits for that of its child.
-        job.cancel()
+    def may_recover_from(self, error: Exception) -> bool:
+        if isinstance(error, _LASTING) or type(error).__name__ == "SolverAuthenticationError":
+            return False
+        if self.in_the_cloud is not None:
+            return self.id is not None and self.in_the_cloud.remote_status not in ("FAILED", "CANCELLED")
+        # A sampler that waits for the service itself may have been charged, unless only its upload failed.
+        return not type(error).__module__.startswith("dwave.cloud") or type(error).__name__ == "ProblemUploadError"
+
+    def withdraw(self) -> None:
+        """Take it out of its queue, so that it costs nothing. dimod has no call for that, so this may do nothing."""
+        if self._sent is not None:
+            withdrawal = in_background(self._cancel)
+            wait([withdrawal], _SECONDS_TO_CANCEL if self._sent.done() else 0)
+
+    def _cancel(self) -> None:
+        assert self._sent is not None
+        self._sent.result()
+        job = self._pending
+        if self.in_the_cloud is None:
+            job.cancel()
+        elif job.wait_id() is not None and job.remote_status in ("PENDING", "IN_PROGRESS"):
+            # The client's own `cancel` only queues the request, which the end of the program could overtake.
+            from dwave.cloud.api import Problems
+
+            with Problems.from_config(job.solver.client.config) as problems:
+                problems.cancel_problem(job.id)

@@ -10,6 +10,7 @@ import numpy as np
 
 from cropdsl.base.diagnostics import InputError, UnsupportedError
 from cropdsl.base.extras import need
+from cropdsl.base.stopping import RunOver
 from cropdsl.ir.model import Model
 from cropdsl.passes.presolve import presolve
 from cropdsl.passes.problem import Problem
@@ -18,7 +19,6 @@ from cropdsl.solvers.catalogue import CqmOptions
 from cropdsl.solvers.jobs import AnySampler
 from cropdsl.solvers.run import Found, Progress, Run
 from cropdsl.solvers.sampling import best_sample
-from cropdsl.solvers.waiting import RunOver
 from cropdsl.targets.compiled import variables_of
 from cropdsl.targets.cqm import CompiledCqm
 
@@ -35,7 +35,8 @@ def solve(model: Model, run: Run, options: CqmOptions) -> Found:
 
 
 def _sampled(problem: Problem, sampler: Any, run: Run, options: CqmOptions) -> Found:
-    compiled = CompiledCqm(problem)
+    with run.watched():
+        compiled = CompiledCqm(problem)
     variables = variables_of(compiled)
     if not variables.count:
         return Found(variables.decode(np.zeros(0)))

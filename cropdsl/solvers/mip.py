@@ -18,6 +18,7 @@ import numpy as np
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import NO_PLAN, InfeasibleError, listing, warning
 from cropdsl.base.options import Formulation
+from cropdsl.base.stopping import RunOver
 from cropdsl.ir.evaluate import best_solution, evaluate
 from cropdsl.ir.solution import Solution
 from cropdsl.lower.mip.lowering import lower_mip
@@ -51,7 +52,11 @@ def solve_mip(problem: Problem, run: Run, engine: Engine, formulation: Formulati
     """The best feasible solution that the engine finds, and its bound. Raises InfeasibleError if it proves none."""
     run.report(Progress("building the MIP"))
     model = problem.model
-    mip = lower_mip(problem, formulation)
+    try:
+        with run.watched():
+            mip = lower_mip(problem, formulation)
+    except RunOver:
+        return Found(run.start)
     if not mip.variables.count:
         return Found(mip.variables.decode(np.zeros(0)), mip.constant)
 

@@ -19,15 +19,16 @@ from cropdsl.base.diagnostics import (
     quoted,
 )
 from cropdsl.base.extras import need
+from cropdsl.base.stopping import RunOver
 from cropdsl.ir.model import Model
 from cropdsl.lower.tuned.tuning import Terms
 from cropdsl.solvers.account import connected
 from cropdsl.solvers.catalogue import QpuOptions
-from cropdsl.solvers.embedding import Chains, find_embedding
+from cropdsl.solvers.embedding import SECONDS_TO_EMBED, Chains, find_embedding
 from cropdsl.solvers.jobs import AnySampler
 from cropdsl.solvers.run import Found, Progress, Run
 from cropdsl.solvers.sampling import solve_by_sampling, tuning_on
-from cropdsl.solvers.waiting import RunOver, ServiceError
+from cropdsl.solvers.waiting import ServiceError
 
 _MICROSECONDS = 20
 _TOO_LARGE = "use --solver hierarchical --cluster-solver qpu, with a smaller --cluster-size if need be"
@@ -132,7 +133,7 @@ class Qpu:
             edges = [*zip(first.tolist(), second.tolist()), *((k, k) for k in range(count))]
             self._embeddings[shape] = self._search(edges, run)
         if not self._embeddings[shape]:
-            raise UnsupportedError(f"no embedding was found for {size}", hint=_TOO_LARGE)
+            raise UnsupportedError(f"no embedding was found for {size}, in up to {SECONDS_TO_EMBED} s", hint=_TOO_LARGE)
         return self._embeddings[shape]
 
     def _search(self, edges: list[tuple[int, int]], run: Run) -> Chains:
@@ -144,6 +145,7 @@ class Qpu:
         except OSError as error:
             raise ServiceError(f"the search for an embedding failed: {error}") from error
         if chains is None:
+            run.cut_short.append("the run ended in the search for an embedding, before that job could be sent")
             raise RunOver
         return chains
 
@@ -174,7 +176,20 @@ def _job_parameters(sampler: Any, reads: int, annealing_time: float | None, give
         least, most = properties.get(key, (0, np.inf))
         if amount is not None and not (isinstance(amount, numbers.Real) and least <= amount <= most):
             raise InputError(f"this QPU takes {least:,g} to {most:,g} {what}, not {amount}")
+    _check_run_duration(parameters, properties)
     return parameters
+
+
+def _check_run_duration(parameters: Mapping[str, Any], properties: Mapping[str, Any]) -> None:
+    """A job may take only so long in all: its reads times the microseconds of each."""
+    annealing = _duration(parameters.get("anneal_schedule")) or parameters.get("annealing_time") or 0
+    pause = parameters.get("readout_thermalization", properties.get("default_readout_thermalization", 0))
+    each = annealing + (pause if isinstance(pause, numbers.Real) else 0)
+    reads = parameters.get("num_reads", 1)
+    _, most = properties.get("problem_run_duration_range", (0, np.inf))
+    if reads * each > most:
+        message = f"{reads:,} reads of {each:,g} microseconds take {reads * each:,.0f}, and this QPU allows {most:,.0f}"
+        raise InputError(message, hint=f"use --reads {int(most // each)}, or a shorter annealing time")
 
 
 def _duration(schedule: Any) -> float | None:

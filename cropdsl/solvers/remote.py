@@ -11,8 +11,9 @@ from typing import Any, Self, TypeVar
 
 from cropdsl.base.diagnostics import CropError, quoted
 from cropdsl.base.extras import need
+from cropdsl.base.stopping import RunOver
 from cropdsl.solvers.run import Interruption, Run
-from cropdsl.solvers.waiting import POLL_SECONDS, RunOver, ServiceError, cause_of, in_background, pause, result_of
+from cropdsl.solvers.waiting import POLL_SECONDS, ServiceError, cause_of, in_background, pause, result_of
 
 T = TypeVar("T")
 

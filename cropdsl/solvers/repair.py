@@ -14,6 +14,7 @@ from cropdsl.ir.rules import Rule
 from cropdsl.ir.solution import Solution
 from cropdsl.passes.greedy import unary_values
 from cropdsl.passes.presolve import presolve
+from cropdsl.passes.variants import rules_only
 from cropdsl.solvers.decisions import with_best_decisions
 from cropdsl.solvers.highs import solve_problem
 from cropdsl.solvers.run import Found, Run
@@ -34,13 +35,8 @@ def nearest_feasible(model: Model, planted: Array, run: Run, regret: Array | Non
     preference = unary_values(model) if regret is None else -regret
     weight = _WEIGHT_OF_VALUE if regret is None else _WEIGHT_OF_REGRET
     closeness = np.where(planted, 1.0, -1.0) + weight * preference / (np.abs(preference).max() or 1)
-    rules_only = replace(
-        model,
-        plant=model.plant if model.plant.exclusive else replace(model.plant, soft=0.0),
-        terms=(Rule("closeness", None, {PLANTING: closeness}),),
-        requirements=tuple(rule for rule in model.requirements if rule.is_hard),
-    )
-    solution = solve_problem(presolve(rules_only), run.part(run.remaining, _NEAR_ENOUGH)).solution
+    nearest = replace(rules_only(model), terms=(Rule("closeness", None, {PLANTING: closeness}),))
+    solution = solve_problem(presolve(nearest), run.part(run.remaining, _NEAR_ENOUGH)).solution
     return None if solution is None else with_best_decisions(model, solution)
 
 

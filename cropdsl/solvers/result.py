@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from cropdsl.base.diagnostics import Diagnostic, listing, quoted, warning
@@ -76,7 +76,8 @@ def scored(model: Model, solver: str, found: Found, run: Run, seconds: float) ->
     """An infeasible solution becomes no plan, and a bound below the plan no bound."""
     stopped = found.stopped
     if run.over:
-        stopped = "interrupted" if run.interruption.requested else "time limit"
+        stopped = "interrupted" if run.interruption.is_set else "time limit"
+    found = replace(found, diagnostics=[*found.diagnostics, *map(warning, dict.fromkeys(run.cut_short))])
     score = None if found.solution is None else evaluate(model, found.solution)
     if found.solution is None or score is None or not score.feasible:
         reason = _why_no_plan(model, score.broken_rules if score else [], stopped)

@@ -25,6 +25,7 @@ from cropdsl.base.diagnostics import (
     counted,
     warning,
 )
+from cropdsl.base.stopping import RunOver
 from cropdsl.ir.evaluate import best_of, evaluate, score_plantings
 from cropdsl.ir.model import Model
 from cropdsl.ir.solution import Solution
@@ -33,7 +34,6 @@ from cropdsl.passes.partition import colour_classes, labels
 from cropdsl.passes.restrict import Surroundings, without_other_names
 from cropdsl.solvers.executors import Workers
 from cropdsl.solvers.run import Found, Interruption, Progress, Run
-from cropdsl.solvers.waiting import RunOver
 
 ClusterSolver = Callable[[Model, Run], Found]
 """It must be plain data, to be sent to another computer. The `details` of its results are collected."""
@@ -81,10 +81,8 @@ class Rounds:
         if self.workers.cluster is not None:
             jobs = [(without_other_names(model), start) for model, start in jobs]
         self.tasks += len(jobs)
-        tasks = (
-            (solver, model, Run(gap=self.run.gap, seed=seed, start=start, unit=self.run.unit, workers=self.run.workers))
-            for (model, start), seed in zip(jobs, seeds)
-        )
+        terms = Run(gap=self.run.gap, unit=self.run.unit, workers=self.run.workers, cut_short=self.run.cut_short)
+        tasks = ((solver, model, replace(terms, seed=seed, start=start)) for (model, start), seed in zip(jobs, seeds))
         with closing(self.workers.results(_attempt, tasks, run, lambda error: Found(failure=error))) as results:
             for found in results:
                 if isinstance(found.failure, UnsupportedError) and is_first and self.run.start is None:

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import math
 import os
+import threading
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import CropError, Diagnostic
+from cropdsl.base.stopping import watching
 from cropdsl.ir.solution import Solution
 
 if TYPE_CHECKING:
@@ -48,14 +51,17 @@ def silently(_: Progress) -> None:
 
 @dataclass
 class Interruption:
-    """Shared by a run and the runs made from it. One that is `within` another also follows that."""
+    """Shared by a run and the runs made from it. It follows the one that it is `within`, and a caller's `event`."""
 
     requested: bool = False
     within: Interruption | None = None
+    event: threading.Event | None = None
 
     @property
     def is_set(self) -> bool:
-        return self.requested or (self.within is not None and self.within.is_set)
+        if self.requested or (self.event is not None and self.event.is_set()):
+            return True
+        return self.within is not None and self.within.is_set
 
     def request(self) -> None:
         self.requested = True
@@ -75,6 +81,7 @@ class Run:
     workers: int | None = None  # the most threads at once, if the caller limits them
     step: float = 0.0  # the objectives of two plans differ by a multiple of it; 0 if there is no such number
     cluster: DaskCluster | None = None  # where tasks on parts of the model run
+    cut_short: list[str] = field(default_factory=list)  # what its end interrupted, if the user should know; shared
 
     @property
     def remaining(self) -> float:
@@ -90,6 +97,10 @@ class Run:
         """How many threads may work at once."""
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         return self.workers or cores or 1
+
+    def watched(self) -> AbstractContextManager[None]:
+        """A block in which building raises RunOver once this run is over."""
+        return watching(lambda: self.over)
 
     def within(self, seconds: float) -> Run:
         """This run, ending after these seconds at the latest."""

@@ -10,8 +10,9 @@ import dimod
 import numpy as np
 
 from cropdsl.base.arrays import Array
-from cropdsl.base.diagnostics import InputError
+from cropdsl.base.diagnostics import InputError, warning
 from cropdsl.base.options import check_tuned
+from cropdsl.base.stopping import RunOver
 from cropdsl.ir.evaluate import best_of, evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.solution import Solution
@@ -21,10 +22,9 @@ from cropdsl.lower.variables import Variables
 from cropdsl.passes.presolve import presolve
 from cropdsl.passes.problem import Problem
 from cropdsl.solvers.catalogue import SamplerOptions, SamplingOptions
-from cropdsl.solvers.jobs import AnySampler
+from cropdsl.solvers.jobs import AnySampler, takes
 from cropdsl.solvers.repair import repaired
 from cropdsl.solvers.run import SAMPLED, Found, Progress, Run
-from cropdsl.solvers.waiting import RunOver
 from cropdsl.targets.bqm import build_bqm, objective_range
 
 Draw = Callable[[Any, Run], tuple[Any, dict[str, Any]]]
@@ -41,7 +41,10 @@ def solve(model: Model, run: Run, options: SamplerOptions) -> Found:
         terms = tuning_on(
             lambda reads: replace(draw, reads=reads, offers_time=False), type(options.sampler).__name__, run, options
         )
-    return solve_by_sampling(model, run, draw, options, terms)
+    found = solve_by_sampling(model, run, draw, options, terms)
+    if options.reads is not None and not takes(options.sampler, "num_reads"):
+        found.diagnostics.append(warning(f"{type(options.sampler).__name__} takes no num_reads, so reads is not used"))
+    return found
 
 
 def tuning_on(draw_with: Callable[[int], Draw], name: str, run: Run, options: SamplingOptions) -> Terms:
@@ -68,11 +71,11 @@ def solve_by_sampling(model: Model, run: Run, draw: Draw, options: SamplingOptio
     check_tuned(options.tuned, options.penalties, options.resolution)
     run.report(Progress("building the BQM"))
     problem = presolve(model)
-    qubo = (
-        tuned_in_time(problem, run, terms)
-        if options.tuned
-        else lower_qubo(problem, options.penalties, options.resolution)
-    )
+    if options.tuned:
+        qubo = tuned_in_time(problem, run, terms)
+    else:
+        with run.watched():
+            qubo = lower_qubo(problem, options.penalties, options.resolution)
     # Here every sample is evaluated, so there is no need to warn of that.
     notes = [] if options.tuned else list(qubo.warnings)
     if not qubo.variables.count:

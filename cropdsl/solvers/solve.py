@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import numbers
-import signal
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+
+from cropdsl.base.arrays import joined
 from cropdsl.base.diagnostics import InfeasibleError, InputError, UnboundedError, quoted, warning
 from cropdsl.base.options import check_seed
+from cropdsl.base.stopping import RunOver
 from cropdsl.ir.evaluate import best_solution, evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plantings, solution_of
 from cropdsl.ir.solution import Solution
+from cropdsl.passes.pieces import Pieces
 from cropdsl.passes.steps import objective_step
 from cropdsl.passes.variants import with_fixed
 from cropdsl.solvers.catalogue import declaration_of
@@ -23,7 +26,8 @@ from cropdsl.solvers.completion import whole_solution
 from cropdsl.solvers.fitting import rewritten_for
 from cropdsl.solvers.result import Result, scored
 from cropdsl.solvers.run import Found, Interruption, Progress, Run, silently
-from cropdsl.solvers.waiting import RunOver, ServiceError
+from cropdsl.solvers.signals import stopping_on_interrupt
+from cropdsl.solvers.waiting import ServiceError
 
 
 def solve(
@@ -36,6 +40,7 @@ def solve(
     start: Plantings | None = None,
     fix: Plantings | None = None,
     progress: Callable[[Progress], None] | None = None,
+    stop: threading.Event | None = None,
     **options: Any,
 ) -> Result:
     """Find the best plan. The time limit and the first Ctrl-C return the best one so far.
@@ -47,8 +52,10 @@ def solve(
         gap: Stop once (bound - objective) / |objective| is proven to be at most this.
         seed: The same seed gives the same plan, unless the clock cuts a step short.
         start: A feasible `Plan`, or (farm, period, crop) triples, to begin from. The result is no worse.
-        fix: A partial `Plan`, or triples, to keep. The rest is chosen, and the bound is for plans that have these.
+        fix: A partial `Plan`, or triples, to keep, with its parts and decisions. The rest is chosen, and the bound is
+            for plans that have these.
         progress: Called with a `Progress` now and then. An exception in it ends the solve.
+        stop: Another thread may set it to end the solve as Ctrl-C does, with the best plan so far.
         **options: The solver's own, with their defaults:
 
             "auto" chooses among the next three. "structured" works on each farm's sequences, and "columns" generates
@@ -93,10 +100,12 @@ def solve(
         UnsupportedError: The solver cannot take a rule of the model.
         DependencyError: An extra, licence or account is missing, or a service failed and there is no plan to keep.
     """
-    stop = Interruption()
-    with stopping_on_interrupt(stop):
+    if stop is not None and not hasattr(stop, "is_set"):
+        raise InputError(f"stop must be a threading.Event, not {stop}")
+    interruption = Interruption(event=stop)
+    with stopping_on_interrupt(interruption):
         return solve_until(
-            stop,
+            interruption,
             model,
             solver,
             options,
@@ -128,9 +137,9 @@ def solve_until(
     check_terms(time_limit, gap, seed)
     stated = model
     if fix is not None:
-        shares = solution_of(model, fix).shares()
-        stated = with_fixed(model, shares, bans_others=False)
-        model = with_fixed(model, shares)
+        kept = solution_of(model, fix)
+        stated = with_fixed(model, kept, bans_others=False)
+        model = with_fixed(model, kept)
     declared = declaration_of(solver)
     if not isinstance(solver, str):
         options = {"sampler": solver, **options}
@@ -150,8 +159,11 @@ def solve_until(
     try:
         fitted = rewritten_for(declared, model)
         declared.check_features(fitted.feature_uses())
-        _check_bounded(model, run)
-        found = function(fitted, run, checked)
+        try:
+            _check_bounded(model, run)
+            found = function(fitted, run, checked)
+        except InfeasibleError as error:
+            found = _despite(error, model, run)
     except RunOver:
         found = Found()
     except ServiceError as error:
@@ -175,6 +187,17 @@ def solve_until(
     return scored(model, found.solver or declared.name, found, run, time.monotonic() - began)
 
 
+def _despite(error: InfeasibleError, model: Model, run: Run) -> Found:
+    """Solvers keep rows with continuous amounts exactly, so a plan may still exist within the rows' tolerances."""
+    if model.layout.is_continuous(joined(rule.entries.first for rule in model.requirements)).any():
+        from cropdsl.solvers.tolerances import solve_within_tolerances
+
+        return solve_within_tolerances(model, run, error)
+    if run.start is None:
+        raise error
+    return Found()
+
+
 def check_terms(time_limit: object, gap: object, seed: object) -> None:
     for name, value in (("time limit", 0 if time_limit is None else time_limit), ("gap", gap)):
         if not (isinstance(value, numbers.Real) and float(value) >= 0):
@@ -195,23 +218,7 @@ def feasible_solution(model: Model, plan: Plantings, what: str) -> Solution:
     solution = whole_solution(model, plan)
     if broken := evaluate(model, solution).broken_rules:
         raise InputError(f"{what} breaks {quoted(broken[0])}")
+    if model.split is not None and model.split.pinned is not None:
+        # This refuses parts that lack a fixed rotation.
+        Pieces.of(model, np.flatnonzero(model.split.is_split)).shared_out(solution.all_parts())
     return solution
-
-
-@contextmanager
-def stopping_on_interrupt(interruption: Interruption) -> Iterator[None]:
-    """The first Ctrl-C asks the solver to stop; a second one is Python's own. A host's handler is left alone."""
-    is_main_thread = threading.current_thread() is threading.main_thread()
-    if not is_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield
-        return
-
-    def request(*_: object) -> None:
-        interruption.request()
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-
-    signal.signal(signal.SIGINT, request)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -9,6 +9,7 @@ from concurrent.futures import Future, wait
 from typing import Any, Self, TypeVar
 
 from cropdsl.base.diagnostics import DependencyError
+from cropdsl.base.stopping import RunOver
 from cropdsl.solvers.run import Run
 
 T = TypeVar("T")
@@ -19,10 +20,6 @@ POLL_SECONDS = 0.05
 
 class ServiceError(DependencyError):
     """A sampler or a Dask cluster failed. The model and the plans found so far are as good as before."""
-
-
-class RunOver(Exception):
-    """The time limit or Ctrl-C ended a wait."""
 
 
 def cause_of(error: BaseException) -> str:

@@ -7,7 +7,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from cropdsl.base.diagnostics import Diagnostic, InputError, Span
+from cropdsl.base.diagnostics import Diagnostic, InputError, Span, literal
 from cropdsl.data.cells import is_numeric
 from cropdsl.data.fieldmap import area_unit, read_field_map
 from cropdsl.data.members import could_be_key, with_names_first
@@ -39,12 +39,12 @@ def files_around(path: Path, options: ReadOptions) -> tuple[dict[str, bytes], li
     reader = Reader()
     sheet = reader.sheet(str(path), options)
     files = {each.name: each.read_bytes() for each in reader.inputs}
-    source = f"from {_text(path.name)}{_spelled(options)}"
+    source = f"from {literal(path.name)}{_spelled(options)}"
     history = _long_history(sheet)
     if history is not None and history.farm is not None:
         farms_file = _unused("fields.csv", files)
         files[farms_file] = csv_bytes(_fields_in(sheet, history.farm))
-        farms = f"from {_text(farms_file)}"
+        farms = f"from {literal(farms_file)}"
         has_area = _area_column(sheet) is not None
         has_outlines = False
     else:
@@ -63,12 +63,12 @@ def files_around(path: Path, options: ReadOptions) -> tuple[dict[str, bytes], li
     first = history.last_year + 1 if history else datetime.date.today().year + 1
     lines = [
         f"# A first model around {path.name}. The figures in {crops_file} are illustrative: put in your own.",
-        f"model {_text(path.stem)}",
+        f"model {literal(path.stem)}",
         "",
         f"periods {first}..{first + _PERIODS - 1}",
         f"farms {farms}",
         *([] if has_area else ["let farm.unit = 1      # the file has no areas, so all fields count alike"]),
-        f"crops from {_text(crops_file)}",
+        f"crops from {literal(crops_file)}",
         *([f"history {source}{history.options}"] if history else []),
         *(["neighbors touching within 5      # metres"] if has_outlines else []),
         "",
@@ -88,18 +88,16 @@ def files_around(path: Path, options: ReadOptions) -> tuple[dict[str, bytes], li
     return files | {"model.crop": text.encode()}, list(model.warnings)
 
 
-def _text(value: str) -> str:
-    return '"' + value.replace('"', '""') + '"'
-
-
 def _spelled(options: ReadOptions) -> str:
     words = [
-        f" {name} {_text(value)}" for name in ("sheet", "layer", "crs", "encoding") if (value := getattr(options, name))
+        f" {name} {literal(value)}"
+        for name in ("sheet", "layer", "crs", "encoding")
+        if (value := getattr(options, name))
     ]
     if options.header:
         words.append(f" header {options.header}")
     if options.key:
-        words.append(f" key {', '.join(map(_text, options.key))}")
+        words.append(f" key {', '.join(map(literal, options.key))}")
     return "".join(words)
 
 
@@ -123,7 +121,7 @@ def _with_names(sheet: Sheet) -> Sheet:
 
 def _key(sheet: Sheet) -> str:
     """Numbered features have no column to name."""
-    return "" if sheet.is_numbered or not sheet.header[0] else f" key {_text(sheet.header[0])}"
+    return "" if sheet.is_numbered or not sheet.header[0] else f" key {literal(sheet.header[0])}"
 
 
 def _area_column(sheet: Sheet) -> int | None:
@@ -142,11 +140,11 @@ def _area(sheet: Sheet) -> tuple[str, bool, bool]:
         unit = None if stated is None else area_unit(sheet, stated, measured)
         if stated is None or (unit is None and _area_column(sheet) == stated):
             return "", True, True
-        return f" column {attribute_name(unit or 'stated area')} {_text(sheet.header[stated])}", True, True
+        return f" column {attribute_name(unit or 'stated area')} {literal(sheet.header[stated])}", True, True
     column = _area_column(sheet)
     if column is None:
-        return "" if stated is None else f" column stated_area {_text(sheet.header[stated])}", False, False
-    return "" if column == stated else f" column area {_text(sheet.header[column])}", True, False
+        return "" if stated is None else f" column stated_area {literal(sheet.header[stated])}", False, False
+    return "" if column == stated else f" column area {literal(sheet.header[column])}", True, False
 
 
 def _crops_in(sheet: Sheet, columns: list[int]) -> list[str]:
@@ -189,7 +187,9 @@ def _long_history(sheet: Sheet) -> _History | None:
     farm = 0 if sheet.has_key else max(named or others[:1], key=lambda column: len(set(sheet.texts(column))))
     roles = {"period": period, "crop": crop} | ({} if sheet.has_key else {"farm": farm})
     options = "".join(
-        f" column {role} {_text(sheet.header[k])}" for role, k in roles.items() if sheet.header[k] and names[k] != role
+        f" column {role} {literal(sheet.header[k])}"
+        for role, k in roles.items()
+        if sheet.header[k] and names[k] != role
     )
     is_one_row_each = len(set(sheet.texts(farm))) == len(sheet)
     last_year = max(year or 0 for year in years)

@@ -95,7 +95,7 @@ def crops_text(shares: dict[str, float]) -> str:
 def planting_cost(model: Model, given: Solution, planting: Planting, study: Study) -> PlantingCost:
     """The solution must be feasible. On a split farm, the planting takes all of it."""
     wanted = solution_of(model, [planting]).planted
-    fixed = with_fixed(model, wanted.astype(float))
+    fixed = with_fixed(model, Solution(wanted))
     starts = [given]
     if given.parts is None:
         starts.append(Solution(np.where(wanted.any(2, keepdims=True), wanted, given.planted), given.decided))
@@ -105,9 +105,7 @@ def planting_cost(model: Model, given: Solution, planting: Planting, study: Stud
         raise KeyboardInterrupt
     (result,) = results
     if result.status == "infeasible":
-        conflict = explain(
-            with_fixed(model, wanted.astype(float), bans_others=False), InfeasibleError(NO_PLAN), study.run
-        )
+        conflict = explain(with_fixed(model, Solution(wanted), bans_others=False), InfeasibleError(NO_PLAN), study.run)
         rules = [entry["rule"] for entry in conflict.details["rules"] if entry["rule"] != FIXED]
         notes = [note for note in conflict.diagnostics if note.severity == "note" and FIXED not in note.message]
         return PlantingCost(planting, None, rules=tuple(rules), diagnostics=tuple(notes))

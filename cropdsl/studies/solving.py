@@ -15,7 +15,8 @@ from cropdsl.solvers.catalogue import declaration_of
 from cropdsl.solvers.executors import Workers, open_workers
 from cropdsl.solvers.result import Result
 from cropdsl.solvers.run import Interruption, Progress, Run, silently
-from cropdsl.solvers.solve import check_terms, solve_until, stopping_on_interrupt
+from cropdsl.solvers.signals import stopping_on_interrupt
+from cropdsl.solvers.solve import check_terms, solve_until
 from cropdsl.solvers.waiting import ServiceError
 
 

@@ -8,6 +8,7 @@ asked first, at their middle; if that brings nothing new, then just above their 
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -143,15 +144,18 @@ class _Search:
         # (floor, rest): no plan at or above that floor is known to have a better rest.
         self._answers: list[tuple[float, float]] = []
         self._is_proven = True
-        self._resolution = 1.0
+        self._resolution = math.inf
         self._tie_break = 0.0
 
     def front(self, most: int) -> Front:
-        self._find_ends()
+        top = self._find_ends()
+        self._settle_ends(top)
+        budget = self._study.done + _SOLVES_FOR_A_POINT * most
         while len(self._points) < most and (floors := self._floors()):
-            if self._study.interrupted or self._study.done > _SOLVES_FOR_A_POINT * most:
+            if self._study.interrupted or self._study.done > budget:
                 break
             self._ask(floors[: most - len(self._points)])
+            self._settle_ends(top)
         notes = list(self._study.warnings)
         if self._study.interrupted:
             notes.append(warning("interrupted, so the front has fewer points"))
@@ -168,7 +172,8 @@ class _Search:
         rest = sum(value for name, value in score.terms.items() if name != self._term)
         return Point(term + 0.0, float(rest), score.objective, result.plan, result.status == "optimal")
 
-    def _find_ends(self) -> None:
+    def _find_ends(self) -> Point:
+        """Keep a plan with the best rest, and return one with the most of the term."""
         ends = self._study.solved([(self._counting(0, 1), None), (self._counting(1, 0), None)], "finding the ends")
         if len(ends) < 2:
             raise KeyboardInterrupt
@@ -180,13 +185,26 @@ class _Search:
             self._is_proven &= result.status == "optimal"
         first, last = map(self._point, ends)
         self._points = [first]
-        width = last.term - first.term
-        if width > _SAME * max(abs(first.term), abs(last.term)):
+        return replace(last, is_proven=False)
+
+    def _settle_ends(self, top: Point) -> None:
+        """Break the ties at both ends, and take the resolution from the range between them.
+
+        The best rest may come with any value of the term, such as that of a decision at its limit. Breaking that tie
+        narrows the range, and the finer resolution may break it further, so this repeats until the range stays.
+        """
+        while not self._study.interrupted:
+            first = self._points[0]
+            width = top.term - first.term
+            if width <= _SAME * max(abs(first.term), abs(top.term)) or _RESOLUTION * width > self._resolution / 2:
+                return
             self._resolution = _RESOLUTION * width
-            self._tie_break = _TIE_BREAK * max(first.rest - last.rest, 0) / width or 1.0
-            self._add([replace(last, is_proven=False)])
-            self._add(self._with_ties_broken([first]))
-            self._ask([last.term - self._resolution / 2])
+            self._answers.clear()
+            self._tie_break = 0.0
+            self._add([top])
+            self._ask([top.term - self._resolution / 2])
+            self._tie_break = _TIE_BREAK * (self._points[0].rest - self._points[-1].rest) / width
+            self._add(self._with_ties_broken([self._points[0]]))
 
     def _floored(self, model: Model, floor: float) -> Model:
         return with_floor(model, self._model, self._term, floor, _RESOLUTIONS_IN_A_UNIT * self._resolution)
@@ -207,6 +225,8 @@ class _Search:
 
     def _with_ties_broken(self, points: list[Point]) -> list[Point]:
         """Plans with the same rest and more of the term, if there are such."""
+        if not self._tie_break:
+            return []
         model = self._counting(self._tie_break, 1)
         tasks = [(self._floored(model, point.term - self._resolution / 2), point.plan) for point in points]
         results = self._study.solved(tasks, "breaking ties")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import pickle
 from collections.abc import Mapping
 from typing import Any
 
@@ -24,6 +25,15 @@ class Compiled:
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self._variables.count:,} variables>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The variables name and encode themselves by closures, which the standard pickler refuses."""
+        import cloudpickle
+
+        return vars(self) | {"_variables": cloudpickle.dumps(self._variables)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _variables=pickle.loads(state["_variables"]))
 
     def decode(self, sample: Mapping[str, Any]) -> Plan:
         """The plan in a solver's assignment.

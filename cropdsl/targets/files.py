@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 from cropdsl.base.diagnostics import Diagnostic, InputError, did_you_mean, listing, quoted
-from cropdsl.base.files import StrPath, atomic_write
+from cropdsl.base.files import Destination, atomic_write, suffix_of
 from cropdsl.base.options import OPTIONS
 from cropdsl.ir.model import Model
 from cropdsl.lower.qubo.weights import soft_plant_warnings
@@ -25,14 +24,14 @@ class Written(NamedTuple):
 
 def write_file(
     model: Model,
-    path: StrPath,
+    path: Destination,
     to: str | None,
     seed: int | None,
     options: Mapping[str, Any],
     go_on: Callable[[int, int], bool] | None = None,
 ) -> Written:
     """`write_model` to a file, by default in the format of its extension. `go_on` is as in the `Terms` of tuning."""
-    chosen = to or Path(path).suffix[1:].lower()
+    chosen = to or suffix_of(path)[1:]
     if to is None and chosen not in FORMATS:
         raise InputError(f"name the format with --to, or end the output's name in one of: {', '.join(FORMATS)}")
     tuning = seed_of_tuning(seed, options) | ({"go_on": go_on} if go_on else {})

@@ -116,7 +116,7 @@ class Flows:
         column = self._column
         inner = arcs.head != _END
         supply = np.zeros(self._nodes)
-        supply[self._source] = 1
+        supply[self._source] = self._rotations.pieces.share
         builder.add_rows(
             self._nodes, "node", [(arcs.tail, column, 1), (arcs.head[inner], column[inner], -1)], "=", supply
         )
@@ -139,7 +139,7 @@ class Flows:
         arcs = self._arcs
         keys = arcs.tail * rotations.options + arcs.option
         position, share, sequences = rotations.sequences(parts)
-        is_crowded = (parts.planted[np.isin(parts.farm, rotations.farms)].sum(2) > 1).any(1)
+        is_crowded = (parts.planted[rotations.pieces.shared_out(parts)[1]].sum(2) > 1).any(1)
         node = self._source[position]
         for period in range(rotations.periods):
             arc = locate(keys, node * rotations.options + sequences[:, period])
@@ -160,12 +160,13 @@ class Flows:
         sequences = []
         for position, source in enumerate(self._source.tolist()):
             paths = list(self._paths(source, flow))
+            size = self._rotations.pieces.share[position]
             total = sum(share for share, _ in paths)
             empty = np.full(self._rotations.periods, self._rotations.options - 1)
-            for share, sequence in paths or [(1.0, empty)]:
+            for share, sequence in paths or [(size, empty)]:
                 positions.append(position)
                 # Only rounding is made up for: any larger shortfall is for `evaluate` to find.
-                shares.append(share / total if abs(total - 1) < 1e-4 else share)
+                shares.append(share * size / total if paths and abs(total - size) < 1e-4 else share)
                 sequences.append(sequence)
         return self._rotations.parts(np.array(positions), np.array(shares), np.array(sequences))
 

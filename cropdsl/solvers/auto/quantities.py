@@ -7,6 +7,7 @@ comes before that and goes on afterwards.
 from __future__ import annotations
 
 import functools
+import math
 from dataclasses import replace
 
 from cropdsl.base.diagnostics import InfeasibleError, LimitError
@@ -41,7 +42,8 @@ _SMALL_LP = 200_000
 
 def search_with_quantities(problem: Problem, run: Run) -> Found:
     model = problem.model
-    size = mip_size(problem)
+    with run.watched():
+        size = mip_size(problem)
     is_linear = model.split is not None and model.split.is_split.all() and not model.split.least.any()
     is_small = size <= (_SMALL_LP if is_linear else SMALL)
     reason = "the model is small enough to write out" if is_small else "the model is too large to write out at once"
@@ -52,7 +54,7 @@ def search_with_quantities(problem: Problem, run: Run) -> Found:
         if is_done(found, model, run):
             return found
 
-    if not is_linear and not is_feasible(model, found.solution):
+    if (not is_linear or size == math.inf) and not is_feasible(model, found.solution):
         more = _without_quantities(model, run.part(SHARE_FOR_A_START * run.remaining, GAP_OF_A_START))
         found = joined_with(found, "a plan for whole farms" if model.split else "a plan without decisions", more, model)
     exclusive = None if model.split else exclusive_form(problem)

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cropdsl.base.diagnostics import LimitError, warning
+from cropdsl.base.stopping import RunOver
 from cropdsl.ir.evaluate import best_solution, evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.solution import Solution
@@ -21,7 +22,7 @@ from cropdsl.solvers.decisions import with_best_decisions
 from cropdsl.solvers.highs import solve_problem
 from cropdsl.solvers.repair import nearest_feasible
 from cropdsl.solvers.run import Found, Interruption, Run, silently
-from cropdsl.solvers.waiting import RunOver, in_background, result_of
+from cropdsl.solvers.waiting import in_background, result_of
 
 if TYPE_CHECKING:
     from cropdsl.solvers.local.solver import LocalSearch

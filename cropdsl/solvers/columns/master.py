@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cropdsl.base.arrays import Array, joined
+from cropdsl.base.arrays import Array, joined, spans, totals
 from cropdsl.ir.layout import PLANTING
 from cropdsl.ir.solution import Solution
 from cropdsl.lower.mip.lowering import lower_master
@@ -58,16 +58,19 @@ class Master:
         self._planting_column = np.full(self.rotations.is_possible.shape, -1)
         self._planting_column[:, :, :-1] = np.where(problem.allowed, layout.part(PLANTING, problem.column), -1)[farms]
         first, second = problem.pairs_of(products.keys)
+        first_piece = np.searchsorted(farms, layout.farm_of(first))
+        piece_count = np.searchsorted(farms, layout.farm_of(first), "right") - first_piece
+        product = np.repeat(np.arange(len(first)), piece_count)
         self._products = _Products(
-            position=np.searchsorted(farms, layout.farm_of(first)),
-            link=self.rotations.link_of(layout.period_of(first), layout.period_of(second)),
-            earlier_option=layout.crop_of(first),
-            later_option=layout.crop_of(second),
-            column=products.column,
+            position=spans(first_piece, piece_count),
+            link=self.rotations.link_of(layout.period_of(first), layout.period_of(second))[product],
+            earlier_option=layout.crop_of(first)[product],
+            later_option=layout.crop_of(second)[product],
+            column=products.column[product],
         )
         self._product_column = np.full(self.rotations.value.shape if len(first) else 0, -1, np.int32)
         if len(first):
-            self._product_column[self._products[:4]] = products.column
+            self._product_column[self._products[:4]] = self._products.column
         is_other = np.ones(self.mip.variables.count, bool)
         is_other[joined([self._planting_column[self._planting_column >= 0], products.column])] = False
         self.other = np.flatnonzero(is_other)
@@ -109,7 +112,7 @@ class Master:
         other = self.other
         gain, matrix = self.columns(sequences)
         others = sparse.vstack([mip.matrix[:, other], sparse.csr_array((self.farms, len(other)))])
-        lower, upper = (np.append(side, np.ones(self.farms)) for side in mip.ranges())
+        lower, upper = (np.append(side, self.rotations.pieces.share) for side in mip.ranges())
         return Program(
             gain=np.append(mip.objective[other], gain),
             constant=mip.constant,
@@ -131,9 +134,10 @@ class Master:
         return unary, tables
 
     def totals(self, sequences: Sequences) -> Array:
-        """(columns of the MIP,) how many of the sequences have each planting and product."""
+        """(columns of the MIP,) their values, if each sequence takes all of its piece of land."""
         columns = self._columns_of(sequences)
-        return np.bincount(columns[columns >= 0], minlength=self.mip.variables.count).astype(float)
+        share = np.broadcast_to(self.rotations.pieces.share[sequences.position, None], columns.shape)
+        return totals(columns[columns >= 0], share[columns >= 0], self.mip.variables.count)
 
     def response(self) -> Array:
         """(rows,) about how fast each one's slack answers its price: farms that earn little give way sooner."""
@@ -168,5 +172,5 @@ class Master:
             return solution
         is_part = self._is_split[sequences.position] & (share > _NO_SHARE)
         position, options = sequences.take(is_part)
-        share = share[is_part] / np.bincount(position, share[is_part])[position]
+        share = share[is_part] / np.bincount(position, share[is_part])[position] * self.rotations.pieces.share[position]
         return Solution.with_parts(solution.planted, solution.decided, self.rotations.parts(position, share, options))

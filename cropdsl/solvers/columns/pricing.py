@@ -65,7 +65,7 @@ class Pricer:
         best_value = np.where(gain > 0, mip.upper[master.other], mip.lower[master.other])
         is_unlimited = np.isinf(best_value)
         best_value[is_unlimited] = np.clip(0, mip.lower[master.other], mip.upper[master.other])[is_unlimited]
-        bound = weight * mip.constant + prices @ mip.limit + worth.sum() + gain @ best_value
+        bound = weight * mip.constant + prices @ mip.limit + worth @ master.rotations.pieces.share + gain @ best_value
         if (np.abs(gain[is_unlimited]) > negligible).any():
             bound = math.inf
         sequences = Sequences(np.arange(master.farms), options)

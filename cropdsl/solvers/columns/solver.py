@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from cropdsl.base.diagnostics import InfeasibleError
+from cropdsl.base.stopping import RunOver
 from cropdsl.ir.model import Model
 from cropdsl.ir.solution import Solution
 from cropdsl.passes.diagrams import exact_diagrams
@@ -39,8 +40,12 @@ def search(problem: Problem, run: Run) -> Found:
     run.report(Progress("building the diagrams"))
     by_sequence = unlinked_farms(problem)
     relaxed = _without_least(problem)
-    master = Master(relaxed, by_sequence)
-    pricer = Pricer(master, exact_diagrams(problem.model, master.rotations), run.threads)
+    try:
+        with run.watched():
+            master = Master(relaxed, by_sequence)
+            pricer = Pricer(master, exact_diagrams(problem.model, master.rotations), run.threads)
+    except RunOver:
+        return Found()
     sequences = pricer.price(np.zeros(len(master.mip.limit)), 1.0, 0.0).sequences
     if run.start is not None:
         sequences = sequences.followed_by(master.sequences_of(run.start)[0])

@@ -10,6 +10,7 @@ from typing import Any
 
 from cropdsl.base.diagnostics import Diagnostic, InputError, listing, warning
 from cropdsl.base.options import check_tuned
+from cropdsl.base.stopping import RunOver
 from cropdsl.ir.model import Model
 from cropdsl.lower.tuned.tuning import QUICK, Terms
 from cropdsl.passes.partition import DEFAULT_SIZE
@@ -24,10 +25,10 @@ from cropdsl.solvers.jobs import AnySampler
 from cropdsl.solvers.rounds import ClusterSolver, Rounds
 from cropdsl.solvers.run import Found, Run
 from cropdsl.solvers.sampling import Draw
-from cropdsl.solvers.waiting import RunOver
 
 # How the clusters' figures become one. Any other is added up.
 _SUMMARIES: dict[str, Callable[[list[Any]], Any]] = {
+    "job_id": ", ".join,
     "qubits": max,
     "longest_chain": max,
     "sweeps": max,

@@ -12,31 +12,74 @@ import os
 import shutil
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import binding
+from numba.core import caching
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_PARTS = 3  # Each leaves a mark in the cache once it is compiled.
 _SOURCES = Path(__file__).parent
 # They release Python's lock, and a division by zero gives an infinity, as in NumPy.
 _SETTINGS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
+class _Locator:
+    """Tells Numba where a kernel's files are. Its own locators pass over a folder that cannot be written to."""
+
+    def __init__(self, function: Any, file: str) -> None:
+        self._py_file = file
+        self._line = function.__code__.co_firstlineno
+
+    @classmethod
+    def from_function(cls, function: Any, file: str) -> _Locator:
+        return cls(function, file)
+
+    def ensure_cache_path(self) -> None:
+        """`cache_folder` has made it."""
+
+    def get_cache_path(self) -> str:
+        return str(cache_folder())
+
+    def get_source_stamp(self) -> int:
+        return 0  # The folder's name stands for the sources. Their times change when a container image is built.
+
+    def get_disambiguator(self) -> str:
+        return str(self._line)
+
+
+class _Files(caching.CompileResultCacheImpl):  # type: ignore[misc]
+    _locator_classes = (_Locator,)
+
+
+class _Cache(caching.FunctionCache):  # type: ignore[misc]
+    """A damaged file counts as missing, and a file that cannot be written is done without."""
+
+    _impl_class = _Files
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # A file that is empty or cut short fails in many ways.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(signature, compiled)
+
+
 def kernel(function: F) -> F:
     """Compile a function at its first call, or load it from the cache."""
-    folder = cache_folder()
-    if folder is None:
-        return cast(F, numba.njit(**_SETTINGS)(function))
-    # Numba reads this setting when it decorates a function, and a host's own functions must not get ours.
-    hosts_folder = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder)
-    try:
-        return cast(F, numba.njit(cache=True, **_SETTINGS)(function))
-    finally:
-        numba.config.CACHE_DIR = hosts_folder
+    dispatcher = numba.njit(**_SETTINGS)(function)
+    if cache_folder() is not None and not numba.config.DISABLE_JIT:
+        dispatcher._cache = _Cache(function)
+    return cast(F, dispatcher)
 
 
 def subroutine(function: F) -> F:
@@ -50,17 +93,16 @@ def inlined(function: F) -> F:
 
 
 def sources_key(folder: Path) -> str:
-    """Changes whenever a Python file in the folder does. Numba goes by a file's time too, so that is part of it."""
-    digest = hashlib.sha256(os.fsencode(folder))
+    """Changes whenever a Python file in the folder does."""
+    digest = hashlib.sha256()
     for path in sorted(folder.glob("*.py")):
-        digest.update(f"{path.name} {path.stat().st_mtime_ns}".encode())
-        digest.update(path.read_bytes())
+        digest.update(path.name.encode() + path.read_bytes())
     return digest.hexdigest()[:16]
 
 
 @functools.cache
 def cache_folder() -> Path | None:
-    """For these sources, this Python, this Numba and this processor; None if no folder can be written to."""
+    """For these sources, this Python, this Numba and this processor; None if none is complete or can be written to."""
     name = f"kernels-{sources_key(_SOURCES)}"
     platform = f"{sys.implementation.cache_tag}-numba-{numba.__version__}-{binding.get_host_cpu_name()}"
     beside_sources = _SOURCES / "__pycache__"
@@ -70,6 +112,8 @@ def cache_folder() -> Path | None:
         bases.insert(0, Path(numba.config.CACHE_DIR))
     for base in bases:
         folder = base / name / platform
+        if len(list(folder.glob("*.compiled"))) == _PARTS and not os.access(folder, os.W_OK):
+            return folder
         try:
             folder.mkdir(parents=True, exist_ok=True)
         except OSError:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -15,13 +16,13 @@ T = TypeVar("T")
 
 
 @functools.cache
-def _pool() -> ThreadPoolExecutor:
-    """One for the process, since starting threads would cost more than a small kernel. It starts them as needed."""
+def _pool(_process: int) -> ThreadPoolExecutor:
+    """One for each process, since starting threads costs more than a small kernel, and a forked child has none."""
     return ThreadPoolExecutor(1024, "cropdsl-kernel")
 
 
 def shared_out(function: Callable[[Array], T], items: Array, threads: int, fewest: int) -> list[T]:
     """Call the function at once on up to `threads` consecutive parts of the items, each with at least `fewest`."""
     first, *rest = np.array_split(items, max(1, min(threads, len(items) // fewest)))
-    others = [_pool().submit(function, part) for part in rest]
+    others = [_pool(os.getpid()).submit(function, part) for part in rest]
     return [function(first), *(future.result() for future in others)]

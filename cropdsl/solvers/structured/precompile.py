@@ -6,6 +6,7 @@ The parts compile side by side. A child that is killed at the time limit leaves 
 
 from __future__ import annotations
 
+import functools
 import os
 import subprocess
 import sys
@@ -15,6 +16,7 @@ from pathlib import Path
 
 import numpy as np
 
+from cropdsl.base.children import child_environment, end_with_parent, python_command
 from cropdsl.passes.problem import Problem
 from cropdsl.solvers.local.annealing import Annealer
 from cropdsl.solvers.run import Progress, Run
@@ -33,7 +35,6 @@ _STRUCTURED = (DIAGRAMS, "messages")
 MOVES = "moves"
 
 _NICENESS = 15
-_ONE_AT_A_TIME = threading.Lock()
 # The parts whose child failed. They compile in this process when they are first called.
 _failed: set[str] = set()
 
@@ -46,10 +47,16 @@ def kernels_ready(run: Run, parts: Sequence[str] = _STRUCTURED, gives_way: bool 
     if is_compiled(parts):
         return True
     run.report(Progress("compiling, this once"))
-    with _ONE_AT_A_TIME:
+    with _one_at_a_time(os.getpid()):
         if not run.over:
             _compile_apart(_missing(parts), run, gives_way)
     return not run.over
+
+
+@functools.cache
+def _one_at_a_time(_process: int) -> threading.Lock:
+    """A forked child must not inherit a lock that is held."""
+    return threading.Lock()
 
 
 def is_compiled(parts: Sequence[str] = _STRUCTURED) -> bool:
@@ -59,7 +66,7 @@ def is_compiled(parts: Sequence[str] = _STRUCTURED) -> bool:
 
 def _missing(parts: Sequence[str]) -> list[str]:
     folder = cache_folder()
-    if folder is None or not sys.executable:
+    if folder is None or not sys.executable or not os.access(folder, os.W_OK):
         return []
     return [part for part in parts if part not in _failed and not _mark(folder, part).exists()]
 
@@ -69,11 +76,10 @@ def _mark(folder: Path, part: str) -> Path:
 
 
 def _compile_apart(parts: list[str], run: Run, gives_way: bool) -> None:
-    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
     children = {
         part: subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, part, str(_NICENESS if gives_way else 0)],
-            env=environment,
+            [*python_command(__name__), part, str(_NICENESS if gives_way else 0)],
+            env=child_environment(),
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
@@ -143,6 +149,7 @@ _PARTS: dict[str, tuple[Callable[[], None], ...]] = {
 }
 
 if __name__ == "__main__":
+    end_with_parent()
     if hasattr(os, "nice"):
         os.nice(int(sys.argv[2]))
     for exercise in _PARTS[sys.argv[1]]:

@@ -1,0 +1,31 @@
+"""Lets a time limit or Ctrl-C end work that knows of neither, such as building a diagram or a MIP.
+
+Such work calls `checkpoint` between its steps. That does nothing unless a caller is `watching`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_is_over: ContextVar[Callable[[], bool]] = ContextVar("is_over", default=lambda: False)
+
+
+class RunOver(Exception):
+    """The time limit or an interruption ended some work."""
+
+
+@contextmanager
+def watching(is_over: Callable[[], bool]) -> Iterator[None]:
+    """In this block and on this thread, each checkpoint raises RunOver once `is_over` says so."""
+    token = _is_over.set(is_over)
+    try:
+        yield
+    finally:
+        _is_over.reset(token)
+
+
+def checkpoint() -> None:
+    if _is_over.get()():
+        raise RunOver

@@ -1,0 +1,105 @@
+"""What grew before the first period, and where the history is silent although a rule looks back."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from cropdsl.base.arrays import Array
+from cropdsl.base.diagnostics import Diagnostic, InputError, Span, listing, quoted, warning
+from cropdsl.data.plantings import ROLES, Plantings, read_plantings
+from cropdsl.data.sheet import MEASURE_WORDS, Sheet, attribute_name
+from cropdsl.ground.definitions import Definer
+from cropdsl.ground.sources import options_of, read_source, rosters_for
+from cropdsl.ir.model import Model
+from cropdsl.syntax import tree
+
+
+@dataclass(frozen=True)
+class History:
+    """Periods count from the model's first, so these are negative. Without a statement, `span` is None."""
+
+    plantings: Array = field(default_factory=lambda: np.zeros((0, 3), np.int64))  # (plantings, 3) farm, period, crop
+    mentioned: Array = field(default_factory=lambda: np.zeros((0, 2), np.int64))  # (slots, 2) farm and period
+    span: Span | None = None
+
+    def silent_farms(self, period: int, model: Model) -> Array:
+        """(farms,) those of which it says nothing in a period. Where land may lie empty, a gap is no silence."""
+        farm, mentioned_in = self.mentioned.T
+        in_period = mentioned_in == period
+        speaks = in_period if model.plant.exactly_one else np.full(len(farm), in_period.any())
+        return np.asarray(np.bincount(farm[speaks], minlength=len(model.farms)) == 0)
+
+
+def ground_history(statement: tree.History, definer: Definer, cyclic: bool) -> History:
+    if cyclic:
+        raise InputError("cyclic periods have no history: the last period comes before the first", statement.span)
+    symbols = definer.symbols
+    source = statement.source
+    farms, crops = rosters_for(source, [symbols.sets["farms"], symbols.sets["crops"]], symbols)
+    if isinstance(source, tree.FileSource):
+        match_hint = crops.option_hint
+        skip_hint = "to count it as no planting, add: skip unknown"
+        crops = replace(crops, option_hint=lambda name: match_hint(name) or skip_hint)
+    # A crop that is left out of the plan may still bar its family, so its absence is worth a word.
+    crops = replace(crops, skips_unknown=bool(options_of(source, "skip")), warns_of_excluded=True)
+    sheet = read_source(source, definer.reader, ROLES, takes=("match", "skip"))
+    past = read_plantings(sheet, farms, crops, symbols.warnings, may_repeat=True)
+    definer.note_reading("history", source, sheet, past.roles, past.unused_rows)
+    first = int(symbols.sets["periods"].values[0])
+    for k in np.flatnonzero(past.period >= first)[:1]:
+        cause = f"history must come before the first period, {first}, but this is {quoted(past.period[k])}"
+        row, column = past.places[k]
+        raise sheet.error(row, column, cause, "to fix a planting inside the plan, use forbid or require")
+    symbols.warnings += _part_doubts(sheet, past, symbols.sets["farms"].roster.names)
+    mentioned = np.array(list(past.mentioned), np.int64).reshape(-1, 2) - [0, first]
+    return History(np.column_stack([past.farm, past.period - first, past.crop]), mentioned, statement.span)
+
+
+def _part_doubts(sheet: Sheet, past: Plantings, farms: Sequence[str]) -> list[Diagnostic]:
+    """A history has no parts, so crops that shared a farm each count on all of it."""
+    names = map(attribute_name, sheet.header)
+    if not any(name in ("part", "share") or MEASURE_WORDS.search(name) for name in names):
+        return []
+    crops_in_slot = Counter(zip(past.farm.tolist(), past.period.tolist()))
+    shared = dict.fromkeys(quoted(farms[farm]) for (farm, _), count in crops_in_slot.items() if count > 1)
+    if not shared:
+        return []
+    message = f"crops share {listing(shared)} in this history, but it has no parts: each counts on the whole farm"
+    hint = "make each part a farm with its own area and history, or keep only the crop with the largest share"
+    return [warning(message, sheet.span(), hint)]
+
+
+def silence_warnings(history: History, looked_at: dict[str, dict[int, Array]], model: Model) -> list[Diagnostic]:
+    """`looked_at` has, for each rule and period, the farms of which that rule would need to know more."""
+    missing_periods: dict[int, list[str]] = {}
+    missing_farms: dict[int, set[int]] = {}
+    rules_for_farms: dict[str, None] = {}
+    for rule, periods in looked_at.items():
+        for period, farms in periods.items():
+            if period not in history.mentioned[:, 1]:
+                missing_periods.setdefault(model.periods[0] + period, []).append(rule)
+                continue
+            rules_for_farms[rule] = None
+            for farm in farms.tolist():
+                missing_farms.setdefault(farm, set()).add(model.periods[0] + period)
+
+    def silence(what: str, rules: Iterable[str], hint: str) -> Diagnostic:
+        names = listing(map(quoted, dict.fromkeys(rules)))
+        message = f"the history says nothing of {what}, so for {names} nothing counts as planted there"
+        return warning(message, history.span, hint)
+
+    notes = []
+    if missing_periods:
+        rules = [rule for each in missing_periods.values() for rule in each]
+        hint = "add what grew then, or check the first period; a plan may break the rotation where the past is unknown"
+        notes.append(silence(listing(sorted(missing_periods)), rules, hint))
+    if missing_farms:
+        slots = [
+            f"{quoted(model.farms[farm])} in {listing(sorted(missing_farms[farm]))}" for farm in sorted(missing_farms)
+        ]
+        notes.append(silence(listing(slots), rules_for_farms, 'add what grew there, or "-" where nothing did'))
+    return notes

@@ -1,0 +1,109 @@
+"""D-Wave's real client against an imitation of the service on this computer. No job may be sent twice."""
+
+import os
+import signal
+import subprocess
+import sys
+
+import dimod
+import pytest
+from helpers import run, run_json
+from leap_service import Service
+
+import cropdsl
+from cropdsl.solvers import jobs
+
+TEXT = "periods 1..1 farms { name \n F } crops { name, worth \n A, 1 \n B, 2 } benefit v per planting = crop.worth"
+SOLVE = ("solve", "m.crop", "--solver", "qpu")
+
+
+@pytest.fixture
+def service(folder, monkeypatch):
+    (folder / "m.crop").write_text(TEXT)
+    (folder / "dwave.conf").write_text("[defaults]\n")
+    monkeypatch.setattr(jobs, "RETRY_SECONDS", (0, 0))
+    with Service() as server:
+        own_folders = {"DWAVE_CONFIG_FILE": folder / "dwave.conf", "XDG_CACHE_HOME": folder / "cache"}
+        for name, value in (server.environment | own_folders).items():
+            monkeypatch.setenv(name, str(value))
+        yield server
+        server.shutdown()
+
+
+@pytest.mark.parametrize(
+    ("states", "retries"),
+    [
+        (["COMPLETED"], None),
+        (["IN_PROGRESS", 429, "IN_PROGRESS", "COMPLETED"], 1),
+        (["COMPLETED", 404, "COMPLETED"], 1),
+    ],
+    ids=["at once", "a poll fails", "fetching the answer fails"],
+)
+def test_a_job_whose_answer_goes_astray_is_fetched_again_by_its_id(service, states, retries):
+    service.states = states
+    answer = run_json(*SOLVE)
+    assert answer["details"]["job_id"] == "job-1"
+    assert answer["details"].get("retries") == retries
+    assert answer["plan"]
+    assert len(service.submitted) == 1
+
+
+@pytest.mark.parametrize(("states", "cancelled"), [(["CANCELLED"], []), (["FAILED"], []), ([429], ["job-1"])])
+def test_a_job_that_does_not_come_back_is_named_and_not_sent_again(service, states, cancelled):
+    service.states = states
+    assert "the job's id is job-1" in run(*SOLVE, status=2).stderr
+    assert len(service.submitted) == 1
+    assert service.cancelled == cancelled
+
+
+def test_a_job_that_is_refused_for_its_quota_is_not_sent_again(service):
+    service.refusal = {"error_code": 403, "error_msg": "insufficient remaining solver access time"}
+    assert "insufficient" in run(*SOLVE, status=2).stderr
+    assert len(service.submitted) == 1
+
+
+def test_a_job_that_would_run_too_long_is_not_sent(service):
+    assert "use --reads 500" in run(*SOLVE, "--reads", 600, "--annealing-time", 2000, status=2).stderr
+    assert service.submitted == []
+
+
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGTERM, -signal.SIGTERM), (signal.SIGINT, 1)])
+def test_a_signal_cancels_the_job(service, number, status):
+    service.states = ["PENDING"]
+    command = [sys.executable, "-m", "cropdsl", *SOLVE]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True) as child:
+        assert service.was_polled.wait(60)
+        os.kill(child.pid, number)
+        errors = child.communicate(timeout=60)[1]
+    assert child.returncode == status
+    assert service.cancelled == ["job-1"]
+    assert number == signal.SIGTERM or "the job job-1" in errors
+
+
+def test_a_further_try_is_offered_only_the_time_that_is_left(monkeypatch):
+    offered = []
+
+    class Failing(dimod.ExactSolver):
+        def sample(self, bqm, time_limit):
+            offered.append(time_limit)
+            if len(offered) == 1:
+                raise ConnectionError
+            return super().sample(bqm)
+
+    sampler = Failing()
+    sampler.parameters = {"time_limit": []}
+    monkeypatch.setattr(jobs, "RETRY_SECONDS", (0.2,))
+    assert cropdsl.solve(cropdsl.loads(TEXT), sampler, time_limit=60).objective == 2
+    assert offered[1] <= offered[0] - 0.1
+
+
+def test_reads_reach_a_sampler_that_does_not_list_them():
+    class Unlisted(dimod.RandomSampler):
+        def sample(self, bqm, num_reads=1):
+            return super().sample(bqm, num_reads=num_reads)
+
+    sampler = Unlisted()
+    sampler.parameters = {}
+    assert cropdsl.solve(cropdsl.loads(TEXT), sampler, reads=7).details["samples"] == 7
+    (note,) = cropdsl.solve(cropdsl.loads(TEXT), dimod.ExactSolver(), reads=7).diagnostics
+    assert note.message == "ExactSolver takes no num_reads, so reads is not used"

@@ -1,0 +1,128 @@
+"""Forks, signals, threads and the cache of machine code. Each case that needs a process of its own gets one."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import pytest
+from helpers import MODELS, example
+
+import cropdsl
+from cropdsl.solvers.sequences import compiling
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="these look at processes as Linux shows them")
+
+SOLVE = f"""
+import cropdsl
+model = cropdsl.load({str(MODELS / "rotation-100x27/model.crop")!r})
+"""
+USES_THE_CACHE = (
+    SOLVE
+    + """
+from cropdsl.solvers.sequences.passing import sweep
+assert cropdsl.solve(model, "structured", gap=0.01).status == "optimal"
+print(len(sweep.stats.cache_hits), len(sweep.stats.cache_misses))
+"""
+)
+
+
+def python(script, **environment):
+    done = subprocess.run(
+        [sys.executable, "-c", script], env=os.environ | environment, capture_output=True, text=True, timeout=200
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.split()
+
+
+@pytest.fixture
+def cache(tmp_path):
+    """A complete copy of the cache, under a folder that NUMBA_CACHE_DIR can name."""
+    from cropdsl.solvers.run import Run
+    from cropdsl.solvers.structured.precompile import _PARTS, kernels_ready
+
+    kernels_ready(Run(), list(_PARTS))
+    own = compiling.cache_folder()
+    return Path(shutil.copytree(own, tmp_path / own.parent.name / own.name))
+
+
+def test_a_forked_child_can_solve_after_its_parent_has():
+    script = f"""{SOLVE}
+import multiprocessing
+small = cropdsl.load({str(MODELS / "rotation-5x6/model.crop")!r})
+
+def statuses(_):
+    by_highs = cropdsl.solve(small, "highs", parameters={{"threads": 2}})
+    return by_highs.status, cropdsl.solve(model, "structured", gap=0.01, workers=4).status
+
+statuses(0)
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    print(*pool.apply_async(statuses, [0]).get(60))
+"""
+    assert python(script) == ["optimal", "optimal"]
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
+def test_no_child_that_compiles_outlives_its_parent(tmp_path, number):
+    def children_of(parent):
+        return [
+            child
+            for task in Path(f"/proc/{parent}/task").iterdir()
+            for child in (task / "children").read_text().split()
+        ]
+
+    def is_running(child):
+        status = Path(f"/proc/{child}/stat")
+        return status.exists() and status.read_text().rpartition(") ")[2][0] != "Z"
+
+    script = SOLVE + 'cropdsl.solve(model, "structured")'
+    with subprocess.Popen(
+        [sys.executable, "-c", script], env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    ) as parent:
+        while not (children := children_of(parent.pid)):
+            assert parent.poll() is None
+            time.sleep(0.05)
+        parent.send_signal(number)
+    while any(map(is_running, children)):
+        time.sleep(0.05)
+    assert parent.returncode == -number
+    assert list(tmp_path.rglob("*.compiled")) == []
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_file_in_the_cache_is_compiled_again(cache, tmp_path, suffix):
+    damaged = list(cache.glob(f"passing.sweep*.{suffix}"))
+    damaged[0].write_bytes(b"")
+    assert python(USES_THE_CACHE, NUMBA_CACHE_DIR=str(tmp_path)) == ["0", "1"]
+    assert damaged[0].stat().st_size > 0
+
+
+def test_a_complete_cache_is_used_although_it_is_read_only(cache, tmp_path):
+    # Permissions do not bind root, so the child is told that it may not write.
+    read_only = "import os; os.access = lambda path, mode, **_: mode != os.W_OK\n"
+    printed = python(f"{read_only}{USES_THE_CACHE}print(sweep.stats.cache_path)", NUMBA_CACHE_DIR=str(tmp_path))
+    assert printed == ["1", "0", str(cache)]
+
+
+@pytest.mark.parametrize("solver", ["auto", "anneal"])
+def test_another_thread_can_stop_a_solve_and_keep_its_plan(solver):
+    stop = threading.Event()
+    results = []
+
+    def progress(step):
+        if step.objective is not None or step.done:
+            stop.set()
+
+    def work():
+        options = {"reads": 1000} if solver == "anneal" else {"gap": 0, "time_limit": 3600}
+        results.append(cropdsl.solve(example("rotation-100x27"), solver, stop=stop, progress=progress, **options))
+
+    worker = threading.Thread(target=work)
+    worker.start()
+    worker.join(200)
+    assert results[0].stopped == "interrupted"
+    assert results[0].plan is not None
