@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from cropdsl.output.plans import read_plan, write_plan
     from cropdsl.output.report import write_report
     from cropdsl.solvers.result import Result
-    from cropdsl.solvers.run import Progress
+    from cropdsl.solvers.runtime.run import Progress
     from cropdsl.solvers.solve import solve
     from cropdsl.studies.compare import Comparison, compare
     from cropdsl.studies.explain import explain

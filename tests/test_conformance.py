@@ -111,6 +111,7 @@ RUNS = {
     "auto": ("auto", dict, True),
     "structured": ("structured", dict, False),
     "highs": ("highs", dict, True),
+    "local": ("local", dict, False),
     "columns": ("columns", dict, False),
     "gurobi": ("gurobi", dict, True),
     "gurobi-quadratic": ("gurobi", lambda: {"formulation": "quadratic"}, True),
@@ -134,7 +135,7 @@ def test_a_solver_agrees_with_brute_force(name, case):
     if name in ("qpu", "sampler"):
         assume(case.best is not None and cropdsl.to_bqm(case.model).bqm.num_variables <= 16)
     assume(name != "leap" or case.model.layout.planting_count <= 12)
-    assume(name not in ("structured", "columns") or case.plant != "soft")
+    assume(name not in ("structured", "columns", "local") or case.plant != "soft")
     result = cropdsl.solve(case.model, solver, gap=0, **options())
     if name == "columns" and result.status == "no_plan":
         # Its LP can have a solution where whole numbers have none, or none among its sequences.

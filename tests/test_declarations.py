@@ -17,7 +17,7 @@ from cropdsl.ir.layout import DISTINCT_CROP, DISTINCT_FAMILY, PLANTING, Domain
 from cropdsl.ir.plan import solution_of
 from cropdsl.passes.interactions import linked_farms
 from cropdsl.solvers.catalogue import SOLVERS
-from cropdsl.solvers.sequences import choosing
+from cropdsl.solvers.kernels import choosing
 from cropdsl.starter.generator import benchmark_files
 
 SMALL = "models/rotation-5x6/model.crop"

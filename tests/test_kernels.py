@@ -9,11 +9,11 @@ from helpers import ROOT
 
 import cropdsl
 from cropdsl.passes.presolve import presolve
-from cropdsl.solvers.run import Run
-from cropdsl.solvers.sequences import compiling
-from cropdsl.solvers.sequences.diagrams import build_diagrams
-from cropdsl.solvers.structured.prices import PricedRelaxation, PriceSearch
-from cropdsl.solvers.structured.shortlists import Shortlists
+from cropdsl.solvers.kernels import compiling
+from cropdsl.solvers.relaxation.diagrams import build_diagrams
+from cropdsl.solvers.relaxation.dual import PricedRelaxation
+from cropdsl.solvers.relaxation.shortlists import Shortlists
+from cropdsl.solvers.runtime.run import Run
 
 TWO_FARMS = """periods 1..2
 farms { name, area \n North, 2 \n South, 1 }
@@ -139,12 +139,12 @@ def test_a_price_gives_the_bound_and_balancing_shares_the_row_out():
     assert (relaxation.bound().value, relaxation.excess(both_want_it).tolist()) == (6, [1])
     relaxation.set_prices(np.array([1.0]))
     assert relaxation.bound().value == pytest.approx(2 + 2 + 1, abs=1e-5)
-    *_, shared = PriceSearch(relaxation).balanced(both_want_it, 3, np.random.default_rng(0))
+    *_, shared = relaxation.balanced(both_want_it, 3, np.random.default_rng(0))
     assert (sorted(relaxation.options(shared)), relaxation.prices.tolist()) == ([0, 1], [1])
 
 
 def test_an_edit_to_any_kernels_file_changes_the_cache(tmp_path):
-    sources = shutil.copytree(ROOT / "cropdsl/solvers/sequences", tmp_path / "s", ignore=lambda *_: ["__pycache__"])
+    sources = shutil.copytree(ROOT / "cropdsl/solvers/kernels", tmp_path / "s", ignore=lambda *_: ["__pycache__"])
     keys = [compiling.sources_key(sources), compiling.sources_key(sources)]
     for name in ("passing.py", "graph.py"):
         (sources / name).write_text((sources / name).read_text(encoding="utf-8") + "\n", encoding="utf-8")
@@ -154,4 +154,4 @@ def test_an_edit_to_any_kernels_file_changes_the_cache(tmp_path):
 
 def test_every_kernel_lives_where_the_cache_looks():
     users = [path for path in (ROOT / "cropdsl").rglob("*.py") if "@kernel" in path.read_text(encoding="utf-8")]
-    assert {path.parent.name for path in users} == {"sequences"}
+    assert {path.parent.name for path in users} == {"kernels"}

@@ -1,13 +1,10 @@
 """The local search, the bound from prices alone, and rows for groups of farms."""
 
-import itertools
-
 import numpy as np
 import pytest
 from helpers import BASE, close, refusal
 from holdings import holdings as generated
 from hypothesis import assume, given
-from hypothesis import strategies as st
 from instance import load
 from random_models import feasible_models
 from random_quantities import solvable_models
@@ -18,14 +15,13 @@ from cropdsl.ir.solution import Solution
 from cropdsl.passes.greedy import first_guess
 from cropdsl.passes.partition import clusters_within
 from cropdsl.passes.presolve import presolve
-from cropdsl.solvers.auto import sequences
-from cropdsl.solvers.columns.bound import priced_bound
-from cropdsl.solvers.columns.exact import exact_bound
-from cropdsl.solvers.columns.knapsacks import deepest_cut
-from cropdsl.solvers.local.annealing import Annealer, Walker
-from cropdsl.solvers.local.solver import LocalSearch
-from cropdsl.solvers.run import Run
-from cropdsl.solvers.sequences.moving import wander
+from cropdsl.solvers.columns.lagrangian import LagrangianBound
+from cropdsl.solvers.kernels.metropolis import metropolis
+from cropdsl.solvers.local import annealing as annealing_module
+from cropdsl.solvers.local import solver as local_solver
+from cropdsl.solvers.local.annealing import Annealing, Walker
+from cropdsl.solvers.runtime.incumbent import Incumbent
+from cropdsl.solvers.runtime.run import Run
 
 
 def holdings(count):
@@ -34,15 +30,27 @@ def holdings(count):
     return load(files | {"model.crop": files["model.crop"].replace("nearest 3", "nearest 2") + ban})
 
 
+def priced_bound(problem, run):
+    incumbent = Incumbent(problem.model, run)
+    LagrangianBound(problem, incumbent).turn(run)
+    return incumbent.bound
+
+
+def after_one_turn(model):
+    incumbent = Incumbent(model, Run())
+    local_solver.LocalSearch(presolve(model), incumbent).turn(Run())
+    return evaluate(model, incumbent.found().solution)
+
+
 @given(case=feasible_models())
 def test_a_walk_keeps_its_sums_and_makes_no_forbidden_pair(case):
     assume(case.plant != "soft")
     model = case.model
-    annealer = Annealer(presolve(model), Run())
+    annealing = Annealing(presolve(model), 0)
     start = cropdsl.solve(model, "highs").plan.planted
-    walker = Walker(annealer, start, np.random.default_rng(0))
+    walker = Walker(annealing, start, np.random.default_rng(0))
     walk = walker.walk
-    wander(annealer.land, walk, np.arange(len(start)), 2000, 1.0)
+    metropolis(annealing.land, walk, np.arange(len(start)), 2000, 1.0)
     kept = (close(walk.activity.tolist()), walk.members.tolist())
     walker.count_again()
     assert (walk.activity.tolist(), walk.members.tolist()) == kept
@@ -54,12 +62,12 @@ def test_a_walk_keeps_its_sums_and_makes_no_forbidden_pair(case):
 def test_at_no_temperature_a_walk_never_loses(case):
     assume(case.plant != "soft")
     model = case.model
-    annealer = Annealer(presolve(model), Run())
+    annealing = Annealing(presolve(model), 0)
     before, plan = case.rng.choice(case.feasible_plans)
     planted = np.zeros(model.shape, bool)
     for farm, period, crop in plan:
         planted[int(farm[1:]), period - 1, int(crop[1:])] = True
-    walker = Walker(annealer, planted, np.random.default_rng(0))
+    walker = Walker(annealing, planted, np.random.default_rng(0))
     assert walker.mend(Run())
     score = evaluate(model, Solution(walker.planted()))
     assert score.feasible
@@ -77,55 +85,19 @@ def test_holdings_get_a_feasible_plan_near_the_bound(count, workers):
     """Seven holdings are cut into two ranges, with a ban across the cut."""
     problem = presolve(holdings(count))
     run = Run(workers=workers)
-    plans = Annealer(problem, run).cool(first_guess(problem.model, problem.allowed), 2e6, run)
+    plans = Annealing(problem, 0).cool(first_guess(problem.model, problem.allowed), 2e6, run)
     scores = [evaluate(problem.model, Solution(plan)) for plan in plans]
     assert [score.feasible for score in scores] == [True] * (2 if count == 1 else 1)
     assert 0.95 < max(score.objective for score in scores) / priced_bound(problem, run) < 1
-
-
-def test_auto_takes_prices_and_the_local_search_where_diagrams_must_be_shared(monkeypatch):
-    monkeypatch.setattr(sequences, "_MANY_FARMS", 0)
-    monkeypatch.setattr(sequences, "_MOST_ARCS_FOR_STRUCTURED", 0)
-    result = cropdsl.solve(holdings(1), gap=0.05)
-    assert (result.solver, result.status) == ("local search, then prices", "optimal")
-
-
-@given(case=feasible_models())
-def test_exact_prices_and_cuts_never_go_below_the_optimum(case):
-    assume(case.plant != "soft")
-    start = Solution(cropdsl.solve(case.model, "highs").plan.planted)
-    assert exact_bound(presolve(case.model), start, Run()) >= case.best - 1e-6
-
-
-@given(st.randoms(use_true_random=False))
-def test_a_cut_keeps_every_whole_solution_of_its_row(random):
-    weight = np.array([random.choice([-1, 1, 1]) * random.randint(1, 40) / 4 for _ in range(6)] + [-1])
-    limit = random.randint(-10, 40) / 4
-    values = np.array([random.choice([0, 1, random.random()]) for _ in range(6)] + [0])
-    cut = deepest_cut(weight, limit, np.arange(7) < 6, values)
-    assume(cut is not None)
-    for whole in itertools.product((0, 1), repeat=6):
-        miss = max(0, weight[:6] @ whole - limit)
-        assert cut[0] @ [*whole, miss] <= cut[1] + 1e-9 < cut[0] @ values
-
-
-def test_cuts_prove_what_no_price_can():
-    """Two of the fields fit the share, and the LP would take a half of the third."""
-    model = cropdsl.loads("""periods 1..1  farms { name, area \n A, 4 \n B, 4.1 \n C, 3.9 \n D, 4 }
-        crops { name, worth \n Beet, 10 \n Oats, 0 }  benefit margin per planting = crop.worth
-        require share: sum(farm.area per planting where crop == "Beet") <= 10""")
-    oats = Solution(np.tile([False, True], (4, 1, 1)))
-    assert priced_bound(presolve(model), Run()) > 25
-    assert exact_bound(presolve(model), oats, Run()) == pytest.approx(20, rel=1e-3)
 
 
 @given(case=solvable_models())
 def test_with_decisions_a_walk_gives_a_scored_plan(case):
     model = case.model
     assume(model.split is None and model.plant.exclusive)
-    local = LocalSearch(presolve(model), Run())
-    local._moves_for_a_slot = 300
-    score = evaluate(model, local.once(None, Run(workers=1)))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(annealing_module, "_EPOCHS", 10)
+        score = after_one_turn(model)
     assert not score.feasible or score.objective <= case.best + 1e-5
 
 
@@ -144,10 +116,21 @@ def test_decisions_follow_the_plan_through_a_store():
         sum(farm.soil * farm.area per planting) + (if period > 1 then stored[crop, period - 1] else 0)
         >= sold[crop, period] + stored[crop, period]"""
     model = load(files | {"model.crop": text})
-    score = evaluate(model, LocalSearch(presolve(model), Run()).once(None, Run(workers=2)))
+    score = after_one_turn(model)
     assert score.feasible
     # HiGHS proves that no plan is worth more.
     assert 0.94 < score.objective / 654_678 < 1
+
+
+def test_a_surplus_to_sell_does_not_excuse_a_short_contract():
+    files = generated(1)
+    contracts = """
+    require contract for each h in holdings, crop, period where crop.most > 0.2:
+        sum(farm.area per planting where farm.holding == h) >= 0.06 * h.area"""
+    sales = """decide sold[holdings, crops, periods]
+    benefit sales for each h in holdings, crop, period where crop.most > 0.2 = 20 * sold[h, crop, period]"""
+    text = f"{files['model.crop']}{sales}{contracts} + sold[h, crop, period]"
+    assert after_one_turn(load(files | {"model.crop": text})).feasible
 
 
 def test_clusters_keep_to_holdings():

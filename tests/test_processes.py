@@ -13,7 +13,9 @@ import pytest
 from helpers import MODELS, example
 
 import cropdsl
-from cropdsl.solvers.sequences import compiling
+from cropdsl.solvers.kernels import compiling
+from cropdsl.solvers.kernels.precompile import await_kernels
+from cropdsl.solvers.runtime.run import Run
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="these look at processes as Linux shows them")
 
@@ -24,7 +26,7 @@ model = cropdsl.load({str(MODELS / "rotation-100x27/model.crop")!r})
 USES_THE_CACHE = (
     SOLVE
     + """
-from cropdsl.solvers.sequences.passing import sweep
+from cropdsl.solvers.kernels.passing import sweep
 assert cropdsl.solve(model, "structured", gap=0.01).status == "optimal"
 print(len(sweep.stats.cache_hits), len(sweep.stats.cache_misses))
 """
@@ -42,10 +44,7 @@ def python(script, **environment):
 @pytest.fixture
 def cache(tmp_path):
     """A complete copy of the cache, under a folder that NUMBA_CACHE_DIR can name."""
-    from cropdsl.solvers.run import Run
-    from cropdsl.solvers.structured.precompile import _PARTS, kernels_ready
-
-    kernels_ready(Run(), list(_PARTS))
+    await_kernels(Run())
     own = compiling.cache_folder()
     return Path(shutil.copytree(own, tmp_path / own.parent.name / own.name))
 
@@ -90,7 +89,7 @@ def test_no_child_that_compiles_outlives_its_parent(tmp_path, number):
     while any(map(is_running, children)):
         time.sleep(0.05)
     assert parent.returncode == -number
-    assert list(tmp_path.rglob("*.compiled")) == []
+    assert list(tmp_path.rglob(compiling.COMPLETE)) == []
 
 
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])

@@ -13,9 +13,9 @@ from cropdsl.base.diagnostics import UnboundedError
 from cropdsl.output.text import figure
 from cropdsl.passes.presolve import presolve
 from cropdsl.solvers import gurobi, highs
-from cropdsl.solvers.auto import quantities, sizes
+from cropdsl.solvers.auto import sizes
 from cropdsl.solvers.catalogue import GurobiOptions
-from cropdsl.solvers.run import Run
+from cropdsl.solvers.runtime.run import Run
 
 EARNING = BASE + "benefit v per planting = crop.worth * farm.area\n"
 WHEAT = 'sum(farm.area per planting where crop == "Wheat")'
@@ -148,11 +148,11 @@ def test_an_open_decision_gets_its_best_value_or_the_least_miss():
 
 
 def test_auto_has_a_plan_where_the_model_is_too_large_for_highs(monkeypatch):
-    monkeypatch.setattr(quantities, "SMALL", 0)
+    monkeypatch.setattr(sizes, "SMALL", 0)
     monkeypatch.setattr(quantities, "LARGEST_FOR_HIGHS", -1)
     monkeypatch.setattr(sizes, "LARGEST_FOR_HIGHS", -1)
     model = cropdsl.loads(EARNING + f"decide hire\npenalty wage = 0.1 * hire\nrequire r: {WHEAT} <= hire")
-    result = cropdsl.solve(model, time_limit=float("inf"))
+    result = cropdsl.solve(model)
     assert (result.objective, result.bound) == (close(73.5), None)
 
 

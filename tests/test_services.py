@@ -8,6 +8,7 @@ import time
 from concurrent.futures import Future
 
 import dimod
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 from dwave.samplers import SteepestDescentSolver
@@ -18,11 +19,14 @@ from instance import load
 
 import cropdsl
 from cropdsl.ir.evaluate import evaluate
+from cropdsl.ir.solution import Solution
+from cropdsl.passes.greedy import first_guess
 from cropdsl.passes.presolve import presolve
 from cropdsl.solvers import jobs, remote
-from cropdsl.solvers.executors import on_cluster
-from cropdsl.solvers.local.solver import LocalSearch
-from cropdsl.solvers.run import Found, Run
+from cropdsl.solvers.local.annealing import Annealing
+from cropdsl.solvers.local.scattering import scattered_walk
+from cropdsl.solvers.runtime.executors import on_cluster
+from cropdsl.solvers.runtime.run import Found, Run
 from cropdsl.starter.generator import benchmark_files
 
 TINY = BASE + "benefit v per planting = crop.worth"
@@ -292,10 +296,8 @@ def test_regions_on_a_cluster_prove_the_same_bound(tasks_sent):
 
 def test_groups_on_a_cluster_get_only_their_part_and_outlive_a_killed_worker(tasks_sent):
     model = load(holdings(7))
-    local = LocalSearch(presolve(model), Run())
-    local._moves_for_a_slot = 300
-    start = local.once(None, Run())
-    local._moves_for_a_slot = 5000
+    start = Solution(*Annealing(presolve(model), 0).cool(first_guess(model, presolve(model).allowed), 4e5, Run()))
+    random = np.random.default_rng(0)
     with LocalCluster(n_workers=2, **LOCAL | {"processes": True}) as cluster, Client(cluster) as client:
         victims = [next(iter(client.run(os.getpid).values()))]
 
@@ -304,7 +306,9 @@ def test_groups_on_a_cluster_get_only_their_part_and_outlive_a_killed_worker(tas
                 os.kill(victims.pop(), signal.SIGKILL)
 
         run = Run(report=kill)
-        found = on_cluster(lambda each: Found(local.once(start, each)), run, cluster.scheduler_address)
+        found = on_cluster(
+            lambda each: Found(scattered_walk(model, start, 3000, random, each)[0]), run, cluster.scheduler_address
+        )
     before, after = (evaluate(model, solution) for solution in (start, found.solution))
     assert (victims, after.feasible) == ([], True)
     assert after.objective > before.objective

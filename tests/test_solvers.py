@@ -88,7 +88,7 @@ def test_the_time_that_a_qpu_states_is_reported(pegasus, monkeypatch):
 
 
 def test_a_model_too_large_to_embed_is_refused_without_a_search(pegasus, monkeypatch):
-    monkeypatch.setattr("cropdsl.solvers.qpu.find_embedding", None)
+    monkeypatch.setattr("cropdsl.solvers.samplers.qpu.find_embedding", None)
     with pytest.raises(cropdsl.UnsupportedError, match=r"(?s)too many to embed.*hierarchical"):
         cropdsl.solve(example("rotation-100x27"), "qpu", sampler=pegasus)
 

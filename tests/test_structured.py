@@ -1,12 +1,11 @@
 """Every stage of the structured solver keeps its bound above the true optimum."""
 
-import os
 import subprocess
 import sys
 
 import numpy as np
 import pytest
-from helpers import BASE, MODELS, close, example, run_json
+from helpers import BASE, MODELS, close, example
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from instance import load
@@ -16,19 +15,17 @@ import cropdsl
 from cropdsl.ir.evaluate import evaluate
 from cropdsl.passes.presolve import presolve
 from cropdsl.passes.steps import objective_step
-from cropdsl.solvers.exclusive import exclusive_form
-from cropdsl.solvers.executors import open_workers
-from cropdsl.solvers.highs import solve_problem
-from cropdsl.solvers.run import Run
-from cropdsl.solvers.sequences import diagrams
-from cropdsl.solvers.sequences.network import Memory
-from cropdsl.solvers.structured.bounding import compare_sequences, find_prices, pass_messages
-from cropdsl.solvers.structured.counting import search_counted
-from cropdsl.solvers.structured.effort import THOROUGH
-from cropdsl.solvers.structured.prices import PricedRelaxation
+from cropdsl.solvers.mip.highs import solve_problem
+from cropdsl.solvers.relaxation import diagrams
+from cropdsl.solvers.relaxation.exclusive import exclusive_form
+from cropdsl.solvers.relaxation.network import Memory
+from cropdsl.solvers.relaxation.search import DualSearch
+from cropdsl.solvers.relaxation.shortlists import Shortlists
+from cropdsl.solvers.runtime.executors import open_workers
+from cropdsl.solvers.runtime.incumbent import Incumbent
+from cropdsl.solvers.runtime.run import Run
+from cropdsl.solvers.structured.counting import solve_counted
 from cropdsl.solvers.structured.regions import Regions
-from cropdsl.solvers.structured.shortlists import Shortlists
-from cropdsl.solvers.structured.state import SearchState
 from cropdsl.starter.generator import benchmark_files
 
 more = settings(max_examples=2 * settings().max_examples)
@@ -36,8 +33,7 @@ MEMORIES = [Memory(9), Memory(9, distinct=False), Memory(9, rows=False), Memory(
 
 
 def begun(model, run):
-    built = diagrams.build_diagrams(presolve(model), run, THOROUGH.diagram_work)
-    return SearchState(PricedRelaxation(built, run.threads), run)
+    return DualSearch(diagrams.build_diagrams(presolve(model), run, 4e9), Incumbent(model, run), run)
 
 
 @pytest.mark.parametrize("memory", MEMORIES, ids=str)
@@ -48,17 +44,16 @@ def test_the_bound_is_never_below_the_optimum_whatever_is_relaxed(memory, case):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(diagrams, "_memories", lambda _: [memory])
         state = begun(case.model, Run(gap=0))
-    if len(state.relaxation.rows):
-        find_prices(state, 20, np.inf)
-    pass_messages(state)
-    lists = compare_sequences(state, case.rng.randint(1, 5))
+    state.find_prices(0.3, 20, Run())
+    state.pass_messages(Run(gap=0))
+    lists = state.compare_sequences(case.rng.randint(1, 5), Run(gap=0))
     path = lists.rounded(state.random)
     lists.gather()
     regions = Regions(lists, lists.bound(), path)
     with open_workers(Run()) as workers:
-        bounds = [state.bound, *regions.solve(case.rng.randint(2, 4), workers, Run())]
+        bounds = [state.incumbent.bound, *regions.solve(case.rng.randint(2, 4), workers, Run())]
     assert min(bounds) >= case.best - 1e-6
-    assert state.solution is None or evaluate(case.model, state.solution).feasible
+    assert state.incumbent.solution is None or evaluate(case.model, state.incumbent.solution).feasible
     assert cropdsl.solve(state.promising_model(), "highs", gap=0).objective == close(case.best)
 
 
@@ -67,7 +62,7 @@ def test_the_bound_is_never_below_the_optimum_whatever_is_relaxed(memory, case):
 def test_a_farm_by_itself_is_solved_exactly(case):
     assume(case.plant != "soft" and case.sizes[0] == 1)
     state = begun(case.model, Run())
-    assert (state.relaxation.bound().value, state.objective) == (close(case.best), close(case.best))
+    assert (state.relaxation.bound().value, state.incumbent.objective) == (close(case.best), close(case.best))
 
 
 def test_regions_close_the_gap_of_odd_cycles():
@@ -82,10 +77,10 @@ def test_regions_close_the_gap_of_odd_cycles():
 
 def test_shortlists_tighten_what_single_periods_cannot():
     state = begun(load(benchmark_files(100, 27, seed=7)), Run())
-    pass_messages(state)
-    assert state.bound > 1.001 * state.objective
-    assert isinstance(compare_sequences(state, 47), Shortlists)
-    assert state.bound < 1.0002 * state.objective
+    state.pass_messages(Run())
+    assert state.incumbent.bound > 1.001 * state.incumbent.objective
+    assert isinstance(state.compare_sequences(47, Run()), Shortlists)
+    assert state.incumbent.bound < 1.0002 * state.incumbent.objective
 
 
 @pytest.mark.parametrize(("name", "best"), [("arable", 410263.5), ("garden", 2868)])
@@ -130,7 +125,9 @@ def test_sets_of_crops_keep_the_optimum_and_each_plans_objective(case):
 @given(st.one_of(feasible_models(most_plans=600), edge_models()))
 def test_counting_farms_together_is_exact(case):
     assume(case.plant != "soft" and case.feasible_plans)
-    found = search_counted(presolve(case.model), Run(gap=0))
+    incumbent = Incumbent(case.model, Run(gap=0))
+    solve_counted(diagrams.build_diagrams(presolve(case.model), Run(), 4e9), incumbent, Run(gap=0))
+    found = incumbent.found()
     assume(found.details)
     assert found.bound >= case.best - 1e-6 * max(1, abs(case.best))
     score = evaluate(case.model, found.solution)
@@ -168,22 +165,6 @@ def test_a_bound_is_rounded_down_to_the_objectives_step():
     assert (run.closes(3, 3.4), run.closes(3, 3.4999999)) == (True, False)
 
 
-def test_auto_says_what_it_chose(folder):
-    assert run_json("solve", "models/rotation-5x6/model.crop")["solver"] == "highs"
-    large = run_json("solve", "models/rotation-100x27/model.crop")
-    assert (large["solver"], large["status"]) == ("structured", "optimal")
-    assert "products" in large["details"]["chosen_because"]
-
-
-def test_auto_lets_crops_share_a_slot_where_that_pays():
-    files = benchmark_files(500, 27)
-    one_crop = cropdsl.solve(load(files), gap=0.01)
-    files["model.crop"] = files["model.crop"].replace("plant one crop", "plant one crop soft 3")
-    crowded = cropdsl.solve(load(files))
-    assert (crowded.solver, crowded.bound) == ("local search", None)
-    assert crowded.objective > one_crop.bound
-
-
 def test_ctrl_c_returns_the_best_plan_so_far():
     import signal
 
@@ -207,14 +188,3 @@ def test_help_check_and_small_models_import_no_more_than_they_need():
     assert not modules_after("--help") & {*solvers, "numpy"}
     assert not modules_after("check", small) & solvers
     assert modules_after("solve", small) & solvers == {"highspy"}
-
-
-def test_under_a_short_limit_the_kernels_are_compiled_apart_and_kept(tmp_path):
-    command = [sys.executable, "-m", "cropdsl", "solve", MODELS / "rotation-100x27/model.crop", "--progress"]
-    cache = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
-    first, second = (
-        subprocess.run([*command, "--solver", "structured", "--time-limit", "59"], capture_output=True, env=cache)
-        for _ in range(2)
-    )
-    assert (b"compiling" in first.stderr, b"compiling" in second.stderr) == (True, False)
-    assert (first.returncode, second.returncode) == (0, 0)

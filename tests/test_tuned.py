@@ -46,7 +46,7 @@ def scores_of(model, compiled, reads):
 def test_the_tuned_bqm_alone_gives_good_plans_where_the_exact_one_gives_none():
     model = example("arable")
     effort = tuning.Effort(first_rounds=30, later_rounds=10, most_reads=24, visits=5e6, styles=2, has_finals=True)
-    compiled = CompiledBqm(tuning.lower_tuned(presolve(model), tuning.Terms(effort=effort)))
+    compiled = CompiledBqm(tuning.lower_tuned(presolve(model), tuning.TuningSettings(effort=effort)))
     good = [score.objective for score in scores_of(model, compiled, 100) if score.feasible]
     assert len(good) >= 5
     assert max(good) > 0.95 * 410_263.5
@@ -79,7 +79,7 @@ def test_a_row_costs_its_price_and_its_square(case):
 @given(solvable_models())
 def test_whatever_a_bqm_takes_can_be_tuned_and_its_figures_are_true(case):
     assume(not BQM.lacks(case.model.feature_uses()))
-    qubo = tuning.lower_tuned(presolve(case.model), tuning.Terms(sweeps=50, effort=tuning.QUICK))
+    qubo = tuning.lower_tuned(presolve(case.model), tuning.TuningSettings(sweeps=50, effort=tuning.QUICK))
     assert np.isfinite(qubo.biases()).all()
     assert (qubo.tuning.best_objective is None) == (qubo.tuning.feasible_share == 0)
     assert qubo.tuning.best_objective is None or qubo.tuning.best_objective <= case.best + 1e-6

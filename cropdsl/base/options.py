@@ -24,7 +24,7 @@ EVERY_RULE = "*"
 
 
 @dataclass(frozen=True)
-class Option:
+class DeclaredOption:
     """`name` is the keyword in Python. This plain kind takes any value; each subclass checks its own."""
 
     name: str
@@ -39,7 +39,7 @@ class Option:
         return InputError(f"{self.name.replace('_', ' ')} must be {wanted}, not {value}")
 
 
-class Count(Option):
+class Count(DeclaredOption):
     """A whole number of at least 1."""
 
     def check(self, value: object) -> None:
@@ -47,7 +47,7 @@ class Count(Option):
             raise self._refuse("a whole number of at least 1", value)
 
 
-class Amount(Option):
+class Amount(DeclaredOption):
     """A positive number."""
 
     def check(self, value: object) -> None:
@@ -56,14 +56,14 @@ class Amount(Option):
 
 
 @dataclass(frozen=True)
-class Switch(Option):
+class Switch(DeclaredOption):
     """True or false. The flag sets it to `flag_value`."""
 
     flag_value: bool = True
 
 
 @dataclass(frozen=True)
-class Choice(Option):
+class ChoiceOption(DeclaredOption):
     """One of some words; or, if it `takes_sampler`, any dimod sampler."""
 
     choices: tuple[str, ...] = ()
@@ -75,7 +75,7 @@ class Choice(Option):
             raise InputError(message, hint=did_you_mean(str(value), self.choices))
 
 
-class Table(Option):
+class TableOption(DeclaredOption):
     """Values by name. Its flag may be repeated."""
 
     def check(self, value: object) -> None:
@@ -87,7 +87,7 @@ class Table(Option):
         return {name: _typed(text) for name, text in assignments(texts, str(self.flag)).items()}
 
 
-class Weights(Table):
+class Weights(TableOption):
     """`Penalties`."""
 
     def check(self, value: object) -> None:
@@ -101,9 +101,9 @@ class Weights(Table):
 
 
 _DECLARED = (
-    Table("parameters", "--option", "Pass an option to HiGHS, Gurobi or the sampler.", "NAME=VALUE"),
-    Choice("preset", "--preset", "Use the settings of the published comparison.", choices=("report",)),
-    Choice("formulation", "--formulation", "Linearise products, or keep them.", choices=("linear", "quadratic")),
+    TableOption("parameters", "--option", "Pass an option to HiGHS, Gurobi or the sampler.", "NAME=VALUE"),
+    ChoiceOption("preset", "--preset", "Use the settings of the published comparison.", choices=("report",)),
+    ChoiceOption("formulation", "--formulation", "Linearise products, or keep them.", choices=("linear", "quadratic")),
     Switch("minimize", "--minimize", "Minimise minus the objective, as CBC and GLPK need it in MPS."),
     Count("reads", "--reads", "How many samples to draw.", "N"),
     Count("sweeps", "--sweeps", "The length of each simulated read.", "N"),
@@ -116,7 +116,7 @@ _DECLARED = (
     Count("cluster_size", "--cluster-size", "The most farms in a cluster; 5 by default.", "N"),
     Count("max_variables", "--max-variables", "The most variables in a cluster.", "N"),
     Count("iterations", "--iterations", "Rounds at each level.", "N"),
-    Choice(
+    ChoiceOption(
         "cluster_solver",
         "--cluster-solver",
         "What solves the clusters.",
@@ -125,8 +125,8 @@ _DECLARED = (
     ),
     Switch("as_published", "--as-published", "Run the method without its corrections."),
     Count("workers", "--workers", "Threads or tasks at once; by default one for each core.", "N"),
-    Option("scheduler", "--scheduler", "Run tasks on this Dask cluster.", "ADDRESS"),
-    Option("sampler", None, "A sampler to use in place of the account's QPU or hybrid solver."),
+    DeclaredOption("scheduler", "--scheduler", "Run tasks on this Dask cluster.", "ADDRESS"),
+    DeclaredOption("sampler", None, "A sampler to use in place of the account's QPU or hybrid solver."),
 )
 OPTIONS = {option.name: option for option in _DECLARED}
 

@@ -78,7 +78,7 @@ class Checker:
                 return self._all([node.first, *(operand for _, operand in node.rest)], Kind.NUMBER, reach)
             case tree.Logic():
                 return self._all(node.operands, Kind.FLAG, reach)
-            case tree.Comparison():
+            case tree.Relation():
                 self._comparison(node, reach)
                 return _FLAG
             case tree.Choice():
@@ -270,7 +270,7 @@ class Checker:
                 message = f"{quoted(key.value)} is not one of the {members.name}"
                 raise InputError(message, key.span, did_you_mean(key.value, members.roster.names))
 
-    def _comparison(self, node: tree.Comparison, reach: Reach) -> None:
+    def _comparison(self, node: tree.Relation, reach: Reach) -> None:
         left = self.kinds(node.left, reach)
         right = self.kinds(node.right, reach)
         shared = _shared(left, right)
@@ -299,7 +299,7 @@ class Checker:
                 message = f"{quoted(word)} is not a value of {other.span.excerpt}"
                 self.symbols.warnings.append(warning(message, text.span, did_you_mean(word, values)))
 
-    def _warn_of_spellings(self, node: tree.Comparison, reach: Reach) -> None:
+    def _warn_of_spellings(self, node: tree.Relation, reach: Reach) -> None:
         """Texts are equal only letter for letter, which a table typed by hand seldom means."""
         sides = (node.left, node.right)
         if not any(self._column_of(side, reach) for side in sides):

@@ -116,7 +116,7 @@ class _Finder:
                 self._visit_parts(node, {name: _Local(over) for name, over in BARE_BINDERS.items()})
             case tree.Logic() if len({operand.span for operand in node.operands}) < len(node.operands):
                 # `x in [a, b]` has become a comparison for each item, and they all share x.
-                comparisons = [operand for operand in node.operands if isinstance(operand, tree.Comparison)]
+                comparisons = [operand for operand in node.operands if isinstance(operand, tree.Relation)]
                 self._visit_all([comparisons[0].left, *(comparison.right for comparison in comparisons)], reach)
             case _:
                 self._visit_parts(node, reach)

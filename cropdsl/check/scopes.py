@@ -21,7 +21,7 @@ class Partner(enum.Enum):
 
 
 @dataclass(frozen=True)
-class Scope:
+class ScopeKind:
     """What one occurrence is.
 
     It has a member of each of the `axes`. With a `partner` it is a planting together with another, whose crop is
@@ -68,22 +68,22 @@ class Scope:
 
 _PLANTING = ("farm", "crop", "period")
 _DECLARED = (
-    Scope("planting", _PLANTING),
-    Scope("succession", _PLANTING, Partner.SAME_FARM, "previous", takes_within=True, least_lag=1),
-    Scope("neighbor", _PLANTING, Partner.EACH_NEIGHBOR, "neighbor_crop", takes_within=True),
-    Scope("border", _PLANTING, Partner.ACROSS_BORDER, "neighbor_crop"),
-    Scope("distinct crop", ("farm", "crop")),
-    Scope("distinct family", ("farm", "family")),
-    Scope("distinct crop overall", ("crop",), is_overall=True),
-    Scope("distinct family overall", ("family",), is_overall=True),
+    ScopeKind("planting", _PLANTING),
+    ScopeKind("succession", _PLANTING, Partner.SAME_FARM, "previous", takes_within=True, least_lag=1),
+    ScopeKind("neighbor", _PLANTING, Partner.EACH_NEIGHBOR, "neighbor_crop", takes_within=True),
+    ScopeKind("border", _PLANTING, Partner.ACROSS_BORDER, "neighbor_crop"),
+    ScopeKind("distinct crop", ("farm", "crop")),
+    ScopeKind("distinct family", ("farm", "family")),
+    ScopeKind("distinct crop overall", ("crop",), is_overall=True),
+    ScopeKind("distinct family overall", ("family",), is_overall=True),
 )
 SCOPES = {scope.name: scope for scope in _DECLARED}
-_WINDOW = Scope("planting within", _PLANTING, takes_within=True, is_window=True)
+_WINDOW = ScopeKind("planting within", _PLANTING, takes_within=True, is_window=True)
 
 RESERVED = {*BARE_BINDERS, *BARE_BINDERS.values(), *(name for scope in _DECLARED for name in scope.names)}
 """The names that a model cannot define."""
 
 
-def scope_of(node: tree.Scope) -> Scope:
+def scope_of(node: tree.Scope) -> ScopeKind:
     """The scope that a node names, which must be one of `SCOPES`."""
     return _WINDOW if node.kind == "planting" and node.within is not None else SCOPES[node.kind]

@@ -36,7 +36,7 @@ def check_statement(statement: tree.Node, checker: Checker) -> None:
 
 def _check_requirement(statement: tree.Require, checker: Checker) -> None:
     relation = statement.relation
-    if not isinstance(relation, tree.Comparison) or relation.operator not in ("<=", ">=", "=="):
+    if not isinstance(relation, tree.Relation) or relation.operator not in ("<=", ">=", "=="):
         raise InputError("a require compares two sides with <=, >= or ==", relation.span)
     reach = checker.bind(statement.binders, {})
     checker.expect(statement.where, Kind.FLAG, reach)

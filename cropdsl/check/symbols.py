@@ -46,13 +46,13 @@ class MemberSet:
 
 
 @dataclass
-class Param:
+class ParamValue:
     kind: Kind
     value: Array  # with no axes; for text, its code
 
 
 @dataclass
-class Table:
+class TableValues:
     """Values by the members of some sets. `column` has them, and `default` is a value of `default_kind`."""
 
     file: str
@@ -83,8 +83,8 @@ class Symbols:
 
     texts: Texts = field(default_factory=Texts)
     sets: dict[str, MemberSet] = field(default_factory=dict)
-    params: dict[str, Param] = field(default_factory=dict)
-    tables: dict[str, Table] = field(default_factory=dict)
+    params: dict[str, ParamValue] = field(default_factory=dict)
+    tables: dict[str, TableValues] = field(default_factory=dict)
     decisions: dict[str, Unknown] = field(default_factory=dict)
     defined_at: dict[str, Span] = field(default_factory=dict)
     defining_position: dict[str, int] = field(default_factory=dict)

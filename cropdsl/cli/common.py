@@ -21,7 +21,7 @@ from cropdsl.base.options import assignments, number
 if TYPE_CHECKING:
     from cropdsl.ir.model import Model
     from cropdsl.ir.plan import Plan
-    from cropdsl.solvers.run import Progress
+    from cropdsl.solvers.runtime.run import Progress
 
 Command = Callable[..., Any]
 
@@ -100,8 +100,8 @@ def _explaining_infeasibility(command: Command, job: Job, flags: dict[str, Any])
     try:
         status: int | None = command(job, **flags)
     except InfeasibleError as error:
-        from cropdsl.solvers.conflict import explain
-        from cropdsl.solvers.run import Run
+        from cropdsl.solvers.mip.conflict import explain
+        from cropdsl.solvers.runtime.run import Run
 
         conflict = explain(job.model, error, Run())
         job.tell(conflict.diagnostics)

@@ -19,7 +19,7 @@ from cropdsl.targets.catalogue import FORMATS
 @model_command
 def compile_model(job: Job, to: str | None, output: str, seed: int | None, **flags: Any) -> None:
     """Write a model as a file for another solver."""
-    from cropdsl.solvers.run import Progress
+    from cropdsl.solvers.runtime.run import Progress
     from cropdsl.targets.files import write_file
 
     with progress_bar(None if flags["tuned"] else False) as show:

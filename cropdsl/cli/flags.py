@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from cropdsl.base.options import OPTIONS, Amount, Choice, Count, Option, Switch, Table
+from cropdsl.base.options import OPTIONS, Amount, ChoiceOption, Count, DeclaredOption, Switch, TableOption
 from cropdsl.cli.common import Command, options
 from cropdsl.solvers.catalogue import GAP_OF_A_QUESTION, SECONDS_FOR_A_QUESTION, SOLVERS, solvers_taking
 from cropdsl.targets.catalogue import FORMATS, formats_taking
@@ -18,7 +18,7 @@ from cropdsl.targets.catalogue import FORMATS, formats_taking
 Decorator = Callable[[Command], Command]
 
 
-def flag_for(option: Option, takers: Iterable[str] = ()) -> Decorator:
+def flag_for(option: DeclaredOption, takers: Iterable[str] = ()) -> Decorator:
     """A flag whose value is None, or for a table empty, unless it is given."""
     settings: dict[str, Any] = {"metavar": option.metavar}
     match option:
@@ -28,9 +28,9 @@ def flag_for(option: Option, takers: Iterable[str] = ()) -> Decorator:
             settings["type"] = float
         case Switch():
             settings |= {"flag_value": option.flag_value, "default": None}
-        case Choice():
+        case ChoiceOption():
             settings["type"] = click.Choice(option.choices)
-        case Table():
+        case TableOption():
             settings["multiple"] = True
     names = ", ".join(takers)
     return click.option(
@@ -38,7 +38,7 @@ def flag_for(option: Option, takers: Iterable[str] = ()) -> Decorator:
     )
 
 
-def _solver_flag(option: Option) -> Decorator:
+def _solver_flag(option: DeclaredOption) -> Decorator:
     takers = []
     for solver in solvers_taking(option.name):
         default = solver.defaults[option.name]
@@ -46,7 +46,7 @@ def _solver_flag(option: Option) -> Decorator:
     return flag_for(option, takers)
 
 
-def _format_flag(option: Option) -> Decorator:
+def _format_flag(option: DeclaredOption) -> Decorator:
     takers = formats_taking(option.name)
     if option.name == "formulation":
         takers = [f"{name} ({FORMATS[name].formulations[0]})" for name in takers if len(FORMATS[name].formulations) > 1]
@@ -109,6 +109,6 @@ def given(flags: Mapping[str, Any]) -> dict[str, Any]:
     values = {name: value for name, value in flags.items() if value not in (None, ())}
     for name, value in values.items():
         option = OPTIONS.get(name)
-        if isinstance(option, Table):
+        if isinstance(option, TableOption):
             values[name] = option.parse(value)
     return values

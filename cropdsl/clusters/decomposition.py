@@ -23,8 +23,8 @@ from cropdsl.passes.interactions import crossing_bans, crossing_rules, without_c
 from cropdsl.passes.partition import clusters_within, labels
 from cropdsl.passes.presolve import presolve
 from cropdsl.passes.restrict import Surroundings
-from cropdsl.solvers.executors import open_workers
-from cropdsl.solvers.run import Run
+from cropdsl.solvers.runtime.executors import open_workers
+from cropdsl.solvers.runtime.run import Run
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +84,7 @@ class Setting:
             return plan_of(self.whole, Solution(planted)), notes
 
         from cropdsl.solvers.hierarchical.levels import refined
-        from cropdsl.solvers.rounds import Rounds
+        from cropdsl.solvers.runtime.rounds import Rounds
 
         run = Run(unit=self.whole.objective_unit)
         with open_workers(run) as workers:

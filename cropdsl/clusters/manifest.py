@@ -20,7 +20,7 @@ from cropdsl.data.reader import Reader, read_bytes
 from cropdsl.ir.model import Model
 from cropdsl.lower.qubo.bits import in_bits
 from cropdsl.passes.presolve import presolve
-from cropdsl.solvers.run import Progress
+from cropdsl.solvers.runtime.run import Progress
 from cropdsl.targets.files import write_model
 
 MANIFEST = "manifest.json"

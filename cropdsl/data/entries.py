@@ -17,7 +17,7 @@ from cropdsl.data.sheet import FARM_WORDS, PERIOD_WORDS, Sheet, attribute_name, 
 
 
 @dataclass(frozen=True)
-class Entries:
+class TableEntries:
     """For each entry that is not empty, its flat index among all combinations (ascending) and its cell."""
 
     keys: Array  # (entries,)
@@ -27,7 +27,7 @@ class Entries:
     unused_rows: int
 
 
-def read_entries(sheet: Sheet, name: str, sets: Sequence[Roster], warnings: list[Diagnostic]) -> Entries:
+def read_entries(sheet: Sheet, name: str, sets: Sequence[Roster], warnings: list[Diagnostic]) -> TableEntries:
     """The table `name`, with an index from each of the sets. Raises InputError for a repeated entry."""
     width = len(sheet.header)
     count = len(sheet)
@@ -61,7 +61,7 @@ def read_entries(sheet: Sheet, name: str, sets: Sequence[Roster], warnings: list
         raise sheet.error(rows[k + 1], columns[k + 1], cause)
     filled = np.array([[cell != "" for cell in column] for column in sheet.columns], bool)[columns, rows]
     unused_rows = int((np.min(by_row, axis=0, initial=0) < 0).sum())
-    return Entries(keys[filled], rows[filled], columns[filled], roles, unused_rows)
+    return TableEntries(keys[filled], rows[filled], columns[filled], roles, unused_rows)
 
 
 def role_names(sets: Sequence[Roster]) -> list[str]:

@@ -37,7 +37,7 @@ class Plantings:
     mentioned: set[tuple[int, int]]  # each (farm, period) whose cell is not empty, even if it names no crop
 
 
-class _Columns(NamedTuple):
+class _RoleColumns(NamedTuple):
     farm: int
     period: int | None  # None in wide form, where the headers of the crops' columns have the periods
     crops: list[int]
@@ -112,7 +112,7 @@ def _one_crop_in_each_cell(sheet: Sheet, rows: list[int], columns: list[int], cr
     return replace(spread, columns=[cells.get(k, column) for k, column in enumerate(spread.columns)]), repeated
 
 
-def _roles(sheet: Sheet, columns: _Columns) -> dict[str, str]:
+def _roles(sheet: Sheet, columns: _RoleColumns) -> dict[str, str]:
     roles = {"farm": sheet.written(columns.farm)}
     if columns.period is not None:
         return roles | {"period": sheet.written(columns.period), "crop": sheet.written(columns.crops[0])}
@@ -122,7 +122,7 @@ def _roles(sheet: Sheet, columns: _Columns) -> dict[str, str]:
     return roles
 
 
-def _season_doubts(sheet: Sheet, columns: _Columns) -> list[Diagnostic]:
+def _season_doubts(sheet: Sheet, columns: _RoleColumns) -> list[Diagnostic]:
     cells: list[tuple[int | None, int, str]] = [(None, column, sheet.header[column]) for column in columns.crops]
     if columns.period is not None:
         cells = [(row, columns.period, text) for row, text in enumerate(sheet.texts(columns.period))]
@@ -133,7 +133,7 @@ def _season_doubts(sheet: Sheet, columns: _Columns) -> list[Diagnostic]:
     return []
 
 
-def _find_columns(sheet: Sheet, farms: Roster, crops: Roster, warnings: list[Diagnostic]) -> _Columns:
+def _find_columns(sheet: Sheet, farms: Roster, crops: Roster, warnings: list[Diagnostic]) -> _RoleColumns:
     names = [attribute_name(without_unit(header)) for header in sheet.header]
     if len(names) > 1 and farms.find(sheet.header[0]) >= 0 and len(names) == 3 and crops.find(sheet.header[2]) >= 0:
         raise InputError("the first row holds a planting, but must be a header", sheet.span(), _FORMS)
@@ -145,7 +145,7 @@ def _find_columns(sheet: Sheet, farms: Roster, crops: Roster, warnings: list[Dia
             if column not in years and not all(map(is_numeric, filter(None, sheet.texts(column)))):
                 cause = "this column names crops but no period, so it is skipped"
                 warnings.append(sheet.doubt(None, column, cause, "put the year in its header"))
-        return _Columns(farm, None, years)
+        return _RoleColumns(farm, None, years)
     if len(names) < 3:
         raise InputError("this table has too few columns for plantings", sheet.span(), _FORMS)
 
@@ -171,7 +171,7 @@ def _find_columns(sheet: Sheet, farms: Roster, crops: Roster, warnings: list[Dia
         free.remove(period)
     if crop is None:
         crop = free[0] if len(free) == 1 else _only(sheet, "crop", fitting_columns(sheet, free, crops.knows))
-    return _Columns(farm, period, [crop])
+    return _RoleColumns(farm, period, [crop])
 
 
 def _only(sheet: Sheet, role: str, fitting: list[int]) -> int:

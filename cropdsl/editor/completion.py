@@ -21,13 +21,13 @@ _COMPARED = re.compile(r'(\w+)(?:\.(\w+))?\s*(?:[=!]=|(?:not\s+)?in\s*\[[^\]]*?)
 _INDEXED = re.compile(r'(\w+)\[([^\[\]]*)"[^"]*$')
 
 
-class Choice(NamedTuple):
+class Suggestion(NamedTuple):
     text: str
     kind: str  # keyword, function, variable, property, value, set or file
     detail: str = ""
 
 
-def choices_at(text: str, offset: int, defined: Symbols, folder: Path) -> list[Choice]:
+def choices_at(text: str, offset: int, defined: Symbols, folder: Path) -> list[Suggestion]:
     """The editor filters them by the word that is being typed."""
     scanned = list(tokens(text))
     starts = [token.offset for token in scanned if token.kind == "statement"]
@@ -43,7 +43,7 @@ def choices_at(text: str, offset: int, defined: Symbols, folder: Path) -> list[C
     if owner := re.search(r"(?<![\w.])([^\W\d]\w*)\.\w*$", before):
         members = reach.get(owner[1])
         attributes = members.attributes if members else {}
-        return [Choice(name, "property", column.kinds[0].value) for name, column in attributes.items()]
+        return [Suggestion(name, "property", column.kinds[0].value) for name, column in attributes.items()]
 
     line = before.rpartition("\n")[2] if starts and starts[0] < offset else text[:offset].rpartition("\n")[2]
     if re.fullmatch(r"\w*", line):
@@ -59,7 +59,7 @@ def choices_at(text: str, offset: int, defined: Symbols, folder: Path) -> list[C
         return _each((*OPTIONS, "where", "default"), "keyword")
     return [
         *(
-            Choice(name, "variable", f"one of the {members.name}" if members else "a number")
+            Suggestion(name, "variable", f"one of the {members.name}" if members else "a number")
             for name, members in reach.items()
         ),
         *_each(defined.params, "variable", "parameter"),
@@ -86,11 +86,11 @@ def names_in_reach(statement: str, defined: Symbols) -> dict[str, MemberSet | No
     return {name: defined.sets.get(title or "") for name, title in over.items()}
 
 
-def _each(words: Iterable[str], kind: str, detail: str = "") -> list[Choice]:
-    return [Choice(word, kind, detail) for word in words]
+def _each(words: Iterable[str], kind: str, detail: str = "") -> list[Suggestion]:
+    return [Suggestion(word, kind, detail) for word in words]
 
 
-def _in_quotes(before: str, reach: dict[str, MemberSet | None], defined: Symbols, folder: Path) -> list[Choice]:
+def _in_quotes(before: str, reach: dict[str, MemberSet | None], defined: Symbols, folder: Path) -> list[Suggestion]:
     if path := re.search(r'\b(?:from|include)\s+"([^"]*/)?[^"/]*$', before):
         try:
             names = sorted(os.listdir(folder / (path[1] or "")))

@@ -13,7 +13,7 @@ from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import InputError, Span, quoted
 from cropdsl.check.columns import CellColumn, Column, ComputedColumn, Kind
 from cropdsl.check.scopes import BARE_BINDERS
-from cropdsl.check.symbols import MemberSet, Param, Symbols, Table, Unknown
+from cropdsl.check.symbols import MemberSet, ParamValue, Symbols, TableValues, Unknown
 from cropdsl.data.cells import as_flag, tidy
 from cropdsl.data.entries import read_entries, role_names
 from cropdsl.data.fieldmap import FieldMap
@@ -85,7 +85,7 @@ class Definer:
             value = self._override(statement.name, kind, self.overrides[name])
         else:
             value = self.evaluator.value(statement.value, kind, Frame())
-        self.symbols.params[name] = Param(kind, value)
+        self.symbols.params[name] = ParamValue(kind, value)
 
     def _override(self, name: tree.Name, kind: Kind, given: object) -> Array:
         if kind is Kind.TEXT and isinstance(given, str):
@@ -174,7 +174,7 @@ class Definer:
         if statement.default is not None:
             kind = self.evaluator.checker.kinds(statement.default, {})[0]
             default = self.evaluator.value(statement.default, kind, Frame())
-        self.symbols.tables[statement.name.name] = Table(sheet.file, sets, entries.keys, column, default, kind)
+        self.symbols.tables[statement.name.name] = TableValues(sheet.file, sets, entries.keys, column, default, kind)
 
     def _decision(self, statement: tree.Decide) -> None:
         """Its bounds may use `farm`, `crop`, `period` and `family`, for the first index over each of those sets."""

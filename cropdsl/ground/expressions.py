@@ -41,13 +41,13 @@ _WORKING_BYTES = 32  # An operation holds its operands, its result and a mask.
 Position = tuple[int, ...]
 
 
-def equated(condition: tree.Node | None) -> Iterator[tuple[tree.Comparison, tree.Node, tree.Node]]:
+def equated(condition: tree.Node | None) -> Iterator[tuple[tree.Relation, tree.Node, tree.Node]]:
     """Each equality that a condition requires, with its two sides, both ways round."""
     match condition:
         case tree.Logic(operator="and"):
             for operand in condition.operands:
                 yield from equated(operand)
-        case tree.Comparison(operator="=="):
+        case tree.Relation(operator="=="):
             yield condition, condition.left, condition.right
             yield condition, condition.right, condition.left
 
@@ -146,7 +146,7 @@ class Evaluator:
                 for operator, operand in node.rest:
                     result = self.arithmetic(operator, result, self.number(operand, frame), frame, operand.span)
                 return result
-            case tree.Comparison():
+            case tree.Relation():
                 kind = self.checker.compared_as[id(node)]
                 left = self.value(node.left, kind, frame)
                 right = self.value(node.right, kind, frame)

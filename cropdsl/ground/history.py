@@ -19,7 +19,7 @@ from cropdsl.syntax import tree
 
 
 @dataclass(frozen=True)
-class History:
+class Past:
     """Periods count from the model's first, so these are negative. Without a statement, `span` is None."""
 
     plantings: Array = field(default_factory=lambda: np.zeros((0, 3), np.int64))  # (plantings, 3) farm, period, crop
@@ -34,7 +34,7 @@ class History:
         return np.asarray(np.bincount(farm[speaks], minlength=len(model.farms)) == 0)
 
 
-def ground_history(statement: tree.History, definer: Definer, cyclic: bool) -> History:
+def ground_history(statement: tree.History, definer: Definer, cyclic: bool) -> Past:
     if cyclic:
         raise InputError("cyclic periods have no history: the last period comes before the first", statement.span)
     symbols = definer.symbols
@@ -56,7 +56,7 @@ def ground_history(statement: tree.History, definer: Definer, cyclic: bool) -> H
         raise sheet.error(row, column, cause, "to fix a planting inside the plan, use forbid or require")
     symbols.warnings += _part_doubts(sheet, past, symbols.sets["farms"].roster.names)
     mentioned = np.array(list(past.mentioned), np.int64).reshape(-1, 2) - [0, first]
-    return History(np.column_stack([past.farm, past.period - first, past.crop]), mentioned, statement.span)
+    return Past(np.column_stack([past.farm, past.period - first, past.crop]), mentioned, statement.span)
 
 
 def _part_doubts(sheet: Sheet, past: Plantings, farms: Sequence[str]) -> list[Diagnostic]:
@@ -73,7 +73,7 @@ def _part_doubts(sheet: Sheet, past: Plantings, farms: Sequence[str]) -> list[Di
     return [warning(message, sheet.span(), hint)]
 
 
-def silence_warnings(history: History, looked_at: dict[str, dict[int, Array]], model: Model) -> list[Diagnostic]:
+def silence_warnings(history: Past, looked_at: dict[str, dict[int, Array]], model: Model) -> list[Diagnostic]:
     """`looked_at` has, for each rule and period, the farms of which that rule would need to know more."""
     missing_periods: dict[int, list[str]] = {}
     missing_farms: dict[int, set[int]] = {}

@@ -20,7 +20,7 @@ from cropdsl.ground.expressions import Position
 from cropdsl.ground.frame import Frame
 from cropdsl.ground.maxima import Maxima
 from cropdsl.ground.occurrences import Occurrences
-from cropdsl.ground.plan_sums import BYTES_PER_ENTRY, PlanSum
+from cropdsl.ground.plan_sums import BYTES_PER_ENTRY, PlanSumGrounder
 from cropdsl.ir.rules import Entries
 from cropdsl.syntax import tree
 
@@ -78,7 +78,9 @@ class Collector:
                 return np.array(0.0)
         assert isinstance(node, tree.PlanSum)
         entries_so_far = sum(map(len, self.parts))
-        parts, from_history = PlanSum(node, self.occurrences, frame, binders).grounded(self.row, factor, entries_so_far)
+        parts, from_history = PlanSumGrounder(node, self.occurrences, frame, binders).grounded(
+            self.row, factor, entries_so_far
+        )
         self.parts += parts
         return from_history
 

@@ -12,7 +12,7 @@ import numpy as np
 from cropdsl.base.arrays import Array, joined, offsets, ranks, spans, totals
 from cropdsl.base.diagnostics import Span
 from cropdsl.ir.layout import Decision, Domain
-from cropdsl.ir.rules import Binder, Entries, Requirement, row_tolerances
+from cropdsl.ir.rules import Entries, Requirement, RowBinder, row_tolerances
 
 # Writing out maxima within maxima multiplies the pieces, so it stops at this many.
 MOST_PIECES = 32
@@ -136,6 +136,6 @@ class Maxima:
         return renumbered(users), definition
 
 
-def numbering(rows: int) -> Binder:
+def numbering(rows: int) -> RowBinder:
     """What tells rows apart that no statement has binders for."""
-    return Binder("piece", tuple(range(1, rows + 1)), np.arange(rows))
+    return RowBinder("piece", tuple(range(1, rows + 1)), np.arange(rows))

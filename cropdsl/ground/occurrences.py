@@ -14,7 +14,7 @@ import numpy as np
 
 from cropdsl.base.arrays import Array, offsets, spans
 from cropdsl.base.diagnostics import InputError, Span
-from cropdsl.check.scopes import Partner, Scope, scope_of
+from cropdsl.check.scopes import Partner, ScopeKind, scope_of
 from cropdsl.check.symbols import AlreadyReported
 from cropdsl.ground.expressions import Evaluator
 from cropdsl.ground.frame import Frame, Variable, along
@@ -24,7 +24,7 @@ from cropdsl.ir.rules import NO_FACTOR
 from cropdsl.syntax import tree
 
 if TYPE_CHECKING:
-    from cropdsl.ground.history import History
+    from cropdsl.ground.history import Past
 
 AXES = 4
 _FURTHEST_WARNED_OF = 60
@@ -39,7 +39,7 @@ class Batch:
     `planted_in` is the period of the planting itself; a batch without it is all history.
     """
 
-    scope: Scope
+    scope: ScopeKind
     parts: Mapping[str, Array]
     other_period: Array | None = None
     planted_in: Array | None = None
@@ -87,7 +87,7 @@ class Occurrences:
 
     model: Model
     evaluator: Evaluator
-    history: History
+    history: Past
     cyclic: bool
     numbers_stored: int = 0
     # The farms with an occurrence across a border that counts, in the statement that is being grounded.
@@ -149,7 +149,7 @@ class Occurrences:
             if counts.any():
                 self.unknown_past[past] = np.union1d(self.unknown_past.get(past, []), silent[counts, 1]).astype(int)
 
-    def _supposed(self, scope: Scope, links: Array, period: int, lag: int) -> Batch:
+    def _supposed(self, scope: ScopeKind, links: Array, period: int, lag: int) -> Batch:
         """The occurrences that there would be if every crop had grown on these links, `lag` before the period."""
         if scope.is_window:
             farm = along(links[:, 0], 0, AXES)
@@ -184,7 +184,7 @@ class Occurrences:
             self.model.limits.check("periods", most, "this looks back {} periods", node.span)
         return range(scope.least_lag, most + 1)
 
-    def _windows(self, scope: Scope, lags: range) -> Iterator[Batch]:
+    def _windows(self, scope: ScopeKind, lags: range) -> Iterator[Batch]:
         """A batch for each lag, and one for history. `period` is the row's."""
         periods = len(self.model.periods)
         for lag in lags if self.cyclic else range(min(lags.stop, periods)):
@@ -199,7 +199,9 @@ class Occurrences:
             columns = {"farm": farm, "period": period, "crop": crop, "lag": period - past_period}
             yield Batch(scope, {name: along(values, 0, AXES) for name, values in columns.items()})
 
-    def _pair_parts(self, scope: Scope, links: Array, period: Array, other_crop: Array, lag: Array) -> dict[str, Array]:
+    def _pair_parts(
+        self, scope: ScopeKind, links: Array, period: Array, other_crop: Array, lag: Array
+    ) -> dict[str, Array]:
         parts = {
             "farm": along(links[:, 0], 0, AXES),
             "period": period,
@@ -211,7 +213,7 @@ class Occurrences:
             parts["neighbor"] = along(links[:, 1], 0, AXES)
         return parts
 
-    def _pairs_in_plan(self, scope: Scope, links: Array, lags: range) -> Iterator[Batch]:
+    def _pairs_in_plan(self, scope: ScopeKind, links: Array, lags: range) -> Iterator[Batch]:
         """A batch for each lag."""
         _, periods, crops = self.model.shape
         for lag in lags if self.cyclic else range(lags.start, min(lags.stop, periods)):
@@ -219,7 +221,7 @@ class Occurrences:
             parts = self._pair_parts(scope, links, period, np.arange(crops), np.array(lag))
             yield Batch(scope, parts, (period - lag) % periods)
 
-    def _pairs_with_history(self, scope: Scope, links: Array, lags: range) -> Iterator[Batch]:
+    def _pairs_with_history(self, scope: ScopeKind, links: Array, lags: range) -> Iterator[Batch]:
         """One batch for every planting of the past that is near enough, with each period that it reaches."""
         farms, periods, crops = self.model.shape
         past = self.history.plantings[-self.history.plantings[:, 1] < lags.stop]

@@ -40,7 +40,7 @@ class _Side(NamedTuple):
 
 
 @dataclass
-class PlanSum:
+class PlanSumGrounder:
     """One `sum(... per SCOPE)` in the frame `outer`, which has an axis for each of the `binders`."""
 
     node: tree.PlanSum
@@ -119,7 +119,7 @@ class PlanSum:
                     held.setdefault(side.name, hold)
         return held
 
-    def _join(self, name: tree.Name, other: tree.Node, comparison: tree.Comparison) -> _Hold | None:
+    def _join(self, name: tree.Name, other: tree.Node, comparison: tree.Relation) -> _Hold | None:
         """How a binder follows a part of the occurrence, if it must equal that part or one of its attributes."""
         checker = self.occurrences.evaluator.checker
         names = scope_of(self.node.scope).names

@@ -10,10 +10,10 @@ import numpy as np
 from cropdsl.base.diagnostics import InputError, Span, did_you_mean, quoted, warning
 from cropdsl.base.features import Feature
 from cropdsl.check.columns import Kind
-from cropdsl.check.symbols import Param, Unknown
+from cropdsl.check.symbols import ParamValue, Unknown
 from cropdsl.data.reader import Reader
 from cropdsl.ground.analysis import FrontEnd
-from cropdsl.ground.history import History, ground_history, silence_warnings
+from cropdsl.ground.history import Past, ground_history, silence_warnings
 from cropdsl.ground.land import ground_edges, plain_land
 from cropdsl.ground.occurrences import Occurrences
 from cropdsl.ground.rows import ground_requirement
@@ -112,11 +112,11 @@ def _decision(name: str, unknown: Unknown) -> Decision:
     )
 
 
-def _history(front: FrontEnd, cyclic: bool) -> History:
+def _history(front: FrontEnd, cyclic: bool) -> Past:
     if statement := front.single(tree.History):
         with front.reporting(statement, "history"):
             return ground_history(statement, front.definer, cyclic)
-    return History()
+    return Past()
 
 
 def _with_neighbors(front: FrontEnd, land: Land) -> Land:
@@ -200,14 +200,14 @@ def _applies(rule: Rule | None, rows: list[Requirement]) -> bool:
     return bool(rule.blocks or rule.constant or rule.decisions) or any(values.any() for values in rule.atoms.values())
 
 
-def _is_switched_off(statement: tree.Node, params: Mapping[str, Param]) -> bool:
+def _is_switched_off(statement: tree.Node, params: Mapping[str, ParamValue]) -> bool:
     """Whether a parameter may be why a statement does nothing: one is 0, or a condition has nothing else in it."""
     for node in statement.walk():
         if isinstance(node, tree.Name) and node.name in params and node is not getattr(statement, "name", None):
             param = params[node.name]
             if param.kind is Kind.FLAG or (param.kind is Kind.NUMBER and param.value == 0):
                 return True
-        elif isinstance(node, tree.Comparison) and node is not getattr(statement, "relation", None):
+        elif isinstance(node, tree.Relation) and node is not getattr(statement, "relation", None):
             names = {part.name for part in node.walk() if isinstance(part, tree.Name)}
             if names and names <= params.keys():
                 return True

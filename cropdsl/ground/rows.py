@@ -15,7 +15,7 @@ from cropdsl.ground.maxima import Maxima
 from cropdsl.ground.occurrences import Occurrences
 from cropdsl.ground.plan_sums import BYTES_PER_ENTRY
 from cropdsl.ground.rules import check_magnitude
-from cropdsl.ir.rules import Binder, Requirement, Sense, row_tolerances
+from cropdsl.ir.rules import Requirement, RowBinder, Sense, row_tolerances
 from cropdsl.syntax import tree
 
 _INEQUALITY = "the smaller side of a rule may add max and abs, and the larger side min"
@@ -29,7 +29,7 @@ _CONVEXITY = {
 def ground_requirement(statement: tree.Require, occurrences: Occurrences) -> list[Requirement]:
     """The rows of a checked statement; and after them those that define its maxima, if it has any."""
     relation = statement.relation
-    assert isinstance(relation, tree.Comparison)
+    assert isinstance(relation, tree.Relation)
     evaluator = occurrences.evaluator
     span = statement.name.span
     frame = evaluator.bind(statement.binders, Frame())
@@ -52,7 +52,7 @@ def ground_requirement(statement: tree.Require, occurrences: Occurrences) -> lis
     binders = []
     for name, variable in frame.variables.items():
         assert variable.members is not None
-        binders.append(Binder(name, variable.members.labels, by_row(variable.index)))
+        binders.append(RowBinder(name, variable.members.labels, by_row(variable.index)))
     occurrences.store(4 * (len(entries) + len(maxima.pieces.sums)), span)
     requirement = Requirement(
         name=statement.name.name,

@@ -142,6 +142,10 @@ class Layout:
         return self.atom_count + sum(decision.size for decision in self.decisions)
 
     @property
+    def decision_count(self) -> int:
+        return self.count - self.atom_count
+
+    @property
     def distinct_kinds(self) -> tuple[AtomKind, ...]:
         """The kinds of atom other than plantings."""
         return self.kinds[1:]
@@ -208,6 +212,18 @@ class Layout:
     def decision_variables(self) -> Array:
         return np.arange(self.atom_count, self.count)
 
+    def place_among_decisions(self, variables: Array) -> Array:
+        """Where each of these decision variables is in `decision_variables`."""
+        return variables - self.atom_count
+
+    def decision_at(self, places: Array) -> Array:
+        """The inverse of `place_among_decisions`."""
+        return places + self.atom_count
+
+    def split_up(self, by_variable: Array) -> tuple[Array, Array]:
+        """The values of the atoms and those of the decisions, as views."""
+        return by_variable[: self.atom_count], by_variable[self.atom_count :]
+
     def distinct_atoms(self) -> Array:
         return np.arange(self.planting_count, self.atom_count)
 
@@ -246,6 +262,12 @@ class Layout:
         return np.asarray(self.range_of(kind).start + row * groups + group)
 
     # Plantings.
+
+    def slot(self, farm: Array | int, period: Array | int) -> Array:
+        return np.asarray(farm * self.periods + period)
+
+    def farm_of_slot(self, slots: Array) -> Array:
+        return slots // self.periods
 
     def planting(self, slot: Array, crop: Array) -> Array:
         return np.asarray(slot * self.crops + crop)

@@ -262,7 +262,7 @@ def _contents(plantings: Any) -> tuple[Iterable[Any], list[Part] | None]:
 def decided_in(model: Model, decisions: Decisions) -> Array:
     """The values in the layout's order, with NaN for those that are not given. Raises InputError for a wrong one."""
     layout = model.layout
-    decided = np.full(layout.count - layout.atom_count, np.nan)
+    decided = np.full(layout.decision_count, np.nan)
     declared = {decision.name: decision for decision in model.declared_decisions}
     for name, values in decisions.items():
         if name not in declared:

@@ -157,7 +157,7 @@ def row_tolerances(entries: Entries, limit: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Binder:
+class RowBinder:
     """The member that one `for each` name stands for in each row."""
 
     name: str
@@ -177,7 +177,7 @@ class Requirement:
 
     name: str
     span: Span | None
-    binders: tuple[Binder, ...]
+    binders: tuple[RowBinder, ...]
     entries: Entries
     sense: Sense
     limit: Array  # (rows,)

@@ -67,6 +67,11 @@ def exact_diagrams(model: Model, rotations: Rotations) -> list[Diagram]:
     return diagrams
 
 
+def arc_count(diagrams: list[Diagram]) -> int:
+    """Over all farms, whether or not each can use them."""
+    return sum(len(diagram.members) * len(layer.tail) for diagram in diagrams for layer in diagram.layers)
+
+
 def usable_arc_count(model: Model, rotations: Rotations, enough: int) -> int:
     """How many arcs all farms can use, or some number above `enough`. Raises LimitError for far more."""
     count = 0

@@ -18,7 +18,7 @@ from cropdsl.ir.solution import Parts
 
 
 @dataclass(frozen=True, eq=False)
-class Pieces:
+class LandPieces:
     """Sorted by farm, and within it by how many plantings they need. A farm's shares add up to 1."""
 
     farm: Array  # (pieces,)
@@ -26,18 +26,18 @@ class Pieces:
     needed: Array | None = None  # (pieces, periods, crops); None if every farm is one free piece
 
     @staticmethod
-    def of(model: Model, farms: Array) -> Pieces:
+    def of(model: Model, farms: Array) -> LandPieces:
         """Those of these farms, which are sorted and include all split ones."""
         pinned = None if model.split is None else model.split.pinned
         if pinned is None or not len(pinned.farm):
-            return Pieces(farms, np.ones(len(farms)))
+            return LandPieces(farms, np.ones(len(farms)))
         rest = 1 - totals(pinned.farm, pinned.share, len(model.farms))
         free = farms[rest[farms] > TOLERANCE]
         farm = joined([pinned.farm, free])
         share = joined([pinned.share, rest[free]], float)
         needed = np.concatenate([pinned.planted, np.zeros((len(free), *model.shape[1:]), bool)])
         order = np.lexsort((-needed.sum((1, 2)), farm))
-        return Pieces(farm[order], (share / np.bincount(farm, share)[farm])[order], needed[order])
+        return LandPieces(farm[order], (share / np.bincount(farm, share)[farm])[order], needed[order])
 
     def shared_out(self, parts: Parts) -> tuple[Array, Array, Array]:
         """The (piece, part, share) of all land on these farms. Raises InputError if a needed planting is missing."""

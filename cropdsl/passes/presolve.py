@@ -65,7 +65,7 @@ def _summed(model: Model, rules: tuple[Rule, ...], kind: type) -> tuple[Array, l
     """What the rules give each variable together, and their blocks of two plantings by the rule's position."""
     layout = model.layout
     by_variable: Array = np.zeros(layout.count, kind)
-    by_atom = by_variable[: layout.atom_count]
+    by_atom = layout.split_up(by_variable)[0]
     blocks = []
     for position, rule in enumerate(rules):
         by_atom += layout.flattened(rule.atoms)

@@ -11,7 +11,7 @@ import numpy as np
 
 from cropdsl.base.arrays import Array, joined, locate
 from cropdsl.base.diagnostics import InfeasibleError, quoted
-from cropdsl.ir.layout import Layout
+from cropdsl.ir.layout import PLANTING, Layout
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import Block, Entries, Requirement
 from cropdsl.ir.solution import Solution
@@ -113,8 +113,8 @@ class Problem:
     def column(self) -> Array:
         """(variables,) the column of each possible planting in a lowering, and of each decision: those come next."""
         has_column = np.ones(self.layout.count, bool)
-        has_column[: self.layout.planting_count] = self.allowed.ravel()
-        has_column[self.layout.planting_count : self.layout.atom_count] = False
+        self.layout.part(PLANTING, has_column)[:] = self.allowed
+        has_column[self.layout.distinct_atoms()] = False
         return np.asarray(np.cumsum(has_column) - 1)
 
     @functools.cached_property

@@ -14,7 +14,7 @@ from cropdsl.base.arrays import Array, joined, locate, offsets, pick, spans
 from cropdsl.base.features import WHOLE_MODEL, Capabilities, Feature
 from cropdsl.ir.layout import PLANTING
 from cropdsl.ir.model import Land, Model
-from cropdsl.ir.rules import NO_FACTOR, Binder, Block, Entries, Requirement, Rule
+from cropdsl.ir.rules import NO_FACTOR, Block, Entries, Requirement, RowBinder, Rule
 from cropdsl.passes.interactions import entry_farms
 
 CAPABILITIES = Capabilities("decomposition", frozenset({Feature.SHARED_SLOTS}))
@@ -28,9 +28,9 @@ def confined(model: Model, allowed: Array) -> Model:
 def without_other_names(part: Model) -> Model:
     """A restricted model that no longer lists the members of the whole, such as every farm. It is small to send."""
 
-    def trimmed(binder: Binder) -> Binder:
+    def trimmed(binder: RowBinder) -> RowBinder:
         used, index = np.unique(binder.index, return_inverse=True)
-        return Binder(binder.name, tuple(binder.members[position] for position in used.tolist()), index)
+        return RowBinder(binder.name, tuple(binder.members[position] for position in used.tolist()), index)
 
     requirements = tuple(replace(rule, binders=tuple(map(trimmed, rule.binders))) for rule in part.requirements)
     return replace(part, requirements=requirements, whole_farms=(), inputs=(), readings=())

@@ -14,7 +14,7 @@ import numpy as np
 from cropdsl.base.arrays import Array, joined, pick
 from cropdsl.ir.rules import Block
 from cropdsl.ir.solution import Parts
-from cropdsl.passes.pieces import Pieces
+from cropdsl.passes.pieces import LandPieces
 from cropdsl.passes.problem import Problem
 
 
@@ -25,7 +25,7 @@ class Rotations:
     A farm with several `pieces` comes up once for each.
     """
 
-    pieces: Pieces
+    pieces: LandPieces
     is_possible: Array  # (farms, periods, options)
     earlier: Array  # (links,) a period
     later: Array  # (links,) sorted
@@ -69,7 +69,7 @@ class Rotations:
         planted = parts.planted[part]
         return position, share, np.where(planted.any(2), planted.argmax(2), self.options - 1)
 
-    def cut_into(self, pieces: Pieces) -> Rotations:
+    def cut_into(self, pieces: LandPieces) -> Rotations:
         """Each farm must be one piece so far."""
         if pieces.needed is None:
             return self
@@ -107,7 +107,7 @@ def separated(problem: Problem, marked: Array) -> tuple[Problem, Rotations]:
     problem.model.limits.reserve(float(np.prod(shape, dtype=float)), 20, "the rotations of the split farms")
     may_be_empty = np.full((len(farms), layout.periods, 1), problem.model.plant.allow_empty)
     rotations = Rotations(
-        pieces=Pieces(farms, np.ones(len(farms))),
+        pieces=LandPieces(farms, np.ones(len(farms))),
         is_possible=np.concatenate([problem.allowed[farms], may_be_empty], axis=2),
         earlier=keys % layout.periods,
         later=keys // layout.periods,
@@ -128,7 +128,7 @@ def separated(problem: Problem, marked: Array) -> tuple[Problem, Rotations]:
         blocks=tuple(part for block in problem.blocks for part in _outside(block, marked)),
         bans=tuple((ban, part) for ban, block in problem.bans for part in _outside(block, marked)),
     )
-    return rest, rotations.cut_into(Pieces.of(problem.model, farms))
+    return rest, rotations.cut_into(LandPieces.of(problem.model, farms))
 
 
 def _on_links(block: Block, links: Array) -> Block:

@@ -10,7 +10,7 @@ import numpy as np
 from cropdsl.base.arrays import Array, joined, pairs_within, totals
 from cropdsl.ir.layout import PLANTING, Decision, Domain
 from cropdsl.ir.model import Model
-from cropdsl.ir.rules import PLANT, TOLERANCE, Binder, Entries, Requirement, Rule, Sense, row_tolerances
+from cropdsl.ir.rules import PLANT, TOLERANCE, Entries, Requirement, RowBinder, Rule, Sense, row_tolerances
 from cropdsl.ir.solution import Parts, Solution
 from cropdsl.passes.problem import block_pairs
 
@@ -29,9 +29,9 @@ def with_fixed(model: Model, kept: Solution, bans_others: bool = True) -> Model:
     plantings = np.flatnonzero(shares)
     farm, period, crop = np.unravel_index(plantings, model.shape)
     binders = (
-        Binder("farm", model.farms, farm),
-        Binder("period", model.periods, period),
-        Binder("crop", model.crops, crop),
+        RowBinder("farm", model.farms, farm),
+        RowBinder("period", model.periods, period),
+        RowBinder("crop", model.crops, crop),
     )
     entries = Entries.linear(np.arange(len(plantings)), plantings, np.ones(len(plantings)))
     rules = [replace(_hard_rows(FIXED, entries, ">=", shares.ravel()[plantings]), binders=binders)]

@@ -20,7 +20,7 @@ from cropdsl.targets.catalogue import IN_BITS
 
 if TYPE_CHECKING:
     from cropdsl.ir.model import Model
-    from cropdsl.solvers.run import Found, Run
+    from cropdsl.solvers.runtime.run import Found, Run
 
 Parameters = Mapping[str, Any] | None
 
@@ -169,17 +169,18 @@ class Solver:
 # Without a limit, the default solver could search for hours to close the last hundredth of a percent.
 AUTO = Solver("auto", "auto.solver", SearchOptions, EVERY_FEATURE, default_seconds=60.0)
 STRUCTURED = Solver("structured", "structured.solver", SearchOptions, frozenset({Feature.SHARED_SLOTS}))
-HIGHS = Solver("highs", "highs", HighsOptions, EVERY_FEATURE)
+HIGHS = Solver("highs", "mip.highs", HighsOptions, EVERY_FEATURE)
 COLUMNS = Solver("columns", "columns.solver", ThreadOptions, EVERY_FEATURE - {Feature.SHARED_SLOTS})
 _DECLARED = (
     AUTO,
     STRUCTURED,
     HIGHS,
     COLUMNS,
-    Solver("gurobi", "gurobi", GurobiOptions, EVERY_FEATURE, needs=("gurobipy", "gurobi")),
-    Solver("anneal", "anneal", AnnealOptions, IN_BITS),
-    Solver("qpu", "qpu", QpuOptions, IN_BITS, needs=("dwave.system", "dwave")),
-    Solver("leap", "leap", CqmOptions, EVERY_FEATURE, needs=("dwave.system", "dwave")),
+    Solver("local", "local.solver", SearchOptions, EVERY_FEATURE - {Feature.SPLIT_LAND}, default_seconds=60.0),
+    Solver("gurobi", "mip.gurobi", GurobiOptions, EVERY_FEATURE, needs=("gurobipy", "gurobi")),
+    Solver("anneal", "samplers.anneal", AnnealOptions, IN_BITS),
+    Solver("qpu", "samplers.qpu", QpuOptions, IN_BITS, needs=("dwave.system", "dwave")),
+    Solver("leap", "samplers.leap", CqmOptions, EVERY_FEATURE, needs=("dwave.system", "dwave")),
     Solver("hierarchical", "hierarchical.solver", HierarchicalOptions, frozenset({Feature.SHARED_SLOTS})),
 )
 SOLVERS = {solver.name: solver for solver in _DECLARED}
@@ -195,9 +196,9 @@ def solver_named(name: object) -> Solver:
 def declaration_of(solver: str | Any) -> Solver:
     """By a name, or for any sampler of BQMs or CQMs. That goes by its class, and is passed as the option `sampler`."""
     if hasattr(solver, "sample"):
-        return Solver(type(solver).__name__, "sampling", SamplerOptions, IN_BITS)
+        return Solver(type(solver).__name__, "samplers.sampling", SamplerOptions, IN_BITS)
     if hasattr(solver, "sample_cqm"):
-        return Solver(type(solver).__name__, "leap", CqmOptions, EVERY_FEATURE)
+        return Solver(type(solver).__name__, "samplers.leap", CqmOptions, EVERY_FEATURE)
     return solver_named(solver)
 
 

@@ -13,6 +13,6 @@ def whole_solution(model: Model, plan: Plantings) -> Solution:
     if not model.declared_decisions:
         return solution
 
-    from cropdsl.solvers.decisions import completed
+    from cropdsl.solvers.mip.decisions import completed
 
     return completed(model, solution)

@@ -11,7 +11,7 @@ from cropdsl.base.display import html_table
 from cropdsl.ir.evaluate import Violation, evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, decision_entries, plan_of, plan_rows
-from cropdsl.solvers.run import Found, Run
+from cropdsl.solvers.runtime.run import Found, Run
 
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "no_plan"]
 

@@ -12,22 +12,23 @@ import numpy as np
 
 from cropdsl.base.arrays import joined
 from cropdsl.base.diagnostics import InfeasibleError, InputError, UnboundedError, quoted, warning
+from cropdsl.base.features import Feature
 from cropdsl.base.options import check_seed
 from cropdsl.base.stopping import RunOver
 from cropdsl.ir.evaluate import best_solution, evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plantings, solution_of
 from cropdsl.ir.solution import Solution
-from cropdsl.passes.pieces import Pieces
+from cropdsl.passes.pieces import LandPieces
 from cropdsl.passes.steps import objective_step
 from cropdsl.passes.variants import with_fixed
-from cropdsl.solvers.catalogue import declaration_of
+from cropdsl.solvers.catalogue import Solver, declaration_of
 from cropdsl.solvers.completion import whole_solution
-from cropdsl.solvers.fitting import rewritten_for
 from cropdsl.solvers.result import Result, scored
-from cropdsl.solvers.run import Found, Interruption, Progress, Run, silently
-from cropdsl.solvers.signals import stopping_on_interrupt
-from cropdsl.solvers.waiting import ServiceError
+from cropdsl.solvers.runtime import clock
+from cropdsl.solvers.runtime.run import Found, Interruption, Progress, Run, silently
+from cropdsl.solvers.runtime.signals import stopping_on_interrupt
+from cropdsl.solvers.runtime.waiting import ServiceError
 
 
 def solve(
@@ -58,10 +59,10 @@ def solve(
         stop: Another thread may set it to end the solve as Ctrl-C does, with the best plan so far.
         **options: The solver's own, with their defaults:
 
-            "auto" chooses among the next three. "structured" works on each farm's sequences, and "columns" generates
-            them for an LP, as split land needs. All prove a bound.
+            "auto" is a portfolio of the next four. "structured" works on each farm's sequences, "columns" generates
+            them for an LP, as split land needs, and "local" anneals whole plans. All but the last prove a bound.
                 workers=None: the most threads; by default one for each core.
-                scheduler=None: for the first two, the address of a Dask cluster for groups and regions of farms.
+                scheduler=None: except for "columns", the address of a Dask cluster for groups and regions of farms.
             "highs" solves the linear form, and proves a bound.
                 parameters=None: HiGHS's options, by name.
             "gurobi" does the same with Gurobi.
@@ -134,6 +135,7 @@ def solve_until(
 ) -> Result:
     """`solve`, for a caller that has its own way to interrupt it, and may not care why there is no plan."""
     began = time.monotonic()
+    clock_at_start = clock.now()
     check_terms(time_limit, gap, seed)
     stated = model
     if fix is not None:
@@ -146,7 +148,8 @@ def solve_until(
     function = declared.function()
     checked = declared.options_from(options)
     run = Run(
-        deadline=began + (declared.default_seconds if time_limit is None else time_limit),
+        is_open_ended=time_limit is None,
+        deadline=clock_at_start + (declared.default_seconds if time_limit is None else time_limit),
         gap=gap,
         seed=int(seed),
         start=None if start is None else feasible_solution(model, start, "the plan to start from"),
@@ -157,7 +160,7 @@ def solve_until(
         step=objective_step(model),
     )
     try:
-        fitted = rewritten_for(declared, model)
+        fitted = _rewritten_for(declared, model)
         declared.check_features(fitted.feature_uses())
         try:
             _check_bounded(model, run)
@@ -177,7 +180,7 @@ def solve_until(
         if not seeks_conflict:
             return Result("infeasible", declared.name, time.monotonic() - began, diagnostics=error.diagnostics)
 
-        from cropdsl.solvers.conflict import explain
+        from cropdsl.solvers.mip.conflict import explain
 
         conflict = explain(stated, error, run)
         details = {"conflict": conflict.details}
@@ -187,10 +190,21 @@ def solve_until(
     return scored(model, found.solver or declared.name, found, run, time.monotonic() - began)
 
 
+def _rewritten_for(solver: Solver, model: Model) -> Model:
+    """With a hard one-crop rule, if the solver needs that and it keeps the best plans."""
+    if {use.feature for use in solver.capabilities.lacks(model.feature_uses())} != {Feature.SHARED_SLOTS}:
+        return model
+
+    from cropdsl.passes.presolve import presolve
+    from cropdsl.solvers.relaxation.exclusive import one_crop_is_best, with_hard_plant_rule
+
+    return with_hard_plant_rule(model) if one_crop_is_best(presolve(model)) else model
+
+
 def _despite(error: InfeasibleError, model: Model, run: Run) -> Found:
     """Solvers keep rows with continuous amounts exactly, so a plan may still exist within the rows' tolerances."""
     if model.layout.is_continuous(joined(rule.entries.first for rule in model.requirements)).any():
-        from cropdsl.solvers.tolerances import solve_within_tolerances
+        from cropdsl.solvers.verdicts import solve_within_tolerances
 
         return solve_within_tolerances(model, run, error)
     if run.start is None:
@@ -208,7 +222,7 @@ def check_terms(time_limit: object, gap: object, seed: object) -> None:
 def _check_bounded(model: Model, run: Run) -> None:
     """Only a decision can take the objective beyond all limits."""
     if model.declared_decisions:
-        from cropdsl.solvers.runaway import check_bounded
+        from cropdsl.solvers.verdicts import check_bounded
 
         check_bounded(model, run)
 
@@ -220,5 +234,5 @@ def feasible_solution(model: Model, plan: Plantings, what: str) -> Solution:
         raise InputError(f"{what} breaks {quoted(broken[0])}")
     if model.split is not None and model.split.pinned is not None:
         # This refuses parts that lack a fixed rotation.
-        Pieces.of(model, np.flatnonzero(model.split.is_split)).shared_out(solution.all_parts())
+        LandPieces.of(model, np.flatnonzero(model.split.is_split)).shared_out(solution.all_parts())
     return solution

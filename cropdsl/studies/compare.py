@@ -16,7 +16,7 @@ from cropdsl.base.options import OPTIONS, check_count
 from cropdsl.ir.model import Model
 from cropdsl.solvers.catalogue import declaration_of
 from cropdsl.solvers.result import Result
-from cropdsl.solvers.run import SAMPLED, Progress
+from cropdsl.solvers.runtime.run import SAMPLED, Progress
 from cropdsl.solvers.solve import solve
 
 # A plan that is within this share of the best one has reached it.

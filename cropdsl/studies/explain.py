@@ -10,7 +10,7 @@ from cropdsl.ir.evaluate import evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Planting, Plantings, plan_of
 from cropdsl.solvers.catalogue import GAP_OF_A_QUESTION, SECONDS_FOR_A_QUESTION
-from cropdsl.solvers.run import Progress
+from cropdsl.solvers.runtime.run import Progress
 from cropdsl.solvers.solve import feasible_solution
 from cropdsl.studies.planting_cost import PlantingCost, planting_cost
 from cropdsl.studies.rule_costs import RuleCosts, rule_costs

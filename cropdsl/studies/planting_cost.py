@@ -16,7 +16,7 @@ from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, Planting, plan_of, solution_of
 from cropdsl.ir.solution import Solution
 from cropdsl.passes.variants import FIXED, with_fixed
-from cropdsl.solvers.conflict import explain
+from cropdsl.solvers.mip.conflict import explain
 from cropdsl.solvers.result import Result
 from cropdsl.studies.figures import Figure, difference
 from cropdsl.studies.solving import Study

@@ -12,12 +12,12 @@ from cropdsl.base.options import check_options
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan
 from cropdsl.solvers.catalogue import declaration_of
-from cropdsl.solvers.executors import Workers, open_workers
 from cropdsl.solvers.result import Result
-from cropdsl.solvers.run import Interruption, Progress, Run, silently
-from cropdsl.solvers.signals import stopping_on_interrupt
+from cropdsl.solvers.runtime.executors import Workers, open_workers
+from cropdsl.solvers.runtime.run import Interruption, Progress, Run, silently
+from cropdsl.solvers.runtime.signals import stopping_on_interrupt
+from cropdsl.solvers.runtime.waiting import ServiceError
 from cropdsl.solvers.solve import check_terms, solve_until
-from cropdsl.solvers.waiting import ServiceError
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from cropdsl.base.display import Tabular
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan
 from cropdsl.solvers.result import Result
-from cropdsl.solvers.run import Progress
+from cropdsl.solvers.runtime.run import Progress
 from cropdsl.studies.solving import Solving, open_study
 
 Value = float | str

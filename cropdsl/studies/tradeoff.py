@@ -31,7 +31,7 @@ from cropdsl.ir.plan import Plan, plan_rows, solution_of
 from cropdsl.passes.variants import term_names, weighted, with_floor
 from cropdsl.solvers.catalogue import GAP_OF_A_QUESTION, SECONDS_FOR_A_QUESTION
 from cropdsl.solvers.result import Result
-from cropdsl.solvers.run import Progress
+from cropdsl.solvers.runtime.run import Progress
 from cropdsl.studies.solving import Solving, Study, open_study
 
 # As a share of the term's range: nearer values are one point.
@@ -132,10 +132,10 @@ def tradeoff(
     if points < 2:
         raise InputError("a front has two ends, so it takes at least 2 points")
     with open_study(Solving(solver, options, time_limit, gap, seed), progress) as study:
-        return _Search(model, term, study).front(points)
+        return _FrontSearch(model, term, study).front(points)
 
 
-class _Search:
+class _FrontSearch:
     def __init__(self, model: Model, term: str, study: Study) -> None:
         self._model = model
         self._term = term

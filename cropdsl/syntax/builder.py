@@ -17,7 +17,7 @@ N = TypeVar("N", bound=tree.Node)
 
 
 @dataclass
-class Document:
+class ParsedFile:
     """The text that is being parsed."""
 
     file: str
@@ -31,7 +31,7 @@ class Document:
 
 
 # One parser serves every thread, so the document cannot live on the builder.
-current_document: ContextVar[Document] = ContextVar("current_document")
+current_document: ContextVar[ParsedFile] = ContextVar("current_document")
 
 
 def span_of(token: Token) -> Span:
@@ -177,11 +177,11 @@ class Builder(Transformer[Token, Any]):
         return _nested(tree.Logic(span_of(keyword).to(operand.span), "not", (operand,)), operand)
 
     def comparison(self, left: tree.Node, operator: Token, right: tree.Node) -> tree.Node:
-        return _nested(tree.Comparison(left.span.to(right.span), str(operator), left, right), left, right)
+        return _nested(tree.Relation(left.span.to(right.span), str(operator), left, right), left, right)
 
     def membership(self, left: tree.Node, negated: Token | None, items: tuple[tree.Node, ...], end: Token) -> tree.Node:
         span = left.span.to(span_of(end))
-        found = tree.Logic(span, "or", tuple(tree.Comparison(span, "==", left, item) for item in items))
+        found = tree.Logic(span, "or", tuple(tree.Relation(span, "==", left, item) for item in items))
         return _nested(found if negated is None else tree.Logic(span, "not", (found,)), left, *items)
 
     def addition(self, first: tree.Node, *rest: Any) -> tree.Node:

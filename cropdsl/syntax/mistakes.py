@@ -8,7 +8,7 @@ from typing import Any
 from lark import UnexpectedInput
 
 from cropdsl.base.diagnostics import Diagnostic, closest, quoted
-from cropdsl.syntax.builder import Document
+from cropdsl.syntax.builder import ParsedFile
 
 FORMS = {
     "model": 'model "Title"',
@@ -64,7 +64,7 @@ def without_comments(text: str) -> str:
     return re.sub(r'("[^"\n]*")|#.*', lambda match: match[1] or " " * len(match[0]), text)
 
 
-def explain(error: UnexpectedInput, text: str, document: Document, spellings: dict[str, str]) -> Diagnostic:
+def explain(error: UnexpectedInput, text: str, document: ParsedFile, spellings: dict[str, str]) -> Diagnostic:
     """The diagnostic for a parser's error. `spellings` has the text of each terminal, by its name."""
     state: Any = error.state
     names = [name for name in state.parse_conf.states[state.position] if name in spellings]

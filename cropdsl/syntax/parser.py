@@ -13,7 +13,7 @@ from cropdsl.base.diagnostics import Diagnostic, InputError, LimitError, Positio
 from cropdsl.base.files import bundled
 from cropdsl.base.limits import Limits
 from cropdsl.syntax import tree
-from cropdsl.syntax.builder import Builder, Document, current_document
+from cropdsl.syntax.builder import Builder, ParsedFile, current_document
 from cropdsl.syntax.mistakes import STATEMENTS, explain, without_comments
 
 MOST_ERRORS = 20
@@ -39,7 +39,7 @@ def parse(text: str, file: str, limits: Limits) -> tuple[list[tree.Node], list[D
 
     After `MOST_ERRORS` it gives up, and has no other statements.
     """
-    document = Document(file, text.split("\n"), limits)
+    document = ParsedFile(file, text.split("\n"), limits)
     reset = current_document.set(document)
     try:
         return _parse_around_mistakes(text, document)
@@ -47,7 +47,7 @@ def parse(text: str, file: str, limits: Limits) -> tuple[list[tree.Node], list[D
         current_document.reset(reset)
 
 
-def _parse_around_mistakes(text: str, document: Document) -> tuple[list[tree.Node], list[Diagnostic]]:
+def _parse_around_mistakes(text: str, document: ParsedFile) -> tuple[list[tree.Node], list[Diagnostic]]:
     statements: list[tree.Node] = []
     errors: list[Diagnostic] = []
     parsed: tuple[tree.Node, ...] = ()
@@ -70,7 +70,7 @@ def _parse_around_mistakes(text: str, document: Document) -> tuple[list[tree.Nod
     return sorted([*statements, *parsed], key=lambda node: node.span.start), errors
 
 
-def _first_mistake(error: UnexpectedInput, text: str, document: Document) -> Diagnostic:
+def _first_mistake(error: UnexpectedInput, text: str, document: ParsedFile) -> Diagnostic:
     """A statement that stops early may swallow the next one's keyword as a name, and then that one gets the error."""
     mistake = explain(error, text, document, _spellings())
     start, _ = _statement_around(mistake, text, document)
@@ -84,7 +84,7 @@ def _first_mistake(error: UnexpectedInput, text: str, document: Document) -> Dia
     return mistake
 
 
-def _statement_around(error: Diagnostic, text: str, document: Document) -> tuple[int, int]:
+def _statement_around(error: Diagnostic, text: str, document: ParsedFile) -> tuple[int, int]:
     """Where the statement with this error starts and ends in the text."""
     line = error.span.line if error.span else 1
     line_start = sum(len(before) + 1 for before in document.lines[: line - 1])

@@ -80,7 +80,7 @@ class Arithmetic(Node):
 
 
 @dataclass(frozen=True)
-class Comparison(Node):
+class Relation(Node):
     operator: str
     left: Node
     right: Node

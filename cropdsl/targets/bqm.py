@@ -39,14 +39,14 @@ class CompiledBqm(Compiled):
 def qubo_of(
     problem: Problem, penalties: Penalties, resolution: float | None, tuned: bool | None, tuning: Mapping[str, Any]
 ) -> Qubo:
-    """The exact one, or the tuned one. `tuning` has the fields of `Terms` that are not the usual ones."""
+    """The exact one, or the tuned one. `tuning` has the fields of `TuningSettings` that are not the usual ones."""
     check_tuned(tuned, penalties, resolution)
     if not tuned:
         return lower_qubo(problem, penalties, resolution)
 
-    from cropdsl.lower.tuned.tuning import Terms, lower_tuned
+    from cropdsl.lower.tuned.tuning import TuningSettings, lower_tuned
 
-    return lower_tuned(problem, Terms(**tuning))
+    return lower_tuned(problem, TuningSettings(**tuning))
 
 
 def build_bqm(qubo: Qubo) -> Any:

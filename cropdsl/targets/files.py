@@ -30,7 +30,7 @@ def write_file(
     options: Mapping[str, Any],
     go_on: Callable[[int, int], bool] | None = None,
 ) -> Written:
-    """`write_model` to a file, by default in the format of its extension. `go_on` is as in the `Terms` of tuning."""
+    """`write_model` to a file, by default in the format of its extension. `go_on` is as in `TuningSettings`."""
     chosen = to or suffix_of(path)[1:]
     if to is None and chosen not in FORMATS:
         raise InputError(f"name the format with --to, or end the output's name in one of: {', '.join(FORMATS)}")
@@ -54,7 +54,7 @@ def write_model(
 ) -> Written:
     """Write a model in the format `to`, with the options of `FileOptions` that this format takes.
 
-    `tuning` has the fields of `Terms` that are not the usual ones, such as the seed.
+    `tuning` has the fields of `TuningSettings` that are not the usual ones, such as the seed.
     """
     for name in given.keys() - (known := vars(FileOptions())).keys():
         raise InputError(f"no format has the option {quoted(name)}", hint=did_you_mean(name, known))

@@ -17,12 +17,10 @@ from cropdsl.ir.solution import Parts
 from cropdsl.lower.mip.products import Products
 from cropdsl.lower.mip.program import MipBuilder, Part
 from cropdsl.passes.diagrams import Diagram, exact_diagrams, no_sequence
+from cropdsl.passes.flows import END, incidence_of, paths_of
 from cropdsl.passes.rotations import Rotations
 
 _BYTES_PER_ARC = 400
-# A smaller flow is a solver's rounding.
-_NO_FLOW = 1e-11
-_END = -1
 
 
 class _Arcs(NamedTuple):
@@ -31,7 +29,7 @@ class _Arcs(NamedTuple):
     slot: Array  # (arcs,)
     option: Array  # (arcs,)
     tail: Array  # (arcs,)
-    head: Array  # (arcs,) _END in the last period
+    head: Array  # (arcs,) END in the last period
     value: Array  # (arcs,) what the pairs that it completes earn
     product_arc: Array  # (uses,) an arc that completes a pair which may be in a row
     product_key: Array  # (uses,) that pair
@@ -82,8 +80,8 @@ class Flows:
                 earlier_option = layer.recalled[layer.tail[arcs], earlier]
                 value += rotations.value[position, link, earlier_option, option]
                 used = np.flatnonzero(rotations.is_in_a_row[position, link, earlier_option] & (option < layout.crops))
-                first = layout.planting(farm * layout.periods + earlier, earlier_option[used])
-                second = layout.planting(np.array(farm * layout.periods + period), option[used])
+                first = layout.planting(layout.slot(farm, earlier), earlier_option[used])
+                second = layout.planting(layout.slot(farm, period), option[used])
                 product_arcs.append(self._count + used)
                 product_keys.append(problem.pair_keys(first, second))
 
@@ -91,10 +89,10 @@ class Flows:
             tails, tail = np.unique(layer.tail[arcs], return_inverse=True)
             head = self._nodes + len(tails) + np.unique(layer.head[arcs], return_inverse=True)[1]
             yield _Arcs(
-                slot=np.full(len(arcs), farm * layout.periods + period),
+                slot=np.full(len(arcs), layout.slot(farm, period)),
                 option=option,
                 tail=self._nodes + tail,
-                head=head if period < layout.periods - 1 else np.full(len(arcs), _END),
+                head=head if period < layout.periods - 1 else np.full(len(arcs), END),
                 value=value,
                 product_arc=joined(product_arcs),
                 product_key=joined(product_keys),
@@ -114,12 +112,10 @@ class Flows:
         problem = builder.problem
         arcs = self._arcs
         column = self._column
-        inner = arcs.head != _END
         supply = np.zeros(self._nodes)
         supply[self._source] = self._rotations.pieces.share
-        builder.add_rows(
-            self._nodes, "node", [(arcs.tail, column, 1), (arcs.head[inner], column[inner], -1)], "=", supply
-        )
+        value, (node, arc) = incidence_of(arcs.tail, arcs.head)
+        builder.add_rows(self._nodes, "node", [(node, column[arc], value)], "=", supply)
 
         shares = problem.plantings[problem.layout.is_share(problem.plantings)]
         is_crop = arcs.option < problem.layout.crops
@@ -159,7 +155,8 @@ class Flows:
         shares = []
         sequences = []
         for position, source in enumerate(self._source.tolist()):
-            paths = list(self._paths(source, flow))
+            found = paths_of(flow, self._first_arc, self._arcs.head, source, self._rotations.periods)
+            paths = [(share, self._arcs.option[path]) for share, path in found]
             size = self._rotations.pieces.share[position]
             total = sum(share for share, _ in paths)
             empty = np.full(self._rotations.periods, self._rotations.options - 1)
@@ -169,22 +166,3 @@ class Flows:
                 shares.append(share * size / total if paths and abs(total - size) < 1e-4 else share)
                 sequences.append(sequence)
         return self._rotations.parts(np.array(positions), np.array(shares), np.array(sequences))
-
-    def _paths(self, source: int, flow: Array) -> Iterator[tuple[float, Array]]:
-        """Follow the widest arcs and take that path out of `flow`, which empties at least one arc each time."""
-        while True:
-            path = []
-            node = source
-            while node != _END:
-                start = self._first_arc[node]
-                path.append(start + flow[start : self._first_arc[node + 1]].argmax())
-                node = self._arcs.head[path[-1]]
-            if not flow[path[0]] > _NO_FLOW:
-                return
-            share = float(flow[path].min())
-            if share > _NO_FLOW:
-                flow[path] -= share
-                yield share, self._arcs.option[path]
-            else:
-                # Rounding has left a trickle that leads nowhere.
-                flow[path[int(np.argmin(flow[path] > _NO_FLOW)) - 1]] = 0

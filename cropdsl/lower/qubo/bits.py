@@ -78,14 +78,14 @@ class BitVariables(Variables):
         values = Assignment(self.model, solution).values
         if not layout.decisions:
             return values
-        counts = (values[layout.atom_count :] - self._scales.lowest) / self._scales.step
+        counts = (layout.split_up(values)[1] - self._scales.lowest) / self._scales.step
         is_off = np.abs(counts - np.clip(np.round(counts), 0, self._scales.most)) > TOLERANCE
         for decision in self.model.declared_decisions:
             if is_off[layout.place_of(decision)].any():
                 raise InputError(
                     f"the plan gives {quoted(decision.name)} a value that it cannot take, so it has no bits"
                 )
-        return np.append(values[: layout.atom_count], self._counters.bits(np.ceil(counts - _ROUNDING)))
+        return np.append(layout.split_up(values)[0], self._counters.bits(np.ceil(counts - _ROUNDING)))
 
 
 def in_bits(problem: Problem, resolution: float | None, is_coarse: bool = False) -> BitVariables:
@@ -108,7 +108,7 @@ def declared_in_bits(problem: Problem) -> BitVariables:
 
 
 def _declared_scales(problem: Problem) -> _Scales:
-    lower, upper = (bound[problem.layout.atom_count :] for bound in problem.layout.bounds())
+    lower, upper = (problem.layout.split_up(bound)[1] for bound in problem.layout.bounds())
     is_maximum = np.isinf(lower)
     lowest = np.where(is_maximum, 0, lower)
     return _Scales(lowest, np.ones(len(lower)), np.where(is_maximum, 0, upper) - lowest)
@@ -126,7 +126,7 @@ def _scale_maxima(problem: Problem, number: int, scales: _Scales, resolution: fl
     is_decision = layout.is_decision(sums.first)
     on_atoms = sums.take(~is_decision)
     on_decisions = sums.take(is_decision)
-    on_decisions = replace(on_decisions, first=on_decisions.first - layout.atom_count)
+    on_decisions = replace(on_decisions, first=layout.place_among_decisions(on_decisions.first))
     reach = activity_range(problem.model, problem.allowed, on_atoms, len(rows))
 
     is_known = np.arange(len(scales.lowest)) < place.start
@@ -179,21 +179,21 @@ def _rewritten(problem: Problem, scales: _Scales, counters: Counters) -> Problem
     count = len(counters.row)
     bits = Decision("bits", None, (("bit", tuple(range(count))),), Domain.INTEGER, np.zeros(count), np.ones(count))
     worth = scales.step[counters.row] * counters.size
-    gain = problem.values[layout.atom_count :]
+    gain = layout.split_up(problem.values)[1]
 
     rows = problem.rows
     is_decision = layout.is_decision(rows.entries.first)
     on_decisions = rows.entries.take(is_decision)
-    variable = on_decisions.first - layout.atom_count
+    variable = layout.place_among_decisions(on_decisions.first)
     length = counters.length[variable]
     bit = spans(offsets(counters.row, len(gain))[variable], length)
     value = np.repeat(on_decisions.value, length) * worth[bit]
-    on_bits = Entries.linear(np.repeat(on_decisions.row, length), layout.atom_count + bit, value)
+    on_bits = Entries.linear(np.repeat(on_decisions.row, length), layout.decision_at(bit), value)
     rewritten = replace(
         problem,
         model=replace(problem.model, decisions=(bits,)),
         constant=problem.constant + float(gain @ scales.lowest),
-        values=np.append(problem.values[: layout.atom_count], gain[counters.row] * worth),
+        values=np.append(layout.split_up(problem.values)[0], gain[counters.row] * worth),
         rows=replace(
             rows,
             entries=Entries.joined([rows.entries.take(~is_decision), on_bits]).merged(),

@@ -149,12 +149,14 @@ def _tied_groups(problem: Problem, hard_entries: Entries, rows: int) -> tuple[Ar
     first_bit = layout.farms + rows
     variable = hard_entries.variables()
     row_node = layout.farms + joined([hard_entries.row, hard_entries.row[hard_entries.is_product]])
-    node = np.where(layout.is_decision(variable), first_bit + variable - layout.atom_count, layout.farm_of(variable))
+    node = np.where(
+        layout.is_decision(variable), first_bit + layout.place_among_decisions(variable), layout.farm_of(variable)
+    )
     # An atom of no single farm ties all of them together, and stands for the first.
     everywhere = np.arange(layout.farms if (node < 0).any() else 0)
     one = joined([layout.farm_of(problem.conflicts.first), row_node, everywhere])
     other = joined([layout.farm_of(problem.conflicts.second), np.maximum(node, 0), np.zeros_like(everywhere)])
-    nodes = first_bit + layout.count - layout.atom_count
+    nodes = first_bit + layout.decision_count
     graph = sparse.coo_array((np.ones(len(one), bool), (one, other)), shape=(nodes, nodes))
     group = sparse.csgraph.connected_components(graph, directed=False)[1]
     return group[: layout.farms], group[layout.farms : first_bit], group[first_bit:]

@@ -64,7 +64,7 @@ QUICK = Effort(first_rounds=8, later_rounds=4, most_reads=8, visits=1e7, styles=
 
 
 @dataclass(frozen=True)
-class Terms:
+class TuningSettings:
     """On which the samples are drawn. `go_on(done, total)` is asked after each round."""
 
     seed: int = 0
@@ -96,7 +96,7 @@ class _Trial(NamedTuple):
         return 1, float(best - _COST_OF_HALVING * self.stake * halvings)
 
 
-def lower_tuned(problem: Problem, terms: Terms) -> Qubo:
+def lower_tuned(problem: Problem, terms: TuningSettings) -> Qubo:
     """The same terms give the same QUBO, unless `go_on` ends the tuning."""
     check_seed(terms.seed)
     variables = in_bits(problem, None, is_coarse=True)
@@ -124,7 +124,7 @@ def lower_tuned(problem: Problem, terms: Terms) -> Qubo:
 
 
 class _Tuner:
-    def __init__(self, form: Form, terms: Terms, pool: ThreadPoolExecutor) -> None:
+    def __init__(self, form: Form, terms: TuningSettings, pool: ThreadPoolExecutor) -> None:
         self._form = form
         self._terms = terms
         self._pool = pool

@@ -1,4 +1,4 @@
-"""How large a model is to HiGHS."""
+"""How large a model is to HiGHS and to diagrams."""
 
 from __future__ import annotations
 
@@ -9,18 +9,20 @@ from cropdsl.passes.diagrams import usable_arc_count
 from cropdsl.passes.interactions import unlinked_farms
 from cropdsl.passes.problem import Problem
 from cropdsl.passes.rotations import separated
-from cropdsl.solvers.quick import FEW_PRODUCTS
 
 # Sizes count plantings, products, arcs and a tenth of the forbidden pairs.
+TINY = 5000
 SMALL = 20_000
+SMALL_LP = 200_000
 # HiGHS cannot be stopped while it reads and presolves, which takes about a second for this size.
-_SIZE_FOR_A_SECOND = 15_000
+SIZE_FOR_A_SECOND = 15_000
 # Beyond this size HiGHS does not finish its first LP in any useful time.
 LARGEST_FOR_HIGHS = 600_000
 
-
-def is_small_mip(problem: Problem) -> bool:
-    return problem.product_count() <= FEW_PRODUCTS and mip_size(problem) <= SMALL
+MANY_FARMS = 100
+_MOST_ARCS_FOR_OWN_DIAGRAMS = 6e7
+_ARCS_FOR_A_SECOND = 1e6
+_FEW_PAIRS_FOR_A_SLOT = 40
 
 
 def mip_size(problem: Problem) -> float:
@@ -45,5 +47,15 @@ def _size_of_pairs(problem: Problem) -> float:
     return len(problem.plantings) + problem.product_count() + problem.conflict_count() / 10
 
 
-def fits_highs(problem: Problem, seconds: float) -> bool:
-    return mip_size(problem) <= min(_SIZE_FOR_A_SECOND * seconds, LARGEST_FOR_HIGHS)
+def fits_highs(size: float, seconds: float) -> bool:
+    return size <= min(SIZE_FOR_A_SECOND * seconds, LARGEST_FOR_HIGHS)
+
+
+def are_too_many(arcs: int, seconds: float) -> bool:
+    """For each farm to have its own diagram, if the shared ones have so many."""
+    return arcs > min(_MOST_ARCS_FOR_OWN_DIAGRAMS, _ARCS_FOR_A_SECOND * seconds)
+
+
+def is_sparse(between_farms: Problem) -> bool:
+    pairs = between_farms.product_count() + between_farms.conflict_count()
+    return pairs <= _FEW_PAIRS_FOR_A_SLOT * between_farms.layout.slots

@@ -1,19 +1,118 @@
-"""Chooses a route from the features of a model."""
+"""The default solver: a portfolio of the other methods, as one table of stages. Cheap ones come first.
+
+`runtime/portfolio.py` has the rule by which they take turns, and `benchmarks/stages.py` shows what each is worth.
+"""
 
 from __future__ import annotations
 
 import functools
+from dataclasses import replace
 
-from cropdsl.base.features import Feature
-from cropdsl.ir.evaluate import best_solution
 from cropdsl.ir.model import Model
+from cropdsl.ir.solution import Solution
+from cropdsl.passes.greedy import first_guess
 from cropdsl.passes.presolve import presolve
-from cropdsl.solvers.auto.plantings import search_plantings
-from cropdsl.solvers.auto.quantities import search_with_quantities
-from cropdsl.solvers.auto.steps import any_plan, is_feasible
+from cropdsl.solvers.auto import sizes
+from cropdsl.solvers.auto.search import Search
 from cropdsl.solvers.catalogue import SearchOptions
-from cropdsl.solvers.executors import on_cluster
-from cropdsl.solvers.run import Found, Run
+from cropdsl.solvers.runtime.executors import on_cluster
+from cropdsl.solvers.runtime.portfolio import Stage, run_portfolio
+from cropdsl.solvers.runtime.run import Found, Run
+
+
+def _wants_a_walk(search: Search) -> bool:
+    """At once with rows across farms, which make good plans hard to read off a bound; otherwise as a last resort."""
+    if search.is_linear or search.form is None:
+        return False
+    is_early = search.has_crossing_rows or search.has_quantities
+    return (is_early or not (search.structured.may_price or search.structured.may_tighten)) and search.local.has_more
+
+
+def _has_own_diagrams(search: Search) -> bool:
+    return search.takes_diagrams and not search.needs_shared_diagrams
+
+
+def _takes_columns(search: Search) -> bool:
+    is_possible = search.has_quantities and search.model.plant.exclusive
+    return is_possible and sizes.master_size(search.problem) <= sizes.LARGEST_FOR_HIGHS and search.columns.has_more
+
+
+def _has_small_whole_farms(search: Search) -> bool:
+    """Where the split model cannot be written out, this plan may be all that there is."""
+    is_too_large = search.model.split is not None and search.size > sizes.LARGEST_FOR_HIGHS
+    return is_too_large and search.form is not None and sizes.mip_size(search.form.problem) <= sizes.SMALL
+
+
+STAGES: tuple[Stage[Search], ...] = (
+    Stage("small model", "highs", lambda s: s.is_tiny, Search.solve_small, share=0.6, once=True),
+    Stage(
+        "equal farms",
+        "structured",
+        lambda s: _has_own_diagrams(s) and s.structured.may_count,
+        lambda s, run: s.on_form(s.structured.count_equal_farms, run),
+        share=0.5,
+    ),
+    Stage(
+        "whole farms",
+        "highs",
+        _has_small_whole_farms,
+        lambda s, run: s.on_form(s.solve_whole_farms, run),
+        0.25,
+        once=True,
+    ),
+    Stage("local search", "local search", _wants_a_walk, lambda s, run: s.on_form(s.local.turn, run)),
+    Stage(
+        "any plan",
+        "highs",
+        lambda s: s.incumbent.solution is None and s.incumbent.attempt is not None,
+        Search.find_any_plan,
+        share=0.3,
+        once=True,
+    ),
+    Stage(
+        "messages",
+        "structured",
+        lambda s: not s.has_crossing_rows and s.takes_diagrams and s.structured.may_price,
+        lambda s, run: s.on_form(s.structured.price, run),
+    ),
+    Stage(
+        "prices",
+        "structured",
+        lambda s: s.has_crossing_rows and _has_own_diagrams(s) and s.structured.may_price,
+        lambda s, run: s.on_form(s.structured.price, run),
+        share=0.25,
+    ),
+    Stage(
+        "prices on shared diagrams",
+        "columns",
+        lambda s: s.needs_shared_diagrams and not s.lagrangian.has_stalled,
+        lambda s, run: s.on_form(s.lagrangian.turn, run),
+        share=0.25,
+    ),
+    Stage(
+        "repair",
+        "structured",
+        lambda s: s.takes_diagrams and s.structured.has_dual and s.has_crossing_rows,
+        lambda s, run: s.on_form(s.structured.repair, run),
+        share=0.25,
+        once=True,
+    ),
+    Stage(
+        "shortlists",
+        "structured",
+        lambda s: s.takes_diagrams and s.structured.may_tighten and (s.is_near or not s.structured.may_price),
+        lambda s, run: s.on_form(s.structured.tighten, run),
+    ),
+    Stage(
+        "neighborhoods",
+        "structured",
+        lambda s: s.takes_diagrams and s.is_near and s.structured.may_search_neighborhoods,
+        lambda s, run: s.on_form(s.structured.search_neighborhoods, run),
+    ),
+    Stage("flips", "local search", lambda s: s.may_flip, Search.flip),
+    Stage("columns", "columns", _takes_columns, lambda s, run: s.columns.turn(run)),
+    Stage("branch and bound", "highs", lambda s: s.fits_highs, Search.branch_and_bound, share=0.4),
+)
 
 
 def solve(model: Model, run: Run, options: SearchOptions) -> Found:
@@ -21,10 +120,11 @@ def solve(model: Model, run: Run, options: SearchOptions) -> Found:
 
 
 def _search(model: Model, run: Run) -> Found:
-    problem = presolve(model)
-    has_quantities = any(use.feature is not Feature.SHARED_SLOTS for use in model.feature_uses())
-    found = search_with_quantities(problem, run) if has_quantities else search_plantings(problem, run)
-    if not is_feasible(model, found.solution):
-        # Any plan is better than none, and the rules alone are a much smaller problem than the model.
-        found.solution = best_solution(model, [found.solution, any_plan(model, run)])
-    return found
+    search = Search(presolve(model), run)
+    found = run_portfolio(STAGES, search, search.incumbent, run)
+    if found.solution is None and not search.has_quantities:
+        found.solution = Solution(first_guess(model, search.problem.allowed))  # The time ran out before any stage.
+    reason = (
+        "the model is small" if (found.solver or "").startswith("highs") else "the model is large or has many products"
+    )
+    return replace(found, details={"chosen_because": reason} | search.incumbent.sources | found.details)

@@ -1,18 +1,16 @@
-"""Solves the LP over all sequences, while holding only those that were worth adding.
+"""Column generation: solves the LP over all sequences, while holding only those that were worth adding.
 
 A first phase minimises how far the rows are missed; if its bound stays below 0, no plan exists. The second maximises
 the objective. Prices at a corner of the LP swing widely from round to round, so each round takes those of an interior
 point, and seeks sequences between them and the prices with the best bound so far. Only the last rounds go to a corner,
 which has few parts. Where few farms share many rows, one sequence for each farm is too little for a round, so many
-cheap steps of `Ascent` come between two LPs.
+cheap subgradient steps come between two LPs.
 """
 
 from __future__ import annotations
 
 import functools
-import itertools
 import math
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -20,17 +18,20 @@ from scipy import sparse
 
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import NO_PLAN, InfeasibleError
-from cropdsl.solvers.columns.ascent import Ascent
+from cropdsl.solvers.columns.lagrangian import descent
 from cropdsl.solvers.columns.master import Master, Sequences
 from cropdsl.solvers.columns.pricing import Priced, Pricer
-from cropdsl.solvers.highs import Program
-from cropdsl.solvers.linear import Optimum, solve_lp
-from cropdsl.solvers.run import Progress, Run
+from cropdsl.solvers.mip.highs import Program
+from cropdsl.solvers.mip.linear import Optimum, solve_lp
+from cropdsl.solvers.runtime import clock
+from cropdsl.solvers.runtime.run import Progress, Run
 
 _NO_MISS = 1e-8
 # Small models are done by then.
-_ROUNDS_BEFORE_ASCENT = 3
-_MOST_STEPS = 400
+_ROUNDS_BEFORE_DESCENT = 3
+_MOST_STEPS = 100
+_FIRST_STEP = 0.01
+_NONZEROS_IN_A_SECOND = 2e5
 # The sequences are thinned out once there are this many for each row.
 _MOST_FOR_A_ROW = 4
 # Going to a corner may take as long as this many rounds.
@@ -46,7 +47,7 @@ class Generation:
         self._pricer = pricer
         self._rows = len(master.mip.limit)
         self._best: Priced | None = None
-        self._ascent = Ascent(master, pricer)
+        self.work = 0.0
 
     @property
     def bound(self) -> float | None:
@@ -54,7 +55,7 @@ class Generation:
 
     def find_feasible(self, run: Run) -> bool:
         """Whether the LP keeps its rows in time. Raises InfeasibleError if it never can."""
-        while optimum := solve_lp(_elastic(self._program(), self._rows), run, at_corner=True):
+        while optimum := solve_lp(_elastic(self._program(), self._rows), run, crossover=True):
             self.rounds += 1
             if optimum.objective >= -_NO_MISS:
                 return True
@@ -63,20 +64,24 @@ class Generation:
                 raise InfeasibleError(NO_PLAN)
         return False
 
-    def optimise(self, run: Run) -> None:
-        """Until the run's gap is proven for the LP, or its time is over."""
+    def optimise(self, rounds: int, run: Run) -> bool:
+        """Whether it proves the run's gap for the LP, within about so many rounds. It tries to end at a corner."""
         is_ending = False
-        began = time.monotonic()
-        while optimum := solve_lp(self._program(), run, at_corner=is_ending):
+        last_round = self.rounds + rounds
+        began = clock.now()
+        while optimum := solve_lp(program := self._program(), run, crossover=is_ending):
             self.rounds += 1
+            self.work += program.matrix.nnz / _NONZEROS_IN_A_SECOND + self._pricer.work
             self.values = optimum.values
             self._thin_out(optimum)
             has_grown = self._grow(optimum, run)
             run.report(Progress("generating sequences", bound=self.bound))
-            if is_ending and not has_grown:
-                return
-            is_ending |= not has_grown or run.remaining < _ROUNDS_TO_END * (time.monotonic() - began)
-            began = time.monotonic()
+            if is_ending and (not has_grown or self.rounds > last_round):
+                return not has_grown
+            is_late = run.remaining < _ROUNDS_TO_END * (clock.now() - began)
+            is_ending |= not has_grown or is_late or self.rounds >= last_round
+            began = clock.now()
+        return False
 
     def _program(self) -> Program:
         program = self.master.program(self.sequences)
@@ -95,13 +100,14 @@ class Generation:
                 return False
             if has_grown := self._add(priced.sequences, optimum, 1.0):
                 break
-        if not has_grown or self._best is None or self.rounds <= _ROUNDS_BEFORE_ASCENT:
+        if not has_grown or self._best is None or self.rounds <= _ROUNDS_BEFORE_DESCENT:
             return has_grown
 
         rows_for_a_farm = len(optimum.prices) // self.master.farms
         count = min(rows_for_a_farm**2, _MOST_STEPS)
         met = []
-        for priced in itertools.islice(self._ascent.steps(self._best, optimum.objective, optimum.tolerance), count):
+        for priced in descent(self._pricer, self._best.prices, _FIRST_STEP, count, optimum.tolerance, run):
+            self.work += self._pricer.work
             if self._closes(priced, optimum, run) or run.over:
                 return False
             met.append(priced.sequences)
@@ -132,9 +138,9 @@ class Generation:
         """Drop the unused sequences that are furthest from paying. One that pays later is found again."""
         others = len(self.master.other)
         most = _MOST_FOR_A_ROW * len(optimum.prices)
-        net_gain = optimum.net_gain[others:]
-        if len(net_gain) > most:
-            is_dropped = net_gain < min(np.sort(net_gain)[-most * 2 // 3], -optimum.tolerance)
+        reduced_costs = optimum.reduced_costs[others:]
+        if len(reduced_costs) > most:
+            is_dropped = reduced_costs < min(np.sort(reduced_costs)[-most * 2 // 3], -optimum.tolerance)
             is_dropped &= optimum.values[others:] < _NO_MISS
             self.sequences = self.sequences.take(~is_dropped)
             self.values = np.delete(optimum.values, others + np.flatnonzero(is_dropped))

@@ -1,4 +1,4 @@
-"""The model as a program whose columns are sequences.
+"""The master program of a Dantzig-Wolfe decomposition, whose columns are sequences.
 
 It starts from the linear form without flows. There, the plantings and products of the farms that go by sequence are
 free columns. Here each becomes the sum of the shares of the sequences that have it, and a farm's shares add up to 1.
@@ -16,8 +16,8 @@ from cropdsl.ir.layout import PLANTING
 from cropdsl.ir.solution import Solution
 from cropdsl.lower.mip.lowering import lower_master
 from cropdsl.passes.problem import Problem
-from cropdsl.passes.rotations import separated
-from cropdsl.solvers.highs import Program
+from cropdsl.passes.rotations import Rotations, separated
+from cropdsl.solvers.mip.highs import Program
 
 # A smaller share is a solver's rounding.
 _NO_SHARE = 1e-11
@@ -47,9 +47,10 @@ class _Products(NamedTuple):
 class Master:
     """Its programs have the MIP's rows and then one for each farm; and the `other` columns and then the sequences."""
 
-    def __init__(self, problem: Problem, by_sequence: Array) -> None:
+    def __init__(self, problem: Problem, by_sequence: Array, parts: tuple[Problem, Rotations] | None = None) -> None:
+        """`parts` are what `separated` gives for these farms, if the caller has them."""
         layout = problem.layout
-        rest, self.rotations = separated(problem, by_sequence)
+        rest, self.rotations = parts or separated(problem, by_sequence)
         self.mip, products = lower_master(rest, by_sequence)
         farms = self.rotations.farms
         self._is_split = np.zeros(len(farms), bool) if layout.is_split is None else layout.is_split[farms]
@@ -139,12 +140,14 @@ class Master:
         share = np.broadcast_to(self.rotations.pieces.share[sequences.position, None], columns.shape)
         return totals(columns[columns >= 0], share[columns >= 0], self.mip.variables.count)
 
-    def response(self) -> Array:
-        """(rows,) about how fast each one's slack answers its price: farms that earn little give way sooner."""
+    def price_units(self) -> Array:
+        """(rows,) the price at which a row's usual coefficient costs what its farm can earn; 0 if it has no farm."""
         matrix = self.mip.matrix
-        return np.asarray(matrix.multiply(matrix) @ (1 / self.money_at_stake()))
+        at_stake = self._money_at_stake()
+        response = matrix.multiply(matrix) @ (1 / at_stake)
+        return np.asarray((abs(matrix) @ np.isfinite(at_stake)) / np.where(response > 0, response, np.inf))
 
-    def money_at_stake(self) -> Array:
+    def _money_at_stake(self) -> Array:
         """(columns of the MIP,) the most that a planting earns or costs on each one's farm; infinite for the others."""
         size = np.abs(np.append(self.mip.objective, 0)[self._planting_column]).max((1, 2), initial=0)
         size = np.where(size > 0, size, size.max(initial=0) or 1)

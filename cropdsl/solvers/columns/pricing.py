@@ -1,4 +1,4 @@
-"""Each farm's best sequence at given prices of the rows, and the bound that follows.
+"""The pricing problem: each farm's best sequence at given prices of the rows, and the Lagrangian bound that follows.
 
 With prices of the right signs, any plan earns at most the prices times the limits, plus the most that each farm and
 each other column can earn net of prices. That holds for any prices, so the bound is proven before the LP is solved.
@@ -13,13 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from cropdsl.base.arrays import Array, joined, offsets
-from cropdsl.passes.diagrams import Diagram, no_sequence
+from cropdsl.passes.diagrams import Diagram, arc_count, no_sequence
 from cropdsl.passes.rotations import Rotations
 from cropdsl.solvers.columns.master import Master, Sequences
-from cropdsl.solvers.sequences.paths import SharedDiagram, best_paths
-from cropdsl.solvers.sequences.threads import shared_out
+from cropdsl.solvers.kernels.paths import SharedDiagram, best_paths
+from cropdsl.solvers.runtime.threads import shared_out
 
 _FEWEST_FARMS_FOR_A_THREAD = 8
+_ARCS_IN_A_SECOND = 4e8
 
 
 class Priced(NamedTuple):
@@ -31,11 +32,12 @@ class Priced(NamedTuple):
 
 class Pricer:
     def __init__(self, master: Master, diagrams: list[Diagram], threads: int) -> None:
-        self._master = master
+        self.master = master
         self._threads = threads
         rotations = master.rotations
         self._links = np.flatnonzero(rotations.value.any((0, 2, 3)) | rotations.is_in_a_row.any((0, 2)))
         self._diagrams = [(_flattened(each, rotations, self._links), each.members) for each in diagrams]
+        self.work = arc_count(diagrams) / _ARCS_IN_A_SECOND  # that of one call of `price`
         self._own_tables = np.ascontiguousarray(rotations.value[:, self._links])
         self._by_column = master.mip.matrix.T.tocsr()
 
@@ -44,7 +46,7 @@ class Pricer:
 
         An unlimited column may earn up to `negligible` for each unit, which is the LP solver's own tolerance.
         """
-        master = self._master
+        master = self.master
         mip = master.mip
         prices = np.where(
             mip.sense == "<", np.maximum(prices, 0), np.where(mip.sense == ">", np.minimum(prices, 0), prices)

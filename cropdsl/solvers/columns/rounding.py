@@ -12,8 +12,8 @@ from cropdsl.ir.model import Model
 from cropdsl.ir.solution import Solution
 from cropdsl.passes.presolve import presolve
 from cropdsl.solvers.columns.master import Master
-from cropdsl.solvers.highs import optimise
-from cropdsl.solvers.run import Run
+from cropdsl.solvers.mip.highs import optimise
+from cropdsl.solvers.runtime.run import Run
 
 # What six digits may be off by, several times over.
 MOST_CHANGE = 2e-5

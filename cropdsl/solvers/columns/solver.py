@@ -1,20 +1,22 @@
-"""The columns solver. Every farm that no pair links to another goes by sequence; the others stay in the linear form.
+"""The columns solver: branch and price. Farms that no pair links to another go by sequence, and the others by planting.
 
-With only split farms and continuous decisions, the LP is the model. Otherwise its bound stands, and HiGHS looks for the
-best plan in whole numbers among the sequences that were generated.
+With only split farms and continuous decisions, the LP is the model. A whole decision that the LP leaves fractional is
+branched on, and each side generates sequences again. Other whole numbers, as for whole farms, are not: there the LP's
+bound stands, and HiGHS looks for the best plan among the sequences that were generated.
 """
 
 from __future__ import annotations
 
+import math
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cropdsl.base.diagnostics import InfeasibleError
-from cropdsl.base.stopping import RunOver
+from cropdsl.base.arrays import Array
+from cropdsl.base.diagnostics import NO_PLAN, InfeasibleError
 from cropdsl.ir.model import Model
-from cropdsl.ir.solution import Solution
+from cropdsl.lower.mip.program import Mip
 from cropdsl.passes.diagrams import exact_diagrams
 from cropdsl.passes.interactions import unlinked_farms
 from cropdsl.passes.presolve import presolve
@@ -23,52 +25,155 @@ from cropdsl.solvers.catalogue import ThreadOptions
 from cropdsl.solvers.columns.generation import Generation
 from cropdsl.solvers.columns.master import Master, Sequences
 from cropdsl.solvers.columns.pricing import Pricer
-from cropdsl.solvers.highs import optimise
-from cropdsl.solvers.run import Found, Progress, Run, silently
+from cropdsl.solvers.kernels.precompile import await_kernels
+from cropdsl.solvers.mip.highs import optimise
+from cropdsl.solvers.runtime.incumbent import Incumbent
+from cropdsl.solvers.runtime.portfolio import Stage, run_portfolio
+from cropdsl.solvers.runtime.run import Found, Run, silently
 
-# Where whole numbers follow, the LP leaves them this share of the time and of the gap.
-_SHARE_FOR_WHOLE_NUMBERS = 0.5
+_FIRST_ROUNDS = 20
+_FIRST_WORK_FOR_HIGHS = 2.0
 _SECONDS_TO_POLISH = 1.0
 
 
-def solve(model: Model, run: Run, _: ThreadOptions) -> Found:
-    return search(presolve(model), run)
+@dataclass(eq=False)
+class _Node:
+    """The plans whose whole decisions lie within the bounds of `mip`."""
+
+    mip: Mip
+    sequences: Sequences
+    bound: float
+    generation: Generation | None = None
+    is_solved: bool = False  # its LP is
+    is_closed: bool = False  # nothing more can be done for it, though its bound stands
+    work_for_highs: float = _FIRST_WORK_FOR_HIGHS
 
 
-def search(problem: Problem, run: Run) -> Found:
-    """Raises InfeasibleError if even the LP has no solution."""
-    run.report(Progress("building the diagrams"))
-    by_sequence = unlinked_farms(problem)
-    relaxed = _without_least(problem)
-    try:
+class BranchAndPrice:
+    """Each turn works on the open node with the highest bound. The one-crop rule must be hard."""
+
+    def __init__(self, problem: Problem, incumbent: Incumbent) -> None:
+        self._problem = problem
+        self._incumbent = incumbent
+        self._pricer: Pricer | None = None
+        self._whole_master: Master | None = None  # with the smallest shares, which the LP's lacks
+        self._nodes: list[_Node] = []
+        self._rounds = 0
+
+    @property
+    def has_more(self) -> bool:
+        return self._pricer is None or bool(self._open_nodes())
+
+    def _open_nodes(self) -> list[_Node]:
+        incumbent = self._incumbent
+        return [
+            node
+            for node in self._nodes
+            if not (node.is_closed or incumbent.run.closes(incumbent.objective, node.bound))
+        ]
+
+    def turn(self, run: Run) -> float:
+        """Raises InfeasibleError if no node's LP has a solution."""
+        pricer = self._pricer or self._begin(run)
+        node = max(self._open_nodes(), key=lambda each: (not each.is_solved, each.bound))
+        pricer.master.mip = node.mip
+        work = 0.0 if node.is_solved else self._generate(node, pricer, run)
+        if node in self._nodes and node.generation is not None and node.generation.values is not None:
+            work += self._find_plan(node, pricer.master, node.generation.values, run)
+            if node.is_solved:
+                self._branch(node, node.generation.values, pricer.master)
+        if not self._nodes and self._incumbent.solution is None:
+            raise InfeasibleError(NO_PLAN)
+        self._incumbent.prove(max((each.bound for each in self._nodes), default=self._incumbent.objective))
+        self._incumbent.details |= {"rounds": self._rounds, "sequences": len(node.sequences.position)}
+        return work
+
+    def _begin(self, run: Run) -> Pricer:
+        problem = self._problem
+        self._incumbent.report("building the diagrams")
+        by_sequence = unlinked_farms(problem)
         with run.watched():
+            relaxed = _without_least(problem)
             master = Master(relaxed, by_sequence)
+            self._whole_master = master if relaxed is problem else Master(problem, by_sequence)
             pricer = Pricer(master, exact_diagrams(problem.model, master.rotations), run.threads)
-    except RunOver:
-        return Found()
-    sequences = pricer.price(np.zeros(len(master.mip.limit)), 1.0, 0.0).sequences
-    if run.start is not None:
-        sequences = sequences.followed_by(master.sequences_of(run.start)[0])
-    generation = Generation(master, pricer, sequences)
-    is_linear = relaxed is problem and not master.program(sequences).integer.any()
-    if generation.find_feasible(run):
-        share = 1 if is_linear else 1 - _SHARE_FOR_WHOLE_NUMBERS
-        generation.optimise(replace(run.within(share * run.remaining), gap=share * run.gap))
+        await_kernels(run)
+        sequences = pricer.price(np.zeros(len(master.mip.limit)), 1.0, 0.0).sequences
+        if run.start is not None:
+            sequences = sequences.followed_by(master.sequences_of(run.start)[0])
+        self._nodes = [_Node(master.mip, sequences, math.inf)]
+        self._pricer = pricer
+        return pricer
 
-    found = Found(
-        bound=generation.bound,
-        details={"rounds": generation.rounds, "sequences": len(generation.sequences.position)},
-    )
-    if generation.values is None:
-        return found
-    if is_linear:
-        found.solution = master.solution(generation.sequences, generation.values)
-    else:
-        run.report(Progress("choosing among the sequences", bound=found.bound))
-        master = master if relaxed is problem else Master(problem, by_sequence)
-        found.solution = _in_whole_numbers(master, generation.sequences, replace(run, report=silently, gap=run.gap / 2))
-    found.stopped = "no further progress"
-    return found
+    def _generate(self, node: _Node, pricer: Pricer, run: Run) -> float:
+        """As many rounds again as the node has had. Any whole numbers are left half of the gap and of the time."""
+        generation = node.generation = node.generation or Generation(pricer.master, pricer, node.sequences)
+        work = generation.work
+        rounds = generation.rounds
+        try:
+            if generation.values is not None or generation.find_feasible(run):
+                share = 1 if self._is_linear(node, pricer.master) else 0.5
+                own_run = replace(run.within(share * run.remaining), gap=share * run.gap)
+                node.is_solved = generation.optimise(max(_FIRST_ROUNDS, rounds), own_run)
+        except InfeasibleError:
+            self._nodes.remove(node)
+        node.sequences = generation.sequences
+        node.bound = min(node.bound, math.inf if generation.bound is None else generation.bound)
+        self._rounds += generation.rounds - rounds
+        return generation.work - work
+
+    def _is_linear(self, node: _Node, master: Master) -> bool:
+        return master is self._whole_master and not master.program(node.sequences).integer.any()
+
+    def _find_plan(self, node: _Node, master: Master, values: Array, run: Run) -> float:
+        """The LP's own solution, or else the best in whole numbers with the node's sequences and the incumbent's."""
+        if self._is_linear(node, master):
+            self._incumbent.update(master.solution(node.sequences, values))
+            node.is_closed = node.is_solved
+            return 0.0
+        whole = self._whole_master
+        assert whole is not None
+        self._incumbent.report("choosing among the sequences")
+        sequences = node.sequences
+        start = None
+        if (known := self._incumbent.solution) is not None:
+            own_sequences, share = whole.sequences_of(known)
+            start = np.concatenate(
+                [whole.mip.variables.encode(known)[whole.other], np.zeros(len(sequences.position)), share]
+            )
+            sequences = sequences.followed_by(own_sequences)
+        program = whole.program(sequences)
+        work = node.work_for_highs
+        node.work_for_highs *= 3
+        node.is_closed = node.is_solved
+        with suppress(InfeasibleError):  # That proves nothing about other sequences.
+            answer = optimise(program, replace(run, report=silently, gap=run.gap / 2, work=work), start)
+            node.is_closed &= answer.finished
+            if answer.values is not None:
+                polished = optimise(
+                    program.with_whole_numbers_at(answer.values), run.at_least(_SECONDS_TO_POLISH)
+                ).values
+                self._incumbent.update(whole.solution(sequences, answer.values if polished is None else polished))
+        return work
+
+    def _branch(self, node: _Node, values: Array, master: Master) -> None:
+        """On the whole decision that is furthest from a whole number, if there is one."""
+        layout = self._problem.layout
+        decisions = layout.decision_variables()
+        columns = self._problem.column[decisions[~layout.is_continuous(decisions)]]
+        decided = master.column_values(node.sequences, values)[columns]
+        distance = np.abs(decided - np.round(decided))
+        if not distance.max(initial=0) > 1e-9:
+            return
+        column = columns[distance.argmax()]
+        upper = node.mip.upper.copy()
+        lower = node.mip.lower.copy()
+        upper[column] = math.floor(decided[distance.argmax()])
+        lower[column] = upper[column] + 1
+        self._nodes.remove(node)
+        for mip in (replace(node.mip, upper=upper), replace(node.mip, lower=lower)):
+            if mip.lower[column] <= mip.upper[column]:
+                self._nodes.append(_Node(mip, node.sequences, node.bound))
 
 
 def _without_least(problem: Problem) -> Problem:
@@ -79,18 +184,9 @@ def _without_least(problem: Problem) -> Problem:
     return replace(problem, model=replace(problem.model, split=replace(split, least=np.zeros_like(split.least))))
 
 
-def _in_whole_numbers(master: Master, sequences: Sequences, run: Run) -> Solution | None:
-    """None if HiGHS finds no plan with these sequences, which proves nothing about others."""
-    start = None
-    if run.start is not None:
-        known, share = master.sequences_of(run.start)
-        others = master.mip.variables.encode(run.start)[master.other]
-        start = np.concatenate([others, np.zeros(len(sequences.position)), share])
-        sequences = sequences.followed_by(known)
-    program = master.program(sequences)
-    with suppress(InfeasibleError):
-        values = optimise(program, run, start).values
-        if values is not None:
-            polished = optimise(program.with_whole_numbers_at(values), run.at_least(_SECONDS_TO_POLISH)).values
-            return master.solution(sequences, values if polished is None else polished)
-    return None
+def solve(model: Model, run: Run, _: ThreadOptions) -> Found:
+    incumbent = Incumbent(model, run)
+    stage = Stage[BranchAndPrice]("columns", "columns", lambda method: method.has_more, BranchAndPrice.turn)
+    return run_portfolio(
+        [stage], BranchAndPrice(presolve(model), incumbent), incumbent, replace(run, is_open_ended=False)
+    )

@@ -13,11 +13,11 @@ from cropdsl.ir.evaluate import best_of, evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import Entries, Requirement
 from cropdsl.lower.qubo.lowering import Qubo, lower_qubo
-from cropdsl.lower.tuned.tuning import Terms
+from cropdsl.lower.tuned.tuning import TuningSettings
 from cropdsl.passes.presolve import presolve
-from cropdsl.solvers.repair import nearest_feasible
-from cropdsl.solvers.run import Found, Run
-from cropdsl.solvers.sampling import Draw, solutions_in, tuned_in_time, with_objective_range
+from cropdsl.solvers.mip.repair import nearest_feasible
+from cropdsl.solvers.runtime.run import Found, Run
+from cropdsl.solvers.samplers.sampling import Draw, solutions_in, tuned_in_time, with_objective_range
 from cropdsl.targets.bqm import build_bqm
 
 # The lowest energies are the best plans unless a rule was left out or the BQM is tuned, so a few are enough.
@@ -32,7 +32,7 @@ class BySampling:
     penalties: Penalties = None
     resolution: float | None = None
     repair: bool = True
-    tuning: Terms | None = None  # for a tuned BQM in place of the exact one
+    tuning: TuningSettings | None = None  # for a tuned BQM in place of the exact one
 
     def __call__(self, model: Model, run: Run) -> Found:
         refused: list[Requirement] = []

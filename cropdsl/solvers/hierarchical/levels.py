@@ -19,10 +19,10 @@ from cropdsl.passes.presolve import presolve
 from cropdsl.passes.restrict import Surroundings, confined
 from cropdsl.solvers.catalogue import HierarchicalOptions
 from cropdsl.solvers.hierarchical.clusters import encodable_part
-from cropdsl.solvers.quick import solve_quickly
-from cropdsl.solvers.repair import SECONDS_TO_REPAIR, nearest_feasible, repaired
-from cropdsl.solvers.rounds import ClusterSolver, Rounds
-from cropdsl.solvers.run import Found, Progress, Run
+from cropdsl.solvers.mip.repair import SECONDS_TO_REPAIR, nearest_feasible, repaired
+from cropdsl.solvers.relaxation.subproblem import solve_subproblem
+from cropdsl.solvers.runtime.rounds import ClusterSolver, Rounds
+from cropdsl.solvers.runtime.run import Found, Progress, Run
 
 # The rest of a time limit is for the classical levels.
 _SHARE_FOR_SAMPLING = 0.6
@@ -69,7 +69,7 @@ def refined(aggregation: Aggregation, families: Array, clusters: list[Array], ro
     found = _made_feasible(model, first_guess(model, aggregation.choices(families)), rounds.run)
     assert found.planted is not None
     state = Surroundings(confined(model, aggregation.choices(aggregation.lifted(found.planted))), found.planted)
-    rounds.improve(state, clusters, solve_quickly, "refining", rounds.run)
+    rounds.improve(state, clusters, solve_subproblem, "refining", rounds.run)
     return Found(Solution(state.planted), details=found.details, diagnostics=found.diagnostics)
 
 
@@ -112,7 +112,7 @@ def _improved(model: Model, planted: Array, size: int, iterations: int, rounds: 
         if run.over:
             break
         clusters = random_partition(model, size, random)
-        rounds.improve(state, clusters, solve_quickly, f"improving, round {number + 1}", run)
+        rounds.improve(state, clusters, solve_subproblem, f"improving, round {number + 1}", run)
         after = score_plantings(model, state.planted).objective
         if number > 0 and run.closes(before, after):
             break

@@ -17,8 +17,8 @@ from cropdsl.passes.greedy import unary_values
 from cropdsl.passes.interactions import linked_farms, without_crossing_rows
 from cropdsl.passes.partition import grid_partition, labels
 from cropdsl.passes.restrict import Surroundings
-from cropdsl.solvers.rounds import ClusterSolver, Rounds
-from cropdsl.solvers.run import Found, Progress
+from cropdsl.solvers.runtime.rounds import ClusterSolver, Rounds
+from cropdsl.solvers.runtime.run import Found, Progress
 
 _PUBLISHED_GAMMA = 0.2
 

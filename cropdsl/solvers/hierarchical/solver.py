@@ -12,19 +12,19 @@ from cropdsl.base.diagnostics import Diagnostic, InputError, listing, warning
 from cropdsl.base.options import check_tuned
 from cropdsl.base.stopping import RunOver
 from cropdsl.ir.model import Model
-from cropdsl.lower.tuned.tuning import QUICK, Terms
+from cropdsl.lower.tuned.tuning import QUICK, TuningSettings
 from cropdsl.passes.partition import DEFAULT_SIZE
 from cropdsl.passes.presolve import presolve
 from cropdsl.solvers.catalogue import HierarchicalOptions
-from cropdsl.solvers.executors import open_workers
 from cropdsl.solvers.hierarchical.clusters import BySampling
 from cropdsl.solvers.hierarchical.levels import solve_by_levels
 from cropdsl.solvers.hierarchical.published import solve_as_published
-from cropdsl.solvers.highs import FEW_NODES, check_parameters, solve_problem
-from cropdsl.solvers.jobs import AnySampler
-from cropdsl.solvers.rounds import ClusterSolver, Rounds
-from cropdsl.solvers.run import Found, Run
-from cropdsl.solvers.sampling import Draw
+from cropdsl.solvers.mip.highs import FEW_NODES, check_parameters, solve_problem
+from cropdsl.solvers.runtime.executors import open_workers
+from cropdsl.solvers.runtime.rounds import ClusterSolver, Rounds
+from cropdsl.solvers.runtime.run import Found, Run
+from cropdsl.solvers.samplers.jobs import AnySampler
+from cropdsl.solvers.samplers.sampling import Draw
 
 # How the clusters' figures become one. Any other is added up.
 _SUMMARIES: dict[str, Callable[[list[Any]], Any]] = {
@@ -67,11 +67,11 @@ def _cluster_solver(options: HierarchicalOptions, run: Run) -> Iterator[tuple[st
         if choice == "highs":
             check_parameters(options.parameters or {})
         elif choice == "anneal":
-            from cropdsl.solvers.anneal import Annealer
+            from cropdsl.solvers.samplers.anneal import Annealer
 
             draw = Annealer(options.reads, options.sweeps, options.tuned)
         elif choice == "qpu":
-            from cropdsl.solvers.qpu import open_qpu
+            from cropdsl.solvers.samplers.qpu import open_qpu
 
             # If the run ends while connecting, no cluster is solved by any means.
             with suppress(RunOver):
@@ -85,7 +85,7 @@ def _cluster_solver(options: HierarchicalOptions, run: Run) -> Iterator[tuple[st
         if draw is None:
             yield name, functools.partial(_by_highs, parameters=options.parameters or {})
         else:
-            terms = Terms(sweeps=options.sweeps, effort=QUICK) if options.tuned else None
+            terms = TuningSettings(sweeps=options.sweeps, effort=QUICK) if options.tuned else None
             solver = BySampling(draw, options.penalties, options.resolution, not options.as_published, terms)
             yield f"{name}, on BQMs tuned on a simulated annealer" if options.tuned else name, solver
 

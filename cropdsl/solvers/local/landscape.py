@@ -11,11 +11,11 @@ from cropdsl.ir.layout import PLANTING
 from cropdsl.lower.qubo.gains import choice_scales
 from cropdsl.passes.groups import leaders
 from cropdsl.passes.problem import Problem
-from cropdsl.solvers.sequences.moving import NO_PARTNER, Landscape
-from cropdsl.solvers.sequences.network import all_links
+from cropdsl.solvers.kernels.metropolis import NO_PARTNER, Landscape
+from cropdsl.solvers.relaxation.network import all_links
 
 # As a share of the mean over all farms.
-_LEAST_WARMTH = 0.1
+_LEAST_SCALE = 0.1
 
 
 def landscape_of(problem: Problem, row: Array, row_farm: Array, prices: Array) -> Landscape:
@@ -33,8 +33,14 @@ def landscape_of(problem: Problem, row: Array, row_farm: Array, prices: Array) -
 
     links, tables = all_links(problem, options, np.zeros(0, np.int64))
     near = joined([links.second, links.first])
-    # A move is most often refused for a ban within its farm, so those links come first.
-    ends = np.lexsort((np.tile(links.second - links.first, 2), near))
+    tables = np.concatenate([tables, tables.swapaxes(1, 2)])
+    is_forbidden = np.isinf(tables)
+    tables[is_forbidden] = 0
+    end_table = joined([links.table, len(tables) // 2 + links.table], np.uint32)
+    has_bans = np.asarray(is_forbidden.any((1, 2)))[end_table]
+    has_values = np.asarray(tables.any((1, 2)))[end_table]
+    ends = np.lexsort((~has_bans, has_values | ~has_bans, near))
+    end_start = offsets(near, layout.slots)
 
     def cell_of(plantings: Array) -> Array:
         return np.asarray(layout.slot_of(plantings) * options + layout.crop_of(plantings))
@@ -60,10 +66,13 @@ def landscape_of(problem: Problem, row: Array, row_farm: Array, prices: Array) -
         unary_value=unary_value,
         choice_start=offsets(choice_slot, layout.slots),
         choices=choices.astype(np.uint32),
-        end_start=offsets(near, layout.slots).astype(np.uint32),
+        end_start=end_start.astype(np.uint32),
+        values_start=(end_start[:-1] + totals(near, has_bans & ~has_values, layout.slots)).astype(np.uint32),
+        bans_end=(end_start[:-1] + totals(near, has_bans, layout.slots)).astype(np.uint32),
         far_slot=joined([links.first, links.second], np.uint32)[ends],
-        end_table=joined([links.table, len(tables) + links.table], np.uint32)[ends],
-        tables=np.concatenate([tables, tables.swapaxes(1, 2)]),
+        end_table=end_table[ends],
+        tables=tables,
+        is_forbidden=is_forbidden,
         atom_of=atom_of,
         atom_gain=problem.values[atoms],
         entry_start=offsets(trigger, cells + len(atoms)).astype(np.uint32),
@@ -76,17 +85,19 @@ def landscape_of(problem: Problem, row: Array, row_farm: Array, prices: Array) -
         farm_at=farm_at,
         group_start=group_start,
         group_size=group_size,
-        warmth=_warmth(problem, prices),
+        temperature_scale=_temperature_scale(problem, prices),
     )
 
 
-def _warmth(problem: Problem, prices: Array) -> Array:
+def _temperature_scale(problem: Problem, prices: Array) -> Array:
     """(farms,) how far what a planting can add differs within a slot. No farm is taken to matter very little."""
     entries = problem.rows.entries
-    tolls = totals(entries.first, prices[entries.row] * entries.value, problem.layout.count)
-    by_farm = choice_scales(replace(problem, values=problem.values - tolls)).reshape(problem.layout.farms, -1).mean(1)
+    dual_costs = totals(entries.first, prices[entries.row] * entries.value, problem.layout.count)
+    by_farm = (
+        choice_scales(replace(problem, values=problem.values - dual_costs)).reshape(problem.layout.farms, -1).mean(1)
+    )
     mean = by_farm.mean() or problem.model.objective_unit
-    return np.asarray(np.maximum(by_farm, _LEAST_WARMTH * mean))
+    return np.asarray(np.maximum(by_farm, _LEAST_SCALE * mean))
 
 
 def _groups(problem: Problem, row: Array, row_farm: Array) -> tuple[Array, Array, Array]:

@@ -9,15 +9,16 @@ from __future__ import annotations
 import numpy as np
 
 from cropdsl.base.arrays import Array, maxima
-from cropdsl.solvers.sequences.moving import Landscape, Walk, seeded, wander
-from cropdsl.solvers.sequences.threads import shared_out
+from cropdsl.solvers.kernels.metropolis import Landscape, Walk, metropolis, seeded
+from cropdsl.solvers.runtime.threads import shared_out
 
 
 class Ranges:
-    def __init__(self, land: Landscape, limit: Array, row: Array, row_farm: Array, count: int) -> None:
+    def __init__(self, land: Landscape, limit: Array, row: Array, row_farm: Array, count: int, threads: int) -> None:
         """`limit` is that of each row, and `row` and `row_farm` are what `row_farms` gives."""
         self._land = land
         self._count = count
+        self._threads = threads
         self._limit = limit
         self._row = row
         self._row_farm = row_farm
@@ -26,7 +27,7 @@ class Ranges:
         far = land.far_slot // land.periods
         self._near, self._far = np.divmod(np.unique((near * farms + far)[near != far]), farms)
 
-    def wander(self, walk: Walk, moves: int, temperature: float, random: np.random.Generator) -> None:
+    def metropolis(self, walk: Walk, moves: int, temperature: float, random: np.random.Generator) -> None:
         """So many moves in each range. Afterwards the walk's atoms, and any rows with those or products, are stale."""
         land = self._land
         range_of = self._cut(random)
@@ -47,12 +48,12 @@ class Ranges:
             for each in range(self._count)
         ]
 
-        def wander_in(numbers: Array) -> None:
-            own = walks[numbers[0]]
-            if own.may_move.any():
-                wander(land, own, np.flatnonzero(own.may_move[land.farm_at]), moves, temperature)
+        def move_in(numbers: Array) -> None:
+            for own in (walks[number] for number in numbers):
+                if own.may_move.any():
+                    metropolis(land, own, np.flatnonzero(own.may_move[land.farm_at]), moves, temperature)
 
-        shared_out(wander_in, np.arange(self._count), self._count, 1)
+        shared_out(move_in, np.arange(self._count), self._threads, 1)
         for own in walks:
             moved = np.repeat(own.may_move, land.periods)
             walk.option[moved] = own.option[moved]

@@ -2,7 +2,7 @@
 
 The LP takes the best decisions for the plan as it is, and may miss a row at that row's price. Its answer goes back in
 two ways. What the decisions add to each row is part of its activity during the next epoch. And each row's dual value
-becomes a toll on it, which tells the plantings what more of a harvest, say, would be worth to the decisions.
+becomes a cost of using it, which tells the plantings what more of a harvest, say, would be worth to the decisions.
 """
 
 from __future__ import annotations
@@ -16,9 +16,10 @@ from scipy import sparse
 from cropdsl.base.arrays import Array, maxima, totals
 from cropdsl.base.diagnostics import UnboundedError
 from cropdsl.lower.mip.scaling import objective_scale
+from cropdsl.passes.activity import activity_range, bounded_range
 from cropdsl.passes.problem import Problem
-from cropdsl.solvers.highs import FEW_NODES, Program, new_highs, optimise
-from cropdsl.solvers.run import Run
+from cropdsl.solvers.mip.highs import FEW_NODES, Program, new_highs, optimise
+from cropdsl.solvers.runtime.run import Run
 
 # How far a value is passed on from row to row, as from sales through a store to the harvest.
 _CHAIN_LENGTH = 3
@@ -36,6 +37,26 @@ def break_even_prices(problem: Problem) -> Array:
     return np.asarray(prices)
 
 
+def with_implied_rows(problem: Problem) -> Problem:
+    """With what each hard row asks of the plantings alone, when its decisions help as much as their bounds allow.
+
+    A surplus to sell cannot make up for a short harvest. The implied row says so, at the full price of a miss.
+    """
+    rows = problem.rows
+    is_decided = problem.layout.is_decision(rows.entries.first)
+    sides = rows.keep(rows.having(is_decided) & rows.is_hard)
+    if not len(sides):
+        return problem
+    sides = sides.split(sides.is_equality)
+    is_decided = problem.layout.is_decision(sides.entries.first)
+    least, _ = bounded_range(sides.entries.take(is_decided), *problem.layout.bounds(), len(sides))
+    implied = replace(sides, entries=sides.entries.take(~is_decided), limit=sides.limit - least).keep(
+        np.isfinite(least)
+    )
+    can_bind = activity_range(problem.model, problem.allowed, implied.entries, len(implied)).high > implied.limit
+    return replace(problem, rows=rows.followed_by(implied.keep(can_bind)))
+
+
 class Recourse:
     """The LP of one walk. Its columns are the decisions, and then each row's miss above and its miss below."""
 
@@ -49,11 +70,18 @@ class Recourse:
         decisions = layout.decision_variables()
         count = len(self._rows)
         matrix = sparse.csr_array(
-            (entries.value, (entries.row, entries.first - layout.atom_count)), shape=(count, len(decisions))
+            (entries.value, (entries.row, layout.place_among_decisions(entries.first))), shape=(count, len(decisions))
         )
         misses = sparse.identity(count, format="csr")
         least, most = (bound[decisions] for bound in layout.bounds())
-        self._first = layout.atom_count
+        self._column = layout.place_among_decisions(self._entries.first)
+        # What the plantings may add to each row without breaking an implied one, less a little to keep off that kink.
+        rows = problem.rows
+        lowest, highest = bounded_range(self._entries, *layout.bounds(), len(rows))
+        margin = np.minimum(1e-4 * (1 + np.abs(rows.limit)), (highest - lowest) / 2)
+        is_implied = self.has_decisions & rows.is_hard
+        self._most_planted = np.where(is_implied, rows.limit - lowest - margin, np.inf)
+        self._least_planted = np.where(is_implied & rows.is_equality, rows.limit - highest + margin, -np.inf)
         self._whole = np.flatnonzero(~layout.is_continuous(decisions))
         self._program = Program(
             gain=np.append(problem.values[decisions], np.zeros(2 * count)),
@@ -71,9 +99,10 @@ class Recourse:
     def answer(self, activity: Array, price: Array) -> tuple[Array, Array] | None:
         """What the best decisions add to each row, and its dual value. None if the prices let them gain for ever.
 
-        `activity` is that of the plantings alone.
+        `activity` is that of the plantings alone. A miss that no decision can mend is left to the implied row.
         """
-        program = self._program = self._stated(activity, price)
+        excused = np.clip(activity, self._least_planted, self._most_planted) - activity
+        program = self._program = self._stated(activity + excused, price)
         highs = self._highs
         columns = np.arange(len(program.gain), dtype=np.int32)
         highs.changeColsCost(len(columns), columns, self._scale.factor * program.gain)
@@ -84,10 +113,10 @@ class Recourse:
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             return None
         solution = highs.getSolution()
-        decided = np.array(solution.col_value)[self._entries.first - self._first]
+        decided = np.array(solution.col_value)[self._column]
         duals = np.zeros(len(activity))
         duals[self.has_decisions] = np.array(solution.row_dual) / self._scale.factor
-        return totals(self._entries.row, self._entries.value * decided, len(activity)), duals
+        return excused + totals(self._entries.row, self._entries.value * decided, len(activity)), duals
 
     def fix_whole_numbers(self, run: Run) -> None:
         """At their best values for the last plan. Until then they may be fractions."""

@@ -12,10 +12,11 @@ from cropdsl.ir.solution import Solution
 from cropdsl.passes.partition import random_partition
 from cropdsl.passes.presolve import presolve
 from cropdsl.passes.restrict import Surroundings
-from cropdsl.solvers.executors import open_workers
-from cropdsl.solvers.local.annealing import Annealer
-from cropdsl.solvers.rounds import Rounds
-from cropdsl.solvers.run import Found, Run
+from cropdsl.solvers.kernels.precompile import await_kernels
+from cropdsl.solvers.local.annealing import Annealing
+from cropdsl.solvers.runtime.executors import open_workers
+from cropdsl.solvers.runtime.rounds import Rounds
+from cropdsl.solvers.runtime.run import Found, Run
 
 # Two or three holdings, which then trade what all share. Their first walk takes a few seconds.
 FARMS_IN_A_TASK = 90
@@ -29,7 +30,9 @@ class _Cooling:
         assert run.start is not None
         problem = presolve(model)
         moves = self.moves_for_a_slot * problem.layout.slots
-        (planted,) = Annealer(problem, run).cool(run.start.planted, moves, replace(run, workers=1), is_good=True)
+        await_kernels(run)
+        one_walk = replace(run, workers=1, is_open_ended=False)
+        (planted,) = Annealing(problem, run.seed).cool(run.start.planted, moves, one_walk, is_good=True)
         return Found(Solution(planted))
 
 

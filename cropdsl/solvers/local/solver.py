@@ -1,98 +1,112 @@
-"""The local search as a step of `auto`: where it starts, for how long it goes on, and what it returns."""
+"""The local search as a stage and as a solver: simulated annealing with restarts and reheating."""
 
 from __future__ import annotations
 
 import functools
-import math
-import time
-from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from cropdsl.base.diagnostics import Diagnostic
-from cropdsl.ir.evaluate import best_solution, evaluate
+from cropdsl.ir.model import Model
 from cropdsl.ir.solution import Solution
 from cropdsl.passes.greedy import first_guess
+from cropdsl.passes.presolve import presolve
 from cropdsl.passes.problem import Problem
-from cropdsl.solvers.decisions import with_best_decisions
-from cropdsl.solvers.local.annealing import Annealer
+from cropdsl.solvers.catalogue import SearchOptions
+from cropdsl.solvers.kernels.precompile import await_kernels
+from cropdsl.solvers.local.annealing import Annealing
 from cropdsl.solvers.local.scattering import FARMS_IN_A_TASK, scattered_walk
-from cropdsl.solvers.run import Found, Progress, Run
-from cropdsl.solvers.structured.precompile import MOVES, kernels_ready
+from cropdsl.solvers.mip.decisions import with_best_decisions
+from cropdsl.solvers.relaxation.exclusive import required_form
+from cropdsl.solvers.runtime import clock
+from cropdsl.solvers.runtime.executors import on_cluster
+from cropdsl.solvers.runtime.incumbent import Incumbent
+from cropdsl.solvers.runtime.portfolio import Stage, run_portfolio
+from cropdsl.solvers.runtime.run import Found, Run
 
-# On each core. A plan of a holding is then within about 0.2% of what far longer walks reach.
-_FIRST_MOVES_FOR_A_SLOT = 40_000
-# Each further walk is this many times as long. The best of several tends to beat one walk that takes as long as all.
+# A plan of a holding is then within about half a percent of what far longer walks reach.
+_FIRST_MOVES_FOR_A_SLOT = 3500
+_SHARE_OF_THE_FIRST_WALK = 0.1
+# The best of several short walks beats one that takes as long as all, unless the model is large.
 _LONGER = 1.5
-# A walk with less than this share of the last one's time would not beat it.
-_LEAST_SHARE = 0.15
-
-Polish = Callable[[Solution, Run], Solution]
-"""Makes a feasible plan better, if it can."""
+_MOVES_IN_A_SECOND = 1e7
+# With no plan after so many turns, more are unlikely to find one.
+_TURNS_WITHOUT_A_PLAN = 4
 
 
 class LocalSearch:
     """The problem must have whole farms and a hard one-crop rule."""
 
-    def __init__(self, problem: Problem, run: Run) -> None:
+    def __init__(self, problem: Problem, incumbent: Incumbent) -> None:
         self._problem = problem
-        self._run = run
-        self._random = np.random.default_rng(run.seed)
-        self._moves_for_a_slot = float(_FIRST_MOVES_FOR_A_SLOT)
-        self._notes: dict[Diagnostic, None] = {}
+        self._incumbent = incumbent
+        self._random = np.random.default_rng(incumbent.run.seed)
+        self._last_seconds = 0.0
+        self._turns = 0
 
     @functools.cached_property
-    def _annealer(self) -> Annealer:
-        return Annealer(self._problem, self._run)
+    def _annealing(self) -> Annealing:
+        return Annealing(self._problem, self._incumbent.run.seed)
 
-    def once(self, start: Solution | None, run: Run) -> Solution | None:
-        """One walk on each core, from the start if there is one. The plan need not be feasible."""
+    @property
+    def has_more(self) -> bool:
+        """A walk with a small share of the last one's time would not beat it."""
+        incumbent = self._incumbent
+        is_hopeless = (
+            incumbent.run.is_open_ended and incumbent.solution is None and self._turns >= _TURNS_WITHOUT_A_PLAN
+        )
+        return not (is_hopeless or incumbent.is_optimal) and incumbent.run.remaining > self._last_seconds / 10
+
+    def turn(self, run: Run) -> float:
+        """Each has more and longer walks than the one before. A large model takes all those moves as one walk."""
+        await_kernels(run)
+        moves_for_a_slot = _FIRST_MOVES_FOR_A_SLOT * _LONGER**self._turns
+        walks: int = 2**self._turns
+        work = walks * moves_for_a_slot * self._problem.layout.slots / _MOVES_IN_A_SECOND
+        if not self._turns:
+            run = run.within(_SHARE_OF_THE_FIRST_WALK * run.remaining)
+        if (ranges := self._annealing.ranges_for(run)) > 1 or self._can_scatter(run):
+            # With no time for a longer walk after this one, it takes all that is left.
+            is_last = not run.is_open_ended and run.remaining < 4 * (2 * _LONGER) * self._last_seconds
+            moves_for_a_slot *= walks * (4 if is_last else 1)
+            walks = 1
+        for _ in range(walks):
+            if run.over or not self.has_more:
+                break
+            self._walk(moves_for_a_slot, run)
+        self._turns += 1
+        return work / ranges
+
+    def _walk(self, moves_for_a_slot: float, run: Run) -> None:
         problem = self._problem
-        model = problem.model
-        if run.over or not kernels_ready(run, [MOVES]):
-            return start
-        moves = self._moves_for_a_slot
-        self._moves_for_a_slot *= _LONGER
-        is_good = start is not None and evaluate(model, start).feasible
-        if start is not None and is_good and self._can_scatter(run):
-            solution, notes = scattered_walk(model, start, moves, self._random, run)
-            self._notes |= dict.fromkeys(notes)
-            return solution
-        planted = first_guess(model, problem.allowed) if start is None else start.planted
-        plans = self._annealer.cool(planted, moves * problem.layout.slots, run, is_good)
-        return best_solution(model, [start, *(with_best_decisions(model, Solution(plan)) for plan in plans)])
-
-    def until_closed(self, found: Found, run: Run, polish: Polish | None = None) -> Found:
-        """Ever longer walks, for as long as there is time and a gap to the bound that was `found`.
-
-        With no time limit, it ends after a walk that finds nothing better.
-        """
-        model = self._problem.model
-        solution = found.solution
-        stopped: str | None = "time limit"
-        shortest = 0.0
-        while run.remaining > shortest:
-            before = None if solution is None else evaluate(model, solution)
-            if before is not None and before.feasible and found.bound is not None:
-                self._annealer.aim_at(found.bound - before.objective)
-            began = time.monotonic()
-            solution = self.once(solution, run)
-            shortest = _LEAST_SHARE * (time.monotonic() - began)
-            if solution is None or (score := evaluate(model, solution)) == before:
-                if run.deadline == math.inf:
-                    stopped = "no further progress"
-                    break
-            elif score.feasible:
-                if polish is not None:
-                    solution = polish(solution, run.within(shortest))
-                objective = evaluate(model, solution).objective
-                run.report(Progress("local search", objective, found.bound))
-                if found.bound is not None and run.closes(objective, found.bound):
-                    stopped = None
-                    break
-        return Found(solution, diagnostics=list(self._notes), stopped=stopped)
+        incumbent = self._incumbent
+        incumbent.report("local search")
+        began = clock.now()
+        start = incumbent.solution
+        if start is not None and self._can_scatter(run):
+            solution, notes = scattered_walk(problem.model, start, moves_for_a_slot, self._random, run)
+            incumbent.absorb(Found(solution, diagnostics=notes))
+        else:
+            planted = first_guess(problem.model, problem.allowed) if start is None else start.planted
+            self._annealing.aim_at(incumbent.gap)
+            moves = moves_for_a_slot * problem.layout.slots
+            for plan in self._annealing.cool(planted, moves, run, is_good=start is not None):
+                incumbent.update(with_best_decisions(problem.model, Solution(plan)))
+        self._last_seconds = clock.now() - began
 
     def _can_scatter(self, run: Run) -> bool:
         model = self._problem.model
         has_cluster = run.cluster is not None and not run.cluster.is_lost
         return has_cluster and len(model.farms) > FARMS_IN_A_TASK and not model.feature_uses()
+
+
+def solve(model: Model, run: Run, options: SearchOptions) -> Found:
+    exclusive = required_form(presolve(model), "local")
+    run = replace(run, start=exclusive.encode(run.start))
+    return exclusive.decode(on_cluster(functools.partial(_search, exclusive.problem), run, options.scheduler))
+
+
+def _search(problem: Problem, run: Run) -> Found:
+    incumbent = Incumbent(problem.model, run)
+    stage = Stage[LocalSearch]("local", "local", lambda method: method.has_more, LocalSearch.turn)
+    return run_portfolio([stage], LocalSearch(problem, incumbent), incumbent, run)

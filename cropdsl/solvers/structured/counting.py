@@ -1,4 +1,4 @@
-"""Equal farms, counted together.
+"""Equal farms, counted together: an arc-flow model with the symmetry aggregated away.
 
 Branch and bound is slow on equal farms, since it meets each plan again with the farms swapped. Farms whose diagrams
 are the same, in their values and their uses of shared rows, need only one: a whole number on each arc says how many of
@@ -7,53 +7,47 @@ them take it. Any such flow of n units is n sequences, so this is exact, and its
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from cropdsl.base.arrays import Array, joined, maxima, spans
+from cropdsl.base.arrays import Array, joined, maxima, offsets, spans
 from cropdsl.ir.solution import Solution
-from cropdsl.passes.problem import Problem, Rows
-from cropdsl.solvers.highs import Program, optimise
-from cropdsl.solvers.run import Found, Progress, Run
-from cropdsl.solvers.sequences.diagrams import Diagrams, build_diagrams
-from cropdsl.solvers.sequences.graph import HEAD, OPTION, TAIL
-from cropdsl.solvers.structured.effort import THOROUGH
-from cropdsl.solvers.structured.precompile import DIAGRAMS, kernels_ready
+from cropdsl.passes.flows import incidence_of, paths_of
+from cropdsl.passes.problem import Rows
+from cropdsl.solvers.kernels.graph import HEAD, OPTION, TAIL
+from cropdsl.solvers.mip.highs import Program, optimise
+from cropdsl.solvers.relaxation.diagrams import Diagrams
+from cropdsl.solvers.runtime.incumbent import Incumbent
+from cropdsl.solvers.runtime.run import Found, Run
 
 # In the diagrams of all kinds of farm. HiGHS solves such an LP in seconds.
 _MOST_ARCS = 100_000
+_MOST_WORK = 20.0
 # Hard rows are widened by this share of their largest coefficient, so that HiGHS's tolerances cut off no plan.
 _MARGIN = 1e-5
 # HiGHS overlooks a coefficient that is a billionth of another.
 _SMALLEST_COEFFICIENT = 1e-7
 
 
-def search_counted(problem: Problem, run: Run) -> Found:
-    """Nothing, if the diagrams are not exact, or too large. The plan may miss a row by a hair.
-
-    The problem must have a hard one-crop rule. Raises InfeasibleError if HiGHS proves that there is no plan.
-    """
-    diagrams = build_diagrams(problem, run, THOROUGH.diagram_work) if kernels_ready(run, [DIAGRAMS]) else None
-    if diagrams is None or len(diagrams.network.links.first) or not diagrams.network.memory.distinct:
-        return Found()
-    flows = _Flows(diagrams)
-    program = flows.program()
-    if program is None:
-        return Found()
-    run.report(Progress("counting equal farms"))
-    answer = optimise(program, run)
-    return Found(
-        solution=None if answer.values is None else flows.solution(answer.values),
-        bound=answer.bound if np.isfinite(answer.bound) else None,
-        details={"kinds_of_farm": len(flows.kinds)},
-        stopped=answer.stopped,
-    )
+def solve_counted(diagrams: Diagrams, incumbent: Incumbent, run: Run) -> float:
+    """It does nothing if the diagrams are not exact, or too large. Returns its work, and may raise InfeasibleError."""
+    if len(diagrams.network.links.first) or not diagrams.network.memory.distinct:
+        return 0.0
+    flows = _CountedFlows(diagrams)
+    if (program := flows.program()) is None:
+        return 0.0
+    incumbent.report("counting equal farms")
+    answer = optimise(program, replace(run, work=_MOST_WORK if run.is_open_ended else math.inf))
+    solution = None if answer.values is None else flows.solution(answer.values)
+    incumbent.absorb(Found(solution, answer.bound, {"kinds_of_farm": len(flows.kinds)}))
+    return _MOST_WORK
 
 
-class _Flows:
+class _CountedFlows:
     """A column for each arc of the first farm of each kind."""
 
     def __init__(self, diagrams: Diagrams) -> None:
@@ -95,10 +89,7 @@ class _Flows:
         nodes = self._layers.nodes[first]
         source = np.cumsum(nodes) - nodes
         ends = self._layers.arcs[arcs][:, [TAIL, HEAD]] + np.repeat(source, arc_count)[:, None]
-        columns = np.arange(len(arcs))
-        incidence = sparse.csr_array(
-            (np.tile([1.0, -1.0], len(arcs)), (ends.ravel(), np.repeat(columns, 2))), shape=(nodes.sum(), len(arcs))
-        )
+        incidence = sparse.csr_array(incidence_of(ends[:, 0], ends[:, 1]), shape=(nodes.sum(), len(arcs)))
         supply = np.zeros(nodes.sum())
         supply[source] = size
         supply[source + nodes - 1] = -size
@@ -125,20 +116,17 @@ class _Flows:
         )
 
     def solution(self, values: Array) -> Solution:
-        """Each farm in turn follows the flow that the earlier ones of its kind have left."""
+        """The farms of a kind take the paths of its flow in turn."""
         model = self._network.problem.model
         options = np.zeros(model.shape[:2], np.int64)
         flow = np.round(values)
         for farms in self.kinds:
             arcs = self._layers.arcs[self._first_arc[farms[0]] : self._first_arc[farms[0] + 1]]
-            left, flow = np.split(flow, [len(arcs)])
-            for farm in farms:
-                node = 0
-                for period in range(self._periods):
-                    arc = np.where(arcs[:, TAIL] == node, left, -1).argmax()
-                    left[arc] -= 1
-                    options[farm, period] = arcs[arc, OPTION]
-                    node = arcs[arc, HEAD]
+            own, flow = np.split(flow, [len(arcs)])
+            order = np.argsort(arcs[:, TAIL], kind="stable")
+            first_arc = offsets(arcs[:, TAIL], int(self._layers.nodes[farms[0]]))
+            counts, paths = zip(*paths_of(own[order], first_arc, arcs[order, HEAD], 0, self._periods))
+            options[farms] = np.repeat(arcs[order[np.array(paths)], OPTION], np.array(counts, int), axis=0)
         return Solution(options[:, :, None] == np.arange(len(model.crops)))
 
 

@@ -17,14 +17,16 @@ from scipy import sparse
 from cropdsl.base.arrays import Array, joined, locate, totals
 from cropdsl.base.diagnostics import InfeasibleError
 from cropdsl.passes.partition import adjacency
-from cropdsl.solvers.executors import Workers
-from cropdsl.solvers.highs import Program, optimise
-from cropdsl.solvers.run import Interruption, Run
-from cropdsl.solvers.structured.relaxation import Bound
-from cropdsl.solvers.structured.shortlists import Shortlists
+from cropdsl.solvers.mip.highs import Program, optimise
+from cropdsl.solvers.relaxation.messages import Bound
+from cropdsl.solvers.relaxation.search import DualSearch
+from cropdsl.solvers.relaxation.shortlists import Shortlists
+from cropdsl.solvers.runtime.executors import Workers, open_workers
+from cropdsl.solvers.runtime.run import Found, Interruption, Run
 
-# A region gets one second, and this much for each of its farms.
-_SECONDS_FOR_A_FARM = 0.1
+# The work that a region may take for each of its farms, and that it usually does.
+_MOST_WORK_FOR_A_FARM = 0.1
+_USUAL_WORK_FOR_A_FARM = 0.02
 # Each region that waits for a worker has a copy of its tables.
 _REGIONS_AT_ONCE = 64
 # A shortfall is a small part of the bound, so it need not be proven closely.
@@ -50,6 +52,26 @@ class _Region(NamedTuple):
 class _Outcome(NamedTuple):
     shortfall: float  # proven
     ranks: Array | None  # (farms of the region,) what each takes in the best solution that was found
+
+
+def solve_regions(search: DualSearch, lists: Shortlists, size: int, run: Run) -> int:
+    """Only if the lists' own disagreement is a good part of the gap. Returns how many regions were solved."""
+    path = lists.polished(lists.rounded(search.random))
+    lists.gather()
+    regions = Regions(lists, lists.bound(), path)
+    if not regions.gap > search.incumbent.gap / 3:
+        return 0
+    count = 0
+    with open_workers(run) as workers:
+        for bound in regions.solve(size, workers, run.within(run.remaining / 3)):
+            search.prove(bound, "solving regions")
+            count += 1
+            if search.is_done(run):
+                break
+        search.incumbent.absorb(Found(diagnostics=workers.warnings))
+    search.work += _USUAL_WORK_FOR_A_FARM * size * count
+    search.offer_improved(lists.widened(regions.path))
+    return count
 
 
 class Regions:
@@ -130,7 +152,7 @@ def _solved(stop: Interruption, region: _Region, seed: int, unit: float) -> _Out
     program, rank = _agreement(region.farm_cost, region.link_cost, region.edges, limit)
     if not len(rank):
         return _Outcome(limit, None)
-    run = Run(gap=_GAP, seed=seed, interruption=stop, unit=unit).within(1 + _SECONDS_FOR_A_FARM * len(region.farm_cost))
+    run = Run(gap=_GAP, seed=seed, interruption=stop, unit=unit, work=_MOST_WORK_FOR_A_FARM * len(region.farm_cost))
     try:
         answer = optimise(program, run, None, _FEW_NODES)
     except InfeasibleError:

@@ -1,105 +1,174 @@
-"""The structured solver on a whole model: the pipeline at full effort, and what it says about its work."""
+"""The structured solver: the relaxation gives the bound, and its reduced costs guide the search for plans.
+
+Its stages are those of `auto` that rest on each farm's own diagram. They share one set of diagrams.
+"""
 
 from __future__ import annotations
 
 import functools
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
-from cropdsl.base.diagnostics import UnsupportedError, quoted, warning
-from cropdsl.ir.evaluate import best_solution, evaluate
 from cropdsl.ir.model import Model
-from cropdsl.ir.rules import PLANT
 from cropdsl.ir.solution import Solution
 from cropdsl.passes.greedy import first_guess
 from cropdsl.passes.interactions import has_equal_farms
 from cropdsl.passes.presolve import presolve
 from cropdsl.passes.problem import Problem
 from cropdsl.solvers.catalogue import SearchOptions
-from cropdsl.solvers.exclusive import exclusive_form
-from cropdsl.solvers.executors import on_cluster, open_workers
-from cropdsl.solvers.quick import solve_quickly
-from cropdsl.solvers.rounds import Rounds
-from cropdsl.solvers.run import Found, Run
-from cropdsl.solvers.single_changes import best_single_changes
-from cropdsl.solvers.structured.counting import search_counted
-from cropdsl.solvers.structured.effort import THOROUGH, Effort
-from cropdsl.solvers.structured.pipeline import run_pipeline
-from cropdsl.solvers.structured.planning import search_neighborhoods
-from cropdsl.solvers.structured.precompile import is_compiled, kernels_ready
-from cropdsl.solvers.structured.prices import PricedRelaxation
-from cropdsl.solvers.structured.state import SearchState
+from cropdsl.solvers.relaxation.diagrams import Diagrams
+from cropdsl.solvers.relaxation.exclusive import required_form
+from cropdsl.solvers.relaxation.search import FIRST_STEP, DualSearch, diagrams_in_time
+from cropdsl.solvers.runtime.executors import on_cluster
+from cropdsl.solvers.runtime.incumbent import Incumbent
+from cropdsl.solvers.runtime.portfolio import Stage, run_portfolio
+from cropdsl.solvers.runtime.run import Found, Run
+from cropdsl.solvers.structured.counting import solve_counted
+from cropdsl.solvers.structured.neighborhoods import NeighborhoodSearch, find_feasible_plan
+from cropdsl.solvers.structured.regions import solve_regions
 
-# Of a time limit, for a plan that needs no kernels.
-_SHARE_WITHOUT_KERNELS = 0.05
+
+class _Tightening(NamedTuple):
+    sequences: int  # in each farm's shortlist, which has one more entry for all the others
+    region_farms: int  # in a region that HiGHS then solves
+
+
+# A table between two lists has the square of their length, so each round costs up to four times the one before.
+_TIGHTENINGS = (_Tightening(23, 12), _Tightening(47, 30), _Tightening(95, 80), _Tightening(143, 200))
+# Those tables may take 400 MB, and in a large model 16 kB for each farm.
+_MOST_TABLE_CELLS = 5e7
+_TABLE_CELLS_FOR_A_FARM = 2000
+# A few seconds on two cores.
+_NUMBERS_FOR_DIAGRAMS = 4e9
+# In each turn. The later ones start from the prices of the one before, with shorter steps.
+_PRICE_STEPS = (48, 96, 192, 384)
+
+
+class Structured:
+    """The turns of the stages, and whether each has more to do. The problem must have a hard one-crop rule."""
+
+    def __init__(self, problem: Problem, incumbent: Incumbent) -> None:
+        self.problem = problem
+        self.incumbent = incumbent
+        self.may_count = has_equal_farms(problem)
+        self._diagrams: Diagrams | None = None
+        self._search: DualSearch | None = None
+        self._price_steps = list(_PRICE_STEPS)
+        self._tightenings = list(_TIGHTENINGS)
+        self._neighborhoods = NeighborhoodSearch()
+        self._regions = 0
+
+    @property
+    def has_dual(self) -> bool:
+        return self._search is not None
+
+    @property
+    def may_price(self) -> bool:
+        return bool(self._price_steps) and not self.incumbent.is_optimal
+
+    @property
+    def may_tighten(self) -> bool:
+        if self._search is None or self.incumbent.is_optimal or not self._tightenings:
+            return False
+        relaxation = self._search.relaxation
+        cells = max(len(relaxation.edges), relaxation.farms) * (self._tightenings[0].sequences + 1) ** 2
+        return relaxation.has_links and cells <= max(_MOST_TABLE_CELLS, _TABLE_CELLS_FOR_A_FARM * relaxation.farms)
+
+    @property
+    def may_search_neighborhoods(self) -> bool:
+        return self.has_dual and self.incumbent.solution is not None and self._neighborhoods.has_more(self.incumbent)
+
+    @property
+    def search(self) -> DualSearch:
+        assert self._search is not None
+        return self._search
+
+    def _built(self, run: Run) -> Diagrams:
+        if self._diagrams is None:
+            self.incumbent.report("listing sequences")
+            self._diagrams = diagrams_in_time(self.problem, run, _NUMBERS_FOR_DIAGRAMS)
+        return self._diagrams
+
+    def count_equal_farms(self, run: Run) -> float:
+        self.may_count = False
+        return solve_counted(self._built(run), self.incumbent, run)
+
+    def price(self, run: Run) -> float:
+        """Prices for the rows, and then messages for the links."""
+        first_step = FIRST_STEP / 3 if self.has_dual else FIRST_STEP
+        search = self._search = self._search or DualSearch(self._built(run), self.incumbent, run)
+        work = search.work
+        bound = self.incumbent.bound
+        search.find_prices(first_step, self._price_steps.pop(0), run.within(0.8 * run.remaining))
+        search.pass_messages(run)
+        if not len(search.relaxation.rows) or self._has_stalled(bound):
+            self._price_steps.clear()
+        self._note_details()
+        return search.work - work
+
+    def repair(self, run: Run) -> float:
+        find_feasible_plan(self.search, replace(run, work=math.inf if self.incumbent.solution is None else 1))
+        return self.search.work
+
+    def tighten(self, run: Run) -> float:
+        """Longer lists, and larger regions."""
+        search = self.search
+        work = search.work
+        bound = self.incumbent.bound
+        tightening = self._tightenings.pop(0)
+        lists = search.compare_sequences(tightening.sequences, run)
+        if not search.is_done(run):
+            self._regions += solve_regions(search, lists, tightening.region_farms, run)
+        # Where neither regions nor prices play a part, the lists were just too short.
+        if self._has_stalled(bound) and (self._regions or len(search.relaxation.rows)):
+            self._tightenings.clear()
+        self._note_details()
+        return search.work - work
+
+    def search_neighborhoods(self, run: Run) -> float:
+        return self._neighborhoods.turn(self.search, run)
+
+    def _has_stalled(self, earlier_bound: float) -> bool:
+        incumbent = self.incumbent
+        gap = abs(incumbent.bound) / 100 if incumbent.solution is None else incumbent.gap
+        return earlier_bound - incumbent.bound < gap / 5
+
+    def _note_details(self) -> None:
+        relaxation = self.search.relaxation
+        memory = relaxation.network.memory
+        relaxed = {
+            "distinct terms": not memory.distinct,
+            "rows within a farm": not memory.rows,
+            f"lags above {memory.lag}": (relaxation.link_farms[:, 0] == relaxation.link_farms[:, 1]).any(),
+        }
+        self.incumbent.details |= {
+            "sweeps": self.search.sweeps,
+            "priced_rows": len(relaxation.rows),
+            "regions": self._regions,
+            "relaxed": ", ".join(name for name, is_relaxed in relaxed.items() if is_relaxed) or "nothing",
+        }
+
+
+_STAGES: tuple[Stage[Structured], ...] = (
+    Stage("equal farms", "structured", lambda method: method.may_count, Structured.count_equal_farms, share=0.5),
+    Stage("relaxation", "structured", lambda method: method.may_price, Structured.price),
+    Stage("repair", "structured", lambda method: method.has_dual, Structured.repair, once=True),
+    Stage("shortlists", "structured", lambda method: method.may_tighten, Structured.tighten),
+    Stage(
+        "neighborhoods", "structured", lambda method: method.may_search_neighborhoods, Structured.search_neighborhoods
+    ),
+)
 
 
 def solve(model: Model, run: Run, options: SearchOptions) -> Found:
-    exclusive = exclusive_form(presolve(model))
-    if exclusive is None:
-        cause = "too many sets of crops may share a slot, or distinct crops have a cost or are in a row"
-        hint = "limit the crops of a slot with a rule, or use --solver auto or --solver highs"
-        raise UnsupportedError(f"the structured solver cannot take {quoted(PLANT)}: {cause}", model.plant.span, hint)
+    exclusive = required_form(presolve(model), "structured")
     run = replace(run, start=exclusive.encode(run.start))
-    return exclusive.decode(on_cluster(functools.partial(_count_or_search, exclusive.problem), run, options.scheduler))
+    return exclusive.decode(on_cluster(functools.partial(_search, exclusive.problem), run, options.scheduler))
 
 
-def _count_or_search(problem: Problem, run: Run) -> Found:
-    counted = search_counted(problem, run.within(run.remaining / 2)) if has_equal_farms(problem) else Found()
-    if counted.solution is not None and (score := evaluate(problem.model, counted.solution)).feasible:
-        if counted.bound is not None and run.closes(score.objective, counted.bound):
-            return counted
-        run = replace(run, start=best_solution(problem.model, [counted.solution, run.start]))
-    found, _ = search(problem, run)
-    bounds = [bound for bound in (counted.bound, found.bound) if bound is not None]
-    return replace(found, bound=min(bounds, default=None), details=counted.details | found.details)
-
-
-def search(problem: Problem, run: Run, effort: Effort = THOROUGH) -> tuple[Found, SearchState | None]:
-    """The result, and the state that another solver may go on from. If time is too short, a guess and no state."""
-    guess = None
-    if not is_compiled() and run.deadline < math.inf:
-        planted = first_guess(problem.model, problem.allowed)
-        guess = best_single_changes(problem, planted, run.within(_SHARE_WITHOUT_KERNELS * run.remaining))
-    is_ready = kernels_ready(run)
-    state = run_pipeline(problem, run, effort, solve_quickly) if is_ready else None
-    if state is None:
-        found = Found(Solution(first_guess(problem.model, problem.allowed) if guess is None else guess))
-        if not is_ready:
-            hint = "allow 20 s once; they are then kept"
-            found.diagnostics.append(warning("the solver's kernels were not compiled in time", hint=hint))
-        return found, None
-    found = Found(
-        solution=state.solution or state.relaxation.solution(state.path),
-        bound=state.bound,
-        details={
-            "sweeps": state.sweeps,
-            "priced_rows": len(state.relaxation.rows),
-            "regions": state.regions,
-            "relaxed": _what_was_relaxed(state.relaxation),
-        },
-        diagnostics=state.warnings,
-        stopped=None if state.is_done else "no further progress",
-    )
-    return found, state
-
-
-def polished(state: SearchState, solution: Solution, run: Run) -> Solution:
-    """A feasible plan from elsewhere, improved by the exact neighborhoods that the state's prices point to."""
-    state.run = run
-    state.offer(solution)
-    with open_workers(run) as workers:
-        search_neighborhoods(state, THOROUGH.neighborhoods, Rounds(workers, run), solve_quickly)
-    return state.solution or solution
-
-
-def _what_was_relaxed(relaxation: PricedRelaxation) -> str:
-    memory = relaxation.network.memory
-    relaxed = []
-    if not memory.distinct:
-        relaxed.append("distinct terms")
-    if not memory.rows:
-        relaxed.append("rows within a farm")
-    if (relaxation.link_farms[:, 0] == relaxation.link_farms[:, 1]).any():
-        relaxed.append(f"lags above {memory.lag}")
-    return ", ".join(relaxed) or "nothing"
+def _search(problem: Problem, run: Run) -> Found:
+    incumbent = Incumbent(problem.model, run)
+    # Each stage ends by itself, so none need be cut short for want of progress.
+    found = run_portfolio(_STAGES, Structured(problem, incumbent), incumbent, replace(run, is_open_ended=False))
+    return replace(found, solution=found.solution or Solution(first_guess(problem.model, problem.allowed)), solver=None)

@@ -1,0 +1,65 @@
+"""A child process that fills the cache of kernels. Its arguments are the parts that it is to compile."""
+
+from __future__ import annotations
+
+import sys
+
+import numpy as np
+
+from cropdsl.base.children import end_with_parent
+from cropdsl.data.reader import Reader
+from cropdsl.ground.program import ground
+from cropdsl.passes.presolve import presolve
+from cropdsl.passes.problem import Problem
+from cropdsl.solvers.columns.lagrangian import LagrangianBound
+from cropdsl.solvers.kernels.balancing import Market, Usage, balance
+from cropdsl.solvers.kernels.graph import Layers, Links, build_graph
+from cropdsl.solvers.local.annealing import Annealing
+from cropdsl.solvers.relaxation.diagrams import build_diagrams
+from cropdsl.solvers.relaxation.messages import Bound, Relaxation
+from cropdsl.solvers.relaxation.shortlists import Shortlists
+from cropdsl.solvers.runtime.incumbent import Incumbent
+from cropdsl.solvers.runtime.run import Run
+
+
+def _two_linked_farms() -> Relaxation:
+    """Each has one period and one option."""
+    layers = Layers(np.array([[0, 1, 0], [0, 1, 0]], np.int32), np.zeros(2), np.arange(3), np.full(2, 2))
+    links = Links(first=np.array([0]), second=np.array([1]), table=np.array([0]))
+    return Relaxation(build_graph(layers, np.zeros((2, 2)), links, np.zeros((1, 2, 2))), 0.0, threads=1)
+
+
+def _one_planting() -> Problem:
+    return presolve(ground("periods 1..1 farms { name \n F } crops { name \n C }", "", Reader(), {}))
+
+
+def _diagrams() -> None:
+    build_diagrams(_one_planting(), Run(), 0)
+
+
+def _messages() -> None:
+    relaxation = _two_linked_farms()
+    relaxation.sweep(1.0)
+    relaxation.gather()
+    relaxation.bound()
+    path = relaxation.polished(relaxation.rounded(np.random.default_rng()))
+    none = np.zeros(0)
+    usage = Usage(start=np.zeros(5, np.int64), row=np.zeros(0, np.int64), amount=none, unpriced=np.zeros(4))
+    balance(relaxation.graph, usage, Market(none, none, none, none), np.arange(2), path, none)
+
+
+def _paths() -> None:
+    Shortlists(_two_linked_farms(), Bound(0.0, np.zeros(2), np.zeros(1), np.zeros((2, 2))), 2)
+    problem = _one_planting()
+    LagrangianBound(problem, Incumbent(problem.model, Run())).improve(1, Run())
+
+
+def _moves() -> None:
+    problem = _one_planting()
+    Annealing(problem, 0).cool(problem.allowed, 1, Run(workers=1))
+
+
+if __name__ == "__main__":
+    end_with_parent()
+    for part in sys.argv[1:]:
+        {"diagrams": _diagrams, "messages": _messages, "paths": _paths, "moves": _moves}[part]()

@@ -1,0 +1,73 @@
+"""The kernel that shares rows out among the farms.
+
+At the best prices many farms are torn between the same sequences, and would all pick the same one. Here they choose
+one after another, and a row's price rises as it fills: the augmented Lagrangian method.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cropdsl.base.arrays import Array
+from cropdsl.solvers.kernels.choosing import improve_farm
+from cropdsl.solvers.kernels.compiling import inlined, kernel, subroutine
+from cropdsl.solvers.kernels.graph import OPTION, Graph
+
+
+class Usage(NamedTuple):
+    """What each cell uses of the priced rows."""
+
+    start: Array  # (cells + 1,) where each cell's entries begin
+    row: Array  # (entries,)
+    amount: Array  # (entries,)
+    unpriced: Array  # (cells,) the unary value before any price
+
+
+class Market(NamedTuple):
+    """How each row's price answers to its excess."""
+
+    price: Array  # (rows,) at no excess
+    stiffness: Array  # (rows,) what one unit of excess adds to it
+    lowest: Array  # (rows,)
+    highest: Array  # (rows,)
+
+
+@inlined
+def _cost(market: Market, row: int, excess: float) -> float:
+    """The integral of the row's price from no excess up to this one."""
+    price = market.price[row]
+    stiffness = market.stiffness[row]
+    moved = min(max(price + stiffness * excess, market.lowest[row]), market.highest[row])
+    cost: float = moved * excess - (moved - price) ** 2 / (2 * stiffness)
+    return cost
+
+
+@subroutine
+def _add_use(graph: Graph, usage: Usage, farm: int, path: Array, times: float, excess: Array) -> None:
+    """Add what the farm's sequence uses to `excess`, so many times."""
+    for slot in range(farm * graph.periods, (farm + 1) * graph.periods):
+        cell = slot * graph.unary_value.shape[1] + graph.arcs[path[slot], OPTION]
+        for entry in range(usage.start[cell], usage.start[cell + 1]):
+            excess[usage.row[entry]] += times * usage.amount[entry]
+
+
+@kernel
+def balance(graph: Graph, usage: Usage, market: Market, farms: Array, path: Array, excess: Array) -> None:
+    """Let each farm in turn choose at the prices that the others leave it.
+
+    It updates `path` and each row's `excess`, and leaves `graph.unary_value` at each farm's last prices.
+    """
+    options = graph.unary_value.shape[1]
+    has_chosen = np.ones(len(graph.nodes), np.bool_)
+    for farm in farms:
+        _add_use(graph, usage, farm, path, -1.0, excess)
+        for cell in range(farm * graph.periods * options, (farm + 1) * graph.periods * options):
+            worth = usage.unpriced[cell]
+            for entry in range(usage.start[cell], usage.start[cell + 1]):
+                row = usage.row[entry]
+                worth -= _cost(market, row, excess[row] + usage.amount[entry]) - _cost(market, row, excess[row])
+            graph.unary_value[cell // options, cell % options] = worth
+        improve_farm(graph, farm, path, has_chosen)
+        _add_use(graph, usage, farm, path, 1.0, excess)

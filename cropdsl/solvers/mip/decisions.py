@@ -1,0 +1,161 @@
+"""The best values of the decisions that a solution leaves open, with everything else as it is."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from cropdsl.base.arrays import Array, joined, maxima
+from cropdsl.base.diagnostics import CropError, InfeasibleError, UnboundedError, quoted
+from cropdsl.ir.assignment import Assignment
+from cropdsl.ir.layout import Domain, indexed
+from cropdsl.ir.model import Model
+from cropdsl.ir.rules import Entries
+from cropdsl.ir.solution import Solution
+from cropdsl.solvers.mip.highs import STRICT, Program, optimise
+from cropdsl.solvers.runtime.run import Run
+
+# Whole decisions can be as hard as any MIP; after this long, the best values so far are taken.
+_MOST_SECONDS = 60.0
+# Of the largest step in a direction; a smaller one is rounding.
+_NO_STEP = 1e-9
+
+
+@dataclass(frozen=True)
+class DecisionProgram:
+    """Its first columns are the open variables. Then each row has a column for a miss above, and one for one below."""
+
+    program: Program
+    variables: Array  # (open variables,)
+    is_breach: Array  # (columns,) the miss of a hard rule, which is held at 0
+
+    @staticmethod
+    def of(model: Model, is_open: Array, assignment: Assignment | None) -> DecisionProgram:
+        """`is_open` is (variables,). The others have their values in the assignment, or 0 in rows with the limit 0."""
+        variables = np.flatnonzero(is_open)
+        column = np.cumsum(is_open) - 1
+        gain = np.zeros(model.layout.count)
+        for term in model.terms:
+            if term.decisions is not None:
+                np.add.at(gain, term.decisions.first, term.decisions.value)
+
+        parts = []
+        lower = []
+        upper = []
+        weight = []
+        may_break = []
+        count = 0
+        for rule in model.requirements:
+            is_free = is_open[rule.entries.first]
+            free = rule.entries.take(is_free).merged()
+            kept = np.bincount(free.row, minlength=len(rule)) > 0
+            limit = np.zeros(len(rule))
+            if assignment is not None:
+                limit = rule.limit - assignment.activity(rule.entries.take(~is_free), len(rule))
+            free = free.on_rows(kept)
+            parts.append(replace(free, row=free.row + count))
+            lower.append(np.where(rule.sense == "<=", -np.inf, limit[kept]))
+            upper.append(np.where(rule.sense == ">=", np.inf, limit[kept]))
+            weight.append(np.full(kept.sum(), np.inf) if rule.weight is None else rule.weight[kept])
+            may_break.append(np.full(kept.sum(), rule.is_hard and rule.is_written))
+            count += int(kept.sum())
+
+        entries = Entries.joined(parts)
+        # Solvers overlook a row whose coefficients are all tiny.
+        scale = np.maximum(1, 1 / maxima(entries.row, np.abs(entries.value), count))
+        matrix = sparse.csr_array(
+            (entries.value * scale[entries.row], (entries.row, column[entries.first])), shape=(count, len(variables))
+        )
+        misses = sparse.identity(count, format="csr")
+        cost = np.tile(joined(weight, float) / scale, 2)
+        least, most = (bound[variables] for bound in model.layout.bounds())
+        program = Program(
+            gain=np.append(gain[variables], np.where(np.isinf(cost), 0, -cost)),
+            constant=0.0,
+            least=np.append(least, np.zeros(2 * count)),
+            most=np.append(most, np.where(np.isinf(cost), 0, np.inf)),
+            integer=np.append(model.layout.domains()[variables] == Domain.INTEGER, np.zeros(2 * count, bool)),
+            matrix=sparse.hstack([matrix, -misses, misses], format="csr"),
+            lower=joined(lower, float) * scale,
+            upper=joined(upper, float) * scale,
+        )
+        is_breach = np.append(np.zeros(len(variables), bool), np.tile(joined(may_break, bool), 2))
+        return DecisionProgram(program, variables, is_breach)
+
+
+def with_best_decisions(model: Model, solution: Solution) -> Solution:
+    """With the best decisions for its plantings, whatever it had before."""
+    count = len(model.layout.decision_variables())
+    return completed(model, replace(solution, decided=np.full(count, np.nan)))
+
+
+def completed(model: Model, solution: Solution) -> Solution:
+    """If no values keep the hard rules, the best of those that miss them least. Raises UnboundedError."""
+    layout = model.layout
+    is_open = np.zeros(layout.count, bool)
+    is_open[layout.decision_variables()] = np.isnan(solution.decided)
+    if not any(is_open[layout.range_of(decision)].any() for decision in model.declared_decisions):
+        return solution
+    for decision in model.decisions:
+        is_open[layout.range_of(decision)] |= decision.maximum_in is not None
+    if error := unbounded_ray(model, is_open):
+        raise error
+
+    decided = np.nan_to_num(solution.decided)
+    stated = DecisionProgram.of(model, is_open, Assignment(model, replace(solution, decided=decided)))
+    program = stated.program
+    try:
+        values = _best(program)
+    except InfeasibleError:
+        elastic = replace(program, most=np.where(stated.is_breach, np.inf, program.most))
+        least_misses = _best(replace(elastic, gain=-1.0 * stated.is_breach))
+        try:
+            values = _best(replace(program, most=np.where(stated.is_breach, least_misses.clip(0), program.most)))
+        except InfeasibleError:
+            values = least_misses
+    values = np.clip(np.where(program.integer, np.round(values), values), program.least, program.most)
+    decided[layout.place_among_decisions(stated.variables)] = values[: len(stated.variables)]
+    return replace(solution, decided=decided)
+
+
+def unbounded_ray(model: Model, is_open: Array) -> UnboundedError | None:
+    """The error that names a decision, if the open ones can gain for ever in some direction that breaks no rule."""
+    stated = DecisionProgram.of(model, is_open, None)
+    program = stated.program
+    is_variable = np.arange(len(program.gain)) < len(stated.variables)
+    directions = replace(
+        program,
+        least=np.where(np.isinf(program.least), -1.0, 0.0),
+        most=np.where(np.isinf(program.most), np.where(is_variable, 1.0, np.inf), 0.0),
+        integer=np.zeros_like(program.integer),
+    )
+    if not (program.gain * np.where(program.gain > 0, directions.most, directions.least) > 0).any():
+        return None
+    step = _best(directions)
+    step[np.abs(step) <= _NO_STEP * np.abs(step).max()] = 0
+    activity = program.matrix @ step
+    rounding = _NO_STEP * (abs(program.matrix) @ np.abs(step))
+    keeps_rows = (activity >= program.lower - rounding).all() and (activity <= program.upper + rounding).all()
+    if not keeps_rows or program.gain @ step <= _NO_STEP * (np.abs(program.gain) @ np.abs(step)):
+        return None
+
+    # Blame the declared variable that earns most on the way.
+    layout = model.layout
+    moving = np.flatnonzero(step[is_variable])
+    moving = moving[np.argsort(-(program.gain * step)[moving], kind="stable")]
+    for variable in stated.variables[moving].tolist():
+        for decision in model.declared_decisions:
+            if variable in layout.range_of(decision):
+                name = quoted(indexed(decision.name, decision.members(variable - layout.range_of(decision).start)))
+                hint = "give it an at most, or a rule that ties it to what is planted"
+                return UnboundedError(f"the objective has no limit: {name} can grow for ever", decision.span, hint)
+    return None
+
+
+def _best(program: Program) -> Array:
+    values = optimise(program, Run(gap=0).within(_MOST_SECONDS), parameters=STRICT).values
+    if values is None:
+        raise CropError("no values for the open decisions were found in time", hint="give them in a JSON or xlsx plan")
+    return values

@@ -1,0 +1,237 @@
+"""HiGHS on the linear form."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import highspy
+import numpy as np
+
+from cropdsl.base.arrays import Array
+from cropdsl.base.diagnostics import NO_LIMIT, NO_PLAN, CropError, InfeasibleError, InputError, UnboundedError, quoted
+from cropdsl.ir.model import Model
+from cropdsl.lower.mip.program import Mip
+from cropdsl.lower.mip.scaling import ObjectiveScale, objective_scale
+from cropdsl.passes.presolve import presolve
+from cropdsl.passes.problem import Problem
+from cropdsl.solvers.catalogue import HighsOptions
+from cropdsl.solvers.mip.engine import Answer, solve_mip, without_proof
+from cropdsl.solvers.runtime.run import Found, Progress, Run, silently
+from cropdsl.solvers.runtime.waiting import Callback
+
+_STATUS = highspy.HighsModelStatus
+_STOPPED = {
+    _STATUS.kTimeLimit: "time limit",
+    _STATUS.kInterrupt: None,
+    _STATUS.kSolutionLimit: None,
+    _STATUS.kIterationLimit: None,
+    _STATUS.kObjectiveTarget: None,
+    _STATUS.kObjectiveBound: None,
+}
+_NO_OPTIMUM = (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible, _STATUS.kUnbounded)
+STRICT = {"mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-9}
+# A node limit, unlike a time limit, gives the same plan on every computer.
+FEW_NODES = {"mip_max_nodes": 50, "mip_heuristic_run_feasibility_jump": False}
+# HiGHS checks its limits after each round of cuts or of nodes, which takes longer the larger the matrix is.
+_NONZEROS_IN_A_SECOND = 6e4
+_IN_OBJECTIVE_UNITS = ("objective_bound", "objective_target", "mip_abs_gap")
+# The options that only steer the search, end it early, or write about it. Any other may void a proof.
+_KEEPS_PROOF = re.compile(
+    r"presolve|parallel|threads|time_limit|random_seed|run_crossover|objective_target|output_flag|timeless_log"
+    r"|(log|write|highs)_\w+|solution_file|simplex_\w*(strategy|concurrency|update_limit)"
+    r"|mip_(rel_gap|abs_gap|detect_symmetry|allow_\w+|max_\w+|min_\w+|heuristic_\w+|improving_\w+|pool_\w+"
+    r"|lp_\w+|ipm_solver|pscost_minreliable|report_level|root_presolve_only|lifting_for_probing)"
+)
+
+if hasattr(os, "register_at_fork"):
+    # HiGHS keeps its threads between runs, and a forked child would wait for threads that it does not have.
+    os.register_at_fork(before=lambda: highspy.Highs.resetGlobalScheduler(True))
+
+
+@dataclass(frozen=True)
+class Program:
+    """Maximise constant + gain·x with lower <= matrix·x <= upper and least <= x <= most."""
+
+    gain: Array  # (columns,)
+    constant: float
+    least: Array  # (columns,)
+    most: Array  # (columns,)
+    integer: Array  # (columns,)
+    matrix: Any  # (rows, columns), CSR
+    lower: Array  # (rows,)
+    upper: Array  # (rows,)
+
+    def with_whole_numbers_at(self, values: Array) -> Program:
+        """The LP that is left when the whole numbers have these values."""
+        whole = np.round(values)
+        return replace(
+            self,
+            least=np.where(self.integer, whole, self.least),
+            most=np.where(self.integer, whole, self.most),
+            integer=np.zeros_like(self.integer),
+        )
+
+
+def solve(model: Model, run: Run, options: HighsOptions) -> Found:
+    parameters = options.parameters or {}
+    doubtful = _options_against_proof(parameters)
+    problem = presolve(model)
+    if not doubtful:
+        return solve_problem(problem, run, parameters)
+    try:
+        return without_proof(solve_problem(problem, run, parameters), doubtful)
+    except InfeasibleError:
+        return without_proof(Found(), doubtful)
+
+
+def check_parameters(parameters: Mapping[str, Any]) -> None:
+    """Raise InputError for an option that HiGHS does not accept."""
+    _configure(highspy.Highs(), parameters)
+
+
+def _options_against_proof(parameters: Mapping[str, Any]) -> list[str]:
+    """The options under which HiGHS may claim too much. Raises InputError for one that it does not accept."""
+    highs = highspy.Highs()
+    _configure(highs, parameters)
+    default = highspy.Highs()
+    doubtful = []
+    for name in parameters:
+        value = highs.getOptionValue(name)[1]
+        usual = default.getOptionValue(name)[1]
+        is_tighter = name.endswith("_tolerance") and value < usual
+        if value != usual and not is_tighter and not _KEEPS_PROOF.fullmatch(name):
+            doubtful.append(name)
+    return doubtful
+
+
+def solve_problem(problem: Problem, run: Run, parameters: Mapping[str, Any] | None = None) -> Found:
+    """Raises InfeasibleError if HiGHS proves that there is no plan."""
+    return solve_mip(problem, run, functools.partial(_solve_once, parameters=parameters or {}))
+
+
+def _solve_once(mip: Mip, run: Run, start: Array | None, strict: bool, parameters: Mapping[str, Any]) -> Answer:
+    program = Program(mip.objective, mip.constant, mip.lower, mip.upper, mip.integer, mip.matrix, *mip.ranges())
+    return optimise(program, run, start, {**STRICT, **parameters} if strict else parameters)
+
+
+def optimise(
+    program: Program, run: Run, start: Array | None = None, parameters: Mapping[str, Any] | None = None
+) -> Answer:
+    """Raises InfeasibleError if HiGHS proves that there is no solution, and UnboundedError if there is no best one."""
+    if run.over:
+        return Answer(None, math.inf)
+    given = dict(parameters or {})
+    if run.workers:
+        given.setdefault("threads", run.workers)
+    scale = objective_scale(program.gain)
+    settings = {"mip_rel_gap": run.gap, "mip_abs_gap": 1e-9, "random_seed": run.seed % 2**31, **given}
+    highs = new_highs(program, scale, settings)
+    for name in given.keys() & _IN_OBJECTIVE_UNITS:
+        highs.setOptionValue(name, scale.factor * highs.getOptionValue(name)[1])
+    if start is not None:
+        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+
+    def report(event: Any) -> None:
+        best = event.data_out.mip_primal_bound / scale.factor
+        bound = scale.bound(event.data_out.mip_dual_bound)
+        run.report(Progress("HiGHS", best if math.isfinite(best) else None, bound if math.isfinite(bound) else None))
+
+    checks = itertools.count()
+    with Callback(report) as callback:
+
+        def watch(event: Any) -> None:
+            callback(event)
+            work = next(checks) * program.matrix.nnz / _NONZEROS_IN_A_SECOND
+            if run.over or callback.failed or work > run.work:
+                event.interrupt()
+
+        def watch_simplex(event: Any) -> None:
+            if run.over:
+                event.interrupt()
+
+        highs.cbMipInterrupt.subscribe(watch)
+        if not program.integer.any():
+            highs.cbSimplexInterrupt.subscribe(watch_simplex)
+        highs.setOptionValue("time_limit", min(run.remaining, highs.getOptionValue("time_limit")[1]))
+        if "threads" in given:
+            # HiGHS keeps its threads between runs, and refuses a run that asks for another number.
+            highspy.Highs.resetGlobalScheduler(True)
+        failed = highs.run() == highspy.HighsStatus.kError
+    if highs.getModelStatus() in _NO_OPTIMUM and _may_be_unbounded(program):
+        # HiGHS does not always tell the two apart. Without an objective, only one of them is left.
+        if optimise(replace(program, gain=np.zeros_like(program.gain)), replace(run, report=silently)).values is None:
+            return Answer(None, math.inf, stopped="time limit")
+        if highs.getModelStatus() != _STATUS.kInfeasible:
+            raise UnboundedError(NO_LIMIT)
+        raise CropError("HiGHS contradicts itself", hint="look for coefficients of very different sizes")
+    return _answer(highs, failed, bool(program.integer.any()), scale)
+
+
+def _may_be_unbounded(program: Program) -> bool:
+    return bool(np.isinf(np.where(program.gain > 0, program.most, program.least))[program.gain != 0].any())
+
+
+def new_highs(program: Program, scale: ObjectiveScale, options: Mapping[str, Any]) -> Any:
+    """A silent HiGHS that holds the program, for a caller that changes it between runs."""
+    highs = highspy.Highs()
+    _configure(highs, options)
+    _pass_program(highs, program, scale)
+    return highs
+
+
+def _configure(highs: Any, options: Mapping[str, Any]) -> None:
+    for name, value in {"output_flag": False, **options}.items():
+        text = str(value).lower() if isinstance(value, bool) else str(value)
+        if text == "nan" or highs.setOptionValue(name, text) == highspy.HighsStatus.kError:
+            raise InputError(f"HiGHS does not accept the option {quoted(f'{name}={value}')}")
+
+
+def _pass_program(highs: Any, program: Program, scale: ObjectiveScale) -> None:
+    matrix = program.matrix
+    status = highs.passModel(
+        matrix.shape[1],
+        matrix.shape[0],
+        matrix.nnz,
+        int(highspy.MatrixFormat.kRowwise),
+        int(highspy.ObjSense.kMaximize),
+        scale.factor * program.constant,
+        scale.factor * program.gain,
+        program.least,
+        program.most,
+        program.lower,
+        program.upper,
+        matrix.indptr.astype(np.int32),
+        matrix.indices.astype(np.int32),
+        matrix.data,
+        program.integer.astype(np.int32),
+    )
+    if status == highspy.HighsStatus.kError:
+        raise CropError("HiGHS refused the model", hint="look for coefficients of very different sizes")
+
+
+def _answer(highs: Any, failed: bool, has_integers: bool, scale: ObjectiveScale) -> Answer:
+    status = highs.getModelStatus()
+    if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
+        raise InfeasibleError(NO_PLAN)
+    if failed or status not in (_STATUS.kOptimal, *_STOPPED):
+        message = f"HiGHS stopped without an answer: {highs.modelStatusToString(status)}"
+        raise CropError(message, hint="look for coefficients of very different sizes")
+
+    info = highs.getInfo()
+    has_values = info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible)
+    finished = status == _STATUS.kOptimal
+    searched = has_integers and (info.mip_node_count > 0 or info.simplex_iteration_count > 0)
+    bound = info.mip_dual_bound if has_integers else info.objective_function_value
+    return Answer(
+        values=np.array(highs.getSolution().col_value) if has_values else None,
+        bound=scale.bound(bound) if (finished or searched) and math.isfinite(bound) else math.inf,
+        finished=finished,
+        stopped=_STOPPED.get(status),
+    )

@@ -1,0 +1,50 @@
+"""The feasible plan that is nearest to a given one."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from cropdsl.base.arrays import Array
+from cropdsl.base.diagnostics import counted, warning
+from cropdsl.ir.layout import PLANTING
+from cropdsl.ir.model import Model
+from cropdsl.ir.rules import Rule
+from cropdsl.ir.solution import Solution
+from cropdsl.passes.greedy import unary_values
+from cropdsl.passes.presolve import presolve
+from cropdsl.passes.variants import rules_only
+from cropdsl.solvers.mip.decisions import with_best_decisions
+from cropdsl.solvers.mip.highs import solve_problem
+from cropdsl.solvers.runtime.run import Found, Run
+
+SECONDS_TO_REPAIR = 2.0
+# The gap at which a repair stops; nearness is only a stand-in for the objective.
+_NEAR_ENOUGH = 0.02
+# Keeping a planting is worth 1. What it earns only breaks ties, while a regret outweighs that.
+_WEIGHT_OF_VALUE = 0.1
+_WEIGHT_OF_REGRET = 100
+
+
+def nearest_feasible(model: Model, planted: Array, run: Run, regret: Array | None = None) -> Solution | None:
+    """Change few plantings, or with a `regret` for each planting those that cost least. None if the time runs out.
+
+    Raises InfeasibleError if there is no feasible plan.
+    """
+    preference = unary_values(model) if regret is None else -regret
+    weight = _WEIGHT_OF_VALUE if regret is None else _WEIGHT_OF_REGRET
+    closeness = np.where(planted, 1.0, -1.0) + weight * preference / (np.abs(preference).max() or 1)
+    nearest = replace(rules_only(model), terms=(Rule("closeness", None, {PLANTING: closeness}),))
+    solution = solve_problem(presolve(nearest), run.part(run.remaining, _NEAR_ENOUGH)).solution
+    return None if solution is None else with_best_decisions(model, solution)
+
+
+def repaired(model: Model, planted: Array, run: Run, cause: str) -> Found:
+    """The nearest feasible plan, with a warning that begins with `cause`; or the same one if the time runs out."""
+    mended = nearest_feasible(model, planted, run.at_least(SECONDS_TO_REPAIR))
+    if mended is None:
+        return Found(with_best_decisions(model, Solution(planted)))
+    changed = int((mended.planted != planted).any(2).sum())
+    note = warning(f"{cause} by changing {counted(changed, 'slot')}")
+    return Found(mended, details={"repaired_slots": changed}, diagnostics=[note])

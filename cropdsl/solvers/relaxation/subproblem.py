@@ -1,0 +1,38 @@
+"""A good plan for a small part of a model, quickly. HiGHS gets few nodes, so the plan need not be the best."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from cropdsl.ir.model import Model
+from cropdsl.passes.presolve import presolve
+from cropdsl.solvers.mip.highs import FEW_NODES, solve_problem
+from cropdsl.solvers.runtime.incumbent import Incumbent
+from cropdsl.solvers.runtime.run import Found, Run
+
+FEW_PRODUCTS = 2000
+"""Up to here HiGHS is quick by itself, and Numba need not be loaded."""
+
+# Some hundredths of a second. The prices need only be good enough to rule plantings out.
+_NUMBERS_FOR_DIAGRAMS = 2e7
+_PRICE_STEPS = 50
+_LISTED_SEQUENCES = 47
+
+
+def solve_subproblem(model: Model, run: Run) -> Found:
+    """The relaxation first where there are many products, then HiGHS on what it leaves open. May raise RunOver."""
+    problem = presolve(model)
+    if not model.feature_uses() and problem.product_count() > FEW_PRODUCTS:
+        from cropdsl.solvers.relaxation.search import FIRST_STEP, DualSearch, diagrams_in_time
+
+        incumbent = Incumbent(model, run)
+        search = DualSearch(diagrams_in_time(problem, run, _NUMBERS_FOR_DIAGRAMS), incumbent, run)
+        search.find_prices(FIRST_STEP, _PRICE_STEPS, run)
+        search.pass_messages(run)
+        if search.relaxation.has_links and not search.is_done(run):
+            search.compare_sequences(_LISTED_SEQUENCES, run)
+        if search.is_done(run):
+            return Found(incumbent.solution)
+        problem = presolve(search.promising_model())
+        run = replace(run, start=incumbent.solution)
+    return Found(solve_problem(problem, run, FEW_NODES).solution)

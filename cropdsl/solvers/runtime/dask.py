@@ -1,0 +1,174 @@
+"""Tasks on a Dask cluster. No wait outlasts the run, and neither does a task."""
+
+from __future__ import annotations
+
+import contextlib
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, Future, wait
+from typing import Any, Self, TypeVar
+
+from cropdsl.base.diagnostics import CropError, quoted
+from cropdsl.base.extras import need
+from cropdsl.base.stopping import RunOver
+from cropdsl.solvers.runtime.run import Interruption, Run
+from cropdsl.solvers.runtime.waiting import POLL_SECONDS, ServiceError, cause_of, in_background, pause, result_of
+
+T = TypeVar("T")
+
+_SECONDS_TO_CONNECT = 5
+# Long enough for a worker to be restarted, or for a batch system to start one.
+SECONDS_WITHOUT_WORKERS = 30.0
+_SECONDS_BETWEEN_CHECKS = 1.0
+_SECONDS_TO_CLOSE = 2.0
+
+
+class ClusterLost(Exception):
+    """The scheduler, or the last of its workers, is gone."""
+
+
+class DaskCluster:
+    """A connection to a scheduler, which is closed on leaving the `with`."""
+
+    def __init__(self, address: str) -> None:
+        self.is_lost = False
+        self._address = address
+        self._distributed = need("distributed", "dask")
+        self._connection: Future[Any] | None = None
+
+    def __str__(self) -> str:
+        return f"the Dask scheduler at {quoted(self._address)}"
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        connection = self._connection
+        if connection is not None:
+            closing = in_background(lambda: connection.result().close())
+            wait([closing], _SECONDS_TO_CLOSE if connection.done() else 0)
+
+    @property
+    def _client(self) -> Any:
+        assert self._connection is not None
+        return self._connection.result()
+
+    def connect(self, run: Run) -> None:
+        """Wait for the scheduler and its first worker. Raises RunOver or ServiceError."""
+        if run.over:
+            raise RunOver
+        self._connection = in_background(
+            lambda: self._distributed.Client(self._address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+        )
+        try:
+            result_of(self._connection, run)
+        except (OSError, ValueError) as error:
+            raise ServiceError(f"cannot reach {self}: {error}") from error
+        try:
+            self._await_workers(run)
+        except ClusterLost as lost:
+            raise ServiceError(str(lost)) from lost
+
+    def results(
+        self,
+        function: Callable[..., T],
+        tasks: list[tuple[Any, ...]],
+        run: Run,
+        on_failure: Callable[[ServiceError], T] | None,
+    ) -> Iterator[T]:
+        """As `Workers.results`. Raises RunOver or ClusterLost."""
+        futures = []
+        try:
+            with self._noticing_loss():
+                for task in tasks:
+                    futures.append(self._client.submit(_stoppable, function, _Arguments(task), pure=False))
+            for future in futures:
+                try:
+                    result = self._result(future, run)
+                except ServiceError as error:
+                    if on_failure is None:
+                        raise
+                    result = on_failure(error)
+                yield result
+        finally:
+            for future in futures:
+                future.release()
+
+    def _result(self, future: Any, run: Run) -> Any:
+        fetching = in_background(future.result)
+        next_check = time.monotonic() + _SECONDS_BETWEEN_CHECKS
+        while not fetching.done():
+            if run.over:
+                raise RunOver
+            wait([fetching], min(run.remaining, POLL_SECONDS))
+            if time.monotonic() > next_check and not fetching.done():
+                self._await_workers(run)
+                next_check = time.monotonic() + _SECONDS_BETWEEN_CHECKS
+        try:
+            return fetching.result()
+        except CropError:
+            raise
+        except (CancelledError, OSError) as error:
+            raise ClusterLost(f"the connection to {self} was lost ({cause_of(error)})") from error
+        except Exception as error:
+            hint = "the workers need the same version of cropdsl, and enough memory"
+            raise ServiceError(f"a task failed on the cluster: {cause_of(error)}", hint=hint) from error
+
+    def _await_workers(self, run: Run) -> None:
+        give_up = time.monotonic() + SECONDS_WITHOUT_WORKERS
+        while not self._has_workers(run):
+            if time.monotonic() > give_up:
+                raise ClusterLost(f"{self} has no workers")
+            pause(4 * POLL_SECONDS, run)
+            if run.over:
+                raise RunOver
+
+    def _has_workers(self, run: Run) -> bool:
+        asking = in_background(self._client.nthreads)
+        try:
+            with self._noticing_loss():
+                return bool(result_of(asking, run.within(SECONDS_WITHOUT_WORKERS)))
+        except RunOver:
+            if run.over:
+                raise
+            raise ClusterLost(f"{self} does not answer") from None
+
+    @contextlib.contextmanager
+    def _noticing_loss(self) -> Iterator[None]:
+        if self._client.status != "running":
+            raise ClusterLost(f"the connection to {self} was lost")
+        try:
+            yield
+        except RunOver:
+            raise
+        except Exception as error:  # A closed client fails in many ways.
+            raise ClusterLost(f"the connection to {self} was lost ({cause_of(error)})") from error
+
+
+class _Arguments:
+    """Keeps Dask from searching a task's arguments for futures, and from rebuilding the dataclasses among them."""
+
+    def __init__(self, values: tuple[Any, ...]) -> None:
+        self.values = values
+
+
+def _stoppable(function: Callable[..., T], arguments: _Arguments) -> T:
+    """Runs on a worker. Dask cannot end a running task; it only marks it, so a thread watches for the mark."""
+    worker = need("distributed", "dask").get_worker()
+    key = worker.get_current_task()
+    stop = Interruption()
+    finished = threading.Event()
+
+    def watch() -> None:
+        while not finished.wait(POLL_SECONDS):
+            task = worker.state.tasks.get(key)
+            stop.requested = task is None or task.state == "cancelled" or worker.status.name.startswith("clos")
+            if stop.requested:
+                return
+
+    threading.Thread(target=watch, name="cropdsl-stop", daemon=True).start()
+    try:
+        return function(stop, *arguments.values)
+    finally:
+        finished.set()

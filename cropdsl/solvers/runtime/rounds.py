@@ -1,0 +1,164 @@
+"""Block coordinate ascent: rounds over clusters of farms, each solved with the others fixed.
+
+Clusters that share no link are independent, so they are solved at once. Batches, seeds and the order of acceptance do
+not depend on the workers, so neither does the plan. A cluster whose task fails keeps the plan that it has.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections import defaultdict
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from cropdsl.base.arrays import Array
+from cropdsl.base.diagnostics import (
+    CropError,
+    Diagnostic,
+    InfeasibleError,
+    InputError,
+    UnsupportedError,
+    counted,
+    warning,
+)
+from cropdsl.base.stopping import RunOver
+from cropdsl.ir.evaluate import best_of, evaluate, score_plantings
+from cropdsl.ir.model import Model
+from cropdsl.ir.solution import Solution
+from cropdsl.passes.interactions import crossing_rules, linked_farms
+from cropdsl.passes.partition import colour_classes, labels
+from cropdsl.passes.restrict import Surroundings, without_other_names
+from cropdsl.solvers.runtime.executors import Workers
+from cropdsl.solvers.runtime.run import Found, Interruption, Progress, Run
+
+ClusterSolver = Callable[[Model, Run], Found]
+"""It must be plain data, to be sent to another computer. The `details` of its results are collected."""
+
+# Clusters that share rows all reach for the same slack, so only a few go at a time.
+_AT_ONCE_WITH_SHARED_ROWS = 4
+# After this many failures in a row, the service is taken to be down.
+_MOST_FAILURES = 3
+
+
+@dataclass
+class Rounds:
+    """Sends clusters to the workers, and keeps the figures, warnings and failures that come back."""
+
+    workers: Workers
+    run: Run
+    divides_room: bool = False  # clusters that share rows all go at once, each with its part of what is unused
+    tasks: int = 0
+    figures: dict[str, list[Any]] = field(default_factory=lambda: defaultdict(list))
+    notes: dict[Diagnostic, None] = field(default_factory=dict)
+    failures: list[CropError] = field(default_factory=list)
+    _failures_in_a_row: dict[int, int] = field(default_factory=lambda: defaultdict(int))
+
+    def has_given_up(self, solver: ClusterSolver) -> bool:
+        return self._failures_in_a_row[id(solver)] >= _MOST_FAILURES
+
+    def warnings(self) -> list[Diagnostic]:
+        notes = [*self.notes, *self.workers.warnings]
+        if self.failures:
+            cause = self.failures[-1].diagnostics[0]
+            message = f"{counted(len(self.failures), 'task')} failed, and each such cluster kept its plan"
+            if max(self._failures_in_a_row.values()) >= _MOST_FAILURES:
+                message += f"; after {_MOST_FAILURES} in a row, no more of their kind were sent"
+            notes.append(warning(f"{message}: {cause.message}", cause.span, cause.hint))
+        return notes
+
+    def solved(
+        self, solver: ClusterSolver, jobs: Sequence[tuple[Model, Solution | None]], run: Run
+    ) -> Generator[Found]:
+        """A result for each (model, solution to start from), until the run is over or the solver is given up."""
+        if self.has_given_up(solver):
+            return
+        seeds = np.random.SeedSequence([self.run.seed, self.tasks]).generate_state(len(jobs)).tolist()
+        is_first = not self.tasks
+        if self.workers.cluster is not None:
+            jobs = [(without_other_names(model), start) for model, start in jobs]
+        self.tasks += len(jobs)
+        terms = Run(gap=self.run.gap, unit=self.run.unit, workers=self.run.workers, cut_short=self.run.cut_short)
+        tasks = ((solver, model, replace(terms, seed=seed, start=start)) for (model, start), seed in zip(jobs, seeds))
+        with closing(self.workers.results(_attempt, tasks, run, lambda error: Found(failure=error))) as results:
+            for found in results:
+                if isinstance(found.failure, UnsupportedError) and is_first and self.run.start is None:
+                    raise found.failure  # Nothing is lost yet, and the settings need changing.
+                is_first = False
+                self._record(solver, found)
+                yield found
+                if self.has_given_up(solver):
+                    return
+
+    def improve(
+        self,
+        state: Surroundings,
+        clusters: list[Array],
+        solver: ClusterSolver,
+        stage: str,
+        run: Run,
+        bound: float | None = None,
+    ) -> None:
+        """One round, which changes `state` where a cluster's new plan is better. The clusters need not cover all farms.
+
+        It ends early once the objective is within the gap of `bound`.
+        """
+        if not clusters:
+            return
+        label = labels(clusters, len(state.model.farms))
+        share_rows = bool(crossing_rules(state.model, label))
+        objective = score_plantings(state.model, state.planted).objective
+        done = itertools.count(1)
+        for batch in _batches(state.model, label, len(clusters), share_rows and not self.divides_room):
+            if run.over or self.has_given_up(solver) or (bound is not None and run.closes(objective, bound)):
+                return
+            share_of_room = 1 / len(batch) if self.divides_room else 1
+            models = [state.restrict(clusters[number], share_of_room) for number in batch]
+            current = [Solution(state.planted[clusters[number]]) for number in batch]
+            scores = [evaluate(model, solution) for model, solution in zip(models, current)]
+            starts = [solution if score.feasible else None for solution, score in zip(current, scores)]
+            with closing(self.solved(solver, list(zip(models, starts)), run)) as results:
+                for number, model, solution, old, found in zip(batch, models, current, scores, results):
+                    if found.solution is not None:
+                        if share_rows:  # An earlier cluster of this batch may have taken some of the room.
+                            model = state.restrict(clusters[number])
+                            old = evaluate(model, solution)
+                        new = evaluate(model, found.solution)
+                        if best_of([old, new]) == 1:
+                            state.replace(clusters[number], found.solution.planted)
+                            objective += new.objective - old.objective
+                    run.report(Progress(stage, objective, bound, done=next(done), total=len(clusters)))
+
+    def _record(self, solver: ClusterSolver, found: Found) -> None:
+        self.notes |= dict.fromkeys(found.diagnostics)
+        for name, value in found.details.items():
+            self.figures[name].append(value)
+        if found.failure is None:
+            self._failures_in_a_row[id(solver)] = 0
+        else:
+            self._failures_in_a_row[id(solver)] += 1
+            self.failures.append(found.failure)
+
+
+def _batches(model: Model, label: Array, count: int, share_rows: bool) -> Iterator[Array]:
+    """Groups of clusters of which no two are linked. `label` has each farm's cluster, or -1."""
+    links = label[linked_farms(model)]
+    between_clusters = (links[:, 0] != links[:, 1]) & (links >= 0).all(1)
+    for members in colour_classes(links[between_clusters], count):
+        step = _AT_ONCE_WITH_SHARED_ROWS if share_rows else len(members)
+        yield from np.split(members, range(step, len(members), step))
+
+
+def _attempt(stop: Interruption, solver: ClusterSolver, model: Model, run: Run) -> Found:
+    """One task. A cluster that its surroundings leave no room proves nothing about the whole model."""
+    try:
+        return solver(model, replace(run, interruption=stop))
+    except (InfeasibleError, RunOver):
+        return Found()
+    except InputError:
+        raise
+    except CropError as error:
+        return Found(failure=error)

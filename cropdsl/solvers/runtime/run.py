@@ -1,0 +1,152 @@
+"""What a solver is given and what it gives back."""
+
+from __future__ import annotations
+
+import math
+import os
+import threading
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from cropdsl.base.arrays import Array
+from cropdsl.base.diagnostics import CropError, Diagnostic
+from cropdsl.base.stopping import watching
+from cropdsl.ir.solution import Solution
+from cropdsl.solvers.runtime import clock
+
+# The smallest gap that double precision can prove after the sums of a large model.
+_SMALLEST_GAP = 1e-9
+
+SAMPLED = "a feasible sample"
+"""The stage that a sampler reports once for each different one, with how often it was drawn."""
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Where a solver is.
+
+    Attributes:
+        stage: What it is doing, in words.
+        objective: That of its best plan so far, if it has one.
+        bound: The best upper bound so far, if it has one.
+        done: The steps of this stage that are done.
+        total: The steps that this stage has, if that is known.
+    """
+
+    stage: str
+    objective: float | None = None
+    bound: float | None = None
+    done: int = 0
+    total: int | None = None
+
+
+def silently(_: Progress) -> None:
+    """Report to nobody."""
+
+
+@dataclass
+class Interruption:
+    """Shared by a run and the runs made from it. It follows the one that it is `within`, and a caller's `event`."""
+
+    requested: bool = False
+    within: Interruption | None = None
+    event: threading.Event | None = None
+
+    @property
+    def is_set(self) -> bool:
+        if self.requested or (self.event is not None and self.event.is_set()):
+            return True
+        return self.within is not None and self.within.is_set
+
+    def request(self) -> None:
+        self.requested = True
+
+
+@dataclass(frozen=True)
+class Run:
+    """The terms on which a solver works."""
+
+    deadline: float = math.inf  # on the solvers' `clock`
+    gap: float = 1e-4
+    seed: int = 0
+    start: Solution | None = None  # a feasible solution to begin from
+    report: Callable[[Progress], None] = silently
+    interruption: Interruption = field(default_factory=Interruption)
+    unit: float = 1.0  # the model's `objective_unit`; a difference far below it is rounding
+    workers: int | None = None  # the most threads at once, if the caller limits them
+    step: float = 0.0  # the objectives of two plans differ by a multiple of it; 0 if there is no such number
+    is_open_ended: bool = True  # the caller set no time limit, so the solver ends when more work no longer pays
+    work: float = math.inf  # the most that HiGHS may do on a MIP, in the portfolio's units
+    cluster: Any = None  # the `DaskCluster` on which tasks on parts of the model run
+    cut_short: list[str] = field(default_factory=list)  # what its end interrupted, if the user should know; shared
+
+    @property
+    def remaining(self) -> float:
+        """Seconds; 0 once it is interrupted."""
+        return 0.0 if self.interruption.is_set else max(0.0, self.deadline - clock.now())
+
+    @property
+    def over(self) -> bool:
+        return self.remaining == 0
+
+    @property
+    def threads(self) -> int:
+        """How many threads may work at once."""
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        return self.workers or cores or 1
+
+    def watched(self) -> AbstractContextManager[None]:
+        """A block in which building raises RunOver once this run is over."""
+        return watching(lambda: self.over)
+
+    def within(self, seconds: float) -> Run:
+        """This run, ending after these seconds at the latest."""
+        return replace(self, deadline=min(self.deadline, clock.now() + seconds))
+
+    def at_least(self, seconds: float) -> Run:
+        """Time to finish a step without which there is no plan, even after the limit or an interruption."""
+        if self.remaining >= seconds:
+            return self
+        deadline = clock.now() + seconds
+        return replace(self, deadline=deadline, start=None, report=silently, interruption=Interruption())
+
+    def part(self, seconds: float, gap: float) -> Run:
+        """A silent run for a sub-problem."""
+        return replace(self.within(seconds), gap=gap, start=None, report=silently, step=0.0)
+
+    def contradicts(self, objective: float, bound: float) -> bool:
+        """Whether a plan is worth more than the bound by more than a solver's tolerances explain."""
+        return bound < objective - 1e-6 * max(self.unit, abs(objective))
+
+    def rounded(self, objective: float, bound: float) -> float:
+        """The most that a plan can be worth within the bound, given the objective of one plan."""
+        if not self.step or not math.isfinite(bound - objective):
+            return bound
+        # A solver's bound may lie below a plan's objective by its tolerances.
+        room = bound - objective + 1e-5 * max(self.unit, abs(objective), abs(bound))
+        return min(bound, objective + self.step * max(math.floor(room / self.step), 0))
+
+    def closes(self, objective: float, bound: float) -> bool:
+        """Whether the bound proves the objective to be within the gap."""
+        allowed = max(self.gap, _SMALLEST_GAP) * abs(objective) + 1e-8 * self.unit
+        return math.isfinite(objective) and self.rounded(objective, bound) - objective <= allowed
+
+
+@dataclass
+class Found:
+    """What a solver returns. Its solution need not be feasible: `solve` scores it."""
+
+    solution: Solution | None = None
+    bound: float | None = None  # only if it is proven
+    details: dict[str, Any] = field(default_factory=dict)
+    diagnostics: list[Diagnostic] = field(default_factory=list)
+    stopped: str | None = None  # why it ended early, if not by the run's own limit
+    solver: str | None = None  # what ran, if that is not simply the solver that was asked for
+    failure: CropError | None = None  # for one task of many, why it has no solution
+
+    @property
+    def planted(self) -> Array | None:
+        """(farms, periods, crops) the plantings of its solution."""
+        return None if self.solution is None else self.solution.planted

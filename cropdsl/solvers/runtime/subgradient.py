@@ -1,0 +1,48 @@
+"""Minimises a Lagrangian dual over the prices of rows, by subgradient steps in the manner of Adam (Kingma and Ba).
+
+A row's price rises while the best answer to the prices overfills it, and falls otherwise. Each row's step is its mean
+excess over the root of its mean squared excess, so rows of any size settle side by side. Steps shrink on a schedule.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cropdsl.base.arrays import Array
+from cropdsl.solvers.runtime.clock import Pace
+from cropdsl.solvers.runtime.run import Run
+
+# The weight of the latest excess in its running mean, and in its running square.
+_MOMENTUM = 0.2
+_SQUARE_MOMENTUM = 0.1
+_LAST_STEP = 0.002
+
+
+class Subgradient:
+    """Prices stay between `least` and `most`. At a row's `unit` of price, a usual use of it changes what is best."""
+
+    def __init__(self, unit: Array, least: Array, most: Array) -> None:
+        self._unit = unit
+        self._least = least
+        self._most = most
+        self._mean = np.zeros(len(unit))
+        self._square = np.zeros(len(unit))
+
+    def moved(self, prices: Array, excess: Array, length: float) -> Array:
+        """By about `length` units each. A price that has outgrown its unit is its own."""
+        self._mean += _MOMENTUM * (excess - self._mean)
+        self._square += _SQUARE_MOMENTUM * (excess**2 - self._square)
+        direction = self._mean / np.sqrt(self._square + 1e-300)
+        unit = np.where(self._unit > 0, np.maximum(self._unit, np.abs(prices)), 0)
+        return np.asarray(np.clip(prices + length * unit * direction, self._least, self._most))
+
+
+def step_lengths(first: float, count: int, run: Run) -> Iterator[float]:
+    """So many from the first down to the last, or fewer if the time is shorter."""
+    pace = Pace(run.remaining)
+    for step in range(count):
+        if run.over:
+            return
+        yield first * (_LAST_STEP / first) ** pace.progress(step / count)

@@ -1,0 +1,141 @@
+"""What all samplers share: a BQM goes in, and the samples are decoded and scored."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any
+
+import dimod
+import numpy as np
+
+from cropdsl.base.arrays import Array
+from cropdsl.base.diagnostics import InputError, warning
+from cropdsl.base.options import check_tuned
+from cropdsl.base.stopping import RunOver
+from cropdsl.ir.evaluate import best_of, evaluate
+from cropdsl.ir.model import Model
+from cropdsl.ir.solution import Solution
+from cropdsl.lower.qubo.lowering import Qubo, lower_qubo
+from cropdsl.lower.tuned.tuning import TuningSettings, lower_tuned
+from cropdsl.lower.variables import Variables
+from cropdsl.passes.presolve import presolve
+from cropdsl.passes.problem import Problem
+from cropdsl.solvers.catalogue import SamplerOptions, SamplingOptions
+from cropdsl.solvers.mip.repair import repaired
+from cropdsl.solvers.runtime.run import SAMPLED, Found, Progress, Run
+from cropdsl.solvers.samplers.jobs import AnySampler, takes
+from cropdsl.targets.bqm import build_bqm, objective_range
+
+Draw = Callable[[Any, Run], tuple[Any, dict[str, Any]]]
+"""Samples a BQM; returns a dimod SampleSet and the figures to report. Raises RunOver if the run ends first."""
+
+_SHARE_FOR_TUNING = 0.7
+
+
+def solve(model: Model, run: Run, options: SamplerOptions) -> Found:
+    draw = AnySampler(options.sampler, options.reads, options.parameters)
+    terms = TuningSettings()
+    if options.tune_on_sampler:
+        # A service may take all the time that it is offered, and there are many rounds.
+        terms = tuning_on(
+            lambda reads: replace(draw, reads=reads, offers_time=False), type(options.sampler).__name__, run, options
+        )
+    found = solve_by_sampling(model, run, draw, options, terms)
+    if options.reads is not None and not takes(options.sampler, "num_reads"):
+        found.diagnostics.append(warning(f"{type(options.sampler).__name__} takes no num_reads, so reads is not used"))
+    return found
+
+
+def tuning_on(draw_with: Callable[[int], Draw], name: str, run: Run, options: SamplingOptions) -> TuningSettings:
+    """TuningSettings on which a sampler itself draws the samples for tuning, given how many reads each round wants."""
+    if not options.tuned:
+        raise InputError("tuning on the sampler needs a tuned BQM", hint="add --tuned")
+    seeds = iter(range(run.seed + 1, 2**62))
+    return TuningSettings(
+        sample=lambda bqm, reads: draw_with(reads)(bqm, replace(run, seed=next(seeds)))[0], sampler_name=name
+    )
+
+
+def tuned_in_time(problem: Problem, run: Run, terms: TuningSettings) -> Qubo:
+    """With the run's seed, and in a share of its time."""
+    phase = run.within(_SHARE_FOR_TUNING * run.remaining)
+
+    def go_on(done: int, total: int) -> bool:
+        run.report(Progress("tuning", done=done, total=total))
+        return not phase.over
+
+    return lower_tuned(problem, replace(terms, seed=run.seed, threads=run.threads, go_on=go_on))
+
+
+def solve_by_sampling(model: Model, run: Run, draw: Draw, options: SamplingOptions, terms: TuningSettings) -> Found:
+    """The best sample; if none is feasible and the options allow it, repaired. `terms` are those of tuning."""
+    check_tuned(options.tuned, options.penalties, options.resolution)
+    run.report(Progress("building the BQM"))
+    problem = presolve(model)
+    if options.tuned:
+        qubo = tuned_in_time(problem, run, terms)
+    else:
+        with run.watched():
+            qubo = lower_qubo(problem, options.penalties, options.resolution)
+    # Here every sample is evaluated, so there is no need to warn of that.
+    notes = [] if options.tuned else list(qubo.warnings)
+    if not qubo.variables.count:
+        return Found(qubo.variables.decode(np.zeros(0)), diagnostics=notes)
+    bqm = build_bqm(qubo)
+    run.report(Progress("sampling"))
+    try:
+        samples, details = draw(bqm, run)
+    except RunOver:
+        return Found(details={"samples": 0}, diagnostics=notes)
+    if qubo.tuning is not None:
+        details = {"bqm": f"not exact: {qubo.tuning.method}", **details}
+    found = best_sample(samples, qubo.variables, run, options.repair, with_objective_range(details, problem))
+    return replace(found, diagnostics=notes + found.diagnostics)
+
+
+def with_objective_range(details: dict[str, Any], problem: Problem) -> dict[str, Any]:
+    """A QPU divides all biases by its `energy_scale`. What is then left of the objective says what it can resolve."""
+    if "energy_scale" not in details:
+        return details
+    figures = dict(details)
+    # A bias on a bit is half as large on a spin.
+    figures["objective_range_share"] = objective_range(problem) / 2 / figures.pop("energy_scale")
+    return figures
+
+
+def best_sample(samples: Any, variables: Variables, run: Run, may_repair: bool, details: dict[str, Any]) -> Found:
+    """Of a SampleSet, by `evaluate`. Its figures are added to the `details`."""
+    model = variables.model
+    decoded, counts = solutions_in(samples, variables)
+    solutions = list(decoded)
+    scores = [evaluate(model, solution) for solution in solutions]
+    for score, count in zip(scores, counts.tolist()):
+        if score.feasible:
+            run.report(Progress(SAMPLED, score.objective, done=count))
+    best = best_of(scores)
+    details = details | {
+        "samples": int(counts.sum()),
+        "feasible_share": float(counts @ [score.feasible for score in scores] / counts.sum()),
+        "violations_before_repair": scores[best].breaches,
+        "repaired_slots": 0,
+    }
+    if scores[best].feasible or not may_repair:
+        return Found(solutions[best], details=details)
+    run.report(Progress("repairing the best sample"))
+    mended = repaired(model, solutions[best].planted, run, "no sample was feasible; HiGHS repaired the best one")
+    return replace(mended, details=details | mended.details)
+
+
+def solutions_in(samples: Any, variables: Variables) -> tuple[Iterable[Solution], Array]:
+    """The different solutions in a SampleSet from the lowest energy up, and how often each was drawn."""
+    record = samples.record[np.argsort(samples.record.energy, kind="stable")]
+    columns = [samples.variables.index(name) for name in variables.names[: variables.essential]]
+    values = record.sample[:, columns]
+    if samples.vartype is dimod.SPIN:
+        values = values > 0
+    rows_by_solution: dict[bytes, list[int]] = {}
+    for row, sample in enumerate(values):
+        rows_by_solution.setdefault(sample.tobytes(), []).append(row)
+    counts = np.array([record.num_occurrences[rows].sum() for rows in rows_by_solution.values()])
+    return (variables.decode(values[rows[0]]) for rows in rows_by_solution.values()), counts
