@@ -111,7 +111,7 @@ def equal_plots(seed):
 
 def village(seed):
     """On whole plots, with a market of limited size for each crop."""
-    files = split.village(seed, plots=20)
+    files = split.village(seed)
     return files | {"model.crop": files["model.crop"].replace("split farms", "")}
 
 

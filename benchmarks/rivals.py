@@ -1,6 +1,6 @@
 """The solvers that a user would pick without cropdsl, each with a model written by hand.
 
-Each is a function of the data and some times in seconds, and gives its objective and its bound at each of them. The
+Each takes its model and some times in seconds, and gives its objective and its bound at each of them. The
 clock starts before the model is built.
 """
 
@@ -84,13 +84,66 @@ class Linear:
             self.rows.append((list(terms), [int(value) for value in terms.values()], least, most))
 
 
-def holdings_mip(files, edges):
-    """Breaks are cliques over whole windows, and successions a flow between two periods, which is their tight form.
+def add_rotation(mip, y, rests, may_follow, follows, is_compact):
+    """The rules of one field, whose plantings `y` are a mapping from crop to column for each period.
 
-    Areas count in hundredths of a hectare, and hours in thousandths, so that CP-SAT takes the same rows.
+    Breaks are cliques over whole windows. Successions are a flow between two periods, which is their tight form. The
+    compact form has one variable for what a succession earns, and suits solvers that do not lean on the LP.
     """
-    fields, crops = ({name: np.array(column) for name, column in files[key].items()} for key in ("fields", "crops"))
-    follows = np.array([files["follows"][name] for name in crops["name"]]).T
+    for slot in y:
+        mip.row(dict.fromkeys(slot.values(), 1), 1, 1)
+    for c, rest in enumerate(rests):
+        for start in range(len(y) - rest) if rest > 1 else ():
+            mip.row({slot[c]: 1 for slot in y[start : start + rest + 1] if c in slot}, most=1)
+    table, hectares = follows
+    lowest = table.min()
+    spread = table.max() - lowest
+    for before, after in itertools.pairwise(y):
+        if is_compact:
+            earned = mip.variable(hectares, most=int(spread))
+            mip.row({mip.variable(lowest * hectares): 1}, 1, 1)
+            for p, column in before.items():
+                mip.row({column: 1} | {after[c]: 1 for c in after if not may_follow[p, c]}, most=1)
+                mip.row({earned: 1, column: spread} | {after[c]: lowest - table[p, c] for c in after}, most=spread)
+            continue
+        flow = {(p, c): mip.variable(table[p, c] * hectares) for p in before for c in after if may_follow[p, c]}
+        for side, slot in enumerate((before, after)):
+            for crop, column in slot.items():
+                mip.row({column: -1} | {arc: 1 for pair, arc in flow.items() if pair[side] == crop}, 0, 0)
+
+
+def arrays(table):
+    return {name: np.array(column) for name, column in table.items()}
+
+
+def matrix(table):
+    return np.array(list(table.values())[1:]).T
+
+
+def estate_mip(files, _edges, is_compact):
+    fields, crops = arrays(files["fields"]), arrays(files["crops"])
+    margin, hours, follows = (matrix(files[name]) for name in ("margin", "hours", "follows"))
+    area = (100 * fields["area"]).round().astype(int)
+    land = int(area.sum())
+    mip = Linear()
+    y = [[{} for _ in range(5)] for _ in area]
+    for f, hectares in enumerate(fields["area"]):
+        for t, c in itertools.product(range(5), range(len(follows))):
+            y[f][t][c] = mip.plantings[f, t, c] = mip.variable(margin[f, c] * hectares)
+        add_rotation(mip, y[f], crops["rest"], ~np.diag(crops["rest"] > 0), (follows, hectares), is_compact)
+    for t in range(5):
+        for c, most in enumerate(crops["most"]):
+            mip.row({y[f][t][c]: area[f] for f in range(len(area))}, most=math.floor(most * land + 1e-6))
+        for needs in (10 * hours.T).round():
+            used = {column: needs[c] * area[f] for f in range(len(area)) for c, column in y[f][t].items()}
+            mip.row(used | {mip.variable(-60 / 1000, most=100 * land): -1}, most=14 * land)
+    return mip
+
+
+def holdings_mip(files, edges, is_compact=False):
+    """Areas count in hundredths of a hectare, and hours in thousandths, so that CP-SAT takes the same rows."""
+    fields, crops = arrays(files["fields"]), arrays(files["crops"])
+    follows = matrix(files["follows"])
     past = np.array([list(crops["name"]).index(name) for name in files["history"]["crop"]]).reshape(-1, 3)
     family = crops["family"]
     is_kin = (family[:, None] == family) & (family != "Cereals")
@@ -108,16 +161,7 @@ def holdings_mip(files, edges):
             carried = follows[past[f, -1], c] if t == 0 else 0
             y[f][t][c] = mip.variable((crops["margin"][c] * fields["soil"][f] + carried) * hectares)
             mip.plantings[f, t, c] = y[f][t][c]
-        for t in periods:
-            mip.row(dict.fromkeys(y[f][t].values(), 1), 1, 1)
-        for c, rest in enumerate(crops["rest"]):
-            for start in range(6 - rest) if rest > 1 else ():
-                mip.row({y[f][t][c]: 1 for t in range(start, start + rest + 1) if c in y[f][t]}, most=1)
-        for before, after in itertools.pairwise(y[f]):
-            flow = {(p, c): mip.variable(follows[p, c] * hectares) for p in before for c in after if may_follow[p, c]}
-            for side, slot in enumerate((before, after)):
-                for crop, column in slot.items():
-                    mip.row({column: -1} | {arc: 1 for pair, arc in flow.items() if pair[side] == crop}, 0, 0)
+        add_rotation(mip, y[f], crops["rest"], may_follow, (follows, hectares), is_compact)
     for (f, g), t, c in itertools.product(edges.tolist(), periods, np.flatnonzero(family != "Cereals")):
         if c in y[f][t] and c in y[g][t]:
             mip.row({y[f][t][c]: 1, y[g][t][c]: 1, mip.variable(-100): -1}, most=1)
@@ -140,13 +184,15 @@ def holdings_mip(files, edges):
     return mip
 
 
-def highs(data, times):
+def highs(build, times, settings):
     import highspy
 
     log = Log()
-    mip = holdings_mip(*data)
+    mip = build()
     solver = highspy.Highs()
     solver.silent()
+    for name, value in settings.items():
+        solver.setOptionValue(name, value)
     columns = np.arange(len(mip.gain), dtype=np.int32)
     solver.addVars(len(columns), np.zeros(len(columns)), np.array(mip.most, float))
     solver.changeColsCost(len(columns), columns, np.array(mip.gain))
@@ -162,13 +208,14 @@ def highs(data, times):
     return list(log.at(times))
 
 
-def scip(data, times):
+def scip(build, times, settings):
     import pyscipopt
 
     log = Log()
-    mip = holdings_mip(*data)
+    mip = build()
     solver = pyscipopt.Model()
     solver.hideOutput()
+    solver.setHeuristics(getattr(pyscipopt.SCIP_PARAMSETTING, settings["heuristics"]))
     kinds = ["B" if is_whole else "C" for is_whole in mip.is_whole()]
     x = [solver.addVar(vtype=kind, ub=most, obj=gain) for kind, most, gain in zip(kinds, mip.most, mip.gain)]
     solver.setMaximize()
@@ -184,11 +231,11 @@ def scip(data, times):
     return list(log.at(times))
 
 
-def cp_sat(data, times):
+def cp_sat(build, times, settings):
     from ortools.sat.python import cp_model
 
     log = Log()
-    mip = holdings_mip(*data)
+    mip = build()
     model = cp_model.CpModel()
     x = [model.new_bool_var("") if most == 1 else model.new_int_var(0, most, "") for most in mip.most]
     for index, values, least, most in mip.rows:
@@ -202,7 +249,10 @@ def cp_sat(data, times):
 
     solver = cp_model.CpSolver()
     solver.parameters.max_time_in_seconds = max(0.0, times[-1] - log.seconds)
-    solver.parameters.num_workers = 8  # Fewer leave out most of its portfolio, whatever the number of cores.
+    solver.parameters.num_workers = settings["workers"]
+    if "subsolver" in settings:
+        solver.parameters.interleave_search = True
+        solver.parameters.subsolvers.append(settings["subsolver"])
     solver.best_bound_callback = lambda bound: log.note(bound=bound / 1e4)
     solver.solve(model, Noting())
     return list(log.at(times))

@@ -1,10 +1,11 @@
 """The whole `cropdsl` command on large generated models: python benchmarks/scale.py PART
 
-rotation needs 10 GB. cold compares a new installation's first solve with a later one.
+default solves with no flags. rotation needs 10 GB. cold compares a new installation's first solve with a later one.
 """
 
 import argparse
 import csv
+import itertools
 import json
 import os
 import subprocess
@@ -36,15 +37,17 @@ def measure(label, files, *arguments, cache=None):
     environment = {**os.environ, "NUMBA_CACHE_DIR": cache} if cache else None
     with tempfile.TemporaryDirectory() as folder:
         write(folder, files)
-        command = [sys.executable, "-m", "cropdsl", arguments[0], "model.crop", "--json", *map(str, arguments[1:])]
+        command = [sys.executable, "-m", "cropdsl", *map(str, arguments), *(["model.crop", "--json"] if files else [])]
         began = time.perf_counter()
         with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, env=environment) as child:
-            answer = json.load(child.stdout)
+            printed = child.stdout.read()
             usage = os.wait4(child.pid, 0)[2]
         seconds = time.perf_counter() - began
+    answer = json.loads(printed) if files else {}
+    objective = f"{answer['objective']:,.0f}" if "objective" in answer else ""
     megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
     figures = (f"{value:.1f}" for value in (seconds, usage.ru_utime, usage.ru_stime))
-    return label, " ".join(map(str, arguments)), percent(answer.get("gap")), *figures, f"{megabytes:,.0f}"
+    return label, " ".join(map(str, arguments)), objective, percent(answer.get("gap")), *figures, f"{megabytes:,.0f}"
 
 
 def rotation(farms, seed, gap):
@@ -72,12 +75,16 @@ def runs(part):
         yield from (field_map(count, suffix) for suffix in ("gpkg", "geojson") for count in (10_000, 100_000))
         return
     if part == "cold":
-        with tempfile.TemporaryDirectory() as cache:
-            yield measure("100 x 6, first", benchmark_files(100, 6), "solve", cache=cache)
-            yield measure("100 x 27, which compiles", benchmark_files(100, 27), "solve", cache=cache)
-            yield measure("100 x 6, later", benchmark_files(100, 6), "solve", cache=cache)
+        with tempfile.TemporaryDirectory() as cache, tempfile.TemporaryDirectory() as other:
+            yield measure("one holding, first", holdings(1), "solve", cache=cache)
+            yield measure("one holding, later", holdings(1), "solve", cache=cache)
+            yield measure("", {}, "warmup", cache=other)
         return
-    measure("Compiles the kernels.", holdings(1), "solve", "--gap", 0.02)
+    measure("", {}, "warmup")
+    if part == "default":
+        for count, seed in itertools.product((1, 10), range(101, 106)):
+            yield measure(f"{count} x 29 fields, seed {seed}", holdings(count, seed), "solve")
+        return
     if part == "rotation":
         yield from (rotation(1000, seed, 0.001) for seed in (0, 5, 7))
         yield from (rotation(farms, 0, 0.001) for farms in (10_000, 100_000))
@@ -89,8 +96,8 @@ def runs(part):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=["rotation", "holdings", "cold", "maps"])
-    header = ("model", "command", "proven", "seconds", "user CPU", "system CPU", "MB")
+    parser.add_argument("part", choices=["default", "rotation", "holdings", "cold", "maps"])
+    header = ("model", "command", "objective", "proven", "seconds", "user CPU", "system CPU", "MB")
     print(table([header, *runs(parser.parse_args().part)], 2))
 
 

@@ -1,106 +1,146 @@
-"""Plan quality and proven gap at 1, 10 and 60 s, beside other solvers: python benchmarks/solve.py
+"""Plan quality and proven gap beside other solvers: python benchmarks/solve.py PART
 
-Each run has its own process, and its libraries are loaded before the clock starts. cropdsl starts from text.
-HiGHS, SCIP and toulbar2 use one core each, so two of them run at a time; the others run alone.
+`rotation` sets cropdsl against toulbar2. `holding` and `estate` are families of generated farms. There each peer first
+tries its settings and formulations on seed 0, and then runs the best of them on five seeds that nothing was tuned on.
+
+Each run has its own process, and its libraries are loaded before the clock starts. cropdsl starts from text. Runs that
+use one core go two at a time.
 """
 
 import argparse
 import json
+import statistics
 import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
 import rivals
-from holdings import holdings
+from families import FAMILIES
 from instance import instance, load
 
 import cropdsl
 from cropdsl.output.text import percent, table
 from cropdsl.starter.generator import benchmark_files
 
-TIMES = (1, 10, 60)
-TWENTIETH = 3
-CASES = ["100x6", "25x27", "100x27", "1000x27", "1", "10"]
-RIVALS = {"toulbar2": rivals.toulbar2, "CP-SAT": rivals.cp_sat, "HiGHS": rivals.highs, "SCIP": rivals.scip}
+SEEDS = range(101, 106)
+SIZES = ((100, 6), (25, 27), (100, 27), (1000, 27))
+MIPS = {"holding": rivals.holdings_mip, "estate": rivals.estate_mip}
+PEERS = {
+    "CP-SAT": (rivals.cp_sat, "ortools.sat.python.cp_model"),
+    "HiGHS": (rivals.highs, "highspy"),
+    "SCIP": (rivals.scip, "pyscipopt"),
+}
+SETTINGS = {
+    "CP-SAT": [{"workers": 8}, *({"workers": count, "subsolver": "quick_restart_no_lp"} for count in (1, 2))],
+    "HiGHS": [{}, {"mip_heuristic_effort": 0.5}],
+    "SCIP": [{"heuristics": "DEFAULT"}, {"heuristics": "AGGRESSIVE"}],
+}
 
 
 def by_cropdsl(files, seconds):
-    cropdsl.solve(load(holdings(1)), time_limit=2)
+    cropdsl.solve(load(FAMILIES["holding"](0)), time_limit=0.7)
     began = time.monotonic()
     model = load(files)
-    result = cropdsl.solve(model, time_limit=max(0, seconds - (time.monotonic() - began)))
-    proven_in = time.monotonic() - began if result.status == "optimal" else None
-    return [{"objective": result.objective, "bound": result.bound, "proven_in": proven_in}]
+    result = cropdsl.solve(model, time_limit=seconds and max(0, seconds - (time.monotonic() - began)))
+    return [{"objective": result.objective, "bound": result.bound, "seconds": time.monotonic() - began}]
 
 
-def measure(name, case, times):
-    """A case is FARMSxCROPS of the rotation benchmark, or a number of holdings."""
-    size = [int(part) for part in case.split("x")]
-    files = benchmark_files(*size) if "x" in case else holdings(*size)
-    if name == "cropdsl":
-        return by_cropdsl(files, times[0])
-    if name == "toulbar2":
+def measure(solver, times, size=None, family=None, seed=0, is_compact=False, settings=None):
+    """The objective and the bound at each of the times."""
+    if solver == "toulbar2":
         rivals.toulbar2(instance(2, 3), times)
         return rivals.toulbar2(instance(*size), times)
-    __import__({"CP-SAT": "ortools.sat.python.cp_model", "HiGHS": "highspy", "SCIP": "pyscipopt"}[name])
-    return RIVALS[name]((files, load(files).land.edges), times)
+    files = benchmark_files(*size) if size else FAMILIES[family](seed)
+    if solver == "cropdsl":
+        return by_cropdsl(files, times[0])
+    solve, module = PEERS[solver]
+    __import__(module)
+    edges = load(files).land.edges
+    return solve(lambda: MIPS[family](files, edges, is_compact), times, settings)
 
 
-def in_own_process(name, case, times):
-    command = [sys.executable, __file__, "--one", name, "--cases", case, "--times", *map(str, times)]
+def in_own_process(run):
+    command = [sys.executable, __file__, "one", "--run", json.dumps(run)]
+    patience = 1.2 * (run["times"][-1] or 60) + 6
     try:
-        done = subprocess.run(command, capture_output=True, text=True, timeout=1.2 * times[-1] + 6, check=True)
+        done = subprocess.run(command, capture_output=True, text=True, timeout=patience, check=True)
     except subprocess.TimeoutExpired:
-        return [{}] * len(times)
+        return [{}] * len(run["times"])
     return json.loads(done.stdout.splitlines()[-1])
 
 
-def by_time(name, case, times):
-    """A solver that plans for its limit, or cannot be watched, runs once for each time until it has a proof."""
-    if name not in ("cropdsl", "toulbar2"):
-        return dict(zip(times, in_own_process(name, case, times)))
+def results_of(runs):
+    def is_on_one_core(run):
+        return run["solver"] != "cropdsl" and run.get("settings", {}).get("workers", 1) == 1
+
+    with ThreadPoolExecutor(2) as pool:
+        paired = iter(list(pool.map(in_own_process, filter(is_on_one_core, runs))))
+    return [next(paired) if is_on_one_core(run) else in_own_process(run) for run in runs]
+
+
+def gap(result):
+    if result.get("objective") is None or result.get("bound") is None:
+        return None
+    return max(0, result["bound"] - result["objective"]) / abs(result["objective"])
+
+
+def rotation(seconds):
+    yield "farms x crops", "solver", "seconds", "proven gap"
+    runs = [{"solver": name, "size": size, "times": [seconds]} for size in SIZES for name in ("cropdsl", "toulbar2")]
+    for run, (result,) in zip(runs, results_of(runs)):
+        took = result.get("seconds") or result.get("proven_in")
+        yield "{} x {}".format(*run["size"]), run["solver"], f"{took:.2f}" if took else "-", percent(gap(result))
+
+
+def best_settings(family, seconds):
+    """For each peer, the run that had the best plan on seed 0."""
+    trials = [
+        {"solver": peer, "family": family, "times": [seconds], "is_compact": is_compact, "settings": settings}
+        for peer in PEERS
+        for settings in SETTINGS[peer]
+        for is_compact in (False, True)
+    ]
+    ranked = sorted(zip(trials, results_of(trials)), key=lambda trial: trial[1][0].get("objective") or 0)
+    return {run["solver"]: run for run, _ in ranked}
+
+
+def compared(family, times):
     runs = {}
-    for seconds in times:
-        proven = [run for run in runs.values() if run.get("proven_in")]
-        runs[seconds] = proven[0] if proven else in_own_process(name, case, [seconds])[0]
-    return runs
+    for peer, best in sorted(best_settings(family, times[0]).items()):
+        label = f"{peer}, {'compact' if best['is_compact'] else 'flow'}, {best['settings']}"
+        runs[label] = best | {"times": times}
+    for seconds in (None, *times):
+        runs[f"cropdsl, limit {seconds}"] = {"solver": "cropdsl", "family": family, "times": [seconds]}
+    results = iter(results_of([run | {"seed": seed} for run in runs.values() for seed in SEEDS]))
+    by_seed = {label: [next(results) for _ in SEEDS] for label in runs}
+    best = [max(own[k][-1].get("objective") or 0 for own in by_seed.values()) for k in range(len(SEEDS))]
 
-
-def cell(run, best):
-    objective, bound = run.get("objective"), run.get("bound")
-    if objective is None:
-        return "no plan"
-    return f"{objective / best:.2%} / {'-' if bound is None else percent(max(0, bound - objective) / abs(objective))}"
+    yield "solver", "seconds", "of the best plan: median", "least", "most", "median proven gap"
+    for label, own in by_seed.items():
+        for seconds, row in zip(runs[label]["times"], zip(*own)):
+            shares = [(result.get("objective") or 0) / top for result, top in zip(row, best)]
+            gaps = [gap(result) for result in row]
+            yield (
+                label,
+                str(seconds or f"{statistics.median(result['seconds'] for result in row):.1f}"),
+                *(f"{figure(shares):.2%}" for figure in (statistics.median, min, max)),
+                percent(None if None in gaps else statistics.median(gaps)),
+            )
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", nargs="+", default=CASES)
-    parser.add_argument("--times", nargs="+", type=int, default=TIMES)
-    parser.add_argument("--one", help=argparse.SUPPRESS)
+    parser.add_argument("part", choices=["rotation", *MIPS, "one"])
+    parser.add_argument("--times", nargs="+", type=int, default=[10, 30])
+    parser.add_argument("--run", type=json.loads, help=argparse.SUPPRESS)
     args = parser.parse_args()
-    if args.one:
-        print(json.dumps(measure(args.one, args.cases[0], args.times)))
+    if args.part == "one":
+        print(json.dumps(measure(**args.run)))
         return
-
-    cropdsl.solve(load(holdings(1)), gap=0.02)  # Compiles the kernels.
-    runs = {(case, "cropdsl"): by_time("cropdsl", case, sorted({*args.times, TWENTIETH})) for case in args.cases}
-    runs |= {(case, "CP-SAT"): by_time("CP-SAT", case, args.times) for case in args.cases if "x" not in case}
-    on_one_core = [(case, name) for case in args.cases for name in (["toulbar2"] if "x" in case else ["HiGHS", "SCIP"])]
-    with ThreadPoolExecutor(2) as pool:
-        runs |= dict(zip(on_one_core, pool.map(lambda run: by_time(run[1], run[0], args.times), on_one_core)))
-
-    rows = [("case", "solver", *(f"{seconds} s: quality / gap" for seconds in args.times), "seconds to 0.01%")]
-    for case in args.cases:
-        results = {name: runs[case, name] for name in ("cropdsl", *RIVALS) if (case, name) in runs}
-        best = max(run.get("objective") or 0 for result in results.values() for run in result.values())
-        for name, result in results.items():
-            proven_in = result[args.times[-1]].get("proven_in")
-            cells = [cell(result[seconds], best) for seconds in args.times]
-            rows.append((case, name, *cells, f"{proven_in:.2f}" if proven_in else "-"))
-        rows.append((case, f"cropdsl in {TWENTIETH} s", cell(results["cropdsl"][TWENTIETH], best), "", "", ""))
-    print(table(rows, 2))
+    subprocess.run([sys.executable, "-m", "cropdsl", "warmup"], check=True, capture_output=True)
+    rows = rotation(args.times[-1]) if args.part == "rotation" else compared(args.part, args.times)
+    print(table(list(rows), 2))
 
 
 if __name__ == "__main__":

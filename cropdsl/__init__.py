@@ -84,7 +84,7 @@ _HOMES = {
     "ir.plan": ("Plan",),
     "output.plans": ("read_plan", "write_plan"),
     "output.report": ("write_report",),
-    "solvers.run": ("Progress",),
+    "solvers.runtime.run": ("Progress",),
     "solvers.result": ("Result",),
     "solvers.solve": ("solve",),
     "studies.compare": ("Comparison", "compare"),

@@ -1,11 +1,13 @@
 """Small random models over every scope and rule kind, each with a scorer that shares no code with the product."""
 
 import itertools
+import random
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cached_property
 
 import pytest
+from hypothesis import settings
 from hypothesis import strategies as st
 
 import cropdsl
@@ -13,6 +15,23 @@ import cropdsl
 PAIR_SCOPES = ("succession", "neighbor", "border")
 SCOPES = ("planting", *PAIR_SCOPES, "distinct crop", "distinct family")
 FAMILIES = ("Grains", "Beans")
+
+
+def once_for_a_text(method):
+    """A property that all tests share, as loading and brute force take longer than most of what they check."""
+    known = {}
+
+    def shared(case):
+        if case.text not in known:
+            known[case.text] = method(case)
+        return known[case.text]
+
+    return property(shared)
+
+
+def randoms():
+    """Tests draw from one pool of seeds, so that they meet the same models. The long profile has a larger pool."""
+    return st.integers(1, 6 * settings().max_examples).map(random.Random)
 
 
 @dataclass
@@ -148,7 +167,7 @@ class RandomModel:
     def __repr__(self):
         return self.text
 
-    @cached_property
+    @once_for_a_text
     def model(self):
         return cropdsl.loads(self.text)
 
@@ -218,7 +237,7 @@ class RandomModel:
     def plan_from(self, choices):
         return [(k // self.sizes[1], k % self.sizes[1] + 1, c) for k, choice in enumerate(choices) for c in choice]
 
-    @cached_property
+    @once_for_a_text
     def feasible_plans(self):
         """Brute force: (objective, plan by name) for each feasible plan, the best first."""
         plans = map(self.plan_from, itertools.product(self.options, repeat=self.sizes[0] * self.sizes[1]))
@@ -280,7 +299,7 @@ class EdgeModel(RandomModel):
 
 
 def edge_models(**options):
-    return st.randoms(use_true_random=True).map(lambda rng: EdgeModel(rng, **options))
+    return randoms().map(lambda rng: EdgeModel(rng, **options))
 
 
 def named(plan):
@@ -288,8 +307,13 @@ def named(plan):
 
 
 def models(**options):
-    return st.randoms(use_true_random=True).map(lambda rng: RandomModel(rng, **options))
+    return randoms().map(lambda rng: RandomModel(rng, **options))
 
 
-def feasible_models(**options):
-    return models(**options).filter(lambda case: case.best is not None)
+def has_one_crop(case):
+    return case.plant != "soft"
+
+
+def feasible_models(where=bool, **options):
+    """`where` is asked before the brute force, which takes most of the time."""
+    return models(**options).filter(where).filter(lambda case: case.best is not None)

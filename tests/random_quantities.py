@@ -9,11 +9,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from hypothesis import strategies as st
-from random_models import Part, RandomModel
+from random_models import Part, RandomModel, once_for_a_text, randoms
 from scipy import optimize
-
-import cropdsl
 
 ONE = "one"
 ON_ONE_FARM = ("planting", "succession")
@@ -281,10 +278,6 @@ class QuantityModel(RandomModel):
             )
         return "\n".join(lines)
 
-    @cached_property
-    def model(self):
-        return cropdsl.loads(self.text)
-
     def bindings(self, binders):
         members = {"farm": range(self.sizes[0]), "period": range(1, self.sizes[1] + 1)}
         return [dict(zip(binders, at)) for at in itertools.product(*(members[name] for name in binders))]
@@ -306,14 +299,14 @@ class QuantityModel(RandomModel):
             ]
         return lp.optimum(combined(*terms))
 
-    @cached_property
+    @once_for_a_text
     def best(self):
         return self.optimum()
 
 
 def quantity_models(**options):
-    return st.randoms(use_true_random=True).map(lambda rng: QuantityModel(rng, **options))
+    return randoms().map(lambda rng: QuantityModel(rng, **options))
 
 
-def solvable_models(**options):
-    return quantity_models(**options).filter(lambda case: case.best not in (None, np.inf))
+def solvable_models(where=bool, **options):
+    return quantity_models(**options).filter(where).filter(lambda case: case.best not in (None, np.inf))

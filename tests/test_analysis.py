@@ -35,8 +35,11 @@ forbid wet: planting where crop.family in ["Grains", "Legumes"] and farm.wet"""
         "f": [(15, 79), (15, 92)],
     }
     gain = analysis.symbol_at("m.crop", 15, 47)
-    assert (gain.kind, gain.definition.start, gain.definition.end) == ("attribute", (14, 10), (14, 14))
-    assert (analysis.symbol_at("m.crop", 16, 8).kind, analysis.symbol_at("m.crop", 16, 1)) == ("rule", None)
+    assert gain.kind == "attribute"
+    assert gain.definition.start == (14, 10)
+    assert gain.definition.end == (14, 14)
+    assert analysis.symbol_at("m.crop", 16, 8).kind == "rule"
+    assert analysis.symbol_at("m.crop", 16, 1) is None
 
 
 def test_a_faulty_model_still_has_symbols_uses_and_every_diagnostic():
@@ -73,5 +76,8 @@ def test_spans_know_their_end_on_a_later_line():
         ((16, 1), (16, 15)),
     ]
     value = analysis.statements[3].value.span
-    assert (value.start, value.end, value.contains(14, 5), value.contains(14, 7)) == ((13, 26), (14, 7), True, False)
+    assert value.start == (13, 26)
+    assert value.end == (14, 7)
+    assert value.contains(14, 5)
+    assert not value.contains(14, 7)
     assert analysis.statements[1].source.span.end == (6, 2)

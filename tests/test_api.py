@@ -93,7 +93,8 @@ def test_pyqubo_names_the_broken_rule_and_takes_other_weights():
     compiled = cropdsl.to_pyqubo(cropdsl.loads(BASE + "forbid again: succession where previous == crop"))
     values = compiled.encode([(farm, period, "Oats") for farm in ("North", "South") for period in (1, 2, 3)])
     decoded = compiled.expression.compile().decode_sample(values, "BINARY", {**compiled.feed_dict, "again": 7})
-    assert (list(decoded.constraints(only_broken=True)), decoded.energy) == (["again"], close(4 * 7))
+    assert list(decoded.constraints(only_broken=True)) == ["again"]
+    assert decoded.energy == close(4 * 7)
     assert len(compiled.decode(decoded)) == 6
 
 

@@ -5,8 +5,8 @@ import importlib.util
 import peers
 import pytest
 import rivals
+from families import FAMILIES
 from helpers import close
-from holdings import holdings
 from instance import instance, load
 
 import cropdsl
@@ -40,16 +40,17 @@ def test_a_gurobi_peer_has_the_same_optimum(data, peer):
     assert model.ObjVal == close(cropdsl.solve(load(data.files), "highs", gap=0).objective)
 
 
-def test_the_rivals_model_of_a_holding_scores_a_plan_as_we_do():
-    files = holdings(1)
+@pytest.mark.parametrize("is_compact", [False, True])
+@pytest.mark.parametrize(("family", "build"), [("holding", rivals.holdings_mip), ("small_estate", rivals.estate_mip)])
+def test_the_rivals_model_scores_a_plan_as_we_do(family, build, is_compact):
+    files = FAMILIES[family](0)
     model = load(files)
     ours = cropdsl.solve(model, gap=0.1)
-    mip = rivals.holdings_mip(files, model.land.edges)
+    mip = build(files, model.land.edges, is_compact)
     for (farm, period, crop), column in mip.plantings.items():
         mip.row({column: 1}, most=int(ours.plan.planted[farm, period, crop]))
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(rivals, "holdings_mip", lambda *_: mip)
-        assert [rival((), [60])[0]["objective"] for rival in (rivals.highs, rivals.scip)] == [close(ours.objective)] * 2
+    assert rivals.highs(lambda: mip, [60], {})[0]["objective"] == close(ours.objective)
+    assert rivals.scip(lambda: mip, [60], {"heuristics": "OFF"})[0]["objective"] == close(ours.objective)
 
 
 @pytest.mark.skipif(not importlib.util.find_spec("pytoulbar2"), reason="toulbar2 comes only with the benchmark extra")

@@ -19,8 +19,10 @@ def test_each_example_checks_without_warnings_and_compiles(folder, name):
 def test_a_solved_plan_is_written_and_scores_the_same(folder, name):
     solved = run_json("solve", f"models/{name}/model.crop", "-o", "plan.csv")
     score = run_json("evaluate", f"models/{name}/model.crop", "plan.csv")
-    assert (solved["status"], score["feasible"]) == ("optimal", True)
-    assert (score["objective"], score["terms"]) == (close(solved["objective"]), close(solved["terms"]))
+    assert solved["status"] == "optimal"
+    assert score["feasible"]
+    assert score["objective"] == close(solved["objective"])
+    assert score["terms"] == close(solved["terms"])
     assert 0 <= solved["gap"] <= 1e-4
 
 

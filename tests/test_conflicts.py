@@ -7,7 +7,7 @@ from hypothesis import given
 from random_models import models
 
 import cropdsl
-from cropdsl.solvers import conflict
+from cropdsl.solvers.mip import conflict
 
 CLASH = f"""{BASE}forbid wet: planting where farm.wet and crop == "Beans"
 forbid harmless: succession where previous == "Oats" and crop == "Oats"
@@ -29,14 +29,15 @@ def test_the_rules_their_lines_and_the_farm_are_named(folder):
 def test_a_set_is_not_called_minimal_if_a_test_was_undecided(monkeypatch):
     monkeypatch.setattr(conflict, "_SECONDS_FOR_A_TEST", 0)
     result = cropdsl.solve(cropdsl.loads(CLASH))
-    assert (result.status, result.details["conflict"]["minimal"]) == ("infeasible", False)
+    assert result.status == "infeasible"
+    assert not result.details["conflict"]["minimal"]
     assert "may not be minimal" in result.diagnostics[0].hint
 
 
 def can_be_kept(case, names):
     """By brute force."""
     part = copy.copy(case)
-    part.__dict__.pop("feasible_plans", None)
+    part.__dict__.pop("text", None)
     part.plant = case.plant if "plant" in names else "soft"
     part.bans = [ban for k, ban in enumerate(case.bans) if f"ban{k}" in names]
     part.rows = [row for k, row in enumerate(case.rows) if f"row{k}" in names]

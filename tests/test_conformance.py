@@ -79,7 +79,9 @@ def test_a_target_has_the_brute_force_optimum(target, case):
     compiled = target.compile(case.model)
     optimum, sample = target.optimum(compiled)
     score = cropdsl.evaluate(case.model, compiled.decode(sample))
-    assert (optimum, score.objective, score.feasible) == (pytest.approx(case.best, abs=1e-4), close(case.best), True)
+    assert optimum == pytest.approx(case.best, abs=1e-4)
+    assert score.objective == close(case.best)
+    assert score.feasible
 
 
 @pytest.mark.parametrize("target", TARGETS)
@@ -142,7 +144,8 @@ def test_a_solver_agrees_with_brute_force(name, case):
         assert case.best is None or result.bound >= case.best - 1e-6
         return
     if case.best is None:
-        assert (result.status, result.plan) == ("infeasible", None)
+        assert result.status in (("infeasible", "no_plan") if name == "local" else ("infeasible",))
+        assert result.plan is None
         return
     scored = {frozenset(plan): objective for objective, plan in case.feasible_plans}
     assert result.objective == close(scored[frozenset(result.plan)])

@@ -79,7 +79,7 @@ def test_options_are_checked_by_their_type(options):
 def test_the_help_says_who_takes_each_flag():
     words = " ".join(run("solve", "--help").stdout.split())
     assert "For anneal (1000), hierarchical (200)." in words
-    assert "one for each core. For auto, structured, columns, hierarchical." in words
+    assert "one for each core. For auto, structured, columns, local, hierarchical." in words
 
 
 def test_one_worker_means_one_thread_and_the_same_plan(folder, monkeypatch):
@@ -124,5 +124,20 @@ def test_the_source_has_one_assignment_to_a_line():
         for path in (ROOT / "cropdsl").rglob("*.py")
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         if isinstance(node, ast.Assign) and isinstance(node.targets[0], ast.Tuple) and isinstance(node.value, ast.Tuple)
+    ]
+    assert crowded == []
+
+
+def test_a_test_asserts_one_thing_to_a_line():
+    def is_crowded(claim):
+        is_joined = isinstance(claim, ast.BoolOp) and isinstance(claim.op, ast.And)
+        sides = [claim.left, *claim.comparators] if isinstance(claim, ast.Compare) else [claim]
+        return is_joined or all(isinstance(side, ast.Tuple) for side in sides)
+
+    crowded = [
+        f"{path.name}:{node.lineno}"
+        for path in (ROOT / "tests").glob("*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Assert) and is_crowded(node.test)
     ]
     assert crowded == []

@@ -21,7 +21,8 @@ def solve_each(folder):
 def test_solutions_merge_from_the_folder_the_manifest_or_the_files(folder):
     manifest = run_json("decompose", SMALL, "--cluster-size", 2, "--to", "lp", "-o", "parts")
     assert sorted(farm for own in manifest["clusters"] for farm in own["farms"]) == ["F1", "F2", "F3", "F4", "F5"]
-    assert (manifest["version"], len(manifest["cut_edges"])) == (1, 8)
+    assert manifest["version"] == 1
+    assert len(manifest["cut_edges"]) == 8
     assert "no solution for cluster-001" in run("decode", SMALL, "parts", status=2).stderr
     solve_each(folder / "parts")
     ways = (["parts"], ["parts/manifest.json"], sorted(folder.glob("parts/*.sol")))

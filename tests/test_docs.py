@@ -45,7 +45,8 @@ def test_the_examples_run(folder, page):
         elif language == "recipe":
             base = (folder / "base.crop").read_text(encoding="utf-8")
             plain, model = cropdsl.solve(cropdsl.loads(base)), cropdsl.loads(base + text)
-            assert (model.warnings, abs(cropdsl.solve(model).objective - plain.objective) > 1) == ((), True)
+            assert model.warnings == ()
+            assert abs(cropdsl.solve(model).objective - plain.objective) > 1
         elif language == "sh":
             output = "".join(map(run_line, text.splitlines()))
         elif language == "output":

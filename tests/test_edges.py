@@ -24,7 +24,8 @@ def test_evaluate_agrees_with_decimal_arithmetic(case):
     for plan in all_plans(case, 10):
         objective, feasible = case.score(plan)
         score = cropdsl.evaluate(case.model, named(plan))
-        assert (score.objective, score.feasible) == (case.near(objective), feasible)
+        assert score.objective == case.near(objective)
+        assert score.feasible == feasible
 
 
 @pytest.mark.parametrize(
@@ -74,7 +75,8 @@ def test_a_bqm_is_exact_or_refused(case):
     bqm.scale(1 / float(case.unit))
     ground = lowest_states(bqm).first.sample
     score = cropdsl.evaluate(case.model, compiled.decode(ground))
-    assert (score.feasible, score.objective) == (True, case.near(case.best, 6))
+    assert score.feasible
+    assert score.objective == case.near(case.best, 6)
     assert -compiled.bqm.energy(ground) == case.near(case.best, 6)
 
 
@@ -107,7 +109,8 @@ def test_near_misses_among_many_equal_fields_are_cut_off(solver):
         benefit value per planting = crop.worth * farm.area
         require clover: sum(farm.area per planting where crop == "Clover") >= 1""")
     result = cropdsl.solve(model, solver)
-    assert (result.status, sum(crop == "Clover" for _, _, crop in result.plan)) == ("optimal", 4)
+    assert result.status == "optimal"
+    assert sum(crop == "Clover" for _, _, crop in result.plan) == 4
 
 
 def test_a_cqm_does_not_let_a_large_limit_excuse_a_miss():
@@ -169,7 +172,8 @@ def test_no_large_cost_switches_off_the_precision_guard(rules, name):
 )
 def test_an_option_that_can_void_a_proof_leaves_none(solver, parameters):
     result = cropdsl.solve(example("rotation-5x6"), solver, parameters=parameters)
-    assert (result.status in ("feasible", "no_plan"), result.bound) == (True, None)
+    assert result.status in ("feasible", "no_plan")
+    assert result.bound is None
     assert next(iter(parameters)).lower() in str(result.diagnostics[-1]).lower()
 
 

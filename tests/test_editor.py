@@ -84,7 +84,8 @@ def editor():
 def test_a_mistake_is_shown_while_it_stands(editor, tmp_path):
     editor.open(tmp_path / "model.crop", BASE + RULES + 'forbid wet: planting where farm != "🌱" and crop.wrth > 1')
     (shown,) = [each for each in editor.diagnostics(bool) if each.severity == types.DiagnosticSeverity.Error][-1:]
-    assert (editor.covered(shown.range), 'did you mean "worth"' in shown.message) == ("wrth", True)
+    assert editor.covered(shown.range) == "wrth"
+    assert 'did you mean "worth"' in shown.message
     editor.type(BASE + RULES)
     assert editor.diagnostics(lambda found: not found) == []
 
@@ -98,11 +99,10 @@ def test_a_mistake_in_a_table_is_shown_in_both_files_until_it_is_mended(editor, 
     editor.open(path, path.read_text())
     in_table = editor.diagnostics(bool, table.as_uri())[0]
     in_model = editor.diagnostics(bool)[0]
-    assert (in_table.range.start.line, '"large"' in in_table.message) == (2, True)
-    assert (in_model.message.startswith("fields.csv:3: "), "fields.csv" in editor.covered(in_model.range)) == (
-        True,
-        True,
-    )
+    assert in_table.range.start.line == 2
+    assert '"large"' in in_table.message
+    assert in_model.message.startswith("fields.csv:3: ")
+    assert "fields.csv" in editor.covered(in_model.range)
 
     table.write_text(sound)
     change = types.FileEvent(table.as_uri(), types.FileChangeType.Changed)
@@ -130,7 +130,8 @@ def test_completion_offers_what_fits_the_place(editor, tmp_path, typed, offered,
     (tmp_path / "past.csv").touch()
     editor.open(tmp_path / "model.crop", BASE + RULES + typed.replace("|", ""))
     labels = {item.label for item in editor.ask("text_document_completion", types.CompletionParams(**editor.at(typed)))}
-    assert (offered - labels, not_offered in labels) == (set(), False)
+    assert offered - labels == set()
+    assert not_offered not in labels
 
 
 def test_hover_definition_outline_and_highlights(editor):
@@ -141,7 +142,8 @@ def test_hover_definition_outline_and_highlights(editor):
     assert "numbers from" in editor.hover("farm.so|il")
 
     found = editor.definition("legume_share * la|nd")
-    assert (editor.covered(found.range), editor.text.split("\n")[found.range.start.line][:10]) == ("land", "param land")
+    assert editor.covered(found.range) == "land"
+    assert editor.text.split("\n")[found.range.start.line][:10] == "param land"
     assert editor.definition('"work|.csv"').uri == (path.parent / "work.csv").as_uri()
 
     outline = editor.ask("text_document_document_symbol", types.DocumentSymbolParams(editor.file))

@@ -22,7 +22,8 @@ def test_evaluate_scores_any_plan_as_the_reference_does(case):
         plan = [planting for planting in every if case.rng.random() < density]
         objective, feasible = case.score(plan)
         score = cropdsl.evaluate(case.model, named(plan))
-        assert (score.objective, score.feasible) == (close(objective), feasible)
+        assert score.objective == close(objective)
+        assert score.feasible == feasible
         assert sum(score.terms.values()) == close(objective)
 
 
@@ -33,7 +34,9 @@ def test_the_mip_optimum_is_the_brute_force_optimum(case):
     if case.best is None:
         assert result.status == "infeasible"
     else:
-        assert (result.status, result.objective, result.bound) == ("optimal", close(case.best), close(case.best))
+        assert result.status == "optimal"
+        assert result.objective == close(case.best)
+        assert result.bound == close(case.best)
 
 
 @more
@@ -44,7 +47,8 @@ def test_every_ground_state_is_a_best_plan(case):
     assert -states.first.energy == close(case.best)
     for sample in states.lowest(atol=1e-7, rtol=0).samples():
         score = cropdsl.evaluate(case.model, compiled.decode(sample))
-        assert (score.objective, score.feasible) == (close(case.best), True)
+        assert score.objective == close(case.best)
+        assert score.feasible
 
 
 @more

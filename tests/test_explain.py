@@ -6,12 +6,15 @@ import itertools
 import json
 
 import pytest
+from families import estate
 from helpers import BASE, close, example, run, run_json
 from hypothesis import given
 from hypothesis import strategies as st
+from instance import load
 from random_models import feasible_models, named
 
 import cropdsl
+from cropdsl.studies.figures import Figure
 
 FARM = (
     BASE
@@ -66,11 +69,14 @@ def best_with_one_more(case, rule, where):
 def test_each_rule_costs_what_brute_force_says(case):
     worst, plan = case.feasible_plans[-1]
     costs = cropdsl.explain(case.model, plan)
-    assert (costs.objective, costs.shortfall.value) == (close(worst), close(case.best - worst))
+    assert costs.objective == close(worst)
+    assert costs.shortfall.value == close(case.best - worst)
     assert len(costs.rules) == len(case.bans) + len(case.rows)
     for cost in costs.rules:
         gain = best_of(without(case, cost.rule)) - case.best
-        assert (cost.gain.value, cost.gain.is_proven, cost.binds) == (close(gain), True, gain > 1e-9)
+        assert cost.gain.value == close(gain)
+        assert cost.gain.is_proven
+        assert cost.binds == (gain > 1e-9)
         for row in cost.rows:
             wider = best_with_one_more(case, cost.rule, row.where)
             assert (row.worth and row.worth.value) == (None if wider is None else close(wider - case.best))
@@ -87,10 +93,12 @@ def test_a_planting_costs_what_brute_force_says(case, data):
     if best is None:
         bans = [ban for k, ban in enumerate(case.bans) if f"ban{k}" in answer.rules]
         case = changed(case, bans=bans, rows=[row for k, row in enumerate(case.rows) if f"row{k}" in answer.rules])
-        assert (answer.cost, bool(answer.rules)) == (None, True)
+        assert answer.cost is None
+        assert bool(answer.rules)
         assert not any(numbers in each and case.score(each)[1] for each in all_plans(case))
         return
-    assert (answer.cost.value, answer.cost.is_proven) == (close(case.best - best), True)
+    assert answer.cost.value == close(case.best - best)
+    assert answer.cost.is_proven
     assert planting in answer.plan
     assert sum(answer.terms.values()) == close(best - case.best)
     assert {(each.farm, each.period) for each in answer.changes} == {
@@ -115,7 +123,8 @@ def test_the_front_is_the_one_that_brute_force_finds(case, data):
     assert [(point.term, point.rest) for point in front.points] == list(map(close, sorted(unbeaten)))
     assert front.is_complete
     for point in front.points:
-        assert (point.is_proven, cropdsl.evaluate(case.model, point.plan).objective) == (True, close(point.objective))
+        assert point.is_proven
+        assert cropdsl.evaluate(case.model, point.plan).objective == close(point.objective)
 
 
 def test_a_front_has_the_points_that_no_weighting_reaches():
@@ -142,7 +151,8 @@ benefit food per planting = crop.food
         (10, 0, True),
     ]
     ends = cropdsl.tradeoff(model, "food", points=2)
-    assert (len(ends.points), ends.is_complete) == (2, False)
+    assert len(ends.points) == 2
+    assert not ends.is_complete
     with pytest.raises(cropdsl.InputError, match='did you mean "food"'):
         cropdsl.tradeoff(model, "fod")
 
@@ -162,10 +172,13 @@ def test_the_command_explains_rules_and_plantings(folder):
     assert gains == {"again": close(10), "little": close(6), "soaked": close(4), "never": 0}
 
     answer = run_json("explain", "farm.crop", "plan.csv", "--plant", "south", 2, "oats", "-o", "other.csv")
-    assert (answer["cost"], len(answer["changes"]), answer["terms"]) == (close(6), 3, {"margin": close(-6)})
+    assert answer["cost"] == close(6)
+    assert len(answer["changes"]) == 3
+    assert answer["terms"] == {"margin": close(-6)}
     assert run_json("evaluate", "farm.crop", "other.csv")["objective"] == close(44)
     banned = run_json("explain", "farm.crop", "plan.csv", "--plant", "North", 1, "Wheat")
-    assert (banned["cost"], banned["rules"]) == (None, ["soaked"])
+    assert banned["cost"] is None
+    assert banned["rules"] == ["soaked"]
     assert (
         'did you mean "Wheat"'
         in run("explain", "farm.crop", "plan.csv", "--plant", "North", 1, "Weat", status=2).stderr
@@ -214,7 +227,8 @@ def test_the_command_writes_a_front_with_its_plans(folder):
         assert [float(row[term]) for row in csv.DictReader(file)] == [close(point["term"]) for point in points]
     scores = [run_json("evaluate", model, path)["objective"] for path in sorted((folder / "plans").glob("*.csv"))]
     assert scores == [close(point["objective"]) for point in points]
-    assert (len(points), "<svg" in (folder / "front.html").read_text()) == (3, True)
+    assert len(points) == 3
+    assert "<svg" in (folder / "front.html").read_text()
 
 
 STRIPS = """periods 1..1
@@ -237,7 +251,8 @@ def test_on_split_land_a_unit_is_worth_its_dual_value():
     model = cropdsl.loads(STRIPS)
     plan = cropdsl.solve(model).plan
     (labour,) = cropdsl.explain(model, plan).rules
-    assert (labour.gain.value, labour.rows[0].worth.value) == (close(6 * 2 + 1), close(2))
+    assert labour.gain.value == close(6 * 2 + 1)
+    assert labour.rows[0].worth.value == close(2)
     assert cropdsl.explain(model, plan, plant=("Home", 1, "Beans")).cost.value == close(4 * 2 - 1)
     assert cropdsl.explain(model, plan, plant=("Home", 1, "Wheat")).rules == ("hired", "labour")
 
@@ -261,3 +276,29 @@ def test_a_decisions_idle_limit_does_not_hide_points_of_the_front(most):
     front = cropdsl.tradeoff(model, "wages")
     assert [(point.term, point.rest) for point in front.points] == [(-12, 60), (-8, 50), (-4, 30), (0, 0)]
     assert front.is_complete
+
+
+def test_under_a_gap_a_unit_has_its_shadow_price_and_is_worth_no_more_than_it_costs():
+    model = load(estate(0))
+    costs = cropdsl.explain(model, cropdsl.solve(model, gap=0.004).plan, gap=0.004, time_limit=None)
+    labour = next(cost for cost in costs.rules if cost.rule == "labour")
+    assert len(labour.rows) == 3
+    assert max(row.worth.value for row in labour.rows) <= 60
+    assert "month M" in labour.rows[0].change
+
+
+def test_an_estimate_shows_only_the_digits_that_it_deserves():
+    assert str(Figure(21648.12, 0, 719982.5, False)) == "about 22,000 (at least 0, at most 720,000)"
+    assert str(Figure(216.48, 0, None, False, True).at_most(45)) == "about 45 (shadow price)"
+
+
+@pytest.mark.parametrize("study", ["sweep", "tradeoff"])
+def test_a_study_keeps_fixed_plantings(study):
+    terms = "param k = 1\nbenefit worth per planting = k * crop.worth\nbenefit other per planting = 9 - 2 * crop.worth"
+    model = cropdsl.loads(BASE + terms)
+    given = {"fix": [("North", 2, "Oats")], "start": [("South", 1, "Beans")]}
+    if study == "sweep":
+        plans = [outcome.result.plan for outcome in cropdsl.sweep(model, {"k": [0, 1, 5]}, **given).outcomes]
+    else:
+        plans = [point.plan for point in cropdsl.tradeoff(model, "worth", points=3, **given).points]
+    assert [("North", 2, "Oats") in plan for plan in plans] == [True] * 3

@@ -63,7 +63,8 @@ def test_a_key_names_the_farms_and_a_stated_area_wins():
     for feature in content["features"][:2]:
         feature["properties"]["Area (ha)"] = 7
     model = cropdsl.loads(TEXT.replace('json"', 'json" key "code"'), data={"f.geojson": content})
-    assert (model.farms, model.land.area.tolist()) == (("00", "01", "02"), [7, 7, 1])
+    assert model.farms == ("00", "01", "02")
+    assert model.land.area.tolist() == [7, 7, 1]
     assert "area is missing for 1 feature" in model.warnings[-1].message
 
 

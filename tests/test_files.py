@@ -64,7 +64,8 @@ def test_a_bqm_file_opens_in_dimod_with_the_stated_sizes(folder):
     summary = run_json("compile", "models/rotation-5x6/model.crop", "-o", "m.bqm")
     with open("m.bqm", "rb") as file:
         bqm = dimod.BQM.from_file(file)
-    assert (bqm.num_variables, bqm.num_interactions) == (summary["variables"], summary["couplings"])
+    assert bqm.num_variables == summary["variables"]
+    assert bqm.num_interactions == summary["couplings"]
     assert bqm.num_variables == 90 + 30
     assert "y(F1,C1,1)" in bqm.variables
     assert summary["weights"]["plant"]["proven"]

@@ -47,8 +47,7 @@ def test_a_whole_fixed_plan_comes_back_as_it_is():
     fixed = plan_of(model, (0.5, "Wheat", "Wheat", "Oats", "Oats"), (0.5, "Oats", "Oats", "Wheat", "Wheat"))
     assert cropdsl.solve(model, fix=fixed).plan == fixed
     swapped = plan_of(model, (0.5, "Wheat", "Oats", "Oats", "Oats"), (0.5, "Oats", "Wheat", "Wheat", "Wheat"))
-    with pytest.raises(cropdsl.InputError, match="rotations of the fixed parts"):
-        cropdsl.solve(model, fix=fixed, start=swapped)
+    assert cropdsl.solve(model, fix=fixed, start=swapped).plan == fixed
 
 
 def test_a_fixed_rotation_that_a_rule_forbids_is_named_with_that_rule():

@@ -33,14 +33,16 @@ def solve(model, **options):
 def test_each_level_is_reported_and_the_plan_is_near_the_best(model, best, solver):
     result = solve(model, cluster_solver=solver)
     levels = result.details["levels"]
-    assert (list(levels), result.bound) == (["families", "refined", "improved"], None)
+    assert list(levels) == ["families", "refined", "improved"]
+    assert result.bound is None
     assert levels["refined"] <= levels["improved"] == result.objective >= 0.99 * best
     assert result.details["sampler_calls"] == (0 if solver == "highs" else 2 * result.details["clusters"])
 
 
 def test_the_published_method_stops_after_a_greedy_refinement(model, best):
     result = solve(model, as_published=True, iterations=3)
-    assert (list(result.details["levels"]), result.details["sampler_calls"]) == (["families", "refined"], 12)
+    assert list(result.details["levels"]) == ["families", "refined"]
+    assert result.details["sampler_calls"] == 12
     assert result.objective < 0.99 * best
 
 
@@ -80,7 +82,9 @@ def test_clusters_of_one_shape_share_an_embedding():
 
 def test_the_time_limit_and_ctrl_c_return_a_plan(model):
     late = solve(model, time_limit=0)
-    assert (late.status, late.stopped, late.details["sampler_calls"]) == ("feasible", "time limit", 0)
+    assert late.status == "feasible"
+    assert late.stopped == "time limit"
+    assert late.details["sampler_calls"] == 0
     stages = []
 
     def press_once(progress):
@@ -89,7 +93,9 @@ def test_the_time_limit_and_ctrl_c_return_a_plan(model):
             signal.raise_signal(signal.SIGINT)
 
     stopped = solve(model, progress=press_once)
-    assert (stopped.status, stopped.stopped, stages[-1]) == ("feasible", "interrupted", "round 1 of 2")
+    assert stopped.status == "feasible"
+    assert stopped.stopped == "interrupted"
+    assert stages[-1] == "round 1 of 2"
 
 
 def test_the_progress_bar_shows_rounds_and_clusters(folder):

@@ -49,18 +49,23 @@ def sequences(layers, periods=3):
 
 def test_without_memory_each_layer_has_one_node():
     layers = diagrams_of(TWINS).layers
-    assert (layers.nodes[0], len(sequences(layers))) == (4, 27)
+    assert layers.nodes[0] == 4
+    assert len(sequences(layers)) == 27
 
 
 def test_a_ban_on_repeats_remembers_just_the_last_crop():
     layers = diagrams_of(TWINS + "forbid again: succession where previous == crop").layers
-    assert (layers.nodes[0], len(sequences(layers))) == (1 + 3 + 3 + 1, 3 * 2 * 2)
+    assert layers.nodes[0] == 1 + 3 + 3 + 1
+    assert len(sequences(layers)) == 3 * 2 * 2
 
 
 def test_pairs_and_distinct_crops_are_paid_on_the_arcs():
     terms = 'synergy s per succession within 2 where previous == "C" = 10 * lag\nbenefit d per distinct crop = 0.5'
     values = sequences(diagrams_of(TWINS + terms).layers)
-    assert (values["AAA"], values["ACB"], values["CAA"], values["CCB"]) == (0.5, 11.5, 31, 41)
+    assert values["AAA"] == 0.5
+    assert values["ACB"] == 11.5
+    assert values["CAA"] == 31
+    assert values["CCB"] == 41
 
 
 def test_a_farms_own_rows_cut_paths_or_cost_their_miss():
@@ -92,12 +97,16 @@ def test_a_farm_without_a_sequence_is_named():
 def test_the_two_farms_of_the_manual():
     relaxation = relaxation_of(TWO_FARMS)
     before = relaxation.bound()
-    assert (before.value, before.farm_best.tolist(), before.link_best.tolist()) == (21, [14, 7], [0, 0])
+    assert before.value == 21
+    assert before.farm_best.tolist() == [14, 7]
+    assert before.link_best.tolist() == [0, 0]
     assert before.regret.tolist() == [[2, 0], [0, 2], [1, 0], [0, 1]]
 
     relaxation.graph.messages[2:, 0] = -1  # Wheat, at both ends of the second period's link.
     by_hand = relaxation.bound()
-    assert (by_hand.value, by_hand.farm_best.tolist(), by_hand.link_best.tolist()) == (20, [13, 6], [0, 1])
+    assert by_hand.value == 20
+    assert by_hand.farm_best.tolist() == [13, 6]
+    assert by_hand.link_best.tolist() == [0, 1]
 
     relaxation.graph.messages[:] = 0
     bounds = []
@@ -106,16 +115,17 @@ def test_the_two_farms_of_the_manual():
         bounds.append(relaxation.bound().value)
     assert bounds == [20.5, 20.25, 20.09375, 20]
     path = relaxation.rounded(np.random.default_rng(0))
-    assert (relaxation.options(path).tolist(), relaxation.value(path)) == ([1, 0, 0, 1], 20)
+    assert relaxation.options(path).tolist() == [1, 0, 0, 1]
+    assert relaxation.value(path) == 20
 
 
-def test_messages_change_no_paths_value():
+def test_messages_lower_the_bound_and_change_no_paths_value():
     relaxation = relaxation_of(TWO_FARMS)
     both_best = np.array([1, 3, 5, 7])  # Beans, then wheat: 14 + 7 - 3.
     for step in (lambda: relaxation.sweep(2.0), relaxation.gather):
         step()
-        bound = relaxation.bound()
-        assert bound.value - sum(part.sum() for part in relaxation.slacks(both_best, bound)) == pytest.approx(18)
+        assert relaxation.value(both_best) == pytest.approx(18)
+        assert 20 <= relaxation.bound().value < 21
 
 
 def test_polishing_moves_the_farm_that_gains_first():
@@ -136,11 +146,13 @@ def test_a_price_gives_the_bound_and_balancing_shares_the_row_out():
     text = ONE_FARM.replace("1..3", "1..1").replace("\n F }", "\n F \n G }") + "benefit v per planting = crop.worth\n"
     relaxation = relaxation_of(text + 'require one: sum(1 per planting where crop == "A") <= 1')
     both_want_it = relaxation.rounded(np.random.default_rng(0))
-    assert (relaxation.bound().value, relaxation.excess(both_want_it).tolist()) == (6, [1])
+    assert relaxation.bound().value == 6
+    assert relaxation.excess(both_want_it).tolist() == [1]
     relaxation.set_prices(np.array([1.0]))
     assert relaxation.bound().value == pytest.approx(2 + 2 + 1, abs=1e-5)
     *_, shared = relaxation.balanced(both_want_it, 3, np.random.default_rng(0))
-    assert (sorted(relaxation.options(shared)), relaxation.prices.tolist()) == ([0, 1], [1])
+    assert sorted(relaxation.options(shared)) == [0, 1]
+    assert relaxation.prices.tolist() == [1]
 
 
 def test_an_edit_to_any_kernels_file_changes_the_cache(tmp_path):
@@ -149,7 +161,8 @@ def test_an_edit_to_any_kernels_file_changes_the_cache(tmp_path):
     for name in ("passing.py", "graph.py"):
         (sources / name).write_text((sources / name).read_text(encoding="utf-8") + "\n", encoding="utf-8")
         keys.append(compiling.sources_key(sources))
-    assert (keys[0] == keys[1], len(set(keys))) == (True, 3)
+    assert keys[0] == keys[1]
+    assert len(set(keys)) == 3
 
 
 def test_every_kernel_lives_where_the_cache_looks():

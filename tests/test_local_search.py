@@ -6,7 +6,7 @@ from helpers import BASE, close, refusal
 from holdings import holdings as generated
 from hypothesis import assume, given
 from instance import load
-from random_models import feasible_models
+from random_models import feasible_models, has_one_crop
 from random_quantities import solvable_models
 
 import cropdsl
@@ -91,10 +91,9 @@ def test_holdings_get_a_feasible_plan_near_the_bound(count, workers):
     assert 0.95 < max(score.objective for score in scores) / priced_bound(problem, run) < 1
 
 
-@given(case=solvable_models())
+@given(case=solvable_models(lambda case: has_one_crop(case) and not case.split))
 def test_with_decisions_a_walk_gives_a_scored_plan(case):
     model = case.model
-    assume(model.split is None and model.plant.exclusive)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(annealing_module, "_EPOCHS", 10)
         score = after_one_turn(model)

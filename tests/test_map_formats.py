@@ -33,7 +33,9 @@ def written(folder, files):
 @pytest.mark.parametrize("name", MAPS)
 def test_each_format_gives_the_same_farms_and_its_plans_read_back(name, tmp_path):
     model = loaded(MAPS[name](), more='\npenalty rent per planting where farm.soil == "clay" = farm.rent')
-    assert (model.farms, model.land.edges.tolist(), model.warnings) == (("Höhe", "Mitte", "007"), [[0, 1], [1, 2]], ())
+    assert model.farms == ("Höhe", "Mitte", "007")
+    assert model.land.edges.tolist() == [[0, 1], [1, 2]]
+    assert model.warnings == ()
     plan = [(farm, 2030, "Rye") for farm in model.farms]
     assert cropdsl.evaluate(model, plan).terms == {"land": pytest.approx(6, rel=2e-3), "rent": -40.5}
     for suffix in ("gpkg", "geojson") if name in ("fields.shp", "fields.kml") else ("geojson",):
@@ -76,12 +78,15 @@ def test_a_stated_area_is_compared_with_the_outline(factor, words):
 
 def test_a_measurement_is_not_taken_for_the_names():
     model = loaded(by_gdal("GPKG", ".gpkg", {"Shape_Leng": [400.13, 600.27, 800.41], "use": ["a", "a", "b"]}))
-    assert (model.farms, "features are numbered" in str(model.warnings[0])) == (("1", "2", "3"), True)
+    assert model.farms == ("1", "2", "3")
+    assert "features are numbered" in str(model.warnings[0])
 
 
 def test_where_leaves_out_land_with_its_outline():
     model = loaded(MAPS["fields.parquet"](), '"fields.parquet" where farm.soil == "clay"')
-    assert (model.farms, len(model.land.edges), len(model.land.outlines)) == (("Höhe", "007"), 0, 2)
+    assert model.farms == ("Höhe", "007")
+    assert len(model.land.edges) == 0
+    assert len(model.land.outlines) == 2
 
 
 @pytest.mark.parametrize(
@@ -150,7 +155,8 @@ def test_new_writes_a_model_around_a_map_with_its_history(folder):
     written(folder, shapefile(columns=columns))
     run("new", "farm", "--from", "fields.shp")
     answer = run_json("solve", "farm/model.crop")
-    assert (answer["diagnostics"], answer["terms"]["margin"]) == ([], pytest.approx(4 * 6 * 500))
+    assert answer["diagnostics"] == []
+    assert answer["terms"]["margin"] == pytest.approx(4 * 6 * 500)
     first_year = {(row["farm"], row["crop"] == "Oats") for row in answer["plan"] if row["period"] == 2031}
     assert first_year == {("7", False), ("8", False), ("9", False)}
 
@@ -168,6 +174,7 @@ def test_new_writes_a_model_around_a_table(folder, table, farms, has_history):
     (folder / "crops.csv").write_text(table)
     run("new", "farm", "--from", "crops.csv")
     checked = run_json("check", "farm/model.crop")
-    assert (checked["farms"], "history" in [file["statement"] for file in checked["files"]]) == (farms, has_history)
+    assert checked["farms"] == farms
+    assert ("history" in [file["statement"] for file in checked["files"]]) == has_history
     assert run_json("solve", "farm/model.crop")["status"] == "optimal"
     assert "exists" in run("new", "farm", "--from", "crops.csv", status=2).stderr

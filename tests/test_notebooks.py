@@ -47,12 +47,10 @@ def shown():
 def test_everything_has_a_short_repr_and_an_escaped_table(shown):
     for each in shown.values():
         page = each._repr_html_()
-        assert (len(repr(each)) < 100, "<table>" in page, "<script" in page, "<b>" in page) == (
-            True,
-            True,
-            False,
-            False,
-        )
+        assert len(repr(each)) < 100
+        assert "<table>" in page
+        assert "<script" not in page
+        assert "<b>" not in page
     for name in ("model", "result", "plan", "costs", "planting"):
         assert "&lt;script&gt;" in shown[name]._repr_html_()
 
@@ -63,14 +61,15 @@ def test_plans_and_studies_are_data_frames(shown):
 
     assert list(shown["plan"].to_dataframe().itertuples(index=False)) == list(shown["plan"])
     assert column("costs", "gain") == [close(5), close(5)]
-    assert (column("planting", "after").count("Wheat"), shown["planting"].cost.value) == (1, 0)
-    assert (column("front", "beans"), column("front", "the rest")) == ([1, 2], [14, 8])
-    assert (column("sweep", "bonus"), column("sweep", "objective"), column("sweep", "changed")) == (
-        [0, 10],
-        [14, 28],
-        [0, 0.5],
-    )
-    assert (column("comparison", "objective"), shown["comparison"].reference_is_optimal) == ([15, 15], True)
+    assert column("planting", "after").count("Wheat") == 1
+    assert shown["planting"].cost.value == 0
+    assert column("front", "beans") == [1, 2]
+    assert column("front", "the rest") == [14, 8]
+    assert column("sweep", "bonus") == [0, 10]
+    assert column("sweep", "objective") == [14, 28]
+    assert column("sweep", "changed") == [0, 0.5]
+    assert column("comparison", "objective") == [15, 15]
+    assert shown["comparison"].reference_is_optimal
 
 
 def test_a_sweep_keeps_the_tables_and_parameters_that_the_model_was_loaded_with():
@@ -84,7 +83,8 @@ def test_a_plan_on_a_map_is_a_geodataframe(shown):
     (content,) = map_files.by_gdal("GPKG", ".gpkg").values()
     text = 'periods 1..2 farms from "fields.gpkg" crops { name \n Wheat }'
     frame = cropdsl.solve(cropdsl.loads(text, data={"fields.gpkg": content})).plan.to_geodataframe()
-    assert (frame["farm"].tolist(), frame.crs) == (map_files.COLUMNS["name"], map_files.CRS)
+    assert frame["farm"].tolist() == map_files.COLUMNS["name"]
+    assert frame.crs == map_files.CRS
     assert frame.area.tolist() == [close(10_000), close(20_000), close(30_000)]
     with pytest.raises(cropdsl.InputError, match="no field map"):
         shown["plan"].to_geodataframe()

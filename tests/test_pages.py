@@ -61,8 +61,10 @@ def test_the_page_shows_the_plan_and_fits_its_window(tmp_path, name):
         overflow="document.documentElement.scrollWidth > innerWidth",
     )
     assert page["crops"] == [crop for _, _, crop in result.plan]
-    assert (page["terms"], set(page["rules"])) == (list(result.terms), {"plant", *(rule.name for rule in model.rules)})
-    assert (page["shapes"], page["hatchings"]) == (len(model.farms) * len(model.periods), len(model.families))
+    assert page["terms"] == list(result.terms)
+    assert set(page["rules"]) == {"plant", *(rule.name for rule in model.rules)}
+    assert page["shapes"] == len(model.farms) * len(model.periods)
+    assert page["hatchings"] == len(model.families)
     assert {"Solver", "Proven bound", "Gap"} <= set(page["facts"])
     assert not page["overflow"]
     assert not re.search(r"https?:|\bsrc=|<link|@import", path.read_text(encoding="utf-8"))
@@ -79,8 +81,10 @@ def test_the_page_has_the_history_the_crops_names_and_whole_rules(tmp_path):
         rules='texts("#rules code")',
     )
     planted = [crop for _, _, crop in result.plan]
-    assert (page["years"], page["past"]) == (["2024", "2025", "2026"], ["Potatoes", "Wheat", "Barley"])
-    assert (sorted(page["labels"]), set(page["bars"])) == (sorted(planted), set(planted))
+    assert page["years"] == ["2023", "2024", "2025", "2026"]
+    assert page["past"][1:] == ["Potatoes", "Wheat", "Barley"]
+    assert sorted(page["labels"]) == sorted(planted)
+    assert set(page["bars"]) == set(planted)
     assert any(text.endswith("<= season.hours soft labour_price") for text in page["rules"])
 
 
@@ -89,7 +93,9 @@ def test_a_thousand_farms_stay_small_and_can_be_searched(tmp_path):
     search = """(find = all("#find")[0], find.value = "f99", find.dispatchEvent(new Event("input")),
         drawn("#rotation tbody tr").length)"""
     page = seen(path, height="document.body.scrollHeight", found=search)
-    assert (page["found"], page["height"] < 3000, path.stat().st_size < 1e6) == (11, True, True)
+    assert page["found"] == 11
+    assert page["height"] < 3000
+    assert path.stat().st_size < 1e6
 
 
 def test_fields_are_drawn_by_their_outlines_with_west_on_the_left(tmp_path):
@@ -108,7 +114,9 @@ def test_names_stay_text_and_a_broken_plan_says_so(folder):
     page = seen(
         folder / "plan.html", images='all("img").length', crops='texts("#rotation .crop")', broken='texts(".broken")'
     )
-    assert (page["images"], page["crops"], "not feasible" in page["broken"][0]) == (0, [name], True)
+    assert page["images"] == 0
+    assert page["crops"] == [name]
+    assert "not feasible" in page["broken"][0]
 
 
 def test_a_sweep_has_a_plot_for_each_measure_and_a_line_for_each_other_setting(folder):
@@ -116,4 +124,6 @@ def test_a_sweep_has_a_plot_for_each_measure_and_a_line_for_each_other_setting(f
     page = seen(
         folder / "sweep.html", lines='drawn("figure:first-child polyline").length', titles='texts("figcaption")'
     )
-    assert (page["lines"], page["titles"][:2], len(page["titles"])) == (2 + 3, ["Objective", "Plan changed, %"], 14)
+    assert page["lines"] == 2 + 3
+    assert page["titles"][:2] == ["Objective", "Plan changed, %"]
+    assert len(page["titles"]) == 14

@@ -11,7 +11,7 @@ from helpers import run, run_json
 from leap_service import Service
 
 import cropdsl
-from cropdsl.solvers import jobs
+from cropdsl.solvers.samplers import jobs
 
 TEXT = "periods 1..1 farms { name \n F } crops { name, worth \n A, 1 \n B, 2 } benefit v per planting = crop.worth"
 SOLVE = ("solve", "m.crop", "--solver", "qpu")

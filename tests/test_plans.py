@@ -89,7 +89,8 @@ def test_a_failed_or_interrupted_command_leaves_the_output_untouched(folder, mon
     (folder / "m.lp").write_text("earlier")
     monkeypatch.setattr("cropdsl.targets.lp.write_lp", write_half)
     run("compile", SMALL, "-o", "m.lp", status=status)
-    assert ((folder / "m.lp").read_text(), sorted(p.name for p in folder.iterdir())) == ("earlier", ["m.lp", "models"])
+    assert (folder / "m.lp").read_text() == "earlier"
+    assert sorted(p.name for p in folder.iterdir()) == ["m.lp", "models"]
 
 
 def test_a_stored_workbook_with_checksums_has_the_plan_of_one_without():

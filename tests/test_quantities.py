@@ -12,9 +12,9 @@ import cropdsl
 from cropdsl.base.diagnostics import UnboundedError
 from cropdsl.output.text import figure
 from cropdsl.passes.presolve import presolve
-from cropdsl.solvers import gurobi, highs
 from cropdsl.solvers.auto import sizes
 from cropdsl.solvers.catalogue import GurobiOptions
+from cropdsl.solvers.mip import gurobi, highs
 from cropdsl.solvers.runtime.run import Run
 
 EARNING = BASE + "benefit v per planting = crop.worth * farm.area\n"
@@ -47,7 +47,8 @@ def test_a_window_beyond_the_history_says_where_to_begin():
 @pytest.mark.parametrize("solver", ["highs", "structured", "hierarchical", "anneal"])
 def test_a_market_limit_is_one_term_for_every_solver(solver):
     result = best(EARNING + f"benefit bonus for each period = 7 + 2 * min({WHEAT}, 3) - 2 * {WHEAT}", solver)
-    assert (dict(result.terms), result.violations) == ({"v": close(69), "bonus": close(21)}, ())
+    assert dict(result.terms) == {"v": close(69), "bonus": close(21)}
+    assert result.violations == ()
 
 
 def test_the_worst_of_three_outcomes_is_refused_where_it_needs_a_variable():
@@ -96,18 +97,23 @@ def test_a_rule_that_a_parameter_switches_off_gets_no_warning():
 
 def test_what_costs_nothing_is_not_listed_or_signed():
     score = cropdsl.evaluate(cropdsl.loads(BASE + f"require r: {WHEAT} <= 1 soft 0"), ALL_WHEAT)
-    assert (score.violations, figure(-1e-9), figure(-0.001, beside=1e5)) == ((), "0.0000", "0.00")
+    assert score.violations == ()
+    assert figure(-1e-9) == "0.0000"
+    assert figure(-0.001, beside=1e5) == "0.00"
 
 
 def test_any_crops_has_no_rule_and_no_term():
     result = best(EARNING + "plant any crops")
-    assert (len(result.plan), dict(result.terms), result.diagnostics) == (18, {"v": 165}, ())
+    assert len(result.plan) == 18
+    assert dict(result.terms) == {"v": 165}
+    assert result.diagnostics == ()
 
 
 @pytest.mark.parametrize("solver", ["auto", "highs", "gurobi", "columns"])
 def test_unbounded_names_the_decision_and_is_not_infeasible(solver):
     result = best(RUNAWAY, solver)
-    assert (result.status, result.plan) == ("unbounded", None)
+    assert result.status == "unbounded"
+    assert result.plan is None
     assert '"loan[2]" can grow for ever' in result.diagnostics[0].message
     assert best(RUNAWAY + f"require r: {WHEAT} == 1", solver.replace("columns", "auto")).status == "infeasible"
 
@@ -134,26 +140,29 @@ def test_unbounded_has_exit_status_2(folder):
 def test_a_decisions_bounds_take_part_in_a_conflict():
     text = f"decide hire whole at most 2\ndecide other\nrequire a: {WHEAT} <= 4 * hire\nrequire b: {WHEAT} >= 10"
     conflict = best(BASE + text).details["conflict"]
-    assert ([rule["rule"] for rule in conflict["rules"]], conflict["minimal"]) == (["hire", "a", "b"], True)
+    assert [rule["rule"] for rule in conflict["rules"]] == ["hire", "a", "b"]
+    assert conflict["minimal"]
 
 
 def test_an_open_decision_gets_its_best_value_or_the_least_miss():
     text = EARNING + f"decide hire whole at most CAP\npenalty wage = 3 * hire\nrequire r: {WHEAT} <= 4 * hire"
     score = cropdsl.evaluate(cropdsl.loads(text.replace("CAP", "9")), ALL_WHEAT)
-    assert (score.objective, score.decisions) == (75 - 12, {"hire": {(): 4}})
+    assert score.objective == 75 - 12
+    assert score.decisions == {"hire": {(): 4}}
     (miss,) = cropdsl.evaluate(cropdsl.loads(text.replace("CAP", "2")), ALL_WHEAT).violations
-    assert (miss.rule, miss.amount) == ("r", close(7))
+    assert miss.rule == "r"
+    assert miss.amount == close(7)
     with pytest.raises(cropdsl.InputError, match='no value for the decision "hire"'):
         cropdsl.to_cqm(cropdsl.loads(text.replace("CAP", "9"))).encode(ALL_WHEAT)
 
 
 def test_auto_has_a_plan_where_the_model_is_too_large_for_highs(monkeypatch):
     monkeypatch.setattr(sizes, "SMALL", 0)
-    monkeypatch.setattr(quantities, "LARGEST_FOR_HIGHS", -1)
     monkeypatch.setattr(sizes, "LARGEST_FOR_HIGHS", -1)
     model = cropdsl.loads(EARNING + f"decide hire\npenalty wage = 0.1 * hire\nrequire r: {WHEAT} <= hire")
     result = cropdsl.solve(model)
-    assert (result.objective, result.bound) == (close(73.5), None)
+    assert result.objective == close(73.5)
+    assert result.bound is None
 
 
 def test_bits_from_a_sample_set_are_decoded(folder):

@@ -22,7 +22,8 @@ def near(value):
 
 def assert_best(case, plan):
     score = cropdsl.evaluate(case.model, plan)
-    assert (score.objective, score.feasible) == (near(case.best), True)
+    assert score.objective == near(case.best)
+    assert score.feasible
 
 
 @pytest.mark.parametrize(
@@ -45,7 +46,9 @@ def test_a_solver_agrees_with_the_listing(solver, options, case):
         assert result.bound >= case.best - 1e-4
         assert result.plan is None or result.objective <= case.best + 1e-4
     else:
-        assert (result.status, result.objective, result.bound) == ("optimal", near(case.best), near(case.best))
+        assert result.status == "optimal"
+        assert result.objective == near(case.best)
+        assert result.bound == near(case.best)
 
 
 @pytest.mark.parametrize(("solver", "options"), [("structured", {}), ("hierarchical", {"cluster_solver": "highs"})])
@@ -99,7 +102,8 @@ def test_solutions_with_few_digits_decode_to_feasible_plans(tmp_path_factory, to
     assert -run(written(case, folder, to, minimize=True), folder / "model.sol") == near(case.best)
     assume("y(" in (folder / "model.sol").read_text())
     score = cropdsl.evaluate(case.model, decode_files(case.model, None, [folder / "model.sol"])[0])
-    assert (score.objective, score.feasible) == (pytest.approx(case.best, rel=1e-3, abs=1e-2), True)
+    assert score.objective == pytest.approx(case.best, rel=1e-3, abs=1e-2)
+    assert score.feasible
 
 
 def cqm_optimum(cqm):
@@ -136,7 +140,8 @@ def test_the_cqm_has_the_optimum_and_takes_the_best_plan(case):
     plan = cropdsl.solve(case.model, gap=0).plan
     values = compiled.encode(plan)
     row = dimod.SampleSet.from_samples_cqm([values], cqm).first
-    assert (-row.energy, row.is_feasible) == (near(case.best), True)
+    assert -row.energy == near(case.best)
+    assert row.is_feasible
     assert_best(case, compiled.decode(values))
     if cqm.objective.is_linear() and all(each.lhs.is_linear() for each in cqm.constraints.values()):
         assert cqm_optimum(cqm) == near(case.best)

@@ -13,6 +13,7 @@ import pytest
 from distributed import Client, LocalCluster
 from dwave.samplers import SteepestDescentSolver
 from dwave.system.testing import MockDWaveSampler
+from families import estate
 from helpers import BASE, example, run, run_json
 from holdings import holdings
 from instance import load
@@ -22,11 +23,12 @@ from cropdsl.ir.evaluate import evaluate
 from cropdsl.ir.solution import Solution
 from cropdsl.passes.greedy import first_guess
 from cropdsl.passes.presolve import presolve
-from cropdsl.solvers import jobs, remote
 from cropdsl.solvers.local.annealing import Annealing
 from cropdsl.solvers.local.scattering import scattered_walk
+from cropdsl.solvers.runtime import dask as remote
 from cropdsl.solvers.runtime.executors import on_cluster
 from cropdsl.solvers.runtime.run import Found, Run
+from cropdsl.solvers.samplers import jobs
 from cropdsl.starter.generator import benchmark_files
 
 TINY = BASE + "benefit v per planting = crop.worth"
@@ -96,7 +98,8 @@ def on_chip(model, chip, **options):
 
 def test_a_passing_failure_is_tried_again():
     result = cropdsl.solve(cropdsl.loads(TINY), "qpu", sampler=Chip(failing({1, 2})))
-    assert (result.status, result.details["retries"]) == ("feasible", 2)
+    assert result.status == "feasible"
+    assert result.details["retries"] == 2
 
 
 def test_a_lasting_failure_is_named_and_not_tried_again():
@@ -110,13 +113,15 @@ def test_a_failure_keeps_the_plan_to_start_from():
     tiny = cropdsl.loads(TINY)
     start = cropdsl.solve(tiny).plan
     result = cropdsl.solve(tiny, "qpu", sampler=Chip(failing(range(9))), start=start)
-    assert (result.plan, result.solver) == (start, "the plan to start from")
+    assert result.plan == start
+    assert result.solver == "the plan to start from"
     assert "Chip failed 3 times: ConnectionError" in said(result)
 
 
 def test_one_failed_job_does_not_end_a_hierarchical_run(model):
     result = on_chip(model, Chip(failing({2, 3, 4})))
-    assert (result.status, result.details["failed_tasks"]) == ("feasible", 1)
+    assert result.status == "feasible"
+    assert result.details["failed_tasks"] == 1
     assert result.details["sampler_calls"] == result.details["clusters"] - 1
     assert "ConnectionError" in said(result)
 
@@ -125,7 +130,8 @@ def test_a_sampler_that_stays_down_is_given_up_and_the_start_is_kept(model):
     start = cropdsl.solve(model)
     result = on_chip(model, Chip(failing(range(999))), start=start.plan)
     assert result.objective >= start.objective
-    assert (result.details["sampler_calls"], result.details["failed_tasks"]) == (0, 3)
+    assert result.details["sampler_calls"] == 0
+    assert result.details["failed_tasks"] == 3
     assert "no more of their kind were sent" in said(result)
 
 
@@ -146,7 +152,8 @@ def test_the_wait_for_a_queued_job_ends_and_the_job_is_withdrawn(model, hierarch
         result = on_chip(model, Chip(never), **options)
     else:
         result = cropdsl.solve(cropdsl.loads(TINY), "qpu", sampler=Chip(never), **options)
-    assert (result.stopped, result.plan is not None) == (ending, hierarchical)
+    assert result.stopped == ending
+    assert (result.plan is not None) == hierarchical
     assert withdrawn.wait(30)
     assert queued.cancelled()
 
@@ -163,7 +170,8 @@ def test_ctrl_c_ends_the_search_for_an_embedding(monkeypatch):
     chip = MockDWaveSampler(topology_type="pegasus", topology_shape=[16], parameter_warnings=False)
     monkeypatch.setattr(subprocess, "Popen", Watched)
     result = cropdsl.solve(example("rotation-5x6"), "qpu", sampler=chip)
-    assert (result.status, result.stopped) == ("no_plan", "interrupted")
+    assert result.status == "no_plan"
+    assert result.stopped == "interrupted"
     assert "ended in the search for an embedding" in said(result)
     assert [child.returncode not in (0, None) for child in children] == [True]
 
@@ -174,7 +182,8 @@ def test_a_limit_of_zero_submits_nothing(model, account):
     assert cropdsl.solve(cropdsl.loads(TINY), chip, time_limit=0).status == "no_plan"
     assert on_chip(model, chip, time_limit=0).status == "feasible"
     run("solve", "m.crop", "--solver", "qpu", "--time-limit", 0, status=1)
-    assert (chip.jobs, account) == ([], [])
+    assert chip.jobs == []
+    assert account == []
 
 
 def test_our_own_connection_is_closed_and_the_callers_is_not(account):
@@ -282,16 +291,12 @@ def tasks_sent(monkeypatch):
     return sent
 
 
-def test_regions_on_a_cluster_prove_the_same_bound(tasks_sent):
-    triangles = "\n".join(f"F{k}, {k // 3 * 10 + k % 3}, 0" for k in range(12))
-    model = cropdsl.loads(
-        f"periods 1..1\nfarms {{ name, x, y \n{triangles} }}\ncrops {{ name \n A \n B }}\nneighbors within 3\n"
-        "benefit base per planting = 1\npenalty alike per border where crop == neighbor_crop = 1.01"
-    )
+def test_neighborhoods_on_a_cluster_give_the_same_plan(tasks_sent):
+    model = load(estate(1, fields=30))
     with LocalCluster(n_workers=1, **LOCAL) as cluster:
-        result = cropdsl.solve(model, "structured", scheduler=cluster.scheduler_address)
-    assert (result.status, result.objective) == ("optimal", pytest.approx(12 - 4.04))
-    assert [len(region.farm_cost) for region, *_ in tasks_sent] == [3] * 4
+        result = cropdsl.solve(model, "structured", gap=0.004, scheduler=cluster.scheduler_address)
+    assert result.plan == cropdsl.solve(model, "structured", gap=0.004).plan
+    assert min(len(part.farms) for _, part, _ in tasks_sent) <= 10
 
 
 def test_groups_on_a_cluster_get_only_their_part_and_outlive_a_killed_worker(tasks_sent):
@@ -310,7 +315,8 @@ def test_groups_on_a_cluster_get_only_their_part_and_outlive_a_killed_worker(tas
             lambda each: Found(scattered_walk(model, start, 3000, random, each)[0]), run, cluster.scheduler_address
         )
     before, after = (evaluate(model, solution) for solution in (start, found.solution))
-    assert (victims, after.feasible) == ([], True)
+    assert victims == []
+    assert after.feasible
     assert after.objective > before.objective
     sent = [part for _, part, _ in tasks_sent]
     assert sorted(len(part.farms) for part in sent) == [29, 87, 87]
@@ -329,7 +335,8 @@ def test_the_wait_for_a_first_worker_ends_with_the_run(model, monkeypatch):
     monkeypatch.setattr(remote, "SECONDS_WITHOUT_WORKERS", 3600)
     with LocalCluster(n_workers=0, **LOCAL) as cluster:
         result = cropdsl.solve(model, "hierarchical", scheduler=cluster.scheduler_address, time_limit=1, **QUICK)
-        assert (result.status, result.stopped) == ("feasible", "time limit")
+        assert result.status == "feasible"
+        assert result.stopped == "time limit"
         monkeypatch.setattr(remote, "SECONDS_WITHOUT_WORKERS", 0.5)
         with pytest.raises(cropdsl.DependencyError, match="no workers"):
             cropdsl.solve(model, "hierarchical", scheduler=cluster.scheduler_address)

@@ -47,23 +47,29 @@ def test_a_missing_extra_gets_the_install_command(folder, monkeypatch, solver, m
 
 def test_the_annealer_proves_nothing_and_repeats_with_its_seed():
     first, second = (cropdsl.solve(example("rotation-5x6"), "anneal", seed=3) for _ in range(2))
-    assert (first.status, first.bound, first.plan) == ("feasible", None, second.plan)
+    assert first.status == "feasible"
+    assert first.bound is None
+    assert first.plan == second.plan
     assert first.objective > 0.95 * BEST
-    assert (first.details["samples"], first.details["repaired_slots"]) == (100, 0)
+    assert first.details["samples"] == 100
+    assert first.details["repaired_slots"] == 0
     assert 0.5 < first.details["feasible_share"] <= 1
 
 
 def test_a_repair_is_said_and_can_be_refused(folder):
     flags = ("--solver", "anneal", "--penalty", "0.1", "--reads", 5)
     repaired = run_json("solve", SMALL, *flags)
-    assert (repaired["status"], repaired["details"]["feasible_share"]) == ("feasible", 0)
+    assert repaired["status"] == "feasible"
+    assert repaired["details"]["feasible_share"] == 0
     assert any("repaired" in d["message"] for d in repaired["diagnostics"])
     assert run_json("solve", SMALL, *flags, "--no-repair", status=1)["plan"] is None
 
 
 def test_any_dimod_sampler_goes_by_its_own_name():
     result = cropdsl.solve(example("rotation-5x6"), TabuSampler(), reads=2)
-    assert (result.solver, result.status, result.details["samples"]) == ("TabuSampler", "feasible", 2)
+    assert result.solver == "TabuSampler"
+    assert result.status == "feasible"
+    assert result.details["samples"] == 2
     with pytest.raises(cropdsl.CropError, match="ExactSolver failed"):
         cropdsl.solve(example("rotation-5x6"), dimod.ExactSolver())
 
@@ -73,8 +79,10 @@ def test_a_pegasus_embedding_is_reported_and_a_stand_in_is_not_called_a_qpu(pega
     monkeypatch.setattr(pegasus, "sample", lambda bqm, **options: calls.append(options) or sample(bqm, **options))
     model = cropdsl.loads(BASE + "benefit v per succession where previous != crop = crop.worth")
     result = cropdsl.solve(model, "qpu", sampler=pegasus)
-    assert (calls[0]["num_reads"], calls[0]["annealing_time"]) == (100, 20)
-    assert (result.solver, result.details["qpu_seconds"]) == ("MockDWaveSampler (simulated, not a QPU)", None)
+    assert calls[0]["num_reads"] == 100
+    assert calls[0]["annealing_time"] == 20
+    assert result.solver == "MockDWaveSampler (simulated, not a QPU)"
+    assert result.details["qpu_seconds"] is None
     assert result.details["qubits"] == close(18 * result.details["mean_chain"])
     assert result.details["longest_chain"] >= 1
     assert 0 <= result.details["chain_break_share"] <= 1
@@ -106,8 +114,11 @@ def test_compare_gives_mean_and_spread_against_the_best_plan(folder):
         "compare", SMALL, "--solvers", "highs,anneal", "--runs", 3, "--gap", 0, "--reads", 2, "--sweeps", 20
     )
     highs, anneal = answer["solvers"]
-    assert (answer["reference_is_optimal"], highs["quality"]["mean"], highs["gap"]["max"]) == (True, close(1), close(0))
+    assert answer["reference_is_optimal"]
+    assert highs["quality"]["mean"] == close(1)
+    assert highs["gap"]["max"] == close(0)
     assert anneal["quality"]["mean"] == close(anneal["objective"]["mean"] / answer["reference"])
-    assert (anneal["runs"], anneal["proven_gap"]) == (3, None)
+    assert anneal["runs"] == 3
+    assert anneal["proven_gap"] is None
     assert anneal["objective"]["sd"] > 0
     assert "±" in run("compare", SMALL, "--solvers", "highs", "--runs", 2).stdout

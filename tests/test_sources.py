@@ -105,7 +105,8 @@ def test_doubtful_history_says_why_and_brings_no_other_message(table, words):
 )
 def test_ordinary_tables_give_their_farms(options, table, warning):
     model = loaded(f'farms from "f" {options}', table, "benefit land per planting = farm.size")
-    assert (model.farms, cropdsl.solve(model).objective) == (("Hill", "Vale"), 5)
+    assert model.farms == ("Hill", "Vale")
+    assert cropdsl.solve(model).objective == 5
     assert [warning in str(note) for note in model.warnings] == [True] * bool(warning)
 
 
@@ -118,7 +119,8 @@ def test_a_name_may_begin_with_a_hash(tmp_path):
 
 def test_a_header_with_a_gap_loses_no_member():
     model = loaded('farms from "f"', "Our fields,\nNumber,\n4,Hill\n5,Vale\n6,Moor")
-    assert (model.farms, "header 2" in str(model.warnings)) == (("4", "5", "6"), True)
+    assert model.farms == ("4", "5", "6")
+    assert "header 2" in str(model.warnings)
 
 
 def test_several_columns_make_one_key():
@@ -170,7 +172,8 @@ def test_rows_about_excluded_members_are_skipped_in_silence():
         table t[farms, crops] { farm, Rye, Hemp \n A, 1, 5 \n B, 2, 5 \n C, 3, 5 }
         benefit b per planting = t[farm, crop]"""
     model = cropdsl.loads(text)
-    assert (cropdsl.solve(model).objective, model.warnings) == (1, ())
+    assert cropdsl.solve(model).objective == 1
+    assert model.warnings == ()
 
 
 def test_a_code_of_two_crops_is_refused_where_it_is_used():

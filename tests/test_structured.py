@@ -9,7 +9,7 @@ from helpers import BASE, MODELS, close, example
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from instance import load
-from random_models import edge_models, feasible_models
+from random_models import edge_models, feasible_models, has_one_crop
 
 import cropdsl
 from cropdsl.ir.evaluate import evaluate
@@ -20,12 +20,9 @@ from cropdsl.solvers.relaxation import diagrams
 from cropdsl.solvers.relaxation.exclusive import exclusive_form
 from cropdsl.solvers.relaxation.network import Memory
 from cropdsl.solvers.relaxation.search import DualSearch
-from cropdsl.solvers.relaxation.shortlists import Shortlists
-from cropdsl.solvers.runtime.executors import open_workers
 from cropdsl.solvers.runtime.incumbent import Incumbent
 from cropdsl.solvers.runtime.run import Run
 from cropdsl.solvers.structured.counting import solve_counted
-from cropdsl.solvers.structured.regions import Regions
 from cropdsl.starter.generator import benchmark_files
 
 more = settings(max_examples=2 * settings().max_examples)
@@ -38,48 +35,43 @@ def begun(model, run):
 
 @pytest.mark.parametrize("memory", MEMORIES, ids=str)
 @more
-@given(case=feasible_models(most_plans=600))
+@given(case=feasible_models(has_one_crop, most_plans=600))
 def test_the_bound_is_never_below_the_optimum_whatever_is_relaxed(memory, case):
-    assume(case.plant != "soft")
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(diagrams, "_memories", lambda _: [memory])
         state = begun(case.model, Run(gap=0))
     state.find_prices(0.3, 20, Run())
     state.pass_messages(Run(gap=0))
-    lists = state.compare_sequences(case.rng.randint(1, 5), Run(gap=0))
-    path = lists.rounded(state.random)
-    lists.gather()
-    regions = Regions(lists, lists.bound(), path)
-    with open_workers(Run()) as workers:
-        bounds = [state.incumbent.bound, *regions.solve(case.rng.randint(2, 4), workers, Run())]
-    assert min(bounds) >= case.best - 1e-6
+    state.compare_sequences(case.rng.randint(1, 5), Run(gap=0))
+    assert state.incumbent.bound >= case.best - 1e-6
     assert state.incumbent.solution is None or evaluate(case.model, state.incumbent.solution).feasible
     assert cropdsl.solve(state.promising_model(), "highs", gap=0).objective == close(case.best)
 
 
 @more
-@given(feasible_models(most_plans=600))
+@given(feasible_models(lambda case: has_one_crop(case) and case.sizes[0] == 1, most_plans=600))
 def test_a_farm_by_itself_is_solved_exactly(case):
-    assume(case.plant != "soft" and case.sizes[0] == 1)
     state = begun(case.model, Run())
-    assert (state.relaxation.bound().value, state.incumbent.objective) == (close(case.best), close(case.best))
+    assert state.relaxation.bound().value == close(case.best)
+    assert state.incumbent.objective == close(case.best)
 
 
-def test_regions_close_the_gap_of_odd_cycles():
+def test_branch_and_bound_closes_the_gap_of_odd_cycles():
     triangles = "\n".join(f"F{k}, {k // 3 * 10 + k % 3}, 0" for k in range(12))
     model = cropdsl.loads(
         f"periods 1..1\nfarms {{ name, x, y \n{triangles} }}\ncrops {{ name \n A \n B }}\nneighbors within 3\n"
         "benefit base per planting = 1\npenalty alike per border where crop == neighbor_crop = 1"
     )
     result = cropdsl.solve(model, "structured")
-    assert (result.status, result.objective, result.details["regions"]) == ("optimal", 12 - 4, 4)
+    assert result.status == "optimal"
+    assert result.objective == 12 - 4
 
 
 def test_shortlists_tighten_what_single_periods_cannot():
     state = begun(load(benchmark_files(100, 27, seed=7)), Run())
     state.pass_messages(Run())
     assert state.incumbent.bound > 1.001 * state.incumbent.objective
-    assert isinstance(state.compare_sequences(47, Run()), Shortlists)
+    state.compare_sequences(47, Run())
     assert state.incumbent.bound < 1.0002 * state.incumbent.objective
 
 
@@ -94,30 +86,34 @@ def test_a_long_horizon_is_relaxed_and_says_so():
     files = benchmark_files(4, 27)
     files["model.crop"] = files["model.crop"].replace("1..3", "1..12")
     result = cropdsl.solve(load(files), "structured", gap=0.02)
-    assert (result.status, result.details["relaxed"]) == ("optimal", "distinct terms")
+    assert result.status == "optimal"
+    assert result.details["relaxed"] == "distinct terms"
 
 
 def test_a_soft_one_crop_rule_needs_sets_of_crops_only_if_it_is_not_proven_to_hold():
     text = BASE + "benefit v per planting = crop.worth\nplant one crop soft "
     strict, loose = (cropdsl.solve(cropdsl.loads(text + weight), "structured") for weight in ("50", "1"))
-    assert (strict.bound, "sets_of_crops" in strict.details) == (close(30), False)
+    assert strict.bound == close(30)
+    assert "sets_of_crops" not in strict.details
     # Wheat with oats earns 9 - 1, and with beans too 11 - 4.
-    assert (loose.objective, loose.bound, loose.details["sets_of_crops"]) == (close(48), close(48), 7)
+    assert loose.objective == close(48)
+    assert loose.bound == close(48)
+    assert loose.details["sets_of_crops"] == 7
     with pytest.raises(cropdsl.UnsupportedError, match='"plant"'):
         cropdsl.solve(cropdsl.loads(text + "1\npenalty kit per distinct crop = 1"), "structured")
 
 
 @more
-@given(feasible_models(most_plans=600))
+@given(feasible_models(lambda case: case.plant == "soft", most_plans=600))
 def test_sets_of_crops_keep_the_optimum_and_each_plans_objective(case):
-    assume(case.plant == "soft")
     exclusive = exclusive_form(presolve(case.model))
     assume(exclusive is not None and exclusive.sets is not None)
     found = solve_problem(exclusive.problem, Run(gap=0))
     assert evaluate(exclusive.problem.model, found.solution).objective == close(case.best)
     decoded = exclusive.decode(found).solution
     score = evaluate(case.model, decoded)
-    assert (score.feasible, score.objective) == (True, close(case.best))
+    assert score.feasible
+    assert score.objective == close(case.best)
     assert (exclusive.encode(decoded).planted == found.solution.planted).all()
 
 
@@ -147,7 +143,9 @@ def test_the_fewest_of_many_equal_plots_is_proven(solver):
             <= sum(1 per planting where crop == "First" and period == p - 1)
         require food: sum(crop.gives per planting) >= 120""")
     result = cropdsl.solve(model, solver)
-    assert (result.status, result.objective, result.bound) == ("optimal", -11, -11)
+    assert result.status == "optimal"
+    assert result.objective == -11
+    assert result.bound == -11
     assert solver == "auto" or result.details["kinds_of_farm"] == 1
 
 
@@ -162,7 +160,8 @@ def test_the_objectives_of_all_plans_differ_by_whole_steps(case):
 def test_a_bound_is_rounded_down_to_the_objectives_step():
     run = Run(step=0.5, gap=0)
     assert [run.rounded(3, bound) for bound in (3.4, 3.4999999, 4.2)] == [3, 3.4999999, 4]
-    assert (run.closes(3, 3.4), run.closes(3, 3.4999999)) == (True, False)
+    assert run.closes(3, 3.4)
+    assert not run.closes(3, 3.4999999)
 
 
 def test_ctrl_c_returns_the_best_plan_so_far():
@@ -173,7 +172,8 @@ def test_ctrl_c_returns_the_best_plan_so_far():
             signal.raise_signal(signal.SIGINT)
 
     result = cropdsl.solve(load(benchmark_files(100, 27, seed=7)), "structured", progress=press)
-    assert (result.status, result.stopped) == ("feasible", "interrupted")
+    assert result.status == "feasible"
+    assert result.stopped == "interrupted"
     assert result.bound > result.objective
 
 

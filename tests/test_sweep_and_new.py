@@ -22,8 +22,12 @@ def model(folder):
 def test_each_setting_has_its_objective_terms_violations_and_change(folder, model):
     rows = run_json("sweep", "m.crop", "--vary", "price=2:8:3", "--set", "price=0", "-o", "s.csv")["settings"]
     assert [row["setting"] for row in rows] == [{"price": 2}, {"price": 5}, {"price": 8}]
-    assert (rows[0]["objective"], rows[0]["changed"], rows[0]["violations"]) == (30, 0, 0)
-    assert (rows[2]["terms"], rows[2]["changed"], rows[2]["violations"]) == ({"v": 39, "few": -1}, 0.5, 1)
+    assert rows[0]["objective"] == 30
+    assert rows[0]["changed"] == 0
+    assert rows[0]["violations"] == 0
+    assert rows[2]["terms"] == {"v": 39, "few": -1}
+    assert rows[2]["changed"] == 0.5
+    assert rows[2]["violations"] == 1
     with open("s.csv") as file:
         assert [float(row["objective"]) for row in csv.DictReader(file)] == close([30, 30, 38])
 
@@ -63,7 +67,9 @@ def test_a_new_folder_checks_and_is_never_overwritten(folder, template):
 def test_the_benchmark_follows_its_flags(folder):
     run("new", "b", "--template", "benchmark", "--farms", 40, "--crops", 30, "--frustration", 0.9, "--neighbors", 2)
     model = cropdsl.load("b/model.crop")
-    assert (model.shape, model.params["k"], model.land.area.mean()) == ((40, 3, 30), 2, pytest.approx(4.75, abs=0.01))
+    assert model.shape == (40, 3, 30)
+    assert model.params["k"] == 2
+    assert model.land.area.mean() == pytest.approx(4.75, abs=0.01)
     with open("b/rotation.csv") as file:
         values = [float(cell) for row in list(csv.reader(file))[1:] for cell in row[1:]]
     assert sum(value < 0 for value in values) / len(values) == pytest.approx(0.9, abs=0.03)

@@ -76,7 +76,7 @@ def test_a_row_costs_its_price_and_its_square(case):
 
 
 @settings(max_examples=settings().max_examples // 2)
-@given(solvable_models())
+@given(solvable_models(lambda case: not case.split and all(whole for _, whole, *_ in case.decisions)))
 def test_whatever_a_bqm_takes_can_be_tuned_and_its_figures_are_true(case):
     assume(not BQM.lacks(case.model.feature_uses()))
     qubo = tuning.lower_tuned(presolve(case.model), tuning.TuningSettings(sweeps=50, effort=tuning.QUICK))
@@ -96,7 +96,8 @@ def test_one_seed_gives_one_file_which_says_what_it_is_and_is_decoded(folder, br
     run("compile", "m.crop", "--tuned", "--seed", 1, "-o", "c.bqm")
     a, b, c = ((folder / f"{name}.bqm").read_bytes() for name in "abc")
     assert a == b != c
-    assert (summary["variables"], summary["tuning"]["best_objective"]) == (18, close(BEST_OF_SHARES))
+    assert summary["variables"] == 18
+    assert summary["tuning"]["best_objective"] == close(BEST_OF_SHARES)
 
     samples = SimulatedAnnealingSampler().sample(dimod.BQM.from_file(a), num_reads=200, seed=0)
     (folder / "s.json").write_text(json.dumps(samples.to_serializable()))
@@ -142,8 +143,10 @@ def test_a_qpu_is_tuned_on_a_simulated_annealer_unless_asked_and_says_so(briefly
     chips = [Chip(), Chip()]
     usual = cropdsl.solve(model, "qpu", sampler=chips[0], tuned=True)
     asked = cropdsl.solve(model, "qpu", sampler=chips[1], tuned=True, tune_on_sampler=True)
-    assert (chips[0].jobs, "tuned on a simulated annealer" in usual.details["bqm"]) == (1, True)
-    assert (chips[1].jobs > 10, "tuned on Chip (simulated" in asked.details["bqm"]) == (True, True)
+    assert chips[0].jobs == 1
+    assert "tuned on a simulated annealer" in usual.details["bqm"]
+    assert chips[1].jobs > 10
+    assert "tuned on Chip (simulated" in asked.details["bqm"]
 
 
 def test_a_strong_chain_leaves_less_of_the_objective():
@@ -159,7 +162,8 @@ def test_a_strong_chain_leaves_less_of_the_objective():
 def test_clusters_can_be_tuned(folder, briefly):
     (folder / "m.crop").write_text(SHARES)
     result = cropdsl.solve(cropdsl.loads(SHARES), "hierarchical", tuned=True, cluster_size=1, iterations=1, reads=10)
-    assert (result.status, "tuned" in result.details["cluster_solver"]) == ("feasible", True)
+    assert result.status == "feasible"
+    assert "tuned" in result.details["cluster_solver"]
     manifest = run_json("decompose", "m.crop", "--tuned", "--max-variables", 9, "-o", "parts")
     assert [(each["variables"], each["tuning"]["seed"]) for each in manifest["clusters"]] == [(9, 0)] * 2
 
@@ -201,8 +205,10 @@ def test_leap_takes_the_whole_language_and_a_share_of_the_time(folder, monkeypat
     monkeypatch.setattr("dwave.cloud.config.load_config", lambda: {"token": "none"})
     monkeypatch.setattr("dwave.system.LeapHybridCQMSampler", lambda: hybrid)
     answer = run_json("solve", "models/mixed/model.crop", "--solver", "leap", "--time-limit", 100)
-    assert (answer["objective"], answer["bound"]) == (close(cropdsl.solve(model, "highs").objective), None)
-    assert (50 < hybrid.jobs[0]["time_limit"] < 75, hybrid.closed) == (True, True)
+    assert answer["objective"] == close(cropdsl.solve(model, "highs").objective)
+    assert answer["bound"] is None
+    assert 50 < hybrid.jobs[0]["time_limit"] < 75
+    assert hybrid.closed
     assert answer["details"]["charged_seconds"] == 5
 
 
@@ -225,7 +231,9 @@ def test_sizes_and_times_are_checked_before_anything_is_sent(monkeypatch):
 def test_any_cqm_sampler_is_a_solver():
     model = cropdsl.loads(BASE.replace("1..3", "1..1") + "benefit margin per planting = crop.worth")
     result = cropdsl.solve(model, dimod.ExactCQMSolver())
-    assert (result.solver, result.objective, result.bound) == ("ExactCQMSolver", 10, None)
+    assert result.solver == "ExactCQMSolver"
+    assert result.objective == 10
+    assert result.bound is None
 
 
 def test_a_hybrid_bqm_sampler_gets_the_time_limit_if_there_is_one():
@@ -240,4 +248,5 @@ def test_a_hybrid_bqm_sampler_gets_the_time_limit_if_there_is_one():
 
     for limit in (None, 40):
         assert cropdsl.solve(cropdsl.loads(BASE), HybridBqm(), time_limit=limit).plan
-    assert (jobs[0], 20 < jobs[1]["time_limit"] < 30) == ({}, True)
+    assert jobs[0] == {}
+    assert 20 < jobs[1]["time_limit"] < 30

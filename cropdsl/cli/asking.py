@@ -9,7 +9,14 @@ import click
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span, did_you_mean, listing, quoted
 from cropdsl.base.files import atomic_folder
 from cropdsl.cli.common import NO_PLAN, Job, check_table_outputs, model_command, progress_bar, write_table_outputs
-from cropdsl.cli.flags import question_options, solver_choice, solver_options, study_settings, table_outputs
+from cropdsl.cli.flags import (
+    given_plans,
+    question_options,
+    solver_choice,
+    solver_options,
+    study_settings,
+    table_outputs,
+)
 
 if TYPE_CHECKING:
     from cropdsl.ir.model import Model
@@ -93,6 +100,7 @@ def _planting(model: Model, farm: str, period: str, crop: str) -> tuple[str, int
 @click.option("--points", type=click.IntRange(2), default=10, metavar="N", help="The most points to find.")
 @table_outputs
 @click.option("--plans", metavar="DIR", help="Write each point's plan to this folder.")
+@given_plans
 @solver_choice
 @question_options
 @solver_options
@@ -109,7 +117,7 @@ def tradeoff(
     from cropdsl.studies.tradeoff import tradeoff
 
     model = job.model
-    settings = study_settings(**flags)
+    settings: dict[str, Any] = job.given_plans(flags) | study_settings(**flags)
     check_table_outputs(job, outputs, "a front")
     with progress_bar(progress) as show:
         front = tradeoff(model, term, points=points, progress=show, **settings)

@@ -81,6 +81,11 @@ class Job:
         self.tell(plan.warnings)
         return plan
 
+    def given_plans(self, flags: dict[str, Any]) -> dict[str, Plan | None]:
+        """Take `fix` and `start` out of the flags, and read them."""
+        paths = {name: flags.pop(name) for name in ("fix", "start")}
+        return {name: self.plan(path) if path else None for name, path in paths.items()}
+
     def tell(self, diagnostics: Iterable[Diagnostic]) -> None:
         """Show each on standard error, once."""
         for diagnostic in diagnostics:

@@ -12,7 +12,7 @@ import click
 
 from cropdsl.base.options import OPTIONS, Amount, ChoiceOption, Count, DeclaredOption, Switch, TableOption
 from cropdsl.cli.common import Command, options
-from cropdsl.solvers.catalogue import GAP_OF_A_QUESTION, SECONDS_FOR_A_QUESTION, SOLVERS, solvers_taking
+from cropdsl.solvers.catalogue import GAP_OF_A_QUESTION, SOLVERS, solvers_taking
 from cropdsl.targets.catalogue import FORMATS, formats_taking
 
 Decorator = Callable[[Command], Command]
@@ -53,9 +53,7 @@ def _format_flag(option: DeclaredOption) -> Decorator:
     return flag_for(option, takers)
 
 
-_TIME_LIMITS = "; ".join(
-    f"for {solver.name}, {solver.default_seconds:g}" for solver in SOLVERS.values() if solver.default_seconds < 1e9
-)
+_BY_DEFAULT = "Without it, auto ends when more work no longer pays, or after 60 s."
 
 plan_output = click.option(
     "-o", "--output", metavar="PLAN", help="Write the plan: .csv, .xlsx, .json, .geojson or .gpkg."
@@ -71,9 +69,9 @@ tuning_seed = click.option(
 )
 
 
-def _run_options(seconds: float | None, gap: float, limit_help: str) -> Decorator:
+def _run_options(gap: float, limit_help: str) -> Decorator:
     return options(
-        click.option("--time-limit", type=click.FloatRange(0), metavar="S", default=seconds, help=limit_help),
+        click.option("--time-limit", type=click.FloatRange(0), metavar="S", help=limit_help),
         click.option(
             "--gap", type=click.FloatRange(0), metavar="G", default=gap, help="Stop at this proven relative gap."
         ),
@@ -88,9 +86,13 @@ def _run_options(seconds: float | None, gap: float, limit_help: str) -> Decorato
     )
 
 
-run_options = _run_options(None, 1e-4, f"Stop after this many seconds; {_TIME_LIMITS}.")
-repeated_run_options = _run_options(None, 1e-4, f"Stop each solve after this many seconds; {_TIME_LIMITS}.")
-question_options = _run_options(SECONDS_FOR_A_QUESTION, GAP_OF_A_QUESTION, "Stop each solve after this many seconds.")
+run_options = _run_options(1e-4, f"Search for this many seconds. {_BY_DEFAULT}")
+repeated_run_options = _run_options(1e-4, f"Give each solve this many seconds. {_BY_DEFAULT}")
+question_options = _run_options(GAP_OF_A_QUESTION, f"Give each solve this many seconds. {_BY_DEFAULT}")
+given_plans = options(
+    click.option("--fix", metavar="PLAN", help="Keep what this partial plan has, and choose the rest."),
+    click.option("--start", metavar="PLAN", help="Begin from this plan. A partial or broken one is a hint."),
+)
 table_outputs = click.option(
     "-o", "--output", "outputs", multiple=True, metavar="FILE", help="Write .csv, or .html with plots. Repeatable."
 )

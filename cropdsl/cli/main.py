@@ -5,6 +5,7 @@ from __future__ import annotations
 import atexit
 import gc
 import io
+import logging
 import sys
 
 import click
@@ -14,7 +15,7 @@ from cropdsl.cli.compiling import compile_model
 from cropdsl.cli.decomposing import decode, decompose
 from cropdsl.cli.editing import lsp
 from cropdsl.cli.inspecting import check, evaluate, report
-from cropdsl.cli.solving import solve
+from cropdsl.cli.solving import solve, warmup
 from cropdsl.cli.starting import new
 from cropdsl.cli.studying import compare, sweep
 
@@ -27,6 +28,9 @@ def main() -> None:
     Exit status: 0 done; 1 no feasible plan, or the plan breaks a hard rule; 2 bad input or a missing dependency.
     """
     atexit.register(gc.freeze)  # Spares a last collection, which takes a good part of a second once Numba is loaded.
+    logger = logging.getLogger("cropdsl")
+    logger.handlers = [logging.StreamHandler()]
+    logger.setLevel(logging.INFO)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # A console may lack the letters of a crop's name.
@@ -45,6 +49,7 @@ for command in (
     compile_model,
     decompose,
     decode,
+    warmup,
     lsp,
 ):
     main.add_command(command)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sys
 import time
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,7 @@ import click
 from cropdsl.base.diagnostics import InputError
 from cropdsl.base.files import check_output
 from cropdsl.cli.common import BAD_INPUT, NO_PLAN, Job, model_command, progress_bar
-from cropdsl.cli.flags import given, plan_output, run_options, solver_choice, solver_options
+from cropdsl.cli.flags import given, given_plans, plan_output, run_options, solver_choice, solver_options
 from cropdsl.solvers.catalogue import SOLVERS
 
 if TYPE_CHECKING:
@@ -25,8 +26,7 @@ _MOST_FARMS_SHOWN = 100
 @plan_output
 @click.option("--report", metavar="FILE", help="Write the plan as an HTML page, with solver, bound and gap.")
 @click.option("--costs", is_flag=True, help="With --report: add what each rule costs, as explain works it out.")
-@click.option("--fix", metavar="PLAN", help="Keep what this partial plan has, and choose the rest.")
-@click.option("--start", metavar="PLAN", help="Begin from this feasible plan.")
+@given_plans
 @run_options
 @solver_options
 @model_command
@@ -84,13 +84,30 @@ def solve(
                 rule_costs = explain(model, result.plan, seed=seed, progress=show, workers=options.get("workers"))
             job.tell(rule_costs.diagnostics)
         write_report(model, result.plan, report, result, rule_costs)
-    job.answer(result.as_dict(), lambda: _described(result, list(filter(None, [output, report]))))
+    can_go_on = time_limit is None and solver in ("auto", "local")
+    job.answer(result.as_dict(), lambda: _described(result, list(filter(None, [output, report])), can_go_on))
     if result.status == "unbounded":
         return BAD_INPUT
     return NO_PLAN if result.plan is None else 0
 
 
-def _described(result: Result, written: list[str]) -> list[str]:
+@click.command()
+def warmup() -> None:
+    """Compile the solver now, and not in the first large solve; as for a container image."""
+    from cropdsl.solvers.kernels.compiling import COMPLETE, cache_folder
+    from cropdsl.solvers.kernels.precompile import await_kernels
+    from cropdsl.solvers.runtime.run import Run
+
+    with progress_bar(None) as show:
+        await_kernels(Run() if show is None else Run(report=show))
+    folder = cache_folder()
+    if folder is None or not (folder / COMPLETE).exists():
+        click.echo("error: the compiled solver could not be stored\n  hint: set NUMBA_CACHE_DIR to a folder", err=True)
+        sys.exit(BAD_INPUT)
+    click.echo(f"the solver is compiled, in {folder}")
+
+
+def _described(result: Result, written: list[str], can_go_on: bool) -> list[str]:
     from cropdsl.output.text import (
         decisions_table,
         details_table,
@@ -105,6 +122,8 @@ def _described(result: Result, written: list[str]) -> list[str]:
     if result.stopped:
         status += f" ({result.stopped})"
     closing = f"{status}: {result.solver} in {result.seconds:.2f} s"
+    if result.stopped == "no further progress" and can_go_on:
+        closing += "\nmore work no longer paid; to search on all the same, add: --time-limit 60"
     if result.plan is None or result.objective is None:
         return [details_table(result.details), closing]
     proof = [("bound", "none proven" if result.bound is None else figure(result.bound)), ("gap", percent(result.gap))]

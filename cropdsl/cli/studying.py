@@ -17,7 +17,15 @@ from cropdsl.cli.common import (
     progress_bar,
     write_table_outputs,
 )
-from cropdsl.cli.flags import given, repeated_run_options, solver_choice, solver_options, study_settings, table_outputs
+from cropdsl.cli.flags import (
+    given,
+    given_plans,
+    repeated_run_options,
+    solver_choice,
+    solver_options,
+    study_settings,
+    table_outputs,
+)
 from cropdsl.solvers.catalogue import SOLVERS
 
 
@@ -60,6 +68,7 @@ def compare(
     "--vary", required=True, multiple=True, metavar="NAME=FIRST:LAST:COUNT", help="Or NAME=A,B,C. Repeat it for a grid."
 )
 @table_outputs
+@given_plans
 @solver_choice
 @repeated_run_options
 @solver_options
@@ -78,7 +87,7 @@ def sweep(job: Job, vary: tuple[str, ...], outputs: tuple[str, ...], progress: b
     if len(varied) < len(vary):
         raise InputError("a parameter is varied twice", hint="list its values in one flag: NAME=A,B,C")
     check_table_outputs(job, outputs, "a sweep")
-    settings = study_settings(**flags)
+    settings: dict[str, Any] = job.given_plans(flags) | study_settings(**flags)
     with progress_bar(progress) as show:
         found = sweep(model, varied, progress=show, **settings)
     job.tell(found.diagnostics)

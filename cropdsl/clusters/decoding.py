@@ -61,7 +61,7 @@ def _whole(model: Model, files: list[Path]) -> tuple[Plan, list[Diagnostic]]:
     scores = [evaluate(model, solution) for solution in solutions]
     best = best_of(scores)
     if not scores[best].feasible and (model.layout.domains() == Domain.CONTINUOUS).any():
-        from cropdsl.solvers.columns.rounding import MOST_CHANGE, without_rounding
+        from cropdsl.clusters.rounding import MOST_CHANGE, without_rounding
 
         if mended := without_rounding(model, solutions[best]):
             message = (

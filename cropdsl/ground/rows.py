@@ -52,7 +52,7 @@ def ground_requirement(statement: tree.Require, occurrences: Occurrences) -> lis
     binders = []
     for name, variable in frame.variables.items():
         assert variable.members is not None
-        binders.append(RowBinder(name, variable.members.labels, by_row(variable.index)))
+        binders.append(RowBinder(name, variable.members.labels, by_row(variable.index), over=variable.members.name))
     occurrences.store(4 * (len(entries) + len(maxima.pieces.sums)), span)
     requirement = Requirement(
         name=statement.name.name,

@@ -5,7 +5,8 @@ from __future__ import annotations
 import itertools
 import math
 import numbers
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -236,6 +237,35 @@ def solution_of(model: Model, plantings: Plantings) -> Solution:
     farm = np.array([positions[0][part.farm] for part in given], np.int64)
     found = Parts.sorted(farm, np.array([part.share for part in given]), by_part)
     return Solution(planted, decided, found.with_bare_rest(TOLERANCE if model.plant.allow_empty else 1))
+
+
+def transferred(model: Model, plan: Plan) -> Solution:
+    """What a plan for a similar model says about this one. Farms, periods and crops that it lacks are left out."""
+    if (plan.farms, plan.periods, plan.crops) == (model.farms, model.periods, model.crops):
+        with suppress(InputError):
+            return solution_of(model, plan)
+
+    def positions(own: Sequence[Member], theirs: Sequence[Member]) -> Array:
+        position = {name: k for k, name in enumerate(theirs)}
+        return np.array([position.get(name, -1) for name in own], np.int64)
+
+    farm = positions(model.farms, plan.farms)
+    period = positions(model.periods, plan.periods)
+    crop = positions(model.crops, plan.crops)
+
+    def moved(planted: Array) -> Array:
+        # A missing period or crop has the position -1, which reads the padding.
+        return np.asarray(np.pad(planted, ((0, 0), (0, 1), (0, 1)))[:, period][:, :, crop])
+
+    planted = moved(plan.planted)[farm] & (farm >= 0)[:, None, None]
+    decided = decided_in(model, {})
+    if plan._parts is None or model.split is None:
+        return Solution(planted, decided)
+    own_farm = positions(plan.farms, model.farms)[plan._parts.farm]
+    kept = own_farm >= 0
+    return Solution(
+        planted, decided, Parts.sorted(own_farm[kept], plan._parts.share[kept], moved(plan._parts.planted)[kept])
+    )
 
 
 def _contents(plantings: Any) -> tuple[Iterable[Any], list[Part] | None]:

@@ -5,6 +5,7 @@ An array that does not depend on an axis has length 1 there. Variables are numbe
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
@@ -163,6 +164,12 @@ class RowBinder:
     name: str
     members: tuple[Member, ...]
     index: Array  # (rows,) positions in `members`
+    over: str = ""  # the name of its set, unless it is a bare binder
+
+    @property
+    def noun(self) -> str:
+        """What a reader would call a member: for `h in holdings`, "holding"."""
+        return re.sub(r"(?<=[^s])s$", "", re.sub("ies$", "y", self.over)).replace("_", " ") or self.name
 
 
 @dataclass(frozen=True, eq=False)

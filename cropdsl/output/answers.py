@@ -9,11 +9,12 @@ from cropdsl.ir.plan import wide_form
 from cropdsl.output.pages import render
 from cropdsl.output.plans import csv_bytes
 from cropdsl.output.plots import BOTTOM, LEFT, RIGHT, round_numbers, x_at, y_at
-from cropdsl.output.text import amount, figure, place, table
+from cropdsl.output.text import amount, figure, table
 from cropdsl.studies.planting_cost import PlantingCost, crops_text
 from cropdsl.studies.rule_costs import RuleCosts
 from cropdsl.studies.tradeoff import Front
 
+_SHADOW_PRICE = "a shadow price is what a unit is worth on average, if fields could be planted in part"
 _MOST_CHANGES = 60
 _MOST_ROWS_OF_A_PLAN = 200
 
@@ -32,8 +33,7 @@ def rule_costs_text(costs: RuleCosts) -> list[str]:
             rows.append((cost.rule, "without it", str(cost.gain)))
         for row in cost.rows:
             room = f"slack {amount(row.slack)}" if row.slack > -1e-6 else f"missed by {amount(-row.slack)}"
-            change = "one more unit" + (f" for {place(row.where)}" if row.where else "")
-            rows.append(("", f"{change} ({room})", str(row.worth or "no plan")))
+            rows.append(("", f"{row.change} ({room})", str(row.worth or "no plan")))
     free = [cost.rule for cost in costs.rules if not cost.binds and cost.gain.is_proven]
     is_proven = all(
         cost.gain.is_proven and all(not row.worth or row.worth.is_proven for row in cost.rows) for cost in costs.rules
@@ -42,7 +42,10 @@ def rule_costs_text(costs: RuleCosts) -> list[str]:
         opening,
         table([("rule", "change", "gain"), *rows], 2) if rows else "",
         f"by itself, each of these costs nothing: {listing(free, 30)}" if free else "",
-        "" if is_proven else "a range in brackets is proven; a longer --time-limit may narrow it",
+        "" if is_proven else "a range in brackets is proven; a --time-limit for each solve may narrow it",
+        _SHADOW_PRICE
+        if any(row.worth and row.worth.is_shadow_price for cost in costs.rules for row in cost.rows)
+        else "",
     ]
 
 

@@ -30,7 +30,7 @@ def without_other_names(part: Model) -> Model:
 
     def trimmed(binder: RowBinder) -> RowBinder:
         used, index = np.unique(binder.index, return_inverse=True)
-        return RowBinder(binder.name, tuple(binder.members[position] for position in used.tolist()), index)
+        return replace(binder, members=tuple(binder.members[position] for position in used.tolist()), index=index)
 
     requirements = tuple(replace(rule, binders=tuple(map(trimmed, rule.binders))) for rule in part.requirements)
     return replace(part, requirements=requirements, whole_farms=(), inputs=(), readings=())

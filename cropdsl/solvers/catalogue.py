@@ -24,9 +24,10 @@ if TYPE_CHECKING:
 
 Parameters = Mapping[str, Any] | None
 
-# A question to a plan is about a difference, which the usual gap would swamp; and it takes many solves.
+# A question to a plan is about a difference, which the usual gap would swamp.
 GAP_OF_A_QUESTION = 1e-7
 SECONDS_FOR_A_QUESTION = 10.0
+"""For each of its solves, with a solver that does not end by itself."""
 
 
 @dataclass(frozen=True)

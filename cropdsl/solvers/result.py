@@ -11,7 +11,7 @@ from cropdsl.base.display import html_table
 from cropdsl.ir.evaluate import Violation, evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, decision_entries, plan_of, plan_rows
-from cropdsl.solvers.runtime.run import Found, Run
+from cropdsl.solvers.runtime.run import Found, Prices, Run
 
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "no_plan"]
 
@@ -48,6 +48,7 @@ class Result:
     stopped: str | None = None
     details: Mapping[str, Any] = field(default_factory=dict)
     diagnostics: tuple[Diagnostic, ...] = ()
+    _prices: Prices | None = field(default=None, compare=False)
 
     def __repr__(self) -> str:
         objective = "" if self.objective is None else f", objective {self.objective:,.8g}"
@@ -64,7 +65,7 @@ class Result:
         """The attributes, ready for JSON."""
         decisions = {} if self.plan is None else self.plan.decisions
         return {
-            **vars(self),
+            **{name: value for name, value in vars(self).items() if name != "_prices"},
             "plan": None if self.plan is None else plan_rows(self.plan),
             **({"decisions": decision_entries(decisions)} if decisions else {}),
             "violations": [violation.as_dict() for violation in self.violations],
@@ -111,6 +112,7 @@ def scored(model: Model, solver: str, found: Found, run: Run, seconds: float) ->
         stopped=None if optimal else stopped,
         details=found.details,
         diagnostics=tuple(notes),
+        _prices=found.prices,
     )
 
 

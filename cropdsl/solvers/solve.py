@@ -6,18 +6,20 @@ import numbers
 import threading
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from cropdsl.base.arrays import joined
-from cropdsl.base.diagnostics import InfeasibleError, InputError, UnboundedError, quoted, warning
+from cropdsl.base.diagnostics import Diagnostic, InfeasibleError, InputError, UnboundedError, quoted, warning
 from cropdsl.base.features import Feature
 from cropdsl.base.options import check_seed
 from cropdsl.base.stopping import RunOver
 from cropdsl.ir.evaluate import best_solution, evaluate
 from cropdsl.ir.model import Model
-from cropdsl.ir.plan import Plantings, solution_of
+from cropdsl.ir.plan import Plan, Plantings, plan_of, solution_of, transferred
 from cropdsl.ir.solution import Solution
 from cropdsl.passes.pieces import LandPieces
 from cropdsl.passes.steps import objective_step
@@ -26,9 +28,11 @@ from cropdsl.solvers.catalogue import Solver, declaration_of
 from cropdsl.solvers.completion import whole_solution
 from cropdsl.solvers.result import Result, scored
 from cropdsl.solvers.runtime import clock
-from cropdsl.solvers.runtime.run import Found, Interruption, Progress, Run, silently
+from cropdsl.solvers.runtime.run import Found, Interruption, Prices, Progress, Run, silently
 from cropdsl.solvers.runtime.signals import stopping_on_interrupt
 from cropdsl.solvers.runtime.waiting import ServiceError
+
+ONLY_A_HINT = Diagnostic("the plan to start from is partial or breaks a rule, so it was only a hint", severity="note")
 
 
 def solve(
@@ -49,10 +53,12 @@ def solve(
     Args:
         model: What `load` or `loads` returned.
         solver: A name from the list below, or any dimod sampler of BQMs or of CQMs.
-        time_limit: In seconds. By default "auto" has 60, and the others no limit.
+        time_limit: In seconds, all of which are used unless the gap closes. Without it, "auto" and "local" end when
+            more work no longer pays, or after 60 s, and the others have no limit.
         gap: Stop once (bound - objective) / |objective| is proven to be at most this.
         seed: The same seed gives the same plan, unless the clock cuts a step short.
-        start: A feasible `Plan`, or (farm, period, crop) triples, to begin from. The result is no worse.
+        start: A `Plan`, or (farm, period, crop) triples, to begin from. If it is feasible, the result is no worse. One
+            that is partial or breaks a rule is a hint for the local search.
         fix: A partial `Plan`, or triples, to keep, with its parts and decisions. The rest is chosen, and the bound is
             for plans that have these.
         progress: Called with a `Progress` now and then. An exception in it ends the solve.
@@ -97,7 +103,7 @@ def solve(
         A `Result`. If there is no plan, its `status` and `diagnostics` say why.
 
     Raises:
-        InputError: An argument is wrong, or `start` breaks a hard rule.
+        InputError: An argument is wrong.
         UnsupportedError: The solver cannot take a rule of the model.
         DependencyError: An extra, licence or account is missing, or a service failed and there is no plan to keep.
     """
@@ -132,6 +138,8 @@ def solve_until(
     fix: Plantings | None = None,
     progress: Callable[[Progress], None] | None = None,
     seeks_conflict: bool = True,
+    prices: Prices | None = None,
+    haste: float = 1.0,
 ) -> Result:
     """`solve`, for a caller that has its own way to interrupt it, and may not care why there is no plan."""
     began = time.monotonic()
@@ -152,13 +160,16 @@ def solve_until(
         deadline=clock_at_start + (declared.default_seconds if time_limit is None else time_limit),
         gap=gap,
         seed=int(seed),
-        start=None if start is None else feasible_solution(model, start, "the plan to start from"),
+        prices=prices,
+        haste=haste,
         report=progress or silently,
         interruption=stop,
         unit=model.objective_unit,
         workers=options.get("workers"),
         step=objective_step(model),
     )
+    if start is not None:
+        run = _starting_from(start, model, run)
     try:
         fitted = _rewritten_for(declared, model)
         declared.check_features(fitted.feature_uses())
@@ -186,8 +197,19 @@ def solve_until(
         details = {"conflict": conflict.details}
         seconds = time.monotonic() - began
         return Result("infeasible", declared.name, seconds, details=details, diagnostics=conflict.diagnostics)
+    if run.hint is not None:
+        found.diagnostics.append(ONLY_A_HINT)
     found.solution = best_solution(model, [found.solution, run.start])
     return scored(model, found.solver or declared.name, found, run, time.monotonic() - began)
+
+
+def _starting_from(plan: Plantings, model: Model, run: Run) -> Run:
+    """With the plan as its start if that is feasible, also with other decisions, and otherwise as its hint."""
+    given = plan_of(model, transferred(model, plan) if isinstance(plan, Plan) else solution_of(model, plan))
+    for attempt in (given, replace(given, decisions={}))[: 2 if model.declared_decisions else 1]:
+        with suppress(InputError):
+            return replace(run, start=feasible_solution(model, attempt, "it"))
+    return replace(run, hint=solution_of(model, given))
 
 
 def _rewritten_for(solver: Solver, model: Model) -> Model:

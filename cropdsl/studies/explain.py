@@ -9,7 +9,7 @@ from cropdsl.base.diagnostics import InputError, quoted
 from cropdsl.ir.evaluate import evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Planting, Plantings, plan_of
-from cropdsl.solvers.catalogue import GAP_OF_A_QUESTION, SECONDS_FOR_A_QUESTION
+from cropdsl.solvers.catalogue import GAP_OF_A_QUESTION
 from cropdsl.solvers.runtime.run import Progress
 from cropdsl.solvers.solve import feasible_solution
 from cropdsl.studies.planting_cost import PlantingCost, planting_cost
@@ -27,7 +27,7 @@ def explain(
     *,
     plant: tuple[str, int, str] | None = None,
     solver: str | Any = "auto",
-    time_limit: float | None = SECONDS_FOR_A_QUESTION,
+    time_limit: float | None = None,
     gap: float = GAP_OF_A_QUESTION,
     seed: int = 0,
     progress: Callable[[Progress], None] | None = None,
@@ -55,7 +55,7 @@ def explain(
     solution = feasible_solution(model, plan, "the plan to explain")
     if plant is not None and (isinstance(plant, str) or len(plant) != 3):
         raise InputError(f"plant takes a farm, a period and a crop, not {quoted(plant)}")
-    with open_study(Solving(solver, options, time_limit, gap, seed), progress) as study:
+    with open_study(Solving.of_a_question(solver, options, time_limit, gap, seed), progress) as study:
         if plant is not None:
             return planting_cost(model, solution, Planting(*plant), study)
         return rule_costs(model, plan_of(model, solution), evaluate(model, solution).objective, study)

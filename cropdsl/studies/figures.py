@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 from cropdsl.solvers.result import Result
@@ -21,31 +22,49 @@ class Figure:
         low: The true amount is proven to be at least this, if it is not None.
         high: And at most this.
         is_proven: Whether `value` is the true amount. If not, it is an estimate.
+        is_shadow_price: Whether that estimate is a row's price in the relaxation, where fields may be taken in part.
     """
 
     value: float
     low: float | None
     high: float | None
     is_proven: bool
+    is_shadow_price: bool = False
 
     def __str__(self) -> str:
         if math.isinf(self.value):
             return "no limit"
-        is_large = any(abs(each or 0) >= 10 for each in (self.value, self.low, self.high))
-        style = "z,.2f" if is_large else "z.4g"
         if self.is_proven:
-            return f"{self.value:{style}}"
-        if self.low is not None and self.high is not None:
-            return f"about {self.value:{style}} ({self.low:{style}} to {self.high:{style}})"
-        ends = [
-            f"at {word} {end:{style}}" for word, end in (("least", self.low), ("most", self.high)) if end is not None
-        ]
-        return f"about {self.value:{style}} ({', '.join(['an estimate', *ends])})"
+            return f"{self.value:z,.2f}" if abs(self.value) >= 10 else f"{self.value:z.4g}"
+        # Two digits, or as many as stand above a tenth of the range.
+        width = abs(self.value) if self.low is None or self.high is None else self.high - self.low
+        size = min(filter(None, (abs(self.value), width)), default=1)
+        decimals = 1 - math.floor(math.log10(size))
+
+        def shown(amount: float, rounded: Callable[[float], int]) -> str:
+            return f"{rounded(round(amount * 10**decimals, 6)) / 10**decimals:z,.{max(decimals, 0)}f}"
+
+        ends = []
+        if self.low is not None and not self.is_shadow_price:
+            ends.append(f"at least {shown(self.low, math.floor)}")
+        if self.high is not None and not self.is_shadow_price:
+            ends.append(f"at most {shown(self.high, math.ceil)}")
+        remark = (
+            "shadow price" if self.is_shadow_price else ", ".join(ends if len(ends) == 2 else ["an estimate", *ends])
+        )
+        return f"about {shown(self.value, round)} ({remark})"
+
+    def at_most(self, most: float) -> Figure:
+        """With what the model itself proves."""
+        high = most if self.high is None else min(self.high, most)
+        is_proven = self.is_proven or (self.low is not None and self.low >= high - _SAME * most)
+        return replace(self, value=min(self.value, most), high=high, is_proven=is_proven)
 
     def as_dict(self, name: str) -> dict[str, Any]:
         """Ready for JSON, which has no infinity. The keys begin with `name`."""
         value, low, high = (None if end in (None, math.inf) else end for end in (self.value, self.low, self.high))
-        return {name: value, f"{name}_range": [low, high], f"{name}_is_proven": self.is_proven}
+        content = {name: value, f"{name}_range": [low, high], f"{name}_is_proven": self.is_proven}
+        return content | ({f"{name}_is_shadow_price": True} if self.is_shadow_price else {})
 
 
 def difference(more: Result, less: Result, least: float = -math.inf) -> Figure | None:

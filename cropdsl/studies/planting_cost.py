@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ from cropdsl.studies.solving import Study
 
 # Each takes one scoring of the plan.
 _MOST_TRIES_TO_UNDO = 300
+_HASTE = 100
 
 
 @dataclass(frozen=True)
@@ -96,11 +97,12 @@ def planting_cost(model: Model, given: Solution, planting: Planting, study: Stud
     """The solution must be feasible. On a split farm, the planting takes all of it."""
     wanted = solution_of(model, [planting]).planted
     fixed = with_fixed(model, Solution(wanted))
-    starts = [given]
+    start = given
     if given.parts is None:
-        starts.append(Solution(np.where(wanted.any(2, keepdims=True), wanted, given.planted), given.decided))
-    start = next((plan_of(model, each) for each in starts if evaluate(fixed, each).feasible), None)
-    results = study.solved([(fixed, start)], "solving with the planting")
+        start = Solution(np.where(wanted.any(2, keepdims=True), wanted, given.planted), given.decided)
+    # A long search would find gains that have nothing to do with this planting.
+    study.solving = replace(study.solving, haste=_HASTE)
+    results = study.solved([(fixed, plan_of(model, start))], "solving with the planting")
     if not results:
         raise KeyboardInterrupt
     (result,) = results

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from cropdsl.base.arrays import totals
+from cropdsl.base.arrays import Array, totals
 from cropdsl.base.diagnostics import CropError, Diagnostic, counted, quoted, warning
 from cropdsl.base.display import Tabular
 from cropdsl.ir.assignment import Assignment
+from cropdsl.ir.evaluate import evaluate
 from cropdsl.ir.layout import Member
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, solution_of
@@ -23,6 +24,8 @@ from cropdsl.studies.figures import Figure, difference
 from cropdsl.studies.solving import Study
 
 _ROWS_OF_A_RULE = 3
+# The share of a gap by which two searches may differ.
+_NOISE = 0.5
 
 
 @dataclass(frozen=True)
@@ -33,12 +36,14 @@ class RowWorth:
         where: What its `for each` names stand for.
         slack: The room that the best plan leaves in it. A miss is negative.
         worth: What one more unit of room would gain, or for an equality a limit that is one higher. None if there is
-            then no plan.
+            then no plan. Where a whole unit is lost in the gap, it is the row's shadow price.
+        change: That unit in the model's words.
     """
 
     where: dict[str, Member]
     slack: float
     worth: Figure | None
+    change: str = ""
 
 
 @dataclass(frozen=True)
@@ -83,6 +88,7 @@ class RuleCosts(Tabular):
         def of_row(row: RowWorth) -> dict[str, Any]:
             return {
                 "where": row.where,
+                "change": row.change,
                 "slack": row.slack,
                 **(row.worth.as_dict("worth") if row.worth else {"worth": None}),
             }
@@ -118,8 +124,15 @@ def rule_costs(model: Model, plan: Plan, objective: float, study: Study) -> Rule
     (best,) = first
     if best.plan is None:
         raise CropError(best.diagnostics)
+    study.solving = replace(study.solving, prices=best._prices)
     rules = model.rules
-    freed = study.solved(((without_rule(model, rule), best.plan) for rule in rules), "dropping each rule")
+    looser = [without_rule(model, rule) for rule in rules]
+    freed = study.solved(((each, best.plan) for each in looser), "dropping each rule")
+    # A plan that was found for one model may be the best known for another, and a looser model's bound holds here too.
+    plans = [result.plan for result in freed if result.plan is not None]
+    best = _with_best_of(model, best, plans)
+    freed = [_with_best_of(each, result, [best.plan, *plans]) for each, result in zip(looser, freed)]
+    best = replace(best, bound=min((each.bound for each in (best, *freed) if each.bound is not None), default=None))
     gains = [_gain(result, best) for result in freed]
     notes = [
         warning(f"without {quoted(rule.name)}: {cause.message}", cause.span, cause.hint)
@@ -128,21 +141,14 @@ def rule_costs(model: Model, plan: Plan, objective: float, study: Study) -> Rule
         for cause in result.diagnostics[:1]
     ]
 
-    assignment = Assignment(model, solution_of(model, best.plan))
     binding = [rule for rule, gain in zip(rules, gains) if gain.value > 0 and isinstance(rule, Requirement)]
-    asked = [(rule, row, slack) for rule in binding for row, slack in _tightest(rule, assignment)]
-    tasks = (
-        (with_one_more(model, rule, row), None if rule.sense == "==" and rule.is_hard else best.plan)
-        for rule, row, _ in asked
-    )
-    rows: dict[str, list[RowWorth]] = {rule.name: [] for rule in rules}
-    for (rule, row, slack), result in zip(asked, study.solved(tasks, "widening the tightest rows")):
-        worth = difference(result, best) if rule.sense == "==" else _gain(result, best)
-        rows[rule.name].append(RowWorth(rule.binding(row), slack, worth))
+    rows = _row_worths(model, binding, best, study)
     if study.interrupted:
         notes.append(warning("interrupted, so some rules or rows are missing"))
 
-    costs = [RuleCost(rule.name, gain, gain.value > 0, tuple(rows[rule.name])) for rule, gain in zip(rules, gains)]
+    costs = [
+        RuleCost(rule.name, gain, gain.value > 0, tuple(rows.get(rule.name, ()))) for rule, gain in zip(rules, gains)
+    ]
     given = Result("optimal", "", 0, plan, objective, objective)
     return RuleCosts(
         objective=objective,
@@ -152,18 +158,65 @@ def rule_costs(model: Model, plan: Plan, objective: float, study: Study) -> Rule
     )
 
 
+def _with_best_of(model: Model, result: Result, plans: Sequence[Plan | None]) -> Result:
+    """With one of these plans, if that is feasible for the model and clearly better."""
+    for plan in plans:
+        if plan is not None and result.objective is not None:
+            score = evaluate(model, solution_of(model, plan))
+            if score.feasible and score.objective > result.objective + 1e-9 * abs(result.objective):
+                result = replace(result, plan=plan, objective=score.objective)
+    return result
+
+
+def _row_worths(model: Model, rules: list[Requirement], best: Result, study: Study) -> dict[str, list[RowWorth]]:
+    """A whole unit is solved for, unless its price is so far below the gap that the search's noise would hide it."""
+    assert best.plan is not None and best.objective is not None
+    assignment = Assignment(model, solution_of(model, best.plan))
+    gap = 0.0 if best.bound is None or best.status == "optimal" else best.bound - best.objective
+    asked = []
+    worths: dict[tuple[str, int], Figure | None] = {}
+    for rule in rules:
+        prices = (best._prices or {}).get(rule.name, np.full(len(rule), np.nan))
+        is_lost = np.abs(prices) < _NOISE * gap
+        slack = rule.slack(assignment.activity(rule.entries, len(rule))) + 0.0
+        order = np.argsort(-np.abs(prices), kind="stable") if is_lost.any() else _by_tightness(rule, slack)
+        for row in order[:_ROWS_OF_A_RULE].tolist():
+            asked.append((rule, row, float(slack[row])))
+            if is_lost[row]:
+                price = float(prices[row])
+                worths[rule.name, row] = Figure(price, None if rule.sense == "==" else 0.0, None, False, True)
+
+    unknown = [(rule, row) for rule, row, _ in asked if (rule.name, row) not in worths]
+    tasks = ((with_one_more(model, rule, row), best.plan) for rule, row in unknown)
+    for (rule, row), result in zip(unknown, study.solved(tasks, "widening the tightest rows")):
+        worths[rule.name, row] = difference(result, best) if rule.sense == "==" else _gain(result, best)
+
+    rows: dict[str, list[RowWorth]] = {}
+    for rule, row, room in asked:
+        if (rule.name, row) in worths:
+            worth = worths[rule.name, row]
+            if worth is not None and rule.weight is not None:
+                worth = worth.at_most(float(rule.weight[row]))  # The unit could be bought for that.
+            rows.setdefault(rule.name, []).append(RowWorth(rule.binding(row), room, worth, _change(rule, row)))
+    return rows
+
+
+def _change(rule: Requirement, row: int) -> str:
+    """Such as "one more unit: holding H1, period 2029"."""
+    places = [f"{binder.noun} {binder.members[binder.index[row]]}" for binder in rule.binders]
+    change = "one unit less" if rule.sense == ">=" else "one more unit"
+    return f"{change}: {', '.join(places)}" if places else change
+
+
 def _gain(looser: Result, best: Result) -> Figure:
     """A looser model cannot earn less."""
     return difference(looser, best, least=0) or Figure(0.0, 0.0, None, False)
 
 
-def _tightest(rule: Requirement, assignment: Assignment) -> list[tuple[int, float]]:
-    """Some rows with their slack, which is compared in each one's usual coefficients."""
+def _by_tightness(rule: Requirement, slack: Array) -> Array:
+    """The rows that have entries. Slack is compared in each one's usual coefficients."""
     entries = rule.entries
-    slack = rule.slack(assignment.activity(entries, len(rule))) + 0.0
     size = totals(entries.row, np.abs(entries.value), len(rule))
     used = np.flatnonzero(size)
     room = slack[used] * np.bincount(entries.row, minlength=len(rule))[used] / size[used]
-    return [
-        (row, float(slack[row])) for row in used[np.argsort(room.round(9), kind="stable")][:_ROWS_OF_A_RULE].tolist()
-    ]
+    return np.asarray(used[np.argsort(room.round(9), kind="stable")])

@@ -10,14 +10,14 @@ from typing import Any
 from cropdsl.base.diagnostics import CropError, Diagnostic, LimitError, UnsupportedError
 from cropdsl.base.options import check_options
 from cropdsl.ir.model import Model
-from cropdsl.ir.plan import Plan
-from cropdsl.solvers.catalogue import declaration_of
+from cropdsl.ir.plan import Plantings
+from cropdsl.solvers.catalogue import SECONDS_FOR_A_QUESTION, declaration_of
 from cropdsl.solvers.result import Result
 from cropdsl.solvers.runtime.executors import Workers, open_workers
-from cropdsl.solvers.runtime.run import Interruption, Progress, Run, silently
+from cropdsl.solvers.runtime.run import Interruption, Prices, Progress, Run, silently
 from cropdsl.solvers.runtime.signals import stopping_on_interrupt
 from cropdsl.solvers.runtime.waiting import ServiceError
-from cropdsl.solvers.solve import check_terms, solve_until
+from cropdsl.solvers.solve import ONLY_A_HINT, check_terms, solve_until
 
 
 @dataclass(frozen=True)
@@ -30,13 +30,24 @@ class Solving:
     gap: float
     seed: int
     seeks_conflict: bool = False  # whether an infeasible model is worth an explanation
+    prices: Prices | None = None  # of the model as it is, from which its variants begin
+    haste: float = 1.0
 
-    def __call__(self, stop: Interruption, model: Model, start: Plan | None) -> Result:
-        terms: dict[str, Any] = {"time_limit": self.time_limit, "gap": self.gap, "seed": self.seed, "start": start}
+    @staticmethod
+    def of_a_question(
+        solver: Any, options: Mapping[str, Any], time_limit: float | None, gap: float, seed: int
+    ) -> Solving:
+        if time_limit is None and solver not in ("auto", "local"):
+            time_limit = SECONDS_FOR_A_QUESTION
+        return Solving(solver, options, time_limit, gap, seed)
+
+    def __call__(self, stop: Interruption, model: Model, start: Plantings | None) -> Result:
+        terms = {name: value for name, value in vars(self).items() if name not in ("solver", "options")}
         try:
-            return solve_until(stop, model, self.solver, self.options, seeks_conflict=self.seeks_conflict, **terms)
+            result = solve_until(stop, model, self.solver, self.options, start=start, **terms)
         except (UnsupportedError, ServiceError, LimitError) as error:
             return self.failed(error)
+        return replace(result, diagnostics=tuple(note for note in result.diagnostics if note != ONLY_A_HINT))
 
     def failed(self, error: CropError) -> Result:
         return Result("no_plan", declaration_of(self.solver).name, 0.0, diagnostics=error.diagnostics)
@@ -59,8 +70,10 @@ class Study:
     def warnings(self) -> list[Diagnostic]:
         return self.workers.warnings
 
-    def solved(self, tasks: Iterable[tuple[Model, Plan | None]], stage: str, total: int | None = None) -> list[Result]:
-        """A result for each (model, feasible plan to start from), or for the first of them if it is interrupted."""
+    def solved(
+        self, tasks: Iterable[tuple[Model, Plantings | None]], stage: str, total: int | None = None
+    ) -> list[Result]:
+        """A result for each (model, plan to start from), or for the first of them if it is interrupted."""
         sent = ((replace(model, origin=None), start) for model, start in tasks)
         results = []
         for result in self.workers.results(self.solving, sent, self.run, self.solving.failed):

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from cropdsl.base.diagnostics import Diagnostic, InputError, counted, quoted, warning
 from cropdsl.base.display import Tabular
 from cropdsl.ir.model import Model
-from cropdsl.ir.plan import Plan
+from cropdsl.ir.plan import Plan, Plantings, solution_of
+from cropdsl.passes.variants import with_fixed
 from cropdsl.solvers.result import Result
 from cropdsl.solvers.runtime.run import Progress
 from cropdsl.studies.solving import Solving, open_study
@@ -106,6 +109,8 @@ def sweep(
     time_limit: float | None = None,
     gap: float = 1e-4,
     seed: int = 0,
+    start: Plantings | None = None,
+    fix: Plantings | None = None,
     progress: Callable[[Progress], None] | None = None,
     **options: Any,
 ) -> Sweep:
@@ -118,6 +123,8 @@ def sweep(
         time_limit: For each setting.
         gap: As for `solve`.
         seed: As for `solve`.
+        start: As for `solve`. The model as it is begins from it, and each setting from the nearest that is solved.
+        fix: As for `solve`.
         progress: Called after each setting.
         **options: The solver's own. `workers` and `scheduler` run the settings side by side.
     """
@@ -130,18 +137,27 @@ def sweep(
     if count > _MOST_SETTINGS:
         raise InputError(f"this makes {count:,} settings; the most is {_MOST_SETTINGS:,}")
     settings = [dict(zip(varied, values)) for values in itertools.product(*varied.values())]
-    # The model as it is comes first, as the baseline of what has changed.
-    waiting = [{}, *settings]
-    results: list[Result] = []
+    origin = model.origin
+
+    def loaded(setting: Mapping[str, Any]) -> Model:
+        variant = origin.again(setting)
+        return variant if fix is None else with_fixed(variant, solution_of(variant, fix))
+
+    results: dict[int, Result] = {}
     with open_study(Solving(solver, options, time_limit, gap, seed, seeks_conflict=True), progress) as study:
-        for start in range(0, len(waiting), _LOADED_AT_ONCE):
-            batch = [] if study.interrupted else waiting[start : start + _LOADED_AT_ONCE]
-            results += study.solved(((model.origin.again(setting), None) for setting in batch), "sweeping", count + 1)
+        # The model as it is comes first, as the baseline of what has changed.
+        baseline = next((result.plan for result in study.solved([(loaded({}), start)], "sweeping", count + 1)), None)
+        for batch in _coarse_to_fine(count):
+            starts = [
+                _nearest_plan(position, results, list(map(len, varied.values()))) or baseline for position in batch
+            ]
+            tasks = ((loaded(settings[position]), plan) for position, plan in zip(batch, starts))
+            results |= {} if study.interrupted else dict(zip(batch, study.solved(tasks, "sweeping", count + 1)))
 
     outcomes = []
     notes = []
-    for setting, result in zip(settings, results[1:]):
-        baseline = results[0].plan
+    for position, result in sorted(results.items()):
+        setting = settings[position]
         changed = None if result.plan is None or baseline is None else _changed_share(baseline, result.plan)
         outcomes.append(Outcome(setting, result, changed))
         described = ", ".join(f"{name}={value}" for name, value in setting.items())
@@ -152,6 +168,22 @@ def sweep(
     if len(outcomes) < count:
         notes.append(warning(f"interrupted after {len(outcomes):,} of {count:,} settings"))
     return Sweep(tuple(outcomes), tuple(notes))
+
+
+def _coarse_to_fine(count: int) -> Iterator[list[int]]:
+    """Batches of positions: every eighth, and then those halfway between the ones so far."""
+    for first, step in ((0, 8), (4, 8), (2, 4), (1, 2)):
+        positions = list(range(first, count, step))
+        yield from (positions[k : k + _LOADED_AT_ONCE] for k in range(0, len(positions), _LOADED_AT_ONCE))
+
+
+def _nearest_plan(position: int, results: Mapping[int, Result], shape: list[int]) -> Plan | None:
+    """By steps in the grid of settings."""
+    solved = [other for other, result in results.items() if result.plan is not None]
+    if not solved:
+        return None
+    steps = np.abs(np.array(np.unravel_index(solved, shape)).T - np.unravel_index(position, shape)).sum(1)
+    return results[solved[steps.argmin()]].plan
 
 
 def _figures(outcome: Outcome) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The front between one term and the rest of the objective.
+"""The Pareto front between one term and the rest of the objective, by the epsilon-constraint method.
 
 Weighting the term finds only the points on the front's convex hull. So each point here is the best rest under a floor
 on the term. Between two neighboring points lies a stretch of the term that may hide another. The widest stretches are
@@ -27,9 +27,9 @@ from cropdsl.base.display import Tabular
 from cropdsl.base.options import check_count
 from cropdsl.ir.evaluate import evaluate
 from cropdsl.ir.model import Model
-from cropdsl.ir.plan import Plan, plan_rows, solution_of
-from cropdsl.passes.variants import term_names, weighted, with_floor
-from cropdsl.solvers.catalogue import GAP_OF_A_QUESTION, SECONDS_FOR_A_QUESTION
+from cropdsl.ir.plan import Plan, Plantings, plan_rows, solution_of
+from cropdsl.passes.variants import term_names, weighted, with_fixed, with_floor
+from cropdsl.solvers.catalogue import GAP_OF_A_QUESTION
 from cropdsl.solvers.result import Result
 from cropdsl.solvers.runtime.run import Progress
 from cropdsl.studies.solving import Solving, Study, open_study
@@ -103,9 +103,11 @@ def tradeoff(
     *,
     points: int = 10,
     solver: str | Any = "auto",
-    time_limit: float | None = SECONDS_FOR_A_QUESTION,
+    time_limit: float | None = None,
     gap: float = GAP_OF_A_QUESTION,
     seed: int = 0,
+    start: Plantings | None = None,
+    fix: Plantings | None = None,
     progress: Callable[[Progress], None] | None = None,
     **options: Any,
 ) -> Front:
@@ -119,6 +121,8 @@ def tradeoff(
         time_limit: For each solve. A point takes two or more.
         gap: For each solve.
         seed: As for `solve`.
+        start: As for `solve`. The ends begin from it, and every other point from its neighbor.
+        fix: As for `solve`.
         progress: Called after each solve.
         **options: The solver's own. `workers` and `scheduler` run the solves side by side.
 
@@ -131,8 +135,10 @@ def tradeoff(
     check_count("points", points)
     if points < 2:
         raise InputError("a front has two ends, so it takes at least 2 points")
-    with open_study(Solving(solver, options, time_limit, gap, seed), progress) as study:
-        return _FrontSearch(model, term, study).front(points)
+    if fix is not None:
+        model = with_fixed(model, solution_of(model, fix))
+    with open_study(Solving.of_a_question(solver, options, time_limit, gap, seed), progress) as study:
+        return _FrontSearch(model, term, study).front(points, start)
 
 
 class _FrontSearch:
@@ -147,8 +153,8 @@ class _FrontSearch:
         self._resolution = math.inf
         self._tie_break = 0.0
 
-    def front(self, most: int) -> Front:
-        top = self._find_ends()
+    def front(self, most: int, start: Plantings | None) -> Front:
+        top = self._find_ends(start)
         self._settle_ends(top)
         budget = self._study.done + _SOLVES_FOR_A_POINT * most
         while len(self._points) < most and (floors := self._floors()):
@@ -172,9 +178,9 @@ class _FrontSearch:
         rest = sum(value for name, value in score.terms.items() if name != self._term)
         return Point(term + 0.0, float(rest), score.objective, result.plan, result.status == "optimal")
 
-    def _find_ends(self) -> Point:
+    def _find_ends(self, start: Plantings | None) -> Point:
         """Keep a plan with the best rest, and return one with the most of the term."""
-        ends = self._study.solved([(self._counting(0, 1), None), (self._counting(1, 0), None)], "finding the ends")
+        ends = self._study.solved([(self._counting(0, 1), start), (self._counting(1, 0), start)], "finding the ends")
         if len(ends) < 2:
             raise KeyboardInterrupt
         for result, what in zip(ends, (f"without {quoted(self._term)}, the rest", f"by itself, {quoted(self._term)}")):

@@ -65,7 +65,6 @@ class Search:
         self.has_crossing_rows = has_crossing_rows(problem)
         self.seconds = run.remaining
         self._work_for_highs = 1.0
-        self._reduced: tuple[float, Problem] | None = None  # after the gap at which it was made
         self._flipped: Solution | None = None
 
     # What the model is like.
@@ -112,7 +111,11 @@ class Search:
                 exclusive = Exclusive(presolve(replace(model, split=None, plant=plant)))
             except InfeasibleError:
                 return None
-        return ExclusiveView(exclusive, Incumbent(exclusive.problem.model, replace(self.run, start=None)), is_exact)
+        return ExclusiveView(
+            exclusive,
+            Incumbent(exclusive.problem.model, replace(self.run, start=None, hint=exclusive.encode(self.run.hint))),
+            is_exact,
+        )
 
     @property
     def takes_diagrams(self) -> bool:
@@ -204,9 +207,7 @@ class Search:
         """It has every plan that can beat the incumbent."""
         form = self.form
         if self.takes_diagrams and form and form.problem is self.problem and self.structured.has_dual and self.is_near:
-            if self._reduced is None or self.incumbent.gap < self._reduced[0]:
-                self._reduced = (self.incumbent.gap, presolve(self.structured.search.promising_model()))
-            return self._reduced[1]
+            return self.structured.promising
         return self.problem
 
     def branch_and_bound(self, run: Run) -> float:

@@ -11,7 +11,7 @@ from cropdsl.passes.problem import Problem
 from cropdsl.passes.rotations import separated
 
 # Sizes count plantings, products, arcs and a tenth of the forbidden pairs.
-TINY = 5000
+TINY = 3000
 SMALL = 20_000
 SMALL_LP = 200_000
 # HiGHS cannot be stopped while it reads and presolves, which takes about a second for this size.

@@ -6,7 +6,10 @@
 from __future__ import annotations
 
 import functools
+import math
 from dataclasses import replace
+
+import numpy as np
 
 from cropdsl.ir.model import Model
 from cropdsl.ir.solution import Solution
@@ -28,13 +31,25 @@ def _wants_a_walk(search: Search) -> bool:
     return (is_early or not (search.structured.may_price or search.structured.may_tighten)) and search.local.has_more
 
 
+def _lacks_a_plan(search: Search) -> bool:
+    """Although another stage has tried, or none can."""
+    incumbent = search.incumbent
+    return (
+        incumbent.solution is None and not search.is_linear and (incumbent.attempt is not None or search.form is None)
+    )
+
+
 def _has_own_diagrams(search: Search) -> bool:
     return search.takes_diagrams and not search.needs_shared_diagrams
 
 
 def _takes_columns(search: Search) -> bool:
-    is_possible = search.has_quantities and search.model.plant.exclusive
-    return is_possible and sizes.master_size(search.problem) <= sizes.LARGEST_FOR_HIGHS and search.columns.has_more
+    """One LP over many linked farms can take a minute, which a bound alone is not worth unless a limit grants it."""
+    if not (search.has_quantities and search.model.plant.exclusive):
+        return False
+    is_optional = search.run.is_open_ended and search.incumbent.solution is not None
+    seconds = search.seconds / 10 if is_optional else math.inf
+    return sizes.fits_highs(sizes.master_size(search.problem), seconds) and search.columns.has_more
 
 
 def _has_small_whole_farms(search: Search) -> bool:
@@ -57,18 +72,11 @@ STAGES: tuple[Stage[Search], ...] = (
         "highs",
         _has_small_whole_farms,
         lambda s, run: s.on_form(s.solve_whole_farms, run),
-        0.25,
+        share=0.25,
         once=True,
     ),
     Stage("local search", "local search", _wants_a_walk, lambda s, run: s.on_form(s.local.turn, run)),
-    Stage(
-        "any plan",
-        "highs",
-        lambda s: s.incumbent.solution is None and s.incumbent.attempt is not None,
-        Search.find_any_plan,
-        share=0.3,
-        once=True,
-    ),
+    Stage("any plan", "highs", _lacks_a_plan, Search.find_any_plan, share=0.3, once=True),
     Stage(
         "messages",
         "structured",
@@ -123,7 +131,10 @@ def _search(model: Model, run: Run) -> Found:
     search = Search(presolve(model), run)
     found = run_portfolio(STAGES, search, search.incumbent, run)
     if found.solution is None and not search.has_quantities:
-        found.solution = Solution(first_guess(model, search.problem.allowed))  # The time ran out before any stage.
+        # The time ran out before any stage.
+        search.incumbent.update(Solution(first_guess(model, search.problem.allowed)))
+        search.incumbent.update(Solution(np.zeros(model.shape, bool)))
+        found.solution = search.incumbent.found().solution
     reason = (
         "the model is small" if (found.solver or "").startswith("highs") else "the model is large or has many products"
     )

@@ -10,6 +10,7 @@ cheap subgradient steps come between two LPs.
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from dataclasses import replace
 
@@ -18,9 +19,9 @@ from scipy import sparse
 
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import NO_PLAN, InfeasibleError
-from cropdsl.solvers.columns.lagrangian import descent
 from cropdsl.solvers.columns.master import Master, Sequences
 from cropdsl.solvers.columns.pricing import Priced, Pricer
+from cropdsl.solvers.columns.volume import VolumeSteps
 from cropdsl.solvers.mip.highs import Program
 from cropdsl.solvers.mip.linear import Optimum, solve_lp
 from cropdsl.solvers.runtime import clock
@@ -29,8 +30,7 @@ from cropdsl.solvers.runtime.run import Progress, Run
 _NO_MISS = 1e-8
 # Small models are done by then.
 _ROUNDS_BEFORE_DESCENT = 3
-_MOST_STEPS = 100
-_FIRST_STEP = 0.01
+_MOST_STEPS = 400
 _NONZEROS_IN_A_SECOND = 2e5
 # The sequences are thinned out once there are this many for each row.
 _MOST_FOR_A_ROW = 4
@@ -47,6 +47,7 @@ class Generation:
         self._pricer = pricer
         self._rows = len(master.mip.limit)
         self._best: Priced | None = None
+        self._volume = VolumeSteps(master, pricer)
         self.work = 0.0
 
     @property
@@ -106,7 +107,7 @@ class Generation:
         rows_for_a_farm = len(optimum.prices) // self.master.farms
         count = min(rows_for_a_farm**2, _MOST_STEPS)
         met = []
-        for priced in descent(self._pricer, self._best.prices, _FIRST_STEP, count, optimum.tolerance, run):
+        for priced in itertools.islice(self._volume.steps(self._best, optimum.objective, optimum.tolerance), count):
             self.work += self._pricer.work
             if self._closes(priced, optimum, run) or run.over:
                 return False

@@ -1,17 +1,14 @@
 """The Lagrangian bound without an LP: subgradient steps on the prices, each with one search of the shared diagrams.
 
-By itself it bounds a model that is too large for an LP. In column generation it also finds the sequences that are
-nearly the best at nearly the right prices, which are those that the LP needs.
+It bounds a model that is too large for an LP, or for a diagram of each farm's own.
 """
 
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator
 
 import numpy as np
 
-from cropdsl.base.arrays import Array
 from cropdsl.passes.diagrams import Diagram, exact_diagrams
 from cropdsl.passes.problem import Problem
 from cropdsl.passes.rotations import Rotations, separated
@@ -20,9 +17,8 @@ from cropdsl.solvers.columns.pricing import Priced, Pricer
 from cropdsl.solvers.kernels.precompile import await_kernels
 from cropdsl.solvers.runtime.incumbent import Incumbent
 from cropdsl.solvers.runtime.run import Run
-from cropdsl.solvers.runtime.subgradient import Subgradient, step_lengths
+from cropdsl.solvers.runtime.subgradient import FIRST_STEP, LATER_STEP, Subgradient, step_lengths
 
-_FIRST_STEP = 0.1
 _FIRST_STEPS = 48
 
 
@@ -61,9 +57,13 @@ class LagrangianBound:
         if self._pricer is None:
             self._pricer = Pricer(Master(self._problem, self._everywhere, self.parts), self.diagrams, run.threads)
         pricer = self._pricer
-        prices = np.zeros(len(pricer.master.mip.limit)) if self._best is None else self._best.prices
-        first_step = _FIRST_STEP if self._best is None else _FIRST_STEP / 3
-        for done, priced in enumerate(descent(pricer, prices, first_step, steps, 1e-9 * run.unit, run)):
+        least, most, is_free = pricer.master.price_ranges()
+        unit = np.where(is_free, np.minimum(pricer.master.price_units(), most - least), 0)
+        subgradient = Subgradient(unit, least, most)
+        prices = np.clip(0, least, most) if self._best is None else self._best.prices
+        for done, length in enumerate(step_lengths(FIRST_STEP if self._best is None else LATER_STEP, steps, run)):
+            priced = pricer.price(prices, 1.0, 1e-9 * run.unit)
+            prices = subgradient.moved(prices, -priced.slack, length)
             if self._best is None or priced.bound < self._best.bound:
                 self._best = priced
             self._incumbent.prove(priced.bound)
@@ -71,40 +71,3 @@ class LagrangianBound:
             if self._incumbent.is_optimal:
                 break
         return steps * pricer.work
-
-
-def descent(
-    pricer: Pricer, prices: Array, first_step: float, steps: int, negligible: float, run: Run
-) -> Iterator[Priced]:
-    """What `Pricer.price` gives at each step from these prices on."""
-    least, most, is_free = _price_ranges(pricer.master)
-    subgradient = Subgradient(np.where(is_free, np.minimum(pricer.master.price_units(), most - least), 0), least, most)
-    prices = np.clip(prices, least, most)
-    for length in step_lengths(first_step, steps, run):
-        priced = pricer.price(prices, 1.0, negligible)
-        yield priced
-        prices = subgradient.moved(prices, -priced.slack, length)
-
-
-def _price_ranges(master: Master) -> tuple[Array, Array, Array]:
-    """The least and the greatest price of each row at which no unlimited column pays, and whether it may move at all.
-
-    A column in one row, such as a soft row's miss, limits that row's price. One in several ties their prices together.
-    """
-    mip = master.mip
-    least = np.where(mip.sense == "<", 0, -np.inf)
-    most = np.where(mip.sense == ">", 0, np.inf)
-    is_free = np.ones(len(least), bool)
-    # A cost in one row, such as that of a product, limits its price as well: beyond that, paying the cost is cheaper.
-    is_lone_cost = (mip.objective < 0) & (np.bincount(mip.matrix.indices, minlength=len(mip.objective)) == 1)
-    is_lone_cost &= np.arange(len(mip.objective)) >= mip.variables.essential
-    for sign, is_unlimited in ((1, np.isinf(mip.upper) | is_lone_cost), (-1, np.isinf(mip.lower))):
-        columns = master.other[is_unlimited[master.other]]
-        entries = mip.matrix[:, columns].tocoo()
-        is_alone = np.bincount(entries.col, minlength=len(columns))[entries.col] == 1
-        is_free[entries.row[~is_alone]] = False
-        break_even = mip.objective[columns][entries.col] / entries.data
-        is_floor = sign * entries.data > 0
-        np.maximum.at(least, entries.row[is_alone & is_floor], break_even[is_alone & is_floor])
-        np.minimum.at(most, entries.row[is_alone & ~is_floor], break_even[is_alone & ~is_floor])
-    return least, most, is_free

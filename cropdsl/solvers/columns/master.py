@@ -140,12 +140,38 @@ class Master:
         share = np.broadcast_to(self.rotations.pieces.share[sequences.position, None], columns.shape)
         return totals(columns[columns >= 0], share[columns >= 0], self.mip.variables.count)
 
+    def price_ranges(self) -> tuple[Array, Array, Array]:
+        """Each row's least and greatest price at which no unlimited column pays, and whether it may move at all.
+
+        A column in one row, such as a soft row's miss, limits that row's price. One in several ties their prices.
+        """
+        mip = self.mip
+        least = np.where(mip.sense == "<", 0, -np.inf)
+        most = np.where(mip.sense == ">", 0, np.inf)
+        is_free = np.ones(len(least), bool)
+        # A cost in one row, such as that of a product, limits its price too: beyond it, paying is cheaper.
+        is_lone_cost = (mip.objective < 0) & (np.bincount(mip.matrix.indices, minlength=len(mip.objective)) == 1)
+        is_lone_cost &= np.arange(len(mip.objective)) >= mip.variables.essential
+        for sign, is_unlimited in ((1, np.isinf(mip.upper) | is_lone_cost), (-1, np.isinf(mip.lower))):
+            columns = self.other[is_unlimited[self.other]]
+            entries = mip.matrix[:, columns].tocoo()
+            is_alone = np.bincount(entries.col, minlength=len(columns))[entries.col] == 1
+            is_free[entries.row[~is_alone]] = False
+            break_even = mip.objective[columns][entries.col] / entries.data
+            is_floor = sign * entries.data > 0
+            np.maximum.at(least, entries.row[is_alone & is_floor], break_even[is_alone & is_floor])
+            np.minimum.at(most, entries.row[is_alone & ~is_floor], break_even[is_alone & ~is_floor])
+        return least, most, is_free
+
+    def response(self) -> Array:
+        """(rows,) about how fast each one's slack answers its price: farms that earn little give way sooner."""
+        return np.asarray(self.mip.matrix.multiply(self.mip.matrix) @ (1 / self._money_at_stake()))
+
     def price_units(self) -> Array:
         """(rows,) the price at which a row's usual coefficient costs what its farm can earn; 0 if it has no farm."""
-        matrix = self.mip.matrix
-        at_stake = self._money_at_stake()
-        response = matrix.multiply(matrix) @ (1 / at_stake)
-        return np.asarray((abs(matrix) @ np.isfinite(at_stake)) / np.where(response > 0, response, np.inf))
+        response = self.response()
+        size = abs(self.mip.matrix) @ np.isfinite(self._money_at_stake())
+        return np.asarray(size / np.where(response > 0, response, np.inf))
 
     def _money_at_stake(self) -> Array:
         """(columns of the MIP,) the most that a planting earns or costs on each one's farm; infinite for the others."""

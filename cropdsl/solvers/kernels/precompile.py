@@ -7,6 +7,7 @@ stays in the cache. Each runs `auto/warmup.py`, which calls some of the kernels 
 from __future__ import annotations
 
 import functools
+import logging
 import os
 import subprocess
 import sys
@@ -51,6 +52,7 @@ def await_kernels(run: Run) -> None:
     with attempt.lock, clock.paused():
         if attempt.has_failed or (folder / COMPLETE).exists():
             return
+        logging.getLogger("cropdsl").info("compiling the solver; this is done once, and the time limit waits for it")
         attempt.has_failed = not _compiled_by_children(run)
         if not attempt.has_failed:
             (folder / COMPLETE).touch()

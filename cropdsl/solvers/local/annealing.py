@@ -13,6 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from cropdsl.base.arrays import Array, totals
+from cropdsl.passes.greedy import first_guess
 from cropdsl.passes.groups import row_farms
 from cropdsl.passes.problem import Problem
 from cropdsl.solvers.kernels.metropolis import Walk, metropolis, seeded
@@ -41,6 +42,8 @@ _MOVES_TO_MEND_A_FARM = 1000
 # A hard row's price at first, and its least, as shares of what makes a usual coefficient matter as much as a choice.
 _FIRST_PRICE = 0.06
 _LEAST_PRICE = 0.03
+# So many times the first price keeps a good plan from drifting over its limits.
+_PRICE_TO_STAY = 5
 _DEARER = 1.15
 _CHEAPER = 0.99
 # The fixed charge is the price of this share of a usual coefficient. Without it, small misses freeze in.
@@ -116,6 +119,29 @@ class Annealing:
             return [self._cooled(walkers[k], moves, _WARM if reheats[k] else _HOT, run, is_good) for k in numbers]
 
         return [plan for plans in shared_out(cooled, np.arange(len(lanes)), run.threads, 1) for plan in plans]
+
+    def mended(self, planted: Array, moves: float, run: Run) -> Array:
+        """A plan near this one, which may be partial or break any rule. Only the farms with a fault are melted."""
+        problem = self.problem
+        land = self.land
+        planted = planted & problem.allowed
+        is_open = planted.sum(2) > 1 if problem.model.plant.allow_empty else planted.sum(2) != 1
+        planted = np.where(is_open[:, :, None], first_guess(problem.model, problem.allowed), planted)
+        walker = self._walker(planted, melts=False)
+        walk = walker.walk
+        near = np.repeat(np.arange(len(walk.option)), np.diff(land.end_start))
+        is_faulty = is_open.any(1)
+        is_faulty[
+            near[land.is_forbidden[land.end_table, walk.option[land.far_slot], walk.option[near]]] // land.periods
+        ] = True
+        walker.reprice(np.full(len(walk.price), _PRICE_TO_STAY))
+        if is_faulty.any():
+            walk.may_move[:] = is_faulty
+            positions = np.flatnonzero(is_faulty[land.farm_at])
+            for temperature in (np.inf, *np.geomspace(_HOT, _COLD, 10)):
+                metropolis(land, walk, positions, _MOVES_TO_MEND_A_FARM * len(positions), temperature)
+            walk.may_move[:] = True
+        return self._cooled(walker, moves / 4, _COLD, run, is_good=False)
 
     def _walker(self, planted: Array, melts: bool) -> Walker:
         walker = Walker(self, planted, np.random.default_rng(self._random.integers(2**62)))

@@ -30,6 +30,8 @@ _SHARE_OF_THE_FIRST_WALK = 0.1
 # The best of several short walks beats one that takes as long as all, unless the model is large.
 _LONGER = 1.5
 _MOVES_IN_A_SECOND = 1e7
+# On a tiny model, the steps between the epochs take longer than the moves.
+_LEAST_WORK_OF_A_WALK = 0.05
 # With no plan after so many turns, more are unlikely to find one.
 _TURNS_WITHOUT_A_PLAN = 4
 
@@ -60,11 +62,15 @@ class LocalSearch:
     def turn(self, run: Run) -> float:
         """Each has more and longer walks than the one before. A large model takes all those moves as one walk."""
         await_kernels(run)
+        incumbent = self._incumbent
         moves_for_a_slot = _FIRST_MOVES_FOR_A_SLOT * _LONGER**self._turns
         walks: int = 2**self._turns
-        work = walks * moves_for_a_slot * self._problem.layout.slots / _MOVES_IN_A_SECOND
+        work = walks * max(moves_for_a_slot * self._problem.layout.slots / _MOVES_IN_A_SECOND, _LEAST_WORK_OF_A_WALK)
         if not self._turns:
             run = run.within(_SHARE_OF_THE_FIRST_WALK * run.remaining)
+        if not self._turns and (given := incumbent.solution or incumbent.run.hint) is not None:
+            mended = self._annealing.mended(given.planted, moves_for_a_slot * self._problem.layout.slots, run)
+            incumbent.update(with_best_decisions(incumbent.model, Solution(mended)))
         if (ranges := self._annealing.ranges_for(run)) > 1 or self._can_scatter(run):
             # With no time for a longer walk after this one, it takes all that is left.
             is_last = not run.is_open_ended and run.remaining < 4 * (2 * _LONGER) * self._last_seconds
@@ -102,7 +108,7 @@ class LocalSearch:
 
 def solve(model: Model, run: Run, options: SearchOptions) -> Found:
     exclusive = required_form(presolve(model), "local")
-    run = replace(run, start=exclusive.encode(run.start))
+    run = replace(run, start=exclusive.encode(run.start), hint=exclusive.encode(run.hint))
     return exclusive.decode(on_cluster(functools.partial(_search, exclusive.problem), run, options.scheduler))
 
 

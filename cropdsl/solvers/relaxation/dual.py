@@ -7,7 +7,7 @@ up to the weight, which for a hard row is infinite.
 
 from __future__ import annotations
 
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from cropdsl.solvers.kernels.graph import build_graph, table_summaries
 from cropdsl.solvers.relaxation.diagrams import Diagrams
 from cropdsl.solvers.relaxation.messages import Bound, Relaxation
 from cropdsl.solvers.relaxation.network import RowUses
+from cropdsl.solvers.runtime.run import Prices
 from cropdsl.solvers.runtime.subgradient import Subgradient
 
 # A forbidden pair on a link costs this many times what a slot can earn, for each period. Any finite cost keeps the
@@ -102,6 +103,27 @@ class PricedRelaxation(Relaxation):
             self.graph.is_diagonal[:], self.graph.table_top[:] = table_summaries(self.graph.tables)
         allowance = self.prices * rows.limit + np.abs(self.prices) * rows.tolerance
         self.constant = self.network.problem.constant + float(allowance.sum())
+
+    def prices_by_rule(self) -> Prices:
+        rules = self.model.requirements
+        by_rule = {rule.name: np.full(len(rule), np.nan) for rule in rules if rule.is_written}
+        for rule, rows in self._rows_by_rule():
+            by_rule[rule][self.rows.source[rows]] = self.prices[rows]
+        return by_rule
+
+    def take_prices(self, by_rule: Prices) -> None:
+        """Those of a model whose rules have the same rows, as far as it has them."""
+        prices = np.zeros(len(self.rows))
+        for rule, rows in self._rows_by_rule():
+            if len(by_rule.get(rule, ())) > self.rows.source[rows].max(initial=0):
+                prices[rows] = np.nan_to_num(by_rule[rule][self.rows.source[rows]])
+        self.set_prices(prices)
+
+    def _rows_by_rule(self) -> Iterator[tuple[str, Array]]:
+        """If distinct atoms are only estimated, the priced rows are not the model's own."""
+        for number, rule in enumerate(self.model.requirements if self.network.memory.distinct else ()):
+            if rule.is_written:
+                yield rule.name, np.flatnonzero(self.rows.rule == number)
 
     def cell_usage(self) -> Usage:
         cells = self._cells

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from cropdsl.base.arrays import Array, totals, undirected
+from cropdsl.base.arrays import Array, undirected
 from cropdsl.passes.partition import colour_classes
 from cropdsl.solvers.kernels import choosing, passing
 from cropdsl.solvers.kernels.graph import OPTION, Graph
@@ -139,11 +139,3 @@ class Relaxation:
         """What a path earns in all, at the present prices."""
         by_farm, by_link = self.values(path)
         return float(self.constant + (by_farm.sum() + by_link.sum()))
-
-    def slacks(self, path: Array, bound: Bound) -> tuple[Array, Array]:
-        """How far each farm and each link of a path is below its maximum. Together they are the gap."""
-        graph = self.graph
-        by_farm, by_link = self.values(path)
-        sent = graph.messages[np.arange(len(graph.end_slot)), self.options(path)[graph.end_slot]]
-        received = totals(graph.end_slot // graph.periods, sent, self.farms)
-        return bound.farm_best - by_farm - received, bound.link_best - by_link + sent.reshape(-1, 2).sum(1)

@@ -24,9 +24,6 @@ from cropdsl.solvers.runtime.incumbent import Incumbent
 from cropdsl.solvers.runtime.run import Run
 from cropdsl.solvers.runtime.subgradient import step_lengths
 
-FIRST_STEP = 0.3
-"""For prices that start at 0."""
-
 _VISITS_IN_A_SECOND = 1e8
 # A bound and a plan each cost about as much as a few sweeps, so they are not sought after every one.
 _SWEEPS_BETWEEN_BOUNDS = 8
@@ -52,6 +49,8 @@ class DualSearch:
 
     def __init__(self, diagrams: Diagrams, incumbent: Incumbent, run: Run) -> None:
         self.relaxation = PricedRelaxation(diagrams, run.threads)
+        if run.prices:
+            self.relaxation.take_prices(run.prices)
         self.incumbent = incumbent
         self.random = np.random.default_rng(run.seed)
         self.sweeps = 0
@@ -104,7 +103,7 @@ class DualSearch:
         relaxation = self.relaxation
         self._sweep_until_stalled(relaxation, _FARM_SHARE, "passing messages", relaxation.rounded, run)
 
-    def compare_sequences(self, length: int, run: Run) -> Shortlists:
+    def compare_sequences(self, length: int, run: Run) -> None:
         """Make linked farms agree on whole sequences, among lists of this length."""
         self.relaxation.gather()
         lists = Shortlists(self.relaxation, self.relaxation.bound(), length)
@@ -113,7 +112,6 @@ class DualSearch:
             return lists.widened(lists.listed_path(random))
 
         self._sweep_until_stalled(lists, _LIST_SHARE, f"comparing {length} sequences", find_path, run)
-        return lists
 
     def promising_model(self) -> Model:
         """Reduced-cost fixing: without the plantings that cannot beat the incumbent. It gathers the messages."""

@@ -9,6 +9,7 @@ from cropdsl.passes.presolve import presolve
 from cropdsl.solvers.mip.highs import FEW_NODES, solve_problem
 from cropdsl.solvers.runtime.incumbent import Incumbent
 from cropdsl.solvers.runtime.run import Found, Run
+from cropdsl.solvers.runtime.subgradient import FIRST_STEP
 
 FEW_PRODUCTS = 2000
 """Up to here HiGHS is quick by itself, and Numba need not be loaded."""
@@ -23,7 +24,7 @@ def solve_subproblem(model: Model, run: Run) -> Found:
     """The relaxation first where there are many products, then HiGHS on what it leaves open. May raise RunOver."""
     problem = presolve(model)
     if not model.feature_uses() and problem.product_count() > FEW_PRODUCTS:
-        from cropdsl.solvers.relaxation.search import FIRST_STEP, DualSearch, diagrams_in_time
+        from cropdsl.solvers.relaxation.search import DualSearch, diagrams_in_time
 
         incumbent = Incumbent(model, run)
         search = DualSearch(diagrams_in_time(problem, run, _NUMBERS_FOR_DIAGRAMS), incumbent, run)

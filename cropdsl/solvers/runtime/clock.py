@@ -26,8 +26,8 @@ def paused() -> Iterator[None]:
     try:
         yield
     finally:
-        began, _paused_at = _paused_at, None
-        _seconds_paused += time.monotonic() - began
+        _seconds_paused += time.monotonic() - _paused_at
+        _paused_at = None
 
 
 class Pace:

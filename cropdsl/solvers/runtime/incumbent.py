@@ -13,7 +13,7 @@ from cropdsl.base.diagnostics import Diagnostic
 from cropdsl.ir.evaluate import best_solution, evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.solution import Solution
-from cropdsl.solvers.runtime.run import Found, Progress, Run
+from cropdsl.solvers.runtime.run import Found, Prices, Progress, Run
 
 
 class Incumbent:
@@ -30,6 +30,7 @@ class Incumbent:
         self.details: dict[str, Any] = {}
         self.diagnostics: dict[Diagnostic, None] = {}
         self.sources: dict[str, str] = {}
+        self.prices: Prices | None = None
         self.update(run.start)
 
     @property
@@ -66,6 +67,7 @@ class Incumbent:
         """Take all that a solver returned."""
         self.update(found.solution)
         self.prove(found.bound)
+        self.prices = found.prices or self.prices
         self.details |= found.details
         self.diagnostics |= dict.fromkeys(found.diagnostics)
 
@@ -79,4 +81,5 @@ class Incumbent:
             bound=self.bound if self.bound < math.inf else None,
             details=dict(self.details),
             diagnostics=list(self.diagnostics),
+            prices=self.prices,
         )

@@ -76,13 +76,14 @@ def run_portfolio(stages: Sequence[Stage[S]], search: S, incumbent: Incumbent, r
 
 
 def _next_stage(stages: Sequence[Stage[S]], search: S, records: dict[str, _Record], run: Run) -> Stage[S] | None:
+    least_promise = _WORTHWHILE * run.haste if run.is_open_ended else 0.0
     waiting = []
     for stage in stages:
         record = records.get(stage.name)
         if record is None:
             if stage.applies(search):
                 return stage
-        elif not stage.once and record.seconds_left > 0 and (record.promise >= _WORTHWHILE or not run.is_open_ended):
+        elif not stage.once and record.seconds_left > 0 and record.promise >= least_promise:
             waiting.append(stage)
     waiting.sort(key=lambda stage: -records[stage.name].promise)
     return next((stage for stage in waiting if stage.applies(search)), None)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -18,6 +18,9 @@ from cropdsl.solvers.runtime import clock
 
 # The smallest gap that double precision can prove after the sums of a large model.
 _SMALLEST_GAP = 1e-9
+
+Prices = Mapping[str, Array]
+"""What a unit of room in each row is worth to the relaxation, by the name of its rule. NaN where it has no price."""
 
 SAMPLED = "a feasible sample"
 """The stage that a sampler reports once for each different one, with how often it was drawn."""
@@ -72,6 +75,9 @@ class Run:
     gap: float = 1e-4
     seed: int = 0
     start: Solution | None = None  # a feasible solution to begin from
+    hint: Solution | None = None  # without a start, one that is partial or breaks rules, but may be nearly right
+    prices: Prices | None = None  # of a similar model, to begin from
+    haste: float = 1.0  # with no time limit, a factor on how much further work must promise
     report: Callable[[Progress], None] = silently
     interruption: Interruption = field(default_factory=Interruption)
     unit: float = 1.0  # the model's `objective_unit`; a difference far below it is rounding
@@ -114,7 +120,7 @@ class Run:
 
     def part(self, seconds: float, gap: float) -> Run:
         """A silent run for a sub-problem."""
-        return replace(self.within(seconds), gap=gap, start=None, report=silently, step=0.0)
+        return replace(self.within(seconds), gap=gap, start=None, hint=None, report=silently, step=0.0)
 
     def contradicts(self, objective: float, bound: float) -> bool:
         """Whether a plan is worth more than the bound by more than a solver's tolerances explain."""
@@ -145,6 +151,7 @@ class Found:
     stopped: str | None = None  # why it ended early, if not by the run's own limit
     solver: str | None = None  # what ran, if that is not simply the solver that was asked for
     failure: CropError | None = None  # for one task of many, why it has no solution
+    prices: Prices | None = None
 
     @property
     def planted(self) -> Array | None:

@@ -15,9 +15,16 @@ from cropdsl.solvers.runtime.clock import Pace
 from cropdsl.solvers.runtime.run import Run
 
 # The weight of the latest excess in its running mean, and in its running square.
-_MOMENTUM = 0.2
-_SQUARE_MOMENTUM = 0.1
-_LAST_STEP = 0.002
+_MOMENTUM = 0.5
+_SQUARE_MOMENTUM = 0.02
+# Steps shrink with this power of what is left of the schedule.
+_DECAY = 3
+
+FIRST_STEP = 0.6
+"""For prices that start at 0."""
+
+LATER_STEP = 0.2
+"""For those of an earlier schedule."""
 
 
 class Subgradient:
@@ -27,22 +34,24 @@ class Subgradient:
         self._unit = unit
         self._least = least
         self._most = most
+        self._steps = 0
         self._mean = np.zeros(len(unit))
         self._square = np.zeros(len(unit))
 
     def moved(self, prices: Array, excess: Array, length: float) -> Array:
         """By about `length` units each. A price that has outgrown its unit is its own."""
         self._mean += _MOMENTUM * (excess - self._mean)
-        self._square += _SQUARE_MOMENTUM * (excess**2 - self._square)
+        self._steps += 1
+        self._square += max(_SQUARE_MOMENTUM, 1 / self._steps) * (excess**2 - self._square)
         direction = self._mean / np.sqrt(self._square + 1e-300)
         unit = np.where(self._unit > 0, np.maximum(self._unit, np.abs(prices)), 0)
         return np.asarray(np.clip(prices + length * unit * direction, self._least, self._most))
 
 
 def step_lengths(first: float, count: int, run: Run) -> Iterator[float]:
-    """So many from the first down to the last, or fewer if the time is shorter."""
+    """So many from the first down to nearly 0, or fewer if the time is shorter."""
     pace = Pace(run.remaining)
     for step in range(count):
         if run.over:
             return
-        yield first * (_LAST_STEP / first) ** pace.progress(step / count)
+        yield first * max(1 - pace.progress(step / count), 0) ** _DECAY

@@ -8,7 +8,6 @@ from __future__ import annotations
 import functools
 import math
 from dataclasses import replace
-from typing import NamedTuple
 
 from cropdsl.ir.model import Model
 from cropdsl.ir.solution import Solution
@@ -17,25 +16,20 @@ from cropdsl.passes.interactions import has_equal_farms
 from cropdsl.passes.presolve import presolve
 from cropdsl.passes.problem import Problem
 from cropdsl.solvers.catalogue import SearchOptions
+from cropdsl.solvers.mip.highs import solve_problem
 from cropdsl.solvers.relaxation.diagrams import Diagrams
 from cropdsl.solvers.relaxation.exclusive import required_form
-from cropdsl.solvers.relaxation.search import FIRST_STEP, DualSearch, diagrams_in_time
+from cropdsl.solvers.relaxation.search import DualSearch, diagrams_in_time
 from cropdsl.solvers.runtime.executors import on_cluster
 from cropdsl.solvers.runtime.incumbent import Incumbent
 from cropdsl.solvers.runtime.portfolio import Stage, run_portfolio
 from cropdsl.solvers.runtime.run import Found, Run
+from cropdsl.solvers.runtime.subgradient import FIRST_STEP, LATER_STEP
 from cropdsl.solvers.structured.counting import solve_counted
 from cropdsl.solvers.structured.neighborhoods import NeighborhoodSearch, find_feasible_plan
-from cropdsl.solvers.structured.regions import solve_regions
 
-
-class _Tightening(NamedTuple):
-    sequences: int  # in each farm's shortlist, which has one more entry for all the others
-    region_farms: int  # in a region that HiGHS then solves
-
-
-# A table between two lists has the square of their length, so each round costs up to four times the one before.
-_TIGHTENINGS = (_Tightening(23, 12), _Tightening(47, 30), _Tightening(95, 80), _Tightening(143, 200))
+# The sequences in each farm's shortlist. A table between two has the square of that, so each costs four times more.
+_LIST_LENGTHS = (23, 47, 95, 143)
 # Those tables may take 400 MB, and in a large model 16 kB for each farm.
 _MOST_TABLE_CELLS = 5e7
 _TABLE_CELLS_FOR_A_FARM = 2000
@@ -43,6 +37,8 @@ _TABLE_CELLS_FOR_A_FARM = 2000
 _NUMBERS_FOR_DIAGRAMS = 4e9
 # In each turn. The later ones start from the prices of the one before, with shorter steps.
 _PRICE_STEPS = (48, 96, 192, 384)
+_LITTLE_TO_CHOOSE = 5000
+_WORK_TO_FINISH = 3.0
 
 
 class Structured:
@@ -55,9 +51,9 @@ class Structured:
         self._diagrams: Diagrams | None = None
         self._search: DualSearch | None = None
         self._price_steps = list(_PRICE_STEPS)
-        self._tightenings = list(_TIGHTENINGS)
+        self._list_lengths = list(_LIST_LENGTHS)
         self._neighborhoods = NeighborhoodSearch()
-        self._regions = 0
+        self._promising: tuple[float, Problem] | None = None  # after the gap at which it was made
 
     @property
     def has_dual(self) -> bool:
@@ -69,15 +65,19 @@ class Structured:
 
     @property
     def may_tighten(self) -> bool:
-        if self._search is None or self.incumbent.is_optimal or not self._tightenings:
+        if self._search is None or self.incumbent.is_optimal or not self._list_lengths:
             return False
         relaxation = self._search.relaxation
-        cells = max(len(relaxation.edges), relaxation.farms) * (self._tightenings[0].sequences + 1) ** 2
+        cells = max(len(relaxation.edges), relaxation.farms) * (self._list_lengths[0] + 1) ** 2
         return relaxation.has_links and cells <= max(_MOST_TABLE_CELLS, _TABLE_CELLS_FOR_A_FARM * relaxation.farms)
 
     @property
     def may_search_neighborhoods(self) -> bool:
         return self.has_dual and self.incumbent.solution is not None and self._neighborhoods.has_more(self.incumbent)
+
+    @property
+    def is_exhausted(self) -> bool:
+        return self.has_dual and not (self.may_price or self.may_tighten or self.may_search_neighborhoods)
 
     @property
     def search(self) -> DualSearch:
@@ -96,13 +96,15 @@ class Structured:
 
     def price(self, run: Run) -> float:
         """Prices for the rows, and then messages for the links."""
-        first_step = FIRST_STEP / 3 if self.has_dual else FIRST_STEP
+        first_step = LATER_STEP if self.has_dual or run.prices else FIRST_STEP
         search = self._search = self._search or DualSearch(self._built(run), self.incumbent, run)
         work = search.work
         bound = self.incumbent.bound
         search.find_prices(first_step, self._price_steps.pop(0), run.within(0.8 * run.remaining))
         search.pass_messages(run)
-        if not len(search.relaxation.rows) or self._has_stalled(bound):
+        self.incumbent.prices = search.relaxation.prices_by_rule()
+        # Prices that began near the best ones gain little from more steps.
+        if not len(search.relaxation.rows) or self._has_stalled(bound) or (run.prices and run.is_open_ended):
             self._price_steps.clear()
         self._note_details()
         return search.work - work
@@ -112,19 +114,29 @@ class Structured:
         return self.search.work
 
     def tighten(self, run: Run) -> float:
-        """Longer lists, and larger regions."""
         search = self.search
         work = search.work
         bound = self.incumbent.bound
-        tightening = self._tightenings.pop(0)
-        lists = search.compare_sequences(tightening.sequences, run)
-        if not search.is_done(run):
-            self._regions += solve_regions(search, lists, tightening.region_farms, run)
-        # Where neither regions nor prices play a part, the lists were just too short.
-        if self._has_stalled(bound) and (self._regions or len(search.relaxation.rows)):
-            self._tightenings.clear()
+        search.compare_sequences(self._list_lengths.pop(0), run)
+        # Without prices, a stalled list may just have been too short.
+        if self._has_stalled(bound) and len(search.relaxation.rows):
+            self._list_lengths.clear()
         self._note_details()
         return search.work - work
+
+    @property
+    def promising(self) -> Problem:
+        """It has every plan that can beat the incumbent."""
+        if self._promising is None or self.incumbent.gap < self._promising[0]:
+            self._promising = (self.incumbent.gap, presolve(self.search.promising_model()))
+        return self._promising[1]
+
+    def finish(self, run: Run) -> float:
+        """HiGHS, if the reduced costs have left little to choose."""
+        problem = self.promising
+        if len(problem.plantings) + problem.product_count() <= _LITTLE_TO_CHOOSE:
+            self.incumbent.absorb(solve_problem(problem, replace(run, work=_WORK_TO_FINISH)))
+        return _WORK_TO_FINISH
 
     def search_neighborhoods(self, run: Run) -> float:
         return self._neighborhoods.turn(self.search, run)
@@ -145,7 +157,7 @@ class Structured:
         self.incumbent.details |= {
             "sweeps": self.search.sweeps,
             "priced_rows": len(relaxation.rows),
-            "regions": self._regions,
+            "regions": 0,  # No stage solves any, but programs may read this.
             "relaxed": ", ".join(name for name, is_relaxed in relaxed.items() if is_relaxed) or "nothing",
         }
 
@@ -158,6 +170,7 @@ _STAGES: tuple[Stage[Structured], ...] = (
     Stage(
         "neighborhoods", "structured", lambda method: method.may_search_neighborhoods, Structured.search_neighborhoods
     ),
+    Stage("branch and bound", "structured", lambda method: method.is_exhausted, Structured.finish, once=True),
 )
 
 
