@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
@@ -23,7 +24,6 @@ from cropdsl.studies.solving import Study
 
 # Each takes one scoring of the plan.
 _MOST_TRIES_TO_UNDO = 300
-_HASTE = 100
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ def planting_cost(model: Model, given: Solution, planting: Planting, study: Stud
     if given.parts is None:
         start = Solution(np.where(wanted.any(2, keepdims=True), wanted, given.planted), given.decided)
     # A long search would find gains that have nothing to do with this planting.
-    study.solving = replace(study.solving, haste=_HASTE)
+    study.solving = replace(study.solving, haste=math.inf)
     results = study.solved([(fixed, plan_of(model, start))], "solving with the planting")
     if not results:
         raise KeyboardInterrupt

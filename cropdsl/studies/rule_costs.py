@@ -26,6 +26,8 @@ from cropdsl.studies.solving import Study
 _ROWS_OF_A_RULE = 3
 # The share of a gap by which two searches may differ.
 _NOISE = 0.5
+# A variant begins from a good plan, and the last tenth of a percent is below the digits that are shown.
+_HASTE = 4
 
 
 @dataclass(frozen=True)
@@ -124,7 +126,7 @@ def rule_costs(model: Model, plan: Plan, objective: float, study: Study) -> Rule
     (best,) = first
     if best.plan is None:
         raise CropError(best.diagnostics)
-    study.solving = replace(study.solving, prices=best._prices)
+    study.solving = replace(study.solving, prices=best._prices, haste=_HASTE)
     rules = model.rules
     looser = [without_rule(model, rule) for rule in rules]
     freed = study.solved(((each, best.plan) for each in looser), "dropping each rule")

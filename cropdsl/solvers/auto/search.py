@@ -7,6 +7,7 @@ problem, which has an incumbent of its own. Plans pass between the two at every 
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -90,6 +91,11 @@ class Search:
     def is_tiny(self) -> bool:
         """Whether HiGHS is likely to finish it before anything else has begun."""
         return self.is_small and (self.is_linear or self.size <= sizes.TINY)
+
+    @property
+    def wants_a_bound(self) -> bool:
+        """A caller in the greatest haste is content with the first good plan."""
+        return self.run.haste < math.inf or not self.run.is_open_ended or self.incumbent.solution is None
 
     @property
     def is_near(self) -> bool:

@@ -86,14 +86,14 @@ STAGES: tuple[Stage[Search], ...] = (
     Stage(
         "prices",
         "structured",
-        lambda s: s.has_crossing_rows and _has_own_diagrams(s) and s.structured.may_price,
+        lambda s: s.has_crossing_rows and s.wants_a_bound and _has_own_diagrams(s) and s.structured.may_price,
         lambda s, run: s.on_form(s.structured.price, run),
         share=0.25,
     ),
     Stage(
         "prices on shared diagrams",
         "columns",
-        lambda s: s.needs_shared_diagrams and not s.lagrangian.has_stalled,
+        lambda s: s.wants_a_bound and s.needs_shared_diagrams and not s.lagrangian.has_stalled,
         lambda s, run: s.on_form(s.lagrangian.turn, run),
         share=0.25,
     ),

@@ -29,6 +29,7 @@ _FIRST_MOVES_FOR_A_SLOT = 3500
 _SHARE_OF_THE_FIRST_WALK = 0.1
 # The best of several short walks beats one that takes as long as all, unless the model is large.
 _LONGER = 1.5
+_LEVELS_TO_SKIP = 2
 _MOVES_IN_A_SECOND = 1e7
 # On a tiny model, the steps between the epochs take longer than the moves.
 _LEAST_WORK_OF_A_WALK = 0.05
@@ -63,8 +64,10 @@ class LocalSearch:
         """Each has more and longer walks than the one before. A large model takes all those moves as one walk."""
         await_kernels(run)
         incumbent = self._incumbent
-        moves_for_a_slot = _FIRST_MOVES_FOR_A_SLOT * _LONGER**self._turns
-        walks: int = 2**self._turns
+        # With prices, the start is an earlier solve's plan, which the shortest walks would not beat.
+        level = self._turns + (_LEVELS_TO_SKIP if run.prices else 0)
+        moves_for_a_slot = _FIRST_MOVES_FOR_A_SLOT * _LONGER**level
+        walks: int = 2**level
         work = walks * max(moves_for_a_slot * self._problem.layout.slots / _MOVES_IN_A_SECOND, _LEAST_WORK_OF_A_WALK)
         if not self._turns:
             run = run.within(_SHARE_OF_THE_FIRST_WALK * run.remaining)

@@ -103,8 +103,8 @@ class Structured:
         search.find_prices(first_step, self._price_steps.pop(0), run.within(0.8 * run.remaining))
         search.pass_messages(run)
         self.incumbent.prices = search.relaxation.prices_by_rule()
-        # Prices that began near the best ones gain little from more steps.
-        if not len(search.relaxation.rows) or self._has_stalled(bound) or (run.prices and run.is_open_ended):
+        # More steps lower the bound by some hundredths of a percent, which is worth it only within a given limit.
+        if not len(search.relaxation.rows) or self._has_stalled(bound) or run.is_open_ended:
             self._price_steps.clear()
         self._note_details()
         return search.work - work
