@@ -70,6 +70,20 @@ def holding(seed):
     return holdings(1, seed)
 
 
+def two_before(seed):
+    """A holding whose margins go by the two preceding crops."""
+    files = holdings(1, seed)
+    crop = np.array(files["crops"]["name"])
+    first, second, third = crop[np.indices((12, 12, 12)).reshape(3, -1)]
+    factor = np.random.default_rng([seed, 2]).uniform(0.85, 1.1, len(first)).round(3)
+    text = files["model.crop"].replace("history from", 'table effect[crops, crops, crops] from "effect"\nhistory from')
+    income = "income per succession = effect[previous[2], previous, crop] *"
+    return files | {
+        "model.crop": text.replace("income per planting =", income),
+        "effect": columns(two_before=first, before=second, crop=third, effect=factor),
+    }
+
+
 def region(seed):
     return holdings(10, seed)
 
@@ -144,5 +158,18 @@ def cycles(seed):
 
 FAMILIES = {
     family.__name__: family
-    for family in (small_estate, holding, region, estate, village, rotation, crowded, equal_plots, shed, weeks, cycles)
+    for family in (
+        small_estate,
+        holding,
+        two_before,
+        region,
+        estate,
+        village,
+        rotation,
+        crowded,
+        equal_plots,
+        shed,
+        weeks,
+        cycles,
+    )
 }

@@ -115,7 +115,7 @@ def evaluate(model: Model, plan: Plantings) -> scoring.Evaluation:
     Raises:
         InputError: The plan has a name that the model lacks, or an open decision has no best value.
     """
-    return scoring.evaluate(model, whole_solution(model, plan))
+    return scoring.evaluate_with_measures(model, whole_solution(model, plan))
 
 
 def to_bqm(

@@ -36,7 +36,7 @@ class Listing:
             shares = []
             for choices in itertools.product(case.options, repeat=periods):
                 plan = [(farm, period, crop) for period, choice in enumerate(choices, 1) for crop in choice]
-                if not any(case.occurrences(ban, plan) for ban in case.bans):
+                if case.allows(farm, plan):
                     shares.append(self.variable(0, 1, whole=farm not in case.split))
                     self.parts.append((shares[-1], plan))
                     self.by_farm.append((farm, shares[-1], plan))
@@ -172,6 +172,10 @@ class QuantityModel(RandomModel):
         self.totals = [(sign, binders, self.bent(binders, -sign)) for sign, binders in self.totals]
         self.totals += [(1, [], self.plan_sum([], rng.choice(ON_ONE_FARM)))]
         self.limits = [self.limit() for _ in range(rng.randint(0, 1 if self.in_bits else 2))]
+
+    def allows(self, farm, plan):
+        """Whether one part of a farm may have these plantings."""
+        return not any(self.occurrences(ban, plan) for ban in self.bans)
 
     def decision(self, name):
         rng = self.rng

@@ -10,7 +10,7 @@ import numpy as np
 from cropdsl.base.diagnostics import InputError, closest, did_you_mean, listing, quoted, warning
 from cropdsl.check.columns import CellColumn, Column, Kind, Kinds
 from cropdsl.check.scopes import BARE_BINDERS, SCOPES, scope_of
-from cropdsl.check.symbols import CONSTANTS, MemberSet, Symbols
+from cropdsl.check.symbols import CONSTANTS, MemberSet, NamedQuantity, NeededAtoms, Symbols
 from cropdsl.data.cells import as_flag, loose_spelling, tidy
 from cropdsl.syntax import tree
 
@@ -32,16 +32,16 @@ _KIND_HINTS = {
 
 @dataclass
 class Checker:
-    """Besides checking, notes the kind of each comparison and the nodes that depend on the plan.
+    """Besides checking, notes the kind of each comparison and index, and the nodes that depend on the plan.
 
-    `atom_axes` has the axes of every overall scope that was entered.
+    `needs` has what every scope needs that was entered.
     """
 
     symbols: Symbols
     has_neighbors: bool = False
     compared_as: dict[int, Kind] = field(default_factory=dict)
     on_plan: set[int] = field(default_factory=set)
-    atom_axes: set[frozenset[str]] = field(default_factory=set)
+    needs: NeededAtoms = field(default_factory=NeededAtoms)
 
     def expect(self, node: tree.Node | None, kind: Kind, reach: Reach) -> None:
         """Raise InputError unless the expression, if there is one, can be read as this kind."""
@@ -103,6 +103,13 @@ class Checker:
                 self.expect(node.where, Kind.FLAG, inner)
                 self.expect(node.value, Kind.NUMBER, inner)
                 depends = True
+            case tree.Arithmetic() if node.rest[0][0] in "%^":
+                for operand in (node.first, node.rest[0][1]):
+                    if self.linear(operand, reach):
+                        raise InputError(
+                            f"{node.rest[0][0]} takes only data, and this depends on the plan", operand.span
+                        )
+                depends = False
             case tree.Arithmetic():
                 depends = self.linear(node.first, reach)
                 for operator, operand in node.rest:
@@ -122,11 +129,11 @@ class Checker:
                 self._call(node)
                 on_plan = [self.linear(argument, reach) for argument in node.arguments]
                 depends = any(on_plan)
-            case tree.Name() if node.name not in reach and node.name in self.symbols.decisions:
-                self._decision(node, (), node, reach)
+            case tree.Name() if node.name not in reach and self.symbols.on_plan(node.name):
+                self._on_plan(node, (), node, reach)
                 depends = True
-            case tree.Lookup() if node.table.name in self.symbols.decisions:
-                self._decision(node.table, node.keys, node, reach)
+            case tree.Lookup() if self.symbols.on_plan(node.table.name):
+                self._on_plan(node.table, node.keys, node, reach)
                 depends = True
             case _:
                 self.expect(node, Kind.NUMBER, reach)
@@ -141,6 +148,8 @@ class Checker:
         if binder.over is None and name not in BARE_BINDERS:
             match = closest(name, BARE_BINDERS)
             hint = f"did you mean {quoted(match)}?" if match else f"write: {name} in SET"
+            if name == "part":
+                raise InputError("only a require can be for each part", binder.span, "write: for each farm")
             raise InputError(f"{quoted(name)} needs a set; only {listing(BARE_BINDERS)} stand alone", binder.span, hint)
         return self.symbols.set_named(binder.over or tree.Name(binder.span, BARE_BINDERS[name]))
 
@@ -166,10 +175,19 @@ class Checker:
             hint = "use it in a rule or total with: for each period"
             raise InputError("planting within counts back from a row's period, and here there is none", node.span, hint)
         if scope.is_overall:
-            self.atom_axes.add(frozenset(scope.axes_under(bound)))
+            self.needs.overall_axes.add(frozenset(scope.axes_under(bound)))
+        if scope.earlier:
+            self.needs.chain_lags.add((1, *scope.earlier))
         if scope.needs_neighbors and not self.has_neighbors:
             hint = 'add one, such as: neighbors nearest 4, or neighbors from "pairs.csv"'
             raise InputError(f"the {scope.name} scope needs a neighbors statement", node.span, hint)
+        if node.within and any(
+            isinstance(part, tree.Attribute) and part.owner.name in scope.names for part in node.within.walk()
+        ):
+            hint = (
+                f"give the longest, and compare the lag: {node.kind} within 5 where lag <= {node.within.span.excerpt}"
+            )
+            raise InputError("within takes one number for all crops and farms", node.within.span, hint)
         self.expect(node.within, Kind.NUMBER, {})
         inner = dict(reach)
         for name, over in scope.names.items():
@@ -196,8 +214,9 @@ class Checker:
             return (symbols.params[name].kind,)
         if name in CONSTANTS:
             return _FLAG
-        if name in symbols.decisions:
-            raise InputError(f"the decision {quoted(name)} {_ONLY_IN_LINEAR_PARTS}", node.span, _HOW_TO_STAY_LINEAR)
+        self._refuse_on_plan(name, node)
+        if name in symbols.tables and not symbols.tables[name].sets:
+            return _NUMBER
         if name in symbols.tables:
             raise InputError(f"{quoted(name)} is a table, so it needs indices: {name}[...]", node.span)
         if name in symbols.sets:
@@ -208,7 +227,9 @@ class Checker:
         name = node.name
         if scopes := [scope.name for scope in SCOPES.values() if name in scope.names]:
             return InputError(f"{quoted(name)} is not in reach here", node.span, f"it belongs to: {listing(scopes)}")
-        hint = did_you_mean(name, [*reach, *self.symbols.params, *self.symbols.tables, *self.symbols.decisions])
+        hint = did_you_mean(
+            name, [*reach, *self.symbols.params, *self.symbols.tables, *self.symbols.decisions, *self.symbols.measures]
+        )
         if any(name in members.roster.names for members in self.symbols.sets.values()):
             hint = f"text goes in double quotes: did you mean {quoted(name)}?"
         elif owners := [owner for owner, members in reach.items() if members and name in members.attributes]:
@@ -230,7 +251,7 @@ class Checker:
         if name not in functions:
             hint = (
                 f"indices go in brackets: {name}[...]"
-                if name in (*self.symbols.tables, *self.symbols.decisions)
+                if name in (*self.symbols.tables, *self.symbols.decisions, *self.symbols.measures)
                 else None
             )
             raise InputError(
@@ -242,17 +263,27 @@ class Checker:
     def _lookup(self, node: tree.Lookup, reach: Reach) -> Kinds:
         name = node.table.name
         self.symbols.use(name, node.table.span)
-        if name in self.symbols.decisions:
-            raise InputError(f"the decision {quoted(name)} {_ONLY_IN_LINEAR_PARTS}", node.span, _HOW_TO_STAY_LINEAR)
+        self._refuse_on_plan(name, node)
         if (table := self.symbols.tables.get(name)) is None:
-            hint = did_you_mean(name, [*self.symbols.tables, *self.symbols.decisions])
+            hint = did_you_mean(name, [*self.symbols.tables, *self.symbols.decisions, *self.symbols.measures])
             raise InputError(f"there is no table {quoted(name)}", node.table.span, hint)
         self._indices(node.keys, table.sets, f"the table is {name}", node, reach)
         return table.column.kinds if table.default_kind is None else (table.default_kind,)
 
-    def _decision(self, name: tree.Name, keys: tuple[tree.Node, ...], node: tree.Node, reach: Reach) -> None:
+    def _refuse_on_plan(self, name: str, node: tree.Node) -> None:
+        if self.symbols.on_plan(name):
+            what = "decision" if name in self.symbols.decisions else "measure"
+            raise InputError(f"the {what} {quoted(name)} {_ONLY_IN_LINEAR_PARTS}", node.span, _HOW_TO_STAY_LINEAR)
+
+    def _on_plan(self, name: tree.Name, keys: tuple[tree.Node, ...], node: tree.Node, reach: Reach) -> None:
         self.symbols.use(name.name, name.span)
-        self._indices(keys, self.symbols.decisions[name.name].sets, f"the decision is {name.name}", node, reach)
+        symbol = self.symbols.on_plan(name.name)
+        assert symbol is not None
+        what = "decision"
+        if isinstance(symbol, NamedQuantity):
+            what = "measure"
+            self.needs.add(symbol.needs)
+        self._indices(keys, symbol.sets, f"the {what} is {name.name}", node, reach)
 
     def _indices(
         self, keys: tuple[tree.Node, ...], sets: list[MemberSet], what: str, node: tree.Node, reach: Reach
@@ -261,6 +292,10 @@ class Checker:
         if len(keys) != len(sets):
             raise InputError(f"the number of indices must be {len(sets)}, not {len(keys)}", node.span, form)
         for key, members in zip(keys, sets):
+            if members.kind not in self.kinds(key, reach) and members.numbers is not None:
+                self.expect(key, Kind.NUMBER, reach)
+                self.compared_as[id(key)] = Kind.NUMBER
+                continue
             bound_to = reach.get(key.name) if isinstance(key, tree.Name) else None
             if bound_to and not _overlap(bound_to, members):
                 message = f"{key.span.excerpt} is one of the {bound_to.name}, not the {members.name}"

@@ -14,7 +14,7 @@ from cropdsl.check.scopes import BARE_BINDERS, SCOPES, scope_of
 from cropdsl.check.symbols import Symbols
 from cropdsl.syntax import tree
 
-SymbolKind = Literal["parameter", "set", "attribute", "table", "decision", "term", "rule", "binder"]
+SymbolKind = Literal["parameter", "set", "attribute", "table", "decision", "measure", "term", "rule", "binder"]
 
 
 @dataclass
@@ -72,8 +72,10 @@ class _Finder:
                 self._add("periods", "set", statement.span)
             case tree.Table(name=name):
                 self._add(name.name, "table", name.span)
-            case tree.Let(owner=owner, attribute=attribute):
-                self._add(f"{owner.name}s.{attribute.name}", "attribute", attribute.span)
+            case tree.Measure(name=name):
+                self._add(name.name, "measure", name.span)
+            case tree.Let(attribute=attribute):
+                self._add(f"{statement.set_name}.{attribute.name}", "attribute", attribute.span)
             case tree.Decide(name=name):
                 self._add(name.name, "decision", name.span)
             case tree.Term(name=name) | tree.Total(name=name):
@@ -94,6 +96,8 @@ class _Finder:
 
     def visit(self, node: tree.Node, reach: _Reach) -> None:
         match node:
+            case tree.Earlier():
+                self.visit(node.lag, {})
             case tree.Name() if node.name in reach:
                 if symbol := reach[node.name].symbol:
                     symbol.uses.append(node.span)
@@ -109,7 +113,8 @@ class _Finder:
             case tree.Call():
                 self._visit_all(node.arguments, reach)
             case tree.Let():
-                self.visit(node.value, {node.owner.name: _Local(f"{node.owner.name}s")})
+                owner_set = _Local(node.set_name) if node.binder is None else self._bind(node.binder)
+                self.visit(node.value, {node.owner.name: owner_set})
             case tree.Members():
                 self._visit_parts(node, {node.name.name.removesuffix("s"): _Local(node.name.name)})
             case tree.Split() | tree.Decide():
@@ -142,6 +147,6 @@ class _Finder:
         symbol = Symbol(binder.name.name, "binder", binder.name.span)
         self.others.append(symbol)
         if binder.over is None:
-            return _Local(BARE_BINDERS.get(symbol.name), symbol)
+            return _Local("farms" if symbol.name == "part" else BARE_BINDERS.get(symbol.name), symbol)
         self._use(binder.over.name, binder.over.span)
         return _Local(binder.over.name, symbol)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import enum
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cropdsl.syntax import tree
 
@@ -28,7 +28,8 @@ class ScopeKind:
     called `other_crop`. If it `takes_within`, that other one is from `least_lag` to N periods earlier.
 
     A scope that `is_window` counts the plantings up to N periods before the row's period. One that `is_overall` also
-    tells farms or periods apart where the row has a binder for them.
+    tells farms or periods apart where the row has a binder for them. A succession that also names the crops of
+    `earlier` periods is a *chain*.
     """
 
     name: str
@@ -39,6 +40,7 @@ class ScopeKind:
     least_lag: int = 0
     is_window: bool = False
     is_overall: bool = False
+    earlier: tuple[int, ...] = ()
 
     @property
     def needs_neighbors(self) -> bool:
@@ -56,6 +58,7 @@ class ScopeKind:
             names["neighbor"] = "farms"
         if self.partner:
             names[self.other_crop] = "crops"
+        names |= dict.fromkeys(map(previous_name, self.earlier), "crops")
         if self.partner or self.is_window:
             names["lag"] = None
         return names
@@ -64,6 +67,11 @@ class ScopeKind:
         """Its axes where these names are bound."""
         added = [axis for axis in ("farm", "period") if self.is_overall and axis in bound]
         return (*added, *self.axes)
+
+
+def previous_name(lag: int) -> str:
+    """The name of the crop so many periods before."""
+    return "previous" if lag == 1 else f"previous[{lag}]"
 
 
 _PLANTING = ("farm", "crop", "period")
@@ -86,4 +94,6 @@ RESERVED = {*BARE_BINDERS, *BARE_BINDERS.values(), *(name for scope in _DECLARED
 
 def scope_of(node: tree.Scope) -> ScopeKind:
     """The scope that a node names, which must be one of `SCOPES`."""
+    if node.earlier:
+        return replace(SCOPES[node.kind], earlier=node.earlier)
     return _WINDOW if node.kind == "planting" and node.within is not None else SCOPES[node.kind]

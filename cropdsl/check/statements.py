@@ -43,3 +43,6 @@ def _check_requirement(statement: tree.Require, checker: Checker) -> None:
     checker.linear(relation.left, reach)
     checker.linear(relation.right, reach)
     checker.expect(statement.soft, Kind.NUMBER, reach)
+    if statement.on_parts and statement.soft is not None:
+        hint = "leave out soft, or write: for each farm, which holds on average over the parts"
+        raise InputError("a rule for each part is always hard", statement.soft.span, hint)

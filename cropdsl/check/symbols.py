@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import functools
+import re
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span, did_you_mean, quoted
@@ -39,6 +43,14 @@ class MemberSet:
     def kind(self) -> Kind:
         return Kind.NUMBER if self.name == "periods" else Kind.TEXT
 
+    @functools.cached_property
+    def numbers(self) -> Array | None:
+        """(members,) their names as numbers, if they are distinct ones."""
+        if not all(re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", name) for name in self.roster.names):
+            return None
+        numbers = np.array(self.roster.names, float)
+        return numbers if len(np.unique(numbers)) == len(numbers) else None
+
     @property
     def labels(self) -> tuple[str, ...] | tuple[int, ...]:
         """The members as results show them: periods as numbers, all others by name."""
@@ -53,7 +65,10 @@ class ParamValue:
 
 @dataclass
 class TableValues:
-    """Values by the members of some sets. `column` has them, and `default` is a value of `default_kind`."""
+    """Values by the members of some sets. `column` has them, and `default` is a value of `default_kind`.
+
+    A measure of data alone is one too. It has no `file`, and may have no sets.
+    """
 
     file: str
     sets: list[MemberSet]
@@ -75,6 +90,28 @@ class Unknown:
 
 
 @dataclass
+class NeededAtoms:
+    """What some scopes need beyond plantings and the distinct crops and families of a farm."""
+
+    overall_axes: set[frozenset[str]] = field(default_factory=set)
+    chain_lags: set[tuple[int, ...]] = field(default_factory=set)
+
+    def add(self, more: NeededAtoms) -> None:
+        self.overall_axes |= more.overall_axes
+        self.chain_lags |= more.chain_lags
+
+
+@dataclass
+class NamedQuantity:
+    """What a `measure` statement defines."""
+
+    statement: tree.Measure
+    sets: list[MemberSet]
+    is_defined: Array  # along the axes of the sets
+    needs: NeededAtoms
+
+
+@dataclass
 class Symbols:
     """Everything defined so far. Attributes go by `farms.area`; `broken` has what could not be defined.
 
@@ -86,6 +123,8 @@ class Symbols:
     params: dict[str, ParamValue] = field(default_factory=dict)
     tables: dict[str, TableValues] = field(default_factory=dict)
     decisions: dict[str, Unknown] = field(default_factory=dict)
+    measures: dict[str, NamedQuantity] = field(default_factory=dict)
+    is_cyclic: bool = False
     defined_at: dict[str, Span] = field(default_factory=dict)
     defining_position: dict[str, int] = field(default_factory=dict)
     position: int = 0
@@ -104,6 +143,10 @@ class Symbols:
             raise InputError(
                 message, span, f"move its definition on {self.defined_at[key].line_from(span)} above this line"
             )
+
+    def on_plan(self, name: str) -> Unknown | NamedQuantity | None:
+        """The decision of this name, or the measure if that depends on the plan."""
+        return None if name in self.tables else self.decisions.get(name) or self.measures.get(name)
 
     def set_named(self, name: tree.Name) -> MemberSet:
         """Raises InputError if there is no such set."""

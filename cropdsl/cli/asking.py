@@ -96,7 +96,9 @@ def _planting(model: Model, farm: str, period: str, crop: str) -> tuple[str, int
 
 
 @click.command()
-@click.option("--term", required=True, metavar="NAME", help="The term, or soft rule, to set against the rest.")
+@click.option("--term", metavar="NAME", help="The term, or soft rule, to set against the rest.")
+@click.option("--more", metavar="NAME", help="Or a measure of which more is better, to set against the objective.")
+@click.option("--less", metavar="NAME", help="Or a measure of which less is better.")
 @click.option("--points", type=click.IntRange(2), default=10, metavar="N", help="The most points to find.")
 @table_outputs
 @click.option("--plans", metavar="DIR", help="Write each point's plan to this folder.")
@@ -106,7 +108,15 @@ def _planting(model: Model, farm: str, period: str, crop: str) -> tuple[str, int
 @solver_options
 @model_command
 def tradeoff(
-    job: Job, term: str, points: int, outputs: tuple[str, ...], plans: str | None, progress: bool | None, **flags: Any
+    job: Job,
+    term: str | None,
+    more: str | None,
+    less: str | None,
+    points: int,
+    outputs: tuple[str, ...],
+    plans: str | None,
+    progress: bool | None,
+    **flags: Any,
 ) -> None:
     """Find the plans that no other beats on both one term and the rest.
 
@@ -117,10 +127,12 @@ def tradeoff(
     from cropdsl.studies.tradeoff import tradeoff
 
     model = job.model
+    if [term, more, less].count(None) != 2:
+        raise click.UsageError("give one of --term, --more and --less")
     settings: dict[str, Any] = job.given_plans(flags) | study_settings(**flags)
     check_table_outputs(job, outputs, "a front")
     with progress_bar(progress) as show:
-        front = tradeoff(model, term, points=points, progress=show, **settings)
+        front = tradeoff(model, term, more=more, less=less, points=points, progress=show, **settings)
     job.tell(front.diagnostics)
     write_table_outputs(outputs, lambda: front_csv(front), lambda: front_page(model.title or job.path, front))
     if plans:

@@ -11,7 +11,9 @@ from cropdsl.base.files import check_output
 from cropdsl.cli.common import NO_PLAN, Job, model_command
 
 if TYPE_CHECKING:
+    from cropdsl.base.arrays import Array
     from cropdsl.ir.plan import Plan
+    from cropdsl.passes.problem import Problem
 
 _MOST_DECISIONS_SHOWN = 100
 
@@ -34,7 +36,7 @@ def check(job: Job) -> None:
         "neighbor pair": len(model.land.edges),
         "term": len(model.terms),
         "rule": len(model.rules),
-        "possible planting": len(problem.plantings),
+        "possible planting": int(_possible(problem).sum()),
     }
     if model.split:
         sizes["split farm"] = int(model.split.is_split.sum())
@@ -44,6 +46,14 @@ def check(job: Job) -> None:
     counts = {f"{what.replace(' ', '_')}s": n for what, n in sizes.items()}
     files = [vars(reading) for reading in model.readings]
     job.answer({"status": "ok", **counts, "files": files}, lambda: [summary, readings_text(model.readings)])
+
+
+def _possible(problem: Problem) -> Array:
+    """The plantings, in the model's own crops."""
+    from cropdsl.ir.solution import Solution
+
+    way_back = problem.model.way_back
+    return problem.allowed if way_back is None else way_back.decode(Solution(problem.allowed)).planted
 
 
 @click.command()
@@ -72,7 +82,7 @@ def report(job: Job, plan: str, output: str) -> int:
 def show_score(job: Job, plan: Plan, *before: str) -> int:
     """Answer with a plan's score, after the paragraphs `before`. Returns the exit status."""
     from cropdsl.api import evaluate
-    from cropdsl.output.text import decisions_table, terms_table, violation_lines
+    from cropdsl.output.text import decisions_table, measures_table, terms_table, violation_lines
 
     score = evaluate(job.model, plan)
     verdict = "the plan is feasible" if score.feasible else "the plan is NOT feasible"
@@ -81,6 +91,7 @@ def show_score(job: Job, plan: Plan, *before: str) -> int:
         lambda: [
             *before,
             decisions_table(score.decisions, _MOST_DECISIONS_SHOWN),
+            measures_table(job.model, score.measures, _MOST_DECISIONS_SHOWN),
             terms_table(score.terms, score.objective),
             "\n".join([*violation_lines(score.violations), verdict]),
         ],

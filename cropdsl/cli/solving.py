@@ -16,6 +16,7 @@ from cropdsl.cli.flags import given, given_plans, plan_output, run_options, solv
 from cropdsl.solvers.catalogue import SOLVERS
 
 if TYPE_CHECKING:
+    from cropdsl.ir.model import Model
     from cropdsl.solvers.result import Result
 
 _MOST_FARMS_SHOWN = 100
@@ -85,7 +86,7 @@ def solve(
             job.tell(rule_costs.diagnostics)
         write_report(model, result.plan, report, result, rule_costs)
     can_go_on = time_limit is None and solver in ("auto", "local")
-    job.answer(result.as_dict(), lambda: _described(result, list(filter(None, [output, report])), can_go_on))
+    job.answer(result.as_dict(), lambda: _described(model, result, list(filter(None, [output, report])), can_go_on))
     if result.status == "unbounded":
         return BAD_INPUT
     return NO_PLAN if result.plan is None else 0
@@ -107,11 +108,12 @@ def warmup() -> None:
     click.echo(f"the solver is compiled, in {folder}")
 
 
-def _described(result: Result, written: list[str], can_go_on: bool) -> list[str]:
+def _described(model: Model, result: Result, written: list[str], can_go_on: bool) -> list[str]:
     from cropdsl.output.text import (
         decisions_table,
         details_table,
         figure,
+        measures_table,
         percent,
         plan_table,
         terms_table,
@@ -130,6 +132,7 @@ def _described(result: Result, written: list[str], can_go_on: bool) -> list[str]
     return [
         plan_table(result.plan, _MOST_FARMS_SHOWN if written else None),
         decisions_table(result.plan.decisions, _MOST_FARMS_SHOWN if written else None),
+        measures_table(model, result.measures, _MOST_FARMS_SHOWN),
         terms_table(result.terms, result.objective, *proof),
         "\n".join(violation_lines(result.violations)),
         details_table(result.details),

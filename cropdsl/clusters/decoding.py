@@ -15,6 +15,7 @@ from cropdsl.ir.layout import Domain
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, plan_of
 from cropdsl.ir.solution import Solution
+from cropdsl.passes.chains.rewriting import without_chains
 from cropdsl.passes.partition import labels
 from cropdsl.passes.restrict import CAPABILITIES as DECOMPOSITION
 from cropdsl.passes.restrict import Surroundings
@@ -38,8 +39,8 @@ def decode_files(model: Model, manifest: Path | None, files: list[Path]) -> tupl
     """The plan, and any warnings. Without a manifest, no two files may have the same farm."""
     if manifest:
         return _by_manifest(read_manifest(model, manifest), manifest, files)
-    if DECOMPOSITION.lacks(model.feature_uses()):
-        return _whole(model, files)
+    if DECOMPOSITION.lacks(model.feature_uses()) or model.layout.chain_kinds:
+        return _whole(without_chains(model), files)
     reader = SolutionReader(model)
     state = Surroundings(model)
     source: dict[int, Path] = {}

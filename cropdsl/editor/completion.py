@@ -40,7 +40,7 @@ def choices_at(text: str, offset: int, defined: Symbols, folder: Path) -> list[S
         return []
     if current and current.kind == "string" and text[current.offset : offset].count('"') == 1:
         return _in_quotes(before, reach, defined, folder)
-    if owner := re.search(r"(?<![\w.])([^\W\d]\w*)\.\w*$", before):
+    if owner := re.search(r"(?<![\w.])([^\W\d]\w*)(?:(?<=previous)\[\w+\])?\.\w*$", before):
         members = reach.get(owner[1])
         attributes = members.attributes if members else {}
         return [Suggestion(name, "property", column.kinds[0].value) for name, column in attributes.items()]
@@ -54,7 +54,7 @@ def choices_at(text: str, offset: int, defined: Symbols, folder: Path) -> list[S
     if re.search(r"\bfor\s+(each\s+)?(\w+(\s+in\s+\w+)?\s*,\s*)*\w+\s+in$|^(table|decide)\s+\w+\[[^\]]*$", done):
         return _each(dict.fromkeys([*defined.sets, "periods"]), "set")
     if re.search(r"\bfor\s+each(\s+\w+(\s+in\s+\w+)?\s*,)*$", done):
-        return _each(BARE_BINDERS, "variable")
+        return _each([*BARE_BINDERS, *(["part"] if done.startswith("require") else [])], "variable")
     if re.search(r'\bfrom\s+"', done) and not re.search(r"\b(where|default)\b", done):
         return _each((*OPTIONS, "where", "default"), "keyword")
     return [
@@ -63,7 +63,8 @@ def choices_at(text: str, offset: int, defined: Symbols, folder: Path) -> list[S
             for name, members in reach.items()
         ),
         *_each(defined.params, "variable", "parameter"),
-        *_each(defined.tables, "variable", "table"),
+        *_each((name for name in defined.tables if name not in defined.measures), "variable", "table"),
+        *_each(defined.measures, "variable", "measure"),
         *_each(defined.decisions, "variable", "decision"),
         *_each(FUNCTIONS, "function"),
         *_each((*(word for word in KEYWORDS if word not in (*OPTIONS, *SCOPE_WORDS)), *CONSTANTS), "keyword"),
@@ -73,7 +74,7 @@ def choices_at(text: str, offset: int, defined: Symbols, folder: Path) -> list[S
 def names_in_reach(statement: str, defined: Symbols) -> dict[str, MemberSet | None]:
     """With their sets. A sum's scope comes after its value, so the whole statement counts."""
     over: dict[str, str | None] = {}
-    if own := re.match(r"let\s+(farm|crop)\b|(farm|crop)s\b|split\s+(farm)s\b", statement):
+    if own := re.match(r"let\s+(farm|crop|period|family)\b|(farm|crop)s\b|split\s+(farm)s\b", statement):
         name = own[1] or own[2] or own[3]
         over[name] = BARE_BINDERS[name]
     if statement.startswith("decide") or re.search(r"\bsum\((?!.*\b(per|for)\b)|\bmatch\b", statement, re.DOTALL):
@@ -82,7 +83,7 @@ def names_in_reach(statement: str, defined: Symbols) -> dict[str, MemberSet | No
         over |= {**SCOPES[scope[1]].names, **({"lag": None} if scope[2] else {})}
     for binders in _BINDERS.findall(statement):
         for name, *rest in map(str.split, binders.split(",")):
-            over[name] = rest[-1] if rest else BARE_BINDERS.get(name)
+            over[name] = rest[-1] if rest else BARE_BINDERS.get("farm" if name == "part" else name)
     return {name: defined.sets.get(title or "") for name, title in over.items()}
 
 
@@ -105,7 +106,7 @@ def _in_quotes(before: str, reach: dict[str, MemberSet | None], defined: Symbols
         elif column is not None and Kind.TEXT in column.kinds:
             values = dict.fromkeys(defined.texts.decode(column.read(Kind.TEXT)[0]))
     elif indexed := _INDEXED.search(before):
-        target = defined.tables.get(indexed[1]) or defined.decisions.get(indexed[1])
+        target = defined.tables.get(indexed[1]) or defined.on_plan(indexed[1])
         position = re.sub(r'"[^"]*"', "", indexed[2]).count(",")
         if target is not None and position < len(target.sets):
             values = target.sets[position].roster.names

@@ -51,6 +51,9 @@ def _facts(symbol: Symbol, defined: Symbols) -> str | None:
     if symbol.kind == "table" and (table := defined.tables.get(name)):
         sizes = " × ".join(f"{len(members):,} {members.name}" for members in table.sets)
         return f"{sizes}; {len(table.keys):,} given; {_values(table.column, defined)}"
+    if symbol.kind == "measure" and (measure := defined.measures.get(name)):
+        source = "data alone" if name in defined.tables else "the plan"
+        return f"{counted(int(measure.is_defined.sum()), 'number')}, worked out from {source}"
     if symbol.kind == "decision" and (decision := defined.decisions.get(name)):
         return (
             counted(math.prod(map(len, decision.sets)), "whole number" if decision.is_whole else "number")

@@ -62,6 +62,7 @@ _HIGHLIGHTS = {
     "binder": "parameter",
     "parameter": "variable",
     "decision": "variable",
+    "measure": "variable",
     "table": "struct",
     "set": "enum",
     "attribute": "property",

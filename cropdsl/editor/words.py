@@ -27,7 +27,7 @@ PATTERNS = {
     "string": r'"[^"\n]*"?',
     "number": r"(?:[0-9]+(?:\.(?!\.)[0-9]*)?|(?<!\.)\.[0-9]+)(?:[eE][+-]?[0-9]+)?(?!\w)",
     "word": r"\w+",
-    "operator": r"[-+*/<>=!]=?|\.\.",
+    "operator": r"[-+*/<>=!]=?|[%^]|\.\.",
     "mark": r"\S",
 }
 _TOKEN = re.compile("|".join(f"(?P<{kind}>{pattern})" for kind, pattern in PATTERNS.items()))
@@ -63,7 +63,19 @@ def _kind_of(word: str, before: str, after: str, starts_line: bool) -> str:
         return "property"
     if word in STATEMENTS and starts_line and after not in (".", "["):
         return "statement"
-    if before in ("param", "set", "table", "decide", "benefit", "synergy", "penalty", "forbid", "require", "column"):
+    if before in (
+        "param",
+        "set",
+        "table",
+        "decide",
+        "measure",
+        "benefit",
+        "synergy",
+        "penalty",
+        "forbid",
+        "require",
+        "column",
+    ):
         return "name"
     if word in FUNCTIONS and after == "(":
         return "function"

@@ -22,6 +22,7 @@ from cropdsl.data.reader import Reader
 from cropdsl.ground.definitions import Definer
 from cropdsl.ground.expressions import Evaluator
 from cropdsl.ground.includes import with_includes
+from cropdsl.ground.shorthand import spelled_out
 from cropdsl.ir.rules import PLANT
 from cropdsl.syntax import tree
 from cropdsl.syntax.parser import MOST_ERRORS, parse, statement_extents, statement_texts
@@ -87,7 +88,7 @@ class FrontEnd:
         # The same, with those of each included file in its place.
         self.statements: list[tree.Node] = []
         self.texts: dict[Span, str] = {}
-        self._position: dict[int, int] = {}
+        self._position: dict[Span, int] = {}
         # The statements that define no name and passed their checks.
         self.checked: list[tree.Node] = []
         self.errors: list[Diagnostic] = []
@@ -102,8 +103,10 @@ class FrontEnd:
         self.errors += more_errors
         if len(self.errors) >= MOST_ERRORS or not is_complete:
             return  # Any name may be defined in what is missing.
-        self._position = {id(statement): position for position, statement in enumerate(self.statements)}
+        self._position = {statement.span: position for position, statement in enumerate(self.statements)}
         self._note_definitions()
+        has_statement = any(isinstance(statement, tree.Neighbors) for statement in self.statements)
+        self.evaluator.checker.has_neighbors = has_statement or "neighbors" in self.symbols.broken
         self._define_names()
         self._check_overrides()
         self._report_missing_essentials()
@@ -133,7 +136,7 @@ class FrontEnd:
     @contextmanager
     def reporting(self, statement: tree.Node, key: str = "") -> Iterator[None]:
         """Note a statement's error and go on. What depends on `key` is then skipped in silence."""
-        self.symbols.position = self._position[id(statement)]
+        self.symbols.position = self._position[statement.span]
         try:
             yield
         except LimitError as error:
@@ -174,7 +177,7 @@ class FrontEnd:
                 self.errors.append(Diagnostic(f"{quoted(key)} is a built-in name", span, "choose another name"))
             else:
                 with self.reporting(statement, key):
-                    self.definer.define(statement)
+                    self.definer.define(spelled_out(statement, self.evaluator))
 
     def _check_overrides(self) -> None:
         declared = [statement.name.name for statement in self.statements if isinstance(statement, tree.Param)]
@@ -192,9 +195,6 @@ class FrontEnd:
                 self.errors.append(Diagnostic(message, Span(self.file), f"add one, such as: {example}"))
 
     def _check_statements(self) -> None:
-        checker = self.evaluator.checker
-        has_statement = any(isinstance(statement, tree.Neighbors) for statement in self.statements)
-        checker.has_neighbors = has_statement or "neighbors" in self.symbols.broken
         first_at: dict[str | type, Span] = {}
         for statement in self.statements:
             if _defines(statement) or isinstance(statement, tree.Unparsed) or len(self.errors) >= MOST_ERRORS:
@@ -202,13 +202,17 @@ class FrontEnd:
             with self.reporting(statement, "neighbors" if isinstance(statement, tree.Neighbors) else ""):
                 key = _unique_key(statement, first_at)
                 first_at[key] = statement.span
-                check_statement(statement, checker)
-                self.checked.append(statement)
+                self.check(spelled_out(statement, self.evaluator))
+
+    def check(self, statement: tree.Node) -> None:
+        """Add a statement that defines no name to `checked`. Raises InputError if it has a mistake."""
+        check_statement(statement, self.evaluator.checker)
+        self.checked.append(statement)
 
     def _warn_of_unused(self) -> None:
         symbols = self.symbols
         for what, names in (("parameter", symbols.params), ("table", symbols.tables), ("decision", symbols.decisions)):
-            for name in sorted(names.keys() - symbols.used):
+            for name in sorted(names.keys() - symbols.used - symbols.measures.keys()):
                 symbols.warnings.append(warning(f"the {what} {quoted(name)} is never used", symbols.defined_at[name]))
 
 
@@ -217,10 +221,12 @@ def _defines(statement: tree.Node) -> tuple[str, Span] | None:
     match statement:
         case tree.Param(name=name) | tree.Members(name=name) | tree.Table(name=name) | tree.Decide(name=name):
             return name.name, name.span
+        case tree.Measure(name=name):
+            return name.name, name.span
         case tree.Periods():
             return "periods", statement.span
         case tree.Let():
-            return f"{statement.owner.name}s.{statement.attribute.name}", statement.attribute.span
+            return f"{statement.set_name}.{statement.attribute.name}", statement.attribute.span
     return None
 
 

@@ -1,11 +1,11 @@
-"""Statements that define names: parameters, periods, sets, attributes, tables and decisions."""
+"""Statements that define names: parameters, periods, sets, attributes, tables, decisions and measures."""
 
 from __future__ import annotations
 
 import math
 import numbers
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import InputError, Span, quoted
 from cropdsl.check.columns import CellColumn, Column, ComputedColumn, Kind
 from cropdsl.check.scopes import BARE_BINDERS
-from cropdsl.check.symbols import MemberSet, ParamValue, Symbols, TableValues, Unknown
+from cropdsl.check.symbols import MemberSet, NamedQuantity, NeededAtoms, ParamValue, Symbols, TableValues, Unknown
 from cropdsl.data.cells import as_flag, tidy
 from cropdsl.data.entries import read_entries, role_names
 from cropdsl.data.fieldmap import FieldMap
@@ -77,6 +77,8 @@ class Definer:
                 self._table(statement)
             case tree.Decide():
                 self._decision(statement)
+            case tree.Measure():
+                self._measure(statement)
 
     def _param(self, statement: tree.Param) -> None:
         name = statement.name.name
@@ -105,6 +107,7 @@ class Definer:
         last = int(self.evaluator.constant(statement.last, "the last period", first, whole=True))
         self.evaluator.limits.check("periods", last - first + 1, "this is {} periods", statement.last.span)
         roster = Roster("periods", [str(period) for period in range(first, last + 1)], open=True)
+        self.symbols.is_cyclic = statement.cyclic
         self.symbols.sets["periods"] = MemberSet(roster, np.arange(first, last + 1, dtype=float))
 
     def _members(self, statement: tree.Members) -> None:
@@ -135,14 +138,15 @@ class Definer:
     def _let(self, statement: tree.Let) -> None:
         owner = statement.owner.name
         name = statement.attribute.name
-        if owner not in ("farm", "crop"):
-            raise InputError(
-                "let defines an attribute of farm or crop", statement.owner.span, f"write: let crop.{name}"
-            )
-        members = self.symbols.set_named(tree.Name(statement.owner.span, f"{owner}s"))
+        binder = statement.binder or tree.Binder(statement.owner.span, statement.owner, None)
+        if binder.name.name != owner or (binder.over is None and owner not in BARE_BINDERS):
+            message = f"let needs to know the set that {quoted(owner)} is in"
+            hint = f"write: let crop.{name}, also with farm or period; or let {owner}.{name} for {owner} in SET"
+            raise InputError(message, statement.owner.span, hint)
+        members = self.evaluator.checker.set_of(binder)
         if name in members.attributes:
             raise InputError(
-                f"the {owner}s already have {quoted(name)}", statement.attribute.span, "choose another name"
+                f"the {members.name} already have {quoted(name)}", statement.attribute.span, "choose another name"
             )
         kind = self.evaluator.checker.kinds(statement.value, {owner: members})[0]
         faults: list[Array] = []
@@ -158,7 +162,7 @@ class Definer:
             return InputError(f"this has no value for {members.roster.names[index]}", statement.value.span)
 
         members.attributes[name] = ComputedColumn((kind,), values, faulty, explain)
-        if (owner, name) == ("crop", "family"):
+        if (members.name, name) == ("crops", "family"):
             self._families(members.attributes[name], statement.value.span)
 
     def _table(self, statement: tree.Table) -> None:
@@ -206,3 +210,23 @@ class Definer:
             hint = None if statement.least else "a decision is at least 0 unless it says otherwise"
             raise InputError(message + frame.describe(frame.first(is_empty)), span, hint)
         self.symbols.decisions[statement.name.name] = Unknown(span, sets, statement.whole, lower, upper)
+
+    def _measure(self, statement: tree.Measure) -> None:
+        """What its scopes need counts for the model only once a term or rule reads it."""
+        name = statement.name.name
+        evaluator = self.evaluator
+        checker = replace(evaluator.checker, needs=NeededAtoms())
+        reach = checker.bind(statement.binders, {})
+        checker.expect(statement.where, Kind.FLAG, reach)
+        is_on_plan = checker.linear(statement.value, reach)
+        frame = evaluator.bind(statement.binders, Frame())
+        evaluator.limits.reserve(math.prod(frame.shape), _BYTES_PER_DECISION, "this measure", statement.name.span)
+        frame = evaluator.guard(statement.where, frame)
+        sets = [checker.set_of(binder) for binder in statement.binders]
+        is_defined = np.broadcast_to(frame.reached(), frame.shape)
+        if not is_on_plan:
+            values = np.broadcast_to(evaluator.number(statement.value, frame), frame.shape)[is_defined]
+            no_faults = np.zeros(len(values), bool)
+            column = ComputedColumn((Kind.NUMBER,), values, no_faults, lambda _: InputError("this has no value"))
+            self.symbols.tables[name] = TableValues("", sets, np.flatnonzero(is_defined), column, None, None)
+        self.symbols.measures[name] = NamedQuantity(statement, sets, is_defined, checker.needs)

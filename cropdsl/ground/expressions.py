@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cropdsl.base.arrays import Array, locate
-from cropdsl.base.diagnostics import InputError, Span, did_you_mean, quoted
+from cropdsl.base.diagnostics import Diagnostic, InputError, Span, did_you_mean, quoted
 from cropdsl.base.limits import Limits
 from cropdsl.check.checker import Checker
 from cropdsl.check.columns import Column, Kind
@@ -24,6 +24,8 @@ _OPERATIONS: dict[str, np.ufunc] = {
     "-": np.subtract,
     "*": np.multiply,
     "/": np.divide,
+    "%": np.mod,
+    "^": np.power,
     "min": np.minimum,
     "max": np.maximum,
     "<": np.less,
@@ -37,6 +39,8 @@ _OPERATIONS: dict[str, np.ufunc] = {
 }
 _MOST_AXES = 24
 _WORKING_BYTES = 32  # An operation holds its operands, its result and a mask.
+
+OUT_OF_REACH = "keep it from being reached there with where or if, as in: if period > 1 then ... else 0"
 
 Position = tuple[int, ...]
 
@@ -57,6 +61,10 @@ def _subject(node: tree.Node) -> str | None:
     if isinstance(node, tree.Attribute):
         return node.owner.name
     return node.name if isinstance(node, tree.Name) else None
+
+
+def _no_power(base: Array, exponent: Array, frame: Frame, at: Position) -> str:
+    return f"{float(frame.at(base, at)):g} has no power {float(frame.at(exponent, at)):g}{frame.describe(at)}"
 
 
 @dataclass
@@ -127,6 +135,8 @@ class Evaluator:
             case tree.Name():
                 if node.name in frame.variables:
                     return np.asarray(frame.variables[node.name].value)
+                if node.name in symbols.tables:
+                    return self._lookup(tree.Lookup(node.span, node, ()), kind, frame)
                 return (
                     symbols.params[node.name].value if node.name in symbols.params else np.array(CONSTANTS[node.name])
                 )
@@ -164,7 +174,12 @@ class Evaluator:
 
     def arithmetic(self, operator: str, left: Array, right: Array, frame: Frame, span: Span) -> Array:
         """Apply an operator, and refuse a division by zero or an overflow where it is reached."""
-        if operator == "/":
+        if operator == "^":
+            self.make_room(span, left, right)
+            has_no_value = ((left < 0) & (right % 1 != 0)) | ((left == 0) & (right < 0))
+            self.refuse(has_no_value, frame, span, lambda at: InputError(_no_power(left, right, frame, at), span))
+            left = np.where(has_no_value, 1.0, left)
+        if operator in "/%":
             self.refuse(right == 0, frame, span, lambda at: InputError(f"division by zero{frame.describe(at)}", span))
             right = np.where(right == 0, 1.0, right)
         with np.errstate(all="ignore"):
@@ -232,11 +247,11 @@ class Evaluator:
 
     def _lookup(self, node: tree.Lookup, kind: Kind, frame: Frame) -> Array:
         table = self.checker.symbols.tables[node.table.name]
-        keys, flat, known = self.indices(node.keys, table.sets, frame, node.span)
+        keys, flat, known = self.indices(node, table.sets, frame)
         entry = np.where(known, locate(table.keys, flat), -1)
 
         def missing(at: Position) -> InputError:
-            hint = f"add it to {table.file}, or give the table a default"
+            hint = f"add it to {table.file}, or give the table a default" if table.file else OUT_OF_REACH
             return self.no_entry(node, table.sets, [frame.at(key, at) for key in keys], hint)
 
         if table.default is None:
@@ -246,20 +261,38 @@ class Evaluator:
             return default
         return np.where(entry < 0, default, self._read(table.column, entry, kind, frame.where(entry >= 0), node.span))
 
-    def indices(
-        self, nodes: tuple[tree.Node, ...], sets: list[MemberSet], frame: Frame, span: Span
-    ) -> tuple[list[Array], Array, Array]:
+    def indices(self, node: tree.Lookup, sets: list[MemberSet], frame: Frame) -> tuple[list[Array], Array, Array]:
         """The value of each index, their position among all combinations of the sets, and where all are members."""
-        keys = [self.value(node, members.kind, frame) for node, members in zip(nodes, sets)]
-        self.make_room(span, *keys)
+        keys = [self._index(key, node.table.name, members, frame) for key, members in zip(node.keys, sets)]
+        self.make_room(node.span, *keys)
         flat = np.array(0)
         known = np.array(True)
         for key, members in zip(keys, sets):
-            order = np.argsort(members.values)
-            found = locate(members.values[order], key)
+            values = members.numbers if key.dtype == float else members.values
+            assert values is not None
+            order = np.argsort(values)
+            found = locate(values[order], key)
             flat = flat * len(members) + order[found]
             known = known & (found >= 0)
         return keys, flat, known
+
+    def _index(self, node: tree.Node, name: str, members: MemberSet, frame: Frame) -> Array:
+        """A number, or the code of a text. In a cycle, a computed period wraps round."""
+        symbols = self.checker.symbols
+        key = self.value(node, self.checker.compared_as.get(id(node), members.kind), frame)
+        is_computed = any(isinstance(part, tree.Arithmetic) for part in node.walk())
+        if not (symbols.is_cyclic and members.name == "periods" and is_computed):
+            return key
+        wrapped = np.asarray((key - members.values[0]) % len(members) + members.values[0])
+        if name in symbols.tables and symbols.tables[name].default is not None:
+            # A table with a default may go by a number of periods, such as an age, which is no place in the cycle.
+            bound = [frame.variables.get(part.name) for part in node.walk() if isinstance(part, tree.Name)]
+            if not any(variable and variable.members is members for variable in bound):
+                return key
+            if frame.reached(wrapped != key).any():
+                message = f"this period wraps round the cycle, so {name} gives that entry and not its default"
+                symbols.warnings.append(Diagnostic(message, node.span, severity="note"))
+        return wrapped
 
     def no_entry(self, node: tree.Lookup, sets: list[MemberSet], keys: list[Array], hint: str) -> InputError:
         """The error for one combination of indices. A misspelt name gets a better hint than the one that is given."""
@@ -270,4 +303,4 @@ class Evaluator:
         return InputError(f"{node.table.name} has no entry for {', '.join(map(quoted, names))}", node.span, hint)
 
     def _spelled(self, key: Array, members: MemberSet) -> str:
-        return f"{float(key):.15g}" if members.kind is Kind.NUMBER else self.checker.symbols.texts.decode(key)[0]
+        return f"{float(key):.15g}" if key.dtype == float else self.checker.symbols.texts.decode(key)[0]

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cropdsl.base.arrays import Array, maxima, offsets, ranks, totals
-from cropdsl.ground.maxima import MOST_PIECES, Maxima, Pieces
-from cropdsl.ir.rules import Entries
+from cropdsl.ground.maxima import MOST_PIECES, Maxima
+from cropdsl.ir.rules import Entries, Pieces
 
 # Sums that are parallel to this share of their size are taken to be exactly so.
 _ROUNDING = 1e-13

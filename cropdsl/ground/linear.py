@@ -9,19 +9,19 @@ from __future__ import annotations
 
 import enum
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import InputError, quoted
-from cropdsl.check.symbols import MemberSet
-from cropdsl.ground.expressions import Position
+from cropdsl.check.symbols import NamedQuantity
+from cropdsl.ground.expressions import OUT_OF_REACH, Position
 from cropdsl.ground.frame import Frame
 from cropdsl.ground.maxima import Maxima
 from cropdsl.ground.occurrences import Occurrences
 from cropdsl.ground.plan_sums import BYTES_PER_ENTRY, PlanSumGrounder
-from cropdsl.ir.rules import Entries
+from cropdsl.ir.rules import Entries, Pieces
 from cropdsl.syntax import tree
 
 Binders = tuple[tree.Binder, ...]
@@ -33,6 +33,7 @@ class Better(enum.Enum):
     LOWER = 1
     HIGHER = -1
     NEITHER = 0
+    EITHER = 2  # nothing is optimised: the sum is only worked out for a given plan
 
 
 @dataclass
@@ -73,9 +74,10 @@ class Collector:
                 return self._add_data_sum(node, factor, frame, binders)
             case tree.Call():
                 return self._add_maximum(node, factor, frame, binders)
-            case tree.Name() | tree.Lookup():
-                self._add_variables(self._decision_at(node, frame), factor, frame, node)
-                return np.array(0.0)
+            case tree.Name():
+                return self._add_named(tree.Lookup(node.span, node, ()), factor, frame)
+            case tree.Lookup():
+                return self._add_named(node, factor, frame)
         assert isinstance(node, tree.PlanSum)
         entries_so_far = sum(map(len, self.parts))
         parts, from_history = PlanSumGrounder(node, self.occurrences, frame, binders).grounded(
@@ -102,23 +104,50 @@ class Collector:
         inner = evaluator.guard(node.where, evaluator.bind(node.binders, frame))
         return evaluator.total(self.add(node.value, factor, inner, node.binders + binders), inner, frame, node.span)
 
-    def _decision_at(self, node: tree.Name | tree.Lookup, frame: Frame) -> Array:
-        """The variable that a decision with its indices stands for at each position."""
-        model = self.occurrences.model
-        name = node.name if isinstance(node, tree.Name) else node.table.name
-        first = model.layout.range_of(next(each for each in model.declared_decisions if each.name == name)).start
-        if isinstance(node, tree.Name):
-            return np.array(first)
+    def _add_named(self, node: tree.Lookup, factor: Array, frame: Frame) -> Array:
+        """A decision or a measure, with its indices."""
         evaluator = self.occurrences.evaluator
-        sets: list[MemberSet] = evaluator.checker.symbols.decisions[name].sets
-        keys, flat, known = evaluator.indices(node.keys, sets, frame, node.span)
+        name = node.table.name
+        symbol = evaluator.checker.symbols.on_plan(name)
+        assert symbol is not None
+        keys, flat, known = evaluator.indices(node, symbol.sets, frame)
+        if isinstance(symbol, NamedQuantity):
+            known = known & symbol.is_defined.ravel()[flat]
 
         def outside(at: Position) -> InputError:
-            hint = "keep it from being reached there with where or if, as in: if period > 1 then ... else 0"
-            return evaluator.no_entry(node, sets, [frame.at(key, at) for key in keys], hint)
+            return evaluator.no_entry(node, symbol.sets, [frame.at(key, at) for key in keys], OUT_OF_REACH)
 
         evaluator.refuse(~known, frame, node.span, outside)
-        return np.asarray(first + flat)
+        if isinstance(symbol, NamedQuantity):
+            return self._add_measure(node, symbol.statement, flat, factor, frame)
+        model = self.occurrences.model
+        first = model.layout.range_of(next(each for each in model.declared_decisions if each.name == name)).start
+        self._add_variables(np.asarray(first + flat), factor, frame, node)
+        return np.array(0.0)
+
+    def _add_measure(self, node: tree.Node, measure: tree.Measure, flat: Array, factor: Array, frame: Frame) -> Array:
+        """Its body is collected once for each sign of the factor, as that decides which way it may bend."""
+        occurrences = self.occurrences
+        occurrences.count_measure(node.span)
+        own = occurrences.evaluator.bind(measure.binders, Frame())
+        bindings = np.arange(math.prod(own.shape))
+        counts = self._reached(factor, frame, node)
+        row, flat, factor = (np.broadcast_to(values, frame.shape) for values in (self.row, flat, factor))
+        constant = np.zeros(frame.shape)
+        for sign in (1.0, -1.0):
+            uses = counts & (sign * factor > 0)
+            if not uses.any():
+                continue
+            inner = Collector(occurrences, bindings.reshape(own.shape), self.maxima, self.better, self.convexity)
+            used = own.where(np.isin(inner.row, flat[uses]))
+            by_binding = np.broadcast_to(inner.add(measure.value, np.array(sign), used, measure.binders), own.shape)
+            body = Pieces(bindings, inner.entries().merged(), by_binding.ravel())
+            size = np.bincount(body.sums.row, minlength=len(bindings))[flat[uses]].sum()
+            occurrences.model.limits.reserve(size, BYTES_PER_ENTRY, "this rule", node.span)
+            sums = body.sums_of(flat[uses], sign * factor[uses])
+            self.parts.append(replace(sums, row=row[uses][sums.row]))
+            constant[uses] = sign * factor[uses] * body.constant[flat[uses]]
+        return constant
 
     def _reached(self, factor: Array, frame: Frame, node: tree.Node) -> Array:
         """The positions that count, along all axes of the frame."""
@@ -141,10 +170,11 @@ class Collector:
         counts = self._reached(factor, frame, node)
         instance = np.cumsum(counts).reshape(frame.shape) - 1
         inner_convexity = f"inside {function}, everything must bend the same way as {function} does"
+        inner_better = Better.EITHER if self.better is Better.EITHER else Better.LOWER
         sums = []
         constants = []
         for argument, argument_sign in arguments:
-            inner = Collector(self.occurrences, instance, self.maxima, Better.LOWER, inner_convexity)
+            inner = Collector(self.occurrences, instance, self.maxima, inner_better, inner_convexity)
             constant = inner.add(argument, np.array(argument_sign), frame.where(factor != 0), binders)
             constants.append(np.broadcast_to(constant, frame.shape)[counts])
             sums.append(inner.entries().normalised().merged())
@@ -154,7 +184,7 @@ class Collector:
         bends[counts] = np.bincount(Entries.joined(sums).row, minlength=len(constants[0])) > 0
         coefficient = np.broadcast_to(sign * factor, frame.shape)
         is_wrong = bends & (coefficient * self.better.value <= 0)
-        if is_wrong.any():
+        if self.better is not Better.EITHER and is_wrong.any():
             message = f"this {function} bends the wrong way{frame.describe(frame.first(is_wrong))}: {self.convexity}"
             hint = "only a whole decision could model that; see the recipe for hired machines"
             raise InputError(message, node.span, hint)

@@ -5,38 +5,17 @@ A piece is a sum with a constant, and may hold earlier maxima with a positive co
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, joined, offsets, ranks, spans, totals
+from cropdsl.base.arrays import Array, joined, offsets, ranks, totals
 from cropdsl.base.diagnostics import Span
 from cropdsl.ir.layout import Decision, Domain
-from cropdsl.ir.rules import Entries, Requirement, RowBinder, row_tolerances
+from cropdsl.ir.rules import Entries, Pieces, Requirement, numbering, row_tolerances
 
 # Writing out maxima within maxima multiplies the pieces, so it stops at this many.
 MOST_PIECES = 32
-
-
-@dataclass(frozen=True, eq=False)
-class Pieces:
-    owner: Array  # (pieces,) the maximum that each is a piece of, counted from 0; sorted
-    sums: Entries  # with a row for each piece
-    constant: Array  # (pieces,)
-
-    def __len__(self) -> int:
-        return len(self.owner)
-
-    def keep(self, kept: Array) -> Pieces:
-        return Pieces(self.owner[kept], self.sums.on_rows(kept), self.constant[kept])
-
-    def sums_of(self, pieces: Array, factor: Array | float = 1.0) -> Entries:
-        """The sums of these pieces, each times its factor, with a row for each in turn."""
-        start = offsets(self.sums.row, len(self))
-        count = np.diff(start)[pieces]
-        sums = self.sums.take(np.argsort(self.sums.row, kind="stable")[spans(start[pieces], count)])
-        row = np.repeat(np.arange(len(pieces)), count)
-        return replace(sums, row=row, value=sums.value * np.broadcast_to(factor, len(pieces))[row])
 
 
 class Maxima:
@@ -134,8 +113,3 @@ class Maxima:
             defines=Decision(title, span, axes, Domain.CONTINUOUS, -unlimited, unlimited, maximum_in=name),
         )
         return renumbered(users), definition
-
-
-def numbering(rows: int) -> RowBinder:
-    """What tells rows apart that no statement has binders for."""
-    return RowBinder("piece", tuple(range(1, rows + 1)), np.arange(rows))

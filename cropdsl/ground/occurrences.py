@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cropdsl.base.arrays import Array, offsets, spans
-from cropdsl.base.diagnostics import InputError, Span
-from cropdsl.check.scopes import Partner, ScopeKind, scope_of
+from cropdsl.base.diagnostics import InputError, LimitError, Span
+from cropdsl.check.scopes import Partner, ScopeKind, previous_name, scope_of
 from cropdsl.check.symbols import AlreadyReported
 from cropdsl.ground.expressions import Evaluator
 from cropdsl.ground.frame import Frame, Variable, along
-from cropdsl.ir.layout import BASIC_KINDS, OVERALL_KINDS, PLANTING, AtomKind, Layout
+from cropdsl.ir.layout import BASIC_KINDS, OVERALL_KINDS, PLANTING, AtomKind, Layout, chain_kind
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import NO_FACTOR
 from cropdsl.syntax import tree
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 AXES = 4
 _FURTHEST_WARNED_OF = 60
+_MOST_MEASURES_READ = 5000
 _AXIS_OF = {"farm": 0, "period": 1, "crop": 2, "family": 2}
 
 
@@ -36,13 +37,15 @@ class Batch:
     """Occurrences of one shape. `parts` has an index array for each name of the scope.
 
     `other_period` is given where the other planting is part of the plan, not of history. In a window,
-    `planted_in` is the period of the planting itself; a batch without it is all history.
+    `planted_in` is the period of the planting itself; a batch without it is all history. In a chain, `lags` are those
+    that lie inside the plan, and the last axis runs through all combinations of their crops.
     """
 
     scope: ScopeKind
     parts: Mapping[str, Array]
     other_period: Array | None = None
     planted_in: Array | None = None
+    lags: tuple[int, ...] = ()
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -55,6 +58,8 @@ class Batch:
     @property
     def kind(self) -> AtomKind:
         """The kind of the atom that an occurrence needs, or of the first of its two."""
+        if self.lags:
+            return chain_kind(self.lags)
         axes = set(self.scope.axes_under(self.parts))
         kinds = (*OVERALL_KINDS, *BASIC_KINDS) if self.scope.is_overall else BASIC_KINDS
         return next(kind for kind in kinds if set(kind.axes) == axes)
@@ -74,6 +79,8 @@ class Batch:
         """The first and the second variable of each occurrence, as `Entries` has them."""
         parts = self.parts
         group = parts["family" if self.kind.by_family else "crop"]
+        for lag in self.lags:
+            group = group * layout.crops + parts[previous_name(lag)]
         period = parts.get("period", 0) if self.planted_in is None else self.planted_in
         first = layout.number(self.kind, parts.get("farm", 0), period, group)
         if self.other_period is None:
@@ -94,6 +101,14 @@ class Occurrences:
     bordering: set[int] = field(default_factory=set)
     # For the same statement: by period, the farms that it looks back at although the history is silent.
     unknown_past: dict[int, Array] = field(default_factory=dict)
+
+    measures_read: int = 0
+
+    def count_measure(self, span: Span) -> None:
+        """Measures that each read another one twice would take for ever."""
+        self.measures_read += 1
+        if self.measures_read > _MOST_MEASURES_READ:
+            raise LimitError(f"measures are read more than {_MOST_MEASURES_READ:,} times, through each other", span)
 
     def store(self, numbers: int, span: Span) -> None:
         """Rules that are each within the limits may pass them together."""
@@ -122,6 +137,9 @@ class Occurrences:
         if scope.is_window:
             yield from self._windows(scope, self.lags(node))
             return
+        if scope.earlier:
+            yield from self._chains(scope)
+            return
         if scope.partner is None:
             yield Batch(scope, {axis: self._every(axis) for axis in scope.axes_under(bound)})
             return
@@ -136,11 +154,12 @@ class Occurrences:
         scope = scope_of(node)
         if self.history.span is None or not scope.takes_within:
             return
-        longest = self.lags(node)[-1]
+        lags = (1, *scope.earlier) if scope.earlier else self.lags(node)
+        longest = lags[-1]
         links = self._links(scope.partner or Partner.SAME_FARM)
         for past in range(-min(longest, _FURTHEST_WARNED_OF), 0):
             silent = links[self.history.silent_farms(past, self.model)[links[:, 1]]]
-            periods = range(min(past + longest + 1, len(self.model.periods)))
+            periods = [period for period in range(len(self.model.periods)) if period - past in lags]
             counts = np.zeros(len(silent), bool)
             for period in periods if len(silent) else ():
                 counts |= _counts_by_link(values_of, self._supposed(scope, silent, period, period - past))
@@ -156,6 +175,8 @@ class Occurrences:
             return Batch(
                 scope, {"farm": farm, "period": np.array(period), "crop": self._every("crop"), "lag": np.array(lag)}
             )
+        if scope.earlier:
+            return self._chain(scope, links[:, 0], np.array(period), {})
         every_crop = np.arange(len(self.model.crops))
         return Batch(scope, self._pair_parts(scope, links, np.array(period), every_crop, np.array(lag)))
 
@@ -198,6 +219,36 @@ class Occurrences:
             farm, past_period, crop = past[planting].T
             columns = {"farm": farm, "period": period, "crop": crop, "lag": period - past_period}
             yield Batch(scope, {name: along(values, 0, AXES) for name, values in columns.items()})
+
+    def _chains(self, scope: ScopeKind) -> Iterator[Batch]:
+        """A batch for the periods whose chains lie inside the plan, and one for each that reaches into history."""
+        farms, periods, _ = self.model.shape
+        first_whole = 0 if self.cyclic else min(scope.earlier[-1], periods)
+        if first_whole < periods:
+            yield self._chain(scope, np.arange(farms), along(np.arange(first_whole, periods), 1, AXES), {})
+        for period in range(first_whole):
+            farm = np.arange(farms)
+            known: dict[int, Array] = {}
+            for lag in (lag for lag in (1, *scope.earlier) if lag > period):
+                past = self.history.plantings[self.history.plantings[:, 1] == period - lag]
+                past = past[np.argsort(past[:, 0], kind="stable")]
+                start = offsets(past[:, 0], farms)
+                count = np.diff(start)[farm]
+                self.model.limits.reserve(float(count.sum()), 32, "the history")
+                known = {other: np.repeat(crops, count) for other, crops in known.items()}
+                known[lag] = past[spans(start[farm], count), 2]
+                farm = np.repeat(farm, count)
+            if len(farm):
+                yield self._chain(scope, farm, np.array(period), known)
+
+    def _chain(self, scope: ScopeKind, farm: Array, period: Array, known: dict[int, Array]) -> Batch:
+        """At some lags, history gives a `known` crop for each of the farms. At the others any crop may stand."""
+        lags = tuple(lag for lag in (1, *scope.earlier) if lag not in known)
+        crops = np.indices((len(self.model.crops),) * len(lags))
+        parts = {"farm": along(farm, 0, AXES), "period": period, "crop": self._every("crop"), "lag": np.array(1)}
+        parts |= {previous_name(lag): along(crop, 0, AXES) for lag, crop in known.items()}
+        parts |= {previous_name(lag): crop.ravel() for lag, crop in zip(lags, crops)}
+        return Batch(scope, parts, lags=lags)
 
     def _pair_parts(
         self, scope: ScopeKind, links: Array, period: Array, other_crop: Array, lag: Array

@@ -4,44 +4,51 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from cropdsl.base.diagnostics import InputError, Span, did_you_mean, quoted, warning
 from cropdsl.base.features import Feature
 from cropdsl.check.columns import Kind
-from cropdsl.check.symbols import ParamValue, Unknown
+from cropdsl.check.symbols import NeededAtoms, ParamValue, Unknown
 from cropdsl.data.reader import Reader
 from cropdsl.ground.analysis import FrontEnd
 from cropdsl.ground.history import Past, ground_history, silence_warnings
 from cropdsl.ground.land import ground_edges, plain_land
+from cropdsl.ground.measures import ground_measure
 from cropdsl.ground.occurrences import Occurrences
 from cropdsl.ground.rows import ground_requirement
 from cropdsl.ground.rules import check_magnitude, ground_rule
-from cropdsl.ground.splitting import check_borders, check_slivers, ground_split
+from cropdsl.ground.splitting import average_warnings, check_borders, check_parts, check_slivers, ground_split
 from cropdsl.ground.totals import ground_total
-from cropdsl.ir.layout import BASIC_KINDS, OVERALL_KINDS, Decision, Domain
-from cropdsl.ir.model import Land, Model
+from cropdsl.ir.layout import BASIC_KINDS, OVERALL_KINDS, AtomKind, Decision, Domain, chain_kind
+from cropdsl.ir.model import AS_A_TERM, Land, Measures, Model, measure_term
 from cropdsl.ir.rules import PLANT, SPLIT, PlantRule, Requirement, Rule, SplitRule
 from cropdsl.syntax import tree
 from cropdsl.syntax.parser import MOST_ERRORS
 
 # What presolve and the lowerings keep for each planting, whatever the rules are.
 _BYTES_PER_PLANTING = 100
+_BYTES_PER_CHAIN = 40
 
 
 def ground(text: str, file: str, reader: Reader, overrides: Mapping[str, object]) -> Model:
     """Raises InputError with every mistake that was found. `overrides` replace the values of parameters."""
-    front = FrontEnd(file, reader, overrides)
+    front = FrontEnd(file, reader, {name: value for name, value in overrides.items() if name != AS_A_TERM})
     front.read(text)
+    if AS_A_TERM in overrides:
+        _add_measure_as_term(front, *cast(tuple[str, int], overrides[AS_A_TERM]))
     if not front.has_essentials:
         raise InputError(front.diagnostics())
     model = _bare_model(front)
     reader.limits.reserve(model.layout.planting_count, _BYTES_PER_PLANTING, "this model", Span(file))
-    cyclic = any(isinstance(statement, tree.Periods) and statement.cyclic for statement in front.statements)
+    _reserve_chains(model, front)
+    cyclic = model.is_cyclic
     history = _history(front, cyclic)
     model = replace(model, land=_with_neighbors(front, model.land), plant=_plant_rule(front))
     model = replace(model, split=_split_rule(front, model.plant))
+    measures = _measures(front, Occurrences(model, front.evaluator, history, cyclic))
     model = _with_rules(front, Occurrences(model, front.evaluator, history, cyclic))
     if front.errors:
         raise InputError(front.diagnostics())
@@ -53,7 +60,43 @@ def ground(text: str, file: str, reader: Reader, overrides: Mapping[str, object]
         readings=tuple(front.definer.readings),
         history=history.plantings,
         texts=_texts(front),
+        measures=measures,
     )
+
+
+def _add_measure_as_term(front: FrontEnd, name: str, sign: int) -> None:
+    measure = front.symbols.measures[name].statement
+    title = replace(measure.name, name=measure_term(name))
+    with front.reporting(measure):
+        front.check(tree.Total(measure.span, title, sign, measure.binders, measure.where, measure.value))
+
+
+def _atom_kinds(needs: NeededAtoms) -> tuple[AtomKind, ...]:
+    """A chain that begins in history is a shorter one inside the plan."""
+    overall = [kind for kind in OVERALL_KINDS if frozenset(kind.axes) in needs.overall_axes]
+    chains = sorted({lags[: length + 1] for lags in needs.chain_lags for length in range(len(lags))})
+    return (*BASIC_KINDS, *overall, *map(chain_kind, chains))
+
+
+def _reserve_chains(model: Model, front: FrontEnd) -> None:
+    if longest := max((len(kind.lags) for kind in model.layout.chain_kinds), default=0):
+        count = float(model.layout.slots) * float(len(model.crops)) ** min(longest + 1, 60)
+        what = f"listing every crop after each {longest} crops, as previous[K] asks,"
+        model.limits.reserve(count, _BYTES_PER_CHAIN, what, Span(front.file))
+
+
+def _measures(front: FrontEnd, occurrences: Occurrences) -> Measures | None:
+    """They have a numbering of their own, so that one which nothing reads leaves the model as it is."""
+    needs = NeededAtoms()
+    for quantity in front.symbols.measures.values():
+        needs.add(quantity.needs)
+    occurrences.model = replace(occurrences.model, atom_kinds=_atom_kinds(needs))
+    _reserve_chains(occurrences.model, front)
+    measures = []
+    for quantity in front.symbols.measures.values():
+        with front.reporting(quantity.statement):
+            measures.append(ground_measure(quantity, occurrences))
+    return Measures(occurrences.model, tuple(measures)) if measures else None
 
 
 def _texts(front: FrontEnd) -> dict[str, str]:
@@ -78,7 +121,6 @@ def _bare_model(front: FrontEnd) -> Model:
         name: texts.decode(param.value)[0] if param.kind is Kind.TEXT else param.value.item()
         for name, param in front.symbols.params.items()
     }
-    overall_kinds = [kind for kind in OVERALL_KINDS if frozenset(kind.axes) in front.evaluator.checker.atom_axes]
     return Model(
         title=title.text if title else "",
         farms=tuple(sets["farms"].roster.names),
@@ -92,7 +134,8 @@ def _bare_model(front: FrontEnd) -> Model:
         bans=(),
         requirements=(),
         decisions=tuple(_decision(name, unknown) for name, unknown in front.symbols.decisions.items()),
-        atom_kinds=(*BASIC_KINDS, *overall_kinds),
+        atom_kinds=_atom_kinds(front.evaluator.checker.needs),
+        is_cyclic=front.symbols.is_cyclic,
         params=params,
         limits=front.reader.limits,
     )
@@ -175,6 +218,10 @@ def _grounded(statement: tree.NamedRule, occurrences: Occurrences) -> tuple[Rule
     rows: list[Requirement] = []
     if isinstance(statement, tree.Require):
         rows = ground_requirement(statement, occurrences)
+        if statement.on_parts:
+            check_parts(occurrences.model, statement, rows)
+        else:
+            occurrences.evaluator.checker.symbols.warnings += average_warnings(occurrences.model, statement, rows[0])
     elif isinstance(statement, tree.Total):
         rule, rows = ground_total(statement, occurrences)
     else:
@@ -215,12 +262,12 @@ def _is_switched_off(statement: tree.Node, params: Mapping[str, ParamValue]) -> 
 
 
 def _without_unused_kinds(model: Model) -> Model:
-    """An overall scope that is switched off must not keep a solver from taking the model.
+    """An overall scope or a chain that is switched off must not keep a solver from taking the model.
 
     Without decisions, nothing is numbered after those kinds.
     """
-    uses_overall = any(use.feature is Feature.OVERALL for use in model.feature_uses())
-    return model if uses_overall or model.decisions else replace(model, atom_kinds=BASIC_KINDS)
+    is_used = any(use.feature in (Feature.OVERALL, Feature.CHAINS) for use in model.feature_uses())
+    return model if is_used or model.decisions else replace(model, atom_kinds=BASIC_KINDS)
 
 
 def _warn_of_unread_data(front: FrontEnd) -> None:

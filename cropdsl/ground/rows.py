@@ -49,22 +49,29 @@ def ground_requirement(statement: tree.Require, occurrences: Occurrences) -> lis
     entries, definition = maxima.declared(collector.entries(), statement.name.name, span)
     check_magnitude(np.concatenate([limit, entries.value, maxima.pieces.sums.value, maxima.pieces.constant]), span)
 
-    binders = []
-    for name, variable in frame.variables.items():
-        assert variable.members is not None
-        binders.append(RowBinder(name, variable.members.labels, by_row(variable.index), over=variable.members.name))
     occurrences.store(4 * (len(entries) + len(maxima.pieces.sums)), span)
     requirement = Requirement(
         name=statement.name.name,
         span=span,
-        binders=tuple(binders),
+        binders=row_binders(frame, has_row),
         entries=entries,
         sense=cast(Sense, relation.operator),
         limit=limit,
         tolerance=row_tolerances(entries, limit),
         weight=None if statement.soft is None else by_row(_weights(statement.soft, frame, occurrences)),
+        on_parts=statement.on_parts,
     )
     return [requirement] if definition is None else [requirement, definition]
+
+
+def row_binders(frame: Frame, has_row: Array) -> tuple[RowBinder, ...]:
+    """`has_row` marks the positions of the frame that have one."""
+    binders = []
+    for name, variable in frame.variables.items():
+        assert variable.members is not None
+        index = np.asarray(np.broadcast_to(variable.index, frame.shape)[has_row])
+        binders.append(RowBinder(name, variable.members.labels, index, over=variable.members.name))
+    return tuple(binders)
 
 
 def _weights(node: tree.Node, frame: Frame, occurrences: Occurrences) -> Array:

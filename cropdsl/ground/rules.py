@@ -7,7 +7,7 @@ import numpy as np
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import InputError, Span
 from cropdsl.ground.occurrences import Batch, Occurrences, check_symmetry
-from cropdsl.ir.layout import PLANTING, AtomKind
+from cropdsl.ir.layout import PLANTING, AtomKind, Layout
 from cropdsl.ir.rules import Block, Rule
 from cropdsl.syntax import tree
 
@@ -39,6 +39,9 @@ def ground_rule(statement: tree.Term | tree.Forbid, occurrences: Occurrences) ->
         if batch.scope.partner is None:
             atoms[batch.kind] = values[..., 0]
             continue
+        if batch.scope.earlier:
+            atoms[batch.kind] = atoms.get(batch.kind, False) + _chain_values(batch, values, occurrences.model.layout)
+            continue
         farm = batch.parts["farm"].ravel()
         period = batch.parts["period"].ravel()
         if batch.other_period is not None:
@@ -48,6 +51,18 @@ def ground_rule(statement: tree.Term | tree.Forbid, occurrences: Occurrences) ->
             atoms[PLANTING] = np.zeros(occurrences.model.shape, values.dtype)
             np.add.at(atoms[PLANTING], (farm, period), values[:, 0, :, 0])
     return Rule(statement.name.name, statement.name.span, atoms, tuple(blocks))
+
+
+def _chain_values(batch: Batch, values: Array, layout: Layout) -> Array:
+    """Along the axes of the batch's kind of atom."""
+    by_chain = np.broadcast_to(values, (*values.shape[:2], *batch.shape[2:])).reshape(*values.shape[:2], -1)
+    period = batch.parts["period"].ravel()
+    if len(batch.lags) > len(batch.scope.earlier):
+        # No chain ends in the periods before, so a value that is the same in all periods may stand for them too.
+        return by_chain if by_chain.shape[1] == 1 else np.pad(by_chain, ((0, 0), (period[0], 0), (0, 0)))
+    with_history = np.zeros(layout.shape_of(batch.kind), values.dtype)
+    np.add.at(with_history, (batch.parts["farm"].ravel(), period), by_chain[:, 0])
+    return with_history
 
 
 def _values(statement: tree.Term | tree.Forbid, batch: Batch, occurrences: Occurrences) -> Array:

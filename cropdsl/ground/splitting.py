@@ -6,7 +6,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from cropdsl.base.diagnostics import InputError, quoted, warning
+from cropdsl.base.arrays import maxima
+from cropdsl.base.diagnostics import Diagnostic, InputError, quoted, warning
 from cropdsl.ground.expressions import Evaluator
 from cropdsl.ground.frame import Frame
 from cropdsl.ir.model import Model
@@ -62,3 +63,37 @@ def check_slivers(model: Model, rule: Rule | Requirement, name: tree.Name) -> No
         what = f"{quoted(name.name)} asks whether the split farm {quoted(model.farms[farm])} grows something at all"
         hint = "give the smallest share that a crop may have, as in: split farms at least 0.1"
         raise InputError(f"{what}, and any sliver would do", name.span, hint)
+
+
+def check_parts(model: Model, statement: tree.Require, rows: list[Requirement]) -> None:
+    """Refuse a rule for each part that asks for more than the sequence of one part."""
+    rule = rows[0]
+    layout = model.layout
+    entries = rule.entries
+    farm = next(binder.index for binder in rule.binders if binder.name == "farm")[entries.row]
+    farm = np.append(farm, farm[entries.is_product])
+    if len(rows) > 1:
+        cause = "takes no min, max or abs of the plan"
+    elif layout.is_decision(entries.first).any():
+        cause = "takes no decisions"
+    elif layout.is_distinct(entries.first).any() or (layout.farm_of(entries.variables()) != farm).any():
+        cause = "sums only over planting, planting within and succession, on its own farm"
+    else:
+        return
+    raise InputError(f"a rule for each part {cause}", statement.name.span, "write: for each farm")
+
+
+def average_warnings(model: Model, statement: tree.Require, rule: Requirement) -> list[Diagnostic]:
+    """For a rule that counts the plantings of several periods on a split farm. In one period, that count is a share."""
+    is_by_farm = any(binder.name.name == "farm" for binder in statement.binders)
+    counts = any(isinstance(node, tree.PlanSum) and isinstance(node.value, tree.Number) for node in statement.walk())
+    if model.split is None or not (is_by_farm and counts):
+        return []
+    layout = model.layout
+    entries = rule.entries.take(layout.is_share(rule.entries.first))
+    period = layout.period_of(entries.first)
+    has_several = (period != maxima(entries.row, period, len(rule))[entries.row]).any()
+    if not (has_several or entries.is_product.any() or layout.is_chain(rule.entries.first).any()):
+        return []
+    message = f"on a split farm, {quoted(rule.name)} holds only on average over the parts"
+    return [warning(message, statement.name.span, "for a rule that each part must keep, write: for each part")]

@@ -10,11 +10,11 @@ from cropdsl.base.arrays import Array, totals
 from cropdsl.ground.frame import Frame
 from cropdsl.ground.hinges import Hinges, as_hinges
 from cropdsl.ground.linear import Better, Collector
-from cropdsl.ground.maxima import Maxima, numbering
+from cropdsl.ground.maxima import Maxima
 from cropdsl.ground.occurrences import Occurrences
 from cropdsl.ground.rules import check_magnitude
 from cropdsl.ir.layout import AtomKind, Layout
-from cropdsl.ir.rules import Block, Entries, Requirement, Rule, row_tolerances
+from cropdsl.ir.rules import Block, Entries, Requirement, Rule, numbering, row_tolerances
 from cropdsl.syntax import tree
 
 _CONVEXITY = {

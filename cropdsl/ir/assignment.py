@@ -36,6 +36,13 @@ class Assignment:
         if solution.parts is not None or model.decisions:
             self.values = np.concatenate([self.holds, solution.decided], dtype=float)
             layout.part(PLANTING, self.values)[:] = solution.shares()
+        for kind in layout.chain_kinds if solution.parts is not None else ():
+            shares = layout.part(kind, self.values)
+            shares[:] = 0
+            np.add.at(
+                shares, self.parts.farm, self.parts.share[:, None, None] * layout.chains(kind, self.parts.planted)
+            )
+            layout.part(kind, self.holds)[:] = shares > 0
         for rule in model.requirements:
             if rule.defines is not None:
                 self._settle_maxima(rule)
@@ -78,6 +85,18 @@ class Assignment:
     def activity(self, entries: Entries, rows: int) -> Array:
         """(rows,) the sum of each."""
         return totals(entries.row, entries.value * self.factors(entries), rows)
+
+    def activity_of(self, rule: Requirement) -> Array:
+        """(rows,) the sum of each; for a rule on parts, on the part that has the least room."""
+        if not rule.on_parts or self.solution.parts is None:
+            return self.activity(rule.entries, len(rule))
+        part_count = np.diff(self._part_start)
+        by_rank = []
+        for rank in range(part_count.max()):
+            planted = self.parts.planted[self._part_start[:-1] + np.minimum(rank, part_count - 1)]
+            by_rank.append(rule.entries.activity(self.model.layout.atoms(planted), len(rule)))
+        activities = np.array(by_rank)
+        return np.asarray(activities[rule.slack(activities).argmin(0), np.arange(len(rule))])
 
     def pairs(self, block: Block) -> PairsMade:
         """The pairs of a block that are made, in time proportional to their number."""

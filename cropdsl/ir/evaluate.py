@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from cropdsl.base.diagnostics import listing
 from cropdsl.base.display import html_table
 from cropdsl.ir.assignment import Assignment
 from cropdsl.ir.layout import PLANTING, Domain, Member
+from cropdsl.ir.measures import measured
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Decisions, decision_entries, decisions_of
 from cropdsl.ir.rules import PLANT, SPLIT, TOLERANCE, Rule
@@ -53,6 +54,7 @@ class Evaluation:
         terms: Each term and soft rule by name. They add up to `objective`, so penalties and costs are negative.
         violations: Every breach of a hard rule, and of a soft one that has a cost.
         decisions: The values that it was scored with, as in a `Plan`.
+        measures: The value of each `measure` by its name and then by its index, such as `measures["hours"][2027,]`.
     """
 
     objective: float
@@ -60,6 +62,7 @@ class Evaluation:
     terms: dict[str, float]
     violations: tuple[Violation, ...]
     decisions: Decisions = field(default_factory=dict)
+    measures: Decisions = field(default_factory=dict)
 
     def __repr__(self) -> str:
         verdict = "feasible" if self.feasible else f"breaks {listing(self.broken_rules)}"
@@ -84,7 +87,7 @@ class Evaluation:
         content = {**vars(self), "violations": [violation.as_dict() for violation in self.violations]}
         if content.pop("decisions"):
             content["decisions"] = decision_entries(self.decisions)
-        return content
+        return content | {"measures": decision_entries(self.measures)}
 
 
 def evaluate(model: Model, solution: Solution) -> Evaluation:
@@ -99,7 +102,7 @@ def evaluate(model: Model, solution: Solution) -> Evaluation:
     violations += _decision_violations(assignment)
 
     for rule in model.requirements:
-        miss = np.maximum(0, -rule.slack(assignment.activity(rule.entries, len(rule))))
+        miss = np.maximum(0, -rule.slack(assignment.activity_of(rule)))
         cost = np.zeros(len(rule))
         is_listed = (miss > rule.tolerance) & rule.is_written
         if rule.weight is not None:
@@ -110,6 +113,11 @@ def evaluate(model: Model, solution: Solution) -> Evaluation:
             violations.append(Violation(rule.name, rule.is_hard, rule.binding(row), float(miss[row]), float(cost[row])))
     feasible = not any(violation.hard for violation in violations)
     return Evaluation(float(sum(terms.values())), feasible, terms, tuple(violations), decisions_of(model, solution))
+
+
+def evaluate_with_measures(model: Model, solution: Solution) -> Evaluation:
+    """For a plan that a user sees. Solvers have no use for measures."""
+    return replace(evaluate(model, solution), measures=measured(model, solution))
 
 
 def score_plantings(model: Model, planted: Array) -> Evaluation:
@@ -175,6 +183,9 @@ def _split_violations(assignment: Assignment) -> Iterator[Violation]:
         yield Violation(SPLIT, True, {"farm": model.farms[farm]}, float(miss[farm]))
     if model.split is not None:
         shares = model.layout.part(PLANTING, assignment.values)
+        if model.states is not None:
+            crop = model.states.crop_of
+            shares = shares @ ((crop[:, None] == crop) & (crop < len(model.states.names)))
         lack = np.where(shares > 0, model.split.least[:, None, None] - shares, 0).ravel()
         for planting in np.flatnonzero(lack > TOLERANCE).tolist():
             yield Violation(SPLIT, True, model.describe(planting), float(lack[planting]))

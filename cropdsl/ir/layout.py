@@ -7,6 +7,10 @@ split farm a planting is a share between 0 and 1, and the other atoms hold if th
 The atoms come first, kind after kind, and the plantings are the first kind. Each kind is an array with the axes
 (farm, period, crop or family), of length 1 along an axis that it does not tell apart. The decisions follow.
 
+A *chain* is an atom that holds if a planting follows certain crops at certain lags, and on a split farm counts by the
+share of the parts that have it. Its last axis runs through the crop, and then the crop at each lag. Chains come last,
+and only `evaluate` and `passes/chains` meet them.
+
 A *slot* is one farm in one period, and has the number farm × periods + period.
 """
 
@@ -40,6 +44,7 @@ class AtomKind:
 
     axes: tuple[str, ...]
     suffix: str = ""
+    lags: tuple[int, ...] = ()  # of a chain
 
     @property
     def by_farm(self) -> bool:
@@ -70,6 +75,20 @@ OVERALL_KINDS = (
     AtomKind(("farm", "period", "family"), "sf"),
 )
 """The kinds that a model has only if an overall scope needs them."""
+
+
+def chain_kind(lags: tuple[int, ...]) -> AtomKind:
+    return replace(PLANTING, lags=lags)
+
+
+@dataclass(frozen=True, eq=False)
+class States:
+    """For a model whose crops are states: crops that remember enough of those before them."""
+
+    names: tuple[str, ...]  # of the real crops. Empty land has the position after them.
+    crop_of: Array  # (states,)
+    successor: Array  # (states + 1, crops + 1) the state that a crop leads to; the last row is for the first period
+    depth: int  # a state follows from the last so many crops
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +136,8 @@ class Layout:
     kinds: tuple[AtomKind, ...] = BASIC_KINDS
     decisions: tuple[Decision, ...] = ()
     is_split: Array | None = None  # (farms,) None if no farm is
+    is_cyclic: bool = False
+    states: States | None = None
 
     # Sizes and ranges.
 
@@ -147,15 +168,28 @@ class Layout:
 
     @property
     def distinct_kinds(self) -> tuple[AtomKind, ...]:
-        """The kinds of atom other than plantings."""
-        return self.kinds[1:]
+        """The kinds of atom other than plantings and chains."""
+        return tuple(kind for kind in self.kinds[1:] if not kind.lags)
+
+    @property
+    def chain_kinds(self) -> tuple[AtomKind, ...]:
+        return tuple(kind for kind in self.kinds if kind.lags)
+
+    @property
+    def _first_chain(self) -> int:
+        return self.range_of(self.distinct_kinds[-1]).stop
+
+    def groups_of(self, kind: AtomKind) -> tuple[Array, int]:
+        """For a distinct kind: (crops,) the place on its last axis that each crop counts for, and its length."""
+        if kind.by_family:
+            return self.family_of, self.families
+        if self.states is None:
+            return np.arange(self.crops), self.crops
+        return self.states.crop_of, len(self.states.names) + 1
 
     def shape_of(self, kind: AtomKind) -> tuple[int, int, int]:
-        return (
-            self.farms if kind.by_farm else 1,
-            self.periods if kind.by_period else 1,
-            self.families if kind.by_family else self.crops,
-        )
+        groups = self.crops ** (len(kind.lags) + 1) if kind == PLANTING or kind.lags else self.groups_of(kind)[1]
+        return self.farms if kind.by_farm else 1, self.periods if kind.by_period else 1, groups
 
     @functools.cached_property
     def _ranges(self) -> dict[AtomKind | Decision, range]:
@@ -187,8 +221,11 @@ class Layout:
         return self.is_in(PLANTING, variables)
 
     def is_distinct(self, variables: Array) -> Array:
-        """Which are atoms other than plantings."""
-        return np.asarray((variables >= self.planting_count) & (variables < self.atom_count))
+        """Which are atoms other than plantings and chains."""
+        return np.asarray((variables >= self.planting_count) & (variables < self._first_chain))
+
+    def is_chain(self, variables: Array) -> Array:
+        return np.asarray((variables >= self._first_chain) & (variables < self.atom_count))
 
     def is_decision(self, variables: Array) -> Array:
         return np.asarray(variables >= self.atom_count)
@@ -225,7 +262,7 @@ class Layout:
         return by_variable[: self.atom_count], by_variable[self.atom_count :]
 
     def distinct_atoms(self) -> Array:
-        return np.arange(self.planting_count, self.atom_count)
+        return np.arange(self.planting_count, self._first_chain)
 
     def domains(self) -> Array:
         """(variables,) the `Domain` of each."""
@@ -241,7 +278,7 @@ class Layout:
     def farm_of(self, variables: Array) -> Array:
         """The farm of each variable, or -1 for one that belongs to no single farm."""
         farm = np.where(self.is_planting(variables), variables // (self.periods * self.crops), -1)
-        for kind, where, (kind_farm, _, _) in self.by_kind(variables, self.distinct_kinds):
+        for kind, where, (kind_farm, _, _) in self.by_kind(variables, self.kinds[1:]):
             if kind.by_farm:
                 farm[where] = kind_farm
         return farm
@@ -293,7 +330,7 @@ class Layout:
         """The atom of this kind that each planting makes hold."""
         slot, crop = np.divmod(plantings, self.crops)
         farm, period = np.divmod(slot, self.periods)
-        return self.number(kind, farm, period, self.family_of[crop] if kind.by_family else crop)
+        return self.number(kind, farm, period, crop if kind == PLANTING else self.groups_of(kind)[0][crop])
 
     # Arrays with a value for each variable.
 
@@ -314,29 +351,53 @@ class Layout:
 
     def atoms(self, planted: Array) -> Array:
         """(atoms,) which hold, given which plantings are made. `planted` is (farms, periods, crops)."""
-        parts = []
-        for kind in self.kinds:
+        parts = [planted.ravel()]
+        for kind in self.distinct_kinds:
             holds = planted
             if not kind.by_period:
                 holds = np.logical_or.reduce(holds, 1, keepdims=True)
             if not kind.by_farm:
                 holds = np.logical_or.reduce(holds, 0, keepdims=True)
-            parts.append(np.ravel(holds @ self.membership if kind.by_family else holds))
-        return np.concatenate(parts)
+            if kind.by_family or self.states:
+                group, count = self.groups_of(kind)
+                holds = holds @ (group[:, None] == np.arange(count))
+            parts.append(holds.ravel())
+        return np.concatenate([*parts, *(self.chains(kind, planted).ravel() for kind in self.chain_kinds)])
+
+    def chains(self, kind: AtomKind, planted: Array) -> Array:
+        """(farms or parts, periods, chains) which hold on each."""
+        holds = planted
+        for lag in kind.lags:
+            earlier = np.roll(planted, lag, axis=1)
+            if not self.is_cyclic:
+                earlier[:, :lag] = False
+            holds = (holds[..., None] & earlier[:, :, None, :]).reshape(len(planted), self.periods, -1)
+        return holds
+
+    def plantings_of(self, chains: Array) -> tuple[Array, Array]:
+        """Those that each chain needs, as (position of the chain, planting)."""
+        positions = []
+        plantings = []
+        for kind, where, (farm, period, chain) in self.by_kind(chains, self.chain_kinds):
+            crops = np.unravel_index(chain, (self.crops,) * (len(kind.lags) + 1))
+            for lag, crop in zip((0, *kind.lags), crops):
+                positions.append(np.flatnonzero(where))
+                plantings.append(self.number(PLANTING, farm, (period - lag) % self.periods, crop))
+        return joined(positions), joined(plantings)
 
     def possible(self, allowed: Array) -> Array:
         """(variables,) which can be other than 0, if only the `allowed` plantings can."""
         return np.append(self.atoms(allowed), np.ones(self.count - self.atom_count, bool))
 
     def on_plantings(self, by_variable: Array) -> Array:
-        """(farms, periods, crops) for each planting, the sum over the atoms that it makes hold."""
+        """(farms, periods, crops) for each planting, the sum over the atoms that it makes hold, or that end in it."""
         total = self.part(PLANTING, by_variable)
         for kind in self.distinct_kinds:
             values = self.part(kind, by_variable)
-            if not kind.by_family:
-                total = total + values
-            elif self.families:
-                total = total + values[:, :, self.family_of]
+            if values.size:
+                total = total + (values[:, :, self.groups_of(kind)[0]] if kind.by_family or self.states else values)
+        for kind in self.chain_kinds:
+            total = total + self.part(kind, by_variable).reshape(*total.shape, -1).sum(3, by_variable.dtype)
         return total
 
     # Layouts of other models.

@@ -16,8 +16,9 @@ from cropdsl.base.display import html_table
 from cropdsl.base.features import Feature, FeatureUse
 from cropdsl.base.limits import Limits
 from cropdsl.data.sheet import Reading
-from cropdsl.ir.layout import BASIC_KINDS, AtomKind, Decision, Domain, Layout, Member
-from cropdsl.ir.rules import PLANT, SPLIT, PlantRule, Requirement, Rule, SplitRule
+from cropdsl.ir.layout import BASIC_KINDS, PLANTING, AtomKind, Decision, Domain, Layout, Member, States
+from cropdsl.ir.rules import PLANT, SPLIT, Measure, PlantRule, Requirement, Rule, SplitRule
+from cropdsl.ir.solution import Solution
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,32 @@ class Origin:
     def again(self, params: Mapping[str, object]) -> Model:
         """With these parameters replaced as well."""
         return self.load({**self.params, **params})
+
+
+AS_A_TERM = "measure as a term"
+"""No parameter can have this name. Set to (name, sign), it adds that measure's sum to the objective."""
+
+
+def measure_term(name: str) -> str:
+    """What that term is called."""
+    return f"measure {name}"
+
+
+@dataclass(frozen=True, eq=False)
+class Measures:
+    """`model` has no rules, and numbers the variables that the measures have."""
+
+    model: Model
+    each: tuple[Measure, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class WayBack:
+    """From a rewritten model to the one that plans are for."""
+
+    source: Model
+    decode: Callable[[Solution], Solution]
+    encode: Callable[[Solution], Solution]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,6 +111,10 @@ class Model:
     limits: Limits = field(default_factory=Limits)
     # For a cluster, the farms of the whole model: names in files are spelled as they are there.
     whole_farms: tuple[str, ...] = ()
+    is_cyclic: bool = False
+    measures: Measures | None = None
+    states: States | None = None
+    way_back: WayBack | None = None
 
     def __repr__(self) -> str:
         return "<Model {!r}: {} farms, {} periods, {} crops>".format(self.title, *self.shape)
@@ -110,6 +141,8 @@ class Model:
             kinds=self.atom_kinds,
             decisions=self.decisions,
             is_split=None if self.split is None else self.split.is_split,
+            is_cyclic=self.is_cyclic,
+            states=self.states,
         )
 
     @property
@@ -149,18 +182,27 @@ class Model:
         for kind in self.atom_kinds[len(BASIC_KINDS) :]:
             users: list[Rule | Requirement] = [rule for rule in (*self.terms, *self.bans) if kind in rule.atoms]
             users += [rule for rule in self.requirements if self.layout.is_in(kind, rule.entries.first).any()]
-            uses += [FeatureUse(Feature.OVERALL, rule.name, rule.span) for rule in users]
+            uses += [
+                FeatureUse(Feature.CHAINS if kind.lags else Feature.OVERALL, rule.name, rule.span) for rule in users
+            ]
         return uses
 
     def describe(self, atom: int) -> dict[str, Member]:
         """The farm, period, and crop or family of an atom, as far as it has them."""
         ((kind, _, (farm, period, group)),) = self.layout.by_kind(np.array([atom]), self.layout.kinds)
         place: dict[str, Member] = {"farm": self.farms[farm[0]], "period": self.periods[period[0]]}
-        if kind.by_family:
-            place["family"] = self.families[group[0]]
-        else:
-            place["crop"] = self.crops[group[0]]
+        if kind.lags:
+            crops = np.unravel_index(group[0], (len(self.crops),) * (len(kind.lags) + 1))
+            names = ["crop", *("previous" if lag == 1 else f"previous[{lag}]" for lag in kind.lags)]
+            return place | {name: self.crops[crop] for name, crop in zip(names, crops)}
+        place["family" if kind.by_family else "crop"] = self.groups_of(kind)[group[0]]
         return {axis: place[axis] for axis in kind.axes}
+
+    def groups_of(self, kind: AtomKind) -> tuple[str, ...]:
+        """The names along the last axis of a kind of atom that is no chain."""
+        if kind.by_family:
+            return self.families
+        return self.crops if kind == PLANTING or self.states is None else (*self.states.names, "empty")
 
 
 def _feature_of(decision: Decision) -> Feature:

@@ -198,7 +198,9 @@ def decisions_of(model: Model, solution: Solution) -> Decisions:
 
 
 def plan_of(model: Model, solution: Solution) -> Plan:
-    """A solution with the model's names."""
+    """A solution with the model's names; or if the model is a rewritten one, with those of its source."""
+    if model.way_back is not None:
+        return plan_of(model.way_back.source, model.way_back.decode(solution))
     planted = np.asarray(solution.planted, bool).reshape(model.shape)
     parts = solution.parts
     if parts is None and model.split:
@@ -208,6 +210,8 @@ def plan_of(model: Model, solution: Solution) -> Plan:
 
 def solution_of(model: Model, plantings: Plantings) -> Solution:
     """A plan along the axes of this model, which may leave decisions open. Raises InputError for an unknown name."""
+    if model.way_back is not None:
+        return model.way_back.encode(solution_of(model.way_back.source, plantings))
     decided = decided_in(model, plantings.decisions if isinstance(plantings, Plan) else {})
     axes = (model.farms, model.periods, model.crops)
     if isinstance(plantings, Plan) and (plantings.farms, plantings.periods, plantings.crops) == axes:

@@ -12,7 +12,7 @@ from typing import Literal
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, joined, totals
+from cropdsl.base.arrays import Array, joined, offsets, spans, totals
 from cropdsl.base.diagnostics import Span
 from cropdsl.ir.layout import AtomKind, Decision, Member
 from cropdsl.ir.solution import Parts
@@ -172,6 +172,11 @@ class RowBinder:
         return re.sub(r"(?<=[^s])s$", "", re.sub("ies$", "y", self.over)).replace("_", " ") or self.name
 
 
+def numbering(rows: int) -> RowBinder:
+    """What tells rows apart that no statement has binders for."""
+    return RowBinder("piece", tuple(range(1, rows + 1)), np.arange(rows))
+
+
 @dataclass(frozen=True, eq=False)
 class Requirement:
     """The rows of one `require`: in each, the sum of the entries is `sense` the limit.
@@ -180,6 +185,9 @@ class Requirement:
 
     Two kinds are not rules of their own. Soft rows that are `in_total` take their cost off the term with their name.
     Hard rows that `define` a decision keep each of its maxima above one of its sums; evaluated, they always hold.
+
+    If it is `on_parts`, each row has plantings of one farm only, and must hold on each part of that farm by itself.
+    The row for the whole farm follows from that, so a pass may also treat it as any other.
     """
 
     name: str
@@ -192,6 +200,7 @@ class Requirement:
     weight: Array | None  # (rows,) the cost of each unit missed; None for a hard rule
     in_total: bool = False
     defines: Decision | None = None
+    on_parts: bool = False
 
     def __len__(self) -> int:
         return len(self.limit)
@@ -226,6 +235,41 @@ class Requirement:
         if self.sense == "==":
             return np.asarray(-np.abs(room))
         return room if self.sense == "<=" else -room
+
+
+@dataclass(frozen=True, eq=False)
+class Pieces:
+    """Sums with a constant each. A maximum is the greatest of its pieces."""
+
+    owner: Array  # (pieces,) the maximum that each is a piece of, counted from 0; sorted
+    sums: Entries  # with a row for each piece
+    constant: Array  # (pieces,)
+
+    def __len__(self) -> int:
+        return len(self.owner)
+
+    def keep(self, kept: Array) -> Pieces:
+        return Pieces(self.owner[kept], self.sums.on_rows(kept), self.constant[kept])
+
+    def sums_of(self, pieces: Array, factor: Array | float = 1.0) -> Entries:
+        """The sums of these pieces, each times its factor, with a row for each in turn."""
+        start = offsets(self.sums.row, len(self))
+        count = np.diff(start)[pieces]
+        sums = self.sums.take(np.argsort(self.sums.row, kind="stable")[spans(start[pieces], count)])
+        row = np.repeat(np.arange(len(pieces)), count)
+        return replace(sums, row=row, value=sums.value * np.broadcast_to(factor, len(pieces))[row])
+
+
+@dataclass(frozen=True, eq=False)
+class Measure:
+    """A named quantity: for each row, its entries plus a constant. Its maxima are numbered after all variables."""
+
+    name: str
+    unit: str
+    binders: tuple[RowBinder, ...]
+    entries: Entries
+    constant: Array  # (rows,)
+    pieces: Pieces
 
 
 @dataclass(frozen=True)

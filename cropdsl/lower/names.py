@@ -118,7 +118,7 @@ class Names:
         """The start of a name for each farm, and its rest for each period and crop or family."""
         opening = f"z{kind.suffix}("
         starts = opening + self._farms + "," if kind.by_farm else np.array([opening], object)
-        endings = spell(self.model.families if kind.by_family else self.model.crops)[None, :]
+        endings = spell(self.model.groups_of(kind))[None, :]
         if kind.by_period:
             endings = endings + "," + spell(self.model.periods)[:, None]
         return starts, endings

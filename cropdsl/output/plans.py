@@ -125,10 +125,6 @@ def _as_csv(_: Model, plan: Plan) -> bytes:
     return csv_bytes(long_form(plan))
 
 
-def _as_xlsx(_: Model, plan: Plan) -> bytes:
-    return as_workbook(plan)
-
-
 def _json_bytes(content: dict[str, Any], **lists: Iterable[dict[str, Any]]) -> bytes:
     """The content, and then the lists with one item to a line."""
     text = json.dumps(content)[:-1]
@@ -156,7 +152,7 @@ def _as_geojson(model: Model, plan: Plan) -> bytes:
 
 _AS_CSV = {".csv", ".txt", ""}
 _WRITERS: dict[str, Callable[[Model, Plan], bytes]] = dict.fromkeys(_AS_CSV, _as_csv)
-_WRITERS |= {".xlsx": _as_xlsx, ".json": _as_json, ".geojson": _as_geojson, ".gpkg": as_geopackage}
+_WRITERS |= {".xlsx": as_workbook, ".json": _as_json, ".geojson": _as_geojson, ".gpkg": as_geopackage}
 
 
 def check_plan_output(model: Model, path: StrPath, *inputs: StrPath | None) -> None:

@@ -13,13 +13,14 @@ from cropdsl.base.arrays import Array, offsets
 from cropdsl.base.diagnostics import InputError, Span, counted
 from cropdsl.base.files import Destination, atomic_write, suffix_of
 from cropdsl.ir.assignment import Assignment
-from cropdsl.ir.evaluate import Evaluation, Violation, evaluate
+from cropdsl.ir.evaluate import Evaluation, Violation, evaluate_with_measures
 from cropdsl.ir.layout import Decision, Member
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plantings
 from cropdsl.ir.rules import PLANT, SPLIT, Requirement
 from cropdsl.ir.solution import Solution
 from cropdsl.output.maps import Drawing, draw, labels
+from cropdsl.output.measures import measure_tables
 from cropdsl.output.pages import render, shades
 from cropdsl.output.text import amount, place
 from cropdsl.solvers.completion import whole_solution
@@ -87,7 +88,7 @@ def write_report(
     """
     check_report_name(path)
     solution = whole_solution(model, plan)
-    score = evaluate(model, solution)
+    score = evaluate_with_measures(model, solution)
     drawing = draw(model.land)
     farms = _strips(solution, drawing)
     rotations: Counter[Rotation] = Counter()
@@ -112,6 +113,7 @@ def write_report(
         history=_history(model),
         costs=costs and {cost.rule: cost for cost in costs.rules},
         decisions=[_decision_table(decision, score) for decision in model.declared_decisions],
+        measures=measure_tables(model, score.measures),
         areas=_areas(model, np.einsum("f,ftc->ct", size, solution.shares()), float(size.sum())),
         bars=_bars(score.terms),
         rules=_rules(model, solution, score),
@@ -204,9 +206,7 @@ def _rules(model: Model, solution: Solution, score: Evaluation) -> list[_RuleRep
     out_of_bounds = [decision for decision in model.declared_decisions if breaches[decision.name]]
     reports += [_by_breaches(each.name, each.span, True, breaches[each.name]) for each in out_of_bounds]
     reports += [_by_breaches(ban.name, ban.span, True, breaches[ban.name]) for ban in model.bans]
-    reports += [
-        _by_slack(rule, assignment.activity(rule.entries, len(rule))) for rule in model.requirements if rule.is_written
-    ]
+    reports += [_by_slack(rule, assignment) for rule in model.requirements if rule.is_written]
     return sorted(reports, key=lambda report: ("broken", "missed", "kept").index(report.state))
 
 
@@ -220,7 +220,8 @@ def _by_breaches(name: str, span: Span | None, hard: bool, breaches: list[Violat
     return _RuleReport(name, span, hard, "broken" if hard else "missed", summary, ("Where",), rows, len(breaches))
 
 
-def _by_slack(rule: Requirement, activity: Array) -> _RuleReport:
+def _by_slack(rule: Requirement, assignment: Assignment) -> _RuleReport:
+    activity = assignment.activity_of(rule)
     slack = rule.slack(activity)
     hard = rule.weight is None
     misses = np.count_nonzero(slack < -rule.tolerance)

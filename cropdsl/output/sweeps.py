@@ -22,9 +22,22 @@ def _terms(rows: Rows) -> list[str]:
     return list(dict.fromkeys(name for row in rows for name in row["terms"]))
 
 
+def _measures(rows: Rows) -> list[str]:
+    return list(dict.fromkeys(entry["name"] for row in rows for entry in row["measures"]))
+
+
+def _measure(name: str) -> Callable[[dict[str, Any]], float | None]:
+    """Its sum over all its bindings."""
+    return lambda row: (
+        sum(entry["value"] for entry in row["measures"] if entry["name"] == name) if row["measures"] else None
+    )
+
+
 def _cells(rows: Rows, number: Callable[[Any], Any], share: Callable[[Any], Any]) -> list[list[Any]]:
     terms = _terms(rows)
     header = [*(rows[0]["setting"] if rows else ()), "status", "objective", "gap", *terms, "violations", "changed"]
+    measures = _measures(rows)
+    header += measures
     return [header] + [
         [
             *(int(v) if isinstance(v, float) and v.is_integer() else v for v in row["setting"].values()),
@@ -34,6 +47,7 @@ def _cells(rows: Rows, number: Callable[[Any], Any], share: Callable[[Any], Any]
             *(number(row["terms"].get(name)) for name in terms),
             "" if row["violations"] is None else row["violations"],
             share(row["changed"]),
+            *(number(_measure(name)(row)) for name in measures),
         ]
         for row in rows
     ]
@@ -57,6 +71,7 @@ def sweep_page(title: str, rows: Rows) -> bytes:
         ("Violations of soft rules", lambda row: row["violations"]),
     ]
     measures += [(f"Term: {name}", _term(name)) for name in _terms(rows)]
+    measures += [(f"Measure: {name}, in all", _measure(name)) for name in _measures(rows)]
     sections = []
     for name in rows[0]["setting"] if rows else ():
         series: dict[str, Rows] = {}

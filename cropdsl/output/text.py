@@ -11,7 +11,9 @@ from cropdsl.base.diagnostics import counted, listing, printable
 from cropdsl.data.sheet import Reading
 from cropdsl.ir.evaluate import Violation
 from cropdsl.ir.layout import indexed
+from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Decisions, Plan, decision_entries, wide_form
+from cropdsl.output.measures import measure_tables
 
 _MOST_VIOLATIONS = 5
 
@@ -81,6 +83,21 @@ def decisions_table(decisions: Decisions, most: int | None = None) -> str:
     if len(rows) < len(entries):
         lines.append(f"the other {counted(len(entries) - len(rows), 'value')}: 0")
     return "\n".join(lines)
+
+
+def measures_table(model: Model, measures: Decisions, most: int) -> str:
+    """A table for each, with up to `most` rows."""
+    paragraphs = []
+    for each in measure_tables(model, measures):
+        rows = [(f"  {label}".rstrip(), *map(amount_or_blank, values)) for label, values in each.rows[:most]]
+        paragraphs.append(table([(each.title, *each.header), *rows]))
+        if hidden := len(each.rows[most:]):
+            paragraphs[-1] += f"\n... and {hidden:,} more"
+    return "\n\n".join(paragraphs)
+
+
+def amount_or_blank(value: float | None) -> str:
+    return "" if value is None else amount(value)
 
 
 def terms_table(terms: Mapping[str, float], objective: float, *more: tuple[str, str]) -> str:

@@ -18,15 +18,20 @@ from cropdsl.base.diagnostics import Diagnostic, InputError, Span, quoted, warni
 from cropdsl.data.cells import as_text
 from cropdsl.data.memory import to_cell
 from cropdsl.data.sheet import Sheet
+from cropdsl.ir.measures import measured
+from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, decision_entries, long_form, wide_form
+from cropdsl.output.measures import measure_tables
+from cropdsl.solvers.completion import whole_solution
 
 LIST = "Plan"
 BY_PERIOD = "By period"
 DECISIONS = "Decisions"
+MEASURES = "Measures"
 _CHECKSUMS = "Checksums"
 
 
-def as_workbook(plan: Plan) -> bytes:
+def as_workbook(model: Model, plan: Plan) -> bytes:
     import xlsxwriter
 
     file = io.BytesIO()
@@ -34,6 +39,8 @@ def as_workbook(plan: Plan) -> bytes:
     checksums = [(title, _checksum(rows)) for title, rows in sheets.items()]
     if decisions := _decision_rows(plan):
         sheets[DECISIONS] = decisions
+    if model.measures is not None:
+        sheets[MEASURES] = _measure_rows(model, plan)
     sheets[_CHECKSUMS] = [("name", "checksum"), *checksums]
     with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
         book.set_properties({"created": datetime.datetime(2000, 1, 1)})  # The same plan gives the same bytes.
@@ -60,6 +67,15 @@ def _decision_rows(plan: Plan) -> list[list[Any]]:
         [entry["name"], *entry["index"], *[""] * (longest - len(entry["index"])), entry["value"]] for entry in entries
     ]
     return [["name", *(f"index {k + 1}" for k in range(longest)), "value"], *rows] if rows else []
+
+
+def _measure_rows(model: Model, plan: Plan) -> list[list[Any]]:
+    """One table under the other. The sheet is only for reading."""
+    rows: list[list[Any]] = []
+    for each in measure_tables(model, measured(model, whole_solution(model, plan))):
+        body = [[label, *("" if value is None else value for value in values)] for label, values in each.rows]
+        rows += [[each.title, *each.header], *body, []]
+    return rows
 
 
 def _checksum(rows: Iterable[Sequence[Any]]) -> str:

@@ -13,12 +13,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, joined, maxima, offsets, spans
+from cropdsl.base.arrays import Array, joined, maxima
 from cropdsl.ir.layout import BASIC_KINDS, PLANTING
 from cropdsl.ir.model import Model
-from cropdsl.ir.rules import NO_FACTOR, Block, Entries, PlantRule, Requirement, Rule
+from cropdsl.ir.rules import Block, Entries, PlantRule, Requirement, Rule
 from cropdsl.ir.solution import Solution
 from cropdsl.passes.problem import Problem
+from cropdsl.passes.spread import Spread
 
 # Slots times the square of the sets: about the arcs of all diagrams, or the cells of all tables.
 _MOST_PAIRS_OF_SETS = 4e7
@@ -64,7 +65,7 @@ def crop_sets(problem: Problem, most_gain: Array) -> CropSets | None:
         plant=PlantRule(span=model.plant.span),
         atom_kinds=BASIC_KINDS,
     )
-    spread = _Spread(problem, members, is_possible, empty.layout.atom_count)
+    spread = _onto_sets(problem, members, is_possible, empty.layout.atom_count)
 
     unary = layout.part(PLANTING, problem.values) @ members.T - _crowding_cost(model.plant, members.sum(1))
     decisions = layout.decision_variables()
@@ -140,34 +141,18 @@ def _on_sets(block: Block, members: Array) -> Block:
     return replace(block, values=members @ values @ members.T)
 
 
-class _Spread:
-    """Turns an entry on a planting into one on each possible set that has it."""
-
-    def __init__(self, problem: Problem, members: Array, is_possible: Array, first_decision: int) -> None:
-        layout = problem.layout
-        cells = np.flatnonzero(is_possible)
-        slot, option = np.divmod(cells, len(members))
-        position, crop = np.nonzero(members[option])
-        decisions = layout.decision_variables()
-        # One place further on, so that NO_FACTOR is a variable too, and stands for itself.
-        source = 1 + joined([np.array(NO_FACTOR), layout.planting(slot[position], crop), decisions])
-        target = joined([np.array(NO_FACTOR), cells[position], first_decision + np.arange(len(decisions))])
-        self._targets = target[np.argsort(source, kind="stable")]
-        self._start = offsets(source, 1 + layout.count)
-
-    def entries(self, entries: Entries) -> Entries:
-        index, first = self._expanded(entries.first)
-        entries = replace(entries.take(index), first=first)
-        index, second = self._expanded(entries.second)
-        return replace(entries.take(index), second=second)
-
-    def _expanded(self, variables: Array) -> tuple[Array, Array]:
-        start = self._start[variables + 1]
-        count = self._start[variables + 2] - start
-        return np.repeat(np.arange(len(variables)), count), self._targets[spans(start, count)]
+def _onto_sets(problem: Problem, members: Array, is_possible: Array, first_decision: int) -> Spread:
+    """It turns an entry on a planting into one on each possible set that has it."""
+    layout = problem.layout
+    cells = np.flatnonzero(is_possible)
+    slot, option = np.divmod(cells, len(members))
+    position, crop = np.nonzero(members[option])
+    decisions = layout.decision_variables()
+    source = joined([layout.planting(slot[position], crop), decisions])
+    return Spread(source, joined([cells[position], first_decision + np.arange(len(decisions))]), layout.count)
 
 
-def _requirement(problem: Problem, number: int, spread: _Spread) -> Requirement:
+def _requirement(problem: Problem, number: int, spread: Spread) -> Requirement:
     """What presolve left of a requirement."""
     rule = problem.model.requirements[number]
     rows = problem.rows.keep(problem.rows.rule == number)
@@ -175,7 +160,7 @@ def _requirement(problem: Problem, number: int, spread: _Spread) -> Requirement:
     return replace(rule.on_rows(rows.source, entries), sense="==" if rule.sense == "==" else "<=", limit=rows.limit)
 
 
-def _missed_bonuses(problem: Problem, spread: _Spread) -> Requirement:
+def _missed_bonuses(problem: Problem, spread: Spread) -> Requirement:
     """Each distinct atom's bonus is paid at once, and a soft row takes it back if nothing makes the atom hold."""
     atoms = problem.used_atoms
     position, planting = problem.members(atoms)

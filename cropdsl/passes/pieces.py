@@ -23,7 +23,7 @@ class LandPieces:
 
     farm: Array  # (pieces,)
     share: Array  # (pieces,)
-    needed: Array | None = None  # (pieces, periods, crops); None if every farm is one free piece
+    needed: Array | None = None  # (pieces, periods, crops) any one in each period; None if each farm is a free piece
 
     @staticmethod
     def of(model: Model, farms: Array) -> LandPieces:
@@ -36,7 +36,7 @@ class LandPieces:
         farm = joined([pinned.farm, free])
         share = joined([pinned.share, rest[free]], float)
         needed = np.concatenate([pinned.planted, np.zeros((len(free), *model.shape[1:]), bool)])
-        order = np.lexsort((-needed.sum((1, 2)), farm))
+        order = np.lexsort((-needed.any(2).sum(1), farm))
         return LandPieces(farm[order], (share / np.bincount(farm, share)[farm])[order], needed[order])
 
     def shared_out(self, parts: Parts) -> tuple[Array, Array, Array]:
@@ -49,7 +49,8 @@ class LandPieces:
         taken = []
         for piece, (farm, wanted, needed) in enumerate(zip(self.farm, self.share, self.needed)):
             for part in range(start[farm], start[farm + 1]):
-                if (share := min(wanted, left[part])) > 0 and parts.planted[part][needed].all():
+                has_them = ((parts.planted[part] & needed).any(1) == needed.any(1)).all()
+                if (share := min(wanted, left[part])) > 0 and has_them:
                     taken.append((piece, part, share))
                     left[part] -= share
                     wanted -= share

@@ -18,6 +18,7 @@ from cropdsl.ir.layout import PLANTING
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import Block, Entries, Rule
 from cropdsl.passes.activity import Activity, activity_range
+from cropdsl.passes.chains.rewriting import without_chains
 from cropdsl.passes.problem import Problem, Rows
 
 # Long chains of consequences are rare, and a solver finds what is left.
@@ -25,7 +26,11 @@ _MOST_ROUNDS = 20
 
 
 def presolve(model: Model) -> Problem:
-    """Raises InfeasibleError where presolve alone shows that there is no plan."""
+    """Raises InfeasibleError where presolve alone shows that there is no plan.
+
+    If the model has chains, the problem is that of a rewritten one.
+    """
+    model = without_chains(model)
     layout = model.layout
     values, blocks = _summed(model, model.terms, float)
     forbidden, bans = _summed(model, model.bans, bool)
@@ -102,6 +107,7 @@ def _all_rows(model: Model) -> Rows:
         weight=joined((np.full(len(rule), np.inf) if rule.weight is None else rule.weight for rule in rules), float),
         rule=np.repeat(np.arange(len(rules)), counts),
         source=joined(map(np.arange, counts)),
+        on_parts=np.repeat(np.array([rule.on_parts for rule in rules], bool), counts),
     )
 
 
@@ -189,7 +195,7 @@ def _repeated(rows: Rows) -> Array:
     for row in np.flatnonzero((group_size[group] > 1) & rows.is_hard).tolist():
         part = slice(start[row], start[row + 1])
         content = [column[part].tobytes() for column in (entries.first, entries.second, entries.value)]
-        key = (rows.limit[row], rows.tolerance[row], rows.is_equality[row], *content)
+        key = (rows.limit[row], rows.tolerance[row], rows.is_equality[row], rows.on_parts[row], *content)
         repeated[row] = key in seen
         seen.add(key)
     return repeated

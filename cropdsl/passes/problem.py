@@ -35,6 +35,7 @@ class Rows:
     weight: Array  # (rows,) the cost of each unit missed; for a hard row that is infinite
     rule: Array  # (rows,) the position of its requirement in the model
     source: Array  # (rows,) its position in that requirement
+    on_parts: Array  # (rows,) it must also hold on each part of a split farm by itself
 
     def __len__(self) -> int:
         return len(self.limit)

@@ -15,7 +15,7 @@ from cropdsl.base.arrays import Array, joined, pick
 from cropdsl.ir.rules import Block
 from cropdsl.ir.solution import Parts
 from cropdsl.passes.pieces import LandPieces
-from cropdsl.passes.problem import Problem
+from cropdsl.passes.problem import Problem, Rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +32,7 @@ class Rotations:
     value: Array  # (farms, links, options, options) by the earlier option, then the later one
     is_forbidden: Array  # (farms, links, options, options)
     is_in_a_row: Array  # (farms, links, options) the earlier option is a factor of a product in a row
+    part_rows: Rows  # those that each sequence of a split farm must keep by itself
 
     @property
     def farms(self) -> Array:
@@ -88,6 +89,8 @@ class Rotations:
 def separated(problem: Problem, marked: Array) -> tuple[Problem, Rotations]:
     """The problem without the terms and bans on pairs within the marked farms, and those. Its rows keep their products.
 
+    The rows on the parts of split farms go with the rotations.
+
     The one-crop rule must be hard. Pairs between two farms stay.
     """
     layout = problem.layout
@@ -102,6 +105,7 @@ def separated(problem: Problem, marked: Array) -> tuple[Problem, Rotations]:
     factor_periods = (layout.period_of(products.first), layout.period_of(products.second))
     period_pairs = [factor_periods, *((block.period, block.other_period) for block in (*terms, *bans))]
     keys = np.unique(joined(later * layout.periods + earlier for earlier, later in period_pairs))
+    on_parts = problem.rows.on_parts & problem.rows.having(layout.is_share(problem.rows.entries.first))
     options = layout.crops + 1
     shape = (len(farms), len(keys), options, options)
     problem.model.limits.reserve(float(np.prod(shape, dtype=float)), 20, "the rotations of the split farms")
@@ -114,6 +118,7 @@ def separated(problem: Problem, marked: Array) -> tuple[Problem, Rotations]:
         value=np.zeros(shape),
         is_forbidden=np.zeros(shape, bool),
         is_in_a_row=np.zeros(shape[:3], bool),
+        part_rows=problem.rows.keep(on_parts),
     )
     for tables, blocks in ((rotations.value, terms), (rotations.is_forbidden, bans)):
         for block in blocks:
@@ -127,6 +132,7 @@ def separated(problem: Problem, marked: Array) -> tuple[Problem, Rotations]:
         problem,
         blocks=tuple(part for block in problem.blocks for part in _outside(block, marked)),
         bans=tuple((ban, part) for ban, block in problem.bans for part in _outside(block, marked)),
+        rows=problem.rows.keep(~on_parts) if on_parts.any() else problem.rows,
     )
     return rest, rotations.cut_into(LandPieces.of(problem.model, farms))
 

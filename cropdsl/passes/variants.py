@@ -68,7 +68,7 @@ def with_wider_rows(model: Model, room: Callable[[Requirement], Array]) -> Model
     requirements = []
     for rule in model.requirements:
         is_continuous = model.layout.is_continuous(rule.entries.first)
-        if not (rule.is_hard and rule.is_written and is_continuous.any()):
+        if not (rule.is_hard and rule.is_written and is_continuous.any()) or rule.on_parts:
             requirements.append(rule)
             continue
         more = np.where(np.bincount(rule.entries.row[is_continuous], minlength=len(rule)), room(rule), 0)

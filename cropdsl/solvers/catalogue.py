@@ -169,7 +169,7 @@ class Solver:
 
 # Without a limit, the default solver could search for hours to close the last hundredth of a percent.
 AUTO = Solver("auto", "auto.solver", SearchOptions, EVERY_FEATURE, default_seconds=60.0)
-STRUCTURED = Solver("structured", "structured.solver", SearchOptions, frozenset({Feature.SHARED_SLOTS}))
+STRUCTURED = Solver("structured", "structured.solver", SearchOptions, frozenset({Feature.SHARED_SLOTS, Feature.CHAINS}))
 HIGHS = Solver("highs", "mip.highs", HighsOptions, EVERY_FEATURE)
 COLUMNS = Solver("columns", "columns.solver", ThreadOptions, EVERY_FEATURE - {Feature.SHARED_SLOTS})
 _DECLARED = (

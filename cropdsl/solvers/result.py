@@ -9,8 +9,9 @@ from typing import Any, Literal
 from cropdsl.base.diagnostics import Diagnostic, listing, quoted, warning
 from cropdsl.base.display import html_table
 from cropdsl.ir.evaluate import Violation, evaluate
+from cropdsl.ir.measures import measured
 from cropdsl.ir.model import Model
-from cropdsl.ir.plan import Plan, decision_entries, plan_of, plan_rows
+from cropdsl.ir.plan import Decisions, Plan, decision_entries, plan_of, plan_rows
 from cropdsl.solvers.runtime.run import Found, Prices, Run
 
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "no_plan"]
@@ -34,6 +35,7 @@ class Result:
         stopped: What ended the search early: "time limit", "interrupted" or "no further progress".
         details: The solver's own figures.
         diagnostics: Warnings, or why there is no plan.
+        measures: The plan's, as `evaluate` gives them.
     """
 
     status: Status
@@ -48,6 +50,7 @@ class Result:
     stopped: str | None = None
     details: Mapping[str, Any] = field(default_factory=dict)
     diagnostics: tuple[Diagnostic, ...] = ()
+    measures: Decisions = field(default_factory=dict)
     _prices: Prices | None = field(default=None, compare=False)
 
     def __repr__(self) -> str:
@@ -68,6 +71,7 @@ class Result:
             **{name: value for name, value in vars(self).items() if name != "_prices"},
             "plan": None if self.plan is None else plan_rows(self.plan),
             **({"decisions": decision_entries(decisions)} if decisions else {}),
+            "measures": decision_entries(self.measures),
             "violations": [violation.as_dict() for violation in self.violations],
             "diagnostics": [diagnostic.as_dict() for diagnostic in self.diagnostics],
         }
@@ -112,6 +116,7 @@ def scored(model: Model, solver: str, found: Found, run: Run, seconds: float) ->
         stopped=None if optimal else stopped,
         details=found.details,
         diagnostics=tuple(notes),
+        measures=measured(model, found.solution),
         _prices=found.prices,
     )
 

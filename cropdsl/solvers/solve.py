@@ -68,7 +68,7 @@ def solve(
             "auto" is a portfolio of the next four. "structured" works on each farm's sequences, "columns" generates
             them for an LP, as split land needs, and "local" anneals whole plans. All but the last prove a bound.
                 workers=None: the most threads; by default one for each core.
-                scheduler=None: except for "columns", the address of a Dask cluster for groups and regions of farms.
+                scheduler=None: except for "columns", the address of a Dask cluster for groups of farms.
             "highs" solves the linear form, and proves a bound.
                 parameters=None: HiGHS's options, by name.
             "gurobi" does the same with Gurobi.
@@ -153,7 +153,7 @@ def solve_until(
     declared = declaration_of(solver)
     if not isinstance(solver, str):
         options = {"sampler": solver, **options}
-    function = declared.function()
+    declared.function()  # A missing extra is reported before anything else.
     checked = declared.options_from(options)
     run = Run(
         is_open_ended=time_limit is None,
@@ -171,13 +171,7 @@ def solve_until(
     if start is not None:
         run = _starting_from(start, model, run)
     try:
-        fitted = _rewritten_for(declared, model)
-        declared.check_features(fitted.feature_uses())
-        try:
-            _check_bounded(model, run)
-            found = function(fitted, run, checked)
-        except InfeasibleError as error:
-            found = _despite(error, model, run)
+        found = _found(declared, checked, model, run)
     except RunOver:
         found = Found()
     except ServiceError as error:
@@ -201,6 +195,26 @@ def solve_until(
         found.diagnostics.append(ONLY_A_HINT)
     found.solution = best_solution(model, [found.solution, run.start])
     return scored(model, found.solver or declared.name, found, run, time.monotonic() - began)
+
+
+def _found(declared: Solver, options: Any, model: Model, run: Run) -> Found:
+    if model.layout.chain_kinds:
+        from cropdsl.passes.chains.rewriting import without_chains
+
+        declared.check_features(use for use in model.feature_uses() if use.feature is Feature.CHAINS)
+        inner = without_chains(model)
+        way_back = inner.way_back
+        assert way_back is not None
+        start, hint = (plan and way_back.encode(plan) for plan in (run.start, run.hint))
+        found = _found(declared, options, replace(inner, way_back=None), replace(run, start=start, hint=hint))
+        return replace(found, solution=found.solution and way_back.decode(found.solution))
+    fitted = _rewritten_for(declared, model)
+    declared.check_features(fitted.feature_uses())
+    try:
+        _check_bounded(model, run)
+        return declared.function()(fitted, run, options)
+    except InfeasibleError as error:
+        return _despite(error, model, run)
 
 
 def _starting_from(plan: Plantings, model: Model, run: Run) -> Run:

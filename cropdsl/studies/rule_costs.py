@@ -180,7 +180,7 @@ def _row_worths(model: Model, rules: list[Requirement], best: Result, study: Stu
     for rule in rules:
         prices = (best._prices or {}).get(rule.name, np.full(len(rule), np.nan))
         is_lost = np.abs(prices) < _NOISE * gap
-        slack = rule.slack(assignment.activity(rule.entries, len(rule))) + 0.0
+        slack = rule.slack(assignment.activity_of(rule)) + 0.0
         order = np.argsort(-np.abs(prices), kind="stable") if is_lost.any() else _by_tightness(rule, slack)
         for row in order[:_ROWS_OF_A_RULE].tolist():
             asked.append((rule, row, float(slack[row])))

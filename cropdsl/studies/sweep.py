@@ -13,7 +13,7 @@ import numpy as np
 from cropdsl.base.diagnostics import Diagnostic, InputError, counted, quoted, warning
 from cropdsl.base.display import Tabular
 from cropdsl.ir.model import Model
-from cropdsl.ir.plan import Plan, Plantings, solution_of
+from cropdsl.ir.plan import Plan, Plantings, decision_entries, solution_of
 from cropdsl.passes.variants import with_fixed
 from cropdsl.solvers.result import Result
 from cropdsl.solvers.runtime.run import Progress
@@ -87,7 +87,8 @@ class Sweep(Tabular):
         rows = list(map(_figures, self.outcomes))
         terms = list(dict.fromkeys(name for row in rows for name in row["terms"]))
         header = [*(rows[0]["setting"] if rows else ()), "status", "objective", "gap", *terms, "violations", "changed"]
-        return header, [
+        measures = list(dict.fromkeys(name for outcome in self.outcomes for name in outcome.result.measures))
+        return [*header, *measures], [
             [
                 *row["setting"].values(),
                 row["status"],
@@ -96,8 +97,9 @@ class Sweep(Tabular):
                 *map(row["terms"].get, terms),
                 row["violations"],
                 row["changed"],
+                *(sum(found[name].values()) if name in found else None for name in measures),
             ]
-            for row in rows
+            for row, found in zip(rows, (outcome.result.measures for outcome in self.outcomes))
         ]
 
 
@@ -197,6 +199,7 @@ def _figures(outcome: Outcome) -> dict[str, Any]:
         "violations": None if result.plan is None else len(result.violations),
         "changed": outcome.changed,
         "seconds": result.seconds,
+        "measures": decision_entries(result.measures),
     }
 
 

@@ -26,7 +26,7 @@ from cropdsl.base.diagnostics import (
 from cropdsl.base.display import Tabular
 from cropdsl.base.options import check_count
 from cropdsl.ir.evaluate import evaluate
-from cropdsl.ir.model import Model
+from cropdsl.ir.model import AS_A_TERM, Model, measure_term
 from cropdsl.ir.plan import Plan, Plantings, plan_rows, solution_of
 from cropdsl.passes.variants import term_names, weighted, with_fixed, with_floor
 from cropdsl.solvers.catalogue import GAP_OF_A_QUESTION
@@ -49,9 +49,9 @@ class Point:
     """A plan on the front.
 
     Attributes:
-        term: The value of the term. A penalty's is negative.
-        rest: The sum of all others.
-        objective: The two together.
+        term: The value of the term. A penalty's is negative. For a measure, its sum.
+        rest: The sum of all other terms.
+        objective: The plan's. It is the two together, or for a measure just `rest`.
         plan: The plan.
         is_proven: Whether no plan with at least this much of the term has a better rest.
         by_weighting: Whether some weight on the term would make it the best of these points.
@@ -99,8 +99,10 @@ class Front(Tabular):
 
 def tradeoff(
     model: Model,
-    term: str,
+    term: str | None = None,
     *,
+    more: str | None = None,
+    less: str | None = None,
     points: int = 10,
     solver: str | Any = "auto",
     time_limit: float | None = None,
@@ -116,6 +118,8 @@ def tradeoff(
     Args:
         model: What `load` or `loads` returned.
         term: The name of a term, or of a soft rule.
+        more: In place of `term`, the name of a measure of which more is better. Its sum is set against the objective.
+        less: The same for one of which less is better.
         points: The most to find, at least 2. If the front has fewer, it is found whole.
         solver: As for `solve`.
         time_limit: For each solve. A point takes two or more.
@@ -130,7 +134,15 @@ def tradeoff(
         InputError: There is no such term, or it or the rest has no limit by itself.
         InfeasibleError: The model has no plan.
     """
-    if term not in (names := term_names(model)):
+    if [term, more, less].count(None) != 2:
+        raise InputError("a front needs just one of a term, a measure to have more of, and one to have less of")
+    measure = less if more is None else more
+    sign = 1 if less is None else -1
+    if measure is not None:
+        model = _with_measure_as_term(model, measure, sign)
+        term = measure_term(measure)
+    names = term_names(model)
+    if term is None or term not in names:
         raise InputError(f"the model has no term {quoted(term)}", hint=did_you_mean(str(term), names))
     check_count("points", points)
     if points < 2:
@@ -138,7 +150,18 @@ def tradeoff(
     if fix is not None:
         model = with_fixed(model, solution_of(model, fix))
     with open_study(Solving.of_a_question(solver, options, time_limit, gap, seed), progress) as study:
-        return _FrontSearch(model, term, study).front(points, start)
+        front = _FrontSearch(model, term, study).front(points, start)
+    if measure is None:
+        return front
+    in_own_terms = (replace(point, term=sign * point.term + 0.0, objective=point.rest) for point in front.points)
+    return replace(front, term=measure, points=tuple(in_own_terms))
+
+
+def _with_measure_as_term(model: Model, name: str, sign: int) -> Model:
+    names = [measure.name for measure in model.measures.each] if model.measures else []
+    if name not in names or model.origin is None:
+        raise InputError(f"the model has no measure {quoted(name)}", hint=did_you_mean(str(name), names))
+    return model.origin.again({AS_A_TERM: (name, sign)})
 
 
 class _FrontSearch:

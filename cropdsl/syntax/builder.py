@@ -85,8 +85,8 @@ class Builder(Transformer[Token, Any]):
     def named_set(self, keyword: Token, name: Token, source: tree.Source) -> tree.Node:
         return tree.Members(span_of(keyword), _name(name), source)
 
-    def let(self, keyword: Token, owner: Token, attribute: Token, value: tree.Node) -> tree.Node:
-        return tree.Let(span_of(keyword), _name(owner), _name(attribute), value)
+    def let(self, keyword: Token, owner: Token, attribute: Token, binder: Any, value: tree.Node) -> tree.Node:
+        return tree.Let(span_of(keyword), _name(owner), _name(attribute), binder, value)
 
     def table(self, keyword: Token, name: Token, *parts: Any) -> tree.Node:
         return tree.Table(span_of(keyword), _name(name), *parts)
@@ -134,6 +134,9 @@ class Builder(Transformer[Token, Any]):
 
     def total(self, keyword: Token, name: Token, binders: tuple[tree.Binder, ...] | None, *parts: Any) -> tree.Node:
         return tree.Total(span_of(keyword), _name(name), -1 if keyword == "penalty" else 1, binders or (), *parts)
+
+    def measure(self, keyword: Token, name: Token, unit: Token | None, binders: Any, *parts: Any) -> tree.Node:
+        return tree.Measure(span_of(keyword), _name(name), _unquoted(unit) if unit else "", binders or (), *parts)
 
     def term(self, keyword: Token, name: Token, *parts: Any) -> tree.Node:
         return tree.Term(span_of(keyword), _name(name), -1 if keyword == "penalty" else 1, *parts)
@@ -188,7 +191,20 @@ class Builder(Transformer[Token, Any]):
         steps = tuple(zip(map(str, rest[::2]), rest[1::2]))
         return _nested(tree.Arithmetic(first.span.to(rest[-1].span), first, steps), first, *rest[1::2])
 
-    product = addition
+    power = addition
+
+    def product(self, first: tree.Node, *rest: Any) -> tree.Node:
+        """A remainder is a node of its own, so that the factors of any chain may be taken in any order."""
+        chain = [first]
+        for operator, operand in zip(rest[::2], rest[1::2]):
+            if operator == "%":
+                chain = [self.addition(self._chained(chain), operator, operand)]
+            else:
+                chain += [operator, operand]
+        return self._chained(chain)
+
+    def _chained(self, chain: list[tree.Node]) -> tree.Node:
+        return chain[0] if len(chain) == 1 else self.addition(*chain)
 
     def signed(self, sign: Token, operand: tree.Node) -> tree.Node:
         return self.addition(tree.Number(span_of(sign), 0.0), sign, operand)
@@ -208,7 +224,18 @@ class Builder(Transformer[Token, Any]):
         return tree.Attribute(span_of(owner).to(span_of(attribute)), _name(owner), _name(attribute))
 
     def lookup(self, table: Token, keys: tuple[tree.Node, ...], end: Token) -> tree.Node:
-        return _nested(tree.Lookup(span_of(table).to(span_of(end)), _name(table), keys), *keys)
+        span = span_of(table).to(span_of(end))
+        if table != "previous":
+            return _nested(tree.Lookup(span, _name(table), keys), *keys)
+        if len(keys) > 1:
+            raise InputError("previous takes one number, as in previous[2]", span)
+        return _nested(tree.Earlier(span, str(table), keys[0]), *keys)
+
+    def earlier_attribute(self, table: Token, keys: tuple[tree.Node, ...], end: Token, attribute: Token) -> tree.Node:
+        owner = self.lookup(table, keys, end)
+        if not isinstance(owner, tree.Earlier):
+            raise InputError("an entry of a table has no attributes; only previous[K] has", owner.span)
+        return _nested(tree.Attribute(owner.span.to(span_of(attribute)), owner, _name(attribute)), owner)
 
     def call(self, function: Token, arguments: tuple[tree.Node, ...], end: Token) -> tree.Node:
         return _nested(tree.Call(span_of(function).to(span_of(end)), _name(function), arguments), *arguments)

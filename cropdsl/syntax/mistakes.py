@@ -17,7 +17,7 @@ FORMS = {
     "farms": 'farms from "FILE" [OPTIONS] [where CONDITION], or farms { ROWS }',
     "crops": 'crops from "FILE" [OPTIONS] [where CONDITION], or crops { ROWS }',
     "set": 'set NAME from "FILE", or set NAME { ROWS }',
-    "let": "let crop.NAME = VALUE, or let farm.NAME = VALUE",
+    "let": "let crop.NAME = VALUE, also for farm and period; or let s.NAME for s in SET = VALUE",
     "table": 'table NAME[SET, ...] from "FILE" [default VALUE]',
     "history": 'history from "FILE", or history { ROWS }',
     "neighbors": 'neighbors nearest K, neighbors within D, neighbors touching [within D], or neighbors from "FILE"',
@@ -29,6 +29,7 @@ FORMS = {
         word: f"{word} NAME per SCOPE [where CONDITION] = VALUE, or {word} NAME [for each ...] [where ...] = VALUE"
         for word in ("benefit", "synergy", "penalty")
     },
+    "measure": 'measure NAME ["UNIT"] [for each ...] [where CONDITION] = VALUE',
     "forbid": "forbid NAME: SCOPE [where CONDITION]",
     "require": "require NAME [for each ...] [where CONDITION]: LEFT <= RIGHT [soft W]",
 }
@@ -43,7 +44,12 @@ _ELSEWHERE = {
 }
 
 _KINDS = {"NAME": "a name", "TEXT": "text in double quotes", "ROWS": "rows inside { }"}
-_OPERATORS = {"+", "-", "*", "/", "and", "or", "in", "not"}
+_OPERATORS = {"+", "-", "*", "/", "^", "and", "or", "in", "not"}
+# By the statement, and the word that does not belong in it.
+_MISPLACED = {
+    ("decide", "where"): "to switch some off, give them no room: at most (if CONDITION then LIMIT else 0)",
+    ("forbid", "soft"): "a forbid is always hard; for a cost, write: penalty NAME per SCOPE where CONDITION = COST",
+}
 _CHARACTER_HINTS = {
     "“”„‟‘’«»": 'these are curly quotes, as a word processor types them; use straight ones: "',
     "'": 'text goes in double quotes: "',
@@ -54,7 +60,6 @@ _CHARACTER_HINTS = {
     "×·": "write * to multiply",
     "%": "write a share as a fraction, such as 0.25",
     "&|!": "write and, or, not",
-    "^": "there is no power operator; multiply instead",
     ";": "a statement needs no semicolon",
 }
 
@@ -78,7 +83,9 @@ def explain(error: UnexpectedInput, text: str, document: ParsedFile, spellings: 
 
     if not at_end:
         names = list(getattr(error, "accepts", None) or names)
-    words = {spellings[name] for name in names if name in spellings and name not in (*_KINDS, "NUMBER", "COMPARE")}
+    words = {
+        spellings[name] for name in names if name in spellings and name not in (*_KINDS, "NUMBER", "COMPARE", "MODULO")
+    }
     may_end = "param" in words and not at_end
     keywords = re.findall(rf"^[ \t]*({'|'.join(STATEMENTS)})\b", before, re.MULTILINE)
     form = f"the form is: {FORMS[keywords[-1]]}" if keywords else None
@@ -89,12 +96,15 @@ def explain(error: UnexpectedInput, text: str, document: ParsedFile, spellings: 
         found = " "
         message = f"this statement stops early: expected {expected}"
         hint = form
+    elif keywords and (keywords[-1], found) in _MISPLACED:
+        message = f"{keywords[-1]} takes no {found}"
+        hint = _MISPLACED[keywords[-1], found]
     elif may_end and starts_line and found[:1].isalpha():
         message = f"{quoted(found)} does not start a statement"
         hint = _statement_hint(found, words)
     else:
         message = f"expected {expected}, but found {found if found.startswith(chr(34)) else quoted(found)}"
-        hint = _hint(found, before, text[position + 1 :], names, words) or form
+        hint = _hint(found, before, names, words) or form
     line = text.count("\n", 0, position) + 1
     return Diagnostic(message, document.span(line, position - text.rfind("\n", 0, position), len(found)), hint)
 
@@ -128,10 +138,16 @@ def _statement_hint(found: str, words: set[str]) -> str:
     return _suggestion(found, words) or f"a statement starts with one of: {', '.join(STATEMENTS)}"
 
 
-def _hint(found: str, before: str, after: str, names: list[str], words: set[str]) -> str | None:
-    is_percentage = before[-1:].isdigit() and not re.match(r" *[0-9(]", after)
-    if found in ("%", "mod") and not is_percentage:
-        return "there is no remainder operator; list the periods, as in: period in [2, 4, 6], or put them in a table"
+def _hint(found: str, before: str, names: list[str], words: set[str]) -> str | None:
+    if found == "mod":
+        return "write % for the remainder"
+    if found == "*" and before.endswith("*"):
+        return "write ^ for a power"
+    if found in ("for", "per") and _open_function(before) in ("min", "max"):
+        return (
+            "min and max take a list of values; for the greatest over a set, declare decide top, "
+            "and add: require NAME for each ...: VALUE <= top"
+        )
     for characters, hint in _CHARACTER_HINTS.items():
         if len(found) == 1 and found in characters and not (found == "{" and "ROWS" not in names):
             return hint
@@ -139,6 +155,16 @@ def _hint(found: str, before: str, after: str, names: list[str], words: set[str]
         return "to compare two values, write =="
     if found == "," and before[-1:].isdigit():
         return "numbers in a model take a decimal point, and no thousands separator"
-    if found in ("<", ">", "<=", ">=") and "and" in words:
+    if found in ("<", ">", "<=", ">=") and ("and" in words or "soft" in words):
+        if "soft" in words:
+            return "a require has one comparison; write a rule for each side"
         return "join two comparisons with and"
     return _suggestion(found, words)
+
+
+def _open_function(before: str) -> str:
+    """The word in front of the innermost parenthesis that is still open."""
+    words = [""]
+    for match in re.finditer(r"(\w*)\s*\(|\)", before[-2000:]):
+        words = [*words, match[1]] if match[0] != ")" else words[:-1] or [""]
+    return words[-1]

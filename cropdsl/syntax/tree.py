@@ -49,6 +49,13 @@ class Name(Node):
 
 
 @dataclass(frozen=True)
+class Earlier(Name):
+    """`previous[K]`. Once K is known, `ground/shorthand.py` makes it a plain name."""
+
+    lag: Node
+
+
+@dataclass(frozen=True)
 class Attribute(Node):
     owner: Name
     attribute: Name
@@ -75,7 +82,7 @@ class Arithmetic(Node):
 
     @property
     def is_sum(self) -> bool:
-        """A chain has only + and -, or only * and /."""
+        """A chain has only + and -, or only * and /, or a single % or ^."""
         return self.rest[0][0] in "+-"
 
 
@@ -109,6 +116,7 @@ class Binder(Node):
 class Scope(Node):
     kind: str
     within: Node | None
+    earlier: tuple[int, ...] = ()  # each K above 1 that its condition or value names in `previous[K]`, ascending
 
 
 @dataclass(frozen=True)
@@ -174,7 +182,14 @@ class Members(Node):
 class Let(Node):
     owner: Name
     attribute: Name
+    binder: Binder | None
     value: Node
+
+    @property
+    def set_name(self) -> str:
+        if self.binder is not None and self.binder.over is not None:
+            return self.binder.over.name
+        return "families" if self.owner.name == "family" else f"{self.owner.name}s"
 
 
 @dataclass(frozen=True)
@@ -234,6 +249,15 @@ class Total(Node):
 
 
 @dataclass(frozen=True)
+class Measure(Node):
+    name: Name
+    unit: str
+    binders: tuple[Binder, ...]
+    where: Node | None
+    value: Node
+
+
+@dataclass(frozen=True)
 class Term(Node):
     name: Name
     sign: int
@@ -256,6 +280,7 @@ class Require(Node):
     where: Node | None
     relation: Node
     soft: Node | None
+    on_parts: bool = False  # its binder `farm` was written as `part`
 
 
 NamedRule = Term | Total | Forbid | Require

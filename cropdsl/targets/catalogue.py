@@ -28,7 +28,7 @@ class Format:
     formulations: tuple[Formulation, ...]  # the default first
 
 
-IN_BITS = frozenset({Feature.SHARED_SLOTS, Feature.WHOLE_DECISIONS, Feature.MAXIMA, Feature.OVERALL})
+IN_BITS = frozenset({Feature.SHARED_SLOTS, Feature.WHOLE_DECISIONS, Feature.MAXIMA, Feature.OVERALL, Feature.CHAINS})
 """What can be said with binary variables alone."""
 
 BQM = Capabilities("a BQM", IN_BITS, "--to bqm")

@@ -9,7 +9,8 @@ import functools
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, joined, locate
+from cropdsl.base.arrays import Array, joined, locate, totals
+from cropdsl.ir.layout import DISTINCT_CROP
 from cropdsl.lower.mip.products import Products, pressures
 from cropdsl.lower.mip.program import MipBuilder, Part
 
@@ -39,15 +40,24 @@ def _add_presence(builder: MipBuilder, has_atoms: bool) -> Array:
     farm = problem.layout.farm_of(problem.plantings)
     needs_binary = split.is_split[farm] & ((split.least[farm] > 0) | has_atoms)
     plantings = problem.plantings[needs_binary]
-    count = len(plantings)
-    names = functools.partial(builder.variables.naming.plantings, plantings, "u")
-    u = builder.add_variables(np.zeros(count), names, lambda values, _: values[plantings] > 0, binary=True)
+    # The states of one crop share a binary, and empty land needs none.
+    layout = problem.layout
+    crop_of, _ = layout.groups_of(DISTINCT_CROP)
+    if layout.states is not None:
+        plantings = plantings[crop_of[layout.crop_of(plantings)] < len(layout.states.names)]
+    crops = layout.planting(layout.slot_of(plantings), crop_of[layout.crop_of(plantings)])
+    _, first, group = np.unique(crops, return_index=True, return_inverse=True)
+    count = len(first)
+    names = functools.partial(builder.variables.naming.plantings, plantings[first], "u")
+    u = builder.add_variables(
+        np.zeros(count), names, lambda values, _: totals(group, values[plantings], count) > 0, binary=True
+    )
     row = np.arange(count)
     y = problem.column[plantings]
-    builder.add_rows(count, "present", [(row, y, 1), (row, u, -1)], "<", 0)
-    builder.add_rows(count, "least", [(row, y, 1), (row, u, -split.least[farm[needs_binary]])], ">", 0)
+    builder.add_rows(count, "present", [(group, y, 1), (row, u, -1)], "<", 0)
+    builder.add_rows(count, "least", [(group, y, 1), (row, u, -split.least[layout.farm_of(plantings[first])])], ">", 0)
     is_made = problem.column.copy()
-    is_made[plantings] = u
+    is_made[plantings] = u[group]
     return is_made
 
 

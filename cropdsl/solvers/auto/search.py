@@ -218,8 +218,10 @@ class Search:
 
     def branch_and_bound(self, run: Run) -> float:
         """HiGHS cannot go on where it stopped, so each turn begins anew with three times the work."""
-        self._work_for_highs = work = 3 * self._work_for_highs
-        self.incumbent.absorb(solve_problem(self._promising, replace(run, work=work)))
+        work = max(3 * self._work_for_highs, 2 * _WORK_ON_A_SMALL_MODEL if self.is_small else 0)
+        self._work_for_highs = work
+        options = _WITHOUT_RESTARTS if self.is_small else None
+        self.incumbent.absorb(solve_problem(self._promising, replace(run, work=work), options))
         return work
 
     def find_any_plan(self, run: Run) -> float:

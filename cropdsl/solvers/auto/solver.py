@@ -53,7 +53,9 @@ def _takes_columns(search: Search) -> bool:
 
 
 def _has_small_whole_farms(search: Search) -> bool:
-    """Where the split model cannot be written out, this plan may be all that there is."""
+    """Where not even the diagrams of the split model fit, this plan is all that there is."""
+    if search.incumbent.solution is not None:
+        return False
     is_too_large = search.model.split is not None and search.size > sizes.LARGEST_FOR_HIGHS
     return is_too_large and search.form is not None and sizes.mip_size(search.form.problem) <= sizes.SMALL
 
@@ -66,14 +68,6 @@ STAGES: tuple[Stage[Search], ...] = (
         lambda s: _has_own_diagrams(s) and s.structured.may_count,
         lambda s, run: s.on_form(s.structured.count_equal_farms, run),
         share=0.5,
-    ),
-    Stage(
-        "whole farms",
-        "highs",
-        _has_small_whole_farms,
-        lambda s, run: s.on_form(s.solve_whole_farms, run),
-        share=0.25,
-        once=True,
     ),
     Stage("local search", "local search", _wants_a_walk, lambda s, run: s.on_form(s.local.turn, run)),
     Stage("any plan", "highs", _lacks_a_plan, Search.find_any_plan, share=0.3, once=True),
@@ -119,6 +113,14 @@ STAGES: tuple[Stage[Search], ...] = (
     ),
     Stage("flips", "local search", lambda s: s.may_flip, Search.flip),
     Stage("columns", "columns", _takes_columns, lambda s, run: s.columns.turn(run)),
+    Stage(
+        "whole farms",
+        "highs",
+        _has_small_whole_farms,
+        lambda s, run: s.on_form(s.solve_whole_farms, run),
+        share=0.25,
+        once=True,
+    ),
     Stage("branch and bound", "highs", lambda s: s.fits_highs, Search.branch_and_bound, share=0.4),
 )
 

@@ -20,7 +20,9 @@ from cropdsl.solvers.kernels.paths import SharedDiagram, best_paths
 from cropdsl.solvers.runtime.threads import shared_out
 
 _FEWEST_FARMS_FOR_A_THREAD = 8
+_WORK_FOR_A_THREAD = 5e-4
 _ARCS_IN_A_SECOND = 4e8
+_ENDS_AT_ONCE = 8
 
 
 class Priced(NamedTuple):
@@ -35,9 +37,14 @@ class Pricer:
         self.master = master
         self._threads = threads
         rotations = master.rotations
+        for diagram in diagrams:
+            if not len(diagram.ends):
+                raise no_sequence(master.mip.problem.model, rotations.farms[diagram.members[0]])
         self._links = np.flatnonzero(rotations.value.any((0, 2, 3)) | rotations.is_in_a_row.any((0, 2)))
         self._diagrams = [(_flattened(each, rotations, self._links), each.members) for each in diagrams]
-        self.work = arc_count(diagrams) / _ARCS_IN_A_SECOND  # that of one call of `price`
+        arcs = sum(arc_count([each]) * (1 + len(each.ends) // _ENDS_AT_ONCE) for each in diagrams)
+        self.work = arcs / _ARCS_IN_A_SECOND  # that of one call of `price`
+        self._fewest_farms = 1 if self.work > _WORK_FOR_A_THREAD * master.farms else _FEWEST_FARMS_FOR_A_THREAD
         self._own_tables = np.ascontiguousarray(rotations.value[:, self._links])
         self._by_column = master.mip.matrix.T.tocsr()
 
@@ -59,7 +66,7 @@ class Pricer:
         options = np.zeros((master.farms, master.rotations.periods), np.int64)
         for diagram, members in self._diagrams:
             search = functools.partial(best_paths, diagram, unary, tables, worth=worth, sequences=options)
-            shared_out(search, members, self._threads, _FEWEST_FARMS_FOR_A_THREAD)
+            shared_out(search, members, self._threads, self._fewest_farms)
         for position in np.flatnonzero(worth == -np.inf)[:1]:
             raise no_sequence(mip.problem.model, master.rotations.farms[position])
 
@@ -81,12 +88,22 @@ def _flattened(diagram: Diagram, rotations: Rotations, links: Array) -> SharedDi
     layers = diagram.layers
     first_node = np.cumsum([0, *(len(layer.recalled) for layer in layers)])
     tail = joined(first + layer.tail for first, layer in zip(first_node, layers))
+    is_closing = np.isin(links, diagram.closing)
+    inner = links[~is_closing]
+    closing_bans = np.zeros((len(diagram.ends), rotations.periods, rotations.options))
+    for link in diagram.closing:
+        is_forbidden = rotations.is_forbidden[diagram.members[0], link].T[diagram.ends[:, rotations.later[link]]]
+        closing_bans[:, rotations.earlier[link]][is_forbidden] = -np.inf
     return SharedDiagram(
         first_node=first_node,
+        widest=max(len(diagram.ends), *(len(layer.recalled) for layer in layers)),
         first_arc=offsets(tail, first_node[-1]),
-        recalled=np.concatenate([layer.recalled for layer in layers]),
+        recalled=np.concatenate([*(layer.recalled for layer in layers), diagram.ends]),
         option=joined((layer.option for layer in layers), np.uint32),
         head=joined((first + layer.head for first, layer in zip(first_node[1:], layers)), np.uint32),
-        first_link=offsets(rotations.later[links], rotations.periods),
-        earlier=rotations.earlier[links],
+        first_link=offsets(rotations.later[inner], rotations.periods),
+        links=np.flatnonzero(~is_closing),
+        earlier=rotations.earlier[inner],
+        closing=np.column_stack([np.arange(len(links)), rotations.earlier[links], rotations.later[links]])[is_closing],
+        closing_bans=np.ascontiguousarray(closing_bans.transpose(1, 2, 0)),
     )

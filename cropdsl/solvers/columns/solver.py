@@ -96,7 +96,7 @@ class BranchAndPrice:
             relaxed = _without_least(problem)
             master = Master(relaxed, by_sequence)
             self._whole_master = master if relaxed is problem else Master(problem, by_sequence)
-            pricer = Pricer(master, exact_diagrams(problem.model, master.rotations), run.threads)
+            pricer = Pricer(master, exact_diagrams(problem.model, master.rotations, cut_open=True), run.threads)
         await_kernels(run)
         sequences = pricer.price(np.zeros(len(master.mip.limit)), 1.0, 0.0).sequences
         if run.start is not None:

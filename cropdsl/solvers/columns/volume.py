@@ -15,8 +15,9 @@ from cropdsl.base.arrays import Array
 from cropdsl.solvers.columns.master import Master
 from cropdsl.solvers.columns.pricing import Priced, Pricer
 
-# How much the latest slack counts in the mean.
+# How much the latest slack counts in the mean. At first it counts more, or the very first slack would stay for long.
 _WEIGHT_OF_LATEST = 0.005
+_EARLY_STEPS = 4
 # A step aims this share of the way to the target at first. It grows with success, and shrinks after so many failures.
 _FIRST_STRIDE = 0.5
 _LEAST_FIRST_STRIDE = 0.01
@@ -34,6 +35,7 @@ class VolumeSteps:
         self._ease = np.where(self._is_free & (response > 0), 1 / np.maximum(response, 1e-300), 0)
         self._mean_slack: Array | None = None
         self._stride = _FIRST_STRIDE
+        self._steps = 0
 
     def steps(self, best: Priced, target: float, tolerance: float) -> Iterator[Priced]:
         """From the best prices so far towards a bound of `target`, for as long as there is a way to go."""
@@ -58,6 +60,8 @@ class VolumeSteps:
                 failures += 1
                 if failures % _PATIENCE == 0:
                     self._stride *= 2 / 3
-            slack = slack + _WEIGHT_OF_LATEST * (priced.slack - slack)
+            self._steps += 1
+            weight = max(_WEIGHT_OF_LATEST, _EARLY_STEPS / (self._steps + _EARLY_STEPS + 1))
+            slack = slack + weight * (priced.slack - slack)
             self._mean_slack = slack
             yield priced

@@ -3,6 +3,8 @@
 A move gives a few slots other options. It changes one or two periods of a farm, swaps two of its periods, or swaps a
 run of periods with a farm of the same group, which keeps their shared rows nearly level. No move adds a forbidden pair.
 A missed row costs its price for each unit, and a missed hard row also a fixed charge.
+
+Where the options are states, which remember earlier crops, a move chooses crops, and the states follow from those.
 """
 
 from __future__ import annotations
@@ -44,6 +46,9 @@ class Landscape(NamedTuple):
     group_start: Array  # (farms,) by position in that order
     group_size: Array  # (farms,) by position
     temperature_scale: Array  # (farms,) how much each one's choices matter
+    crop_of: Array  # (states,) empty if the options are plain crops
+    successor: Array  # as in `States`
+    lead_in: int  # in a cycle, after how many periods a state no longer depends on where the count began
 
 
 class Walk(NamedTuple):
@@ -63,6 +68,7 @@ class _Scratch(NamedTuple):
     slot: Array  # those of a move
     new: Array
     old: Array
+    crop: Array  # (2, periods) those that a move wants on its one or two farms
     change: Array  # (rows,)
     touched: Array  # the rows with a change
     touched_count: Array  # (1,)
@@ -143,16 +149,43 @@ def _propose(land: Landscape, walk: Walk, position: int, move: _Scratch) -> int:
 
 
 @inlined
-def _is_allowed(land: Landscape, option: Array, move: _Scratch, count: int) -> bool:
-    """Whether the move's slots, with their options set, are possible and in no forbidden pair."""
+def _follow_states(land: Landscape, option: Array, move: _Scratch, count: int) -> int:
+    """Replace the move by the one that gives its farms the same crops in the right states. Returns its size."""
+    periods = land.periods
+    farm = move.slot[0] // periods
+    other = move.slot[count - 1] // periods
+    for period in range(periods):
+        move.crop[0, period] = land.crop_of[option[farm * periods + period]]
+        move.crop[1, period] = land.crop_of[option[other * periods + period]]
+    for k in range(count):
+        move.crop[int(move.slot[k] // periods != farm), move.slot[k] % periods] = land.crop_of[move.new[k]]
+    count = 0
+    for side in range(1 if other == farm else 2):
+        state = -1
+        for period in range(-land.lead_in, 0):
+            state = land.successor[state, move.crop[side, period % periods]]
+        for period in range(periods):
+            state = land.successor[state, move.crop[side, period]]
+            slot = (other if side else farm) * periods + period
+            if state != option[slot]:
+                move.slot[count] = slot
+                move.new[count] = state
+                count += 1
+    return count
+
+
+@inlined
+def _breaches(land: Landscape, option: Array, move: _Scratch, count: int, most: int) -> int:
+    """How many impossible options and forbidden pairs the move's slots have, or some number above `most`."""
+    found = 0
     for k in range(count):
         slot = move.slot[k]
-        if land.unary_value[slot, move.new[k]] == -np.inf:
-            return False
+        found += int(land.unary_value[slot, option[slot]] == -np.inf)
         for end in range(land.end_start[slot], land.bans_end[slot]):
-            if land.is_forbidden[land.end_table[end], option[land.far_slot[end]], move.new[k]]:
-                return False
-    return True
+            found += int(land.is_forbidden[land.end_table[end], option[land.far_slot[end]], option[slot]])
+            if found > most:
+                return found
+    return found
 
 
 @inlined
@@ -240,20 +273,31 @@ def _try_moves(land: Landscape, walk: Walk, move: _Scratch, position: int, moves
     """From the farm at this position."""
     option = walk.option
     heat = temperature * land.temperature_scale[land.farm_at[position]]
+    is_melting = temperature == np.inf
     for _ in range(moves):
         count = _propose(land, walk, position, move)
         if count == 0 or move.new[0] == option[move.slot[0]]:
             continue
+        tolerated = 0
+        if len(land.crop_of):
+            count = _follow_states(land, option, move, count)
+            if is_melting:
+                # A move also touches later states, and need not clear the breaches that they had already.
+                tolerated = _breaches(land, option, move, count, len(land.far_slot) + count)
         for k in range(count):
             move.old[k] = option[move.slot[k]]
             option[move.slot[k]] = move.new[k]
-        is_allowed = _is_allowed(land, option, move, count)
+        is_allowed = _breaches(land, option, move, count, tolerated) <= tolerated
         for k in range(count):
             option[move.slot[k]] = move.old[k]
         if not is_allowed:
             continue
         gain = _apply(land, walk, move, count)
-        if gain >= 0 or (gain > -20 * heat and gain > heat * np.log((_below(walk.random, 1 << 30) + 1) / (1 << 30))):
+        if (
+            is_melting
+            or gain >= 0
+            or (gain > -20 * heat and gain > heat * np.log((_below(walk.random, 1 << 30) + 1) / (1 << 30)))
+        ):
             for k in range(move.touched_count[0]):
                 walk.activity[move.touched[k]] += move.change[move.touched[k]]
         else:
@@ -272,6 +316,7 @@ def metropolis(land: Landscape, walk: Walk, positions: Array, moves: int, temper
         np.zeros(size, np.uint32),
         np.zeros(size, np.uint32),
         np.zeros(size, np.uint32),
+        np.zeros((2, land.periods), np.int64),
         np.zeros(rows),
         np.zeros(rows, np.uint32),
         np.zeros(1, np.int64),

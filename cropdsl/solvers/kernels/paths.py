@@ -1,4 +1,8 @@
-"""The kernel that finds each farm's best path through a diagram that several farms share."""
+"""The kernel that finds each farm's best path through a diagram that several farms share.
+
+A cycle is cut open, and searched once for each end: the links that close it then bear on the first periods like values
+of their own. These searches go side by side in one pass, which the processor vectorises. The best is then traced alone.
+"""
 
 from __future__ import annotations
 
@@ -7,19 +11,98 @@ from typing import NamedTuple
 import numpy as np
 
 from cropdsl.base.arrays import Array
-from cropdsl.solvers.kernels.compiling import kernel
+from cropdsl.solvers.kernels.compiling import inlined, kernel
 
 
 class SharedDiagram(NamedTuple):
-    """Nodes are counted layer by layer. The first is the source, and the last the end of every path."""
+    """Nodes are counted layer by layer. The first is the source, and the last are the ends."""
 
     first_node: Array  # (periods + 1,) where each layer's tails begin
-    first_arc: Array  # (nodes,) where each node's arcs begin
-    recalled: Array  # (nodes - 1, periods) the option that stands for each earlier period's
+    widest: int  # the most nodes in a layer
+    first_arc: Array  # (tails + 1,) where each one's arcs begin
+    recalled: Array  # (nodes, periods) the option that stands for each earlier period's
     option: Array  # (arcs,)
     head: Array  # (arcs,)
     first_link: Array  # (periods + 1,) where the links that end in each period begin
+    links: Array  # (links,) their positions in the tables
     earlier: Array  # (links,) the period in which each starts
+    closing: Array  # (closing links, 3) the position in the tables, and the earlier and the later period
+    closing_bans: Array  # (periods, options, ends) -inf where the end forbids the option, and otherwise 0
+
+
+class _Labels(NamedTuple):
+    best: Array  # (nodes,) what the best path to each earns
+    came_from: Array  # (nodes,)
+    came_by: Array  # (nodes,) the option of its last arc
+
+
+@inlined
+def _pair_value(diagram: SharedDiagram, tables: Array, period: int, node: int, option: int) -> float:
+    value = 0.0
+    for link in range(diagram.first_link[period], diagram.first_link[period + 1]):
+        value += tables[diagram.links[link], diagram.recalled[node, diagram.earlier[link]], option]
+    return value
+
+
+@inlined
+def _set_values(diagram: SharedDiagram, unary: Array, tables: Array, values: Array) -> None:
+    """Set the (periods, options, ends) `values` to what each option earns in a cycle with each end."""
+    periods, options, ends = values.shape
+    for period in range(periods):
+        for option in range(options):
+            for end in range(ends):
+                values[period, option, end] = unary[period, option] + diagram.closing_bans[period, option, end]
+    for link in range(len(diagram.closing)):
+        for end in range(ends):
+            later_option = diagram.recalled[diagram.first_node[periods] + end, diagram.closing[link, 2]]
+            for option in range(options):
+                values[diagram.closing[link, 1], option, end] += tables[diagram.closing[link, 0], option, later_option]
+
+
+@inlined
+def _best_end(diagram: SharedDiagram, values: Array, tables: Array, layers: Array) -> int:
+    """`layers` is (2, widest layer, ends), for what each node of two layers earns on the way to each end."""
+    periods, _, ends = values.shape
+    layers[0, 0] = 0.0
+    for period in range(periods):
+        tails = layers[period % 2]
+        heads = layers[1 - period % 2]
+        first_tail = diagram.first_node[period]
+        first_head = diagram.first_node[period + 1]
+        heads[:] = -np.inf
+        for node in range(first_tail, first_head):
+            before = tails[node - first_tail]
+            for arc in range(diagram.first_arc[node], diagram.first_arc[node + 1]):
+                pairs = _pair_value(diagram, tables, period, node, diagram.option[arc])
+                own = values[period, diagram.option[arc]]
+                after = heads[diagram.head[arc] - first_head]
+                for end in range(ends):
+                    gain = before[end] + own[end] + pairs
+                    after[end] = gain if gain > after[end] else after[end]
+    best = 0
+    for end in range(ends):
+        if layers[periods % 2, end, end] > layers[periods % 2, best, best]:
+            best = end
+    return best
+
+
+@inlined
+def _search(diagram: SharedDiagram, values: Array, end: int, tables: Array, labels: _Labels) -> None:
+    best = labels.best
+    best[:] = -np.inf
+    best[0] = 0.0
+    for period in range(len(values)):
+        for node in range(diagram.first_node[period], diagram.first_node[period + 1]):
+            if best[node] == -np.inf:
+                continue
+            for arc in range(diagram.first_arc[node], diagram.first_arc[node + 1]):
+                option = diagram.option[arc]
+                gain = best[node] + values[period, option, end] + _pair_value(diagram, tables, period, node, option)
+                head = diagram.head[arc]
+                if gain > best[head]:
+                    best[head] = gain
+                    labels.came_from[head] = node
+                    labels.came_by[head] = option
 
 
 @kernel
@@ -31,34 +114,17 @@ def best_paths(
     `unary` is (farms, periods, options), with -inf for an impossible option, and `tables` (farms, links, options,
     options).
     """
-    _, periods, options = unary.shape
-    nodes = len(diagram.first_arc)
-    best = np.empty(nodes)
-    came_from = np.zeros(nodes, np.int64)
-    came_by = np.zeros(nodes, np.int64)
-    gain = np.empty(options)
+    periods, _, ends = diagram.closing_bans.shape
+    nodes = len(diagram.recalled)
+    labels = _Labels(np.empty(nodes), np.zeros(nodes, np.int64), np.zeros(nodes, np.int64))
+    values = np.empty(diagram.closing_bans.shape)
+    layers = np.empty((2, diagram.widest, ends))
     for farm in farms:
-        best[:] = -np.inf
-        best[0] = 0.0
-        for period in range(periods):
-            for node in range(diagram.first_node[period], diagram.first_node[period + 1]):
-                if best[node] == -np.inf:
-                    continue
-                for option in range(options):
-                    gain[option] = best[node] + unary[farm, period, option]
-                for link in range(diagram.first_link[period], diagram.first_link[period + 1]):
-                    earlier_option = diagram.recalled[node, diagram.earlier[link]]
-                    for option in range(options):
-                        gain[option] += tables[farm, link, earlier_option, option]
-                for arc in range(diagram.first_arc[node], diagram.first_arc[node + 1]):
-                    head = diagram.head[arc]
-                    if gain[diagram.option[arc]] > best[head]:
-                        best[head] = gain[diagram.option[arc]]
-                        came_from[head] = node
-                        came_by[head] = diagram.option[arc]
-
-        node = nodes - 1
-        worth[farm] = best[node]
+        _set_values(diagram, unary[farm], tables[farm], values)
+        end = _best_end(diagram, values, tables[farm], layers) if ends > 1 else 0
+        _search(diagram, values, end, tables[farm], labels)
+        node = diagram.first_node[periods] + end
+        worth[farm] = labels.best[node]
         for period in range(periods - 1, -1, -1):
-            sequences[farm, period] = came_by[node]
-            node = came_from[node]
+            sequences[farm, period] = labels.came_by[node]
+            node = labels.came_from[node]

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from cropdsl.base.arrays import Array, joined, maxima, offsets, totals
-from cropdsl.ir.layout import PLANTING
+from cropdsl.ir.layout import PLANTING, States
 from cropdsl.lower.qubo.gains import choice_scales
 from cropdsl.passes.groups import leaders
 from cropdsl.passes.problem import Problem
@@ -61,6 +61,7 @@ def landscape_of(problem: Problem, row: Array, row_farm: Array, prices: Array) -
     partner = joined([np.where(entries.is_product, cell_of(entries.second), NO_PARTNER), cell_of(products.first)])
     order = np.argsort(trigger, kind="stable")
     farm_at, group_start, group_size = _groups(problem, row, row_farm)
+    states = layout.states or States((), np.zeros(0, np.int64), np.zeros((0, 0), np.int64), 0)
     return Landscape(
         periods=layout.periods,
         unary_value=unary_value,
@@ -86,6 +87,9 @@ def landscape_of(problem: Problem, row: Array, row_farm: Array, prices: Array) -
         group_start=group_start,
         group_size=group_size,
         temperature_scale=_temperature_scale(problem, prices),
+        crop_of=states.crop_of,
+        successor=states.successor,
+        lead_in=states.depth if layout.is_cyclic else 0,
     )
 
 

@@ -179,6 +179,7 @@ def _without_distinct(problem: Problem) -> tuple[Problem, Rows]:
         is_equality=np.zeros(bonuses, bool),
         is_hard=np.zeros(bonuses, bool),
         weight=gain[has_bonus],
+        on_parts=np.zeros(bonuses, bool),
         # They come from no requirement, and nothing asks for their origin.
         rule=np.zeros(bonuses, int),
         source=np.zeros(bonuses, int),

@@ -1,0 +1,48 @@
+"""Works out the measures of a solution."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from cropdsl.base.arrays import Array, maxima, totals
+from cropdsl.ir.assignment import Assignment
+from cropdsl.ir.model import Model
+from cropdsl.ir.plan import Decisions
+from cropdsl.ir.rules import Entries, Measure
+from cropdsl.ir.solution import Solution
+
+
+def measured(model: Model, solution: Solution) -> Decisions:
+    """By name, and then by a member for each binder. The solution must leave no decision open."""
+    if model.measures is None:
+        return {}
+    own = model.measures.model
+    assignment = Assignment(own, replace(solution, decided=solution.decided[: own.layout.decision_count]))
+    found = {}
+    for measure in model.measures.each:
+        values = (_values(measure, assignment) + 0.0).tolist()
+        members = [[binder.members[position] for position in binder.index] for binder in measure.binders]
+        found[measure.name] = dict(zip(zip(*members) if members else [()], values))
+    return found
+
+
+def _values(measure: Measure, assignment: Assignment) -> Array:
+    first_maximum = assignment.model.layout.count
+    pieces = measure.pieces
+
+    def sums(entries: Entries, constant: Array, greatest: Array) -> Array:
+        is_maximum = entries.first >= first_maximum
+        inner = entries.take(is_maximum)
+        from_maxima = totals(inner.row, inner.value * greatest[inner.first - first_maximum], len(constant))
+        return np.asarray(constant + assignment.activity(entries.take(~is_maximum), len(constant)) + from_maxima)
+
+    # A piece may hold other maxima, so this repeats until none moves.
+    greatest = np.zeros(pieces.owner.max(initial=-1) + 1)
+    for _ in range(len(greatest)):
+        earlier = greatest
+        greatest = maxima(pieces.owner, sums(pieces.sums, pieces.constant, earlier), len(earlier), -np.inf)
+        if np.array_equal(greatest, earlier):
+            break
+    return sums(measure.entries, measure.constant, greatest)

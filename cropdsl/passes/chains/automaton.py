@@ -1,0 +1,97 @@
+"""The smallest automaton whose state, with the next crop, tells what every chain earns, forbids and counts.
+
+Its input is a farm's options, period by period: the crops, and after them "none" for empty land and for the time before
+the plan. A state begins as a *window* of the last few options. Moore's algorithm then merges those that end in the
+same option and that no chain can tell apart, now or later. For a ban on a third wheat, wheat has two states: after
+wheat, and after anything else. Every other crop has one.
+
+Since a state follows from the last few options alone, a cycle of options has just one cycle of states.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from cropdsl.base.arrays import Array
+from cropdsl.ir.layout import States
+from cropdsl.ir.model import Model
+
+_BYTES_PER_STEP = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Automaton:
+    states: States
+    window: Array  # (states, depth) one window of each: its option, the one before, and so on
+
+    def chain_after(self, lags: tuple[int, ...]) -> Array:
+        """(states, crops) the chain that each crop makes after each state, or -1 if one of its crops is none."""
+        return _chains(self.window, lags, len(self.states.names))
+
+    @property
+    def follows(self) -> Array:
+        """(states, states) whether the first can come after the second."""
+        states = self.states
+        return np.asarray(np.arange(len(self.window))[:, None] == states.successor[:-1, states.crop_of].T)
+
+    def names(self) -> tuple[str, ...]:
+        """Such as "Wheat after Beans". A crop with one state keeps its name."""
+        options = (*self.states.names, "nothing")
+        is_alone = np.bincount(self.states.crop_of)[self.states.crop_of] == 1
+        return tuple(
+            " after ".join(options[option] for option in (window[:1] if alone else window))
+            for window, alone in zip(self.window, is_alone)
+        )
+
+    def encode(self, planted: Array, is_cyclic: bool, allow_empty: bool) -> Array:
+        """(farms or parts, periods, states) for any plan. Of several crops in a slot, the first leads on."""
+        successor = self.states.successor
+        count, periods, crops = planted.shape
+        taken = np.concatenate([planted, ~planted.any(2, keepdims=True)], axis=2)
+        encoded = np.zeros((count, periods, len(successor)), bool)
+        state = np.full(count, -1)
+        for period in range(-self.states.depth if is_cyclic else 0, periods):
+            options = taken[:, period % periods]
+            if period >= 0:
+                farm, option = np.nonzero(options if allow_empty else options[:, :crops])
+                encoded[farm, period, successor[state[farm], option]] = True
+            state = successor[state, options.argmax(1)]
+        return encoded[:, :, :-1]
+
+
+def smallest_automaton(model: Model, meanings: Mapping[tuple[int, ...], Array]) -> Automaton:
+    """`meanings` has, by their lags, a number for each chain: equal for those that count alike, and 0 for no count."""
+    crops = len(model.crops)
+    options = crops + 1
+    depth = max((lags[-1] for lags in meanings), default=1)
+    what = f"remembering the last {depth} crops, as previous[{depth}] asks,"
+    model.limits.reserve(float(options) ** min(depth + 1, 60), _BYTES_PER_STEP, what)
+    window = np.indices((options,) * depth).reshape(depth, -1).T
+    after = np.arange(options) * options ** (depth - 1) + np.arange(len(window))[:, None] // options
+
+    outputs = [np.append(meaning, 0)[_chains(window, lags, crops)] for lags, meaning in meanings.items()]
+    state = _classes(np.hstack([window[:, :1], *outputs]))
+    for _ in range(depth - 1):
+        state = _classes(np.column_stack([state, state[after]]))
+
+    # Without empty land, "none" is only the past. States are sorted by their option, so its states come last.
+    first_window = np.unique(state, return_index=True)[1]
+    if not model.plant.allow_empty:
+        first_window = first_window[window[first_window, 0] < crops]
+    successor = state[after[np.append(first_window, len(window) - 1)]]
+    successor[successor >= len(first_window)] = -1
+    return Automaton(States(model.crops, window[first_window, 0], successor, depth), window[first_window])
+
+
+def _chains(window: Array, lags: tuple[int, ...], crops: int) -> Array:
+    earlier = window[:, np.array(lags) - 1]
+    chain = np.arange(crops) * crops ** len(lags) + (earlier @ crops ** np.arange(len(lags))[::-1])[:, None]
+    return np.where((earlier < crops).all(1, keepdims=True), chain, -1)
+
+
+def _classes(table: Array) -> Array:
+    """A number for each row, which equal rows share, in the order of their first columns."""
+    return np.asarray(np.unique(table, axis=0, return_inverse=True)[1].ravel())

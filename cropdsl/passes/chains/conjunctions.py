@@ -1,0 +1,84 @@
+"""Chains as decisions, for a model in which crops may share a slot.
+
+Each chain that counts becomes a yes/no decision, which the usual linearisation of a product ties to its plantings.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from cropdsl.base.arrays import Array, joined
+from cropdsl.ir.layout import Decision, Domain, Layout
+from cropdsl.ir.model import Model, WayBack
+from cropdsl.ir.rules import Entries, Requirement, Rule, numbering, row_tolerances
+from cropdsl.ir.solution import Solution
+from cropdsl.passes.chains.renumbering import MEMORY, kept_variables, other_kinds
+from cropdsl.passes.spread import Spread
+
+
+def with_conjunctions(source: Model) -> Model:
+    old = source.layout
+    by_rule = [old.flattened(rule.atoms) for rule in (*source.terms, *source.bans)]
+    used = joined([*map(np.flatnonzero, by_rule), *(rule.entries.first for rule in source.requirements)])
+    chains = np.unique(used[old.is_chain(used)])
+    chains = chains[old.atoms(np.ones(source.shape, bool))[chains]]
+    count = len(chains)
+    holds = Decision(
+        MEMORY, None, (("chain", tuple(range(1, count + 1))),), Domain.INTEGER, np.zeros(count), np.ones(count)
+    )
+    bare = replace(source, atom_kinds=other_kinds(source))
+    if count:
+        bare = replace(bare, decisions=(*source.decisions, holds))
+    variables = bare.layout.decision_variables()[old.decision_count :]
+    kept, renumbered = kept_variables(old, bare.layout)
+    plantings = np.arange(old.planting_count)
+    spread = Spread(joined([plantings, kept, chains]), joined([plantings, renumbered, variables]), old.count)
+
+    def plain(rule: Rule) -> Rule:
+        return replace(rule, atoms={kind: values for kind, values in rule.atoms.items() if not kind.lags})
+
+    terms = []
+    for term, values in zip(source.terms, by_rule):
+        on_chains = Entries.linear(np.zeros(count, np.int64), chains, values[chains].astype(float))
+        decisions = spread.entries(Entries.joined([on_chains, *filter(None, [term.decisions])]).merged())
+        terms.append(replace(plain(term), decisions=decisions or None))
+    rows = [replace(rule, entries=spread.entries(rule.entries)) for rule in source.requirements]
+    for ban, is_banned in zip(source.bans, by_rule[len(terms) :]):
+        if len(banned := variables[is_banned[chains].astype(bool)]):
+            entries = Entries.linear(np.arange(len(banned)), banned, np.ones(len(banned)))
+            rows.append(_at_most(ban.name, entries, np.zeros(len(banned))))
+
+    def encode(solution: Solution) -> Solution:
+        return replace(solution, decided=np.append(solution.decided, old.atoms(solution.planted)[chains]))
+
+    def decode(solution: Solution) -> Solution:
+        return replace(solution, decided=solution.decided[: old.decision_count])
+
+    return replace(
+        bare,
+        terms=tuple(terms),
+        bans=tuple(map(plain, source.bans)),
+        requirements=(*rows, _conjunctions(old, chains, variables)),
+        way_back=WayBack(source, decode, encode),
+    )
+
+
+def _conjunctions(layout: Layout, chains: Array, variables: Array) -> Requirement:
+    """Each variable is at most each planting of its chain, and at least their sum less all but one."""
+    chain, planting = layout.plantings_of(chains)
+    caps = np.arange(len(chain))
+    floors = len(caps) + np.arange(len(chains))
+    parts = [
+        (caps, variables[chain], 1.0),
+        (caps, planting, -1.0),
+        (floors[chain], planting, 1.0),
+        (floors, variables, -1.0),
+    ]
+    entries = Entries.joined(Entries.linear(row, column, np.full(len(row), value)) for row, column, value in parts)
+    return _at_most(MEMORY, entries, joined([np.zeros(len(caps)), np.bincount(chain) - 1], float))
+
+
+def _at_most(name: str, entries: Entries, limit: Array) -> Requirement:
+    return Requirement(name, None, (numbering(len(limit)),), entries, "<=", limit, row_tolerances(entries, limit), None)

@@ -1,0 +1,34 @@
+"""What both rewritings keep of a model's variables."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cropdsl.base.arrays import Array, joined
+from cropdsl.ir.layout import BASIC_KINDS, AtomKind, Layout
+from cropdsl.ir.model import Model
+
+MEMORY = "previous crops"
+"""The name of the rule that this pass adds. No rule of a model can have a space in its name."""
+
+
+def other_kinds(model: Model) -> tuple[AtomKind, ...]:
+    """Those that stay. An overall scope that is switched off must not keep a solver from taking the model."""
+    layout = model.layout
+
+    def is_used(kind: AtomKind) -> bool:
+        in_rows = any(layout.is_in(kind, rule.entries.first).any() for rule in model.requirements)
+        return in_rows or any(kind in rule.atoms for rule in (*model.terms, *model.bans))
+
+    return tuple(kind for kind in model.atom_kinds if kind in BASIC_KINDS or (not kind.lags and is_used(kind)))
+
+
+def kept_variables(old: Layout, new: Layout) -> tuple[Array, Array]:
+    """The distinct atoms and the decisions, in both layouts."""
+    sources = [old.decision_variables()]
+    targets = [new.decision_variables()[: old.decision_count]]
+    for kind in new.distinct_kinds:
+        place = np.indices(old.shape_of(kind))
+        sources.append(old.number(kind, *place))
+        targets.append(new.number(kind, *place))
+    return joined(sources), joined(targets)
