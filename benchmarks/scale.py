@@ -70,7 +70,27 @@ def field_map(count, suffix):
         return measure(f"{count:,} fields, {suffix}", {"model.crop": text}, "check")
 
 
+def overlay(count):
+    """Square fields, and last year's parcels, which lie 30 m further east."""
+    import pyogrio
+    import shapely
+
+    x, y = (100 * each + start for each, start in zip(np.divmod(np.arange(count), 316), (500_000, 5_700_000)))
+    columns = [np.array([f"F{k}" for k in range(count)], object), np.resize(np.array(["A", "B", "C"], object), count)]
+    with tempfile.TemporaryDirectory() as folder:
+        now, before = (str(Path(folder, f"{name}.gpkg")) for name in ("now", "before"))
+        for path, shift in ((now, 0), (before, 30)):
+            shapes = shapely.to_wkb(shapely.box(x + shift, y, x + shift + 100, y + 100))
+            pyogrio.raw.write(path, shapes, columns, ["name", "crop"], geometry_type="Polygon", crs="EPSG:25832")
+        text = f'periods 1..1  crops {{ name \n A \n B \n C }}  farms from "{now}"'
+        text += f'  history from "{before}" period 0 match outline'
+        return measure(f"{count:,} fields, match outline", {"model.crop": text}, "check")
+
+
 def runs(part):
+    if part == "overlay":
+        yield from map(overlay, (10_000, 100_000))
+        return
     if part == "maps":
         yield from (field_map(count, suffix) for suffix in ("gpkg", "geojson") for count in (10_000, 100_000))
         return
@@ -96,7 +116,7 @@ def runs(part):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=["default", "rotation", "holdings", "cold", "maps"])
+    parser.add_argument("part", choices=["default", "rotation", "holdings", "cold", "maps", "overlay"])
     header = ("model", "command", "objective", "proven", "seconds", "user CPU", "system CPU", "MB")
     print(table([header, *runs(parser.parse_args().part)], 2))
 

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from cropdsl.solvers.runtime.run import Progress
     from cropdsl.solvers.solve import solve
     from cropdsl.studies.compare import Comparison, compare
+    from cropdsl.studies.difference import Difference, diff
     from cropdsl.studies.explain import explain
     from cropdsl.studies.planting_cost import PlantingCost
     from cropdsl.studies.rule_costs import RuleCosts
@@ -42,6 +43,7 @@ __all__ = [
     "Decomposition",
     "DependencyError",
     "Diagnostic",
+    "Difference",
     "Evaluation",
     "Front",
     "InfeasibleError",
@@ -59,6 +61,7 @@ __all__ = [
     "Violation",
     "compare",
     "decompose",
+    "diff",
     "evaluate",
     "explain",
     "load",
@@ -88,6 +91,7 @@ _HOMES = {
     "solvers.result": ("Result",),
     "solvers.solve": ("solve",),
     "studies.compare": ("Comparison", "compare"),
+    "studies.difference": ("Difference", "diff"),
     "studies.explain": ("explain",),
     "studies.planting_cost": ("PlantingCost",),
     "studies.rule_costs": ("RuleCosts",),

@@ -22,7 +22,7 @@ from cropdsl.ir.model import Model, Origin
 from cropdsl.ir.plan import Plantings
 from cropdsl.passes.presolve import presolve
 from cropdsl.passes.problem import Problem
-from cropdsl.solvers.completion import whole_solution
+from cropdsl.solvers.result import whole_solution
 from cropdsl.targets.catalogue import BQM, CQM, GUROBIPY, check_target
 
 if TYPE_CHECKING:

@@ -280,7 +280,7 @@ def test_a_decisions_idle_limit_does_not_hide_points_of_the_front(most):
 
 def test_under_a_gap_a_unit_has_its_shadow_price_and_is_worth_no_more_than_it_costs():
     model = load(estate(0))
-    costs = cropdsl.explain(model, cropdsl.solve(model, gap=0.004).plan, gap=0.004, time_limit=None)
+    costs = cropdsl.explain(model, cropdsl.solve(model, gap=0.004).plan, gap=0.004, time_limit=0.8)
     labour = next(cost for cost in costs.rules if cost.rule == "labour")
     assert len(labour.rows) == 3
     assert max(row.worth.value for row in labour.rows) <= 60

@@ -89,7 +89,8 @@ def test_building_a_huge_diagram_can_be_stopped(solver):
     crops = "\n".join(f"C{weeks}, {weeks}" for weeks in range(3, 26, 2))
     model = cropdsl.loads(
         f"periods 1..60 cyclic farms {{ name \n F }} crops {{ name, weeks \n {crops} }} plant at most one crop\n"
-        "split farms benefit v per planting = crop.weeks forbid busy: succession within 24 where lag < previous.weeks"
+        "split farms benefit v per planting = crop.weeks forbid busy: succession within 24 where lag < previous.weeks\n"
+        "synergy again per succession within 29 where previous == crop = 1"
     )
     stop = threading.Event()
     threading.Timer(0.5, stop.set).start()

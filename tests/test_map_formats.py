@@ -155,8 +155,7 @@ def test_new_writes_a_model_around_a_map_with_its_history(folder):
     written(folder, shapefile(columns=columns))
     run("new", "farm", "--from", "fields.shp")
     answer = run_json("solve", "farm/model.crop")
-    assert answer["diagnostics"] == []
-    assert answer["terms"]["margin"] == pytest.approx(4 * 6 * 500)
+    assert cropdsl.load("farm/model.crop").land.area.tolist() == pytest.approx([1, 2, 3])
     first_year = {(row["farm"], row["crop"] == "Oats") for row in answer["plan"] if row["period"] == 2031}
     assert first_year == {("7", False), ("8", False), ("9", False)}
 

@@ -76,7 +76,7 @@ def test_a_maximum_without_a_step_is_rounded_only_on_request():
         ("decide x[periods]\nbenefit b for each period = x[period - 1]", "keep it from being reached"),
         ("decide x whole at least 0.2 at most 0.8", "no whole number lies between"),
         ("require r: sum(1 per planting within 2) <= 1", "for each period"),
-        ("benefit b per planting where period % 2 == 0 = 1", "remainder"),
+        ("benefit b per planting where period mod 2 == 0 = 1", "remainder"),
         ("variable hired", "decide"),
         (f"require r for each farm: {WHEAT} <= 1 soft 2.5 - farm.area", "-0.5 for farm South"),
     ],

@@ -125,6 +125,7 @@ class Symbols:
     decisions: dict[str, Unknown] = field(default_factory=dict)
     measures: dict[str, NamedQuantity] = field(default_factory=dict)
     is_cyclic: bool = False
+    aliases: list[tuple[int, str, dict[str, int]]] = field(default_factory=list)  # the position, the set, the names
     defined_at: dict[str, Span] = field(default_factory=dict)
     defining_position: dict[str, int] = field(default_factory=dict)
     position: int = 0
@@ -143,6 +144,11 @@ class Symbols:
             raise InputError(
                 message, span, f"move its definition on {self.defined_at[key].line_from(span)} above this line"
             )
+
+    def aliases_of(self, title: str, position: float) -> dict[str, int]:
+        """Those that were declared before a position. A later one stands."""
+        own = [names for start, of, names in self.aliases if of == title and start < position]
+        return {name: member for names in own for name, member in names.items()}
 
     def on_plan(self, name: str) -> Unknown | NamedQuantity | None:
         """The decision of this name, or the measure if that depends on the plan."""

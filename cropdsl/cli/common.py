@@ -73,18 +73,18 @@ class Job:
         self.tell(model.warnings)
         return model
 
-    def plan(self, path: str) -> Plan:
+    def plan(self, path: str, old: bool = False) -> Plan:
         """Read a plan for the model, and show its warnings."""
         from cropdsl.output.plans import read_plan
 
-        plan = read_plan(self.model, path)
+        plan = read_plan(self.model, path, old=old)
         self.tell(plan.warnings)
         return plan
 
     def given_plans(self, flags: dict[str, Any]) -> dict[str, Plan | None]:
         """Take `fix` and `start` out of the flags, and read them."""
-        paths = {name: flags.pop(name) for name in ("fix", "start")}
-        return {name: self.plan(path) if path else None for name, path in paths.items()}
+        fix, start = (flags.pop(name) for name in ("fix", "start"))
+        return {"fix": self.plan(fix) if fix else None, "start": self.plan(start, old=True) if start else None}
 
     def tell(self, diagnostics: Iterable[Diagnostic]) -> None:
         """Show each on standard error, once."""

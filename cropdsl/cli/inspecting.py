@@ -45,7 +45,12 @@ def check(job: Job) -> None:
     summary = f"{printable(model.title or job.path)}: ok\n" + ", ".join(counted(n, what) for what, n in sizes.items())
     counts = {f"{what.replace(' ', '_')}s": n for what, n in sizes.items()}
     files = [vars(reading) for reading in model.readings]
-    job.answer({"status": "ok", **counts, "files": files}, lambda: [summary, readings_text(model.readings)])
+    history = [{"period": period, "farms": count} for period, count in model.farms_with_history.items()]
+    known = ", ".join(f"{count:,} in {period}" for period, count in model.farms_with_history.items())
+    job.answer(
+        {"status": "ok", **counts, "files": files, "history": history},
+        lambda: [summary, known and f"farms with a history: {known}", readings_text(model.readings)],
+    )
 
 
 def _possible(problem: Problem) -> Array:
@@ -67,16 +72,30 @@ def evaluate(job: Job, plan: str) -> int:
 
 @click.command()
 @click.option("-o", "--output", required=True, metavar="FILE", help="The HTML file to write.")
+@click.option("--against", metavar="OLD", help="Mark what differs from this earlier plan.")
 @model_command
 @click.argument("plan")
-def report(job: Job, plan: str, output: str) -> int:
+def report(job: Job, plan: str, output: str, against: str | None) -> int:
     """Draw a plan as one HTML page."""
     from cropdsl.output.report import write_report
 
-    check_output(output, [*job.model.inputs, plan])
+    check_output(output, [*job.model.inputs, plan, *filter(None, [against])])
     given = job.plan(plan)
-    write_report(job.model, given, output)
+    write_report(job.model, given, output, against=job.plan(against, old=True) if against else None)
     return show_score(job, given, f"wrote {output}")
+
+
+@click.command()
+@model_command
+@click.argument("old")
+@click.argument("new")
+def diff(job: Job, old: str, new: str) -> None:
+    """List what differs between two plans, on the farms and periods that both have."""
+    from cropdsl.output.answers import difference_text
+    from cropdsl.studies.difference import diff
+
+    found = diff(job.model, job.plan(old, old=True), job.plan(new, old=True))
+    job.answer(found.as_dict(), lambda: difference_text(found))
 
 
 def show_score(job: Job, plan: Plan, *before: str) -> int:

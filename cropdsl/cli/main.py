@@ -14,7 +14,7 @@ from cropdsl.cli.asking import explain, tradeoff
 from cropdsl.cli.compiling import compile_model
 from cropdsl.cli.decomposing import decode, decompose
 from cropdsl.cli.editing import lsp
-from cropdsl.cli.inspecting import check, evaluate, report
+from cropdsl.cli.inspecting import check, diff, evaluate, report
 from cropdsl.cli.solving import solve, warmup
 from cropdsl.cli.starting import new
 from cropdsl.cli.studying import compare, sweep
@@ -42,6 +42,7 @@ for command in (
     solve,
     evaluate,
     report,
+    diff,
     explain,
     tradeoff,
     sweep,

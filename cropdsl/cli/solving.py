@@ -28,6 +28,13 @@ _MOST_FARMS_SHOWN = 100
 @click.option("--report", metavar="FILE", help="Write the plan as an HTML page, with solver, bound and gap.")
 @click.option("--costs", is_flag=True, help="With --report: add what each rule costs, as explain works it out.")
 @given_plans
+@click.option("--near", metavar="PLAN", help="Stay close to this earlier plan, which may be for other years.")
+@click.option(
+    "--change-cost",
+    type=click.FloatRange(0),
+    metavar="X",
+    help="With --near: the cost of each unit of area that changes in a period; by default 5% of what it earns.",
+)
 @run_options
 @solver_options
 @model_command
@@ -39,6 +46,8 @@ def solve(
     costs: bool,
     fix: str | None,
     start: str | None,
+    near: str | None,
+    change_cost: float | None,
     time_limit: float | None,
     gap: float,
     seed: int,
@@ -53,24 +62,24 @@ def solve(
     SOLVERS[solver].check_options(options, as_flags=True)
     model = job.model
     if output:
-        check_plan_output(model, output, start, fix)
+        check_plan_output(model, output, start, fix, near)
     if report:
         from cropdsl.output.report import check_report_name
 
         check_report_name(report)
-        check_output(report, [*model.inputs, *filter(None, [start, fix])])
+        check_output(report, [*model.inputs, *filter(None, [start, fix, near])])
         if output and os.path.realpath(output) == os.path.realpath(report):
             raise InputError("the plan and the report need a file each")
     if costs and not report:
         raise InputError("--costs applies to --report", hint="for the terminal, there is cropdsl explain")
-    kept = job.plan(fix) if fix else None
-    known = job.plan(start) if start else None
+    if change_cost is not None and not near:
+        raise InputError("--change-cost applies to --near")
+    earlier = job.plan(near, old=True) if near else None
+    options |= job.given_plans({"fix": fix, "start": start}) | {"near": earlier, "change_cost": change_cost}
     with progress_bar(progress) as show:
         # Loading counts towards the limit, and a little is left for writing.
         remaining = None if time_limit is None else max(0.0, 0.98 * time_limit - (time.monotonic() - job.began))
-        result = solve(
-            model, solver, time_limit=remaining, gap=gap, seed=seed, start=known, fix=kept, progress=show, **options
-        )
+        result = solve(model, solver, time_limit=remaining, gap=gap, seed=seed, progress=show, **options)
     job.tell(result.diagnostics)
     if output and result.plan is not None:
         write_plan(model, result.plan, output)
@@ -84,7 +93,7 @@ def solve(
             with progress_bar(progress) as show:
                 rule_costs = explain(model, result.plan, seed=seed, progress=show, workers=options.get("workers"))
             job.tell(rule_costs.diagnostics)
-        write_report(model, result.plan, report, result, rule_costs)
+        write_report(model, result.plan, report, result, rule_costs, against=earlier)
     can_go_on = time_limit is None and solver in ("auto", "local")
     job.answer(result.as_dict(), lambda: _described(model, result, list(filter(None, [output, report])), can_go_on))
     if result.status == "unbounded":

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import re
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import click
 
-from cropdsl.base.diagnostics import CropError, InputError
+from cropdsl.base.diagnostics import CropError, InputError, printable
 from cropdsl.cli.common import BAD_INPUT
 from cropdsl.cli.flags import given
 from cropdsl.starter.templates import TEMPLATES, create, write_folder
@@ -19,7 +21,13 @@ _OF_A_FILE = ("sheet", "header", "key", "layer", "crs", "encoding")
 @click.command()
 @click.argument("folder", metavar="DIR")
 @click.option("--template", type=click.Choice(TEMPLATES), help="The example to start from; by default arable.")
-@click.option("--from", "own_file", metavar="FILE", help="Write a model around your own field map or table.")
+@click.option(
+    "--from",
+    "own_files",
+    multiple=True,
+    metavar="FILE",
+    help="Write a model around your own maps and tables. Repeat it for each.",
+)
 @click.option("--sheet", metavar="NAME", help="--from: the workbook's sheet.")
 @click.option("--header", type=click.IntRange(1), metavar="N", help="--from: the row of the header.")
 @click.option("--key", multiple=True, metavar="HEADER", help="--from: the column with the fields' names. Repeatable.")
@@ -31,15 +39,15 @@ _OF_A_FILE = ("sheet", "header", "key", "layer", "crs", "encoding")
 @click.option("--frustration", type=click.FloatRange(0, 1), metavar="P", help="benchmark: harmful successions (0.7).")
 @click.option("--neighbors", type=click.IntRange(0), metavar="K", help="benchmark: neighbors of each farm (4).")
 @click.option("--seed", type=click.IntRange(0), metavar="N", help="benchmark: one seed gives one instance (0).")
-def new(folder: str, template: str | None, own_file: str | None, **flags: Any) -> None:
+def new(folder: str, template: str | None, own_files: tuple[str, ...], **flags: Any) -> None:
     """Make a folder with a model and its tables, ready to edit."""
     sizes = given(flags)
     reading = {name: sizes.pop(name) for name in _OF_A_FILE if name in sizes}
     try:
-        if own_file is not None:
+        if own_files:
             if template or sizes:
                 raise InputError(f"--from does not go with --{next(iter(sizes), 'template')}")
-            names = _around(folder, own_file, reading)
+            names = _around(folder, own_files, reading)
         elif reading:
             raise InputError(f"--{next(iter(reading))} applies to --from")
         else:
@@ -50,16 +58,27 @@ def new(folder: str, template: str | None, own_file: str | None, **flags: Any) -
     click.echo(f"wrote {', '.join(names)} to {folder}\nnext: cropdsl solve {Path(folder, 'model.crop')}")
 
 
-def _around(folder: str, own_file: str, reading: dict[str, Any]) -> list[str]:
+def _around(folder: str, own_files: tuple[str, ...], reading: dict[str, Any]) -> list[str]:
     from cropdsl.data.options import ReadOptions
-    from cropdsl.starter.own_file import files_around
+    from cropdsl.starter.own_file import draft_around
 
-    files, warnings = files_around(Path(own_file), ReadOptions(**reading))
-    for warning in warnings:
+    try:
+        draft = draft_around(list(map(Path, own_files)), ReadOptions(**reading))
+    except InputError as error:
+        raise InputError(
+            [replace(each, hint=each.hint and _with_flags(each.hint)) for each in error.diagnostics]
+        ) from None
+    for warning in draft.warnings:
         click.echo(warning, err=True)
-    # The file may lie in that folder already.
-    is_there = Path(own_file).resolve().parent == Path(folder).resolve()
-    stem = Path(own_file).stem
-    return write_folder(
-        folder, {name: raw for name, raw in files.items() if not (is_there and Path(name).stem == stem)}
-    )
+    # A file may lie in that folder already.
+    is_there = {name for name, path in draft.copied_from.items() if path.resolve() == Path(folder, name).resolve()}
+    names = write_folder(folder, {name: raw for name, raw in draft.files.items() if name not in is_there})
+    click.echo("\n".join(map(printable, draft.account)))
+    return names
+
+
+def _with_flags(hint: str) -> str:
+    """A reader's hint names the options of a model, and there is none yet."""
+    hint = re.sub(r'(?<=key )("[^"]*"), ', r"\1 --key ", hint)
+    hint = re.sub(rf'(?<!-)\b({"|".join(_OF_A_FILE)}) (?=["0-9])', r"--\1 ", hint)
+    return hint.replace("the option header", "--header").replace(" in the model", "")

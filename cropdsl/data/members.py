@@ -6,8 +6,8 @@ import functools
 import itertools
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -27,6 +27,7 @@ from cropdsl.data.cells import as_text, is_numeric, spreadsheet_fault
 from cropdsl.data.sheet import FARM_WORDS, MEASURE_WORDS, Sheet, attribute_name, is_header_word, without_unit
 
 _TOTALS = {"total", "totals", "sum", "grand total", "summe", "gesamt", "totaal", "somme"}
+NOBODY = -1
 _MOST_ERRORS = 5
 _NUMBERING = re.compile(r"(^|_)(no|num|id|code|ref)($|_)|nr$|number|nummer|num[eé]ro")
 _LAND = re.compile(r"parcel|parzell|perceel|schlag|flurst|[iî]lot|block|skifte|plot|field")
@@ -39,6 +40,7 @@ class Roster:
     """The names of a set's members. Rows for strangers are skipped if `open`, and an error if not.
 
     Rows for the `excluded` are always skipped, and if it `skips_unknown` so are those of any stranger.
+    `aliases` has other names, each with its member's position; NOBODY is as good as an empty cell.
     """
 
     title: str
@@ -48,10 +50,11 @@ class Roster:
     skips_unknown: bool = False
     warns_of_excluded: bool = False
     option_hint: Callable[[str], str | None] = lambda _: None  # the way past a stranger with this name
+    aliases: Mapping[str, int] = field(default_factory=dict)
 
     @functools.cached_property
     def _exact(self) -> dict[str, int]:
-        return {name: index for index, name in enumerate(self.names) if name}
+        return {**self.aliases, **{name: index for index, name in enumerate(self.names) if name}}
 
     @functools.cached_property
     def _shared(self) -> set[str]:
@@ -64,18 +67,19 @@ class Roster:
 
     def knows(self, name: str) -> bool:
         """Whether it is a member, or was excluded."""
-        return self.find(name) >= 0 or name.casefold() in self._excluded
+        return self.find(name) >= 0 or name in self.aliases or name.casefold() in self._excluded
 
     @functools.cached_property
     def _loose(self) -> dict[str, int]:
         index: dict[str, int] = {}
-        for position, name in enumerate(self.names):
-            index[name.casefold()] = -1 if name.casefold() in index or not name else position
+        for name, position in (*zip(self.names, itertools.count()), *self.aliases.items()):
+            is_unclear = index.get(name.casefold(), position) != position or not name
+            index[name.casefold()] = -1 if is_unclear else position
         return index
 
     @functools.cached_property
     def _without_zeros(self) -> dict[str, str]:
-        return {name.lstrip("0"): name for name in self.names if name.isdigit()}
+        return {name.lstrip("0"): name for name in (*self.aliases, *self.names) if name.isdigit()}
 
     def find(self, name: str) -> int:
         """The member's position, or -1. Letter case is ignored where that leaves no doubt."""
@@ -108,6 +112,7 @@ class Roster:
                 if (
                     found[name] < 0
                     and name not in blanks
+                    and name not in self.aliases
                     and (self.warns_of_excluded or not (name and self.knows(name)))
                 ):
                     strangers.setdefault(name, (row, column))

@@ -19,6 +19,8 @@ from cropdsl.data.members import Roster, whole_number
 from cropdsl.data.roles import around_the_year, fitting_columns, is_season, period_in, unclear_role
 from cropdsl.data.sheet import FARM_WORDS, PERIOD_WORDS, Sheet, attribute_name, without_unit
 
+# A number that is further from the first period is taken for a code.
+_FURTHEST_PERIOD = 100
 ROLES = ("farm", "period", "crop")
 _FORMS = "use the columns farm, period, crop; or a column of farms and then one column for each period"
 
@@ -50,14 +52,16 @@ def read_plantings(
     warnings: list[Diagnostic],
     parts: list[str] | None = None,
     may_repeat: bool = False,
+    before: range | None = None,
 ) -> Plantings:
     """Long form has a row for each planting, and wide form a column for each period. Empty and "-" are none.
 
     Rows with different `parts` may have the same planting. If any `may_repeat`, as for sub-plots, it counts once.
+    For a history, `before` has the planned periods, near which a column of periods must lie if no header names it.
     """
     if sheet.primary_key and not fitting_columns(sheet, range(len(sheet.header)), farms.knows):
         sheet = sheet.with_primary_key()
-    columns = _find_columns(sheet, farms, crops, warnings)
+    columns = _find_columns(sheet, farms, crops, warnings, before)
     farm_of = farms.in_column(sheet, columns.farm, warnings)
     rows = np.flatnonzero(farm_of >= 0).tolist()
     known, rows = _one_crop_in_each_cell(sheet, rows, columns.crops, crops)
@@ -133,7 +137,9 @@ def _season_doubts(sheet: Sheet, columns: _RoleColumns) -> list[Diagnostic]:
     return []
 
 
-def _find_columns(sheet: Sheet, farms: Roster, crops: Roster, warnings: list[Diagnostic]) -> _RoleColumns:
+def _find_columns(
+    sheet: Sheet, farms: Roster, crops: Roster, warnings: list[Diagnostic], before: range | None = None
+) -> _RoleColumns:
     names = [attribute_name(without_unit(header)) for header in sheet.header]
     if len(names) > 1 and farms.find(sheet.header[0]) >= 0 and len(names) == 3 and crops.find(sheet.header[2]) >= 0:
         raise InputError("the first row holds a planting, but must be a header", sheet.span(), _FORMS)
@@ -146,6 +152,9 @@ def _find_columns(sheet: Sheet, farms: Roster, crops: Roster, warnings: list[Dia
                 cause = "this column names crops but no period, so it is skipped"
                 warnings.append(sheet.doubt(None, column, cause, "put the year in its header"))
         return _RoleColumns(farm, None, years)
+    if before is not None and sheet.takes_options and not _may_have_periods(sheet, names, before):
+        hint = f"if it is for one year, add: period {before.start - 1}; or else {_FORMS}"
+        raise InputError("no column says which period this file is for", sheet.span(), hint)
     if len(names) < 3:
         raise InputError("this table has too few columns for plantings", sheet.span(), _FORMS)
 
@@ -163,15 +172,70 @@ def _find_columns(sheet: Sheet, farms: Roster, crops: Roster, warnings: list[Dia
     farm = _farm_column(sheet, names, free, farms)
     free.remove(farm)
     if period is None:
-        fitting = [column for column in free if all(period_in(text) is not None for text in set(sheet.texts(column)))]
+        fitting = [column for column in free if _has_periods(sheet, column, before)]
         years = [
             column for column in fitting if all((period_in(text) or 0) > 1800 for text in set(sheet.texts(column)))
         ]
-        period = free[0] if len(names) == 3 and len(years) != 1 else _only(sheet, "period", years or fitting)
+        period = (
+            (fitting or free)[0] if len(names) == 3 and len(years) != 1 else _only(sheet, "period", years or fitting)
+        )
         free.remove(period)
     if crop is None:
         crop = free[0] if len(free) == 1 else _only(sheet, "crop", fitting_columns(sheet, free, crops.knows))
     return _RoleColumns(farm, period, [crop])
+
+
+def _has_periods(sheet: Sheet, column: int, before: range | None) -> bool:
+    periods = [period_in(text) for text in set(sheet.texts(column))]
+    if before is None:
+        return None not in periods
+    is_near = all(period is not None and abs(period - before.start) <= _FURTHEST_PERIOD for period in periods)
+    return is_near and any(period is not None and period < before.stop for period in periods)
+
+
+def _may_have_periods(sheet: Sheet, names: list[str], before: range) -> bool:
+    """A column with a few faulty cells may, as its own error says more."""
+
+    def has_some(column: int) -> bool:
+        periods = [period_in(text) for text in sheet.texts(column)]
+        near = [
+            period
+            for period in periods
+            if period is not None and -_FURTHEST_PERIOD <= period - before.start < len(before)
+        ]
+        return 2 * len(near) >= len(periods)
+
+    return bool(PERIOD_WORDS & {*names}) or any(map(has_some, range(sheet.has_key, len(names))))
+
+
+def with_period(sheet: Sheet, period: int) -> Sheet:
+    """With a last column that gives every row this period."""
+    header = [f"own {own}" if attribute_name(without_unit(own)) == "period" else own for own in sheet.header]
+    return replace(
+        sheet,
+        header=[*header, "period"],
+        columns=[*sheet.columns, [str(period)] * len(sheet)],
+        positions=[*sheet.positions, 0],
+        renamed={**sheet.renamed, len(header): f"all are {period}"},
+    )
+
+
+def numbered(sheet: Sheet) -> Sheet:
+    """With the numbers of its features as the names of the farms."""
+    return replace(sheet.with_first("feature", [str(line) for line in sheet.lines]), has_key=True)
+
+
+def names_in(sheet: Sheet, farms: Roster, crops: Roster) -> tuple[list[str], list[int], list[str]]:
+    """The farms, periods and crops that a table of plantings names, whether or not they are known."""
+    columns = _find_columns(sheet, farms, crops, [])
+    periods = [sheet.header[k] for k in columns.crops] if columns.period is None else sheet.texts(columns.period)
+    cells = dict.fromkeys(text for column in columns.crops for text in sheet.texts(column))
+    names = (name for text in cells for name in ([text] if crops.knows(text) else re.split(" & ", text)))
+    return (
+        [name for name in dict.fromkeys(sheet.texts(columns.farm)) if name],
+        sorted({period for period in map(period_in, set(periods)) if period is not None}),
+        [name for name in dict.fromkeys(names) if name not in ("", "-")],
+    )
 
 
 def _only(sheet: Sheet, role: str, fitting: list[int]) -> int:

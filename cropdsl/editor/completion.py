@@ -56,7 +56,7 @@ def choices_at(text: str, offset: int, defined: Symbols, folder: Path) -> list[S
     if re.search(r"\bfor\s+each(\s+\w+(\s+in\s+\w+)?\s*,)*$", done):
         return _each([*BARE_BINDERS, *(["part"] if done.startswith("require") else [])], "variable")
     if re.search(r'\bfrom\s+"', done) and not re.search(r"\b(where|default)\b", done):
-        return _each((*OPTIONS, "where", "default"), "keyword")
+        return _each((*OPTIONS, "period", "where", "default"), "keyword")
     return [
         *(
             Suggestion(name, "variable", f"one of the {members.name}" if members else "a number")

@@ -18,7 +18,7 @@ BUILT_IN = tuple(sorted(RESERVED | CONSTANTS.keys()))
 
 _QUOTED = re.findall(r"^[^/].*", bundled("grammars/crop.lark").read_text(encoding="utf-8"), re.MULTILINE)
 KEYWORDS = tuple(
-    sorted({*re.findall(r'"([a-z]+)"', "\n".join(_QUOTED)), *SCOPE_WORDS} - {*STATEMENTS, *FUNCTIONS, "crop"})
+    sorted({*re.findall(r'"([a-z]+)"', "\n".join(_QUOTED)), *SCOPE_WORDS} - {*STATEMENTS, *FUNCTIONS, "crop", "period"})
 )
 """All but those that begin a statement."""
 

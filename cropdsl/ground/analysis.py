@@ -30,7 +30,7 @@ from cropdsl.syntax.parser import MOST_ERRORS, parse, statement_extents, stateme
 S = TypeVar("S", bound=tree.Node)
 
 _ESSENTIALS = {"periods": "periods 1..3", "farms": 'farms from "farms.csv"', "crops": 'crops from "crops.csv"'}
-_AT_MOST_ONCE = (tree.Title, tree.History, tree.Neighbors, tree.Plant, tree.Split)
+_AT_MOST_ONCE = (tree.Title, tree.Neighbors, tree.Plant, tree.Split)
 
 
 @dataclass(frozen=True)
@@ -167,6 +167,9 @@ class FrontEnd:
 
     def _define_names(self) -> None:
         for position, statement in enumerate(self.statements):
+            if isinstance(statement, tree.Aliases):
+                with self.reporting(statement, "aliases"):
+                    self.definer.read_aliases(statement)
             if not (defined := _defines(statement)):
                 continue
             key, span = defined
@@ -200,8 +203,8 @@ class FrontEnd:
             if _defines(statement) or isinstance(statement, tree.Unparsed) or len(self.errors) >= MOST_ERRORS:
                 continue
             with self.reporting(statement, "neighbors" if isinstance(statement, tree.Neighbors) else ""):
-                key = _unique_key(statement, first_at)
-                first_at[key] = statement.span
+                if not isinstance(statement, tree.History | tree.Aliases):
+                    first_at[_unique_key(statement, first_at)] = statement.span
                 self.check(spelled_out(statement, self.evaluator))
 
     def check(self, statement: tree.Node) -> None:

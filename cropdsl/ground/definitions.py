@@ -14,6 +14,7 @@ from cropdsl.base.diagnostics import InputError, Span, quoted
 from cropdsl.check.columns import CellColumn, Column, ComputedColumn, Kind
 from cropdsl.check.scopes import BARE_BINDERS
 from cropdsl.check.symbols import MemberSet, NamedQuantity, NeededAtoms, ParamValue, Symbols, TableValues, Unknown
+from cropdsl.data.aliases import read_aliases
 from cropdsl.data.cells import as_flag, tidy
 from cropdsl.data.entries import read_entries, role_names
 from cropdsl.data.fieldmap import FieldMap
@@ -49,6 +50,7 @@ class Definer:
     reader: Reader
     overrides: Mapping[str, object]
     field_map: FieldMap | None = None
+    numbered_map: str | None = None  # the file of the farms, if they go by the numbers of its features
     readings: list[Reading] = field(default_factory=list)
 
     @property
@@ -115,9 +117,19 @@ class Definer:
         read = read_members(statement, self.reader, self.evaluator)
         self.symbols.sets[title] = read.members
         self.field_map = read.field_map or self.field_map
+        if title == "farms" and read.sheet.is_numbered:
+            self.numbered_map = read.sheet.file
         self.note_reading(title, statement.source, read.sheet, read.roles)
         if title == "crops" and "family" in read.members.attributes:
             self._families(self.symbols.attribute(read.members, tree.Name(statement.span, "family")), statement.span)
+
+    def read_aliases(self, statement: tree.Aliases) -> None:
+        title = statement.of.name
+        roster = self.symbols.set_named(statement.of).roster
+        sheet = read_source(statement.source, self.reader, ("code", title.removesuffix("s")))
+        aliases, roles = read_aliases(sheet, roster, self.symbols.warnings)
+        self.note_reading(f"aliases {title}", statement.source, sheet, roles)
+        self.symbols.aliases.append((self.symbols.position, title, aliases))
 
     def _families(self, column: Column, span: Span) -> None:
         if Kind.TEXT not in column.kinds:

@@ -10,10 +10,12 @@ import numpy as np
 
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span, listing, quoted, warning
-from cropdsl.data.plantings import ROLES, Plantings, read_plantings
+from cropdsl.check.symbols import AlreadyReported
+from cropdsl.data.overlay import matched_by_outline
+from cropdsl.data.plantings import ROLES, Plantings, numbered, read_plantings, with_period
 from cropdsl.data.sheet import MEASURE_WORDS, Sheet, attribute_name
 from cropdsl.ground.definitions import Definer
-from cropdsl.ground.sources import options_of, read_source, rosters_for
+from cropdsl.ground.sources import OUTLINE, options_of, read_source, rosters_for
 from cropdsl.ir.model import Model
 from cropdsl.syntax import tree
 
@@ -25,6 +27,21 @@ class Past:
     plantings: Array = field(default_factory=lambda: np.zeros((0, 3), np.int64))  # (plantings, 3) farm, period, crop
     mentioned: Array = field(default_factory=lambda: np.zeros((0, 2), np.int64))  # (slots, 2) farm and period
     span: Span | None = None
+
+    def followed_by(self, later: Past) -> Past:
+        """Where both speak of a farm and period, the later one stands."""
+        spoken_of = set(map(tuple, later.mentioned.tolist()))
+        stands = np.array([tuple(slot) not in spoken_of for slot in self.plantings[:, :2].tolist()], bool)
+        return Past(
+            plantings=np.concatenate([self.plantings[stands], later.plantings]),
+            mentioned=np.unique(np.concatenate([self.mentioned, later.mentioned]), axis=0),
+            span=self.span or later.span,
+        )
+
+    def farms_by_period(self, first: int) -> dict[int, int]:
+        """Of how many it speaks."""
+        periods, counts = np.unique(self.mentioned[:, 1] + first, return_counts=True)
+        return dict(zip(periods.tolist(), counts.tolist()))
 
     def silent_farms(self, period: int, model: Model) -> Array:
         """(farms,) those of which it says nothing in a period. Where land may lie empty, a gap is no silence."""
@@ -46,17 +63,33 @@ def ground_history(statement: tree.History, definer: Definer, cyclic: bool) -> P
         crops = replace(crops, option_hint=lambda name: match_hint(name) or skip_hint)
     # A crop that is left out of the plan may still bar its family, so its absence is worth a word.
     crops = replace(crops, skips_unknown=bool(options_of(source, "skip")), warns_of_excluded=True)
-    sheet = read_source(source, definer.reader, ROLES, takes=("match", "skip"))
-    past = read_plantings(sheet, farms, crops, symbols.warnings, may_repeat=True)
+    if "aliases" in symbols.broken:
+        raise AlreadyReported
+    sheet = read_source(source, definer.reader, ROLES, takes=("match", "match outline", "skip", "period"))
+    if sheet.file == definer.numbered_map and not (sheet.has_key or sheet.stated("farm")):
+        sheet = numbered(sheet)
+    for option in options_of(source, "period")[-1:]:
+        assert option.expression is not None
+        sheet = with_period(sheet, int(definer.evaluator.constant(option.expression, "the period", whole=True)))
+    periods = symbols.sets["periods"].values
+    planned = range(int(periods[0]), int(periods[-1]) + 1)
+    if any(option.values == (OUTLINE,) for option in options_of(source, "match")):
+        if definer.field_map is None:
+            hint = 'read them from a map: farms from "fields.geojson"'
+            raise InputError("match outline needs the outlines of the farms", statement.span, hint)
+        names = symbols.sets["farms"].roster.names
+        past = matched_by_outline(sheet, definer.field_map, names, crops, planned, definer.reader)
+    else:
+        past = read_plantings(sheet, farms, crops, symbols.warnings, may_repeat=True, before=planned)
+        symbols.warnings += _part_doubts(sheet, past, symbols.sets["farms"].roster.names)
     definer.note_reading("history", source, sheet, past.roles, past.unused_rows)
-    first = int(symbols.sets["periods"].values[0])
-    for k in np.flatnonzero(past.period >= first)[:1]:
-        cause = f"history must come before the first period, {first}, but this is {quoted(past.period[k])}"
-        row, column = past.places[k]
-        raise sheet.error(row, column, cause, "to fix a planting inside the plan, use forbid or require")
-    symbols.warnings += _part_doubts(sheet, past, symbols.sets["farms"].roster.names)
-    mentioned = np.array(list(past.mentioned), np.int64).reshape(-1, 2) - [0, first]
-    return Past(np.column_stack([past.farm, past.period - first, past.crop]), mentioned, statement.span)
+
+    plantings = np.column_stack([past.farm, past.period - planned.start, past.crop])
+    mentioned = np.array(sorted(past.mentioned), np.int64).reshape(-1, 2) - [0, planned.start]
+    if skipped := np.unique(plantings[plantings[:, 1] >= 0, 1] + planned.start).tolist():
+        message = f"history ends before {planned.start}, so what this says of {listing(skipped)} is skipped"
+        symbols.warnings.append(Diagnostic(message, sheet.span(), "to keep such plantings, use solve --fix", "note"))
+    return Past(plantings[plantings[:, 1] < 0], mentioned[mentioned[:, 1] < 0], statement.span)
 
 
 def _part_doubts(sheet: Sheet, past: Plantings, farms: Sequence[str]) -> list[Diagnostic]:

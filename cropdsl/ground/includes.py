@@ -76,7 +76,7 @@ def _joined(folder: str, path: str) -> str:
 def _with_paths_from(folder: str, statement: tree.Node) -> tree.Node:
     """An included file's paths start at its own folder."""
     match statement:
-        case tree.Members() | tree.Table() | tree.History() | tree.Neighbors():
+        case tree.Members() | tree.Table() | tree.History() | tree.Aliases() | tree.Neighbors():
             if isinstance(statement.source, tree.FileSource):
                 source = replace(statement.source, path=_joined(folder, statement.source.path))
                 return replace(statement, source=source)

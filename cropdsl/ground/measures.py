@@ -11,10 +11,10 @@ from cropdsl.ground.maxima import Maxima
 from cropdsl.ground.occurrences import Occurrences
 from cropdsl.ground.rows import row_binders
 from cropdsl.ground.splitting import check_borders
-from cropdsl.ir.rules import Measure
+from cropdsl.ir.rules import MeasureRows
 
 
-def ground_measure(quantity: NamedQuantity, occurrences: Occurrences) -> Measure:
+def ground_measure(quantity: NamedQuantity, occurrences: Occurrences) -> MeasureRows:
     statement = quantity.statement
     has_row = quantity.is_defined
     frame = occurrences.evaluator.bind(statement.binders, Frame()).where(has_row)
@@ -25,7 +25,7 @@ def ground_measure(quantity: NamedQuantity, occurrences: Occurrences) -> Measure
     check_borders(occurrences.model, occurrences.bordering, statement.name)
     entries = collector.entries().normalised()
     occurrences.store(4 * (len(entries) + len(maxima.pieces.sums)), statement.name.span)
-    return Measure(
+    return MeasureRows(
         name=statement.name.name,
         unit=statement.unit,
         binders=row_binders(frame, has_row),

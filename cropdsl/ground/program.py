@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import cast
@@ -59,6 +60,8 @@ def ground(text: str, file: str, reader: Reader, overrides: Mapping[str, object]
         inputs=tuple(reader.inputs),
         readings=tuple(front.definer.readings),
         history=history.plantings,
+        farms_with_history=history.farms_by_period(model.periods[0]),
+        aliases={title: front.symbols.aliases_of(title, math.inf) for title in ("farms", "crops")},
         texts=_texts(front),
         measures=measures,
     )
@@ -156,10 +159,12 @@ def _decision(name: str, unknown: Unknown) -> Decision:
 
 
 def _history(front: FrontEnd, cyclic: bool) -> Past:
-    if statement := front.single(tree.History):
-        with front.reporting(statement, "history"):
-            return ground_history(statement, front.definer, cyclic)
-    return Past()
+    past = Past()
+    for statement in front.checked:
+        if isinstance(statement, tree.History):
+            with front.reporting(statement, "history"):
+                past = past.followed_by(ground_history(statement, front.definer, cyclic))
+    return past
 
 
 def _with_neighbors(front: FrontEnd, land: Land) -> Land:

@@ -17,6 +17,8 @@ from cropdsl.data.reader import Reader
 from cropdsl.data.sheet import Sheet
 from cropdsl.syntax import tree
 
+OUTLINE = "outline"
+
 
 def options_of(source: tree.Source, word: str) -> list[tree.Option]:
     return [option for option in source.options if option.word == word] if isinstance(source, tree.FileSource) else []
@@ -25,7 +27,10 @@ def options_of(source: tree.Source, word: str) -> list[tree.Option]:
 def read_source(
     source: tree.Source, reader: Reader, roles: Collection[str] | None = None, takes: Collection[str] = ()
 ) -> Sheet:
-    """`roles` are the names that `column` may give, or None for any. The statement `takes` these of match and skip."""
+    """`roles` are the names that `column` may give, or None for any.
+
+    The statement `takes` these of the options match, match outline, skip and period.
+    """
     if isinstance(source, tree.InlineSource):
         sheet = read_inline(source.text, source.span, reader.limits)
         reader.warnings += sheet.doubts
@@ -33,9 +38,11 @@ def read_source(
     given: dict[str, Any] = {"column": (), "fill": ()}
     for option in source.options:
         word = option.word
-        if word in ("match", "skip"):
+        if word in ("match", "skip", "period"):
+            if option.values == (OUTLINE,):
+                word = "match outline"
             if word not in takes:
-                place = "history" if word == "skip" else "history, tables and neighbors"
+                place = "history, tables and neighbors" if word == "match" else "history"
                 raise InputError(f"{word} has no meaning here; it is for {place}", option.span)
         elif word == "column":
             _check_name(option, roles, [name for name, _ in given[word]])
@@ -70,8 +77,15 @@ def _check_name(option: tree.Option, roles: Collection[str] | None, earlier: lis
 def rosters_for(source: tree.Source, sets: Sequence[MemberSet], symbols: Symbols) -> list[Roster]:
     """What this source calls the members of each set: their names, or the attribute that it is to `match`."""
     rosters = {members.name: members.roster for members in sets}
+    for title in rosters:
+        if aliases := symbols.aliases_of(title, symbols.position):
+            rosters[title] = replace(rosters[title], aliases=aliases)
     matched = set()
     for option in options_of(source, "match"):
+        if option.values == (OUTLINE,):
+            continue
+        if len(option.values) == 1:
+            raise InputError("match takes crop.ATTRIBUTE, farm.ATTRIBUTE or outline", option.span)
         owner, attribute = option.values
         title = f"{owner}s"
         if title not in ("farms", "crops") or title not in rosters:
@@ -86,7 +100,7 @@ def rosters_for(source: tree.Source, sets: Sequence[MemberSet], symbols: Symbols
             names = symbols.texts.decode(column.read(Kind.TEXT)[0])
         else:
             names = [f"{value:.15g}" for value in column.read(column.kinds[0])[0].tolist()]
-        rosters[title] = replace(members.roster, names=names, excluded=members.left_out.get(attribute, frozenset()))
+        rosters[title] = replace(rosters[title], names=names, excluded=members.left_out.get(attribute, frozenset()))
     for title in rosters.keys() & {"farms", "crops"} - matched if isinstance(source, tree.FileSource) else ():
         rosters[title] = replace(
             rosters[title], option_hint=functools.partial(_match_hint, symbols.sets[title], symbols)

@@ -10,7 +10,7 @@ from cropdsl.base.arrays import Array, maxima, totals
 from cropdsl.ir.assignment import Assignment
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Decisions
-from cropdsl.ir.rules import Entries, Measure
+from cropdsl.ir.rules import Entries, MeasureRows
 from cropdsl.ir.solution import Solution
 
 
@@ -28,7 +28,7 @@ def measured(model: Model, solution: Solution) -> Decisions:
     return found
 
 
-def _values(measure: Measure, assignment: Assignment) -> Array:
+def _values(measure: MeasureRows, assignment: Assignment) -> Array:
     first_maximum = assignment.model.layout.count
     pieces = measure.pieces
 

@@ -17,7 +17,7 @@ from cropdsl.base.features import Feature, FeatureUse
 from cropdsl.base.limits import Limits
 from cropdsl.data.sheet import Reading
 from cropdsl.ir.layout import BASIC_KINDS, PLANTING, AtomKind, Decision, Domain, Layout, Member, States
-from cropdsl.ir.rules import PLANT, SPLIT, Measure, PlantRule, Requirement, Rule, SplitRule
+from cropdsl.ir.rules import PLANT, SPLIT, MeasureRows, PlantRule, Requirement, Rule, SplitRule
 from cropdsl.ir.solution import Solution
 
 
@@ -59,7 +59,7 @@ class Measures:
     """`model` has no rules, and numbers the variables that the measures have."""
 
     model: Model
-    each: tuple[Measure, ...]
+    each: tuple[MeasureRows, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +111,8 @@ class Model:
     limits: Limits = field(default_factory=Limits)
     # For a cluster, the farms of the whole model: names in files are spelled as they are there.
     whole_farms: tuple[str, ...] = ()
+    farms_with_history: Mapping[int, int] = field(default_factory=dict)  # by period
+    aliases: Mapping[str, Mapping[str, int]] = field(default_factory=dict)  # by set: other names, with their members
     is_cyclic: bool = False
     measures: Measures | None = None
     states: States | None = None

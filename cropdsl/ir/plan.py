@@ -7,7 +7,7 @@ import math
 import numbers
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -216,6 +216,15 @@ def solution_of(model: Model, plantings: Plantings) -> Solution:
     axes = (model.farms, model.periods, model.crops)
     if isinstance(plantings, Plan) and (plantings.farms, plantings.periods, plantings.crops) == axes:
         return Solution(plantings.planted, decided, plantings._parts)
+    found = _solution_along(axes, *_contents(plantings), TOLERANCE if model.plant.allow_empty else 1)
+    return replace(found, decided=decided)
+
+
+def _solution_along(
+    axes: tuple[Sequence[Member], ...], triples: Iterable[Any], parts: list[Part] | None, least_rest: float
+) -> Solution:
+    """What the shares leave of a farm is an empty part, if that is over `least_rest`."""
+    shape = tuple(map(len, axes))
     positions = [{str(name): k for k, name in enumerate(axis)} for axis in axes]
 
     def located(planting: Any) -> tuple[int, ...]:
@@ -227,20 +236,19 @@ def solution_of(model: Model, plantings: Plantings) -> Solution:
                 raise InputError(f"the model has no {what} {quoted(name)}", hint=did_you_mean(name, known))
         return tuple(known[name] for name, known in zip(names, positions))
 
-    triples, parts = _contents(plantings)
-    planted = np.zeros(model.shape, bool)
+    planted = np.zeros(shape, bool)
     for planting in triples:
         planted[located(planting)] = True
     if parts is None:
-        return Solution(planted, decided)
+        return Solution(planted)
     given = [part for part in parts if part.farm in positions[0]]
-    by_part = np.zeros((len(given), *model.shape[1:]), bool)
+    by_part = np.zeros((len(given), *shape[1:]), bool)
     for position, part in enumerate(given):
         for period, crop in part.plantings:
             by_part[position][located((part.farm, period, crop))[1:]] = True
     farm = np.array([positions[0][part.farm] for part in given], np.int64)
     found = Parts.sorted(farm, np.array([part.share for part in given]), by_part)
-    return Solution(planted, decided, found.with_bare_rest(TOLERANCE if model.plant.allow_empty else 1))
+    return Solution(planted, parts=found.with_bare_rest(least_rest))
 
 
 def transferred(model: Model, plan: Plan) -> Solution:
@@ -248,27 +256,48 @@ def transferred(model: Model, plan: Plan) -> Solution:
     if (plan.farms, plan.periods, plan.crops) == (model.farms, model.periods, model.crops):
         with suppress(InputError):
             return solution_of(model, plan)
+    moved = along_axes(plan, model.farms, model.periods, model.crops)
+    return Solution(moved.planted, decided_in(model, {}), moved.parts if model.split else None)
+
+
+def as_plan(plantings: Plantings) -> Plan:
+    """With the farms, periods and crops that it names, whether or not any model has them."""
+    if isinstance(plantings, Plan):
+        return plantings
+    triples, parts = _contents(plantings)
+    try:
+        named = [(as_text(to_cell(farm)), int(period), as_text(to_cell(crop))) for farm, period, crop, *_ in triples]
+    except (TypeError, ValueError) as error:
+        raise InputError("a planting is a farm, a period and a crop") from error
+    farms = tuple(dict.fromkeys(farm for farm, _, _ in named))
+    periods = tuple(sorted({period for _, period, _ in named}))
+    crops = tuple(dict.fromkeys(crop for _, _, crop in named))
+    solution = _solution_along((farms, periods, crops), named, parts, TOLERANCE)
+    return Plan(farms, periods, crops, solution.planted, _parts=solution.parts)
+
+
+def along_axes(plan: Plan, farms: Sequence[str], periods: Sequence[int], crops: Sequence[str]) -> Solution:
+    """The plantings and parts of a plan that lie on these axes."""
 
     def positions(own: Sequence[Member], theirs: Sequence[Member]) -> Array:
         position = {name: k for k, name in enumerate(theirs)}
         return np.array([position.get(name, -1) for name in own], np.int64)
 
-    farm = positions(model.farms, plan.farms)
-    period = positions(model.periods, plan.periods)
-    crop = positions(model.crops, plan.crops)
+    farm = positions(farms, plan.farms)
+    period = positions(periods, plan.periods)
+    crop = positions(crops, plan.crops)
 
     def moved(planted: Array) -> Array:
         # A missing period or crop has the position -1, which reads the padding.
         return np.asarray(np.pad(planted, ((0, 0), (0, 1), (0, 1)))[:, period][:, :, crop])
 
-    planted = moved(plan.planted)[farm] & (farm >= 0)[:, None, None]
-    decided = decided_in(model, {})
-    if plan._parts is None or model.split is None:
-        return Solution(planted, decided)
-    own_farm = positions(plan.farms, model.farms)[plan._parts.farm]
+    planted = np.pad(moved(plan.planted), ((0, 1), (0, 0), (0, 0)))[farm]
+    if plan._parts is None:
+        return Solution(planted)
+    own_farm = positions(plan.farms, farms)[plan._parts.farm]
     kept = own_farm >= 0
     return Solution(
-        planted, decided, Parts.sorted(own_farm[kept], plan._parts.share[kept], moved(plan._parts.planted)[kept])
+        planted, parts=Parts.sorted(own_farm[kept], plan._parts.share[kept], moved(plan._parts.planted)[kept])
     )
 
 

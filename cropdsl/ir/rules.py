@@ -261,7 +261,7 @@ class Pieces:
 
 
 @dataclass(frozen=True, eq=False)
-class Measure:
+class MeasureRows:
     """A named quantity: for each row, its entries plus a constant. Its maxima are numbered after all variables."""
 
     name: str

@@ -1,16 +1,18 @@
-"""What `explain` and `tradeoff` found, for people."""
+"""What `explain`, `diff` and `tradeoff` found, for people."""
 
 from __future__ import annotations
 
 from typing import Any
 
 from cropdsl.base.diagnostics import counted, listing, printable, quoted
+from cropdsl.ir.layout import indexed
 from cropdsl.ir.plan import wide_form
 from cropdsl.output.pages import render
 from cropdsl.output.plans import csv_bytes
 from cropdsl.output.plots import BOTTOM, LEFT, RIGHT, round_numbers, x_at, y_at
 from cropdsl.output.text import amount, figure, table
-from cropdsl.studies.planting_cost import PlantingCost, crops_text
+from cropdsl.studies.difference import Difference, crops_text
+from cropdsl.studies.planting_cost import PlantingCost
 from cropdsl.studies.rule_costs import RuleCosts
 from cropdsl.studies.tradeoff import Front
 
@@ -67,6 +69,30 @@ def planting_cost_text(answer: PlantingCost) -> list[str]:
         table([("farm", "period", "before", "after"), *rows[:_MOST_CHANGES]], 4)
         + (f"\n... and {hidden:,} more" if hidden else ""),
         table([("term", "moves by"), *((name, f"{change:+,.2f}") for name, change in answer.terms.items())]),
+    ]
+
+
+def difference_text(found: Difference) -> list[str]:
+    """Paragraphs."""
+    rows = [(each.farm, each.period, crops_text(each.before), crops_text(each.after)) for each in found.changes]
+    old = found.old
+    new = found.new
+    figures = [(f"  {name}", old.terms[name], value) for name, value in new.terms.items()]
+    figures.append(("objective", old.objective, new.objective))
+    for name, values in new.measures.items():
+        moved = [index for index, value in values.items() if amount(value - old.measures[name][index]) != "0"]
+        figures += [(indexed(name, index), old.measures[name][index], values[index]) for index in moved[:_MOST_CHANGES]]
+    sides = {"old": found.only_old, "new": found.only_new}
+    return [
+        table([("farm", "period", "old", "new"), *rows], 4) if rows else "",
+        f"{counted(len(rows), 'change')}, on an area of {amount(found.changed_area)}",
+        table([("", "old", "new", "change"), *((name, amount(a), amount(b), amount(b - a)) for name, a, b in figures)]),
+        "\n".join(
+            printable(f"not compared, in the {side} plan: the {what} {listing(members, 20)}")
+            for side, only in sides.items()
+            for what, members in only.items()
+            if members
+        ),
     ]
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from cropdsl.ir.layout import Member
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Decisions
-from cropdsl.ir.rules import Measure
+from cropdsl.ir.rules import MeasureRows
 
 _MOST_COLUMNS = 16
 
@@ -18,7 +18,7 @@ class MeasureTable(NamedTuple):
     rows: list[tuple[str, list[float | None]]]  # a label, and a value for each column
 
 
-def titled(measure: Measure) -> str:
+def titled(measure: MeasureRows) -> str:
     return f"{measure.name} ({measure.unit})" if measure.unit else measure.name
 
 

@@ -15,19 +15,19 @@ from typing import Any
 import numpy as np
 
 from cropdsl.base.arrays import Array
-from cropdsl.base.diagnostics import Diagnostic, InputError, Span, merged, quoted
+from cropdsl.base.diagnostics import Diagnostic, InputError, Span, closest, listing, merged, quoted
 from cropdsl.base.files import Destination, StrPath, atomic_write, check_output, suffix_of
 from cropdsl.data.cells import Cell
 from cropdsl.data.features import PLAN_FORMAT, decision_table
 from cropdsl.data.fieldmap import as_geojson
 from cropdsl.data.members import Roster
 from cropdsl.data.options import ReadOptions
-from cropdsl.data.plantings import read_plantings
+from cropdsl.data.plantings import names_in, read_plantings
 from cropdsl.data.reader import Reader
 from cropdsl.data.sheet import Sheet
 from cropdsl.data.text import accented_words
 from cropdsl.data.workbook import NoSuchSheet
-from cropdsl.ir.model import Model
+from cropdsl.ir.model import Land, Model
 from cropdsl.ir.plan import (
     Decisions,
     Plan,
@@ -39,16 +39,17 @@ from cropdsl.ir.plan import (
     plan_rows,
     solution_of,
 )
+from cropdsl.ir.rules import SplitRule
 from cropdsl.ir.solution import Solution
 from cropdsl.output.amounts import decisions_in, part_labels, parts_in
 from cropdsl.output.geodata import as_geopackage, plan_features
 from cropdsl.output.workbooks import DECISIONS, as_workbook, edited_plan
 
 # A spreadsheet runs such a CSV cell as a formula, unless an apostrophe comes first.
-_FORMULA = re.compile(r"'*[=+@-]")
+_FORMULA = re.compile(r"(?!-$)'*[=+@-]")
 
 
-def read_plan(model: Model, source: StrPath | Any) -> Plan:
+def read_plan(model: Model, source: StrPath | Any, *, old: bool = False) -> Plan:
     """Read a plan. It need not keep the model's rules.
 
     Args:
@@ -56,6 +57,8 @@ def read_plan(model: Model, source: StrPath | Any) -> Plan:
         source: A file in any format that tables have, also an open one, or a DataFrame or rows. It has the columns
             farm, period and crop, or a column of farms and then one for each period. With split farms it may have the
             columns part and share, and JSON and xlsx may have decisions.
+        old: It may be for other years, farms and crops, as `near`, `start`, `diff` and `against` take it. The plan
+            then has the farms and periods of the file, and notes say what the model lacks.
 
     Raises:
         InputError: With the cell that could not be read.
@@ -76,22 +79,73 @@ def read_plan(model: Model, source: StrPath | Any) -> Plan:
         except NoSuchSheet:
             return None
 
-    decisions: Decisions = {}
-    if model.declared_decisions:
-        table = decision_table(first.decisions, name, model.limits) if first.decisions else sheet_named(DECISIONS)
-        decisions = {} if table is None else decisions_in(model, table)
-    decided = decided_in(model, decisions)
-
     def read(sheet: Sheet) -> Plan:
-        return plan_of(model, _solution_in(model, _unescaped(sheet, names), decided, reader.warnings))
+        sheet = _unescaped(sheet, names)
+        own = _as_of_the_file(model, sheet, reader.warnings) if old else model
+        decisions: Decisions = {}
+        if own.declared_decisions:
+            table = decision_table(first.decisions, name, model.limits) if first.decisions else sheet_named(DECISIONS)
+            decisions = {} if table is None else decisions_in(own, table)
+        return plan_of(own, _solution_in(own, sheet, decided_in(own, decisions), reader.warnings))
 
     plan = edited_plan(first, sheet_named, read, reader.warnings)
     return replace(plan, warnings=tuple(merged(dict.fromkeys(reader.warnings))))
 
 
+def _rosters(model: Model) -> tuple[Roster, Roster]:
+    return (
+        Roster("farms", model.farms, aliases=model.aliases.get("farms", {})),
+        Roster("crops", model.crops, aliases=model.aliases.get("crops", {})),
+    )
+
+
+def _as_of_the_file(model: Model, sheet: Sheet, notes: list[Diagnostic]) -> Model:
+    """A model with no rules and the file's farms, periods and crops, spelled as in this one; or this, if they agree."""
+    farms, crops = _rosters(model)
+    farm_names, periods, crop_names = names_in(sheet, farms, crops)
+    own_farms = tuple(dict.fromkeys(model.farms[k] if (k := farms.find(name)) >= 0 else name for name in farm_names))
+    lost_crops = [name for name in crop_names if not crops.knows(name)]
+    lost_farms = [name for name in farm_names if farms.find(name) < 0]
+    own_periods = tuple(range(periods[0], periods[-1] + 1)[: model.limits.periods]) if periods else model.periods
+    for lost, known, what in (
+        (lost_farms, model.farms, "is skipped"),
+        ([str(period) for period in periods if period not in model.periods], (), "is skipped"),
+        (lost_crops, model.crops, "counts as changed"),
+    ):
+        if lost:
+            message = f"the model does not have {listing(map(quoted, lost))}, so what this plan says there {what}"
+            match = closest(lost[0], known)
+            hint = f"if {quoted(lost[0])} is now {quoted(match)}, say so with aliases" if match else None
+            notes.append(Diagnostic(message, sheet.span(), hint, "note"))
+    has_parts = sheet.column_named("share") is not None
+    is_same = (set(own_farms), own_periods, lost_crops) == (set(model.farms), model.periods, [])
+    if is_same and (model.split or not has_parts):
+        return model
+
+    position = {name: k for k, name in enumerate(own_farms)}
+    farm_aliases = {name: position[model.farms[k]] for name in farm_names if (k := farms.find(name)) >= 0}
+    model.limits.reserve(len(own_farms) * len(own_periods) * (len(model.crops) + len(lost_crops)), 10, "this plan")
+    return Model(
+        title="",
+        farms=own_farms,
+        periods=own_periods,
+        crops=(*model.crops, *lost_crops),
+        families=(),
+        family_of=np.full(len(model.crops) + len(lost_crops), -1),
+        land=Land(np.zeros((len(own_farms), 2)), np.zeros((0, 2), np.int64)),
+        plant=model.plant,
+        terms=(),
+        bans=(),
+        requirements=(),
+        split=SplitRule(np.ones(len(own_farms), bool), np.zeros(len(own_farms))) if has_parts else None,
+        limits=model.limits,
+        aliases={"farms": farm_aliases, "crops": crops.aliases},
+    )
+
+
 def _solution_in(model: Model, sheet: Sheet, decided: Array, warnings: list[Diagnostic]) -> Solution:
     labels = part_labels(model, sheet)
-    found = read_plantings(sheet, Roster("farms", model.farms), Roster("crops", model.crops), warnings, labels)
+    found = read_plantings(sheet, *_rosters(model), warnings, labels)
     first = model.periods[0]
     last = model.periods[-1]
     for k in np.flatnonzero((found.period < first) | (found.period > last))[:1]:

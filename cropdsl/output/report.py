@@ -16,14 +16,15 @@ from cropdsl.ir.assignment import Assignment
 from cropdsl.ir.evaluate import Evaluation, Violation, evaluate_with_measures
 from cropdsl.ir.layout import Decision, Member
 from cropdsl.ir.model import Model
-from cropdsl.ir.plan import Plantings
+from cropdsl.ir.plan import Plantings, plan_of
 from cropdsl.ir.rules import PLANT, SPLIT, Requirement
 from cropdsl.ir.solution import Solution
 from cropdsl.output.maps import Drawing, draw, labels
 from cropdsl.output.measures import measure_tables
 from cropdsl.output.pages import render, shades
 from cropdsl.output.text import amount, place
-from cropdsl.solvers.completion import whole_solution
+from cropdsl.solvers.result import whole_solution
+from cropdsl.studies.difference import crops_text, diff
 
 if TYPE_CHECKING:
     from cropdsl.solvers.result import Result
@@ -75,7 +76,13 @@ def check_report_name(path: Destination) -> None:
 
 
 def write_report(
-    model: Model, plan: Plantings, path: Destination, result: Result | None = None, costs: RuleCosts | None = None
+    model: Model,
+    plan: Plantings,
+    path: Destination,
+    result: Result | None = None,
+    costs: RuleCosts | None = None,
+    *,
+    against: Plantings | None = None,
 ) -> None:
     """Draw a plan as one HTML page that needs no network.
 
@@ -85,6 +92,7 @@ def write_report(
         path: The file to write, or an open one.
         result: What `solve` returned, to show the solver, the bound and the gap too.
         costs: What `explain` returned, to show what each rule costs.
+        against: An earlier plan, to mark what has changed.
     """
     check_report_name(path)
     solution = whole_solution(model, plan)
@@ -95,11 +103,16 @@ def write_report(
     for strips in farms:
         rotations.update({strip.rotation: strip.share for strip in strips})
     size = np.ones(len(model.farms)) if model.land.area is None else model.land.area
+    changes = None
+    if against is not None:
+        changes = diff(model, against, plan_of(model, solution))
     page = render(
         "report.html",
         model=model,
         result=result,
         score=score,
+        changes=changes,
+        was={(each.farm, each.period): crops_text(each.before) for each in changes.changes} if changes else {},
         shades=shades(model.families or model.crops),
         shade_of=model.family_of.tolist() if model.families else range(len(model.crops)),
         farms=farms,

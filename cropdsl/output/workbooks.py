@@ -12,8 +12,6 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from typing import Any
 
-import numpy as np
-
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span, quoted, warning
 from cropdsl.data.cells import as_text
 from cropdsl.data.memory import to_cell
@@ -22,7 +20,7 @@ from cropdsl.ir.measures import measured
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, decision_entries, long_form, wide_form
 from cropdsl.output.measures import measure_tables
-from cropdsl.solvers.completion import whole_solution
+from cropdsl.solvers.result import whole_solution
 
 LIST = "Plan"
 BY_PERIOD = "By period"
@@ -120,6 +118,6 @@ def edited_plan(
 
 
 def _difference(plan: Plan, other: Plan) -> str:
-    for farm, period, _ in np.argwhere(plan.planted != other.planted)[:1]:
-        return f"on {quoted(plan.farms[farm])} in {plan.periods[period]}"
+    for farm, period, _ in sorted(set(plan) ^ set(other))[:1]:
+        return f"on {quoted(farm)} in {period}"
     return "in their parts"

@@ -18,7 +18,7 @@ from cropdsl.passes.rotations import Rotations
 _SETTLED = -np.inf
 
 
-class Counters:
+class PartCounters:
     """Those of one farm."""
 
     def __init__(self, layout: Layout, rotations: Rotations, position: int) -> None:

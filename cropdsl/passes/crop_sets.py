@@ -19,7 +19,7 @@ from cropdsl.ir.model import Model
 from cropdsl.ir.rules import Block, Entries, PlantRule, Requirement, Rule
 from cropdsl.ir.solution import Solution
 from cropdsl.passes.problem import Problem
-from cropdsl.passes.spread import Spread
+from cropdsl.passes.substitution import Substitution
 
 # Slots times the square of the sets: about the arcs of all diagrams, or the cells of all tables.
 _MOST_PAIRS_OF_SETS = 4e7
@@ -65,7 +65,7 @@ def crop_sets(problem: Problem, most_gain: Array) -> CropSets | None:
         plant=PlantRule(span=model.plant.span),
         atom_kinds=BASIC_KINDS,
     )
-    spread = _onto_sets(problem, members, is_possible, empty.layout.atom_count)
+    substitution = _onto_sets(problem, members, is_possible, empty.layout.atom_count)
 
     unary = layout.part(PLANTING, problem.values) @ members.T - _crowding_cost(model.plant, members.sum(1))
     decisions = layout.decision_variables()
@@ -75,13 +75,13 @@ def crop_sets(problem: Problem, most_gain: Array) -> CropSets | None:
         atoms={PLANTING: unary},
         blocks=tuple(_on_sets(block, members) for block in problem.blocks),
         constant=problem.constant + float(problem.values[atoms].sum()),
-        decisions=spread.entries(Entries.linear(np.zeros_like(decisions), decisions, problem.values[decisions])),
+        decisions=substitution.entries(Entries.linear(np.zeros_like(decisions), decisions, problem.values[decisions])),
     )
     bans = [Rule("not a candidate", None, {PLANTING: ~is_possible.reshape(shape)})]
     for position, block in problem.bans:
         bans.append(Rule(model.bans[position].name, model.bans[position].span, blocks=(_on_sets(block, members),)))
-    requirements = [_requirement(problem, number, spread) for number in range(len(model.requirements))]
-    requirements.append(_missed_bonuses(problem, spread))
+    requirements = [_requirement(problem, number, substitution) for number in range(len(model.requirements))]
+    requirements.append(_missed_bonuses(problem, substitution))
     return CropSets(replace(empty, terms=(term,), bans=tuple(bans), requirements=tuple(requirements)), members)
 
 
@@ -141,7 +141,7 @@ def _on_sets(block: Block, members: Array) -> Block:
     return replace(block, values=members @ values @ members.T)
 
 
-def _onto_sets(problem: Problem, members: Array, is_possible: Array, first_decision: int) -> Spread:
+def _onto_sets(problem: Problem, members: Array, is_possible: Array, first_decision: int) -> Substitution:
     """It turns an entry on a planting into one on each possible set that has it."""
     layout = problem.layout
     cells = np.flatnonzero(is_possible)
@@ -149,22 +149,22 @@ def _onto_sets(problem: Problem, members: Array, is_possible: Array, first_decis
     position, crop = np.nonzero(members[option])
     decisions = layout.decision_variables()
     source = joined([layout.planting(slot[position], crop), decisions])
-    return Spread(source, joined([cells[position], first_decision + np.arange(len(decisions))]), layout.count)
+    return Substitution(source, joined([cells[position], first_decision + np.arange(len(decisions))]), layout.count)
 
 
-def _requirement(problem: Problem, number: int, spread: Spread) -> Requirement:
+def _requirement(problem: Problem, number: int, substitution: Substitution) -> Requirement:
     """What presolve left of a requirement."""
     rule = problem.model.requirements[number]
     rows = problem.rows.keep(problem.rows.rule == number)
-    entries = spread.entries(rows.entries)
+    entries = substitution.entries(rows.entries)
     return replace(rule.on_rows(rows.source, entries), sense="==" if rule.sense == "==" else "<=", limit=rows.limit)
 
 
-def _missed_bonuses(problem: Problem, spread: Spread) -> Requirement:
+def _missed_bonuses(problem: Problem, substitution: Substitution) -> Requirement:
     """Each distinct atom's bonus is paid at once, and a soft row takes it back if nothing makes the atom hold."""
     atoms = problem.used_atoms
     position, planting = problem.members(atoms)
-    entries = spread.entries(Entries.linear(position, planting, np.ones(len(planting)))).merged()
+    entries = substitution.entries(Entries.linear(position, planting, np.ones(len(planting)))).merged()
     return Requirement(
         name="missed bonuses",
         span=None,

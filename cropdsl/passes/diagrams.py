@@ -23,7 +23,7 @@ from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import InfeasibleError, quoted
 from cropdsl.base.stopping import checkpoint
 from cropdsl.ir.model import Model
-from cropdsl.passes.counters import Counters
+from cropdsl.passes.counters import PartCounters
 from cropdsl.passes.rotations import Rotations
 
 # While a layer is built; a finished one takes far less.
@@ -68,7 +68,7 @@ def exact_diagrams(model: Model, rotations: Rotations, cut_open: bool = False) -
     """One for each pattern of bans and rows. Raises LimitError if they are too large."""
     by_pattern: dict[bytes, list[int]] = {}
     for position, forbidden in enumerate(rotations.is_forbidden):
-        rows = Counters(model.layout, rotations, position).key if len(rotations.part_rows) else b""
+        rows = PartCounters(model.layout, rotations, position).key if len(rotations.part_rows) else b""
         by_pattern.setdefault(np.packbits(forbidden).tobytes() + rows, []).append(position)
     diagrams = []
     arcs = 0
@@ -102,7 +102,7 @@ def no_sequence(model: Model, farm: int) -> InfeasibleError:
 def _diagram(model: Model, rotations: Rotations, members: Array, cut_open: bool, arcs_so_far: int) -> Diagram:
     is_forbidden = rotations.is_forbidden[members[0]]
     is_possible = np.asarray(rotations.is_possible[members].any(0))
-    counters = Counters(model.layout, rotations, members[0])
+    counters = PartCounters(model.layout, rotations, members[0])
     is_closing = cut_open & (2 * (rotations.later - rotations.earlier) > rotations.periods)
     is_closing[counters.links] = False
     kinds = [_kinds(rotations, members, link, closes) for link, closes in enumerate(is_closing)]

@@ -33,7 +33,7 @@ def without_other_names(part: Model) -> Model:
         return replace(binder, members=tuple(binder.members[position] for position in used.tolist()), index=index)
 
     requirements = tuple(replace(rule, binders=tuple(map(trimmed, rule.binders))) for rule in part.requirements)
-    return replace(part, requirements=requirements, whole_farms=(), inputs=(), readings=())
+    return replace(part, requirements=requirements, whole_farms=(), inputs=(), readings=(), measures=None, aliases={})
 
 
 class Surroundings:

@@ -11,7 +11,8 @@ from cropdsl.base.display import html_table
 from cropdsl.ir.evaluate import Violation, evaluate
 from cropdsl.ir.measures import measured
 from cropdsl.ir.model import Model
-from cropdsl.ir.plan import Decisions, Plan, decision_entries, plan_of, plan_rows
+from cropdsl.ir.plan import Decisions, Plan, Plantings, decision_entries, plan_of, plan_rows, solution_of
+from cropdsl.ir.solution import Solution
 from cropdsl.solvers.runtime.run import Found, Prices, Run
 
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "no_plan"]
@@ -138,3 +139,14 @@ def _why_no_plan(model: Model, broken: list[str], stopped: str | None) -> Diagno
         return Diagnostic(f"{message} ({stopped})" if stopped else message, hint=hint)
     span = next((rule.span for rule in model.rules if rule.name == broken[0]), model.plant.span)
     return Diagnostic(f"{message}: the best attempt breaks {listing(map(quoted, broken))}", span, hint)
+
+
+def whole_solution(model: Model, plan: Plantings) -> Solution:
+    """A user's plan as a solution to score: each open decision gets its best value. Only that imports HiGHS."""
+    solution = solution_of(model, plan)
+    if not model.declared_decisions:
+        return solution
+
+    from cropdsl.solvers.mip.decisions import completed
+
+    return completed(model, solution)

@@ -19,18 +19,18 @@ from cropdsl.base.options import check_seed
 from cropdsl.base.stopping import RunOver
 from cropdsl.ir.evaluate import best_solution, evaluate
 from cropdsl.ir.model import Model
-from cropdsl.ir.plan import Plan, Plantings, plan_of, solution_of, transferred
+from cropdsl.ir.plan import Plan, Plantings, as_plan, plan_of, solution_of, transferred
 from cropdsl.ir.solution import Solution
 from cropdsl.passes.pieces import LandPieces
 from cropdsl.passes.steps import objective_step
 from cropdsl.passes.variants import with_fixed
 from cropdsl.solvers.catalogue import Solver, declaration_of
-from cropdsl.solvers.completion import whole_solution
-from cropdsl.solvers.result import Result, scored
+from cropdsl.solvers.result import Result, scored, whole_solution
 from cropdsl.solvers.runtime import clock
 from cropdsl.solvers.runtime.run import Found, Interruption, Prices, Progress, Run, silently
 from cropdsl.solvers.runtime.signals import stopping_on_interrupt
 from cropdsl.solvers.runtime.waiting import ServiceError
+from cropdsl.solvers.staying import Staying
 
 ONLY_A_HINT = Diagnostic("the plan to start from is partial or breaks a rule, so it was only a hint", severity="note")
 
@@ -44,6 +44,8 @@ def solve(
     seed: int = 0,
     start: Plantings | None = None,
     fix: Plantings | None = None,
+    near: Plantings | None = None,
+    change_cost: float | None = None,
     progress: Callable[[Progress], None] | None = None,
     stop: threading.Event | None = None,
     **options: Any,
@@ -61,6 +63,10 @@ def solve(
             that is partial or breaks a rule is a hint for the local search.
         fix: A partial `Plan`, or triples, to keep, with its parts and decisions. The rest is chosen, and the bound is
             for plans that have these.
+        near: An earlier plan to stay close to. It may have other farms and periods, which are free. The objective stays
+            the model's own, `details` gets "changed_area", and the bound is for the plans that change no more land.
+        change_cost: With `near`, the cost of each unit of area that has another crop in a period. By default it is 5%
+            of what a unit earns.
         progress: Called with a `Progress` now and then. An exception in it ends the solve.
         stop: Another thread may set it to end the solve as Ctrl-C does, with the best plan so far.
         **options: The solver's own, with their defaults:
@@ -110,19 +116,26 @@ def solve(
     if stop is not None and not hasattr(stop, "is_set"):
         raise InputError(f"stop must be a threading.Event, not {stop}")
     interruption = Interruption(event=stop)
+    if near is None and change_cost is not None:
+        raise InputError("change_cost applies to near")
+    staying = None if near is None else Staying(model, as_plan(near), change_cost)
     with stopping_on_interrupt(interruption):
-        return solve_until(
+        result = solve_until(
             interruption,
-            model,
+            model if staying is None else staying.model,
             solver,
             options,
             time_limit=time_limit,
             gap=gap,
             seed=seed,
-            start=start,
+            start=staying.plan if staying and start is None else start,
             fix=fix,
             progress=progress,
         )
+    if staying is None:
+        return result
+    notes = tuple(note for note in result.diagnostics if start is not None or note != ONLY_A_HINT)
+    return staying.in_own_terms(replace(result, diagnostics=notes))
 
 
 def solve_until(

@@ -19,28 +19,12 @@ from cropdsl.ir.solution import Solution
 from cropdsl.passes.variants import FIXED, with_fixed
 from cropdsl.solvers.mip.conflict import explain
 from cropdsl.solvers.result import Result
+from cropdsl.studies.difference import Change, crops_text
 from cropdsl.studies.figures import Figure, difference
 from cropdsl.studies.solving import Study
 
 # Each takes one scoring of the plan.
 _MOST_TRIES_TO_UNDO = 300
-
-
-@dataclass(frozen=True)
-class Change:
-    """A slot that has other crops.
-
-    Attributes:
-        farm: Its farm.
-        period: Its period.
-        before: The share of the farm that each crop had.
-        after: The same in the new plan.
-    """
-
-    farm: str
-    period: int
-    before: dict[str, float]
-    after: dict[str, float]
 
 
 @dataclass(frozen=True, repr=False)
@@ -87,10 +71,6 @@ class PlantingCost(Tabular):
     def _table(self) -> tuple[Sequence[object], Iterable[Sequence[object]]]:
         rows = [(each.farm, each.period, crops_text(each.before), crops_text(each.after)) for each in self.changes]
         return ("farm", "period", "before", "after"), rows
-
-
-def crops_text(shares: dict[str, float]) -> str:
-    return " & ".join(crop if share == 1 else f"{crop} {share:.1%}" for crop, share in shares.items()) or "-"
 
 
 def planting_cost(model: Model, given: Solution, planting: Planting, study: Study) -> PlantingCost:

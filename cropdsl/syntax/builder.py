@@ -94,6 +94,9 @@ class Builder(Transformer[Token, Any]):
     def history(self, keyword: Token, source: tree.Source) -> tree.Node:
         return tree.History(span_of(keyword), source)
 
+    def aliases(self, keyword: Token, of: Token, source: tree.Source) -> tree.Node:
+        return tree.Aliases(span_of(keyword), _name(of), source)
+
     def neighbors_by_position(self, keyword: Token, method: Token, amount: tree.Node | None) -> tree.Node:
         return tree.Neighbors(span_of(keyword), str(method), amount)
 
@@ -169,6 +172,9 @@ class Builder(Transformer[Token, Any]):
     def option(self, keyword: Token, *values: Token) -> tree.Node:
         texts = tuple(_unquoted(value) if value.type == "TEXT" else str(value) for value in values)
         return tree.Option(span_of(keyword).to(span_of((keyword, *values)[-1])), str(keyword), texts)
+
+    def period_option(self, keyword: Token, value: tree.Node) -> tree.Node:
+        return tree.Option(span_of(keyword).to(value.span), str(keyword), (), value)
 
     def expr(self, *operands: tree.Node) -> tree.Node:
         return _logic("or", operands)

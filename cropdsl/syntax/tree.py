@@ -137,6 +137,7 @@ class PlanSum(Node):
 class Option(Node):
     word: str
     values: tuple[str, ...]
+    expression: Node | None = None
 
 
 @dataclass(frozen=True)
@@ -202,6 +203,12 @@ class Table(Node):
 
 @dataclass(frozen=True)
 class History(Node):
+    source: Source
+
+
+@dataclass(frozen=True)
+class Aliases(Node):
+    of: Name
     source: Source
 
 

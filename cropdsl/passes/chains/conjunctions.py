@@ -15,7 +15,7 @@ from cropdsl.ir.model import Model, WayBack
 from cropdsl.ir.rules import Entries, Requirement, Rule, numbering, row_tolerances
 from cropdsl.ir.solution import Solution
 from cropdsl.passes.chains.renumbering import MEMORY, kept_variables, other_kinds
-from cropdsl.passes.spread import Spread
+from cropdsl.passes.substitution import Substitution
 
 
 def with_conjunctions(source: Model) -> Model:
@@ -34,7 +34,9 @@ def with_conjunctions(source: Model) -> Model:
     variables = bare.layout.decision_variables()[old.decision_count :]
     kept, renumbered = kept_variables(old, bare.layout)
     plantings = np.arange(old.planting_count)
-    spread = Spread(joined([plantings, kept, chains]), joined([plantings, renumbered, variables]), old.count)
+    substitution = Substitution(
+        joined([plantings, kept, chains]), joined([plantings, renumbered, variables]), old.count
+    )
 
     def plain(rule: Rule) -> Rule:
         return replace(rule, atoms={kind: values for kind, values in rule.atoms.items() if not kind.lags})
@@ -42,9 +44,9 @@ def with_conjunctions(source: Model) -> Model:
     terms = []
     for term, values in zip(source.terms, by_rule):
         on_chains = Entries.linear(np.zeros(count, np.int64), chains, values[chains].astype(float))
-        decisions = spread.entries(Entries.joined([on_chains, *filter(None, [term.decisions])]).merged())
+        decisions = substitution.entries(Entries.joined([on_chains, *filter(None, [term.decisions])]).merged())
         terms.append(replace(plain(term), decisions=decisions or None))
-    rows = [replace(rule, entries=spread.entries(rule.entries)) for rule in source.requirements]
+    rows = [replace(rule, entries=substitution.entries(rule.entries)) for rule in source.requirements]
     for ban, is_banned in zip(source.bans, by_rule[len(terms) :]):
         if len(banned := variables[is_banned[chains].astype(bool)]):
             entries = Entries.linear(np.arange(len(banned)), banned, np.ones(len(banned)))

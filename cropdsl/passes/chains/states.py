@@ -21,7 +21,7 @@ from cropdsl.ir.rules import Block, Entries, PlantRule, Rule
 from cropdsl.ir.solution import Solution
 from cropdsl.passes.chains.automaton import Automaton, smallest_automaton
 from cropdsl.passes.chains.renumbering import MEMORY, kept_variables, other_kinds
-from cropdsl.passes.spread import Spread
+from cropdsl.passes.substitution import Substitution
 
 _BYTES_PER_PAIR = 40
 
@@ -141,7 +141,7 @@ class _StateRewriter:
         old = source.layout
         slot, state = np.nonzero(np.broadcast_to(self._crop_of < old.crops, (old.slots, layout.crops)))
         kept, renumbered = kept_variables(old, layout)
-        self._spread = Spread(
+        self._substitution = Substitution(
             joined([old.planting(slot, self._crop_of[state]), kept]),
             joined([layout.planting(slot, state), renumbered]),
             old.count,
@@ -178,13 +178,13 @@ class _StateRewriter:
         """A chain becomes a pair for each state whose own window makes it. The other chains of a state count alike."""
         old = self._source.layout
         layout = self._layout
-        parts = [self._spread.entries(entries)]
+        parts = [self._substitution.entries(entries)]
         for kind, where, (farm, period, chain) in old.by_kind(entries.first, old.chain_kinds):
             if kind.lags[-1] > self._automaton.states.depth:
                 continue  # Its entries cancel.
             made = self._automaton.chain_after(kind.lags)
             state, crop = np.nonzero(made >= 0)
-            pairs = Spread(made[state, crop], np.arange(len(state)), old.shape_of(kind)[2])
+            pairs = Substitution(made[state, crop], np.arange(len(state)), old.shape_of(kind)[2])
             found = pairs.entries(Entries.linear(np.arange(len(chain)), chain, entries.value[where]))
             earlier = state[found.first]
             later = self._automaton.states.successor[earlier, crop[found.first]]

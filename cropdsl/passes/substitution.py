@@ -10,7 +10,7 @@ from cropdsl.base.arrays import Array, offsets, spans
 from cropdsl.ir.rules import NO_FACTOR, Entries
 
 
-class Spread:
+class Substitution:
     """Each of `count` old variables is the sum of some new ones: of each `target` whose `source` it is."""
 
     def __init__(self, source: Array, target: Array, count: int) -> None:

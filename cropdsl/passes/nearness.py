@@ -1,0 +1,126 @@
+"""How much land differs from an earlier plan, as a figure and as a cost in the objective.
+
+Only the slots that both the model and that plan have count. Of a slot, the share changes that does not keep its crop;
+where crops may share it, all of it changes unless it keeps just the same ones.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cropdsl.base.arrays import Array
+from cropdsl.ir.layout import PLANTING, Decision, Domain
+from cropdsl.ir.model import Model
+from cropdsl.ir.plan import Plan, along_axes
+from cropdsl.ir.rules import TOLERANCE, Entries, Requirement, Rule, numbering, row_tolerances
+
+CHANGES = "changes to the plan"
+"""The name of the term. No term of a model can have a space in its name."""
+
+
+def areas(model: Model) -> Array:
+    """(farms,) 1 where the model has none."""
+    return np.ones(len(model.farms)) if model.land.area is None else np.maximum(model.land.area, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """An earlier plan along the axes of a model."""
+
+    model: Model
+    is_known: Array  # (farms, periods)
+    shares: Array  # (farms, periods, crops)
+    of_lost_crops: Array  # (farms, periods) the share of those that the model lacks
+
+    @staticmethod
+    def of(model: Model, plan: Plan) -> Baseline:
+        """Where land cannot lie empty, an empty slot of the plan is one that it leaves open."""
+        shares = along_axes(
+            plan, model.farms, model.periods, tuple(dict.fromkeys([*model.crops, *plan.crops]))
+        ).shares()
+        is_known = np.isin(model.farms, plan.farms)[:, None] & np.isin(model.periods, plan.periods)
+        if model.plant.exactly_one:
+            is_known &= shares.any(2)
+        crops = len(model.crops)
+        return Baseline(model, is_known, shares[:, :, :crops], shares[:, :, crops:].sum(2))
+
+    @property
+    def _with_empty(self) -> Array:
+        """(farms, periods, crops + 1) with the share of empty land last."""
+        empty = 1 - self.shares.sum(2) - self.of_lost_crops
+        return np.dstack([self.shares, np.where(empty > TOLERANCE, empty, 0)])
+
+    def changed_shares(self, shares: Array) -> Array:
+        """(farms, periods) for a plan with these shares of the crops."""
+        if self.model.plant.exclusive:
+            kept = np.minimum(self._with_empty, np.dstack([shares, 1 - shares.sum(2)])).sum(2)
+        else:
+            kept = ((shares > 0) == (self.shares > 0)).all(2) & (self.of_lost_crops == 0)
+        return np.where(self.is_known & (kept < 1 - 1e-9), 1.0 - kept, 0.0)
+
+    def changed_area(self, shares: Array) -> float:
+        return float(areas(self.model) @ self.changed_shares(shares).sum(1))
+
+    def with_cost(self, cost: float) -> Model:
+        """The model, less so much for each unit of the changed area."""
+        weight = cost * areas(self.model)[:, None] * self.is_known
+        return self._with_shares_kept(weight) if self.model.plant.exclusive else self._with_sets_kept(weight)
+
+    def _with_shares_kept(self, weight: Array) -> Model:
+        """A slot keeps min(old, new) of each option. That is old × new, unless both may be fractions."""
+        model = self.model
+        layout = model.layout
+        old = self._with_empty
+        is_split = np.zeros(layout.farms, bool) if model.split is None else model.split.is_split
+        bends = is_split[:, None, None] & (old > 0) & (old < 1) & (weight > 0)[:, :, None]
+        straight = np.where(bends, 0, old)
+        by_planting = weight[:, :, None] * (straight[:, :, :-1] - straight[:, :, -1:])
+        constant = float((weight * (straight[:, :, -1] + (old * bends).sum(2) - 1)).sum())
+        near = replace(model, terms=(*model.terms, Rule(CHANGES, None, {PLANTING: by_planting}, constant=constant)))
+        if not bends.any():
+            return near
+
+        # Each of the others is a soft row: the option must keep its share. Empty land is 1 less all crops.
+        farm, period, option = np.nonzero(bends)
+        is_empty = option == layout.crops
+        row, crop = np.nonzero((option[:, None] == np.arange(layout.crops)) | is_empty[:, None])
+        entries = Entries.linear(
+            row, layout.number(PLANTING, farm[row], period[row], crop), np.where(is_empty[row], 1.0, -1.0)
+        )
+        rows = replace(_at_most(entries, is_empty - old[bends]), weight=weight[farm, period], in_total=True)
+        return replace(near, requirements=(*model.requirements, rows))
+
+    def _with_sets_kept(self, weight: Array) -> Model:
+        """A slot's change is the greatest difference of any of its plantings."""
+        model = self.model
+        layout = model.layout
+        is_lost = self.of_lost_crops > 0
+        slots = np.flatnonzero((weight > 0) & ~is_lost)
+        term = Rule(CHANGES, None, constant=-float(weight[is_lost].sum()))
+        if not len(slots):
+            return replace(model, terms=(*model.terms, term))
+        variables = layout.count + np.arange(len(slots))
+        plantings = layout.planting(slots[:, None], np.arange(layout.crops)).ravel()
+        was_made = self.shares.ravel()[plantings] > 0
+        row = np.arange(len(plantings))
+        differences = Entries.linear(row, plantings, np.where(was_made, -1.0, 1.0))
+        less_change = Entries.linear(row, np.repeat(variables, layout.crops), np.full(len(row), -1.0))
+        unlimited = np.full(len(slots), np.inf)
+        axes = (("slot", tuple(range(1, len(slots) + 1))),)
+        changes = Decision(CHANGES, None, axes, Domain.CONTINUOUS, -unlimited, unlimited, maximum_in=CHANGES)
+        definition = replace(_at_most(Entries.joined([differences, less_change]), 0.0 - was_made), defines=changes)
+        term = replace(term, decisions=Entries.linear(np.zeros_like(slots), variables, -weight.ravel()[slots]))
+        return replace(
+            model,
+            terms=(*model.terms, term),
+            decisions=(*model.decisions, changes),
+            requirements=(*model.requirements, definition),
+        )
+
+
+def _at_most(entries: Entries, limit: Array) -> Requirement:
+    return Requirement(
+        CHANGES, None, (numbering(len(limit)),), entries, "<=", limit, row_tolerances(entries, limit), None
+    )

@@ -1,0 +1,137 @@
+"""What differs between two plans, on the farms and periods that both have."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from cropdsl.base.diagnostics import counted
+from cropdsl.base.display import Tabular
+from cropdsl.ir.evaluate import Evaluation, evaluate_with_measures
+from cropdsl.ir.layout import Member
+from cropdsl.ir.model import Model
+from cropdsl.ir.plan import Plan, Plantings, along_axes, as_plan, plan_of, transferred
+from cropdsl.ir.solution import Solution
+from cropdsl.passes.nearness import Baseline, areas
+from cropdsl.solvers.result import whole_solution
+
+
+@dataclass(frozen=True)
+class Change:
+    """A slot that has other crops.
+
+    Attributes:
+        farm: Its farm.
+        period: Its period.
+        before: The share of the farm that each crop had.
+        after: The same in the new plan.
+    """
+
+    farm: str
+    period: int
+    before: dict[str, float]
+    after: dict[str, float]
+
+
+def crops_text(shares: dict[str, float]) -> str:
+    return " & ".join(crop if share == 1 else f"{crop} {share:.1%}" for crop, share in shares.items()) or "-"
+
+
+@dataclass(frozen=True, repr=False)
+class Difference(Tabular):
+    """What `diff` found.
+
+    Attributes:
+        changes: A `Change` for each farm and period that has other crops.
+        changed_area: Their area, added up over the periods. A farm with no area counts as 1.
+        old: The score of the new plan with the old one's crops put back, so that both are for the same land and years.
+        new: The score of the new plan.
+        only_old: The "farms" and "periods" of the old plan that were not compared.
+        only_new: The same for the new plan.
+    """
+
+    changes: tuple[Change, ...]
+    changed_area: float
+    old: Evaluation
+    new: Evaluation
+    only_old: dict[str, list[Member]]
+    only_new: dict[str, list[Member]]
+
+    def __repr__(self) -> str:
+        return f"<Difference: {counted(len(self.changes), 'change')} on an area of {self.changed_area:,.6g}>"
+
+    def as_dict(self) -> dict[str, Any]:
+        """Ready for JSON, with an old and a new value for each term and measure. Empty land is None."""
+        header, rows = self._table()
+        return {
+            "changes": [dict(zip(map(str, header), row)) for row in rows],
+            "changed_area": self.changed_area,
+            "objective": {"old": self.old.objective, "new": self.new.objective},
+            "terms": {name: {"old": self.old.terms[name], "new": value} for name, value in self.new.terms.items()},
+            "measures": [
+                {"name": name, "index": list(index), "old": self.old.measures[name][index], "new": value}
+                for name, values in self.new.measures.items()
+                for index, value in values.items()
+            ],
+            "only_old": self.only_old,
+            "only_new": self.only_new,
+        }
+
+    def _table(self) -> tuple[Sequence[object], Iterable[Sequence[object]]]:
+        rows = [
+            (each.farm, each.period, *(crops_text(side) if side else None for side in (each.before, each.after)))
+            for each in self.changes
+        ]
+        return ("farm", "period", "old", "new"), rows
+
+
+def diff(model: Model, old: Plantings, new: Plantings) -> Difference:
+    """Compare two plans on the model's farms and periods that both have.
+
+    Args:
+        model: What `load` or `loads` returned. It gives the areas, terms and measures.
+        old: A `Plan`, or (farm, period, crop) triples. It may be for other years and farms.
+        new: The same.
+    """
+    old_plan = as_plan(old)
+    new_plan = as_plan(new)
+    crops = tuple(dict.fromkeys([*model.crops, *old_plan.crops, *new_plan.crops]))
+    before, after = (along_axes(plan, model.farms, model.periods, crops).shares() for plan in (old_plan, new_plan))
+    is_shared = Baseline.of(model, old_plan).is_known & Baseline.of(model, new_plan).is_known
+    changed = Baseline(model, is_shared, before, np.zeros(is_shared.shape)).changed_shares(after)
+
+    def named(shares: Any) -> dict[str, float]:
+        return {crop: share for crop, share in zip(crops, shares.round(9).tolist()) if share}
+
+    changes = tuple(
+        Change(model.farms[farm], model.periods[period], named(before[farm, period]), named(after[farm, period]))
+        for farm, period in np.argwhere(changed > 1e-6).tolist()
+    )
+    was = transferred(model, old_plan)
+    now = transferred(model, new_plan)
+    if was.parts is None and now.parts is None:
+        was = replace(was, planted=np.where(is_shared[:, :, None], was.planted, now.planted))
+    return Difference(
+        changes=changes,
+        changed_area=float(areas(model) @ changed.sum(1)),
+        old=_scored(model, was),
+        new=_scored(model, now),
+        only_old=_not_compared(old_plan, new_plan, model),
+        only_new=_not_compared(new_plan, old_plan, model),
+    )
+
+
+def _scored(model: Model, solution: Solution) -> Evaluation:
+    return evaluate_with_measures(model, whole_solution(model, plan_of(model, solution)))
+
+
+def _not_compared(plan: Plan, other: Plan, model: Model) -> dict[str, list[Member]]:
+    farms = set(other.farms) & set(model.farms)
+    periods = set(other.periods) & set(model.periods)
+    return {
+        "farms": [farm for farm in plan.farms if farm not in farms],
+        "periods": [period for period in plan.periods if period not in periods],
+    }
