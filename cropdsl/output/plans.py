@@ -107,13 +107,16 @@ def _as_of_the_file(model: Model, sheet: Sheet, notes: list[Diagnostic]) -> Mode
     lost_crops = [name for name in crop_names if not crops.knows(name)]
     lost_farms = [name for name in farm_names if farms.find(name) < 0]
     own_periods = tuple(range(periods[0], periods[-1] + 1)[: model.limits.periods]) if periods else model.periods
-    for lost, known, what in (
-        (lost_farms, model.farms, "is skipped"),
-        ([str(period) for period in periods if period not in model.periods], (), "is skipped"),
-        (lost_crops, model.crops, "counts as changed"),
+    lost_periods = [period for period in periods if period not in model.periods]
+    if lost_periods:
+        message = f"this plan also has the periods {listing(lost_periods)}, which are skipped"
+        notes.append(Diagnostic(message, sheet.span(), severity="note"))
+    for lost, known, title, fate in (
+        (lost_farms, model.farms, "farms", "are skipped"),
+        (lost_crops, model.crops, "crops", "count as changed"),
     ):
         if lost:
-            message = f"the model does not have {listing(map(quoted, lost))}, so what this plan says there {what}"
+            message = f"this plan has {title} that the model lacks, which {fate}: {listing(map(quoted, lost))}"
             match = closest(lost[0], known)
             hint = f"if {quoted(lost[0])} is now {quoted(match)}, say so with aliases" if match else None
             notes.append(Diagnostic(message, sheet.span(), hint, "note"))
