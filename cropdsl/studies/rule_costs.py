@@ -27,7 +27,7 @@ _ROWS_OF_A_RULE = 3
 # The share of a gap by which two searches may differ.
 _NOISE = 0.5
 # A variant begins from a good plan, and the last tenth of a percent is below the digits that are shown.
-_HASTE = 10
+_HASTE = 4
 
 
 @dataclass(frozen=True)

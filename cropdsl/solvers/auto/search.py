@@ -7,7 +7,6 @@ problem, which has an incumbent of its own. Plans pass between the two at every 
 from __future__ import annotations
 
 import functools
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -94,8 +93,7 @@ class Search:
 
     @property
     def wants_a_bound(self) -> bool:
-        """A caller in the greatest haste is content with the first good plan."""
-        return self.run.haste < math.inf or not self.run.is_open_ended or self.incumbent.solution is None
+        return not self.run.takes_first_plan or self.incumbent.solution is None
 
     @property
     def is_near(self) -> bool:

@@ -65,7 +65,7 @@ class LocalSearch:
         await_kernels(run)
         incumbent = self._incumbent
         # With prices, the start is an earlier solve's plan, which the shortest walks would not beat.
-        level = self._turns + (_LEVELS_TO_SKIP if run.prices else 0)
+        level = max(self._turns, _LEVELS_TO_SKIP if run.prices else 0)
         moves_for_a_slot = _FIRST_MOVES_FOR_A_SLOT * _LONGER**level
         walks: int = 2**level
         work = walks * max(moves_for_a_slot * self._problem.layout.slots / _MOVES_IN_A_SECOND, _LEAST_WORK_OF_A_WALK)

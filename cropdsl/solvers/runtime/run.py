@@ -98,6 +98,11 @@ class Run:
         return self.remaining == 0
 
     @property
+    def takes_first_plan(self) -> bool:
+        """A caller in the greatest haste needs no better plan than the first good one, and no bound."""
+        return self.is_open_ended and self.haste == math.inf
+
+    @property
     def threads(self) -> int:
         """How many threads may work at once."""
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
