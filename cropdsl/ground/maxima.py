@@ -11,8 +11,7 @@ import numpy as np
 
 from cropdsl.base.arrays import Array, joined, offsets, ranks, totals
 from cropdsl.base.diagnostics import Span
-from cropdsl.ir.layout import Decision, Domain
-from cropdsl.ir.rules import Entries, Pieces, Requirement, numbering, row_tolerances
+from cropdsl.ir.rules import Entries, Pieces, Requirement, defining_maxima
 
 # Writing out maxima within maxima multiplies the pieces, so it stops at this many.
 MOST_PIECES = 32
@@ -98,18 +97,5 @@ class Maxima:
         row = np.arange(len(pieces))
         less_maximum = Entries.linear(row, number[pieces.owner], np.full(len(pieces), -1.0))
         entries = Entries.joined([renumbered(pieces.sums), less_maximum])
-        title = f"{name} (maximum)"
-        axes = (("maximum", tuple(range(1, count + 1))),)
-        unlimited = np.full(count, np.inf)
-        definition = Requirement(
-            name=title,
-            span=span,
-            binders=(numbering(len(pieces)),),
-            entries=entries,
-            sense="<=",
-            limit=0.0 - pieces.constant,
-            tolerance=row_tolerances(entries, pieces.constant),
-            weight=None,
-            defines=Decision(title, span, axes, Domain.CONTINUOUS, -unlimited, unlimited, maximum_in=name),
-        )
+        definition = defining_maxima(f"{name} (maximum)", span, name, count, entries, 0.0 - pieces.constant)
         return renumbered(users), definition

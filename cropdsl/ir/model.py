@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from cropdsl.base.diagnostics import Diagnostic, listing
 from cropdsl.base.display import html_table
 from cropdsl.base.features import Feature, FeatureUse
 from cropdsl.base.limits import Limits
+from cropdsl.check.scopes import previous_name
 from cropdsl.data.sheet import Reading
 from cropdsl.ir.layout import BASIC_KINDS, PLANTING, AtomKind, Decision, Domain, Layout, Member, States
 from cropdsl.ir.rules import PLANT, SPLIT, MeasureRows, PlantRule, Requirement, Rule, SplitRule
@@ -172,6 +173,18 @@ class Model:
         smallest = min(np.abs(values).min(initial=np.inf, where=values != 0) for values in coefficients)
         return float(smallest) if smallest < np.inf else 1.0
 
+    def with_maxima(self, definition: Requirement) -> Model:
+        """With the maxima that these rows define, numbered after all its variables."""
+        assert definition.defines is not None
+        return replace(
+            self, decisions=(*self.decisions, definition.defines), requirements=(*self.requirements, definition)
+        )
+
+    def users_of(self, kind: AtomKind) -> list[Rule | Requirement]:
+        """The terms and rules that have atoms of this kind."""
+        users: list[Rule | Requirement] = [rule for rule in (*self.terms, *self.bans) if kind in rule.atoms]
+        return users + [rule for rule in self.requirements if self.layout.is_in(kind, rule.entries.first).any()]
+
     def feature_uses(self) -> list[FeatureUse]:
         """What it needs of a solver, pass or target beyond what all of them take."""
         uses = []
@@ -182,11 +195,8 @@ class Model:
         for decision in self.decisions:
             uses.append(FeatureUse(_feature_of(decision), decision.maximum_in or decision.name, decision.span))
         for kind in self.atom_kinds[len(BASIC_KINDS) :]:
-            users: list[Rule | Requirement] = [rule for rule in (*self.terms, *self.bans) if kind in rule.atoms]
-            users += [rule for rule in self.requirements if self.layout.is_in(kind, rule.entries.first).any()]
-            uses += [
-                FeatureUse(Feature.CHAINS if kind.lags else Feature.OVERALL, rule.name, rule.span) for rule in users
-            ]
+            feature = Feature.CHAINS if kind.lags else Feature.OVERALL
+            uses += [FeatureUse(feature, rule.name, rule.span) for rule in self.users_of(kind)]
         return uses
 
     def describe(self, atom: int) -> dict[str, Member]:
@@ -195,7 +205,7 @@ class Model:
         place: dict[str, Member] = {"farm": self.farms[farm[0]], "period": self.periods[period[0]]}
         if kind.lags:
             crops = np.unravel_index(group[0], (len(self.crops),) * (len(kind.lags) + 1))
-            names = ["crop", *("previous" if lag == 1 else f"previous[{lag}]" for lag in kind.lags)]
+            names = ["crop", *map(previous_name, kind.lags)]
             return place | {name: self.crops[crop] for name, crop in zip(names, crops)}
         place["family" if kind.by_family else "crop"] = self.groups_of(kind)[group[0]]
         return {axis: place[axis] for axis in kind.axes}

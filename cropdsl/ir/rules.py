@@ -14,7 +14,7 @@ import numpy as np
 
 from cropdsl.base.arrays import Array, joined, offsets, spans, totals
 from cropdsl.base.diagnostics import Span
-from cropdsl.ir.layout import AtomKind, Decision, Member
+from cropdsl.ir.layout import AtomKind, Decision, Domain, Member
 from cropdsl.ir.solution import Parts
 
 TOLERANCE = 1e-6
@@ -235,6 +235,21 @@ class Requirement:
         if self.sense == "==":
             return np.asarray(-np.abs(room))
         return room if self.sense == "<=" else -room
+
+
+def hard_rows(name: str, entries: Entries, sense: Sense, limit: Array) -> Requirement:
+    """A hard rule that no statement has written. Its rows are told apart by their numbers."""
+    return Requirement(
+        name, None, (numbering(len(limit)),), entries, sense, limit, row_tolerances(entries, limit), None
+    )
+
+
+def defining_maxima(name: str, span: Span | None, within: str, count: int, rows: Entries, limit: Array) -> Requirement:
+    """The definition of `count` maxima in the rule `within`. Each row says: sum - maximum <= limit."""
+    axes = (("maximum", tuple(range(1, count + 1))),)
+    unlimited = np.full(count, np.inf)
+    maxima = Decision(name, span, axes, Domain.CONTINUOUS, -unlimited, unlimited, maximum_in=within)
+    return replace(hard_rows(name, rows, "<=", limit), span=span, defines=maxima)
 
 
 @dataclass(frozen=True, eq=False)

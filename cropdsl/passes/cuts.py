@@ -13,7 +13,7 @@ import numpy as np
 
 from cropdsl.base.arrays import maxima, totals
 from cropdsl.ir.assignment import Assignment
-from cropdsl.ir.rules import Requirement, row_tolerances
+from cropdsl.ir.rules import Requirement, hard_rows
 from cropdsl.ir.solution import Solution
 from cropdsl.passes.problem import Problem
 
@@ -40,13 +40,4 @@ def cover_cuts(problem: Problem, solution: Solution) -> Requirement | None:
     members = entries.take(in_cover | (weight >= heaviest[entries.row]))
     members = replace(members, value=np.sign(members.value))
     limit = totals(entries.row, in_cover, len(rows)) - 1 - totals(members.row, members.value < 0, len(rows))
-    return Requirement(
-        name=f"cut {len(problem.model.requirements)}",
-        span=None,
-        binders=(),
-        entries=members,
-        sense="<=",
-        limit=limit,
-        tolerance=row_tolerances(members, limit),
-        weight=None,
-    )
+    return hard_rows(f"cut {len(problem.model.requirements)}", members, "<=", limit)

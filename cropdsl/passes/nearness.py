@@ -11,10 +11,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cropdsl.base.arrays import Array
-from cropdsl.ir.layout import PLANTING, Decision, Domain
+from cropdsl.ir.layout import PLANTING
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, along_axes
-from cropdsl.ir.rules import TOLERANCE, Entries, Requirement, Rule, numbering, row_tolerances
+from cropdsl.ir.rules import (
+    TOLERANCE,
+    Entries,
+    Rule,
+    defining_maxima,
+    hard_rows,
+)
 
 CHANGES = "changes to the plan"
 """The name of the term. No term of a model can have a space in its name."""
@@ -23,6 +29,12 @@ CHANGES = "changes to the plan"
 def areas(model: Model) -> Array:
     """(farms,) 1 where the model has none."""
     return np.ones(len(model.farms)) if model.land.area is None else np.maximum(model.land.area, 0)
+
+
+def known_slots(model: Model, plan: Plan, shares: Array) -> Array:
+    """(farms, periods) those that the plan settles. An empty one is open, unless land may lie empty."""
+    is_known = np.isin(model.farms, plan.farms)[:, None] & np.isin(model.periods, plan.periods)
+    return np.asarray(is_known & shares.any(2) if model.plant.exactly_one else is_known)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,15 +48,10 @@ class Baseline:
 
     @staticmethod
     def of(model: Model, plan: Plan) -> Baseline:
-        """Where land cannot lie empty, an empty slot of the plan is one that it leaves open."""
-        shares = along_axes(
-            plan, model.farms, model.periods, tuple(dict.fromkeys([*model.crops, *plan.crops]))
-        ).shares()
-        is_known = np.isin(model.farms, plan.farms)[:, None] & np.isin(model.periods, plan.periods)
-        if model.plant.exactly_one:
-            is_known &= shares.any(2)
+        every_crop = tuple(dict.fromkeys([*model.crops, *plan.crops]))
+        shares = along_axes(plan, model.farms, model.periods, every_crop).shares()
         crops = len(model.crops)
-        return Baseline(model, is_known, shares[:, :, :crops], shares[:, :, crops:].sum(2))
+        return Baseline(model, known_slots(model, plan, shares), shares[:, :, :crops], shares[:, :, crops:].sum(2))
 
     @property
     def _with_empty(self) -> Array:
@@ -89,7 +96,9 @@ class Baseline:
         entries = Entries.linear(
             row, layout.number(PLANTING, farm[row], period[row], crop), np.where(is_empty[row], 1.0, -1.0)
         )
-        rows = replace(_at_most(entries, is_empty - old[bends]), weight=weight[farm, period], in_total=True)
+        rows = replace(
+            hard_rows(CHANGES, entries, "<=", is_empty - old[bends]), weight=weight[farm, period], in_total=True
+        )
         return replace(near, requirements=(*model.requirements, rows))
 
     def _with_sets_kept(self, weight: Array) -> Model:
@@ -107,20 +116,7 @@ class Baseline:
         row = np.arange(len(plantings))
         differences = Entries.linear(row, plantings, np.where(was_made, -1.0, 1.0))
         less_change = Entries.linear(row, np.repeat(variables, layout.crops), np.full(len(row), -1.0))
-        unlimited = np.full(len(slots), np.inf)
-        axes = (("slot", tuple(range(1, len(slots) + 1))),)
-        changes = Decision(CHANGES, None, axes, Domain.CONTINUOUS, -unlimited, unlimited, maximum_in=CHANGES)
-        definition = replace(_at_most(Entries.joined([differences, less_change]), 0.0 - was_made), defines=changes)
+        rows = Entries.joined([differences, less_change])
+        definition = defining_maxima(CHANGES, None, CHANGES, len(slots), rows, 0.0 - was_made)
         term = replace(term, decisions=Entries.linear(np.zeros_like(slots), variables, -weight.ravel()[slots]))
-        return replace(
-            model,
-            terms=(*model.terms, term),
-            decisions=(*model.decisions, changes),
-            requirements=(*model.requirements, definition),
-        )
-
-
-def _at_most(entries: Entries, limit: Array) -> Requirement:
-    return Requirement(
-        CHANGES, None, (numbering(len(limit)),), entries, "<=", limit, row_tolerances(entries, limit), None
-    )
+        return replace(model.with_maxima(definition), terms=(*model.terms, term))

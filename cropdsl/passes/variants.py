@@ -8,9 +8,18 @@ from dataclasses import replace
 import numpy as np
 
 from cropdsl.base.arrays import Array, joined, pairs_within, totals
-from cropdsl.ir.layout import PLANTING, Decision, Domain
+from cropdsl.ir.layout import PLANTING
 from cropdsl.ir.model import Model
-from cropdsl.ir.rules import PLANT, TOLERANCE, Entries, Requirement, RowBinder, Rule, Sense, row_tolerances
+from cropdsl.ir.rules import (
+    PLANT,
+    TOLERANCE,
+    Entries,
+    Requirement,
+    RowBinder,
+    Rule,
+    defining_maxima,
+    hard_rows,
+)
 from cropdsl.ir.solution import Parts, Solution
 from cropdsl.passes.problem import block_pairs
 
@@ -34,11 +43,11 @@ def with_fixed(model: Model, kept: Solution, bans_others: bool = True) -> Model:
         RowBinder("crop", model.crops, crop),
     )
     entries = Entries.linear(np.arange(len(plantings)), plantings, np.ones(len(plantings)))
-    rules = [replace(_hard_rows(FIXED, entries, ">=", shares.ravel()[plantings]), binders=binders)]
+    rules = [replace(hard_rows(FIXED, entries, ">=", shares.ravel()[plantings]), binders=binders)]
     if len(decided := np.flatnonzero(~np.isnan(kept.decided))):
         variables = model.layout.decision_variables()[decided]
         entries = Entries.linear(np.arange(len(decided)), variables, np.ones(len(decided)))
-        rules.append(_hard_rows(_FIXED_DECISIONS, entries, "==", kept.decided[decided]))
+        rules.append(hard_rows(_FIXED_DECISIONS, entries, "==", kept.decided[decided]))
     fixed = replace(model, requirements=(*model.requirements, *rules))
     if model.split is not None and kept.parts is not None:
         fixed = replace(fixed, split=replace(model.split, pinned=_to_pin(kept.parts, model.split.is_split)))
@@ -139,21 +148,13 @@ def with_floor(model: Model, source: Model, name: str, least: float, unit: float
     for rule in source.requirements:
         if rule.name == name and rule.weight is not None and len(rule):
             misses = model.layout.count + np.arange(len(rule))
-            definition = _misses(rule, misses)
-            assert definition.defines is not None
-            model = replace(
-                model, decisions=(*model.decisions, definition.defines), requirements=(*model.requirements, definition)
-            )
+            model = model.with_maxima(_misses(rule, misses))
             parts.append(Entries.linear(np.zeros_like(misses), misses, -rule.weight))
     entries = Entries.joined(parts).normalised().merged()
-    floor = _hard_rows(
+    floor = hard_rows(
         f"floor of {name}", replace(entries, value=entries.value / unit), ">=", np.array([least - constant]) / unit
     )
     return replace(model, requirements=(*model.requirements, floor))
-
-
-def _hard_rows(name: str, entries: Entries, sense: Sense, limit: Array) -> Requirement:
-    return Requirement(name, None, (), entries, sense, limit, row_tolerances(entries, limit), None)
 
 
 def _term_entries(model: Model, name: str) -> tuple[float, list[Entries]]:
@@ -193,8 +194,6 @@ def _misses(rule: Requirement, variables: Array) -> Requirement:
     rows = np.arange((len(signs) + 1) * count)
     owners = Entries.linear(rows, variables[rows % count], np.full(len(rows), -1.0))
     limit = joined([*(sign * rule.limit for sign in signs), np.zeros(count)], float)
-    unlimited = np.full(count, np.inf)
-    name = f"misses of {rule.name}"
-    axes = (("row", tuple(range(1, count + 1))),)
-    maxima = Decision(name, rule.span, axes, Domain.CONTINUOUS, -unlimited, unlimited, maximum_in=rule.name)
-    return replace(_hard_rows(name, Entries.joined([*sums, owners]), "<=", limit), span=rule.span, defines=maxima)
+    return defining_maxima(
+        f"misses of {rule.name}", rule.span, rule.name, count, Entries.joined([*sums, owners]), limit
+    )

@@ -32,7 +32,7 @@ from cropdsl.solvers.runtime.signals import stopping_on_interrupt
 from cropdsl.solvers.runtime.waiting import ServiceError
 from cropdsl.solvers.staying import Staying
 
-ONLY_A_HINT = Diagnostic("the plan to start from is partial or breaks a rule, so it was only a hint", severity="note")
+_ONLY_A_HINT = Diagnostic("the plan to start from is partial or breaks a rule, so it was only a hint", severity="note")
 
 
 def solve(
@@ -131,11 +131,9 @@ def solve(
             start=staying.plan if staying and start is None else start,
             fix=fix,
             progress=progress,
+            notes_a_hint=start is not None,
         )
-    if staying is None:
-        return result
-    notes = tuple(note for note in result.diagnostics if start is not None or note != ONLY_A_HINT)
-    return staying.in_own_terms(replace(result, diagnostics=notes))
+    return result if staying is None else staying.in_own_terms(result)
 
 
 def solve_until(
@@ -151,6 +149,7 @@ def solve_until(
     fix: Plantings | None = None,
     progress: Callable[[Progress], None] | None = None,
     seeks_conflict: bool = True,
+    notes_a_hint: bool = False,
     prices: Prices | None = None,
     haste: float = 1.0,
 ) -> Result:
@@ -204,8 +203,8 @@ def solve_until(
         details = {"conflict": conflict.details}
         seconds = time.monotonic() - began
         return Result("infeasible", declared.name, seconds, details=details, diagnostics=conflict.diagnostics)
-    if run.hint is not None:
-        found.diagnostics.append(ONLY_A_HINT)
+    if notes_a_hint and run.hint is not None:
+        found.diagnostics.append(_ONLY_A_HINT)
     found.solution = best_solution(model, [found.solution, run.start])
     return scored(model, found.solver or declared.name, found, run, time.monotonic() - began)
 

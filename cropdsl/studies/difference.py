@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import counted
 from cropdsl.base.display import Tabular
 from cropdsl.ir.evaluate import Evaluation, evaluate_with_measures
@@ -15,7 +16,7 @@ from cropdsl.ir.layout import Member
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, Plantings, along_axes, as_plan, plan_of, transferred
 from cropdsl.ir.solution import Solution
-from cropdsl.passes.nearness import Baseline, areas
+from cropdsl.passes.nearness import Baseline, areas, known_slots
 from cropdsl.solvers.result import whole_solution
 
 
@@ -100,16 +101,10 @@ def diff(model: Model, old: Plantings, new: Plantings) -> Difference:
     new_plan = as_plan(new)
     crops = tuple(dict.fromkeys([*model.crops, *old_plan.crops, *new_plan.crops]))
     before, after = (along_axes(plan, model.farms, model.periods, crops).shares() for plan in (old_plan, new_plan))
-    is_shared = Baseline.of(model, old_plan).is_known & Baseline.of(model, new_plan).is_known
+    is_shared = known_slots(model, old_plan, before) & known_slots(model, new_plan, after)
     changed = Baseline(model, is_shared, before, np.zeros(is_shared.shape)).changed_shares(after)
 
-    def named(shares: Any) -> dict[str, float]:
-        return {crop: share for crop, share in zip(crops, shares.round(9).tolist()) if share}
-
-    changes = tuple(
-        Change(model.farms[farm], model.periods[period], named(before[farm, period]), named(after[farm, period]))
-        for farm, period in np.argwhere(changed > 1e-6).tolist()
-    )
+    changes = changes_in(model, crops, changed > 1e-6, before, after)
     was = transferred(model, old_plan)
     now = transferred(model, new_plan)
     if was.parts is None and now.parts is None:
@@ -121,6 +116,18 @@ def diff(model: Model, old: Plantings, new: Plantings) -> Difference:
         new=_scored(model, now),
         only_old=_not_compared(old_plan, new_plan, model),
         only_new=_not_compared(new_plan, old_plan, model),
+    )
+
+
+def changes_in(model: Model, crops: Sequence[str], differs: Array, before: Array, after: Array) -> tuple[Change, ...]:
+    """`differs` marks the slots, and `before` and `after` have the share of each of the crops there."""
+
+    def named(shares: Array) -> dict[str, float]:
+        return {crop: share for crop, share in zip(crops, shares.round(9).tolist()) if share}
+
+    return tuple(
+        Change(model.farms[farm], model.periods[period], named(before[farm, period]), named(after[farm, period]))
+        for farm, period in np.argwhere(differs).tolist()
     )
 
 

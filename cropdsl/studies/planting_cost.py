@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import NO_PLAN, Diagnostic, InfeasibleError, counted, listing
 from cropdsl.base.display import Tabular
 from cropdsl.ir.evaluate import Evaluation, evaluate
@@ -19,7 +18,7 @@ from cropdsl.ir.solution import Solution
 from cropdsl.passes.variants import FIXED, with_fixed
 from cropdsl.solvers.mip.conflict import explain
 from cropdsl.solvers.result import Result
-from cropdsl.studies.difference import Change, crops_text
+from cropdsl.studies.difference import Change, changes_in, crops_text
 from cropdsl.studies.figures import Figure, difference
 from cropdsl.studies.solving import Study
 
@@ -97,12 +96,13 @@ def planting_cost(model: Model, given: Solution, planting: Planting, study: Stud
     before = evaluate(model, given)
     solution = _with_few_changes(fixed, solution_of(model, result.plan), given)
     after = evaluate(model, solution)
+    differs = (np.abs(given.shares() - solution.shares()) > 1e-6).any(2)
     found = Result(result.status, result.solver, 0, objective=after.objective, bound=result.bound)
     return PlantingCost(
         planting=planting,
         cost=difference(Result("optimal", "", 0, objective=before.objective, bound=before.objective), found),
         plan=plan_of(model, solution),
-        changes=_changes(model, given.shares(), solution.shares()),
+        changes=changes_in(model, model.crops, differs, given.shares(), solution.shares()),
         terms=_moved_terms(before, after),
         diagnostics=(*result.diagnostics, *study.warnings),
     )
@@ -122,16 +122,6 @@ def _with_few_changes(model: Model, solution: Solution, given: Solution) -> Solu
         if score.feasible and score.objective >= objective - 1e-12 * abs(objective):
             solution = Solution(planted, solution.decided)
     return solution
-
-
-def _changes(model: Model, before: Array, after: Array) -> tuple[Change, ...]:
-    def named(shares: Array) -> dict[str, float]:
-        return {crop: share for crop, share in zip(model.crops, shares.round(9).tolist()) if share}
-
-    return tuple(
-        Change(model.farms[farm], model.periods[period], named(before[farm, period]), named(after[farm, period]))
-        for farm, period in np.argwhere((np.abs(before - after) > 1e-6).any(2)).tolist()
-    )
 
 
 def _moved_terms(before: Evaluation, after: Evaluation) -> dict[str, float]:

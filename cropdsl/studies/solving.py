@@ -17,7 +17,7 @@ from cropdsl.solvers.runtime.executors import Workers, open_workers
 from cropdsl.solvers.runtime.run import Interruption, Prices, Progress, Run, silently
 from cropdsl.solvers.runtime.signals import stopping_on_interrupt
 from cropdsl.solvers.runtime.waiting import ServiceError
-from cropdsl.solvers.solve import ONLY_A_HINT, check_terms, solve_until
+from cropdsl.solvers.solve import check_terms, solve_until
 
 
 @dataclass(frozen=True)
@@ -44,10 +44,9 @@ class Solving:
     def __call__(self, stop: Interruption, model: Model, start: Plantings | None) -> Result:
         terms = {name: value for name, value in vars(self).items() if name not in ("solver", "options")}
         try:
-            result = solve_until(stop, model, self.solver, self.options, start=start, **terms)
+            return solve_until(stop, model, self.solver, self.options, start=start, **terms)
         except (UnsupportedError, ServiceError, LimitError) as error:
             return self.failed(error)
-        return replace(result, diagnostics=tuple(note for note in result.diagnostics if note != ONLY_A_HINT))
 
     def failed(self, error: CropError) -> Result:
         return Result("no_plan", declaration_of(self.solver).name, 0.0, diagnostics=error.diagnostics)

@@ -12,7 +12,7 @@ import numpy as np
 from cropdsl.base.arrays import Array, joined
 from cropdsl.ir.layout import Decision, Domain, Layout
 from cropdsl.ir.model import Model, WayBack
-from cropdsl.ir.rules import Entries, Requirement, Rule, numbering, row_tolerances
+from cropdsl.ir.rules import Entries, Requirement, Rule, hard_rows
 from cropdsl.ir.solution import Solution
 from cropdsl.passes.chains.renumbering import MEMORY, kept_variables, other_kinds
 from cropdsl.passes.substitution import Substitution
@@ -50,7 +50,7 @@ def with_conjunctions(source: Model) -> Model:
     for ban, is_banned in zip(source.bans, by_rule[len(terms) :]):
         if len(banned := variables[is_banned[chains].astype(bool)]):
             entries = Entries.linear(np.arange(len(banned)), banned, np.ones(len(banned)))
-            rows.append(_at_most(ban.name, entries, np.zeros(len(banned))))
+            rows.append(hard_rows(ban.name, entries, "<=", np.zeros(len(banned))))
 
     def encode(solution: Solution) -> Solution:
         return replace(solution, decided=np.append(solution.decided, old.atoms(solution.planted)[chains]))
@@ -79,8 +79,4 @@ def _conjunctions(layout: Layout, chains: Array, variables: Array) -> Requiremen
         (floors, variables, -1.0),
     ]
     entries = Entries.joined(Entries.linear(row, column, np.full(len(row), value)) for row, column, value in parts)
-    return _at_most(MEMORY, entries, joined([np.zeros(len(caps)), np.bincount(chain) - 1], float))
-
-
-def _at_most(name: str, entries: Entries, limit: Array) -> Requirement:
-    return Requirement(name, None, (numbering(len(limit)),), entries, "<=", limit, row_tolerances(entries, limit), None)
+    return hard_rows(MEMORY, entries, "<=", joined([np.zeros(len(caps)), np.bincount(chain) - 1], float))

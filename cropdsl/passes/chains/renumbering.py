@@ -14,13 +14,7 @@ MEMORY = "previous crops"
 
 def other_kinds(model: Model) -> tuple[AtomKind, ...]:
     """Those that stay. An overall scope that is switched off must not keep a solver from taking the model."""
-    layout = model.layout
-
-    def is_used(kind: AtomKind) -> bool:
-        in_rows = any(layout.is_in(kind, rule.entries.first).any() for rule in model.requirements)
-        return in_rows or any(kind in rule.atoms for rule in (*model.terms, *model.bans))
-
-    return tuple(kind for kind in model.atom_kinds if kind in BASIC_KINDS or (not kind.lags and is_used(kind)))
+    return tuple(kind for kind in model.atom_kinds if kind in BASIC_KINDS or (not kind.lags and model.users_of(kind)))
 
 
 def kept_variables(old: Layout, new: Layout) -> tuple[Array, Array]:
