@@ -85,10 +85,22 @@ def test_holdings_get_a_feasible_plan_near_the_bound(count, workers):
     """Seven holdings are cut into two ranges, with a ban across the cut."""
     problem = presolve(holdings(count))
     run = Run(workers=workers)
-    plans = Annealing(problem, 0).cool(first_guess(problem.model, problem.allowed), 2e6, run)
+    plans = Annealing(problem, 0).cool(first_guess(problem.model, problem.allowed), 2e6, 1, run)
     scores = [evaluate(problem.model, Solution(plan)) for plan in plans]
     assert [score.feasible for score in scores] == [True] * (2 if count == 1 else 1)
     assert 0.95 < max(score.objective for score in scores) / priced_bound(problem, run) < 1
+
+
+def test_walks_that_take_over_the_best_plans_end_higher_than_separate_ones(monkeypatch):
+    problem = presolve(holdings(1))
+
+    def mean_objective():
+        plans = Annealing(problem, 0).cool(first_guess(problem.model, problem.allowed), 3e5, 4, Run())
+        return np.mean([evaluate(problem.model, Solution(plan)).objective for plan in plans])
+
+    selected = mean_objective()
+    monkeypatch.setattr(annealing_module, "_SHARE_REPLACED", 0)
+    assert selected > 1.002 * mean_objective()
 
 
 @given(case=solvable_models(lambda case: has_one_crop(case) and not case.split))

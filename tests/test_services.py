@@ -301,7 +301,7 @@ def test_neighborhoods_on_a_cluster_give_the_same_plan(tasks_sent):
 
 def test_groups_on_a_cluster_get_only_their_part_and_outlive_a_killed_worker(tasks_sent):
     model = load(holdings(7))
-    start = Solution(*Annealing(presolve(model), 0).cool(first_guess(model, presolve(model).allowed), 4e5, Run()))
+    start = Solution(*Annealing(presolve(model), 0).cool(first_guess(model, presolve(model).allowed), 4e5, 1, Run()))
     random = np.random.default_rng(0)
     with LocalCluster(n_workers=2, **LOCAL | {"processes": True}) as cluster, Client(cluster) as client:
         victims = [next(iter(client.run(os.getpid).values()))]

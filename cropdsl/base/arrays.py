@@ -24,7 +24,7 @@ def totals(index: Array, values: Array, size: int) -> Array:
 def maxima(index: Array, values: Array, size: int, start: float = 0.0) -> Array:
     """The largest of `start` and the `values` for each index below `size`."""
     result = np.full(size, start, float)
-    np.maximum.at(result, index, values)
+    np.maximum.at(result, index, np.asarray(values, float))  # With another type, NumPy takes 30 times as long.
     return result
 
 

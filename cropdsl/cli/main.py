@@ -27,6 +27,7 @@ def main() -> None:
 
     Exit status: 0 done; 1 no feasible plan, or the plan breaks a hard rule; 2 bad input or a missing dependency.
     """
+    gc.set_threshold(100_000)  # Loading libraries makes many objects and no garbage.
     atexit.register(gc.freeze)  # Spares a last collection, which takes a good part of a second once Numba is loaded.
     logger = logging.getLogger("cropdsl")
     logger.handlers = [logging.StreamHandler()]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import bisect
 import functools
 import re
+from pathlib import Path
 
 from lark import Lark, UnexpectedInput, UnexpectedToken
 from lark.lexer import PatternRE, PatternStr, TerminalDef
@@ -31,7 +32,10 @@ def _end_keywords_at_word_ends(terminal: TerminalDef) -> None:
 @functools.cache
 def _parser() -> Lark:
     grammar = bundled("grammars/crop.lark").read_text(encoding="utf-8")
-    return Lark(grammar, parser="lalr", transformer=Builder(), edit_terminals=_end_keywords_at_word_ends)
+    # Its tables take a third of a second to build, so they are kept beside this module's bytecode if possible.
+    # Lark builds them anew when the grammar or its own version changes.
+    cache = str(Path(__file__).parent / "__pycache__" / "grammar.lalr")
+    return Lark(grammar, parser="lalr", transformer=Builder(), edit_terminals=_end_keywords_at_word_ends, cache=cache)
 
 
 def parse(text: str, file: str, limits: Limits) -> tuple[list[tree.Node], list[Diagnostic]]:

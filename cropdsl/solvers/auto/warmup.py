@@ -56,7 +56,7 @@ def _paths() -> None:
 
 def _moves() -> None:
     problem = _one_planting()
-    Annealing(problem, 0).cool(problem.allowed, 1, Run(workers=1))
+    Annealing(problem, 0).cool(problem.allowed, 1, 1, Run(workers=1))
 
 
 if __name__ == "__main__":

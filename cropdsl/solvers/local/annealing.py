@@ -1,14 +1,19 @@
-"""Simulated annealing of whole plans, with adaptive penalties for hard rows. It cools a plan epoch by epoch.
+"""Population annealing of whole plans, with adaptive penalties for hard rows. It cools them epoch by epoch.
 
 Between epochs, each hard row that is missed gets dearer and every other a little cheaper, so that plans move along the
-edge of what is feasible. In the end, only the farms of missed rows move, while all prices rise fast. A small model is
-cooled several times side by side, and a large one once, in `Ranges`.
+edge of what is feasible. In the end, only the farms of missed rows move, while all prices rise fast.
+
+A small model is cooled as a population of walks, in which the worst now and then take over the plans of the best ("go
+with the winners"). In the same time, that halves the shortfall of separate walks. A large one is one walk, in `Ranges`.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import functools
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -24,12 +29,15 @@ from cropdsl.solvers.runtime.clock import Pace
 from cropdsl.solvers.runtime.run import Progress, Run
 from cropdsl.solvers.runtime.threads import shared_out
 
+T = TypeVar("T")
+
 # Temperatures, as shares of how much a farm's choice matters. Plans of holdings gain nearly all from hot to cold.
 _HOT = 0.07
-_WARM = 0.03
 _COLD = 0.008
 _LEAST_HEAT = 1 / 32
-_EPOCHS = 150
+_EPOCHS = 100
+_EPOCHS_TO_SELECT = 5
+_SHARE_REPLACED = 0.25
 # An epoch cannot be stopped; this many moves take about a third of a second.
 _MOST_MOVES_IN_AN_EPOCH = 2_000_000
 _FEWEST_MOVES_IN_AN_EPOCH = 1000
@@ -58,7 +66,7 @@ _SHARE_OF_THE_PRICE = 0.1
 _TRIES_TO_PRICE_DECISIONS = 20
 
 
-def lanes_of(run: Run) -> int:
+def _lanes(run: Run) -> int:
     """How many walks or ranges go side by side. With no time limit, the plan must not depend on the computer."""
     return 2 if run.is_open_ended else run.threads
 
@@ -78,7 +86,6 @@ class Annealing:
         self.land = landscape_of(
             replace(problem, rows=replace(rows, entries=entries)), self.row, self.row_farm, self.break_even
         )
-        self._walks = 0
         self.heat = 1.0  # a factor on all temperatures
         self._random = np.random.default_rng(seed)
 
@@ -88,6 +95,7 @@ class Annealing:
             entries.row, self.land.temperature_scale[layout.farm_of(entries.first)], len(rows)
         ) / np.maximum(count, 1)
         self.unit_price = np.where(count, temperature_scale, self.land.temperature_scale.mean()) / self.usual
+        self.has_decisions = bool(layout.is_decision(rows.entries.first).any())
         self.is_additive = not len(problem.used_atoms) and not entries.is_product.any()
 
     def aim_at(self, gap: float) -> None:
@@ -95,30 +103,18 @@ class Annealing:
         unrest = _COLD * self.land.periods * float(self.land.temperature_scale.sum())
         self.heat = float(np.clip(gap / 2 / unrest, _LEAST_HEAT, 1))
 
-    def ranges_for(self, run: Run) -> int:
-        """Into how many a walk is cut. A small model has one, and several walks side by side instead."""
-        return max(1, min(lanes_of(run), self.problem.layout.farms // _FEWEST_FARMS_IN_A_RANGE))
-
-    def cool(self, planted: Array, moves: float, run: Run, is_good: bool = False) -> list[Array]:
-        """The plantings from each walk. A walk takes so many moves, or fewer if time is shorter.
+    def cool(self, planted: Array, moves: float, walks: int, run: Run, is_good: bool = False) -> list[Array]:
+        """The plantings that come out. Each lane takes so many walks of so many moves, or fewer if time is shorter.
 
         The start must have only possible plantings. It may miss rows, and so may the plans, if they never held. If it
-        `is_good`, it is feasible. Every other walk then only reheats it, and the rest melt it, to end elsewhere.
+        `is_good`, it is feasible, and is reheated and not melted.
         """
-        if (ranges := self.ranges_for(run)) > 1:
-            shared = Ranges(self.land, self.problem.rows.limit, self.row, self.row_farm, ranges, run.threads)
-            walker = self._walker(planted, melts=not is_good)
-            return [self._cooled(walker, moves / ranges, _HOT, run, is_good, shared)]
-
-        lanes = self._walks + np.arange(lanes_of(run))
-        self._walks += len(lanes)
-        reheats = [is_good and lane % 2 == 0 for lane in lanes]
-        walkers = [self._walker(planted, melts=not reheat) for reheat in reheats]
-
-        def cooled(numbers: Array) -> list[Array]:
-            return [self._cooled(walkers[k], moves, _WARM if reheats[k] else _HOT, run, is_good) for k in numbers]
-
-        return [plan for plans in shared_out(cooled, np.arange(len(lanes)), run.threads, 1) for plan in plans]
+        count = min(_lanes(run), self.problem.layout.farms // _FEWEST_FARMS_IN_A_RANGE)
+        if count > 1:
+            ranges = Ranges(self.land, self.problem.rows.limit, self.row, self.row_farm, count, run.threads)
+            return self._cooled([self._walker(planted, melts=not is_good)], walks * moves, _HOT, run, is_good, ranges)
+        population = [self._walker(planted, melts=not is_good) for _ in range(walks * _lanes(run))]
+        return self._cooled(population, moves, _HOT, run, is_good)
 
     def mended(self, planted: Array, moves: float, run: Run) -> Array:
         """A plan near this one, which may be partial or break any rule. Only the farms with a fault are melted."""
@@ -141,7 +137,7 @@ class Annealing:
             for temperature in (np.inf, *np.geomspace(_HOT, _COLD, 10)):
                 metropolis(land, walk, positions, _MOVES_TO_MEND_A_FARM * len(positions), temperature)
             walk.may_move[:] = True
-        return self._cooled(walker, moves / 4, _COLD, run, is_good=False)
+        return self._cooled([walker], moves / 4, _COLD, run, is_good=False)[0]
 
     def _walker(self, planted: Array, melts: bool) -> Walker:
         walker = Walker(self, planted, np.random.default_rng(self._random.integers(2**62)))
@@ -152,29 +148,34 @@ class Annealing:
         return walker
 
     def _cooled(
-        self, walker: Walker, moves: float, hot: float, run: Run, is_good: bool, ranges: Ranges | None = None
-    ) -> Array:
-        walk = walker.walk
-        everywhere = np.arange(len(walk.may_move))
-        last_feasible = None
-        for epoch, (progress, count) in enumerate(_schedule(moves, run)):
+        self, walkers: list[Walker], moves: float, hot: float, run: Run, is_good: bool, ranges: Ranges | None = None
+    ) -> list[Array]:
+        def on_each(step: Callable[[Walker], T]) -> list[T]:
+            parts = shared_out(lambda own: [step(walkers[k]) for k in own], np.arange(len(walkers)), run.threads, 1)
+            return [result for part in parts for result in part]
+
+        most_moves = _MOST_MOVES_IN_AN_EPOCH // math.ceil(len(walkers) / _lanes(run))
+        for epoch, (progress, count) in enumerate(_schedule(moves, most_moves, run)):
             if progress > _SHARE_WITH_FRACTIONS:
-                walker.fix_whole_decisions(run)
-            is_missed = walker.missed_rows()
-            if not is_missed.any():
-                last_feasible = walker.planted()
-            walker.reprice(np.where(is_missed, _DEARER, _CHEAPER))
+                on_each(lambda walker: walker.fix_whole_decisions(run))
             temperature = self.heat * hot * (_COLD / hot) ** progress
-            if ranges is None:
-                metropolis(self.land, walk, everywhere, count, temperature)
-                continue
-            run.report(Progress("local search", done=epoch))
-            ranges.metropolis(walk, count, temperature, walker.random)
-            if not self.is_additive:
-                walker.count_again()
+            on_each(functools.partial(Walker.take_epoch, moves=count, temperature=temperature, ranges=ranges))
+            if ranges is not None:
+                run.report(Progress("local search", done=epoch))
+            elif epoch % _EPOCHS_TO_SELECT == 0 and not self.has_decisions:
+                _select(walkers)
         # A walk that is not mended is lost, so that may overrun the limit a little, or more if there is no other plan.
-        is_mended = walker.mend(run.at_least(_SECONDS_TO_MEND) if is_good else Run())
-        return walker.planted() if is_mended or last_feasible is None else last_feasible
+        overtime = run.at_least(_SECONDS_TO_MEND) if is_good else Run()
+        return on_each(lambda walker: walker.finished(overtime))
+
+
+def _select(walkers: list[Walker]) -> None:
+    """The worst take over the plans of the best. All are judged by the same prices for their misses."""
+    price = np.mean([walker.walk.price for walker in walkers], axis=0)
+    charge = np.mean([walker.walk.charge for walker in walkers], axis=0)
+    ranked = sorted(walkers, key=lambda walker: walker.worth(price, charge))
+    for loser, winner in zip(ranked[: int(_SHARE_REPLACED * len(ranked))], reversed(ranked)):
+        loser.take_over(winner)
 
 
 class Walker:
@@ -187,9 +188,10 @@ class Walker:
         self.random = random
         self._is_hard = rows.is_hard
         self._price = np.where(rows.is_hard, _FIRST_PRICE * annealing.unit_price + annealing.break_even, rows.weight)
-        self._recourse = Recourse(problem) if problem.layout.is_decision(rows.entries.first).any() else None
+        self._recourse = Recourse(problem) if annealing.has_decisions else None
         self._has_fractions = self._recourse is not None
         self._decided = np.zeros(len(rows))  # what the decisions add to each row
+        self._last_feasible: Array | None = None
         self.walk = Walk(
             option=np.where(planted.any(2), planted.argmax(2), planted.shape[2]).ravel().astype(np.uint32),
             activity=np.zeros(len(rows)),
@@ -205,6 +207,39 @@ class Walker:
     def planted(self) -> Array:
         farms, periods, crops = self._annealing.problem.model.shape
         return np.asarray(self.walk.option.reshape(farms, periods, 1) == np.arange(crops))
+
+    def take_epoch(self, moves: int, temperature: float, ranges: Ranges | None) -> None:
+        is_missed = self.missed_rows()
+        if not is_missed.any():
+            self._last_feasible = self.planted()
+        self.reprice(np.where(is_missed, _DEARER, _CHEAPER))
+        if ranges is None:
+            metropolis(self._annealing.land, self.walk, np.arange(len(self.walk.may_move)), moves, temperature)
+            return
+        ranges.metropolis(self.walk, moves, temperature, self.random)
+        if not self._annealing.is_additive:
+            self.count_again()
+
+    def worth(self, price: Array, charge: Array) -> float:
+        """The plan's objective, less its misses at these prices. The model must have no decisions in its rows."""
+        land = self._annealing.land
+        walk = self.walk
+        option = walk.option
+        by_slots = land.unary_value[np.arange(len(option)), option].sum()
+        near = np.repeat(option, np.diff(land.end_start))
+        by_links = land.tables[land.end_table, option[land.far_slot], near].sum() / 2
+        miss = np.maximum(np.maximum(walk.activity - land.most, land.least - walk.activity), 0)
+        return float(by_slots + by_links + land.atom_gain @ (walk.members > 0) - price @ miss - charge @ (miss > 0))
+
+    def take_over(self, other: Walker) -> None:
+        self.walk.option[:] = other.walk.option
+        self.walk.activity[:] = other.walk.activity
+        self.walk.members[:] = other.walk.members
+        self._price[:] = other._price
+
+    def finished(self, run: Run) -> Array:
+        """The plan, mended; or if that fails, the last one that was feasible."""
+        return self.planted() if self.mend(run) or self._last_feasible is None else self._last_feasible
 
     def count_again(self) -> None:
         """Work out each row's activity and each atom's number of members from the plan."""
@@ -279,8 +314,8 @@ class Walker:
             self._price[self._recourse.has_decisions & self._is_hard] *= 1.5
 
 
-def _schedule(moves: float, run: Run) -> Iterator[tuple[float, int]]:
-    """How far the walk has got at each epoch, and its moves. If time is short, the epochs are shorter too."""
+def _schedule(moves: float, most_moves: int, run: Run) -> Iterator[tuple[float, int]]:
+    """How far a walk has got at each epoch, and its moves. If time is short, the epochs are shorter too."""
     pace = Pace(_SHARE_FOR_COOLING * run.remaining)
     done = 0
     progress = 0.0
@@ -289,8 +324,5 @@ def _schedule(moves: float, run: Run) -> Iterator[tuple[float, int]]:
         yield progress, count
         done += count
         progress = pace.progress(done / moves)
-        count = int(
-            np.clip(
-                min(done / max(progress, 1e-9) / _EPOCHS, 2 * count), _FEWEST_MOVES_IN_AN_EPOCH, _MOST_MOVES_IN_AN_EPOCH
-            )
-        )
+        usual = done / max(progress, 1e-9) / _EPOCHS
+        count = int(max(min(usual, 2 * count, most_moves), _FEWEST_MOVES_IN_AN_EPOCH))

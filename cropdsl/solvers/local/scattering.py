@@ -32,7 +32,7 @@ class _Cooling:
         moves = self.moves_for_a_slot * problem.layout.slots
         await_kernels(run)
         one_walk = replace(run, workers=1, is_open_ended=False)
-        (planted,) = Annealing(problem, run.seed).cool(run.start.planted, moves, one_walk, is_good=True)
+        (planted,) = Annealing(problem, run.seed).cool(run.start.planted, moves, 1, one_walk, is_good=True)
         return Found(Solution(planted))
 
 

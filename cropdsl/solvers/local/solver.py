@@ -1,4 +1,4 @@
-"""The local search as a stage and as a solver: simulated annealing with restarts and reheating."""
+"""The local search as a stage and as a solver: population annealing, again and again with more work."""
 
 from __future__ import annotations
 
@@ -25,16 +25,16 @@ from cropdsl.solvers.runtime.portfolio import Stage, run_portfolio
 from cropdsl.solvers.runtime.run import Found, Run
 
 # A plan of a holding is then within about half a percent of what far longer walks reach.
-_FIRST_MOVES_FOR_A_SLOT = 3500
+_FIRST_MOVES_FOR_A_SLOT = 2500
 _SHARE_OF_THE_FIRST_WALK = 0.1
-# The best of several short walks beats one that takes as long as all, unless the model is large.
+# A turn has twice the walks of the one before, and each is so many times longer.
 _LONGER = 1.5
 _LEVELS_TO_SKIP = 2
-_MOVES_IN_A_SECOND = 1e7
+_MOVES_IN_A_SECOND = 7e6
 # On a tiny model, the steps between the epochs take longer than the moves.
 _LEAST_WORK_OF_A_WALK = 0.05
-# With no plan after so many turns, more are unlikely to find one.
-_TURNS_WITHOUT_A_PLAN = 4
+# With no time limit. One more would take twice as long as all of these, and gains a holding under 0.1% on average.
+_MOST_TURNS = 4
 
 
 class LocalSearch:
@@ -55,51 +55,44 @@ class LocalSearch:
     def has_more(self) -> bool:
         """A walk with a small share of the last one's time would not beat it."""
         incumbent = self._incumbent
-        is_hopeless = (
-            incumbent.run.is_open_ended and incumbent.solution is None and self._turns >= _TURNS_WITHOUT_A_PLAN
-        )
-        return not (is_hopeless or incumbent.is_optimal) and incumbent.run.remaining > self._last_seconds / 10
+        has_had_enough = incumbent.run.is_open_ended and self._turns >= _MOST_TURNS
+        return not (has_had_enough or incumbent.is_optimal) and incumbent.run.remaining > self._last_seconds / 10
 
     def turn(self, run: Run) -> float:
-        """Each has more and longer walks than the one before. A large model takes all those moves as one walk."""
         await_kernels(run)
         incumbent = self._incumbent
+        slots = self._problem.layout.slots
         # With prices, the start is an earlier solve's plan, which the shortest walks would not beat.
         level = max(self._turns, _LEVELS_TO_SKIP if run.prices else 0)
+        # With no time for a longer turn after this one, it takes all that is left.
+        if not run.is_open_ended and run.remaining < 4 * (2 * _LONGER) * self._last_seconds:
+            level += 2
         moves_for_a_slot = _FIRST_MOVES_FOR_A_SLOT * _LONGER**level
         walks: int = 2**level
-        work = walks * max(moves_for_a_slot * self._problem.layout.slots / _MOVES_IN_A_SECOND, _LEAST_WORK_OF_A_WALK)
         if not self._turns:
             run = run.within(_SHARE_OF_THE_FIRST_WALK * run.remaining)
         if not self._turns and (given := incumbent.solution or incumbent.run.hint) is not None:
-            mended = self._annealing.mended(given.planted, moves_for_a_slot * self._problem.layout.slots, run)
+            mended = self._annealing.mended(given.planted, moves_for_a_slot * slots, run)
             incumbent.update(with_best_decisions(incumbent.model, Solution(mended)))
-        if (ranges := self._annealing.ranges_for(run)) > 1 or self._can_scatter(run):
-            # With no time for a longer walk after this one, it takes all that is left.
-            is_last = not run.is_open_ended and run.remaining < 4 * (2 * _LONGER) * self._last_seconds
-            moves_for_a_slot *= walks * (4 if is_last else 1)
-            walks = 1
-        for _ in range(walks):
-            if run.over or not self.has_more:
-                break
-            self._walk(moves_for_a_slot, run)
+        if not (run.over or incumbent.is_optimal):
+            self._walk(moves_for_a_slot, walks, run)
         self._turns += 1
-        return work / ranges
+        return walks * max(moves_for_a_slot * slots / _MOVES_IN_A_SECOND, _LEAST_WORK_OF_A_WALK)
 
-    def _walk(self, moves_for_a_slot: float, run: Run) -> None:
+    def _walk(self, moves_for_a_slot: float, walks: int, run: Run) -> None:
         problem = self._problem
         incumbent = self._incumbent
         incumbent.report("local search")
         began = clock.now()
         start = incumbent.solution
         if start is not None and self._can_scatter(run):
-            solution, notes = scattered_walk(problem.model, start, moves_for_a_slot, self._random, run)
+            solution, notes = scattered_walk(problem.model, start, walks * moves_for_a_slot, self._random, run)
             incumbent.absorb(Found(solution, diagnostics=notes))
         else:
             planted = first_guess(problem.model, problem.allowed) if start is None else start.planted
             self._annealing.aim_at(incumbent.gap)
             moves = moves_for_a_slot * problem.layout.slots
-            for plan in self._annealing.cool(planted, moves, run, is_good=start is not None):
+            for plan in self._annealing.cool(planted, moves, walks, run, is_good=start is not None):
                 incumbent.update(with_best_decisions(problem.model, Solution(plan)))
         self._last_seconds = clock.now() - began
 
