@@ -89,7 +89,8 @@ class Search:
     @property
     def is_tiny(self) -> bool:
         """Whether HiGHS is likely to finish it before anything else has begun."""
-        return self.is_small and (self.is_linear or self.size <= sizes.TINY)
+        is_packing = self.has_crossing_rows and not self.has_quantities
+        return self.is_small and (self.is_linear or self.size <= (sizes.TINY_PACKING if is_packing else sizes.TINY))
 
     @property
     def wants_a_bound(self) -> bool:
@@ -216,7 +217,8 @@ class Search:
 
     def branch_and_bound(self, run: Run) -> float:
         """HiGHS cannot go on where it stopped, so each turn begins anew with three times the work."""
-        work = max(3 * self._work_for_highs, 2 * _WORK_ON_A_SMALL_MODEL if self.is_small else 0)
+        may_take_long = self.is_small and not (self.run.is_open_ended and self.takes_diagrams)
+        work = max(3 * self._work_for_highs, 2 * _WORK_ON_A_SMALL_MODEL if may_take_long else 0)
         self._work_for_highs = work
         options = _WITHOUT_RESTARTS if self.is_small else None
         self.incumbent.absorb(solve_problem(self._promising, replace(run, work=work), options))

@@ -12,6 +12,8 @@ from cropdsl.passes.rotations import separated
 
 # Sizes count plantings, products, arcs and a tenth of the forbidden pairs.
 TINY = 3000
+# Fitting whole fields into shared limits is far harder for HiGHS, and easy for the local search.
+TINY_PACKING = 1000
 SMALL = 20_000
 SMALL_LP = 200_000
 # HiGHS cannot be stopped while it reads and presolves, which takes about a second for this size.
