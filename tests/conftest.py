@@ -25,3 +25,24 @@ def folder(tmp_path, monkeypatch):
     shutil.copytree(MODELS, tmp_path / "models")
     monkeypatch.chdir(tmp_path)
     return tmp_path
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Playwright runs an event loop of its own, which must end before other tests start theirs."""
+    from page import CHROMIUM, chromium
+
+    if not CHROMIUM:
+        pytest.skip("Chromium is not on the PATH")
+    with chromium() as opened:
+        yield opened
+
+
+@pytest.fixture
+def tab(browser):
+    """A page whose script must raise no error."""
+    errors = []
+    with browser.new_page(viewport={"width": 1200, "height": 900}) as page:
+        page.on("pageerror", lambda error: errors.append(error))
+        yield page
+    assert errors == []

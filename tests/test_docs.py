@@ -3,15 +3,18 @@
 import re
 import shlex
 import subprocess
+import urllib.request
 
 import pytest
 from helpers import ROOT, run
+from page import served
 
 import cropdsl
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # Set-up and benchmarks take minutes. CI runs the README's test command itself.
 NOT_RUN = ("python3 -m venv", "python benchmarks/")
+OPENER = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
 def examples(page):
@@ -20,6 +23,9 @@ def examples(page):
 
 
 def run_line(line):
+    if line.startswith("cropdsl serve "):
+        with served(*shlex.split(line)[2:]) as address, OPENER.open(address) as page:
+            return page.read().decode()
     if line.startswith("cropdsl "):
         stated = re.search(r"# exit status (\d)", line)
         return run(*shlex.split(line, comments=True)[1:], status=int(stated[1]) if stated else 0).output

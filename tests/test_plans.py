@@ -93,9 +93,10 @@ def test_a_failed_or_interrupted_command_leaves_the_output_untouched(folder, mon
     assert sorted(p.name for p in folder.iterdir()) == ["m.lp", "models"]
 
 
-def test_a_stored_workbook_with_checksums_has_the_plan_of_one_without():
+@pytest.mark.parametrize("later", ["-with-checksums", "-with-areas"])
+def test_a_later_stored_workbook_has_the_plan_of_the_first(later):
     model = cropdsl.load(ROOT / "tests/stored/v2/model.crop")
-    old, new = (cropdsl.read_plan(model, ROOT / f"tests/stored/v2/plan{end}.xlsx") for end in ("", "-with-checksums"))
+    old, new = (cropdsl.read_plan(model, ROOT / f"tests/stored/v2/plan{end}.xlsx") for end in ("", later))
     assert new == old
     assert new.decisions == old.decisions
     assert new.warnings == old.warnings == ()

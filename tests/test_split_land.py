@@ -149,9 +149,9 @@ def test_the_report_has_parts_and_decisions(tmp_path):
     model = cropdsl.loads(SPLIT + "decide hired[farms] at least farm.area\npenalty p = sum(hired[f] for f in farms)")
     cropdsl.write_report(model, cropdsl.read_plan(model, halves(0.7, 0.3)), tmp_path / "r.html")
     page = (tmp_path / "r.html").read_text()
-    assert re.findall(r'<rect x="([\d.]+)%" width="([\d.]+)%" height="100%" fill="#667"', page)[:2] == [
-        ("0.0", "70.0"),
-        ("70.0", "30.0"),
+    assert re.findall(r'<td class="area">([\d.]+) <span class="note">([\d.]+%)', page) == [
+        ("1.40", "70.0%"),
+        ("0.60", "30.0%"),
     ]
     assert "<th>hired</th><th>North</th><th>South</th>" in page
     assert "<td>2</td><td>3</td>" in page

@@ -134,7 +134,7 @@ def tradeoff(
     with progress_bar(progress) as show:
         front = tradeoff(model, term, more=more, less=less, points=points, progress=show, **settings)
     job.tell(front.diagnostics)
-    write_table_outputs(outputs, lambda: front_csv(front), lambda: front_page(model.title or job.path, front))
+    write_table_outputs(outputs, lambda: front_csv(front), lambda: front_page(model.title or job.path, model, front))
     if plans:
         suffix = "xlsx" if model.declared_decisions else "csv"
         with atomic_folder(plans, model.inputs) as draft:

@@ -73,15 +73,17 @@ def evaluate(job: Job, plan: str) -> int:
 @click.command()
 @click.option("-o", "--output", required=True, metavar="FILE", help="The HTML file to write.")
 @click.option("--against", metavar="OLD", help="Mark what differs from this earlier plan.")
+@click.option("--pinned", metavar="PINS", help="Mark the plantings of this partial plan as pinned.")
 @model_command
 @click.argument("plan")
-def report(job: Job, plan: str, output: str, against: str | None) -> int:
+def report(job: Job, plan: str, output: str, against: str | None, pinned: str | None) -> int:
     """Draw a plan as one HTML page."""
     from cropdsl.output.report import write_report
 
-    check_output(output, [*job.model.inputs, plan, *filter(None, [against])])
+    check_output(output, [*job.model.inputs, plan, *filter(None, [against, pinned])])
     given = job.plan(plan)
-    write_report(job.model, given, output, against=job.plan(against, old=True) if against else None)
+    earlier = job.plan(against, old=True) if against else None
+    write_report(job.model, given, output, against=earlier, pinned=job.plan(pinned) if pinned else None)
     return show_score(job, given, f"wrote {output}")
 
 

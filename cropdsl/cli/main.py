@@ -15,6 +15,7 @@ from cropdsl.cli.compiling import compile_model
 from cropdsl.cli.decomposing import decode, decompose
 from cropdsl.cli.editing import lsp
 from cropdsl.cli.inspecting import check, diff, evaluate, report
+from cropdsl.cli.serving import serve
 from cropdsl.cli.solving import solve, warmup
 from cropdsl.cli.starting import new
 from cropdsl.cli.studying import compare, sweep
@@ -43,6 +44,7 @@ for command in (
     solve,
     evaluate,
     report,
+    serve,
     diff,
     explain,
     tradeoff,

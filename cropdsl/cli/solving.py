@@ -82,7 +82,7 @@ def solve(
         result = solve(model, solver, time_limit=remaining, gap=gap, seed=seed, progress=show, **options)
     job.tell(result.diagnostics)
     if output and result.plan is not None:
-        write_plan(model, result.plan, output)
+        write_plan(model, result.plan, output, result=result, against=earlier, pinned=options["fix"])
     if report and result.plan is not None:
         from cropdsl.output.report import write_report
 
@@ -93,7 +93,7 @@ def solve(
             with progress_bar(progress) as show:
                 rule_costs = explain(model, result.plan, seed=seed, progress=show, workers=options.get("workers"))
             job.tell(rule_costs.diagnostics)
-        write_report(model, result.plan, report, result, rule_costs, against=earlier)
+        write_report(model, result.plan, report, result, rule_costs, against=earlier, pinned=options["fix"])
     can_go_on = time_limit is None and solver in ("auto", "local")
     job.answer(result.as_dict(), lambda: _described(model, result, list(filter(None, [output, report])), can_go_on))
     if result.status == "unbounded":

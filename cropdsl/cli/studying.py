@@ -94,7 +94,7 @@ def sweep(job: Job, vary: tuple[str, ...], outputs: tuple[str, ...], progress: b
     rows = found.as_dict()["settings"]
     if not rows:
         raise KeyboardInterrupt
-    write_table_outputs(outputs, lambda: sweep_csv(rows), lambda: sweep_page(model.title or job.path, rows))
+    write_table_outputs(outputs, lambda: sweep_csv(rows), lambda: sweep_page(model.title or job.path, model, rows))
     job.answer(
         {"settings": rows},
         lambda: [table(sweep_cells(rows), len(varied) + 1), "\n".join(f"wrote {name}" for name in outputs)],

@@ -43,11 +43,15 @@ def plain_land(farms: MemberSet, field_map: FieldMap | None) -> Land:
     first, second = (_clean_numbers(farms, axis) for axis in axes or ("x", "y"))
     if first is None or second is None:
         positions = neighbors.grid_positions(len(farms))
+        unit = None
     else:
         positions = neighbors.in_metres(first, second) if axes in _ANGLES else np.column_stack([first, second])
-    land = Land(positions, np.zeros((0, 2), np.int64), _clean_numbers(farms, "area"))
+        unit = "m" if axes in _ANGLES or field_map else ""
+    land = Land(positions, np.zeros((0, 2), np.int64), _clean_numbers(farms, "area"), unit=unit)
     if field_map and (features := field_map.sheet.features):
-        return replace(land, shapes=tuple(features.geometries), crs=features.crs, outlines=field_map.outlines())
+        return replace(
+            land, shapes=tuple(features.geometries), crs=features.crs, outlines=field_map.outlines(), unit="m"
+        )
     return land
 
 

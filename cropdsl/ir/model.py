@@ -32,6 +32,7 @@ class Land:
     shapes: tuple[Any, ...] | None = None
     crs: Any = None
     outlines: tuple[list[Array], ...] | None = None  # each farm's rings, as (points, 2) in metres
+    unit: str | None = None  # of the positions: "m", "" if the model does not say, or None for a made-up grid
 
 
 @dataclass(frozen=True, eq=False)

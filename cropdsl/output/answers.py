@@ -6,7 +6,9 @@ from typing import Any
 
 from cropdsl.base.diagnostics import counted, listing, printable, quoted
 from cropdsl.ir.layout import indexed
+from cropdsl.ir.model import Model
 from cropdsl.ir.plan import wide_form
+from cropdsl.output.measures import titled
 from cropdsl.output.pages import render
 from cropdsl.output.plans import csv_bytes
 from cropdsl.output.plots import BOTTOM, LEFT, RIGHT, round_numbers, x_at, y_at
@@ -119,14 +121,19 @@ def front_csv(front: Front) -> bytes:
     return csv_bytes([header, *([row[0], p.term, p.rest, p.objective, *row[4:]] for row, p in zip(rows, front.points))])
 
 
-def front_page(title: str, front: Front) -> bytes:
+def front_page(title: str, model: Model, front: Front) -> bytes:
     """A plot, the table, and each point's plan."""
     x_ticks = round_numbers([point.term for point in front.points])
     y_ticks = round_numbers([point.rest for point in front.points])
+    measures = model.measures.each if model.measures else ()
     return render(
         "front.html",
         name=title,
         front=front,
+        axis=next(
+            (f"{titled(each)}, in all" for each in measures if each.name == front.term),
+            f"{front.term}, in the objective's unit",
+        ),
         completeness=_completeness(front),
         frame=(LEFT, RIGHT, BOTTOM),
         x_ticks=[(x_at(tick, x_ticks[0], x_ticks[-1]), f"{tick:,.10g}") for tick in x_ticks],

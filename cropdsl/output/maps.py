@@ -1,8 +1,9 @@
-"""The farms as SVG paths, with north up."""
+"""The fields as SVG paths, with north up, a scale, and a label on each."""
 
 from __future__ import annotations
 
-import itertools
+import functools
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,138 +12,195 @@ import numpy as np
 from cropdsl.base.arrays import Array
 from cropdsl.base.points import distance_to_nearest
 from cropdsl.ir.model import Land
+from cropdsl.output.insets import insets_for
 
 _SIZE = 1000
 _MARGIN = 20
-# A farm's area is measured in this many columns.
+_ROOM_FOR_THE_SCALE = 60
+# A field's area is measured in this many columns, and the place for its label is sought on this many lines.
 _COLUMNS = 100
-_FEW_FARMS = 12
-# With more farms, labels leave out their names; and with more still, labels would hide the map.
-_MOST_NAMED = 30
-_MOST_LABELLED = 150
-_LETTERS = (16, 11, 7)
-_LINE_HEIGHT = 1.15
+_LINES = 15
+# Up to so many fields: the size of the type, and how many maps stand side by side on paper.
+_TYPE_AND_MAPS = ((12, 40, 3), (60, 24, 2), (math.inf, 13, 1))
+# With more, labels would hide the map.
+_MOST_LABELLED = 300
+_WIDTH_OF_A_LETTER = 0.56
+
+
+class LabelSpot(NamedTuple):
+    """The point that lies deepest inside a field, and how many letters fit there on one line, and on each of two."""
+
+    x: float
+    y: float
+    letters: int
+    letters_on_two_lines: int
+
+
+class InsetFrame(NamedTuple):
+    x: float
+    y: float
+    width: float
+    height: float
+    caption: str
 
 
 @dataclass(frozen=True)
 class Drawing:
-    """`radius` is that of a farm without an outline."""
-
     width: float
     height: float
-    radius: float
     farms: list[str]
-    centres: list[list[float]]
     links: str
     rings: list[list[Array]]  # each farm's outline or dot, as (points, 2) in the picture
+    spots: list[LabelSpot]  # none if the fields are too many
+    type_size: int
+    side_by_side: int
+    insets: list[InsetFrame]
+    scale: tuple[float, str] | None  # the length of its bar, and what that stands for
 
-    def cuts(self, farm: int, shares: Array) -> Array:
-        """(shares + 1,) where upright lines cut a farm into strips with these shares of its area, from the left."""
-        rings = self.rings[farm]
-        start = np.concatenate([ring[:-1] for ring in rings])
-        end = np.concatenate([ring[1:] for ring in rings])
-        edges = np.linspace(start[:, 0].min(), start[:, 0].max(), _COLUMNS + 1)
-        heights = []
-        for x in (edges[:-1] + edges[1:]) / 2:
-            crosses = (start[:, 0] < x) != (end[:, 0] < x)
-            run, rise = (end[crosses] - start[crosses]).T
-            y = np.sort(start[crosses, 1] + (x - start[crosses, 0]) * rise / run)
-            # Every other stretch between two crossings is inside.
-            heights.append(np.diff(y)[::2].sum())
+    def cuts(self, farm: int, shares: list[float]) -> list[float]:
+        """Where upright lines cut a farm into strips with these shares of its area, from its left edge to its right."""
+        turned = [ring[:, ::-1] for ring in self.rings[farm]]
+        x = np.concatenate(turned)[:, 1]
+        edges = np.linspace(x.min(), x.max(), _COLUMNS + 1)
+        heights = [np.diff(_stretches(turned, middle)).sum() for middle in (edges[:-1] + edges[1:]) / 2]
         area = np.cumsum([0, *heights])
-        return np.asarray(np.interp(np.cumsum([0, *shares]) * area[-1], area, edges).round(1))
+        return list(np.interp(np.cumsum([0, *shares]) * area[-1], area, edges).round(1).tolist())
+
+    def labels(self, names: tuple[str, ...]) -> list[str]:
+        """The names if all of them fit on their fields, or else the fields' numbers."""
+        if all(len(name) <= spot.letters for name, spot in zip(names, self.spots)):
+            return list(names)
+        return [str(number) for number in range(1, len(names) + 1)]
 
 
+@functools.lru_cache(1)  # The planning page draws the same land after every edit.
 def draw(land: Land) -> Drawing:
-    """Each farm as its outline, or else as a dot, and the neighbors as lines."""
+    """Each farm as its outline, or else as a dot. Without outlines, lines join the neighbors."""
     outlines = land.outlines or ([],) * len(land.positions)
-    centres = np.array([_centre(rings, position) for rings, position in zip(outlines, land.positions)])
-    apart = distance_to_nearest(centres, 1)
-    apart = apart[(apart > 0) & np.isfinite(apart)]
-    reach = 0.35 * float(np.quantile(apart, 0.2)) if len(apart) else 1.0
-    bare = centres[[not rings for rings in outlines]]
-    points = np.concatenate([bare - reach, bare + reach, *(ring for rings in outlines for ring in rings)])
-    low = points.min(0)
-    extent = np.ptp(points, axis=0)
-    scale = (_SIZE - 2 * _MARGIN) / (extent.max() or 1)
-    width, height = extent * scale + 2 * _MARGIN
+    rings = _with_dots(outlines, land.positions)
+    low, high = (np.array([extreme(np.concatenate(own), axis=0) for own in rings]) for extreme in (np.min, np.max))
+    insets = insets_for(low, high)
+    shift = np.zeros(low.shape)
+    for inset in insets:
+        shift[inset.farms] = inset.shift
+    corners = np.vstack([low + shift, high + shift, *([inset.low, inset.high] for inset in insets)])
+    extent = np.ptp(corners, axis=0)
+    factor = (_SIZE - 2 * _MARGIN) / (extent.max() or 1)
+    width = max(extent[0] * factor + 2 * _MARGIN, _SIZE / 2)
+    height = extent[1] * factor + 2 * _MARGIN
+    middle = corners.min(0) + extent / 2
 
     def placed(points: Array) -> Array:
-        return np.asarray(np.round(((points - low) * scale + _MARGIN) * [1, -1] + [0, height], 1))
+        return np.asarray(np.round((points - middle) * [factor, -factor] + [width / 2, height / 2], 1))
 
-    def line(points: Array) -> str:
-        moved = np.append(True, np.diff(points, axis=0).any(1))
-        return "M" + " ".join(f"{x:g},{y:g}" for x, y in points[moved].tolist())
+    rings = [[placed(ring + moved) for ring in own] for own, moved in zip(rings, shift)]
+    centres = placed((low + high) / 2 + shift)
+    is_drawn = (shift[land.edges[:, 0]] == shift[land.edges[:, 1]]).all(1) & (land.outlines is None)
+    size, side_by_side = next((size, maps) for most, size, maps in _TYPE_AND_MAPS if len(rings) <= most)
+    spots = []
+    if len(rings) <= _MOST_LABELLED:
+        rooms = np.minimum(distance_to_nearest(centres, 1), 2 * np.minimum(centres[:, 0], width - centres[:, 0]))
+        for own, outline, centre, room in zip(rings, outlines, centres.tolist(), rooms.tolist()):
+            spots.append(_spot_in(own, size) if outline else LabelSpot(*centre, *[_letters(room, size)] * 2))
+    frames = []
+    for inset in insets:
+        x, y = placed(np.array([inset.low[0], inset.high[1]])).tolist()
+        across, down = ((inset.high - inset.low) * factor).round(1).tolist()
+        frames.append(InsetFrame(x, y, across, down, f"{_length(inset.distance, land.unit)} {inset.direction}"))
+    scale = None
+    if land.unit is not None:
+        length = _round_length(width / 4 / factor)
+        scale = (round(length * factor, 1), _length(length, land.unit))
+    return Drawing(
+        width=round(width),
+        height=round(height + (_ROOM_FOR_THE_SCALE if scale else 0)),
+        farms=[_path(own) if outline else _dot(own[0]) for own, outline in zip(rings, outlines)],
+        links="".join(map(_line, centres[land.edges[is_drawn]])),
+        rings=rings,
+        spots=spots,
+        type_size=size,
+        side_by_side=side_by_side,
+        insets=frames,
+        scale=scale,
+    )
 
-    def dot(x: float, y: float) -> str:
-        arc = f"a{radius:g},{radius:g} 0 1 0"
-        return f"M{x - radius:g},{y:g}{arc} {2 * radius:g},0{arc} {-2 * radius:g},0"
 
-    radius = round(max(reach * scale, 3), 1)
-    middles = placed(centres)
-    farms = [
-        "".join(line(placed(r)) + "Z" for r in rings) or dot(*middle)
-        for rings, middle in zip(outlines, middles.tolist())
-    ]
+def _with_dots(outlines: tuple[list[Array], ...], positions: Array) -> list[list[Array]]:
+    """With a circle for each farm that has no outline."""
+    # A stated x and y need not be in the map's metres, so an outline has the last word.
+    centres = np.array([rings[0].mean(0) if rings else position for rings, position in zip(outlines, positions)])
+    apart = distance_to_nearest(centres, 1)
+    apart = apart[(apart > 0) & np.isfinite(apart)]
+    radius = 0.42 * float(np.quantile(apart, 0.3)) if len(apart) else 1.0
+    radius = max(radius, float(np.ptp(centres, axis=0).max()) / 300)
     angle = np.linspace(0, 2 * np.pi, 33)
     circle = radius * np.column_stack([np.cos(angle), np.sin(angle)])
-    placed_rings = [list(map(placed, rings)) or [middle + circle] for rings, middle in zip(outlines, middles)]
-    links = "".join(map(line, middles[land.edges]))
-    return Drawing(round(width), round(height), radius, farms, middles.tolist(), links, placed_rings)
+    return [rings or [centre + circle] for rings, centre in zip(outlines, centres)]
 
 
-class Label(NamedTuple):
-    """Lines of text on a plate, which is centred on a farm."""
-
-    x: float
-    y: float
-    width: float
-    size: float  # of a line
-    lines: list[str]
+def _line(points: Array) -> str:
+    moved = np.append(True, np.diff(points, axis=0).any(1))
+    return "M" + " ".join(f"{x:g},{y:g}" for x, y in points[moved].tolist())
 
 
-def labels(drawing: Drawing, texts: list[tuple[str, str]]) -> list[Label]:
-    """From each farm's name and crops. A label that is in the way loses its name, gets shorter, or is left out."""
-    if len(texts) > _MOST_LABELLED:
-        return []
-    size = 38 if len(texts) <= _FEW_FARMS else 22
-    extents = [np.ptp(np.concatenate(rings), axis=0).prod() for rings in drawing.rings]
-    placed: list[Label] = []
-    for farm in np.argsort(np.negative(extents), kind="stable").tolist():
-        name, crops = texts[farm]
-        choices = [[name, crops], [crops]] if len(texts) <= _MOST_NAMED else [[crops]]
-        others = np.delete(drawing.centres, farm, axis=0)
-        for wanted, letters in itertools.product(choices, _LETTERS):
-            label = _label(drawing, farm, size, [_shortened(line, letters) for line in wanted if line])
-            if label.lines and not _covers(label, others) and not any(_overlap(label, other) for other in placed):
-                placed.append(label)
-                break
-    return placed
+def _path(rings: list[Array]) -> str:
+    return "".join(f"{_line(ring)}Z" for ring in rings)
 
 
-def _label(drawing: Drawing, farm: int, size: float, lines: list[str]) -> Label:
-    """At the edge, it moves inwards."""
-    width = round(size * (0.4 + 0.56 * max(map(len, lines), default=0)), 1)
-    half = np.array([width, _LINE_HEIGHT * size * len(lines)]) / 2
-    furthest = np.maximum([drawing.width, drawing.height] - half, half)
-    x, y = np.clip(drawing.centres[farm], half, furthest).round(1).tolist()
-    return Label(x, y, width, size, lines)
+def _dot(circle: Array) -> str:
+    """Two arcs, from its rightmost point."""
+    x, y = circle[0].tolist()
+    across = round(float(np.ptp(circle[:, 0])), 1)
+    arc = f"a{across / 2:g},{across / 2:g} 0 1 0"
+    return f"M{x:g},{y:g}{arc} {-across:g},0{arc} {across:g},0"
 
 
-def _shortened(text: str, letters: int) -> str:
-    return text if len(text) <= letters else f"{text[: letters - 1]}…"
+def _sides(rings: list[Array]) -> tuple[Array, Array]:
+    """(sides, 2) where each starts, and where it ends."""
+    return np.concatenate([ring[:-1] for ring in rings]), np.concatenate([ring[1:] for ring in rings])
 
 
-def _covers(label: Label, points: Array) -> bool:
-    extent = [label.width + 2 * label.size, _LINE_HEIGHT * label.size * len(label.lines)]
-    return bool((2 * np.abs(points - [label.x, label.y]) < extent).all(1).any())
+def _stretches(rings: list[Array], y: float) -> Array:
+    """(stretches, 2) from where to where a level line runs inside the rings."""
+    start, end = _sides(rings)
+    crosses = (start[:, 1] < y) != (end[:, 1] < y)
+    run, rise = (end[crosses] - start[crosses]).T
+    return np.sort(start[crosses, 0] + (y - start[crosses, 1]) * run / rise).reshape(-1, 2)
 
 
-def _overlap(one: Label, other: Label) -> bool:
-    height = _LINE_HEIGHT * one.size * (len(one.lines) + len(other.lines))
-    return 2 * abs(one.x - other.x) < one.width + other.width and 2 * abs(one.y - other.y) < height
+def _spot_in(rings: list[Array], size: int) -> LabelSpot:
+    """Of the middles of the stretches on some level lines, the one that is furthest from all sides."""
+    start, end = _sides(rings)
+    lines = np.linspace(start[:, 1].min(), start[:, 1].max(), _LINES + 2)[1:-1]
+    lines = lines[np.argsort(np.abs(lines - lines.mean()))]  # Of equals, the one nearest the middle wins.
+    points = np.array([(x, y) for y in lines for x in _stretches(rings, y).mean(1)] or [start[0]])
+    side = end - start
+    offset = points[:, None] - start
+    along = np.clip((offset * side).sum(2) / np.maximum((side**2).sum(1), 1e-9), 0, 1)
+    depth = np.linalg.norm(offset - along[:, :, None] * side, axis=2).min(1)
+    x, y = points[depth.round().argmax()].tolist()
+
+    def letters(height: float) -> int:
+        halves = [
+            max((min(x - left, right - x) for left, right in _stretches(rings, level).tolist()), default=0)
+            for level in (y - height / 2, y, y + height / 2)
+        ]
+        return _letters(2 * min(halves), size)
+
+    return LabelSpot(round(x, 1), round(y, 1), letters(0.7 * size), letters(1.8 * size))
 
 
-def _centre(rings: list[Array], position: Array) -> Array:
-    """A stated x and y need not be in the map's metres, so an outline has the last word."""
-    return np.asarray(max(rings, key=len)[:-1].mean(0)) if rings else position
+def _letters(width: float, size: int) -> int:
+    return int(width / (_WIDTH_OF_A_LETTER * size))
+
+
+def _round_length(most: float) -> float:
+    power = 10.0 ** math.floor(math.log10(most))
+    return next(digit * power for digit in (5, 2, 1) if digit * power <= most or digit == 1)
+
+
+def _length(length: float, unit: str | None) -> str:
+    """To two digits."""
+    if unit == "m" and length >= 1000:
+        return _length(length / 1000, "km")
+    return f"{float(f'{length:.2g}'):,g} {unit or ''}".rstrip()

@@ -37,13 +37,14 @@ from cropdsl.ir.plan import (
     long_form,
     plan_of,
     plan_rows,
-    solution_of,
 )
 from cropdsl.ir.rules import SplitRule
 from cropdsl.ir.solution import Solution
 from cropdsl.output.amounts import decisions_in, part_labels, parts_in
 from cropdsl.output.geodata import as_geopackage, plan_features
+from cropdsl.output.overview import Overview
 from cropdsl.output.workbooks import DECISIONS, as_workbook, edited_plan
+from cropdsl.solvers.result import Result
 
 # A spreadsheet runs such a CSV cell as a formula, unless an apostrophe comes first.
 _FORMULA = re.compile(r"(?!-$)'*[=+@-]")
@@ -178,8 +179,8 @@ def csv_bytes(rows: Iterable[Iterable[Any]]) -> bytes:
     return text.getvalue().encode()
 
 
-def _as_csv(_: Model, plan: Plan) -> bytes:
-    return csv_bytes(long_form(plan))
+def _as_csv(view: Overview) -> bytes:
+    return csv_bytes(long_form(view.plan))
 
 
 def _json_bytes(content: dict[str, Any], **lists: Iterable[dict[str, Any]]) -> bytes:
@@ -191,25 +192,31 @@ def _json_bytes(content: dict[str, Any], **lists: Iterable[dict[str, Any]]) -> b
     return f"{text}}}\n".encode()
 
 
-def _as_json(model: Model, plan: Plan) -> bytes:
-    if model.split is None and not model.declared_decisions:
+def _as_json(view: Overview) -> bytes:
+    plan = view.plan
+    if view.model.split is None and not view.model.declared_decisions:
         return _json_bytes({"format": PLAN_FORMAT, "version": 1}, plan=plan_rows(plan))
     header = {"format": PLAN_FORMAT, "version": 2}
     return _json_bytes(header, plan=plan_rows(plan), decisions=decision_entries(plan.decisions))
 
 
-def _as_geojson(model: Model, plan: Plan) -> bytes:
+def _as_geojson(view: Overview) -> bytes:
+    model = view.model
     features = (
         {"type": "Feature", "properties": properties, "geometry": as_geojson(geometry)}
-        for properties, geometry in plan_features(model, plan)
+        for properties, geometry in plan_features(model, view.plan)
     )
     crs = {"crs": model.land.crs} if model.land.crs else {}
     return _json_bytes({"type": "FeatureCollection", **crs}, features=features)
 
 
+def _as_geopackage(view: Overview) -> bytes:
+    return as_geopackage(view.model, view.plan)
+
+
 _AS_CSV = {".csv", ".txt", ""}
-_WRITERS: dict[str, Callable[[Model, Plan], bytes]] = dict.fromkeys(_AS_CSV, _as_csv)
-_WRITERS |= {".xlsx": as_workbook, ".json": _as_json, ".geojson": _as_geojson, ".gpkg": as_geopackage}
+_WRITERS: dict[str, Callable[[Overview], bytes]] = dict.fromkeys(_AS_CSV, _as_csv)
+_WRITERS |= {".xlsx": as_workbook, ".json": _as_json, ".geojson": _as_geojson, ".gpkg": _as_geopackage}
 
 
 def check_plan_output(model: Model, path: StrPath, *inputs: StrPath | None) -> None:
@@ -218,14 +225,27 @@ def check_plan_output(model: Model, path: StrPath, *inputs: StrPath | None) -> N
     _writer(suffix_of(path), path)
 
 
-def _writer(suffix: str, path: Destination) -> Callable[[Model, Plan], bytes]:
+def _writer(suffix: str, path: Destination) -> Callable[[Overview], bytes]:
     if suffix not in _WRITERS:
         span = Span(str(path)) if isinstance(path, str | os.PathLike) else None
         raise InputError("a plan is written as .csv, .xlsx, .json, .geojson or .gpkg", span)
     return _WRITERS[suffix]
 
 
-def write_plan(model: Model, plan: Plantings, path: Destination, to: str | None = None) -> None:
+def plan_bytes(view: Overview, to: str) -> bytes:
+    return _WRITERS[f".{to}"](view)
+
+
+def write_plan(
+    model: Model,
+    plan: Plantings,
+    path: Destination,
+    to: str | None = None,
+    *,
+    result: Result | None = None,
+    against: Plantings | None = None,
+    pinned: Plantings | None = None,
+) -> None:
     """Write a plan. The file appears only once it is complete.
 
     Args:
@@ -233,7 +253,10 @@ def write_plan(model: Model, plan: Plantings, path: Destination, to: str | None 
         plan: A `Plan`, or any (farm, period, crop) triples.
         path: The file, or an open one.
         to: "csv", "xlsx", "json", "geojson" or "gpkg"; by default the file's extension, or with none CSV.
+        result: For a workbook, as for `write_report`. The other formats have only the plan.
+        against: The same.
+        pinned: The same.
     """
     write = _writer(suffix_of(path) if to is None else f".{to}", path)
     with atomic_write(path, model.inputs) as file:
-        file.write(write(model, plan_of(model, solution_of(model, plan))))
+        file.write(write(Overview.of(model, plan, result, against, pinned)))

@@ -6,6 +6,8 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+from cropdsl.ir.model import Model
+from cropdsl.output.measures import titled
 from cropdsl.output.pages import render
 from cropdsl.output.plans import csv_bytes
 from cropdsl.output.plots import BOTTOM, LEFT, RIGHT, round_numbers, x_at, y_at
@@ -63,22 +65,27 @@ def sweep_csv(rows: Rows) -> bytes:
     return csv_bytes(_cells(rows, lambda value: value, lambda value: value))
 
 
-def sweep_page(title: str, rows: Rows) -> bytes:
+def sweep_page(title: str, model: Model, rows: Rows) -> bytes:
     """For each varied parameter, a plot of each measure, with a line for each setting of the others."""
-    measures: list[tuple[str, Callable[[dict[str, Any]], float | None]]] = [
-        ("Objective", lambda row: row["objective"]),
-        ("Plan changed, %", lambda row: None if row["changed"] is None else 100 * row["changed"]),
-        ("Violations of soft rules", lambda row: row["violations"]),
+    units = {each.name: titled(each) for each in model.measures.each} if model.measures else {}
+    # Each has a title, the name of its upright axis, and its value in a row.
+    measures: list[tuple[str, str, Callable[[dict[str, Any]], float | None]]] = [
+        ("Objective", "objective", lambda row: row["objective"]),
+        ("Plan changed", "% of the plantings", lambda row: None if row["changed"] is None else 100 * row["changed"]),
+        ("Soft rules missed", "number of constraints", lambda row: row["violations"]),
     ]
-    measures += [(f"Term: {name}", _term(name)) for name in _terms(rows)]
-    measures += [(f"Measure: {name}, in all", _measure(name)) for name in _measures(rows)]
+    measures += [(f"Term: {name}", "part of the objective", _term(name)) for name in _terms(rows)]
+    measures += [(f"Measure: {name}, in all", units.get(name, name), _measure(name)) for name in _measures(rows)]
     sections = []
     for name in rows[0]["setting"] if rows else ():
         series: dict[str, Rows] = {}
         for row in rows:
             series.setdefault(place({k: v for k, v in row["setting"].items() if k != name}), []).append(row)
         styles = [(label, _STROKES[k % len(_STROKES)], _DASHES[k % len(_DASHES)]) for k, label in enumerate(series)]
-        plots = [{"title": label, **_plot(name, list(series.values()), measure)} for label, measure in measures]
+        plots = [
+            {"title": label, "axis": axis, **_plot(name, list(series.values()), measure)}
+            for label, axis, measure in measures
+        ]
         sections.append({"name": name, "styles": styles, "plots": plots})
     return render("sweep.html", name=title, sections=sections, cells=sweep_cells(rows), frame=(LEFT, RIGHT, BOTTOM))
 

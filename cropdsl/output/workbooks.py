@@ -12,49 +12,93 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from typing import Any
 
-from cropdsl.base.diagnostics import Diagnostic, InputError, Span, quoted, warning
+from cropdsl.base.diagnostics import Diagnostic, InputError, Span, UnboundedError, quoted, warning
 from cropdsl.data.cells import as_text
 from cropdsl.data.memory import to_cell
 from cropdsl.data.sheet import Sheet
-from cropdsl.ir.measures import measured
-from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, decision_entries, long_form, wide_form
-from cropdsl.output.measures import measure_tables
-from cropdsl.solvers.result import whole_solution
+from cropdsl.output.overview import Overview
+from cropdsl.output.pages import shades
 
 LIST = "Plan"
 BY_PERIOD = "By period"
 DECISIONS = "Decisions"
 MEASURES = "Measures"
 _CHECKSUMS = "Checksums"
+_A4 = 9  # as Excel numbers the sizes of paper
 
 
-def as_workbook(model: Model, plan: Plan) -> bytes:
+def as_workbook(view: Overview) -> bytes:
     import xlsxwriter
 
     file = io.BytesIO()
-    sheets: dict[str, list[Any]] = {LIST: long_form(plan), BY_PERIOD: wide_form(plan)}
+    sheets: dict[str, list[Any]] = {LIST: long_form(view.plan), BY_PERIOD: _by_period(view)}
     checksums = [(title, _checksum(rows)) for title, rows in sheets.items()]
-    if decisions := _decision_rows(plan):
+    if decisions := _decision_rows(view.plan):
         sheets[DECISIONS] = decisions
-    if model.measures is not None:
-        sheets[MEASURES] = _measure_rows(model, plan)
+    with suppress(UnboundedError):  # Such a plan has no score, but it is still written.
+        sheets |= _for_reading(view)
     sheets[_CHECKSUMS] = [("name", "checksum"), *checksums]
     with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
         book.set_properties({"created": datetime.datetime(2000, 1, 1)})  # The same plan gives the same bytes.
         bold = book.add_format({"bold": True, "align": "left"})
+        fills = {
+            crop: book.add_format({"bg_color": shade.fill}) for crop, shade in zip(view.model.crops, shades(view.model))
+        }
         for title, rows in sheets.items():
             sheet = book.add_worksheet(title)
             for row, cells in enumerate(rows):
+                is_header = not row or not rows[row - 1]
                 for column, cell in enumerate(cells):
                     write = sheet.write_string if isinstance(cell, str) else sheet.write_number
-                    if write(row, column, cell, None if row else bold):
+                    style = fills.get(cell) if title == BY_PERIOD and column else None
+                    if write(row, column, cell, bold if is_header else style):
                         raise InputError("this plan does not fit in a worksheet", hint="write it as CSV")
-            sheet.freeze_panes(1, 1)
-            sheet.autofit()
-            if title == _CHECKSUMS:
-                sheet.hide()
+            _lay_out(sheet)
+        book.get_worksheet_by_name(BY_PERIOD).activate()
+        book.get_worksheet_by_name(_CHECKSUMS).hide()
     return file.getvalue()
+
+
+def _lay_out(sheet: Any) -> None:
+    """On the screen the headers stay in sight, and on paper all columns fit across a page."""
+    sheet.freeze_panes(1, 1)
+    sheet.autofit()
+    sheet.set_paper(_A4)
+    sheet.set_landscape()
+    sheet.fit_to_pages(1, 0)
+    sheet.repeat_rows(0)
+
+
+def _by_period(view: Overview) -> list[list[Any]]:
+    """With the area of each field or part. That comes last, as programs may count on the periods' places."""
+    header, *rows = wide_form(view.plan)
+    if view.model.land.area is None:
+        return [header, *rows]
+    area_of = dict(zip(view.model.farms, view.model.land.area.tolist()))
+    areas = [view.area_title.lower(), *(round(area_of[part.farm] * part.share, 6) for part in view.plan.parts)]
+    return [[*row, area] for row, area in zip([header, *rows], areas)]
+
+
+def _for_reading(view: Overview) -> dict[str, list[Any]]:
+    """The sheets that say what the report does. Edits to them have no effect."""
+    model = view.model
+    measures: list[list[Any]] = []
+    for each in view.measures:
+        body = [[label, *("" if value is None else value for value in values)] for label, values in each.rows]
+        measures += [[each.title, *each.header], *body, []]
+    measures.append([view.area_title, *model.periods])
+    measures += [[model.crops[crop], *area] for crop, area in view.crop_areas.items()]
+    sheets: dict[str, list[Any]] = {MEASURES: measures}
+    if view.against is not None:
+        sheets["Changes"] = view.changes
+    if view.is_pinned.any():
+        sheets["Pinned"] = view.pins
+    rules = [(rule.name, "hard" if rule.hard else "soft", rule.state, rule.summary) for rule in view.rules]
+    sheets["Rules"] = [("Rule", "Kind", "State", "How"), *rules]
+    terms = [("Term", "Value"), *view.score.terms.items(), ("Objective", view.score.objective)]
+    sheets["Objective"] = [*terms, (), *view.solver_figures]
+    return sheets
 
 
 def _decision_rows(plan: Plan) -> list[list[Any]]:
@@ -65,15 +109,6 @@ def _decision_rows(plan: Plan) -> list[list[Any]]:
         [entry["name"], *entry["index"], *[""] * (longest - len(entry["index"])), entry["value"]] for entry in entries
     ]
     return [["name", *(f"index {k + 1}" for k in range(longest)), "value"], *rows] if rows else []
-
-
-def _measure_rows(model: Model, plan: Plan) -> list[list[Any]]:
-    """One table under the other. The sheet is only for reading."""
-    rows: list[list[Any]] = []
-    for each in measure_tables(model, measured(model, whole_solution(model, plan))):
-        body = [[label, *("" if value is None else value for value in values)] for label, values in each.rows]
-        rows += [[each.title, *each.header], *body, []]
-    return rows
 
 
 def _checksum(rows: Iterable[Sequence[Any]]) -> str:

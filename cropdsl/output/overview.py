@@ -1,0 +1,143 @@
+"""What a farmer is shown of a plan. The report, the planning page and the workbook all take it from here."""
+
+from __future__ import annotations
+
+import functools
+import re
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cropdsl.base.arrays import Array
+from cropdsl.ir.evaluate import Evaluation, evaluate_with_measures
+from cropdsl.ir.model import Model
+from cropdsl.ir.plan import Plan, Plantings, plan_of, solution_of
+from cropdsl.ir.solution import Solution
+from cropdsl.output.measures import MeasureTable, measure_tables
+from cropdsl.output.rule_states import RuleState, rule_states
+from cropdsl.output.text import figure, percent
+from cropdsl.passes.nearness import areas
+from cropdsl.solvers.result import whole_solution
+from cropdsl.studies.difference import Difference, crops_text, diff
+
+if TYPE_CHECKING:
+    from cropdsl.solvers.result import Result
+
+_UNIT_IN_A_HEADER = re.compile(r"(?<![a-z])(ha|hectares?|ac|acres?|m2|m²)(?![a-z])", re.IGNORECASE)
+_EARLIEST_YEAR = 1900
+
+Table = list[list[str | float]]
+"""A header, and then the rows."""
+
+
+@dataclass(frozen=True, eq=False)
+class Overview:
+    model: Model
+    plan: Plan
+    result: Result | None
+    against: Plantings | None  # an earlier plan
+    is_pinned: Array  # (farms, periods)
+
+    @staticmethod
+    def of(
+        model: Model, plan: Plantings, result: Result | None, against: Plantings | None, pinned: Plantings | None
+    ) -> Overview:
+        is_pinned = np.asarray(solution_of(model, () if pinned is None else pinned).planted.any(2))
+        return Overview(model, plan_of(model, solution_of(model, plan)), result, against, is_pinned)
+
+    @functools.cached_property
+    def solution(self) -> Solution:
+        """Each decision that the plan leaves open has its best value."""
+        return whole_solution(self.model, self.plan)
+
+    @functools.cached_property
+    def score(self) -> Evaluation:
+        return evaluate_with_measures(self.model, self.solution)
+
+    @functools.cached_property
+    def difference(self) -> Difference | None:
+        return None if self.against is None else diff(self.model, self.against, plan_of(self.model, self.solution))
+
+    @functools.cached_property
+    def rules(self) -> list[RuleState]:
+        return rule_states(self.model, self.solution, self.score)
+
+    @property
+    def period_noun(self) -> str:
+        return "year" if self.model.periods[0] >= _EARLIEST_YEAR else "period"
+
+    @functools.cached_property
+    def area_unit(self) -> str:
+        """As far as the model's files tell it: by outlines, which give hectares, or by the header of the areas."""
+        headers = [reading.roles.get("area", "") for reading in self.model.readings if reading.statement == "farms"]
+        if stated := _UNIT_IN_A_HEADER.search(" ".join(headers)):
+            return stated[1].lower()
+        land = self.model.land
+        if land.outlines is None or land.area is None:
+            return ""
+        hectares = sum(_enclosed(ring) for rings in land.outlines for ring in rings) / 1e4
+        return "ha" if 0.5 * hectares < land.area.sum() < 2 * hectares else ""
+
+    @property
+    def area_title(self) -> str:
+        if self.model.land.area is None:
+            return "Fields"
+        return f"Area ({self.area_unit})" if self.area_unit else "Area"
+
+    @functools.cached_property
+    def crop_areas(self) -> dict[int, list[float]]:
+        """For each crop that is grown, family by family, its area in each period. Without areas, a field counts 1."""
+        by_crop = np.einsum("f,ftc->ct", areas(self.model), self.solution.shares())
+        order = np.argsort(self.model.family_of, kind="stable").tolist()
+        return {crop: by_crop[crop].tolist() for crop in order if by_crop[crop].any()}
+
+    @property
+    def measures(self) -> list[MeasureTable]:
+        return measure_tables(self.model, self.score.measures)
+
+    @property
+    def changes(self) -> Table:
+        changes = self.difference.changes if self.difference else ()
+        rows: Table = [[each.farm, each.period, _named(each.before), _named(each.after)] for each in changes]
+        return [["Field", self.period_noun.title(), "Before", "Now"], *rows]
+
+    @property
+    def pins(self) -> Table:
+        model = self.model
+        shares = self.solution.shares().round(9)
+        rows: Table = [["Field", self.period_noun.title(), "Crop"]]
+        for farm, period in np.argwhere(self.is_pinned).tolist():
+            crops = {crop: share for crop, share in zip(model.crops, shares[farm, period].tolist()) if share}
+            rows.append([model.farms[farm], model.periods[period], _named(crops)])
+        return rows
+
+    @property
+    def solver_figures(self) -> list[tuple[str, str]]:
+        result = self.result
+        if result is None:
+            return []
+        return [
+            ("Solver", result.solver),
+            ("Status", f"{result.status} ({result.stopped})" if result.stopped else result.status),
+            ("Proven bound", "none" if result.bound is None else figure(result.bound)),
+            ("Gap", percent(result.gap)),
+        ]
+
+    @property
+    def meaning_of_the_bound(self) -> str:
+        conditions = ["keeps the pins"] if self.is_pinned.any() else []
+        if self.result is not None and "changed_area" in self.result.details:
+            conditions.append("changes no more land")
+        plans = f"No plan that {' and '.join(conditions)}" if conditions else "No plan"
+        return f"{plans} earns more than the bound. The gap is how far that lies above this plan."
+
+
+def _named(shares: dict[str, float]) -> str:
+    return crops_text(shares) if shares else "empty"
+
+
+def _enclosed(ring: Array) -> float:
+    """By the shoelace formula."""
+    x, y = (ring - ring[0]).T
+    return float(abs(x[:-1] @ y[1:] - x[1:] @ y[:-1]) / 2)

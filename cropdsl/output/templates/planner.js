@@ -1,0 +1,165 @@
+// The server renders the whole page after each action. This script sends the actions, and patches what differs.
+const token = location.search;
+const dialog = document.querySelector("dialog");
+const trouble = document.querySelector(".trouble");
+const element = id => document.getElementById(id);
+const partsOf = page => [...page.querySelectorAll("#style, body > [id]")];
+// The page as the server last sent it, without what the user has since opened, typed or focused.
+let lastSent = partsOf(document).map(part => part.cloneNode(true));
+const isBusy = () => element("toolbar").hasAttribute("data-busy");
+const shownVersion = () => Number(element("toolbar").dataset.version);
+let waiting = Promise.resolve();
+let lastCell = null;
+let isOffline = false;
+
+async function request(path, body) {
+  const response = await fetch(path + token, body && { method: "POST", body: JSON.stringify(body) });
+  if (!response.ok) throw new Error(await response.text());
+  return response;
+}
+
+// Requests go one after the other, so that an old answer never replaces a newer one.
+function inTurn(work) {
+  waiting = waiting.then(work).catch(error => {
+    isOffline = error instanceof TypeError;
+    trouble.textContent = isOffline ? "The server does not answer. Is cropdsl serve still running?" : error.message;
+    trouble.hidden = false;
+  });
+  return waiting;
+}
+
+function selectorOf(node) {
+  if (node.id) return "#" + CSS.escape(node.id);
+  const attribute = name => node.hasAttribute(name) ? `[${name}="${CSS.escape(node.getAttribute(name))}"]` : `:not([${name}])`;
+  return node.matches(".chart button") ? ".chart button" + attribute("data-farm") + attribute("data-period") : null;
+}
+
+// Changes only what differs between two nodes from the server. That is quick, and the rest keeps its state.
+function patch(live, old, fresh) {
+  if (old.isEqualNode(fresh)) return;
+  if (old.nodeName !== fresh.nodeName || !fresh.attributes || old.id !== fresh.id) return live.replaceWith(fresh.cloneNode(true));
+  for (const { name } of old.attributes) if (!fresh.hasAttribute(name)) live.removeAttribute(name);
+  for (const { name, value } of fresh.attributes) if (old.getAttribute(name) !== value) live.setAttribute(name, value);
+  const [own, before, after] = [live, old, fresh].map(node => [...node.childNodes]);
+  if (own.length === before.length && before.length === after.length) own.forEach((child, k) => patch(child, before[k], after[k]));
+  else live.replaceChildren(...after.map(child => child.cloneNode(true)));
+}
+
+async function show(response) {
+  const sent = partsOf(new DOMParser().parseFromString(await response.text(), "text/html"));
+  const focused = selectorOf(document.activeElement);
+  partsOf(document).forEach((part, k) => patch(part, lastSent[k], sent[k]));
+  lastSent = sent;
+  for (const box of document.querySelectorAll("[data-parameter]")) box.value = box.defaultValue;
+  if (!isBusy()) element("progress").textContent = "";
+  if (element("find")?.value) showFound();
+  setTabStop();
+  const target = focused && document.querySelector(focused);
+  if (focused && !dialog.open) (target && !target.disabled ? target : standInForFocus()).focus({ preventScroll: true });
+  document.querySelector(".announcer").textContent = [".standing", ".notices"].map(each => document.querySelector(each).textContent).join(" ");
+}
+
+function standInForFocus() {
+  return isBusy() ? element("stop") : element("take_answer") ?? document.querySelector('.chart [tabindex="0"]');
+}
+
+// The chart is one stop for the Tab key, and the arrows move within it.
+function setTabStop() {
+  for (const button of document.querySelectorAll('.chart [tabindex="0"]')) button.tabIndex = -1;
+  (document.querySelector(lastCell ?? "button.cell") ?? document.querySelector("button.cell")).tabIndex = 0;
+}
+
+function move(button, down, right) {
+  const cell = button.closest("td, th");
+  const rows = [...document.querySelectorAll("#rotation tr:not([hidden])")];
+  let row = rows.indexOf(cell.parentElement);
+  let column = cell.cellIndex;
+  do {
+    row += down;
+    column += right;
+    const next = rows[row]?.cells[column]?.querySelector("button");
+    if (next) return next.focus();
+  } while (down ? rows[row] : rows[row].cells[column]);
+}
+
+function placeOf(node) {
+  const period = node.closest("[data-period]")?.dataset.period;
+  return { farm: node.dataset.farm ?? null, period: period === undefined ? null : Number(period) };
+}
+
+function act(action, values = {}) {
+  dialog.close();
+  trouble.hidden = true;
+  return inTurn(async () => show(await request("/do/" + action, values)));
+}
+
+function choose(place) {
+  if (isBusy()) return;
+  inTurn(async () => {
+    dialog.innerHTML = await (await request("/choices", place)).text();
+    if (!dialog.open) dialog.showModal();
+  });
+}
+
+function download(name) {
+  element("downloads").open = false;
+  inTurn(async () => {
+    const href = URL.createObjectURL(await (await request("/download/" + name)).blob());
+    Object.assign(document.createElement("a"), { href, download: name }).click();
+    setTimeout(() => URL.revokeObjectURL(href), 60000);
+  });
+}
+
+document.addEventListener("click", event => {
+  const node = event.target.closest("[data-action], [data-pin], [data-download], [data-close], [data-farm]");
+  if (!node) return;
+  const { action, crop, download: file } = node.dataset;
+  if (action === "solve") act(action, { seconds: Number(element("seconds").value) || null, stays_close: element("close").checked });
+  else if (action) act(action, { ...placeOf(node), crop });
+  else if (file) download(file);
+  else if (node.hasAttribute("data-pin")) act("pin", placeOf(node));
+  else if (node.hasAttribute("data-close")) dialog.close();
+  else choose(placeOf(node));
+});
+
+document.addEventListener("change", ({ target }) => {
+  if (target.dataset.parameter) act("set_parameter", { name: target.dataset.parameter, value: target.value.trim() });
+});
+
+document.addEventListener("focusin", ({ target }) => {
+  if (!target.matches(".chart button")) return;
+  lastCell = selectorOf(target);
+  setTabStop();
+});
+
+const ARROWS = { ArrowUp: [-1, 0], ArrowDown: [1, 0], ArrowLeft: [0, -1], ArrowRight: [0, 1] };
+document.addEventListener("keydown", event => {
+  const { key, target } = event;
+  const isInChart = target.matches(".chart button");
+  const isCommand = event.ctrlKey || event.metaKey;
+  if (isCommand && key.toLowerCase() === "z" && !target.matches("input")) act(event.shiftKey ? "redo" : "undo");
+  else if (isCommand || event.altKey) return;
+  else if (isInChart && key in ARROWS) move(target, ...ARROWS[key]);
+  else if (isInChart && key.toLowerCase() === "p") act("pin", placeOf(target));
+  else if (dialog.open && ARROWS[key]?.[0]) {
+    const row = target.closest("tr");
+    const next = key === "ArrowUp" ? row?.previousElementSibling : row?.nextElementSibling;
+    next?.querySelector("button").focus();
+  } else return;
+  event.preventDefault();
+});
+
+// This is how a search's progress, a saved file and another tab's changes arrive.
+async function poll() {
+  await inTurn(async () => {
+    const state = await (await request("/state")).json();
+    if (isOffline) trouble.hidden = true;
+    isOffline = false;
+    if (state.version !== shownVersion()) await show(await request("/"));
+    else if (state.progress) element("progress").textContent = state.progress;
+  });
+  setTimeout(poll, isBusy() ? 100 : 400);
+}
+
+setTabStop();
+poll();
