@@ -12,7 +12,7 @@ from cropdsl.base.diagnostics import Diagnostic, InputError, Span
 from cropdsl.base.features import Capabilities
 from cropdsl.base.files import Destination, StrPath
 from cropdsl.base.limits import Limits
-from cropdsl.base.options import Formulation, Penalties
+from cropdsl.base.options import BqmOptions, Encoding, Formulation, Penalties
 from cropdsl.data.reader import Reader, read_bytes
 from cropdsl.data.text import accented_words, normalised
 from cropdsl.data.workbook import is_workbook
@@ -119,7 +119,13 @@ def evaluate(model: Model, plan: Plantings) -> scoring.Evaluation:
 
 
 def to_bqm(
-    model: Model, *, penalties: Penalties = None, resolution: float | None = None, tuned: bool = False, seed: int = 0
+    model: Model,
+    *,
+    penalties: Penalties = None,
+    resolution: float | None = None,
+    tuned: bool = False,
+    seed: int = 0,
+    encoding: Encoding = "one-hot",
 ) -> CompiledBqm:
     """A dimod BQM whose lowest energy for each feasible plan is minus its objective.
 
@@ -130,6 +136,8 @@ def to_bqm(
         tuned: Make a BQM for sampling instead. It has no slack bits, its weights are fitted to samples of a simulated
             annealer, and it is not exact.
         seed: Of that tuning.
+        encoding: "one-hot" has a bit for each planting. "domain-wall" has one between each two crops of a farm and
+            period, and needs a hard one-crop rule.
 
     Returns:
         An object with `bqm`, `weights`, `tuning` and `warnings`, and with `decode(sample)` and `encode(plan)`.
@@ -140,16 +148,21 @@ def to_bqm(
     """
     from cropdsl.targets.bqm import CompiledBqm, qubo_of
 
-    return CompiledBqm(qubo_of(_problem_for(BQM, model), penalties, resolution, tuned, {"seed": seed}))
+    return CompiledBqm(
+        qubo_of(_problem_for(BQM, model), BqmOptions(penalties, resolution, tuned, encoding), {"seed": seed})
+    )
 
 
-def to_pyqubo(model: Model, *, penalties: Penalties = None, resolution: float | None = None) -> CompiledPyqubo:
+def to_pyqubo(
+    model: Model, *, penalties: Penalties = None, resolution: float | None = None, encoding: Encoding = "one-hot"
+) -> CompiledPyqubo:
     """The energy of `to_bqm` as a PyQUBO expression, with a constraint and a placeholder for each hard rule.
 
     Args:
         model: What `load` or `loads` returned.
         penalties: As for `to_bqm`.
         resolution: As for `to_bqm`.
+        encoding: As for `to_bqm`.
 
     Returns:
         An object with `expression`, `feed_dict` and `warnings`, and with `decode(sample)` and `encode(plan)`.
@@ -157,7 +170,7 @@ def to_pyqubo(model: Model, *, penalties: Penalties = None, resolution: float | 
     from cropdsl.lower.qubo.lowering import lower_qubo
     from cropdsl.targets.pyqubo import CompiledPyqubo
 
-    return CompiledPyqubo(lower_qubo(_problem_for(BQM, model), penalties, resolution))
+    return CompiledPyqubo(lower_qubo(_problem_for(BQM, model), penalties, resolution, encoding))
 
 
 def to_cqm(model: Model) -> CompiledCqm:
@@ -199,10 +212,10 @@ def write_model(
     Args:
         model: What `load` or `loads` returned.
         path: The file, or an open one.
-        to: "lp", "mps", "bqm" or "cqm"; by default the file's extension.
+        to: "lp", "mps", "bqm", "qubo" or "cqm"; by default the file's extension.
         seed: That of a tuned BQM.
-        **options: Those of `cropdsl compile`. LP and MPS take `formulation` and `minimize`, and a BQM `penalties`,
-            `resolution` and `tuned`.
+        **options: Those of `cropdsl compile`. LP and MPS take `formulation` and `minimize`, and BQM and QUBO files
+            `penalties`, `resolution`, `tuned` and `encoding`.
 
     Returns:
         Any warnings.

@@ -11,11 +11,14 @@ from helpers import BASE, close, example, run, run_json
 from hypothesis import assume, given, settings
 from random_models import feasible_models
 from random_quantities import solvable_models
+from scipy import sparse
 
 import cropdsl
-from cropdsl.ir.plan import solution_of
+from cropdsl.ir.plan import plan_of, solution_of
 from cropdsl.lower.qubo.bits import in_bits
+from cropdsl.lower.qubo.quadratic import Quadratic
 from cropdsl.lower.tuned import tuning
+from cropdsl.lower.tuned.annealer import annealed
 from cropdsl.lower.tuned.form import Form, Settings
 from cropdsl.passes.presolve import presolve
 from cropdsl.targets.bqm import CompiledBqm
@@ -46,7 +49,7 @@ def scores_of(model, compiled, reads):
 def test_the_tuned_bqm_alone_gives_good_plans_where_the_exact_one_gives_none():
     model = example("arable")
     effort = tuning.Effort(first_rounds=30, later_rounds=10, most_reads=24, visits=5e6, styles=2, has_finals=True)
-    compiled = CompiledBqm(tuning.lower_tuned(presolve(model), tuning.TuningSettings(effort=effort)))
+    compiled = CompiledBqm(tuning.lower_tuned(presolve(model), "one-hot", tuning.TuningSettings(effort=effort)))
     good = [score.objective for score in scores_of(model, compiled, 100) if score.feasible]
     assert len(good) >= 5
     assert max(good) > 0.95 * 410_263.5
@@ -79,7 +82,7 @@ def test_a_row_costs_its_price_and_its_square(case):
 @given(solvable_models(lambda case: not case.split and all(whole for _, whole, *_ in case.decisions)))
 def test_whatever_a_bqm_takes_can_be_tuned_and_its_figures_are_true(case):
     assume(not BQM.lacks(case.model.feature_uses()))
-    qubo = tuning.lower_tuned(presolve(case.model), tuning.TuningSettings(sweeps=50, effort=tuning.QUICK))
+    qubo = tuning.lower_tuned(presolve(case.model), "one-hot", tuning.TuningSettings(sweeps=50, effort=tuning.QUICK))
     assert np.isfinite(qubo.biases()).all()
     assert (qubo.tuning.best_objective is None) == (qubo.tuning.feasible_share == 0)
     assert qubo.tuning.best_objective is None or qubo.tuning.best_objective <= case.best + 1e-6
@@ -175,6 +178,42 @@ def test_compare_shows_exact_and_tuned_side_by_side(folder, briefly):
     tuned = rows[2]
     assert 0 < tuned["seconds_to_99"]["mean"] <= tuned["seconds"]["mean"]
     assert tuned["feasible_share"]["mean"] > 0
+    assert rows[1]["samples"]["mean"] == 100
+    assert tuned["samples"]["mean"] > 500
+
+
+class Idle:
+    def sample(self, bqm):
+        return dimod.SampleSet.from_samples_bqm(dict.fromkeys(bqm.variables, 0), bqm)
+
+
+@pytest.mark.parametrize("encoding", ["one-hot", "domain-wall"])
+def test_the_best_plan_of_the_tuning_is_kept_and_is_not_the_samplers(briefly, encoding):
+    model = cropdsl.loads(SHARES)
+    result = cropdsl.solve(model, Idle(), tuned=True, encoding=encoding)
+    assert result.objective == close(BEST_OF_SHARES)
+    assert result.solver == "tuning on a simulated annealer, which Idle did not beat"
+    assert result.details["samples_in_all"] == cropdsl.to_bqm(model, tuned=True, encoding=encoding).tuning.samples + 1
+    assert result.details["feasible_share"] == 0
+
+
+@given(feasible_models())
+def test_the_tuner_scores_its_samples_as_evaluate_does(case):
+    form = Form(in_bits(presolve(case.model), None, is_coarse=True))
+    assume(form.count)
+    feasible = [form.variables.encode(solution_of(case.model, plan)) for _, plan in case.feasible_plans[:5]]
+    samples = np.vstack([*feasible, np.random.default_rng(0).random((5, form.count)) < 0.4])
+    scores = [cropdsl.evaluate(case.model, plan_of(case.model, form.variables.decode(each))) for each in samples]
+    objectives, breaches = form.scores(samples)
+    assert list(breaches == 0) == [score.feasible for score in scores]
+    assert list(objectives[breaches == 0]) == close([score.objective for score in scores if score.feasible])
+
+
+def test_the_tuners_annealer_draws_from_the_boltzmann_distribution():
+    couplings = sparse.csr_array([[0, -1.5], [-1.5, 0]])
+    samples = annealed(Quadratic(0.0, np.array([1.0, 0.3]), couplings), np.ones(20), 4000, seed=0)
+    weights = np.exp(-np.array([0, 1.0, 0.3, -0.2]))
+    assert np.bincount((samples @ [1, 2]).astype(int)) / 4000 == pytest.approx(weights / weights.sum(), abs=0.03)
 
 
 class Hybrid:

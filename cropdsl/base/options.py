@@ -12,11 +12,12 @@ import math
 import numbers
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from cropdsl.base.diagnostics import InputError, did_you_mean, quoted
 
 Formulation = Literal["linear", "quadratic"]
+Encoding = Literal["one-hot", "domain-wall"]
 Penalties = float | Mapping[str, float] | None
 """One weight for every hard rule, or weights by the rules' names."""
 
@@ -111,6 +112,15 @@ _DECLARED = (
     Switch("repair", "--no-repair", "Do not mend samples.", flag_value=False),
     Weights("penalties", "--penalty", "In a BQM, replace the proven weight of one hard rule, or of all.", "[RULE=]W"),
     Amount("resolution", "--resolution", "In a BQM, round rows that have no exact encoding to this step.", "STEP"),
+    ChoiceOption(
+        "encoding",
+        "--encoding",
+        "In a BQM, how bits stand for the crop of a field and period.",
+        choices=get_args(Encoding),
+    ),
+    DeclaredOption(
+        "embedding", "--embedding", "Use the embedding in this JSON file; if it is missing, save one there.", "FILE"
+    ),
     Switch("tuned", "--tuned", "Make a BQM for sampling: no slack bits, fitted weights, and not exact."),
     Switch("tune_on_sampler", "--tune-on-sampler", "Tune on the QPU itself, with a job for each round."),
     Count("cluster_size", "--cluster-size", "The most farms in a cluster; 5 by default.", "N"),
@@ -147,10 +157,21 @@ def check_seed(seed: object) -> None:
         raise InputError(f"the seed must be a whole number of at least 0, not {seed}")
 
 
-def check_tuned(tuned: bool | None, penalties: Penalties, resolution: float | None) -> None:
-    """Refuse the options of an exact BQM for a tuned one."""
-    if tuned and (penalties is not None or resolution is not None):
-        raise InputError("a tuned BQM fits its own weights and rounds no row, so it takes no penalty or resolution")
+@dataclass(frozen=True)
+class BqmOptions:
+    """How a BQM is built. The options of each solver of BQMs extend it."""
+
+    penalties: Penalties = None
+    resolution: float | None = None
+    tuned: bool = False
+    encoding: Encoding = "one-hot"
+
+    def __post_init__(self) -> None:
+        check_options(encoding=self.encoding)
+        if self.tuned and (self.penalties is not None or self.resolution is not None):
+            raise InputError(
+                "a tuned BQM fits its own weights and rounds nothing, so it takes no penalty or resolution"
+            )
 
 
 def assignments(texts: Iterable[str], flag: str) -> dict[str, str]:

@@ -11,6 +11,7 @@ import sys
 import click
 
 from cropdsl.cli.asking import explain, tradeoff
+from cropdsl.cli.comparing import compare
 from cropdsl.cli.compiling import compile_model
 from cropdsl.cli.decomposing import decode, decompose
 from cropdsl.cli.editing import lsp
@@ -18,7 +19,7 @@ from cropdsl.cli.inspecting import check, diff, evaluate, report
 from cropdsl.cli.serving import serve
 from cropdsl.cli.solving import solve, warmup
 from cropdsl.cli.starting import new
-from cropdsl.cli.studying import compare, sweep
+from cropdsl.cli.sweeping import sweep
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110, "show_default": True})

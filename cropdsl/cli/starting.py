@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import sys
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,15 @@ from cropdsl.cli.flags import given
 from cropdsl.starter.templates import TEMPLATES, create, write_folder
 
 _OF_A_FILE = ("sheet", "header", "key", "layer", "crs", "encoding")
+
+
+def _counts(context: click.Context, option: click.Parameter, text: str | None) -> int | list[int] | None:
+    """One number, or a list of several."""
+    if text is None:
+        return None
+    count: Callable[..., int] = click.IntRange(1, 1_000_000)
+    counts = list(dict.fromkeys(count(each, option, context) for each in text.split(",")))
+    return counts if len(counts) > 1 else counts[0]
 
 
 @click.command()
@@ -34,7 +44,12 @@ _OF_A_FILE = ("sheet", "header", "key", "layer", "crs", "encoding")
 @click.option("--layer", metavar="NAME", help="--from: the map's layer.")
 @click.option("--crs", metavar="EPSG:N", help="--from: the map's coordinate system.")
 @click.option("--encoding", metavar="NAME", help="--from: the file's code page.")
-@click.option("--farms", type=click.IntRange(1, 1_000_000), metavar="N", help="benchmark: farms (25).")
+@click.option(
+    "--farms",
+    callback=_counts,
+    metavar="N[,N...]",
+    help="benchmark: farms (25). Each number of a list gets a folder in DIR.",
+)
 @click.option("--crops", type=click.IntRange(1, 1000), metavar="N", help="benchmark: crops (6).")
 @click.option("--frustration", type=click.FloatRange(0, 1), metavar="P", help="benchmark: harmful successions (0.7).")
 @click.option("--neighbors", type=click.IntRange(0), metavar="K", help="benchmark: neighbors of each farm (4).")
@@ -50,12 +65,25 @@ def new(folder: str, template: str | None, own_files: tuple[str, ...], **flags: 
             names = _around(folder, own_files, reading)
         elif reading:
             raise InputError(f"--{next(iter(reading))} applies to --from")
+        elif isinstance(sizes.get("farms"), list):
+            _series(folder, template or "arable", sizes.pop("farms"), sizes)
+            return
         else:
             names = create(folder, template or "arable", **sizes)
     except CropError as error:
         click.echo(error, err=True)
         sys.exit(BAD_INPUT)
     click.echo(f"wrote {', '.join(names)} to {folder}\nnext: cropdsl solve {Path(folder, 'model.crop')}")
+
+
+def _series(folder: str, template: str, counts: list[int], sizes: dict[str, Any]) -> None:
+    names = [f"farms-{count:0{len(str(max(counts)))}}" for count in counts]
+    for name in names:
+        if Path(folder, name).exists():
+            raise InputError(f"{Path(folder, name)} exists, so nothing was written", hint="choose a new folder")
+    for name, count in zip(names, counts):
+        create(Path(folder, name), template, farms=count, **sizes)
+    click.echo(f"wrote {', '.join(names)} to {folder}\nnext: cropdsl compare {Path(folder, '*', 'model.crop')}")
 
 
 def _around(folder: str, own_files: tuple[str, ...], reading: dict[str, Any]) -> list[str]:

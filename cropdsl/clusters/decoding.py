@@ -9,6 +9,7 @@ import numpy as np
 
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span, listing, warning
+from cropdsl.base.options import Encoding
 from cropdsl.clusters.manifest import MANIFEST, Manifest, read_manifest
 from cropdsl.ir.evaluate import best_of, evaluate, score_plantings
 from cropdsl.ir.layout import Domain
@@ -21,7 +22,7 @@ from cropdsl.passes.restrict import CAPABILITIES as DECOMPOSITION
 from cropdsl.passes.restrict import Surroundings
 from cropdsl.targets.solutions import SolutionReader
 
-_SOLUTIONS = (".sol", ".json")
+_SOLUTIONS = (".sol", ".json", ".txt")
 
 
 def solution_files(names: Sequence[str]) -> tuple[Path | None, list[Path]]:
@@ -35,13 +36,15 @@ def solution_files(names: Sequence[str]) -> tuple[Path | None, list[Path]]:
     return manifest, files
 
 
-def decode_files(model: Model, manifest: Path | None, files: list[Path]) -> tuple[Plan, list[Diagnostic]]:
+def decode_files(
+    model: Model, manifest: Path | None, files: list[Path], encoding: Encoding | None = None
+) -> tuple[Plan, list[Diagnostic]]:
     """The plan, and any warnings. Without a manifest, no two files may have the same farm."""
     if manifest:
         return _by_manifest(read_manifest(model, manifest), manifest, files)
     if DECOMPOSITION.lacks(model.feature_uses()) or model.layout.chain_kinds:
-        return _whole(without_chains(model), files)
-    reader = SolutionReader(model)
+        return _whole(without_chains(model), files, encoding)
+    reader = SolutionReader(model, encoding)
     state = Surroundings(model)
     source: dict[int, Path] = {}
     for path in files:
@@ -54,11 +57,11 @@ def decode_files(model: Model, manifest: Path | None, files: list[Path]) -> tupl
     return plan_of(model, Solution(state.planted)), []
 
 
-def _whole(model: Model, files: list[Path]) -> tuple[Plan, list[Diagnostic]]:
+def _whole(model: Model, files: list[Path], encoding: Encoding | None) -> tuple[Plan, list[Diagnostic]]:
     """For a model that has no clusters."""
     if len(files) != 1:
         raise InputError("this model cannot be solved in clusters, so its solution is one file")
-    solutions = SolutionReader(model).read_whole(files[0])
+    solutions = SolutionReader(model, encoding).read_whole(files[0])
     scores = [evaluate(model, solution) for solution in solutions]
     best = best_of(scores)
     if not scores[best].feasible and (model.layout.domains() == Domain.CONTINUOUS).any():

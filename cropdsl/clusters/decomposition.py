@@ -10,14 +10,12 @@ import numpy as np
 
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Diagnostic, InputError, quoted, warning
-from cropdsl.base.options import check_options
+from cropdsl.base.options import BqmOptions, Encoding, check_options
 from cropdsl.ir.evaluate import score_plantings
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, Plantings, plan_of, solution_of
 from cropdsl.ir.rules import Requirement, Rule
 from cropdsl.ir.solution import Solution
-from cropdsl.lower.qubo.bits import in_bits
-from cropdsl.lower.qubo.lowering import lower_qubo
 from cropdsl.passes.aggregate import Aggregation, aggregate
 from cropdsl.passes.interactions import crossing_bans, crossing_rules, without_crossing_rows
 from cropdsl.passes.partition import clusters_within, labels
@@ -155,6 +153,7 @@ def decompose(
     aggregate: bool = False,
     plan: Plantings | None = None,
     tuned: bool = False,
+    encoding: Encoding = "one-hot",
 ) -> Decomposition:
     """Cut a model into clusters of farms, to be solved one by one.
 
@@ -166,11 +165,14 @@ def decompose(
         plan: Fix the farms outside each cluster to this plan, which makes each cluster exact. Without it they are
             bare, and rules across clusters are left out.
         tuned: Count `max_variables` in the tuned BQM, which has no slack bits.
+        encoding: Count them in this encoding.
     """
+    options = BqmOptions(tuned=tuned, encoding=encoding)
     setting = Setting.of(model, aggregate, plan)
 
     def variables(part: Model) -> int:
-        problem = presolve(part)
-        return in_bits(problem, None, is_coarse=True).count if tuned else lower_qubo(problem).variables.count
+        from cropdsl.targets.bqm import variables_in
+
+        return variables_in(presolve(part), options).count
 
     return Decomposition(setting, setting.split(cluster_size, max_variables, variables))

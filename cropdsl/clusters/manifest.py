@@ -14,11 +14,11 @@ import numpy as np
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Diagnostic, InfeasibleError, InputError, Span, quoted, warning
 from cropdsl.base.files import StrPath, atomic_folder
+from cropdsl.base.options import BqmOptions
 from cropdsl.clusters.decomposition import Decomposition, Setting
 from cropdsl.data.features import parse_json
 from cropdsl.data.reader import Reader, read_bytes
 from cropdsl.ir.model import Model
-from cropdsl.lower.qubo.bits import in_bits
 from cropdsl.passes.presolve import presolve
 from cropdsl.solvers.runtime.run import Progress
 from cropdsl.targets.files import write_model
@@ -42,8 +42,12 @@ def write_clusters(
     model = setting.whole
 
     def variables(cluster: Model) -> int:
-        if options.get("tuned"):  # Tuning adds no variable, so there is no need to wait for it.
-            return in_bits(presolve(cluster), None, is_coarse=True).count
+        if options.get("tuned"):
+            from cropdsl.targets.bqm import variables_in
+
+            return variables_in(
+                presolve(cluster), BqmOptions(tuned=True, encoding=options.get("encoding", "one-hot"))
+            ).count
         return int(write_model(cluster, to, io.BytesIO(), **options).summary["variables"])
 
     farms = setting.split(size, max_variables, variables)

@@ -84,6 +84,11 @@ class Variables:
         variables = joined([self.problem.plantings, layout.decision_variables()])
         return np.append(~layout.is_continuous(variables), np.zeros(self.essential - len(variables), bool))
 
+    @property
+    def leading_bits(self) -> int:
+        """How many of the first columns say what is planted."""
+        return len(self.problem.plantings)
+
     def decode(self, columns: Array) -> Solution:
         """The solution in the values of at least the essential columns."""
         solution = self.problem.decode(columns)

@@ -3,11 +3,29 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+# Paul Tol's "muted" scheme; lines differ in their dashes too.
+_STROKES = ("#332288", "#CC6677", "#117733", "#88CCEE", "#882255", "#999933", "#44AA99", "#AA4499", "#DDCC77")
+_DASHES = ("none", "7 3", "2 3", "9 3 2 3")
 
 LEFT = 70
 RIGHT = 385
 TOP = 12
 BOTTOM = 195
+
+
+class Dot(NamedTuple):
+    x: float
+    y: float
+    label: str
+    spread: tuple[float, float] | None = None  # the ends of an upright bar through it
+
+
+def line_styles(labels: Iterable[str]) -> list[tuple[str, str, str]]:
+    """Each label with a colour and dashes."""
+    return [(label, _STROKES[k % len(_STROKES)], _DASHES[k % len(_DASHES)]) for k, label in enumerate(labels)]
 
 
 def x_at(value: float, first: float, last: float) -> float:

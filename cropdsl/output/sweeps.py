@@ -10,14 +10,10 @@ from cropdsl.ir.model import Model
 from cropdsl.output.measures import titled
 from cropdsl.output.pages import render
 from cropdsl.output.plans import csv_bytes
-from cropdsl.output.plots import BOTTOM, LEFT, RIGHT, round_numbers, x_at, y_at
+from cropdsl.output.plots import BOTTOM, LEFT, RIGHT, Dot, line_styles, round_numbers, x_at, y_at
 from cropdsl.output.text import amount, figure, percent, place
 
 Rows = list[dict[str, Any]]
-
-# Paul Tol's "muted" scheme; lines differ in their dashes too.
-_STROKES = ("#332288", "#CC6677", "#117733", "#88CCEE", "#882255", "#999933", "#44AA99", "#AA4499", "#DDCC77")
-_DASHES = ("none", "7 3", "2 3", "9 3 2 3")
 
 
 def _terms(rows: Rows) -> list[str]:
@@ -81,13 +77,17 @@ def sweep_page(title: str, model: Model, rows: Rows) -> bytes:
         series: dict[str, Rows] = {}
         for row in rows:
             series.setdefault(place({k: v for k, v in row["setting"].items() if k != name}), []).append(row)
-        styles = [(label, _STROKES[k % len(_STROKES)], _DASHES[k % len(_DASHES)]) for k, label in enumerate(series)]
+        styles = line_styles(series)
         plots = [
             {"title": label, "axis": axis, **_plot(name, list(series.values()), measure)}
             for label, axis, measure in measures
         ]
         sections.append({"name": name, "styles": styles, "plots": plots})
-    return render("sweep.html", name=title, sections=sections, cells=sweep_cells(rows), frame=(LEFT, RIGHT, BOTTOM))
+    note = '"Plan changed" is the share of plantings that differ from the plan for the model\'s own parameters.'
+    frame = (LEFT, RIGHT, BOTTOM)
+    return render(
+        "plots.html", name=f"Sweep: {title}", note=note, sections=sections, cells=sweep_cells(rows), frame=frame
+    )
 
 
 def _term(name: str) -> Callable[[dict[str, Any]], float | None]:
@@ -108,5 +108,5 @@ def _plot(name: str, series: list[Rows], measure: Callable[[dict[str, Any]], flo
             (x_at(along[v], first, last), amount(v) if numeric else v) for v in given[:: math.ceil(len(given) / 7)]
         ],
         "y_ticks": [(y_at(tick, ticks), f"{tick:,.10g}") for tick in ticks],
-        "lines": [[(x_at(x, first, last), y_at(y, ticks), amount(y)) for x, y in line] for line in points],
+        "lines": [[Dot(x_at(x, first, last), y_at(y, ticks), amount(y)) for x, y in line] for line in points],
     }

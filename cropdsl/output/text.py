@@ -179,11 +179,13 @@ def comparison_table(comparison: Mapping[str, Any]) -> list[str]:
         "proven_gap": percent,
         "violations": "{:.3g}".format,
         "feasible_share": "{:.0%}".format,
+        "samples": "{:,.0f}".format,
         "seconds": "{:.2f}".format,
         "seconds_to_99": "{:.2f}".format,
     }
-    if not any(row["feasible_share"] for row in comparison["solvers"]):
-        del columns["feasible_share"]
+    for of_samplers in ("feasible_share", "samples"):
+        if not any(row[of_samplers] for row in comparison["solvers"]):
+            del columns[of_samplers]
 
     def cell(row: Mapping[str, Any], column: str) -> str:
         show = columns[column]

@@ -8,14 +8,15 @@ from __future__ import annotations
 
 import importlib
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
 from cropdsl.base.diagnostics import InputError, did_you_mean, listing, quoted
 from cropdsl.base.extras import need
 from cropdsl.base.features import EVERY_FEATURE, Capabilities, Feature, FeatureUse
-from cropdsl.base.options import OPTIONS, Formulation, Penalties, check_options
+from cropdsl.base.files import StrPath
+from cropdsl.base.options import OPTIONS, BqmOptions, Formulation, check_options
 from cropdsl.targets.catalogue import IN_BITS
 
 if TYPE_CHECKING:
@@ -53,13 +54,10 @@ class GurobiOptions:
 
 
 @dataclass(frozen=True)
-class SamplingOptions:
-    """What all solvers of a BQM take."""
+class SamplingOptions(BqmOptions):
+    """What all samplers of a whole BQM take."""
 
-    penalties: Penalties = None
-    resolution: float | None = None
     repair: bool = True
-    tuned: bool = False
 
 
 @dataclass(frozen=True)
@@ -83,6 +81,7 @@ class QpuOptions(SamplingOptions):
     annealing_time: float | None = None
     parameters: Parameters = None
     tune_on_sampler: bool = False
+    embedding: StrPath | Mapping[str, Sequence[Any]] | None = None
 
 
 @dataclass(frozen=True)
@@ -93,7 +92,7 @@ class CqmOptions:
 
 
 @dataclass(frozen=True)
-class HierarchicalOptions:
+class HierarchicalOptions(BqmOptions):
     cluster_size: int | None = None
     max_variables: int | None = None
     iterations: int = 3
@@ -106,9 +105,6 @@ class HierarchicalOptions:
     annealing_time: float | None = None
     sampler: Any = None
     parameters: Parameters = None
-    penalties: Penalties = None
-    resolution: float | None = None
-    tuned: bool = False
 
 
 @dataclass(frozen=True)

@@ -84,14 +84,17 @@ def solve(
             "anneal" samples the BQM with a simulated annealer.
                 reads=100: how many samples.
                 sweeps=1000: the length of each.
-                penalties=None, resolution=None, tuned=False: as for `to_bqm`.
+                penalties=None, resolution=None, tuned=False, encoding="one-hot": as for `to_bqm`. With `tuned`, the
+                    plan is the best of all samples, also of those that the tuning drew.
                 repair=True: if no sample is feasible, have HiGHS mend the best.
-            "qpu" samples it on a D-Wave annealer. It takes reads, penalties, resolution, tuned and repair, and:
+            "qpu" samples it on a D-Wave annealer. It takes those options but sweeps, and:
                 annealing_time=None: microseconds for each read; 20 by default.
                 parameters=None: the QPU's, by name.
                 sampler=None: a structured dimod sampler to use in place of the account's QPU.
                 tune_on_sampler=False: tune on the QPU, and not on a simulated annealer.
-            A BQM sampler takes reads, parameters, penalties, resolution, tuned, tune_on_sampler and repair.
+                embedding=None: the qubits of each variable, as in a result's `details`; or a JSON file to read them
+                    from, or if it is missing to save them in.
+            A BQM sampler takes reads, parameters, penalties, resolution, tuned, encoding, tune_on_sampler and repair.
             "leap" sends the CQM to D-Wave's hybrid solver. It takes repair, and so does any CQM sampler, and:
                 parameters=None: the solver's, by name.
                 sampler=None: a CQM sampler to use in place of the account's.
@@ -100,7 +103,7 @@ def solve(
                 max_variables=None: the most variables in a cluster's BQM.
                 iterations=3: rounds at each level.
                 cluster_solver="anneal": or "qpu", "highs" or a dimod sampler, with their options reads, sweeps,
-                    annealing_time, sampler, parameters, penalties, resolution and tuned.
+                    annealing_time, sampler, parameters, penalties, resolution, tuned and encoding.
                 as_published=False: the method without its corrections.
                 workers=None: clusters at once.
                 scheduler=None: the address of a Dask cluster to run them on.

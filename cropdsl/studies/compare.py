@@ -41,6 +41,30 @@ class Spread:
 
 
 @dataclass(frozen=True)
+class RunRecord:
+    """One run. Its figures are those that `Standing` sums up.
+
+    Attributes:
+        solver: The name of the solver, or of its setting.
+        seed: The run's.
+        status: As in a `Result`, or "interrupted".
+    """
+
+    solver: str
+    seed: int
+    status: str
+    objective: float | None
+    gap: float | None
+    quality: float | None
+    proven_gap: float | None
+    violations: int
+    feasible_share: float | None
+    seconds: float
+    seconds_to_99: float | None
+    samples: int | None
+
+
+@dataclass(frozen=True)
 class Standing:
     """How one solver did. A figure that no run has is None.
 
@@ -58,6 +82,7 @@ class Standing:
         seconds_to_99: Until a plan within 1% of the best. For a sampler, it is the time to build and tune, and the mean
             time between such samples.
         error: Why it failed, if it did.
+        samples: All that a sampler drew, those for tuning included.
     """
 
     solver: str
@@ -72,6 +97,7 @@ class Standing:
     seconds: Spread | None
     seconds_to_99: Spread | None
     error: str | None
+    samples: Spread | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -83,12 +109,14 @@ class Comparison(Tabular):
         reference_is_optimal: Whether some run proved that.
         solvers: A `Standing` for each.
         diagnostics: The runs' warnings.
+        runs: A `RunRecord` for each.
     """
 
     reference: float | None
     reference_is_optimal: bool
     solvers: tuple[Standing, ...]
     diagnostics: tuple[Diagnostic, ...] = ()
+    runs: tuple[RunRecord, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Comparison: {listing(standing.solver for standing in self.solvers)}>"
@@ -105,6 +133,7 @@ class Comparison(Tabular):
         return {
             **vars(self),
             "solvers": [asdict(standing) for standing in self.solvers],
+            "runs": [asdict(run) for run in self.runs],
             "diagnostics": [diagnostic.as_dict() for diagnostic in self.diagnostics],
         }
 
@@ -116,6 +145,7 @@ class _Entrant(NamedTuple):
 
 
 class _Timed(NamedTuple):
+    seed: int
     result: Result
     events: list[tuple[float, Progress]]  # each with the seconds since the start
 
@@ -135,13 +165,15 @@ def compare(
 
     Args:
         model: What `load` or `loads` returned.
-        solvers: Names or samplers, as for `solve`.
+        solvers: Names or samplers, as for `solve`. One can also be a named setting with options of its own, such as
+            `("walls", "anneal", {"encoding": "domain-wall"})`.
         runs: Of each, with successive seeds.
         time_limit: For each run.
         gap: As for `solve`.
         seed: That of the first run.
         progress: Called before each run.
-        **options: Each solver gets those that it takes. With `tuned=True`, a sampler runs both exact and tuned.
+        **options: Each solver gets those that it takes. With `tuned=True`, a sampler that is no named setting
+            runs both exact and tuned.
     """
     check_count("runs", runs)
     entrants = _entrants([solvers] if isinstance(solvers, str) else solvers, options)
@@ -168,25 +200,36 @@ def compare(
 
     results = [each.result for each in itertools.chain(*timed.values())]
     reference = max((result.objective for result in results if result.objective is not None), default=None)
+    records = {label: [_record(label, run, reference) for run in timed[label]] for label in timed}
     return Comparison(
         reference=reference,
         reference_is_optimal=any(result.status == "optimal" for result in results),
-        solvers=tuple(_standing(label, timed[label], reference, failures.get(label)) for label in timed),
+        solvers=tuple(_standing(label, records[label], failures.get(label)) for label in timed),
         diagnostics=tuple(notes),
+        runs=tuple(itertools.chain(*records.values())),
     )
 
 
 def _entrants(solvers: Sequence[str | Any], options: Mapping[str, Any]) -> list[_Entrant]:
     """A missing extra, or an option that none takes, is refused before any of them runs."""
     entrants: dict[str, _Entrant] = {}
-    for solver in solvers:
+    for each in solvers:
+        if isinstance(each, tuple) and not (len(each) == 3 and isinstance(each[2], Mapping)):
+            raise InputError("a named setting is (name, solver, options)")
+        title, solver, stated = each if isinstance(each, tuple) else (None, each, {})
         declared = declaration_of(solver)
         if declared.needs:
             need(*declared.needs)
+        own = {name: value for name, value in options.items() if name in declared.defaults}
+        if title is not None:
+            if title in entrants:
+                raise InputError(f"two settings are called {quoted(title)}")
+            declared.options_from(own | stated)
+            entrants[title] = _Entrant(title, solver, own | stated)
+            continue
         label = declared.name
         if label in entrants and not isinstance(solver, str):
             label = f"{label} {len(entrants) + 1}"
-        own = {name: value for name, value in options.items() if name in declared.defaults}
         entrants[label] = _Entrant(label, solver, own)
         if own.get("tuned"):
             entrants[label] = _Entrant(label, solver, _without(own, "tuned", "tune_on_sampler"))
@@ -211,7 +254,7 @@ def _timed(model: Model, entrant: _Entrant, **terms: Any) -> _Timed:
         if progress.objective is not None or progress.stage == "sampling":
             events.append((time.monotonic() - began, progress))
 
-    return _Timed(solve(model, entrant.solver, progress=note, **terms, **entrant.options), events)
+    return _Timed(terms["seed"], solve(model, entrant.solver, progress=note, **terms, **entrant.options), events)
 
 
 def _seconds_to(target: float, run: _Timed) -> float | None:
@@ -222,6 +265,8 @@ def _seconds_to(target: float, run: _Timed) -> float | None:
     if "samples" in result.details:
         hits = sum(event.done for _, event in reached if event.stage == SAMPLED)
         ready = next((seconds for seconds, event in run.events if event.stage == "sampling"), 0.0)
+        if "plan_from" in result.details and result.objective is not None and result.objective >= target:
+            return ready  # The tuning drew it.
         return ready + (result.seconds - ready) / hits if hits else None
     if result.objective is None or result.objective < target:
         return None
@@ -233,24 +278,31 @@ def _as_warnings(solver: str, diagnostics: Iterable[Diagnostic]) -> list[Diagnos
     return [warning(f"{solver}: {each.message}", each.span, each.hint) for each in diagnostics]
 
 
-def _standing(label: str, runs: list[_Timed], reference: float | None, error: str | None) -> Standing:
-    results = [run.result for run in runs]
-    objectives = [result.objective for result in results if result.objective is not None]
-    target = None if reference is None else reference - _NEAR * abs(reference)
-    return Standing(
+def _record(label: str, run: _Timed, reference: float | None) -> RunRecord:
+    result = run.result
+    objective = result.objective
+    details = result.details
+    return RunRecord(
         solver=label,
-        runs=len(results),
-        feasible_runs=len(objectives),
-        objective=_spread(objectives),
-        gap=_spread(abs(reference - value) / abs(reference) for value in objectives if reference),
-        quality=_spread(value / reference for value in objectives if reference and reference > 0),
-        proven_gap=_spread(result.gap for result in results),
-        violations=_spread(result.details.get("violations_before_repair", 0) for result in results),
-        feasible_share=_spread(result.details.get("feasible_share") for result in results),
-        seconds=_spread(result.seconds for result in results),
-        seconds_to_99=_spread(_seconds_to(target, run) for run in runs if target is not None),
-        error=error,
+        seed=run.seed,
+        status="interrupted" if result.stopped == "interrupted" else result.status,
+        objective=objective,
+        gap=abs(reference - objective) / abs(reference) if objective is not None and reference else None,
+        quality=objective / reference if objective is not None and reference and reference > 0 else None,
+        proven_gap=result.gap,
+        violations=details.get("violations_before_repair", 0),
+        feasible_share=details.get("feasible_share"),
+        seconds=result.seconds,
+        seconds_to_99=None if reference is None else _seconds_to(reference - _NEAR * abs(reference), run),
+        samples=details.get("samples_in_all", details.get("samples")),
     )
+
+
+def _standing(label: str, runs: list[RunRecord], error: str | None) -> Standing:
+    figures = [column.name for column in fields(RunRecord) if column.name not in ("solver", "seed", "status")]
+    spreads = {name: _spread(getattr(run, name) for run in runs) for name in figures}
+    feasible_runs = sum(run.objective is not None for run in runs)
+    return Standing(solver=label, runs=len(runs), feasible_runs=feasible_runs, error=error, **spreads)
 
 
 def _spread(numbers: Iterable[float | None]) -> Spread | None:

@@ -10,9 +10,11 @@ import dimod
 import numpy as np
 
 from cropdsl.base.diagnostics import Diagnostic
-from cropdsl.base.options import Penalties, check_tuned
+from cropdsl.base.options import BqmOptions
+from cropdsl.lower.qubo.bits import in_bits
 from cropdsl.lower.qubo.gains import choice_scales
 from cropdsl.lower.qubo.lowering import Qubo, Tuning, Weight, lower_qubo
+from cropdsl.lower.variables import Variables
 from cropdsl.passes.problem import Problem
 from cropdsl.targets.compiled import Compiled
 
@@ -36,17 +38,25 @@ class CompiledBqm(Compiled):
         self.warnings: tuple[Diagnostic, ...] = qubo.warnings
 
 
-def qubo_of(
-    problem: Problem, penalties: Penalties, resolution: float | None, tuned: bool | None, tuning: Mapping[str, Any]
-) -> Qubo:
+def qubo_of(problem: Problem, options: BqmOptions, tuning: Mapping[str, Any] | None = None) -> Qubo:
     """The exact one, or the tuned one. `tuning` has the fields of `TuningSettings` that are not the usual ones."""
-    check_tuned(tuned, penalties, resolution)
-    if not tuned:
-        return lower_qubo(problem, penalties, resolution)
+    if not options.tuned:
+        return lower_qubo(problem, options.penalties, options.resolution, options.encoding)
 
     from cropdsl.lower.tuned.tuning import TuningSettings, lower_tuned
 
-    return lower_tuned(problem, TuningSettings(**tuning))
+    return lower_tuned(problem, options.encoding, TuningSettings(**tuning or {}))
+
+
+def variables_in(problem: Problem, options: BqmOptions) -> Variables:
+    """Those of that QUBO. Tuning adds none, so there is no need to wait for it."""
+    if not options.tuned:
+        return qubo_of(problem, options).variables
+
+    from cropdsl.lower.qubo.walls import DomainWalls
+
+    variables = in_bits(problem, None, is_coarse=True)
+    return DomainWalls(variables) if options.encoding == "domain-wall" else variables
 
 
 def build_bqm(qubo: Qubo) -> Any:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from cropdsl.base.diagnostics import Diagnostic
 from cropdsl.base.features import EVERY_FEATURE, Capabilities, Feature, FeatureUse
-from cropdsl.base.options import Formulation, Penalties
+from cropdsl.base.options import BqmOptions, Encoding, Formulation, Penalties
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,11 @@ class FileOptions:
     penalties: Penalties = None
     resolution: float | None = None
     tuned: bool | None = None
+    encoding: Encoding | None = None
+
+    @property
+    def for_a_bqm(self) -> BqmOptions:
+        return BqmOptions(self.penalties, self.resolution, bool(self.tuned), self.encoding or "one-hot")
 
 
 @dataclass(frozen=True)
@@ -37,8 +42,10 @@ LP = Capabilities("an LP file", EVERY_FEATURE, "--to lp")
 MPS = Capabilities("an MPS file", EVERY_FEATURE, "--to mps")
 GUROBIPY = Capabilities("a gurobipy model", EVERY_FEATURE, "to_gurobi")
 
+_IN_BITS = Format(BQM, ("formulation", "penalties", "resolution", "tuned", "encoding"), ("quadratic",))
 FORMATS = {
-    "bqm": Format(BQM, ("formulation", "penalties", "resolution", "tuned"), ("quadratic",)),
+    "bqm": _IN_BITS,
+    "qubo": _IN_BITS,
     "cqm": Format(CQM, ("formulation",), ("quadratic",)),
     "lp": Format(LP, ("formulation", "minimize"), ("linear", "quadratic")),
     "mps": Format(MPS, ("formulation", "minimize"), ("linear", "quadratic")),

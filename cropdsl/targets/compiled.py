@@ -82,7 +82,7 @@ def check_essentials(variables: Variables, values: Array, spans: list[Span] | No
     """Refuse values of the essential columns that cannot be a plan."""
     names = variables.names
     is_whole = variables.is_whole()
-    plantings = np.flatnonzero(is_whole[: len(variables.problem.plantings)]).tolist()
+    plantings = np.flatnonzero(is_whole[: variables.leading_bits]).tolist()
     check_binary(values[plantings], [names[k] for k in plantings], spans and [spans[k] for k in plantings])
     for k in np.flatnonzero(~(np.abs(values) < 1e100))[:1]:
         raise InputError(f"{names[k]} is {values[k]:g}, which is no amount", spans[k] if spans else None)

@@ -62,8 +62,8 @@ def write_model(
     _check_options(to, options)
     check_target(FORMATS[to].capabilities, model.feature_uses())
     problem = presolve(model)
-    if to == "bqm":
-        return _write_bqm(problem, file, options, tuning or {})
+    if to in ("bqm", "qubo"):
+        return _write_bqm(problem, to, file, options, tuning or {})
     if to == "cqm":
         return _write_cqm(problem, file)
     return _write_mip(problem, to, file, options)
@@ -80,11 +80,13 @@ def _check_options(to: str, options: FileOptions) -> None:
         raise InputError(f"the {options.formulation} formulation applies to {listing(able)}, not to {to}")
 
 
-def _write_bqm(problem: Problem, file: BinaryIO, options: FileOptions, tuning: Mapping[str, Any]) -> Written:
+def _write_bqm(problem: Problem, to: str, file: BinaryIO, options: FileOptions, tuning: Mapping[str, Any]) -> Written:
     from cropdsl.targets.bqm import CompiledBqm, coefficient_range, qubo_of, range_notes, write_bqm
+    from cropdsl.targets.qbsolv import write_qubo
 
-    compiled = CompiledBqm(qubo_of(problem, options.penalties, options.resolution, options.tuned, tuning))
-    write_bqm(compiled.bqm, file)
+    compiled = CompiledBqm(qubo_of(problem, options.for_a_bqm, tuning))
+    write = write_bqm if to == "bqm" else write_qubo
+    write(compiled.bqm, file)
     sizes = coefficient_range(compiled.bqm)
     summary = {
         "variables": compiled.bqm.num_variables,

@@ -8,7 +8,10 @@ from dataclasses import dataclass
 
 from cropdsl.base.diagnostics import InputError, Span, quoted
 
-FORMATS = "give a solution file of Gurobi, HiGHS, SCIP, CBC or GLPK, or a dimod SampleSet as JSON (to_serializable)"
+FORMATS = (
+    "give a solution file of Gurobi, HiGHS, SCIP, CBC or GLPK, a dimod SampleSet as JSON (to_serializable), "
+    "JSON with a value for each variable's name, or lines of bits"
+)
 
 _NO_SOLUTION = re.compile(
     r"^(no solution available"  # SCIP

@@ -3,26 +3,31 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from cropdsl.base.arrays import Array
-from cropdsl.base.diagnostics import InputError, Span, quoted
+from cropdsl.base.diagnostics import InputError, Span, UnsupportedError, quoted
 from cropdsl.base.files import StrPath
+from cropdsl.base.options import BqmOptions, Encoding
 from cropdsl.data.features import parse_json
 from cropdsl.data.reader import Reader, read_bytes
 from cropdsl.ir.model import Model
 from cropdsl.ir.solution import Solution
 from cropdsl.lower.names import Names
 from cropdsl.lower.qubo.bits import BIT_PREFIX, declared_in_bits
+from cropdsl.lower.qubo.walls import WALL_PREFIX, as_plantings
 from cropdsl.lower.variables import Variables
 from cropdsl.passes.presolve import presolve
-from cropdsl.targets.catalogue import BQM
+from cropdsl.targets.catalogue import BQM, check_target
 from cropdsl.targets.compiled import check_binary, check_essentials
 from cropdsl.targets.listings import FORMATS, Line, Listing, read_listing
+from cropdsl.targets.qbsolv import bit_strings, names_in_qubo
 
 # The variables that need not be 0 when nothing is planted.
 _BESIDE_NO_PLANTING = re.compile(r"Constant|Nothing|crowding\(.*|(over|under)_.*")
@@ -33,8 +38,10 @@ _ESSENTIAL = ("y(", "arc(", "x_", BIT_PREFIX)
 class SolutionReader:
     """Finds plantings by the names of their variables. One that a file leaves out is 0, as in SCIP's files."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, encoding: Encoding | None = None) -> None:
+        """`encoding` is that of a bare string of bits."""
         self.model = model
+        self._encoding = encoding
         names = Names(model).plantings(np.arange(model.layout.planting_count))
         self._planting = {name: planting for planting, name in enumerate(names)}
 
@@ -89,16 +96,32 @@ class SolutionReader:
     def _listed(self, path: StrPath, wanted: tuple[str, ...]) -> tuple[list[str], Array, list[Span], bool]:
         """The names in a file, their values in each solution, their places, and whether the file says that all are 0.
 
-        Only a name that starts with one of the `wanted` must have a value.
+        Only a name that starts with one of the `wanted` must have a value. Domain walls come as their plantings.
         """
+        names, values, spans, is_all_zero = self._as_written(path, (*wanted, WALL_PREFIX))
+        is_wall = np.array([name.startswith(WALL_PREFIX) for name in names], bool)
+        if not is_wall.any():
+            return names, values, spans, is_all_zero
+        walls = list(compress(names, is_wall))
+        for solution in values[:, is_wall]:
+            check_binary(solution, walls, list(compress(spans, is_wall)))
+        plantings, made = as_plantings(walls, values[:, is_wall])
+        spans = [*[Span(str(path))] * len(plantings), *compress(spans, ~is_wall)]
+        return [*plantings, *compress(names, ~is_wall)], np.hstack([made, values[:, ~is_wall]]), spans, is_all_zero
+
+    def _as_written(self, path: StrPath, wanted: tuple[str, ...]) -> tuple[list[str], Array, list[Span], bool]:
         file = str(path)
         raw = read_bytes(Path(path), self.model.limits)
         if raw.startswith(b"\x80"):
             raise InputError("this looks like a pickle, which is not safe to open", Span(file), FORMATS)
         text = Reader().text(raw, file)
-        if text.lstrip().startswith("{"):
+        if re.match(r"\s*\[?\s*\{", text):
             names, values, is_all_zero = self._from_json(text, file)
             return names, values, [Span(file)] * len(names), is_all_zero
+        # A listing may have a line with just a count, but it also has names.
+        if not any(prefix in text for prefix in wanted) and (bits := bit_strings(text, file)) is not None:
+            names = self._names_of_bits(Path(path), bits.shape[1])
+            return names, bits, [Span(file)] * len(names), False
         listing = read_listing(text, file)
         lines = listing.lines if listing.numbered_columns is None else self._named(listing, file)
         values = np.array([[line.value if line.name.startswith(wanted) else 0 for line in lines]])
@@ -142,12 +165,39 @@ class SolutionReader:
             raise InputError(message, Span(file), "write a file with names: glpsol -o FILE, in place of -w")
         return [replace(line, name=name) for line, name in zip(listing.lines, [*mip.variables.names, "Constant"])]
 
+    def _names_of_bits(self, path: Path, count: int) -> list[str]:
+        """Those in the QUBO file of the same name; or else those of the model's exact or tuned BQM."""
+        from cropdsl.targets.bqm import variables_in
+
+        qubo = path.with_suffix(".qubo")
+        orders = []
+        if qubo.is_file():
+            orders.append(names_in_qubo(Reader().text(read_bytes(qubo, self.model.limits), str(qubo))))
+        else:
+            check_target(BQM, self.model.feature_uses())
+            problem = presolve(self.model)
+            for tuned in (True, False):
+                with suppress(UnsupportedError):
+                    options = BqmOptions(tuned=tuned, encoding=self._encoding or "one-hot")
+                    orders.append(variables_in(problem, options).names)
+        for names in orders:
+            if len(names) == count:
+                return names
+        sizes = " or ".join(dict.fromkeys(f"{len(names):,}" for names in orders)) or "none"
+        message = f"this solution has {count:,} bits, but {qubo if qubo.is_file() else 'the BQM'} has {sizes}"
+        hint = f"put the QUBO file that was solved beside it, as {qubo.name}, or give the --encoding of the BQM"
+        raise InputError(message, Span(str(path)), hint)
+
     def _from_json(self, text: str, file: str) -> tuple[list[str], Array, bool]:
         """Names, their values in each solution, and whether the file says that all are 0."""
         try:
             content = parse_json(text, file, self.model.limits)
-            if "SolutionInfo" not in content:
+            if "variable_labels" in content:
                 return *self._from_sample_set(content, file), False
+            if "SolutionInfo" not in content:
+                samples = content if isinstance(content, list) else [content]
+                names = list(samples[0])
+                return names, np.array([[sample[name] for name in names] for sample in samples], float), False
             info = content["SolutionInfo"]
             if not info.get("SolCount"):
                 raise InputError("the solver found no solution", Span(file))

@@ -6,6 +6,7 @@ rule costs more than it can gain, so every ground state is feasible.
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
@@ -13,9 +14,10 @@ import numpy as np
 
 from cropdsl.base.arrays import Array, joined, totals
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span, did_you_mean, quoted, warning
-from cropdsl.base.options import EVERY_RULE, Penalties, check_options
+from cropdsl.base.options import EVERY_RULE, Encoding, Penalties, check_options
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import PLANT
+from cropdsl.ir.solution import Solution
 from cropdsl.lower.qubo.bits import BitVariables, in_bits
 from cropdsl.lower.qubo.distinct import add_distinct
 from cropdsl.lower.qubo.energy import Energy
@@ -29,6 +31,8 @@ from cropdsl.passes.problem import Pairs, Problem
 _LARGE_COST = "if a very large cost stands for a ban, write it as a hard rule"
 # About as many as stay in the processor's cache while dimod inserts them.
 _COUPLINGS_PER_TURN = 30_000
+# A product of two plantings is one of two differences of wall bits.
+_COUPLINGS_IN_WALLS = 4
 
 
 @dataclass(frozen=True)
@@ -86,6 +90,7 @@ class Qubo:
     weights: dict[str, Weight]
     warnings: tuple[Diagnostic, ...]
     tuning: Tuning | None = None  # if it is tuned, and so not exact
+    best_sampled: Solution | None = None  # the best feasible plan among the samples of that tuning
 
     @property
     def offset(self) -> float:
@@ -111,9 +116,11 @@ class Qubo:
                 yield first[part], second[part], value[part]
 
 
-def lower_qubo(problem: Problem, penalties: Penalties = None, resolution: float | None = None) -> Qubo:
+def lower_qubo(
+    problem: Problem, penalties: Penalties = None, resolution: float | None = None, encoding: Encoding = "one-hot"
+) -> Qubo:
     """`penalties` replace proven weights, and `resolution` is the step to which rows may be rounded."""
-    check_options(resolution=resolution, penalties=penalties)
+    check_options(resolution=resolution, penalties=penalties, encoding=encoding)
     overrides = _overrides(problem.model, penalties)
     variables = in_bits(problem, resolution)
     problem = variables.problem
@@ -127,7 +134,7 @@ def lower_qubo(problem: Problem, penalties: Penalties = None, resolution: float 
         for number in np.flatnonzero(guard.imprecise_rules(lattice, _step_weights(lattice, bounds)))[:1]:
             rule = problem.model.requirements[number]
             raise rounding_error(rule.name, rule.span, f"choose a coarser --resolution; {_LARGE_COST}")
-    return _Lowering(variables, lattice, bounds, overrides, guard).lower()
+    return _Lowering(variables, lattice, bounds, overrides, guard).lower(encoding)
 
 
 def _overrides(model: Model, penalties: Penalties) -> dict[str, float]:
@@ -167,19 +174,22 @@ class _Lowering:
         self.bounds = bounds
         self.overrides = overrides
         self.guard = guard
-        self.variables = variables
+        self.variables: Variables = variables
         self.objective = Energy(problem.model.limits, "this model", offset=-problem.constant)
         self.penalties: dict[str, Energy] = {}
         self.weights: dict[str, Weight] = {}
         self.warnings = [*soft_plant_warnings(problem), *variables.warnings, *lattice.warnings]
 
-    def lower(self) -> Qubo:
+    def lower(self, encoding: Encoding) -> Qubo:
         possible_crops = self.problem.allowed.sum(2)
         self.objective.make_room(self.problem.pair_count() + float((possible_crops * (possible_crops - 1.0)).sum()) / 2)
-        self._add_plant_rule()
+        if encoding == "one-hot":
+            self._add_plant_rule()
         self._add_terms()
         self._add_bans()
         self._add_requirements()
+        if encoding == "domain-wall":
+            self._change_to_walls()
         return Qubo(self.variables, self.objective, self.penalties, self.weights, tuple(self.warnings))
 
     def _add_plant_rule(self) -> None:
@@ -209,6 +219,24 @@ class _Lowering:
         else:
             keep = problem.allowed.ravel()[first] & problem.allowed.ravel()[second]
             energy.add_quadratic(problem.column[first[keep]], problem.column[second[keep]], value[keep])
+
+    def _change_to_walls(self) -> None:
+        """Every part is rewritten in wall bits, and their order takes the place of the one-crop rule."""
+        from cropdsl.lower.qubo.quadratic import Quadratic
+        from cropdsl.lower.qubo.walls import DomainWalls
+
+        walls = DomainWalls(self.variables)
+        energies = [self.objective, *self.penalties.values()]
+        parts = [Quadratic.of(energy, self.variables.count) for energy in energies]
+        for part, energy in zip(parts, energies):
+            energy.make_room(_COUPLINGS_IN_WALLS * part.couplings.nnz / 2)
+            walls.substituted(part).into(energy)
+        if len(walls.guarded):
+            span = self.problem.model.plant.span
+            energy, weight = self._new_penalty(PLANT, span, walls.gain_bounds(functools.reduce(Quadratic.plus, parts)))
+            self._check_precision(PLANT, span, float(weight.sum()))
+            walls.order_penalty(weight).into(energy)
+        self.variables = walls
 
     def _add_terms(self) -> None:
         problem = self.problem

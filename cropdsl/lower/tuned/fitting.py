@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cropdsl.base.arrays import Array, totals
-from cropdsl.lower.tuned.form import Form, Quadratic, Settings
+from cropdsl.lower.qubo.quadratic import Quadratic
+from cropdsl.lower.tuned.form import Form, Settings
 
 # The share of samples that may fail by some slot.
 _FAILING_BY_SLOTS = 0.1

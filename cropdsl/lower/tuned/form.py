@@ -11,15 +11,18 @@ than the lesser of the two plantings brings.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from cropdsl.base.arrays import Array, joined, pairs_within, totals
+from cropdsl.base.options import Encoding
 from cropdsl.lower.qubo.distinct import member_columns
 from cropdsl.lower.qubo.energy import BYTES_PER_COUPLING
 from cropdsl.lower.qubo.gains import choice_scales
+from cropdsl.lower.qubo.quadratic import Quadratic
+from cropdsl.lower.qubo.walls import DomainWalls
 from cropdsl.lower.variables import Variables
 
 # A longer row has a price alone. Its square would take over a million couplings, and its sum varies little anyway.
@@ -45,21 +48,17 @@ class Settings:
     usual_count: Array  # (distinct atoms,) of the plantings that make each hold, where it does
 
 
-class Quadratic(NamedTuple):
-    """constant + linear·x + x·couplings·x / 2, where `couplings` is symmetric and has no diagonal."""
-
-    constant: float
-    linear: Array
-    couplings: Any
-
-
 class Form:
-    """The parts that no setting changes. Its columns are the possible plantings, and then the decisions' bits."""
+    """The parts that no setting changes. Its columns are the possible plantings, and then the decisions' bits.
 
-    def __init__(self, variables: Variables) -> None:
+    With `walls`, its energies are rewritten in those, while it takes samples in its own columns all the same.
+    """
+
+    def __init__(self, variables: Variables, encoding: Encoding = "one-hot") -> None:
         problem = variables.problem
         layout = problem.layout
         self.variables = variables
+        self.walls = DomainWalls(variables) if encoding == "domain-wall" else None
         self.problem = problem
         self.count = variables.count
         plantings = problem.plantings
@@ -133,10 +132,39 @@ class Form:
         one, other = self.conflicts
         weight = stake + settings.ban_margin[self.slot]
         couplings = couplings + self._symmetric(one, other, np.minimum(weight[one], weight[other]))
+        if self.walls is not None:
+            return self._in_walls(self.walls, Quadratic(constant, linear, couplings), settings, samples)
         if self.has_plant_rule:
             weight = stake + settings.crowd_margin[self.slot]
             couplings = couplings + self._symmetric(first, second, np.minimum(weight[first], weight[second]))
         return Quadratic(constant, linear, couplings)
+
+    def scores(self, samples: Array) -> tuple[Array, Array]:
+        """(samples,) the objective and the number of breaches. It takes maxima as their bits have them."""
+        problem = self.problem
+        rows = problem.rows
+        plant = problem.model.plant
+        constant, linear, couplings = self._objective
+        excess = self.excess(samples) * self.unit
+        miss = np.where(rows.is_equality, np.abs(excess), np.maximum(excess, 0))
+        objective = (samples @ self.members.T > 0) @ problem.values[self.atoms]
+        objective -= constant + samples @ linear + ((samples @ couplings) * samples).sum(1) / 2
+        objective -= miss @ np.where(rows.is_hard, 0, rows.weight)
+        first, second = self.conflicts
+        breaches = (samples[:, first] * samples[:, second]).sum(1) + (miss > rows.tolerance)[:, rows.is_hard].sum(1)
+        if plant.exclusive:
+            too_many = samples @ self.in_slot.T - 1
+            breaches += (np.maximum(too_many, 0) if plant.allow_empty else np.abs(too_many)).sum(1)
+        return objective, breaches
+
+    def _in_walls(self, walls: DomainWalls, energy: Quadratic, settings: Settings, samples: Array) -> Quadratic:
+        """A planting of -1 gains what that crop costs more than the slot's cheapest, so its weight is a little more."""
+        cost = (energy.linear + samples @ energy.couplings)[:, : len(self.slot)]
+        is_first = np.diff(self.slot, prepend=-1) != 0
+        cheapest = np.minimum.reduceat(cost, np.flatnonzero(is_first), axis=1)[:, np.cumsum(is_first) - 1]
+        regret = cost - (np.minimum(cheapest, 0) if self.problem.model.plant.allow_empty else cheapest)
+        weight = regret.mean(0) + _DEVIATIONS * regret.std(0) + settings.crowd_margin[self.slot]
+        return walls.substituted(energy).plus(walls.order_penalty(weight[walls.guarded]))
 
     def _terms(self) -> Quadratic:
         """Minus the objective, apart from rows and distinct atoms."""

@@ -1,13 +1,13 @@
 """A problem to a tuned QUBO: rounds of sampling and fitting, and a last trial of the most promising energies.
 
 How firm rows should be, and how near their limits, differs from model to model. So a few fittings start side by
-side, and the best goes on.
+side. The best goes on, or on a small model the best three. The finalists are then thinned out by successive halving.
 """
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -15,17 +15,19 @@ from typing import Any, NamedTuple
 import dimod
 import numpy as np
 from dwave.samplers import SimulatedAnnealingSampler
-from scipy import sparse
 
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import warning
-from cropdsl.base.options import check_seed
-from cropdsl.ir.evaluate import evaluate
+from cropdsl.base.options import Encoding, check_seed
+from cropdsl.ir.evaluate import Evaluation, evaluate
+from cropdsl.ir.solution import Solution
 from cropdsl.lower.qubo.bits import in_bits
 from cropdsl.lower.qubo.energy import Energy
 from cropdsl.lower.qubo.lowering import Qubo, Tuning
+from cropdsl.lower.qubo.quadratic import Quadratic
+from cropdsl.lower.tuned.annealer import annealed
 from cropdsl.lower.tuned.fitting import Fitting, Style
-from cropdsl.lower.tuned.form import Form, Quadratic
+from cropdsl.lower.tuned.form import Form
 from cropdsl.passes.problem import Problem
 
 _STYLES = (Style(1.0, 0.3), Style(3.0, 0.5), Style(3.0, 1.5), Style(0.3, 0.3))
@@ -96,18 +98,16 @@ class _Trial(NamedTuple):
         return 1, float(best - _COST_OF_HALVING * self.stake * halvings)
 
 
-def lower_tuned(problem: Problem, terms: TuningSettings) -> Qubo:
+def lower_tuned(problem: Problem, encoding: Encoding, terms: TuningSettings) -> Qubo:
     """The same terms give the same QUBO, unless `go_on` ends the tuning."""
     check_seed(terms.seed)
     variables = in_bits(problem, None, is_coarse=True)
-    form = Form(variables)
+    form = Form(variables, encoding)
     with ThreadPoolExecutor(min(terms.threads, _PARTS)) as pool:
         tuner = _Tuner(form, terms, pool)
         best = tuner.tuned()
 
-    energy = Energy(problem.model.limits, "this model", offset=best.energy.constant)
-    energy.add_linear(np.arange(form.count), best.energy.linear)
-    energy.add_quadratic(*_pairs(best.energy))
+    energy = best.energy.into(Energy(problem.model.limits, "this model"))
     record = Tuning(
         sampler=terms.sampler_name,
         rounds=tuner.rounds,
@@ -120,7 +120,8 @@ def lower_tuned(problem: Problem, terms: TuningSettings) -> Qubo:
     message = (
         "this BQM is tuned for sampling and is not exact: its lowest energy need not be the best plan, or feasible"
     )
-    return Qubo(variables, energy, {}, {}, (warning(message, hint="decode and evaluate every sample"),), record)
+    warnings = (warning(message, hint="decode and evaluate every sample"),)
+    return Qubo(form.walls or variables, energy, {}, {}, warnings, record, tuner.best_sampled)
 
 
 class _Tuner:
@@ -132,10 +133,12 @@ class _Tuner:
         effort = terms.effort
         # Without rows, there is nothing to compare.
         self._styles = _STYLES[: effort.styles if len(form.problem.rows) else 1]
-        self._total = len(self._styles) * effort.first_rounds + effort.later_rounds + _FINALISTS + 1
+        self._total = len(self._styles) * effort.first_rounds + effort.later_rounds + 2 * _FINALISTS + 1
         self._goes_on = True
         self.rounds = 0
         self.samples = 0
+        self.best_sampled: Solution | None = None
+        self._best_objective = -np.inf
 
     def tuned(self) -> _Trial:
         """Its samples had no part in choosing it, unless the time ran out. So they show it as it is."""
@@ -147,18 +150,25 @@ class _Tuner:
             if self._goes_on:
                 fitting = Fitting(self._form, style)
                 starts.append((fitting, self._fit(fitting, [1.0] * effort.first_rounds, short)))
-        starts.sort(key=lambda start: _joint_merit(start[1]), reverse=True)
+        starts.sort(key=lambda start: _joined(start[1]).merit, reverse=True)
         # On a small model there is time for several styles to go on, and for a longer trial.
         leeway = int(np.clip(self._affordable_reads(starts[0][1][0].energy) // effort.most_reads, 1, 3))
-        self._total += (min(leeway, len(starts)) - 1) * (effort.later_rounds + _FINALISTS)
+        self._total += (min(leeway, len(starts)) - 1) * (effort.later_rounds + 2 * _FINALISTS)
         paces = np.geomspace(1, 0.3, effort.later_rounds).tolist()
         trials = [trial for fitting, _ in starts[:leeway] for trial in self._fit(fitting, paces, sweeps)]
         trials = trials or starts[0][1]
         if not effort.has_finals:
             return trials[0]
-        finals = [self._trial(trial.energy, sweeps, 3 * leeway) for trial in trials if self._goes_on]
-        best = max(finals or trials, key=lambda trial: trial.merit)
-        return self._trial(best.energy, sweeps, 3) if self._goes_on else best
+        trials.sort(key=lambda trial: trial.merit, reverse=True)
+        finalists = trials
+        length = leeway
+        while len(finalists) > 1 and self._goes_on:
+            # What a finalist drew in the fitting is left out, as it was chosen for that.
+            fresh = [self._trial(trial.energy, sweeps, length) for trial in finalists if self._goes_on]
+            finalists = fresh if finalists is trials else [_joined(both) for both in zip(finalists, fresh)]
+            finalists = sorted(finalists, key=lambda trial: trial.merit, reverse=True)[: (len(finalists) + 1) // 2]
+            length += leeway // 2 + 1
+        return self._trial(finalists[0].energy, sweeps, 3, is_last=True) if self._goes_on else finalists[0]
 
     def _fit(self, fitting: Fitting, paces: list[float], sweeps: int) -> list[_Trial]:
         """The best few trials."""
@@ -169,41 +179,60 @@ class _Tuner:
             trials = sorted([trial, *trials], key=lambda each: each.merit, reverse=True)[:_FINALISTS]
         return trials
 
-    def _trial(self, energy: Quadratic, sweeps: int, length: int = 1) -> _Trial:
-        variables = self._form.variables
-        samples = self._draw(energy, sweeps, length)
-        distinct, position = np.unique(samples, axis=0, return_inverse=True)
-        scored = [evaluate(variables.model, variables.decode(sample)) for sample in distinct]
-        scores = [scored[each] for each in position.ravel()]
+    def _trial(self, energy: Quadratic, sweeps: int, length: int = 1, is_last: bool = False) -> _Trial:
+        """The last is drawn by dwave-samplers and scored by `evaluate`, as a user's samples will be."""
+        form = self._form
+        samples = self._draw(energy, sweeps, length, is_last).astype(float)
+        if form.walls is not None:
+            samples = np.abs(samples @ form.walls.matrix.T + form.walls.shift)
+        if is_last or any(decision.maximum_in for decision in form.variables.model.decisions):
+            scores = list(map(self._evaluated, samples))
+            objectives, breaches = np.array([(score.objective, score.breaches) for score in scores]).T
+        else:
+            objectives, breaches = form.scores(samples)
+            best = np.argmax(np.where(breaches, -np.inf, objectives))
+            if not breaches[best] and objectives[best] > self._best_objective:
+                self._evaluated(samples[best])
         self.rounds += 1
         self.samples += len(samples)
-        self._goes_on = self._terms.go_on(self.rounds, self._total)
-        objectives = np.array([score.objective for score in scores if score.feasible])
-        breaches = float(np.mean([score.breaches for score in scores]))
-        return _Trial(energy, samples.astype(float), objectives, breaches, float(self._form.scale.sum()))
+        self._goes_on = self._terms.go_on(self.rounds, max(self._total, self.rounds))
+        return _Trial(energy, samples, objectives[breaches == 0], float(breaches.mean()), float(form.scale.sum()))
+
+    def _evaluated(self, sample: Array) -> Evaluation:
+        """It also keeps the best plan."""
+        variables = self._form.variables
+        solution = variables.decode(sample)
+        score = evaluate(variables.model, solution)
+        if score.feasible and score.objective > self._best_objective:
+            self.best_sampled = solution
+            self._best_objective = score.objective
+        return score
 
     def _affordable_reads(self, energy: Quadratic) -> float:
         visits = self._terms.sweeps * (self._form.count + _VISITS_FOR_A_COUPLING * energy.couplings.nnz / 2)
         return float(self._terms.effort.visits / max(visits, 1))
 
-    def _draw(self, energy: Quadratic, sweeps: int, length: int) -> Array:
+    def _draw(self, energy: Quadratic, sweeps: int, length: int, is_last: bool) -> Array:
         terms = self._terms
-        count = self._form.count
+        count = len(energy.linear)
         if not count:
             return np.zeros((1, 0), np.int8)
-        bqm = dimod.BQM.from_numpy_vectors(energy.linear, _pairs(energy), energy.constant, dimod.BINARY)
         reads = length * int(np.clip(self._affordable_reads(energy), _PARTS, terms.effort.most_reads) // _PARTS)
         if terms.sample is not None:
-            parts = [terms.sample(bqm, _PARTS * reads)]
-        else:
-            betas, sweeps = _schedule(energy, sweeps, self._form.scale if length == 1 else None)
+            return _in_order(terms.sample(_as_bqm(energy), _PARTS * reads), count)
 
-            def anneal(seed: int) -> Any:
-                sampler = SimulatedAnnealingSampler()
-                return sampler.sample(bqm, beta_range=betas, num_reads=reads, num_sweeps=sweeps, seed=seed)
+        def anneal(seed: int) -> Array:
+            if not is_last:
+                return annealed(energy, betas, reads, seed)
+            settings = {"beta_range": _default_betas(energy), "num_reads": reads, "num_sweeps": sweeps, "seed": seed}
+            return _in_order(SimulatedAnnealingSampler().sample(_as_bqm(energy), **settings), count)
 
-            parts = list(self._pool.map(anneal, self._random.integers(2**31, size=_PARTS).tolist()))
-        return np.concatenate([_in_order(part, count) for part in parts])
+        betas = _schedule(energy, sweeps, self._form.scale)
+        return np.concatenate(list(self._pool.map(anneal, self._random.integers(2**31, size=_PARTS).tolist())))
+
+
+def _as_bqm(energy: Quadratic) -> Any:
+    return dimod.BQM.from_numpy_vectors(energy.linear, energy.pairs(), energy.constant, dimod.BINARY)
 
 
 def _in_order(samples: Any, count: int) -> Array:
@@ -211,30 +240,22 @@ def _in_order(samples: Any, count: int) -> Array:
     return np.repeat(samples.record.sample[:, columns] > 0, samples.record.num_occurrences, axis=0).astype(np.int8)
 
 
-def _joint_merit(trials: list[_Trial]) -> tuple[float, float]:
-    """That of several trials' samples together."""
+def _joined(trials: Sequence[_Trial]) -> _Trial:
+    """The first, with the samples of all."""
     samples = np.concatenate([trial.samples for trial in trials])
     objectives = np.concatenate([trial.objectives for trial in trials])
     breaches = float(np.mean([trial.breaches for trial in trials]))
-    return trials[0]._replace(samples=samples, objectives=objectives, breaches=breaches).merit
+    return trials[0]._replace(samples=samples, objectives=objectives, breaches=breaches)
 
 
-def _pairs(energy: Quadratic) -> tuple[Array, Array, Array]:
-    upper = sparse.triu(energy.couplings, 1, format="coo")
-    is_kept = upper.data != 0
-    return upper.row[is_kept], upper.col[is_kept], upper.data[is_kept]
-
-
-def _schedule(energy: Quadratic, sweeps: int, scale: Array | None) -> tuple[tuple[float, float], int]:
-    """The annealer's own inverse temperatures. Given the slots' scales, only that part of them in which plans form."""
+def _schedule(energy: Quadratic, sweeps: int, scale: Array) -> Array:
+    """Of the inverse temperatures that dwave-samplers would take, the part in which plans form."""
     hot, cold = _default_betas(energy)
-    if scale is None:
-        return (hot, cold), sweeps
     first = max(hot, _MOLTEN / scale.max())
     last = min(cold, _FROZEN / scale.min())
     if not first < last:
-        return (hot, cold), sweeps
-    return (first, last), max(round(sweeps * np.log(last / first) / np.log(cold / hot)), min(sweeps, 20))
+        return np.geomspace(hot, cold, sweeps)
+    return np.geomspace(first, last, max(round(sweeps * np.log(last / first) / np.log(cold / hot)), min(sweeps, 20)))
 
 
 def _default_betas(energy: Quadratic) -> tuple[float, float]:

@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 
 from cropdsl.base.diagnostics import UnsupportedError, quoted, warning
-from cropdsl.base.options import Penalties
+from cropdsl.base.options import BqmOptions
 from cropdsl.ir.evaluate import best_of, evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import Entries, Requirement
@@ -29,17 +29,16 @@ class BySampling:
     """A `ClusterSolver`. With `repair`, HiGHS mends the best sample if none is feasible."""
 
     draw: Draw
-    penalties: Penalties = None
-    resolution: float | None = None
+    options: BqmOptions
     repair: bool = True
     tuning: TuningSettings | None = None  # for a tuned BQM in place of the exact one
 
     def __call__(self, model: Model, run: Run) -> Found:
         refused: list[Requirement] = []
         if self.tuning is None:
-            qubo, refused = encodable_part(model, self.penalties, self.resolution)
+            qubo, refused = encodable_part(model, self.options)
         else:
-            qubo = tuned_in_time(presolve(model), replace(run, workers=1), self.tuning)
+            qubo = tuned_in_time(presolve(model), self.options.encoding, replace(run, workers=1), self.tuning)
         if not qubo.variables.count:
             return Found(qubo.variables.problem.decode(np.zeros(0)))
         message = "has no exact BQM in some clusters; there it is checked after sampling"
@@ -49,9 +48,14 @@ class BySampling:
 
         samples, figures = self.draw(build_bqm(qubo), run)
         figures = with_objective_range(figures, qubo.variables.problem)
-        solutions = list(islice(solutions_in(samples, qubo.variables)[0], None if self.tuning else _SAMPLES_SCORED))
+        decoded, counts = solutions_in(samples, qubo.variables)
+        solutions = list(islice(decoded, None if self.tuning else _SAMPLES_SCORED))
+        solutions += filter(None, [qubo.best_sampled])
         scores = [evaluate(model, solution) for solution in solutions]
         best = best_of(scores)
+        figures["samples_in_all"] = int(counts.sum()) + (qubo.tuning.samples if qubo.tuning else 0)
+        if solutions[best] is qubo.best_sampled:
+            figures["plans_from_tuning"] = 1
         found = Found(solutions[best], details={"sampler_calls": 1, **figures}, diagnostics=notes)
         if self.repair and not scores[best].feasible:
             found.solution = nearest_feasible(model, solutions[best].planted, run)
@@ -59,13 +63,15 @@ class BySampling:
         return found
 
 
-def encodable_part(model: Model, penalties: Penalties, resolution: float | None) -> tuple[Qubo, list[Requirement]]:
+def encodable_part(model: Model, options: BqmOptions) -> tuple[Qubo, list[Requirement]]:
     """The QUBO without the rules that have none, and those rules. A sampler only proposes, so it may miss some."""
     refused: list[Requirement] = []
     while True:
         rules = tuple(_emptied(rule) if rule in refused else rule for rule in model.requirements)
         try:
-            return lower_qubo(presolve(replace(model, requirements=rules)), penalties, resolution), refused
+            return lower_qubo(
+                presolve(replace(model, requirements=rules)), options.penalties, options.resolution, options.encoding
+            ), refused
         except UnsupportedError as error:
             places = [diagnostic.span for diagnostic in error.diagnostics]
             more = [rule for rule in model.requirements if rule.span in places and rule not in refused]

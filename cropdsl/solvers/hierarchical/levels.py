@@ -5,6 +5,8 @@ Only the first level uses the cluster solver that was chosen. The others are cla
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from cropdsl.base.arrays import Array
@@ -44,7 +46,7 @@ def solve_by_levels(model: Model, rounds: Rounds, solver: ClusterSolver, options
     sampling = run.within(_SHARE_FOR_SAMPLING * run.remaining)
 
     def variables(farms: Array) -> int:
-        return encodable_part(state.restrict(farms), None, options.resolution)[0].variables.count
+        return encodable_part(state.restrict(farms), replace(options, penalties=None))[0].variables.count
 
     clusters = clusters_within(coarse, options.cluster_size, options.max_variables, variables)
     for number in range(options.iterations):

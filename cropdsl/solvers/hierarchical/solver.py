@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from cropdsl.base.diagnostics import Diagnostic, InputError, listing, warning
-from cropdsl.base.options import check_tuned
+from cropdsl.base.options import BqmOptions
 from cropdsl.base.stopping import RunOver
 from cropdsl.ir.model import Model
 from cropdsl.lower.tuned.tuning import QUICK, TuningSettings
@@ -40,7 +40,6 @@ _SUMMARIES: dict[str, Callable[[list[Any]], Any]] = {
 
 
 def solve(model: Model, run: Run, options: HierarchicalOptions) -> Found:
-    check_tuned(options.tuned, options.penalties, options.resolution)
     if options.cluster_solver == "qpu" and options.scheduler:
         raise InputError("a QPU is driven from this computer, so it takes no scheduler")
     with _cluster_solver(options, run) as (name, solver), open_workers(run, options.scheduler) as workers:
@@ -86,7 +85,9 @@ def _cluster_solver(options: HierarchicalOptions, run: Run) -> Iterator[tuple[st
             yield name, functools.partial(_by_highs, parameters=options.parameters or {})
         else:
             terms = TuningSettings(sweeps=options.sweeps, effort=QUICK) if options.tuned else None
-            solver = BySampling(draw, options.penalties, options.resolution, not options.as_published, terms)
+            # The other options may hold a sampler, which need not travel to the workers.
+            of_the_bqm = BqmOptions(options.penalties, options.resolution, options.tuned, options.encoding)
+            solver = BySampling(draw, of_the_bqm, not options.as_published, terms)
             yield f"{name}, on BQMs tuned on a simulated annealer" if options.tuned else name, solver
 
 
@@ -103,7 +104,12 @@ def _without_effect(options: HierarchicalOptions) -> list[Diagnostic]:
         "penalties": choice != "highs",
         "resolution": choice != "highs",
         "tuned": choice != "highs",
+        "encoding": choice != "highs",
         "max_variables": not options.as_published,
     }
-    idle = [name for name, matters in has_effect.items() if not matters and getattr(options, name) not in (None, False)]
+    idle = [
+        name
+        for name, matters in has_effect.items()
+        if not matters and getattr(options, name) not in (None, False, "one-hot")
+    ]
     return [warning(f"{listing(idle)} has no effect with these settings")] if idle else []

@@ -28,7 +28,8 @@ from cropdsl.solvers.runtime.waiting import ServiceError
 from cropdsl.solvers.samplers.account import connected
 from cropdsl.solvers.samplers.embedding import SECONDS_TO_EMBED, Chains, find_embedding
 from cropdsl.solvers.samplers.jobs import AnySampler
-from cropdsl.solvers.samplers.sampling import solve_by_sampling, tuning_on
+from cropdsl.solvers.samplers.sampling import credited, solve_by_sampling, tuning_on
+from cropdsl.targets.embeddings import StoredEmbedding
 
 _MICROSECONDS = 20
 _TOO_LARGE = "use --solver hierarchical --cluster-solver qpu, with a smaller --cluster-size if need be"
@@ -58,6 +59,7 @@ class Qpu:
         self._parameters = _job_parameters(sampler, reads, annealing_time, parameters or {})
         self._embeddings: dict[bytes, Chains] = {}
         self._one_search_at_a_time = threading.Lock()
+        self.stored = StoredEmbedding(None)
 
     @property
     def simulated(self) -> bool:
@@ -69,8 +71,9 @@ class Qpu:
         return f"{type(self._sampler).__name__} (simulated, not a QPU)" if self.simulated else "qpu"
 
     def with_reads(self, reads: int) -> Qpu:
-        """It shares the embeddings."""
+        """For tuning. It shares the embeddings that were found, but not the user's."""
         other = copy.copy(self)
+        other.stored = StoredEmbedding(None)
         if "num_reads" in self._parameters:
             other._parameters = self._parameters | {"num_reads": reads}
         return other
@@ -78,15 +81,17 @@ class Qpu:
     def __call__(self, bqm: Any, run: Run) -> tuple[Any, dict[str, Any]]:
         with self._one_search_at_a_time:
             known = len(self._embeddings)
-            chains = self._embedding(bqm, run)
+            embedding = self.stored.fitting(bqm, self._sampler.adjacency)
+            if embedding is None:
+                embedding = {bqm.variables[k]: chain for k, chain in self._embedding(bqm, run).items()}
+                self.stored.keep(embedding)
             searches = len(self._embeddings) - known
-        embedding = {bqm.variables[k]: chain for k, chain in chains.items()}
         composite = self._system.FixedEmbeddingComposite(self._sampler, embedding)
         run.report(Progress("sampling"))
         job = AnySampler(composite, parameters=self._parameters, name=type(self._sampler).__name__)
         samples, details = job(bqm, run)
 
-        lengths = [len(chain) for chain in chains.values()]
+        lengths = [len(chain) for chain in embedding.values()]
         record = samples.record
         broken = None
         if "chain_break_fraction" in record.dtype.names:
@@ -215,8 +220,12 @@ def open_qpu(
 
 
 def solve(model: Model, run: Run, options: QpuOptions) -> Found:
+    stored = StoredEmbedding(options.embedding)
     with open_qpu(run, options.sampler, options.reads, options.annealing_time, options.parameters) as qpu:
+        qpu.stored = stored
         terms = tuning_on(qpu.with_reads, qpu.name, run, options) if options.tune_on_sampler else TuningSettings()
         found = solve_by_sampling(model, run, qpu, options, terms)
-    found.solver = qpu.name
+    found.solver = credited(qpu.name, found)
+    if stored.latest is not None:
+        found.details["embedding"] = stored.latest
     return found

@@ -11,12 +11,12 @@ import numpy as np
 
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import InputError, warning
-from cropdsl.base.options import check_tuned
+from cropdsl.base.options import Encoding
 from cropdsl.base.stopping import RunOver
-from cropdsl.ir.evaluate import best_of, evaluate
+from cropdsl.ir.evaluate import best_of, best_solution, evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.solution import Solution
-from cropdsl.lower.qubo.lowering import Qubo, lower_qubo
+from cropdsl.lower.qubo.lowering import Qubo
 from cropdsl.lower.tuned.tuning import TuningSettings, lower_tuned
 from cropdsl.lower.variables import Variables
 from cropdsl.passes.presolve import presolve
@@ -25,7 +25,7 @@ from cropdsl.solvers.catalogue import SamplerOptions, SamplingOptions
 from cropdsl.solvers.mip.repair import repaired
 from cropdsl.solvers.runtime.run import SAMPLED, Found, Progress, Run
 from cropdsl.solvers.samplers.jobs import AnySampler, takes
-from cropdsl.targets.bqm import build_bqm, objective_range
+from cropdsl.targets.bqm import build_bqm, objective_range, qubo_of
 
 Draw = Callable[[Any, Run], tuple[Any, dict[str, Any]]]
 """Samples a BQM; returns a dimod SampleSet and the figures to report. Raises RunOver if the run ends first."""
@@ -42,9 +42,16 @@ def solve(model: Model, run: Run, options: SamplerOptions) -> Found:
             lambda reads: replace(draw, reads=reads, offers_time=False), type(options.sampler).__name__, run, options
         )
     found = solve_by_sampling(model, run, draw, options, terms)
+    found.solver = credited(type(options.sampler).__name__, found)
     if options.reads is not None and not takes(options.sampler, "num_reads"):
         found.diagnostics.append(warning(f"{type(options.sampler).__name__} takes no num_reads, so reads is not used"))
     return found
+
+
+def credited(sampler: str, found: Found) -> str:
+    """A plan that the simulated annealer drew in tuning must not pass for the sampler's."""
+    is_borrowed = found.details.get("plan_from") == f"tuning on {TuningSettings.sampler_name}"
+    return f"{found.details['plan_from']}, which {sampler} did not beat" if is_borrowed else sampler
 
 
 def tuning_on(draw_with: Callable[[int], Draw], name: str, run: Run, options: SamplingOptions) -> TuningSettings:
@@ -57,7 +64,7 @@ def tuning_on(draw_with: Callable[[int], Draw], name: str, run: Run, options: Sa
     )
 
 
-def tuned_in_time(problem: Problem, run: Run, terms: TuningSettings) -> Qubo:
+def tuned_in_time(problem: Problem, encoding: Encoding, run: Run, terms: TuningSettings) -> Qubo:
     """With the run's seed, and in a share of its time."""
     phase = run.within(_SHARE_FOR_TUNING * run.remaining)
 
@@ -65,19 +72,18 @@ def tuned_in_time(problem: Problem, run: Run, terms: TuningSettings) -> Qubo:
         run.report(Progress("tuning", done=done, total=total))
         return not phase.over
 
-    return lower_tuned(problem, replace(terms, seed=run.seed, threads=run.threads, go_on=go_on))
+    return lower_tuned(problem, encoding, replace(terms, seed=run.seed, threads=run.threads, go_on=go_on))
 
 
 def solve_by_sampling(model: Model, run: Run, draw: Draw, options: SamplingOptions, terms: TuningSettings) -> Found:
     """The best sample; if none is feasible and the options allow it, repaired. `terms` are those of tuning."""
-    check_tuned(options.tuned, options.penalties, options.resolution)
     run.report(Progress("building the BQM"))
     problem = presolve(model)
     if options.tuned:
-        qubo = tuned_in_time(problem, run, terms)
+        qubo = tuned_in_time(problem, options.encoding, run, terms)
     else:
         with run.watched():
-            qubo = lower_qubo(problem, options.penalties, options.resolution)
+            qubo = qubo_of(problem, options)
     # Here every sample is evaluated, so there is no need to warn of that.
     notes = [] if options.tuned else list(qubo.warnings)
     if not qubo.variables.count:
@@ -87,11 +93,24 @@ def solve_by_sampling(model: Model, run: Run, draw: Draw, options: SamplingOptio
     try:
         samples, details = draw(bqm, run)
     except RunOver:
-        return Found(details={"samples": 0}, diagnostics=notes)
-    if qubo.tuning is not None:
-        details = {"bqm": f"not exact: {qubo.tuning.method}", **details}
-    found = best_sample(samples, qubo.variables, run, options.repair, with_objective_range(details, problem))
-    return replace(found, diagnostics=notes + found.diagnostics)
+        found = Found(details={"samples": 0})
+    else:
+        may_repair = options.repair and qubo.best_sampled is None
+        found = best_sample(samples, qubo.variables, run, may_repair, with_objective_range(details, problem))
+    return with_tuning(replace(found, diagnostics=notes + found.diagnostics), qubo)
+
+
+def with_tuning(found: Found, qubo: Qubo) -> Found:
+    """With the best plan that the tuning drew, if that is better, and with the count of all samples."""
+    tuning = qubo.tuning
+    if tuning is None:
+        return found
+    best = best_solution(qubo.variables.model, [found.solution, qubo.best_sampled])
+    details = {"bqm": f"not exact: {tuning.method}", **found.details}
+    details["samples_in_all"] = tuning.samples + details["samples"]
+    if best is not found.solution:
+        details["plan_from"] = f"tuning on {tuning.sampler}"
+    return replace(found, solution=best, details=details)
 
 
 def with_objective_range(details: dict[str, Any], problem: Problem) -> dict[str, Any]:

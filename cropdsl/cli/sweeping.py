@@ -1,4 +1,4 @@
-"""Commands that make many runs."""
+"""The command that solves a model for many values of its parameters."""
 
 from __future__ import annotations
 
@@ -9,7 +9,6 @@ import click
 from cropdsl.base.diagnostics import InputError
 from cropdsl.base.options import assignments
 from cropdsl.cli.common import (
-    BAD_INPUT,
     NO_PLAN,
     Job,
     check_table_outputs,
@@ -18,7 +17,6 @@ from cropdsl.cli.common import (
     write_table_outputs,
 )
 from cropdsl.cli.flags import (
-    given,
     given_plans,
     repeated_run_options,
     solver_choice,
@@ -26,41 +24,6 @@ from cropdsl.cli.flags import (
     study_settings,
     table_outputs,
 )
-from cropdsl.solvers.catalogue import SOLVERS
-
-
-@click.command()
-@click.option("--solvers", required=True, metavar="A,B,C", help=f"Any of {', '.join(SOLVERS)}.")
-@click.option("--runs", type=click.IntRange(1), default=1, metavar="N", help="Runs of each, with successive seeds.")
-@repeated_run_options
-@solver_options
-@model_command
-def compare(
-    job: Job,
-    solvers: str,
-    runs: int,
-    seed: int,
-    time_limit: float | None,
-    gap: float,
-    progress: bool | None,
-    **flags: Any,
-) -> int:
-    """Compare solvers on one model, over several seeds."""
-    from cropdsl.output.text import comparison_table
-    from cropdsl.studies.compare import compare
-
-    model = job.model
-    names = [name.strip() for name in solvers.split(",")]
-    with progress_bar(progress) as show:
-        found = compare(
-            model, names, runs=runs, time_limit=time_limit, gap=gap, seed=seed, progress=show, **given(flags)
-        )
-    job.tell(found.diagnostics)
-    comparison = found.as_dict()
-    job.answer(comparison, lambda: comparison_table(comparison))
-    if all(row["error"] for row in comparison["solvers"]):
-        return BAD_INPUT
-    return NO_PLAN if comparison["reference"] is None else 0
 
 
 @click.command()
