@@ -6,9 +6,10 @@ in mock chips.
 """
 
 import argparse
+import itertools
 import statistics
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
 import dimod
@@ -28,6 +29,7 @@ ENCODINGS = ("one-hot", "domain-wall")
 READS = 100
 # Beyond this, the reads would take minutes.
 MOST_COUPLINGS = 150_000
+SECONDS_TO_EMBED = 20
 CHIPS = {"Pegasus P16": ("pegasus", [16]), "Zephyr Z12": ("zephyr", [12, 4])}
 
 
@@ -91,19 +93,20 @@ def scaling():
             yield f"{farms} x {crops}", seed, f"{one_hot:.2%}", f"{walls:.2%}", f"{walls / one_hot:.2f}"
 
 
+def embedded(name, chip, encoding):
+    # The exact BQMs of the two farms give no good samples, and are too dense to embed.
+    bqm = cropdsl.to_bqm(cropdsl.load(MODELS / name / "model.crop"), encoding=encoding, tuned=name != NAMES[0]).bqm
+    edges = MockDWaveSampler(topology_type=CHIPS[chip][0], topology_shape=CHIPS[chip][1]).edgelist
+    source = [*bqm.quadratic, *zip(bqm.variables, bqm.variables)]
+    chains = list(map(len, minorminer.find_embedding(source, edges, random_seed=0, timeout=SECONDS_TO_EMBED).values()))
+    figures = (f"{sum(chains):,}", f"{statistics.fmean(chains):.1f}", max(chains)) if chains else "---"
+    return name, chip, encoding, bqm.num_variables, *figures
+
+
 def qubits():
     yield "model", "chip", "encoding", "variables", "qubits", "mean chain", "longest chain"
-    for name in NAMES:
-        model = cropdsl.load(MODELS / name / "model.crop")
-        # The exact BQMs of the two farms give no good samples, and are too dense to embed.
-        bqms = {each: cropdsl.to_bqm(model, encoding=each, tuned=name != NAMES[0]).bqm for each in ENCODINGS}
-        for chip, (kind, shape) in CHIPS.items():
-            edges = MockDWaveSampler(topology_type=kind, topology_shape=shape).edgelist
-            for encoding, bqm in bqms.items():
-                source = [*bqm.quadratic, *zip(bqm.variables, bqm.variables)]
-                chains = list(map(len, minorminer.find_embedding(source, edges, random_seed=0, timeout=20).values()))
-                figures = (f"{sum(chains):,}", f"{statistics.fmean(chains):.1f}", max(chains)) if chains else "---"
-                yield name, chip, encoding, bqm.num_variables, *figures
+    with ProcessPoolExecutor(2) as pool:
+        yield from pool.map(embedded, *zip(*itertools.product(NAMES, CHIPS, ENCODINGS)))
 
 
 def main():

@@ -111,7 +111,7 @@ def runs(part):
         return
     for count in (30, 300):
         yield measure(f"{count:,} holdings", holdings(count), "check")
-        yield measure(f"{count:,} holdings", holdings(count), "solve", "--gap", 0.05, "--time-limit", 0.6 * count)
+        yield measure(f"{count:,} holdings", holdings(count), "solve", "--gap", 0.05, "--time-limit", 2 * count)
 
 
 def main():

@@ -1,9 +1,12 @@
 """Every example in the docs runs. A page's examples share one folder and one Python namespace, in order."""
 
+import glob
+import importlib.util
 import re
 import shlex
 import subprocess
 import urllib.request
+import warnings
 
 import pytest
 from helpers import ROOT, run
@@ -14,6 +17,10 @@ import cropdsl
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # Set-up and benchmarks take minutes. CI runs the README's test command itself.
 NOT_RUN = ("python3 -m venv", "python benchmarks/")
+# These have no wheel for some versions of Python.
+OPTIONAL = ("pyqubo", "openjij", "qiskit")
+# The scaling study runs at smaller sizes.
+SMALLER = ("--farms 5,25,100,250,1000", "--farms 2,6")
 OPENER = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
@@ -22,13 +29,20 @@ def examples(page):
     return re.findall(r"^```(\w+) ?(.*)\n((?s:.*?))^```", page.read_text(encoding="utf-8"), re.MULTILINE)
 
 
+def anchors_in(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
 def run_line(line):
     if line.startswith("cropdsl serve "):
         with served(*shlex.split(line)[2:]) as address, OPENER.open(address) as page:
             return page.read().decode()
     if line.startswith("cropdsl "):
         stated = re.search(r"# exit status (\d)", line)
-        return run(*shlex.split(line, comments=True)[1:], status=int(stated[1]) if stated else 0).output
+        words = shlex.split(line.replace(*SMALLER), comments=True)[1:]
+        words = [each for word in words for each in (sorted(glob.glob(word)) if "*" in word else [word])]
+        return run(*words, status=int(stated[1]) if stated else 0).output
     if not line.startswith(NOT_RUN):
         subprocess.run(shlex.split(line), check=True)
     return ""
@@ -43,9 +57,10 @@ def test_the_examples_run(folder, page):
             (folder / name).parent.mkdir(exist_ok=True)
             (folder / name).write_text(text, encoding="utf-8")
         elif language == "python":
-            if "to_pyqubo" in text:
-                pytest.importorskip("pyqubo")
-            exec(compile(text, page.name, "exec"), namespace)
+            if lacking := [name for name in OPTIONAL if name in text and not importlib.util.find_spec(name)]:
+                warnings.warn(f"an example in {page.name} needs {lacking[0]}, and was not run", stacklevel=1)
+            else:
+                exec(compile(text, page.name, "exec"), namespace)
         elif language == "crop":
             assert cropdsl.solve(cropdsl.loads(text)).status == "optimal"
         elif language == "recipe":
@@ -54,15 +69,19 @@ def test_the_examples_run(folder, page):
             assert model.warnings == ()
             assert abs(cropdsl.solve(model).objective - plain.objective) > 1
         elif language == "sh":
-            output = "".join(map(run_line, text.splitlines()))
+            output = "".join(map(run_line, text.replace("\\\n", "").splitlines()))
         elif language == "output":
             assert [line for line in text.splitlines() if line not in output.splitlines()] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    lost = []
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / file if file else page
+        if not target.exists() or (anchor and anchor not in anchors_in(target)):
+            lost.append((file, anchor))
+    assert lost == []
 
 
 def test_ci_runs_the_test_command_of_the_readme():

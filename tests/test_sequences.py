@@ -67,7 +67,7 @@ def test_a_remainder_is_taken_before_it_multiplies_a_plan_sum():
         ("decide d  require r for each part: sum(1 per planting) <= d", "no decisions"),
         ("benefit b for each part = sum(1 per planting)", "only a require"),
         ("let s.x = 1", "for s in SET"),
-        (MEASURES + "benefit b for each period where period > 1 = swing[period]", "bends the wrong way"),
+        (MEASURES + "benefit b for each period where period > 1 = swing[period]", "non-convex"),
         (MEASURES + "penalty p for each period = swing[period]", "no entry"),
         (MEASURES + "forbid f: planting where sown[crop, period] > 1", 'the measure "sown"'),
     ],

@@ -12,12 +12,12 @@ from cropdsl.base.diagnostics import Diagnostic, Span, UnsupportedError, listing
 class Feature(enum.Enum):
     """Each value completes "it cannot take this rule: ..."."""
 
-    SHARED_SLOTS = "crops may share a slot"
+    SHARED_SLOTS = "it allows several crops on one farm in one period"
     SPLIT_LAND = "it cuts farms into parts"
     WHOLE_DECISIONS = "it is a whole number to decide"
     UNLIMITED_WHOLE_DECISIONS = "it is a whole number to decide that has no at most"
     CONTINUOUS_DECISIONS = "it is a continuous amount to decide"
-    MAXIMA = "its min, max or abs is in a row, or bends in more than one direction, and so needs a variable"
+    MAXIMA = "its min, max or abs is in a require, or is not piecewise linear in one sum, so it needs a variable"
     OVERALL = "it counts distinct crops or families overall"
     CHAINS = "it looks at several preceding crops, with previous[K]"
 

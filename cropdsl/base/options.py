@@ -104,14 +104,26 @@ class Weights(TableOption):
 _DECLARED = (
     TableOption("parameters", "--option", "Pass an option to HiGHS, Gurobi or the sampler.", "NAME=VALUE"),
     ChoiceOption("preset", "--preset", "Use the settings of the published comparison.", choices=("report",)),
-    ChoiceOption("formulation", "--formulation", "Linearise products, or keep them.", choices=("linear", "quadratic")),
+    ChoiceOption(
+        "formulation",
+        "--formulation",
+        "Give each product of two plantings a variable, or keep the products.",
+        choices=("linear", "quadratic"),
+    ),
     Switch("minimize", "--minimize", "Minimise minus the objective, as CBC and GLPK need it in MPS."),
     Count("reads", "--reads", "How many samples to draw.", "N"),
-    Count("sweeps", "--sweeps", "The length of each simulated read.", "N"),
+    Count("sweeps", "--sweeps", "Passes over all variables for each sample of the simulated annealer.", "N"),
     Amount("annealing_time", "--annealing-time", "Microseconds for each read on a QPU; 20 by default.", "US"),
-    Switch("repair", "--no-repair", "Do not mend samples.", flag_value=False),
-    Weights("penalties", "--penalty", "In a BQM, replace the proven weight of one hard rule, or of all.", "[RULE=]W"),
-    Amount("resolution", "--resolution", "In a BQM, round rows that have no exact encoding to this step.", "STEP"),
+    Switch(
+        "repair", "--no-repair", "Give no plan if no sample is feasible, and do not repair the best.", flag_value=False
+    ),
+    Weights(
+        "penalties",
+        "--penalty",
+        "In a BQM, what breaking one hard rule costs, or breaking any; in place of the proven weight.",
+        "[RULE=]W",
+    ),
+    Amount("resolution", "--resolution", "In a BQM, round constraints with too many digits to this step.", "STEP"),
     ChoiceOption(
         "encoding",
         "--encoding",
@@ -119,9 +131,12 @@ _DECLARED = (
         choices=get_args(Encoding),
     ),
     DeclaredOption(
-        "embedding", "--embedding", "Use the embedding in this JSON file; if it is missing, save one there.", "FILE"
+        "embedding",
+        "--embedding",
+        "A JSON file with the qubits of each variable. If it is missing, it is written.",
+        "FILE",
     ),
-    Switch("tuned", "--tuned", "Make a BQM for sampling: no slack bits, fitted weights, and not exact."),
+    Switch("tuned", "--tuned", "Make a BQM whose weights are fitted to samples. It samples well, but is not exact."),
     Switch("tune_on_sampler", "--tune-on-sampler", "Tune on the QPU itself, with a job for each round."),
     Count("cluster_size", "--cluster-size", "The most farms in a cluster; 5 by default.", "N"),
     Count("max_variables", "--max-variables", "The most variables in a cluster.", "N"),

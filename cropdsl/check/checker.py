@@ -173,7 +173,9 @@ class Checker:
         bound = [name for name, over in BARE_BINDERS.items() if (members := reach.get(name)) and members.name == over]
         if scope.is_window and "period" not in bound:
             hint = "use it in a rule or total with: for each period"
-            raise InputError("planting within counts back from a row's period, and here there is none", node.span, hint)
+            raise InputError(
+                "planting within counts back from the rule's period, and here there is none", node.span, hint
+            )
         if scope.is_overall:
             self.needs.overall_axes.add(frozenset(scope.axes_under(bound)))
         if scope.earlier:

@@ -118,8 +118,9 @@ def tradeoff(
     progress: bool | None,
     **flags: Any,
 ) -> None:
-    """Find the plans that no other beats on both one term and the rest.
+    """Show how much of the objective one goal costs.
 
+    It finds the Pareto front: the plans that no other beats both on one term or measure and on the rest.
     Here --workers and --scheduler run the solves, whatever the solver.
     """
     from cropdsl.output.answers import front_csv, front_page, front_text

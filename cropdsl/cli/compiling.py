@@ -18,7 +18,11 @@ from cropdsl.targets.catalogue import FORMATS
 @tuning_seed
 @model_command
 def compile_model(job: Job, to: str | None, output: str, seed: int | None, **flags: Any) -> None:
-    """Write a model as a file for another solver."""
+    """Write a model as a file for another solver.
+
+    The formats lp and mps are for mixed-integer programming solvers. bqm (a binary quadratic model for dimod) and qubo
+    (the same as text) are for annealers. cqm (a constrained quadratic model) is for D-Wave's hybrid solver.
+    """
     from cropdsl.solvers.runtime.run import Progress
     from cropdsl.targets.files import write_file
 
@@ -37,7 +41,11 @@ def compile_model(job: Job, to: str | None, output: str, seed: int | None, **fla
 def _described(output: str, summary: dict[str, Any]) -> list[str]:
     from cropdsl.output.text import figure, table
 
-    sizes = [(name, f"{value:,}") for name, value in summary.items() if isinstance(value, int)]
+    sizes = [
+        ("constraints" if name == "rows" else name, f"{value:,}")
+        for name, value in summary.items()
+        if isinstance(value, int)
+    ]
     if "coefficient_range" in summary:
         low, high = summary["coefficient_range"]
         sizes.append(("coefficient range", f"{low:.4g} to {high:.4g}" + (f" (ratio {high / low:.3g})" if low else "")))

@@ -53,12 +53,14 @@ def _format_flag(option: DeclaredOption) -> Decorator:
     return flag_for(option, takers)
 
 
-_BY_DEFAULT = "Without it, auto ends when more work no longer pays, or after 60 s."
+_BY_DEFAULT = "Without it, auto ends once it stops improving, or after 60 s."
 
 plan_output = click.option(
     "-o", "--output", metavar="PLAN", help="Write the plan: .csv, .xlsx, .json, .geojson or .gpkg."
 )
-solver_choice = click.option("--solver", type=click.Choice(list(SOLVERS)), default="auto", help="How to search.")
+solver_choice = click.option(
+    "--solver", type=click.Choice(list(SOLVERS)), default="auto", help="How to search. auto chooses by itself."
+)
 cluster_options = options(flag_for(OPTIONS["cluster_size"]), flag_for(OPTIONS["max_variables"]))
 format_options = options(*(_format_flag(option) for option in OPTIONS.values() if formats_taking(option.name)))
 solver_options = options(
@@ -73,14 +75,18 @@ def _run_options(gap: float, limit_help: str) -> Decorator:
     return options(
         click.option("--time-limit", type=click.FloatRange(0), metavar="S", help=limit_help),
         click.option(
-            "--gap", type=click.FloatRange(0), metavar="G", default=gap, help="Stop at this proven relative gap."
+            "--gap",
+            type=click.FloatRange(0),
+            metavar="G",
+            default=gap,
+            help="Stop once the plan is proven this close to the best; 0.01 is 1%.",
         ),
         click.option(
             "--seed",
             type=click.IntRange(0),
             metavar="N",
             default=0,
-            help="Repeats a run, unless the clock cuts a step short.",
+            help="The same seed gives the same plan, unless a time limit ends the search.",
         ),
         click.option("--progress/--no-progress", default=None, help="Show progress; by default on a terminal."),
     )

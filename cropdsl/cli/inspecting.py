@@ -21,7 +21,10 @@ _MOST_DECISIONS_SHOWN = 100
 @click.command()
 @model_command
 def check(job: Job) -> None:
-    """Check a model and its data, and say how large it is and how each file was read."""
+    """Check a model and its data.
+
+    It says how large the model is, and how each file was read.
+    """
     from cropdsl.lower.qubo.weights import soft_plant_warnings
     from cropdsl.output.text import readings_text
     from cropdsl.passes.presolve import presolve
@@ -77,7 +80,7 @@ def evaluate(job: Job, plan: str) -> int:
 @model_command
 @click.argument("plan")
 def report(job: Job, plan: str, output: str, against: str | None, pinned: str | None) -> int:
-    """Draw a plan as one HTML page."""
+    """Write a plan as one HTML page, to send or to print."""
     from cropdsl.output.report import write_report
 
     check_output(output, [*job.model.inputs, plan, *filter(None, [against, pinned])])
@@ -92,7 +95,10 @@ def report(job: Job, plan: str, output: str, against: str | None, pinned: str | 
 @click.argument("old")
 @click.argument("new")
 def diff(job: Job, old: str, new: str) -> None:
-    """List what differs between two plans, on the farms and periods that both have."""
+    """List what differs between two plans.
+
+    It compares the farms and periods that both have.
+    """
     from cropdsl.output.answers import difference_text
     from cropdsl.studies.difference import diff
 

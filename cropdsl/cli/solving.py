@@ -54,7 +54,11 @@ def solve(
     progress: bool | None,
     **flags: Any,
 ) -> int:
-    """Find the best plan."""
+    """Find the best plan, and a bound that no plan can exceed.
+
+    Ctrl-C ends the search with the best plan so far. Most runs need only -o, --report and --time-limit. A flag that
+    ends in "For ..." belongs to those solvers, and a BQM is the binary quadratic model that the annealers get.
+    """
     from cropdsl.output.plans import check_plan_output, write_plan
     from cropdsl.solvers.solve import solve
 
@@ -103,7 +107,10 @@ def solve(
 
 @click.command()
 def warmup() -> None:
-    """Compile the solver now, and not in the first large solve; as for a container image."""
+    """Compile the solver ahead of its first use.
+
+    Otherwise the first large solve waits for that. It is useful in building a container image.
+    """
     from cropdsl.solvers.kernels.compiling import COMPLETE, cache_folder
     from cropdsl.solvers.kernels.precompile import await_kernels
     from cropdsl.solvers.runtime.run import Run
@@ -134,7 +141,7 @@ def _described(model: Model, result: Result, written: list[str], can_go_on: bool
         status += f" ({result.stopped})"
     closing = f"{status}: {result.solver} in {result.seconds:.2f} s"
     if result.stopped == "no further progress" and can_go_on:
-        closing += "\nmore work no longer paid; to search on all the same, add: --time-limit 60"
+        closing += "\nthe search ended because it had stopped improving; to search for longer, add: --time-limit 60"
     if result.plan is None or result.objective is None:
         return [details_table(result.details), closing]
     proof = [("bound", "none proven" if result.bound is None else figure(result.bound)), ("gap", percent(result.gap))]

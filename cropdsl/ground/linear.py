@@ -169,7 +169,9 @@ class Collector:
             arguments.append((node.arguments[0], -1.0))
         counts = self._reached(factor, frame, node)
         instance = np.cumsum(counts).reshape(frame.shape) - 1
-        inner_convexity = f"inside {function}, everything must bend the same way as {function} does"
+        inner_convexity = (
+            f"inside {function}, everything must be {'concave' if function == 'min' else 'convex'}, as {function} is"
+        )
         inner_better = Better.EITHER if self.better is Better.EITHER else Better.LOWER
         sums = []
         constants = []
@@ -185,7 +187,9 @@ class Collector:
         coefficient = np.broadcast_to(sign * factor, frame.shape)
         is_wrong = bends & (coefficient * self.better.value <= 0)
         if self.better is not Better.EITHER and is_wrong.any():
-            message = f"this {function} bends the wrong way{frame.describe(frame.first(is_wrong))}: {self.convexity}"
+            message = (
+                f"this {function} makes the model non-convex{frame.describe(frame.first(is_wrong))}: {self.convexity}"
+            )
             hint = "only a whole decision could model that; see the recipe for hired machines"
             raise InputError(message, node.span, hint)
         variable = np.zeros(frame.shape, np.int64)

@@ -22,7 +22,7 @@ _INEQUALITY = "the smaller side of a rule may add max and abs, and the larger si
 _CONVEXITY = {
     "<=": (Better.LOWER, _INEQUALITY),
     ">=": (Better.HIGHER, _INEQUALITY),
-    "==": (Better.NEITHER, "an equality must be straight"),
+    "==": (Better.NEITHER, "an equality must be linear"),
 }
 
 

@@ -177,7 +177,7 @@ def _term_entries(model: Model, name: str) -> tuple[float, list[Entries]]:
     atoms = np.flatnonzero(values)
     parts = [Entries.linear(np.zeros_like(atoms), atoms, values[atoms])]
     for block in term.blocks:
-        model.limits.reserve(block.count(layout.crops), 100, "this term as a row", term.span)
+        model.limits.reserve(block.count(layout.crops), 100, "this term as a constraint", term.span)
         first, second, value = block_pairs(block, np.ones(model.shape, bool))
         parts.append(Entries(np.zeros(len(first), np.int64), first, second, value))
     return term.constant, parts if term.decisions is None else [*parts, term.decisions]

@@ -146,7 +146,7 @@ def rule_costs(model: Model, plan: Plan, objective: float, study: Study) -> Rule
     binding = [rule for rule, gain in zip(rules, gains) if gain.value > 0 and isinstance(rule, Requirement)]
     rows = _row_worths(model, binding, best, study)
     if study.interrupted:
-        notes.append(warning("interrupted, so some rules or rows are missing"))
+        notes.append(warning("interrupted, so some rules or constraints are missing"))
 
     costs = [
         RuleCost(rule.name, gain, gain.value > 0, tuple(rows.get(rule.name, ()))) for rule, gain in zip(rules, gains)
@@ -190,7 +190,7 @@ def _row_worths(model: Model, rules: list[Requirement], best: Result, study: Stu
 
     unknown = [(rule, row) for rule, row, _ in asked if (rule.name, row) not in worths]
     tasks = ((with_one_more(model, rule, row), best.plan) for rule, row in unknown)
-    for (rule, row), result in zip(unknown, study.solved(tasks, "widening the tightest rows")):
+    for (rule, row), result in zip(unknown, study.solved(tasks, "relaxing the tightest constraints")):
         worths[rule.name, row] = difference(result, best) if rule.sense == "==" else _gain(result, best)
 
     rows: dict[str, list[RowWorth]] = {}

@@ -101,7 +101,9 @@ def range_notes(problem: Problem, largest: float) -> list[Diagnostic]:
     if ratio < _RATIO_FOR_A_QPU:
         return []
     who = "a QPU resolves" if ratio < _RATIO_FOR_AN_ANNEALER else "an annealer or a QPU resolves"
-    message = f"the largest coefficient is {ratio:.3g} times what a choice of crop usually matters, more than {who}"
+    message = (
+        f"the largest coefficient is {ratio:.3g} times the usual difference between two crops, which is more than {who}"
+    )
     hint = "--tuned makes a BQM for sampling; --to cqm keeps the rules as constraints, for --solver leap"
     return [Diagnostic(message, hint=hint, severity="note")]
 

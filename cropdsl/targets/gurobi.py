@@ -31,7 +31,7 @@ def using_gurobi() -> Iterator[Any]:
         hint = "use --solver highs, which is free and has no size limit"
         if error.errno == _TOO_LARGE:
             message = "this model is too large for the licence that comes with gurobipy"
-            raise DependencyError(f"{message} (2,000 variables or rows; 200 if quadratic)", hint=hint) from error
+            raise DependencyError(f"{message} (2,000 variables or constraints; 200 if quadratic)", hint=hint) from error
         kind = DependencyError if error.errno == _NO_LICENCE else CropError
         raise kind(f"Gurobi says: {error}", hint=hint) from error
 

@@ -47,7 +47,7 @@ class DomainWalls(Variables):
         if not plant.exclusive:
             hint = "make that rule hard, or leave out --encoding"
             raise UnsupportedError(
-                "domain walls need a hard one-crop rule, but crops may share a slot", plant.span, hint
+                "domain walls need a hard one-crop rule, and this one allows several crops", plant.span, hint
             )
         super().__init__(problem)
         self.model = inner.model

@@ -67,7 +67,7 @@ class LagrangianBound:
             if self._best is None or priced.bound < self._best.bound:
                 self._best = priced
             self._incumbent.prove(priced.bound)
-            self._incumbent.report("pricing rows", done, steps)
+            self._incumbent.report("pricing constraints", done, steps)
             if self._incumbent.is_optimal:
                 break
         return steps * pricer.work

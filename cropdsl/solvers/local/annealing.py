@@ -38,6 +38,8 @@ _LEAST_HEAT = 1 / 32
 _EPOCHS = 100
 _EPOCHS_TO_SELECT = 5
 _SHARE_REPLACED = 0.25
+# Each must be mended and scored in the end, also after Ctrl-C.
+_MOST_WALKS_IN_A_LANE = 16
 # An epoch cannot be stopped; this many moves take about a third of a second.
 _MOST_MOVES_IN_AN_EPOCH = 2_000_000
 _FEWEST_MOVES_IN_AN_EPOCH = 1000
@@ -104,7 +106,7 @@ class Annealing:
         self.heat = float(np.clip(gap / 2 / unrest, _LEAST_HEAT, 1))
 
     def cool(self, planted: Array, moves: float, walks: int, run: Run, is_good: bool = False) -> list[Array]:
-        """The plantings that come out. Each lane takes so many walks of so many moves, or fewer if time is shorter.
+        """The plantings that come out. Each lane makes `walks` × `moves` moves, or fewer if time is shorter.
 
         The start must have only possible plantings. It may miss rows, and so may the plans, if they never held. If it
         `is_good`, it is feasible, and is reheated and not melted.
@@ -113,8 +115,10 @@ class Annealing:
         if count > 1:
             ranges = Ranges(self.land, self.problem.rows.limit, self.row, self.row_farm, count, run.threads)
             return self._cooled([self._walker(planted, melts=not is_good)], walks * moves, _HOT, run, is_good, ranges)
-        population = [self._walker(planted, melts=not is_good) for _ in range(walks * _lanes(run))]
-        return self._cooled(population, moves, _HOT, run, is_good)
+        # With decisions each walk solves an LP in each epoch, so a few long ones do better.
+        in_a_lane = 1 if self.has_decisions else min(walks, _MOST_WALKS_IN_A_LANE)
+        population = [self._walker(planted, melts=not is_good) for _ in range(in_a_lane * _lanes(run))]
+        return self._cooled(population, moves * walks / in_a_lane, _HOT, run, is_good)
 
     def mended(self, planted: Array, moves: float, run: Run) -> Array:
         """A plan near this one, which may be partial or break any rule. Only the farms with a fault are melted."""

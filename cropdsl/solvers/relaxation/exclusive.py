@@ -61,8 +61,8 @@ def one_crop_is_best(problem: Problem) -> bool:
 def required_form(problem: Problem, solver: str) -> Exclusive:
     """Raises UnsupportedError in the name of a solver that has no other way."""
     if (exclusive := exclusive_form(problem)) is None:
-        cause = "too many sets of crops may share a slot, or distinct crops have a cost or are in a row"
-        hint = "limit the crops of a slot with a rule, or use --solver auto or --solver highs"
+        cause = "it allows too many combinations of crops, or distinct crops have a cost or are in a require"
+        hint = "limit the crops of a farm and period with a rule, or use --solver auto or --solver highs"
         raise UnsupportedError(
             f"the {solver} solver cannot take {quoted(PLANT)}: {cause}", problem.model.plant.span, hint
         )

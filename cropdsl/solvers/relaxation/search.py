@@ -92,7 +92,7 @@ class DualSearch:
             relaxation.set_prices(subgradient.moved(relaxation.prices, relaxation.excess(path), length))
             if step % _SWEEPS_BETWEEN_BOUNDS == 0:
                 self.offer_improved(path)
-                self.prove(relaxation.bound().value, "pricing rows")
+                self.prove(relaxation.bound().value, "pricing constraints")
                 if self.incumbent.is_optimal:
                     return
         if relaxation.bound().value > best_bound:
