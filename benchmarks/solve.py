@@ -39,6 +39,8 @@ SETTINGS = {
 
 
 def by_cropdsl(files, seconds):
+    # These load the libraries and the kernels.
+    cropdsl.solve(load(benchmark_files(100, 27, seed=1)))
     cropdsl.solve(load(FAMILIES["holding"](0)), time_limit=0.7)
     began = time.monotonic()
     model = load(files)
