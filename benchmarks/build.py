@@ -76,10 +76,10 @@ def in_own_process(name, farms):
     return json.loads(done.stdout.splitlines()[-1])
 
 
-def best_of_each(runs):
+def best_of_each(runs, repeats):
     """The builders take turns, so that a slow spell of the machine hits them alike."""
     results = {run: [] for run in runs}
-    for _ in range(7):
+    for _ in range(repeats):
         for run, own in results.items():
             if sum(result["seconds"] for result in own) < 20:
                 own.append(in_own_process(*run))
@@ -90,13 +90,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--farms", type=int, nargs="+", default=[100, 1000, 10_000])
     parser.add_argument("--only", nargs="+", choices=BUILDERS, default=list(BUILDERS), metavar="BUILDER")
+    parser.add_argument("--repeats", type=int, default=7)
     parser.add_argument("--one", help=argparse.SUPPRESS)
     args = parser.parse_args()
     if args.one:
         print(json.dumps(measure(args.one, args.farms[0])))
         return
     runs = [(name, farms) for farms in args.farms for name in args.only if farms <= 1000 or name not in SLOW]
-    found = best_of_each(runs)
+    found = best_of_each(runs, args.repeats)
     rows = [
         (name, f"{farms:,}", f"{r['seconds']:.3f}", f"{r['user']:.2f}", f"{r['added']:.0f}", f"{r['peak']:.0f}")
         for (name, farms), r in found.items()

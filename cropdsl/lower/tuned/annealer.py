@@ -1,7 +1,7 @@
 """Simulated annealing for the rounds of tuning: Metropolis sweeps over the variables in order, on a geometric schedule.
 
-These are the steps of dwave-samplers, two to three times as fast. A flip is taken if its cost times the inverse temperature
-is below an exponential variate, and those come from a table, so that the loop needs no random numbers and no exp().
+These are the steps of dwave-samplers, two to three times as fast. A flip is taken if its cost times the inverse
+temperature is below an exponential variate. Those come from a table, so the loop needs no random numbers and no exp().
 """
 
 from __future__ import annotations

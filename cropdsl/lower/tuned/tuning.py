@@ -7,6 +7,7 @@ side. The best goes on, or on a small model the best three. The finalists are th
 from __future__ import annotations
 
 import itertools
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -34,7 +35,8 @@ _STYLES = (Style(1.0, 0.3), Style(3.0, 0.5), Style(3.0, 1.5), Style(0.3, 0.3))
 # With this share of feasible samples, only their quality counts.
 _ENOUGH_FEASIBLE = 0.5
 # Below that, halving the share is as bad as losing this much of what all slots' choices matter.
-_COST_OF_HALVING = 0.01
+_COST_OF_HALVING = 0.02
+_LAST_ROUNDS = 12
 _FINALISTS = 4
 # The first rounds need only bring the settings near, so their reads are this many times shorter.
 _SHORTER = 5
@@ -155,11 +157,10 @@ class _Tuner:
         leeway = int(np.clip(self._affordable_reads(starts[0][1][0].energy) // effort.most_reads, 1, 3))
         self._total += (min(leeway, len(starts)) - 1) * (effort.later_rounds + 2 * _FINALISTS)
         paces = np.geomspace(1, 0.3, effort.later_rounds).tolist()
-        trials = [trial for fitting, _ in starts[:leeway] for trial in self._fit(fitting, paces, sweeps)]
-        trials = trials or starts[0][1]
+        trials = [trial for fitting, _ in starts[:leeway] for trial in _best(self._fit(fitting, paces, sweeps))]
+        trials = sorted(trials or starts[0][1], key=lambda trial: trial.merit, reverse=True)
         if not effort.has_finals:
             return trials[0]
-        trials.sort(key=lambda trial: trial.merit, reverse=True)
         finalists = trials
         length = leeway
         while len(finalists) > 1 and self._goes_on:
@@ -171,13 +172,12 @@ class _Tuner:
         return self._trial(finalists[0].energy, sweeps, 3, is_last=True) if self._goes_on else finalists[0]
 
     def _fit(self, fitting: Fitting, paces: list[float], sweeps: int) -> list[_Trial]:
-        """The best few trials."""
-        trials: list[_Trial] = []
+        """The trials of its last rounds. The luckiest ones would flatter a fitting that is seldom feasible."""
+        trials: deque[_Trial] = deque(maxlen=_LAST_ROUNDS)
         for pace in itertools.takewhile(lambda _: self._goes_on, paces):
-            trial = self._trial(fitting.energy(), sweeps)
-            fitting.learn(trial.samples, pace)
-            trials = sorted([trial, *trials], key=lambda each: each.merit, reverse=True)[:_FINALISTS]
-        return trials
+            trials.append(self._trial(fitting.energy(), sweeps))
+            fitting.learn(trials[-1].samples, pace)
+        return list(trials)
 
     def _trial(self, energy: Quadratic, sweeps: int, length: int = 1, is_last: bool = False) -> _Trial:
         """The last is drawn by dwave-samplers and scored by `evaluate`, as a user's samples will be."""
@@ -238,6 +238,10 @@ def _as_bqm(energy: Quadratic) -> Any:
 def _in_order(samples: Any, count: int) -> Array:
     columns = [samples.variables.index(variable) for variable in range(count)]
     return np.repeat(samples.record.sample[:, columns] > 0, samples.record.num_occurrences, axis=0).astype(np.int8)
+
+
+def _best(trials: list[_Trial]) -> list[_Trial]:
+    return sorted(trials, key=lambda trial: trial.merit, reverse=True)[:_FINALISTS]
 
 
 def _joined(trials: Sequence[_Trial]) -> _Trial:
