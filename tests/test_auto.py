@@ -10,6 +10,7 @@ import families
 import pytest
 from helpers import MODELS, close, run, run_json
 from instance import load
+from outlines import manor_farm
 from stages import solved_without
 
 import cropdsl
@@ -45,13 +46,18 @@ def test_neighborhoods_improve_on_the_plan_of_the_messages():
 
 def test_branch_and_bound_proves_what_no_price_can(monkeypatch):
     """Two of the fields fit the share, and the relaxation would take half of a third."""
-    monkeypatch.setattr(sizes, "TINY", 0)
+    monkeypatch.setattr(sizes, "TINY_PACKING", 0)
     model = cropdsl.loads("""periods 1..1  farms { name, area \n A, 4 \n B, 4.1 \n C, 3.9 \n D, 4.2 }
         crops { name, worth \n Beet, 10 \n Oats, 0 }  benefit margin per planting = crop.worth * farm.area
         require share: sum(farm.area per planting where crop == "Beet") <= 10""")
     result = cropdsl.solve(model)
     assert result.status == "optimal"
     assert result.details["bound_from"] == "branch and bound"
+
+
+def test_a_small_farm_with_shares_goes_to_the_local_search_and_not_to_highs():
+    _, stages = solved_without(load(manor_farm()), None, gap=0.05)
+    assert stages == ["local search", "prices"]
 
 
 def test_flips_let_crops_share_a_slot_where_the_sets_are_too_many():

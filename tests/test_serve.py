@@ -255,6 +255,8 @@ def test_a_pinned_slot_keeps_just_what_it_has_even_if_that_is_nothing(rule):
     plan = solved(planner).plan
     assert [planting for planting in plan if planting.farm == "North"] == [("North", 1, "Beans")]
     assert ("South", 1, "Wheat") in list(plan)
+    planner.pin("North", 1)
+    assert [period for farm, period, _ in solved(planner).plan if farm == "North"][-1] == 1
 
 
 def test_decisions_follow_an_edit():

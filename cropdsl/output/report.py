@@ -14,7 +14,8 @@ from cropdsl.ir.plan import Plantings
 from cropdsl.output.chart import Rotation, chart_of
 from cropdsl.output.maps import draw
 from cropdsl.output.overview import Overview
-from cropdsl.output.pages import render, shades
+from cropdsl.output.pages import render
+from cropdsl.output.shades import shades
 from cropdsl.passes.nearness import areas
 
 if TYPE_CHECKING:

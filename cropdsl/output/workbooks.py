@@ -18,7 +18,7 @@ from cropdsl.data.memory import to_cell
 from cropdsl.data.sheet import Sheet
 from cropdsl.ir.plan import Plan, decision_entries, long_form, wide_form
 from cropdsl.output.overview import Overview
-from cropdsl.output.pages import shades
+from cropdsl.output.shades import shades
 
 LIST = "Plan"
 BY_PERIOD = "By period"
