@@ -193,3 +193,14 @@ def test_the_workbook_has_what_the_report_has(folder):
     assert list(book["Pinned"].values)[1:] == [("South", 3, "Oats")]
     assert ("Gap", "0%") in list(book["Objective"].values)
     assert run("evaluate", "m.crop", "plan.xlsx").stderr == ""
+
+
+@pytest.mark.parametrize(
+    ("header", "title"), [("Area (ha)", "Area (ha)"), ("area [m2]", "Area (m2)"), ("area", "Area")]
+)
+def test_the_unit_of_the_areas_comes_from_their_header(tmp_path, header, title):
+    model = cropdsl.loads(
+        'periods 1..1 farms from "f.csv" crops { name \n Oats }', data={"f.csv": f"name,{header}\nA,2"}
+    )
+    cropdsl.write_report(model, [("A", 1, "Oats")], tmp_path / "plan.html")
+    assert f'<th class="area">{title}</th>' in (tmp_path / "plan.html").read_text()

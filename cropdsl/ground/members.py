@@ -34,9 +34,11 @@ def read_members(statement: tree.Members, reader: Reader, evaluator: Evaluator) 
     sheet = with_names_first(read_source(statement.source, reader), symbols.warnings).with_primary_key()
     roles = {"key": sheet.written(0)} | {sheet.header[column]: written for column, written in sheet.renamed.items()}
     field_map = _field_map(sheet, statement.source, symbols.warnings) if title == "farms" else None
+    stated = sheet.column_named("area") if title == "farms" else None
+    if stated is not None:
+        roles["area"] = sheet.written(stated)
     if field_map is not None:
-        stated = sheet.column_named("area")
-        roles["area"] = "the outlines" if stated is None else sheet.written(stated)
+        roles.setdefault("area", "the outlines")
         sheet = field_map.completed(symbols.warnings)
 
     others = sheet.with_rows([])
