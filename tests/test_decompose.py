@@ -32,6 +32,14 @@ def test_solutions_merge_from_the_folder_the_manifest_or_the_files(folder):
     assert objectives[0] > 54
 
 
+def test_a_solvers_log_beside_the_solutions_is_passed_over(folder):
+    run("decompose", SMALL, "--cluster-size", 2, "--to", "lp", "-o", "parts")
+    solve_each(folder / "parts")
+    without_log = run_json("decode", SMALL, "parts")["objective"]
+    (folder / "parts/cluster-001.txt").write_text("Presolving model\nStatus: Optimal\n")
+    assert run_json("decode", SMALL, "parts")["objective"] == without_log
+
+
 def test_rules_across_clusters_are_named_without_a_plan_and_kept_with_one(folder):
     flags = ("--cluster-size", 2, "--to", "lp", "-o", "parts")
     assert '"market" is left out' in run("decompose", GARDEN, *flags).stderr

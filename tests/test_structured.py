@@ -188,3 +188,4 @@ def test_help_check_and_small_models_import_no_more_than_they_need():
     assert not modules_after("--help") & {*solvers, "numpy"}
     assert not modules_after("check", small) & solvers
     assert modules_after("solve", small) & solvers == {"highspy"}
+    assert "numba" not in modules_after("solve", small, "--solver", "anneal", "--reads", 1)

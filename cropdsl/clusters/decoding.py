@@ -22,7 +22,7 @@ from cropdsl.passes.restrict import CAPABILITIES as DECOMPOSITION
 from cropdsl.passes.restrict import Surroundings
 from cropdsl.targets.solutions import SolutionReader
 
-_SOLUTIONS = (".sol", ".json", ".txt")
+_SOLUTIONS = (".sol", ".json")
 
 
 def solution_files(names: Sequence[str]) -> tuple[Path | None, list[Path]]:
@@ -32,8 +32,15 @@ def solution_files(names: Sequence[str]) -> tuple[Path | None, list[Path]]:
     beside = [path.with_name(MANIFEST) for path in files if path.name.startswith("cluster-")]
     manifest = next((p for p in paths if p.name == MANIFEST), next(filter(Path.exists, beside), None))
     if manifest and not files:
-        files = sorted(path for path in manifest.parent.glob("cluster-*") if path.suffix in _SOLUTIONS)
+        files = sorted(path for path in manifest.parent.glob("cluster-*") if _is_a_solution(path))
     return manifest, files
+
+
+def _is_a_solution(path: Path) -> bool:
+    """A text file may be a solver's log. It counts only as the bits for a .qubo file that has no other solution."""
+    if path.suffix != ".txt":
+        return path.suffix in _SOLUTIONS
+    return path.with_suffix(".qubo").exists() and not any(path.with_suffix(other).exists() for other in _SOLUTIONS)
 
 
 def decode_files(

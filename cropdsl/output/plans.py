@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import functools
 import io
 import json
 import os
@@ -74,6 +75,7 @@ def read_plan(model: Model, source: StrPath | Any, *, old: bool = False) -> Plan
     # A pipe can be read only once.
     is_workbook = first.part.startswith("sheet") and (name in reader.data or os.path.isfile(name))
 
+    @functools.cache
     def sheet_named(title: str) -> Sheet | None:
         try:
             return reader.sheet(name, ReadOptions(sheet=title, is_plan=True)) if is_workbook else None

@@ -5,6 +5,7 @@ from __future__ import annotations
 import bisect
 import functools
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from lark import Lark, UnexpectedInput, UnexpectedToken
@@ -34,7 +35,10 @@ def _parser() -> Lark:
     grammar = bundled("grammars/crop.lark").read_text(encoding="utf-8")
     # Its tables take a third of a second to build, so they are kept beside this module's bytecode if possible.
     # Lark builds them anew when the grammar or its own version changes.
-    cache = str(Path(__file__).parent / "__pycache__" / "grammar.lalr")
+    folder = Path(__file__).parent / "__pycache__"
+    with suppress(OSError):
+        folder.mkdir(exist_ok=True)
+    cache = str(folder / "grammar.lalr")
     return Lark(grammar, parser="lalr", transformer=Builder(), edit_terminals=_end_keywords_at_word_ends, cache=cache)
 
 

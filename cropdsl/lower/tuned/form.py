@@ -160,8 +160,7 @@ class Form:
     def _in_walls(self, walls: DomainWalls, energy: Quadratic, settings: Settings, samples: Array) -> Quadratic:
         """A planting of -1 gains what that crop costs more than the slot's cheapest, so its weight is a little more."""
         cost = (energy.linear + samples @ energy.couplings)[:, : len(self.slot)]
-        is_first = np.diff(self.slot, prepend=-1) != 0
-        cheapest = np.minimum.reduceat(cost, np.flatnonzero(is_first), axis=1)[:, np.cumsum(is_first) - 1]
+        cheapest = self._least_in_slots(cost)[:, np.unique(self.slot, return_inverse=True)[1]]
         regret = cost - (np.minimum(cheapest, 0) if self.problem.model.plant.allow_empty else cheapest)
         weight = regret.mean(0) + _DEVIATIONS * regret.std(0) + settings.crowd_margin[self.slot]
         return walls.substituted(energy).plus(walls.order_penalty(weight[walls.guarded]))
@@ -213,11 +212,14 @@ class Form:
     def _cheapest_in_slots(self, cost: Array, samples: Array) -> Array:
         """(slots,) what the best crop that no ban stands against usually costs."""
         is_banned = samples @ self._symmetric(*self.conflicts, 1.0) > 0
-        starts = np.flatnonzero(np.diff(self.slot, prepend=-1))
-        plantings = len(self.slot)
-        cheapest = np.minimum.reduceat(cost[:, :plantings], starts, axis=1)
-        unbanned = np.minimum.reduceat(np.where(is_banned, np.inf, cost)[:, :plantings], starts, axis=1)
+        cheapest = self._least_in_slots(cost)
+        unbanned = self._least_in_slots(np.where(is_banned, np.inf, cost))
         return np.asarray(np.where(np.isfinite(unbanned), unbanned, cheapest).mean(0))
+
+    def _least_in_slots(self, cost: Array) -> Array:
+        """From (samples, columns) to (samples, slots that have a possible planting)."""
+        starts = np.flatnonzero(np.diff(self.slot, prepend=-1))
+        return np.asarray(np.minimum.reduceat(cost[:, : len(self.slot)], starts, axis=1))
 
     def _symmetric(self, first: Array, second: Array, value: Array | float) -> Any:
         upper = _matrix(first, second, value, self.count, self.count)

@@ -26,7 +26,6 @@ from cropdsl.lower.qubo.bits import in_bits
 from cropdsl.lower.qubo.energy import Energy
 from cropdsl.lower.qubo.lowering import Qubo, Tuning
 from cropdsl.lower.qubo.quadratic import Quadratic
-from cropdsl.lower.tuned.annealer import annealed
 from cropdsl.lower.tuned.fitting import Fitting, Style
 from cropdsl.lower.tuned.form import Form
 from cropdsl.passes.problem import Problem
@@ -157,19 +156,28 @@ class _Tuner:
         leeway = int(np.clip(self._affordable_reads(starts[0][1][0].energy) // effort.most_reads, 1, 3))
         self._total += (min(leeway, len(starts)) - 1) * (effort.later_rounds + 2 * _FINALISTS)
         paces = np.geomspace(1, 0.3, effort.later_rounds).tolist()
-        trials = [trial for fitting, _ in starts[:leeway] for trial in _best(self._fit(fitting, paces, sweeps))]
-        trials = sorted(trials or starts[0][1], key=lambda trial: trial.merit, reverse=True)
+        trials = []
+        for fitting, _ in starts[:leeway]:
+            trials += _best_first(self._fit(fitting, paces, sweeps))[:_FINALISTS]
+        trials = _best_first(trials or starts[0][1])
         if not effort.has_finals:
             return trials[0]
-        finalists = trials
+        winner = self._by_successive_halving(trials, leeway)
+        return self._trial(winner.energy, sweeps, 3, is_last=True) if self._goes_on else winner
+
+    def _by_successive_halving(self, finalists: list[_Trial], leeway: int) -> _Trial:
+        """Each round draws more samples of every finalist, and drops the worse half."""
         length = leeway
+        is_first_round = True
         while len(finalists) > 1 and self._goes_on:
+            drawn = [self._trial(trial.energy, self._terms.sweeps, length) for trial in finalists if self._goes_on]
             # What a finalist drew in the fitting is left out, as it was chosen for that.
-            fresh = [self._trial(trial.energy, sweeps, length) for trial in finalists if self._goes_on]
-            finalists = fresh if finalists is trials else [_joined(both) for both in zip(finalists, fresh)]
-            finalists = sorted(finalists, key=lambda trial: trial.merit, reverse=True)[: (len(finalists) + 1) // 2]
+            if not is_first_round:
+                drawn = [_joined(both) for both in zip(finalists, drawn)]
+            finalists = _best_first(drawn)[: (len(drawn) + 1) // 2]
             length += leeway // 2 + 1
-        return self._trial(finalists[0].energy, sweeps, 3, is_last=True) if self._goes_on else finalists[0]
+            is_first_round = False
+        return finalists[0]
 
     def _fit(self, fitting: Fitting, paces: list[float], sweeps: int) -> list[_Trial]:
         """The trials of its last rounds. The luckiest ones would flatter a fitting that is seldom feasible."""
@@ -221,6 +229,8 @@ class _Tuner:
         if terms.sample is not None:
             return _in_order(terms.sample(_as_bqm(energy), _PARTS * reads), count)
 
+        from cropdsl.lower.tuned.annealer import annealed  # Loads Numba, which an exact BQM never needs.
+
         def anneal(seed: int) -> Array:
             if not is_last:
                 return annealed(energy, betas, reads, seed)
@@ -240,8 +250,8 @@ def _in_order(samples: Any, count: int) -> Array:
     return np.repeat(samples.record.sample[:, columns] > 0, samples.record.num_occurrences, axis=0).astype(np.int8)
 
 
-def _best(trials: list[_Trial]) -> list[_Trial]:
-    return sorted(trials, key=lambda trial: trial.merit, reverse=True)[:_FINALISTS]
+def _best_first(trials: list[_Trial]) -> list[_Trial]:
+    return sorted(trials, key=lambda trial: trial.merit, reverse=True)
 
 
 def _joined(trials: Sequence[_Trial]) -> _Trial:

@@ -28,7 +28,7 @@ from cropdsl.solvers.runtime.waiting import ServiceError
 from cropdsl.solvers.samplers.account import connected
 from cropdsl.solvers.samplers.embedding import SECONDS_TO_EMBED, Chains, find_embedding
 from cropdsl.solvers.samplers.jobs import AnySampler
-from cropdsl.solvers.samplers.sampling import credited, solve_by_sampling, tuning_on
+from cropdsl.solvers.samplers.sampling import solve_by_sampling, tuning_on
 from cropdsl.targets.embeddings import StoredEmbedding
 
 _MICROSECONDS = 20
@@ -224,8 +224,7 @@ def solve(model: Model, run: Run, options: QpuOptions) -> Found:
     with open_qpu(run, options.sampler, options.reads, options.annealing_time, options.parameters) as qpu:
         qpu.stored = stored
         terms = tuning_on(qpu.with_reads, qpu.name, run, options) if options.tune_on_sampler else TuningSettings()
-        found = solve_by_sampling(model, run, qpu, options, terms)
-    found.solver = credited(qpu.name, found)
+        found = solve_by_sampling(model, run, qpu, options, terms, qpu.name)
     if stored.latest is not None:
         found.details["embedding"] = stored.latest
     return found

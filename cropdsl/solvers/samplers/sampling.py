@@ -35,27 +35,19 @@ _SHARE_FOR_TUNING = 0.7
 
 def solve(model: Model, run: Run, options: SamplerOptions) -> Found:
     draw = AnySampler(options.sampler, options.reads, options.parameters)
+    name = type(options.sampler).__name__
     terms = TuningSettings()
     if options.tune_on_sampler:
         # A service may take all the time that it is offered, and there are many rounds.
-        terms = tuning_on(
-            lambda reads: replace(draw, reads=reads, offers_time=False), type(options.sampler).__name__, run, options
-        )
-    found = solve_by_sampling(model, run, draw, options, terms)
-    found.solver = credited(type(options.sampler).__name__, found)
+        terms = tuning_on(lambda reads: replace(draw, reads=reads, offers_time=False), name, run, options)
+    found = solve_by_sampling(model, run, draw, options, terms, name)
     if options.reads is not None and not takes(options.sampler, "num_reads"):
-        found.diagnostics.append(warning(f"{type(options.sampler).__name__} takes no num_reads, so reads is not used"))
+        found.diagnostics.append(warning(f"{name} takes no num_reads, so reads is not used"))
     return found
 
 
-def credited(sampler: str, found: Found) -> str:
-    """A plan that the simulated annealer drew in tuning must not pass for the sampler's."""
-    is_borrowed = found.details.get("plan_from") == f"tuning on {TuningSettings.sampler_name}"
-    return f"{found.details['plan_from']}, which {sampler} did not beat" if is_borrowed else sampler
-
-
 def tuning_on(draw_with: Callable[[int], Draw], name: str, run: Run, options: SamplingOptions) -> TuningSettings:
-    """TuningSettings on which a sampler itself draws the samples for tuning, given how many reads each round wants."""
+    """Settings with which a sampler itself draws the samples for tuning, given how many reads each round wants."""
     if not options.tuned:
         raise InputError("tuning on the sampler needs a tuned BQM", hint="add --tuned")
     seeds = iter(range(run.seed + 1, 2**62))
@@ -75,8 +67,13 @@ def tuned_in_time(problem: Problem, encoding: Encoding, run: Run, terms: TuningS
     return lower_tuned(problem, encoding, replace(terms, seed=run.seed, threads=run.threads, go_on=go_on))
 
 
-def solve_by_sampling(model: Model, run: Run, draw: Draw, options: SamplingOptions, terms: TuningSettings) -> Found:
-    """The best sample; if none is feasible and the options allow it, repaired. `terms` are those of tuning."""
+def solve_by_sampling(
+    model: Model, run: Run, draw: Draw, options: SamplingOptions, terms: TuningSettings, name: str | None = None
+) -> Found:
+    """The best sample; if none is feasible and the options allow it, repaired. `terms` are those of tuning.
+
+    `name` is the sampler's, unless that is the simulated annealer.
+    """
     run.report(Progress("building the BQM"))
     problem = presolve(model)
     if options.tuned:
@@ -87,7 +84,7 @@ def solve_by_sampling(model: Model, run: Run, draw: Draw, options: SamplingOptio
     # Here every sample is evaluated, so there is no need to warn of that.
     notes = [] if options.tuned else list(qubo.warnings)
     if not qubo.variables.count:
-        return Found(qubo.variables.decode(np.zeros(0)), diagnostics=notes)
+        return Found(qubo.variables.decode(np.zeros(0)), diagnostics=notes, solver=name)
     bqm = build_bqm(qubo)
     run.report(Progress("sampling"))
     try:
@@ -97,10 +94,14 @@ def solve_by_sampling(model: Model, run: Run, draw: Draw, options: SamplingOptio
     else:
         may_repair = options.repair and qubo.best_sampled is None
         found = best_sample(samples, qubo.variables, run, may_repair, with_objective_range(details, problem))
-    return with_tuning(replace(found, diagnostics=notes + found.diagnostics), qubo)
+    found = _with_tuning(replace(found, diagnostics=notes + found.diagnostics, solver=name), qubo)
+    # A plan that the simulated annealer drew in tuning must not pass for another sampler's.
+    if name and terms.sample is None and "plan_from" in found.details:
+        found.solver = f"{found.details['plan_from']}, which {name} did not beat"
+    return found
 
 
-def with_tuning(found: Found, qubo: Qubo) -> Found:
+def _with_tuning(found: Found, qubo: Qubo) -> Found:
     """With the best plan that the tuning drew, if that is better, and with the count of all samples."""
     tuning = qubo.tuning
     if tuning is None:
