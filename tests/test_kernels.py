@@ -100,7 +100,7 @@ def test_the_two_farms_of_the_manual():
     assert before.value == 21
     assert before.farm_best.tolist() == [14, 7]
     assert before.link_best.tolist() == [0, 0]
-    assert before.regret.tolist() == [[2, 0], [0, 2], [1, 0], [0, 1]]
+    assert before.reduced_costs.tolist() == [[2, 0], [0, 2], [1, 0], [0, 1]]
 
     relaxation.graph.messages[2:, 0] = -1  # Wheat, at both ends of the second period's link.
     by_hand = relaxation.bound()

@@ -68,7 +68,7 @@ QUICK = Effort(first_rounds=8, later_rounds=4, most_reads=8, visits=1e7, styles=
 
 @dataclass(frozen=True)
 class TuningSettings:
-    """On which the samples are drawn. `go_on(done, total)` is asked after each round."""
+    """How the samples are drawn. `go_on(done, total)` is asked after each round."""
 
     seed: int = 0
     sweeps: int = 1000
@@ -99,21 +99,21 @@ class _Trial(NamedTuple):
         return 1, float(best - _COST_OF_HALVING * self.stake * halvings)
 
 
-def lower_tuned(problem: Problem, encoding: Encoding, terms: TuningSettings) -> Qubo:
-    """The same terms give the same QUBO, unless `go_on` ends the tuning."""
-    check_seed(terms.seed)
+def lower_tuned(problem: Problem, encoding: Encoding, settings: TuningSettings) -> Qubo:
+    """The same settings give the same QUBO, unless `go_on` ends the tuning."""
+    check_seed(settings.seed)
     variables = in_bits(problem, None, is_coarse=True)
     form = Form(variables, encoding)
-    with ThreadPoolExecutor(min(terms.threads, _PARTS)) as pool:
-        tuner = _Tuner(form, terms, pool)
+    with ThreadPoolExecutor(min(settings.threads, _PARTS)) as pool:
+        tuner = _Tuner(form, settings, pool)
         best = tuner.tuned()
 
     energy = best.energy.into(Energy(problem.model.limits, "this model"))
     record = Tuning(
-        sampler=terms.sampler_name,
+        sampler=settings.sampler_name,
         rounds=tuner.rounds,
         samples=tuner.samples,
-        seed=terms.seed,
+        seed=settings.seed,
         last_samples=len(best.samples),
         feasible_share=best.share,
         best_objective=float(best.objectives.max()) if len(best.objectives) else None,
@@ -126,12 +126,12 @@ def lower_tuned(problem: Problem, encoding: Encoding, terms: TuningSettings) -> 
 
 
 class _Tuner:
-    def __init__(self, form: Form, terms: TuningSettings, pool: ThreadPoolExecutor) -> None:
+    def __init__(self, form: Form, settings: TuningSettings, pool: ThreadPoolExecutor) -> None:
         self._form = form
-        self._terms = terms
+        self._settings = settings
         self._pool = pool
-        self._random = np.random.default_rng(terms.seed)
-        effort = terms.effort
+        self._random = np.random.default_rng(settings.seed)
+        effort = settings.effort
         # Without rows, there is nothing to compare.
         self._styles = _STYLES[: effort.styles if len(form.problem.rows) else 1]
         self._total = len(self._styles) * effort.first_rounds + effort.later_rounds + 2 * _FINALISTS + 1
@@ -143,8 +143,8 @@ class _Tuner:
 
     def tuned(self) -> _Trial:
         """Its samples had no part in choosing it, unless the time ran out. So they show it as it is."""
-        effort = self._terms.effort
-        sweeps = self._terms.sweeps
+        effort = self._settings.effort
+        sweeps = self._settings.sweeps
         short = max(sweeps // _SHORTER, 1)
         starts = []
         for style in self._styles:
@@ -170,7 +170,7 @@ class _Tuner:
         length = leeway
         is_first_round = True
         while len(finalists) > 1 and self._goes_on:
-            drawn = [self._trial(trial.energy, self._terms.sweeps, length) for trial in finalists if self._goes_on]
+            drawn = [self._trial(trial.energy, self._settings.sweeps, length) for trial in finalists if self._goes_on]
             # What a finalist drew in the fitting is left out, as it was chosen for that.
             if not is_first_round:
                 drawn = [_joined(both) for both in zip(finalists, drawn)]
@@ -203,7 +203,7 @@ class _Tuner:
                 self._evaluated(samples[best])
         self.rounds += 1
         self.samples += len(samples)
-        self._goes_on = self._terms.go_on(self.rounds, max(self._total, self.rounds))
+        self._goes_on = self._settings.go_on(self.rounds, max(self._total, self.rounds))
         return _Trial(energy, samples, objectives[breaches == 0], float(breaches.mean()), float(form.scale.sum()))
 
     def _evaluated(self, sample: Array) -> Evaluation:
@@ -217,25 +217,25 @@ class _Tuner:
         return score
 
     def _affordable_reads(self, energy: Quadratic) -> float:
-        visits = self._terms.sweeps * (self._form.count + _VISITS_FOR_A_COUPLING * energy.couplings.nnz / 2)
-        return float(self._terms.effort.visits / max(visits, 1))
+        visits = self._settings.sweeps * (self._form.count + _VISITS_FOR_A_COUPLING * energy.couplings.nnz / 2)
+        return float(self._settings.effort.visits / max(visits, 1))
 
     def _draw(self, energy: Quadratic, sweeps: int, length: int, is_last: bool) -> Array:
-        terms = self._terms
+        settings = self._settings
         count = len(energy.linear)
         if not count:
             return np.zeros((1, 0), np.int8)
-        reads = length * int(np.clip(self._affordable_reads(energy), _PARTS, terms.effort.most_reads) // _PARTS)
-        if terms.sample is not None:
-            return _in_order(terms.sample(_as_bqm(energy), _PARTS * reads), count)
+        reads = length * int(np.clip(self._affordable_reads(energy), _PARTS, settings.effort.most_reads) // _PARTS)
+        if settings.sample is not None:
+            return _in_order(settings.sample(_as_bqm(energy), _PARTS * reads), count)
 
         from cropdsl.lower.tuned.annealer import annealed  # Loads Numba, which an exact BQM never needs.
 
         def anneal(seed: int) -> Array:
             if not is_last:
                 return annealed(energy, betas, reads, seed)
-            settings = {"beta_range": _default_betas(energy), "num_reads": reads, "num_sweeps": sweeps, "seed": seed}
-            return _in_order(SimulatedAnnealingSampler().sample(_as_bqm(energy), **settings), count)
+            parameters = {"beta_range": _default_betas(energy), "num_reads": reads, "num_sweeps": sweeps, "seed": seed}
+            return _in_order(SimulatedAnnealingSampler().sample(_as_bqm(energy), **parameters), count)
 
         betas = _schedule(energy, sweeps, self._form.scale)
         return np.concatenate(list(self._pool.map(anneal, self._random.integers(2**31, size=_PARTS).tolist())))

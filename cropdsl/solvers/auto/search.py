@@ -202,7 +202,11 @@ class Search:
     @property
     def fits_highs(self) -> bool:
         """The model, or where the reduced costs are a good guide, what they leave of it."""
-        return (self.is_near or self.is_small) and sizes.fits_highs(self._promising_size(), self.seconds / 10)
+        if not (self.is_near or self.is_small):
+            return False
+        # With a wide gap HiGHS only tightens the bound of the prices, so it must be quicker to be worth it.
+        is_for_the_bound = self.takes_diagrams and not self.is_near
+        return sizes.fits_highs(self._promising_size(), self.seconds / (40 if is_for_the_bound else 10))
 
     def _promising_size(self) -> float:
         return self.size if self._promising is self.problem else sizes.mip_size(self._promising)

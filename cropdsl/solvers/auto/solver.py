@@ -39,6 +39,13 @@ def _lacks_a_plan(search: Search) -> bool:
     )
 
 
+def _wants_a_repair(search: Search) -> bool:
+    """Where most farms are torn, the relaxation's plan is far from any good one, and the local search's is better."""
+    if not (search.takes_diagrams and search.has_crossing_rows and search.structured.has_dual):
+        return False
+    return search.incumbent.solution is None or search.structured.has_few_torn_farms
+
+
 def _has_own_diagrams(search: Search) -> bool:
     return search.takes_diagrams and not search.needs_shared_diagrams
 
@@ -94,7 +101,7 @@ STAGES: tuple[Stage[Search], ...] = (
     Stage(
         "repair",
         "structured",
-        lambda s: s.takes_diagrams and s.structured.has_dual and s.has_crossing_rows,
+        _wants_a_repair,
         lambda s, run: s.on_form(s.structured.repair, run),
         share=0.25,
         once=True,

@@ -15,7 +15,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import NO_PLAN, InfeasibleError
@@ -56,7 +55,7 @@ class Generation:
 
     def find_feasible(self, run: Run) -> bool:
         """Whether the LP keeps its rows in time. Raises InfeasibleError if it never can."""
-        while optimum := solve_lp(_elastic(self._program(), self._rows), run, crossover=True):
+        while optimum := solve_lp(self._elastic_program(), run, crossover=True):
             self.rounds += 1
             if optimum.objective >= -_NO_MISS:
                 return True
@@ -89,6 +88,11 @@ class Generation:
         # A farm's row limits its shares already, and a second limit would take part of that row's price.
         most = np.where(np.arange(len(program.most)) < len(self.master.other), program.most, np.inf)
         return replace(program, most=most, integer=np.zeros_like(program.integer))
+
+    def _elastic_program(self) -> Program:
+        """Its only aim is to miss the MIP's rows by as little as it can."""
+        program = self._program()
+        return replace(program, gain=np.zeros_like(program.gain), constant=0.0).with_misses(np.ones(self._rows))
 
     def _grow(self, optimum: Optimum, run: Run) -> bool:
         """Improve the bound, and add sequences unless that closes the gap. Returns whether any were added."""
@@ -145,17 +149,3 @@ class Generation:
             is_dropped &= optimum.values[others:] < _NO_MISS
             self.sequences = self.sequences.take(~is_dropped)
             self.values = np.delete(optimum.values, others + np.flatnonzero(is_dropped))
-
-
-def _elastic(program: Program, rows: int) -> Program:
-    """Its only aim is to miss the first `rows` by as little as it can."""
-    misses = sparse.identity(len(program.lower), format="csc")[:, :rows]
-    return replace(
-        program,
-        gain=np.append(np.zeros(len(program.gain)), np.full(2 * rows, -1.0)),
-        constant=0.0,
-        least=np.append(program.least, np.zeros(2 * rows)),
-        most=np.append(program.most, np.full(2 * rows, np.inf)),
-        integer=np.append(program.integer, np.zeros(2 * rows, bool)),
-        matrix=sparse.hstack([program.matrix, misses, -misses], format="csr"),
-    )

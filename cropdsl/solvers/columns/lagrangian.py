@@ -20,6 +20,8 @@ from cropdsl.solvers.runtime.run import Run
 from cropdsl.solvers.runtime.subgradient import FIRST_STEP, LATER_STEP, Subgradient, step_lengths
 
 _FIRST_STEPS = 48
+# With less than this part of the time that its steps need, a bound is nearly as loose as that of a single step.
+_MOST_HURRY = 2
 
 
 class LagrangianBound:
@@ -50,7 +52,7 @@ class LagrangianBound:
         before = self._incumbent.bound
         work = self.improve(self._steps, run)
         self._steps *= 2
-        self.has_stalled = before - self._incumbent.bound < min(self._incumbent.gap, abs(before) / 100) / 10
+        self.has_stalled |= before - self._incumbent.bound < min(self._incumbent.gap, abs(before) / 100) / 10
         return work
 
     def improve(self, steps: int, run: Run) -> float:
@@ -60,6 +62,9 @@ class LagrangianBound:
         least, most, is_free = pricer.master.price_ranges()
         unit = np.where(is_free, np.minimum(pricer.master.price_units(), most - least), 0)
         subgradient = Subgradient(unit, least, most)
+        if steps * pricer.work > _MOST_HURRY * run.remaining:
+            steps = 1
+            self.has_stalled = True
         prices = np.clip(0, least, most) if self._best is None else self._best.prices
         for done, length in enumerate(step_lengths(FIRST_STEP if self._best is None else LATER_STEP, steps, run)):
             priced = pricer.price(prices, 1.0, 1e-9 * run.unit)

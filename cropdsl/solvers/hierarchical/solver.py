@@ -84,10 +84,10 @@ def _cluster_solver(options: HierarchicalOptions, run: Run) -> Iterator[tuple[st
         if draw is None:
             yield name, functools.partial(_by_highs, parameters=options.parameters or {})
         else:
-            terms = TuningSettings(sweeps=options.sweeps, effort=QUICK) if options.tuned else None
+            settings = TuningSettings(sweeps=options.sweeps, effort=QUICK) if options.tuned else None
             # The other options may hold a sampler, which need not travel to the workers.
             of_the_bqm = BqmOptions(options.penalties, options.resolution, options.tuned, options.encoding)
-            solver = BySampling(draw, of_the_bqm, not options.as_published, terms)
+            solver = BySampling(draw, of_the_bqm, not options.as_published, settings)
             yield f"{name}, on BQMs tuned on a simulated annealer" if options.tuned else name, solver
 
 

@@ -57,15 +57,13 @@ class Graph(NamedTuple):
     arc_start: Array  # (slots + 1,)
     nodes: Array  # (farms,)
     unary_value: Array  # (slots, options)
-    is_live: Array  # (slots, options) some arc chooses it
-    live: Array  # the live options of one slot after another
+    live: Array  # the options that some arc chooses, of one slot after another
     live_start: Array  # (slots + 1,)
     ends: Array  # (ends,) those at one slot after another
     end_start: Array  # (slots + 1,)
     end_slot: Array  # (ends,)
     link_table: Array  # (links,)
     tables: Array  # (tables, options, options) by the option at the even end, then that at the odd one
-    is_diagonal: Array  # (tables,) only equal options have a value
     table_top: Array  # (tables, 2, options) the best value of each option on either side
     messages: Array  # (ends, options) the value that has moved from the link to the slot; only live options count
 
@@ -73,10 +71,8 @@ class Graph(NamedTuple):
 def build_graph(layers: Layers, unary_value: Array, links: Links, tables: Array) -> Graph:
     """With no messages yet. It shares the arrays that it is given, and all their values must be finite."""
     slots, options = unary_value.shape
-    is_live = layers.live(options)
-    live_slot, live_option = np.nonzero(is_live)
+    live_slot, live_option = np.nonzero(layers.live(options))
     end_slot = np.column_stack([links.first, links.second]).ravel()
-    is_diagonal, table_top = table_summaries(tables)
     return Graph(
         periods=slots // len(layers.nodes),
         most_nodes=int(layers.nodes.max()),
@@ -85,7 +81,6 @@ def build_graph(layers: Layers, unary_value: Array, links: Links, tables: Array)
         arc_start=layers.start.astype(np.uint32),
         nodes=layers.nodes,
         unary_value=unary_value,
-        is_live=is_live,
         live=live_option.astype(np.uint32),
         live_start=offsets(live_slot, slots).astype(np.uint32),
         ends=np.argsort(end_slot, kind="stable"),
@@ -93,13 +88,11 @@ def build_graph(layers: Layers, unary_value: Array, links: Links, tables: Array)
         end_slot=end_slot,
         link_table=links.table,
         tables=tables,
-        is_diagonal=is_diagonal,
-        table_top=table_top,
+        table_top=table_top(tables),
         messages=np.zeros((len(end_slot), options)),
     )
 
 
-def table_summaries(tables: Array) -> tuple[Array, Array]:
-    """The `is_diagonal` and the `table_top` of a graph with these tables."""
-    is_diagonal = (tables != 0).sum((1, 2)) == (tables.diagonal(0, 1, 2) != 0).sum(1)
-    return is_diagonal, np.stack([tables.max(2), tables.max(1)], axis=1)
+def table_top(tables: Array) -> Array:
+    """As in `Graph`."""
+    return np.stack([tables.max(2), tables.max(1)], axis=1)

@@ -43,18 +43,12 @@ def pull(graph: Graph, end: int, pulled: Array) -> None:
 
     for k in range(graph.live_start[slot], graph.live_start[slot + 1]):
         option = live[k]
-        if graph.is_diagonal[table]:
-            # The far slot takes the same option, or else its best other one for nothing.
-            best = second if option == leader else top
-            if graph.is_live[far_slot, option]:
-                best = max(best, tables[table, option, option] - messages[far_end, option])
-        else:
-            best = (tables[table, leader, option] if side else tables[table, option, leader]) + top
-            # In a sparse table of costs or bans, the leader is mostly free of them, and then nothing can beat it.
-            if best < graph.table_top[table, side, option] + second:
-                for j in range(far_start, far_stop):
-                    cell = tables[table, live[j], option] if side else tables[table, option, live[j]]
-                    best = max(best, cell - messages[far_end, live[j]])
+        best = (tables[table, leader, option] if side else tables[table, option, leader]) + top
+        # In a sparse table of costs or bans, the leader is mostly free of them, and then nothing can beat it.
+        if best < graph.table_top[table, side, option] + second:
+            for j in range(far_start, far_stop):
+                cell = tables[table, live[j], option] if side else tables[table, option, live[j]]
+                best = max(best, cell - messages[far_end, live[j]])
         pulled[option] = best
 
 
@@ -132,8 +126,8 @@ def _max_marginals(
 def sweep(graph: Graph, farms: Array, farm_share: float) -> None:
     """For each slot of these farms in turn, make the farm and its links agree on what each option is worth.
 
-    The slot takes all that its links have to say. Then each option's regret is shared out again: one part for each
-    link, and `farm_share` parts for the farm.
+    The slot takes all that its links have to say. Then each option's reduced cost is shared out again: one part for
+    each link, and `farm_share` parts for the farm.
     """
     live = graph.live
     messages = graph.messages
@@ -170,8 +164,8 @@ def sweep(graph: Graph, farms: Array, farm_share: float) -> None:
 
 
 @kernel
-def farm_maxima(graph: Graph, farms: Array, best: Array, regret: Array) -> None:
-    """Fill `best[farm]` with each farm's maximum, and `regret[slot, option]` with what a live option loses of it."""
+def farm_maxima(graph: Graph, farms: Array, best: Array, reduced_costs: Array) -> None:
+    """Fill `best[farm]` with each farm's maximum, and `reduced_costs[slot, option]` with what that loses of it."""
     options = graph.unary_value.shape[1]
     ahead = np.empty(graph.most_nodes)
     behind = np.empty(graph.most_nodes)
@@ -186,7 +180,7 @@ def farm_maxima(graph: Graph, farms: Array, best: Array, regret: Array) -> None:
             slot = farm * graph.periods + period
             top = _max_marginals(graph, slot, period, beliefs, behind, ahead, marginal)
             for k in range(graph.live_start[slot], graph.live_start[slot + 1]):
-                regret[slot, graph.live[k]] = top - marginal[graph.live[k]]
+                reduced_costs[slot, graph.live[k]] = top - marginal[graph.live[k]]
             if period + 1 < graph.periods:
                 _step_forward(graph, slot, period, beliefs, behind)
 

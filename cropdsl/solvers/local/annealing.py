@@ -115,7 +115,7 @@ class Annealing:
         if count > 1:
             ranges = Ranges(self.land, self.problem.rows.limit, self.row, self.row_farm, count, run.threads)
             return self._cooled([self._walker(planted, melts=not is_good)], walks * moves, _HOT, run, is_good, ranges)
-        # With decisions each walk solves an LP in each epoch, so a few long ones do better.
+        # With decisions each walk solves an LP in each epoch, and `Walker.worth` cannot rank them.
         in_a_lane = 1 if self.has_decisions else min(walks, _MOST_WALKS_IN_A_LANE)
         population = [self._walker(planted, melts=not is_good) for _ in range(in_a_lane * _lanes(run))]
         return self._cooled(population, moves * walks / in_a_lane, _HOT, run, is_good)
@@ -166,7 +166,7 @@ class Annealing:
             on_each(functools.partial(Walker.take_epoch, moves=count, temperature=temperature, ranges=ranges))
             if ranges is not None:
                 run.report(Progress("local search", done=epoch))
-            elif epoch % _EPOCHS_TO_SELECT == 0 and not self.has_decisions:
+            elif epoch % _EPOCHS_TO_SELECT == 0 and _SHARE_REPLACED * len(walkers) >= 1 and not self.has_decisions:
                 _select(walkers)
         # A walk that is not mended is lost, so that may overrun the limit a little, or more if there is no other plan.
         overtime = run.at_least(_SECONDS_TO_MEND) if is_good else Run()

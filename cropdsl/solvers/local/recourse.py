@@ -72,7 +72,6 @@ class Recourse:
         matrix = sparse.csr_array(
             (entries.value, (entries.row, layout.place_among_decisions(entries.first))), shape=(count, len(decisions))
         )
-        misses = sparse.identity(count, format="csr")
         least, most = (bound[decisions] for bound in layout.bounds())
         self._column = layout.place_among_decisions(self._entries.first)
         # What the plantings may add to each row without breaking an implied one, less a little to keep off that kink.
@@ -83,16 +82,10 @@ class Recourse:
         self._most_planted = np.where(is_implied, rows.limit - lowest - margin, np.inf)
         self._least_planted = np.where(is_implied & rows.is_equality, rows.limit - highest + margin, -np.inf)
         self._whole = np.flatnonzero(~layout.is_continuous(decisions))
-        self._program = Program(
-            gain=np.append(problem.values[decisions], np.zeros(2 * count)),
-            constant=0.0,
-            least=np.append(least, np.zeros(2 * count)),
-            most=np.append(most, np.full(2 * count, np.inf)),
-            integer=np.zeros(len(decisions) + 2 * count, bool),
-            matrix=sparse.hstack([matrix, -misses, misses], format="csr"),
-            lower=np.zeros(count),
-            upper=np.zeros(count),
-        )
+        # Each answer sets the rows' sides and the costs of their misses.
+        unset = np.zeros(count)
+        program = Program(problem.values[decisions], 0.0, least, most, np.zeros(len(least), bool), matrix, unset, unset)
+        self._program = program.with_misses(unset)
         self._scale = objective_scale(self._program.gain)
         self._highs = new_highs(self._program, self._scale, {"presolve": "off"})
 

@@ -68,21 +68,12 @@ class DecisionProgram:
         matrix = sparse.csr_array(
             (entries.value * scale[entries.row], (entries.row, column[entries.first])), shape=(count, len(variables))
         )
-        misses = sparse.identity(count, format="csr")
-        cost = np.tile(joined(weight, float) / scale, 2)
         least, most = (bound[variables] for bound in model.layout.bounds())
-        program = Program(
-            gain=np.append(gain[variables], np.where(np.isinf(cost), 0, -cost)),
-            constant=0.0,
-            least=np.append(least, np.zeros(2 * count)),
-            most=np.append(most, np.where(np.isinf(cost), 0, np.inf)),
-            integer=np.append(model.layout.domains()[variables] == Domain.INTEGER, np.zeros(2 * count, bool)),
-            matrix=sparse.hstack([matrix, -misses, misses], format="csr"),
-            lower=joined(lower, float) * scale,
-            upper=joined(upper, float) * scale,
-        )
+        is_whole = model.layout.domains()[variables] == Domain.INTEGER
+        sides = (joined(side, float) * scale for side in (lower, upper))
+        program = Program(gain[variables], 0.0, least, most, is_whole, matrix, *sides)
         is_breach = np.append(np.zeros(len(variables), bool), np.tile(joined(may_break, bool), 2))
-        return DecisionProgram(program, variables, is_breach)
+        return DecisionProgram(program.with_misses(joined(weight, float) / scale), variables, is_breach)
 
 
 def with_best_decisions(model: Model, solution: Solution) -> Solution:

@@ -13,6 +13,7 @@ from typing import Any
 
 import highspy
 import numpy as np
+from scipy import sparse
 
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import NO_LIMIT, NO_PLAN, CropError, InfeasibleError, InputError, UnboundedError, quoted
@@ -67,6 +68,20 @@ class Program:
     matrix: Any  # (rows, columns), CSR
     lower: Array  # (rows,)
     upper: Array  # (rows,)
+
+    def with_misses(self, cost: Array) -> Program:
+        """Its first rows may be missed at these costs. The new columns are the misses above, and then those below."""
+        misses = sparse.identity(len(self.lower), format="csc")[:, : len(cost)]
+        cost = np.tile(cost, 2)
+        is_hard = np.isinf(cost)
+        return replace(
+            self,
+            gain=np.append(self.gain, np.where(is_hard, 0, -cost)),
+            least=np.append(self.least, np.zeros(len(cost))),
+            most=np.append(self.most, np.where(is_hard, 0, np.inf)),
+            integer=np.append(self.integer, np.zeros(len(cost), bool)),
+            matrix=sparse.hstack([self.matrix, -misses, misses], format="csr"),
+        )
 
     def with_whole_numbers_at(self, values: Array) -> Program:
         """The LP that is left when the whole numbers have these values."""

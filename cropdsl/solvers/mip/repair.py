@@ -22,18 +22,18 @@ from cropdsl.solvers.runtime.run import Found, Run
 SECONDS_TO_REPAIR = 2.0
 # The gap at which a repair stops; nearness is only a stand-in for the objective.
 _NEAR_ENOUGH = 0.02
-# Keeping a planting is worth 1. What it earns only breaks ties, while a regret outweighs that.
+# Keeping a planting is worth 1. What it earns only breaks ties, while a reduced cost outweighs that.
 _WEIGHT_OF_VALUE = 0.1
-_WEIGHT_OF_REGRET = 100
+_WEIGHT_OF_REDUCED_COST = 100
 
 
-def nearest_feasible(model: Model, planted: Array, run: Run, regret: Array | None = None) -> Solution | None:
-    """Change few plantings, or with a `regret` for each planting those that cost least. None if the time runs out.
+def nearest_feasible(model: Model, planted: Array, run: Run, reduced_costs: Array | None = None) -> Solution | None:
+    """Change few plantings, or those whose `reduced_costs` are least. None if the time runs out.
 
     Raises InfeasibleError if there is no feasible plan.
     """
-    preference = unary_values(model) if regret is None else -regret
-    weight = _WEIGHT_OF_VALUE if regret is None else _WEIGHT_OF_REGRET
+    preference = unary_values(model) if reduced_costs is None else -reduced_costs
+    weight = _WEIGHT_OF_VALUE if reduced_costs is None else _WEIGHT_OF_REDUCED_COST
     closeness = np.where(planted, 1.0, -1.0) + weight * preference / (np.abs(preference).max() or 1)
     nearest = replace(rules_only(model), terms=(Rule("closeness", None, {PLANTING: closeness}),))
     solution = solve_problem(presolve(nearest), run.part(run.remaining, _NEAR_ENOUGH)).solution

@@ -16,7 +16,7 @@ from scipy import sparse
 from cropdsl.base.arrays import Array, locate, totals
 from cropdsl.ir.solution import Solution
 from cropdsl.solvers.kernels.balancing import Market, Usage, balance
-from cropdsl.solvers.kernels.graph import build_graph, table_summaries
+from cropdsl.solvers.kernels.graph import build_graph, table_top
 from cropdsl.solvers.relaxation.diagrams import Diagrams
 from cropdsl.solvers.relaxation.messages import Bound, Relaxation
 from cropdsl.solvers.relaxation.network import RowUses
@@ -100,7 +100,7 @@ class PricedRelaxation(Relaxation):
         for part in (self._cells, self._arcs, self._tables):
             part.values[part.places] = part.unpriced - part.matrix @ self.prices
         if len(self._tables.places):
-            self.graph.is_diagonal[:], self.graph.table_top[:] = table_summaries(self.graph.tables)
+            self.graph.table_top[:] = table_top(self.graph.tables)
         allowance = self.prices * rows.limit + np.abs(self.prices) * rows.tolerance
         self.constant = self.network.problem.constant + float(allowance.sum())
 
@@ -148,7 +148,7 @@ class PricedRelaxation(Relaxation):
 
     def reduced_costs(self, bound: Bound) -> Array:
         """(farms, periods, crops) no plan with that planting is worth more than the bound less this."""
-        return bound.regret[:, : len(self.model.crops)].reshape(self.model.shape)
+        return bound.reduced_costs[:, : len(self.model.crops)].reshape(self.model.shape)
 
     def subgradient(self) -> Subgradient:
         return Subgradient(self._price_unit, self.lowest_prices, self.rows.weight)

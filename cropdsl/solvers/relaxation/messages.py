@@ -31,7 +31,7 @@ class Bound:
     value: float
     farm_best: Array  # (farms,) each one's maximum
     link_best: Array  # (links,) each one's maximum
-    regret: Array  # (slots, options) no path with that option is worth more than `value` less this
+    reduced_costs: Array  # (slots, options) no path with that option is worth more than `value` less this
 
 
 class Relaxation:
@@ -56,13 +56,13 @@ class Relaxation:
         shared_out(function, farms, self.threads, self._farms_for_a_thread)
 
     def sweep(self, farm_share: float) -> None:
-        """Lower the bound. Where a link has one share of a slot's regret, more for the farm is faster, but stalls."""
+        """Lower the bound. Where a link has one share of a reduced cost, more for the farm is faster, but stalls."""
         if self.has_links:
             for farms in self._colours:
                 self._on_threads(lambda part: passing.sweep(self.graph, part, farm_share), farms)
 
     def gather(self) -> None:
-        """Move each link's preferences to its two farms. The bound does not rise, and its regrets say more."""
+        """Move each link's preferences to its two farms. The bound does not rise, and reduced costs say more."""
         passing.gather(self.graph)
 
     def bound(self) -> Bound:
@@ -70,11 +70,11 @@ class Relaxation:
         graph = self.graph
         farm_best = np.empty(self.farms)
         link_best = np.empty(len(graph.link_table))
-        regret = np.full(graph.unary_value.shape, np.inf)
-        self._on_threads(lambda part: passing.farm_maxima(graph, part, farm_best, regret), np.arange(self.farms))
+        reduced_costs = np.full(graph.unary_value.shape, np.inf)
+        self._on_threads(lambda part: passing.farm_maxima(graph, part, farm_best, reduced_costs), np.arange(self.farms))
         links = np.arange(len(link_best))
         shared_out(lambda part: passing.link_maxima(graph, part, link_best), links, self.threads, _LINKS_FOR_A_THREAD)
-        return Bound(float(self.constant + farm_best.sum() + link_best.sum()), farm_best, link_best, regret)
+        return Bound(float(self.constant + farm_best.sum() + link_best.sum()), farm_best, link_best, reduced_costs)
 
     def rounded(self, random: np.random.Generator) -> Array:
         """A path in which each colour in turn answers the colours before it, and the messages of the rest."""

@@ -109,7 +109,7 @@ class DualSearch:
         lists = Shortlists(self.relaxation, self.relaxation.bound(), length)
 
         def find_path(random: np.random.Generator) -> Array:
-            return lists.widened(lists.listed_path(random))
+            return lists.widened(lists.rounded(random))
 
         self._sweep_until_stalled(lists, _LIST_SHARE, f"comparing {length} sequences", find_path, run)
 

@@ -6,8 +6,6 @@ all its other sequences, at the most that any of them could earn, so the bound s
 
 from __future__ import annotations
 
-import copy
-
 import numpy as np
 
 from cropdsl.base.arrays import Array, locate, offsets, ranks
@@ -17,8 +15,6 @@ from cropdsl.solvers.relaxation.messages import Bound, Relaxation
 from cropdsl.solvers.runtime.threads import shared_out
 
 _FEWEST_FARMS_FOR_A_THREAD = 32
-# A value so low that no farm chooses its option.
-_NEVER = -1e100
 
 
 class Shortlists(Relaxation):
@@ -58,11 +54,3 @@ class Shortlists(Relaxation):
     def widened(self, path: Array) -> Array:
         """The same path in the source. "Any other sequence" becomes the best of those others."""
         return np.asarray(self._paths[np.arange(self.farms), self.options(path)]).ravel()
-
-    def listed_path(self, random: np.random.Generator) -> Array:
-        """A good path that keeps to the listed sequences."""
-        unary_value = self.graph.unary_value.copy()
-        unary_value[:, -1] = _NEVER
-        listed_only = copy.copy(self)
-        listed_only.graph = self.graph._replace(unary_value=unary_value)
-        return listed_only.polished(listed_only.rounded(random))

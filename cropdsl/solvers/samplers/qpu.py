@@ -223,8 +223,8 @@ def solve(model: Model, run: Run, options: QpuOptions) -> Found:
     stored = StoredEmbedding(options.embedding)
     with open_qpu(run, options.sampler, options.reads, options.annealing_time, options.parameters) as qpu:
         qpu.stored = stored
-        terms = tuning_on(qpu.with_reads, qpu.name, run, options) if options.tune_on_sampler else TuningSettings()
-        found = solve_by_sampling(model, run, qpu, options, terms, qpu.name)
+        settings = tuning_on(qpu.with_reads, qpu.name, run, options) if options.tune_on_sampler else TuningSettings()
+        found = solve_by_sampling(model, run, qpu, options, settings, qpu.name)
     if stored.latest is not None:
         found.details["embedding"] = stored.latest
     return found

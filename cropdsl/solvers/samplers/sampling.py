@@ -36,11 +36,11 @@ _SHARE_FOR_TUNING = 0.7
 def solve(model: Model, run: Run, options: SamplerOptions) -> Found:
     draw = AnySampler(options.sampler, options.reads, options.parameters)
     name = type(options.sampler).__name__
-    terms = TuningSettings()
+    settings = TuningSettings()
     if options.tune_on_sampler:
         # A service may take all the time that it is offered, and there are many rounds.
-        terms = tuning_on(lambda reads: replace(draw, reads=reads, offers_time=False), name, run, options)
-    found = solve_by_sampling(model, run, draw, options, terms, name)
+        settings = tuning_on(lambda reads: replace(draw, reads=reads, offers_time=False), name, run, options)
+    found = solve_by_sampling(model, run, draw, options, settings, name)
     if options.reads is not None and not takes(options.sampler, "num_reads"):
         found.diagnostics.append(warning(f"{name} takes no num_reads, so reads is not used"))
     return found
@@ -56,7 +56,7 @@ def tuning_on(draw_with: Callable[[int], Draw], name: str, run: Run, options: Sa
     )
 
 
-def tuned_in_time(problem: Problem, encoding: Encoding, run: Run, terms: TuningSettings) -> Qubo:
+def tuned_in_time(problem: Problem, encoding: Encoding, run: Run, settings: TuningSettings) -> Qubo:
     """With the run's seed, and in a share of its time."""
     phase = run.within(_SHARE_FOR_TUNING * run.remaining)
 
@@ -64,20 +64,20 @@ def tuned_in_time(problem: Problem, encoding: Encoding, run: Run, terms: TuningS
         run.report(Progress("tuning", done=done, total=total))
         return not phase.over
 
-    return lower_tuned(problem, encoding, replace(terms, seed=run.seed, threads=run.threads, go_on=go_on))
+    return lower_tuned(problem, encoding, replace(settings, seed=run.seed, threads=run.threads, go_on=go_on))
 
 
 def solve_by_sampling(
-    model: Model, run: Run, draw: Draw, options: SamplingOptions, terms: TuningSettings, name: str | None = None
+    model: Model, run: Run, draw: Draw, options: SamplingOptions, settings: TuningSettings, name: str | None = None
 ) -> Found:
-    """The best sample; if none is feasible and the options allow it, repaired. `terms` are those of tuning.
+    """The best sample; if none is feasible and the options allow it, repaired. `settings` are those of tuning.
 
     `name` is the sampler's, unless that is the simulated annealer.
     """
     run.report(Progress("building the BQM"))
     problem = presolve(model)
     if options.tuned:
-        qubo = tuned_in_time(problem, options.encoding, run, terms)
+        qubo = tuned_in_time(problem, options.encoding, run, settings)
     else:
         with run.watched():
             qubo = qubo_of(problem, options)
@@ -96,7 +96,7 @@ def solve_by_sampling(
         found = best_sample(samples, qubo.variables, run, may_repair, with_objective_range(details, problem))
     found = _with_tuning(replace(found, diagnostics=notes + found.diagnostics, solver=name), qubo)
     # A plan that the simulated annealer drew in tuning must not pass for another sampler's.
-    if name and terms.sample is None and "plan_from" in found.details:
+    if name and settings.sample is None and "plan_from" in found.details:
         found.solver = f"{found.details['plan_from']}, which {name} did not beat"
     return found
 

@@ -14,10 +14,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cropdsl.base.arrays import Array, joined, maxima, offsets, spans
+from cropdsl.base.arrays import Array, maxima, offsets, spans
 from cropdsl.ir.solution import Solution
 from cropdsl.passes.flows import incidence_of, paths_of
-from cropdsl.passes.problem import Rows
 from cropdsl.solvers.kernels.graph import HEAD, OPTION, TAIL
 from cropdsl.solvers.mip.highs import Program, optimise
 from cropdsl.solvers.relaxation.diagrams import Diagrams
@@ -79,7 +78,7 @@ class _CountedFlows:
         return tuple(array.tobytes() for array in arrays)
 
     def program(self) -> Program | None:
-        """A row for each node, then the shared ones. After the arcs, a column for each miss of a soft row."""
+        """The shared rows, then a row for each node. The arcs are its first columns."""
         first = np.array([farms[0] for farms in self.kinds])
         size = np.array([len(farms) for farms in self.kinds], float)
         arc_count = np.diff(self._first_arc)[first]
@@ -102,18 +101,17 @@ class _CountedFlows:
         if ((uses.data != 0) & (np.abs(uses.data) < _SMALLEST_COEFFICIENT)).any():
             return None
         rows = replace(rows, limit=rows.limit / scale, tolerance=rows.tolerance / scale, weight=rows.weight * scale)
-        misses, cost = _misses(rows)
         margin = np.where(rows.is_hard, rows.tolerance + _MARGIN, 0)
         return Program(
-            gain=np.append(self._gain[arcs], -cost),
+            gain=self._gain[arcs],
             constant=self._network.problem.constant,
-            least=np.zeros(len(arcs) + len(cost)),
-            most=np.append(np.repeat(size, arc_count), np.full(len(cost), np.inf)),
-            integer=np.arange(len(arcs) + len(cost)) < len(arcs),
-            matrix=sparse.block_array([[incidence, None], [uses, misses]], format="csr"),
-            lower=np.append(supply, np.where(rows.is_equality, rows.limit - margin, -np.inf)),
-            upper=np.append(supply, rows.limit + margin),
-        )
+            least=np.zeros(len(arcs)),
+            most=np.repeat(size, arc_count),
+            integer=np.ones(len(arcs), bool),
+            matrix=sparse.vstack([uses, incidence], format="csr"),
+            lower=np.append(np.where(rows.is_equality, rows.limit - margin, -np.inf), supply),
+            upper=np.append(rows.limit + margin, supply),
+        ).with_misses(rows.weight)
 
     def solution(self, values: Array) -> Solution:
         """The farms of a kind take the paths of its flow in turn."""
@@ -128,12 +126,3 @@ class _CountedFlows:
             counts, paths = zip(*paths_of(own[order], first_arc, arcs[order, HEAD], 0, self._periods))
             options[farms] = np.repeat(arcs[order[np.array(paths)], OPTION], np.array(counts, int), axis=0)
         return Solution(options[:, :, None] == np.arange(len(model.crops)))
-
-
-def _misses(rows: Rows) -> tuple[Any, Array]:
-    """The (rows, misses) coefficients of the soft rows' misses, and their costs."""
-    over = np.flatnonzero(~rows.is_hard)
-    under = np.flatnonzero(~rows.is_hard & rows.is_equality)
-    row = joined([over, under])
-    sign = np.repeat([-1.0, 1.0], [len(over), len(under)])
-    return sparse.csr_array((sign, (row, np.arange(len(row)))), shape=(len(rows), len(row))), rows.weight[row]

@@ -9,6 +9,8 @@ import functools
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from cropdsl.ir.model import Model
 from cropdsl.ir.solution import Solution
 from cropdsl.passes.greedy import first_guess
@@ -62,6 +64,12 @@ class Structured:
     @property
     def may_price(self) -> bool:
         return bool(self._price_steps) and not self.incumbent.is_optimal
+
+    @property
+    def has_few_torn_farms(self) -> bool:
+        """At the best prices, at most one farm for each binding row is torn between sequences (Shapley-Folkman)."""
+        relaxation = self.search.relaxation
+        return int(np.count_nonzero(relaxation.prices)) < relaxation.farms
 
     @property
     def may_tighten(self) -> bool:
