@@ -32,8 +32,8 @@ from cropdsl.solvers.runtime.threads import shared_out
 T = TypeVar("T")
 
 # Temperatures, as shares of how much a farm's choice matters. Plans of holdings gain nearly all from hot to cold.
-_HOT = 0.07
-_COLD = 0.008
+_HOT = 0.14
+_COLD = 0.014
 _LEAST_HEAT = 1 / 32
 _EPOCHS = 100
 _EPOCHS_TO_SELECT = 5
@@ -103,7 +103,7 @@ class Annealing:
     def aim_at(self, gap: float) -> None:
         """Make later walks so cold that their last unrest is less than this gap, which is all that is left to gain."""
         unrest = _COLD * self.land.periods * float(self.land.temperature_scale.sum())
-        self.heat = float(np.clip(gap / 2 / unrest, _LEAST_HEAT, 1))
+        self.heat = float(np.clip(gap / unrest, _LEAST_HEAT, 1))
 
     def cool(self, planted: Array, moves: float, walks: int, run: Run, is_good: bool = False) -> list[Array]:
         """The plantings that come out. Each lane makes `walks` × `moves` moves, or fewer if time is shorter.
