@@ -1,16 +1,34 @@
+import compileall
+import gc
 import os
 import shutil
 import signal
 
 import pytest
-from helpers import MODELS
+from helpers import MODELS, ROOT
 from hypothesis import HealthCheck, settings
+
+from cropdsl.solvers.kernels.precompile import await_kernels
+from cropdsl.solvers.runtime.run import Run
 
 settings.register_profile(
     "quick", max_examples=60, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck)
 )
 settings.register_profile("long", settings.get_profile("quick"), max_examples=1500)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+
+def pytest_sessionstart(session):
+    """Compile once, and not in each worker and each of the hundred processes that tests start."""
+    if not hasattr(session.config, "workerinput"):
+        compileall.compile_dir(ROOT / "cropdsl", quiet=2)
+        await_kernels(Run())
+
+
+def pytest_collection_finish():
+    """The libraries' objects live to the end, and looking through them for garbage takes a good part of the time."""
+    gc.freeze()
+    gc.set_threshold(100_000)
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -1,20 +1,25 @@
 """Each stage of auto has a model that needs it. With no time limit, work is counted, so these runs repeat exactly."""
 
-import json
-import os
-import subprocess
-import sys
+import math
 import threading
+from unittest import mock
 
 import families
 import pytest
-from helpers import MODELS, close, run, run_json
+from helpers import run, run_json
 from instance import load
 from outlines import manor_farm
 from stages import solved_without
 
 import cropdsl
+from cropdsl.ir.plan import solution_of
+from cropdsl.passes.presolve import presolve
 from cropdsl.solvers.auto import sizes
+from cropdsl.solvers.auto.search import Search
+from cropdsl.solvers.columns.lagrangian import LagrangianBound
+from cropdsl.solvers.relaxation import subproblem
+from cropdsl.solvers.runtime.incumbent import Incumbent
+from cropdsl.solvers.runtime.run import Run
 from cropdsl.starter.generator import benchmark_files
 
 # The model, the gap to prove, and whether the stage gives the plan or the bound.
@@ -122,17 +127,32 @@ def test_a_broken_or_partial_start_is_a_hint(name):
     assert "hint" in result.diagnostics[0].message
 
 
-def test_the_first_solve_compiles_outside_its_limit_and_gives_the_same_plan(tmp_path):
-    def called(*arguments):
-        command = [sys.executable, "-m", "cropdsl", *arguments]
-        cache = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
-        return subprocess.run(command, capture_output=True, text=True, env=cache, check=True)
+def test_a_holding_is_not_repaired_as_most_of_its_farms_are_torn():
+    _, stages = solved_without(load(families.holding(0)), None, gap=0.016)
+    assert "prices" in stages
+    assert "repair" not in stages
 
-    assert "compiling" not in called("solve", MODELS / "rotation-5x6/model.crop").stderr
-    arguments = ("solve", MODELS / "rotation-100x27/model.crop", "--json", "--time-limit", "8")
-    first, later = called(*arguments), called(*arguments)
-    assert "compiling" in first.stderr
-    assert "compiling" not in later.stderr
-    assert json.loads(first.stdout)["status"] == "optimal"
-    assert json.loads(first.stdout)["objective"] == close(json.loads(later.stdout)["objective"])
-    assert str(tmp_path) in called("warmup").stdout
+
+@pytest.mark.parametrize(("seconds", "fits"), [(10, False), (60, True)])
+def test_highs_tightens_a_wide_gap_only_with_time_to_spare(seconds, fits):
+    farms = "\n".join(f"F{k}" for k in range(100))
+    model = cropdsl.loads(f"""periods 1..25  farms {{ name \n {farms} }}  crops {{ name \n Beet \n Oats }}
+        plant at most one crop  benefit margin per planting = 1
+        require share for each crop, period: sum(1 per planting) <= 30""")
+    search = Search(presolve(model), Run(start=solution_of(model, [])).within(seconds))
+    assert search.fits_highs == fits
+
+
+def test_with_far_too_little_time_the_shared_prices_take_one_step():
+    model = load(families.holding(0))
+    bound = LagrangianBound(presolve(model), incumbent := Incumbent(model, Run()))
+    one_step = bound.improve(1, Run())
+    assert bound.improve(10**9, Run().within(60)) == one_step
+    assert bound.has_stalled
+    assert incumbent.bound < math.inf
+
+
+def test_a_neighborhood_gives_highs_a_limit_on_its_work(monkeypatch):
+    monkeypatch.setattr(subproblem, "solve_problem", highs := mock.Mock(wraps=subproblem.solve_problem))
+    assert subproblem.solve_subproblem(load(benchmark_files(3, 4)), Run()).solution is not None
+    assert highs.call_args.args[1].work < math.inf

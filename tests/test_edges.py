@@ -1,5 +1,7 @@
 """Feasible and proven mean the same everywhere: at the tolerance, in any unit, and under any option."""
 
+import threading
+
 import dimod
 import pytest
 from helpers import BASE, close, example, run, run_json
@@ -216,5 +218,8 @@ def crowded_grid():
 def test_auto_has_a_plan_where_one_crop_everywhere_is_impossible():
     model = crowded_grid()
     bare = cropdsl.evaluate(model, []).objective
-    assert cropdsl.solve(model, time_limit=0).objective >= bare == close(-1800)
-    assert cropdsl.solve(model, gap=0.5, time_limit=8).objective > 0
+    assert bare == close(-1800)
+    assert cropdsl.solve(model, time_limit=0).objective >= bare
+    stop = threading.Event()
+    result = cropdsl.solve(model, stop=stop, progress=lambda now: (now.objective or 0) > 0 and stop.set())
+    assert result.objective > 0

@@ -40,7 +40,7 @@ def reported(tmp_path, model, **options):
 
 @pytest.mark.parametrize("name", ["arable", "garden"])
 def test_the_page_shows_the_plan_and_fits_its_window(seen, tmp_path, name):
-    path, result = reported(tmp_path, model := example(name), gap=0.05)
+    path, result = reported(tmp_path, model := example(name), solver="structured", gap=0.2)
     page = seen(
         path,
         crops='texts("#rotation td:not(.past) .crop").sort()',
@@ -62,7 +62,7 @@ def test_the_page_shows_the_plan_and_fits_its_window(seen, tmp_path, name):
 
 
 def test_the_page_has_the_history_the_crops_names_and_whole_rules(seen, tmp_path):
-    path, result = reported(tmp_path, example("arable"), gap=0.05)
+    path, result = reported(tmp_path, example("arable"), solver="structured", gap=0.2)
     page = seen(
         path,
         years='texts("#rotation th.past")',

@@ -1,5 +1,6 @@
 """Forks, signals, threads and the cache of machine code. Each case that needs a process of its own gets one."""
 
+import json
 import os
 import shutil
 import signal
@@ -10,12 +11,10 @@ import time
 from pathlib import Path
 
 import pytest
-from helpers import MODELS, example
+from helpers import MODELS, close, example
 
 import cropdsl
 from cropdsl.solvers.kernels import compiling
-from cropdsl.solvers.kernels.precompile import await_kernels
-from cropdsl.solvers.runtime.run import Run
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="these look at processes as Linux shows them")
 
@@ -44,7 +43,6 @@ def python(script, **environment):
 @pytest.fixture
 def cache(tmp_path):
     """A complete copy of the cache, under a folder that NUMBA_CACHE_DIR can name."""
-    await_kernels(Run())
     own = compiling.cache_folder()
     return Path(shutil.copytree(own, tmp_path / own.parent.name / own.name))
 
@@ -92,12 +90,34 @@ def test_no_child_that_compiles_outlives_its_parent(tmp_path, number):
     assert list(tmp_path.rglob(compiling.COMPLETE)) == []
 
 
-@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
-def test_a_damaged_file_in_the_cache_is_compiled_again(cache, tmp_path, suffix):
-    damaged = list(cache.glob(f"passing.sweep*.{suffix}"))
-    damaged[0].write_bytes(b"")
+def test_the_first_solve_compiles_outside_its_limit_and_gives_the_same_plan(cache, tmp_path):
+    """The session began by compiling every kernel. Here only the slowest to compile is missing."""
+
+    def called(*arguments):
+        command = [sys.executable, "-m", "cropdsl", *arguments]
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+        return subprocess.run(command, capture_output=True, text=True, env=environment, check=True)
+
+    for path in (cache / compiling.COMPLETE, *cache.glob("growing.grow*")):
+        path.unlink()
+    assert "compiling" not in called("solve", MODELS / "rotation-5x6/model.crop").stderr
+    arguments = ("solve", MODELS / "rotation-100x27/model.crop", "--json", "--time-limit", "5")
+    first, later = called(*arguments), called(*arguments)
+    assert "compiling" in first.stderr
+    assert "compiling" not in later.stderr
+    assert json.loads(first.stdout)["status"] == "optimal"
+    assert json.loads(first.stdout)["objective"] == close(json.loads(later.stdout)["objective"])
+    assert str(tmp_path) in called("warmup").stdout
+
+
+def test_damaged_files_in_the_cache_are_compiled_again(cache, tmp_path):
+    (index,) = cache.glob("passing.sweep*.nbi")
+    (machine_code,) = cache.glob("passing.link_maxima*.nbc")
+    index.write_bytes(b"")
+    machine_code.write_bytes(b"")
     assert python(USES_THE_CACHE, NUMBA_CACHE_DIR=str(tmp_path)) == ["0", "1"]
-    assert damaged[0].stat().st_size > 0
+    assert index.stat().st_size > 0
+    assert machine_code.stat().st_size > 0
 
 
 def test_a_complete_cache_is_used_although_it_is_read_only(cache, tmp_path):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import json
 import re
 from dataclasses import dataclass, replace
@@ -219,18 +220,25 @@ def _without_altitudes(part: Any) -> Any:
     return part[:2]
 
 
+@functools.lru_cache(maxsize=16)
+def _system_named(name: str) -> tuple[Any, Any]:
+    """The system, and a function from it to longitude and latitude. Looking those up is slow."""
+    pyproj = need("pyproj", "geo")
+    crs = pyproj.CRS.from_user_input(name).to_2d()
+    if not (crs.is_geographic or crs.is_projected):
+        raise ValueError("it is not a map")
+    # The system's own angles may be in grads. Its prime meridian stays, as turning the globe changes no area.
+    in_degrees = pyproj.crs.GeographicCRS(datum=crs.geodetic_crs.datum)
+    return crs, pyproj.Transformer.from_crs(crs, in_degrees, always_xy=True).transform
+
+
 def _to_metres(points: Array, declared: Any, span: Span) -> Any:
     """A function from (points, 2) in the declared system to metres in which areas are right."""
     pyproj = need("pyproj", "geo")
     try:
         if _NAMES_A_FILE.search(re.sub(r"https?://\S*|\+init=epsg:", "", crs_name(declared), flags=re.IGNORECASE)):
             raise ValueError("it names a file")
-        crs = pyproj.CRS.from_user_input(crs_name(declared)).to_2d()
-        if not (crs.is_geographic or crs.is_projected):
-            raise ValueError("it is not a map")
-        # The system's own angles may be in grads. Its prime meridian stays, as turning the globe changes no area.
-        in_degrees = pyproj.crs.GeographicCRS(datum=crs.geodetic_crs.datum)
-        to_degrees = pyproj.Transformer.from_crs(crs, in_degrees, always_xy=True).transform
+        crs, to_degrees = _system_named(crs_name(declared))
     except (pyproj.exceptions.ProjError, LookupError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"the coordinate system {quoted(declared)} is not known", span, _CRS_HINT) from error
     longitude, latitude = to_degrees(*points.T)

@@ -96,7 +96,7 @@ STAGES: tuple[Stage[Search], ...] = (
         "columns",
         lambda s: s.wants_a_bound and s.needs_shared_diagrams and not s.lagrangian.has_stalled,
         lambda s, run: s.on_form(s.lagrangian.turn, run),
-        share=0.25,
+        share=0.15,
     ),
     Stage(
         "repair",

@@ -20,8 +20,8 @@ from cropdsl.solvers.runtime.run import Run
 from cropdsl.solvers.runtime.subgradient import FIRST_STEP, LATER_STEP, Subgradient, step_lengths
 
 _FIRST_STEPS = 48
-# With less than this part of the time that its steps need, a bound is nearly as loose as that of a single step.
-_MOST_HURRY = 2
+# If its steps need so many times the time that there is, it takes just one, and leaves the rest to the plan.
+_MOST_HURRY = 4
 
 
 class LagrangianBound:

@@ -1,7 +1,8 @@
 """The kernel that finds each farm's best path through a diagram that several farms share.
 
 A cycle is cut open, and searched once for each end: the links that close it then bear on the first periods like values
-of their own. These searches go side by side in one pass, which the processor vectorises. The best is then traced alone.
+of their own. These searches go side by side in one pass, which the processor vectorises. For the best end, a backward
+pass then gives each node's value, and the path follows those from the source.
 """
 
 from __future__ import annotations
@@ -30,18 +31,16 @@ class SharedDiagram(NamedTuple):
     closing_bans: Array  # (periods, options, ends) -inf where the end forbids the option, and otherwise 0
 
 
-class _Labels(NamedTuple):
-    best: Array  # (nodes,) what the best path to each earns
-    came_from: Array  # (nodes,)
-    came_by: Array  # (nodes,) the option of its last arc
-
-
 @inlined
-def _pair_value(diagram: SharedDiagram, tables: Array, period: int, node: int, option: int) -> float:
-    value = 0.0
+def _set_pair_values(diagram: SharedDiagram, tables: Array, period: int, node: int, pairs: Array) -> None:
+    """Set `pairs[option]` to what it earns with the earlier options that this node recalls."""
+    for option in range(len(pairs)):
+        pairs[option] = 0.0
     for link in range(diagram.first_link[period], diagram.first_link[period + 1]):
-        value += tables[diagram.links[link], diagram.recalled[node, diagram.earlier[link]], option]
-    return value
+        table = diagram.links[link]
+        earlier_option = diagram.recalled[node, diagram.earlier[link]]
+        for option in range(len(pairs)):
+            pairs[option] += tables[table, earlier_option, option]
 
 
 @inlined
@@ -60,7 +59,7 @@ def _set_values(diagram: SharedDiagram, unary: Array, tables: Array, values: Arr
 
 
 @inlined
-def _best_end(diagram: SharedDiagram, values: Array, tables: Array, layers: Array) -> int:
+def _best_end(diagram: SharedDiagram, values: Array, tables: Array, pairs: Array, layers: Array) -> int:
     """`layers` is (2, widest layer, ends), for what each node of two layers earns on the way to each end."""
     periods, _, ends = values.shape
     layers[0, 0] = 0.0
@@ -72,12 +71,13 @@ def _best_end(diagram: SharedDiagram, values: Array, tables: Array, layers: Arra
         heads[:] = -np.inf
         for node in range(first_tail, first_head):
             before = tails[node - first_tail]
+            _set_pair_values(diagram, tables, period, node, pairs)
             for arc in range(diagram.first_arc[node], diagram.first_arc[node + 1]):
-                pairs = _pair_value(diagram, tables, period, node, diagram.option[arc])
+                of_pairs = pairs[diagram.option[arc]]
                 own = values[period, diagram.option[arc]]
                 after = heads[diagram.head[arc] - first_head]
                 for end in range(ends):
-                    gain = before[end] + own[end] + pairs
+                    gain = before[end] + own[end] + of_pairs
                     after[end] = gain if gain > after[end] else after[end]
     best = 0
     for end in range(ends):
@@ -87,22 +87,17 @@ def _best_end(diagram: SharedDiagram, values: Array, tables: Array, layers: Arra
 
 
 @inlined
-def _search(diagram: SharedDiagram, values: Array, end: int, tables: Array, labels: _Labels) -> None:
-    best = labels.best
-    best[:] = -np.inf
-    best[0] = 0.0
-    for period in range(len(values)):
+def _backward_pass(diagram: SharedDiagram, values: Array, tables: Array, pairs: Array, ahead: Array) -> None:
+    """Fill `ahead[node]` with the value of the best way from there on. The ends must have theirs."""
+    for period in range(len(values) - 1, -1, -1):
         for node in range(diagram.first_node[period], diagram.first_node[period + 1]):
-            if best[node] == -np.inf:
-                continue
-            for arc in range(diagram.first_arc[node], diagram.first_arc[node + 1]):
+            _set_pair_values(diagram, tables, period, node, pairs)
+            best = -np.inf
+            for arc in range(np.uint32(diagram.first_arc[node]), np.uint32(diagram.first_arc[node + 1])):
                 option = diagram.option[arc]
-                gain = best[node] + values[period, option, end] + _pair_value(diagram, tables, period, node, option)
-                head = diagram.head[arc]
-                if gain > best[head]:
-                    best[head] = gain
-                    labels.came_from[head] = node
-                    labels.came_by[head] = option
+                gain = values[period, option] + pairs[option] + ahead[diagram.head[arc]]
+                best = gain if gain > best else best
+            ahead[node] = best
 
 
 @kernel
@@ -114,17 +109,24 @@ def best_paths(
     `unary` is (farms, periods, options), with -inf for an impossible option, and `tables` (farms, links, options,
     options).
     """
-    periods, _, ends = diagram.closing_bans.shape
-    nodes = len(diagram.recalled)
-    labels = _Labels(np.empty(nodes), np.zeros(nodes, np.int64), np.zeros(nodes, np.int64))
+    periods, options, ends = diagram.closing_bans.shape
+    ahead = np.empty(len(diagram.recalled))
     values = np.empty(diagram.closing_bans.shape)
     layers = np.empty((2, diagram.widest, ends))
+    pairs = np.empty(options)
     for farm in farms:
         _set_values(diagram, unary[farm], tables[farm], values)
-        end = _best_end(diagram, values, tables[farm], layers) if ends > 1 else 0
-        _search(diagram, values, end, tables[farm], labels)
-        node = diagram.first_node[periods] + end
-        worth[farm] = labels.best[node]
-        for period in range(periods - 1, -1, -1):
-            sequences[farm, period] = labels.came_by[node]
-            node = labels.came_from[node]
+        end = _best_end(diagram, values, tables[farm], pairs, layers) if ends > 1 else 0
+        ahead[diagram.first_node[periods] :] = -np.inf
+        ahead[diagram.first_node[periods] + end] = 0.0
+        _backward_pass(diagram, values[:, :, end], tables[farm], pairs, ahead)
+        worth[farm] = ahead[0]
+        node = 0
+        for period in range(periods):
+            _set_pair_values(diagram, tables[farm], period, node, pairs)
+            for arc in range(diagram.first_arc[node], diagram.first_arc[node + 1]):
+                option = diagram.option[arc]
+                if values[period, option, end] + pairs[option] + ahead[diagram.head[arc]] == ahead[node]:
+                    sequences[farm, period] = option
+                    node = diagram.head[arc]
+                    break

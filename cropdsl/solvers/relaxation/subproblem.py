@@ -1,4 +1,4 @@
-"""A good plan for a small part of a model, quickly. HiGHS gets few nodes, so the plan need not be the best."""
+"""A good plan for a small part of a model, quickly. HiGHS gets little work, so the plan need not be the best."""
 
 from __future__ import annotations
 
@@ -18,6 +18,8 @@ FEW_PRODUCTS = 2000
 _NUMBERS_FOR_DIAGRAMS = 2e7
 _PRICE_STEPS = 50
 _LISTED_SEQUENCES = 47
+# A limit on nodes is not enough, as the cuts at the root alone can take ten seconds.
+_WORK_FOR_HIGHS = 2.0
 
 
 def solve_subproblem(model: Model, run: Run) -> Found:
@@ -36,4 +38,4 @@ def solve_subproblem(model: Model, run: Run) -> Found:
             return Found(incumbent.solution)
         problem = presolve(search.promising_model())
         run = replace(run, start=incumbent.solution)
-    return Found(solve_problem(problem, run, FEW_NODES).solution)
+    return Found(solve_problem(problem, replace(run, work=_WORK_FOR_HIGHS), FEW_NODES).solution)
