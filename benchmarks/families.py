@@ -104,8 +104,8 @@ def estate(seed, fields=90):
     }
 
 
-def small_estate(seed):
-    return estate(seed, fields=6)
+def small_rotation(seed):
+    return benchmark_files(8, 6, seed=seed)
 
 
 def rotation(seed):
@@ -159,7 +159,7 @@ def cycles(seed):
 FAMILIES = {
     family.__name__: family
     for family in (
-        small_estate,
+        small_rotation,
         holding,
         two_before,
         region,

@@ -73,7 +73,7 @@ def main():
     parser.add_argument("--solvers", nargs="+", default=SINGLES)
     args = parser.parse_args()
     for solver in ("local", "structured", "columns"):  # Loads the libraries and the kernels.
-        cropdsl.solve(load(FAMILIES["small_estate"](0)), solver, time_limit=1)
+        cropdsl.solve(load(FAMILIES["holding"](0)), solver, time_limit=1)
     for name in args.models:
         models = [load(FAMILIES[name](seed)) if name in FAMILIES else cropdsl.load(name) for seed in range(args.seeds)]
         rows = (

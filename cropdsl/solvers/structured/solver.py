@@ -67,9 +67,12 @@ class Structured:
 
     @property
     def has_few_torn_farms(self) -> bool:
-        """At the best prices, at most one farm for each binding row is torn between sequences (Shapley-Folkman)."""
+        """At the best prices, at most one farm for each binding row is torn between sequences (Shapley-Folkman).
+
+        With no prices at all, as when the time ran out first, nothing is known.
+        """
         relaxation = self.search.relaxation
-        return int(np.count_nonzero(relaxation.prices)) < relaxation.farms
+        return 0 < int(np.count_nonzero(relaxation.prices)) < relaxation.farms
 
     @property
     def may_tighten(self) -> bool:
