@@ -104,6 +104,10 @@ def estate(seed, fields=90):
     }
 
 
+def small_estate(seed):
+    return estate(seed, fields=6)
+
+
 def small_rotation(seed):
     return benchmark_files(8, 6, seed=seed)
 

@@ -2,10 +2,10 @@
 
 import importlib.util
 
+import families
 import peers
 import pytest
 import rivals
-from families import FAMILIES
 from helpers import close
 from instance import instance, load
 
@@ -43,7 +43,7 @@ def test_a_gurobi_peer_has_the_same_optimum(data, peer):
 @pytest.mark.parametrize("is_compact", [False, True])
 @pytest.mark.parametrize(("family", "build"), [("holding", rivals.holdings_mip), ("small_estate", rivals.estate_mip)])
 def test_the_rivals_model_scores_a_plan_as_we_do(family, build, is_compact):
-    files = FAMILIES[family](0)
+    files = getattr(families, family)(0)
     model = load(files)
     ours = cropdsl.solve(model, gap=0.1)
     mip = build(files, model.land.edges, is_compact)
