@@ -19,7 +19,7 @@ settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 
 def pytest_sessionstart(session):
-    """Compile once, and not in each worker and each of the hundred processes that tests start."""
+    """Compile once, and not in each worker and each of the processes that tests start."""
     if not hasattr(session.config, "workerinput"):
         compileall.compile_dir(ROOT / "cropdsl", quiet=2)
         await_kernels(Run())

@@ -91,7 +91,7 @@ def test_no_child_that_compiles_outlives_its_parent(tmp_path, number):
 
 
 def test_the_first_solve_compiles_outside_its_limit_and_gives_the_same_plan(cache, tmp_path):
-    """The session began by compiling every kernel. Here only the slowest to compile is missing."""
+    """conftest.py has compiled every kernel. Here a large one is missing, which takes seconds to compile."""
 
     def called(*arguments):
         command = [sys.executable, "-m", "cropdsl", *arguments]
