@@ -221,5 +221,10 @@ def test_auto_has_a_plan_where_one_crop_everywhere_is_impossible():
     assert bare == close(-1800)
     assert cropdsl.solve(model, time_limit=0).objective >= bare
     stop = threading.Event()
-    result = cropdsl.solve(model, stop=stop, progress=lambda now: (now.objective or 0) > 0 and stop.set())
+
+    def stop_at_a_gain(progress):
+        if (progress.objective or 0) > 0:
+            stop.set()
+
+    result = cropdsl.solve(model, gap=0.5, time_limit=8, stop=stop, progress=stop_at_a_gain)
     assert result.objective > 0

@@ -36,9 +36,9 @@ def both_from(rule):
 
 
 CASES = {
-    "brackets": lambda: (BASE + "param p = " + "(" * 50_000 + "1" + ")" * 50_000, ""),
-    "signs": lambda: (BASE + "param p = " + "-" * 50_000 + "1", ""),
-    "choices": lambda: (BASE + "param p = " + "if yes then 1 else " * 10_000 + "1", ""),
+    "brackets": lambda: (BASE + "param p = " + "(" * 400_000 + "1" + ")" * 400_000, ""),
+    "signs": lambda: (BASE + "param p = " + "-" * 500_000 + "1", ""),
+    "choices": lambda: (BASE + "param p = " + "if yes then 1 else " * 50_000 + "1", ""),
     "model size": lambda: (BASE + "# padding\n" * 300_000, ""),
     "periods": lambda: (BASE.replace("1..3", "1..99999999999"), ""),
     "lag": lambda: (BASE.replace("1..3", "1..3 cyclic") + "forbid f: succession within 999999999", ""),
