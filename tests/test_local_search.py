@@ -58,6 +58,15 @@ def test_a_walk_keeps_its_sums_and_makes_no_forbidden_pair(case):
     assert [rule for rule in cropdsl.evaluate(model, plan).broken_rules if not rule.startswith("row")] == []
 
 
+def test_melting_goes_on_until_no_pair_is_forbidden():
+    """Beside the first guess, only one crop of twenty is allowed in any period."""
+    crops = "\n".join(f"C{k}, {k}" for k in range(20))
+    model = cropdsl.loads(f"""periods 1..40  farms {{ name \n F }}  crops {{ name, worth \n {crops} }}
+        benefit margin per planting = crop.worth
+        forbid rest: succession within 9 where previous.worth > 0 and crop.worth > 0""")
+    assert after_one_turn(model).feasible
+
+
 @given(case=feasible_models())
 def test_at_no_temperature_a_walk_never_loses(case):
     assume(case.plant != "soft")

@@ -46,6 +46,8 @@ _FEWEST_MOVES_IN_AN_EPOCH = 1000
 # The rest of a walk's time is for mending it.
 _SHARE_FOR_COOLING = 0.93
 _MOVES_TO_MELT_A_SLOT = 100
+# Where one option of many clears a slot's forbidden pairs, one melt misses it in some slots.
+_MOST_MELTS = 20
 _EPOCHS_TO_MEND = 30
 _SECONDS_TO_MEND = 0.3
 _MOVES_TO_MEND_A_FARM = 1000
@@ -129,11 +131,7 @@ class Annealing:
         planted = np.where(is_open[:, :, None], first_guess(problem.model, problem.allowed), planted)
         walker = self._walker(planted, melts=False)
         walk = walker.walk
-        near = np.repeat(np.arange(len(walk.option)), np.diff(land.end_start))
-        is_faulty = is_open.any(1)
-        is_faulty[
-            near[land.is_forbidden[land.end_table, walk.option[land.far_slot], walk.option[near]]] // land.periods
-        ] = True
+        is_faulty = is_open.any(1) | walker.breaks_a_ban()
         walker.reprice(np.full(len(walk.price), _PRICE_TO_STAY))
         if is_faulty.any():
             walk.may_move[:] = is_faulty
@@ -145,10 +143,12 @@ class Annealing:
 
     def _walker(self, planted: Array, melts: bool) -> Walker:
         walker = Walker(self, planted, np.random.default_rng(self._random.integers(2**62)))
-        if melts:
+        for _ in range(_MOST_MELTS if melts else 0):
             # Every move is taken that makes no forbidden pair, which also clears those of the start.
             moves = _MOVES_TO_MELT_A_SLOT * len(walker.walk.option)
             metropolis(self.land, walker.walk, np.arange(len(planted)), moves, np.inf)
+            if not walker.breaks_a_ban().any():
+                break
         return walker
 
     def _cooled(
@@ -211,6 +211,14 @@ class Walker:
     def planted(self) -> Array:
         farms, periods, crops = self._annealing.problem.model.shape
         return np.asarray(self.walk.option.reshape(farms, periods, 1) == np.arange(crops))
+
+    def breaks_a_ban(self) -> Array:
+        """(farms,) those that have a forbidden pair."""
+        land = self._annealing.land
+        option = self.walk.option
+        near = np.repeat(np.arange(len(option)), np.diff(land.end_start))
+        is_forbidden = land.is_forbidden[land.end_table, option[land.far_slot], option[near]]
+        return np.bincount(near[is_forbidden] // land.periods, minlength=len(land.farm_at)) > 0
 
     def take_epoch(self, moves: int, temperature: float, ranges: Ranges | None) -> None:
         is_missed = self.missed_rows()
