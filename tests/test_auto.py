@@ -18,6 +18,8 @@ from cropdsl.solvers.auto import sizes
 from cropdsl.solvers.auto.search import Search
 from cropdsl.solvers.columns.lagrangian import LagrangianBound
 from cropdsl.solvers.relaxation import subproblem
+from cropdsl.solvers.relaxation.diagrams import build_diagrams
+from cropdsl.solvers.runtime import clock
 from cropdsl.solvers.runtime.incumbent import Incumbent
 from cropdsl.solvers.runtime.run import Run
 from cropdsl.starter.generator import benchmark_files
@@ -156,3 +158,11 @@ def test_a_neighborhood_gives_highs_a_limit_on_its_work(monkeypatch):
     monkeypatch.setattr(subproblem, "solve_problem", highs := mock.Mock(wraps=subproblem.solve_problem))
     assert subproblem.solve_subproblem(load(benchmark_files(3, 4)), Run()).solution is not None
     assert highs.call_args.args[1].work < math.inf
+
+
+def test_with_little_time_the_diagrams_forget_more():
+    problem = presolve(load(families.village(0)))
+    with clock.paused():
+        hurried = build_diagrams(problem, Run().within(0.2), math.inf)
+        assert not hurried.network.memory.rows
+        assert build_diagrams(problem, Run().within(20), math.inf).network.memory.rows

@@ -106,6 +106,10 @@ class HierarchicalOptions(BqmOptions):
     sampler: Any = None
     parameters: Parameters = None
 
+    def __post_init__(self) -> None:
+        if self.cluster_solver == "qpu" and self.scheduler:
+            raise InputError("a QPU is driven from this computer, so it takes no scheduler")
+
 
 @dataclass(frozen=True)
 class Solver:

@@ -27,6 +27,7 @@ from cropdsl.passes.variants import with_fixed
 from cropdsl.solvers.catalogue import Solver, declaration_of
 from cropdsl.solvers.result import Result, scored, whole_solution
 from cropdsl.solvers.runtime import clock
+from cropdsl.solvers.runtime.executors import on_cluster
 from cropdsl.solvers.runtime.run import Found, Interruption, Prices, Progress, Run, silently
 from cropdsl.solvers.runtime.signals import stopping_on_interrupt
 from cropdsl.solvers.runtime.waiting import ServiceError
@@ -227,7 +228,8 @@ def _found(declared: Solver, options: Any, model: Model, run: Run) -> Found:
     declared.check_features(fitted.feature_uses())
     try:
         _check_bounded(model, run)
-        return declared.function()(fitted, run, options)
+        scheduler = getattr(options, "scheduler", None)
+        return on_cluster(lambda run: declared.function()(fitted, run, options), run, scheduler)
     except InfeasibleError as error:
         return _despite(error, model, run)
 

@@ -116,11 +116,8 @@ class Search:
                 exclusive = Exclusive(presolve(replace(model, split=None, plant=plant)))
             except InfeasibleError:
                 return None
-        return ExclusiveView(
-            exclusive,
-            Incumbent(exclusive.problem.model, replace(self.run, start=None, hint=exclusive.encode(self.run.hint))),
-            is_exact,
-        )
+        run = exclusive.encode_run(replace(self.run, start=None))
+        return ExclusiveView(exclusive, Incumbent(exclusive.problem.model, run), is_exact)
 
     @property
     def takes_diagrams(self) -> bool:

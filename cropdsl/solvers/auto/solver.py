@@ -5,7 +5,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from dataclasses import replace
 
@@ -18,7 +17,6 @@ from cropdsl.passes.presolve import presolve
 from cropdsl.solvers.auto import sizes
 from cropdsl.solvers.auto.search import Search
 from cropdsl.solvers.catalogue import SearchOptions
-from cropdsl.solvers.runtime.executors import on_cluster
 from cropdsl.solvers.runtime.portfolio import Stage, run_portfolio
 from cropdsl.solvers.runtime.run import Found, Run
 
@@ -132,11 +130,7 @@ STAGES: tuple[Stage[Search], ...] = (
 )
 
 
-def solve(model: Model, run: Run, options: SearchOptions) -> Found:
-    return on_cluster(functools.partial(_search, model), run, options.scheduler)
-
-
-def _search(model: Model, run: Run) -> Found:
+def solve(model: Model, run: Run, _: SearchOptions) -> Found:
     search = Search(presolve(model), run)
     found = run_portfolio(STAGES, search, search.incumbent, run)
     if found.solution is None and not search.has_quantities:

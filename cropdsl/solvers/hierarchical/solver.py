@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
-from cropdsl.base.diagnostics import Diagnostic, InputError, listing, warning
+from cropdsl.base.diagnostics import Diagnostic, listing, warning
 from cropdsl.base.options import BqmOptions
 from cropdsl.base.stopping import RunOver
 from cropdsl.ir.model import Model
@@ -40,9 +40,7 @@ _SUMMARIES: dict[str, Callable[[list[Any]], Any]] = {
 
 
 def solve(model: Model, run: Run, options: HierarchicalOptions) -> Found:
-    if options.cluster_solver == "qpu" and options.scheduler:
-        raise InputError("a QPU is driven from this computer, so it takes no scheduler")
-    with _cluster_solver(options, run) as (name, solver), open_workers(run, options.scheduler) as workers:
+    with _cluster_solver(options, run) as (name, solver), open_workers(run) as workers:
         rounds = Rounds(workers, run)
         if options.as_published:
             found = solve_as_published(model, rounds, solver, options.cluster_size or DEFAULT_SIZE, options.iterations)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import replace
 
 import numpy as np
 
@@ -19,7 +18,6 @@ from cropdsl.solvers.local.scattering import FARMS_IN_A_TASK, scattered_walk
 from cropdsl.solvers.mip.decisions import with_best_decisions
 from cropdsl.solvers.relaxation.exclusive import required_form
 from cropdsl.solvers.runtime import clock
-from cropdsl.solvers.runtime.executors import on_cluster
 from cropdsl.solvers.runtime.incumbent import Incumbent
 from cropdsl.solvers.runtime.portfolio import Stage, run_portfolio
 from cropdsl.solvers.runtime.run import Found, Run
@@ -102,13 +100,8 @@ class LocalSearch:
         return has_cluster and len(model.farms) > FARMS_IN_A_TASK and not model.feature_uses()
 
 
-def solve(model: Model, run: Run, options: SearchOptions) -> Found:
+def solve(model: Model, run: Run, _: SearchOptions) -> Found:
     exclusive = required_form(presolve(model), "local")
-    run = replace(run, start=exclusive.encode(run.start), hint=exclusive.encode(run.hint))
-    return exclusive.decode(on_cluster(functools.partial(_search, exclusive.problem), run, options.scheduler))
-
-
-def _search(problem: Problem, run: Run) -> Found:
-    incumbent = Incumbent(problem.model, run)
+    incumbent = Incumbent(exclusive.problem.model, exclusive.encode_run(run))
     stage = Stage[LocalSearch]("local", "local", lambda method: method.has_more, LocalSearch.turn)
-    return run_portfolio([stage], LocalSearch(problem, incumbent), incumbent, run)
+    return exclusive.decode(run_portfolio([stage], LocalSearch(exclusive.problem, incumbent), incumbent, incumbent.run))

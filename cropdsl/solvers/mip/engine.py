@@ -9,7 +9,7 @@ the whole numbers fixed, so that they do not lean on a binary of 0.999999.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -116,10 +116,16 @@ def _without_plan(problem: Problem, solution: Solution) -> Problem | None:
         raise InfeasibleError(NO_PLAN) from None  # The user knows no rule by the cuts' name.
 
 
-def without_proof(found: Found, options: Iterable[str]) -> Found:
-    """What remains of a result if these options of the solver may have voided its proof."""
+def solve_despite(doubtful: list[str], solve: Callable[[], Found]) -> Found:
+    """The `doubtful` options of the solver may void its proofs, so with any of them only its plan counts."""
+    if not doubtful:
+        return solve()
+    try:
+        found = solve()
+    except InfeasibleError:
+        found = Found()
     note = warning(
-        f"with {listing(options)} the solver proves nothing about this model, so no bound is reported",
+        f"with {listing(doubtful)} the solver proves nothing about this model, so no bound is reported",
         hint="leave that option out to get a bound, or a proof that there is no plan",
     )
     return replace(found, bound=None, diagnostics=[*found.diagnostics, note])

@@ -26,7 +26,7 @@ from cropdsl.lower.mip.program import Mip
 from cropdsl.lower.mip.scaling import objective_scale
 from cropdsl.passes.presolve import presolve
 from cropdsl.solvers.catalogue import GurobiOptions
-from cropdsl.solvers.mip.engine import Answer, solve_mip, without_proof
+from cropdsl.solvers.mip.engine import Answer, solve_despite, solve_mip
 from cropdsl.solvers.runtime.run import Found, Progress, Run
 from cropdsl.solvers.runtime.waiting import Callback
 from cropdsl.targets.gurobi import CompiledGurobi, using_gurobi
@@ -59,16 +59,11 @@ def solve(model: Model, run: Run, options: GurobiOptions) -> Found:
             doubtful = _against_proof(settings, empty)
         problem = presolve(model)
         engine = functools.partial(_solve_once, gurobipy=gurobipy, env=env, settings=settings)
-        try:
-            found = solve_mip(problem, run, engine, options.formulation)
-        except InfeasibleError:
-            if not doubtful:
-                raise
-            found = Found()
+        found = solve_despite(doubtful, lambda: solve_mip(problem, run, engine, options.formulation))
     # JSON has no infinity.
     shown = {name: str(value) if value in (math.inf, -math.inf) else value for name, value in settings.items()}
     found.details = {"formulation": options.formulation, "parameters": shown}
-    return without_proof(found, doubtful) if doubtful else found
+    return found
 
 
 def _checked(given: Mapping[str, Any], program: Any, gurobipy: Any) -> dict[str, Any]:

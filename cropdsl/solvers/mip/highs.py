@@ -23,7 +23,7 @@ from cropdsl.lower.mip.scaling import ObjectiveScale, objective_scale
 from cropdsl.passes.presolve import presolve
 from cropdsl.passes.problem import Problem
 from cropdsl.solvers.catalogue import HighsOptions
-from cropdsl.solvers.mip.engine import Answer, solve_mip, without_proof
+from cropdsl.solvers.mip.engine import Answer, solve_despite, solve_mip
 from cropdsl.solvers.runtime.run import Found, Progress, Run, silently
 from cropdsl.solvers.runtime.waiting import Callback
 
@@ -98,12 +98,7 @@ def solve(model: Model, run: Run, options: HighsOptions) -> Found:
     parameters = options.parameters or {}
     doubtful = _options_against_proof(parameters)
     problem = presolve(model)
-    if not doubtful:
-        return solve_problem(problem, run, parameters)
-    try:
-        return without_proof(solve_problem(problem, run, parameters), doubtful)
-    except InfeasibleError:
-        return without_proof(Found(), doubtful)
+    return solve_despite(doubtful, lambda: solve_problem(problem, run, parameters))
 
 
 def check_parameters(parameters: Mapping[str, Any]) -> None:

@@ -16,6 +16,7 @@ import numpy as np
 
 from cropdsl.base.arrays import Array, joined
 from cropdsl.base.diagnostics import InfeasibleError, quoted
+from cropdsl.base.stopping import RunOver
 from cropdsl.passes.problem import Problem
 from cropdsl.solvers.kernels.graph import Layers
 from cropdsl.solvers.kernels.growing import Workspace, grow
@@ -33,6 +34,8 @@ _BYTES_FOR_AN_ARC = 20
 # Whatever the number of farms, each may copy this many numbers, and none more than that.
 _LEAST_WORK = 4e5
 _MOST_WORK = 1e8
+# For each second that is left. An attempt that needs more fails at its first farm, and not when the time is gone.
+_WORK_IN_A_SECOND = 3e8
 # Even a state without flags or sums costs about this much work for each arc.
 _WORK_FOR_AN_ARC = 5
 _MOST_ARCS_ON_A_FARM = 1_000_000
@@ -67,24 +70,27 @@ class _Farm(NamedTuple):
     used_entry: Array  # (uses,)
 
 
-def build_diagrams(problem: Problem, run: Run, total_work: float) -> Diagrams | None:
-    """None if the time runs out. `total_work` is about how many numbers one attempt may copy.
+def build_diagrams(problem: Problem, run: Run, total_work: float) -> Diagrams:
+    """`total_work` is about how many numbers one attempt may copy. With little time it is less.
 
-    The problem must have a hard one-crop rule. Raises InfeasibleError if a farm has no sequence.
+    The problem must have a hard one-crop rule. Raises RunOver, or InfeasibleError if a farm has no sequence.
     """
+    total_work = min(total_work, _WORK_IN_A_SECOND * run.remaining)
     farms, periods, crops = problem.model.shape
     work = int(np.clip(total_work / farms, _LEAST_WORK, _MOST_WORK))
     affordable = 1e6 * problem.model.limits.memory_mb / _BYTES_FOR_AN_ARC
     arcs_kept = max(_MOST_ARCS_KEPT, min(_ARCS_KEPT_FOR_A_FARM * farms, affordable))
     budget = _Budget(min(work // _WORK_FOR_AN_ARC, _MOST_ARCS_ON_A_FARM), work, arcs_kept)
     for memory in _memories(problem):
+        run.raise_if_over()
         network = build_network(problem, memory)
         if memory == _NO_MEMORY:
-            return _attempt(network, run, _Budget(periods * (crops + 1), np.iinfo(np.int64).max, np.inf))
-        diagrams = _attempt(network, run.within(run.remaining / 2), budget)
-        if diagrams or run.over:
+            diagrams = _attempt(network, run, _Budget(periods * (crops + 1), np.iinfo(np.int64).max, np.inf))
+        else:
+            diagrams = _attempt(network, run.within(run.remaining / 2), budget)
+        if diagrams is not None:
             return diagrams
-    return None
+    raise RunOver
 
 
 def _memories(problem: Problem) -> Iterator[Memory]:

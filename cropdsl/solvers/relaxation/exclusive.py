@@ -13,7 +13,7 @@ from cropdsl.lower.qubo.weights import soft_plant_warnings
 from cropdsl.passes.crop_sets import CropSets, crop_sets
 from cropdsl.passes.presolve import presolve
 from cropdsl.passes.problem import Problem
-from cropdsl.solvers.runtime.run import Found
+from cropdsl.solvers.runtime.run import Found, Run
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +28,9 @@ class Exclusive:
         if solution is not None and self.sets is not None:
             return self.sets.encode(solution)
         return None if solution is None or (solution.planted.sum(2) > 1).any() else solution
+
+    def encode_run(self, run: Run) -> Run:
+        return replace(run, start=self.encode(run.start), hint=self.encode(run.hint))
 
     def decode(self, found: Found) -> Found:
         if self.sets is None:

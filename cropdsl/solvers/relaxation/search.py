@@ -11,12 +11,9 @@ from collections.abc import Callable
 import numpy as np
 
 from cropdsl.base.arrays import Array
-from cropdsl.base.stopping import RunOver
 from cropdsl.ir.model import Model
-from cropdsl.passes.problem import Problem
 from cropdsl.passes.restrict import confined
-from cropdsl.solvers.kernels.precompile import await_kernels
-from cropdsl.solvers.relaxation.diagrams import Diagrams, build_diagrams
+from cropdsl.solvers.relaxation.diagrams import Diagrams
 from cropdsl.solvers.relaxation.dual import PricedRelaxation
 from cropdsl.solvers.relaxation.messages import Relaxation
 from cropdsl.solvers.relaxation.shortlists import Shortlists
@@ -33,15 +30,6 @@ _STALLED = 0.12
 # A farm with several periods converges faster if it keeps two shares of a reduced cost; a single slot does not.
 _FARM_SHARE = 2.0
 _LIST_SHARE = 1.0
-
-
-def diagrams_in_time(problem: Problem, run: Run, numbers: float) -> Diagrams:
-    """As `build_diagrams`, but it raises RunOver if the time runs out."""
-    await_kernels(run)
-    diagrams = None if run.over else build_diagrams(problem, run, numbers)
-    if diagrams is None:
-        raise RunOver
-    return diagrams
 
 
 class DualSearch:

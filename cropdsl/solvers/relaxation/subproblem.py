@@ -26,10 +26,13 @@ def solve_subproblem(model: Model, run: Run) -> Found:
     """The relaxation first where there are many products, then HiGHS on what it leaves open. May raise RunOver."""
     problem = presolve(model)
     if not model.feature_uses() and problem.product_count() > FEW_PRODUCTS:
-        from cropdsl.solvers.relaxation.search import DualSearch, diagrams_in_time
+        from cropdsl.solvers.kernels.precompile import await_kernels
+        from cropdsl.solvers.relaxation.diagrams import build_diagrams
+        from cropdsl.solvers.relaxation.search import DualSearch
 
+        await_kernels(run)
         incumbent = Incumbent(model, run)
-        search = DualSearch(diagrams_in_time(problem, run, _NUMBERS_FOR_DIAGRAMS), incumbent, run)
+        search = DualSearch(build_diagrams(problem, run, _NUMBERS_FOR_DIAGRAMS), incumbent, run)
         search.find_prices(FIRST_STEP, _PRICE_STEPS, run)
         search.pass_messages(run)
         if search.relaxation.has_links and not search.is_done(run):

@@ -3,17 +3,26 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, Future, wait
-from typing import Any, Self, TypeVar
+from concurrent.futures import CancelledError, wait
+from typing import Any, TypeVar
 
 from cropdsl.base.diagnostics import CropError, quoted
 from cropdsl.base.extras import need
 from cropdsl.base.stopping import RunOver
 from cropdsl.solvers.runtime.run import Interruption, Run
-from cropdsl.solvers.runtime.waiting import POLL_SECONDS, ServiceError, cause_of, in_background, pause, result_of
+from cropdsl.solvers.runtime.waiting import (
+    POLL_SECONDS,
+    ServiceError,
+    cause_of,
+    connection,
+    in_background,
+    pause,
+    result_of,
+)
 
 T = TypeVar("T")
 
@@ -21,54 +30,35 @@ _SECONDS_TO_CONNECT = 5
 # Long enough for a worker to be restarted, or for a batch system to start one.
 SECONDS_WITHOUT_WORKERS = 30.0
 _SECONDS_BETWEEN_CHECKS = 1.0
-_SECONDS_TO_CLOSE = 2.0
 
 
 class ClusterLost(Exception):
     """The scheduler, or the last of its workers, is gone."""
 
 
-class DaskCluster:
-    """A connection to a scheduler, which is closed on leaving the `with`."""
-
-    def __init__(self, address: str) -> None:
-        self.is_lost = False
-        self._address = address
-        self._distributed = need("distributed", "dask")
-        self._connection: Future[Any] | None = None
-
-    def __str__(self) -> str:
-        return f"the Dask scheduler at {quoted(self._address)}"
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        connection = self._connection
-        if connection is not None:
-            closing = in_background(lambda: connection.result().close())
-            wait([closing], _SECONDS_TO_CLOSE if connection.done() else 0)
-
-    @property
-    def _client(self) -> Any:
-        assert self._connection is not None
-        return self._connection.result()
-
-    def connect(self, run: Run) -> None:
-        """Wait for the scheduler and its first worker. Raises RunOver or ServiceError."""
-        if run.over:
-            raise RunOver
-        self._connection = in_background(
-            lambda: self._distributed.Client(self._address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
-        )
+@contextlib.contextmanager
+def open_cluster(address: str, run: Run) -> Iterator[DaskCluster]:
+    """Waits for the scheduler and its first worker. Raises RunOver or ServiceError."""
+    distributed = need("distributed", "dask")
+    connect = functools.partial(distributed.Client, address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+    with connection(connect, scheduler_at(address), run) as client:
+        cluster = DaskCluster(client, scheduler_at(address))
         try:
-            result_of(self._connection, run)
-        except (OSError, ValueError) as error:
-            raise ServiceError(f"cannot reach {self}: {error}") from error
-        try:
-            self._await_workers(run)
+            cluster.await_workers(run)
         except ClusterLost as lost:
             raise ServiceError(str(lost)) from lost
+        yield cluster
+
+
+def scheduler_at(address: str) -> str:
+    return f"the Dask scheduler at {quoted(address)}"
+
+
+class DaskCluster:
+    def __init__(self, client: Any, name: str) -> None:
+        self.is_lost = False
+        self._client = client
+        self._name = name
 
     def results(
         self,
@@ -99,30 +89,28 @@ class DaskCluster:
         fetching = in_background(future.result)
         next_check = time.monotonic() + _SECONDS_BETWEEN_CHECKS
         while not fetching.done():
-            if run.over:
-                raise RunOver
+            run.raise_if_over()
             wait([fetching], min(run.remaining, POLL_SECONDS))
             if time.monotonic() > next_check and not fetching.done():
-                self._await_workers(run)
+                self.await_workers(run)
                 next_check = time.monotonic() + _SECONDS_BETWEEN_CHECKS
         try:
             return fetching.result()
         except CropError:
             raise
         except (CancelledError, OSError) as error:
-            raise ClusterLost(f"the connection to {self} was lost ({cause_of(error)})") from error
+            raise ClusterLost(f"the connection to {self._name} was lost ({cause_of(error)})") from error
         except Exception as error:
             hint = "the workers need the same version of cropdsl, and enough memory"
             raise ServiceError(f"a task failed on the cluster: {cause_of(error)}", hint=hint) from error
 
-    def _await_workers(self, run: Run) -> None:
+    def await_workers(self, run: Run) -> None:
         give_up = time.monotonic() + SECONDS_WITHOUT_WORKERS
         while not self._has_workers(run):
             if time.monotonic() > give_up:
-                raise ClusterLost(f"{self} has no workers")
+                raise ClusterLost(f"{self._name} has no workers")
             pause(4 * POLL_SECONDS, run)
-            if run.over:
-                raise RunOver
+            run.raise_if_over()
 
     def _has_workers(self, run: Run) -> bool:
         asking = in_background(self._client.nthreads)
@@ -132,18 +120,18 @@ class DaskCluster:
         except RunOver:
             if run.over:
                 raise
-            raise ClusterLost(f"{self} does not answer") from None
+            raise ClusterLost(f"{self._name} does not answer") from None
 
     @contextlib.contextmanager
     def _noticing_loss(self) -> Iterator[None]:
         if self._client.status != "running":
-            raise ClusterLost(f"the connection to {self} was lost")
+            raise ClusterLost(f"the connection to {self._name} was lost")
         try:
             yield
         except RunOver:
             raise
         except Exception as error:  # A closed client fails in many ways.
-            raise ClusterLost(f"the connection to {self} was lost ({cause_of(error)})") from error
+            raise ClusterLost(f"the connection to {self._name} was lost ({cause_of(error)})") from error
 
 
 class _Arguments:

@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 
 from cropdsl.base.diagnostics import Diagnostic, warning
 from cropdsl.base.stopping import RunOver
-from cropdsl.solvers.runtime.dask import ClusterLost, DaskCluster
+from cropdsl.solvers.runtime.dask import ClusterLost, DaskCluster, open_cluster, scheduler_at
 from cropdsl.solvers.runtime.run import Found, Interruption, Run
 from cropdsl.solvers.runtime.waiting import ServiceError, result_of
 
@@ -84,12 +84,10 @@ def open_workers(run: Run, scheduler: str | None = None) -> Iterator[Workers]:
         pool = Workers(stack.enter_context(ThreadPoolExecutor(run.threads)), run.cluster)
         stack.callback(pool.stop_tasks)
         if scheduler:
-            cluster = stack.enter_context(DaskCluster(scheduler))
             try:
-                cluster.connect(run)
-                pool.cluster = cluster
+                pool.cluster = stack.enter_context(open_cluster(scheduler, run))
             except RunOver:
-                pool.warnings.append(warning(f"the run ended before {cluster} had a worker ready"))
+                pool.warnings.append(warning(f"the run ended before {scheduler_at(scheduler)} had a worker ready"))
         yield pool
 
 

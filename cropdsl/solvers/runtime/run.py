@@ -12,7 +12,7 @@ from typing import Any
 
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import CropError, Diagnostic
-from cropdsl.base.stopping import watching
+from cropdsl.base.stopping import RunOver, watching
 from cropdsl.ir.solution import Solution
 from cropdsl.solvers.runtime import clock
 
@@ -107,6 +107,10 @@ class Run:
         """How many threads may work at once."""
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         return self.workers or cores or 1
+
+    def raise_if_over(self) -> None:
+        if self.over:
+            raise RunOver
 
     def watched(self) -> AbstractContextManager[None]:
         """A block in which building raises RunOver once this run is over."""

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
+from contextlib import contextmanager
 from typing import Any, Self, TypeVar
 
 from cropdsl.base.diagnostics import DependencyError
@@ -16,6 +17,8 @@ T = TypeVar("T")
 
 # How long a wait may go on after the time limit or Ctrl-C.
 POLL_SECONDS = 0.05
+# D-Wave's client waits for every job when it closes, also for one that was given up.
+_SECONDS_TO_CLOSE = 1.0
 
 
 class ServiceError(DependencyError):
@@ -48,10 +51,27 @@ def in_background(function: Callable[[], T]) -> Future[T]:
 def result_of(future: Future[T], run: Run) -> T:
     """Raises RunOver if the run ends first."""
     while not future.done():
-        if run.over:
-            raise RunOver
+        run.raise_if_over()
         wait([future], min(run.remaining, POLL_SECONDS))
     return future.result()
+
+
+@contextmanager
+def connection(connect: Callable[[], Any], what: str, run: Run, hint: str | None = None) -> Iterator[Any]:
+    """The client that `connect` makes, closed afterwards. Raises RunOver, or a ServiceError that names `what`."""
+    run.raise_if_over()
+    connecting = in_background(connect)
+    try:
+        try:
+            client = result_of(connecting, run)
+        except RunOver:
+            raise
+        except Exception as error:  # Network and account errors share no base class.
+            raise ServiceError(f"cannot reach {what}: {cause_of(error)}", hint=hint) from error
+        yield client
+    finally:
+        closing = in_background(lambda: connecting.result().close())
+        wait([closing], _SECONDS_TO_CLOSE if connecting.done() else 0)
 
 
 def pause(seconds: float, run: Run) -> None:

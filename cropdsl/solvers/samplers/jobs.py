@@ -141,8 +141,7 @@ class _Job:
     def samples(self, run: Run) -> Any:
         """Raises RunOver, after withdrawing the job, or whatever the sampler raised."""
         try:
-            if run.over:
-                raise RunOver
+            run.raise_if_over()
             if self._sent is None:
                 self._sent = in_background(self._sample_set)
             samples = result_of(self._sent, run)
@@ -180,8 +179,7 @@ class _Job:
         while not followed.wait(POLL_SECONDS):
             if job.id is not None:
                 run.report(Progress(f"waiting for the job {job.id}"))
-            if run.over:
-                raise RunOver
+            run.raise_if_over()
         job.remote_status = followed.remote_status or job.remote_status
         if followed._exception is not None:
             raise followed._exception

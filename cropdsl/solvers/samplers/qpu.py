@@ -142,8 +142,7 @@ class Qpu:
         return self._embeddings[shape]
 
     def _search(self, edges: list[tuple[int, int]], run: Run) -> Chains:
-        if run.over:
-            raise RunOver
+        run.raise_if_over()
         run.report(Progress("embedding"))
         try:
             chains = find_embedding(edges, self._sampler.edgelist, lambda: run.over)

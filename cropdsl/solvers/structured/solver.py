@@ -5,7 +5,6 @@ Its stages are those of `auto` that rest on each farm's own diagram. They share 
 
 from __future__ import annotations
 
-import functools
 import math
 from dataclasses import replace
 
@@ -18,11 +17,11 @@ from cropdsl.passes.interactions import has_equal_farms
 from cropdsl.passes.presolve import presolve
 from cropdsl.passes.problem import Problem
 from cropdsl.solvers.catalogue import SearchOptions
+from cropdsl.solvers.kernels.precompile import await_kernels
 from cropdsl.solvers.mip.highs import solve_problem
-from cropdsl.solvers.relaxation.diagrams import Diagrams
+from cropdsl.solvers.relaxation.diagrams import Diagrams, build_diagrams
 from cropdsl.solvers.relaxation.exclusive import required_form
-from cropdsl.solvers.relaxation.search import DualSearch, diagrams_in_time
-from cropdsl.solvers.runtime.executors import on_cluster
+from cropdsl.solvers.relaxation.search import DualSearch
 from cropdsl.solvers.runtime.incumbent import Incumbent
 from cropdsl.solvers.runtime.portfolio import Stage, run_portfolio
 from cropdsl.solvers.runtime.run import Found, Run
@@ -98,7 +97,8 @@ class Structured:
     def _built(self, run: Run) -> Diagrams:
         if self._diagrams is None:
             self.incumbent.report("listing sequences")
-            self._diagrams = diagrams_in_time(self.problem, run, _NUMBERS_FOR_DIAGRAMS)
+            await_kernels(run)
+            self._diagrams = build_diagrams(self.problem, run, _NUMBERS_FOR_DIAGRAMS)
         return self._diagrams
 
     def count_equal_farms(self, run: Run) -> float:
@@ -185,14 +185,12 @@ _STAGES: tuple[Stage[Structured], ...] = (
 )
 
 
-def solve(model: Model, run: Run, options: SearchOptions) -> Found:
+def solve(model: Model, run: Run, _: SearchOptions) -> Found:
     exclusive = required_form(presolve(model), "structured")
-    run = replace(run, start=exclusive.encode(run.start))
-    return exclusive.decode(on_cluster(functools.partial(_search, exclusive.problem), run, options.scheduler))
-
-
-def _search(problem: Problem, run: Run) -> Found:
-    incumbent = Incumbent(problem.model, run)
+    problem = exclusive.problem
     # Each stage ends by itself, so none need be cut short for want of progress.
-    found = run_portfolio(_STAGES, Structured(problem, incumbent), incumbent, replace(run, is_open_ended=False))
-    return replace(found, solution=found.solution or Solution(first_guess(problem.model, problem.allowed)), solver=None)
+    run = replace(exclusive.encode_run(run), is_open_ended=False)
+    incumbent = Incumbent(problem.model, run)
+    found = run_portfolio(_STAGES, Structured(problem, incumbent), incumbent, run)
+    solution = found.solution or Solution(first_guess(problem.model, problem.allowed))
+    return exclusive.decode(replace(found, solution=solution, solver=None))
