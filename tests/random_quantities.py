@@ -4,6 +4,7 @@ Each is solved by listing every sequence of every farm, in a program that shares
 """
 
 import itertools
+import warnings
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
@@ -136,11 +137,15 @@ class Listing:
         constants = np.array([form.get(ONE, 0) for form in forms])
         rows = optimize.LinearConstraint(list(map(dense, forms)), lower - constants, upper - constants)
         terms = {"integrality": self.whole, "bounds": optimize.Bounds(*zip(*self.bounds)), "constraints": rows}
-        terms["options"] = {"mip_rel_gap": 0, "presolve": False}
-        if not optimize.milp(np.zeros(len(self.whole)), **terms).success:
-            return None
-        result = optimize.milp(-np.array(dense(objective), float), **terms)
-        return objective.get(ONE, 0) - result.fun if result.success else np.inf
+        # SciPy warns of the last option, and passes it on. That heuristic would take half of the time.
+        options = {"mip_rel_gap": 0, "presolve": False, "mip_heuristic_run_feasibility_jump": False}
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Unrecognized options")
+            best = optimize.milp(-np.array(dense(objective), float), **terms, options=dict(options))
+            if best.success:
+                return objective.get(ONE, 0) - best.fun
+            is_feasible = optimize.milp(np.zeros(len(self.whole)), **terms, options=dict(options)).success
+        return np.inf if is_feasible else None
 
 
 @dataclass(repr=False)

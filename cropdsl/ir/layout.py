@@ -346,7 +346,7 @@ class Layout:
 
     def flattened(self, by_kind: Mapping[AtomKind, Array]) -> Array:
         """(atoms,) from arrays that broadcast to their kinds' shapes. A kind that is left out gets 0 or False."""
-        parts = [np.broadcast_to(by_kind.get(kind, False), self.shape_of(kind)).ravel() for kind in self.kinds]
+        parts = [np.full(self.shape_of(kind), by_kind.get(kind, False)).ravel() for kind in self.kinds]
         return np.concatenate(parts)
 
     def atoms(self, planted: Array) -> Array:

@@ -42,6 +42,8 @@ STRICT = {"mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-
 FEW_NODES = {"mip_max_nodes": 50, "mip_heuristic_run_feasibility_jump": False}
 # HiGHS checks its limits after each round of cuts or of nodes, which takes longer the larger the matrix is.
 _NONZEROS_IN_A_SECOND = 6e4
+# On a smaller matrix, the feasibility jump heuristic alone takes as long as all the rest of the search.
+_NONZEROS_TO_JUMP = 2000
 _IN_OBJECTIVE_UNITS = ("objective_bound", "objective_target", "mip_abs_gap")
 # The options that only steer the search, end it early, or write about it. Any other may void a proof.
 _KEEPS_PROOF = re.compile(
@@ -141,8 +143,9 @@ def optimise(
     if run.workers:
         given.setdefault("threads", run.workers)
     scale = objective_scale(program.gain)
-    settings = {"mip_rel_gap": run.gap, "mip_abs_gap": 1e-9, "random_seed": run.seed % 2**31, **given}
-    highs = new_highs(program, scale, settings)
+    settings = {"mip_rel_gap": run.gap, "mip_abs_gap": 1e-9, "random_seed": run.seed % 2**31}
+    settings["mip_heuristic_run_feasibility_jump"] = program.matrix.nnz >= _NONZEROS_TO_JUMP
+    highs = new_highs(program, scale, settings | given)
     for name in given.keys() & _IN_OBJECTIVE_UNITS:
         highs.setOptionValue(name, scale.factor * highs.getOptionValue(name)[1])
     if start is not None:
