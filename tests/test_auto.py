@@ -17,10 +17,13 @@ from cropdsl.passes.presolve import presolve
 from cropdsl.solvers.auto import sizes
 from cropdsl.solvers.auto.search import Search
 from cropdsl.solvers.columns.lagrangian import LagrangianBound
+from cropdsl.solvers.mip import highs
 from cropdsl.solvers.relaxation import subproblem
 from cropdsl.solvers.relaxation.diagrams import build_diagrams
 from cropdsl.solvers.runtime import clock
+from cropdsl.solvers.runtime.executors import open_workers
 from cropdsl.solvers.runtime.incumbent import Incumbent
+from cropdsl.solvers.runtime.rounds import Rounds
 from cropdsl.solvers.runtime.run import Run
 from cropdsl.starter.generator import benchmark_files
 
@@ -155,9 +158,9 @@ def test_with_far_too_little_time_the_shared_prices_take_one_step():
 
 
 def test_a_neighborhood_gives_highs_a_limit_on_its_work(monkeypatch):
-    monkeypatch.setattr(subproblem, "solve_problem", highs := mock.Mock(wraps=subproblem.solve_problem))
+    monkeypatch.setattr(subproblem, "solve_problem", spy := mock.Mock(wraps=subproblem.solve_problem))
     assert subproblem.solve_subproblem(load(benchmark_files(3, 4)), Run()).solution is not None
-    assert highs.call_args.args[1].work < math.inf
+    assert spy.call_args.args[1].work < math.inf
 
 
 def test_with_little_time_the_diagrams_forget_more():
@@ -166,3 +169,13 @@ def test_with_little_time_the_diagrams_forget_more():
         hurried = build_diagrams(problem, Run().within(0.2), math.inf)
         assert not hurried.network.memory.rows
         assert build_diagrams(problem, Run().within(20), math.inf).network.memory.rows
+
+
+def test_highs_knows_the_time_limit_in_a_neighborhood_too(monkeypatch):
+    made = []
+    new_highs = highs.new_highs
+    monkeypatch.setattr(highs, "new_highs", lambda *terms: made.append(new_highs(*terms)) or made[-1])
+    run = Run().within(100)
+    with open_workers(run) as workers:
+        list(Rounds(workers, run).solved(subproblem.solve_subproblem, [(load(benchmark_files(3, 4)), None)], run))
+    assert 0 < made[0].getOptionValue("time_limit")[1] <= 100

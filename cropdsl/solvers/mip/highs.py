@@ -24,6 +24,7 @@ from cropdsl.passes.presolve import presolve
 from cropdsl.passes.problem import Problem
 from cropdsl.solvers.catalogue import HighsOptions
 from cropdsl.solvers.mip.engine import Answer, solve_despite, solve_mip
+from cropdsl.solvers.runtime import clock
 from cropdsl.solvers.runtime.run import Found, Progress, Run, silently
 from cropdsl.solvers.runtime.waiting import Callback
 
@@ -172,7 +173,9 @@ def optimise(
         highs.cbMipInterrupt.subscribe(watch)
         if not program.integer.any():
             highs.cbSimplexInterrupt.subscribe(watch_simplex)
-        highs.setOptionValue("time_limit", min(run.remaining, highs.getOptionValue("time_limit")[1]))
+        # Its heuristics can go for seconds without a callback, but they keep a time limit.
+        seconds = min(run.remaining, max(run.interruption.due - clock.now(), 0))
+        highs.setOptionValue("time_limit", min(seconds, highs.getOptionValue("time_limit")[1]))
         if "threads" in given:
             # HiGHS keeps its threads between runs, and refuses a run that asks for another number.
             highspy.Highs.resetGlobalScheduler(True)

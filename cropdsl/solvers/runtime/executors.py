@@ -65,7 +65,7 @@ class Workers:
         self.threads.shutdown(wait=False, cancel_futures=True)
 
     def _local_results(self, function: Callable[..., T], tasks: list[Task], run: Run) -> Iterator[T]:
-        stop = Interruption()
+        stop = Interruption(due=run.deadline)
         self._stops.append(stop)
         futures = [self.threads.submit(function, stop, *task) for task in tasks]
         try:

@@ -56,6 +56,7 @@ class Interruption:
     requested: bool = False
     within: Interruption | None = None
     event: threading.Event | None = None
+    due: float = math.inf  # when it will be requested at the latest, for a library that seldom looks
 
     @property
     def is_set(self) -> bool:
