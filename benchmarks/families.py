@@ -105,7 +105,8 @@ def estate(seed, fields=90):
 
 
 def small_estate(seed):
-    return estate(seed, fields=6)
+    """With so few fields, only some seeds have a plan."""
+    return estate(2 * seed + 1, fields=6)
 
 
 def small_rotation(seed):
@@ -164,6 +165,7 @@ FAMILIES = {
     family.__name__: family
     for family in (
         small_rotation,
+        small_estate,
         holding,
         two_before,
         region,

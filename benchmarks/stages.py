@@ -5,7 +5,9 @@
 
 import argparse
 import math
+import multiprocessing
 import statistics
+from concurrent.futures import ProcessPoolExecutor
 from unittest import mock
 
 from families import FAMILIES
@@ -29,6 +31,12 @@ def solved_without(model, name, **settings):
     return result, list(dict.fromkeys(call.args[0].name for call in take_turn.call_args_list))
 
 
+def in_a_new_process(model, name, **settings):
+    """As `solved_without`. Its seconds include loading whatever the stages need, as those of a command do."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(solved_without, model, name, **settings).result()
+
+
 def share_of(result, reference):
     """In percent. It also holds where objectives are negative."""
     return -math.inf if result.plan is None else 100 + 100 * (result.objective - reference) / abs(reference)
@@ -42,12 +50,12 @@ def figures(results, references):
     return "no plan" if share == -math.inf else f"{share:.2f}%", gap, seconds
 
 
-def without(name, models, seconds):
-    runs = [solved_without(model, None, time_limit=seconds, seed=seed) for seed, model in enumerate(models)]
+def without(name, models, seconds, solved=solved_without):
+    runs = [solved(model, None, time_limit=seconds, seed=seed) for seed, model in enumerate(models)]
     references = [result.objective for result, _ in runs]
     yield name, "all stages", *figures([result for result, _ in runs], references)
     for stage in dict.fromkeys(stage for _, stages in runs for stage in stages):
-        results = [solved_without(model, stage, time_limit=seconds, seed=seed)[0] for seed, model in enumerate(models)]
+        results = [solved(model, stage, time_limit=seconds, seed=seed)[0] for seed, model in enumerate(models)]
         yield "", f"without {stage}", *figures(results, references)
 
 
@@ -71,13 +79,14 @@ def main():
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--seconds", type=float, default=3)
     parser.add_argument("--solvers", nargs="+", default=SINGLES)
+    parser.add_argument("--fresh", action="store_true", help="with `without`, a new process for each run")
     args = parser.parse_args()
     for solver in ("local", "structured", "columns"):  # Loads the libraries and the kernels.
         cropdsl.solve(load(FAMILIES["holding"](0)), solver, time_limit=1)
     for name in args.models:
         models = [load(FAMILIES[name](seed)) if name in FAMILIES else cropdsl.load(name) for seed in range(args.seeds)]
         rows = (
-            without(name, models, args.seconds)
+            without(name, models, args.seconds, in_a_new_process if args.fresh else solved_without)
             if args.part == "without"
             else singles(name, models, args.seconds, args.solvers)
         )

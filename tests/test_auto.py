@@ -5,6 +5,7 @@ import threading
 from unittest import mock
 
 import families
+import numpy as np
 import pytest
 from helpers import run, run_json
 from instance import load
@@ -13,10 +14,13 @@ from stages import solved_without
 
 import cropdsl
 from cropdsl.ir.plan import solution_of
+from cropdsl.passes.diagrams import exact_diagrams
 from cropdsl.passes.presolve import presolve
 from cropdsl.solvers.auto import sizes
 from cropdsl.solvers.auto.search import Search
 from cropdsl.solvers.columns.lagrangian import LagrangianBound
+from cropdsl.solvers.columns.master import Master
+from cropdsl.solvers.columns.pricing import Pricer
 from cropdsl.solvers.mip import highs
 from cropdsl.solvers.relaxation import subproblem
 from cropdsl.solvers.relaxation.diagrams import build_diagrams
@@ -84,9 +88,23 @@ def test_highs_finds_any_plan_where_no_random_move_keeps_the_rules():
     assert result.status == "feasible"
 
 
-def test_whole_farms_give_a_plan_where_split_ones_cannot_be_written_out():
+def test_the_local_search_gives_split_land_a_plan_before_its_lp_has_one():
+    _, stages = solved_without(load(families.shed(0)), None, gap=0.05)
+    assert stages == ["local search", "columns"]
+
+
+def test_the_local_search_goes_on_where_split_land_gets_no_lp():
     result, _ = solved_without(load(families.weeks(0)), "columns")
-    assert result.details["plan_from"] == "whole farms"
+    assert result.details["plan_from"] == "local search"
+    assert result.objective >= 0.85 * cropdsl.solve(load(families.weeks(0))).bound
+
+
+def test_a_cycle_with_too_many_ends_to_search_is_refused():
+    problem = presolve(load(families.weeks(0)))
+    master = Master(problem, np.ones(1, bool))
+    diagrams = exact_diagrams(problem.model, master.rotations, cut_open=True)
+    with pytest.raises(cropdsl.LimitError, match="each way in which a cycle can end"):
+        Pricer(master, diagrams, threads=10**6)
 
 
 def test_many_farms_share_their_diagrams(monkeypatch):

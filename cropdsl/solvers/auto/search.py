@@ -192,10 +192,6 @@ class Search:
         self._work_for_highs = work
         return work
 
-    def solve_whole_farms(self, run: Run) -> float:
-        self._form.incumbent.absorb(solve_problem(self._form.problem, replace(run, work=_WORK_ON_A_SMALL_MODEL)))
-        return _WORK_ON_A_SMALL_MODEL
-
     @property
     def fits_highs(self) -> bool:
         """The model, or where the reduced costs are a good guide, what they leave of it."""

@@ -23,7 +23,8 @@ from cropdsl.solvers.runtime.run import Found, Run
 
 def _wants_a_walk(search: Search) -> bool:
     """At once with rows across farms, which make good plans hard to read off a bound; otherwise as a last resort."""
-    if search.is_linear or search.form is None:
+    # An LP needs no walk once it is under way. Until then, this plan on whole farms is all that there is.
+    if (search.is_linear and search.incumbent.bound < math.inf) or search.form is None:
         return False
     is_early = search.has_crossing_rows or search.has_quantities
     return (is_early or not (search.structured.may_price or search.structured.may_tighten)) and search.local.has_more
@@ -55,14 +56,6 @@ def _takes_columns(search: Search) -> bool:
     is_optional = search.run.is_open_ended and search.incumbent.solution is not None
     seconds = search.seconds / 10 if is_optional else math.inf
     return sizes.fits_highs(sizes.master_size(search.problem), seconds) and search.columns.has_more
-
-
-def _has_small_whole_farms(search: Search) -> bool:
-    """Where not even the diagrams of the split model fit, this plan is all that there is."""
-    if search.incumbent.solution is not None:
-        return False
-    is_too_large = search.model.split is not None and search.size > sizes.LARGEST_FOR_HIGHS
-    return is_too_large and search.form is not None and sizes.mip_size(search.form.problem) <= sizes.SMALL
 
 
 STAGES: tuple[Stage[Search], ...] = (
@@ -118,14 +111,6 @@ STAGES: tuple[Stage[Search], ...] = (
     ),
     Stage("flips", "local search", lambda s: s.may_flip, Search.flip),
     Stage("columns", "columns", _takes_columns, lambda s, run: s.columns.turn(run)),
-    Stage(
-        "whole farms",
-        "highs",
-        _has_small_whole_farms,
-        lambda s, run: s.on_form(s.solve_whole_farms, run),
-        share=0.25,
-        once=True,
-    ),
     Stage("branch and bound", "highs", lambda s: s.fits_highs, Search.branch_and_bound, share=0.4),
 )
 

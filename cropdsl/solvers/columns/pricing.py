@@ -37,11 +37,14 @@ class Pricer:
         self.master = master
         self._threads = threads
         rotations = master.rotations
+        model = master.mip.problem.model
         for diagram in diagrams:
             if not len(diagram.ends):
-                raise no_sequence(master.mip.problem.model, rotations.farms[diagram.members[0]])
+                raise no_sequence(model, rotations.farms[diagram.members[0]])
         self._links = np.flatnonzero(rotations.value.any((0, 2, 3)) | rotations.is_in_a_row.any((0, 2)))
         self._diagrams = [(_flattened(each, rotations, self._links), each.members) for each in diagrams]
+        values_of_a_layer = max((each.widest * each.closing_bans.shape[2] for each, _ in self._diagrams), default=0)
+        model.limits.reserve(values_of_a_layer, 16 * threads, "searching each way in which a cycle can end")
         arcs = sum(arc_count([each]) * (1 + len(each.ends) // _ENDS_AT_ONCE) for each in diagrams)
         self.work = arcs / _ARCS_IN_A_SECOND  # that of one call of `price`
         self._fewest_farms = 1 if self.work > _WORK_FOR_A_THREAD * master.farms else _FEWEST_FARMS_FOR_A_THREAD

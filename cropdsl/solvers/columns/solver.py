@@ -32,6 +32,7 @@ from cropdsl.solvers.runtime.portfolio import Stage, run_portfolio
 from cropdsl.solvers.runtime.run import Found, Run, silently
 
 _FIRST_ROUNDS = 20
+_MOST_NODES_IN_A_TURN = 7
 _FIRST_WORK_FOR_HIGHS = 2.0
 _SECONDS_TO_POLISH = 1.0
 
@@ -50,7 +51,7 @@ class _Node:
 
 
 class BranchAndPrice:
-    """Each turn works on the open node with the highest bound. The one-crop rule must be hard."""
+    """Best-first search: the open node with the highest bound goes next. The one-crop rule must be hard."""
 
     def __init__(self, problem: Problem, incumbent: Incumbent) -> None:
         self._problem = problem
@@ -75,6 +76,15 @@ class BranchAndPrice:
     def turn(self, run: Run) -> float:
         """Raises InfeasibleError if no node's LP has a solution."""
         pricer = self._pricer or self._begin(run)
+        work = 0.0
+        # Only the LPs of a branch's two sides show what it is worth, so they belong to the same turn.
+        for _ in range(_MOST_NODES_IN_A_TURN):
+            work += self._work_on_best_node(pricer, run)
+            if run.over or all(node.generation is not None for node in self._open_nodes()):
+                break
+        return work
+
+    def _work_on_best_node(self, pricer: Pricer, run: Run) -> float:
         node = max(self._open_nodes(), key=lambda each: (not each.is_solved, each.bound))
         pricer.master.mip = node.mip
         work = 0.0 if node.is_solved else self._generate(node, pricer, run)
