@@ -7,6 +7,7 @@ from unittest import mock
 import families
 import numpy as np
 import pytest
+import split
 from helpers import run, run_json
 from instance import load
 from outlines import manor_farm
@@ -197,3 +198,12 @@ def test_highs_knows_the_time_limit_in_a_neighborhood_too(monkeypatch):
     with open_workers(run) as workers:
         list(Rounds(workers, run).solved(subproblem.solve_subproblem, [(load(benchmark_files(3, 4)), None)], run))
     assert 0 < made[0].getOptionValue("time_limit")[1] <= 100
+
+
+def test_the_steps_between_two_lps_leave_time_for_the_second(monkeypatch):
+    """On this clock, only pricing takes time. The steps begin in the fourth round, and would take all that is left."""
+    monkeypatch.setattr(Pricer, "price", price := mock.create_autospec(Pricer.price, side_effect=Pricer.price))
+    monkeypatch.setattr(clock, "now", lambda: price.call_count)
+    result = cropdsl.solve(load(split.village(0)), "columns", time_limit=30)
+    assert result.stopped == "time limit"
+    assert result.details["rounds"] > 5

@@ -111,13 +111,17 @@ class Generation:
         rows_for_a_farm = len(optimum.prices) // self.master.farms
         count = min(rows_for_a_farm**2, _MOST_STEPS)
         met = []
+        # The sequences are of no use without the time for an LP after them.
+        stepping = run.within(run.remaining / 2)
         for priced in itertools.islice(self._volume.steps(self._best, optimum.objective, optimum.tolerance), count):
             self.work += self._pricer.work
-            if self._closes(priced, optimum, run) or run.over:
+            if self._closes(priced, optimum, run):
                 return False
             met.append(priced.sequences)
+            if stepping.over:
+                break
         # About two sequences for each row, from steps that are far enough apart to differ.
-        if spaced := met[:: -1 - count // (2 * rows_for_a_farm)]:
+        if spaced := met[:: -1 - len(met) // (2 * rows_for_a_farm)]:
             self._add(functools.reduce(Sequences.followed_by, spaced), optimum, 1.0)
         return True
 
