@@ -144,6 +144,22 @@ def shed(seed):
     return files | {"model.crop": files["model.crop"] + investment}
 
 
+def hired_hands(seed):
+    """A holding with one decision, which does not keep the local search from finding the best plans."""
+    files = holdings(1, seed)
+    hands = """
+    decide hired whole
+    penalty wages = 500 * hired
+    require hands: sum(farm.area per planting where crop.family == "Roots") <= 20 * hired"""
+    return files | {"model.crop": files["model.crop"] + hands}
+
+
+def whole_shed(seed):
+    """The shed on whole fields. Prices alone cannot tell that only a fraction of it would pay."""
+    files = shed(seed)
+    return files | {"model.crop": files["model.crop"].replace("split farms", "")}
+
+
 def weeks(seed):
     """One split plot whose weekly cycle is too large to write out."""
     length = np.arange(4, 25, 2)
@@ -174,7 +190,9 @@ FAMILIES = {
         rotation,
         crowded,
         equal_plots,
+        hired_hands,
         shed,
+        whole_shed,
         weeks,
         cycles,
     )

@@ -42,6 +42,7 @@ NEEDS = {
     "repair": (lambda: families.estate(0), 0.002, "plan_from"),
     "shortlists": (lambda: families.rotation(1), 2e-4, "bound_from"),
     "columns": (lambda: families.shed(0), 0.05, "bound_from"),
+    "columns for the bound": (lambda: families.whole_shed(0), 0.05, "bound_from"),
 }
 
 
@@ -73,6 +74,27 @@ def test_branch_and_bound_proves_what_no_price_can(monkeypatch):
 def test_a_small_farm_with_shares_goes_to_the_local_search_and_not_to_highs():
     _, stages = solved_without(load(manor_farm()), None, gap=0.05)
     assert stages == ["local search", "prices"]
+
+
+def test_one_decision_does_not_send_a_holding_to_highs():
+    result, stages = solved_without(load(families.hired_hands(0)), None, gap=0.017)
+    assert stages == ["local search", "prices on shared diagrams"]
+    assert result.status == "optimal"
+
+
+def test_prices_give_up_where_they_cannot_bound_a_decision():
+    """`sold` is in two rules, so neither has a price of its own."""
+    files = families.holding(0)
+    sales = """
+    decide sold
+    benefit sales = 100 * sold
+    require first: sold <= sum(farm.area per planting where crop == "C1")
+    require second: sold <= sum(farm.area per planting where crop == "C2")"""
+    model = load(files | {"model.crop": files["model.crop"] + sales})
+    bound = LagrangianBound(presolve(model), incumbent := Incumbent(model, Run()))
+    bound.turn(Run())
+    assert incumbent.bound == math.inf
+    assert bound.has_stalled
 
 
 def test_flips_let_crops_share_a_slot_where_the_sets_are_too_many():

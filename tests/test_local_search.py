@@ -121,6 +121,11 @@ def test_with_decisions_a_walk_gives_a_scored_plan(case):
     assert not score.feasible or score.objective <= case.best + 1e-5
 
 
+@given(case=solvable_models(lambda case: has_one_crop(case) and not case.split))
+def test_with_decisions_prices_alone_never_bound_below_the_optimum(case):
+    assert priced_bound(presolve(case.model), Run()) >= case.best - 1e-5
+
+
 def test_decisions_follow_the_plan_through_a_store():
     """Only sales earn anything, and the second market needs a shed."""
     files = generated(1)

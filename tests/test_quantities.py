@@ -162,7 +162,8 @@ def test_auto_has_a_plan_where_the_model_is_too_large_for_highs(monkeypatch):
     model = cropdsl.loads(EARNING + f"decide hire\npenalty wage = 0.1 * hire\nrequire r: {WHEAT} <= hire")
     result = cropdsl.solve(model)
     assert result.objective == close(73.5)
-    assert result.bound is None
+    assert result.bound == close(73.5)
+    assert result.details["bound_from"] == "prices on shared diagrams"
 
 
 def test_bits_from_a_sample_set_are_decoded(folder):

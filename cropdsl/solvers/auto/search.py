@@ -7,6 +7,7 @@ problem, which has an incumbent of its own. Plans pass between the two at every 
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -84,6 +85,10 @@ class Search:
         """Whether HiGHS has a chance on the whole model."""
         if self.has_quantities:
             return self.size <= (sizes.SMALL_LP if self.is_linear else sizes.SMALL)
+        return self._has_a_quick_lp
+
+    @functools.cached_property
+    def _has_a_quick_lp(self) -> bool:
         return self.size <= sizes.SMALL and self.problem.product_count() <= FEW_PRODUCTS
 
     @property
@@ -125,7 +130,9 @@ class Search:
 
     @functools.cached_property
     def needs_shared_diagrams(self) -> bool:
-        """Whether a diagram for each farm would take too much memory or time, and the links are few enough to price."""
+        """Only they take decisions. Without any: whether a diagram for each farm would take too much memory or time."""
+        if self.has_quantities:
+            return self.form is not None and self.form.is_exact
         if not (self.takes_diagrams and self.has_crossing_rows and self.problem.layout.farms >= sizes.MANY_FARMS):
             return False
         try:
@@ -185,6 +192,9 @@ class Search:
 
     # The turns that need no method of their own.
 
+    def generate_columns(self, run: Run) -> float:
+        return self.columns.turn(run)
+
     def solve_small(self, run: Run) -> float:
         """Equal farms get only a glance, since counting them together does better."""
         work = 1.0 if not self.has_quantities and has_equal_farms(self.problem) else _WORK_ON_A_SMALL_MODEL
@@ -193,13 +203,17 @@ class Search:
         return work
 
     @property
+    def is_for_the_bound(self) -> bool:
+        """With a wide gap, the local search finds the better plans, and HiGHS only tightens the bound of the prices."""
+        has_prices = self.takes_diagrams or (self.incumbent.bound < math.inf and self.needs_shared_diagrams)
+        return has_prices and not self.is_near
+
+    @property
     def fits_highs(self) -> bool:
         """The model, or where the reduced costs are a good guide, what they leave of it."""
-        if not (self.is_near or self.is_small):
-            return False
-        # With a wide gap HiGHS only tightens the bound of the prices, so it must be quicker to be worth it.
-        is_for_the_bound = self.takes_diagrams and not self.is_near
-        return sizes.fits_highs(self._promising_size(), self.seconds / (40 if is_for_the_bound else 10))
+        if self.is_for_the_bound:
+            return self._has_a_quick_lp and sizes.is_worth_a_bound(self.size, self.seconds)
+        return (self.is_near or self.is_small) and sizes.fits_highs(self._promising_size(), self.seconds / 10)
 
     def _promising_size(self) -> float:
         return self.size if self._promising is self.problem else sizes.mip_size(self._promising)
@@ -214,7 +228,8 @@ class Search:
 
     def branch_and_bound(self, run: Run) -> float:
         """HiGHS cannot go on where it stopped, so each turn begins anew with three times the work."""
-        may_take_long = self.is_small and not (self.run.is_open_ended and self.takes_diagrams)
+        has_other_bounds = self.takes_diagrams or self.is_for_the_bound
+        may_take_long = self.is_small and not (self.run.is_open_ended and has_other_bounds)
         work = max(3 * self._work_for_highs, 2 * _WORK_ON_A_SMALL_MODEL if may_take_long else 0)
         self._work_for_highs = work
         options = _WITHOUT_RESTARTS if self.is_small else None

@@ -53,6 +53,11 @@ def fits_highs(size: float, seconds: float) -> bool:
     return size <= min(SIZE_FOR_A_SECOND * seconds, LARGEST_FOR_HIGHS)
 
 
+def is_worth_a_bound(size: float, seconds: float) -> bool:
+    """Where HiGHS would not find the better plan, it must be quick beside the time that there is."""
+    return fits_highs(size, seconds / 40)
+
+
 def are_too_many(arcs: int, seconds: float) -> bool:
     """For each farm to have its own diagram, if the shared ones have so many."""
     return arcs > min(_MOST_ARCS_FOR_OWN_DIAGRAMS, _ARCS_FOR_A_SECOND * seconds)

@@ -50,12 +50,16 @@ def _has_own_diagrams(search: Search) -> bool:
 
 
 def _takes_columns(search: Search) -> bool:
-    """One LP over many linked farms can take a minute, which a bound alone is not worth unless a limit grants it."""
+    """One LP over linked farms can take a minute, which a bound alone is not worth unless a limit grants it."""
     if not (search.has_quantities and search.model.plant.exclusive):
         return False
-    is_optional = search.run.is_open_ended and search.incumbent.solution is not None
-    seconds = search.seconds / 10 if is_optional else math.inf
-    return sizes.fits_highs(sizes.master_size(search.problem), seconds) and search.columns.has_more
+    size = sizes.master_size(search.problem)
+    if search.is_for_the_bound:
+        fits = size <= sizes.TINY or (not search.run.is_open_ended and sizes.is_worth_a_bound(size, search.seconds))
+    else:
+        is_optional = search.run.is_open_ended and search.incumbent.solution is not None
+        fits = sizes.fits_highs(size, search.seconds / 10 if is_optional else math.inf)
+    return fits and search.columns.has_more
 
 
 STAGES: tuple[Stage[Search], ...] = (
@@ -110,7 +114,14 @@ STAGES: tuple[Stage[Search], ...] = (
         lambda s, run: s.on_form(s.structured.search_neighborhoods, run),
     ),
     Stage("flips", "local search", lambda s: s.may_flip, Search.flip),
-    Stage("columns", "columns", _takes_columns, lambda s, run: s.columns.turn(run)),
+    Stage("columns", "columns", lambda s: not s.is_for_the_bound and _takes_columns(s), Search.generate_columns),
+    Stage(
+        "columns for the bound",
+        "columns",
+        lambda s: s.is_for_the_bound and _takes_columns(s),
+        Search.generate_columns,
+        share=0.25,
+    ),
     Stage("branch and bound", "highs", lambda s: s.fits_highs, Search.branch_and_bound, share=0.4),
 )
 

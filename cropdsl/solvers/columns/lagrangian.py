@@ -1,11 +1,12 @@
 """The Lagrangian bound without an LP: subgradient steps on the prices, each with one search of the shared diagrams.
 
-It bounds a model that is too large for an LP, or for a diagram of each farm's own.
+It is quicker than an LP, and unlike a diagram for each farm, it takes decisions and any number of farms.
 """
 
 from __future__ import annotations
 
 import functools
+import math
 
 import numpy as np
 
@@ -52,12 +53,15 @@ class LagrangianBound:
         before = self._incumbent.bound
         work = self.improve(self._steps, run)
         self._steps *= 2
-        self.has_stalled |= before - self._incumbent.bound < min(self._incumbent.gap, abs(before) / 100) / 10
+        bound = self._incumbent.bound
+        # There is no bound if a decision pays without limit at any prices that these steps can reach.
+        self.has_stalled |= bound == math.inf or before - bound < min(self._incumbent.gap, abs(before) / 100) / 10
         return work
 
     def improve(self, steps: int, run: Run) -> float:
         if self._pricer is None:
-            self._pricer = Pricer(Master(self._problem, self._everywhere, self.parts), self.diagrams, run.threads)
+            with run.watched():
+                self._pricer = Pricer(Master(self._problem, self._everywhere, self.parts), self.diagrams, run.threads)
         pricer = self._pricer
         least, most, is_free = pricer.master.price_ranges()
         unit = np.where(is_free, np.minimum(pricer.master.price_units(), most - least), 0)
