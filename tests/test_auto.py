@@ -82,6 +82,16 @@ def test_one_decision_does_not_send_a_holding_to_highs():
     assert result.status == "optimal"
 
 
+def test_dense_links_between_farms_are_not_priced():
+    """Pests at borders link every pair of states, of which a look back over two periods makes many."""
+    files = families.two_before(0)
+    model = load(files | {"model.crop": f"{files['model.crop']}\ndecide hired\npenalty wages = hired"})
+    search = Search(presolve(model), Run())
+    assert search.form.is_exact
+    assert search.has_quantities
+    assert not search.needs_shared_diagrams
+
+
 def test_prices_give_up_where_they_cannot_bound_a_decision():
     """`sold` is in two rules, so neither has a price of its own."""
     files = families.holding(0)

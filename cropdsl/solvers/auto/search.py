@@ -130,16 +130,19 @@ class Search:
 
     @functools.cached_property
     def needs_shared_diagrams(self) -> bool:
-        """Only they take decisions. Without any: whether a diagram for each farm would take too much memory or time."""
-        if self.has_quantities:
-            return self.form is not None and self.form.is_exact
-        if not (self.takes_diagrams and self.has_crossing_rows and self.problem.layout.farms >= sizes.MANY_FARMS):
-            return False
+        """Only they take decisions, and a diagram for each of many farms may take too much memory or time.
+
+        The links between farms must be few enough to price.
+        """
+        has_decisions = self.has_quantities and self.form is not None and self.form.is_exact
+        has_many_farms = self.problem.layout.farms >= sizes.MANY_FARMS
+        may_be_too_large = has_many_farms and self.takes_diagrams and self.has_crossing_rows
         try:
-            arcs = arc_count(self.lagrangian.diagrams)
+            if not ((has_decisions or may_be_too_large) and sizes.is_sparse(self.lagrangian.parts[0])):
+                return False
+            return has_decisions or sizes.are_too_many(arc_count(self.lagrangian.diagrams), self.seconds)
         except LimitError:
             return False
-        return sizes.are_too_many(arcs, self.seconds) and sizes.is_sparse(self.lagrangian.parts[0])
 
     # The methods. Their modules load Numba, which a small model never needs.
 
