@@ -120,7 +120,7 @@ STAGES: tuple[Stage[Search], ...] = (
         "columns",
         lambda s: s.is_for_the_bound and _takes_columns(s),
         Search.generate_columns,
-        share=0.25,
+        share=0.5,
     ),
     Stage("branch and bound", "highs", lambda s: s.fits_highs, Search.branch_and_bound, share=0.4),
 )
