@@ -105,7 +105,7 @@ def estate(seed, fields=90):
 
 
 def small_estate(seed):
-    """With so few fields, only some seeds have a plan."""
+    """With so few fields, many seeds have no plan. The estates 1, 3 and 5 have one."""
     return estate(2 * seed + 1, fields=6)
 
 

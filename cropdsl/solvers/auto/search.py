@@ -144,6 +144,12 @@ class Search:
         except LimitError:
             return False
 
+    @property
+    def is_for_the_bound(self) -> bool:
+        """With a wide gap, the local search finds the better plans, and HiGHS only tightens the bound of the prices."""
+        has_prices = self.takes_diagrams or (self.incumbent.bound < math.inf and self.needs_shared_diagrams)
+        return has_prices and not self.is_near
+
     # The methods. Their modules load Numba, which a small model never needs.
 
     @property
@@ -175,6 +181,9 @@ class Search:
 
         return BranchAndPrice(self.problem, self.incumbent)
 
+    def generate_columns(self, run: Run) -> float:
+        return self.columns.turn(run)
+
     def on_form(self, turn: Callable[[Run], float], run: Run) -> float:
         """Take a turn of a method that works on the form."""
         form = self._form
@@ -195,21 +204,12 @@ class Search:
 
     # The turns that need no method of their own.
 
-    def generate_columns(self, run: Run) -> float:
-        return self.columns.turn(run)
-
     def solve_small(self, run: Run) -> float:
         """Equal farms get only a glance, since counting them together does better."""
         work = 1.0 if not self.has_quantities and has_equal_farms(self.problem) else _WORK_ON_A_SMALL_MODEL
         self.incumbent.absorb(solve_problem(self.problem, replace(run, work=work), _WITHOUT_RESTARTS))
         self._work_for_highs = work
         return work
-
-    @property
-    def is_for_the_bound(self) -> bool:
-        """With a wide gap, the local search finds the better plans, and HiGHS only tightens the bound of the prices."""
-        has_prices = self.takes_diagrams or (self.incumbent.bound < math.inf and self.needs_shared_diagrams)
-        return has_prices and not self.is_near
 
     @property
     def fits_highs(self) -> bool:
