@@ -2,23 +2,19 @@
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cropdsl.base.diagnostics import Diagnostic, InputError, Span
+from cropdsl.base.diagnostics import Diagnostic
 from cropdsl.base.features import Capabilities
 from cropdsl.base.files import Destination, StrPath
 from cropdsl.base.limits import Limits
 from cropdsl.base.options import BqmOptions, Encoding, Formulation, Penalties
-from cropdsl.data.reader import Reader, read_bytes
-from cropdsl.data.text import accented_words, normalised
-from cropdsl.data.workbook import is_workbook
-from cropdsl.ground.program import ground
+from cropdsl.data.reader import Reader
+from cropdsl.ground.loading import load_file, load_text
 from cropdsl.ir import evaluate as scoring
-from cropdsl.ir.model import Model, Origin
+from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plantings
 from cropdsl.passes.presolve import presolve
 from cropdsl.passes.problem import Problem
@@ -54,12 +50,7 @@ def load(
         InputError: With every mistake that was found in the model and its data.
     """
     reader = _reader(Path(path).parent, data, files, limits)
-    raw = read_bytes(Path(path), reader.limits, "model_bytes")
-    if is_workbook(raw):
-        raise InputError("this is a workbook or an archive, not a model", Span(str(path)), "name the .crop file")
-    reader.inputs.append(Path(path).absolute())
-    model = ground(reader.text(raw, str(path)), str(path), reader, params or {})
-    return _with_origin(model, load, Path(path).absolute(), params, data=data, files=files, limits=limits)
+    return load_file(Path(path), str(path), reader, params or {})
 
 
 def loads(
@@ -84,17 +75,7 @@ def loads(
         InputError: With every mistake that was found in the model and its data.
     """
     reader = _reader(Path() if isinstance(files, bool) else Path(files), data, files, limits)
-    reader.limits.check("model_bytes", len(text), "the model has {} characters")
-    text = normalised(text)
-    reader.known_words |= accented_words(text)
-    model = ground(text, "<model>", reader, params or {})
-    return _with_origin(model, loads, text, params, data=data, files=files, limits=limits)
-
-
-def _with_origin(
-    model: Model, loader: Callable[..., Model], source: object, params: Mapping[str, object] | None, **settings: Any
-) -> Model:
-    return replace(model, origin=Origin(functools.partial(loader, source, **settings), dict(params or {})))
+    return load_text(text, reader, params or {})
 
 
 def _reader(folder: Path, data: Mapping[str, Any] | None, files: bool | StrPath, limits: Limits | None) -> Reader:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 import os
 import stat
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypeVar, cast
 
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span, closest, quoted
 from cropdsl.base.limits import Limits
@@ -22,6 +23,8 @@ from cropdsl.data.sheet import Sheet
 from cropdsl.data.text import accented_words, decode, normalised
 from cropdsl.data.workbook import NoSuchSheet, is_workbook, read_workbook
 from cropdsl.data.zipped import Zipped
+
+T = TypeVar("T")
 
 
 def read_bytes(path: Path, limits: Limits, limit: str = "file_bytes", span: Span | None = None) -> bytes:
@@ -46,9 +49,23 @@ def read_bytes(path: Path, limits: Limits, limit: str = "file_bytes", span: Span
     return raw
 
 
+class _Content(NamedTuple):
+    """A table or an included text, as it was read for the statement at `span`."""
+
+    value: object
+    warnings: list[Diagnostic]
+    span: Span | None
+
+
+_Contents = dict[tuple[str, ReadOptions | None], _Content]
+
+
 @dataclass
 class Reader:
-    """Reads the tables of one model. `files` is True, False or the only folder that may be read."""
+    """Reads the tables of one model. `files` is True, False or the only folder that may be read.
+
+    It keeps the `contents` of all that it reads. With the `earlier` contents of another, it opens no file.
+    """
 
     folder: Path = Path()
     limits: Limits = field(default_factory=Limits)
@@ -58,6 +75,18 @@ class Reader:
     inputs: list[Path] = field(default_factory=list)
     known_words: set[str] = field(default_factory=set)
     requested: set[str] = field(default_factory=set)
+    contents: _Contents = field(default_factory=dict)
+    earlier: _Contents | None = None
+
+    def again(self, data: Mapping[str, Any]) -> Reader:
+        """One that gives what this one has read, but for the tables in `data`."""
+        return Reader(
+            limits=self.limits,
+            data=data,
+            inputs=list(self.inputs),
+            known_words=set(self.known_words),
+            earlier=self.contents,
+        )
 
     def text(self, raw: bytes, file: str, encoding: str | None = None) -> str:
         """Decode a file, and remember its accented words to tell the encodings of later ones."""
@@ -69,7 +98,27 @@ class Reader:
         """The table that a model calls `name`, from the caller's data or else from a file."""
         if options.decimal not in (None, ".", ","):
             raise InputError(f'decimal takes "." or ",", not {quoted(options.decimal)}', options.span)
+        return self._kept(name, replace(options, span=None), options.span, lambda: self._sheet(name, options))
+
+    def model_text(self, name: str, span: Span) -> tuple[str, str]:
+        """The text of a model that another includes, and what messages call its file."""
+        return self._kept(name, None, span, lambda: self._model_text(name, span))
+
+    def _kept(self, name: str, options: ReadOptions | None, span: Span | None, read: Callable[[], T]) -> T:
         self.requested.add(name)
+        if self.earlier is None or name in self.data:
+            known = len(self.warnings)
+            content = _Content(read(), self.warnings[known:], span)
+        elif (name, options) in self.earlier:
+            content = self.earlier[name, options]
+            self.warnings += [replace(w, span=span) if w.span == content.span else w for w in content.warnings]
+        else:
+            message = f"the model did not read {quoted(name)} in this way when it was loaded"
+            raise InputError(message, span, "give it in data, or load the model again")
+        self.contents[name, options] = content
+        return cast(T, content.value)
+
+    def _sheet(self, name: str, options: ReadOptions) -> Sheet:
         if name in self.data:
             sheet = self._from_data(self.data[name], name, options)
         else:
@@ -93,7 +142,8 @@ class Reader:
             return read_geodataframe(content, name, self.limits)
         content = getattr(content, "__geo_interface__", content)
         if isinstance(content, dict) and isinstance(content.get("type"), str):
-            return self._from_json(content, name, options)
+            # The outlines are kept as they are, and the caller may go on to change them.
+            return self._from_json(copy.deepcopy(content), name, options)
         if not isinstance(content, str | bytes):
             options.check("a table in memory", ("header",), self.warnings)
             return read_memory(content, name, self.limits, options)
@@ -161,9 +211,7 @@ class Reader:
                 return read_bytes(path, self.limits, span=span)
         return None
 
-    def model_text(self, name: str, span: Span) -> tuple[str, str]:
-        """The text of a model that another includes, and what messages call its file."""
-        self.requested.add(name)
+    def _model_text(self, name: str, span: Span) -> tuple[str, str]:
         if name not in self.data:
             path = self._permitted(name, span)
             raw = read_bytes(path, self.limits, "model_bytes", span)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from cropdsl.ground.rules import check_magnitude, ground_rule
 from cropdsl.ground.splitting import average_warnings, check_borders, check_parts, check_slivers, ground_split
 from cropdsl.ground.totals import ground_total
 from cropdsl.ir.layout import BASIC_KINDS, OVERALL_KINDS, AtomKind, Decision, Domain, chain_kind
-from cropdsl.ir.model import AS_A_TERM, Land, Measures, Model, measure_term
+from cropdsl.ir.model import Land, Measures, Model
 from cropdsl.ir.rules import PLANT, SPLIT, PlantRule, Requirement, Rule, SplitRule
 from cropdsl.syntax import tree
 from cropdsl.syntax.parser import MOST_ERRORS
@@ -34,12 +34,22 @@ _BYTES_PER_PLANTING = 100
 _BYTES_PER_CHAIN = 40
 
 
-def ground(text: str, file: str, reader: Reader, overrides: Mapping[str, object]) -> Model:
+class MeasureTerm(NamedTuple):
+    """A further term of the objective: a measure's sum, times a sign."""
+
+    measure: str
+    name: str
+    sign: int
+
+
+def ground(
+    text: str, file: str, reader: Reader, overrides: Mapping[str, object], term: MeasureTerm | None = None
+) -> Model:
     """Raises InputError with every mistake that was found. `overrides` replace the values of parameters."""
-    front = FrontEnd(file, reader, {name: value for name, value in overrides.items() if name != AS_A_TERM})
+    front = FrontEnd(file, reader, overrides)
     front.read(text)
-    if AS_A_TERM in overrides:
-        _add_measure_as_term(front, *cast(tuple[str, int], overrides[AS_A_TERM]))
+    if term is not None:
+        _add_measure_as_term(front, term)
     if not front.has_essentials:
         raise InputError(front.diagnostics())
     model = _bare_model(front)
@@ -67,11 +77,11 @@ def ground(text: str, file: str, reader: Reader, overrides: Mapping[str, object]
     )
 
 
-def _add_measure_as_term(front: FrontEnd, name: str, sign: int) -> None:
-    measure = front.symbols.measures[name].statement
-    title = replace(measure.name, name=measure_term(name))
+def _add_measure_as_term(front: FrontEnd, term: MeasureTerm) -> None:
+    measure = front.symbols.measures[term.measure].statement
+    title = replace(measure.name, name=term.name)
     with front.reporting(measure):
-        front.check(tree.Total(measure.span, title, sign, measure.binders, measure.where, measure.value))
+        front.check(tree.Total(measure.span, title, term.sign, measure.binders, measure.where, measure.value))
 
 
 def _atom_kinds(needs: NeededAtoms) -> tuple[AtomKind, ...]:

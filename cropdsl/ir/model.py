@@ -6,12 +6,12 @@ import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from cropdsl.base.arrays import Array
-from cropdsl.base.diagnostics import Diagnostic, listing
+from cropdsl.base.diagnostics import Diagnostic, InputError, listing
 from cropdsl.base.display import html_table
 from cropdsl.base.features import Feature, FeatureUse
 from cropdsl.base.limits import Limits
@@ -35,25 +35,18 @@ class Land:
     unit: str | None = None  # of the positions: "m", "" if the model does not say, or None for a made-up grid
 
 
-@dataclass(frozen=True, eq=False)
-class Origin:
-    """How a model was loaded."""
+class Origin(Protocol):
+    """The text and the tables that a model was made from, as they were when it was loaded."""
 
-    load: Callable[[Mapping[str, object]], Model]
-    params: Mapping[str, object]
+    @property
+    def params(self) -> Mapping[str, object]:
+        """The values that replaced those of the text."""
 
-    def again(self, params: Mapping[str, object]) -> Model:
-        """With these parameters replaced as well."""
-        return self.load({**self.params, **params})
+    def replaced(self, params: Mapping[str, object], data: Mapping[str, Any]) -> Model:
+        """The model with these parameters and tables replaced as well."""
 
-
-AS_A_TERM = "measure as a term"
-"""No parameter can have this name. Set to (name, sign), it adds that measure's sum to the objective."""
-
-
-def measure_term(name: str) -> str:
-    """What that term is called."""
-    return f"measure {name}"
+    def with_measure_as_term(self, measure: str, term: str, sign: int) -> Model:
+        """The model with a further term of this name: the measure's sum, times the sign."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,6 +121,20 @@ class Model:
         rows = [(f"{len(members):,} {name}", listing(members, 10)) for name, members in sets.items()]
         rows += [(name, str(value)) for name, value in self.params.items()]
         return html_table(self.title or "Model", (), [*rows, *self.texts.items()])
+
+    def replace(self, params: Mapping[str, object] | None = None, *, data: Mapping[str, Any] | None = None) -> Model:
+        """Another model, made from what this one has read. No file is opened again.
+
+        Args:
+            params: Values that replace those of its parameters, by name. The others stay as they are.
+            data: Tables that replace those that it has read, as for `load`.
+
+        Raises:
+            InputError: The new values make a mistake in the model, or this model is a cluster of another.
+        """
+        if self.origin is None:
+            raise InputError("a cluster has no text and tables of its own", hint="change the whole model")
+        return self.origin.replaced(params or {}, data or {})
 
     @property
     def shape(self) -> tuple[int, int, int]:

@@ -116,7 +116,7 @@ def sweep(
     progress: Callable[[Progress], None] | None = None,
     **options: Any,
 ) -> Sweep:
-    """Solve a model for each setting of some parameters. It is loaded again for each, from its files or its data.
+    """Solve a model for each setting of some parameters. Each is made by `model.replace`.
 
     Args:
         model: What `load` or `loads` returned.
@@ -139,10 +139,9 @@ def sweep(
     if count > _MOST_SETTINGS:
         raise InputError(f"this makes {count:,} settings; the most is {_MOST_SETTINGS:,}")
     settings = [dict(zip(varied, values)) for values in itertools.product(*varied.values())]
-    origin = model.origin
 
     def loaded(setting: Mapping[str, Any]) -> Model:
-        variant = origin.again(setting)
+        variant = model.replace(setting)
         return variant if fix is None else with_fixed(variant, solution_of(variant, fix))
 
     results: dict[int, Result] = {}

@@ -26,7 +26,7 @@ from cropdsl.base.diagnostics import (
 from cropdsl.base.display import Tabular
 from cropdsl.base.options import check_count
 from cropdsl.ir.evaluate import evaluate
-from cropdsl.ir.model import AS_A_TERM, Model, measure_term
+from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, Plantings, plan_rows, solution_of
 from cropdsl.passes.variants import term_names, weighted, with_fixed, with_floor
 from cropdsl.solvers.catalogue import GAP_OF_A_QUESTION
@@ -139,8 +139,8 @@ def tradeoff(
     measure = less if more is None else more
     sign = 1 if less is None else -1
     if measure is not None:
-        model = _with_measure_as_term(model, measure, sign)
-        term = measure_term(measure)
+        term = f"measure {measure}"
+        model = _with_measure_as_term(model, measure, term, sign)
     names = term_names(model)
     if term is None or term not in names:
         raise InputError(f"the model has no term {quoted(term)}", hint=did_you_mean(str(term), names))
@@ -157,11 +157,11 @@ def tradeoff(
     return replace(front, term=measure, points=tuple(in_own_terms))
 
 
-def _with_measure_as_term(model: Model, name: str, sign: int) -> Model:
+def _with_measure_as_term(model: Model, name: str, term: str, sign: int) -> Model:
     names = [measure.name for measure in model.measures.each] if model.measures else []
     if name not in names or model.origin is None:
         raise InputError(f"the model has no measure {quoted(name)}", hint=did_you_mean(str(name), names))
-    return model.origin.again({AS_A_TERM: (name, sign)})
+    return model.origin.with_measure_as_term(name, term, sign)
 
 
 class _FrontSearch:

@@ -8,6 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from cropdsl.base.diagnostics import CropError, Diagnostic
+from cropdsl.data.reader import Reader
+from cropdsl.ground.loading import load_file
 from cropdsl.ir.model import Model
 
 Stamps = dict[Path, tuple[int, int] | None]
@@ -22,7 +24,8 @@ class LiveModel:
         self.model = model
         self.errors: tuple[Diagnostic, ...] = ()
         self.params: dict[str, str] = {}  # those set on the page
-        self._origin = model.origin
+        self._path = model.inputs[0]
+        self._given = model.origin.params  # those set by the command
         self._stamps = _stamped(model.inputs)
 
     @property
@@ -48,7 +51,8 @@ class LiveModel:
 
     def load(self, params: Mapping[str, str], check: Callable[[Model], object]) -> None:
         """With these parameters. After a CropError, all is as it was."""
-        model = self._origin.again(params)
+        reader = Reader(self._path.parent, self.model.limits)
+        model = load_file(self._path, str(self._path), reader, {**self._given, **params})
         check(model)
         self.model = model
         self.params = dict(params)

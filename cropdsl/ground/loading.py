@@ -1,0 +1,55 @@
+"""Loads a model, and keeps its text and its tables, from which it can be made again with other values."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from cropdsl.base.diagnostics import Diagnostic, InputError, Span
+from cropdsl.data.reader import Reader, read_bytes
+from cropdsl.data.text import accented_words, normalised
+from cropdsl.data.workbook import is_workbook
+from cropdsl.ground.program import MeasureTerm, ground
+from cropdsl.ir.model import Model
+
+
+def load_file(path: Path, file: str, reader: Reader, params: Mapping[str, object]) -> Model:
+    """`file` is what messages call it."""
+    raw = read_bytes(path, reader.limits, "model_bytes")
+    if is_workbook(raw):
+        raise InputError("this is a workbook or an archive, not a model", Span(file), "name the .crop file")
+    reader.inputs.append(path.absolute())
+    text = reader.text(raw, file)
+    return _Source(text, file, tuple(reader.warnings), dict(params), reader).grounded()
+
+
+def load_text(text: str, reader: Reader, params: Mapping[str, object]) -> Model:
+    reader.limits.check("model_bytes", len(text), "the model has {} characters")
+    text = normalised(text)
+    reader.known_words |= accented_words(text)
+    return _Source(text, "<model>", (), dict(params), reader).grounded()
+
+
+@dataclass(frozen=True, eq=False)
+class _Source:
+    """An `Origin`."""
+
+    text: str
+    file: str
+    warnings: tuple[Diagnostic, ...]  # from decoding the text
+    params: Mapping[str, object]
+    reader: Reader
+
+    def grounded(self, term: MeasureTerm | None = None) -> Model:
+        self.reader.warnings = list(self.warnings)
+        model = ground(self.text, self.file, self.reader, self.params, term)
+        # The caller's tables may change or be large, and the reader has their contents.
+        return replace(model, origin=replace(self, reader=replace(self.reader, data={}, earlier=None)))
+
+    def replaced(self, params: Mapping[str, object], data: Mapping[str, Any]) -> Model:
+        return replace(self, params={**self.params, **params}, reader=self.reader.again(data)).grounded()
+
+    def with_measure_as_term(self, measure: str, term: str, sign: int) -> Model:
+        return replace(self, reader=self.reader.again({})).grounded(MeasureTerm(measure, term, sign))
