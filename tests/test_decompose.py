@@ -4,7 +4,7 @@ import json
 import shutil
 
 import pytest
-from helpers import ROOT, close, example, run, run_json
+from helpers import BASE, ROOT, close, example, run, run_json
 from oracles import highs_optimum
 
 import cropdsl
@@ -90,3 +90,29 @@ def test_a_failed_decomposition_leaves_the_folder_as_it_was(folder):
     before = {path: path.read_bytes() for path in (folder / "parts").iterdir()}
     run("decompose", SMALL, "-o", "parts", "--cluster-size", 1, "--penalty", "nothing=1", status=2)
     assert {path: path.read_bytes() for path in (folder / "parts").iterdir()} == before
+
+
+@pytest.mark.parametrize("by_family", [False, True])
+def test_a_cluster_has_nothing_of_the_other_farms(folder, by_family):
+    text = (
+        BASE
+        + """
+    aliases farms { old, new \n Upper, North \n Lower, South }
+    benefit v per planting = crop.worth * farm.area
+    measure sown = sum(farm.area per planting)
+    """
+    )
+    parts = cropdsl.decompose(cropdsl.loads(text), 1, aggregate=by_family)
+    for cluster in parts.clusters:
+        result = cropdsl.solve(cluster)
+        assert result.measures == {}
+        cropdsl.write_report(cluster, result.plan, "cluster.html", result)
+        cropdsl.write_plan(cluster, result.plan, "cluster.xlsx")
+        assert cropdsl.read_plan(cluster, "cluster.xlsx") == result.plan
+        other = [(cluster.farms[0], period, cluster.crops[-1]) for period in cluster.periods]
+        assert cropdsl.diff(cluster, other, result.plan).changed_area == {"North": 6, "South": 9}[cluster.farms[0]]
+    (south,) = (cluster for cluster in parts.clusters if cluster.farms == ("South",))
+    with pytest.raises(cropdsl.InputError, match="Upper"):
+        cropdsl.read_plan(south, [("farm", "period", "crop"), ("Upper", 1, south.crops[0])])
+    with pytest.raises(cropdsl.InputError, match="a cluster has no text"):
+        south.replace()

@@ -34,6 +34,17 @@ class Land:
     outlines: tuple[list[Array], ...] | None = None  # each farm's rings, as (points, 2) in metres
     unit: str | None = None  # of the positions: "m", "" if the model does not say, or None for a made-up grid
 
+    def of_farms(self, farms: Array, edges: Array) -> Land:
+        """That of these farms, in this order, with the edges between them."""
+        return replace(
+            self,
+            positions=self.positions[farms],
+            edges=edges,
+            area=None if self.area is None else self.area[farms],
+            shapes=self.shapes and tuple(self.shapes[farm] for farm in farms.tolist()),
+            outlines=self.outlines and tuple(self.outlines[farm] for farm in farms.tolist()),
+        )
+
 
 class Origin(Protocol):
     """The text and the tables that a model was made from, as they were when it was loaded."""

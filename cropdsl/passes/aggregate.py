@@ -57,6 +57,10 @@ def aggregate(model: Model) -> Aggregation:
         terms=tuple(_by_families(term, membership, allowed) for term in model.terms),
         bans=tuple(bans),
         requirements=tuple(part for rule in model.requirements for part in _requirements(model.layout, rule)),
+        origin=None,
+        history=None,
+        aliases={"farms": model.aliases.get("farms", {})},
+        measures=None,
     )
     return Aggregation(by_families, model, allowed)
 

@@ -33,7 +33,8 @@ def without_other_names(part: Model) -> Model:
         return replace(binder, members=tuple(binder.members[position] for position in used.tolist()), index=index)
 
     requirements = tuple(replace(rule, binders=tuple(map(trimmed, rule.binders))) for rule in part.requirements)
-    return replace(part, requirements=requirements, whole_farms=(), inputs=(), readings=(), measures=None, aliases={})
+    land = Land(part.land.positions, part.land.edges)
+    return replace(part, land=land, requirements=requirements, whole_farms=(), inputs=(), readings=(), aliases={})
 
 
 class Surroundings:
@@ -77,13 +78,16 @@ class Surroundings:
         return replace(
             model,
             farms=tuple(model.farms[farm] for farm in farms.tolist()),
-            land=Land(model.land.positions[farms], np.sort(edges[(edges >= 0).all(1)], axis=1)),
+            land=model.land.of_farms(farms, np.sort(edges[(edges >= 0).all(1)], axis=1)),
             terms=tuple(self._rule(rule, farms, place) for rule in model.terms),
             bans=tuple(self._rule(rule, farms, place) for rule in model.bans),
             requirements=tuple(self._requirement(rule, farms, share_of_room) for rule in model.requirements),
             warnings=(),
             origin=None,
             history=None,
+            farms_with_history={},
+            aliases={"crops": model.aliases.get("crops", {})},
+            measures=None,
         )
 
     def _amounts(self, entries: Entries) -> Array:
