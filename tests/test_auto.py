@@ -1,5 +1,6 @@
 """Each stage of auto has a model that needs it. With no time limit, work is counted, so these runs repeat exactly."""
 
+import itertools
 import math
 import threading
 from unittest import mock
@@ -256,3 +257,13 @@ def test_the_steps_between_two_lps_leave_time_for_the_second(monkeypatch):
     result = cropdsl.solve(load(split.village(0)), "columns", time_limit=30)
     assert result.stopped == "time limit"
     assert result.details["rounds"] > 5
+
+
+def test_a_search_that_a_slow_computer_changed_says_so(monkeypatch):
+    """The clock races through the first 20 s of the 60, and then stands still."""
+    model = load(families.holding(0))
+    ticks = itertools.count()
+    monkeypatch.setattr(clock, "now", lambda: 0.0)
+    assert cropdsl.solve(model, "local", workers=1).stopped == "no further progress"
+    monkeypatch.setattr(clock, "now", lambda: min(0.2 * next(ticks), 20.0))
+    assert cropdsl.solve(model, "local", workers=1).stopped == "time limit"

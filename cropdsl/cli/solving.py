@@ -142,6 +142,8 @@ def _described(model: Model, result: Result, written: list[str], can_go_on: bool
     closing = f"{status}: {result.solver} in {result.seconds:.2f} s"
     if result.stopped == "no further progress" and can_go_on:
         closing += "\nthe search ended because it had stopped improving; to search for longer, add: --time-limit 60"
+    elif result.stopped == "time limit" and can_go_on:
+        closing += "\nthe default of 60 s cut parts of the search short; to search for longer, add: --time-limit 600"
     if result.plan is None or result.objective is None:
         return [details_table(result.details), closing]
     proof = [("bound", "none proven" if result.bound is None else figure(result.bound)), ("gap", percent(result.gap))]

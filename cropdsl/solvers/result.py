@@ -33,7 +33,8 @@ class Result:
         gap: (bound - objective) / |objective|, or None.
         terms: The objective by term.
         violations: The soft rules that the plan misses.
-        stopped: What ended the search early: "time limit", "interrupted" or "no further progress".
+        stopped: What ended the search early: "interrupted", "no further progress", or "time limit" whenever the
+            clock cut any part of it short.
         details: The solver's own figures.
         diagnostics: Warnings, or why there is no plan.
         measures: The plan's, as `evaluate` gives them.
@@ -81,7 +82,7 @@ class Result:
 def scored(model: Model, solver: str, found: Found, run: Run, seconds: float) -> Result:
     """An infeasible solution becomes no plan, and a bound below the plan no bound."""
     stopped = found.stopped
-    if run.over:
+    if run.over or run.pressure.was_felt:
         stopped = "interrupted" if run.interruption.is_set else "time limit"
     found = replace(found, diagnostics=[*found.diagnostics, *map(warning, dict.fromkeys(run.cut_short))])
     score = None if found.solution is None else evaluate(model, found.solution)

@@ -23,6 +23,7 @@ from cropdsl.passes.interactions import has_crossing_rows, has_equal_farms
 from cropdsl.passes.presolve import presolve
 from cropdsl.passes.problem import Problem
 from cropdsl.solvers.auto import sizes
+from cropdsl.solvers.catalogue import AUTO
 from cropdsl.solvers.local.flips import best_flips
 from cropdsl.solvers.mip.decisions import with_best_decisions
 from cropdsl.solvers.mip.highs import solve_problem
@@ -64,7 +65,8 @@ class Search:
         self.incumbent = Incumbent(problem.model, run)
         self.has_quantities = any(use.feature is not Feature.SHARED_SLOTS for use in self.model.feature_uses())
         self.has_crossing_rows = has_crossing_rows(problem)
-        self.seconds = run.remaining
+        # What the stages may plan for. With no limit it does not follow the clock, so that their choice repeats.
+        self.seconds = AUTO.default_seconds if run.is_open_ended else run.remaining
         self._work_for_highs = 1.0
         self._flipped: Solution | None = None
 

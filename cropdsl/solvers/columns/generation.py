@@ -78,8 +78,8 @@ class Generation:
             run.report(Progress("generating sequences", bound=self.bound))
             if is_ending and (not has_grown or self.rounds > last_round):
                 return not has_grown
-            is_late = run.remaining < _ROUNDS_TO_END * (clock.now() - began)
-            is_ending |= not has_grown or is_late or self.rounds >= last_round
+            is_ending |= not has_grown or self.rounds >= last_round
+            is_ending = is_ending or not run.has_time_for(_ROUNDS_TO_END * (clock.now() - began))
             began = clock.now()
         return False
 

@@ -66,7 +66,7 @@ class LagrangianBound:
         least, most, is_free = pricer.master.price_ranges()
         unit = np.where(is_free, np.minimum(pricer.master.price_units(), most - least), 0)
         subgradient = Subgradient(unit, least, most)
-        if steps * pricer.work > _MOST_HURRY * run.remaining:
+        if not run.has_time_for(steps * pricer.work / _MOST_HURRY):
             steps = 1
             self.has_stalled = True
         prices = np.clip(0, least, most) if self._best is None else self._best.prices

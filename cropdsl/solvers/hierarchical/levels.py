@@ -51,7 +51,6 @@ def solve_by_levels(model: Model, rounds: Rounds, solver: ClusterSolver, options
     clusters = clusters_within(coarse, options.cluster_size, options.max_variables, variables)
     for number in range(options.iterations):
         rounds.improve(state, clusters, solver, f"round {number + 1} of {options.iterations}", sampling)
-    stopped = "time limit" if sampling.over else None
     sampled = _filled(coarse, state.planted)
     levels["families" if aggregation else "clusters"] = score_plantings(coarse, sampled).objective
 
@@ -62,7 +61,7 @@ def solve_by_levels(model: Model, rounds: Rounds, solver: ClusterSolver, options
     improved = _improved(model, by_crops.planted, max(map(len, clusters)), options.iterations, rounds)
     levels["improved"] = score_plantings(model, improved).objective
     details = {"clusters": len(clusters), "levels": levels, **by_crops.details}
-    return Found(Solution(improved), details=details, diagnostics=by_crops.diagnostics, stopped=stopped)
+    return Found(Solution(improved), details=details, diagnostics=by_crops.diagnostics)
 
 
 def refined(aggregation: Aggregation, families: Array, clusters: list[Array], rounds: Rounds) -> Found:

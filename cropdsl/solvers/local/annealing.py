@@ -328,7 +328,7 @@ class Walker:
 
 def _schedule(moves: float, most_moves: int, run: Run) -> Iterator[tuple[float, int]]:
     """How far a walk has got at each epoch, and its moves. If time is short, the epochs are shorter too."""
-    pace = Pace(_SHARE_FOR_COOLING * run.remaining)
+    pace = Pace(_SHARE_FOR_COOLING * run.remaining, run.pressure)
     done = 0
     progress = 0.0
     count = _FEWEST_MOVES_IN_AN_EPOCH

@@ -54,7 +54,7 @@ class LocalSearch:
         """A walk with a small share of the last one's time would not beat it."""
         incumbent = self._incumbent
         has_had_enough = incumbent.run.is_open_ended and self._turns >= _MOST_TURNS
-        return not (has_had_enough or incumbent.is_optimal) and incumbent.run.remaining > self._last_seconds / 10
+        return not (has_had_enough or incumbent.is_optimal) and incumbent.run.has_time_for(self._last_seconds / 10)
 
     def turn(self, run: Run) -> float:
         await_kernels(run)
@@ -63,7 +63,7 @@ class LocalSearch:
         # With prices, the start is an earlier solve's plan, which the shortest walks would not beat.
         level = max(self._turns, _LEVELS_TO_SKIP if run.prices else 0)
         # With no time for a longer turn after this one, it takes all that is left.
-        if not run.is_open_ended and run.remaining < 4 * (2 * _LONGER) * self._last_seconds:
+        if not run.is_open_ended and not run.has_time_for(4 * (2 * _LONGER) * self._last_seconds):
             level += 2
         moves_for_a_slot = _FIRST_MOVES_FOR_A_SLOT * _LONGER**level
         walks: int = 2**level

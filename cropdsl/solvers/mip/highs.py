@@ -180,6 +180,7 @@ def optimise(
             # HiGHS keeps its threads between runs, and refuses a run that asks for another number.
             highspy.Highs.resetGlobalScheduler(True)
         failed = highs.run() == highspy.HighsStatus.kError
+    run.pressure.was_felt |= highs.getModelStatus() == _STATUS.kTimeLimit
     if highs.getModelStatus() in _NO_OPTIMUM and _may_be_unbounded(program):
         # HiGHS does not always tell the two apart. Without an objective, only one of them is left.
         if optimise(replace(program, gain=np.zeros_like(program.gain)), replace(run, report=silently)).values is None:

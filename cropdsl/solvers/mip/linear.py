@@ -43,6 +43,7 @@ def solve_lp(program: Program, run: Run, crossover: bool) -> Optimum | None:
         highs.run()
         status = highs.getModelStatus()
         if status == _STATUS.kTimeLimit:
+            run.pressure.was_felt = True
             return None
         if status in (_STATUS.kOptimal, _STATUS.kModelEmpty):
             solution = highs.getSolution()

@@ -75,8 +75,9 @@ def build_diagrams(problem: Problem, run: Run, total_work: float) -> Diagrams:
 
     The problem must have a hard one-crop rule. Raises RunOver, or InfeasibleError if a farm has no sequence.
     """
-    total_work = min(total_work, _WORK_IN_A_SECOND * run.remaining)
     farms, periods, crops = problem.model.shape
+    if not run.has_time_for(min(total_work, farms * _MOST_WORK) / _WORK_IN_A_SECOND):
+        total_work = _WORK_IN_A_SECOND * run.remaining
     work = int(np.clip(total_work / farms, _LEAST_WORK, _MOST_WORK))
     affordable = 1e6 * problem.model.limits.memory_mb / _BYTES_FOR_AN_ARC
     arcs_kept = max(_MOST_ARCS_KEPT, min(_ARCS_KEPT_FOR_A_FARM * farms, affordable))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 
 # Early in a task, a hiccup of the computer must not look like being late.
 _GRACE = 0.02
@@ -30,14 +31,25 @@ def paused() -> Iterator[None]:
         _paused_at = None
 
 
+@dataclass
+class TimePressure:
+    """Whether the clock has changed a search, which then need not repeat. A run shares it with those made from it."""
+
+    was_felt: bool = False
+
+
 class Pace:
     """How far a task with a schedule has got. That follows its work, and so repeats, unless it would miss its time."""
 
-    def __init__(self, seconds: float) -> None:
+    def __init__(self, seconds: float, pressure: TimePressure) -> None:
+        self._pressure = pressure
         self._began = now()
         self._seconds = max(seconds, 1e-9)
 
     def progress(self, share_of_work: float) -> float:
         """From 0 to 1, or beyond once the time is over."""
         share_of_time = (now() - self._began) / self._seconds
-        return max(share_of_work, share_of_time) if share_of_time > _GRACE else share_of_work
+        if share_of_time <= max(share_of_work, _GRACE):
+            return share_of_work
+        self._pressure.was_felt = True
+        return share_of_time

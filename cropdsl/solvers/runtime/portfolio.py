@@ -104,6 +104,8 @@ def _take_turn(stage: Stage[S], search: S, incumbent: Incumbent, record: _Record
             incumbent.diagnostics[
                 warning(f"{stage.name} did not go on: {problem.message}", problem.span, problem.hint)
             ] = None
+    else:
+        run.pressure.was_felt |= clock.now() - began >= record.seconds_left
     record.seconds_left -= clock.now() - began
 
     progress = 1.0  # Until there is a plan, every stage is worth another turn.

@@ -88,11 +88,24 @@ class Run:
     work: float = math.inf  # the most that HiGHS may do on a MIP, in the portfolio's units
     cluster: Any = None  # the `DaskCluster` on which tasks on parts of the model run
     cut_short: list[str] = field(default_factory=list)  # what its end interrupted, if the user should know; shared
+    pressure: clock.TimePressure = field(default_factory=clock.TimePressure)
 
     @property
     def remaining(self) -> float:
         """Seconds; 0 once it is interrupted."""
-        return 0.0 if self.interruption.is_set else max(0.0, self.deadline - clock.now())
+        if self.interruption.is_set:
+            return 0.0
+        seconds = max(0.0, self.deadline - clock.now())
+        if seconds == 0:
+            self.pressure.was_felt = True
+        return seconds
+
+    def has_time_for(self, seconds: float) -> bool:
+        """For a caller that does otherwise if the answer is no."""
+        if self.remaining < seconds:
+            self.pressure.was_felt = True
+            return False
+        return True
 
     @property
     def over(self) -> bool:

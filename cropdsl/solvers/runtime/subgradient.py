@@ -50,7 +50,7 @@ class Subgradient:
 
 def step_lengths(first: float, count: int, run: Run) -> Iterator[float]:
     """So many from the first down to nearly 0, or fewer if the time is shorter."""
-    pace = Pace(run.remaining)
+    pace = Pace(run.remaining, run.pressure)
     for step in range(count):
         if run.over:
             return

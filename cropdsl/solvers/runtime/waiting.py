@@ -7,10 +7,12 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, Self, TypeVar
 
 from cropdsl.base.diagnostics import DependencyError
 from cropdsl.base.stopping import RunOver
+from cropdsl.solvers.runtime.clock import TimePressure
 from cropdsl.solvers.runtime.run import Run
 
 T = TypeVar("T")
@@ -76,7 +78,7 @@ def connection(connect: Callable[[], Any], what: str, run: Run, hint: str | None
 
 def pause(seconds: float, run: Run) -> None:
     """Sleep, but not past the end of the run."""
-    until = run.within(seconds)
+    until = replace(run.within(seconds), pressure=TimePressure())
     while not until.over:
         time.sleep(min(until.remaining, POLL_SECONDS))
 

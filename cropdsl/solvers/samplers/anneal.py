@@ -20,6 +20,7 @@ from cropdsl.solvers.samplers.sampling import solve_by_sampling
 _VISITS_PER_SECOND = 1e7
 _SHARE_OF_LAST_SWEEPS = 0.1
 _COLDER = 30
+_FEWEST_SWEEPS = 10
 
 
 @dataclass(frozen=True)
@@ -32,8 +33,10 @@ class Annealer:
 
     def __call__(self, bqm: Any, run: Run) -> tuple[Any, dict[str, Any]]:
         done = itertools.count(1)
-
-        sweeps = max(1, int(min(self.sweeps, max(10, run.remaining * _VISITS_PER_SECOND / bqm.num_variables))))
+        sweeps = self.sweeps
+        seconds_for_a_sweep = bqm.num_variables / _VISITS_PER_SECOND
+        if not run.has_time_for(sweeps * seconds_for_a_sweep):
+            sweeps = min(sweeps, max(_FEWEST_SWEEPS, int(run.remaining / seconds_for_a_sweep)))
         with Callback(run.report) as report:
 
             def after_read() -> bool:
