@@ -1,5 +1,6 @@
 """Decisions, totals, windows, overall scopes and includes, on cases to work out on paper."""
 
+import dataclasses
 import json
 
 import dimod
@@ -194,3 +195,21 @@ def test_an_include_may_not_circle_or_leave_the_folder(folder):
     assert "in a circle" in run("check", "inner/m.crop", status=2).stderr
     with pytest.raises(cropdsl.InputError, match="outside the folder"):
         cropdsl.load("inner/m.crop", files="inner")
+
+
+def test_a_result_has_the_best_decisions_for_its_plantings():
+    text = (
+        BASE
+        + """
+    decide sold at most 100
+    require grown: sold <= sum(crop.worth * farm.area per planting)
+    benefit sales = 3 * sold
+    """
+    )
+    model = cropdsl.loads(text)
+    oats = cropdsl.solve(model, fix=[(farm, period, "Oats") for farm in model.farms for period in model.periods]).plan
+    unsold = dataclasses.replace(oats, decisions={"sold": {(): 1.0}})
+    assert cropdsl.evaluate(model, unsold).objective == 3
+    for solver in ("auto", "highs", "local"):
+        result = cropdsl.solve(model, solver, start=unsold, time_limit=0)
+        assert (result.objective, result.details["objective_before_best_decisions"]) == (close(180), 3)

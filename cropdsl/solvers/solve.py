@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from cropdsl.base.arrays import joined
-from cropdsl.base.diagnostics import Diagnostic, InfeasibleError, InputError, UnboundedError, quoted, warning
+from cropdsl.base.diagnostics import CropError, Diagnostic, InfeasibleError, InputError, UnboundedError, quoted, warning
 from cropdsl.base.features import Feature
 from cropdsl.base.options import check_seed
 from cropdsl.base.stopping import RunOver
@@ -33,6 +33,7 @@ from cropdsl.solvers.runtime.signals import stopping_on_interrupt
 from cropdsl.solvers.runtime.waiting import ServiceError
 from cropdsl.solvers.staying import Staying
 
+_SECONDS_FOR_DECISIONS = 2.0
 _ONLY_A_HINT = Diagnostic("the plan to start from is partial or breaks a rule, so it was only a hint", severity="note")
 
 
@@ -210,7 +211,29 @@ def solve_until(
     if notes_a_hint and run.hint is not None:
         found.diagnostics.append(_ONLY_A_HINT)
     found.solution = best_solution(model, [found.solution, run.start])
+    found = _with_best_decisions(found, model, run)
     return scored(model, found.solver or declared.name, found, run, time.monotonic() - began)
+
+
+def _with_best_decisions(found: Found, model: Model, run: Run) -> Found:
+    """A search that is cut short, or a sample, may have good plantings and poor decisions."""
+    if found.solution is None or not model.declared_decisions:
+        return found
+    score = evaluate(model, found.solution)
+    if not score.feasible or (found.bound is not None and replace(run, gap=0).closes(score.objective, found.bound)):
+        return found
+
+    from cropdsl.solvers.mip.decisions import with_best_decisions
+
+    try:
+        improved = with_best_decisions(model, found.solution, run.at_least(_SECONDS_FOR_DECISIONS))
+    except CropError:
+        return found  # The time ran out.
+    new = evaluate(model, improved)
+    if not new.feasible or replace(run, gap=0).closes(score.objective, new.objective):
+        return found
+    details = {**found.details, "objective_before_best_decisions": score.objective}
+    return replace(found, solution=improved, details=details)
 
 
 def _found(declared: Solver, options: Any, model: Model, run: Run) -> Found:

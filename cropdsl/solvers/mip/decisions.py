@@ -76,13 +76,13 @@ class DecisionProgram:
         return DecisionProgram(program.with_misses(joined(weight, float) / scale), variables, is_breach)
 
 
-def with_best_decisions(model: Model, solution: Solution) -> Solution:
+def with_best_decisions(model: Model, solution: Solution, run: Run | None = None) -> Solution:
     """With the best decisions for its plantings, whatever it had before."""
     count = len(model.layout.decision_variables())
-    return completed(model, replace(solution, decided=np.full(count, np.nan)))
+    return completed(model, replace(solution, decided=np.full(count, np.nan)), run)
 
 
-def completed(model: Model, solution: Solution) -> Solution:
+def completed(model: Model, solution: Solution, run: Run | None = None) -> Solution:
     """If no values keep the hard rules, the best of those that miss them least. Raises UnboundedError."""
     layout = model.layout
     is_open = np.zeros(layout.count, bool)
@@ -98,12 +98,12 @@ def completed(model: Model, solution: Solution) -> Solution:
     stated = DecisionProgram.of(model, is_open, Assignment(model, replace(solution, decided=decided)))
     program = stated.program
     try:
-        values = _best(program)
+        values = _best(program, run)
     except InfeasibleError:
         elastic = replace(program, most=np.where(stated.is_breach, np.inf, program.most))
-        least_misses = _best(replace(elastic, gain=-1.0 * stated.is_breach))
+        least_misses = _best(replace(elastic, gain=-1.0 * stated.is_breach), run)
         try:
-            values = _best(replace(program, most=np.where(stated.is_breach, least_misses.clip(0), program.most)))
+            values = _best(replace(program, most=np.where(stated.is_breach, least_misses.clip(0), program.most)), run)
         except InfeasibleError:
             values = least_misses
     values = np.clip(np.where(program.integer, np.round(values), values), program.least, program.most)
@@ -145,8 +145,8 @@ def unbounded_ray(model: Model, is_open: Array) -> UnboundedError | None:
     return None
 
 
-def _best(program: Program) -> Array:
-    values = optimise(program, Run(gap=0).within(_MOST_SECONDS), parameters=STRICT).values
+def _best(program: Program, run: Run | None = None) -> Array:
+    values = optimise(program, (run or Run()).part(_MOST_SECONDS, 0), parameters=STRICT).values
     if values is None:
         raise CropError("no values for the open decisions were found in time", hint="give them in a JSON or xlsx plan")
     return values
