@@ -122,3 +122,34 @@ def test_compare_gives_mean_and_spread_against_the_best_plan(folder):
     assert anneal["proven_gap"] is None
     assert anneal["objective"]["sd"] > 0
     assert "±" in run("compare", SMALL, "--solvers", "highs", "--runs", 2).stdout
+
+
+def test_a_sampler_gets_no_credit_for_the_plan_to_start_from():
+    model = example("rotation-5x6")
+    best = cropdsl.solve(model).plan
+    result = cropdsl.solve(model, dimod.RandomSampler(), start=best)
+    assert result.plan == best
+    assert result.solver == "the plan to start from, which RandomSampler did not beat"
+    assert (result.details["plan_from"], result.details["samples"]) == ("the plan to start from", 100)
+    assert cropdsl.solve(model, dimod.RandomSampler()).details["plan_from"] == "repair by HiGHS"
+    assert "plan_from" not in cropdsl.solve(model, "anneal", reads=5).details
+
+
+def test_a_sampler_that_takes_initial_states_begins_at_the_start():
+    model = cropdsl.loads(BASE + "benefit v per planting = crop.worth")
+    start = [(farm, period, "Oats") for farm in model.farms for period in model.periods]
+    sampler = dimod.TrackingComposite(dimod.IdentitySampler())
+    sampler.parameters["initial_states"] = []
+    cropdsl.solve(model, sampler, start=start, reads=1)
+    assert sampler.input["initial_states"] == cropdsl.to_bqm(model).encode(start)
+
+
+def test_a_samplers_runs_in_a_sweep_are_those_of_separate_solves(folder):
+    text = BASE + "param weight = 9 plant one crop soft weight benefit v per planting = crop.worth * farm.area"
+    model = cropdsl.loads(text)
+    weights = [20, 300, 5000]
+    settings = {"solver": "anneal", "reads": 2, "sweeps": 3}
+    apart = [cropdsl.solve(model.replace({"weight": weight}), **settings).objective for weight in weights]
+    swept = cropdsl.sweep(model, {"weight": weights}, **settings)
+    assert [outcome.result.objective for outcome in swept.outcomes] == apart
+    assert len(set(apart)) > 1

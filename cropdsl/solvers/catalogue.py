@@ -113,7 +113,10 @@ class HierarchicalOptions(BqmOptions):
 
 @dataclass(frozen=True)
 class Solver:
-    """`options` is a dataclass whose fields are declared in `OPTIONS`. `needs` is (module, extra)."""
+    """`options` is a dataclass whose fields are declared in `OPTIONS`. `needs` is (module, extra).
+
+    One that `samples` is studied for its own sake, so it never gets the credit for a plan that it did not draw.
+    """
 
     name: str
     module: str
@@ -121,6 +124,7 @@ class Solver:
     features: frozenset[Feature]
     default_seconds: float = math.inf
     needs: tuple[str, str] | None = None
+    samples: bool = False
 
     @property
     def capabilities(self) -> Capabilities:
@@ -179,10 +183,10 @@ _DECLARED = (
     COLUMNS,
     Solver("local", "local.solver", SearchOptions, EVERY_FEATURE - {Feature.SPLIT_LAND}, default_seconds=60.0),
     Solver("gurobi", "mip.gurobi", GurobiOptions, EVERY_FEATURE, needs=("gurobipy", "gurobi")),
-    Solver("anneal", "samplers.anneal", AnnealOptions, IN_BITS),
-    Solver("qpu", "samplers.qpu", QpuOptions, IN_BITS, needs=("dwave.system", "dwave")),
-    Solver("leap", "samplers.leap", CqmOptions, EVERY_FEATURE, needs=("dwave.system", "dwave")),
-    Solver("hierarchical", "hierarchical.solver", HierarchicalOptions, frozenset({Feature.SHARED_SLOTS})),
+    Solver("anneal", "samplers.anneal", AnnealOptions, IN_BITS, samples=True),
+    Solver("qpu", "samplers.qpu", QpuOptions, IN_BITS, needs=("dwave.system", "dwave"), samples=True),
+    Solver("leap", "samplers.leap", CqmOptions, EVERY_FEATURE, needs=("dwave.system", "dwave"), samples=True),
+    Solver("hierarchical", "hierarchical.solver", HierarchicalOptions, frozenset({Feature.SHARED_SLOTS}), samples=True),
 )
 SOLVERS = {solver.name: solver for solver in _DECLARED}
 
@@ -197,9 +201,9 @@ def solver_named(name: object) -> Solver:
 def declaration_of(solver: str | Any) -> Solver:
     """By a name, or for any sampler of BQMs or CQMs. That goes by its class, and is passed as the option `sampler`."""
     if hasattr(solver, "sample"):
-        return Solver(type(solver).__name__, "samplers.sampling", SamplerOptions, IN_BITS)
+        return Solver(type(solver).__name__, "samplers.sampling", SamplerOptions, IN_BITS, samples=True)
     if hasattr(solver, "sample_cqm"):
-        return Solver(type(solver).__name__, "samplers.leap", CqmOptions, EVERY_FEATURE)
+        return Solver(type(solver).__name__, "samplers.leap", CqmOptions, EVERY_FEATURE, samples=True)
     return solver_named(solver)
 
 

@@ -28,7 +28,7 @@ from cropdsl.solvers.catalogue import Solver, declaration_of
 from cropdsl.solvers.result import Result, scored, whole_solution
 from cropdsl.solvers.runtime import clock
 from cropdsl.solvers.runtime.executors import on_cluster
-from cropdsl.solvers.runtime.run import Found, Interruption, Prices, Progress, Run, silently
+from cropdsl.solvers.runtime.run import START, Found, Interruption, Prices, Progress, Run, silently
 from cropdsl.solvers.runtime.signals import stopping_on_interrupt
 from cropdsl.solvers.runtime.waiting import ServiceError
 from cropdsl.solvers.staying import Staying
@@ -195,7 +195,7 @@ def solve_until(
         if run.start is None:
             raise
         notes = [warning(f"{d.message}; the plan to start from is kept", d.span, d.hint) for d in error.diagnostics]
-        found = Found(diagnostics=notes, solver="the plan to start from")
+        found = Found(diagnostics=notes, solver=START)
     except UnboundedError as error:
         return Result("unbounded", declared.name, time.monotonic() - began, diagnostics=error.diagnostics)
     except InfeasibleError as error:
@@ -210,9 +210,18 @@ def solve_until(
         return Result("infeasible", declared.name, seconds, details=details, diagnostics=conflict.diagnostics)
     if notes_a_hint and run.hint is not None:
         found.diagnostics.append(_ONLY_A_HINT)
-    found.solution = best_solution(model, [found.solution, run.start])
+    found = _no_worse_than_start(found, declared, model, run)
     found = _with_best_decisions(found, model, run)
     return scored(model, found.solver or declared.name, found, run, time.monotonic() - began)
+
+
+def _no_worse_than_start(found: Found, declared: Solver, model: Model, run: Run) -> Found:
+    if run.start is None or best_solution(model, [run.start, found.solution]) is not run.start:
+        return found
+    kept = replace(found, solution=run.start, details={**found.details, "plan_from": START})
+    if declared.samples and found.solver != START:
+        kept.solver = f"{START}, which {found.sampler or declared.name} did not beat"
+    return kept
 
 
 def _with_best_decisions(found: Found, model: Model, run: Run) -> Found:

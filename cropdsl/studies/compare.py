@@ -265,8 +265,9 @@ def _seconds_to(target: float, run: _Timed) -> float | None:
     if "samples" in result.details:
         hits = sum(event.done for _, event in reached if event.stage == SAMPLED)
         ready = next((seconds for seconds, event in run.events if event.stage == "sampling"), 0.0)
-        if "plan_from" in result.details and result.objective is not None and result.objective >= target:
-            return ready  # The tuning drew it.
+        is_from_tuning = result.details.get("plan_from", "").startswith("tuning")
+        if is_from_tuning and result.objective is not None and result.objective >= target:
+            return ready
         return ready + (result.seconds - ready) / hits if hits else None
     if result.objective is None or result.objective < target:
         return None

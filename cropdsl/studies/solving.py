@@ -41,6 +41,11 @@ class Solving:
             time_limit = SECONDS_FOR_A_QUESTION
         return Solving(solver, options, time_limit, gap, seed)
 
+    @property
+    def passes_plans_on(self) -> bool:
+        """Whether one solve may begin from the plan of another. A sampler's runs are independent."""
+        return not declaration_of(self.solver).samples
+
     def __call__(self, stop: Interruption, model: Model, start: Plantings | None) -> Result:
         terms = {name: value for name, value in vars(self).items() if name not in ("solver", "options")}
         try:

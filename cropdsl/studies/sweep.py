@@ -126,6 +126,7 @@ def sweep(
         gap: As for `solve`.
         seed: As for `solve`.
         start: As for `solve`. The model as it is begins from it, and each setting from the nearest that is solved.
+            With a sampler, every setting begins from `start` alone.
         fix: As for `solve`.
         progress: Called after each setting.
         **options: The solver's own. `workers` and `scheduler` run the settings side by side.
@@ -135,7 +136,8 @@ def sweep(
     if not all(isinstance(values, Iterable) for values in vary.values()):
         raise InputError("each parameter takes a list of values")
     varied = {name: values_in(values) if isinstance(values, str) else list(values) for name, values in vary.items()}
-    count = math.prod(map(len, varied.values()))
+    shape = list(map(len, varied.values()))
+    count = math.prod(shape)
     if count > _MOST_SETTINGS:
         raise InputError(f"this makes {count:,} settings; the most is {_MOST_SETTINGS:,}")
     settings = [dict(zip(varied, values)) for values in itertools.product(*varied.values())]
@@ -149,9 +151,9 @@ def sweep(
         # The model as it is comes first, as the baseline of what has changed.
         baseline = next((result.plan for result in study.solved([(loaded({}), start)], "sweeping", count + 1)), None)
         for batch in _coarse_to_fine(count):
-            starts = [
-                _nearest_plan(position, results, list(map(len, varied.values()))) or baseline for position in batch
-            ]
+            starts = [start] * len(batch)
+            if study.solving.passes_plans_on:
+                starts = [_nearest_plan(position, results, shape) or baseline for position in batch]
             tasks = ((loaded(settings[position]), plan) for position, plan in zip(batch, starts))
             results |= {} if study.interrupted else dict(zip(batch, study.solved(tasks, "sweeping", count + 1)))
 

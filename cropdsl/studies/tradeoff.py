@@ -125,7 +125,8 @@ def tradeoff(
         time_limit: For each solve. A point takes two or more.
         gap: For each solve.
         seed: As for `solve`.
-        start: As for `solve`. The ends begin from it, and every other point from its neighbor.
+        start: As for `solve`. The ends begin from it, and every other point from its neighbor. With a sampler,
+            every solve begins from `start` alone.
         fix: As for `solve`.
         progress: Called after each solve.
         **options: The solver's own. `workers` and `scheduler` run the solves side by side.
@@ -150,7 +151,7 @@ def tradeoff(
     if fix is not None:
         model = with_fixed(model, solution_of(model, fix))
     with open_study(Solving.of_a_question(solver, options, time_limit, gap, seed), progress) as study:
-        front = _FrontSearch(model, term, study).front(points, start)
+        front = _FrontSearch(model, term, study, start).front(points)
     if measure is None:
         return front
     in_own_terms = (replace(point, term=sign * point.term + 0.0, objective=point.rest) for point in front.points)
@@ -165,7 +166,8 @@ def _with_measure_as_term(model: Model, name: str, term: str, sign: int) -> Mode
 
 
 class _FrontSearch:
-    def __init__(self, model: Model, term: str, study: Study) -> None:
+    def __init__(self, model: Model, term: str, study: Study, start: Plantings | None) -> None:
+        self._start = start
         self._model = model
         self._term = term
         self._study = study
@@ -176,8 +178,8 @@ class _FrontSearch:
         self._resolution = math.inf
         self._tie_break = 0.0
 
-    def front(self, most: int, start: Plantings | None) -> Front:
-        top = self._find_ends(start)
+    def front(self, most: int) -> Front:
+        top = self._find_ends()
         self._settle_ends(top)
         budget = self._study.done + _SOLVES_FOR_A_POINT * most
         while len(self._points) < most and (floors := self._floors()):
@@ -201,9 +203,10 @@ class _FrontSearch:
         rest = sum(value for name, value in score.terms.items() if name != self._term)
         return Point(term + 0.0, float(rest), score.objective, result.plan, result.status == "optimal")
 
-    def _find_ends(self, start: Plantings | None) -> Point:
+    def _find_ends(self) -> Point:
         """Keep a plan with the best rest, and return one with the most of the term."""
-        ends = self._study.solved([(self._counting(0, 1), start), (self._counting(1, 0), start)], "finding the ends")
+        tasks = [(self._counting(0, 1), self._start), (self._counting(1, 0), self._start)]
+        ends = self._study.solved(tasks, "finding the ends")
         if len(ends) < 2:
             raise KeyboardInterrupt
         for result, what in zip(ends, (f"without {quoted(self._term)}, the rest", f"by itself, {quoted(self._term)}")):
@@ -235,13 +238,18 @@ class _FrontSearch:
             self._tie_break = _TIE_BREAK * (self._points[0].rest - self._points[-1].rest) / width
             self._add(self._with_ties_broken([self._points[0]]))
 
+    def _from(self, neighbor: Point) -> Plantings | None:
+        return neighbor.plan if self._study.solving.passes_plans_on else self._start
+
     def _floored(self, model: Model, floor: float) -> Model:
         return with_floor(model, self._model, self._term, floor, _RESOLUTIONS_IN_A_UNIT * self._resolution)
 
     def _ask(self, floors: list[float]) -> None:
         """Each starts from the nearest point above its floor."""
         starts = [next((point for point in self._points if point.term >= floor), self._points[-1]) for floor in floors]
-        tasks = [(self._floored(self._counting(0, 1), floor), start.plan) for floor, start in zip(floors, starts)]
+        tasks = [
+            (self._floored(self._counting(0, 1), floor), self._from(start)) for floor, start in zip(floors, starts)
+        ]
         found = []
         for floor, start, result in zip(floors, starts, self._study.solved(tasks, "filling the front")):
             point = replace(start, is_proven=False) if result.plan is None else self._point(result)
@@ -257,7 +265,7 @@ class _FrontSearch:
         if not self._tie_break:
             return []
         model = self._counting(self._tie_break, 1)
-        tasks = [(self._floored(model, point.term - self._resolution / 2), point.plan) for point in points]
+        tasks = [(self._floored(model, point.term - self._resolution / 2), self._from(point)) for point in points]
         results = self._study.solved(tasks, "breaking ties")
         pairs = [(point, self._point(result)) for point, result in zip(points, results) if result.plan is not None]
         return [replace(new, is_proven=old.is_proven) for old, new in pairs if not _exceeds(old.rest, new.rest)]

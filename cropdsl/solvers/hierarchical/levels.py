@@ -61,6 +61,8 @@ def solve_by_levels(model: Model, rounds: Rounds, solver: ClusterSolver, options
     improved = _improved(model, by_crops.planted, max(map(len, clusters)), options.iterations, rounds)
     levels["improved"] = score_plantings(model, improved).objective
     details = {"clusters": len(clusters), "levels": levels, **by_crops.details}
+    if aggregation or not np.array_equal(improved, state.planted):
+        details["plan_from"] = "the classical levels"
     return Found(Solution(improved), details=details, diagnostics=by_crops.diagnostics)
 
 

@@ -58,7 +58,7 @@ def solve_as_published(model: Model, rounds: Rounds, solver: ClusterSolver, size
     best = max(plans, key=lambda plan: score_plantings(coarse, plan).objective)
     crops = _greedy_crops(model, best, gamma if isinstance(gamma, float) and gamma else 1.0)
     levels = {"families": score_plantings(coarse, best).objective, "refined": score_plantings(model, crops).objective}
-    return Found(Solution(crops), details={"clusters": len(clusters), "levels": levels})
+    return Found(Solution(crops), details={"clusters": len(clusters), "levels": levels, "plan_from": "greedy crops"})
 
 
 def _without_distinct(term: Rule) -> Rule:

@@ -13,7 +13,7 @@ from cropdsl.base.diagnostics import Diagnostic
 from cropdsl.ir.evaluate import best_solution, evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.solution import Solution
-from cropdsl.solvers.runtime.run import Found, Prices, Progress, Run
+from cropdsl.solvers.runtime.run import START, Found, Prices, Progress, Run
 
 
 class Incumbent:
@@ -26,7 +26,7 @@ class Incumbent:
         self.objective = -math.inf
         self.bound = math.inf
         self.attempt: Solution | None = None  # while there is no solution, the plan with the fewest breaches
-        self.stage = "the plan to start from"  # the one that is at work
+        self.stage = START  # the one that is at work
         self.details: dict[str, Any] = {}
         self.diagnostics: dict[Diagnostic, None] = {}
         self.sources: dict[str, str] = {}

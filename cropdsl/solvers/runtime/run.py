@@ -25,6 +25,9 @@ Prices = Mapping[str, Array]
 SAMPLED = "a feasible sample"
 """The stage that a sampler reports once for each different one, with how often it was drawn."""
 
+START = "the plan to start from"
+"""What `plan_from` says of a plan that the caller gave."""
+
 
 @dataclass(frozen=True)
 class Progress:
@@ -173,6 +176,7 @@ class Found:
     diagnostics: list[Diagnostic] = field(default_factory=list)
     stopped: str | None = None  # why it ended early, if not by the run's own limit
     solver: str | None = None  # what ran, if that is not simply the solver that was asked for
+    sampler: str | None = None  # the same for a sampler, which may not be what found the solution
     failure: CropError | None = None  # for one task of many, why it has no solution
     prices: Prices | None = None
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,7 +32,7 @@ class Annealer:
     sweeps: int
     is_tuned: bool = False  # A tuned BQM was fitted to the annealer's own schedule.
 
-    def __call__(self, bqm: Any, run: Run) -> tuple[Any, dict[str, Any]]:
+    def __call__(self, bqm: Any, run: Run, start: Mapping[str, float] | None = None) -> tuple[Any, dict[str, Any]]:
         done = itertools.count(1)
         sweeps = self.sweeps
         seconds_for_a_sweep = bqm.num_variables / _VISITS_PER_SECOND
@@ -48,6 +49,7 @@ class Annealer:
                 num_reads=self.reads,
                 num_sweeps=sweeps,
                 **({} if self.is_tuned else _schedule(bqm, sweeps)),
+                initial_states=start,
                 seed=run.seed % 2**31,
                 interrupt_function=after_read,
             )

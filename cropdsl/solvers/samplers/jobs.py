@@ -37,7 +37,7 @@ _SECONDS_TO_CANCEL = 3.0
 
 @dataclass(frozen=True)
 class AnySampler:
-    """A `Draw` for any dimod sampler, also of CQMs. It is given the seed, the reads and a time only if it takes them.
+    """A `Draw` for any dimod sampler, also of CQMs. It gets a seed, reads, a start and a time if it takes them.
 
     `name` is what messages call it, by default its class.
     """
@@ -48,13 +48,13 @@ class AnySampler:
     name: str | None = None
     offers_time: bool = True  # not if it is one of many jobs in a run
 
-    def __call__(self, bqm: Any, run: Run) -> tuple[Any, dict[str, Any]]:
+    def __call__(self, bqm: Any, run: Run, start: Mapping[str, float] | None = None) -> tuple[Any, dict[str, Any]]:
         """Raises RunOver, or ServiceError if the last try fails too."""
         with Callback(run.report) as report:
-            return self._tried(bqm, replace(run, report=report))
+            return self._tried(bqm, replace(run, report=report), start)
 
-    def _tried(self, bqm: Any, run: Run) -> tuple[Any, dict[str, Any]]:
-        job = _Job(self.sampler, bqm, self._parameters(bqm, run))
+    def _tried(self, bqm: Any, run: Run, start: Mapping[str, float] | None) -> tuple[Any, dict[str, Any]]:
+        job = _Job(self.sampler, bqm, self._parameters(bqm, run, start))
         retries = 0
         while True:
             try:
@@ -70,7 +70,7 @@ class AnySampler:
             pause(RETRY_SECONDS[retries], run)
             retries += 1
             if job.in_the_cloud is None:
-                job = _Job(self.sampler, bqm, self._parameters(bqm, run))
+                job = _Job(self.sampler, bqm, self._parameters(bqm, run, start))
 
     def _failure(self, job: _Job, error: Exception, retries: int) -> ServiceError:
         times = f" {retries + 1} times" if retries else ""
@@ -78,9 +78,9 @@ class AnySampler:
         hint = job.id and f"the job's id is {job.id}; it was not sent again, and Leap's dashboard has its state"
         return ServiceError(message, hint=hint)
 
-    def _parameters(self, bqm: Any, run: Run) -> dict[str, Any]:
+    def _parameters(self, bqm: Any, run: Run, start: Mapping[str, float] | None) -> dict[str, Any]:
         """For a job that is sent now."""
-        offered = {"seed": run.seed % 2**31, "num_reads": self.reads}
+        offered = {"seed": run.seed % 2**31, "num_reads": self.reads, "initial_states": start}
         parameters: dict[str, Any] = {
             name: value for name, value in offered.items() if value is not None and takes(self.sampler, name)
         }

@@ -28,7 +28,7 @@ def solve(model: Model, run: Run, options: CqmOptions) -> Found:
     problem = presolve(model)
     if options.sampler is not None:
         found = _sampled(problem, options.sampler, run, options)
-        found.solver = type(options.sampler).__name__
+        found.solver = found.sampler = type(options.sampler).__name__
         return found
     with connected(need("dwave.system", "dwave").LeapHybridCQMSampler, "D-Wave's hybrid solver", run) as sampler:
         return _sampled(problem, sampler, run, options)

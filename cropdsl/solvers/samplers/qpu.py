@@ -78,7 +78,8 @@ class Qpu:
             other._parameters = self._parameters | {"num_reads": reads}
         return other
 
-    def __call__(self, bqm: Any, run: Run) -> tuple[Any, dict[str, Any]]:
+    def __call__(self, bqm: Any, run: Run, start: Mapping[str, float] | None = None) -> tuple[Any, dict[str, Any]]:
+        """A forward anneal has no use for a start."""
         with self._one_search_at_a_time:
             known = len(self._embeddings)
             embedding = self.stored.fitting(bqm, self._sampler.adjacency)

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol
 
 import dimod
 import numpy as np
@@ -27,14 +27,20 @@ from cropdsl.solvers.runtime.run import SAMPLED, Found, Progress, Run
 from cropdsl.solvers.samplers.jobs import AnySampler, takes
 from cropdsl.targets.bqm import build_bqm, objective_range, qubo_of
 
-Draw = Callable[[Any, Run], tuple[Any, dict[str, Any]]]
-"""Samples a BQM; returns a dimod SampleSet and the figures to report. Raises RunOver if the run ends first."""
-
 _SHARE_FOR_TUNING = 0.7
+_READS = 100
+
+
+class Draw(Protocol):
+    def __call__(self, bqm: Any, run: Run, start: Mapping[str, float] | None = None) -> tuple[Any, dict[str, Any]]:
+        """A dimod SampleSet and the figures to report. One read begins at `start`, if the sampler can do that.
+
+        Raises RunOver if the run ends first.
+        """
 
 
 def solve(model: Model, run: Run, options: SamplerOptions) -> Found:
-    draw = AnySampler(options.sampler, options.reads, options.parameters)
+    draw = AnySampler(options.sampler, options.reads or _READS, options.parameters)
     name = type(options.sampler).__name__
     settings = TuningSettings()
     if options.tune_on_sampler:
@@ -88,17 +94,26 @@ def solve_by_sampling(
     bqm = build_bqm(qubo)
     run.report(Progress("sampling"))
     try:
-        samples, details = draw(bqm, run)
+        samples, details = draw(bqm, run, _start_state(qubo.variables, run))
     except RunOver:
         found = Found(details={"samples": 0})
     else:
         may_repair = options.repair and qubo.best_sampled is None
         found = best_sample(samples, qubo.variables, run, may_repair, with_objective_range(details, problem))
-    found = _with_tuning(replace(found, diagnostics=notes + found.diagnostics, solver=name), qubo)
+    found = _with_tuning(replace(found, diagnostics=notes + found.diagnostics, solver=name, sampler=name), qubo)
     # A plan that the simulated annealer drew in tuning must not pass for another sampler's.
-    if name and settings.sample is None and "plan_from" in found.details:
+    if name and settings.sample is None and found.solution is qubo.best_sampled is not None:
         found.solver = f"{found.details['plan_from']}, which {name} did not beat"
     return found
+
+
+def _start_state(variables: Variables, run: Run) -> dict[str, float] | None:
+    if run.start is None:
+        return None
+    try:
+        return dict(zip(variables.names, variables.encode(run.start).astype(int).tolist()))
+    except InputError:
+        return None  # Rounding to a resolution may have ruled it out.
 
 
 def _with_tuning(found: Found, qubo: Qubo) -> Found:
@@ -144,7 +159,8 @@ def best_sample(samples: Any, variables: Variables, run: Run, may_repair: bool, 
         return Found(solutions[best], details=details)
     run.report(Progress("repairing the best sample"))
     mended = repaired(model, solutions[best].planted, run, "no sample was feasible; HiGHS repaired the best one")
-    return replace(mended, details=details | mended.details)
+    source = {"plan_from": "repair by HiGHS"} if mended.details else {}
+    return replace(mended, details=details | mended.details | source)
 
 
 def solutions_in(samples: Any, variables: Variables) -> tuple[Iterable[Solution], Array]:
