@@ -1,5 +1,6 @@
 """What is particular to Gurobi, the annealer and the QPU, and their comparison."""
 
+import csv
 import sys
 
 import dimod
@@ -153,3 +154,22 @@ def test_a_samplers_runs_in_a_sweep_are_those_of_separate_solves(folder):
     swept = cropdsl.sweep(model, {"weight": weights}, **settings)
     assert [outcome.result.objective for outcome in swept.outcomes] == apart
     assert len(set(apart)) > 1
+
+
+def test_compare_counts_the_breaches_that_greedy_crops_hide():
+    model = cropdsl.loads(BASE + "benefit v per planting = crop.worth * farm.area")
+    found = cropdsl.compare(model, ["hierarchical"], as_published=True, penalties=0.5, iterations=1, reads=5)
+    assert found.runs[0].violations == 6  # Each slot has both families.
+    assert "break hard rules 6 times" in "".join(map(str, found.diagnostics))
+
+
+def test_a_run_that_fails_has_a_row(folder):
+    (folder / "m.crop").write_text(BASE + "decide sold at most 2.5 benefit v = sold")
+    run("compare", "m.crop", "--solvers", "highs,anneal", "--runs", 2, "-o", "runs.csv", "-o", "runs.html")
+    rows = list(csv.DictReader((folder / "runs.csv").read_text().splitlines()))
+    assert [(row["solver"], row["status"], row["violations"]) for row in rows] == [
+        ("highs", "optimal", "0"),
+        ("highs", "optimal", "0"),
+        ("anneal", "failed", ""),
+    ]
+    assert "sold" in rows[2]["error"]

@@ -125,6 +125,7 @@ class Solver:
     default_seconds: float = math.inf
     needs: tuple[str, str] | None = None
     samples: bool = False
+    has_kernels: bool = False
 
     @property
     def capabilities(self) -> Capabilities:
@@ -172,21 +173,41 @@ class Solver:
 
 
 # Without a limit, the default solver could search for hours to close the last hundredth of a percent.
-AUTO = Solver("auto", "auto.solver", SearchOptions, EVERY_FEATURE, default_seconds=60.0)
-STRUCTURED = Solver("structured", "structured.solver", SearchOptions, frozenset({Feature.SHARED_SLOTS, Feature.CHAINS}))
+AUTO = Solver("auto", "auto.solver", SearchOptions, EVERY_FEATURE, default_seconds=60.0, has_kernels=True)
+STRUCTURED = Solver(
+    "structured",
+    "structured.solver",
+    SearchOptions,
+    frozenset({Feature.SHARED_SLOTS, Feature.CHAINS}),
+    has_kernels=True,
+)
 HIGHS = Solver("highs", "mip.highs", HighsOptions, EVERY_FEATURE)
-COLUMNS = Solver("columns", "columns.solver", ThreadOptions, EVERY_FEATURE - {Feature.SHARED_SLOTS})
+COLUMNS = Solver("columns", "columns.solver", ThreadOptions, EVERY_FEATURE - {Feature.SHARED_SLOTS}, has_kernels=True)
 _DECLARED = (
     AUTO,
     STRUCTURED,
     HIGHS,
     COLUMNS,
-    Solver("local", "local.solver", SearchOptions, EVERY_FEATURE - {Feature.SPLIT_LAND}, default_seconds=60.0),
+    Solver(
+        "local",
+        "local.solver",
+        SearchOptions,
+        EVERY_FEATURE - {Feature.SPLIT_LAND},
+        default_seconds=60.0,
+        has_kernels=True,
+    ),
     Solver("gurobi", "mip.gurobi", GurobiOptions, EVERY_FEATURE, needs=("gurobipy", "gurobi")),
     Solver("anneal", "samplers.anneal", AnnealOptions, IN_BITS, samples=True),
     Solver("qpu", "samplers.qpu", QpuOptions, IN_BITS, needs=("dwave.system", "dwave"), samples=True),
     Solver("leap", "samplers.leap", CqmOptions, EVERY_FEATURE, needs=("dwave.system", "dwave"), samples=True),
-    Solver("hierarchical", "hierarchical.solver", HierarchicalOptions, frozenset({Feature.SHARED_SLOTS}), samples=True),
+    Solver(
+        "hierarchical",
+        "hierarchical.solver",
+        HierarchicalOptions,
+        frozenset({Feature.SHARED_SLOTS}),
+        samples=True,
+        has_kernels=True,
+    ),
 )
 SOLVERS = {solver.name: solver for solver in _DECLARED}
 

@@ -17,7 +17,7 @@ from cropdsl.ir.model import Model
 from cropdsl.solvers.catalogue import declaration_of
 from cropdsl.solvers.result import Result
 from cropdsl.solvers.runtime.run import SAMPLED, Progress
-from cropdsl.solvers.solve import solve
+from cropdsl.solvers.solve import check_terms, solve
 
 # A plan that is within this share of the best one has reached it.
 _NEAR = 0.01
@@ -47,21 +47,23 @@ class RunRecord:
     Attributes:
         solver: The name of the solver, or of its setting.
         seed: The run's.
-        status: As in a `Result`, or "interrupted".
+        status: As in a `Result`, or "interrupted" or "failed".
+        error: Why it failed, if it did.
     """
 
     solver: str
     seed: int
     status: str
-    objective: float | None
-    gap: float | None
-    quality: float | None
-    proven_gap: float | None
-    violations: int
-    feasible_share: float | None
-    seconds: float
-    seconds_to_99: float | None
-    samples: int | None
+    objective: float | None = None
+    gap: float | None = None
+    quality: float | None = None
+    proven_gap: float | None = None
+    violations: int | None = None
+    feasible_share: float | None = None
+    seconds: float | None = None
+    seconds_to_99: float | None = None
+    samples: int | None = None
+    error: str | None = None
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,7 @@ class Standing:
         gap: To the best plan of any solver, as a share of that.
         quality: The objective over the best, if that is positive.
         proven_gap: By the solver's own bound.
-        violations: Of its best sample, before any repair.
+        violations: Of its best sample, before any repair. For the hierarchical solver, of all clusters and rounds.
         feasible_share: Of a sampler's samples.
         seconds: For a run.
         seconds_to_99: Until a plan within 1% of the best. For a sampler, it is the time to build and tune, and the mean
@@ -176,9 +178,11 @@ def compare(
             runs both exact and tuned.
     """
     check_count("runs", runs)
+    check_terms(time_limit, gap, seed)
+    seed = int(seed)
     entrants = _entrants([solvers] if isinstance(solvers, str) else solvers, options)
     timed: dict[str, list[_Timed]] = {entrant.label: [] for entrant in entrants}
-    failures: dict[str, str] = {}
+    failures: dict[str, RunRecord] = {}
     notes: list[Diagnostic] = []
     for done, (entrant, run) in enumerate(itertools.product(entrants, range(runs))):
         if entrant.label in failures:
@@ -190,7 +194,7 @@ def compare(
         except InputError:
             raise
         except CropError as error:
-            failures[entrant.label] = error.diagnostics[0].message
+            failures[entrant.label] = RunRecord(entrant.label, seed + run, "failed", error=error.diagnostics[0].message)
             notes += _as_warnings(entrant.label, error.diagnostics)
             continue
         timed[entrant.label].append(latest)
@@ -201,10 +205,12 @@ def compare(
     results = [each.result for each in itertools.chain(*timed.values())]
     reference = max((result.objective for result in results if result.objective is not None), default=None)
     records = {label: [_record(label, run, reference) for run in timed[label]] for label in timed}
+    for label, failure in failures.items():
+        records[label].append(failure)
     return Comparison(
         reference=reference,
         reference_is_optimal=any(result.status == "optimal" for result in results),
-        solvers=tuple(_standing(label, records[label], failures.get(label)) for label in timed),
+        solvers=tuple(_standing(label, records[label]) for label in timed),
         diagnostics=tuple(notes),
         runs=tuple(itertools.chain(*records.values())),
     )
@@ -245,8 +251,22 @@ def _without(options: Mapping[str, Any], *names: str) -> dict[str, Any]:
     return {name: value for name, value in options.items() if name not in names}
 
 
+def _warm_up(entrant: _Entrant) -> None:
+    """What a process does only once is no part of a run's time."""
+    declared = declaration_of(entrant.solver)
+    declared.function()
+    if declared.has_kernels:
+        from cropdsl.solvers.auto.warmup import load_kernels
+
+        load_kernels()
+    if entrant.options.get("tuned"):
+        from cropdsl.lower.tuned.annealer import compile_annealer
+
+        compile_annealer()
+
+
 def _timed(model: Model, entrant: _Entrant, **terms: Any) -> _Timed:
-    declaration_of(entrant.solver).function()  # Its imports are no part of its time.
+    _warm_up(entrant)
     began = time.monotonic()
     events: list[tuple[float, Progress]] = []
 
@@ -291,7 +311,7 @@ def _record(label: str, run: _Timed, reference: float | None) -> RunRecord:
         gap=abs(reference - objective) / abs(reference) if objective is not None and reference else None,
         quality=objective / reference if objective is not None and reference and reference > 0 else None,
         proven_gap=result.gap,
-        violations=details.get("violations_before_repair", 0),
+        violations=details.get("violations_before_repair", None if result.plan is None else 0),
         feasible_share=details.get("feasible_share"),
         seconds=result.seconds,
         seconds_to_99=None if reference is None else _seconds_to(reference - _NEAR * abs(reference), run),
@@ -299,8 +319,10 @@ def _record(label: str, run: _Timed, reference: float | None) -> RunRecord:
     )
 
 
-def _standing(label: str, runs: list[RunRecord], error: str | None) -> Standing:
-    figures = [column.name for column in fields(RunRecord) if column.name not in ("solver", "seed", "status")]
+def _standing(label: str, records: list[RunRecord]) -> Standing:
+    error = next((run.error for run in records if run.error), None)
+    runs = [run for run in records if not run.error]
+    figures = [column.name for column in fields(RunRecord) if column.name not in ("solver", "seed", "status", "error")]
     spreads = {name: _spread(getattr(run, name) for run in runs) for name in figures}
     feasible_runs = sum(run.objective is not None for run in runs)
     return Standing(solver=label, runs=len(runs), feasible_runs=feasible_runs, error=error, **spreads)

@@ -29,6 +29,13 @@ def annealed(energy: Quadratic, betas: Array, reads: int, seed: int) -> Array:
     return states
 
 
+def compile_annealer() -> None:
+    """For a caller that times solves: the first one would otherwise include this."""
+    none = np.zeros(0)
+    index = np.zeros(0, np.uint32)
+    _sweep(none.reshape(0, 0), none.reshape(0, 0), index, index, none, none, none, index.reshape(0, 0))
+
+
 # It is small, and compiles in each process, since a cache would need the solvers' machinery.
 @numba.njit(nogil=True)  # type: ignore[untyped-decorator]
 def _sweep(

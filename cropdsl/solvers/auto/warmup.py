@@ -1,7 +1,8 @@
-"""A child process that fills the cache of kernels. Its arguments are the parts that it is to compile."""
+"""Calls every kernel once. As a child process, it fills their cache with the parts that its arguments name."""
 
 from __future__ import annotations
 
+import functools
 import sys
 
 import numpy as np
@@ -14,6 +15,7 @@ from cropdsl.passes.problem import Problem
 from cropdsl.solvers.columns.lagrangian import LagrangianBound
 from cropdsl.solvers.kernels.balancing import Market, Usage, balance
 from cropdsl.solvers.kernels.graph import Layers, Links, build_graph
+from cropdsl.solvers.kernels.precompile import await_kernels
 from cropdsl.solvers.local.annealing import Annealing
 from cropdsl.solvers.relaxation.diagrams import build_diagrams
 from cropdsl.solvers.relaxation.messages import Bound, Relaxation
@@ -59,7 +61,18 @@ def _moves() -> None:
     Annealing(problem, 0).cool(problem.allowed, 1, 1, Run(workers=1))
 
 
+_PARTS = {"diagrams": _diagrams, "messages": _messages, "paths": _paths, "moves": _moves}
+
+
+@functools.cache
+def load_kernels() -> None:
+    """For a caller that times solves: the first one would otherwise include this."""
+    await_kernels(Run())
+    for part in _PARTS.values():
+        part()
+
+
 if __name__ == "__main__":
     end_with_parent()
     for part in sys.argv[1:]:
-        {"diagrams": _diagrams, "messages": _messages, "paths": _paths, "moves": _moves}[part]()
+        _PARTS[part]()

@@ -54,6 +54,7 @@ class BySampling:
         scores = [evaluate(model, solution) for solution in solutions]
         best = best_of(scores)
         figures["samples_in_all"] = int(counts.sum()) + (qubo.tuning.samples if qubo.tuning else 0)
+        figures["violations_before_repair"] = scores[best].breaches
         if solutions[best] is qubo.best_sampled:
             figures["plans_from_tuning"] = 1
         found = Found(solutions[best], details={"sampler_calls": 1, **figures}, diagnostics=notes)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
-from cropdsl.base.diagnostics import Diagnostic, listing, warning
+from cropdsl.base.diagnostics import Diagnostic, counted, listing, warning
 from cropdsl.base.options import BqmOptions
 from cropdsl.base.stopping import RunOver
 from cropdsl.ir.model import Model
@@ -26,6 +26,7 @@ from cropdsl.solvers.runtime.run import Found, Run
 from cropdsl.solvers.samplers.jobs import AnySampler
 from cropdsl.solvers.samplers.sampling import Draw
 
+_BREACHES = "violations_before_repair"
 # How the clusters' figures become one. Any other is added up.
 _SUMMARIES: dict[str, Callable[[list[Any]], Any]] = {
     "job_id": ", ".join,
@@ -47,6 +48,11 @@ def solve(model: Model, run: Run, options: HierarchicalOptions) -> Found:
         else:
             found = solve_by_levels(model, rounds, solver, options)
     figures = {key: _SUMMARIES.get(key, sum)(values) for key, values in rounds.figures.items() if None not in values}
+    if breaches := figures.get(_BREACHES, 0):
+        found.details[_BREACHES] = breaches + found.details.get(_BREACHES, 0)
+        if options.as_published:
+            message = f"the clusters' best samples break hard rules {counted(breaches, 'time')} in all"
+            found.diagnostics.append(warning(message, hint="the greedy choice of crops then gives each slot one crop"))
     found.details = {"cluster_solver": name, "sampler_calls": 0, **figures, **found.details}
     if rounds.failures:
         found.details["failed_tasks"] = len(rounds.failures)
