@@ -2,12 +2,15 @@
 
 import base64
 import gzip
+import hashlib
 import http.server
 import json
 import struct
 import threading
 import zlib
 from urllib.parse import parse_qs, urlparse
+
+import dimod
 
 QUBITS = 8
 SOLVER = {
@@ -22,8 +25,22 @@ SOLVER = {
         "qubits": list(range(QUBITS)),
         "couplers": [[one, other] for other in range(QUBITS) for one in range(other)],
         "topology": {"type": "pegasus", "shape": [2]},
-        "parameters": {"num_reads": "", "annealing_time": ""},
+        "parameters": {"num_reads": "", "annealing_time": "", "anneal_schedule": ""},
         "problem_run_duration_range": [0, 1_000_000],
+        "default_programming_thermalization": 1000,
+        "annealing_time_range": [0.5, 2000],
+        "max_anneal_schedule_points": 4,
+    },
+}
+HYBRID = SOLVER | {
+    "identity": {"name": "hybrid_imitation"},
+    "properties": {
+        "category": "hybrid",
+        "version": "1",
+        "supported_problem_types": ["cqm"],
+        "parameters": {"time_limit": ""},
+        "minimum_time_limit_s": 1,
+        **{f"maximum_number_of_{each}": 100 for each in ("variables", "constraints", "biases", "quadratic_variables")},
     },
 }
 
@@ -52,6 +69,9 @@ class Service(http.server.ThreadingHTTPServer):
         self.refusal = None
         self.submitted = []
         self.cancelled = []
+        self.may_cancel = True
+        self.upload = b""
+        self.answers_sent = 0
         self.was_polled = threading.Event()
         threading.Thread(target=self.serve_forever, daemon=True).start()
 
@@ -83,23 +103,45 @@ class _Handler(http.server.BaseHTTPRequestHandler):
         return b"".join(chunks)
 
     def job(self, state):
-        job = {"id": f"job-{len(self.server.submitted)}", "status": state, "type": "qubo", "label": None}
-        return job | {"solver": SOLVER["identity"], "submitted_on": "2030-01-01T00:00:00Z"}
+        sent = self.server.submitted[-1]
+        job = {"id": f"job-{len(self.server.submitted)}", "status": state, "type": sent["type"], "label": None}
+        return job | {"solver": sent["solver"], "submitted_on": "2030-01-01T00:00:00Z"}
+
+    def answer(self):
+        self.server.answers_sent += 1
+        if not self.server.upload:
+            return ANSWER
+        samples = dimod.ExactCQMSolver().sample_cqm(dimod.CQM.from_file(self.server.upload))
+        samples.info.update(charge_time=5_000_000)
+        return {"format": "bq", "data": samples.to_serializable(pack_samples=False)}
+
+    def do_PUT(self):
+        self.server.upload = self.body()
+        self.reply({})
 
     def do_POST(self):
+        if "multipart" in self.path:
+            self.body()
+            return self.reply({"id": "upload-1"})
         unpack = {"deflate": zlib.decompress, "gzip": gzip.decompress}.get(self.headers["Content-Encoding"], bytes)
         self.server.submitted += json.loads(unpack(self.body()))
-        self.reply([self.server.refusal or self.job("PENDING")])
+        return self.reply([self.server.refusal or self.job("PENDING")])
 
     def do_DELETE(self):
+        if not self.server.may_cancel:
+            return self.reply({"error_code": 409, "error_msg": "too late"}, 409)
         self.server.cancelled.append(self.path.strip("/").rpartition("/")[2])
         self.server.states = ["CANCELLED"]
-        self.reply(self.job("CANCELLED"))
+        return self.reply(self.job("CANCELLED"))
 
     def do_GET(self):
         address = urlparse(self.path)
         if "solvers" in address.path:
-            return self.reply([SOLVER] if address.path.endswith("remote/") else SOLVER)
+            named = HYBRID if "hybrid" in address.path else SOLVER
+            return self.reply([SOLVER, HYBRID] if address.path.endswith("remote/") else named)
+        if "multipart" in address.path:
+            part = {"part_number": 1, "checksum": hashlib.md5(self.server.upload).hexdigest()}
+            return self.reply({"status": "UPLOAD_IN_PROGRESS", "parts": [part] if self.server.upload else []})
         states = self.server.states
         state = states.pop(0) if len(states) > 1 else states[0]
         self.server.was_polled.set()
@@ -107,4 +149,4 @@ class _Handler(http.server.BaseHTTPRequestHandler):
             return self.reply({"error_code": state, "error_msg": "no answer just now"}, state)
         if "id" in parse_qs(address.query):
             return self.reply([self.job(state)])
-        return self.reply(self.job(state) | ({"answer": ANSWER} if state == "COMPLETED" else {}))
+        return self.reply(self.job(state) | ({"answer": self.answer()} if state == "COMPLETED" else {}))

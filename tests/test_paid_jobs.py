@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 
 import dimod
 import pytest
@@ -39,9 +40,11 @@ def service(folder, monkeypatch):
     ],
     ids=["at once", "a poll fails", "fetching the answer fails"],
 )
-def test_a_job_whose_answer_goes_astray_is_fetched_again_by_its_id(service, states, retries):
-    service.states = states
-    answer = run_json(*SOLVE)
+@pytest.mark.parametrize("solver", ["qpu", "leap"])
+def test_a_job_whose_answer_goes_astray_is_fetched_again_by_its_id(service, solver, states, retries):
+    service.states = list(states)
+    answer = run_json("solve", "m.crop", "--solver", solver)
+    assert service.answers_sent == 1
     assert answer["details"]["job_id"] == "job-1"
     assert answer["details"].get("retries") == retries
     assert answer["plan"]
@@ -63,7 +66,13 @@ def test_a_job_that_is_refused_for_its_quota_is_not_sent_again(service):
 
 
 def test_a_job_that_would_run_too_long_is_not_sent(service):
-    assert "use --reads 500" in run(*SOLVE, "--reads", 600, "--annealing-time", 2000, status=2).stderr
+    assert "use --reads 499" in run(*SOLVE, "--reads", 500, "--annealing-time", 2000, status=2).stderr
+    assert service.submitted == []
+
+
+@pytest.mark.parametrize("schedule", ["[[0, 0], [20, 0.9]]", "[[0, 0], [9, 0.6], [5, 0.7], [20, 1]]"])
+def test_a_schedule_that_the_client_refuses_is_not_sent(service, schedule):
+    assert "does not take that" in run(*SOLVE, "--option", f"anneal_schedule={schedule}", status=2).stderr
     assert service.submitted == []
 
 
@@ -107,3 +116,24 @@ def test_reads_reach_a_sampler_that_does_not_list_them():
     assert cropdsl.solve(cropdsl.loads(TEXT), sampler, reads=7).details["samples"] == 7
     (note,) = cropdsl.solve(cropdsl.loads(TEXT), dimod.ExactSolver(), reads=7).diagnostics
     assert note.message == "ExactSolver takes no num_reads, so reads is not used"
+
+
+@pytest.mark.parametrize(("may_cancel", "words"), [(True, "was told to cancel"), (False, "could not be cancelled")])
+def test_a_job_is_called_cancelled_only_if_the_service_agreed(service, may_cancel, words):
+    service.states = ["IN_PROGRESS"]
+    service.may_cancel = may_cancel
+    stop = threading.Event()
+
+    def stop_once_polled(_):
+        if service.was_polled.is_set():
+            stop.set()
+
+    result = cropdsl.solve(cropdsl.loads(TEXT), "qpu", stop=stop, progress=stop_once_polled)
+    assert words in "".join(map(str, result.diagnostics))
+
+
+def test_a_stored_chain_may_name_a_qubit_twice(service):
+    model = cropdsl.loads(TEXT)
+    first, second = cropdsl.to_bqm(model).bqm.variables
+    result = cropdsl.solve(model, "qpu", embedding={first: [0, 1, 0], second: [2]})
+    assert result.details["embedding"] == {first: [0, 1], second: [2]}

@@ -31,8 +31,7 @@ class StoredEmbedding:
             check_output(self._path)
             given = None
         try:
-            # JSON has lists where a sampler may have tuples for its qubits.
-            self._given = None if given is None else {name: list(map(_qubit, chain)) for name, chain in given.items()}
+            self._given = None if given is None else {name: _chain(chain) for name, chain in given.items()}
         except (AttributeError, TypeError) as error:
             raise InputError("an embedding gives a list of qubits for each variable's name", self._span) from error
 
@@ -58,7 +57,6 @@ class StoredEmbedding:
                 file.write(json.dumps(embedding).encode())
 
 
-def _qubit(label: Any) -> Any:
-    qubit = tuple(label) if isinstance(label, list) else label
-    hash(qubit)  # Raises TypeError for what cannot be a label.
-    return qubit
+def _chain(labels: Any) -> list[Any]:
+    """Each qubit once. JSON has lists where a sampler may have tuples. Raises TypeError for what cannot be a label."""
+    return list(dict.fromkeys(tuple(label) if isinstance(label, list) else label for label in labels))

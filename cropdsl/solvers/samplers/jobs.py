@@ -33,6 +33,8 @@ _SHARE_FOR_A_JOB = 0.75
 # A job that was refused for what it is would be refused again.
 _LASTING = (ValueError, TypeError, LookupError, AttributeError, NotImplementedError, MemoryError)
 _SECONDS_TO_CANCEL = 3.0
+_CANCELLED = "so the service was told to cancel it"
+_NOT_CANCELLED = "and it could not be cancelled, so it may be charged; Leap's dashboard has its state"
 
 
 @dataclass(frozen=True)
@@ -149,11 +151,9 @@ class _Job:
                 self._await_answer(run)
             result_of(in_background(samples.resolve), run)
         except (RunOver, KeyboardInterrupt):
-            self.withdraw()
+            fate = _CANCELLED if self.withdraw() else _NOT_CANCELLED
             if self.id is not None:
-                run.cut_short.append(
-                    f"the run ended before the job {self.id} did, so the service was told to cancel it"
-                )
+                run.cut_short.append(f"the run ended before the job {self.id} did, {fate}")
             raise
         if not len(samples):
             raise RuntimeError("it returned no samples")
@@ -185,6 +185,7 @@ class _Job:
             raise followed._exception
         # The sample set, and with it the way back from the embedding, hangs on the first future.
         job._result = followed.result()
+        job._sampleset = followed._sampleset  # A hybrid solver's answer is one already.
         job._message = followed._message
         job._exception = None
 
@@ -196,21 +197,26 @@ class _Job:
         # A sampler that waits for the service itself may have been charged, unless only its upload failed.
         return not type(error).__module__.startswith("dwave.cloud") or type(error).__name__ == "ProblemUploadError"
 
-    def withdraw(self) -> None:
-        """Take it out of its queue, so that it costs nothing. dimod has no call for that, so this may do nothing."""
-        if self._sent is not None:
-            withdrawal = in_background(self._cancel)
-            wait([withdrawal], _SECONDS_TO_CANCEL if self._sent.done() else 0)
+    def withdraw(self) -> bool:
+        """Take it out of its queue, so that it costs nothing. Returns whether D-Wave's service agreed to that."""
+        if self._sent is None:
+            return False
+        withdrawal = in_background(self._cancel)
+        wait([withdrawal], _SECONDS_TO_CANCEL if self._sent.done() else 0)
+        return withdrawal.done() and withdrawal.exception() is None and withdrawal.result()
 
-    def _cancel(self) -> None:
+    def _cancel(self) -> bool:
         assert self._sent is not None
         self._sent.result()
         job = self._pending
         if self.in_the_cloud is None:
-            job.cancel()
-        elif job.wait_id() is not None and job.remote_status in ("PENDING", "IN_PROGRESS"):
-            # The client's own `cancel` only queues the request, which the end of the program could overtake.
-            from dwave.cloud.api import Problems
+            job.cancel()  # dimod has no call for that, so this may do nothing.
+            return False
+        if job.wait_id() is None or job.remote_status not in ("PENDING", "IN_PROGRESS"):
+            return False
+        # The client's own `cancel` only queues the request, which the end of the program could overtake.
+        from dwave.cloud.api import Problems
 
-            with Problems.from_config(job.solver.client.config) as problems:
-                problems.cancel_problem(job.id)
+        with Problems.from_config(job.solver.client.config) as problems:
+            problems.cancel_problem(job.id)
+        return True

@@ -181,20 +181,37 @@ def _job_parameters(sampler: Any, reads: int, annealing_time: float | None, give
         least, most = properties.get(key, (0, np.inf))
         if amount is not None and not (isinstance(amount, numbers.Real) and least <= amount <= most):
             raise InputError(f"this QPU takes {least:,g} to {most:,g} {what}, not {amount}")
+    _check_schedule(sampler, parameters)
     _check_run_duration(parameters, properties)
     return parameters
 
 
+def _check_schedule(sampler: Any, parameters: Mapping[str, Any]) -> None:
+    """By the sampler's own check, which does not know the limits of a fast anneal."""
+    if "anneal_schedule" not in parameters or parameters.get("fast_anneal"):
+        return
+    try:
+        sampler.validate_anneal_schedule([tuple(point) for point in parameters["anneal_schedule"]])
+    except (AttributeError, RuntimeError):
+        return  # It has no check, or does not state its limits.
+    except (TypeError, ValueError) as error:
+        raise InputError(f"this QPU does not take that anneal_schedule: {error}") from error
+
+
 def _check_run_duration(parameters: Mapping[str, Any], properties: Mapping[str, Any]) -> None:
-    """A job may take only so long in all: its reads times the microseconds of each."""
-    annealing = _duration(parameters.get("anneal_schedule")) or parameters.get("annealing_time") or 0
-    pause = parameters.get("readout_thermalization", properties.get("default_readout_thermalization", 0))
-    each = annealing + (pause if isinstance(pause, numbers.Real) else 0)
+    """A job may take only so long: a wait after programming, and its reads times the microseconds of each."""
+
+    def microseconds(name: str) -> float:
+        value = parameters.get(name, properties.get(f"default_{name}", 0))
+        return float(value) if isinstance(value, numbers.Real) else 0.0
+
+    annealing = _duration(parameters.get("anneal_schedule")) or microseconds("annealing_time")
+    each = annealing + microseconds("readout_thermalization")
     reads = parameters.get("num_reads", 1)
-    _, most = properties.get("problem_run_duration_range", (0, np.inf))
+    most = properties.get("problem_run_duration_range", (0, np.inf))[1] - microseconds("programming_thermalization")
     if reads * each > most:
         message = f"{reads:,} reads of {each:,g} microseconds take {reads * each:,.0f}, and this QPU allows {most:,.0f}"
-        raise InputError(message, hint=f"use --reads {int(most // each)}, or a shorter annealing time")
+        raise InputError(message, hint=f"use --reads {int(max(most, 0) // (each or 1))}, or a shorter annealing time")
 
 
 def _duration(schedule: Any) -> float | None:
