@@ -216,3 +216,16 @@ def test_odd_line_ends_and_decomposed_accents_shift_no_position(editor, tmp_path
     assert editor.covered(shown.range) == "wrth"
     assert "= 2" in editor.hover("> pric|e")
     assert editor.offers.text_document_sync.change == types.TextDocumentSyncKind.Full
+
+
+def test_an_error_in_a_file_included_from_another_folder_goes_when_it_is_mended(editor, tmp_path):
+    for name in ("farm", "common"):
+        (tmp_path / name).mkdir()
+    model, rules = tmp_path / "farm/model.crop", tmp_path / "common/rules.crop"
+    model.write_text(BASE + 'include "../common/rules.crop"')
+    rules.write_text("benefit v per planting = crop.wrth")
+    editor.open(model, model.read_text())
+    assert len(editor.diagnostics(bool, rules.as_uri())) == 1
+    editor.open(rules, rules.read_text())
+    editor.type("benefit v per planting = crop.worth")
+    assert editor.diagnostics(lambda found: not found, model.as_uri()) == []

@@ -41,9 +41,12 @@ def _stamp(path: Path) -> tuple[int, int] | None:
 class _RememberingReader(Reader):
     kept: dict[tuple[Path, ReadOptions], _Read] = field(default_factory=dict)
     unsaved: Mapping[str, tuple[str, str]] = field(default_factory=dict)  # the text and name of each by its real path
+    texts_read: set[str] = field(default_factory=set)  # by their real paths
 
     def model_text(self, name: str, span: Span) -> tuple[str, str]:
-        return self.unsaved.get(os.path.realpath(self.folder / name)) or super().model_text(name, span)
+        path = os.path.realpath(self.folder / name.replace("\0", ""))
+        self.texts_read.add(path)
+        return self.unsaved.get(path) or super().model_text(name, span)
 
     def from_file(self, path: Path, name: str, options: ReadOptions) -> Sheet:
         key = (path, replace(options, span=None, key=(), column=(), fill=()))
@@ -91,13 +94,14 @@ class Document:
             self.last_sound = self.analysis
 
     def depends_on(self, other: Document) -> bool:
-        return any(span.file == str(other.path) for span in self.analysis.texts)
+        return os.path.realpath(other.path) in self._texts_read
 
     def _reader(self, model: Path) -> _RememberingReader:
         unsaved = {os.path.realpath(each.path): (each.text, str(each.path)) for each in [*self._others, self]}
-        return _RememberingReader(model.parent, kept=self._kept, unsaved=unsaved)
+        return _RememberingReader(model.parent, kept=self._kept, unsaved=unsaved, texts_read=self._texts_read)
 
     def _analysed(self) -> Analysis:
+        self._texts_read: set[str] = set()
         self._model: tuple[Path, str] | None = (self.path, self.text)
         own = analyse(self.text, str(self.path), self._reader(self.path))
         defined = {"periods", "farms", "crops"} & own.defined.defined_at.keys()

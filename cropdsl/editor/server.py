@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import asyncio
 import importlib.metadata
+import os
 import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -155,7 +156,7 @@ class _Server(LanguageServer):
 
 
 def _uri_of(file: str) -> str:
-    return Path(file).absolute().as_uri()
+    return Path(os.path.abspath(file)).as_uri()
 
 
 def _named_files(document: Document) -> list[tuple[Span, Path]]:
@@ -170,7 +171,8 @@ def _named_files(document: Document) -> list[tuple[Span, Path]]:
 
 
 def _where_named(document: Document, file: str) -> Span:
-    return next((span for span, path in _named_files(document) if path == Path(file)), Span(str(document.path)))
+    places = (span for span, path in _named_files(document) if os.path.realpath(path) == os.path.realpath(file))
+    return next(places, Span(str(document.path)))
 
 
 def _token_at(document: Document, offset: int) -> Token | None:
