@@ -177,3 +177,14 @@ def test_new_writes_a_model_around_a_table(folder, table, farms, has_history):
     assert ("history" in [file["statement"] for file in checked["files"]]) == has_history
     assert run_json("solve", "farm/model.crop")["status"] == "optimal"
     assert "exists" in run("new", "farm", "--from", "crops.csv", status=2).stderr
+
+
+def test_kml_attributes_are_never_dropped_in_silence(monkeypatch):
+    import pyogrio
+
+    drivers = {name: mode for name, mode in pyogrio.list_drivers().items() if name != "LIBKML"}
+    monkeypatch.setattr(pyogrio, "list_drivers", lambda: drivers)
+    placemark = '<name>Mill</name><ExtendedData><Data name="soil"><value>clay</value></Data></ExtendedData>'
+    kml = f'<kml xmlns="http://www.opengis.net/kml/2.2"><Placemark>{placemark}</Placemark></kml>'
+    with pytest.raises(cropdsl.DependencyError, match="would drop the attributes"):
+        cropdsl.loads('periods 1..1 farms from "f.kml" crops { name \n Rye }', data={"f.kml": kml})

@@ -13,7 +13,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from cropdsl.base.diagnostics import CropError, Diagnostic, InputError, Span, quoted, warning
+from cropdsl.base.diagnostics import CropError, DependencyError, Diagnostic, InputError, Span, quoted, warning
 from cropdsl.base.extras import need
 from cropdsl.base.limits import Limits
 from cropdsl.data.features import from_columns
@@ -98,6 +98,9 @@ def _by_gdal(
     drivers = list(need("pyogrio", "geo").list_drivers())
     driver, suffix = _DRIVERS[kind]
     if driver == "LIBKML" and driver not in drivers:
+        if any(b"ExtendedData" in content for content in files.values()):
+            hint = "install pyogrio 0.12 or later from its wheel, or save the map as a GeoPackage"
+            raise DependencyError("this GDAL has no LIBKML driver, so it would drop the attributes", Span(file), hint)
         driver = "KML"
     with tempfile.TemporaryDirectory() as folder:
         for name, content in files.items():
