@@ -44,7 +44,7 @@ def python(script, **environment):
 def cache(tmp_path):
     """A complete copy of the cache, under a folder that NUMBA_CACHE_DIR can name."""
     own = compiling.cache_folder()
-    return Path(shutil.copytree(own, tmp_path / own.parent.name / own.name))
+    return Path(shutil.copytree(own, tmp_path / own.name))
 
 
 def test_a_forked_child_can_solve_after_its_parent_has():
@@ -118,6 +118,43 @@ def test_damaged_files_in_the_cache_are_compiled_again(cache, tmp_path):
     assert python(USES_THE_CACHE, NUMBA_CACHE_DIR=str(tmp_path)) == ["0", "1"]
     assert index.stat().st_size > 0
     assert machine_code.stat().st_size > 0
+
+
+def test_a_folder_whose_path_is_too_long_for_the_files_is_passed_over(tmp_path):
+    room = os.pathconf(tmp_path, "PC_PATH_MAX") - len(f"{tmp_path}/{compiling.cache_folder().name}") - 30
+    deep = tmp_path.joinpath(*["d" * 99] * (room // 100), "e" * (room % 100))
+    script = "from cropdsl.solvers.kernels.compiling import cache_folder; print(cache_folder())"
+    assert python(script, NUMBA_CACHE_DIR=str(deep)) == [str(compiling.cache_folder())]
+    longest = max(len(path.name) for path in compiling.cache_folder().glob("*.nbc"))
+    assert longest + len(".tmp.0123456789abcdef") <= compiling.LONGEST_NAME
+
+
+def test_a_cache_that_misses_a_kernel_is_not_called_complete(cache, tmp_path):
+    (index,) = cache.glob("passing.link_maxima*.nbi")
+    for path in (cache / compiling.COMPLETE, index):
+        path.unlink()
+    index.mkdir()  # Nothing can be saved under this name.
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    done = subprocess.run([sys.executable, "-m", "cropdsl", "warmup"], capture_output=True, text=True, env=environment)
+    assert (done.returncode, (cache / compiling.COMPLETE).exists()) == (2, False)
+    assert "could not be stored" in done.stderr
+
+
+def test_without_numbas_private_classes_its_own_cache_is_used_and_the_clock_waits(tmp_path):
+    script = """
+import time, numpy
+from numba.core import caching
+del caching.CompileResultCacheImpl
+from cropdsl.solvers.auto.warmup import _two_linked_farms
+from cropdsl.solvers.kernels.passing import sweep
+from cropdsl.solvers.runtime import clock
+relaxation = _two_linked_farms()
+behind = time.monotonic() - clock.now()
+relaxation.sweep(1.0)
+print(len(sweep.stats.cache_hits), time.monotonic() - clock.now() > behind + 0.01)
+"""
+    assert [python(script, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)] == [["0", "True"], ["1", "False"]]
+    assert list(tmp_path.glob("kernels-*/*/passing.sweep*.nbc"))
 
 
 def test_a_complete_cache_is_used_although_it_is_read_only(cache, tmp_path):

@@ -14,6 +14,7 @@ from cropdsl.passes.presolve import presolve
 from cropdsl.passes.problem import Problem
 from cropdsl.solvers.columns.lagrangian import LagrangianBound
 from cropdsl.solvers.kernels.balancing import Market, Usage, balance
+from cropdsl.solvers.kernels.compiling import unsaved
 from cropdsl.solvers.kernels.graph import Layers, Links, build_graph
 from cropdsl.solvers.kernels.precompile import await_kernels
 from cropdsl.solvers.local.annealing import Annealing
@@ -76,3 +77,4 @@ if __name__ == "__main__":
     end_with_parent()
     for part in sys.argv[1:]:
         _PARTS[part]()
+    sys.exit(bool(unsaved))

@@ -12,80 +12,73 @@ import os
 import shutil
 import sys
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import binding
-from numba.core import caching
-from numba.core.options import DefaultOptions
+from numba.core import event
+
+from cropdsl.solvers.runtime import clock
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 COMPLETE = "complete"
 """The file that marks a cache with every kernel in it."""
 
+LONGEST_NAME = 56
+"""Of a file in the cache, while Numba writes it."""
+
+unsaved: list[str] = []
+"""The kernels that this process could not store."""
+
 _SOURCES = Path(__file__).parent
 # They release Python's lock, and a division by zero gives an infinity, as in NumPy.
 _SETTINGS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Numba counts references to every array of a tuple at each call, even an inlined one. The option against that is
 # private, so it is used only if it is there.
-_NO_COUNTING = {"_nrt": False} if hasattr(DefaultOptions, "_nrt") else {}
+_OPTIONS = getattr(sys.modules.get("numba.core.options"), "DefaultOptions", None)
+_NO_COUNTING = {"_nrt": False} if hasattr(_OPTIONS, "_nrt") else {}
 
 
-class _Locator:
-    """Tells Numba where a kernel's files are. Its own locators pass over a folder that cannot be written to."""
+class _PausingTheClock(event.Listener):  # type: ignore[misc]
+    """A kernel that is not in the cache compiles at its first call, which must not use up a time limit."""
 
-    def __init__(self, function: Any, file: str) -> None:
-        self._py_file = file
-        self._line = function.__code__.co_firstlineno
+    def on_start(self, _: object) -> None:
+        clock.pause()
 
-    @classmethod
-    def from_function(cls, function: Any, file: str) -> _Locator:
-        return cls(function, file)
-
-    def ensure_cache_path(self) -> None:
-        """`cache_folder` has made it."""
-
-    def get_cache_path(self) -> str:
-        return str(cache_folder())
-
-    def get_source_stamp(self) -> int:
-        return 0  # The folder's name stands for the sources. Their times change when a container image is built.
-
-    def get_disambiguator(self) -> str:
-        return str(self._line)
+    def on_end(self, _: object) -> None:
+        clock.resume()
 
 
-class _Files(caching.CompileResultCacheImpl):  # type: ignore[misc]
-    _locator_classes = (_Locator,)
-
-
-class _Cache(caching.FunctionCache):  # type: ignore[misc]
-    """A damaged file counts as missing, and a file that cannot be written is done without."""
-
-    _impl_class = _Files
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            return super().load_overload(signature, context)
-        except Exception:  # A file that is empty or cut short fails in many ways.
-            with suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(Exception):
-            super().save_overload(signature, compiled)
+event.register("numba:compile", _PausingTheClock())
 
 
 def kernel(function: F) -> F:
     """Compile a function at its first call, or load it from the cache."""
     dispatcher = numba.njit(**_SETTINGS)(function)
-    if cache_folder() is not None and not numba.config.DISABLE_JIT:
-        dispatcher._cache = _Cache(function)
+    folder = cache_folder()
+    if folder is None or numba.config.DISABLE_JIT:
+        return cast(F, dispatcher)
+    try:
+        from cropdsl.solvers.kernels.caching import keep_in
+
+        keep_in(folder, dispatcher, unsaved)
+    except Exception:  # Private interfaces may change in any way.
+        _cache_plainly(folder, dispatcher)
     return cast(F, dispatcher)
+
+
+def _cache_plainly(folder: Path, dispatcher: Any) -> None:
+    """Numba's own cache has longer names, and needs a folder that can be written to."""
+    usual = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)
+    try:
+        dispatcher.enable_caching()
+    except RuntimeError:
+        unsaved.append(dispatcher.__name__)
+    finally:
+        numba.config.CACHE_DIR = usual
 
 
 def subroutine(function: F) -> F:
@@ -103,35 +96,45 @@ def sources_key(folder: Path) -> str:
     digest = hashlib.sha256()
     for path in sorted(folder.glob("*.py")):
         digest.update(path.name.encode() + path.read_bytes())
-    return digest.hexdigest()[:16]
+    return digest.hexdigest()[:10]
 
 
 @functools.cache
 def cache_folder() -> Path | None:
     """For these sources, this Python, this Numba and this processor; None if none is complete or can be written to."""
-    name = f"kernels-{sources_key(_SOURCES)}"
-    platform = f"{sys.implementation.cache_tag}-numba-{numba.__version__}-{binding.get_host_cpu_name()}"
+    platform = f"{sys.implementation.cache_tag} {numba.__version__} {binding.get_host_cpu_name()}"
+    # Short, since a path on Windows has at most 260 characters.
+    prefix = f"kernels-{sources_key(_SOURCES)}-"
+    name = prefix + hashlib.sha256(platform.encode()).hexdigest()[:6]
     beside_sources = _SOURCES / "__pycache__"
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     bases = [beside_sources, Path(user_cache, "cropdsl")]
     if numba.config.CACHE_DIR:
         bases.insert(0, Path(numba.config.CACHE_DIR))
     for base in bases:
-        folder = base / name / platform
+        folder = base / name
         if os.path.exists(folder / COMPLETE):
             return folder
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-        except OSError:
-            continue
-        if os.access(folder, os.W_OK):
+        if _takes_files(folder):
             if base == beside_sources:  # Elsewhere, other installations may have their folders.
-                _remove_others(base, name)
+                _remove_others(base, prefix)
             return folder
     return None
 
 
-def _remove_others(base: Path, name: str) -> None:
+def _takes_files(folder: Path) -> bool:
+    """Make it, and try a file with the longest name."""
+    probe = folder / str(os.getpid()).ljust(LONGEST_NAME, "-")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        probe.touch()
+        probe.unlink()
+    except OSError:
+        return False
+    return True
+
+
+def _remove_others(base: Path, prefix: str) -> None:
     for stale in base.glob("kernels-*"):
-        if stale.name != name:
+        if not stale.name.startswith(prefix):
             shutil.rmtree(stale, ignore_errors=True)

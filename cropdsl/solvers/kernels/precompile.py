@@ -53,7 +53,7 @@ def await_kernels(run: Run) -> None:
         if attempt.has_failed or (folder / COMPLETE).exists():
             return
         logging.getLogger("cropdsl").info("compiling the solver; this is done once, and the time limit waits for it")
-        attempt.has_failed = not _compiled_by_children(run)
+        attempt.has_failed = not (_compiled_by_children(run) and any(folder.rglob("*.nbc")))
         if not attempt.has_failed:
             (folder / COMPLETE).touch()
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,6 +13,8 @@ _GRACE = 0.02
 
 _seconds_paused = 0.0
 _paused_at: float | None = None
+_pauses = 0
+_lock = threading.Lock()
 
 
 def now() -> float:
@@ -19,16 +22,31 @@ def now() -> float:
     return (time.monotonic() if paused_at is None else paused_at) - _seconds_paused
 
 
+def pause() -> None:
+    """For the whole process, until each call has had its `resume`."""
+    global _paused_at, _pauses
+    with _lock:
+        _pauses += 1
+        if _paused_at is None:
+            _paused_at = time.monotonic()
+
+
+def resume() -> None:
+    global _paused_at, _pauses, _seconds_paused
+    with _lock:
+        _pauses = max(_pauses - 1, 0)
+        if not _pauses and _paused_at is not None:
+            _seconds_paused += time.monotonic() - _paused_at
+            _paused_at = None
+
+
 @contextmanager
 def paused() -> Iterator[None]:
-    """For the whole process, and by one thread at a time."""
-    global _paused_at, _seconds_paused
-    _paused_at = time.monotonic()
+    pause()
     try:
         yield
     finally:
-        _seconds_paused += time.monotonic() - _paused_at
-        _paused_at = None
+        resume()
 
 
 @dataclass
