@@ -7,7 +7,7 @@ import os
 import secrets
 import shutil
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, BinaryIO
 
@@ -16,6 +16,10 @@ from cropdsl.base.diagnostics import InputError, Span
 StrPath = str | os.PathLike[str]
 Destination = StrPath | IO[bytes] | IO[str]
 """A file's path, or a file that is open for writing."""
+
+
+class WriteError(InputError):
+    """The system refused a file. Another name or folder may do."""
 
 
 def bundled(name: str) -> Path:
@@ -33,12 +37,55 @@ def suffix_of(file: Destination) -> str:
 
 def check_output(path: StrPath, inputs: Iterable[StrPath] = ()) -> None:
     """Refuse, before any work is done, a path that cannot be written or that is one of the inputs."""
+    _check_name(path, inputs)
+    if os.path.exists(path) and not os.path.isfile(path):
+        return
+    target = Path(os.path.realpath(path))
+    with _as_write_error(path, "this file"):
+        with suppress(FileNotFoundError):
+            target.stat()  # Its name may be too long.
+        if os.name == "nt" and target.exists():
+            open(target, "r+b").close()  # There, a file that a program has open cannot be replaced.
+        _probe(target.parent)
+
+
+def check_folder_output(path: StrPath) -> None:
+    """The same for a folder, which need not exist yet."""
+    target = Path(os.path.realpath(path))
+    if os.path.exists(target) and not os.path.isdir(target):
+        raise WriteError("this is a file; name a folder to write to", Span(str(path)))
+    with _as_write_error(path, "to this folder"):
+        _probe(next(folder for folder in (target, *target.parents) if os.path.exists(folder)))
+
+
+def _probe(folder: Path) -> None:
+    draft = _draft_in(folder)
+    draft.touch(exist_ok=False)
+    draft.unlink()
+
+
+def _draft_in(folder: Path) -> Path:
+    return folder / f".cropdsl-{secrets.token_hex(6)}.tmp"
+
+
+@contextmanager
+def _as_write_error(path: StrPath, what: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        hint = "if another program has it open, close it there" if isinstance(error, PermissionError) else None
+        raise WriteError(f"cannot write {what}: {error.strerror}", Span(str(path)), hint) from error
+
+
+def _check_name(path: StrPath, inputs: Iterable[StrPath]) -> None:
     target = Path(path)
     span = Span(str(path))
+    if "\0" in str(path):
+        raise InputError("a file's name cannot have a null character")
     if os.path.isdir(target):
-        raise InputError("this is a folder; name a file to write", span)
+        raise WriteError("this is a folder; name a file to write", span)
     if not os.path.isdir(target.parent):
-        raise InputError(f"the folder {target.parent} does not exist", span)
+        raise WriteError(f"the folder {target.parent} does not exist", span)
     if os.path.exists(target) and any(os.path.exists(source) and target.samefile(source) for source in inputs):
         raise InputError("this file is an input, so it is not overwritten", span, "choose another name for the output")
 
@@ -50,10 +97,10 @@ def atomic_write(path: Destination, inputs: Iterable[StrPath] = ()) -> Iterator[
         yield (content := io.BytesIO())
         _write_to(path, content.getvalue())
         return
-    check_output(path, inputs)
+    _check_name(path, inputs)
     target = Path(os.path.realpath(path))
-    draft = target.with_name(f".cropdsl-{secrets.token_hex(6)}.tmp")
-    try:
+    draft = _draft_in(target.parent)
+    with _as_write_error(path, "this file"):
         if os.path.exists(path) and not os.path.isfile(path):
             with open(path, "wb") as device:  # A pipe or device must be written to, not replaced.
                 yield device
@@ -66,8 +113,6 @@ def atomic_write(path: Destination, inputs: Iterable[StrPath] = ()) -> Iterator[
             os.replace(draft, target)
         finally:
             draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot write this file: {error.strerror}", Span(str(path))) from error
 
 
 def _write_to(file: Any, content: bytes) -> None:
@@ -84,23 +129,21 @@ def _write_to(file: Any, content: bytes) -> None:
 @contextmanager
 def atomic_folder(path: StrPath, inputs: Iterable[StrPath] = ()) -> Iterator[Path]:
     """A folder to fill, whose files move to `path` only once they are all complete. Other files there stay."""
+    check_folder_output(path)
     target = Path(os.path.realpath(path))
     inputs = list(inputs)
-    if target.exists() and not target.is_dir():
-        raise InputError("this is a file; name a folder to write to", Span(str(path)))
-    draft = (target if target.exists() else target.parent) / f".cropdsl-{secrets.token_hex(6)}.tmp"
-    try:
-        draft.mkdir(parents=True)
-        yield draft
-        if not target.exists():
-            draft.rename(target)
-            return
-        files = sorted(draft.iterdir())
-        for file in files:
-            check_output(target / file.name, inputs)
-        for file in files:
-            os.replace(file, target / file.name)
-    except OSError as error:
-        raise InputError(f"cannot write to this folder: {error.strerror}", Span(str(path))) from error
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
+    with _as_write_error(path, "to this folder"):
+        draft = _draft_in(target if target.exists() else target.parent)
+        try:
+            draft.mkdir(parents=True)
+            yield draft
+            if not target.exists():
+                draft.rename(target)
+                return
+            files = sorted(draft.iterdir())
+            for file in files:
+                check_output(target / file.name, inputs)
+            for file in files:
+                os.replace(file, target / file.name)
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span, did_you_mean, listing, quoted
-from cropdsl.base.files import atomic_folder
-from cropdsl.cli.common import NO_PLAN, Job, check_table_outputs, model_command, progress_bar, write_table_outputs
+from cropdsl.base.files import atomic_folder, check_folder_output
+from cropdsl.cli.common import NO_PLAN, Job, check_table_outputs, model_command, progress_bar
 from cropdsl.cli.flags import (
     given_plans,
     question_options,
@@ -69,11 +70,9 @@ def explain(
     with progress_bar(progress) as show:
         answer = explain(model, given, plant=planting, progress=show, **settings)
     job.tell(answer.diagnostics)
-    written = []
     if output and answer.plan is not None:
-        write_plan(model, answer.plan, output)
-        written.append(f"wrote {output}")
-    job.answer(answer.as_dict(), lambda: planting_cost_text(answer) + written)
+        job.save(output, functools.partial(write_plan, model, answer.plan))
+    job.answer(answer.as_dict(), lambda: [*planting_cost_text(answer), job.written])
     return 0 if answer.cost is not None or answer.rules else NO_PLAN
 
 
@@ -132,14 +131,19 @@ def tradeoff(
         raise click.UsageError("give one of --term, --more and --less")
     settings: dict[str, Any] = job.given_plans(flags) | study_settings(**flags)
     check_table_outputs(job, outputs, "a front")
+    if plans:
+        check_folder_output(plans)
     with progress_bar(progress) as show:
         front = tradeoff(model, term, more=more, less=less, points=points, progress=show, **settings)
     job.tell(front.diagnostics)
-    write_table_outputs(outputs, lambda: front_csv(front), lambda: front_page(model.title or job.path, model, front))
-    if plans:
+    job.save_tables(outputs, lambda: front_csv(front), lambda: front_page(model.title or job.path, model, front))
+
+    def write_plans(folder: str) -> None:
         suffix = "xlsx" if model.declared_decisions else "csv"
-        with atomic_folder(plans, model.inputs) as draft:
+        with atomic_folder(folder, model.inputs) as draft:
             for number, point in enumerate(front.points, 1):
                 write_plan(model, point.plan, draft / f"point-{number:0{len(str(points))}}.{suffix}")
-    written = "\n".join(f"wrote {name}" for name in filter(None, [*outputs, plans]))
-    job.answer(front.as_dict(), lambda: [*front_text(front), written])
+
+    if plans:
+        job.save(plans, write_plans)
+    job.answer(front.as_dict(), lambda: [*front_text(front), job.written])

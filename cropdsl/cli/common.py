@@ -4,17 +4,21 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import itertools
 import json
+import os
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from cropdsl.base.diagnostics import CropError, Diagnostic, InfeasibleError, InputError, Span, did_you_mean, quoted
-from cropdsl.base.files import atomic_write, check_output
+from cropdsl.base.files import WriteError, atomic_write, check_output
 from cropdsl.base.limits import Limits
 from cropdsl.base.options import assignments, number
 
@@ -64,6 +68,8 @@ class Job:
     as_json: bool
     began: float = dataclasses.field(default_factory=time.monotonic)
     diagnostics: list[Diagnostic] = dataclasses.field(default_factory=list)
+    # Where each output was saved, by the name that was asked for; None if nowhere.
+    saved: dict[str, str | None] = dataclasses.field(default_factory=dict)
 
     @functools.cached_property
     def model(self) -> Model:
@@ -86,6 +92,36 @@ class Job:
         fix, start = (flags.pop(name) for name in ("fix", "start"))
         return {"fix": self.plan(fix) if fix else None, "start": self.plan(start, old=True) if start else None}
 
+    def save(self, path: str, write: Callable[[str], object]) -> None:
+        """Write the result of long work. If that fails, try other names, and go on so that it is still printed."""
+        first_failure = None
+        for name in itertools.chain([self.saved.get(path) or path], _spare_names(path)):
+            try:
+                write(name)
+            except WriteError as error:
+                first_failure = first_failure or error.diagnostics[0]
+                continue
+            self.saved[path] = name
+            if first_failure:
+                self.tell([dataclasses.replace(first_failure, hint=f"it was saved as {name} instead")])
+            return
+        assert first_failure is not None
+        self.saved[path] = None
+        self.tell([first_failure])
+
+    def save_tables(self, outputs: Iterable[str], as_csv: Callable[[], bytes], as_page: Callable[[], bytes]) -> None:
+        def write(name: str) -> None:
+            with atomic_write(name) as file:
+                file.write(as_csv() if name.lower().endswith(".csv") else as_page())
+
+        for output in outputs:
+            self.save(output, write)
+
+    @property
+    def written(self) -> str:
+        """A line for each output that was saved."""
+        return "\n".join(f"wrote {name}" for name in self.saved.values() if name)
+
     def tell(self, diagnostics: Iterable[Diagnostic]) -> None:
         """Show each on standard error, once."""
         for diagnostic in diagnostics:
@@ -99,6 +135,14 @@ class Job:
             click.echo(json.dumps({**data, "diagnostics": [d.as_dict() for d in self.diagnostics]}, indent=1))
         elif paragraphs := list(filter(None, text())):
             click.echo("\n\n".join(paragraphs))
+
+
+def _spare_names(path: str) -> Iterator[str]:
+    """A free name beside it, and one in the folder for temporary files."""
+    wanted = Path(path)
+    for folder in (wanted.parent, Path(tempfile.gettempdir())):
+        names = (folder / f"{wanted.stem}-{number}{wanted.suffix}" for number in itertools.count(2))
+        yield str(next(name for name in names if not os.path.lexists(name)))
 
 
 def _explaining_infeasibility(command: Command, job: Job, flags: dict[str, Any]) -> int | None:
@@ -131,6 +175,8 @@ def model_command(command: Command) -> Command:
             job.params = assignments(settings, "--set")
             job.limits = _limits(limits)
             status = _explaining_infeasibility(command, job, flags)
+            if any(asked != used for asked, used in job.saved.items()):
+                status = BAD_INPUT
         except (CropError, MemoryError) as error:
             job.tell(error.diagnostics if isinstance(error, CropError) else [Diagnostic("there is not enough memory")])
             job.answer({"status": "error"})
@@ -148,12 +194,6 @@ def check_table_outputs(job: Job, outputs: Iterable[str], what: str) -> None:
         check_output(output, job.model.inputs)
         if not output.lower().endswith((".csv", ".html")):
             raise InputError(f"{what} is written as .csv or .html", Span(output))
-
-
-def write_table_outputs(outputs: Iterable[str], as_csv: Callable[[], bytes], as_page: Callable[[], bytes]) -> None:
-    for output in outputs:
-        with atomic_write(output) as file:
-            file.write(as_csv() if output.lower().endswith(".csv") else as_page())
 
 
 @contextmanager

@@ -16,7 +16,6 @@ from cropdsl.cli.common import (
     check_table_outputs,
     model_command,
     progress_bar,
-    write_table_outputs,
 )
 from cropdsl.cli.flags import given, repeated_run_options, solver_options, table_outputs
 from cropdsl.solvers.catalogue import SOLVERS, solver_named
@@ -70,12 +69,12 @@ def compare(
         job.tell(found.diagnostics)
         studies.append(Compared(each.path, each.model.shape, found))
         # After every model, so that a long study keeps what it has if it is cut short.
-        write_table_outputs(outputs, lambda: comparison_csv(studies), lambda: comparison_page(studies))
+        job.save_tables(outputs, lambda: comparison_csv(studies), lambda: comparison_page(studies))
         if any(run.status == "interrupted" for run in found.runs):
             break
 
     by_model = [{"model": each.model, "size": each.size, **each.comparison.as_dict()} for each in studies]
-    job.answer({"models": by_model} if more_models else by_model[0], lambda: _described(studies, outputs))
+    job.answer({"models": by_model} if more_models else by_model[0], lambda: [*_described(studies), job.written])
     if all(standing.error for each in studies for standing in each.comparison.solvers):
         return BAD_INPUT
     return NO_PLAN if all(each.comparison.reference is None for each in studies) else 0
@@ -103,7 +102,7 @@ def _named_setting(text: str) -> tuple[str, str, dict[str, Any]]:
     return name.strip(), solver.name, given(flags)
 
 
-def _described(studies: list[Compared], outputs: tuple[str, ...]) -> list[str]:
+def _described(studies: list[Compared]) -> list[str]:
     from cropdsl.output.text import comparison_table
 
     paragraphs = []
@@ -111,4 +110,4 @@ def _described(studies: list[Compared], outputs: tuple[str, ...]) -> list[str]:
         if len(studies) > 1:
             paragraphs.append(printable("{}: {} farms, {} periods, {} crops".format(each.model, *each.shape)))
         paragraphs += comparison_table(each.comparison.as_dict())
-    return [*paragraphs, "\n".join(f"wrote {name}" for name in outputs)]
+    return paragraphs

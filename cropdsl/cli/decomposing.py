@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any, get_args
 
 import click
@@ -85,5 +86,5 @@ def decode(job: Job, solutions: tuple[str, ...], output: str | None, encoding: E
     plan, warnings = decode_files(model, manifest, files, encoding)
     job.tell(warnings)
     if output:
-        write_plan(model, plan, output)
-    return show_score(job, plan, f"wrote {output}" if output else plan_table(plan))
+        job.save(output, functools.partial(write_plan, model, plan))
+    return show_score(job, plan, job.written or plan_table(plan))

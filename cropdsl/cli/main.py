@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import atexit
+import errno
 import gc
 import io
 import logging
+import os
 import sys
+from typing import Any
 
 import click
 
 from cropdsl.cli.asking import explain, tradeoff
+from cropdsl.cli.common import BAD_INPUT
 from cropdsl.cli.comparing import compare
 from cropdsl.cli.compiling import compile_model
 from cropdsl.cli.decomposing import decode, decompose
@@ -22,7 +26,23 @@ from cropdsl.cli.starting import new
 from cropdsl.cli.sweeping import sweep
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110, "show_default": True})
+class _Commands(click.Group):
+    def main(self, *arguments: Any, **settings: Any) -> Any:
+        try:
+            return super().main(*arguments, **settings)
+        except OSError as error:
+            # Files have errors of their own, so a full disk shows here only in printing.
+            if error.filename is not None or error.errno not in (errno.ENOSPC, errno.EFBIG, errno.EIO):
+                raise
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python would try again as it ends.
+            click.echo(f"error: cannot write to standard output: {error.strerror}", err=True)
+            sys.exit(BAD_INPUT)
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110, "show_default": True},
+)
 @click.version_option(package_name="cropdsl")
 def main() -> None:
     """Check, compile and solve crop rotation models.

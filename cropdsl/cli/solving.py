@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import os
 import sys
 import time
@@ -85,8 +86,9 @@ def solve(
         remaining = None if time_limit is None else max(0.0, 0.98 * time_limit - (time.monotonic() - job.began))
         result = solve(model, solver, time_limit=remaining, gap=gap, seed=seed, progress=show, **options)
     job.tell(result.diagnostics)
+    marks: dict[str, Any] = {"result": result, "against": earlier, "pinned": options["fix"]}
     if output and result.plan is not None:
-        write_plan(model, result.plan, output, result=result, against=earlier, pinned=options["fix"])
+        job.save(output, functools.partial(write_plan, model, result.plan, **marks))
     if report and result.plan is not None:
         from cropdsl.output.report import write_report
 
@@ -97,9 +99,9 @@ def solve(
             with progress_bar(progress) as show:
                 rule_costs = explain(model, result.plan, seed=seed, progress=show, workers=options.get("workers"))
             job.tell(rule_costs.diagnostics)
-        write_report(model, result.plan, report, result, rule_costs, against=earlier, pinned=options["fix"])
+        job.save(report, functools.partial(write_report, model, result.plan, costs=rule_costs, **marks))
     can_go_on = time_limit is None and solver in ("auto", "local")
-    job.answer(result.as_dict(), lambda: _described(model, result, list(filter(None, [output, report])), can_go_on))
+    job.answer(result.as_dict(), lambda: _described(model, result, job.written, can_go_on))
     if result.status == "unbounded":
         return BAD_INPUT
     return NO_PLAN if result.plan is None else 0
@@ -124,7 +126,7 @@ def warmup() -> None:
     click.echo(f"the solver is compiled, in {folder}")
 
 
-def _described(model: Model, result: Result, written: list[str], can_go_on: bool) -> list[str]:
+def _described(model: Model, result: Result, written: str, can_go_on: bool) -> list[str]:
     from cropdsl.output.text import (
         decisions_table,
         details_table,
@@ -154,5 +156,5 @@ def _described(model: Model, result: Result, written: list[str], can_go_on: bool
         terms_table(result.terms, result.objective, *proof),
         "\n".join(violation_lines(result.violations)),
         details_table(result.details),
-        closing + "".join(f"\nwrote {name}" for name in written),
+        f"{closing}\n{written}".strip(),
     ]

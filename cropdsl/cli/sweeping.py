@@ -14,7 +14,6 @@ from cropdsl.cli.common import (
     check_table_outputs,
     model_command,
     progress_bar,
-    write_table_outputs,
 )
 from cropdsl.cli.flags import (
     given_plans,
@@ -57,9 +56,9 @@ def sweep(job: Job, vary: tuple[str, ...], outputs: tuple[str, ...], progress: b
     rows = found.as_dict()["settings"]
     if not rows:
         raise KeyboardInterrupt
-    write_table_outputs(outputs, lambda: sweep_csv(rows), lambda: sweep_page(model.title or job.path, model, rows))
+    job.save_tables(outputs, lambda: sweep_csv(rows), lambda: sweep_page(model.title or job.path, model, rows))
     job.answer(
         {"settings": rows},
-        lambda: [table(sweep_cells(rows), len(varied) + 1), "\n".join(f"wrote {name}" for name in outputs)],
+        lambda: [table(sweep_cells(rows), len(varied) + 1), job.written],
     )
     return 0 if any(row["objective"] is not None for row in rows) else NO_PLAN
