@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cropdsl.base.diagnostics import Diagnostic
+from cropdsl.base.arguments import checked, is_path
+from cropdsl.base.diagnostics import Diagnostic, InputError, quoted
 from cropdsl.base.features import Capabilities
 from cropdsl.base.files import Destination, StrPath
 from cropdsl.base.limits import Limits
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from cropdsl.targets.pyqubo import CompiledPyqubo
 
 
+@checked
 def load(
     path: StrPath,
     params: Mapping[str, object] | None = None,
@@ -53,6 +55,7 @@ def load(
     return load_file(Path(path), str(path), reader, params or {})
 
 
+@checked
 def loads(
     text: str,
     params: Mapping[str, object] | None = None,
@@ -74,14 +77,22 @@ def loads(
     Raises:
         InputError: With every mistake that was found in the model and its data.
     """
-    reader = _reader(Path() if isinstance(files, bool) else Path(files), data, files, limits)
+    reader = _reader(None, data, files, limits)
     return load_text(text, reader, params or {})
 
 
-def _reader(folder: Path, data: Mapping[str, Any] | None, files: bool | StrPath, limits: Limits | None) -> Reader:
-    return Reader(folder, limits or Limits(), data or {}, files if isinstance(files, bool) else Path(files))
+def _reader(
+    folder: Path | None, data: Mapping[str, Any] | None, files: bool | StrPath, limits: Limits | None
+) -> Reader:
+    if not (isinstance(files, bool) or is_path(files)):
+        raise InputError(f"files must be True, False or a folder, not {quoted(files)}")
+    permitted = files if isinstance(files, bool) else Path(files)
+    if folder is None:
+        folder = permitted if isinstance(permitted, Path) else Path()
+    return Reader(folder, limits or Limits(), data or {}, permitted)
 
 
+@checked
 def evaluate(model: Model, plan: Plantings) -> scoring.Evaluation:
     """Score a plan, whether or not it keeps the rules.
 
@@ -99,6 +110,7 @@ def evaluate(model: Model, plan: Plantings) -> scoring.Evaluation:
     return scoring.evaluate_with_measures(model, whole_solution(model, plan))
 
 
+@checked
 def to_bqm(
     model: Model,
     *,
@@ -134,6 +146,7 @@ def to_bqm(
     )
 
 
+@checked
 def to_pyqubo(
     model: Model, *, penalties: Penalties = None, resolution: float | None = None, encoding: Encoding = "one-hot"
 ) -> CompiledPyqubo:
@@ -154,6 +167,7 @@ def to_pyqubo(
     return CompiledPyqubo(lower_qubo(_problem_for(BQM, model), penalties, resolution, encoding))
 
 
+@checked
 def to_cqm(model: Model) -> CompiledCqm:
     """A dimod CQM that minimises minus the objective, with soft rules as weighted constraints.
 
@@ -168,6 +182,7 @@ def to_cqm(model: Model) -> CompiledCqm:
     return CompiledCqm(_problem_for(CQM, model))
 
 
+@checked
 def to_gurobi(model: Model, *, formulation: Formulation = "linear", env: Any = None) -> CompiledGurobi:
     """A gurobipy model that maximises the objective.
 
@@ -182,9 +197,10 @@ def to_gurobi(model: Model, *, formulation: Formulation = "linear", env: Any = N
     from cropdsl.lower.mip.lowering import lower_mip
     from cropdsl.targets.gurobi import CompiledGurobi
 
-    return CompiledGurobi(lower_mip(_problem_for(GUROBIPY, model), formulation), env)
+    return CompiledGurobi(lower_mip(_problem_for(GUROBIPY, model), formulation or "linear"), env)
 
 
+@checked
 def write_model(
     model: Model, path: Destination, to: str | None = None, *, seed: int | None = None, **options: Any
 ) -> tuple[Diagnostic, ...]:

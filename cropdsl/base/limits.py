@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+import numbers
 from dataclasses import dataclass
 
-from cropdsl.base.diagnostics import LimitError, Span
+from cropdsl.base.diagnostics import InputError, LimitError, Span
 from cropdsl.base.stopping import checkpoint
 
 
@@ -30,6 +31,11 @@ class Limits:
     periods: int = 1_000
     coefficients: int = 200_000_000
     memory_mb: int = 8_000
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if not isinstance(value, numbers.Real):
+                raise InputError(f"the limit {name} must be a number, not {value!r}")
 
     def check(self, limit: str, amount: float, what: str, span: Span | None = None) -> None:
         """Refuse an `amount` above the field named `limit`. `what` has `{}` where the amount goes."""

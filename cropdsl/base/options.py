@@ -159,6 +159,8 @@ OPTIONS = {option.name: option for option in _DECLARED}
 def check_options(**values: object) -> None:
     """Check each value that is not None against the declaration of its option."""
     for name, value in values.items():
+        if isinstance(value, type) and name in ("sampler", "cluster_solver"):
+            raise InputError(f"{value.__name__} is a class, and not a sampler", hint=f"pass {value.__name__}()")
         if value is not None:
             OPTIONS[name].check(value)
 

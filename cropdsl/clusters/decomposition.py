@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cropdsl.base.arguments import checked
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Diagnostic, InputError, quoted, warning
 from cropdsl.base.options import BqmOptions, Encoding, check_options
@@ -131,6 +132,7 @@ class Decomposition:
     def __repr__(self) -> str:
         return f"<Decomposition: {len(self.clusters):,} clusters, {len(self.cut_edges):,} edges cut>"
 
+    @checked
     def merge(self, plans: Iterable[Plantings]) -> Plan:
         """One plan for the whole model. It may break a rule across clusters, so `evaluate` it.
 
@@ -145,6 +147,7 @@ class Decomposition:
         return merged
 
 
+@checked
 def decompose(
     model: Model,
     cluster_size: int | None = None,

@@ -10,6 +10,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from cropdsl.base.arguments import checked
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Diagnostic, InputError, listing
 from cropdsl.base.display import html_table
@@ -133,6 +134,7 @@ class Model:
         rows += [(name, str(value)) for name, value in self.params.items()]
         return html_table(self.title or "Model", (), [*rows, *self.texts.items()])
 
+    @checked
     def replace(self, params: Mapping[str, object] | None = None, *, data: Mapping[str, Any] | None = None) -> Model:
         """Another model, made from what this one has read. No file is opened again.
 

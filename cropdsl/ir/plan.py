@@ -210,6 +210,8 @@ def plan_of(model: Model, solution: Solution) -> Plan:
 
 def solution_of(model: Model, plantings: Plantings) -> Solution:
     """A plan along the axes of this model, which may leave decisions open. Raises InputError for an unknown name."""
+    if not isinstance(plantings, Iterable):
+        raise InputError(f"a plan is a Plan, or (farm, period, crop) triples, not {quoted(plantings)}")
     if model.way_back is not None:
         return model.way_back.encode(solution_of(model.way_back.source, plantings))
     decided = decided_in(model, plantings.decisions if isinstance(plantings, Plan) else {})

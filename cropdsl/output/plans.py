@@ -15,8 +15,10 @@ from typing import Any
 
 import numpy as np
 
+from cropdsl.base.arguments import checked
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span, closest, listing, merged, quoted
+from cropdsl.base.extras import need
 from cropdsl.base.files import Destination, StrPath, atomic_write, check_output, suffix_of
 from cropdsl.data.cells import Cell
 from cropdsl.data.features import PLAN_FORMAT, decision_table
@@ -51,6 +53,7 @@ from cropdsl.solvers.result import Result
 _FORMULA = re.compile(r"(?!-$)'*[=+@-]")
 
 
+@checked
 def read_plan(model: Model, source: StrPath | Any, *, old: bool = False) -> Plan:
     """Read a plan. It need not keep the model's rules.
 
@@ -225,6 +228,9 @@ def check_plan_output(model: Model, path: StrPath, *inputs: StrPath | None) -> N
     """Refuse a path before the work that leads to its plan."""
     check_output(path, [*model.inputs, *filter(None, inputs)])
     _writer(suffix_of(path), path)
+    if suffix_of(path) == ".gpkg":
+        for module in ("pyogrio", "shapely", "pyproj"):
+            need(module, "geo")
 
 
 def _writer(suffix: str, path: Destination) -> Callable[[Overview], bytes]:
@@ -238,6 +244,7 @@ def plan_bytes(view: Overview, to: str) -> bytes:
     return _WRITERS[f".{to}"](view)
 
 
+@checked
 def write_plan(
     model: Model,
     plan: Plantings,

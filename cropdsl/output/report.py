@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from typing import TYPE_CHECKING, Any
 
+from cropdsl.base.arguments import checked
 from cropdsl.base.diagnostics import InputError, Span
 from cropdsl.base.files import Destination, atomic_write, suffix_of
 from cropdsl.ir.evaluate import Evaluation
@@ -38,6 +39,7 @@ def check_report_name(path: Destination) -> None:
         raise InputError(f"a report is an HTML page, not a {suffix} file", Span(str(getattr(path, "name", path))), hint)
 
 
+@checked
 def write_report(
     model: Model,
     plan: Plantings,

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
+from cropdsl.base.arguments import plain
 from cropdsl.base.diagnostics import InputError, did_you_mean, listing, quoted
 from cropdsl.base.extras import need
 from cropdsl.base.features import EVERY_FEATURE, Capabilities, Feature, FeatureUse
@@ -153,7 +154,7 @@ class Solver:
     def options_from(self, given: Mapping[str, Any]) -> Any:
         """Its `options` with these values, where None means the default."""
         self.check_options(given)
-        return self.options(**{name: value for name, value in given.items() if value is not None})
+        return self.options(**{name: plain(value) for name, value in given.items() if value is not None})
 
     def check_features(self, uses: Iterable[FeatureUse]) -> None:
         """Refuse what it does not take, and name the solvers that do."""
@@ -221,6 +222,7 @@ def solver_named(name: object) -> Solver:
 
 def declaration_of(solver: str | Any) -> Solver:
     """By a name, or for any sampler of BQMs or CQMs. That goes by its class, and is passed as the option `sampler`."""
+    check_options(sampler=solver)
     if hasattr(solver, "sample"):
         return Solver(type(solver).__name__, "samplers.sampling", SamplerOptions, IN_BITS, samples=True)
     if hasattr(solver, "sample_cqm"):

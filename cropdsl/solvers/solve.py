@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from cropdsl.base.arguments import checked
 from cropdsl.base.arrays import joined
 from cropdsl.base.diagnostics import CropError, Diagnostic, InfeasibleError, InputError, UnboundedError, quoted, warning
 from cropdsl.base.features import Feature
@@ -37,6 +38,7 @@ _SECONDS_FOR_DECISIONS = 2.0
 _ONLY_A_HINT = Diagnostic("the plan to start from is partial or breaks a rule, so it was only a hint", severity="note")
 
 
+@checked
 def solve(
     model: Model,
     solver: str | Any = "auto",
@@ -171,7 +173,7 @@ def solve_until(
     if not isinstance(solver, str):
         options = {"sampler": solver, **options}
     declared.function()  # A missing extra is reported before anything else.
-    checked = declared.options_from(options)
+    own_options = declared.options_from(options)
     run = Run(
         is_open_ended=time_limit is None,
         deadline=clock_at_start + (declared.default_seconds if time_limit is None else time_limit),
@@ -188,7 +190,7 @@ def solve_until(
     if start is not None:
         run = _starting_from(start, model, run)
     try:
-        found = _found(declared, checked, model, run)
+        found = _found(declared, own_options, model, run)
     except RunOver:
         found = Found()
     except ServiceError as error:

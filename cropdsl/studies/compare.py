@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields
 from typing import Any, NamedTuple
 
+from cropdsl.base.arguments import checked
 from cropdsl.base.diagnostics import CropError, Diagnostic, InputError, listing, quoted, warning
 from cropdsl.base.display import Tabular
 from cropdsl.base.extras import need
@@ -152,6 +153,7 @@ class _Timed(NamedTuple):
     events: list[tuple[float, Progress]]  # each with the seconds since the start
 
 
+@checked
 def compare(
     model: Model,
     solvers: Sequence[str | Any],

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from cropdsl.base.arguments import checked
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import counted
 from cropdsl.base.display import Tabular
@@ -89,6 +90,7 @@ class Difference(Tabular):
         return ("farm", "period", "old", "new"), rows
 
 
+@checked
 def diff(model: Model, old: Plantings, new: Plantings) -> Difference:
     """Compare two plans on the model's farms and periods that both have.
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, overload
 
+from cropdsl.base.arguments import checked
 from cropdsl.base.diagnostics import InputError, quoted
 from cropdsl.ir.evaluate import evaluate
 from cropdsl.ir.model import Model
@@ -21,6 +22,7 @@ from cropdsl.studies.solving import Solving, open_study
 def explain(model: Model, plan: Plantings, *, plant: None = None, **settings: Any) -> RuleCosts: ...
 @overload
 def explain(model: Model, plan: Plantings, *, plant: tuple[str, int, str], **settings: Any) -> PlantingCost: ...
+@checked
 def explain(
     model: Model,
     plan: Plantings,

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from cropdsl.base.arguments import checked, plain
 from cropdsl.base.diagnostics import Diagnostic, InputError, counted, quoted, warning
 from cropdsl.base.display import Tabular
 from cropdsl.ir.model import Model
@@ -103,6 +104,7 @@ class Sweep(Tabular):
         ]
 
 
+@checked
 def sweep(
     model: Model,
     vary: Mapping[str, Iterable[Any] | str],
@@ -135,7 +137,10 @@ def sweep(
         raise InputError("only a model as it was loaded can be swept, and not a cluster of it")
     if not all(isinstance(values, Iterable) for values in vary.values()):
         raise InputError("each parameter takes a list of values")
-    varied = {name: values_in(values) if isinstance(values, str) else list(values) for name, values in vary.items()}
+    varied = {
+        name: values_in(values) if isinstance(values, str) else list(map(plain, values))
+        for name, values in vary.items()
+    }
     shape = list(map(len, varied.values()))
     count = math.prod(shape)
     if count > _MOST_SETTINGS:

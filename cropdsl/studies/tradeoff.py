@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from cropdsl.base.arguments import checked
 from cropdsl.base.diagnostics import (
     CropError,
     Diagnostic,
@@ -97,6 +98,7 @@ class Front(Tabular):
         return ("point", self.term, "the rest", "objective", "proven", "by weighting"), rows
 
 
+@checked
 def tradeoff(
     model: Model,
     term: str | None = None,

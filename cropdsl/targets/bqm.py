@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import shutil
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any, BinaryIO
 
 import dimod
@@ -36,6 +37,14 @@ class CompiledBqm(Compiled):
         self.weights: Mapping[str, Weight] = qubo.weights
         self.tuning: Tuning | None = qubo.tuning
         self.warnings: tuple[Diagnostic, ...] = qubo.warnings
+
+    @functools.cached_property
+    def _without_coefficient(self) -> Container[str]:  # type: ignore[override]
+        return without_coefficient(self.bqm)
+
+
+def without_coefficient(bqm: Any) -> set[str]:
+    return {name for name, bias in bqm.iter_linear() if not (bias or any(bqm.adj[name].values()))}
 
 
 def qubo_of(problem: Problem, options: BqmOptions, tuning: Mapping[str, Any] | None = None) -> Qubo:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import pickle
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any
 
 import numpy as np
 
+from cropdsl.base.arguments import checked
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import InputError, Span, quoted
 from cropdsl.ir.plan import Plan, Plantings, plan_of, solution_of
@@ -19,6 +20,9 @@ _INTEGRALITY = 1e-3
 
 class Compiled:
     """A model in a solver's terms."""
+
+    # Other tools may leave such variables out, and either of their values is as good as the other.
+    _without_coefficient: Container[str] = ()
 
     def __init__(self, variables: Variables) -> None:
         self._variables = variables
@@ -46,7 +50,7 @@ class Compiled:
         """
         names = self._variables.names[: self._variables.essential]
         try:
-            values = np.array([sample[name] for name in names], float)
+            values = np.array([self._value(sample, name) for name in names], float)
         except KeyError as error:
             raise InputError(f"the sample has no variable {quoted(error.args[0])}; is it for another model?") from error
         except (TypeError, ValueError, IndexError) as error:
@@ -54,9 +58,18 @@ class Compiled:
         check_essentials(self._variables, values)
         return self._plan(values)
 
+    def _value(self, sample: Mapping[str, Any], name: str) -> Any:
+        try:
+            return sample[name]
+        except KeyError:
+            if name not in self._without_coefficient:
+                raise
+            return 0
+
     def _plan(self, columns: Array) -> Plan:
         return plan_of(self._variables.model, self._variables.decode(columns))
 
+    @checked
     def encode(self, plan: Plantings) -> dict[str, float]:
         """A value for every variable by name, such as a solver takes for a warm start.
 

@@ -40,6 +40,8 @@ class CompiledGurobi(Compiled):
     """`model` is the `gurobipy.Model`. It maximises, and has the names and the `warnings` of the LP file."""
 
     def __init__(self, mip: Mip, env: Any = None) -> None:
+        if env and not isinstance(env, need("gurobipy", "gurobi").Env):
+            raise InputError(f"env must be a gurobipy.Env, not {type(env).__name__}")
         super().__init__(mip.variables)
         self.warnings = tuple(small_objective_warnings(mip.objective, mip.products.data))
         with using_gurobi() as gurobipy:

@@ -12,6 +12,7 @@ from cropdsl.base.extras import need
 from cropdsl.ir.plan import Plan
 from cropdsl.lower.qubo.energy import Energy
 from cropdsl.lower.qubo.lowering import Qubo
+from cropdsl.targets.bqm import build_bqm, without_coefficient
 from cropdsl.targets.compiled import Compiled
 
 
@@ -23,6 +24,7 @@ class CompiledPyqubo(Compiled):
 
     def __init__(self, qubo: Qubo) -> None:
         super().__init__(qubo.variables)
+        self._without_coefficient = without_coefficient(build_bqm(qubo))
         pyqubo = need("pyqubo", "pyqubo")
         bits = np.array([*map(pyqubo.Binary, qubo.variables.names), None], object)
 
