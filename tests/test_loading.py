@@ -60,8 +60,11 @@ def test_rows_that_can_be_read_only_once(farm):
 def test_replacements_add_up_and_leave_the_model_as_it_is(farm):
     model = cropdsl.load(farm / "model.crop", {"bonus": 1})
     other = model.replace({"price": 2}).replace(data={"farms.csv": "name,area\nDale,10"}).replace({"bonus": 3})
-    assert (other.farms, dict(other.params), best(other)) == (("Dale",), {"price": 2, "bonus": 3}, 446)
-    assert (model.farms, best(model.replace())) == (("Hill",), 68)
+    assert other.farms == ("Dale",)
+    assert dict(other.params) == {"price": 2, "bonus": 3}
+    assert best(other) == 446
+    assert model.farms == ("Hill",)
+    assert best(model.replace()) == 68
 
 
 def test_warnings_of_the_files_stay_and_misspelt_data_gets_one(farm):

@@ -136,7 +136,8 @@ def test_a_cache_that_misses_a_kernel_is_not_called_complete(cache, tmp_path):
     index.mkdir()  # Nothing can be saved under this name.
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     done = subprocess.run([sys.executable, "-m", "cropdsl", "warmup"], capture_output=True, text=True, env=environment)
-    assert (done.returncode, (cache / compiling.COMPLETE).exists()) == (2, False)
+    assert done.returncode == 2
+    assert not ((cache / compiling.COMPLETE).exists())
     assert "could not be stored" in done.stderr
 
 

@@ -212,4 +212,5 @@ def test_a_result_has_the_best_decisions_for_its_plantings():
     assert cropdsl.evaluate(model, unsold).objective == 3
     for solver in ("auto", "highs", "local"):
         result = cropdsl.solve(model, solver, start=unsold, time_limit=0)
-        assert (result.objective, result.details["objective_before_best_decisions"]) == (close(180), 3)
+        assert result.objective == close(180)
+        assert result.details["objective_before_best_decisions"] == 3

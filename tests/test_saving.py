@@ -57,7 +57,8 @@ def test_a_result_is_saved_under_a_free_name_if_its_file_is_locked(folder, monke
     done = run(command[0], "m.crop", *command[1:], name, status=2)
     assert f"it was saved as {free} instead" in done.stderr
     assert f"wrote {free}" in done.stdout
-    assert ((folder / taken).read_text(), (folder / free).exists()) == ("mine", True)
+    assert (folder / taken).read_text() == "mine"
+    assert (folder / free).exists()
 
 
 def test_the_folder_for_temporary_files_is_next_and_the_plan_is_printed_in_any_case(folder, monkeypatch):
@@ -77,5 +78,6 @@ def test_a_full_standard_output_is_an_error_and_the_file_is_written(folder):
     with open("/dev/full", "w") as full:
         command = [sys.executable, "-m", "cropdsl", "solve", "m.crop", "-o", "plan.csv"]
         done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
-    assert (done.returncode, done.stderr) == (2, "error: cannot write to standard output: No space left on device\n")
+    assert done.returncode == 2
+    assert done.stderr == "error: cannot write to standard output: No space left on device\n"
     assert (folder / "plan.csv").exists()

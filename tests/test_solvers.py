@@ -131,7 +131,8 @@ def test_a_sampler_gets_no_credit_for_the_plan_to_start_from():
     result = cropdsl.solve(model, dimod.RandomSampler(), start=best)
     assert result.plan == best
     assert result.solver == "the plan to start from, which RandomSampler did not beat"
-    assert (result.details["plan_from"], result.details["samples"]) == ("the plan to start from", 100)
+    assert result.details["plan_from"] == "the plan to start from"
+    assert result.details["samples"] == 100
     assert cropdsl.solve(model, dimod.RandomSampler()).details["plan_from"] == "repair by HiGHS"
     assert "plan_from" not in cropdsl.solve(model, "anneal", reads=5).details
 
