@@ -11,6 +11,8 @@ import time
 
 _PARENT = "CROPDSL_PARENT"
 _PR_SET_PDEATHSIG = 1
+_EXTENDED_LIMITS = 9
+_KILL_ON_JOB_CLOSE = 0x2000
 
 
 def python_command(module: str) -> list[str]:
@@ -29,8 +31,35 @@ def end_with_parent() -> None:
     if sys.platform == "linux":
         # Unlike a thread, this also works while a library holds Python's lock.
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-    if os.name == "posix":
+    if sys.platform == "win32":
+        _join_a_job_of(int(os.environ[_PARENT]))
+    else:
         threading.Thread(target=_watch_parent, daemon=True).start()
+
+
+def _join_a_job_of(parent: int) -> None:
+    """Windows ends the processes of a job when its last handle closes, and only the parent gets one."""
+    if sys.platform != "win32":
+        return
+    import _winapi
+
+    kernel = ctypes.WinDLL("kernel32")
+    kernel.CreateJobObjectW.restype = ctypes.c_void_p
+    job = ctypes.c_void_p(kernel.CreateJobObjectW(None, None))
+    limits = _JobLimits(flags=_KILL_ON_JOB_CLOSE)
+    kernel.SetInformationJobObject(job, _EXTENDED_LIMITS, ctypes.byref(limits), ctypes.sizeof(limits))
+    own = _winapi.GetCurrentProcess()
+    if kernel.AssignProcessToJobObject(job, ctypes.c_void_p(own)):
+        # This raises, and so ends the child, if the parent is gone already.
+        holder = _winapi.OpenProcess(_winapi.PROCESS_DUP_HANDLE, False, parent)
+        moved = _winapi.DUPLICATE_SAME_ACCESS | _winapi.DUPLICATE_CLOSE_SOURCE
+        _winapi.DuplicateHandle(own, job.value, holder, 0, False, moved)
+
+
+class _JobLimits(ctypes.Structure):
+    """JOBOBJECT_EXTENDED_LIMIT_INFORMATION on 64-bit Windows."""
+
+    _fields_ = (("times", ctypes.c_int64 * 2), ("flags", ctypes.c_uint32), ("others", ctypes.c_int64 * 15))
 
 
 def _watch_parent() -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import os
+import errno
 import secrets
 import socket
 from collections.abc import Callable
@@ -26,7 +26,8 @@ def serve(model: Model, plan: Plan | None, port: int, announce: Callable[[str], 
         listener = socket.create_server((_LOOPBACK, port))
     except OSError as error:
         hint = "choose another, or leave out --port to get a free one"
-        raise InputError(f"cannot listen on port {port}: {os.strerror(error.errno or 0)}", hint=hint) from error
+        cause = "another program uses it" if error.errno == errno.EADDRINUSE else error.strerror
+        raise InputError(f"cannot listen on port {port}: {cause}", hint=hint) from error
     # Without this, the end of each answer waits 40 ms for the browser to acknowledge its start.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     with listener, closing(Planner(model, plan)) as planner, suppress(KeyboardInterrupt):

@@ -18,7 +18,7 @@ from cropdsl.base.diagnostics import UnboundedError
 from cropdsl.lower.mip.scaling import objective_scale
 from cropdsl.passes.activity import activity_range, bounded_range
 from cropdsl.passes.problem import Problem
-from cropdsl.solvers.mip.highs import FEW_NODES, Program, new_highs, optimise
+from cropdsl.solvers.mip.highs import FEW_NODES, Program, new_highs, optimise, run_highs
 from cropdsl.solvers.runtime.run import Run
 
 # How far a value is passed on from row to row, as from sales through a store to the harvest.
@@ -102,7 +102,7 @@ class Recourse:
         highs.changeColsBounds(len(columns), columns, program.least, program.most)
         for row, sides in enumerate(zip(program.lower.tolist(), program.upper.tolist())):
             highs.changeRowBounds(row, *sides)
-        highs.run()
+        run_highs(highs)
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             return None
         solution = highs.getSolution()

@@ -7,6 +7,7 @@ import itertools
 import math
 import os
 import re
+import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -179,7 +180,7 @@ def optimise(
         if "threads" in given:
             # HiGHS keeps its threads between runs, and refuses a run that asks for another number.
             highspy.Highs.resetGlobalScheduler(True)
-        failed = highs.run() == highspy.HighsStatus.kError
+        failed = run_highs(highs) == highspy.HighsStatus.kError
     run.pressure.was_felt |= highs.getModelStatus() == _STATUS.kTimeLimit
     if highs.getModelStatus() in _NO_OPTIMUM and _may_be_unbounded(program):
         # HiGHS does not always tell the two apart. Without an objective, only one of them is left.
@@ -189,6 +190,15 @@ def optimise(
             raise UnboundedError(NO_LIMIT)
         raise CropError("HiGHS contradicts itself", hint="look for coefficients of very different sizes")
     return _answer(highs, failed, bool(program.integer.any()), scale)
+
+
+def run_highs(highs: Any) -> Any:
+    """Its `run`. On Windows, a thread that ends while it has HiGHS's workers may hang, so they go, as in highspy."""
+    try:
+        return highs.run()
+    finally:
+        if os.name == "nt" and threading.current_thread() is not threading.main_thread():
+            getattr(highspy.Highs, "resetThreadScheduler", highspy.Highs.resetGlobalScheduler)(False)
 
 
 def _may_be_unbounded(program: Program) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import CropError
 from cropdsl.lower.mip.scaling import objective_scale
-from cropdsl.solvers.mip.highs import Program, new_highs
+from cropdsl.solvers.mip.highs import Program, new_highs, run_highs
 from cropdsl.solvers.runtime.run import Run
 
 _STATUS = highspy.HighsModelStatus
@@ -40,7 +40,7 @@ def solve_lp(program: Program, run: Run, crossover: bool) -> Optimum | None:
         if run.over:
             return None
         highs = new_highs(program, scale, {**settings, "time_limit": run.remaining})
-        highs.run()
+        run_highs(highs)
         status = highs.getModelStatus()
         if status == _STATUS.kTimeLimit:
             run.pressure.was_felt = True
