@@ -10,7 +10,7 @@ from instance import load
 
 import cropdsl
 from cropdsl.output.text import table
-from cropdsl.passes.aggregate import aggregate
+from cropdsl.reductions.aggregate import aggregate
 from cropdsl.starter.generator import benchmark_files
 
 SIZES = [5, 10, 15, 20, 25, 40, 50, 75, 100, 150, 200, 250, 350, 500, 1000]

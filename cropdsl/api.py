@@ -17,8 +17,8 @@ from cropdsl.ground.loading import load_file, load_text
 from cropdsl.ir import evaluate as scoring
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plantings
-from cropdsl.passes.presolve import presolve
-from cropdsl.passes.problem import Problem
+from cropdsl.ir.problem import Problem
+from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.result import whole_solution
 from cropdsl.targets.catalogue import BQM, CQM, GUROBIPY, check_target
 

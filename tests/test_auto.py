@@ -15,9 +15,9 @@ from outlines import manor_farm
 from stages import solved_without
 
 import cropdsl
+from cropdsl.diagrams.exact import exact_diagrams
 from cropdsl.ir.plan import solution_of
-from cropdsl.passes.diagrams import exact_diagrams
-from cropdsl.passes.presolve import presolve
+from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.auto import sizes
 from cropdsl.solvers.auto.search import Search
 from cropdsl.solvers.columns.lagrangian import LagrangianBound

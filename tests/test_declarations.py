@@ -11,11 +11,11 @@ from helpers import BASE, ROOT, run, run_json
 from instance import load
 
 import cropdsl
+from cropdsl.analysis.interactions import linked_farms
 from cropdsl.base.options import OPTIONS
 from cropdsl.ir.evaluate import evaluate
 from cropdsl.ir.layout import DISTINCT_CROP, DISTINCT_FAMILY, PLANTING, Domain
 from cropdsl.ir.plan import solution_of
-from cropdsl.passes.interactions import linked_farms
 from cropdsl.solvers.catalogue import SOLVERS
 from cropdsl.solvers.kernels import choosing
 from cropdsl.starter.generator import benchmark_files

@@ -8,7 +8,7 @@ import pytest
 from helpers import ROOT
 
 import cropdsl
-from cropdsl.passes.presolve import presolve
+from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.kernels import compiling
 from cropdsl.solvers.relaxation.diagrams import build_diagrams
 from cropdsl.solvers.relaxation.dual import PricedRelaxation

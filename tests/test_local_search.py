@@ -10,11 +10,11 @@ from random_models import feasible_models, has_one_crop
 from random_quantities import solvable_models
 
 import cropdsl
+from cropdsl.analysis.greedy import first_guess
+from cropdsl.analysis.partition import clusters_within
 from cropdsl.ir.evaluate import evaluate
 from cropdsl.ir.solution import Solution
-from cropdsl.passes.greedy import first_guess
-from cropdsl.passes.partition import clusters_within
-from cropdsl.passes.presolve import presolve
+from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.columns.lagrangian import LagrangianBound
 from cropdsl.solvers.kernels.metropolis import metropolis
 from cropdsl.solvers.local import annealing as annealing_module

@@ -8,11 +8,11 @@ from instance import load
 from random_models import feasible_models, models
 
 import cropdsl
+from cropdsl.analysis.partition import grid_partition, labels, partition
 from cropdsl.ir.evaluate import score_plantings as evaluate
 from cropdsl.ir.plan import solution_of
-from cropdsl.passes.aggregate import aggregate
-from cropdsl.passes.partition import grid_partition, labels, partition
-from cropdsl.passes.restrict import Surroundings
+from cropdsl.reductions.aggregate import aggregate
+from cropdsl.reductions.restrict import Surroundings
 from cropdsl.starter.generator import benchmark_files
 
 

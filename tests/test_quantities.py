@@ -12,7 +12,7 @@ from scipy import sparse
 import cropdsl
 from cropdsl.base.diagnostics import UnboundedError
 from cropdsl.output.text import figure
-from cropdsl.passes.presolve import presolve
+from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.auto import sizes
 from cropdsl.solvers.catalogue import GurobiOptions
 from cropdsl.solvers.mip import gurobi, highs

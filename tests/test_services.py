@@ -19,10 +19,10 @@ from holdings import holdings
 from instance import load
 
 import cropdsl
+from cropdsl.analysis.greedy import first_guess
 from cropdsl.ir.evaluate import evaluate
 from cropdsl.ir.solution import Solution
-from cropdsl.passes.greedy import first_guess
-from cropdsl.passes.presolve import presolve
+from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.local.annealing import Annealing
 from cropdsl.solvers.local.scattering import scattered_walk
 from cropdsl.solvers.runtime import dask as remote

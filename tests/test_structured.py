@@ -12,9 +12,9 @@ from instance import load
 from random_models import edge_models, feasible_models, has_one_crop
 
 import cropdsl
+from cropdsl.analysis.steps import objective_step
 from cropdsl.ir.evaluate import evaluate
-from cropdsl.passes.presolve import presolve
-from cropdsl.passes.steps import objective_step
+from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.mip.highs import solve_problem
 from cropdsl.solvers.relaxation import diagrams
 from cropdsl.solvers.relaxation.exclusive import exclusive_form

@@ -20,7 +20,7 @@ from cropdsl.lower.qubo.quadratic import Quadratic
 from cropdsl.lower.tuned import tuning
 from cropdsl.lower.tuned.annealer import annealed
 from cropdsl.lower.tuned.form import Form, Settings
-from cropdsl.passes.presolve import presolve
+from cropdsl.reductions.presolve import presolve
 from cropdsl.targets.bqm import CompiledBqm
 from cropdsl.targets.catalogue import BQM
 

@@ -13,7 +13,7 @@ from cropdsl.cli.common import NO_PLAN, Job, model_command
 if TYPE_CHECKING:
     from cropdsl.base.arrays import Array
     from cropdsl.ir.plan import Plan
-    from cropdsl.passes.problem import Problem
+    from cropdsl.ir.problem import Problem
 
 _MOST_DECISIONS_SHOWN = 100
 
@@ -25,9 +25,9 @@ def check(job: Job) -> None:
 
     It says how large the model is, and how each file was read.
     """
-    from cropdsl.lower.qubo.weights import soft_plant_warnings
+    from cropdsl.analysis.gains import soft_plant_warnings
     from cropdsl.output.text import readings_text
-    from cropdsl.passes.presolve import presolve
+    from cropdsl.reductions.presolve import presolve
 
     model = job.model
     problem = presolve(model)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from cropdsl.analysis.partition import labels
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span, listing, warning
 from cropdsl.base.options import Encoding
@@ -16,10 +17,9 @@ from cropdsl.ir.layout import Domain
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, plan_of
 from cropdsl.ir.solution import Solution
-from cropdsl.passes.chains.rewriting import without_chains
-from cropdsl.passes.partition import labels
-from cropdsl.passes.restrict import CAPABILITIES as DECOMPOSITION
-from cropdsl.passes.restrict import Surroundings
+from cropdsl.reductions.chains.rewriting import without_chains
+from cropdsl.reductions.restrict import CAPABILITIES as DECOMPOSITION
+from cropdsl.reductions.restrict import Surroundings
 from cropdsl.targets.solutions import SolutionReader
 
 _SOLUTIONS = (".sol", ".json")

@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cropdsl.analysis.interactions import crossing_bans, crossing_rules, without_crossing_rows
+from cropdsl.analysis.partition import clusters_within, labels
 from cropdsl.base.arguments import checked
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Diagnostic, InputError, quoted, warning
@@ -17,11 +19,9 @@ from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, Plantings, plan_of, solution_of
 from cropdsl.ir.rules import Requirement, Rule
 from cropdsl.ir.solution import Solution
-from cropdsl.passes.aggregate import Aggregation, aggregate
-from cropdsl.passes.interactions import crossing_bans, crossing_rules, without_crossing_rows
-from cropdsl.passes.partition import clusters_within, labels
-from cropdsl.passes.presolve import presolve
-from cropdsl.passes.restrict import Surroundings
+from cropdsl.reductions.aggregate import Aggregation, aggregate
+from cropdsl.reductions.presolve import presolve
+from cropdsl.reductions.restrict import Surroundings
 from cropdsl.solvers.runtime.executors import open_workers
 from cropdsl.solvers.runtime.run import Run
 

@@ -19,7 +19,7 @@ from cropdsl.clusters.decomposition import Decomposition, Setting
 from cropdsl.data.features import parse_json
 from cropdsl.data.reader import Reader, read_bytes
 from cropdsl.ir.model import Model
-from cropdsl.passes.presolve import presolve
+from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.runtime.run import Progress
 from cropdsl.targets.files import write_model
 

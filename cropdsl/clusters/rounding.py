@@ -10,7 +10,7 @@ from cropdsl.base.diagnostics import CropError
 from cropdsl.ir.evaluate import evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.solution import Solution
-from cropdsl.passes.presolve import presolve
+from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.columns.master import Master
 from cropdsl.solvers.mip.highs import optimise
 from cropdsl.solvers.runtime.run import Run

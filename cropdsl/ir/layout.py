@@ -9,7 +9,7 @@ The atoms come first, kind after kind, and the plantings are the first kind. Eac
 
 A *chain* is an atom that holds if a planting follows certain crops at certain lags, and on a split farm counts by the
 share of the parts that have it. Its last axis runs through the crop, and then the crop at each lag. Chains come last,
-and only `evaluate` and `passes/chains` meet them.
+and only `evaluate` and `reductions/chains` meet them.
 
 A *slot* is one farm in one period, and has the number farm × periods + period.
 """

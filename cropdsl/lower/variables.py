@@ -15,9 +15,9 @@ import numpy as np
 from cropdsl.base.arrays import Array, joined
 from cropdsl.base.diagnostics import InputError, quoted
 from cropdsl.ir.assignment import Assignment
+from cropdsl.ir.problem import Problem
 from cropdsl.ir.solution import Parts, Solution
 from cropdsl.lower.names import Names
-from cropdsl.passes.problem import Problem
 
 Namer = Callable[[], list[str]]
 Encoder = Callable[[Array, Array], Array]

@@ -12,19 +12,19 @@ from typing import Any
 
 import numpy as np
 
+from cropdsl.analysis.steps import objective_step
 from cropdsl.base.arguments import checked
 from cropdsl.base.arrays import joined
 from cropdsl.base.diagnostics import CropError, Diagnostic, InfeasibleError, InputError, UnboundedError, quoted, warning
 from cropdsl.base.features import Feature
 from cropdsl.base.options import check_seed
 from cropdsl.base.stopping import RunOver
+from cropdsl.diagrams.pieces import LandPieces
 from cropdsl.ir.evaluate import best_solution, evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, Plantings, as_plan, plan_of, solution_of, transferred
 from cropdsl.ir.solution import Solution
-from cropdsl.passes.pieces import LandPieces
-from cropdsl.passes.steps import objective_step
-from cropdsl.passes.variants import with_fixed
+from cropdsl.reductions.variants import with_fixed
 from cropdsl.solvers.catalogue import Solver, declaration_of
 from cropdsl.solvers.result import Result, scored, whole_solution
 from cropdsl.solvers.runtime import clock
@@ -249,7 +249,7 @@ def _with_best_decisions(found: Found, model: Model, run: Run) -> Found:
 
 def _found(declared: Solver, options: Any, model: Model, run: Run) -> Found:
     if model.layout.chain_kinds:
-        from cropdsl.passes.chains.rewriting import without_chains
+        from cropdsl.reductions.chains.rewriting import without_chains
 
         declared.check_features(use for use in model.feature_uses() if use.feature is Feature.CHAINS)
         inner = without_chains(model)
@@ -282,7 +282,7 @@ def _rewritten_for(solver: Solver, model: Model) -> Model:
     if {use.feature for use in solver.capabilities.lacks(model.feature_uses())} != {Feature.SHARED_SLOTS}:
         return model
 
-    from cropdsl.passes.presolve import presolve
+    from cropdsl.reductions.presolve import presolve
     from cropdsl.solvers.relaxation.exclusive import one_crop_is_best, with_hard_plant_rule
 
     return with_hard_plant_rule(model) if one_crop_is_best(presolve(model)) else model

@@ -13,7 +13,7 @@ from cropdsl.ir.evaluate import evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, plan_of, solution_of, transferred
 from cropdsl.ir.solution import Solution
-from cropdsl.passes.nearness import CHANGES, Baseline, areas
+from cropdsl.reductions.nearness import CHANGES, Baseline, areas
 from cropdsl.solvers.result import Result, whole_solution
 
 _SHARE_OF_EARNINGS = 0.05

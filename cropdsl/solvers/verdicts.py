@@ -21,7 +21,7 @@ from cropdsl.ir.evaluate import evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import TOLERANCE, Requirement
 from cropdsl.ir.solution import Solution
-from cropdsl.passes.variants import rules_only, with_wider_rows
+from cropdsl.reductions.variants import rules_only, with_wider_rows
 from cropdsl.solvers.auto.solver import solve
 from cropdsl.solvers.catalogue import SearchOptions
 from cropdsl.solvers.mip.decisions import unbounded_ray

@@ -15,7 +15,7 @@ from cropdsl.ir.evaluate import Evaluation, evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, Planting, plan_of, solution_of
 from cropdsl.ir.solution import Solution
-from cropdsl.passes.variants import FIXED, with_fixed
+from cropdsl.reductions.variants import FIXED, with_fixed
 from cropdsl.solvers.mip.conflict import explain
 from cropdsl.solvers.result import Result
 from cropdsl.studies.difference import Change, changes_in, crops_text

@@ -18,7 +18,7 @@ from cropdsl.ir.layout import Member
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, solution_of
 from cropdsl.ir.rules import Requirement
-from cropdsl.passes.variants import with_one_more, without_rule
+from cropdsl.reductions.variants import with_one_more, without_rule
 from cropdsl.solvers.result import Result
 from cropdsl.studies.figures import Figure, difference
 from cropdsl.studies.solving import Study

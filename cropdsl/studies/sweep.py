@@ -15,7 +15,7 @@ from cropdsl.base.diagnostics import Diagnostic, InputError, counted, quoted, wa
 from cropdsl.base.display import Tabular
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, Plantings, decision_entries, solution_of
-from cropdsl.passes.variants import with_fixed
+from cropdsl.reductions.variants import with_fixed
 from cropdsl.solvers.result import Result
 from cropdsl.solvers.runtime.run import Progress
 from cropdsl.studies.solving import Solving, open_study

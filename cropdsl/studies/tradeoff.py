@@ -29,7 +29,7 @@ from cropdsl.base.options import check_count
 from cropdsl.ir.evaluate import evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, Plantings, plan_rows, solution_of
-from cropdsl.passes.variants import term_names, weighted, with_fixed, with_floor
+from cropdsl.reductions.variants import term_names, weighted, with_fixed, with_floor
 from cropdsl.solvers.catalogue import GAP_OF_A_QUESTION
 from cropdsl.solvers.result import Result
 from cropdsl.solvers.runtime.run import Progress

@@ -10,13 +10,13 @@ from typing import Any, BinaryIO
 import dimod
 import numpy as np
 
+from cropdsl.analysis.gains import choice_scales
 from cropdsl.base.diagnostics import Diagnostic
 from cropdsl.base.options import BqmOptions
+from cropdsl.ir.problem import Problem
 from cropdsl.lower.qubo.bits import in_bits
-from cropdsl.lower.qubo.gains import choice_scales
 from cropdsl.lower.qubo.lowering import Qubo, Tuning, Weight, lower_qubo
 from cropdsl.lower.variables import Variables
-from cropdsl.passes.problem import Problem
 from cropdsl.targets.compiled import Compiled
 
 # A QPU's biases have errors of about a hundredth of their range.

@@ -9,9 +9,9 @@ from typing import Any, BinaryIO
 import dimod
 
 from cropdsl.base.arrays import offsets
+from cropdsl.ir.problem import Problem
 from cropdsl.lower.mip.lowering import lower_mip
 from cropdsl.lower.mip.program import Mip
-from cropdsl.passes.problem import Problem
 from cropdsl.targets.bqm import set_labels
 from cropdsl.targets.compiled import Compiled
 

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import Any, BinaryIO, NamedTuple
 
+from cropdsl.analysis.gains import soft_plant_warnings
 from cropdsl.base.diagnostics import Diagnostic, InputError, did_you_mean, listing, quoted
 from cropdsl.base.files import Destination, atomic_write, suffix_of
 from cropdsl.base.options import OPTIONS
 from cropdsl.ir.model import Model
-from cropdsl.lower.qubo.weights import soft_plant_warnings
-from cropdsl.passes.presolve import presolve
-from cropdsl.passes.problem import Problem
+from cropdsl.ir.problem import Problem
+from cropdsl.reductions.presolve import presolve
 from cropdsl.targets.catalogue import FORMATS, MAXIMISING_MPS, FileOptions, check_target, formats_taking
 
 

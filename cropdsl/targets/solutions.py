@@ -23,7 +23,7 @@ from cropdsl.lower.names import Names
 from cropdsl.lower.qubo.bits import BIT_PREFIX, declared_in_bits
 from cropdsl.lower.qubo.walls import WALL_PREFIX, as_plantings
 from cropdsl.lower.variables import Variables
-from cropdsl.passes.presolve import presolve
+from cropdsl.reductions.presolve import presolve
 from cropdsl.targets.catalogue import BQM, check_target
 from cropdsl.targets.compiled import check_binary, check_essentials
 from cropdsl.targets.listings import FORMATS, Line, Listing, read_listing

@@ -14,7 +14,7 @@ from cropdsl.ir.model import Model
 from cropdsl.ir.plan import decided_in, plan_of
 from cropdsl.ir.rules import TOLERANCE, Rule
 from cropdsl.ir.solution import Solution
-from cropdsl.passes.variants import with_fixed
+from cropdsl.reductions.variants import with_fixed
 from cropdsl.solvers.result import whole_solution
 
 _PINS = "the pins"

@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cropdsl.base.arrays import Array, joined, locate, offsets
+from cropdsl.ir.problem import Problem
 from cropdsl.lower.mip.products import Products, slot_pair_keys
 from cropdsl.lower.mip.program import MipBuilder
 from cropdsl.lower.names import numbered
-from cropdsl.passes.problem import Problem
 
 
 class _Cover(NamedTuple):

@@ -13,12 +13,12 @@ import numpy as np
 
 from cropdsl.base.arrays import Array, joined, locate, offsets, ranks
 from cropdsl.base.diagnostics import InputError, quoted
+from cropdsl.diagrams.exact import Diagram, exact_diagrams, no_sequence
+from cropdsl.diagrams.flows import END, incidence_of, paths_of
+from cropdsl.diagrams.rotations import Rotations
 from cropdsl.ir.solution import Parts
 from cropdsl.lower.mip.products import Products
 from cropdsl.lower.mip.program import MipBuilder, Part
-from cropdsl.passes.diagrams import Diagram, exact_diagrams, no_sequence
-from cropdsl.passes.flows import END, incidence_of, paths_of
-from cropdsl.passes.rotations import Rotations
 
 _BYTES_PER_ARC = 400
 

@@ -17,10 +17,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cropdsl.analysis.steps import common_steps, last_level
 from cropdsl.base.arrays import Array, maxima
+from cropdsl.ir.problem import Problem, Rows
 from cropdsl.lower.mip.scaling import row_scales
-from cropdsl.passes.problem import Problem, Rows
-from cropdsl.passes.steps import common_steps, last_level
 
 # Solvers let a row miss by about 1e-6 of its limit, and a binary by up to 1e-5.
 _CLEAR_SHARE = 1e-5

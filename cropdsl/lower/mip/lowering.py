@@ -6,6 +6,8 @@ import numpy as np
 
 from cropdsl.base.arrays import Array
 from cropdsl.base.options import Formulation, check_options
+from cropdsl.diagrams.rotations import separated
+from cropdsl.ir.problem import Problem
 from cropdsl.lower.mip.cliques import add_cliques
 from cropdsl.lower.mip.distinct import add_distinct
 from cropdsl.lower.mip.flows import Flows
@@ -13,8 +15,6 @@ from cropdsl.lower.mip.plant_rule import add_plant_rule
 from cropdsl.lower.mip.products import Products, add_sequence_products, linearise
 from cropdsl.lower.mip.program import Mip, MipBuilder
 from cropdsl.lower.mip.requirements import add_requirements
-from cropdsl.passes.problem import Problem
-from cropdsl.passes.rotations import separated
 
 # The memory that one pair of plantings takes on the way.
 _BYTES_PER_PAIR = {"linear": 250, "quadratic": 60}

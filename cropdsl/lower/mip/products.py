@@ -13,9 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cropdsl.base.arrays import Array, joined, locate, totals
+from cropdsl.ir.problem import Problem
 from cropdsl.ir.rules import Entries
 from cropdsl.lower.mip.program import MipBuilder, Part
-from cropdsl.passes.problem import Problem
 
 _BYTES_PER_PRODUCT = 250
 

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from cropdsl.analysis.interactions import entry_farms
 from cropdsl.base.arrays import Array, joined
+from cropdsl.ir.problem import Pairs, Problem
 from cropdsl.ir.rules import Entries
 from cropdsl.lower.names import numbered
 from cropdsl.lower.variables import Encoder, Namer, Variables
-from cropdsl.passes.interactions import entry_farms
-from cropdsl.passes.problem import Pairs, Problem
 
 Part = tuple[Array, Array, Array | float]
 """Coefficients of some rows, as (row, column, value)."""

@@ -7,11 +7,11 @@ import functools
 import numpy as np
 
 from cropdsl.base.arrays import Array, totals
+from cropdsl.ir.problem import Rows
 from cropdsl.ir.rules import Entries, Requirement
 from cropdsl.lower.mip.limits import stated_rows
 from cropdsl.lower.mip.products import Products
 from cropdsl.lower.mip.program import MipBuilder, Part
-from cropdsl.passes.problem import Rows
 
 
 def add_requirements(

@@ -11,20 +11,20 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from cropdsl.analysis.activity import activity_range, bounded_range
+from cropdsl.analysis.steps import steps_of
 from cropdsl.base.arrays import Array, joined, maxima, offsets, spans, totals
 from cropdsl.base.diagnostics import Diagnostic, InputError, UnsupportedError, quoted, warning
 from cropdsl.ir.assignment import Assignment, sums_of_maxima
 from cropdsl.ir.layout import Decision, Domain
+from cropdsl.ir.problem import Problem
 from cropdsl.ir.rules import TOLERANCE, Entries, Requirement
 from cropdsl.ir.solution import Solution
 from cropdsl.lower.names import Names
 from cropdsl.lower.qubo.counters import Counters
 from cropdsl.lower.qubo.lattice import MOST_SLACK_BITS, comfortable_resolution
 from cropdsl.lower.variables import Variables
-from cropdsl.passes.activity import activity_range, bounded_range
-from cropdsl.passes.presolve import without_settled_rows
-from cropdsl.passes.problem import Problem
-from cropdsl.passes.steps import steps_of
+from cropdsl.reductions.presolve import without_settled_rows
 
 BIT_PREFIX = "b_"
 _MOST_STEPS = 2.0 ** (MOST_SLACK_BITS + 1)

@@ -10,9 +10,9 @@ import numpy as np
 from cropdsl.base.arrays import Array, joined, pairs_within, totals
 from cropdsl.base.diagnostics import Span
 from cropdsl.base.limits import Limits
+from cropdsl.ir.problem import Pairs
 from cropdsl.lower.qubo.counters import Counters
 from cropdsl.lower.variables import Variables
-from cropdsl.passes.problem import Pairs
 
 BYTES_PER_COUPLING = 80
 

@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cropdsl.analysis.activity import Activity, activity_range
+from cropdsl.analysis.steps import common_steps, last_level
 from cropdsl.base.arrays import Array, maxima, totals
 from cropdsl.base.diagnostics import Diagnostic, UnsupportedError, quoted, warning
+from cropdsl.ir.problem import Problem, Rows
 from cropdsl.ir.rules import Requirement
-from cropdsl.passes.activity import Activity, activity_range
-from cropdsl.passes.problem import Problem, Rows
-from cropdsl.passes.steps import common_steps, last_level
 
 MOST_SLACK_BITS = 16
 # Slack moves two steps at a time.

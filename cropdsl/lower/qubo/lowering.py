@@ -12,10 +12,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cropdsl.analysis.gains import soft_plant_warnings
 from cropdsl.base.arrays import Array, joined, totals
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span, did_you_mean, quoted, warning
 from cropdsl.base.options import EVERY_RULE, Encoding, Penalties, check_options
 from cropdsl.ir.model import Model
+from cropdsl.ir.problem import Pairs, Problem
 from cropdsl.ir.rules import PLANT
 from cropdsl.ir.solution import Solution
 from cropdsl.lower.qubo.bits import BitVariables, in_bits
@@ -24,9 +26,8 @@ from cropdsl.lower.qubo.energy import Energy
 from cropdsl.lower.qubo.lattice import Lattice, on_lattice
 from cropdsl.lower.qubo.precision import PrecisionGuard, rounding_error
 from cropdsl.lower.qubo.rows import RuleEncoder
-from cropdsl.lower.qubo.weights import Bounds, gain_bounds, soft_plant_warnings
+from cropdsl.lower.qubo.weights import Bounds, gain_bounds
 from cropdsl.lower.variables import Variables
-from cropdsl.passes.problem import Pairs, Problem
 
 _LARGE_COST = "if a very large cost stands for a ban, write it as a hard rule"
 # About as many as stay in the processor's cache while dimod inserts them.

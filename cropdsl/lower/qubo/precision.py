@@ -10,11 +10,11 @@ import functools
 
 import numpy as np
 
+from cropdsl.analysis.gains import planting_gains
 from cropdsl.base.arrays import Array, maxima
 from cropdsl.base.diagnostics import Span, UnsupportedError, quoted
-from cropdsl.lower.qubo.gains import planting_gains
+from cropdsl.ir.problem import Problem
 from cropdsl.lower.qubo.lattice import Lattice
-from cropdsl.passes.problem import Problem
 
 # The share of the objective that rounding in a penalty may reach.
 _PRECISION = 1e-7

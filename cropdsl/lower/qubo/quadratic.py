@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from cropdsl.base.arrays import Array, joined, totals
+from cropdsl.ir.problem import Pairs
 from cropdsl.lower.qubo.energy import Energy
-from cropdsl.passes.problem import Pairs
 
 
 class Quadratic(NamedTuple):

@@ -23,11 +23,11 @@ from scipy import sparse
 
 from cropdsl.base.arrays import Array, joined, offsets, spans, totals
 from cropdsl.base.diagnostics import InputError, UnsupportedError, quoted
+from cropdsl.ir.problem import Problem
 from cropdsl.ir.solution import Solution
 from cropdsl.lower.names import spell
 from cropdsl.lower.qubo.quadratic import Quadratic
 from cropdsl.lower.variables import Variables
-from cropdsl.passes.problem import Problem
 
 WALL_PREFIX = "wall("
 _EMPTY = "-"

@@ -11,11 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cropdsl.analysis.gains import Gains, crowding_gains, planting_gains
 from cropdsl.base.arrays import Array, joined, maxima, totals
-from cropdsl.base.diagnostics import Diagnostic, warning
+from cropdsl.ir.problem import Problem, Rows
 from cropdsl.ir.rules import Entries
-from cropdsl.lower.qubo.gains import Gains, planting_gains
-from cropdsl.passes.problem import Problem, Rows
 
 # A weight lies this share above its bound, or above the objective's scale if that is larger.
 _MARGIN = 0.005
@@ -57,7 +56,7 @@ def gain_bounds(problem: Problem, rows: Rows) -> Bounds:
     has_fallback = np.isfinite(fallback)
     fallback[~has_fallback] = 0
     loss = np.maximum(gains.best - fallback[:, None], 0).ravel()
-    by_slot = np.maximum(_crowding(problem, gains), 0 if plant.allow_empty else -fallback)
+    by_slot = np.maximum(crowding_gains(problem, gains), 0 if plant.allow_empty else -fallback)
     by_conflict = np.minimum(loss[conflicts.first], loss[conflicts.second])
     on_plantings = entries.take(layout.is_planting(entries.first))
     other_factor = np.where(on_plantings.is_product, on_plantings.second, on_plantings.first)
@@ -75,36 +74,13 @@ def gain_bounds(problem: Problem, rows: Rows) -> Bounds:
         is_stuck = np.zeros(groups, bool)
         is_stuck[slot_group[stuck_slots]] = True
         is_stuck[row_group[entries.row[resists_removal]]] = True
-        by_slot = np.where(is_stuck[slot_group], _crowding(problem, gains) + spread[slot_group], by_slot)
+        by_slot = np.where(is_stuck[slot_group], crowding_gains(problem, gains) + spread[slot_group], by_slot)
         by_conflict = np.where(is_stuck[conflict_group], spread[conflict_group], by_conflict)
         by_row = np.where(is_stuck[row_group], spread[row_group], by_row)
     scale = float(np.where(allowed, np.maximum(gains.best, -gains.worst), 0).max(1).mean())
     couplings = [problem.values[problem.used_atoms], *(block.values for block in problem.blocks)]
     least = min(np.abs(values).min(initial=np.inf, where=values != 0) for values in couplings)
     return Bounds(by_slot, by_conflict, by_row, scale or 1.0, float(least))
-
-
-def soft_plant_warnings(problem: Problem) -> list[Diagnostic]:
-    """Say so if a soft one-crop weight is below what is proven to keep one crop in each slot."""
-    plant = problem.model.plant
-    if plant.soft is None or plant.any_crops:
-        return []
-    gains = planting_gains(problem, problem.rows.split(~problem.rows.is_hard), exclusive=True)
-    filling: Array = np.where(problem.allowed_by_slot, gains.worst, -np.inf).max(1)
-    needed = max(_crowding(problem, gains).max(), -filling[np.isfinite(filling)].min(initial=0))
-    if plant.soft > needed:
-        return []
-    message = f"soft {plant.soft:g} may not hold: a second crop, or none, can gain up to {needed:.4g}"
-    hint = f"use a weight above {needed:.4g}, or drop soft to make it a hard rule"
-    return [warning(f"{message} in one farm and period", plant.span, hint)]
-
-
-def _crowding(problem: Problem, gains: Gains) -> Array:
-    """(slots,) what an extra crop can gain. Of two crops the lesser is removed, hence the second largest."""
-    if problem.layout.crops < 2:
-        return np.zeros(problem.layout.slots)
-    gain = np.maximum(gains.alone + gains.doubled, gains.doubled / (2 if problem.model.plant.allow_empty else 4))
-    return np.sort(np.where(problem.allowed_by_slot, gain, 0), axis=1)[:, -2]
 
 
 def _fallbacks(problem: Problem, gains: Gains, hard_entries: Entries) -> Array:

@@ -16,11 +16,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from cropdsl.analysis.gains import choice_scales
 from cropdsl.base.arrays import Array, joined, pairs_within, totals
 from cropdsl.base.options import Encoding
 from cropdsl.lower.qubo.distinct import member_columns
 from cropdsl.lower.qubo.energy import BYTES_PER_COUPLING
-from cropdsl.lower.qubo.gains import choice_scales
 from cropdsl.lower.qubo.quadratic import Quadratic
 from cropdsl.lower.qubo.walls import DomainWalls
 from cropdsl.lower.variables import Variables

@@ -21,6 +21,7 @@ from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import warning
 from cropdsl.base.options import Encoding, check_seed
 from cropdsl.ir.evaluate import Evaluation, evaluate
+from cropdsl.ir.problem import Problem
 from cropdsl.ir.solution import Solution
 from cropdsl.lower.qubo.bits import in_bits
 from cropdsl.lower.qubo.energy import Energy
@@ -28,7 +29,6 @@ from cropdsl.lower.qubo.lowering import Qubo, Tuning
 from cropdsl.lower.qubo.quadratic import Quadratic
 from cropdsl.lower.tuned.fitting import Fitting, Style
 from cropdsl.lower.tuned.form import Form
-from cropdsl.passes.problem import Problem
 
 _STYLES = (Style(1.0, 0.3), Style(3.0, 0.5), Style(3.0, 1.5), Style(0.3, 0.3))
 # With this share of feasible samples, only their quality counts.

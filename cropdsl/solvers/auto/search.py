@@ -14,14 +14,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cropdsl.analysis.interactions import has_crossing_rows, has_equal_farms
 from cropdsl.base.diagnostics import InfeasibleError, LimitError
 from cropdsl.base.features import Feature
+from cropdsl.diagrams.exact import arc_count
+from cropdsl.ir.problem import Problem
 from cropdsl.ir.rules import PlantRule
 from cropdsl.ir.solution import Solution
-from cropdsl.passes.diagrams import arc_count
-from cropdsl.passes.interactions import has_crossing_rows, has_equal_farms
-from cropdsl.passes.presolve import presolve
-from cropdsl.passes.problem import Problem
+from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.auto import sizes
 from cropdsl.solvers.catalogue import AUTO
 from cropdsl.solvers.local.flips import best_flips

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 
+from cropdsl.analysis.interactions import unlinked_farms
 from cropdsl.base.diagnostics import LimitError
-from cropdsl.passes.diagrams import usable_arc_count
-from cropdsl.passes.interactions import unlinked_farms
-from cropdsl.passes.problem import Problem
-from cropdsl.passes.rotations import separated
+from cropdsl.diagrams.exact import usable_arc_count
+from cropdsl.diagrams.rotations import separated
+from cropdsl.ir.problem import Problem
 
 # Sizes count plantings, products, arcs and a tenth of the forbidden pairs.
 TINY = 3000

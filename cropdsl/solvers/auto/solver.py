@@ -10,10 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from cropdsl.analysis.greedy import first_guess
 from cropdsl.ir.model import Model
 from cropdsl.ir.solution import Solution
-from cropdsl.passes.greedy import first_guess
-from cropdsl.passes.presolve import presolve
+from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.auto import sizes
 from cropdsl.solvers.auto.search import Search
 from cropdsl.solvers.catalogue import SearchOptions

@@ -10,8 +10,8 @@ import numpy as np
 from cropdsl.base.children import end_with_parent
 from cropdsl.data.reader import Reader
 from cropdsl.ground.program import ground
-from cropdsl.passes.presolve import presolve
-from cropdsl.passes.problem import Problem
+from cropdsl.ir.problem import Problem
+from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.columns.lagrangian import LagrangianBound
 from cropdsl.solvers.kernels.balancing import Market, Usage, balance
 from cropdsl.solvers.kernels.compiling import unsaved

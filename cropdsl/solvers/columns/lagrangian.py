@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
-from cropdsl.passes.diagrams import Diagram, exact_diagrams
-from cropdsl.passes.problem import Problem
-from cropdsl.passes.rotations import Rotations, separated
+from cropdsl.diagrams.exact import Diagram, exact_diagrams
+from cropdsl.diagrams.rotations import Rotations, separated
+from cropdsl.ir.problem import Problem
 from cropdsl.solvers.columns.master import Master
 from cropdsl.solvers.columns.pricing import Priced, Pricer
 from cropdsl.solvers.kernels.precompile import await_kernels

@@ -12,11 +12,11 @@ import numpy as np
 from scipy import sparse
 
 from cropdsl.base.arrays import Array, joined, spans, totals
+from cropdsl.diagrams.rotations import Rotations, separated
 from cropdsl.ir.layout import PLANTING
+from cropdsl.ir.problem import Problem
 from cropdsl.ir.solution import Solution
 from cropdsl.lower.mip.lowering import lower_master
-from cropdsl.passes.problem import Problem
-from cropdsl.passes.rotations import Rotations, separated
 from cropdsl.solvers.mip.highs import Program
 
 # A smaller share is a solver's rounding.

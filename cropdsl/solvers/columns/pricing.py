@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cropdsl.base.arrays import Array, joined, offsets
-from cropdsl.passes.diagrams import Diagram, arc_count, no_sequence
-from cropdsl.passes.rotations import Rotations
+from cropdsl.diagrams.exact import Diagram, arc_count, no_sequence
+from cropdsl.diagrams.rotations import Rotations
 from cropdsl.solvers.columns.master import Master, Sequences
 from cropdsl.solvers.kernels.paths import SharedDiagram, best_paths
 from cropdsl.solvers.runtime.threads import shared_out

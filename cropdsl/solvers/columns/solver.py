@@ -13,14 +13,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cropdsl.analysis.interactions import unlinked_farms
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import NO_PLAN, InfeasibleError
+from cropdsl.diagrams.exact import exact_diagrams
 from cropdsl.ir.model import Model
+from cropdsl.ir.problem import Problem
 from cropdsl.lower.mip.program import Mip
-from cropdsl.passes.diagrams import exact_diagrams
-from cropdsl.passes.interactions import unlinked_farms
-from cropdsl.passes.presolve import presolve
-from cropdsl.passes.problem import Problem
+from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.catalogue import ThreadOptions
 from cropdsl.solvers.columns.generation import Generation
 from cropdsl.solvers.columns.master import Master, Sequences

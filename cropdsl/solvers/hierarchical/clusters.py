@@ -14,7 +14,7 @@ from cropdsl.ir.model import Model
 from cropdsl.ir.rules import Entries, Requirement
 from cropdsl.lower.qubo.lowering import Qubo, lower_qubo
 from cropdsl.lower.tuned.tuning import TuningSettings
-from cropdsl.passes.presolve import presolve
+from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.mip.repair import nearest_feasible
 from cropdsl.solvers.runtime.run import Found, Run
 from cropdsl.solvers.samplers.sampling import Draw, solutions_in, tuned_in_time, with_objective_range

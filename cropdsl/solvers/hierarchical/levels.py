@@ -9,16 +9,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from cropdsl.analysis.greedy import first_guess
+from cropdsl.analysis.interactions import crossing_bans, crossing_rules
+from cropdsl.analysis.partition import clusters_within, random_partition
 from cropdsl.base.arrays import Array
 from cropdsl.ir.evaluate import score_plantings
 from cropdsl.ir.model import Model
 from cropdsl.ir.solution import Solution
-from cropdsl.passes.aggregate import Aggregation, aggregate
-from cropdsl.passes.greedy import first_guess
-from cropdsl.passes.interactions import crossing_bans, crossing_rules
-from cropdsl.passes.partition import clusters_within, random_partition
-from cropdsl.passes.presolve import presolve
-from cropdsl.passes.restrict import Surroundings, confined
+from cropdsl.reductions.aggregate import Aggregation, aggregate
+from cropdsl.reductions.presolve import presolve
+from cropdsl.reductions.restrict import Surroundings, confined
 from cropdsl.solvers.catalogue import HierarchicalOptions
 from cropdsl.solvers.hierarchical.clusters import encodable_part
 from cropdsl.solvers.mip.repair import SECONDS_TO_REPAIR, nearest_feasible, repaired

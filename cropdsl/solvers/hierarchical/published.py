@@ -6,17 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from cropdsl.analysis.greedy import unary_values
+from cropdsl.analysis.interactions import linked_farms, without_crossing_rows
+from cropdsl.analysis.partition import grid_partition, labels
 from cropdsl.base.arrays import Array
 from cropdsl.ir.evaluate import score_plantings
 from cropdsl.ir.layout import PLANTING
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import Rule
 from cropdsl.ir.solution import Solution
-from cropdsl.passes.aggregate import aggregate
-from cropdsl.passes.greedy import unary_values
-from cropdsl.passes.interactions import linked_farms, without_crossing_rows
-from cropdsl.passes.partition import grid_partition, labels
-from cropdsl.passes.restrict import Surroundings
+from cropdsl.reductions.aggregate import aggregate
+from cropdsl.reductions.restrict import Surroundings
 from cropdsl.solvers.runtime.rounds import ClusterSolver, Rounds
 from cropdsl.solvers.runtime.run import Found, Progress
 

@@ -8,13 +8,13 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
+from cropdsl.analysis.partition import DEFAULT_SIZE
 from cropdsl.base.diagnostics import Diagnostic, counted, listing, warning
 from cropdsl.base.options import BqmOptions
 from cropdsl.base.stopping import RunOver
 from cropdsl.ir.model import Model
 from cropdsl.lower.tuned.tuning import QUICK, TuningSettings
-from cropdsl.passes.partition import DEFAULT_SIZE
-from cropdsl.passes.presolve import presolve
+from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.catalogue import HierarchicalOptions
 from cropdsl.solvers.hierarchical.clusters import BySampling
 from cropdsl.solvers.hierarchical.levels import solve_by_levels

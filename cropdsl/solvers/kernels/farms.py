@@ -12,8 +12,8 @@ import numpy as np
 
 from cropdsl.base.arrays import Array, joined, maxima, offsets
 from cropdsl.ir.layout import PLANTING, Layout
+from cropdsl.ir.problem import Problem, Rows
 from cropdsl.ir.rules import Entries
-from cropdsl.passes.problem import Problem, Rows
 from cropdsl.solvers.kernels.graph import Links
 
 

@@ -17,10 +17,10 @@ from typing import TypeVar
 
 import numpy as np
 
+from cropdsl.analysis.greedy import first_guess
+from cropdsl.analysis.groups import row_farms
 from cropdsl.base.arrays import Array, totals
-from cropdsl.passes.greedy import first_guess
-from cropdsl.passes.groups import row_farms
-from cropdsl.passes.problem import Problem
+from cropdsl.ir.problem import Problem
 from cropdsl.solvers.kernels.metropolis import Walk, metropolis, seeded
 from cropdsl.solvers.local.landscape import landscape_of
 from cropdsl.solvers.local.ranges import Ranges

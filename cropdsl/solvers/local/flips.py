@@ -13,7 +13,7 @@ import numpy as np
 
 from cropdsl.base.arrays import Array
 from cropdsl.ir.evaluate import score_plantings
-from cropdsl.passes.problem import Problem
+from cropdsl.ir.problem import Problem
 from cropdsl.solvers.runtime.run import Progress, Run
 
 # By then a round changes a single slot, even of thousands.

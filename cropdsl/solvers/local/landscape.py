@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from cropdsl.analysis.gains import choice_scales
+from cropdsl.analysis.groups import leaders
 from cropdsl.base.arrays import Array, joined, maxima, offsets, totals
 from cropdsl.ir.layout import PLANTING, States
-from cropdsl.lower.qubo.gains import choice_scales
-from cropdsl.passes.groups import leaders
-from cropdsl.passes.problem import Problem
+from cropdsl.ir.problem import Problem
 from cropdsl.solvers.kernels.metropolis import NO_PARTNER, Landscape
 from cropdsl.solvers.relaxation.network import all_links
 

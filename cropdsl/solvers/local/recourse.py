@@ -13,11 +13,11 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from cropdsl.analysis.activity import activity_range, bounded_range
 from cropdsl.base.arrays import Array, maxima, totals
 from cropdsl.base.diagnostics import UnboundedError
+from cropdsl.ir.problem import Problem
 from cropdsl.lower.mip.scaling import objective_scale
-from cropdsl.passes.activity import activity_range, bounded_range
-from cropdsl.passes.problem import Problem
 from cropdsl.solvers.mip.highs import FEW_NODES, Program, new_highs, optimise, run_highs
 from cropdsl.solvers.runtime.run import Run
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cropdsl.analysis.partition import random_partition
 from cropdsl.base.diagnostics import Diagnostic
 from cropdsl.ir.model import Model
 from cropdsl.ir.solution import Solution
-from cropdsl.passes.partition import random_partition
-from cropdsl.passes.presolve import presolve
-from cropdsl.passes.restrict import Surroundings
+from cropdsl.reductions.presolve import presolve
+from cropdsl.reductions.restrict import Surroundings
 from cropdsl.solvers.kernels.precompile import await_kernels
 from cropdsl.solvers.local.annealing import Annealing
 from cropdsl.solvers.runtime.executors import open_workers

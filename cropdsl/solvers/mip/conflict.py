@@ -18,8 +18,8 @@ from cropdsl.base.diagnostics import NO_PLAN, CropError, Diagnostic, InfeasibleE
 from cropdsl.ir.layout import PLANTING, Decision, Domain
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import PLANT, SPLIT, Block, PlantRule, Requirement, Rule, SplitRule
-from cropdsl.passes.presolve import presolve
-from cropdsl.passes.variants import FIXED
+from cropdsl.reductions.presolve import presolve
+from cropdsl.reductions.variants import FIXED
 from cropdsl.solvers.mip.highs import solve_problem
 from cropdsl.solvers.runtime.run import Progress, Run
 

@@ -15,17 +15,17 @@ from typing import Protocol
 
 import numpy as np
 
+from cropdsl.analysis.cuts import cover_cuts
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import NO_PLAN, InfeasibleError, listing, warning
 from cropdsl.base.options import Formulation
 from cropdsl.base.stopping import RunOver
 from cropdsl.ir.evaluate import best_solution, evaluate
+from cropdsl.ir.problem import Problem
 from cropdsl.ir.solution import Solution
 from cropdsl.lower.mip.lowering import lower_mip
 from cropdsl.lower.mip.program import Mip
-from cropdsl.passes.cuts import cover_cuts
-from cropdsl.passes.presolve import presolve
-from cropdsl.passes.problem import Problem
+from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.runtime.run import Found, Progress, Run
 
 # Each round removes a whole class of near misses; a model that needs more has coefficients far apart in size.

@@ -24,7 +24,7 @@ from cropdsl.base.diagnostics import (
 from cropdsl.ir.model import Model
 from cropdsl.lower.mip.program import Mip
 from cropdsl.lower.mip.scaling import objective_scale
-from cropdsl.passes.presolve import presolve
+from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.catalogue import GurobiOptions
 from cropdsl.solvers.mip.engine import Answer, solve_despite, solve_mip
 from cropdsl.solvers.runtime.run import Found, Progress, Run

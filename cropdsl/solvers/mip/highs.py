@@ -19,10 +19,10 @@ from scipy import sparse
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import NO_LIMIT, NO_PLAN, CropError, InfeasibleError, InputError, UnboundedError, quoted
 from cropdsl.ir.model import Model
+from cropdsl.ir.problem import Problem
 from cropdsl.lower.mip.program import Mip
 from cropdsl.lower.mip.scaling import ObjectiveScale, objective_scale
-from cropdsl.passes.presolve import presolve
-from cropdsl.passes.problem import Problem
+from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.catalogue import HighsOptions
 from cropdsl.solvers.mip.engine import Answer, solve_despite, solve_mip
 from cropdsl.solvers.runtime import clock

@@ -6,15 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from cropdsl.analysis.greedy import unary_values
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import counted, warning
 from cropdsl.ir.layout import PLANTING
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import Rule
 from cropdsl.ir.solution import Solution
-from cropdsl.passes.greedy import unary_values
-from cropdsl.passes.presolve import presolve
-from cropdsl.passes.variants import rules_only
+from cropdsl.reductions.presolve import presolve
+from cropdsl.reductions.variants import rules_only
 from cropdsl.solvers.mip.decisions import with_best_decisions
 from cropdsl.solvers.mip.highs import solve_problem
 from cropdsl.solvers.runtime.run import Found, Run

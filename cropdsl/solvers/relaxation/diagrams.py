@@ -17,7 +17,7 @@ import numpy as np
 from cropdsl.base.arrays import Array, joined
 from cropdsl.base.diagnostics import InfeasibleError, quoted
 from cropdsl.base.stopping import RunOver
-from cropdsl.passes.problem import Problem
+from cropdsl.ir.problem import Problem
 from cropdsl.solvers.kernels.graph import Layers
 from cropdsl.solvers.kernels.growing import Workspace, grow
 from cropdsl.solvers.kernels.pruning import Outlook, prune

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+from cropdsl.analysis.gains import planting_gains, soft_plant_warnings
 from cropdsl.base.diagnostics import UnsupportedError, quoted
 from cropdsl.ir.model import Model
+from cropdsl.ir.problem import Problem
 from cropdsl.ir.rules import PLANT
 from cropdsl.ir.solution import Solution
-from cropdsl.lower.qubo.gains import planting_gains
-from cropdsl.lower.qubo.weights import soft_plant_warnings
-from cropdsl.passes.crop_sets import CropSets, crop_sets
-from cropdsl.passes.presolve import presolve
-from cropdsl.passes.problem import Problem
+from cropdsl.reductions.crop_sets import CropSets, crop_sets
+from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.runtime.run import Found, Run
 
 

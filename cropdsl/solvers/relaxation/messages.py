@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from cropdsl.analysis.partition import colour_classes
 from cropdsl.base.arrays import Array, undirected
-from cropdsl.passes.partition import colour_classes
 from cropdsl.solvers.kernels import choosing, passing
 from cropdsl.solvers.kernels.graph import OPTION, Graph
 from cropdsl.solvers.runtime.threads import shared_out

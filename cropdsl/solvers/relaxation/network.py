@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cropdsl.analysis.interactions import crossing_rows, entry_farms
 from cropdsl.base.arrays import Array, joined, locate, offsets, ranks, spans
+from cropdsl.ir.problem import Problem, Rows
 from cropdsl.ir.rules import Entries
-from cropdsl.passes.interactions import crossing_rows, entry_farms
-from cropdsl.passes.problem import Problem, Rows
 from cropdsl.solvers.kernels.farms import FarmData, farm_data
 from cropdsl.solvers.kernels.graph import Links
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from cropdsl.base.arrays import Array
 from cropdsl.ir.model import Model
-from cropdsl.passes.restrict import confined
+from cropdsl.reductions.restrict import confined
 from cropdsl.solvers.relaxation.diagrams import Diagrams
 from cropdsl.solvers.relaxation.dual import PricedRelaxation
 from cropdsl.solvers.relaxation.messages import Relaxation

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from cropdsl.ir.model import Model
-from cropdsl.passes.presolve import presolve
+from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.mip.highs import FEW_NODES, solve_problem
 from cropdsl.solvers.runtime.incumbent import Incumbent
 from cropdsl.solvers.runtime.run import Found, Run

@@ -15,6 +15,8 @@ from typing import Any
 
 import numpy as np
 
+from cropdsl.analysis.interactions import crossing_rules, linked_farms
+from cropdsl.analysis.partition import colour_classes, labels
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import (
     CropError,
@@ -29,9 +31,7 @@ from cropdsl.base.stopping import RunOver
 from cropdsl.ir.evaluate import best_of, evaluate, score_plantings
 from cropdsl.ir.model import Model
 from cropdsl.ir.solution import Solution
-from cropdsl.passes.interactions import crossing_rules, linked_farms
-from cropdsl.passes.partition import colour_classes, labels
-from cropdsl.passes.restrict import Surroundings, without_other_names
+from cropdsl.reductions.restrict import Surroundings, without_other_names
 from cropdsl.solvers.runtime.executors import Workers
 from cropdsl.solvers.runtime.run import Found, Interruption, Progress, Run
 

@@ -12,8 +12,8 @@ from cropdsl.base.diagnostics import InputError, UnsupportedError
 from cropdsl.base.extras import need
 from cropdsl.base.stopping import RunOver
 from cropdsl.ir.model import Model
-from cropdsl.passes.presolve import presolve
-from cropdsl.passes.problem import Problem
+from cropdsl.ir.problem import Problem
+from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.catalogue import CqmOptions
 from cropdsl.solvers.runtime.run import Found, Progress, Run
 from cropdsl.solvers.samplers.account import connected

@@ -15,12 +15,12 @@ from cropdsl.base.options import Encoding
 from cropdsl.base.stopping import RunOver
 from cropdsl.ir.evaluate import best_of, best_solution, evaluate
 from cropdsl.ir.model import Model
+from cropdsl.ir.problem import Problem
 from cropdsl.ir.solution import Solution
 from cropdsl.lower.qubo.lowering import Qubo
 from cropdsl.lower.tuned.tuning import TuningSettings, lower_tuned
 from cropdsl.lower.variables import Variables
-from cropdsl.passes.presolve import presolve
-from cropdsl.passes.problem import Problem
+from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.catalogue import SamplerOptions, SamplingOptions
 from cropdsl.solvers.mip.repair import repaired
 from cropdsl.solvers.runtime.run import SAMPLED, Found, Progress, Run

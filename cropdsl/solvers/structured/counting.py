@@ -15,8 +15,8 @@ import numpy as np
 from scipy import sparse
 
 from cropdsl.base.arrays import Array, maxima, offsets, spans
+from cropdsl.diagrams.flows import incidence_of, paths_of
 from cropdsl.ir.solution import Solution
-from cropdsl.passes.flows import incidence_of, paths_of
 from cropdsl.solvers.kernels.graph import HEAD, OPTION, TAIL
 from cropdsl.solvers.mip.highs import Program, optimise
 from cropdsl.solvers.relaxation.diagrams import Diagrams

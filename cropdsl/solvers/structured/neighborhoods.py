@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cropdsl.analysis.partition import random_partition
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import InfeasibleError
 from cropdsl.ir.solution import Solution
-from cropdsl.passes.partition import random_partition
-from cropdsl.passes.restrict import Surroundings, confined
+from cropdsl.reductions.restrict import Surroundings, confined
 from cropdsl.solvers.mip.repair import nearest_feasible
 from cropdsl.solvers.relaxation.search import DualSearch
 from cropdsl.solvers.relaxation.subproblem import solve_subproblem

@@ -10,12 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from cropdsl.analysis.greedy import first_guess
+from cropdsl.analysis.interactions import has_equal_farms
 from cropdsl.ir.model import Model
+from cropdsl.ir.problem import Problem
 from cropdsl.ir.solution import Solution
-from cropdsl.passes.greedy import first_guess
-from cropdsl.passes.interactions import has_equal_farms
-from cropdsl.passes.presolve import presolve
-from cropdsl.passes.problem import Problem
+from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.catalogue import SearchOptions
 from cropdsl.solvers.kernels.precompile import await_kernels
 from cropdsl.solvers.mip.highs import solve_problem

@@ -11,8 +11,8 @@ from collections.abc import Callable
 import numpy as np
 
 from cropdsl.base.arrays import Array
+from cropdsl.diagrams.rotations import Rotations
 from cropdsl.ir.layout import Layout
-from cropdsl.passes.rotations import Rotations
 
 # The sum of a row that is sure to hold. Nothing that is added changes it.
 _SETTLED = -np.inf

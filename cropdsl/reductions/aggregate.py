@@ -17,7 +17,7 @@ from cropdsl.base.features import WHOLE_MODEL, Capabilities, Feature
 from cropdsl.ir.layout import PLANTING, Layout
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import NO_FACTOR, Entries, Requirement, Rule
-from cropdsl.passes.presolve import presolve
+from cropdsl.reductions.presolve import presolve
 
 CAPABILITIES = Capabilities("aggregation", frozenset({Feature.SHARED_SLOTS}))
 

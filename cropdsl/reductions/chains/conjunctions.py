@@ -14,8 +14,8 @@ from cropdsl.ir.layout import Decision, Domain, Layout
 from cropdsl.ir.model import Model, WayBack
 from cropdsl.ir.rules import Entries, Requirement, Rule, hard_rows
 from cropdsl.ir.solution import Solution
-from cropdsl.passes.chains.renumbering import MEMORY, kept_variables, other_kinds
-from cropdsl.passes.substitution import Substitution
+from cropdsl.reductions.chains.renumbering import MEMORY, kept_variables, other_kinds
+from cropdsl.reductions.substitution import Substitution
 
 
 def with_conjunctions(source: Model) -> Model:

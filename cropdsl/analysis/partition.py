@@ -15,11 +15,11 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
+from cropdsl.analysis.groups import natural_groups
+from cropdsl.analysis.interactions import linked_farms
 from cropdsl.base.arrays import Array, joined, locate, offsets, undirected
 from cropdsl.base.diagnostics import InputError, quoted
 from cropdsl.ir.model import Land, Model
-from cropdsl.passes.groups import natural_groups
-from cropdsl.passes.interactions import linked_farms
 
 DEFAULT_SIZE = 5
 # Finding a cluster's standard order tries every order.

@@ -19,9 +19,9 @@ from cropdsl.ir.layout import PLANTING, Layout, chain_kind
 from cropdsl.ir.model import Model, WayBack
 from cropdsl.ir.rules import Block, Entries, PlantRule, Rule
 from cropdsl.ir.solution import Solution
-from cropdsl.passes.chains.automaton import Automaton, smallest_automaton
-from cropdsl.passes.chains.renumbering import MEMORY, kept_variables, other_kinds
-from cropdsl.passes.substitution import Substitution
+from cropdsl.reductions.chains.automaton import Automaton, smallest_automaton
+from cropdsl.reductions.chains.renumbering import MEMORY, kept_variables, other_kinds
+from cropdsl.reductions.substitution import Substitution
 
 _BYTES_PER_PAIR = 40
 

@@ -12,8 +12,8 @@ import numpy as np
 from cropdsl.base.arrays import Array, joined, totals, undirected
 from cropdsl.ir.layout import PLANTING, Layout
 from cropdsl.ir.model import Model
+from cropdsl.ir.problem import Problem
 from cropdsl.ir.rules import Entries, Requirement, Rule
-from cropdsl.passes.problem import Problem
 
 
 def linked_farms(model: Model) -> Array:

@@ -10,12 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from cropdsl.analysis.interactions import entry_farms
 from cropdsl.base.arrays import Array, joined, locate, offsets, pick, spans
 from cropdsl.base.features import WHOLE_MODEL, Capabilities, Feature
 from cropdsl.ir.layout import PLANTING
 from cropdsl.ir.model import Land, Model
 from cropdsl.ir.rules import NO_FACTOR, Block, Entries, Requirement, RowBinder, Rule
-from cropdsl.passes.interactions import entry_farms
 
 CAPABILITIES = Capabilities("decomposition", frozenset({Feature.SHARED_SLOTS}))
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from cropdsl.ir.model import Model
-from cropdsl.passes.chains.conjunctions import with_conjunctions
-from cropdsl.passes.chains.states import with_states
+from cropdsl.reductions.chains.conjunctions import with_conjunctions
+from cropdsl.reductions.chains.states import with_states
 
 
 def without_chains(model: Model) -> Model:

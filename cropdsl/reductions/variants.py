@@ -10,6 +10,7 @@ import numpy as np
 from cropdsl.base.arrays import Array, joined, pairs_within, totals
 from cropdsl.ir.layout import PLANTING
 from cropdsl.ir.model import Model
+from cropdsl.ir.problem import block_pairs
 from cropdsl.ir.rules import (
     PLANT,
     TOLERANCE,
@@ -21,7 +22,6 @@ from cropdsl.ir.rules import (
     hard_rows,
 )
 from cropdsl.ir.solution import Parts, Solution
-from cropdsl.passes.problem import block_pairs
 
 FIXED = "fixed plantings"
 """The name of the rule that keeps them. No rule of a model can have a space in its name."""

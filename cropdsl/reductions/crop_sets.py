@@ -16,10 +16,10 @@ import numpy as np
 from cropdsl.base.arrays import Array, joined, maxima
 from cropdsl.ir.layout import BASIC_KINDS, PLANTING
 from cropdsl.ir.model import Model
+from cropdsl.ir.problem import Problem
 from cropdsl.ir.rules import Block, Entries, PlantRule, Requirement, Rule
 from cropdsl.ir.solution import Solution
-from cropdsl.passes.problem import Problem
-from cropdsl.passes.substitution import Substitution
+from cropdsl.reductions.substitution import Substitution
 
 # Slots times the square of the sets: about the arcs of all diagrams, or the cells of all tables.
 _MOST_PAIRS_OF_SETS = 4e7

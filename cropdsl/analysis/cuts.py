@@ -13,9 +13,9 @@ import numpy as np
 
 from cropdsl.base.arrays import maxima, totals
 from cropdsl.ir.assignment import Assignment
+from cropdsl.ir.problem import Problem
 from cropdsl.ir.rules import Requirement, hard_rows
 from cropdsl.ir.solution import Solution
-from cropdsl.passes.problem import Problem
 
 
 def cover_cuts(problem: Problem, solution: Solution) -> Requirement | None:

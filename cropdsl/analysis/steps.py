@@ -11,8 +11,8 @@ import numpy as np
 from cropdsl.base.arrays import Array, joined, maxima, totals
 from cropdsl.ir.layout import Domain
 from cropdsl.ir.model import Model
+from cropdsl.ir.problem import Rows
 from cropdsl.ir.rules import TOLERANCE
-from cropdsl.passes.problem import Rows
 
 # The most steps into which a row's smallest coefficient is divided.
 _MOST_PARTS = 2.0**19

@@ -11,15 +11,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from cropdsl.analysis.activity import Activity, activity_range
 from cropdsl.base.arrays import Array, joined, offsets, totals
 from cropdsl.base.diagnostics import InfeasibleError, quoted
 from cropdsl.base.stopping import checkpoint
 from cropdsl.ir.layout import PLANTING
 from cropdsl.ir.model import Model
+from cropdsl.ir.problem import Problem, Rows
 from cropdsl.ir.rules import Block, Entries, Rule
-from cropdsl.passes.activity import Activity, activity_range
-from cropdsl.passes.chains.rewriting import without_chains
-from cropdsl.passes.problem import Problem, Rows
+from cropdsl.reductions.chains.rewriting import without_chains
 
 # Long chains of consequences are rare, and a solver finds what is left.
 _MOST_ROUNDS = 20

@@ -12,10 +12,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cropdsl.base.arrays import Array, joined, pick
+from cropdsl.diagrams.pieces import LandPieces
+from cropdsl.ir.problem import Problem, Rows
 from cropdsl.ir.rules import Block
 from cropdsl.ir.solution import Parts
-from cropdsl.passes.pieces import LandPieces
-from cropdsl.passes.problem import Problem, Rows
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cropdsl.base.arrays import Array, joined, totals
-from cropdsl.passes.problem import Problem, Rows
+from cropdsl.base.diagnostics import Diagnostic, warning
+from cropdsl.ir.problem import Problem, Rows
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,29 @@ def choice_scales(problem: Problem) -> Array:
         is_option = np.column_stack([is_option, np.ones(len(is_option), bool)])
         ends = np.concatenate([ends, np.zeros((2, len(is_option), 1))], axis=2)
     return np.asarray(np.std(ends, axis=(0, 2), where=is_option))
+
+
+def soft_plant_warnings(problem: Problem) -> list[Diagnostic]:
+    """Say so if a soft one-crop weight is below what is proven to keep one crop in each slot."""
+    plant = problem.model.plant
+    if plant.soft is None or plant.any_crops:
+        return []
+    gains = planting_gains(problem, problem.rows.split(~problem.rows.is_hard), exclusive=True)
+    filling: Array = np.where(problem.allowed_by_slot, gains.worst, -np.inf).max(1)
+    needed = max(crowding_gains(problem, gains).max(), -filling[np.isfinite(filling)].min(initial=0))
+    if plant.soft > needed:
+        return []
+    message = f"soft {plant.soft:g} may not hold: a second crop, or none, can gain up to {needed:.4g}"
+    hint = f"use a weight above {needed:.4g}, or drop soft to make it a hard rule"
+    return [warning(f"{message} in one farm and period", plant.span, hint)]
+
+
+def crowding_gains(problem: Problem, gains: Gains) -> Array:
+    """(slots,) what an extra crop can gain. Of two crops the lesser is removed, hence the second largest."""
+    if problem.layout.crops < 2:
+        return np.zeros(problem.layout.slots)
+    gain = np.maximum(gains.alone + gains.doubled, gains.doubled / (2 if problem.model.plant.allow_empty else 4))
+    return np.sort(np.where(problem.allowed_by_slot, gain, 0), axis=1)[:, -2]
 
 
 def _extremes(values: Array, exclusive: bool) -> tuple[Array, Array, Array]:

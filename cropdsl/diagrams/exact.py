@@ -22,9 +22,9 @@ import numpy as np
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import InfeasibleError, quoted
 from cropdsl.base.stopping import checkpoint
+from cropdsl.diagrams.counters import PartCounters
+from cropdsl.diagrams.rotations import Rotations
 from cropdsl.ir.model import Model
-from cropdsl.passes.counters import PartCounters
-from cropdsl.passes.rotations import Rotations
 
 # While a layer is built; a finished one takes far less.
 _BYTES_PER_ARC = 100

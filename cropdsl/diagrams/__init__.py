@@ -1,0 +1,1 @@
+"""Decision diagrams of the sequences of crops that a farm can have."""

@@ -1,1 +1,0 @@
-"""Passes that rewrite the IR, each with its way back."""
