@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from graphlib import TopologicalSorter
 
 import pytest
 from helpers import ROOT
@@ -27,6 +28,18 @@ def test_a_folder_imports_only_from_the_rows_above_its_own(package, table):
     }
     assert len(imports) > 20
     assert [(own, other) for own, other in imports if own != other and level[other] >= level[own]] == []
+
+
+def test_no_files_import_each_other_in_a_circle():
+    modules = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in PACKAGE.rglob("*.py")}
+    imports = {
+        name: {
+            f"{home}.{member}" if f"{home}.{member}" in modules else home
+            for home, member in re.findall(r"from (cropdsl[\w.]*) import \(?\s*(\w+)", path.read_text(encoding="utf-8"))
+        }
+        for name, path in modules.items()
+    }
+    assert len(list(TopologicalSorter(imports).static_order())) >= len(modules)  # A circle raises CycleError.
 
 
 def test_no_two_classes_share_a_name():

@@ -23,8 +23,8 @@ from cropdsl.data.reader import Reader
 from cropdsl.data.sheet import Reading, Sheet
 from cropdsl.ground.expressions import Evaluator
 from cropdsl.ground.frame import Frame, Variable, members_with_faults
+from cropdsl.ground.magnitude import check_magnitude
 from cropdsl.ground.members import read_members
-from cropdsl.ground.rules import check_magnitude
 from cropdsl.ground.sources import read_source, rosters_for
 from cropdsl.ir.rules import TOLERANCE
 from cropdsl.syntax import tree

@@ -13,7 +13,7 @@ from cropdsl.check.symbols import MemberSet
 from cropdsl.data.fieldmap import FieldMap
 from cropdsl.ground import neighbors
 from cropdsl.ground.definitions import Definer, every_value
-from cropdsl.ground.rules import check_magnitude
+from cropdsl.ground.magnitude import check_magnitude
 from cropdsl.ground.sources import read_source, rosters_for
 from cropdsl.ir.model import Land
 from cropdsl.syntax import tree

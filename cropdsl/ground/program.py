@@ -17,10 +17,11 @@ from cropdsl.data.reader import Reader
 from cropdsl.ground.analysis import FrontEnd
 from cropdsl.ground.history import Past, ground_history, silence_warnings
 from cropdsl.ground.land import ground_edges, plain_land
+from cropdsl.ground.magnitude import check_magnitude
 from cropdsl.ground.measures import ground_measure
 from cropdsl.ground.occurrences import Occurrences
 from cropdsl.ground.rows import ground_requirement
-from cropdsl.ground.rules import check_magnitude, ground_rule
+from cropdsl.ground.rules import ground_rule
 from cropdsl.ground.splitting import average_warnings, check_borders, check_parts, check_slivers, ground_split
 from cropdsl.ground.totals import ground_total
 from cropdsl.ir.layout import BASIC_KINDS, OVERALL_KINDS, AtomKind, Decision, Domain, chain_kind

@@ -11,10 +11,10 @@ from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import InputError
 from cropdsl.ground.frame import Frame
 from cropdsl.ground.linear import Better, Collector
+from cropdsl.ground.magnitude import check_magnitude
 from cropdsl.ground.maxima import Maxima
 from cropdsl.ground.occurrences import Occurrences
 from cropdsl.ground.plan_sums import BYTES_PER_ENTRY
-from cropdsl.ground.rules import check_magnitude
 from cropdsl.ir.rules import Requirement, RowBinder, Sense, row_tolerances
 from cropdsl.syntax import tree
 

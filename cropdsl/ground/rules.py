@@ -5,21 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from cropdsl.base.arrays import Array
-from cropdsl.base.diagnostics import InputError, Span
+from cropdsl.ground.magnitude import check_magnitude
 from cropdsl.ground.occurrences import Batch, Occurrences, check_symmetry
 from cropdsl.ir.layout import PLANTING, AtomKind, Layout
 from cropdsl.ir.rules import Block, Rule
 from cropdsl.syntax import tree
-
-# Beyond this a double cannot hold whole numbers, and solvers take the value for infinity.
-LARGEST = 1e15
-
-
-def check_magnitude(values: Array, span: Span) -> None:
-    """Refuse coefficients that are too large."""
-    if values.size and not max(values.max(), -values.min()) < LARGEST:
-        message = f"this gives a coefficient of {np.abs(values).max():.3g}, which no solver can handle exactly"
-        raise InputError(message, span, f"use larger units, so that every coefficient is below {LARGEST:g}")
 
 
 def ground_rule(statement: tree.Term | tree.Forbid, occurrences: Occurrences) -> Rule:

@@ -10,9 +10,9 @@ from cropdsl.base.arrays import Array, totals
 from cropdsl.ground.frame import Frame
 from cropdsl.ground.hinges import Hinges, as_hinges
 from cropdsl.ground.linear import Better, Collector
+from cropdsl.ground.magnitude import check_magnitude
 from cropdsl.ground.maxima import Maxima
 from cropdsl.ground.occurrences import Occurrences
-from cropdsl.ground.rules import check_magnitude
 from cropdsl.ir.layout import AtomKind, Layout
 from cropdsl.ir.rules import Block, Entries, Requirement, Rule, numbering, row_tolerances
 from cropdsl.syntax import tree
