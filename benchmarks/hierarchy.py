@@ -10,7 +10,8 @@ from instance import load
 
 import cropdsl
 from cropdsl.output.text import table
-from cropdsl.reductions.aggregate import aggregate
+from cropdsl.reductions.aggregate import Aggregation
+from cropdsl.reductions.order import reduced
 from cropdsl.starter.generator import benchmark_files
 
 SIZES = [5, 10, 15, 20, 25, 40, 50, 75, 100, 150, 200, 250, 350, 500, 1000]
@@ -19,7 +20,9 @@ HEADER = ("crops", "farms", "sampled", "refined", "improved", "seconds", "ms a f
 
 def measure(farms, crops):
     model = load(benchmark_files(farms, crops))
-    bound, coarse_bound = (cropdsl.solve(own, time_limit=10).bound for own in (model, aggregate(model).model))
+    bound, coarse_bound = (
+        cropdsl.solve(own, time_limit=10).bound for own in (model, reduced(model, Aggregation()).model)
+    )
     ours, published = (cropdsl.solve(model, "hierarchical", seed=1, as_published=flag) for flag in (False, True))
     levels = ours.details["levels"]
     return (

@@ -18,6 +18,8 @@ from cropdsl.ir import evaluate as scoring
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plantings
 from cropdsl.ir.problem import Problem
+from cropdsl.reductions.contract import Rewrite
+from cropdsl.reductions.order import for_presolve
 from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.result import whole_solution
 from cropdsl.targets.catalogue import BQM, CQM, GUROBIPY, check_target
@@ -141,9 +143,8 @@ def to_bqm(
     """
     from cropdsl.targets.bqm import CompiledBqm, qubo_of
 
-    return CompiledBqm(
-        qubo_of(_problem_for(BQM, model), BqmOptions(penalties, resolution, tuned, encoding), {"seed": seed})
-    )
+    rewrite, problem = _presolved_for(BQM, model)
+    return CompiledBqm(qubo_of(problem, BqmOptions(penalties, resolution, tuned, encoding), {"seed": seed}), rewrite)
 
 
 @checked
@@ -164,7 +165,8 @@ def to_pyqubo(
     from cropdsl.lower.qubo.lowering import lower_qubo
     from cropdsl.targets.pyqubo import CompiledPyqubo
 
-    return CompiledPyqubo(lower_qubo(_problem_for(BQM, model), penalties, resolution, encoding))
+    rewrite, problem = _presolved_for(BQM, model)
+    return CompiledPyqubo(lower_qubo(problem, penalties, resolution, encoding), rewrite)
 
 
 @checked
@@ -179,7 +181,8 @@ def to_cqm(model: Model) -> CompiledCqm:
     """
     from cropdsl.targets.cqm import CompiledCqm
 
-    return CompiledCqm(_problem_for(CQM, model))
+    rewrite, problem = _presolved_for(CQM, model)
+    return CompiledCqm(problem, rewrite)
 
 
 @checked
@@ -197,7 +200,8 @@ def to_gurobi(model: Model, *, formulation: Formulation = "linear", env: Any = N
     from cropdsl.lower.mip.lowering import lower_mip
     from cropdsl.targets.gurobi import CompiledGurobi
 
-    return CompiledGurobi(lower_mip(_problem_for(GUROBIPY, model), formulation or "linear"), env)
+    rewrite, problem = _presolved_for(GUROBIPY, model)
+    return CompiledGurobi(lower_mip(problem, formulation or "linear"), env, rewrite)
 
 
 @checked
@@ -222,6 +226,7 @@ def write_model(
     return write_file(model, path, to, seed, options).warnings
 
 
-def _problem_for(target: Capabilities, model: Model) -> Problem:
+def _presolved_for(target: Capabilities, model: Model) -> tuple[Rewrite, Problem]:
     check_target(target, model.feature_uses())
-    return presolve(model)
+    rewrite = for_presolve(model)
+    return rewrite, presolve(rewrite.model)

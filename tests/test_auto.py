@@ -17,6 +17,7 @@ from stages import solved_without
 import cropdsl
 from cropdsl.diagrams.exact import exact_diagrams
 from cropdsl.ir.plan import solution_of
+from cropdsl.reductions.order import for_presolve
 from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.auto import sizes
 from cropdsl.solvers.auto.search import Search
@@ -87,7 +88,7 @@ def test_dense_links_between_farms_are_not_priced():
     """Pests at borders link every pair of states, of which a look back over two periods makes many."""
     files = families.two_before(0)
     model = load(files | {"model.crop": f"{files['model.crop']}\ndecide hired\npenalty wages = hired"})
-    search = Search(presolve(model), Run())
+    search = Search(presolve(for_presolve(model).model), Run())
     assert search.form.is_exact
     assert search.has_quantities
     assert not search.needs_shared_diagrams
@@ -134,7 +135,7 @@ def test_the_local_search_goes_on_where_split_land_gets_no_lp():
 
 
 def test_a_cycle_with_too_many_ends_to_search_is_refused():
-    problem = presolve(load(families.weeks(0)))
+    problem = presolve(for_presolve(load(families.weeks(0))).model)
     master = Master(problem, np.ones(1, bool))
     diagrams = exact_diagrams(problem.model, master.rotations, cut_open=True)
     with pytest.raises(cropdsl.LimitError, match="each way in which a cycle can end"):
@@ -196,7 +197,7 @@ def test_highs_tightens_a_wide_gap_only_with_time_to_spare(seconds, fits):
     model = cropdsl.loads(f"""periods 1..25  farms {{ name \n {farms} }}  crops {{ name \n Beet \n Oats }}
         plant at most one crop  benefit margin per planting = 1
         require share for each crop, period: sum(1 per planting) <= 30""")
-    search = Search(presolve(model), Run(start=solution_of(model, [])).within(seconds))
+    search = Search(presolve(model), Run(start=solution_of(model, []), is_open_ended=False).within(seconds))
     assert search.fits_highs == fits
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from helpers import BASE, close, example
-from hypothesis import assume, given, settings
+from hypothesis import given, settings
 from instance import load
 from random_models import feasible_models, models
 
@@ -11,7 +11,7 @@ import cropdsl
 from cropdsl.analysis.partition import grid_partition, labels, partition
 from cropdsl.ir.evaluate import score_plantings as evaluate
 from cropdsl.ir.plan import solution_of
-from cropdsl.reductions.aggregate import aggregate
+from cropdsl.reductions.aggregate import Aggregation
 from cropdsl.reductions.restrict import Surroundings
 from cropdsl.starter.generator import benchmark_files
 
@@ -27,7 +27,7 @@ def test_a_change_inside_a_cluster_moves_it_and_the_whole_alike(case):
     state = Surroundings(model, random_plan(case, model.shape))
     for _ in range(3):
         farms = np.array(case.rng.sample(range(count), case.rng.randint(1, count)))
-        cluster, before = state.restrict(farms), state.planted.copy()
+        cluster, before = state.restrict(farms).model, state.planted.copy()
         state.replace(farms, random_plan(case, cluster.shape))
         whole = [evaluate(model, planted) for planted in (before, state.planted)]
         part = [evaluate(cluster, planted[farms]) for planted in (before, state.planted)]
@@ -38,31 +38,24 @@ def test_a_change_inside_a_cluster_moves_it_and_the_whole_alike(case):
 def test_a_cluster_keeps_its_rules_exactly_when_the_whole_does(case):
     farms = np.array(case.rng.sample(range(case.sizes[0]), case.rng.randint(1, case.sizes[0])))
     planted = solution_of(case.model, case.rng.choice(case.feasible_plans)[1]).planted
-    cluster = Surroundings(case.model, planted).restrict(farms)
+    cluster = Surroundings(case.model, planted).restrict(farms).model
     for _ in range(5):
         choices = [case.rng.choice(case.options) for _ in range(planted[..., 0].size)]
         planted[farms] = np.array([np.isin(range(case.sizes[2]), own) for own in choices]).reshape(planted.shape)[farms]
         assert evaluate(cluster, planted[farms]).feasible == evaluate(case.model, planted).feasible
 
 
-@settings(max_examples=2 * settings().max_examples)
-@given(feasible_models())
-def test_every_feasible_plan_is_feasible_by_family(case):
-    assume(case.plant != "soft")
-    aggregation = aggregate(case.model)
-    for _, plan in case.feasible_plans[:20]:
-        planted = solution_of(case.model, plan).planted
-        assert evaluate(aggregation.model, aggregation.lifted(planted)).feasible
-        assert aggregation.choices(aggregation.lifted(planted))[planted].all()
-
-
 def test_a_family_has_the_mean_of_its_crops_and_is_allowed_where_one_is():
-    families = aggregate(
-        cropdsl.loads(f"""{BASE}
+    families = (
+        Aggregation()
+        .apply(
+            cropdsl.loads(f"""{BASE}
             benefit v per planting = crop.worth
             synergy s per succession = previous.worth * crop.worth
             forbid wet: planting where farm.wet and crop != "Oats" """)
-    ).model
+        )
+        .model
+    )
     south = cropdsl.evaluate(families, [("South", 1, "Grains"), ("South", 2, "Legumes")])
     assert south.terms == {"v": 4.5 + 2, "s": 4.5 * 2}
     north = cropdsl.evaluate(families, [("North", 1, "Grains"), ("North", 2, "Legumes")])

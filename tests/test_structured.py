@@ -14,10 +14,11 @@ from random_models import edge_models, feasible_models, has_one_crop
 import cropdsl
 from cropdsl.analysis.steps import objective_step
 from cropdsl.ir.evaluate import evaluate
+from cropdsl.reductions.crop_sets import CropSets
+from cropdsl.reductions.order import reduced
 from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.mip.highs import solve_problem
 from cropdsl.solvers.relaxation import diagrams
-from cropdsl.solvers.relaxation.exclusive import exclusive_form
 from cropdsl.solvers.relaxation.network import Memory
 from cropdsl.solvers.relaxation.search import DualSearch
 from cropdsl.solvers.runtime.incumbent import Incumbent
@@ -106,15 +107,15 @@ def test_a_soft_one_crop_rule_needs_sets_of_crops_only_if_it_is_not_proven_to_ho
 @more
 @given(feasible_models(lambda case: case.plant == "soft", most_plans=600))
 def test_sets_of_crops_keep_the_optimum_and_each_plans_objective(case):
-    exclusive = exclusive_form(presolve(case.model))
-    assume(exclusive is not None and exclusive.sets is not None)
-    found = solve_problem(exclusive.problem, Run(gap=0))
-    assert evaluate(exclusive.problem.model, found.solution).objective == close(case.best)
-    decoded = exclusive.decode(found).solution
+    sets = reduced(case.model, CropSets())
+    assume(sets.details)
+    found = solve_problem(presolve(sets.model), Run(gap=0))
+    assert evaluate(sets.model, found.solution).objective == close(case.best)
+    decoded = sets.decode(found.solution)
     score = evaluate(case.model, decoded)
     assert score.feasible
     assert score.objective == close(case.best)
-    assert (exclusive.encode(decoded).planted == found.solution.planted).all()
+    assert (sets.encode(decoded).planted == found.solution.planted).all()
 
 
 @more

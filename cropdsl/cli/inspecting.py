@@ -11,9 +11,7 @@ from cropdsl.base.files import check_output
 from cropdsl.cli.common import NO_PLAN, Job, model_command
 
 if TYPE_CHECKING:
-    from cropdsl.base.arrays import Array
     from cropdsl.ir.plan import Plan
-    from cropdsl.ir.problem import Problem
 
 _MOST_DECISIONS_SHOWN = 100
 
@@ -26,11 +24,14 @@ def check(job: Job) -> None:
     It says how large the model is, and how each file was read.
     """
     from cropdsl.analysis.gains import soft_plant_warnings
+    from cropdsl.ir.solution import Solution
     from cropdsl.output.text import readings_text
+    from cropdsl.reductions.order import for_presolve
     from cropdsl.reductions.presolve import presolve
 
     model = job.model
-    problem = presolve(model)
+    rewrite = for_presolve(model)
+    problem = presolve(rewrite.model)
     job.tell(soft_plant_warnings(problem))
     sizes = {
         "farm": len(model.farms),
@@ -39,7 +40,7 @@ def check(job: Job) -> None:
         "neighbor pair": len(model.land.edges),
         "term": len(model.terms),
         "rule": len(model.rules),
-        "possible planting": int(_possible(problem).sum()),
+        "possible planting": int(rewrite.decode(Solution(problem.allowed)).planted.sum()),
     }
     if model.split:
         sizes["split farm"] = int(model.split.is_split.sum())
@@ -54,14 +55,6 @@ def check(job: Job) -> None:
         {"status": "ok", **counts, "files": files, "history": history},
         lambda: [summary, known and f"farms with a history: {known}", readings_text(model.readings)],
     )
-
-
-def _possible(problem: Problem) -> Array:
-    """The plantings, in the model's own crops."""
-    from cropdsl.ir.solution import Solution
-
-    way_back = problem.model.way_back
-    return problem.allowed if way_back is None else way_back.decode(Solution(problem.allowed)).planted
 
 
 @click.command()

@@ -17,7 +17,8 @@ from cropdsl.ir.layout import Domain
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, plan_of
 from cropdsl.ir.solution import Solution
-from cropdsl.reductions.chains.rewriting import without_chains
+from cropdsl.reductions.contract import Rewrite
+from cropdsl.reductions.order import for_presolve
 from cropdsl.reductions.restrict import CAPABILITIES as DECOMPOSITION
 from cropdsl.reductions.restrict import Surroundings
 from cropdsl.targets.solutions import SolutionReader
@@ -49,8 +50,8 @@ def decode_files(
     """The plan, and any warnings. Without a manifest, no two files may have the same farm."""
     if manifest:
         return _by_manifest(read_manifest(model, manifest), manifest, files)
-    if DECOMPOSITION.lacks(model.feature_uses()) or model.layout.chain_kinds:
-        return _whole(without_chains(model), files, encoding)
+    if DECOMPOSITION.lacks(model.feature_uses()):
+        return _whole(for_presolve(model), files, encoding)
     reader = SolutionReader(model, encoding)
     state = Surroundings(model)
     source: dict[int, Path] = {}
@@ -60,14 +61,15 @@ def decode_files(
             if source.setdefault(farm, path) != path:
                 raise InputError(f"{source[farm]} also has a solution for {model.farms[farm]}", Span(str(path)))
         if len(farms):
-            state.replace(farms, _best(state.restrict(farms), plans))
+            state.replace(farms, _best(state.restrict(farms).model, plans))
     return plan_of(model, Solution(state.planted)), []
 
 
-def _whole(model: Model, files: list[Path], encoding: Encoding | None) -> tuple[Plan, list[Diagnostic]]:
+def _whole(rewrite: Rewrite, files: list[Path], encoding: Encoding | None) -> tuple[Plan, list[Diagnostic]]:
     """For a model that has no clusters."""
     if len(files) != 1:
         raise InputError("this model cannot be solved in clusters, so its solution is one file")
+    model = rewrite.model
     solutions = SolutionReader(model, encoding).read_whole(files[0])
     scores = [evaluate(model, solution) for solution in solutions]
     best = best_of(scores)
@@ -78,8 +80,8 @@ def _whole(model: Model, files: list[Path], encoding: Encoding | None) -> tuple[
             message = (
                 f"these numbers look rounded; to keep the rules, each was moved by at most {MOST_CHANGE:g} of its size"
             )
-            return plan_of(model, mended), [warning(message, Span(str(files[0])))]
-    return plan_of(model, solutions[best]), []
+            return rewrite.plan_of(mended), [warning(message, Span(str(files[0])))]
+    return rewrite.plan_of(solutions[best]), []
 
 
 def _best(model: Model, plans: Array) -> Array:
@@ -106,7 +108,7 @@ def _by_manifest(manifest: Manifest, place: Path, files: list[Path]) -> tuple[Pl
         # A file may leave out a farm on which nothing is planted.
         complete = np.zeros((len(plans), len(clusters[owner]), *plans.shape[2:]), bool)
         complete[:, [clusters[owner].tolist().index(farm) for farm in farms]] = plans
-        parts[owner] = _best(around.restrict(clusters[owner]), complete)
+        parts[owner] = _best(around.restrict(clusters[owner]).model, complete)
     notes = list(manifest.warnings)
     if missing := [name for k, name in enumerate(names) if k not in parts]:
         message = f"there is no solution for {listing(missing)}"

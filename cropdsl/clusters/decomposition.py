@@ -19,7 +19,9 @@ from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, Plantings, plan_of, solution_of
 from cropdsl.ir.rules import Requirement, Rule
 from cropdsl.ir.solution import Solution
-from cropdsl.reductions.aggregate import Aggregation, aggregate
+from cropdsl.reductions.aggregate import Aggregation
+from cropdsl.reductions.contract import Rewrite
+from cropdsl.reductions.order import for_presolve, reduced
 from cropdsl.reductions.presolve import presolve
 from cropdsl.reductions.restrict import Surroundings
 from cropdsl.solvers.runtime.executors import open_workers
@@ -31,13 +33,13 @@ class Setting:
     """What the clusters are cut from: the whole model, its family level if they choose families, and a plan if any."""
 
     whole: Model
-    aggregation: Aggregation | None
+    aggregation: Rewrite | None
     plan: Plan | None
 
     @staticmethod
     def of(model: Model, by_family: bool, plan: Plantings | None) -> Setting:
         known = None if plan is None else plan_of(model, solution_of(model, plan))
-        return Setting(model, aggregate(model) if by_family else None, known)
+        return Setting(model, reduced(model, Aggregation()) if by_family else None, known)
 
     @functools.cached_property
     def model(self) -> Model:
@@ -49,7 +51,7 @@ class Setting:
         """The plan, along the axes of `model`."""
         if self.plan is None:
             return None
-        return self.aggregation.lifted(self.plan.planted) if self.aggregation else self.plan.planted
+        return self.aggregation.solution_of(self.plan).planted if self.aggregation else self.plan.planted
 
     def surroundings(self, label: Array) -> Surroundings:
         """What restricts the model to a cluster, given each farm's."""
@@ -65,7 +67,7 @@ class Setting:
             # With no plan, which rows a cluster has depends on which farms it has.
             grouped = self.plan is None and len(farms) > 1 and self.model.requirements
             around = self.surroundings(np.isin(np.arange(count), farms).astype(int)) if grouped else fixed()
-            return variables(around.restrict(farms))
+            return variables(around.restrict(farms).model)
 
         return clusters_within(self.model, size, max_variables, counted)
 
@@ -96,7 +98,7 @@ def _one_at_a_time(state: Surroundings, clusters: list[Array], parts: list[Array
     """Put in each cluster's plantings if they fit the plan so far."""
     refused = 0
     for farms, planted in zip(clusters, parts):
-        if score_plantings(state.restrict(farms), planted).feasible:
+        if score_plantings(state.restrict(farms).model, planted).feasible:
             state.replace(farms, planted)
         else:
             refused += 1
@@ -118,7 +120,8 @@ class Decomposition:
         self._farms = farms
         model = setting.whole
         label = labels(farms)
-        self.clusters: tuple[Model, ...] = tuple(map(setting.surroundings(label).restrict, farms))
+        around = setting.surroundings(label)
+        self.clusters: tuple[Model, ...] = tuple(around.restrict(own).model for own in farms)
         cut = [(one, other) for one, other in model.land.edges.tolist() if label[one] != label[other]]
         self.cut_edges = tuple((model.farms[one], model.farms[other]) for one, other in cut)
         crossing: list[Rule | Requirement] = [*crossing_bans(model, label), *crossing_rules(model, label)]
@@ -176,6 +179,6 @@ def decompose(
     def variables(part: Model) -> int:
         from cropdsl.targets.bqm import variables_in
 
-        return variables_in(presolve(part), options).count
+        return variables_in(presolve(for_presolve(part).model), options).count
 
     return Decomposition(setting, setting.split(cluster_size, max_variables, variables))

@@ -19,6 +19,7 @@ from cropdsl.clusters.decomposition import Decomposition, Setting
 from cropdsl.data.features import parse_json
 from cropdsl.data.reader import Reader, read_bytes
 from cropdsl.ir.model import Model
+from cropdsl.reductions.order import for_presolve
 from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.runtime.run import Progress
 from cropdsl.targets.files import write_model
@@ -46,7 +47,8 @@ def write_clusters(
             from cropdsl.targets.bqm import variables_in
 
             return variables_in(
-                presolve(cluster), BqmOptions(tuned=True, encoding=options.get("encoding", "one-hot"))
+                presolve(for_presolve(cluster).model),
+                BqmOptions(tuned=True, encoding=options.get("encoding", "one-hot")),
             ).count
         return int(write_model(cluster, to, io.BytesIO(), **options).summary["variables"])
 

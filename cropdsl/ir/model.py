@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Protocol
@@ -20,7 +20,6 @@ from cropdsl.check.scopes import previous_name
 from cropdsl.data.sheet import Reading
 from cropdsl.ir.layout import BASIC_KINDS, PLANTING, AtomKind, Decision, Domain, Layout, Member, States
 from cropdsl.ir.rules import PLANT, SPLIT, MeasureRows, PlantRule, Requirement, Rule, SplitRule
-from cropdsl.ir.solution import Solution
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,15 +68,6 @@ class Measures:
     each: tuple[MeasureRows, ...]
 
 
-@dataclass(frozen=True, eq=False)
-class WayBack:
-    """From a rewritten model to the one that plans are for."""
-
-    source: Model
-    decode: Callable[[Solution], Solution]
-    encode: Callable[[Solution], Solution]
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
     """A checked model, as `load` and `loads` return it.
@@ -123,7 +113,6 @@ class Model:
     is_cyclic: bool = False
     measures: Measures | None = None
     states: States | None = None
-    way_back: WayBack | None = None
 
     def __repr__(self) -> str:
         return "<Model {!r}: {} farms, {} periods, {} crops>".format(self.title, *self.shape)

@@ -198,9 +198,7 @@ def decisions_of(model: Model, solution: Solution) -> Decisions:
 
 
 def plan_of(model: Model, solution: Solution) -> Plan:
-    """A solution with the model's names; or if the model is a rewritten one, with those of its source."""
-    if model.way_back is not None:
-        return plan_of(model.way_back.source, model.way_back.decode(solution))
+    """A solution with the model's names."""
     planted = np.asarray(solution.planted, bool).reshape(model.shape)
     parts = solution.parts
     if parts is None and model.split:
@@ -212,8 +210,6 @@ def solution_of(model: Model, plantings: Plantings) -> Solution:
     """A plan along the axes of this model, which may leave decisions open. Raises InputError for an unknown name."""
     if not isinstance(plantings, Iterable):
         raise InputError(f"a plan is a Plan, or (farm, period, crop) triples, not {quoted(plantings)}")
-    if model.way_back is not None:
-        return model.way_back.encode(solution_of(model.way_back.source, plantings))
     decided = decided_in(model, plantings.decisions if isinstance(plantings, Plan) else {})
     axes = (model.farms, model.periods, model.crops)
     if isinstance(plantings, Plan) and (plantings.farms, plantings.periods, plantings.crops) == axes:

@@ -7,62 +7,59 @@ hard row a family counts as its most favourable crop. So every feasible plan is 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from cropdsl.analysis.greedy import first_guess
 from cropdsl.base.arrays import Array, maxima, totals
 from cropdsl.base.diagnostics import InputError
-from cropdsl.base.features import WHOLE_MODEL, Capabilities, Feature
+from cropdsl.base.features import Capabilities, Feature
 from cropdsl.ir.layout import PLANTING, Layout
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import NO_FACTOR, Entries, Requirement, Rule
+from cropdsl.ir.solution import Solution
+from cropdsl.reductions.contract import Keeps, Reduction, Rewrite
 from cropdsl.reductions.presolve import presolve
 
-CAPABILITIES = Capabilities("aggregation", frozenset({Feature.SHARED_SLOTS}))
+
+class Aggregation(Reduction):
+    """A plan by families decodes to the crop of each that earns most by itself."""
+
+    takes = Capabilities("aggregation", frozenset({Feature.SHARED_SLOTS}))
+
+    def apply(self, source: Model) -> Rewrite:
+        if not source.families:
+            raise InputError("the crops have no family attribute, so they cannot be aggregated")
+        return Rewrite.of(
+            source,
+            _aggregated(source),
+            Keeps.PLANS,
+            encode=lambda solution: Solution(solution.planted @ source.layout.membership),
+            decode=lambda solution: Solution(first_guess(source, crops_of_families(source, solution.planted))),
+        )
 
 
-@dataclass(frozen=True, eq=False)
-class Aggregation:
-    """`model` is the one by families, and `whole` the one that it was made from."""
-
-    model: Model
-    whole: Model
-    allowed: Array  # (farms, periods, crops) the possible plantings of `whole`
-
-    def lifted(self, planted: Array) -> Array:
-        """(farms, periods, families) the families of a plan by crops."""
-        return np.asarray(planted @ self.whole.layout.membership)
-
-    def choices(self, families: Array) -> Array:
-        """The way back: the possible plantings that a plan by families leaves to choose from."""
-        return np.asarray(families[:, :, self.whole.family_of] & self.allowed)
+def crops_of_families(model: Model, families: Array) -> Array:
+    """(farms, periods, crops) the possible plantings that a plan by families leaves to choose from."""
+    return np.asarray(families[:, :, model.family_of] & presolve(model).allowed)
 
 
-def aggregate(model: Model) -> Aggregation:
-    """Raises InputError if the crops have no families."""
-    CAPABILITIES.check(model.feature_uses(), [WHOLE_MODEL])
-    if not model.families:
-        raise InputError("the crops have no family attribute, so they cannot be aggregated")
+def _aggregated(model: Model) -> Model:
     allowed = presolve(model).allowed
     membership = model.layout.membership
     bans = [_by_families(ban, membership, allowed) for ban in model.bans]
     impossible = ~(allowed @ membership)
     if impossible.any():
         bans.append(Rule("no possible crop", None, {PLANTING: impossible}))
-    by_families = replace(
+    return replace(
         model,
         crops=model.families,
         family_of=np.arange(len(model.families)),
         terms=tuple(_by_families(term, membership, allowed) for term in model.terms),
         bans=tuple(bans),
         requirements=tuple(part for rule in model.requirements for part in _requirements(model.layout, rule)),
-        origin=None,
-        history=None,
-        aliases={"farms": model.aliases.get("farms", {})},
-        measures=None,
     )
-    return Aggregation(by_families, model, allowed)
 
 
 def _by_families(rule: Rule, membership: Array, allowed: Array) -> Rule:

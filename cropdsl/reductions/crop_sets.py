@@ -9,16 +9,18 @@ from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from cropdsl.analysis.gains import planting_gains
 from cropdsl.base.arrays import Array, joined, maxima
 from cropdsl.ir.layout import BASIC_KINDS, PLANTING
 from cropdsl.ir.model import Model
 from cropdsl.ir.problem import Problem
 from cropdsl.ir.rules import Block, Entries, PlantRule, Requirement, Rule
-from cropdsl.ir.solution import Solution
+from cropdsl.reductions.contract import Keeps, Reduction, Rewrite
+from cropdsl.reductions.presolve import presolve
 from cropdsl.reductions.substitution import Substitution
 
 # Slots times the square of the sets: about the arcs of all diagrams, or the cells of all tables.
@@ -26,32 +28,22 @@ _MOST_PAIRS_OF_SETS = 4e7
 _MOST_SETS = 512
 
 
-@dataclass(frozen=True, eq=False)
-class CropSets:
-    model: Model  # whose crops are the sets
-    members: Array  # (sets, crops)
+class CropSets(Reduction):
+    """It does nothing if the sets are too many, with maxima, or if a distinct atom is in a row or has a cost."""
 
-    def decode(self, solution: Solution) -> Solution:
-        return replace(solution, planted=solution.planted @ self.members)
-
-    def encode(self, solution: Solution) -> Solution | None:
-        """None if it has a set that was left out."""
-        planted = solution.planted @ (2 * self.members - 1).T == self.members.sum(1)
-        return replace(solution, planted=planted) if planted.any(2).all() else None
+    def apply(self, source: Model) -> Rewrite | None:
+        return None if source.plant.exclusive else _by_sets(presolve(source))
 
 
-def crop_sets(problem: Problem, most_gain: Array) -> CropSets | None:
-    """None if the sets are too many, or if there are maxima, or if a distinct atom is in a row or has a cost.
-
-    `most_gain` is (slots, crops), with the most that each planting can add apart from the one-crop rule.
-    """
+def _by_sets(problem: Problem) -> Rewrite | None:
     layout = problem.layout
     atoms = problem.used_atoms
     if (problem.values[atoms] < 0).any() or layout.is_distinct(problem.rows.entries.first).any():
         return None
     if any(decision.maximum_in for decision in layout.decisions):
         return None
-    listed = _listed(problem, most_gain)
+    gains = planting_gains(problem, problem.rows.split(~problem.rows.is_hard), exclusive=False)
+    listed = _listed(problem, gains.best - (problem.model.plant.soft or 0))
     if listed is None:
         return None
     members, is_possible = listed
@@ -82,7 +74,14 @@ def crop_sets(problem: Problem, most_gain: Array) -> CropSets | None:
         bans.append(Rule(model.bans[position].name, model.bans[position].span, blocks=(_on_sets(block, members),)))
     requirements = [_requirement(problem, number, substitution) for number in range(len(model.requirements))]
     requirements.append(_missed_bonuses(problem, substitution))
-    return CropSets(replace(empty, terms=(term,), bans=tuple(bans), requirements=tuple(requirements)), members)
+    rewrite = Rewrite.of(
+        model,
+        replace(empty, terms=(term,), bans=tuple(bans), requirements=tuple(requirements)),
+        Keeps.EXACT,
+        encode=lambda solution: replace(solution, planted=solution.planted @ (2 * members - 1).T == members.sum(1)),
+        decode=lambda solution: replace(solution, planted=solution.planted @ members),
+    )
+    return replace(rewrite, details={"sets_of_crops": len(members)})
 
 
 def _crowding_cost(plant: PlantRule, size: Array) -> Array:
@@ -91,7 +90,10 @@ def _crowding_cost(plant: PlantRule, size: Array) -> Array:
 
 
 def _listed(problem: Problem, most_gain: Array) -> tuple[Array, Array] | None:
-    """The (sets, crops) members, and (slots, sets) where each is possible."""
+    """The (sets, crops) members, and (slots, sets) where each is possible.
+
+    `most_gain` is (slots, crops), with the most that each planting can add apart from the one-crop rule.
+    """
     layout = problem.layout
     most_sets = min(math.sqrt(_MOST_PAIRS_OF_SETS / layout.slots), _MOST_SETS)
     rows = problem.rows

@@ -21,6 +21,7 @@ from cropdsl.ir.rules import (
     defining_maxima,
     hard_rows,
 )
+from cropdsl.reductions.contract import Keeps, Reduction, Rewrite
 
 CHANGES = "changes to the plan"
 """The name of the term. No term of a model can have a space in its name."""
@@ -35,6 +36,26 @@ def known_slots(model: Model, plan: Plan, shares: Array) -> Array:
     """(farms, periods) those that the plan settles. An empty one is open, unless land may lie empty."""
     is_known = np.isin(model.farms, plan.farms)[:, None] & np.isin(model.periods, plan.periods)
     return np.asarray(is_known & shares.any(2) if model.plant.exactly_one else is_known)
+
+
+@dataclass(frozen=True, eq=False)
+class Proximity(Reduction):
+    """The objective loses `cost` for each unit of area that differs from the plan."""
+
+    plan: Plan
+    cost: float
+
+    def apply(self, source: Model) -> Rewrite:
+        model = Baseline.of(source, self.plan).with_cost(self.cost)
+        count = source.layout.decision_count
+        maxima = np.zeros(model.layout.decision_count - count)
+        return Rewrite.of(
+            source,
+            model,
+            Keeps.RULES | Keeps.PLANS,
+            encode=lambda solution: replace(solution, decided=np.append(solution.decided, maxima)),
+            decode=lambda solution: replace(solution, decided=solution.decided[:count]),
+        )
 
 
 @dataclass(frozen=True, eq=False)

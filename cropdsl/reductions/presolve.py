@@ -19,19 +19,15 @@ from cropdsl.ir.layout import PLANTING
 from cropdsl.ir.model import Model
 from cropdsl.ir.problem import Problem, Rows
 from cropdsl.ir.rules import Block, Entries, Rule
-from cropdsl.reductions.chains.rewriting import without_chains
 
 # Long chains of consequences are rare, and a solver finds what is left.
 _MOST_ROUNDS = 20
 
 
 def presolve(model: Model) -> Problem:
-    """Raises InfeasibleError where presolve alone shows that there is no plan.
-
-    If the model has chains, the problem is that of a rewritten one.
-    """
-    model = without_chains(model)
+    """Of a model that `order.for_presolve` gave. Raises InfeasibleError where this alone shows that it has no plan."""
     layout = model.layout
+    assert not layout.chain_kinds
     values, blocks = _summed(model, model.terms, float)
     forbidden, bans = _summed(model, model.bans, bool)
     problem = Problem(

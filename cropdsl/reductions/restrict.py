@@ -6,7 +6,7 @@ that the other farms leave. So the objectives of the part and of the whole diffe
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,8 +16,22 @@ from cropdsl.base.features import WHOLE_MODEL, Capabilities, Feature
 from cropdsl.ir.layout import PLANTING
 from cropdsl.ir.model import Land, Model
 from cropdsl.ir.rules import NO_FACTOR, Block, Entries, Requirement, RowBinder, Rule
+from cropdsl.ir.solution import Solution
+from cropdsl.reductions.contract import Keeps, Reduction, Rewrite
 
 CAPABILITIES = Capabilities("decomposition", frozenset({Feature.SHARED_SLOTS}))
+
+
+@dataclass(frozen=True, eq=False)
+class Restriction(Reduction):
+    """To these farms, around the plantings of a feasible plan. `Surroundings` does it for many clusters in turn."""
+
+    farms: Array
+    planted: Array
+    takes = CAPABILITIES
+
+    def apply(self, source: Model) -> Rewrite:
+        return Surroundings(source, self.planted).restrict(self.farms)
 
 
 def confined(model: Model, allowed: Array) -> Model:
@@ -63,32 +77,33 @@ class Surroundings:
         return self.model.layout.part(PLANTING, self._holds)
 
     def replace(self, farms: Array, planted: Array) -> None:
-        """The way back: put the plantings of a cluster's farms into the whole."""
+        """Put the plantings of a cluster's farms into the whole."""
         touched = {rule: rule.entries.take(index.touching(farms)) for rule, index in self._entries.items()}
         before = {rule: self._amounts(entries) for rule, entries in touched.items()}
         self._holds[self.model.layout.atoms_on(farms)] = self.model.layout.atoms(planted)
         for rule, entries in touched.items():
             np.add.at(self._activity[rule], entries.row, self._amounts(entries) - before[rule])
 
-    def restrict(self, farms: Array, share_of_room: float = 1.0) -> Model:
+    def restrict(self, farms: Array, share_of_room: float = 1.0) -> Rewrite:
         """The model on these farms, in this order. It may take only a share of what is unused in rows with others."""
         model = self.model
         place = _Places(farms)
         edges = place(model.land.edges[self._edges.touching(farms)])
-        return replace(
+        part = replace(
             model,
             farms=tuple(model.farms[farm] for farm in farms.tolist()),
             land=model.land.of_farms(farms, np.sort(edges[(edges >= 0).all(1)], axis=1)),
             terms=tuple(self._rule(rule, farms, place) for rule in model.terms),
             bans=tuple(self._rule(rule, farms, place) for rule in model.bans),
             requirements=tuple(self._requirement(rule, farms, share_of_room) for rule in model.requirements),
-            warnings=(),
-            origin=None,
-            history=None,
-            farms_with_history={},
-            aliases={"crops": model.aliases.get("crops", {})},
-            measures=None,
         )
+
+        def decode(solution: Solution) -> Solution:
+            planted = self.planted.copy()
+            planted[farms] = solution.planted
+            return Solution(planted)
+
+        return Rewrite.of(model, part, Keeps.NARROWED, lambda solution: Solution(solution.planted[farms]), decode)
 
     def _amounts(self, entries: Entries) -> Array:
         """What each entry adds to its row now."""

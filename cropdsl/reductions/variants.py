@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cropdsl.base.arrays import Array, joined, pairs_within, totals
 from cropdsl.ir.layout import PLANTING
 from cropdsl.ir.model import Model
+from cropdsl.ir.plan import Plantings, solution_of
 from cropdsl.ir.problem import block_pairs
 from cropdsl.ir.rules import (
     PLANT,
@@ -22,6 +23,7 @@ from cropdsl.ir.rules import (
     hard_rows,
 )
 from cropdsl.ir.solution import Parts, Solution
+from cropdsl.reductions.contract import Keeps, Reduction, Rewrite
 
 FIXED = "fixed plantings"
 """The name of the rule that keeps them. No rule of a model can have a space in its name."""
@@ -29,11 +31,22 @@ FIXED = "fixed plantings"
 _FIXED_DECISIONS = "fixed decisions"
 
 
-def with_fixed(model: Model, kept: Solution, bans_others: bool = True) -> Model:
-    """Every plan must have these plantings, on parts of at least these sizes, and the decisions that are not open.
+@dataclass(frozen=True, eq=False)
+class Fixing(Reduction):
+    """Every plan must have these plantings, on parts of at least these sizes, and these decisions.
 
     If it `bans_others`, a full slot's other crops are banned too. That says nothing new, but solvers then skip them.
     """
+
+    plan: Plantings
+    bans_others: bool = True
+
+    def apply(self, source: Model) -> Rewrite:
+        return Rewrite.of(source, with_fixed(source, solution_of(source, self.plan), self.bans_others), Keeps.NARROWED)
+
+
+def with_fixed(model: Model, kept: Solution, bans_others: bool = True) -> Model:
+    """As `Fixing` says. A decision that is open stays so."""
     shares = kept.shares()
     plantings = np.flatnonzero(shares)
     farm, period, crop = np.unravel_index(plantings, model.shape)

@@ -9,10 +9,10 @@ from typing import Any, Literal
 from cropdsl.base.diagnostics import Diagnostic, listing, quoted, warning
 from cropdsl.base.display import html_table
 from cropdsl.ir.evaluate import Violation, evaluate
-from cropdsl.ir.measures import measured
 from cropdsl.ir.model import Model
-from cropdsl.ir.plan import Decisions, Plan, Plantings, decision_entries, plan_of, plan_rows, solution_of
+from cropdsl.ir.plan import Decisions, Plan, Plantings, decision_entries, plan_rows, solution_of
 from cropdsl.ir.solution import Solution
+from cropdsl.reductions.contract import Rewrite
 from cropdsl.solvers.runtime.run import Found, Prices, Run
 
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "no_plan"]
@@ -79,8 +79,9 @@ class Result:
         }
 
 
-def scored(model: Model, solver: str, found: Found, run: Run, seconds: float) -> Result:
+def scored(asked: Rewrite, solver: str, found: Found, run: Run, seconds: float) -> Result:
     """An infeasible solution becomes no plan, and a bound below the plan no bound."""
+    model = asked.model
     stopped = found.stopped
     if run.over or run.pressure.was_felt:
         stopped = "interrupted" if run.interruption.is_set else "time limit"
@@ -109,7 +110,7 @@ def scored(model: Model, solver: str, found: Found, run: Run, seconds: float) ->
         status="optimal" if optimal else "feasible",
         solver=solver,
         seconds=seconds,
-        plan=plan_of(model, found.solution),
+        plan=asked.plan_of(found.solution),
         objective=score.objective,
         bound=bound,
         gap=_relative_gap(score.objective, bound, optimal),
@@ -118,7 +119,7 @@ def scored(model: Model, solver: str, found: Found, run: Run, seconds: float) ->
         stopped=None if optimal else stopped,
         details=found.details,
         diagnostics=tuple(notes),
-        measures=measured(model, found.solution),
+        measures=asked.measured(found.solution),
         _prices=found.prices,
     )
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numbers
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -24,7 +24,10 @@ from cropdsl.ir.evaluate import best_solution, evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, Plantings, as_plan, plan_of, solution_of, transferred
 from cropdsl.ir.solution import Solution
-from cropdsl.reductions.variants import with_fixed
+from cropdsl.reductions.contract import Reduction
+from cropdsl.reductions.exclusive import HardPlantRule
+from cropdsl.reductions.order import for_presolve, reduced
+from cropdsl.reductions.variants import Fixing
 from cropdsl.solvers.catalogue import Solver, declaration_of
 from cropdsl.solvers.result import Result, scored, whole_solution
 from cropdsl.solvers.runtime import clock
@@ -129,7 +132,7 @@ def solve(
     with stopping_on_interrupt(interruption):
         result = solve_until(
             interruption,
-            model if staying is None else staying.model,
+            model,
             solver,
             options,
             time_limit=time_limit,
@@ -137,6 +140,7 @@ def solve(
             seed=seed,
             start=staying.plan if staying and start is None else start,
             fix=fix,
+            reductions=[staying.reduction] if staying else [],
             progress=progress,
             notes_a_hint=start is not None,
         )
@@ -154,6 +158,7 @@ def solve_until(
     seed: int = 0,
     start: Plantings | None = None,
     fix: Plantings | None = None,
+    reductions: Sequence[Reduction] = (),
     progress: Callable[[Progress], None] | None = None,
     seeks_conflict: bool = True,
     notes_a_hint: bool = False,
@@ -164,11 +169,9 @@ def solve_until(
     began = time.monotonic()
     clock_at_start = clock.now()
     check_terms(time_limit, gap, seed)
-    stated = model
-    if fix is not None:
-        kept = solution_of(model, fix)
-        stated = with_fixed(model, kept, bans_others=False)
-        model = with_fixed(model, kept)
+    kept = None if fix is None else plan_of(model, solution_of(model, fix))
+    asked = reduced(model, *reductions, *([] if kept is None else [Fixing(kept)]))
+    model = asked.model
     declared = declaration_of(solver)
     if not isinstance(solver, str):
         options = {"sampler": solver, **options}
@@ -206,6 +209,7 @@ def solve_until(
 
         from cropdsl.solvers.mip.conflict import explain
 
+        stated = asked.source if kept is None else reduced(asked.source, Fixing(kept, bans_others=False)).model
         conflict = explain(stated, error, run)
         details = {"conflict": conflict.details}
         seconds = time.monotonic() - began
@@ -214,7 +218,7 @@ def solve_until(
         found.diagnostics.append(_ONLY_A_HINT)
     found = _no_worse_than_start(found, declared, model, run)
     found = _with_best_decisions(found, model, run)
-    return scored(model, found.solver or declared.name, found, run, time.monotonic() - began)
+    return scored(asked, found.solver or declared.name, found, run, time.monotonic() - began)
 
 
 def _no_worse_than_start(found: Found, declared: Solver, model: Model, run: Run) -> Found:
@@ -248,24 +252,20 @@ def _with_best_decisions(found: Found, model: Model, run: Run) -> Found:
 
 
 def _found(declared: Solver, options: Any, model: Model, run: Run) -> Found:
-    if model.layout.chain_kinds:
-        from cropdsl.reductions.chains.rewriting import without_chains
-
-        declared.check_features(use for use in model.feature_uses() if use.feature is Feature.CHAINS)
-        inner = without_chains(model)
-        way_back = inner.way_back
-        assert way_back is not None
-        start, hint = (plan and way_back.encode(plan) for plan in (run.start, run.hint))
-        found = _found(declared, options, replace(inner, way_back=None), replace(run, start=start, hint=hint))
-        return replace(found, solution=found.solution and way_back.decode(found.solution))
-    fitted = _rewritten_for(declared, model)
-    declared.check_features(fitted.feature_uses())
+    lacking = {use.feature for use in declared.capabilities.lacks(model.feature_uses())}
+    if Feature.CHAINS in lacking:
+        declared.check_features(model.feature_uses())
+    rewrite = for_presolve(model, *([HardPlantRule()] if lacking == {Feature.SHARED_SLOTS} else []))
+    model = rewrite.model
+    run = run.encoded(rewrite)
+    declared.check_features(model.feature_uses())
     try:
         _check_bounded(model, run)
         scheduler = getattr(options, "scheduler", None)
-        return on_cluster(lambda run: declared.function()(fitted, run, options), run, scheduler)
+        found = on_cluster(lambda run: declared.function()(model, run, options), run, scheduler)
     except InfeasibleError as error:
-        return _despite(error, model, run)
+        found = _despite(error, model, run)
+    return found.decoded(rewrite)
 
 
 def _starting_from(plan: Plantings, model: Model, run: Run) -> Run:
@@ -275,17 +275,6 @@ def _starting_from(plan: Plantings, model: Model, run: Run) -> Run:
         with suppress(InputError):
             return replace(run, start=feasible_solution(model, attempt, "it"))
     return replace(run, hint=solution_of(model, given))
-
-
-def _rewritten_for(solver: Solver, model: Model) -> Model:
-    """With a hard one-crop rule, if the solver needs that and it keeps the best plans."""
-    if {use.feature for use in solver.capabilities.lacks(model.feature_uses())} != {Feature.SHARED_SLOTS}:
-        return model
-
-    from cropdsl.reductions.presolve import presolve
-    from cropdsl.solvers.relaxation.exclusive import one_crop_is_best, with_hard_plant_rule
-
-    return with_hard_plant_rule(model) if one_crop_is_best(presolve(model)) else model
 
 
 def _despite(error: InfeasibleError, model: Model, run: Run) -> Found:

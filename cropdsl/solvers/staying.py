@@ -13,7 +13,7 @@ from cropdsl.ir.evaluate import evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, plan_of, solution_of, transferred
 from cropdsl.ir.solution import Solution
-from cropdsl.reductions.nearness import CHANGES, Baseline, areas
+from cropdsl.reductions.nearness import CHANGES, Baseline, Proximity, areas
 from cropdsl.solvers.result import Result, whole_solution
 
 _SHARE_OF_EARNINGS = 0.05
@@ -34,7 +34,7 @@ class Staying:
             message = f"each unit of area that changes in a period costs {cost:,.4g}, which is 5% of what it earns"
             self._notes.append(Diagnostic(message, hint="set another with --change-cost", severity="note"))
         self._cost = float(cost)
-        self.model = self._baseline.with_cost(self._cost)
+        self.reduction = Proximity(plan, self._cost)
 
     def in_own_terms(self, result: Result) -> Result:
         """A plan that changes no more land pays no more for that, so the bound rises by what this one pays."""

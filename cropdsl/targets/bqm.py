@@ -17,6 +17,7 @@ from cropdsl.ir.problem import Problem
 from cropdsl.lower.qubo.bits import in_bits
 from cropdsl.lower.qubo.lowering import Qubo, Tuning, Weight, lower_qubo
 from cropdsl.lower.variables import Variables
+from cropdsl.reductions.contract import Rewrite
 from cropdsl.targets.compiled import Compiled
 
 # A QPU's biases have errors of about a hundredth of their range.
@@ -31,8 +32,8 @@ class CompiledBqm(Compiled):
     `tuning` is None for an exact BQM. For a tuned one it says how that was fitted, and there are no `weights`.
     """
 
-    def __init__(self, qubo: Qubo) -> None:
-        super().__init__(qubo.variables)
+    def __init__(self, qubo: Qubo, rewrite: Rewrite | None = None) -> None:
+        super().__init__(qubo.variables, rewrite)
         self.bqm: Any = build_bqm(qubo)
         self.weights: Mapping[str, Weight] = qubo.weights
         self.tuning: Tuning | None = qubo.tuning

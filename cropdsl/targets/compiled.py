@@ -11,8 +11,9 @@ import numpy as np
 from cropdsl.base.arguments import checked
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import InputError, Span, quoted
-from cropdsl.ir.plan import Plan, Plantings, plan_of, solution_of
+from cropdsl.ir.plan import Plan, Plantings
 from cropdsl.lower.variables import Variables
+from cropdsl.reductions.contract import Rewrite
 
 # Far above any solver's own tolerance, and far below the fractions of a relaxation.
 _INTEGRALITY = 1e-3
@@ -24,8 +25,10 @@ class Compiled:
     # Other tools may leave such variables out, and either of their values is as good as the other.
     _without_coefficient: Container[str] = ()
 
-    def __init__(self, variables: Variables) -> None:
+    def __init__(self, variables: Variables, rewrite: Rewrite | None) -> None:
+        """`rewrite` led to the model that was lowered, if that is not the one that plans are for."""
         self._variables = variables
+        self._rewrite = rewrite or Rewrite(variables.model, variables.model)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self._variables.count:,} variables>"
@@ -34,10 +37,11 @@ class Compiled:
         """The variables name and encode themselves by closures, which the standard pickler refuses."""
         import cloudpickle
 
-        return vars(self) | {"_variables": cloudpickle.dumps(self._variables)}
+        return vars(self) | {"_variables": cloudpickle.dumps((self._variables, self._rewrite)), "_rewrite": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _variables=pickle.loads(state["_variables"]))
+        vars(self).update(state)
+        self._variables, self._rewrite = pickle.loads(state["_variables"])
 
     def decode(self, sample: Mapping[str, Any]) -> Plan:
         """The plan in a solver's assignment.
@@ -67,7 +71,7 @@ class Compiled:
             return 0
 
     def _plan(self, columns: Array) -> Plan:
-        return plan_of(self._variables.model, self._variables.decode(columns))
+        return self._rewrite.plan_of(self._variables.decode(columns))
 
     @checked
     def encode(self, plan: Plantings) -> dict[str, float]:
@@ -79,7 +83,7 @@ class Compiled:
         Raises:
             InputError: The plan has a planting or a part that the rules make impossible, or lacks a decision.
         """
-        values = self._variables.encode(solution_of(self._variables.model, plan))
+        values = self._variables.encode(self._rewrite.solution_of(plan))
         return {
             name: int(value) if value.is_integer() else value
             for name, value in zip(self._variables.names, values.tolist())

@@ -12,6 +12,7 @@ from cropdsl.base.arrays import offsets
 from cropdsl.ir.problem import Problem
 from cropdsl.lower.mip.lowering import lower_mip
 from cropdsl.lower.mip.program import Mip
+from cropdsl.reductions.contract import Rewrite
 from cropdsl.targets.bqm import set_labels
 from cropdsl.targets.compiled import Compiled
 
@@ -26,9 +27,9 @@ _LARGEST_REAL = 1e30
 class CompiledCqm(Compiled):
     """`cqm` is the `dimod.ConstrainedQuadraticModel`. It minimises minus the objective."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, rewrite: Rewrite | None = None) -> None:
         mip = lower_mip(problem, "quadratic", soft_rows=True)
-        super().__init__(mip.variables)
+        super().__init__(mip.variables, rewrite)
         self.cqm: Any = dimod.CQM()
         self.cqm.set_objective(_objective(mip))
         product_start = offsets(mip.row_products.row, len(mip.limit))

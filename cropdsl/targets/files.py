@@ -11,6 +11,7 @@ from cropdsl.base.files import Destination, atomic_write, suffix_of
 from cropdsl.base.options import OPTIONS
 from cropdsl.ir.model import Model
 from cropdsl.ir.problem import Problem
+from cropdsl.reductions.order import for_presolve
 from cropdsl.reductions.presolve import presolve
 from cropdsl.targets.catalogue import FORMATS, MAXIMISING_MPS, FileOptions, check_target, formats_taking
 
@@ -61,7 +62,7 @@ def write_model(
     options = FileOptions(**{name: value for name, value in given.items() if value is not False})
     _check_options(to, options)
     check_target(FORMATS[to].capabilities, model.feature_uses())
-    problem = presolve(model)
+    problem = presolve(for_presolve(model).model)
     if to in ("bqm", "qubo"):
         return _write_bqm(problem, to, file, options, tuning or {})
     if to == "cqm":

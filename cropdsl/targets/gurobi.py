@@ -14,6 +14,7 @@ from cropdsl.base.extras import need
 from cropdsl.ir.plan import Plan
 from cropdsl.lower.mip.program import Mip
 from cropdsl.lower.mip.scaling import small_objective_warnings
+from cropdsl.reductions.contract import Rewrite
 from cropdsl.targets.compiled import Compiled
 
 # Gurobi's error codes.
@@ -39,10 +40,10 @@ def using_gurobi() -> Iterator[Any]:
 class CompiledGurobi(Compiled):
     """`model` is the `gurobipy.Model`. It maximises, and has the names and the `warnings` of the LP file."""
 
-    def __init__(self, mip: Mip, env: Any = None) -> None:
+    def __init__(self, mip: Mip, env: Any = None, rewrite: Rewrite | None = None) -> None:
         if env and not isinstance(env, need("gurobipy", "gurobi").Env):
             raise InputError(f"env must be a gurobipy.Env, not {type(env).__name__}")
-        super().__init__(mip.variables)
+        super().__init__(mip.variables, rewrite)
         self.warnings = tuple(small_objective_warnings(mip.objective, mip.products.data))
         with using_gurobi() as gurobipy:
             self.model: Any = gurobipy.Model("cropdsl", env or gurobipy.Env(params={"OutputFlag": 0}))

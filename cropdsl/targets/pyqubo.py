@@ -12,6 +12,7 @@ from cropdsl.base.extras import need
 from cropdsl.ir.plan import Plan
 from cropdsl.lower.qubo.energy import Energy
 from cropdsl.lower.qubo.lowering import Qubo
+from cropdsl.reductions.contract import Rewrite
 from cropdsl.targets.bqm import build_bqm, without_coefficient
 from cropdsl.targets.compiled import Compiled
 
@@ -22,8 +23,8 @@ class CompiledPyqubo(Compiled):
     With `feed_dict` it is the BQM of `to_bqm`. A placeholder is the rule's largest weight; the others keep their ratio.
     """
 
-    def __init__(self, qubo: Qubo) -> None:
-        super().__init__(qubo.variables)
+    def __init__(self, qubo: Qubo, rewrite: Rewrite | None = None) -> None:
+        super().__init__(qubo.variables, rewrite)
         self._without_coefficient = without_coefficient(build_bqm(qubo))
         pyqubo = need("pyqubo", "pyqubo")
         bits = np.array([*map(pyqubo.Binary, qubo.variables.names), None], object)

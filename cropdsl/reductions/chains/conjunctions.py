@@ -11,14 +11,15 @@ import numpy as np
 
 from cropdsl.base.arrays import Array, joined
 from cropdsl.ir.layout import Decision, Domain, Layout
-from cropdsl.ir.model import Model, WayBack
+from cropdsl.ir.model import Model
 from cropdsl.ir.rules import Entries, Requirement, Rule, hard_rows
 from cropdsl.ir.solution import Solution
 from cropdsl.reductions.chains.renumbering import MEMORY, kept_variables, other_kinds
+from cropdsl.reductions.contract import Keeps, Rewrite
 from cropdsl.reductions.substitution import Substitution
 
 
-def with_conjunctions(source: Model) -> Model:
+def with_conjunctions(source: Model) -> Rewrite:
     old = source.layout
     by_rule = [old.flattened(rule.atoms) for rule in (*source.terms, *source.bans)]
     used = joined([*map(np.flatnonzero, by_rule), *(rule.entries.first for rule in source.requirements)])
@@ -58,13 +59,13 @@ def with_conjunctions(source: Model) -> Model:
     def decode(solution: Solution) -> Solution:
         return replace(solution, decided=solution.decided[: old.decision_count])
 
-    return replace(
+    model = replace(
         bare,
         terms=tuple(terms),
         bans=tuple(map(plain, source.bans)),
         requirements=(*rows, _conjunctions(old, chains, variables)),
-        way_back=WayBack(source, decode, encode),
     )
+    return Rewrite.of(source, model, Keeps.ALL, encode, decode)
 
 
 def _conjunctions(layout: Layout, chains: Array, variables: Array) -> Requirement:

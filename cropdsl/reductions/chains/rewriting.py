@@ -5,10 +5,11 @@ from __future__ import annotations
 from cropdsl.ir.model import Model
 from cropdsl.reductions.chains.conjunctions import with_conjunctions
 from cropdsl.reductions.chains.states import with_states
+from cropdsl.reductions.contract import Reduction, Rewrite
 
 
-def without_chains(model: Model) -> Model:
-    """The model itself if it has none, and otherwise one with a `way_back`."""
-    if not model.layout.chain_kinds:
-        return model
-    return with_states(model) if model.plant.exclusive else with_conjunctions(model)
+class ChainElimination(Reduction):
+    def apply(self, source: Model) -> Rewrite | None:
+        if not source.layout.chain_kinds:
+            return None
+        return with_states(source) if source.plant.exclusive else with_conjunctions(source)

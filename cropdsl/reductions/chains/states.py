@@ -16,17 +16,18 @@ import numpy as np
 
 from cropdsl.base.arrays import Array, joined, pick
 from cropdsl.ir.layout import PLANTING, Layout, chain_kind
-from cropdsl.ir.model import Model, WayBack
+from cropdsl.ir.model import Model
 from cropdsl.ir.rules import Block, Entries, PlantRule, Rule
 from cropdsl.ir.solution import Solution
 from cropdsl.reductions.chains.automaton import Automaton, smallest_automaton
 from cropdsl.reductions.chains.renumbering import MEMORY, kept_variables, other_kinds
+from cropdsl.reductions.contract import Keeps, Rewrite
 from cropdsl.reductions.substitution import Substitution
 
 _BYTES_PER_PAIR = 40
 
 
-def with_states(source: Model) -> Model:
+def with_states(source: Model) -> Rewrite:
     terms, bans = ([_shortened(rule, source) for rule in rules] for rules in (source.terms, source.bans))
     automaton = smallest_automaton(source, _meanings(source, [*terms, *bans]))
     states = automaton.states
@@ -49,15 +50,14 @@ def with_states(source: Model) -> Model:
     rewriter = _StateRewriter(source, bare.layout, automaton)
     is_real = states.crop_of[:, None] == np.arange(len(source.crops))
     encode = functools.partial(automaton.encode, is_cyclic=source.is_cyclic, allow_empty=source.plant.allow_empty)
-    return replace(
+    model = replace(
         bare,
         terms=tuple(map(rewriter.rule, terms)),
         bans=(*map(rewriter.rule, bans), rewriter.order_of_states()),
         requirements=tuple(replace(rule, entries=rewriter.entries(rule.entries)) for rule in source.requirements),
-        way_back=WayBack(
-            source, functools.partial(_mapped, lambda planted: planted @ is_real), functools.partial(_mapped, encode)
-        ),
     )
+    decode = functools.partial(_mapped, lambda planted: planted @ is_real)
+    return Rewrite.of(source, model, Keeps.ALL, functools.partial(_mapped, encode), decode)
 
 
 def _mapped(change: Callable[[Array], Array], solution: Solution) -> Solution:

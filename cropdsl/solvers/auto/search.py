@@ -19,8 +19,11 @@ from cropdsl.base.diagnostics import InfeasibleError, LimitError
 from cropdsl.base.features import Feature
 from cropdsl.diagrams.exact import arc_count
 from cropdsl.ir.problem import Problem
-from cropdsl.ir.rules import PlantRule
 from cropdsl.ir.solution import Solution
+from cropdsl.reductions.contract import Rewrite
+from cropdsl.reductions.crop_sets import CropSets
+from cropdsl.reductions.exclusive import HardPlantRule, WholeFarms
+from cropdsl.reductions.order import reduced
 from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.auto import sizes
 from cropdsl.solvers.catalogue import AUTO
@@ -28,7 +31,6 @@ from cropdsl.solvers.local.flips import best_flips
 from cropdsl.solvers.mip.decisions import with_best_decisions
 from cropdsl.solvers.mip.highs import solve_problem
 from cropdsl.solvers.mip.repair import nearest_feasible
-from cropdsl.solvers.relaxation.exclusive import Exclusive, exclusive_form
 from cropdsl.solvers.relaxation.subproblem import FEW_PRODUCTS
 from cropdsl.solvers.runtime.incumbent import Incumbent
 from cropdsl.solvers.runtime.run import Run
@@ -48,13 +50,13 @@ _WITHOUT_RESTARTS = {"mip_allow_restart": False}
 
 @dataclass(frozen=True)
 class ExclusiveView:
-    exclusive: Exclusive
+    rewrite: Rewrite
+    problem: Problem
     incumbent: Incumbent
-    is_exact: bool  # otherwise it has only some of the plans, so that its bounds say nothing
 
     @property
-    def problem(self) -> Problem:
-        return self.exclusive.problem
+    def is_exact(self) -> bool:
+        return self.rewrite.is_exact
 
 
 class Search:
@@ -111,20 +113,14 @@ class Search:
     @functools.cached_property
     def form(self) -> ExclusiveView | None:
         """None if not even a restricted one has a plan."""
-        model = self.model
-        exclusive = None if model.split else exclusive_form(self.problem)
-        if exclusive is not None and exclusive.problem is self.problem:
-            return ExclusiveView(exclusive, self.incumbent, True)
-        is_exact = exclusive is not None
-        if exclusive is None:
-            # With one crop in every slot there may be no plan at all; with empty slots, no ban stands in the way.
-            plant = model.plant if model.split else PlantRule(allow_empty=bool(self.problem.bans))
-            try:
-                exclusive = Exclusive(presolve(replace(model, split=None, plant=plant)))
-            except InfeasibleError:
-                return None
-        run = exclusive.encode_run(replace(self.run, start=None))
-        return ExclusiveView(exclusive, Incumbent(exclusive.problem.model, run), is_exact)
+        try:
+            rewrite = reduced(self.model, HardPlantRule(), CropSets(), WholeFarms())
+            if rewrite.model is self.model:
+                return ExclusiveView(rewrite, self.problem, self.incumbent)
+            problem = presolve(rewrite.model)
+        except InfeasibleError:
+            return None
+        return ExclusiveView(rewrite, problem, Incumbent(rewrite.model, replace(self.run, start=None).encoded(rewrite)))
 
     @property
     def takes_diagrams(self) -> bool:
@@ -191,7 +187,7 @@ class Search:
         form = self._form
         if form.incumbent is self.incumbent:
             return turn(run)
-        form.incumbent.update(form.exclusive.encode(self.incumbent.solution))
+        form.incumbent.update(self.incumbent.solution and form.rewrite.encode(self.incumbent.solution))
         form.incumbent.prove(self.incumbent.bound)
         try:
             return turn(replace(run, start=form.incumbent.solution))
@@ -201,8 +197,7 @@ class Search:
             self.form = None
             return 0.0
         finally:
-            found = form.exclusive.decode(form.incumbent.found())
-            self.incumbent.absorb(found if form.is_exact else replace(found, bound=None))
+            self.incumbent.absorb(form.incumbent.found().decoded(form.rewrite))
 
     # The turns that need no method of their own.
 

@@ -16,7 +16,9 @@ from cropdsl.base.arrays import Array
 from cropdsl.ir.evaluate import score_plantings
 from cropdsl.ir.model import Model
 from cropdsl.ir.solution import Solution
-from cropdsl.reductions.aggregate import Aggregation, aggregate
+from cropdsl.reductions.aggregate import Aggregation, crops_of_families
+from cropdsl.reductions.contract import Rewrite
+from cropdsl.reductions.order import reduced
 from cropdsl.reductions.presolve import presolve
 from cropdsl.reductions.restrict import Surroundings, confined
 from cropdsl.solvers.catalogue import HierarchicalOptions
@@ -35,7 +37,7 @@ def solve_by_levels(model: Model, rounds: Rounds, solver: ClusterSolver, options
     run = rounds.run
     run.report(Progress("aggregating and partitioning"))
     has_levels = 1 < len(model.families) < len(model.crops) and model.plant.exclusive
-    aggregation = aggregate(model) if has_levels else None
+    aggregation = reduced(model, Aggregation()) if has_levels else None
     coarse = aggregation.model if aggregation else model
     levels: dict[str, float] = {}
     start = _start(coarse, aggregation, run)
@@ -46,7 +48,7 @@ def solve_by_levels(model: Model, rounds: Rounds, solver: ClusterSolver, options
     sampling = run.within(_SHARE_FOR_SAMPLING * run.remaining)
 
     def variables(farms: Array) -> int:
-        return encodable_part(state.restrict(farms), replace(options, penalties=None))[0].variables.count
+        return encodable_part(state.restrict(farms).model, replace(options, penalties=None))[0].variables.count
 
     clusters = clusters_within(coarse, options.cluster_size, options.max_variables, variables)
     for number in range(options.iterations):
@@ -66,20 +68,21 @@ def solve_by_levels(model: Model, rounds: Rounds, solver: ClusterSolver, options
     return Found(Solution(improved), details=details, diagnostics=by_crops.diagnostics)
 
 
-def refined(aggregation: Aggregation, families: Array, clusters: list[Array], rounds: Rounds) -> Found:
+def refined(aggregation: Rewrite, families: Array, clusters: list[Array], rounds: Rounds) -> Found:
     """The crops of a plan by families that do best on the true objective."""
-    model = aggregation.whole
-    found = _made_feasible(model, first_guess(model, aggregation.choices(families)), rounds.run)
+    model = aggregation.source
+    found = _made_feasible(model, aggregation.decode(Solution(families)).planted, rounds.run)
     assert found.planted is not None
-    state = Surroundings(confined(model, aggregation.choices(aggregation.lifted(found.planted))), found.planted)
+    choices = crops_of_families(model, aggregation.encode(Solution(found.planted)).planted)
+    state = Surroundings(confined(model, choices), found.planted)
     rounds.improve(state, clusters, solve_subproblem, "refining", rounds.run)
     return Found(Solution(state.planted), details=found.details, diagnostics=found.diagnostics)
 
 
-def _start(coarse: Model, aggregation: Aggregation | None, run: Run) -> Array | None:
+def _start(coarse: Model, aggregation: Rewrite | None, run: Run) -> Array | None:
     """The caller's plan; or any feasible one, if a rule cannot be kept by one cluster while the others are bare."""
     if run.start is not None:
-        return aggregation.lifted(run.start.planted) if aggregation else run.start.planted
+        return aggregation.encode(run.start).planted if aggregation else run.start.planted
     has_hard_rows = any(rule.is_hard for rule in crossing_rules(coarse))
     if not has_hard_rows and not crossing_bans(coarse, np.arange(len(coarse.farms))):
         return None

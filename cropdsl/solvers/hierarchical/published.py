@@ -15,7 +15,8 @@ from cropdsl.ir.layout import PLANTING
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import Rule
 from cropdsl.ir.solution import Solution
-from cropdsl.reductions.aggregate import aggregate
+from cropdsl.reductions.aggregate import Aggregation
+from cropdsl.reductions.order import reduced
 from cropdsl.reductions.restrict import Surroundings
 from cropdsl.solvers.runtime.rounds import ClusterSolver, Rounds
 from cropdsl.solvers.runtime.run import Found, Progress
@@ -25,7 +26,7 @@ _PUBLISHED_GAMMA = 0.2
 
 def solve_as_published(model: Model, rounds: Rounds, solver: ClusterSolver, size: int, iterations: int) -> Found:
     """Rounds over runs of `size` farms by family, with a reward for matching the neighbors; then greedy crops."""
-    coarse = aggregate(model).model
+    coarse = reduced(model, Aggregation()).model
     clusters = grid_partition(model.land, size)
     label = labels(clusters)
     links = linked_farms(model)
@@ -33,7 +34,7 @@ def solve_as_published(model: Model, rounds: Rounds, solver: ClusterSolver, size
     bare = Surroundings(
         without_crossing_rows(replace(coarse, terms=tuple(map(_without_distinct, coarse.terms))), label)
     )
-    alone = [bare.restrict(farms) for farms in clusters]
+    alone = [bare.restrict(farms).model for farms in clusters]
     gamma = model.params.get("gamma")
     reward = 0.5 * (gamma if isinstance(gamma, float) else _PUBLISHED_GAMMA)
 

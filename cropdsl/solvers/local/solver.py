@@ -10,13 +10,12 @@ from cropdsl.analysis.greedy import first_guess
 from cropdsl.ir.model import Model
 from cropdsl.ir.problem import Problem
 from cropdsl.ir.solution import Solution
-from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.catalogue import SearchOptions
 from cropdsl.solvers.kernels.precompile import await_kernels
 from cropdsl.solvers.local.annealing import Annealing
 from cropdsl.solvers.local.scattering import FARMS_IN_A_TASK, scattered_walk
 from cropdsl.solvers.mip.decisions import with_best_decisions
-from cropdsl.solvers.relaxation.exclusive import required_form
+from cropdsl.solvers.relaxation.exclusive import solve_exclusive
 from cropdsl.solvers.runtime import clock
 from cropdsl.solvers.runtime.incumbent import Incumbent
 from cropdsl.solvers.runtime.portfolio import Stage, run_portfolio
@@ -101,7 +100,10 @@ class LocalSearch:
 
 
 def solve(model: Model, run: Run, _: SearchOptions) -> Found:
-    exclusive = required_form(presolve(model), "local")
-    incumbent = Incumbent(exclusive.problem.model, exclusive.encode_run(run))
+    return solve_exclusive(model, run, "local", _searched)
+
+
+def _searched(problem: Problem, run: Run) -> Found:
+    incumbent = Incumbent(problem.model, run)
     stage = Stage[LocalSearch]("local", "local", lambda method: method.has_more, LocalSearch.turn)
-    return exclusive.decode(run_portfolio([stage], LocalSearch(exclusive.problem, incumbent), incumbent, incumbent.run))
+    return run_portfolio([stage], LocalSearch(problem, incumbent), incumbent, run)

@@ -18,6 +18,7 @@ from cropdsl.base.diagnostics import NO_PLAN, CropError, Diagnostic, InfeasibleE
 from cropdsl.ir.layout import PLANTING, Decision, Domain
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import PLANT, SPLIT, Block, PlantRule, Requirement, Rule, SplitRule
+from cropdsl.reductions.order import for_presolve
 from cropdsl.reductions.presolve import presolve
 from cropdsl.reductions.variants import FIXED
 from cropdsl.solvers.mip.highs import solve_problem
@@ -121,7 +122,8 @@ class _ConflictSearch:
         if not model.requirements and not model.plant.exactly_one:
             return False  # Bare land breaks no ban.
         try:
-            found = None if self.run.over else solve_problem(presolve(model), self.run.within(_SECONDS_FOR_A_TEST))
+            run = self.run.within(_SECONDS_FOR_A_TEST)
+            found = None if run.over else solve_problem(presolve(for_presolve(model).model), run)
         except InfeasibleError:
             return True
         except CropError:

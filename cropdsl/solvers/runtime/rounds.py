@@ -116,7 +116,7 @@ class Rounds:
             if run.over or self.has_given_up(solver) or (bound is not None and run.closes(objective, bound)):
                 return
             share_of_room = 1 / len(batch) if self.divides_room else 1
-            models = [state.restrict(clusters[number], share_of_room) for number in batch]
+            models = [state.restrict(clusters[number], share_of_room).model for number in batch]
             current = [Solution(state.planted[clusters[number]]) for number in batch]
             scores = [evaluate(model, solution) for model, solution in zip(models, current)]
             starts = [solution if score.feasible else None for solution, score in zip(current, scores)]
@@ -124,7 +124,7 @@ class Rounds:
                 for number, model, solution, old, found in zip(batch, models, current, scores, results):
                     if found.solution is not None:
                         if share_rows:  # An earlier cluster of this batch may have taken some of the room.
-                            model = state.restrict(clusters[number])
+                            model = state.restrict(clusters[number]).model
                             old = evaluate(model, solution)
                         new = evaluate(model, found.solution)
                         if best_of([old, new]) == 1:

@@ -13,7 +13,9 @@ from typing import Any
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import CropError, Diagnostic
 from cropdsl.base.stopping import RunOver, watching
+from cropdsl.ir.evaluate import evaluate
 from cropdsl.ir.solution import Solution
+from cropdsl.reductions.contract import Keeps, Rewrite
 from cropdsl.solvers.runtime import clock
 
 # The smallest gap that double precision can prove after the sums of a large model.
@@ -148,6 +150,13 @@ class Run:
         """A silent run for a sub-problem."""
         return replace(self.within(seconds), gap=gap, start=None, hint=None, report=silently, step=0.0)
 
+    def encoded(self, rewrite: Rewrite) -> Run:
+        """For the rewritten model. A start that is not feasible there is dropped."""
+        start = self.start and rewrite.encode(self.start)
+        if start and Keeps.PLANS not in rewrite.keeps and not evaluate(rewrite.model, start).feasible:
+            start = None
+        return replace(self, start=start, hint=self.hint and rewrite.encode(self.hint))
+
     def contradicts(self, objective: float, bound: float) -> bool:
         """Whether a plan is worth more than the bound by more than a solver's tolerances explain."""
         return bound < objective - 1e-6 * max(self.unit, abs(objective))
@@ -179,6 +188,15 @@ class Found:
     sampler: str | None = None  # the same for a sampler, which may not be what found the solution
     failure: CropError | None = None  # for one task of many, why it has no solution
     prices: Prices | None = None
+
+    def decoded(self, rewrite: Rewrite) -> Found:
+        """For the source of the rewrite. A bound holds there only if that is exact."""
+        return replace(
+            self,
+            solution=self.solution and rewrite.decode(self.solution),
+            bound=self.bound if rewrite.is_exact else None,
+            details={**self.details, **rewrite.details},
+        )
 
     @property
     def planted(self) -> Array | None:

@@ -20,7 +20,7 @@ from cropdsl.solvers.catalogue import SearchOptions
 from cropdsl.solvers.kernels.precompile import await_kernels
 from cropdsl.solvers.mip.highs import solve_problem
 from cropdsl.solvers.relaxation.diagrams import Diagrams, build_diagrams
-from cropdsl.solvers.relaxation.exclusive import required_form
+from cropdsl.solvers.relaxation.exclusive import solve_exclusive
 from cropdsl.solvers.relaxation.search import DualSearch
 from cropdsl.solvers.runtime.incumbent import Incumbent
 from cropdsl.solvers.runtime.portfolio import Stage, run_portfolio
@@ -186,11 +186,13 @@ _STAGES: tuple[Stage[Structured], ...] = (
 
 
 def solve(model: Model, run: Run, _: SearchOptions) -> Found:
-    exclusive = required_form(presolve(model), "structured")
-    problem = exclusive.problem
+    return solve_exclusive(model, run, "structured", _searched)
+
+
+def _searched(problem: Problem, run: Run) -> Found:
     # Each stage ends by itself, so none need be cut short for want of progress.
-    run = replace(exclusive.encode_run(run), is_open_ended=False)
+    run = replace(run, is_open_ended=False)
     incumbent = Incumbent(problem.model, run)
     found = run_portfolio(_STAGES, Structured(problem, incumbent), incumbent, run)
     solution = found.solution or Solution(first_guess(problem.model, problem.allowed))
-    return exclusive.decode(replace(found, solution=solution, solver=None))
+    return replace(found, solution=solution, solver=None)

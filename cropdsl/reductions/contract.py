@@ -1,0 +1,98 @@
+"""The contract of everything that makes one model of another.
+
+A `Reduction` says which features it takes. Applied to a *source*, it gives a `Rewrite`: the new model, maps of
+solutions in both directions, and what those maps keep. Rewrites compose. Names and measures belong to the source
+alone, so a solution is decoded before it is named or measured, and no reduction has to know of either.
+"""
+
+from __future__ import annotations
+
+import enum
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar
+
+from cropdsl.base.features import WHOLE_MODEL, Capabilities
+from cropdsl.ir.measures import measured
+from cropdsl.ir.model import Model
+from cropdsl.ir.plan import Decisions, Plan, Plantings, plan_of, solution_of
+from cropdsl.ir.solution import Solution
+
+SolutionMap = Callable[[Solution], Solution]
+
+
+class Keeps(enum.Flag):
+    """What a rewrite promises."""
+
+    RULES = enum.auto()  # a feasible solution of the new model decodes to a feasible one
+    OBJECTIVE = enum.auto()  # ... with the same objective, but for a constant
+    OPTIMUM = enum.auto()  # some best plan of the source is there, so a bound or "infeasible" holds for the source
+    PLANS = enum.auto()  # every feasible solution of the source encodes to a feasible one
+
+    NARROWED = RULES | OBJECTIVE
+    EXACT = NARROWED | OPTIMUM
+    ALL = EXACT | PLANS
+
+
+def same(solution: Solution) -> Solution:
+    return solution
+
+
+@dataclass(frozen=True, eq=False)
+class Rewrite:
+    """Both maps take any solution, and what they give need not be feasible. `details` are figures for a result."""
+
+    source: Model
+    model: Model
+    keeps: Keeps = Keeps.ALL
+    encode: SolutionMap = same
+    decode: SolutionMap = same
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+    @staticmethod
+    def of(
+        source: Model, model: Model, keeps: Keeps, encode: SolutionMap = same, decode: SolutionMap = same
+    ) -> Rewrite:
+        """With nothing left in the new model that describes the source."""
+        aliases = {name: own for name, own in source.aliases.items() if getattr(source, name) == getattr(model, name)}
+        bare = replace(
+            model, origin=None, measures=None, history=None, farms_with_history={}, warnings=(), aliases=aliases
+        )
+        return Rewrite(source, bare, keeps, encode, decode)
+
+    @property
+    def is_exact(self) -> bool:
+        return Keeps.EXACT in self.keeps
+
+    def then(self, later: Rewrite) -> Rewrite:
+        """Followed by a rewrite of its model."""
+        return Rewrite(
+            source=self.source,
+            model=later.model,
+            keeps=self.keeps & later.keeps,
+            encode=lambda solution: later.encode(self.encode(solution)),
+            decode=lambda solution: self.decode(later.decode(solution)),
+            details={**self.details, **later.details},
+        )
+
+    def solution_of(self, plan: Plantings) -> Solution:
+        """From a plan with the source's names."""
+        return self.encode(solution_of(self.source, plan))
+
+    def plan_of(self, solution: Solution) -> Plan:
+        """With the source's names."""
+        return plan_of(self.source, self.decode(solution))
+
+    def measured(self, solution: Solution) -> Decisions:
+        return measured(self.source, self.decode(solution))
+
+
+class Reduction(ABC):
+    """Its fields, if any, are its settings. `order.reduced` applies it."""
+
+    takes: ClassVar[Capabilities] = WHOLE_MODEL
+
+    @abstractmethod
+    def apply(self, source: Model) -> Rewrite | None:
+        """None if there is nothing that it can do. It may raise InfeasibleError."""
