@@ -15,19 +15,21 @@ from outlines import manor_farm
 from stages import solved_without
 
 import cropdsl
-from cropdsl.diagrams.exact import exact_diagrams
+from cropdsl.diagrams.exact import SeparatedProblem, exact_diagrams
 from cropdsl.ir.plan import solution_of
 from cropdsl.reductions.order import for_presolve
 from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.auto import sizes
+from cropdsl.solvers.auto.facts import facts_of
 from cropdsl.solvers.auto.search import Search
+from cropdsl.solvers.auto.solver import STAGES
 from cropdsl.solvers.columns.lagrangian import LagrangianBound
 from cropdsl.solvers.columns.master import Master
 from cropdsl.solvers.columns.pricing import Pricer
 from cropdsl.solvers.mip import highs
 from cropdsl.solvers.relaxation import subproblem
 from cropdsl.solvers.relaxation.diagrams import build_diagrams
-from cropdsl.solvers.runtime import clock
+from cropdsl.solvers.runtime import clock, portfolio
 from cropdsl.solvers.runtime.executors import open_workers
 from cropdsl.solvers.runtime.incumbent import Incumbent
 from cropdsl.solvers.runtime.rounds import Rounds
@@ -36,7 +38,6 @@ from cropdsl.starter.generator import benchmark_files
 
 # The model, the gap to prove, and whether the stage gives the plan or the bound.
 NEEDS = {
-    "small model": (lambda: benchmark_files(5, 6), 0, "bound_from"),
     "equal farms": (lambda: families.equal_plots(0), 0, "bound_from"),
     "local search": (lambda: families.holding(0), 0.03, "plan_from"),
     "messages": (lambda: benchmark_files(100, 27), 1e-3, "bound_from"),
@@ -50,10 +51,23 @@ NEEDS = {
 
 @pytest.mark.parametrize("stage", NEEDS)
 def test_a_stage_gives_what_the_others_do_not(stage):
+    """In as many turns, the others do not close that gap, or close it with a worse plan."""
     files, gap, source = NEEDS[stage]
-    result = cropdsl.solve(load(files()), gap=gap)
-    assert result.details[source] == stage
-    assert result.gap <= max(gap, 1e-4)
+    model = load(files())
+    with mock.patch.object(portfolio, "_take_turn", wraps=portfolio._take_turn) as turns:
+        result = cropdsl.solve(model, gap=gap)
+        assert result.details[source] == stage
+        assert result.status == "optimal"
+        enough = 2 * turns.call_count
+        stop = mock.Mock(is_set=lambda: turns.call_count > enough)
+        without, _ = solved_without(model, stage, gap=gap, stop=stop)
+    assert without.status != "optimal" or without.objective < result.objective
+
+
+def test_a_small_model_needs_no_kernel():
+    model = load(benchmark_files(5, 6))
+    assert cropdsl.solve(model).solver == "highs"
+    assert solved_without(model, "small model")[0].solver == "structured"
 
 
 def test_neighborhoods_improve_on_the_plan_of_the_messages():
@@ -88,10 +102,10 @@ def test_dense_links_between_farms_are_not_priced():
     """Pests at borders link every pair of states, of which a look back over two periods makes many."""
     files = families.two_before(0)
     model = load(files | {"model.crop": f"{files['model.crop']}\ndecide hired\npenalty wages = hired"})
-    search = Search(presolve(for_presolve(model).model), Run())
-    assert search.form.is_exact
-    assert search.has_quantities
-    assert not search.needs_shared_diagrams
+    facts = facts_of(presolve(for_presolve(model).model), 60)
+    assert facts.form.rewrite.is_exact
+    assert facts.has_quantities
+    assert facts.shared_diagrams is None
 
 
 def test_prices_give_up_where_they_cannot_bound_a_decision():
@@ -103,7 +117,7 @@ def test_prices_give_up_where_they_cannot_bound_a_decision():
     require first: sold <= sum(farm.area per planting where crop == "C1")
     require second: sold <= sum(farm.area per planting where crop == "C2")"""
     model = load(files | {"model.crop": files["model.crop"] + sales})
-    bound = LagrangianBound(presolve(model), incumbent := Incumbent(model, Run()))
+    bound = LagrangianBound(SeparatedProblem(presolve(model)), incumbent := Incumbent(model, Run()))
     bound.turn(Run())
     assert incumbent.bound == math.inf
     assert bound.has_stalled
@@ -197,13 +211,13 @@ def test_highs_tightens_a_wide_gap_only_with_time_to_spare(seconds, fits):
     model = cropdsl.loads(f"""periods 1..25  farms {{ name \n {farms} }}  crops {{ name \n Beet \n Oats }}
         plant at most one crop  benefit margin per planting = 1
         require share for each crop, period: sum(1 per planting) <= 30""")
-    search = Search(presolve(model), Run(start=solution_of(model, []), is_open_ended=False).within(seconds))
-    assert search.fits_highs == fits
+    run = Run(start=solution_of(model, []), is_open_ended=False).within(seconds)
+    assert STAGES[-1].applies(Search(presolve(model), Incumbent(model, run))) == fits
 
 
 def test_with_far_too_little_time_the_shared_prices_take_one_step():
     model = load(families.holding(0))
-    bound = LagrangianBound(presolve(model), incumbent := Incumbent(model, Run()))
+    bound = LagrangianBound(SeparatedProblem(presolve(model)), incumbent := Incumbent(model, Run()))
     one_step = bound.improve(1, Run())
     assert bound.improve(10**9, Run().within(60)) == one_step
     assert bound.has_stalled

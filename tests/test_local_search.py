@@ -12,6 +12,7 @@ from random_quantities import solvable_models
 import cropdsl
 from cropdsl.analysis.greedy import first_guess
 from cropdsl.analysis.partition import clusters_within
+from cropdsl.diagrams.exact import SeparatedProblem
 from cropdsl.ir.evaluate import evaluate
 from cropdsl.ir.solution import Solution
 from cropdsl.reductions.presolve import presolve
@@ -32,7 +33,7 @@ def holdings(count):
 
 def priced_bound(problem, run):
     incumbent = Incumbent(problem.model, run)
-    LagrangianBound(problem, incumbent).turn(run)
+    LagrangianBound(SeparatedProblem(problem), incumbent).turn(run)
     return incumbent.bound
 
 

@@ -14,6 +14,7 @@ bear on the first, and whoever searches it must apply those links for each such 
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -23,8 +24,9 @@ from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import InfeasibleError, quoted
 from cropdsl.base.stopping import checkpoint
 from cropdsl.diagrams.counters import PartCounters
-from cropdsl.diagrams.rotations import Rotations
+from cropdsl.diagrams.rotations import Rotations, separated
 from cropdsl.ir.model import Model
+from cropdsl.ir.problem import Problem
 
 # While a layer is built; a finished one takes far less.
 _BYTES_PER_ARC = 100
@@ -165,3 +167,15 @@ def _first_alike(table: Array) -> Array:
     """For each row, the first that equals it."""
     first: dict[bytes, int] = {}
     return np.array([first.setdefault(row.tobytes(), position) for position, row in enumerate(table)])
+
+
+class SeparatedProblem:
+    """What links the farms of a problem, and the rotations and diagrams of all of them. Each may raise LimitError."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.between_farms, self.rotations = separated(problem, np.ones(problem.layout.farms, bool))
+
+    @functools.cached_property
+    def diagrams(self) -> list[Diagram]:
+        return exact_diagrams(self.problem.model, self.rotations)

@@ -1,40 +1,32 @@
-"""What the stages of `auto` share: one presolved problem, one incumbent, and each method, made when first needed.
+"""What the stages of `auto` share: one presolved problem, its facts, one incumbent, and each method that has begun.
 
-Diagrams and the local search take whole farms with one option in each slot. They work on such a *form* of the
-problem, which has an incumbent of its own. Plans pass between the two at every turn, and bounds if the form is exact.
+Diagrams and the local search work on the problem's exclusive form, which has an incumbent of its own. Plans pass
+between the two at every turn, and bounds if the form is exact. A property only looks; a turn may build.
 """
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cropdsl.analysis.interactions import has_crossing_rows, has_equal_farms
-from cropdsl.base.diagnostics import InfeasibleError, LimitError
-from cropdsl.base.features import Feature
-from cropdsl.diagrams.exact import arc_count
+from cropdsl.base.diagnostics import InfeasibleError
 from cropdsl.ir.problem import Problem
 from cropdsl.ir.solution import Solution
-from cropdsl.reductions.contract import Rewrite
-from cropdsl.reductions.crop_sets import CropSets
-from cropdsl.reductions.exclusive import HardPlantRule, WholeFarms
-from cropdsl.reductions.order import reduced
-from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.auto import sizes
+from cropdsl.solvers.auto.facts import facts_of
 from cropdsl.solvers.catalogue import AUTO
 from cropdsl.solvers.local.flips import best_flips
 from cropdsl.solvers.mip.decisions import with_best_decisions
 from cropdsl.solvers.mip.highs import solve_problem
 from cropdsl.solvers.mip.repair import nearest_feasible
-from cropdsl.solvers.relaxation.subproblem import FEW_PRODUCTS
 from cropdsl.solvers.runtime.incumbent import Incumbent
 from cropdsl.solvers.runtime.run import Run
 
+# These modules load Numba, which a small model never needs.
 if TYPE_CHECKING:
     from cropdsl.solvers.columns.lagrangian import LagrangianBound
     from cropdsl.solvers.columns.solver import BranchAndPrice
@@ -48,58 +40,32 @@ _WORK_ON_A_SMALL_MODEL = 10.0
 _WITHOUT_RESTARTS = {"mip_allow_restart": False}
 
 
-@dataclass(frozen=True)
-class ExclusiveView:
-    rewrite: Rewrite
-    problem: Problem
-    incumbent: Incumbent
-
-    @property
-    def is_exact(self) -> bool:
-        return self.rewrite.is_exact
-
-
 class Search:
-    def __init__(self, problem: Problem, run: Run) -> None:
+    def __init__(self, problem: Problem, incumbent: Incumbent) -> None:
         self.problem = problem
         self.model = problem.model
-        self.run = run
-        self.incumbent = Incumbent(problem.model, run)
-        self.has_quantities = any(use.feature is not Feature.SHARED_SLOTS for use in self.model.feature_uses())
-        self.has_crossing_rows = has_crossing_rows(problem)
+        self.incumbent = incumbent
+        self.run = incumbent.run
         # What the stages may plan for. With no limit it does not follow the clock, so that their choice repeats.
-        self.seconds = AUTO.default_seconds if run.is_open_ended else run.remaining
+        self.seconds = AUTO.default_seconds if self.run.is_open_ended else self.run.remaining
+        self.facts = facts_of(problem, self.seconds)
+        self.form = self.facts.form  # It is given up if it turns out to have no plan.
+        self._on_form = incumbent
+        if self.form is not None and self.form.problem is not problem:
+            self._on_form = Incumbent(self.form.problem.model, replace(self.run, start=None).encoded(self.form.rewrite))
+        self.local: LocalSearch | None = None
+        self.structured: Structured | None = None
+        self.lagrangian: LagrangianBound | None = None
+        self.columns: BranchAndPrice | None = None
+        self._for_highs = problem
         self._work_for_highs = 1.0
         self._flipped: Solution | None = None
 
-    # What the model is like.
-
-    @functools.cached_property
-    def size(self) -> float:
-        return sizes.mip_size(self.problem)
-
-    @functools.cached_property
-    def is_linear(self) -> bool:
-        """Whether no planting needs a whole number."""
-        split = self.model.split
-        return split is not None and bool(split.is_split.all()) and not split.least.any()
-
-    @functools.cached_property
-    def is_small(self) -> bool:
-        """Whether HiGHS has a chance on the whole model."""
-        if self.has_quantities:
-            return self.size <= (sizes.SMALL_LP if self.is_linear else sizes.SMALL)
-        return self._has_a_quick_lp
-
-    @functools.cached_property
-    def _has_a_quick_lp(self) -> bool:
-        return self.size <= sizes.SMALL and self.problem.product_count() <= FEW_PRODUCTS
+    # Where the search stands.
 
     @property
-    def is_tiny(self) -> bool:
-        """Whether HiGHS is likely to finish it before anything else has begun."""
-        is_packing = self.has_crossing_rows and not self.has_quantities
-        return self.is_small and (self.is_linear or self.size <= (sizes.TINY_PACKING if is_packing else sizes.TINY))
+    def takes_diagrams(self) -> bool:
+        return not self.facts.has_quantities and self.form is not None
 
     @property
     def wants_a_bound(self) -> bool:
@@ -108,132 +74,101 @@ class Search:
     @property
     def is_near(self) -> bool:
         """Whether the reduced costs are a good guide to better plans."""
-        return not self.has_crossing_rows or self.incumbent.solution is None or self.incumbent.is_within(_NARROW_GAP)
-
-    @functools.cached_property
-    def form(self) -> ExclusiveView | None:
-        """None if not even a restricted one has a plan."""
-        try:
-            rewrite = reduced(self.model, HardPlantRule(), CropSets(), WholeFarms())
-            if rewrite.model is self.model:
-                return ExclusiveView(rewrite, self.problem, self.incumbent)
-            problem = presolve(rewrite.model)
-        except InfeasibleError:
-            return None
-        return ExclusiveView(rewrite, problem, Incumbent(rewrite.model, replace(self.run, start=None).encoded(rewrite)))
-
-    @property
-    def takes_diagrams(self) -> bool:
-        return not self.has_quantities and self.form is not None
-
-    @functools.cached_property
-    def needs_shared_diagrams(self) -> bool:
-        """Only they take decisions, and a diagram for each of many farms may take too much memory or time.
-
-        The links between farms must be few enough to price.
-        """
-        has_decisions = self.has_quantities and self.form is not None and self.form.is_exact
-        has_many_farms = self.problem.layout.farms >= sizes.MANY_FARMS
-        may_be_too_large = has_many_farms and self.takes_diagrams and self.has_crossing_rows
-        try:
-            if not ((has_decisions or may_be_too_large) and sizes.is_sparse(self.lagrangian.parts[0])):
-                return False
-            return has_decisions or sizes.are_too_many(arc_count(self.lagrangian.diagrams), self.seconds)
-        except LimitError:
-            return False
+        incumbent = self.incumbent
+        return not self.facts.has_crossing_rows or incumbent.solution is None or incumbent.is_within(_NARROW_GAP)
 
     @property
     def is_for_the_bound(self) -> bool:
         """With a wide gap, the local search finds the better plans, and HiGHS only tightens the bound of the prices."""
-        has_prices = self.takes_diagrams or (self.incumbent.bound < math.inf and self.needs_shared_diagrams)
-        return has_prices and not self.is_near
-
-    # The methods. Their modules load Numba, which a small model never needs.
+        has_shared_prices = self.incumbent.bound < math.inf and self.facts.shared_diagrams is not None
+        return (self.takes_diagrams or has_shared_prices) and not self.is_near
 
     @property
-    def _form(self) -> ExclusiveView:
-        assert self.form is not None
-        return self.form
+    def may_price(self) -> bool:
+        return self.structured is None or self.structured.may_price
 
-    @functools.cached_property
-    def local(self) -> LocalSearch:
+    @property
+    def may_tighten(self) -> bool:
+        return self.structured is not None and self.structured.may_tighten
+
+    @property
+    def may_flip(self) -> bool:
+        is_inexact = not self.facts.has_quantities and (self.form is None or not self.form.rewrite.is_exact)
+        return is_inexact and self.incumbent.solution is not self._flipped
+
+    # The turns of the methods.
+
+    def search_locally(self, run: Run) -> float:
         from cropdsl.solvers.local.solver import LocalSearch
 
-        return LocalSearch(self._form.problem, self._form.incumbent)
+        assert self.form is not None
+        self.local = self.local or LocalSearch(self.form.problem, self._on_form)
+        return self._turn_on_form(self.local.turn, run)
 
-    @functools.cached_property
-    def structured(self) -> Structured:
+    def structured_turn(self, turn: Callable[[Structured], Callable[[Run], float]], run: Run) -> float:
         from cropdsl.solvers.structured.solver import Structured
 
-        return Structured(self._form.problem, self._form.incumbent)
+        assert self.form is not None
+        self.structured = self.structured or Structured(self.form.problem, self._on_form)
+        return self._turn_on_form(turn(self.structured), run)
 
-    @functools.cached_property
-    def lagrangian(self) -> LagrangianBound:
+    def price_shared_diagrams(self, run: Run) -> float:
         from cropdsl.solvers.columns.lagrangian import LagrangianBound
 
-        return LagrangianBound(self._form.problem, self._form.incumbent)
-
-    @functools.cached_property
-    def columns(self) -> BranchAndPrice:
-        from cropdsl.solvers.columns.solver import BranchAndPrice
-
-        return BranchAndPrice(self.problem, self.incumbent)
+        assert self.facts.shared_diagrams is not None
+        self.lagrangian = self.lagrangian or LagrangianBound(self.facts.shared_diagrams, self._on_form)
+        return self._turn_on_form(self.lagrangian.turn, run)
 
     def generate_columns(self, run: Run) -> float:
+        from cropdsl.solvers.columns.solver import BranchAndPrice
+
+        self.columns = self.columns or BranchAndPrice(self.problem, self.incumbent)
         return self.columns.turn(run)
 
-    def on_form(self, turn: Callable[[Run], float], run: Run) -> float:
-        """Take a turn of a method that works on the form."""
-        form = self._form
-        if form.incumbent is self.incumbent:
+    def _turn_on_form(self, turn: Callable[[Run], float], run: Run) -> float:
+        if self._on_form is self.incumbent:
             return turn(run)
-        form.incumbent.update(self.incumbent.solution and form.rewrite.encode(self.incumbent.solution))
-        form.incumbent.prove(self.incumbent.bound)
+        assert self.form is not None
+        rewrite = self.form.rewrite
+        self._on_form.update(self.incumbent.solution and rewrite.encode(self.incumbent.solution))
+        self._on_form.prove(self.incumbent.bound)
         try:
-            return turn(replace(run, start=form.incumbent.solution))
+            return turn(replace(run, start=self._on_form.solution))
         except InfeasibleError:
-            if form.is_exact:
+            if rewrite.is_exact:
                 raise
             self.form = None
             return 0.0
         finally:
-            self.incumbent.absorb(form.incumbent.found().decoded(form.rewrite))
+            self.incumbent.absorb(self._on_form.found().decoded(rewrite))
 
     # The turns that need no method of their own.
 
     def solve_small(self, run: Run) -> float:
         """Equal farms get only a glance, since counting them together does better."""
-        work = 1.0 if not self.has_quantities and has_equal_farms(self.problem) else _WORK_ON_A_SMALL_MODEL
+        work = 1.0 if self.facts.has_equal_farms else _WORK_ON_A_SMALL_MODEL
         self.incumbent.absorb(solve_problem(self.problem, replace(run, work=work), _WITHOUT_RESTARTS))
         self._work_for_highs = work
         return work
 
-    @property
-    def fits_highs(self) -> bool:
-        """The model, or where the reduced costs are a good guide, what they leave of it."""
-        if self.is_for_the_bound:
-            return self._has_a_quick_lp and sizes.is_worth_a_bound(self.size, self.seconds)
-        return (self.is_near or self.is_small) and sizes.fits_highs(self._promising_size(), self.seconds / 10)
-
-    def _promising_size(self) -> float:
-        return self.size if self._promising is self.problem else sizes.mip_size(self._promising)
-
-    @property
-    def _promising(self) -> Problem:
-        """It has every plan that can beat the incumbent."""
-        form = self.form
-        if self.takes_diagrams and form and form.problem is self.problem and self.structured.has_dual and self.is_near:
-            return self.structured.promising
-        return self.problem
+    def prepare_for_highs(self) -> bool:
+        """Leave out what the reduced costs rule out, where they are a good guide. Returns whether HiGHS fits that."""
+        is_own_form = self.takes_diagrams and self._on_form is self.incumbent
+        self._for_highs = self.problem
+        size = self.facts.size
+        if self.structured and self.structured.has_dual and is_own_form and self.is_near:
+            self._for_highs = self.structured.promising
+            size = sizes.mip_size(self._for_highs)
+        return self.is_for_the_bound or sizes.fits_highs(size, self.seconds / 10)
 
     def branch_and_bound(self, run: Run) -> float:
         """HiGHS cannot go on where it stopped, so each turn begins anew with three times the work."""
         has_other_bounds = self.takes_diagrams or self.is_for_the_bound
-        may_take_long = self.is_small and not (self.run.is_open_ended and has_other_bounds)
+        may_take_long = self.facts.is_small and not (self.run.is_open_ended and has_other_bounds)
         work = max(3 * self._work_for_highs, 2 * _WORK_ON_A_SMALL_MODEL if may_take_long else 0)
         self._work_for_highs = work
-        options = _WITHOUT_RESTARTS if self.is_small else None
-        self.incumbent.absorb(solve_problem(self._promising, replace(run, work=work), options))
+        options = _WITHOUT_RESTARTS if self.facts.is_small else None
+        self.incumbent.absorb(solve_problem(self._for_highs, replace(run, work=work), options))
         return work
 
     def find_any_plan(self, run: Run) -> float:
@@ -247,13 +182,8 @@ class Search:
             )
         return _WORK_ON_A_SMALL_MODEL
 
-    @property
-    def may_flip(self) -> bool:
-        is_inexact = not self.has_quantities and (self.form is None or not self.form.is_exact)
-        return is_inexact and self.incumbent.solution is not self._flipped
-
     def flip(self, run: Run) -> float:
         assert self.incumbent.solution is not None
         self.incumbent.update(Solution(best_flips(self.problem, self.incumbent.solution.planted, run)))
         self._flipped = self.incumbent.solution
-        return self.size / sizes.SIZE_FOR_A_SECOND / 10
+        return self.facts.size / sizes.SIZE_FOR_A_SECOND / 10

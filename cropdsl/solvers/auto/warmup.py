@@ -9,6 +9,7 @@ import numpy as np
 
 from cropdsl.base.children import end_with_parent
 from cropdsl.data.reader import Reader
+from cropdsl.diagrams.exact import SeparatedProblem
 from cropdsl.ground.program import ground
 from cropdsl.ir.problem import Problem
 from cropdsl.reductions.presolve import presolve
@@ -54,7 +55,7 @@ def _messages() -> None:
 def _paths() -> None:
     Shortlists(_two_linked_farms(), Bound(0.0, np.zeros(2), np.zeros(1), np.zeros((2, 2))), 2)
     problem = _one_planting()
-    LagrangianBound(problem, Incumbent(problem.model, Run())).improve(1, Run())
+    LagrangianBound(SeparatedProblem(problem), Incumbent(problem.model, Run())).improve(1, Run())
 
 
 def _moves() -> None:

@@ -5,14 +5,11 @@ It is quicker than an LP, and unlike a diagram for each farm, it takes decisions
 
 from __future__ import annotations
 
-import functools
 import math
 
 import numpy as np
 
-from cropdsl.diagrams.exact import Diagram, exact_diagrams
-from cropdsl.diagrams.rotations import Rotations, separated
-from cropdsl.ir.problem import Problem
+from cropdsl.diagrams.exact import SeparatedProblem
 from cropdsl.solvers.columns.master import Master
 from cropdsl.solvers.columns.pricing import Priced, Pricer
 from cropdsl.solvers.kernels.precompile import await_kernels
@@ -28,24 +25,13 @@ _MOST_HURRY = 4
 class LagrangianBound:
     """Every farm goes by sequence, and all that links farms is priced. The one-crop rule must be hard."""
 
-    def __init__(self, problem: Problem, incumbent: Incumbent) -> None:
-        self._problem = problem
+    def __init__(self, shared: SeparatedProblem, incumbent: Incumbent) -> None:
+        self._shared = shared
         self._incumbent = incumbent
-        self._everywhere = np.ones(problem.layout.farms, bool)
         self._pricer: Pricer | None = None
         self._best: Priced | None = None
         self._steps = _FIRST_STEPS
         self.has_stalled = False
-
-    @functools.cached_property
-    def parts(self) -> tuple[Problem, Rotations]:
-        """As `separated` gives them."""
-        return separated(self._problem, self._everywhere)
-
-    @functools.cached_property
-    def diagrams(self) -> list[Diagram]:
-        """Raises LimitError."""
-        return exact_diagrams(self._problem.model, self.parts[1])
 
     def turn(self, run: Run) -> float:
         """Each has twice the steps of the one before. Raises InfeasibleError if a farm has no sequence."""
@@ -61,7 +47,10 @@ class LagrangianBound:
     def improve(self, steps: int, run: Run) -> float:
         if self._pricer is None:
             with run.watched():
-                self._pricer = Pricer(Master(self._problem, self._everywhere, self.parts), self.diagrams, run.threads)
+                shared = self._shared
+                everywhere = np.ones(shared.problem.layout.farms, bool)
+                master = Master(shared.problem, everywhere, (shared.between_farms, shared.rotations))
+                self._pricer = Pricer(master, shared.diagrams, run.threads)
         pricer = self._pricer
         least, most, is_free = pricer.master.price_ranges()
         unit = np.where(is_free, np.minimum(pricer.master.price_units(), most - least), 0)

@@ -38,10 +38,11 @@ class Stage(Generic[S]):
 
     name: str
     solver: str  # the method that it belongs to, as a result names it
-    applies: Callable[[S], bool]  # asked before every turn
+    applies: Callable[[S], bool]  # asked before every turn; it only looks
     turn: Callable[[S, Run], float]  # does some more work, and returns how much
     share: float = 1.0  # of the time limit, for all its turns together
     once: bool = False  # it has only one turn
+    prepare: Callable[[S], bool] = lambda _: True  # builds what the next turn needs, and says if that is worth one
 
 
 @dataclass
@@ -81,12 +82,12 @@ def _next_stage(stages: Sequence[Stage[S]], search: S, records: dict[str, _Recor
     for stage in stages:
         record = records.get(stage.name)
         if record is None:
-            if stage.applies(search):
+            if stage.applies(search) and stage.prepare(search):
                 return stage
         elif not stage.once and record.seconds_left > 0 and record.promise >= least_promise:
             waiting.append(stage)
     waiting.sort(key=lambda stage: -records[stage.name].promise)
-    return next((stage for stage in waiting if stage.applies(search)), None)
+    return next((stage for stage in waiting if stage.applies(search) and stage.prepare(search)), None)
 
 
 def _take_turn(stage: Stage[S], search: S, incumbent: Incumbent, record: _Record, run: Run) -> None:
