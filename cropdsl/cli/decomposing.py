@@ -12,7 +12,7 @@ from cropdsl.base.options import Encoding
 from cropdsl.cli.common import Job, model_command, progress_bar
 from cropdsl.cli.flags import cluster_options, format_options, given, plan_output, tuning_seed
 from cropdsl.cli.inspecting import show_score
-from cropdsl.targets.catalogue import FORMATS, MAXIMISING_MPS
+from cropdsl.targets.catalogue import FORMATS
 
 
 @click.command()
@@ -48,8 +48,6 @@ def decompose(
             setting, output, to, cluster_size, max_variables, options, show, [*model.inputs, *filter(None, [plan])]
         )
     job.tell(warnings)
-    if to == "mps" and not flags["minimize"]:
-        job.tell([MAXIMISING_MPS])
     clusters = manifest["clusters"]
     summary = (
         f"wrote {counted(len(clusters), 'cluster')} and {MANIFEST} to {output}\n"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import shutil
-from collections.abc import Container, Mapping
+from collections.abc import Callable, Container, Mapping
 from typing import Any, BinaryIO
 
 import dimod
@@ -18,6 +18,7 @@ from cropdsl.lower.qubo.bits import in_bits
 from cropdsl.lower.qubo.lowering import Qubo, Tuning, Weight, lower_qubo
 from cropdsl.lower.variables import Variables
 from cropdsl.reductions.contract import Rewrite
+from cropdsl.targets.catalogue import FileOptions, Written
 from cropdsl.targets.compiled import Compiled
 
 # A QPU's biases have errors of about a hundredth of their range.
@@ -121,3 +122,29 @@ def range_notes(problem: Problem, largest: float) -> list[Diagnostic]:
 def write_bqm(bqm: Any, file: BinaryIO) -> None:
     with bqm.to_file() as serialised:
         shutil.copyfileobj(serialised, file)
+
+
+def write(problem: Problem, file: BinaryIO, options: FileOptions, tuning: Mapping[str, Any]) -> Written:
+    return write_as(write_bqm, problem, file, options, tuning)
+
+
+def write_as(
+    writer: Callable[[Any, BinaryIO], None],
+    problem: Problem,
+    file: BinaryIO,
+    options: FileOptions,
+    tuning: Mapping[str, Any],
+) -> Written:
+    compiled = CompiledBqm(qubo_of(problem, options.for_a_bqm, tuning))
+    writer(compiled.bqm, file)
+    sizes = coefficient_range(compiled.bqm)
+    summary = {
+        "variables": compiled.bqm.num_variables,
+        "plantings": len(problem.plantings),
+        "couplings": compiled.bqm.num_interactions,
+        "coefficient_range": sizes,
+        "weights": {rule: vars(weight) for rule, weight in compiled.weights.items()},
+    }
+    if compiled.tuning is None:
+        return Written(summary, (*compiled.warnings, *range_notes(problem, sizes[1])))
+    return Written(summary | {"tuning": vars(compiled.tuning) | {"method": compiled.tuning.method}}, compiled.warnings)

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import importlib
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
 from cropdsl.base.diagnostics import Diagnostic
 from cropdsl.base.features import EVERY_FEATURE, Capabilities, Feature, FeatureUse
 from cropdsl.base.options import BqmOptions, Encoding, Formulation, Penalties
+
+if TYPE_CHECKING:
+    from cropdsl.ir.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -26,11 +31,27 @@ class FileOptions:
         return BqmOptions(self.penalties, self.resolution, bool(self.tuned), self.encoding or "one-hot")
 
 
+class Written(NamedTuple):
+    """The sizes of what was written, by name, and any warnings."""
+
+    summary: dict[str, Any]
+    warnings: tuple[Diagnostic, ...]
+
+
+Writer = Callable[["Problem", BinaryIO, FileOptions, Mapping[str, Any]], Written]
+"""Its last argument has the fields of `TuningSettings` that are not the usual ones."""
+
+
 @dataclass(frozen=True)
 class Format:
+    module: str  # in this folder; its `write` is the `Writer`
     capabilities: Capabilities
     options: tuple[str, ...]
     formulations: tuple[Formulation, ...]  # the default first
+
+    def writer(self) -> Writer:
+        write: Writer = importlib.import_module(f"cropdsl.targets.{self.module}").write
+        return write
 
 
 IN_BITS = frozenset({Feature.SHARED_SLOTS, Feature.WHOLE_DECISIONS, Feature.MAXIMA, Feature.OVERALL, Feature.CHAINS})
@@ -42,18 +63,14 @@ LP = Capabilities("an LP file", EVERY_FEATURE, "--to lp")
 MPS = Capabilities("an MPS file", EVERY_FEATURE, "--to mps")
 GUROBIPY = Capabilities("a gurobipy model", EVERY_FEATURE, "to_gurobi")
 
-_IN_BITS = Format(BQM, ("formulation", "penalties", "resolution", "tuned", "encoding"), ("quadratic",))
+_OF_A_BQM = ("formulation", "penalties", "resolution", "tuned", "encoding")
 FORMATS = {
-    "bqm": _IN_BITS,
-    "qubo": _IN_BITS,
-    "cqm": Format(CQM, ("formulation",), ("quadratic",)),
-    "lp": Format(LP, ("formulation", "minimize"), ("linear", "quadratic")),
-    "mps": Format(MPS, ("formulation", "minimize"), ("linear", "quadratic")),
+    "bqm": Format("bqm", BQM, _OF_A_BQM, ("quadratic",)),
+    "qubo": Format("qbsolv", BQM, _OF_A_BQM, ("quadratic",)),
+    "cqm": Format("cqm", CQM, ("formulation",), ("quadratic",)),
+    "lp": Format("lp", LP, ("formulation", "minimize"), ("linear", "quadratic")),
+    "mps": Format("mps", MPS, ("formulation", "minimize"), ("linear", "quadratic")),
 }
-
-MAXIMISING_MPS = Diagnostic(
-    "CBC ignores that an MPS file maximises, and GLPK refuses it", hint="for those two, add --minimize", severity="note"
-)
 
 
 def formats_taking(option: str) -> list[str]:

@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import math
 import zipfile
+from collections.abc import Mapping
 from typing import Any, BinaryIO
 
 import dimod
 
+from cropdsl.analysis.gains import soft_plant_warnings
 from cropdsl.base.arrays import offsets
 from cropdsl.ir.problem import Problem
 from cropdsl.lower.mip.lowering import lower_mip
 from cropdsl.lower.mip.program import Mip
 from cropdsl.reductions.contract import Rewrite
 from cropdsl.targets.bqm import set_labels
+from cropdsl.targets.catalogue import FileOptions, Written
 from cropdsl.targets.compiled import Compiled
 
 _SENSES = {"<": "<=", ">": ">=", "=": "=="}
@@ -88,7 +91,8 @@ def _objective(mip: Mip) -> Any:
     return objective
 
 
-def write_cqm(cqm: Any, file: BinaryIO) -> None:
+def write(problem: Problem, file: BinaryIO, options: FileOptions, tuning: Mapping[str, Any]) -> Written:
+    cqm = CompiledCqm(problem).cqm
     """dimod's header and archive, without the times of writing, so that the same model gives the same bytes."""
     with cqm.to_file() as serialised, zipfile.ZipFile(serialised) as dated:
         serialised.seek(0)
@@ -96,3 +100,10 @@ def write_cqm(cqm: Any, file: BinaryIO) -> None:
         with zipfile.ZipFile(file, "w") as undated:
             for name in dated.namelist():
                 undated.writestr(zipfile.ZipInfo(name), dated.read(name))
+    summary = {
+        "variables": len(cqm.variables),
+        "plantings": len(problem.plantings),
+        "rows": len(cqm.constraints),
+        "products": cqm.objective.num_interactions,
+    }
+    return Written(summary, tuple(soft_plant_warnings(problem)))

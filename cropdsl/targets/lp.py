@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import re
-from typing import BinaryIO
+from collections.abc import Mapping
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from cropdsl.base.arrays import Array, ranks
+from cropdsl.ir.problem import Problem
 from cropdsl.ir.rules import Entries
 from cropdsl.lower.mip.program import Mip
+from cropdsl.targets.catalogue import FileOptions, Written
+from cropdsl.targets.mip_files import write_as
 from cropdsl.targets.text import Piece, encoded, numerals, write_columns
 
 # By whether the term starts a new line, and whether it is negative.
@@ -18,6 +22,10 @@ _RELATIONS = {"<": b" <= ", ">": b" >= ", "=": b" = "}
 _LINE_WIDTH = 200
 # About what a sign and a coefficient add to a name.
 _NUMBER_WIDTH = 12
+
+
+def write(problem: Problem, file: BinaryIO, options: FileOptions, tuning: Mapping[str, Any]) -> Written:
+    return write_as(write_lp, problem, file, options)
 
 
 def write_lp(mip: Mip, file: BinaryIO, minimize: bool = False) -> None:

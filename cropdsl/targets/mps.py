@@ -2,15 +2,29 @@
 
 from __future__ import annotations
 
-from typing import BinaryIO
+from collections.abc import Mapping
+from typing import Any, BinaryIO
 
 import numpy as np
 from scipy import sparse
 
 from cropdsl.base.arrays import Array, joined, offsets
+from cropdsl.base.diagnostics import Diagnostic
+from cropdsl.ir.problem import Problem
 from cropdsl.lower.mip.program import Mip
 from cropdsl.lower.names import spell
+from cropdsl.targets.catalogue import FileOptions, Written
+from cropdsl.targets.mip_files import write_as
 from cropdsl.targets.text import encoded, numerals, write_columns
+
+_MAXIMISES = Diagnostic(
+    "CBC ignores that an MPS file maximises, and GLPK refuses it", hint="for those two, add --minimize", severity="note"
+)
+
+
+def write(problem: Problem, file: BinaryIO, options: FileOptions, tuning: Mapping[str, Any]) -> Written:
+    summary, warnings = write_as(write_mps, problem, file, options)
+    return Written(summary, warnings if options.minimize else (*warnings, _MAXIMISES))
 
 
 def write_mps(mip: Mip, file: BinaryIO, minimize: bool = False) -> None:

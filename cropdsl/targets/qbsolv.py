@@ -6,16 +6,25 @@ The format has no place for names or for a constant, so comments hold those.
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import InputError, Span
+from cropdsl.ir.problem import Problem
+from cropdsl.targets.catalogue import FileOptions, Written
 from cropdsl.targets.text import encoded, numerals, write_columns
 
 _NAME = re.compile(r"^c variable \d+ (\S+)\s*$", re.MULTILINE)
 _BITS = re.compile(r"^[ \t]*\[?([01](?:[ \t,]*[01])*)\]?[ \t\r]*$", re.MULTILINE)
+
+
+def write(problem: Problem, file: BinaryIO, options: FileOptions, tuning: Mapping[str, Any]) -> Written:
+    from cropdsl.targets.bqm import write_as
+
+    return write_as(write_qubo, problem, file, options, tuning)
 
 
 def write_qubo(bqm: Any, file: BinaryIO) -> None:
