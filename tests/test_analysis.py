@@ -1,10 +1,14 @@
 """The front end answers questions about a model, also a faulty one, without grounding it."""
 
+import pytest
 from helpers import BASE
 
 import cropdsl
+from cropdsl.base.diagnostics import Span
 from cropdsl.data.reader import Reader
+from cropdsl.ground import analysis
 from cropdsl.ground.analysis import analyse
+from cropdsl.syntax import tree
 
 
 def analysed(text, **options):
@@ -81,3 +85,18 @@ def test_spans_know_their_end_on_a_later_line():
     assert value.contains(14, 5)
     assert not value.contains(14, 7)
     assert analysis.statements[1].source.span.end == (6, 2)
+
+
+@pytest.mark.parametrize(("has_a_name", "words"), [(True, "nothing defines"), (False, "nothing checks")])
+def test_a_statement_that_nothing_handles_is_not_passed_over(monkeypatch, has_a_name, words):
+    place = Span("m.crop", 99)
+
+    class Novel(tree.Title):
+        symbol = tree.Name(place, "novel") if has_a_name else None
+
+    statements, errors = analysis.parse(BASE, "m.crop", Reader().limits)
+    monkeypatch.setattr(tree, "Title", type("Other", (), {}))
+    monkeypatch.setattr(analysis, "parse", lambda *_: ([*statements, Novel(place, "")], errors))
+    monkeypatch.setattr(analysis, "statement_texts", lambda *_: {})
+    with pytest.raises(NotImplementedError, match=words):
+        cropdsl.loads(BASE)

@@ -3,6 +3,7 @@
 import asyncio
 import json
 import re
+import runpy
 import sys
 
 import pytest
@@ -13,7 +14,6 @@ from pygments import token
 from pygments.lexers import get_lexer_for_filename
 
 from cropdsl.editor import words
-from cropdsl.syntax.mistakes import STATEMENTS
 
 RULES = "plant one crop\nparam price = 2\nbenefit margin per planting = price * crop.worth * farm.area\n"
 
@@ -187,12 +187,10 @@ def test_pygments_finds_the_lexer_and_loses_no_text():
 
 
 def test_the_textmate_grammar_has_the_words_of_the_language():
-    grammar = json.loads((ROOT / "editors/vscode/syntaxes/crop.tmLanguage.json").read_text())
-    listed = {rule.get("name"): set(re.findall(r"(?<=[(|])\w+", rule.get("match", ""))) for rule in grammar["patterns"]}
-    assert listed["storage.type.crop"] == set(STATEMENTS)
-    assert listed["support.function.crop"] == set(words.FUNCTIONS)
-    assert listed["variable.language.crop"] == set(words.BUILT_IN)
-    assert listed["keyword.control.crop"] == set(words.KEYWORDS)
+    script = runpy.run_path(ROOT / "editors/vscode/update_grammar.py")
+    text = script["GRAMMAR"].read_text(encoding="utf-8")
+    assert script["updated"](text) == text, "run editors/vscode/update_grammar.py"
+    assert "|".join(words.FUNCTIONS) in json.dumps(json.loads(text))
 
 
 def test_an_included_file_is_checked_through_the_model_that_includes_it(editor, tmp_path):

@@ -7,14 +7,11 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Literal
 
 from cropdsl.base.diagnostics import Span
 from cropdsl.check.scopes import BARE_BINDERS, SCOPES, scope_of
 from cropdsl.check.symbols import Symbols
 from cropdsl.syntax import tree
-
-SymbolKind = Literal["parameter", "set", "attribute", "table", "decision", "measure", "term", "rule", "binder"]
 
 
 @dataclass
@@ -25,7 +22,7 @@ class Symbol:
     """
 
     name: str
-    kind: SymbolKind
+    kind: tree.SymbolKind
     definition: Span
     uses: list[Span] = field(default_factory=list)
 
@@ -59,29 +56,16 @@ class _Finder:
         # Terms, rules and binders, whose names are apart from all others.
         self.others: list[Symbol] = []
 
-    def _add(self, name: str, kind: SymbolKind, span: Span) -> None:
+    def _add(self, name: str, kind: tree.SymbolKind, span: Span) -> None:
         self.by_name.setdefault(name, Symbol(name, kind, span))
 
     def define(self, statement: tree.Node) -> None:
-        match statement:
-            case tree.Param(name=name):
-                self._add(name.name, "parameter", name.span)
-            case tree.Members(name=name):
-                self._add(name.name, "set", name.span)
-            case tree.Periods():
-                self._add("periods", "set", statement.span)
-            case tree.Table(name=name):
-                self._add(name.name, "table", name.span)
-            case tree.Measure(name=name):
-                self._add(name.name, "measure", name.span)
-            case tree.Let(attribute=attribute):
-                self._add(f"{statement.set_name}.{attribute.name}", "attribute", attribute.span)
-            case tree.Decide(name=name):
-                self._add(name.name, "decision", name.span)
-            case tree.Term(name=name) | tree.Total(name=name):
-                self.others.append(Symbol(name.name, "term", name.span))
-            case tree.Forbid(name=name) | tree.Require(name=name):
-                self.others.append(Symbol(name.name, "rule", name.span))
+        if not isinstance(statement, tree.Statement) or statement.kind is None or statement.symbol is None:
+            return
+        if isinstance(statement, tree.NamedRule):
+            self.others.append(Symbol(statement.symbol.name, statement.kind, statement.symbol.span))
+        else:
+            self._add(statement.symbol.name, statement.kind, statement.symbol.span)
 
     def define_columns(self, defined: Symbols) -> None:
         for title, members in defined.sets.items():

@@ -32,6 +32,10 @@ def check_statement(statement: tree.Node, checker: Checker) -> None:
             checker.linear(statement.value, bound)
         case tree.Require():
             _check_requirement(statement, checker)
+        case tree.Title() | tree.History() | tree.Aliases():
+            pass
+        case _:
+            raise NotImplementedError(f"nothing checks {type(statement).__name__}")
 
 
 def _check_requirement(statement: tree.Require, checker: Checker) -> None:

@@ -12,7 +12,7 @@ from cropdsl.check.columns import Kind
 from cropdsl.check.scopes import BARE_BINDERS, SCOPES
 from cropdsl.check.symbols import CONSTANTS, MemberSet, Symbols
 from cropdsl.editor.words import FUNCTIONS, KEYWORDS, OPTIONS, SCOPE_WORDS, tokens
-from cropdsl.syntax.mistakes import STATEMENTS
+from cropdsl.syntax.tree import STATEMENTS
 
 _MOST_MEMBERS = 2000
 _SCOPE = re.compile(rf"(?:\bper|:)\s*({'|'.join(sorted(SCOPES, key=len, reverse=True))})\b(\s+within\b)?")

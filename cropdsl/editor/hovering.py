@@ -10,7 +10,7 @@ from cropdsl.check.columns import CellColumn, Column, Kind
 from cropdsl.check.references import Symbol
 from cropdsl.check.symbols import MemberSet, Symbols
 from cropdsl.ground.analysis import Analysis
-from cropdsl.syntax.mistakes import FORMS
+from cropdsl.syntax.tree import FORMS
 
 _LONGEST_STATEMENT = 12
 

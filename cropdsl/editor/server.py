@@ -42,18 +42,14 @@ _CHOICES = {
     "set": types.CompletionItemKind.Enum,
     "file": types.CompletionItemKind.File,
 }
-_OUTLINE: dict[type, types.SymbolKind] = {
-    tree.Param: types.SymbolKind.Constant,
-    tree.Periods: types.SymbolKind.Enum,
-    tree.Members: types.SymbolKind.Enum,
-    tree.Let: types.SymbolKind.Field,
-    tree.Table: types.SymbolKind.Array,
-    tree.Decide: types.SymbolKind.Variable,
-    tree.Term: types.SymbolKind.Function,
-    tree.Total: types.SymbolKind.Function,
-    tree.Forbid: types.SymbolKind.Boolean,
-    tree.Require: types.SymbolKind.Boolean,
-    tree.Include: types.SymbolKind.File,
+_OUTLINE = {
+    "parameter": types.SymbolKind.Constant,
+    "set": types.SymbolKind.Enum,
+    "attribute": types.SymbolKind.Field,
+    "table": types.SymbolKind.Array,
+    "term": types.SymbolKind.Function,
+    "rule": types.SymbolKind.Boolean,
+    "include": types.SymbolKind.File,
 }
 # The protocol's type for each kind of token, and of symbol.
 _HIGHLIGHTS = {
@@ -243,7 +239,8 @@ def _outline(ls: _Server, params: types.DocumentSymbolParams) -> list[types.Docu
     positions = Positions(document.source, ls.units)
     outline = []
     for statement, extent in zip(document.analysis.statements, document.analysis.extents):
-        if kind := _OUTLINE.get(type(statement)):
+        if what := "include" if isinstance(statement, tree.Include) else getattr(statement, "kind", None):
+            kind = _OUTLINE.get(what, types.SymbolKind.Variable)
             name = getattr(statement, "name", statement).span
             if isinstance(statement, tree.Let):
                 name = statement.owner.span.to(statement.attribute.span)

@@ -9,7 +9,10 @@ from typing import NamedTuple
 from cropdsl.base.files import bundled
 from cropdsl.check.scopes import RESERVED, SCOPES
 from cropdsl.check.symbols import CONSTANTS
-from cropdsl.syntax.mistakes import STATEMENTS
+from cropdsl.syntax.tree import FORMS, STATEMENTS
+
+NAMING = tuple(word for word, form in FORMS.items() if form.startswith(f"{word} NAME"))
+"""The keywords that a new name follows."""
 
 FUNCTIONS = ("sum", "min", "max", "abs")
 OPTIONS = ("sheet", "header", "key", "column", "fill", "match", "skip", "layer", "crs", "encoding", "decimal")
@@ -63,19 +66,7 @@ def _kind_of(word: str, before: str, after: str, starts_line: bool) -> str:
         return "property"
     if word in STATEMENTS and starts_line and after not in (".", "["):
         return "statement"
-    if before in (
-        "param",
-        "set",
-        "table",
-        "decide",
-        "measure",
-        "benefit",
-        "synergy",
-        "penalty",
-        "forbid",
-        "require",
-        "column",
-    ):
+    if before in (*NAMING, "column"):
         return "name"
     if word in FUNCTIONS and after == "(":
         return "function"

@@ -30,7 +30,6 @@ from cropdsl.syntax.parser import MOST_ERRORS, parse, statement_extents, stateme
 S = TypeVar("S", bound=tree.Node)
 
 _ESSENTIALS = {"periods": "periods 1..3", "farms": 'farms from "farms.csv"', "crops": 'crops from "crops.csv"'}
-_AT_MOST_ONCE = (tree.Title, tree.Neighbors, tree.Plant, tree.Split)
 
 
 @dataclass(frozen=True)
@@ -203,7 +202,7 @@ class FrontEnd:
             if _defines(statement) or isinstance(statement, tree.Unparsed) or len(self.errors) >= MOST_ERRORS:
                 continue
             with self.reporting(statement, "neighbors" if isinstance(statement, tree.Neighbors) else ""):
-                if not isinstance(statement, tree.History | tree.Aliases):
+                if isinstance(statement, tree.NamedRule) or getattr(statement, "is_single", False):
                     first_at[_unique_key(statement, first_at)] = statement.span
                 self.check(spelled_out(statement, self.evaluator))
 
@@ -221,21 +220,14 @@ class FrontEnd:
 
 def _defines(statement: tree.Node) -> tuple[str, Span] | None:
     """The key under which the symbols know what a statement defines."""
-    match statement:
-        case tree.Param(name=name) | tree.Members(name=name) | tree.Table(name=name) | tree.Decide(name=name):
-            return name.name, name.span
-        case tree.Measure(name=name):
-            return name.name, name.span
-        case tree.Periods():
-            return "periods", statement.span
-        case tree.Let():
-            return f"{statement.set_name}.{statement.attribute.name}", statement.attribute.span
-    return None
+    if not isinstance(statement, tree.Statement) or isinstance(statement, tree.NamedRule) or statement.symbol is None:
+        return None
+    return statement.symbol.name, statement.symbol.span
 
 
 def _unique_key(statement: tree.Node, first_at: Mapping[str | type, Span]) -> str | type:
     """What no two statements may share: a rule's name, or the kind of statement. Raises InputError if two do."""
-    if isinstance(statement, _AT_MOST_ONCE):
+    if not isinstance(statement, tree.NamedRule):
         kind = type(statement)
         if kind in first_at:
             message = (
@@ -243,7 +235,6 @@ def _unique_key(statement: tree.Node, first_at: Mapping[str | type, Span]) -> st
             )
             raise InputError(message, statement.span)
         return kind
-    assert isinstance(statement, tree.NamedRule)
     name = statement.name.name
     if name == PLANT or name in first_at:
         owner = (

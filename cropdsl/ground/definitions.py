@@ -81,6 +81,8 @@ class Definer:
                 self._decision(statement)
             case tree.Measure():
                 self._measure(statement)
+            case _:
+                raise NotImplementedError(f"nothing defines {type(statement).__name__}")
 
     def _param(self, statement: tree.Param) -> None:
         name = statement.name.name

@@ -6,6 +6,7 @@ import os
 import posixpath
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from cropdsl.base.diagnostics import Diagnostic, InputError, LimitError, Span, quoted
 from cropdsl.data.reader import Reader
@@ -75,9 +76,7 @@ def _joined(folder: str, path: str) -> str:
 
 def _with_paths_from(folder: str, statement: tree.Node) -> tree.Node:
     """An included file's paths start at its own folder."""
-    match statement:
-        case tree.Members() | tree.Table() | tree.History() | tree.Aliases() | tree.Neighbors():
-            if isinstance(statement.source, tree.FileSource):
-                source = replace(statement.source, path=_joined(folder, statement.source.path))
-                return replace(statement, source=source)
-    return statement
+    changes: dict[str, Any] = {}
+    if isinstance(source := getattr(statement, "source", None), tree.FileSource):
+        changes["source"] = replace(source, path=_joined(folder, source.path))
+    return replace(statement, **changes)

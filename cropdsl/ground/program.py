@@ -33,6 +33,7 @@ from cropdsl.syntax.parser import MOST_ERRORS
 # What presolve and the lowerings keep for each planting, whatever the rules are.
 _BYTES_PER_PLANTING = 100
 _BYTES_PER_CHAIN = 40
+_GROUNDED = tree.NamedRule | tree.Title | tree.History | tree.Aliases | tree.Neighbors | tree.Plant | tree.Split
 
 
 class MeasureTerm(NamedTuple):
@@ -53,6 +54,9 @@ def ground(
         _add_measure_as_term(front, term)
     if not front.has_essentials:
         raise InputError(front.diagnostics())
+    for statement in front.checked:
+        if not isinstance(statement, _GROUNDED):
+            raise NotImplementedError(f"nothing grounds {type(statement).__name__}")
     model = _bare_model(front)
     reader.limits.reserve(model.layout.planting_count, _BYTES_PER_PLANTING, "this model", Span(file))
     _reserve_chains(model, front)

@@ -9,32 +9,8 @@ from lark import UnexpectedInput
 
 from cropdsl.base.diagnostics import Diagnostic, closest, quoted
 from cropdsl.syntax.builder import ParsedFile
+from cropdsl.syntax.tree import FORMS, STATEMENTS
 
-FORMS = {
-    "model": 'model "Title"',
-    "param": "param NAME = VALUE",
-    "periods": "periods FIRST..LAST [cyclic]",
-    "farms": 'farms from "FILE" [OPTIONS] [where CONDITION], or farms { ROWS }',
-    "crops": 'crops from "FILE" [OPTIONS] [where CONDITION], or crops { ROWS }',
-    "set": 'set NAME from "FILE", or set NAME { ROWS }',
-    "let": "let crop.NAME = VALUE, also for farm and period; or let s.NAME for s in SET = VALUE",
-    "table": 'table NAME[SET, ...] from "FILE" [default VALUE]',
-    "history": 'history from "FILE" [period YEAR] [match outline], or history { ROWS }',
-    "aliases": 'aliases crops from "FILE", or aliases farms from "FILE"',
-    "neighbors": 'neighbors nearest K, neighbors within D, neighbors touching [within D], or neighbors from "FILE"',
-    "plant": "plant one crop [soft W], plant at most one crop, or plant any crops",
-    "split": "split farms [where CONDITION] [at least SHARE]",
-    "decide": "decide NAME[SET, ...] [whole] [at least VALUE] [at most VALUE]",
-    "include": 'include "FILE"',
-    **{
-        word: f"{word} NAME per SCOPE [where CONDITION] = VALUE, or {word} NAME [for each ...] [where ...] = VALUE"
-        for word in ("benefit", "synergy", "penalty")
-    },
-    "measure": 'measure NAME ["UNIT"] [for each ...] [where CONDITION] = VALUE',
-    "forbid": "forbid NAME: SCOPE [where CONDITION]",
-    "require": "require NAME [for each ...] [where CONDITION]: LEFT <= RIGHT [soft W]",
-}
-STATEMENTS = tuple(FORMS)
 # How other modelling languages begin what these statements say.
 _ELSEWHERE = {
     "decide": ("variable", "variables", "var", "decision", "integer", "int", "real", "continuous", "binary"),

@@ -16,7 +16,8 @@ from cropdsl.base.files import bundled
 from cropdsl.base.limits import Limits
 from cropdsl.syntax import tree
 from cropdsl.syntax.builder import Builder, ParsedFile, current_document
-from cropdsl.syntax.mistakes import STATEMENTS, explain, without_comments
+from cropdsl.syntax.mistakes import explain, without_comments
+from cropdsl.syntax.tree import STATEMENTS
 
 MOST_ERRORS = 20
 _STATEMENT_START = re.compile(rf"^[ \t]*(?:{'|'.join(STATEMENTS)})[ \t]+[\w\"{{“=:-]", re.MULTILINE)

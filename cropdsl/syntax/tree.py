@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields
+from typing import ClassVar, Literal
 
 from cropdsl.base.diagnostics import Span
 
@@ -153,38 +154,80 @@ class InlineSource(Node):
 
 Source = FileSource | InlineSource
 
+SymbolKind = Literal["parameter", "set", "attribute", "table", "decision", "measure", "term", "rule", "binder"]
+_TERM_WORDS = ("benefit", "synergy", "penalty")
+
 
 @dataclass(frozen=True)
-class Title(Node):
+class Statement(Node):
+    """Error messages, the checker and the editor know a kind of statement from what its class declares."""
+
+    forms: ClassVar[tuple[str, ...]]  # how it is written, each beginning with its keyword
+    kind: ClassVar[SymbolKind | None] = None  # of the name that it introduces
+    is_single: ClassVar[bool] = False  # a model has at most one
+
+    @property
+    def symbol(self) -> Name | None:
+        """The name that it introduces, as the symbols know it."""
+        return getattr(self, "name", None)
+
+
+@dataclass(frozen=True)
+class Title(Statement):
+    forms = ('model "Title"',)
+    is_single = True
     text: str
 
 
 @dataclass(frozen=True)
-class Param(Node):
+class Param(Statement):
+    forms = ("param NAME = VALUE",)
+    kind = "parameter"
     name: Name
     value: Node
 
 
 @dataclass(frozen=True)
-class Periods(Node):
+class Periods(Statement):
+    forms = ("periods FIRST..LAST [cyclic]",)
+    kind = "set"
     first: Node
     last: Node
     cyclic: bool
 
+    @property
+    def symbol(self) -> Name:
+        return Name(self.span, "periods")
+
 
 @dataclass(frozen=True)
-class Members(Node):
+class Members(Statement):
+    forms = (
+        'farms from "FILE" [OPTIONS] [where CONDITION]',
+        "farms { ROWS }",
+        'crops from "FILE" [OPTIONS] [where CONDITION]',
+        "crops { ROWS }",
+        'set NAME from "FILE"',
+        "set NAME { ROWS }",
+    )
+    kind = "set"
     name: Name
     source: Source
     where: Node | None = None
 
 
 @dataclass(frozen=True)
-class Let(Node):
+class Let(Statement):
+    forms = ("let crop.NAME = VALUE, also for farm and period", "let s.NAME for s in SET = VALUE")
+    kind = "attribute"
     owner: Name
     attribute: Name
     binder: Binder | None
     value: Node
+
+    @property
+    def symbol(self) -> Name:
+        return Name(self.attribute.span, f"{self.set_name}.{self.attribute.name}")
 
     @property
     def set_name(self) -> str:
@@ -194,7 +237,9 @@ class Let(Node):
 
 
 @dataclass(frozen=True)
-class Table(Node):
+class Table(Statement):
+    forms = ('table NAME[SET, ...] from "FILE" [default VALUE]',)
+    kind = "table"
     name: Name
     sets: tuple[Name, ...]
     source: Source
@@ -202,38 +247,48 @@ class Table(Node):
 
 
 @dataclass(frozen=True)
-class History(Node):
+class History(Statement):
+    forms = ('history from "FILE" [period YEAR] [match outline]', "history { ROWS }")
     source: Source
 
 
 @dataclass(frozen=True)
-class Aliases(Node):
+class Aliases(Statement):
+    forms = ('aliases crops from "FILE"', 'aliases farms from "FILE"')
     of: Name
     source: Source
 
 
 @dataclass(frozen=True)
-class Neighbors(Node):
+class Neighbors(Statement):
+    forms = ("neighbors nearest K", "neighbors within D", "neighbors touching [within D]", 'neighbors from "FILE"')
+    is_single = True
     method: str
     amount: Node | None = None
     source: Source | None = None
 
 
 @dataclass(frozen=True)
-class Plant(Node):
+class Plant(Statement):
+    forms = ("plant one crop [soft W]", "plant at most one crop", "plant any crops")
+    is_single = True
     allow_empty: bool = False
     soft: Node | None = None
     any_crops: bool = False
 
 
 @dataclass(frozen=True)
-class Split(Node):
+class Split(Statement):
+    forms = ("split farms [where CONDITION] [at least SHARE]",)
+    is_single = True
     where: Node | None
     least: Node | None
 
 
 @dataclass(frozen=True)
-class Decide(Node):
+class Decide(Statement):
+    forms = ("decide NAME[SET, ...] [whole] [at least VALUE] [at most VALUE]",)
+    kind = "decision"
     name: Name
     sets: tuple[Name, ...]
     whole: bool
@@ -242,12 +297,26 @@ class Decide(Node):
 
 
 @dataclass(frozen=True)
-class Include(Node):
+class Include(Statement):
+    forms = ('include "FILE"',)
     path: Text
 
 
 @dataclass(frozen=True)
-class Total(Node):
+class Term(Statement):
+    forms = tuple(f"{word} NAME per SCOPE [where CONDITION] = VALUE" for word in _TERM_WORDS)
+    kind = "term"
+    name: Name
+    sign: int
+    scope: Scope
+    where: Node | None
+    value: Node
+
+
+@dataclass(frozen=True)
+class Total(Statement):
+    forms = tuple(f"{word} NAME [for each ...] [where ...] = VALUE" for word in _TERM_WORDS)
+    kind = "term"
     name: Name
     sign: int
     binders: tuple[Binder, ...]
@@ -256,7 +325,9 @@ class Total(Node):
 
 
 @dataclass(frozen=True)
-class Measure(Node):
+class Measure(Statement):
+    forms = ('measure NAME ["UNIT"] [for each ...] [where CONDITION] = VALUE',)
+    kind = "measure"
     name: Name
     unit: str
     binders: tuple[Binder, ...]
@@ -265,23 +336,18 @@ class Measure(Node):
 
 
 @dataclass(frozen=True)
-class Term(Node):
-    name: Name
-    sign: int
-    scope: Scope
-    where: Node | None
-    value: Node
-
-
-@dataclass(frozen=True)
-class Forbid(Node):
+class Forbid(Statement):
+    forms = ("forbid NAME: SCOPE [where CONDITION]",)
+    kind = "rule"
     name: Name
     scope: Scope
     where: Node | None
 
 
 @dataclass(frozen=True)
-class Require(Node):
+class Require(Statement):
+    forms = ("require NAME [for each ...] [where CONDITION]: LEFT <= RIGHT [soft W]",)
+    kind = "rule"
     name: Name
     binders: tuple[Binder, ...]
     where: Node | None
@@ -292,6 +358,12 @@ class Require(Node):
 
 NamedRule = Term | Total | Forbid | Require
 """The statements whose names are apart from all others."""
+
+_ALL_FORMS = [form for statement in Statement.__subclasses__() for form in statement.forms]
+STATEMENTS = tuple(dict.fromkeys(form.split()[0] for form in _ALL_FORMS))
+"""The keywords that begin one."""
+
+FORMS = {word: ", or ".join(form for form in _ALL_FORMS if form.split()[0] == word) for word in STATEMENTS}
 
 
 @dataclass(frozen=True)
