@@ -13,17 +13,23 @@ from typing import Any
 
 import click
 
-from cropdsl.cli.asking import explain, tradeoff
+from cropdsl.cli.check import check
 from cropdsl.cli.common import BAD_INPUT
-from cropdsl.cli.comparing import compare
-from cropdsl.cli.compiling import compile_model
-from cropdsl.cli.decomposing import decode, decompose
-from cropdsl.cli.editing import lsp
-from cropdsl.cli.inspecting import check, diff, evaluate, report
-from cropdsl.cli.serving import serve
-from cropdsl.cli.solving import solve, warmup
-from cropdsl.cli.starting import new
-from cropdsl.cli.sweeping import sweep
+from cropdsl.cli.compare import compare
+from cropdsl.cli.compile import compile_model
+from cropdsl.cli.decode import decode
+from cropdsl.cli.decompose import decompose
+from cropdsl.cli.diff import diff
+from cropdsl.cli.evaluate import evaluate
+from cropdsl.cli.explain import explain
+from cropdsl.cli.lsp import lsp
+from cropdsl.cli.new import new
+from cropdsl.cli.report import report
+from cropdsl.cli.serve import serve
+from cropdsl.cli.solve import solve
+from cropdsl.cli.sweep import sweep
+from cropdsl.cli.tradeoff import tradeoff
+from cropdsl.cli.warmup import warmup
 
 
 class _Commands(click.Group):

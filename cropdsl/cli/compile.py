@@ -1,4 +1,4 @@
-"""Commands that write a model for another solver."""
+"""The command that writes a model for another solver."""
 
 from __future__ import annotations
 

@@ -1,17 +1,14 @@
-"""Commands that hand clusters to other solvers, and take solutions back."""
+"""The command that hands clusters to other solvers."""
 
 from __future__ import annotations
 
-import functools
-from typing import Any, get_args
+from typing import Any
 
 import click
 
 from cropdsl.base.diagnostics import counted
-from cropdsl.base.options import Encoding
 from cropdsl.cli.common import Job, model_command, progress_bar
-from cropdsl.cli.flags import cluster_options, format_options, given, plan_output, tuning_seed
-from cropdsl.cli.inspecting import show_score
+from cropdsl.cli.flags import cluster_options, format_options, given, tuning_seed
 from cropdsl.targets.catalogue import FORMATS
 
 
@@ -56,33 +53,3 @@ def decompose(
         f"{len(manifest['cut_edges']):,} of {counted(len(model.land.edges), 'edge')} cut"
     )
     job.answer({"output": output, **manifest}, lambda: [summary])
-
-
-@click.command()
-@plan_output
-@click.option(
-    "--encoding",
-    type=click.Choice(get_args(Encoding)),
-    help="That of the BQM, for bits with no .qubo file beside them.",
-)
-@model_command
-@click.argument("solutions", metavar="SOLUTION...", nargs=-1, required=True)
-def decode(job: Job, solutions: tuple[str, ...], output: str | None, encoding: Encoding | None) -> int:
-    """Turn other solvers' solutions into a plan, and score it.
-
-    A SOLUTION is a solution file of Gurobi, HiGHS, SCIP, CBC or GLPK, a dimod SampleSet as JSON, JSON with a value for
-    each variable's name, or lines of bits. It may also be a folder made by `decompose`, with one for each cluster.
-    """
-    from cropdsl.clusters.decoding import decode_files, solution_files
-    from cropdsl.output.plans import check_plan_output, write_plan
-    from cropdsl.output.text import plan_table
-
-    model = job.model
-    manifest, files = solution_files(solutions)
-    if output:
-        check_plan_output(model, output, manifest, *files)
-    plan, warnings = decode_files(model, manifest, files, encoding)
-    job.tell(warnings)
-    if output:
-        job.save(output, functools.partial(write_plan, model, plan))
-    return show_score(job, plan, job.written or plan_table(plan))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import os
-import sys
 import time
 from typing import TYPE_CHECKING, Any
 
@@ -105,25 +104,6 @@ def solve(
     if result.status == "unbounded":
         return BAD_INPUT
     return NO_PLAN if result.plan is None else 0
-
-
-@click.command()
-def warmup() -> None:
-    """Compile the solver ahead of its first use.
-
-    Otherwise the first large solve waits for that. It is useful in building a container image.
-    """
-    from cropdsl.solvers.kernels.compiling import COMPLETE, cache_folder
-    from cropdsl.solvers.kernels.precompile import await_kernels
-    from cropdsl.solvers.runtime.run import Run
-
-    with progress_bar(None) as show:
-        await_kernels(Run() if show is None else Run(report=show))
-    folder = cache_folder()
-    if folder is None or not (folder / COMPLETE).exists():
-        click.echo("error: the compiled solver could not be stored\n  hint: set NUMBA_CACHE_DIR to a folder", err=True)
-        sys.exit(BAD_INPUT)
-    click.echo(f"the solver is compiled, in {folder}")
 
 
 def _described(model: Model, result: Result, written: str, can_go_on: bool) -> list[str]:

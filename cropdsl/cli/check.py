@@ -1,0 +1,54 @@
+"""The command that checks a model."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import click
+
+from cropdsl.base.diagnostics import counted, printable
+from cropdsl.cli.common import Job, model_command
+
+if TYPE_CHECKING:
+    pass
+
+
+@click.command()
+@model_command
+def check(job: Job) -> None:
+    """Check a model and its data.
+
+    It says how large the model is, and how each file was read.
+    """
+    from cropdsl.analysis.gains import soft_plant_warnings
+    from cropdsl.ir.solution import Solution
+    from cropdsl.output.text import readings_text
+    from cropdsl.reductions.order import for_presolve
+    from cropdsl.reductions.presolve import presolve
+
+    model = job.model
+    rewrite = for_presolve(model)
+    problem = presolve(rewrite.model)
+    job.tell(soft_plant_warnings(problem))
+    sizes = {
+        "farm": len(model.farms),
+        "period": len(model.periods),
+        "crop": len(model.crops),
+        "neighbor pair": len(model.land.edges),
+        "term": len(model.terms),
+        "rule": len(model.rules),
+        "possible planting": int(rewrite.decode(Solution(problem.allowed)).planted.sum()),
+    }
+    if model.split:
+        sizes["split farm"] = int(model.split.is_split.sum())
+    if model.declared_decisions:
+        sizes["decision"] = sum(decision.size for decision in model.declared_decisions)
+    summary = f"{printable(model.title or job.path)}: ok\n" + ", ".join(counted(n, what) for what, n in sizes.items())
+    counts = {f"{what.replace(' ', '_')}s": n for what, n in sizes.items()}
+    files = [vars(reading) for reading in model.readings]
+    history = [{"period": period, "farms": count} for period, count in model.farms_with_history.items()]
+    known = ", ".join(f"{count:,} in {period}" for period, count in model.farms_with_history.items())
+    job.answer(
+        {"status": "ok", **counts, "files": files, "history": history},
+        lambda: [summary, known and f"farms with a history: {known}", readings_text(model.readings)],
+    )

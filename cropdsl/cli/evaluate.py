@@ -1,0 +1,43 @@
+"""The command that scores a plan."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import click
+
+from cropdsl.cli.common import NO_PLAN, Job, model_command
+
+if TYPE_CHECKING:
+    from cropdsl.ir.plan import Plan
+
+_MOST_DECISIONS_SHOWN = 100
+
+
+@click.command()
+@model_command
+@click.argument("plan")
+def evaluate(job: Job, plan: str) -> int:
+    """Score a plan, and list the rules that it breaks."""
+
+    return show_score(job, job.plan(plan))
+
+
+def show_score(job: Job, plan: Plan, *before: str) -> int:
+    """Answer with a plan's score, after the paragraphs `before`. Returns the exit status."""
+    from cropdsl.api import evaluate
+    from cropdsl.output.text import decisions_table, measures_table, terms_table, violation_lines
+
+    score = evaluate(job.model, plan)
+    verdict = "the plan is feasible" if score.feasible else "the plan is NOT feasible"
+    job.answer(
+        score.as_dict(),
+        lambda: [
+            *before,
+            decisions_table(score.decisions, _MOST_DECISIONS_SHOWN),
+            measures_table(job.model, score.measures, _MOST_DECISIONS_SHOWN),
+            terms_table(score.terms, score.objective),
+            "\n".join([*violation_lines(score.violations), verdict]),
+        ],
+    )
+    return 0 if score.feasible else NO_PLAN
