@@ -56,9 +56,9 @@ def sweep(job: Job, vary: tuple[str, ...], outputs: tuple[str, ...], progress: b
     rows = found.as_dict()["settings"]
     if not rows:
         raise KeyboardInterrupt
-    job.save_tables(outputs, lambda: sweep_csv(rows), lambda: sweep_page(model.title or job.path, model, rows))
+    job.save_tables(outputs, lambda: sweep_csv(found), lambda: sweep_page(model.title or job.path, model, found))
     job.answer(
         {"settings": rows},
-        lambda: [table(sweep_cells(rows), len(varied) + 1), job.written],
+        lambda: [table(sweep_cells(found), len(varied) + 1), job.written],
     )
     return 0 if any(row["objective"] is not None for row in rows) else NO_PLAN

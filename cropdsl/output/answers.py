@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from cropdsl.base.diagnostics import counted, listing, printable, quoted
 from cropdsl.ir.layout import indexed
 from cropdsl.ir.model import Model
@@ -11,16 +13,17 @@ from cropdsl.ir.plan import wide_form
 from cropdsl.output.measures import titled
 from cropdsl.output.pages import render
 from cropdsl.output.plans import csv_bytes
-from cropdsl.output.plots import BOTTOM, LEFT, RIGHT, round_numbers, x_at, y_at
+from cropdsl.output.plots import Axis, Mark, Plot, line_styles
 from cropdsl.output.text import amount, figure, table
 from cropdsl.studies.difference import Difference, crops_text
 from cropdsl.studies.planting_cost import PlantingCost
 from cropdsl.studies.rule_costs import RuleCosts
-from cropdsl.studies.tradeoff import Front
+from cropdsl.studies.tradeoff import Front, front_table
 
 _SHADOW_PRICE = "a shadow price is what a unit is worth on average, if fields could be planted in part"
 _MOST_CHANGES = 60
 _MOST_ROWS_OF_A_PLAN = 200
+_MOST_NUMBERED_POINTS = 30
 
 
 def rule_costs_text(costs: RuleCosts) -> list[str]:
@@ -98,13 +101,15 @@ def difference_text(found: Difference) -> list[str]:
     ]
 
 
-def _front_cells(front: Front) -> list[list[Any]]:
+def _front_cells(front: Front, for_people: bool = True) -> list[list[Any]]:
     largest = max(max(abs(point.term), abs(point.rest)) for point in front.points)
-    rows: list[list[Any]] = [["point", front.term, "the rest", "objective", "proven", "by weighting"]]
-    for number, point in enumerate(front.points, 1):
-        figures = (figure(value, largest) for value in (point.term, point.rest, point.objective))
-        rows.append([number, *figures, *("yes" if flag else "no" for flag in (point.is_proven, point.by_weighting))])
-    return rows
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, bool | np.bool_):
+            return "yes" if value else "no"
+        return figure(value, largest) if for_people and isinstance(value, float) else value
+
+    return [list(map(cell, row)) for row in front_table(front)]
 
 
 def _completeness(front: Front) -> str:
@@ -117,28 +122,29 @@ def front_text(front: Front) -> list[str]:
 
 
 def front_csv(front: Front) -> bytes:
-    header, *rows = _front_cells(front)
-    return csv_bytes([header, *([row[0], p.term, p.rest, p.objective, *row[4:]] for row, p in zip(rows, front.points))])
+    return csv_bytes(_front_cells(front, for_people=False))
 
 
 def front_page(title: str, model: Model, front: Front) -> bytes:
     """A plot, the table, and each point's plan."""
-    x_ticks = round_numbers([point.term for point in front.points])
-    y_ticks = round_numbers([point.rest for point in front.points])
     measures = model.measures.each if model.measures else ()
+    axis = next(
+        (f"{titled(each)}, in all" for each in measures if each.name == front.term),
+        f"{front.term}, in the objective's unit",
+    )
+    marks = []
+    for number, point in enumerate(front.points, 1):
+        label = f"{amount(point.term)}; the rest {amount(point.rest)}"
+        tag = str(number) if len(front.points) <= _MOST_NUMBERED_POINTS else ""
+        marks.append(Mark(point.term, point.rest, label, is_hollow=not point.by_weighting, tag=tag))
+    rest = Axis.around("the rest of the objective", [mark.y for mark in marks])
     return render(
         "front.html",
         name=title,
         front=front,
-        axis=next(
-            (f"{titled(each)}, in all" for each in measures if each.name == front.term),
-            f"{front.term}, in the objective's unit",
-        ),
         completeness=_completeness(front),
-        frame=(LEFT, RIGHT, BOTTOM),
-        x_ticks=[(x_at(tick, x_ticks[0], x_ticks[-1]), f"{tick:,.10g}") for tick in x_ticks],
-        y_ticks=[(y_at(tick, y_ticks), f"{tick:,.10g}") for tick in y_ticks],
-        dots=[(x_at(point.term, x_ticks[0], x_ticks[-1]), y_at(point.rest, y_ticks), point) for point in front.points],
+        plot=Plot("The rest of the objective", Axis.around(axis, [mark.x for mark in marks]), rest, [marks]),
+        styles=line_styles([""]),
         cells=_front_cells(front),
         plans=[wide_form(point.plan)[: _MOST_ROWS_OF_A_PLAN + 1] for point in front.points],
         most_rows=_MOST_ROWS_OF_A_PLAN,

@@ -1,112 +1,82 @@
-"""The rows of a sweep as a table, as CSV, and as a page of plots."""
+"""A sweep as a table, as CSV, and as a page of plots."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 from cropdsl.ir.model import Model
 from cropdsl.output.measures import titled
 from cropdsl.output.pages import render
 from cropdsl.output.plans import csv_bytes
-from cropdsl.output.plots import BOTTOM, LEFT, RIGHT, Dot, line_styles, round_numbers, x_at, y_at
+from cropdsl.output.plots import Axis, Mark, Plot, line_styles
 from cropdsl.output.text import amount, figure, percent, place
+from cropdsl.studies.sweep import Sweep, SweepColumn, sweep_columns
 
-Rows = list[dict[str, Any]]
-
-
-def _terms(rows: Rows) -> list[str]:
-    return list(dict.fromkeys(name for row in rows for name in row["terms"]))
+_MOST_TICKS = 7
 
 
-def _measures(rows: Rows) -> list[str]:
-    return list(dict.fromkeys(entry["name"] for row in rows for entry in row["measures"]))
+def _cells(sweep: Sweep, for_people: bool) -> list[list[Any]]:
+    def cell(kind: str, value: Any) -> Any:
+        if kind == "setting":
+            return int(value) if isinstance(value, float) and value.is_integer() else value
+        if not for_people or kind in ("status", "violations"):
+            return "" if value is None else value
+        return percent(value) if kind in ("gap", "changed") else figure(value)
+
+    columns = [[each.name, *(cell(each.kind, value) for value in each.values)] for each in sweep_columns(sweep)]
+    return list(map(list, zip(*columns)))
 
 
-def _measure(name: str) -> Callable[[dict[str, Any]], float | None]:
-    """Its sum over all its bindings."""
-    return lambda row: (
-        sum(entry["value"] for entry in row["measures"] if entry["name"] == name) if row["measures"] else None
-    )
-
-
-def _cells(rows: Rows, number: Callable[[Any], Any], share: Callable[[Any], Any]) -> list[list[Any]]:
-    terms = _terms(rows)
-    header = [*(rows[0]["setting"] if rows else ()), "status", "objective", "gap", *terms, "violations", "changed"]
-    measures = _measures(rows)
-    header += measures
-    return [header] + [
-        [
-            *(int(v) if isinstance(v, float) and v.is_integer() else v for v in row["setting"].values()),
-            row["status"],
-            number(row["objective"]),
-            share(row["gap"]),
-            *(number(row["terms"].get(name)) for name in terms),
-            "" if row["violations"] is None else row["violations"],
-            share(row["changed"]),
-            *(number(_measure(name)(row)) for name in measures),
-        ]
-        for row in rows
-    ]
-
-
-def sweep_cells(rows: Rows) -> list[list[Any]]:
+def sweep_cells(sweep: Sweep) -> list[list[Any]]:
     """A header and the rows, with figures for people."""
-    return _cells(rows, figure, percent)
+    return _cells(sweep, for_people=True)
 
 
-def sweep_csv(rows: Rows) -> bytes:
-    """The same table with plain numbers."""
-    return csv_bytes(_cells(rows, lambda value: value, lambda value: value))
+def sweep_csv(sweep: Sweep) -> bytes:
+    return csv_bytes(_cells(sweep, for_people=False))
 
 
-def sweep_page(title: str, model: Model, rows: Rows) -> bytes:
-    """For each varied parameter, a plot of each measure, with a line for each setting of the others."""
-    units = {each.name: titled(each) for each in model.measures.each} if model.measures else {}
-    # Each has a title, the name of its upright axis, and its value in a row.
-    measures: list[tuple[str, str, Callable[[dict[str, Any]], float | None]]] = [
-        ("Objective", "objective", lambda row: row["objective"]),
-        ("Plan changed", "% of the plantings", lambda row: None if row["changed"] is None else 100 * row["changed"]),
-        ("Soft rules missed", "number of constraints", lambda row: row["violations"]),
-    ]
-    measures += [(f"Term: {name}", "part of the objective", _term(name)) for name in _terms(rows)]
-    measures += [(f"Measure: {name}, in all", units.get(name, name), _measure(name)) for name in _measures(rows)]
+def sweep_page(title: str, model: Model, sweep: Sweep) -> bytes:
+    """For each varied parameter, a plot of each figure, with a line for each setting of the others."""
+    settings = [outcome.setting for outcome in sweep.outcomes]
     sections = []
-    for name in rows[0]["setting"] if rows else ():
-        series: dict[str, Rows] = {}
-        for row in rows:
-            series.setdefault(place({k: v for k, v in row["setting"].items() if k != name}), []).append(row)
-        styles = line_styles(series)
-        plots = [
-            {"title": label, "axis": axis, **_plot(name, list(series.values()), measure)}
-            for label, axis, measure in measures
-        ]
-        sections.append({"name": name, "styles": styles, "plots": plots})
+    for name in settings[0]:
+        series: dict[str, list[int]] = {}
+        for row, setting in enumerate(settings):
+            series.setdefault(place({k: v for k, v in setting.items() if k != name}), []).append(row)
+        across, along = _setting_axis(name, [setting[name] for setting in settings])
+        plots = []
+        for label, axis, values in _figures(model, sweep_columns(sweep)):
+            lines = [[(along[row], values[row]) for row in rows if values[row] is not None] for rows in series.values()]
+            upright = Axis.around(axis, [y for line in lines for _, y in line])
+            plots.append(
+                Plot(label, across, upright, [[Mark(x, y, amount(y)) for x, y in sorted(line)] for line in lines])
+            )
+        sections.append({"name": name, "styles": line_styles(series), "plots": plots})
     note = '"Plan changed" is the share of plantings that differ from the plan for the model\'s own parameters.'
-    frame = (LEFT, RIGHT, BOTTOM)
-    return render(
-        "plots.html", name=f"Sweep: {title}", note=note, sections=sections, cells=sweep_cells(rows), frame=frame
-    )
+    return render("plots.html", name=f"Sweep: {title}", note=note, sections=sections, cells=sweep_cells(sweep))
 
 
-def _term(name: str) -> Callable[[dict[str, Any]], float | None]:
-    return lambda row: row["terms"].get(name)
+def _figures(model: Model, columns: list[SweepColumn]) -> list[tuple[str, str, list[Any]]]:
+    """The title, the upright axis and the values of each plot."""
+    units = {each.name: titled(each) for each in model.measures.each} if model.measures else {}
+    values = {kind: own for kind, _, own in columns}
+    return [
+        ("Objective", "objective", values["objective"]),
+        ("Plan changed", "% of the plantings", [share and 100 * share for share in values["changed"]]),
+        ("Soft rules missed", "number of constraints", values["violations"]),
+        *((f"Term: {name}", "part of the objective", own) for kind, name, own in columns if kind == "term"),
+        *((f"Measure: {name}, in all", units[name], own) for kind, name, own in columns if kind == "measure"),
+    ]
 
 
-def _plot(name: str, series: list[Rows], measure: Callable[[dict[str, Any]], float | None]) -> dict[str, Any]:
-    """The ticks and lines of one plot, in the picture's coordinates."""
-    given = list(dict.fromkeys(row["setting"][name] for rows in series for row in rows))
+def _setting_axis(name: str, values: list[Any]) -> tuple[Axis, list[float]]:
+    """And each value's place on it. Texts are spaced evenly."""
+    given = list(dict.fromkeys(values))
     numeric = all(isinstance(value, float) for value in given)
     along = {value: value if numeric else float(k) for k, value in enumerate(given)}
-    points = [sorted((along[r["setting"][name]], y) for r in rows if (y := measure(r)) is not None) for rows in series]
-    ticks = round_numbers([y for line in points for _, y in line] or [0])
-    first = min(along.values())
-    last = max(along.values())
-    return {
-        "x_ticks": [
-            (x_at(along[v], first, last), amount(v) if numeric else v) for v in given[:: math.ceil(len(given) / 7)]
-        ],
-        "y_ticks": [(y_at(tick, ticks), f"{tick:,.10g}") for tick in ticks],
-        "lines": [[Dot(x_at(x, first, last), y_at(y, ticks), amount(y)) for x, y in line] for line in points],
+    ticks = {
+        along[value]: amount(value) if numeric else value for value in given[:: math.ceil(len(given) / _MOST_TICKS)]
     }
+    return Axis(name, ticks, (min(along.values()), max(along.values()))), [along[value] for value in values]

@@ -6,7 +6,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -85,23 +85,35 @@ class Sweep(Tabular):
         return {"settings": list(map(_figures, self.outcomes)), "diagnostics": notes}
 
     def _table(self) -> tuple[Sequence[object], Iterable[Sequence[object]]]:
-        rows = list(map(_figures, self.outcomes))
-        terms = list(dict.fromkeys(name for row in rows for name in row["terms"]))
-        header = [*(rows[0]["setting"] if rows else ()), "status", "objective", "gap", *terms, "violations", "changed"]
-        measures = list(dict.fromkeys(name for outcome in self.outcomes for name in outcome.result.measures))
-        return [*header, *measures], [
-            [
-                *row["setting"].values(),
-                row["status"],
-                row["objective"],
-                row["gap"],
-                *map(row["terms"].get, terms),
-                row["violations"],
-                row["changed"],
-                *(sum(found[name].values()) if name in found else None for name in measures),
-            ]
-            for row, found in zip(rows, (outcome.result.measures for outcome in self.outcomes))
-        ]
+        columns = sweep_columns(self)
+        return [column.name for column in columns], zip(*(column.values for column in columns))
+
+
+class SweepColumn(NamedTuple):
+    kind: str  # "setting", "term", "measure", or else its name
+    name: str
+    values: list[Any]
+
+
+def sweep_columns(sweep: Sweep) -> list[SweepColumn]:
+    """Those of its table. A measure is summed over all its bindings."""
+    rows = list(map(_figures, sweep.outcomes))
+    sums = [{name: sum(own.values()) for name, own in outcome.result.measures.items()} for outcome in sweep.outcomes]
+
+    def single(*names: str) -> list[SweepColumn]:
+        return [SweepColumn(name, name, [row[name] for row in rows]) for name in names]
+
+    def by_name(kind: str, groups: list[dict[str, Any]]) -> list[SweepColumn]:
+        names = dict.fromkeys(name for group in groups for name in group)
+        return [SweepColumn(kind, name, [group.get(name) for group in groups]) for name in names]
+
+    return [
+        *by_name("setting", [row["setting"] for row in rows]),
+        *single("status", "objective", "gap"),
+        *by_name("term", [row["terms"] for row in rows]),
+        *single("violations", "changed"),
+        *by_name("measure", sums),
+    ]
 
 
 @checked

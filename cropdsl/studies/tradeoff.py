@@ -94,8 +94,14 @@ class Front(Tabular):
         }
 
     def _table(self) -> tuple[Sequence[object], Iterable[Sequence[object]]]:
-        rows = [(k, p.term, p.rest, p.objective, p.is_proven, p.by_weighting) for k, p in enumerate(self.points, 1)]
-        return ("point", self.term, "the rest", "objective", "proven", "by weighting"), rows
+        header, *rows = front_table(self)
+        return header, rows
+
+
+def front_table(front: Front) -> list[Sequence[object]]:
+    """A header, and a row for each point."""
+    rows = [(k, p.term, p.rest, p.objective, p.is_proven, p.by_weighting) for k, p in enumerate(front.points, 1)]
+    return [("point", front.term, "the rest", "objective", "proven", "by weighting"), *rows]
 
 
 @checked
