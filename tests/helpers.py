@@ -1,4 +1,5 @@
 import json
+import os
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,8 @@ from cropdsl.cli.main import main
 
 ROOT = Path(__file__).parent.parent
 MODELS = ROOT / "models"
+
+posix_only = pytest.mark.skipif(os.name != "posix", reason="it needs symbolic links or signals")
 
 BASE = """periods 1..3
 farms {

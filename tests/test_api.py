@@ -6,7 +6,7 @@ import pickle
 import dimod
 import pandas as pd
 import pytest
-from helpers import BASE, MODELS, close, example, refusal, run
+from helpers import BASE, MODELS, close, example, posix_only, refusal, run
 
 import cropdsl
 
@@ -29,6 +29,7 @@ def test_tables_in_memory(table):
     assert cropdsl.evaluate(model, [("N", 1, "A"), ("S", 1, "A")]).objective == 5.5
 
 
+@posix_only
 def test_file_access_can_be_forbidden_or_confined(tmp_path):
     inside = tmp_path / "inside"
     inside.mkdir()

@@ -5,7 +5,7 @@ import json
 import threading
 
 import pytest
-from helpers import refusal, run, run_json
+from helpers import posix_only, refusal, run, run_json
 from map_files import COLUMNS, CRS, MAPS, by_gdal, shapefile, zipped
 
 import cropdsl
@@ -137,6 +137,7 @@ def test_no_map_makes_the_reader_open_another_file_or_address(folder):
     assert "not known" in said(MAPS["fields.parquet"](), f'"fields.parquet" crs "+init={folder}/other.csv:1"')
 
 
+@posix_only
 def test_the_callers_limits_hold_for_maps(folder):
     for name in ("fields.gpkg", "fields.parquet"):
         assert "--limit cells" in said(MAPS[name](), limits=cropdsl.Limits(cells=8))

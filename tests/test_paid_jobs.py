@@ -8,7 +8,7 @@ import threading
 
 import dimod
 import pytest
-from helpers import run, run_json
+from helpers import posix_only, run, run_json
 from leap_service import Service
 
 import cropdsl
@@ -77,6 +77,7 @@ def test_a_schedule_that_the_client_refuses_is_not_sent(service, schedule):
 
 
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGTERM, -signal.SIGTERM), (signal.SIGINT, 1)])
+@posix_only
 def test_a_signal_cancels_the_job(service, number, status):
     service.states = ["PENDING"]
     command = [sys.executable, "-m", "cropdsl", *SOLVE]

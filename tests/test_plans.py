@@ -5,7 +5,7 @@ import random
 
 import openpyxl
 import pytest
-from helpers import ROOT, close, run, run_json
+from helpers import ROOT, close, posix_only, run, run_json
 
 import cropdsl
 
@@ -74,6 +74,7 @@ def test_stored_version_1_plans_still_open(suffix):
         ("compile", SMALL, "--to", "lp", "-o", SMALL),
     ],
 )
+@posix_only
 def test_no_output_overwrites_an_input(folder, args):
     (folder / "link.csv").symlink_to("models/rotation-5x6/crops.csv")
     (folder / "plan.csv").write_text("farm,period,crop\n")

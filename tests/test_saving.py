@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 
 import pytest
-from helpers import BASE, run
+from helpers import BASE, posix_only, run
 
 from cropdsl.solvers import solve
 
@@ -32,7 +32,7 @@ def refuse(monkeypatch, is_locked):
     monkeypatch.setattr(os, "replace", locked)
 
 
-@pytest.mark.skipif(os.name != "posix", reason="it needs a symbolic link")
+@posix_only
 @pytest.mark.parametrize("name", ["link.csv", "x" * 300 + ".csv"], ids=["a link to nowhere", "too long"])
 def test_a_file_that_cannot_be_made_is_refused_before_the_search(folder, monkeypatch, name):
     (folder / "link.csv").symlink_to(folder / "gone/plan.csv")

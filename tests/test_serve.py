@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 
 import openpyxl
 import pytest
-from helpers import BASE, close, example, run
+from helpers import BASE, close, example, posix_only, run
 from holdings import holdings
 from page import served
 from playwright.sync_api import expect
@@ -228,6 +228,7 @@ def test_each_refusal(page, address):
     assert answer.value.status == 403
 
 
+@posix_only
 def test_a_port_in_use_is_refused_and_ctrl_c_ends_the_server(folder):
     (folder / "m.crop").write_text(BASE + FARM)
     with socket.create_server(("127.0.0.1", 0)) as taken:

@@ -308,7 +308,7 @@ def test_groups_on_a_cluster_get_only_their_part_and_outlive_a_killed_worker(tas
 
         def kill(_):
             if victims:
-                os.kill(victims.pop(), signal.SIGKILL)
+                os.kill(victims.pop(), getattr(signal, "SIGKILL", signal.SIGTERM))
 
         run = Run(report=kill)
         found = on_cluster(

@@ -2,11 +2,12 @@
 
 import csv
 import io
+import sys
 
 import openpyxl
 import pytest
 import xlsxwriter
-from helpers import MODELS, close, refusal
+from helpers import MODELS, ROOT, close, refusal
 from savings import SAVINGS, ods, saved, xls, xlsx
 
 import cropdsl
@@ -150,3 +151,10 @@ def test_every_merged_range_is_filled_or_the_sheet_is_refused():
 def test_a_damaged_workbook_gets_a_message(save):
     whole = save([["name", "area"], ["N", "1"]])
     assert "cannot be read" in str(refusal(SMALL, data={"f": whole[: len(whole) // 4]}))
+
+
+def test_a_library_that_cannot_be_loaded_is_not_blamed_on_the_workbook(monkeypatch):
+    monkeypatch.setitem(sys.modules, "python_calamine", None)
+    stored = (ROOT / "tests/stored/v1/plan.xlsx").read_bytes()
+    with pytest.raises(cropdsl.DependencyError, match="cannot be loaded"):
+        cropdsl.loads('periods 1..1 farms from "f.xlsx"', data={"f.xlsx": stored})

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from cropdsl.base.diagnostics import (
     CropError,
+    DependencyError,
     InputError,
     LimitError,
     Span,
@@ -54,6 +55,8 @@ def read_workbook(raw: bytes, file: str, limits: Limits, options: ReadOptions) -
         grid, merged, choice = (_from_archive if raw.startswith(_ZIP) else _from_xls)(raw, file, options.sheet, limits)
     except (CropError, KeyboardInterrupt, MemoryError):
         raise
+    except ImportError as error:
+        raise DependencyError(f"the reader of workbooks cannot be loaded: {error}", Span(file)) from error
     except BaseException as error:  # A damaged file fails in many ways, and a panic in Rust is no Exception.
         raise InputError(f"this workbook cannot be read: {str(error)[:200]}", Span(file), _DAMAGED) from error
     _fill_merged(grid, merged, limits, Span(file))

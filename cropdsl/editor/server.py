@@ -92,6 +92,13 @@ class _Server(LanguageServer):
                 text = ""
         return Positions(text, self.units)
 
+    def uri_of(self, file: str) -> str:
+        """For an open file, as the editor spells it. On Windows that may differ in the drive's letter case."""
+        wanted = os.path.normcase(os.path.realpath(file))
+        known = (uri for uri, each in self.documents.items() if os.path.normcase(os.path.realpath(each.path)) == wanted)
+        drive, rest = os.path.splitdrive(os.path.abspath(file))
+        return next(known, Path(drive.upper() + rest).as_uri())
+
     def range_of(self, span: Span, positions: Positions | None = None) -> types.Range:
         """With the `positions` of its file, it may end on a later line."""
         if not span.text:  # In a table, the column counts cells.
@@ -119,7 +126,7 @@ class _Server(LanguageServer):
             span = each.span or Span(str(document.path))
             message = each.message + (f"\nhint: {each.hint}" if each.hint else "")
             if span.file != str(document.path):
-                by_file.setdefault(_uri_of(span.file), []).append(self._diagnostic(span, message, each))
+                by_file.setdefault(self.uri_of(span.file), []).append(self._diagnostic(span, message, each))
                 message = f"{Path(span.file).name}{f':{span.line}' if span.line else ''}: {message}"
                 span = _where_named(document, span.file)
             by_file[uri].append(self._diagnostic(span, message, each))
@@ -149,10 +156,6 @@ class _Server(LanguageServer):
     async def _check_data(self, uri: str) -> None:
         await asyncio.sleep(_PAUSE_SECONDS)
         self.publish(uri, await asyncio.to_thread(self.documents[uri].all_diagnostics), is_final=True)
-
-
-def _uri_of(file: str) -> str:
-    return Path(os.path.abspath(file)).as_uri()
 
 
 def _named_files(document: Document) -> list[tuple[Span, Path]]:
@@ -227,11 +230,11 @@ def _definition(ls: _Server, params: types.DefinitionParams) -> types.Location |
     document, line, column, _ = ls.place(params)
     if symbol := document.analysis.symbol_at(str(document.path), line, column):
         is_here = symbol.definition.file == str(document.path)
-        uri = params.text_document.uri if is_here else _uri_of(symbol.definition.file)
+        uri = params.text_document.uri if is_here else ls.uri_of(symbol.definition.file)
         return types.Location(uri, ls.range_of(symbol.definition))
     start = types.Position(0, 0)
     files = (path for span, path in _named_files(document) if span.contains(line, column))
-    return next((types.Location(_uri_of(str(path)), types.Range(start, start)) for path in files), None)
+    return next((types.Location(ls.uri_of(str(path)), types.Range(start, start)) for path in files), None)
 
 
 def _outline(ls: _Server, params: types.DocumentSymbolParams) -> list[types.DocumentSymbol]:
