@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, totals
+from cropdsl.base.arrays import Array, segment_sum
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import Entries
 
@@ -55,8 +55,8 @@ def activity_range(model: Model, allowed: Array, entries: Entries, rows: int) ->
     low, high = bounded_range(entries.take(is_decision), *layout.bounds(), rows) if layout.decisions else (0.0, 0.0)
     is_share = layout.is_share(entries.first)
     return Activity(
-        low=totals(entries.row[leader], least, rows) + low,
-        high=totals(entries.row[leader], most, rows) + high,
+        low=segment_sum(entries.row[leader], least, rows) + low,
+        high=segment_sum(entries.row[leader], most, rows) + high,
         rise=np.where(is_share, 0.0, value - least[group]),
         fall=np.where(is_share, 0.0, most[group] - value),
     )
@@ -65,4 +65,4 @@ def activity_range(model: Model, allowed: Array, entries: Entries, rows: int) ->
 def bounded_range(entries: Entries, lower: Array, upper: Array, rows: int) -> tuple[Array, Array]:
     """The least and the greatest sum of each row, if each variable is free between its bounds. No value may be 0."""
     ends = entries.value * np.stack([lower[entries.first], upper[entries.first]])
-    return totals(entries.row, ends.min(0), rows), totals(entries.row, ends.max(0), rows)
+    return segment_sum(entries.row, ends.min(0), rows), segment_sum(entries.row, ends.max(0), rows)

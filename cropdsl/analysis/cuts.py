@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cropdsl.base.arrays import maxima, totals
+from cropdsl.base.arrays import segment_max, segment_sum
 from cropdsl.ir.assignment import Assignment
 from cropdsl.ir.problem import Problem
 from cropdsl.ir.rules import Requirement, hard_rows
@@ -36,8 +36,8 @@ def cover_cuts(problem: Problem, solution: Solution) -> Requirement | None:
     entries = rows.entries
     weight = np.abs(entries.value)
     in_cover = entries.factors(atoms) == (entries.value > 0)
-    heaviest = maxima(entries.row, weight * in_cover, len(rows))
+    heaviest = segment_max(entries.row, weight * in_cover, len(rows))
     members = entries.take(in_cover | (weight >= heaviest[entries.row]))
     members = replace(members, value=np.sign(members.value))
-    limit = totals(entries.row, in_cover, len(rows)) - 1 - totals(members.row, members.value < 0, len(rows))
+    limit = segment_sum(entries.row, in_cover, len(rows)) - 1 - segment_sum(members.row, members.value < 0, len(rows))
     return hard_rows(f"cut {len(problem.model.requirements)}", members, "<=", limit)

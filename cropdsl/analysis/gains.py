@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, joined, totals
+from cropdsl.base.arrays import Array, concatenate, segment_sum
 from cropdsl.base.diagnostics import Diagnostic, warning
 from cropdsl.ir.problem import Problem, Rows
 
@@ -38,9 +38,9 @@ def planting_gains(problem: Problem, rows: Rows, exclusive: bool) -> Gains:
 
     soft = rows.keep(~rows.is_hard)
     cost = soft.weight[soft.entries.row] * soft.entries.value
-    cost = joined([cost, cost[soft.entries.is_product]], float)
-    high += totals(soft.entries.variables(), np.maximum(-cost, 0), layout.count)
-    low -= totals(soft.entries.variables(), np.maximum(cost, 0), layout.count)
+    cost = concatenate([cost, cost[soft.entries.is_product]], float)
+    high += segment_sum(soft.entries.variables(), np.maximum(-cost, 0), layout.count)
+    low -= segment_sum(soft.entries.variables(), np.maximum(cost, 0), layout.count)
 
     alone = layout.on_plantings(high).ravel()
     worst = layout.on_plantings(low).ravel()

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, joined, maxima, offsets
+from cropdsl.base.arrays import Array, concatenate, indptr, segment_max
 from cropdsl.ir.layout import Layout
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import Entries
@@ -15,11 +15,11 @@ from cropdsl.ir.rules import Entries
 def row_farms(layout: Layout, entries: Entries) -> tuple[Array, Array]:
     """Each row with each farm whose plantings can change it, sorted."""
     entries = entries.take(~layout.is_decision(entries.first))
-    row = joined([entries.row, entries.row[entries.is_product]])
+    row = concatenate([entries.row, entries.row[entries.is_product]])
     farm = layout.farm_of(entries.variables())
     # An atom of no single farm is one of every farm.
     overall_rows = np.unique(row[farm < 0])
-    keys = joined(
+    keys = concatenate(
         [(row * layout.farms + farm)[farm >= 0], overall_rows[:, None] * layout.farms + np.arange(layout.farms)]
     )
     return np.divmod(np.unique(keys), layout.farms)
@@ -31,9 +31,9 @@ def leaders(row: Array, member: Array, farms: int) -> Array:
     `row` and `member` are what `row_farms` gives.
     """
     count = np.bincount(row)
-    first_farm = member[offsets(row, len(count))[:-1][row]]
+    first_farm = member[indptr(row, len(count))[:-1][row]]
     is_shared = count[row] > 1
-    key = -maxima(member[is_shared], -(count[row] * farms + first_farm)[is_shared], farms, -np.inf)
+    key = -segment_max(member[is_shared], -(count[row] * farms + first_farm)[is_shared], farms, -np.inf)
     leader = np.where(np.isfinite(key), np.nan_to_num(key, posinf=0) % farms, 0).astype(np.int64)
     # A row may leave out farms that cannot grow its crop, so each farm follows its leader's leader.
     while (leader[leader] != leader).any():

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, joined, totals, undirected
+from cropdsl.base.arrays import Array, concatenate, segment_sum, undirected
 from cropdsl.ir.layout import PLANTING, Layout
 from cropdsl.ir.model import Model
 from cropdsl.ir.problem import Problem
@@ -20,7 +20,9 @@ def linked_farms(model: Model) -> Array:
     """(links, 2) each pair of farms whose plantings meet in a block or a product, once, the smaller farm first."""
     sides = [(block.farm, block.other_farm) for rule in (*model.terms, *model.bans) for block in rule.blocks]
     sides += [entry_farms(model.layout, rule.entries.take(rule.entries.is_product)) for rule in model.requirements]
-    return undirected(joined(farm for farm, _ in sides), joined(other for _, other in sides), len(model.farms))
+    return undirected(
+        concatenate(farm for farm, _ in sides), concatenate(other for _, other in sides), len(model.farms)
+    )
 
 
 def unlinked_farms(problem: Problem) -> Array:
@@ -31,7 +33,7 @@ def unlinked_farms(problem: Problem) -> Array:
         has_value = np.broadcast_to(block.values.any((1, 2, 3)), len(block.farm))
         sides.append((block.farm[has_value], block.other_farm[has_value]))
     for farm, other in sides:
-        is_linked[joined([farm[farm != other], other[farm != other]])] = True
+        is_linked[concatenate([farm[farm != other], other[farm != other]])] = True
     return ~is_linked
 
 
@@ -63,7 +65,7 @@ def has_equal_farms(problem: Problem) -> bool:
     if not has_crossing_rows(problem) or not unlinked_farms(problem).all():
         return False
     entries = problem.rows.entries
-    in_rows = totals(entries.first, entries.value, layout.count)
+    in_rows = segment_sum(entries.first, entries.value, layout.count)
     by_planting = (problem.allowed, layout.part(PLANTING, problem.values), layout.part(PLANTING, in_rows))
     looks = np.hstack([values.reshape(layout.farms, -1) for values in by_planting])
     return len({farm.tobytes() for farm in looks}) <= layout.farms / 2

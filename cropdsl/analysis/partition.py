@@ -17,7 +17,7 @@ import numpy as np
 
 from cropdsl.analysis.groups import natural_groups
 from cropdsl.analysis.interactions import linked_farms
-from cropdsl.base.arrays import Array, joined, locate, offsets, undirected
+from cropdsl.base.arrays import Array, concatenate, indptr, locate, undirected
 from cropdsl.base.diagnostics import InputError, quoted
 from cropdsl.ir.model import Land, Model
 
@@ -53,7 +53,7 @@ def partition_by_groups(edges: Array, group: Array | None, capacity: float, weig
     """As `partition`, but a group that fits stays together, and any other is cut up by itself."""
     if group is None:
         return partition(edges, len(weights), capacity, weights.tolist())
-    members = np.split(np.argsort(group, kind="stable"), offsets(group, group.max() + 1)[1:-1])
+    members = np.split(np.argsort(group, kind="stable"), indptr(group, group.max() + 1)[1:-1])
     weight_of_group = np.bincount(group, weights)
     is_whole = (weight_of_group <= capacity) & (weight_of_group > 0)
     whole = np.flatnonzero(is_whole)
@@ -62,11 +62,11 @@ def partition_by_groups(edges: Array, group: Array | None, capacity: float, weig
     joint = partition(
         undirected(between[:, 0], between[:, 1], len(whole)), len(whole), capacity, weight_of_group[whole].tolist()
     )
-    clusters = [joined(members[each] for each in whole[groups]) for groups in joint]
+    clusters = [concatenate(members[each] for each in whole[groups]) for groups in joint]
 
     inner = edges[group[edges[:, 0]] == group[edges[:, 1]]]
     inner = inner[np.argsort(group[inner[:, 0]], kind="stable")]
-    first_edge = offsets(group[inner[:, 0]], len(members))
+    first_edge = indptr(group[inner[:, 0]], len(members))
     for each in np.flatnonzero(weight_of_group > capacity):
         farms = members[each]
         own = np.searchsorted(farms, inner[first_edge[each] : first_edge[each + 1]])

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, joined, maxima, totals
+from cropdsl.base.arrays import Array, concatenate, segment_max, segment_sum
 from cropdsl.ir.layout import Domain
 from cropdsl.ir.model import Model
 from cropdsl.ir.problem import Rows
@@ -45,7 +45,7 @@ def objective_step(model: Model) -> float:
             parts += [rule.weight[rule.entries.row] * rule.entries.value, rule.weight * rule.limit]
     # A few coefficients are enough to refuse most models.
     for most in (_FIRST_COEFFICIENTS, None):
-        sizes = np.unique(np.abs(joined((part.ravel()[:most] for part in parts), float)))
+        sizes = np.unique(np.abs(concatenate((part.ravel()[:most] for part in parts), float)))
         sizes = sizes[sizes > 0]
         step = float(steps_of(np.zeros(len(sizes), int), sizes, 1)[0])
         if len(sizes) and not step > _LEAST_USEFUL_STEP * sizes[-1]:
@@ -57,7 +57,7 @@ def steps_of(row: Array, size: Array, count: int, negligible: Array | float = np
     """The same for positive numbers in `count` rows. Those of a row may be off by `negligible` in all."""
     if not len(row):
         return np.zeros(count)
-    smallest = -maxima(row, -size, count, -np.inf)
+    smallest = -segment_max(row, -size, count, -np.inf)
     ratio = size / smallest[row]
     distinct, position = np.unique(ratio, return_inverse=True)
     multiples = np.ones(count, np.int64)
@@ -67,10 +67,10 @@ def steps_of(row: Array, size: Array, count: int, negligible: Array | float = np
     # This check also catches a least common multiple that overflowed.
     multiple = ratio * parts[row]
     error = np.abs(multiple - np.round(multiple))
-    exact = maxima(row, error - 4 * _PRECISION * multiple, count) <= 0
+    exact = segment_max(row, error - 4 * _PRECISION * multiple, count) <= 0
     exact &= (parts > 0) & (parts < _MOST_PARTS)
     step = np.where(np.isfinite(smallest), smallest, 0) / np.maximum(parts, 1)
-    drift = step * totals(row, error, count)
+    drift = step * segment_sum(row, error, count)
     exact &= drift <= negligible
     return np.where(exact, step, 0.0)
 

@@ -11,17 +11,17 @@ from numpy.typing import DTypeLike, NDArray
 Array = NDArray[Any]
 
 
-def joined(parts: Iterable[Array], dtype: DTypeLike = np.int64) -> Array:
+def concatenate(parts: Iterable[Array], dtype: DTypeLike = np.int64) -> Array:
     """All parts flattened into one array, which is empty if there are none."""
     return np.concatenate([np.zeros(0, dtype), *(np.ravel(part) for part in parts)], dtype=dtype, casting="unsafe")
 
 
-def totals(index: Array, values: Array, size: int) -> Array:
+def segment_sum(index: Array, values: Array, size: int) -> Array:
     """The sum of `values` for each index below `size`."""
     return np.bincount(index, values, size).astype(float, copy=False)
 
 
-def maxima(index: Array, values: Array, size: int, start: float = 0.0) -> Array:
+def segment_max(index: Array, values: Array, size: int, start: float = 0.0) -> Array:
     """The largest of `start` and the `values` for each index below `size`."""
     result = np.full(size, start, float)
     np.maximum.at(result, index, np.asarray(values, float))  # With another type, NumPy takes 30 times as long.
@@ -38,7 +38,7 @@ def spans(starts: Array, counts: Array) -> Array:
     return np.asarray(np.repeat(starts, counts) + ranks(counts))
 
 
-def offsets(index: Array, size: int) -> Array:
+def indptr(index: Array, size: int) -> Array:
     """Where each index below `size` starts, once `index` is sorted; the last entry is the end."""
     return np.concatenate([[0], np.cumsum(np.bincount(index, minlength=size))])
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, joined
+from cropdsl.base.arrays import Array, concatenate
 
 _FEW = 1500
 
@@ -34,7 +34,7 @@ def pairs_in_reach(points: Array, reach: Array | float, reserve: Callable[[int],
     index = KDTree(points)
     counts = index.query_ball_point(points, reach, return_length=True)
     reserve(counts.sum())
-    return np.repeat(np.arange(len(points)), counts), joined(index.query_ball_point(points, reach))
+    return np.repeat(np.arange(len(points)), counts), concatenate(index.query_ball_point(points, reach))
 
 
 def _distances(points: Array) -> Array:

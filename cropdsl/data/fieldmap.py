@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, offsets
+from cropdsl.base.arrays import Array, indptr
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span, counted, literal, quoted, warning
 from cropdsl.base.extras import need
 from cropdsl.base.limits import Limits
@@ -91,7 +91,7 @@ class FieldMap:
         rings, polygon = shapely.get_rings(polygons, return_index=True)
         points, ring = shapely.get_coordinates(rings, return_index=True)
         outlines: tuple[list[Array], ...] = tuple([] for _ in self.metric)
-        for owner, coordinates in zip(field[part[polygon]].tolist(), np.split(points, offsets(ring, len(rings))[1:-1])):
+        for owner, coordinates in zip(field[part[polygon]].tolist(), np.split(points, indptr(ring, len(rings))[1:-1])):
             outlines[owner].append(coordinates)
         return outlines
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, offsets, spans, totals
+from cropdsl.base.arrays import Array, indptr, segment_sum, spans
 from cropdsl.base.diagnostics import Diagnostic, InputError, counted, listing, quoted, warning
 from cropdsl.base.extras import need
 from cropdsl.base.limits import Limits
@@ -47,11 +47,11 @@ def matched_by_outline(
     uses = np.column_stack([found.farm, found.period, found.crop])
     uses = np.concatenate([uses, np.pad(empty.reshape(-1, 2), ((0, 0), (0, 1)), constant_values=bare)])
     uses = uses[np.argsort(uses[:, 0], kind="stable")]
-    start = offsets(uses[:, 0], len(rows))
+    start = indptr(uses[:, 0], len(rows))
     count = np.diff(start)[parcel]
     by_overlap = np.column_stack([np.repeat(farm, count), uses[spans(start[parcel], count), 1:]])
     keys, key = np.unique(by_overlap, axis=0, return_inverse=True)
-    cover = totals(key.ravel(), np.repeat(share, count), len(keys))
+    cover = segment_sum(key.ravel(), np.repeat(share, count), len(keys))
 
     order = np.lexsort((-cover.round(6), keys[:, 1], keys[:, 0]))
     keys = keys[order]

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, joined
+from cropdsl.base.arrays import Array, concatenate
 
 END = -1
 """The head of an arc whose flow need not go on."""
@@ -19,8 +19,8 @@ def incidence_of(tail: Array, head: Array) -> tuple[Array, tuple[Array, Array]]:
     """(value, (node, arc)): 1 where an arc leaves a node, and -1 where it enters one."""
     arcs = np.arange(len(tail))
     goes_on = head != END
-    value = joined([np.ones(len(tail)), -np.ones(goes_on.sum())], float)
-    return value, (joined([tail, head[goes_on]]), joined([arcs, arcs[goes_on]]))
+    value = concatenate([np.ones(len(tail)), -np.ones(goes_on.sum())], float)
+    return value, (concatenate([tail, head[goes_on]]), concatenate([arcs, arcs[goes_on]]))
 
 
 def paths_of(flow: Array, first_arc: Array, head: Array, source: int, length: int) -> Iterator[tuple[float, list[int]]]:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, joined, offsets, totals
+from cropdsl.base.arrays import Array, concatenate, indptr, segment_sum
 from cropdsl.base.diagnostics import InputError
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import TOLERANCE
@@ -31,10 +31,10 @@ class LandPieces:
         pinned = None if model.split is None else model.split.pinned
         if pinned is None or not len(pinned.farm):
             return LandPieces(farms, np.ones(len(farms)))
-        rest = 1 - totals(pinned.farm, pinned.share, len(model.farms))
+        rest = 1 - segment_sum(pinned.farm, pinned.share, len(model.farms))
         free = farms[rest[farms] > TOLERANCE]
-        farm = joined([pinned.farm, free])
-        share = joined([pinned.share, rest[free]], float)
+        farm = concatenate([pinned.farm, free])
+        share = concatenate([pinned.share, rest[free]], float)
         needed = np.concatenate([pinned.planted, np.zeros((len(free), *model.shape[1:]), bool)])
         order = np.lexsort((-needed.any(2).sum(1), farm))
         return LandPieces(farm[order], (share / np.bincount(farm, share)[farm])[order], needed[order])
@@ -44,7 +44,7 @@ class LandPieces:
         if self.needed is None:
             here = np.flatnonzero(np.isin(parts.farm, self.farm))
             return np.searchsorted(self.farm, parts.farm[here]), here, parts.share[here]
-        start = offsets(parts.farm, int(self.farm[-1]) + 1)
+        start = indptr(parts.farm, int(self.farm[-1]) + 1)
         left = parts.share.copy()
         taken = []
         for piece, (farm, wanted, needed) in enumerate(zip(self.farm, self.share, self.needed)):

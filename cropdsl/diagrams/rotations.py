@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, joined, pick
+from cropdsl.base.arrays import Array, concatenate, pick
 from cropdsl.diagrams.pieces import LandPieces
 from cropdsl.ir.problem import Problem, Rows
 from cropdsl.ir.rules import Block
@@ -104,7 +104,7 @@ def separated(problem: Problem, marked: Array) -> tuple[Problem, Rotations]:
 
     factor_periods = (layout.period_of(products.first), layout.period_of(products.second))
     period_pairs = [factor_periods, *((block.period, block.other_period) for block in (*terms, *bans))]
-    keys = np.unique(joined(later * layout.periods + earlier for earlier, later in period_pairs))
+    keys = np.unique(concatenate(later * layout.periods + earlier for earlier, later in period_pairs))
     on_parts = problem.rows.on_parts & problem.rows.having(layout.is_share(problem.rows.entries.first))
     options = layout.crops + 1
     shape = (len(farms), len(keys), options, options)

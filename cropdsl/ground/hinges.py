@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, maxima, offsets, ranks, totals
+from cropdsl.base.arrays import Array, indptr, ranks, segment_max, segment_sum
 from cropdsl.ground.maxima import MOST_PIECES, Maxima
 from cropdsl.ir.rules import Entries, Pieces
 
@@ -61,13 +61,13 @@ def as_hinges(objective: Entries, all_maxima: Maxima) -> Hinges:
 def _along_one_sum(pieces: Pieces, count: int) -> tuple[Pieces, Array, Array]:
     """For each maximum a sum u, each piece's slope along it, and whether that is all that its pieces differ by."""
     every = np.arange(len(pieces))
-    first_piece = offsets(pieces.owner, count)[pieces.owner]
+    first_piece = indptr(pieces.owner, count)[pieces.owner]
     difference = Entries.joined([pieces.sums_of(every), pieces.sums_of(first_piece, -1.0)]).merged()
     differences = replace(pieces, sums=difference)
-    size = totals(difference.row, np.abs(difference.value), len(pieces))
+    size = segment_sum(difference.row, np.abs(difference.value), len(pieces))
     # The smallest difference that is not 0 keeps the model's own numbers where there are just two pieces.
     by_size = np.lexsort((np.where(size > 0, size, np.inf), pieces.owner))
-    reference = by_size[offsets(pieces.owner, count)[:-1]]
+    reference = by_size[indptr(pieces.owner, count)[:-1]]
     direction = Pieces(np.arange(count), differences.sums_of(reference), np.zeros(count))
 
     # Parallel sums have their entries in the same order, so the first gives the slope.
@@ -77,8 +77,8 @@ def _along_one_sum(pieces: Pieces, count: int) -> tuple[Pieces, Array, Array]:
     unit = leading[reference][pieces.owner]
     slope = leading / np.where(unit == 0, 1, unit)
     residue = Entries.joined([difference, direction.sums_of(pieces.owner, -slope)]).merged()
-    excess = totals(residue.row, np.abs(residue.value), len(pieces)) - _ROUNDING * size
-    return direction, slope, maxima(pieces.owner, excess, count) <= 0
+    excess = segment_sum(residue.row, np.abs(residue.value), len(pieces)) - _ROUNDING * size
+    return direction, slope, segment_max(pieces.owner, excess, count) <= 0
 
 
 def _envelopes(pieces: Pieces, slope: Array) -> tuple[Array, Array, Array, Array, Array]:
@@ -94,14 +94,14 @@ def _envelopes(pieces: Pieces, slope: Array) -> tuple[Array, Array, Array, Array
     steeper_by = slope[line] - slope[other]
     below_by = pieces.constant[other] - pieces.constant[line]
     crossing = below_by / np.where(steeper_by == 0, 1, steeper_by)
-    on_top_from = maxima(line, np.where(steeper_by > 0, crossing, -np.inf), len(pieces), -np.inf)
-    on_top_until = -maxima(line, np.where(steeper_by < 0, -crossing, -np.inf), len(pieces), -np.inf)
+    on_top_from = segment_max(line, np.where(steeper_by > 0, crossing, -np.inf), len(pieces), -np.inf)
+    on_top_until = -segment_max(line, np.where(steeper_by < 0, -crossing, -np.inf), len(pieces), -np.inf)
     is_hidden = (steeper_by == 0) & ((below_by > 0) | ((below_by == 0) & (other < line)))
     on_top = np.flatnonzero((on_top_from < on_top_until) & (np.bincount(line[is_hidden], minlength=len(pieces)) == 0))
     on_top = on_top[np.lexsort((slope[on_top], pieces.owner[on_top]))]
 
     # Start from the end that was written first: from 0 in max(0, x), and from the sales in min(sales, market).
-    start = offsets(group[on_top], len(size))
+    start = indptr(group[on_top], len(size))
     flattest = on_top[start[:-1]]
     steepest = on_top[start[1:] - 1]
     before = on_top[:-1]

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, joined, offsets, ranks, totals
+from cropdsl.base.arrays import Array, concatenate, indptr, ranks, segment_sum
 from cropdsl.base.diagnostics import Span
 from cropdsl.ir.rules import Entries, Pieces, Requirement, defining_maxima
 
@@ -35,9 +35,9 @@ class Maxima:
             added.append(replace(kept, row=len(self.pieces) + kept.row * width + position))
         owner = self.count + np.arange(count)
         self.pieces = Pieces(
-            owner=joined([self.pieces.owner, np.repeat(owner, width)]),
+            owner=concatenate([self.pieces.owner, np.repeat(owner, width)]),
             sums=Entries.joined([self.pieces.sums, *added]),
-            constant=joined([self.pieces.constant, np.column_stack(constants)[wanted]], float),
+            constant=concatenate([self.pieces.constant, np.column_stack(constants)[wanted]], float),
         )
         self.count += count
         return self.first + owner
@@ -51,7 +51,7 @@ class Maxima:
             _, first_in_piece = np.unique(pieces.sums.row[inner], return_index=True)
             inner = inner[first_in_piece]
             owner = pieces.owner[pieces.sums.row[inner]]
-            growth = totals(owner, size[pieces.sums.first[inner] - self.first] - 1, self.count)
+            growth = segment_sum(owner, size[pieces.sums.first[inner] - self.first] - 1, self.count)
             inner = inner[(size + growth <= MOST_PIECES)[owner]]
             if not len(inner):
                 return pieces
@@ -59,7 +59,7 @@ class Maxima:
 
     def _written_out(self, pieces: Pieces, inner: Array) -> Pieces:
         """a + k·max(b, c) is max(a + k·b, a + k·c). `inner` are the entries of those maxima, one at most in a piece."""
-        start = offsets(pieces.owner, self.count)
+        start = indptr(pieces.owner, self.count)
         piece = pieces.sums.row[inner]
         maximum = pieces.sums.first[inner] - self.first
         copies = np.ones(len(pieces), np.int64)

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, offsets, ranks, undirected
+from cropdsl.base.arrays import Array, indptr, ranks, undirected
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span, counted, warning
 from cropdsl.base.limits import Limits
 from cropdsl.base.points import distance_to_nearest, pairs_in_reach
@@ -63,7 +63,7 @@ def nearest(positions: Array, count: int, limits: Limits, span: Span) -> Array:
     farm = farm[is_pair]
     other = other[is_pair]
     tied = np.hypot(*(positions[farm] - positions[other]).T) >= furthest[farm] * (1 - _SAME_DISTANCE)
-    picked = np.lexsort((other, tied, farm))[ranks(np.diff(offsets(farm, farms))) < count]
+    picked = np.lexsort((other, tied, farm))[ranks(np.diff(indptr(farm, farms))) < count]
     return undirected(farm[picked], other[picked], farms)
 
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, offsets, spans
+from cropdsl.base.arrays import Array, indptr, spans
 from cropdsl.base.diagnostics import InputError, LimitError, Span
 from cropdsl.check.scopes import Partner, ScopeKind, previous_name, scope_of
 from cropdsl.check.symbols import AlreadyReported
@@ -232,7 +232,7 @@ class Occurrences:
             for lag in (lag for lag in (1, *scope.earlier) if lag > period):
                 past = self.history.plantings[self.history.plantings[:, 1] == period - lag]
                 past = past[np.argsort(past[:, 0], kind="stable")]
-                start = offsets(past[:, 0], farms)
+                start = indptr(past[:, 0], farms)
                 count = np.diff(start)[farm]
                 self.model.limits.reserve(float(count.sum()), 32, "the history")
                 known = {other: np.repeat(crops, count) for other, crops in known.items()}
@@ -277,7 +277,7 @@ class Occurrences:
         farms, periods, crops = self.model.shape
         past = self.history.plantings[-self.history.plantings[:, 1] < lags.stop]
         past = past[np.argsort(past[:, 0], kind="stable")]
-        start = offsets(past[:, 0], farms)
+        start = indptr(past[:, 0], farms)
         count = np.diff(start)[links[:, 1]]
         self.model.limits.reserve(float(count.sum()) * periods * crops, 32, "the history")
         link = np.repeat(np.arange(len(links)), count)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from cropdsl.base.arrays import maxima
+from cropdsl.base.arrays import segment_max
 from cropdsl.base.diagnostics import Diagnostic, InputError, quoted, warning
 from cropdsl.ground.expressions import Evaluator
 from cropdsl.ground.frame import Frame
@@ -92,7 +92,7 @@ def average_warnings(model: Model, statement: tree.Require, rule: Requirement) -
     layout = model.layout
     entries = rule.entries.take(layout.is_share(rule.entries.first))
     period = layout.period_of(entries.first)
-    has_several = (period != maxima(entries.row, period, len(rule))[entries.row]).any()
+    has_several = (period != segment_max(entries.row, period, len(rule))[entries.row]).any()
     if not (has_several or entries.is_product.any() or layout.is_chain(rule.entries.first).any()):
         return []
     message = f"on a split farm, {quoted(rule.name)} holds only on average over the parts"

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, totals
+from cropdsl.base.arrays import Array, segment_sum
 from cropdsl.ground.frame import Frame
 from cropdsl.ground.hinges import Hinges, as_hinges
 from cropdsl.ground.linear import Better, Collector
@@ -76,7 +76,7 @@ def _atoms(layout: Layout, entries: Entries) -> dict[AtomKind, Array]:
         if len(of_kind):
             shape = layout.shape_of(kind)
             position = of_kind.first - layout.range_of(kind).start
-            atoms[kind] = totals(position, of_kind.value, math.prod(shape)).reshape(shape)
+            atoms[kind] = segment_sum(position, of_kind.value, math.prod(shape)).reshape(shape)
     return atoms
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, maxima, offsets, ranks, spans, totals
+from cropdsl.base.arrays import Array, indptr, ranks, segment_max, segment_sum, spans
 from cropdsl.ir.layout import PLANTING
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import Block, Entries, Requirement
@@ -59,7 +59,7 @@ class Assignment:
 
     @functools.cached_property
     def _part_start(self) -> Array:
-        return offsets(self.parts.farm, len(self.model.farms))
+        return indptr(self.parts.farm, len(self.model.farms))
 
     @functools.cached_property
     def _crops(self) -> Array:
@@ -79,12 +79,12 @@ class Assignment:
         position, part = self._parts_of(farm[inner])
         planted = self.parts.planted.reshape(len(self.parts.farm), -1)
         has_both = planted[part, place[inner][position]] & planted[part, other_place[inner][position]]
-        factors[products[inner]] = totals(position, np.where(has_both, self.parts.share[part], 0), len(inner))
+        factors[products[inner]] = segment_sum(position, np.where(has_both, self.parts.share[part], 0), len(inner))
         return factors
 
     def activity(self, entries: Entries, rows: int) -> Array:
         """(rows,) the sum of each."""
-        return totals(entries.row, entries.value * self.factors(entries), rows)
+        return segment_sum(entries.row, entries.value * self.factors(entries), rows)
 
     def activity_of(self, rule: Requirement) -> Array:
         """(rows,) the sum of each; for a rule on parts, on the part that has the least room."""
@@ -152,7 +152,9 @@ class Assignment:
         settled = self.values[variables.start : variables.stop]
         settled[:] = 0
         for _ in range(len(variables) + 1):
-            greatest = maxima(owner, self.activity(sums, len(definition)) - definition.limit, len(variables), -np.inf)
+            greatest = segment_max(
+                owner, self.activity(sums, len(definition)) - definition.limit, len(variables), -np.inf
+            )
             if np.array_equal(greatest, settled):
                 return
             settled[:] = greatest

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, offsets, totals
+from cropdsl.base.arrays import Array, indptr, segment_sum
 from cropdsl.base.diagnostics import listing
 from cropdsl.base.display import html_table
 from cropdsl.ir.assignment import Assignment
@@ -152,7 +152,7 @@ def _plant_violations(assignment: Assignment) -> Iterator[Violation]:
     if model.plant.soft == 0:
         return
     farm_of = assignment.parts.farm
-    part_start = offsets(farm_of, len(model.farms))
+    part_start = indptr(farm_of, len(model.farms))
     crops_in_slot = assignment.crops_in_slot
     is_wrong = crops_in_slot > 1 if model.plant.allow_empty else crops_in_slot != 1
     for slot in np.flatnonzero(is_wrong).tolist():
@@ -178,7 +178,7 @@ def _split_violations(assignment: Assignment) -> Iterator[Violation]:
     may_be_cut = np.zeros(farms, bool) if model.split is None else model.split.is_split
     for farm in np.flatnonzero((count > 1) & ~may_be_cut).tolist():
         yield Violation(SPLIT, True, {"farm": model.farms[farm], "parts": int(count[farm])})
-    miss = np.abs(totals(parts.farm, parts.share, farms) - 1)
+    miss = np.abs(segment_sum(parts.farm, parts.share, farms) - 1)
     for farm in np.flatnonzero(miss > TOLERANCE).tolist():
         yield Violation(SPLIT, True, {"farm": model.farms[farm]}, float(miss[farm]))
     if model.split is not None:

@@ -24,7 +24,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, joined
+from cropdsl.base.arrays import Array, concatenate
 from cropdsl.base.diagnostics import Span
 
 Member = str | int
@@ -267,12 +267,12 @@ class Layout:
     def domains(self) -> Array:
         """(variables,) the `Domain` of each."""
         atoms = np.where(self.is_share(np.arange(self.atom_count)), Domain.CONTINUOUS, Domain.BINARY)
-        return joined([atoms, *(np.full(decision.size, decision.domain) for decision in self.decisions)])
+        return concatenate([atoms, *(np.full(decision.size, decision.domain) for decision in self.decisions)])
 
     def bounds(self) -> tuple[Array, Array]:
         """(variables,) the lower and the upper bound of each."""
-        lower = joined([np.zeros(self.atom_count), *(decision.lower for decision in self.decisions)], float)
-        upper = joined([np.ones(self.atom_count), *(decision.upper for decision in self.decisions)], float)
+        lower = concatenate([np.zeros(self.atom_count), *(decision.lower for decision in self.decisions)], float)
+        upper = concatenate([np.ones(self.atom_count), *(decision.upper for decision in self.decisions)], float)
         return lower, upper
 
     def farm_of(self, variables: Array) -> Array:
@@ -383,7 +383,7 @@ class Layout:
             for lag, crop in zip((0, *kind.lags), crops):
                 positions.append(np.flatnonzero(where))
                 plantings.append(self.number(PLANTING, farm, (period - lag) % self.periods, crop))
-        return joined(positions), joined(plantings)
+        return concatenate(positions), concatenate(plantings)
 
     def possible(self, allowed: Array) -> Array:
         """(variables,) which can be other than 0, if only the `allowed` plantings can."""
@@ -408,7 +408,7 @@ class Layout:
         for kind in self.kinds:
             width = math.prod(self.shape_of(kind)[1:])
             parts.append(self.number(kind, farms[:, None], 0, np.arange(width)))
-        return joined(parts)
+        return concatenate(parts)
 
     def by_families(self) -> Layout:
         """The layout of the model whose crops are this one's families."""

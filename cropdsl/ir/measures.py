@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, maxima, totals
+from cropdsl.base.arrays import Array, segment_max, segment_sum
 from cropdsl.ir.assignment import Assignment
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Decisions
@@ -35,14 +35,14 @@ def _values(measure: MeasureRows, assignment: Assignment) -> Array:
     def sums(entries: Entries, constant: Array, greatest: Array) -> Array:
         is_maximum = entries.first >= first_maximum
         inner = entries.take(is_maximum)
-        from_maxima = totals(inner.row, inner.value * greatest[inner.first - first_maximum], len(constant))
+        from_maxima = segment_sum(inner.row, inner.value * greatest[inner.first - first_maximum], len(constant))
         return np.asarray(constant + assignment.activity(entries.take(~is_maximum), len(constant)) + from_maxima)
 
     # A piece may hold other maxima, so this repeats until none moves.
     greatest = np.zeros(pieces.owner.max(initial=-1) + 1)
     for _ in range(len(greatest)):
         earlier = greatest
-        greatest = maxima(pieces.owner, sums(pieces.sums, pieces.constant, earlier), len(earlier), -np.inf)
+        greatest = segment_max(pieces.owner, sums(pieces.sums, pieces.constant, earlier), len(earlier), -np.inf)
         if np.array_equal(greatest, earlier):
             break
     return sums(measure.entries, measure.constant, greatest)

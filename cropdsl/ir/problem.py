@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, joined, locate
+from cropdsl.base.arrays import Array, concatenate, locate
 from cropdsl.base.diagnostics import InfeasibleError, quoted
 from cropdsl.ir.layout import PLANTING, Layout
 from cropdsl.ir.model import Model
@@ -134,8 +134,8 @@ class Problem:
             first, second, _ = block_pairs(block, self.allowed)
             keys.append(self.pair_keys(first, second))
             bans.append(np.full(len(first), ban))
-        distinct, position = np.unique(joined(keys), return_index=True)
-        return Conflicts(*self.pairs_of(distinct), joined(bans)[position])
+        distinct, position = np.unique(concatenate(keys), return_index=True)
+        return Conflicts(*self.pairs_of(distinct), concatenate(bans)[position])
 
     def pair_keys(self, first: Array, second: Array) -> Array:
         """One number for each unordered pair of plantings, or of slots."""
@@ -185,7 +185,7 @@ class Problem:
         position_of = np.full(layout.atom_count, -1)
         position_of[atoms] = np.arange(len(atoms))
         kinds = [kind for kind in layout.distinct_kinds if layout.is_in(kind, atoms).any()]
-        position = joined(position_of[layout.atom_of(kind, self.plantings)] for kind in kinds)
+        position = concatenate(position_of[layout.atom_of(kind, self.plantings)] for kind in kinds)
         is_member = position >= 0
         order = np.argsort(position[is_member], kind="stable")
         return position[is_member][order], np.tile(self.plantings, len(kinds))[is_member][order]

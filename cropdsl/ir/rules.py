@@ -12,7 +12,7 @@ from typing import Literal
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, joined, offsets, spans, totals
+from cropdsl.base.arrays import Array, concatenate, indptr, segment_sum, spans
 from cropdsl.base.diagnostics import Span
 from cropdsl.ir.layout import AtomKind, Decision, Domain, Member
 from cropdsl.ir.solution import Parts
@@ -100,10 +100,10 @@ class Entries:
         """The entries of all parts, one after another."""
         listed = list(parts)
         return Entries(
-            row=joined(part.row for part in listed),
-            first=joined(part.first for part in listed),
-            second=joined(part.second for part in listed),
-            value=joined((part.value for part in listed), float),
+            row=concatenate(part.row for part in listed),
+            first=concatenate(part.first for part in listed),
+            second=concatenate(part.second for part in listed),
+            value=concatenate((part.value for part in listed), float),
         )
 
     def __len__(self) -> int:
@@ -115,7 +115,7 @@ class Entries:
 
     def variables(self) -> Array:
         """Every variable that occurs, with repeats."""
-        return joined([self.first, self.second[self.is_product]])
+        return concatenate([self.first, self.second[self.is_product]])
 
     def take(self, index: Array) -> Entries:
         return Entries(self.row[index], self.first[index], self.second[index], self.value[index])
@@ -132,7 +132,7 @@ class Entries:
 
     def activity(self, values: Array, rows: int) -> Array:
         """(rows,) the sum of each row, given the values of all variables."""
-        return totals(self.row, self.value * self.factors(values), rows)
+        return segment_sum(self.row, self.value * self.factors(values), rows)
 
     def normalised(self) -> Entries:
         """With the smaller planting of a product first. A planting times itself is the planting."""
@@ -153,7 +153,7 @@ class Entries:
 
 def row_tolerances(entries: Entries, limit: Array) -> Array:
     """How far each row may miss and still hold: `TOLERANCE`, and rounding, which matters from about 1e8 up."""
-    size = np.maximum(np.abs(limit), totals(entries.row, np.abs(entries.value), len(limit)))
+    size = np.maximum(np.abs(limit), segment_sum(entries.row, np.abs(entries.value), len(limit)))
     return np.asarray(TOLERANCE + _ROUNDING * size)
 
 
@@ -268,7 +268,7 @@ class Pieces:
 
     def sums_of(self, pieces: Array, factor: Array | float = 1.0) -> Entries:
         """The sums of these pieces, each times its factor, with a row for each in turn."""
-        start = offsets(self.sums.row, len(self))
+        start = indptr(self.sums.row, len(self))
         count = np.diff(start)[pieces]
         sums = self.sums.take(np.argsort(self.sums.row, kind="stable")[spans(start[pieces], count)])
         row = np.repeat(np.arange(len(pieces)), count)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, joined
+from cropdsl.base.arrays import Array, concatenate
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +58,8 @@ class Solution:
             return Parts(whole, np.ones(len(whole)), self.planted)
         whole = np.setdiff1d(whole, self.parts.farm)
         return Parts.sorted(
-            joined([whole, self.parts.farm]),
-            joined([np.ones(len(whole)), self.parts.share], float),
+            concatenate([whole, self.parts.farm]),
+            concatenate([np.ones(len(whole)), self.parts.share], float),
             np.concatenate([self.planted[whole], self.parts.planted]),
         )
 

@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, joined
+from cropdsl.base.arrays import Array, concatenate
 from cropdsl.base.diagnostics import InputError, quoted
 from cropdsl.ir.assignment import Assignment
 from cropdsl.ir.problem import Problem
@@ -81,7 +81,7 @@ class Variables:
     def is_whole(self) -> Array:
         """(essential,) which must be whole numbers."""
         layout = self.problem.layout
-        variables = joined([self.problem.plantings, layout.decision_variables()])
+        variables = concatenate([self.problem.plantings, layout.decision_variables()])
         return np.append(~layout.is_continuous(variables), np.zeros(self.essential - len(variables), bool))
 
     @property

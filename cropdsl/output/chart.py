@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cropdsl.base.arrays import offsets
+from cropdsl.base.arrays import indptr
 from cropdsl.ir.model import Model
 from cropdsl.ir.solution import Solution
 
@@ -85,4 +85,4 @@ def _strips(solution: Solution) -> list[list[Strip]]:
     for part, period, crop in np.argwhere(parts.planted).tolist():
         crops[part][period].append(crop)
     strips = [Strip(tuple(map(tuple, own)), share) for own, share in zip(crops, parts.share.tolist())]
-    return [strips[start:end] for start, end in itertools.pairwise(offsets(parts.farm, len(solution.planted)))]
+    return [strips[start:end] for start, end in itertools.pairwise(indptr(parts.farm, len(solution.planted)))]

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from cropdsl.analysis.greedy import first_guess
-from cropdsl.base.arrays import Array, maxima, totals
+from cropdsl.base.arrays import Array, segment_max, segment_sum
 from cropdsl.base.diagnostics import InputError
 from cropdsl.base.features import Capabilities, Feature
 from cropdsl.ir.layout import PLANTING, Layout
@@ -105,7 +105,7 @@ def _requirements(layout: Layout, rule: Requirement) -> Iterator[Requirement]:
     groups = len(leader)
     full_size = (first_size * second_size)[leader]
     if not rule.is_hard:
-        yield replace(rule, entries=Entries(row, first, second, totals(group, entries.value, groups) / full_size))
+        yield replace(rule, entries=Entries(row, first, second, segment_sum(group, entries.value, groups) / full_size))
         return
 
     is_complete = np.bincount(group, minlength=groups) == full_size
@@ -113,10 +113,10 @@ def _requirements(layout: Layout, rule: Requirement) -> Iterator[Requirement]:
 
     def most_favourable(sign: int) -> Entries:
         help_given = sign * entries.value
-        best = maxima(group, help_given, groups, -np.inf)
+        best = segment_max(group, help_given, groups, -np.inf)
         # A crop without an entry counts 0, and several distinct crops of one family can count at once.
         best = np.where(is_complete, best, np.maximum(best, 0))
-        best = np.where(is_distinct & (best > 0), totals(group, np.maximum(help_given, 0), groups), best)
+        best = np.where(is_distinct & (best > 0), segment_sum(group, np.maximum(help_given, 0), groups), best)
         return Entries(row, first, second, sign * best)
 
     if rule.sense != ">=":

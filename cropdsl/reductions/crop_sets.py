@@ -14,7 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from cropdsl.analysis.gains import planting_gains
-from cropdsl.base.arrays import Array, joined, maxima
+from cropdsl.base.arrays import Array, concatenate, segment_max
 from cropdsl.ir.layout import BASIC_KINDS, PLANTING
 from cropdsl.ir.model import Model
 from cropdsl.ir.problem import Problem
@@ -128,7 +128,7 @@ def _rows_within_slots(problem: Problem) -> tuple[Array, Array, Array]:
     rows = problem.rows
     entries = rows.entries
     slot = layout.slot_of(entries.first)
-    last_slot = maxima(entries.row, slot, len(rows)).astype(int)
+    last_slot = segment_max(entries.row, slot, len(rows)).astype(int)
     is_other = entries.is_product | ~layout.is_planting(entries.first) | (slot != last_slot[entries.row])
     is_kept = rows.is_hard & ~rows.having(is_other | (entries.value < 0))
     rows = rows.keep(is_kept)
@@ -150,8 +150,10 @@ def _onto_sets(problem: Problem, members: Array, is_possible: Array, first_decis
     slot, option = np.divmod(cells, len(members))
     position, crop = np.nonzero(members[option])
     decisions = layout.decision_variables()
-    source = joined([layout.planting(slot[position], crop), decisions])
-    return Substitution(source, joined([cells[position], first_decision + np.arange(len(decisions))]), layout.count)
+    source = concatenate([layout.planting(slot[position], crop), decisions])
+    return Substitution(
+        source, concatenate([cells[position], first_decision + np.arange(len(decisions))]), layout.count
+    )
 
 
 def _requirement(problem: Problem, number: int, substitution: Substitution) -> Requirement:

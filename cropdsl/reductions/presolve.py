@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from cropdsl.analysis.activity import Activity, activity_range
-from cropdsl.base.arrays import Array, joined, offsets, totals
+from cropdsl.base.arrays import Array, concatenate, indptr, segment_sum
 from cropdsl.base.diagnostics import InfeasibleError, quoted
 from cropdsl.base.stopping import checkpoint
 from cropdsl.ir.layout import PLANTING
@@ -96,13 +96,15 @@ def _all_rows(model: Model) -> Rows:
     is_hard = np.repeat(np.array([rule.is_hard for rule in rules], bool), counts)
     return Rows(
         entries=entries.normalised().merged(),
-        limit=joined((sign * rule.limit for rule, sign in zip(rules, signs)), float),
-        tolerance=np.where(is_hard, joined((rule.tolerance for rule in rules), float), 0.0),
+        limit=concatenate((sign * rule.limit for rule, sign in zip(rules, signs)), float),
+        tolerance=np.where(is_hard, concatenate((rule.tolerance for rule in rules), float), 0.0),
         is_equality=np.repeat(np.array([rule.sense == "==" for rule in rules], bool), counts),
         is_hard=is_hard,
-        weight=joined((np.full(len(rule), np.inf) if rule.weight is None else rule.weight for rule in rules), float),
+        weight=concatenate(
+            (np.full(len(rule), np.inf) if rule.weight is None else rule.weight for rule in rules), float
+        ),
         rule=np.repeat(np.arange(len(rules)), counts),
-        source=joined(map(np.arange, counts)),
+        source=concatenate(map(np.arange, counts)),
         on_parts=np.repeat(np.array([rule.on_parts for rule in rules], bool), counts),
     )
 
@@ -183,9 +185,9 @@ def _repeated(rows: Rows) -> Array:
     """The hard rows that say the same as an earlier one."""
     entries = rows.entries
     # Only rows with equal digests need to be compared.
-    digest = totals(entries.row, entries.value * np.sin(entries.first + 0.618 * entries.second), len(rows))
+    digest = segment_sum(entries.row, entries.value * np.sin(entries.first + 0.618 * entries.second), len(rows))
     _, group, group_size = np.unique(digest, return_inverse=True, return_counts=True)
-    start = offsets(entries.row, len(rows))
+    start = indptr(entries.row, len(rows))
     repeated = np.zeros(len(rows), bool)
     seen = set()
     for row in np.flatnonzero((group_size[group] > 1) & rows.is_hard).tolist():

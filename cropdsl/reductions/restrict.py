@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cropdsl.analysis.interactions import entry_farms
-from cropdsl.base.arrays import Array, joined, locate, offsets, pick, spans
+from cropdsl.base.arrays import Array, concatenate, indptr, locate, pick, spans
 from cropdsl.base.features import WHOLE_MODEL, Capabilities, Feature
 from cropdsl.ir.layout import PLANTING
 from cropdsl.ir.model import Land, Model
@@ -168,9 +168,9 @@ class _ByFarm:
 
     def __init__(self, one: Array, other: Array, farms: int) -> None:
         on_two_farms = np.flatnonzero(one != other)
-        farm = joined([one, other[on_two_farms]])
-        self._items = joined([np.arange(len(one)), on_two_farms])[np.argsort(farm, kind="stable")]
-        self._start = offsets(farm, farms)
+        farm = concatenate([one, other[on_two_farms]])
+        self._items = concatenate([np.arange(len(one)), on_two_farms])[np.argsort(farm, kind="stable")]
+        self._start = indptr(farm, farms)
 
     def touching(self, farms: Array) -> Array:
         start = self._start[farms]

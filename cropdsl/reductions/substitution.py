@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, offsets, spans
+from cropdsl.base.arrays import Array, indptr, spans
 from cropdsl.ir.rules import NO_FACTOR, Entries
 
 
@@ -17,7 +17,7 @@ class Substitution:
         # One place further on, so that NO_FACTOR is a variable too, and stands for itself.
         place = 1 + np.append(NO_FACTOR, source)
         self._targets = np.append(NO_FACTOR, target)[np.argsort(place, kind="stable")]
-        self._start = offsets(place, 1 + count)
+        self._start = indptr(place, 1 + count)
 
     def entries(self, entries: Entries) -> Entries:
         index, first = self._expanded(entries.first)

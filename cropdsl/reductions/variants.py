@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, joined, pairs_within, totals
+from cropdsl.base.arrays import Array, concatenate, pairs_within, segment_sum
 from cropdsl.ir.layout import PLANTING
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plantings, solution_of
@@ -73,7 +73,7 @@ def with_fixed(model: Model, kept: Solution, bans_others: bool = True) -> Model:
 def _to_pin(parts: Parts, is_split: Array) -> Parts:
     """Shares that add up to more than the farm cannot be parts of it, so they fix only each planting's total."""
     is_planted = parts.planted.any((1, 2))
-    fits = totals(parts.farm, parts.share * is_planted, len(is_split)) <= 1 + TOLERANCE
+    fits = segment_sum(parts.farm, parts.share * is_planted, len(is_split)) <= 1 + TOLERANCE
     chosen = is_planted & (is_split & fits)[parts.farm]
     return Parts(parts.farm[chosen], parts.share[chosen], parts.planted[chosen])
 
@@ -206,7 +206,7 @@ def _misses(rule: Requirement, variables: Array) -> Requirement:
     ]
     rows = np.arange((len(signs) + 1) * count)
     owners = Entries.linear(rows, variables[rows % count], np.full(len(rows), -1.0))
-    limit = joined([*(sign * rule.limit for sign in signs), np.zeros(count)], float)
+    limit = concatenate([*(sign * rule.limit for sign in signs), np.zeros(count)], float)
     return defining_maxima(
         f"misses of {rule.name}", rule.span, rule.name, count, Entries.joined([*sums, owners]), limit
     )

@@ -14,7 +14,7 @@ import numpy as np
 
 from cropdsl.analysis.steps import objective_step
 from cropdsl.base.arguments import checked
-from cropdsl.base.arrays import joined
+from cropdsl.base.arrays import concatenate
 from cropdsl.base.diagnostics import CropError, Diagnostic, InfeasibleError, InputError, UnboundedError, quoted, warning
 from cropdsl.base.features import Feature
 from cropdsl.base.options import check_seed
@@ -279,7 +279,7 @@ def _starting_from(plan: Plantings, model: Model, run: Run) -> Run:
 
 def _despite(error: InfeasibleError, model: Model, run: Run) -> Found:
     """Solvers keep rows with continuous amounts exactly, so a plan may still exist within the rows' tolerances."""
-    if model.layout.is_continuous(joined(rule.entries.first for rule in model.requirements)).any():
+    if model.layout.is_continuous(concatenate(rule.entries.first for rule in model.requirements)).any():
         from cropdsl.solvers.verdicts import solve_within_tolerances
 
         return solve_within_tolerances(model, run, error)

@@ -14,7 +14,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, totals
+from cropdsl.base.arrays import Array, segment_sum
 from cropdsl.base.diagnostics import Diagnostic, InfeasibleError, warning
 from cropdsl.base.stopping import RunOver
 from cropdsl.ir.evaluate import evaluate
@@ -49,7 +49,7 @@ def solve_within_tolerances(model: Model, run: Run, error: InfeasibleError) -> F
 
     def every_tolerance(rule: Requirement) -> Array:
         entries = rule.entries.take(model.layout.is_continuous(rule.entries.first))
-        return rule.tolerance + TOLERANCE * totals(entries.row, np.abs(entries.value), len(rule))
+        return rule.tolerance + TOLERANCE * segment_sum(entries.row, np.abs(entries.value), len(rule))
 
     if run.start is None and _solved(rules_only(model), every_tolerance, run.at_least(1)) is None:
         raise error

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, totals
+from cropdsl.base.arrays import Array, segment_sum
 from cropdsl.base.diagnostics import CropError, Diagnostic, counted, quoted, warning
 from cropdsl.base.display import Tabular
 from cropdsl.ir.assignment import Assignment
@@ -218,7 +218,7 @@ def _gain(looser: Result, best: Result) -> Figure:
 def _by_tightness(rule: Requirement, slack: Array) -> Array:
     """The rows that have entries. Slack is compared in each one's usual coefficients."""
     entries = rule.entries
-    size = totals(entries.row, np.abs(entries.value), len(rule))
+    size = segment_sum(entries.row, np.abs(entries.value), len(rule))
     used = np.flatnonzero(size)
     room = slack[used] * np.bincount(entries.row, minlength=len(rule))[used] / size[used]
     return np.asarray(used[np.argsort(room.round(9), kind="stable")])

@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 import dimod
 
 from cropdsl.analysis.gains import soft_plant_warnings
-from cropdsl.base.arrays import offsets
+from cropdsl.base.arrays import indptr
 from cropdsl.ir.problem import Problem
 from cropdsl.lower.mip.lowering import lower_mip
 from cropdsl.lower.mip.program import Mip
@@ -35,7 +35,7 @@ class CompiledCqm(Compiled):
         super().__init__(mip.variables, rewrite)
         self.cqm: Any = dimod.CQM()
         self.cqm.set_objective(_objective(mip))
-        product_start = offsets(mip.row_products.row, len(mip.limit))
+        product_start = indptr(mip.row_products.row, len(mip.limit))
         for row in range(len(mip.limit)):
             self._add_row(mip, row, slice(*product_start[row : row + 2]))
 

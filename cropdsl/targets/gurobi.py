@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cropdsl.base.arrays import offsets
+from cropdsl.base.arrays import indptr
 from cropdsl.base.diagnostics import CropError, DependencyError, InputError
 from cropdsl.base.extras import need
 from cropdsl.ir.plan import Plan
@@ -60,7 +60,7 @@ class CompiledGurobi(Compiled):
     def _add_rows(self, mip: Mip, gurobipy: Any) -> None:
         products = mip.row_products
         names = np.array(mip.row_names, object)
-        start = offsets(products.row, len(names))
+        start = indptr(products.row, len(names))
         linear = np.diff(start) == 0
         if linear.any():
             matrix = mip.matrix if linear.all() else mip.matrix[linear]

@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from scipy import sparse
 
-from cropdsl.base.arrays import Array, joined, offsets
+from cropdsl.base.arrays import Array, concatenate, indptr
 from cropdsl.base.diagnostics import Diagnostic
 from cropdsl.ir.problem import Problem
 from cropdsl.lower.mip.program import Mip
@@ -78,9 +78,9 @@ def _write_bounds(file: BinaryIO, kind: bytes, columns: Array, values: Array, ma
 def _write_matrix(mip: Mip, file: BinaryIO, columns: Array, rows: Array) -> None:
     """The integer columns first. Every column gets its objective entry, even at 0, so that each is declared."""
     matrix = sparse.coo_array(mip.matrix)
-    column = joined([np.arange(len(columns)), matrix.col])
-    row = joined([np.zeros(len(columns), int), matrix.row + 1])
-    value = joined([mip.objective, matrix.data], float)
+    column = concatenate([np.arange(len(columns)), matrix.col])
+    row = concatenate([np.zeros(len(columns), int), matrix.row + 1])
+    value = concatenate([mip.objective, matrix.data], float)
     order = np.argsort(column, kind="stable")
     integers = order[mip.integer[column[order]]]
     others = order[~mip.integer[column[order]]]
@@ -97,10 +97,10 @@ def _write_products(mip: Mip, file: BinaryIO, columns: Array, rows: Array) -> No
         file.write(b"QUADOBJ\n")
         pairs = mip.products.tocoo()
         _write_entries(file, columns, pairs.row, columns, pairs.col, pairs.data)
-    start = offsets(mip.row_products.row, len(mip.limit))
+    start = indptr(mip.row_products.row, len(mip.limit))
     for row in np.flatnonzero(np.diff(start)):
         file.write(b"QCMATRIX " + rows[row + 1] + b"\n")
         part = mip.row_products.take(np.arange(start[row], start[row + 1]))
-        first = joined([part.first, part.second])
-        second = joined([part.second, part.first])
+        first = concatenate([part.first, part.second])
+        second = concatenate([part.second, part.first])
         _write_entries(file, columns, first, columns, second, np.tile(part.value / 2, 2))

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, joined, locate, offsets
+from cropdsl.base.arrays import Array, concatenate, indptr, locate
 from cropdsl.ir.problem import Problem
 from cropdsl.lower.mip.products import Products, slot_pair_keys
 from cropdsl.lower.mip.program import MipBuilder
@@ -46,7 +46,7 @@ def add_cliques(builder: MipBuilder, products: Products | None) -> None:
 def _within_a_transport(problem: Problem, clique: Array, planting: Array, transports: Array) -> Array:
     """The cliques that lie in the two slots of a transport, which already rules out their pairs."""
     slot_of = problem.layout.slot_of
-    start = offsets(clique, clique[-1] + 1)[:-1]
+    start = indptr(clique, clique[-1] + 1)[:-1]
     lowest = np.minimum.reduceat(planting, start)
     highest = np.maximum.reduceat(planting, start)
     in_third_slot = (slot_of(planting) != slot_of(lowest)[clique]) & (slot_of(planting) != slot_of(highest)[clique])
@@ -71,7 +71,7 @@ def _cover(problem: Problem) -> _Cover:
     for (farm, other), edges in between.items():
         # A clique between two farms may also use the conflicts within each.
         within = [between.get((each, each), edges[:0]) for each in (farm, other) if farm != other]
-        usable = joined([edges, *within])
+        usable = concatenate([edges, *within])
         nodes = end_place[:, usable] + np.where(end_farm[:, usable] == farm, 0, width)
         pattern = nodes.tobytes() + len(edges).to_bytes(8)
         if pattern not in known:
@@ -79,7 +79,7 @@ def _cover(problem: Problem) -> _Cover:
         cover = known[pattern]
         plantings = layout.on_farm(np.where(cover.nodes < width, farm, other), cover.nodes % width)
         parts.append(_Cover(cover.size, plantings, conflicts.ban[edges[cover.origin]]))
-    return _Cover(*(joined(column) for column in zip(*parts)))
+    return _Cover(*(concatenate(column) for column in zip(*parts)))
 
 
 def _greedy(edges: Array, to_cover: int, slot_width: int) -> _Cover:

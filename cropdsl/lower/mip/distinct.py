@@ -9,7 +9,7 @@ import functools
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, joined, locate, totals
+from cropdsl.base.arrays import Array, concatenate, locate, segment_sum
 from cropdsl.ir.layout import DISTINCT_CROP
 from cropdsl.lower.mip.products import Products, pressures
 from cropdsl.lower.mip.program import MipBuilder, Part
@@ -50,7 +50,7 @@ def _add_presence(builder: MipBuilder, has_atoms: bool) -> Array:
     count = len(first)
     names = functools.partial(builder.variables.naming.plantings, plantings[first], "u")
     u = builder.add_variables(
-        np.zeros(count), names, lambda values, _: totals(group, values[plantings], count) > 0, binary=True
+        np.zeros(count), names, lambda values, _: segment_sum(group, values[plantings], count) > 0, binary=True
     )
     row = np.arange(count)
     y = problem.column[plantings]
@@ -101,4 +101,4 @@ def _repeats(builder: MipBuilder, products: Products, atoms: Array) -> Part:
             is_repeat = (row >= 0) & (atom == layout.atom_of(kind, second))
             rows.append(row[is_repeat])
             columns.append(column[is_repeat])
-    return joined(rows), joined(columns), 1
+    return concatenate(rows), concatenate(columns), 1

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, joined, locate, offsets, ranks
+from cropdsl.base.arrays import Array, concatenate, indptr, locate, ranks
 from cropdsl.base.diagnostics import InputError, quoted
 from cropdsl.diagrams.exact import Diagram, exact_diagrams, no_sequence
 from cropdsl.diagrams.flows import END, incidence_of, paths_of
@@ -52,7 +52,7 @@ class Flows:
             layers += self._farm_arcs(position, diagram_of[position])
         self._source = np.array(sources)
         self._arcs = _Arcs(*(np.concatenate(column) for column in zip(*layers)))
-        self._first_arc = offsets(self._arcs.tail, self._nodes)
+        self._first_arc = indptr(self._arcs.tail, self._nodes)
         self._column = builder.add_variables(self._arcs.value, self._names, None)
         self._product_arc = self._column[:0]
         self._product_column = self._column[:0]
@@ -94,8 +94,8 @@ class Flows:
                 tail=self._nodes + tail,
                 head=head if period < layout.periods - 1 else np.full(len(arcs), END),
                 value=value,
-                product_arc=joined(product_arcs),
-                product_key=joined(product_keys),
+                product_arc=concatenate(product_arcs),
+                product_key=concatenate(product_keys),
             )
             self._nodes += len(tails)
             self._count += len(arcs)

@@ -18,7 +18,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cropdsl.analysis.steps import common_steps, last_level
-from cropdsl.base.arrays import Array, maxima
+from cropdsl.base.arrays import Array, segment_max
 from cropdsl.ir.problem import Problem, Rows
 from cropdsl.lower.mip.scaling import row_scales
 
@@ -99,7 +99,7 @@ def _hard_limits(problem: Problem, rows: Rows, step: Array, coarse: Array, is_cl
 
 def _clearance(rows: Rows) -> Array:
     """A miss that every solver notices."""
-    largest = maxima(rows.entries.row, np.abs(rows.entries.value), len(rows))
+    largest = segment_max(rows.entries.row, np.abs(rows.entries.value), len(rows))
     return np.asarray(_CLEAR_SHARE * np.maximum(np.abs(rows.limit), largest))
 
 

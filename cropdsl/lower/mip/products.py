@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, joined, locate, totals
+from cropdsl.base.arrays import Array, concatenate, locate, segment_sum
 from cropdsl.ir.problem import Problem
 from cropdsl.ir.rules import Entries
 from cropdsl.lower.mip.program import MipBuilder, Part
@@ -55,13 +55,15 @@ def linearise(builder: MipBuilder) -> Products:
     problem = builder.problem
     entries = problem.rows.entries
     pairs = list(problem.pairs())
-    term_keys = joined(problem.pair_keys(first, second) for first, second, _ in pairs)
+    term_keys = concatenate(problem.pair_keys(first, second) for first, second, _ in pairs)
     is_product = entries.is_product & ~builder.is_in_sequence(entries)
     entry_keys = np.where(is_product, problem.pair_keys(entries.first, entries.second), -1)
-    needed = _distinct(joined([term_keys, entry_keys[is_product]]))
+    needed = _distinct(concatenate([term_keys, entry_keys[is_product]]))
     transports = _dense_slot_pairs(problem, needed)
-    keys = _distinct(joined([needed, _all_pairs(problem, transports)]))
-    gain = totals(np.searchsorted(keys, term_keys), joined((value for _, _, value in pairs), float), len(keys))
+    keys = _distinct(concatenate([needed, _all_pairs(problem, transports)]))
+    gain = segment_sum(
+        np.searchsorted(keys, term_keys), concatenate((value for _, _, value in pairs), float), len(keys)
+    )
 
     first, second = problem.pairs_of(keys)
     naming = builder.variables.naming

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from cropdsl.analysis.interactions import entry_farms
-from cropdsl.base.arrays import Array, joined
+from cropdsl.base.arrays import Array, concatenate
 from cropdsl.ir.problem import Pairs, Problem
 from cropdsl.ir.rules import Entries
 from cropdsl.lower.names import numbered
@@ -94,7 +94,7 @@ class MipBuilder:
         self.constant = problem.constant
         self.row_count = 0
         self.one_crop_rows = 0
-        variables = joined([problem.plantings, problem.layout.decision_variables()])
+        variables = concatenate([problem.plantings, problem.layout.decision_variables()])
         lower, upper = problem.layout.bounds()
         integer = ~problem.layout.is_continuous(variables)
         self._columns = [_Columns(problem.values[variables], lower[variables], upper[variables], integer)]
@@ -154,26 +154,26 @@ class MipBuilder:
         return Mip(
             variables=self.variables,
             constant=self.constant,
-            objective=joined((columns.gain for columns in self._columns), float),
+            objective=concatenate((columns.gain for columns in self._columns), float),
             products=_matrix(self._products, count, count),
-            lower=joined((columns.lower for columns in self._columns), float),
-            upper=joined((columns.upper for columns in self._columns), float),
-            integer=joined((columns.integer for columns in self._columns), bool),
+            lower=concatenate((columns.lower for columns in self._columns), float),
+            upper=concatenate((columns.upper for columns in self._columns), float),
+            integer=concatenate((columns.integer for columns in self._columns), bool),
             matrix=_matrix(self._parts, self.row_count, count),
             row_products=Entries.joined(self._row_products),
-            sense=joined((rows.sense for rows in self._rows), "U1"),
-            limit=joined((rows.limit for rows in self._rows), float),
-            weight=joined((rows.weight for rows in self._rows), float),
-            is_coarse=joined((rows.is_coarse for rows in self._rows), bool),
+            sense=concatenate((rows.sense for rows in self._rows), "U1"),
+            limit=concatenate((rows.limit for rows in self._rows), float),
+            weight=concatenate((rows.weight for rows in self._rows), float),
+            is_coarse=concatenate((rows.is_coarse for rows in self._rows), bool),
             one_crop_rows=self.one_crop_rows,
             row_namers=tuple(self._row_namers),
         )
 
 
 def _matrix(parts: Sequence[tuple[Array, ...]], rows: int, columns: int) -> sparse.csr_array:
-    row = joined((part[0] for part in parts), np.int32)
-    column = joined((part[1] for part in parts), np.int32)
-    value = joined((part[2] for part in parts), float)
+    row = concatenate((part[0] for part in parts), np.int32)
+    column = concatenate((part[1] for part in parts), np.int32)
+    value = concatenate((part[2] for part in parts), float)
     matrix = sparse.csr_array((value, (row, column)), shape=(rows, columns))
     matrix.eliminate_zeros()
     return matrix

@@ -6,7 +6,7 @@ import functools
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, totals
+from cropdsl.base.arrays import Array, segment_sum
 from cropdsl.ir.problem import Rows
 from cropdsl.ir.rules import Entries, Requirement
 from cropdsl.lower.mip.limits import stated_rows
@@ -66,7 +66,7 @@ def _add_misses(
     def miss(values: Array, columns: Array) -> Array:
         factors = entries.factors(values).astype(float)
         factors[is_in_sequence] = columns[product_column]
-        activity = totals(entries.row, entries.value * factors, len(rows))
+        activity = segment_sum(entries.row, entries.value * factors, len(rows))
         return np.asarray(np.maximum(0, side * (activity - rows.limit)))
 
     names = functools.partial(builder.variables.naming.rows, rule, rows.source, "over" if side * sign > 0 else "under")

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, joined, maxima
+from cropdsl.base.arrays import Array, concatenate, segment_max
 from cropdsl.base.diagnostics import Diagnostic, warning
 from cropdsl.ir.rules import Entries
 
@@ -36,8 +36,8 @@ def row_scales(entries: Entries, least_exponent: Array, finest: Array) -> Array:
     """
     count = len(least_exponent)
     exponent = np.log2(np.abs(entries.value))
-    largest = maxima(entries.row, exponent, count, -np.inf)
-    smallest = np.minimum(-maxima(entries.row, -exponent, count, -np.inf), np.log2(finest))
+    largest = segment_max(entries.row, exponent, count, -np.inf)
+    smallest = np.minimum(-segment_max(entries.row, -exponent, count, -np.inf), np.log2(finest))
     wanted = np.ceil(np.maximum(_SMALLEST - smallest, least_exponent - largest))
     return np.asarray(np.exp2(np.minimum(np.maximum(wanted, 0), np.floor(_LARGEST - largest))))
 
@@ -59,7 +59,7 @@ class ObjectiveScale:
 
 def small_objective_warnings(*coefficients: Array) -> list[Diagnostic]:
     """A file must have the model's own objective, so there it cannot be scaled."""
-    size = np.abs(joined(coefficients, float))
+    size = np.abs(concatenate(coefficients, float))
     if 2 * np.count_nonzero(size >= _SMALL_GAIN) >= np.count_nonzero(size):
         return []
     usual = np.median(size[size > 0])
@@ -69,7 +69,7 @@ def small_objective_warnings(*coefficients: Array) -> list[Diagnostic]:
 
 def objective_scale(*coefficients: Array) -> ObjectiveScale:
     """The scale for an objective with these coefficients."""
-    size = np.abs(joined(coefficients, float))
+    size = np.abs(concatenate(coefficients, float))
     size = size[size > 0]
     if not len(size):
         return ObjectiveScale()

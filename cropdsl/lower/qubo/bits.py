@@ -13,7 +13,7 @@ import numpy as np
 
 from cropdsl.analysis.activity import activity_range, bounded_range
 from cropdsl.analysis.steps import steps_of
-from cropdsl.base.arrays import Array, joined, maxima, offsets, spans, totals
+from cropdsl.base.arrays import Array, concatenate, indptr, segment_max, segment_sum, spans
 from cropdsl.base.diagnostics import Diagnostic, InputError, UnsupportedError, quoted, warning
 from cropdsl.ir.assignment import Assignment, sums_of_maxima
 from cropdsl.ir.layout import Decision, Domain
@@ -135,14 +135,14 @@ def _scale_maxima(problem: Problem, number: int, scales: _Scales, resolution: fl
         ready = ~is_known[own] & ~is_waiting
         highest = scales.lowest + scales.step * scales.most
         low, high = bounded_range(on_decisions, scales.lowest, highest, len(rows))
-        lowest = maxima(owner, reach.low + low - rows.limit, len(place), -np.inf)
-        width = maxima(owner, reach.high + high - rows.limit, len(place), -np.inf) - lowest
+        lowest = segment_max(owner, reach.low + low - rows.limit, len(place), -np.inf)
+        width = segment_max(owner, reach.high + high - rows.limit, len(place), -np.inf) - lowest
 
         # Each piece is its own least sum plus some of its coefficients.
         base = reach.low + low - rows.limit - lowest[owner]
-        size = np.abs(joined([on_atoms.value, on_decisions.value * scales.step[on_decisions.first], base], float))
-        maximum = owner[joined([on_atoms.row, on_decisions.row, np.arange(len(rows))])]
-        matters = size > 1e-13 * maxima(maximum, size, len(place))[maximum]
+        size = np.abs(concatenate([on_atoms.value, on_decisions.value * scales.step[on_decisions.first], base], float))
+        maximum = owner[concatenate([on_atoms.row, on_decisions.row, np.arange(len(rows))])]
+        matters = size > 1e-13 * segment_max(maximum, size, len(place))[maximum]
         step = _steps(
             rule, steps_of(maximum[matters], size[matters], len(place))[ready], width[ready], scales, resolution
         )
@@ -186,7 +186,7 @@ def _rewritten(problem: Problem, scales: _Scales, counters: Counters) -> Problem
     on_decisions = rows.entries.take(is_decision)
     variable = layout.place_among_decisions(on_decisions.first)
     length = counters.length[variable]
-    bit = spans(offsets(counters.row, len(gain))[variable], length)
+    bit = spans(indptr(counters.row, len(gain))[variable], length)
     value = np.repeat(on_decisions.value, length) * worth[bit]
     on_bits = Entries.linear(np.repeat(on_decisions.row, length), layout.decision_at(bit), value)
     rewritten = replace(
@@ -197,7 +197,7 @@ def _rewritten(problem: Problem, scales: _Scales, counters: Counters) -> Problem
         rows=replace(
             rows,
             entries=Entries.joined([rows.entries.take(~is_decision), on_bits]).merged(),
-            limit=rows.limit - totals(on_decisions.row, on_decisions.value * scales.lowest[variable], len(rows)),
+            limit=rows.limit - segment_sum(on_decisions.row, on_decisions.value * scales.lowest[variable], len(rows)),
         ),
     )
     return without_settled_rows(rewritten)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, ranks, totals
+from cropdsl.base.arrays import Array, ranks, segment_sum
 
 
 class Counters:
@@ -31,4 +31,4 @@ class Counters:
         return np.asarray(np.where(self._is_last, needs_last, rest // 2**self.place % 2))
 
     def counts(self, bits: Array) -> Array:
-        return totals(self.row, self.size * bits, len(self.most))
+        return segment_sum(self.row, self.size * bits, len(self.most))

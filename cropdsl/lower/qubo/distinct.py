@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, totals
+from cropdsl.base.arrays import Array, segment_sum
 from cropdsl.lower.qubo.energy import BitNamer, Energy, Sums
 from cropdsl.lower.variables import Variables
 
@@ -33,4 +33,4 @@ def member_columns(variables: Variables, atoms: Array) -> tuple[Array, Array, Ar
     position, planting = problem.members(atoms)
     group = problem.layout.slot_of(planting) if problem.model.plant.exclusive else planting
     is_new = (np.diff(position, prepend=-1) != 0) | (np.diff(group, prepend=-1) != 0)
-    return position, problem.column[planting], totals(position, is_new, len(atoms))
+    return position, problem.column[planting], segment_sum(position, is_new, len(atoms))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, joined, pairs_within, totals
+from cropdsl.base.arrays import Array, concatenate, pairs_within, segment_sum
 from cropdsl.base.diagnostics import Span
 from cropdsl.base.limits import Limits
 from cropdsl.ir.problem import Pairs
@@ -28,14 +28,14 @@ class Sums:
 
     def at(self, values: Array) -> Array:
         """(rows,) q, given the values of the columns."""
-        return np.asarray(self.constant - totals(self.row, self.value * values[self.variable], len(self.constant)))
+        return np.asarray(self.constant - segment_sum(self.row, self.value * values[self.variable], len(self.constant)))
 
     def plus(self, row: Array, variable: Array, value: Array) -> Sums:
         """With further entries."""
         return Sums(
-            joined([self.row, row]),
-            joined([self.variable, variable]),
-            joined([self.value, value], float),
+            concatenate([self.row, row]),
+            concatenate([self.variable, variable]),
+            concatenate([self.value, value], float),
             self.constant,
         )
 

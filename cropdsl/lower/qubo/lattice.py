@@ -12,7 +12,7 @@ import numpy as np
 
 from cropdsl.analysis.activity import Activity, activity_range
 from cropdsl.analysis.steps import common_steps, last_level
-from cropdsl.base.arrays import Array, maxima, totals
+from cropdsl.base.arrays import Array, segment_max, segment_sum
 from cropdsl.base.diagnostics import Diagnostic, UnsupportedError, quoted, warning
 from cropdsl.ir.problem import Problem, Rows
 from cropdsl.ir.rules import Requirement
@@ -98,11 +98,11 @@ def _without_slack(rows: Rows, reach: Activity) -> tuple[Array, Array]:
     row = rows.entries.row
     value = rows.entries.value
     ceiling = rows.limit + rows.tolerance
-    smallest = -maxima(row, -np.abs(value), len(rows), -np.inf)
-    lowest_sum = totals(row, np.minimum(value, 0), len(rows))
+    smallest = -segment_max(row, -np.abs(value), len(rows), -np.inf)
+    lowest_sum = segment_sum(row, np.minimum(value, 0), len(rows))
     only_lowest_holds = (ceiling < lowest_sum + smallest) & (rows.limit - rows.tolerance <= lowest_sum)
     direct = np.where(rows.is_hard, only_lowest_holds, rows.limit <= reach.low)
-    any_one_fits = (lowest_sum == 0) & (maxima(row, value, len(rows)) <= ceiling)
+    any_one_fits = (lowest_sum == 0) & (segment_max(row, value, len(rows)) <= ceiling)
     exclusive = rows.is_hard & ~rows.is_equality & ~direct & any_one_fits & (2 * smallest > ceiling)
     return direct, exclusive
 
@@ -111,7 +111,7 @@ def _widths(rows: Rows, reach: Activity) -> Array:
     """The range that each row's bits must count: its room, and for a soft row also its excess."""
     room = rows.limit + rows.tolerance - reach.low
     width = np.where(rows.is_hard, room, np.maximum(room, reach.high - rows.limit))
-    return np.asarray(np.maximum(width, maxima(rows.entries.row, np.abs(rows.entries.value), len(rows)) / 2))
+    return np.asarray(np.maximum(width, segment_max(rows.entries.row, np.abs(rows.entries.value), len(rows)) / 2))
 
 
 def _verdict(rule: Requirement, width: float, has_equality: bool | np.bool_, resolution: float | None) -> Diagnostic:

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cropdsl.analysis.gains import soft_plant_warnings
-from cropdsl.base.arrays import Array, joined, totals
+from cropdsl.base.arrays import Array, concatenate, segment_sum
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span, did_you_mean, quoted, warning
 from cropdsl.base.options import EVERY_RULE, Encoding, Penalties, check_options
 from cropdsl.ir.model import Model
@@ -100,8 +100,8 @@ class Qubo:
     def biases(self) -> Array:
         """(columns,)"""
         linear = [piece for part in (self.objective, *self.penalties.values()) for piece in part.linear]
-        columns = joined(column for column, _ in linear)
-        return totals(columns, joined((bias for _, bias in linear), float), self.variables.count)
+        columns = concatenate(column for column, _ in linear)
+        return segment_sum(columns, concatenate((bias for _, bias in linear), float), self.variables.count)
 
     def couplings(self) -> Iterator[Pairs]:
         """In batches; a pair may come up again.

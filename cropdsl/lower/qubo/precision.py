@@ -11,7 +11,7 @@ import functools
 import numpy as np
 
 from cropdsl.analysis.gains import planting_gains
-from cropdsl.base.arrays import Array, maxima
+from cropdsl.base.arrays import Array, segment_max
 from cropdsl.base.diagnostics import Span, UnsupportedError, quoted
 from cropdsl.ir.problem import Problem
 from cropdsl.lower.qubo.lattice import Lattice
@@ -51,7 +51,7 @@ class PrecisionGuard:
         """The requirements with a row that counts too many steps. `weight` is that of one step of each row."""
         steps = np.maximum(np.abs(lattice.bound), np.abs(lattice.low))
         cancelling = np.where(lattice.counted, weight * steps**2, 0)
-        return self.too_large(maxima(lattice.rows.rule, cancelling, len(self._problem.model.requirements)))
+        return self.too_large(segment_max(lattice.rows.rule, cancelling, len(self._problem.model.requirements)))
 
     def check(self, rule: str, span: Span | None, cancelling: float, hint: str) -> None:
         """Raise UnsupportedError if a rule's cancelling parts are too large."""

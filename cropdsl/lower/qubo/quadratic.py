@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cropdsl.base.arrays import Array, joined, totals
+from cropdsl.base.arrays import Array, concatenate, segment_sum
 from cropdsl.ir.problem import Pairs
 from cropdsl.lower.qubo.energy import Energy
 
@@ -21,12 +21,14 @@ class Quadratic(NamedTuple):
 
     @staticmethod
     def of(energy: Energy, columns: int) -> Quadratic:
-        variable, bias = (joined((piece[k] for piece in energy.linear), kind) for k, kind in enumerate((int, float)))
+        variable, bias = (
+            concatenate((piece[k] for piece in energy.linear), kind) for k, kind in enumerate((int, float))
+        )
         first, second, value = (
-            joined((piece[k] for piece in energy.quadratic), kind) for k, kind in enumerate((int, int, float))
+            concatenate((piece[k] for piece in energy.quadratic), kind) for k, kind in enumerate((int, int, float))
         )
         upper = sparse.csr_array((value, (first, second)), shape=(columns, columns))
-        return Quadratic(energy.offset, totals(variable, bias, columns), upper + upper.T)
+        return Quadratic(energy.offset, segment_sum(variable, bias, columns), upper + upper.T)
 
     def plus(self, other: Quadratic) -> Quadratic:
         return Quadratic(self.constant + other.constant, self.linear + other.linear, self.couplings + other.couplings)

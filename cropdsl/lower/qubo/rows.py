@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, maxima, pairs_within, totals
+from cropdsl.base.arrays import Array, pairs_within, segment_max, segment_sum
 from cropdsl.ir.rules import Entries
 from cropdsl.lower.qubo.distinct import add_distinct, member_columns
 from cropdsl.lower.qubo.energy import BitNamer, Energy, Sums, add_counter
@@ -89,7 +89,7 @@ class RuleEncoder:
         self.energy.add_linear(y[entries.first[~pair & ~distinct]], value[~pair & ~distinct])
         self.energy.add_quadratic(y[entries.first[pair]], y[entries.second[pair]], value[pair])
         atoms, position = np.unique(entries.first[distinct], return_inverse=True)
-        gain = -totals(position, value[distinct], len(atoms))
+        gain = -segment_sum(position, value[distinct], len(atoms))
         add_distinct(self.variables, self.energy, atoms, gain, self._namer("grown"))
 
     def _columns(self, entries: Entries) -> Array:
@@ -109,8 +109,8 @@ class RuleEncoder:
         # A wrong value must cost as much as the breach that it hides, or as all the soft cost that it saves.
         stake = self.weight[entries.row]
         is_hard = self.lattice.rows.is_hard[entries.row]
-        weight = maxima(position, np.where(is_hard, stake, 0), count)
-        weight += totals(position, np.where(is_hard, 0, stake * np.abs(entries.value)), count)
+        weight = segment_max(position, np.where(is_hard, stake, 0), count)
+        weight += segment_sum(position, np.where(is_hard, 0, stake * np.abs(entries.value)), count)
         name = self._namer(kind)
         column = self.variables.add(
             count, lambda: name(np.arange(count), np.zeros(count, int)), lambda values, _: factors.factors(values)

@@ -21,7 +21,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cropdsl.base.arrays import Array, joined, offsets, spans, totals
+from cropdsl.base.arrays import Array, concatenate, indptr, segment_sum, spans
 from cropdsl.base.diagnostics import InputError, UnsupportedError, quoted
 from cropdsl.ir.problem import Problem
 from cropdsl.ir.solution import Solution
@@ -56,7 +56,7 @@ class DomainWalls(Variables):
         slot = layout.slot_of(plantings)
         # The plantings' columns in their rows; slots keep their order.
         self._in_row = np.lexsort((np.argsort(crop_order(problem))[layout.crop_of(plantings)], slot))
-        self._start = offsets(slot, layout.slots)
+        self._start = indptr(slot, layout.slots)
         is_first = np.diff(slot, prepend=-1) != 0
         is_alone = np.diff(self._start)[slot] == 1
         has_bit = ~is_first | is_alone | plant.allow_empty
@@ -67,18 +67,18 @@ class DomainWalls(Variables):
         self._must_hold = bit[is_alone & (not plant.allow_empty)]
         self._between = np.flatnonzero(has_bit & ~np.roll(is_first, -1))  # places in the rows with a bit on each side
         self._before = bit[self._between]
-        self.guarded = joined([self._in_row[self._between], self.right[self._must_hold]])
+        self.guarded = concatenate([self._in_row[self._between], self.right[self._must_hold]])
         """The plantings that have a weight: those that can be -1, and then those that must be 1."""
 
         others = np.arange(inner.count - len(plantings))
         has_left = np.flatnonzero(self._left >= 0)
-        row = joined([self.right, self._left[has_left], len(plantings) + others])
-        column = joined([np.arange(self.bits), has_left, self.bits + others])
+        row = concatenate([self.right, self._left[has_left], len(plantings) + others])
+        column = concatenate([np.arange(self.bits), has_left, self.bits + others])
         sign = np.repeat([1.0, -1.0, 1.0], [self.bits, len(has_left), len(others)])
         self.count = self.bits + len(others)
         self.essential = self.bits + inner.essential - len(plantings)
         self.matrix = sparse.csr_array((sign, (row, column)), shape=(inner.count, self.count))
-        self.shift = totals(self._in_row, ~has_bit, inner.count)
+        self.shift = segment_sum(self._in_row, ~has_bit, inner.count)
 
     # Names and plans.
 
@@ -144,7 +144,9 @@ class DomainWalls(Variables):
         """`weight` has one number for each of the `guarded`."""
         inner, alone = np.split(weight, [len(self._between)])
         upper = sparse.csr_array((-inner, (self._before, self._before + 1)), shape=(self.count, self.count))
-        linear = totals(joined([self._before + 1, self._must_hold]), joined([inner, -alone], float), self.count)
+        linear = segment_sum(
+            concatenate([self._before + 1, self._must_hold]), concatenate([inner, -alone], float), self.count
+        )
         return Quadratic(float(alone.sum()), linear, upper + upper.T)
 
     def gain_bounds(self, energy: Quadratic) -> Array:
@@ -187,7 +189,7 @@ def crop_order(problem: Problem) -> Array:
     layout = problem.layout
     worth = layout.on_plantings(problem.values).mean((0, 1))
     family = np.maximum(layout.family_of, 0)
-    family_worth = totals(family, worth, layout.crops)[family] / np.bincount(family)[family]
+    family_worth = segment_sum(family, worth, layout.crops)[family] / np.bincount(family)[family]
     return np.lexsort((-worth, family, -family_worth))
 
 

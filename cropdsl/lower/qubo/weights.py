@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cropdsl.analysis.gains import Gains, crowding_gains, planting_gains
-from cropdsl.base.arrays import Array, joined, maxima, totals
+from cropdsl.base.arrays import Array, concatenate, segment_max, segment_sum
 from cropdsl.ir.problem import Problem, Rows
 from cropdsl.ir.rules import Entries
 
@@ -60,7 +60,7 @@ def gain_bounds(problem: Problem, rows: Rows) -> Bounds:
     by_conflict = np.minimum(loss[conflicts.first], loss[conflicts.second])
     on_plantings = entries.take(layout.is_planting(entries.first))
     other_factor = np.where(on_plantings.is_product, on_plantings.second, on_plantings.first)
-    by_row = maxima(on_plantings.row, np.minimum(loss[on_plantings.first], loss[other_factor]), len(rows))
+    by_row = segment_max(on_plantings.row, np.minimum(loss[on_plantings.first], loss[other_factor]), len(rows))
 
     # Elsewhere, replace the whole group of farms that hard rules tie together.
     resists_removal = ~layout.is_planting(entries.first) | (entries.value < 0) | rows.is_equality[entries.row]
@@ -70,7 +70,9 @@ def gain_bounds(problem: Problem, rows: Rows) -> Bounds:
         slot_group = np.repeat(farm_group, layout.periods)
         conflict_group = slot_group[layout.slot_of(conflicts.first)]
         groups = len(farm_group) + len(row_group) + len(bit_group)
-        spread = totals(slot_group, _spreads(problem, gains), groups) + totals(bit_group, gains.of_bits, groups)
+        spread = segment_sum(slot_group, _spreads(problem, gains), groups) + segment_sum(
+            bit_group, gains.of_bits, groups
+        )
         is_stuck = np.zeros(groups, bool)
         is_stuck[slot_group[stuck_slots]] = True
         is_stuck[row_group[entries.row[resists_removal]]] = True
@@ -91,14 +93,14 @@ def _fallbacks(problem: Problem, gains: Gains, hard_entries: Entries) -> Array:
     worst = np.where(problem.allowed.ravel(), gains.worst.ravel(), -np.inf)
     in_rows = hard_entries.variables()
     worst[in_rows[layout.is_planting(in_rows)]] = -np.inf
-    planting = joined([problem.conflicts.first, problem.conflicts.second])
-    opponent = joined([problem.conflicts.second, problem.conflicts.first])
+    planting = concatenate([problem.conflicts.first, problem.conflicts.second])
+    opponent = concatenate([problem.conflicts.second, problem.conflicts.first])
 
     # Each linked slot holds one crop, which rules out only so many of this slot's.
     keys, struck = np.unique(layout.slot_of(planting) * layout.planting_count + opponent, return_counts=True)
     slot, opponent = np.divmod(keys, layout.planting_count)
     links, link = np.unique(slot * layout.slots + layout.slot_of(opponent), return_inverse=True)
-    ruled_out = totals(links // layout.slots, maxima(link, struck, len(links)), layout.slots).astype(int)
+    ruled_out = segment_sum(links // layout.slots, segment_max(link, struck, len(links)), layout.slots).astype(int)
     ranked = np.column_stack([np.full(layout.slots, -np.inf), np.sort(worst.reshape(layout.slots, -1), axis=1)])
     by_counting = ranked[np.arange(layout.slots), np.maximum(layout.crops - ruled_out, 0)]
 
@@ -124,14 +126,14 @@ def _tied_groups(problem: Problem, hard_entries: Entries, rows: int) -> tuple[Ar
     layout = problem.layout
     first_bit = layout.farms + rows
     variable = hard_entries.variables()
-    row_node = layout.farms + joined([hard_entries.row, hard_entries.row[hard_entries.is_product]])
+    row_node = layout.farms + concatenate([hard_entries.row, hard_entries.row[hard_entries.is_product]])
     node = np.where(
         layout.is_decision(variable), first_bit + layout.place_among_decisions(variable), layout.farm_of(variable)
     )
     # An atom of no single farm ties all of them together, and stands for the first.
     everywhere = np.arange(layout.farms if (node < 0).any() else 0)
-    one = joined([layout.farm_of(problem.conflicts.first), row_node, everywhere])
-    other = joined([layout.farm_of(problem.conflicts.second), np.maximum(node, 0), np.zeros_like(everywhere)])
+    one = concatenate([layout.farm_of(problem.conflicts.first), row_node, everywhere])
+    other = concatenate([layout.farm_of(problem.conflicts.second), np.maximum(node, 0), np.zeros_like(everywhere)])
     nodes = first_bit + layout.decision_count
     graph = sparse.coo_array((np.ones(len(one), bool), (one, other)), shape=(nodes, nodes))
     group = sparse.csgraph.connected_components(graph, directed=False)[1]

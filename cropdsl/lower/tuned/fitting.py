@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, totals
+from cropdsl.base.arrays import Array, segment_sum
 from cropdsl.lower.qubo.quadratic import Quadratic
 from cropdsl.lower.tuned.form import Form, Settings
 
@@ -77,7 +77,9 @@ class Fitting:
         crops = samples @ form.in_slot.T
         first, second = form.conflicts
         made = (samples[:, first] * samples[:, second]).mean(0)
-        in_bans = totals(form.slot[first], made, len(form.scale)) + totals(form.slot[second], made, len(form.scale))
+        in_bans = segment_sum(form.slot[first], made, len(form.scale)) + segment_sum(
+            form.slot[second], made, len(form.scale)
+        )
 
         def adjusted(weight: Array, failing: Array) -> Array:
             factor = _factor(np.minimum(failing, 1), _FAILING_BY_SLOTS / len(form.scale), len(samples))

@@ -17,7 +17,7 @@ import numpy as np
 from scipy import sparse
 
 from cropdsl.analysis.gains import choice_scales
-from cropdsl.base.arrays import Array, joined, pairs_within, totals
+from cropdsl.base.arrays import Array, concatenate, pairs_within, segment_sum
 from cropdsl.base.options import Encoding
 from cropdsl.lower.qubo.distinct import member_columns
 from cropdsl.lower.qubo.energy import BYTES_PER_COUPLING
@@ -82,9 +82,9 @@ class Form:
         position, member, self.most_members = member_columns(variables, self.atoms)
         self.members = _matrix(position, member, 1.0, len(self.atoms), self.count)
         length = np.bincount(entries.row, minlength=len(rows))
-        self.unit = totals(entries.row, np.abs(entries.value), len(rows)) / length  # (rows,)
+        self.unit = segment_sum(entries.row, np.abs(entries.value), len(rows)) / length  # (rows,)
         entry_scale = np.append(self.scale, self.scale.mean())[np.minimum(layout.slot_of(entries.first), layout.slots)]
-        self.worth = totals(entries.row, entry_scale, len(rows)) / length  # (rows,) what a unit is usually worth
+        self.worth = segment_sum(entries.row, entry_scale, len(rows)) / length  # (rows,) what a unit is usually worth
         is_gentle = rows.weight * self.unit < _GENTLE * self.worth
         longest = np.where(is_gentle, _LONGEST_GENTLE_SQUARE, _LONGEST_SQUARE)
         self.is_squared = ~rows.having(is_distinct | entries.is_product) & (length <= longest)
@@ -169,7 +169,7 @@ class Form:
         """Minus the objective, apart from rows and distinct atoms."""
         problem = self.problem
         plant = problem.model.plant
-        linear = -problem.values[joined([problem.plantings, problem.layout.decision_variables()])]
+        linear = -problem.values[concatenate([problem.plantings, problem.layout.decision_variables()])]
         constant = -problem.constant
         couplings = sparse.csr_array((self.count, self.count))
         for first, second, gain in problem.pairs():

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, joined
+from cropdsl.base.arrays import Array, concatenate
 from cropdsl.ir.layout import Decision, Domain, Layout
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import Entries, Requirement, Rule, hard_rows
@@ -22,7 +22,7 @@ from cropdsl.reductions.substitution import Substitution
 def with_conjunctions(source: Model) -> Rewrite:
     old = source.layout
     by_rule = [old.flattened(rule.atoms) for rule in (*source.terms, *source.bans)]
-    used = joined([*map(np.flatnonzero, by_rule), *(rule.entries.first for rule in source.requirements)])
+    used = concatenate([*map(np.flatnonzero, by_rule), *(rule.entries.first for rule in source.requirements)])
     chains = np.unique(used[old.is_chain(used)])
     chains = chains[old.atoms(np.ones(source.shape, bool))[chains]]
     count = len(chains)
@@ -36,7 +36,7 @@ def with_conjunctions(source: Model) -> Rewrite:
     kept, renumbered = kept_variables(old, bare.layout)
     plantings = np.arange(old.planting_count)
     substitution = Substitution(
-        joined([plantings, kept, chains]), joined([plantings, renumbered, variables]), old.count
+        concatenate([plantings, kept, chains]), concatenate([plantings, renumbered, variables]), old.count
     )
 
     def plain(rule: Rule) -> Rule:
@@ -80,4 +80,4 @@ def _conjunctions(layout: Layout, chains: Array, variables: Array) -> Requiremen
         (floors, variables, -1.0),
     ]
     entries = Entries.joined(Entries.linear(row, column, np.full(len(row), value)) for row, column, value in parts)
-    return hard_rows(MEMORY, entries, "<=", joined([np.zeros(len(caps)), np.bincount(chain) - 1], float))
+    return hard_rows(MEMORY, entries, "<=", concatenate([np.zeros(len(caps)), np.bincount(chain) - 1], float))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, joined
+from cropdsl.base.arrays import Array, concatenate
 from cropdsl.ir.layout import BASIC_KINDS, AtomKind, Layout
 from cropdsl.ir.model import Model
 
@@ -25,4 +25,4 @@ def kept_variables(old: Layout, new: Layout) -> tuple[Array, Array]:
         place = np.indices(old.shape_of(kind))
         sources.append(old.number(kind, *place))
         targets.append(new.number(kind, *place))
-    return joined(sources), joined(targets)
+    return concatenate(sources), concatenate(targets)

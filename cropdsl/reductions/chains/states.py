@@ -14,7 +14,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, joined, pick
+from cropdsl.base.arrays import Array, concatenate, pick
 from cropdsl.ir.layout import PLANTING, Layout, chain_kind
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import Block, Entries, PlantRule, Rule
@@ -142,8 +142,8 @@ class _StateRewriter:
         slot, state = np.nonzero(np.broadcast_to(self._crop_of < old.crops, (old.slots, layout.crops)))
         kept, renumbered = kept_variables(old, layout)
         self._substitution = Substitution(
-            joined([old.planting(slot, self._crop_of[state]), kept]),
-            joined([layout.planting(slot, state), renumbered]),
+            concatenate([old.planting(slot, self._crop_of[state]), kept]),
+            concatenate([layout.planting(slot, state), renumbered]),
             old.count,
         )
 

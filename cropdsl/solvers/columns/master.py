@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cropdsl.base.arrays import Array, joined, spans, totals
+from cropdsl.base.arrays import Array, concatenate, segment_sum, spans
 from cropdsl.diagrams.rotations import Rotations, separated
 from cropdsl.ir.layout import PLANTING
 from cropdsl.ir.problem import Problem
@@ -73,7 +73,7 @@ class Master:
         if len(first):
             self._product_column[self._products[:4]] = self._products.column
         is_other = np.ones(self.mip.variables.count, bool)
-        is_other[joined([self._planting_column[self._planting_column >= 0], products.column])] = False
+        is_other[concatenate([self._planting_column[self._planting_column >= 0], products.column])] = False
         self.other = np.flatnonzero(is_other)
 
     @property
@@ -138,7 +138,7 @@ class Master:
         """(columns of the MIP,) their values, if each sequence takes all of its piece of land."""
         columns = self._columns_of(sequences)
         share = np.broadcast_to(self.rotations.pieces.share[sequences.position, None], columns.shape)
-        return totals(columns[columns >= 0], share[columns >= 0], self.mip.variables.count)
+        return segment_sum(columns[columns >= 0], share[columns >= 0], self.mip.variables.count)
 
     def price_ranges(self) -> tuple[Array, Array, Array]:
         """Each row's least and greatest price at which no unlimited column pays, and whether it may move at all.

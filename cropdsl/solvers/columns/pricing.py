@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, joined, offsets
+from cropdsl.base.arrays import Array, concatenate, indptr
 from cropdsl.diagrams.exact import Diagram, arc_count, no_sequence
 from cropdsl.diagrams.rotations import Rotations
 from cropdsl.solvers.columns.master import Master, Sequences
@@ -90,7 +90,7 @@ def _flattened(diagram: Diagram, rotations: Rotations, links: Array) -> SharedDi
     """With just these links, which are those that have values."""
     layers = diagram.layers
     first_node = np.cumsum([0, *(len(layer.recalled) for layer in layers)])
-    tail = joined(first + layer.tail for first, layer in zip(first_node, layers))
+    tail = concatenate(first + layer.tail for first, layer in zip(first_node, layers))
     is_closing = np.isin(links, diagram.closing)
     inner = links[~is_closing]
     closing_bans = np.zeros((len(diagram.ends), rotations.periods, rotations.options))
@@ -100,11 +100,11 @@ def _flattened(diagram: Diagram, rotations: Rotations, links: Array) -> SharedDi
     return SharedDiagram(
         first_node=first_node,
         widest=max(len(diagram.ends), *(len(layer.recalled) for layer in layers)),
-        first_arc=offsets(tail, first_node[-1]),
+        first_arc=indptr(tail, first_node[-1]),
         recalled=np.concatenate([*(layer.recalled for layer in layers), diagram.ends]),
-        option=joined((layer.option for layer in layers), np.uint32),
-        head=joined((first + layer.head for first, layer in zip(first_node[1:], layers)), np.uint32),
-        first_link=offsets(rotations.later[inner], rotations.periods),
+        option=concatenate((layer.option for layer in layers), np.uint32),
+        head=concatenate((first + layer.head for first, layer in zip(first_node[1:], layers)), np.uint32),
+        first_link=indptr(rotations.later[inner], rotations.periods),
         links=np.flatnonzero(~is_closing),
         earlier=rotations.earlier[inner],
         closing=np.column_stack([np.arange(len(links)), rotations.earlier[links], rotations.later[links]])[is_closing],

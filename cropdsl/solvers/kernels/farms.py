@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, joined, maxima, offsets
+from cropdsl.base.arrays import Array, concatenate, indptr, segment_max
 from cropdsl.ir.layout import PLANTING, Layout
 from cropdsl.ir.problem import Problem, Rows
 from cropdsl.ir.rules import Entries
@@ -78,25 +78,25 @@ def farm_data(problem: Problem, tables: Array, links: Links, local: Rows, priced
     unary_value = np.zeros((layout.slots, options))
     unary_value[:, : layout.crops] = layout.part(PLANTING, problem.values).reshape(layout.slots, -1)
 
-    row_farm = maxima(local.entries.row, layout.farm_of(local.entries.first), len(local)).astype(int)
+    row_farm = segment_max(local.entries.row, layout.farm_of(local.entries.first), len(local)).astype(int)
     by_farm = np.argsort(row_farm, kind="stable")
-    row_start = offsets(row_farm, layout.farms)
+    row_start = indptr(row_farm, layout.farms)
     place_on_farm = np.argsort(by_farm) - row_start[row_farm]
     entries = Entries.joined([local.entries, priced])
     is_priced = np.arange(len(entries)) >= len(local.entries)
-    row = joined([place_on_farm[local.entries.row], priced.row])
+    row = concatenate([place_on_farm[local.entries.row], priced.row])
 
     def any_entry(marked: Array) -> Array:
         return np.bincount(local.entries.row[marked], minlength=len(local))[by_farm] > 0
 
-    last_period = maxima(local.entries.row, _deciding_period(layout, local.entries), len(local))
+    last_period = segment_max(local.entries.row, _deciding_period(layout, local.entries), len(local))
     lag = links.second - links.first
     return FarmData(
         unary_value=unary_value,
         is_possible=is_possible,
         tables=tables,
         atoms=_atoms(problem, entries),
-        links=InnerLinks(offsets(links.first, layout.slots), lag, links.table, int(lag.max(initial=1))),
+        links=InnerLinks(indptr(links.first, layout.slots), lag, links.table, int(lag.max(initial=1))),
         entries=_triggered(layout, options, entries, row, is_priced),
         rows=LocalRows(
             start=row_start,
@@ -159,7 +159,7 @@ def _triggered(layout: Layout, options: int, entries: Entries, row: Array, is_pr
     np.maximum.at(recalled_until, (farm[is_product], partner_period[is_product]), period[is_product])
     order = np.argsort(trigger, kind="stable")
     return TriggeredEntries(
-        start=offsets(trigger, layout.farms * triggers),
+        start=indptr(trigger, layout.farms * triggers),
         is_priced=is_priced[order],
         row=row[order],
         value=entries.value[order],

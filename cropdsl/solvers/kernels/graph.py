@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, offsets
+from cropdsl.base.arrays import Array, indptr
 
 # The columns of an array of arcs.
 TAIL = 0
@@ -82,9 +82,9 @@ def build_graph(layers: Layers, unary_value: Array, links: Links, tables: Array)
         nodes=layers.nodes,
         unary_value=unary_value,
         live=live_option.astype(np.uint32),
-        live_start=offsets(live_slot, slots).astype(np.uint32),
+        live_start=indptr(live_slot, slots).astype(np.uint32),
         ends=np.argsort(end_slot, kind="stable"),
-        end_start=offsets(end_slot, slots).astype(np.uint32),
+        end_start=indptr(end_slot, slots).astype(np.uint32),
         end_slot=end_slot,
         link_table=links.table,
         tables=tables,

@@ -19,7 +19,7 @@ import numpy as np
 
 from cropdsl.analysis.greedy import first_guess
 from cropdsl.analysis.groups import row_farms
-from cropdsl.base.arrays import Array, totals
+from cropdsl.base.arrays import Array, segment_sum
 from cropdsl.ir.problem import Problem
 from cropdsl.solvers.kernels.metropolis import Walk, metropolis, seeded
 from cropdsl.solvers.local.landscape import landscape_of
@@ -94,8 +94,10 @@ class Annealing:
         self._random = np.random.default_rng(seed)
 
         count = np.bincount(entries.row, minlength=len(rows))
-        self.usual = np.where(count, totals(entries.row, np.abs(entries.value), len(rows)), 1) / np.maximum(count, 1)
-        temperature_scale = totals(
+        self.usual = np.where(count, segment_sum(entries.row, np.abs(entries.value), len(rows)), 1) / np.maximum(
+            count, 1
+        )
+        temperature_scale = segment_sum(
             entries.row, self.land.temperature_scale[layout.farm_of(entries.first)], len(rows)
         ) / np.maximum(count, 1)
         self.unit_price = np.where(count, temperature_scale, self.land.temperature_scale.mean()) / self.usual

@@ -8,7 +8,7 @@ import numpy as np
 
 from cropdsl.analysis.gains import choice_scales
 from cropdsl.analysis.groups import leaders
-from cropdsl.base.arrays import Array, joined, maxima, offsets, totals
+from cropdsl.base.arrays import Array, concatenate, indptr, segment_max, segment_sum
 from cropdsl.ir.layout import PLANTING, States
 from cropdsl.ir.problem import Problem
 from cropdsl.solvers.kernels.metropolis import NO_PARTNER, Landscape
@@ -32,15 +32,15 @@ def landscape_of(problem: Problem, row: Array, row_farm: Array, prices: Array) -
     choice_slot, choices = np.nonzero(unary_value > -np.inf)
 
     links, tables = all_links(problem, options, np.zeros(0, np.int64))
-    near = joined([links.second, links.first])
+    near = concatenate([links.second, links.first])
     tables = np.concatenate([tables, tables.swapaxes(1, 2)])
     is_forbidden = np.isinf(tables)
     tables[is_forbidden] = 0
-    end_table = joined([links.table, len(tables) // 2 + links.table], np.uint32)
+    end_table = concatenate([links.table, len(tables) // 2 + links.table], np.uint32)
     has_bans = np.asarray(is_forbidden.any((1, 2)))[end_table]
     has_values = np.asarray(tables.any((1, 2)))[end_table]
     ends = np.lexsort((~has_bans, has_values | ~has_bans, near))
-    end_start = offsets(near, layout.slots)
+    end_start = indptr(near, layout.slots)
 
     def cell_of(plantings: Array) -> Array:
         return np.asarray(layout.slot_of(plantings) * options + layout.crop_of(plantings))
@@ -57,28 +57,28 @@ def landscape_of(problem: Problem, row: Array, row_farm: Array, prices: Array) -
     entries = rows.entries
     products = entries.take(entries.is_product)
     first = np.where(layout.is_planting(entries.first), cell_of(entries.first), cells + position[entries.first])
-    trigger = joined([first, cell_of(products.second)])
-    partner = joined([np.where(entries.is_product, cell_of(entries.second), NO_PARTNER), cell_of(products.first)])
+    trigger = concatenate([first, cell_of(products.second)])
+    partner = concatenate([np.where(entries.is_product, cell_of(entries.second), NO_PARTNER), cell_of(products.first)])
     order = np.argsort(trigger, kind="stable")
     farm_at, group_start, group_size = _groups(problem, row, row_farm)
     states = layout.states or States((), np.zeros(0, np.int64), np.zeros((0, 0), np.int64), 0)
     return Landscape(
         periods=layout.periods,
         unary_value=unary_value,
-        choice_start=offsets(choice_slot, layout.slots),
+        choice_start=indptr(choice_slot, layout.slots),
         choices=choices.astype(np.uint32),
         end_start=end_start.astype(np.uint32),
-        values_start=(end_start[:-1] + totals(near, has_bans & ~has_values, layout.slots)).astype(np.uint32),
-        bans_end=(end_start[:-1] + totals(near, has_bans, layout.slots)).astype(np.uint32),
-        far_slot=joined([links.first, links.second], np.uint32)[ends],
+        values_start=(end_start[:-1] + segment_sum(near, has_bans & ~has_values, layout.slots)).astype(np.uint32),
+        bans_end=(end_start[:-1] + segment_sum(near, has_bans, layout.slots)).astype(np.uint32),
+        far_slot=concatenate([links.first, links.second], np.uint32)[ends],
         end_table=end_table[ends],
         tables=tables,
         is_forbidden=is_forbidden,
         atom_of=atom_of,
         atom_gain=problem.values[atoms],
-        entry_start=offsets(trigger, cells + len(atoms)).astype(np.uint32),
-        entry_row=joined([entries.row, products.row], np.uint32)[order],
-        entry_value=joined([entries.value, products.value], float)[order],
+        entry_start=indptr(trigger, cells + len(atoms)).astype(np.uint32),
+        entry_row=concatenate([entries.row, products.row], np.uint32)[order],
+        entry_value=concatenate([entries.value, products.value], float)[order],
         partner=partner[order].astype(np.int32),
         # Half of the tolerance is left for the rounding of a sum that is kept up to date.
         least=np.where(rows.is_equality, rows.limit - rows.tolerance / 2, -np.inf),
@@ -96,7 +96,7 @@ def landscape_of(problem: Problem, row: Array, row_farm: Array, prices: Array) -
 def _temperature_scale(problem: Problem, prices: Array) -> Array:
     """(farms,) how far what a planting can add differs within a slot. No farm is taken to matter very little."""
     entries = problem.rows.entries
-    dual_costs = totals(entries.first, prices[entries.row] * entries.value, problem.layout.count)
+    dual_costs = segment_sum(entries.first, prices[entries.row] * entries.value, problem.layout.count)
     by_farm = (
         choice_scales(replace(problem, values=problem.values - dual_costs)).reshape(problem.layout.farms, -1).mean(1)
     )
@@ -110,7 +110,7 @@ def _groups(problem: Problem, row: Array, row_farm: Array) -> tuple[Array, Array
     entries = problem.rows.entries
     entries = entries.take(layout.is_planting(entries.first))
     leader = leaders(row, row_farm, layout.farms)
-    size = maxima(layout.farm_of(entries.first), np.abs(entries.value), layout.farms)
+    size = segment_max(layout.farm_of(entries.first), np.abs(entries.value), layout.farms)
     farm_at = np.lexsort((size, leader))
     _, start, group, group_size = np.unique(leader[farm_at], return_index=True, return_inverse=True, return_counts=True)
     return farm_at, start[group], group_size[group]

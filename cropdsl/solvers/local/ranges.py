@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, maxima
+from cropdsl.base.arrays import Array, segment_max
 from cropdsl.solvers.kernels.metropolis import Landscape, Walk, metropolis, seeded
 from cropdsl.solvers.runtime.threads import shared_out
 
@@ -34,7 +34,7 @@ class Ranges:
         is_resting = np.zeros(len(range_of), bool)
         is_resting[self._near[range_of[self._far] < range_of[self._near]]] = True
         is_sharer = [
-            maxima(self._row, range_of[self._row_farm] == each, len(self._limit)) for each in range(self._count)
+            segment_max(self._row, range_of[self._row_farm] == each, len(self._limit)) for each in range(self._count)
         ]
         activity = self._limit + (walk.activity - self._limit) / np.maximum(np.sum(is_sharer, axis=0), 1)
         walks = [

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from cropdsl.analysis.activity import activity_range, bounded_range
-from cropdsl.base.arrays import Array, maxima, totals
+from cropdsl.base.arrays import Array, segment_max, segment_sum
 from cropdsl.base.diagnostics import UnboundedError
 from cropdsl.ir.problem import Problem
 from cropdsl.lower.mip.scaling import objective_scale
@@ -32,8 +32,8 @@ def break_even_prices(problem: Problem) -> Array:
     size = np.abs(entries.value)
     worth = np.abs(problem.values)
     for _ in range(_CHAIN_LENGTH):
-        prices = np.minimum(maxima(entries.row, worth[entries.first] / size, len(rows)), rows.weight)
-        worth = np.maximum(worth, maxima(entries.first, prices[entries.row] * size, len(worth)))
+        prices = np.minimum(segment_max(entries.row, worth[entries.first] / size, len(rows)), rows.weight)
+        worth = np.maximum(worth, segment_max(entries.first, prices[entries.row] * size, len(worth)))
     return np.asarray(prices)
 
 
@@ -109,7 +109,7 @@ class Recourse:
         decided = np.array(solution.col_value)[self._column]
         duals = np.zeros(len(activity))
         duals[self.has_decisions] = np.array(solution.row_dual) / self._scale.factor
-        return excused + totals(self._entries.row, self._entries.value * decided, len(activity)), duals
+        return excused + segment_sum(self._entries.row, self._entries.value * decided, len(activity)), duals
 
     def fix_whole_numbers(self, run: Run) -> None:
         """At their best values for the last plan. Until then they may be fractions."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from cropdsl.base.arrays import Array, joined, maxima
+from cropdsl.base.arrays import Array, concatenate, segment_max
 from cropdsl.base.diagnostics import CropError, InfeasibleError, UnboundedError, quoted
 from cropdsl.ir.assignment import Assignment
 from cropdsl.ir.layout import Domain, indexed
@@ -64,16 +64,16 @@ class DecisionProgram:
 
         entries = Entries.joined(parts)
         # Solvers overlook a row whose coefficients are all tiny.
-        scale = np.maximum(1, 1 / maxima(entries.row, np.abs(entries.value), count))
+        scale = np.maximum(1, 1 / segment_max(entries.row, np.abs(entries.value), count))
         matrix = sparse.csr_array(
             (entries.value * scale[entries.row], (entries.row, column[entries.first])), shape=(count, len(variables))
         )
         least, most = (bound[variables] for bound in model.layout.bounds())
         is_whole = model.layout.domains()[variables] == Domain.INTEGER
-        sides = (joined(side, float) * scale for side in (lower, upper))
+        sides = (concatenate(side, float) * scale for side in (lower, upper))
         program = Program(gain[variables], 0.0, least, most, is_whole, matrix, *sides)
-        is_breach = np.append(np.zeros(len(variables), bool), np.tile(joined(may_break, bool), 2))
-        return DecisionProgram(program.with_misses(joined(weight, float) / scale), variables, is_breach)
+        is_breach = np.append(np.zeros(len(variables), bool), np.tile(concatenate(may_break, bool), 2))
+        return DecisionProgram(program.with_misses(concatenate(weight, float) / scale), variables, is_breach)
 
 
 def with_best_decisions(model: Model, solution: Solution, run: Run | None = None) -> Solution:

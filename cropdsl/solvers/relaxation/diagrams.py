@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, joined
+from cropdsl.base.arrays import Array, concatenate
 from cropdsl.base.diagnostics import InfeasibleError, quoted
 from cropdsl.base.stopping import RunOver
 from cropdsl.ir.problem import Problem
@@ -97,7 +97,7 @@ def build_diagrams(problem: Problem, run: Run, total_work: float) -> Diagrams:
 def _memories(problem: Problem) -> Iterator[Memory]:
     """From exact down to none."""
     within_farms = [block for block in problem.all_blocks if (block.farm == block.other_farm).any()]
-    lags = {0, *joined(np.abs(block.period - block.other_period) for block in within_farms).tolist()}
+    lags = {0, *concatenate(np.abs(block.period - block.other_period) for block in within_farms).tolist()}
     memory = Memory(max(lags))
     yield memory
     if len(problem.used_atoms):
@@ -154,10 +154,10 @@ def _attempt(network: Network, run: Run, budget: _Budget) -> Diagrams | None:
             used_entries.append(farm.used_entry)
             start += len(farm.value)
 
-    layers = Layers(arcs, value, joined([*starts, np.array(len(value))]), np.array(nodes, np.int64))
-    entry = joined(used_entries)
+    layers = Layers(arcs, value, concatenate([*starts, np.array(len(value))]), np.array(nodes, np.int64))
+    entry = concatenate(used_entries)
     entries = network.farms.entries
-    return Diagrams(network, layers, RowUses(joined(used_arcs), entries.row[entry], entries.value[entry]))
+    return Diagrams(network, layers, RowUses(concatenate(used_arcs), entries.row[entry], entries.value[entry]))
 
 
 def _build_farms(network: Network, most: Array, least: Array, budget: _Budget, run: Run, farms: Array) -> list[_Farm]:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cropdsl.base.arrays import Array, locate, totals
+from cropdsl.base.arrays import Array, locate, segment_sum
 from cropdsl.ir.solution import Solution
 from cropdsl.solvers.kernels.balancing import Market, Usage, balance
 from cropdsl.solvers.kernels.graph import build_graph, table_top
@@ -85,12 +85,12 @@ class PricedRelaxation(Relaxation):
         self.lowest_prices = np.where(self.rows.is_equality, -self.rows.weight, 0)  # (rows,)
         self.prices = np.zeros(len(self.rows))  # (rows,)
         entries = self.rows.entries
-        magnitude = np.maximum(totals(entries.row, np.abs(entries.value), len(self.rows)), _TINY)
-        self._usual_use = np.maximum(totals(entries.row, entries.value**2, len(self.rows)) / magnitude, _TINY)
+        magnitude = np.maximum(segment_sum(entries.row, np.abs(entries.value), len(self.rows)), _TINY)
+        self._usual_use = np.maximum(segment_sum(entries.row, entries.value**2, len(self.rows)) / magnitude, _TINY)
         # A row's price matters once it takes away the lead that the row's own cells have in their slots.
         uses = network.cell_uses
         lead = (unary_value - (unary_value.sum(1) / is_live.sum(1))[:, None]).ravel()[uses.place]
-        usual_lead = totals(uses.row, np.maximum(lead * uses.value, 0), len(self.rows)) / magnitude
+        usual_lead = segment_sum(uses.row, np.maximum(lead * uses.value, 0), len(self.rows)) / magnitude
         self._price_unit = np.minimum(np.maximum(self.scale, usual_lead) / self._usual_use, self.rows.weight)
 
     def set_prices(self, prices: Array) -> None:

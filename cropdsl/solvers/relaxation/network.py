@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cropdsl.analysis.interactions import crossing_rows, entry_farms
-from cropdsl.base.arrays import Array, joined, locate, offsets, ranks, spans
+from cropdsl.base.arrays import Array, concatenate, indptr, locate, ranks, spans
 from cropdsl.ir.problem import Problem, Rows
 from cropdsl.ir.rules import Entries
 from cropdsl.solvers.kernels.farms import FarmData, farm_data
@@ -89,7 +89,7 @@ def build_network(problem: Problem, memory: Memory) -> Network:
         has_shared_rules=bool(is_priced.any()),
         cell_uses=RowUses(cell, on_cells.row, on_cells.value),
         table_uses=RowUses(table_row * options + layout.crop_of(on_tables.second), on_tables.row, on_tables.value),
-        is_priced_farm=np.bincount(joined([farm, other_farm]), minlength=layout.farms) > 0,
+        is_priced_farm=np.bincount(concatenate([farm, other_farm]), minlength=layout.farms) > 0,
     )
 
 
@@ -117,10 +117,10 @@ def all_links(problem: Problem, options: int, extra_keys: Array) -> tuple[Links,
                 pieces.append(facing)
                 piece_count += len(stored)
 
-    order = np.argsort(joined(keys), kind="stable")
-    link_key, link, size = np.unique(joined(keys)[order], return_inverse=True, return_counts=True)
+    order = np.argsort(concatenate(keys), kind="stable")
+    link_key, link, size = np.unique(concatenate(keys)[order], return_inverse=True, return_counts=True)
     pieces_of_link = np.zeros((len(link_key), size.max(initial=1)), int)
-    pieces_of_link[link, ranks(size)] = joined(piece_of_key)[order]
+    pieces_of_link[link, ranks(size)] = concatenate(piece_of_key)[order]
     pieces_of_table, table = np.unique(pieces_of_link, axis=0, return_inverse=True)
     numbers = (piece_count + len(pieces_of_table)) * options**2
     problem.model.limits.reserve(numbers, 16, "the structured form of this model")
@@ -159,7 +159,7 @@ def _without_distinct(problem: Problem) -> tuple[Problem, Rows]:
     rows = problem.rows.split(np.bincount(entries.row, layout.is_distinct(entries.first), len(problem.rows)) > 0)
     is_distinct = layout.is_distinct(rows.entries.first)
     distinct = rows.entries.take(is_distinct)
-    start = offsets(position, len(atoms))
+    start = indptr(position, len(atoms))
     atom = np.searchsorted(atoms, distinct.first)
     count = np.diff(start)[atom]
     share = np.where(distinct.value > 0, distinct.value / layout.periods, distinct.value)

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cropdsl.base.arrays import Array, maxima, offsets, spans
+from cropdsl.base.arrays import Array, indptr, segment_max, spans
 from cropdsl.diagrams.flows import incidence_of, paths_of
 from cropdsl.ir.solution import Solution
 from cropdsl.solvers.kernels.graph import HEAD, OPTION, TAIL
@@ -95,7 +95,7 @@ class _CountedFlows:
 
         rows = self._network.rows
         uses = self._uses[arcs].T.tocoo()
-        scale = maxima(uses.row, np.abs(uses.data), len(rows))
+        scale = segment_max(uses.row, np.abs(uses.data), len(rows))
         scale[scale == 0] = 1
         uses.data /= scale[uses.row]
         if ((uses.data != 0) & (np.abs(uses.data) < _SMALLEST_COEFFICIENT)).any():
@@ -122,7 +122,7 @@ class _CountedFlows:
             arcs = self._layers.arcs[self._first_arc[farms[0]] : self._first_arc[farms[0] + 1]]
             own, flow = np.split(flow, [len(arcs)])
             order = np.argsort(arcs[:, TAIL], kind="stable")
-            first_arc = offsets(arcs[:, TAIL], int(self._layers.nodes[farms[0]]))
+            first_arc = indptr(arcs[:, TAIL], int(self._layers.nodes[farms[0]]))
             counts, paths = zip(*paths_of(own[order], first_arc, arcs[order, HEAD], 0, self._periods))
             options[farms] = np.repeat(arcs[order[np.array(paths)], OPTION], np.array(counts, int), axis=0)
         return Solution(options[:, :, None] == np.arange(len(model.crops)))
