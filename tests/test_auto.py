@@ -234,8 +234,8 @@ def test_with_little_time_the_diagrams_forget_more():
     problem = presolve(load(families.village(0)))
     with clock.paused():
         hurried = build_diagrams(problem, Run().within(0.2), math.inf)
-        assert not hurried.network.memory.rows
-        assert build_diagrams(problem, Run().within(20), math.inf).network.memory.rows
+        assert not hurried.network.level.rows
+        assert build_diagrams(problem, Run().within(20), math.inf).network.level.rows
 
 
 @pytest.fixture

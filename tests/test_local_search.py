@@ -20,7 +20,7 @@ from cropdsl.solvers.columns.lagrangian import LagrangianBound
 from cropdsl.solvers.kernels.metropolis import metropolis
 from cropdsl.solvers.local import annealing as annealing_module
 from cropdsl.solvers.local import solver as local_solver
-from cropdsl.solvers.local.annealing import Annealing, Walker
+from cropdsl.solvers.local.annealing import Annealing, Replica
 from cropdsl.solvers.runtime.incumbent import Incumbent
 from cropdsl.solvers.runtime.run import Run
 
@@ -49,17 +49,17 @@ def test_a_walk_keeps_its_sums_and_makes_no_forbidden_pair(case):
     model = case.model
     annealing = Annealing(presolve(model), 0)
     start = cropdsl.solve(model, "highs").plan.planted
-    walker = Walker(annealing, start, np.random.default_rng(0))
-    walk = walker.walk
+    replica = Replica(annealing, start, np.random.default_rng(0))
+    walk = replica.walk
     metropolis(annealing.land, walk, np.arange(len(start)), 2000, 1.0)
     kept = (close(walk.activity.tolist()), walk.members.tolist())
-    walker.count_again()
+    replica.count_again()
     assert (walk.activity.tolist(), walk.members.tolist()) == kept
-    plan = cropdsl.Plan(model.farms, model.periods, model.crops, walker.planted())
+    plan = cropdsl.Plan(model.farms, model.periods, model.crops, replica.planted())
     assert [rule for rule in cropdsl.evaluate(model, plan).broken_rules if not rule.startswith("row")] == []
 
 
-def test_melting_goes_on_until_no_pair_is_forbidden():
+def test_randomising_goes_on_until_no_pair_is_forbidden():
     """Beside the first guess, only one crop of twenty is allowed in any period."""
     crops = "\n".join(f"C{k}, {k}" for k in range(20))
     model = cropdsl.loads(f"""periods 1..40  farms {{ name \n F }}  crops {{ name, worth \n {crops} }}
@@ -77,9 +77,9 @@ def test_at_no_temperature_a_walk_never_loses(case):
     planted = np.zeros(model.shape, bool)
     for farm, period, crop in plan:
         planted[int(farm[1:]), period - 1, int(crop[1:])] = True
-    walker = Walker(annealing, planted, np.random.default_rng(0))
-    assert walker.mend(Run())
-    score = evaluate(model, Solution(walker.planted()))
+    replica = Replica(annealing, planted, np.random.default_rng(0))
+    assert replica.repair(Run())
+    score = evaluate(model, Solution(replica.planted()))
     assert score.feasible
     assert before - 1e-9 <= score.objective <= case.best + 1e-9
 

@@ -12,7 +12,7 @@ from cropdsl.analysis.partition import grid_partition, labels, partition
 from cropdsl.ir.evaluate import score_plantings as evaluate
 from cropdsl.ir.plan import solution_of
 from cropdsl.reductions.aggregate import Aggregation
-from cropdsl.reductions.restrict import Surroundings
+from cropdsl.reductions.restrict import Subproblems
 from cropdsl.starter.generator import benchmark_files
 
 
@@ -24,7 +24,7 @@ def random_plan(case, shape):
 @given(models(most_plans=20_000))
 def test_a_change_inside_a_cluster_moves_it_and_the_whole_alike(case):
     model, count = case.model, case.sizes[0]
-    state = Surroundings(model, random_plan(case, model.shape))
+    state = Subproblems(model, random_plan(case, model.shape))
     for _ in range(3):
         farms = np.array(case.rng.sample(range(count), case.rng.randint(1, count)))
         cluster, before = state.restrict(farms).model, state.planted.copy()
@@ -38,7 +38,7 @@ def test_a_change_inside_a_cluster_moves_it_and_the_whole_alike(case):
 def test_a_cluster_keeps_its_rules_exactly_when_the_whole_does(case):
     farms = np.array(case.rng.sample(range(case.sizes[0]), case.rng.randint(1, case.sizes[0])))
     planted = solution_of(case.model, case.rng.choice(case.feasible_plans)[1]).planted
-    cluster = Surroundings(case.model, planted).restrict(farms).model
+    cluster = Subproblems(case.model, planted).restrict(farms).model
     for _ in range(5):
         choices = [case.rng.choice(case.options) for _ in range(planted[..., 0].size)]
         planted[farms] = np.array([np.isin(range(case.sizes[2]), own) for own in choices]).reshape(planted.shape)[farms]

@@ -243,7 +243,7 @@ def test_a_port_in_use_is_refused_and_ctrl_c_ends_the_server(folder):
 def solved(planner):
     with planner.lock:
         planner.solve(stays_close=False)
-        thread = planner.errand.thread
+        thread = planner.task.thread
     thread.join()
     return planner.view
 

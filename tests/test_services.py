@@ -27,7 +27,7 @@ from cropdsl.solvers.local.annealing import Annealing
 from cropdsl.solvers.local.scattering import scattered_walk
 from cropdsl.solvers.runtime import dask as remote
 from cropdsl.solvers.runtime.executors import on_cluster
-from cropdsl.solvers.runtime.run import Found, Run
+from cropdsl.solvers.runtime.run import Run, SolverResult
 from cropdsl.solvers.samplers import jobs
 from cropdsl.starter.generator import benchmark_files
 
@@ -312,7 +312,9 @@ def test_groups_on_a_cluster_get_only_their_part_and_outlive_a_killed_worker(tas
 
         run = Run(report=kill)
         found = on_cluster(
-            lambda each: Found(scattered_walk(model, start, 3000, random, each)[0]), run, cluster.scheduler_address
+            lambda each: SolverResult(scattered_walk(model, start, 3000, random, each)[0]),
+            run,
+            cluster.scheduler_address,
         )
     before, after = (evaluate(model, solution) for solution in (start, found.solution))
     assert victims == []

@@ -19,7 +19,7 @@ from cropdsl.reductions.order import reduced
 from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.mip.highs import solve_problem
 from cropdsl.solvers.relaxation import diagrams
-from cropdsl.solvers.relaxation.network import Memory
+from cropdsl.solvers.relaxation.network import RelaxationLevel
 from cropdsl.solvers.relaxation.search import DualSearch
 from cropdsl.solvers.runtime.incumbent import Incumbent
 from cropdsl.solvers.runtime.run import Run
@@ -27,7 +27,13 @@ from cropdsl.solvers.structured.counting import solve_counted
 from cropdsl.starter.generator import benchmark_files
 
 more = settings(max_examples=2 * settings().max_examples)
-MEMORIES = [Memory(9), Memory(9, distinct=False), Memory(9, rows=False), Memory(1), Memory(0, False, False)]
+MEMORIES = [
+    RelaxationLevel(9),
+    RelaxationLevel(9, distinct=False),
+    RelaxationLevel(9, rows=False),
+    RelaxationLevel(1),
+    RelaxationLevel(0, False, False),
+]
 
 
 def begun(model, run):

@@ -65,16 +65,16 @@ def test_a_row_costs_its_price_and_its_square(case):
     form = Form(in_bits(problem, None))
     assume(form.count)
     random = np.random.default_rng(0)
-    price, firmness = 1e3 * (1 + random.random((2, len(problem.rows))))
+    price, penalty = 1e3 * (1 + random.random((2, len(problem.rows))))
     margins = [np.ones(problem.layout.slots)] * 3
     objective, plan = case.rng.choice(case.feasible_plans)
     sample = form.variables.encode(solution_of(case.model, plan))
-    energy = form.energy(Settings(price, firmness, *margins, np.ones(0)), sample[None])
+    energy = form.energy(Settings(price, penalty, *margins, np.ones(0)), sample[None])
     excess = form.excess(sample[None])[0]
     rows = problem.rows
     misses = np.where(rows.is_equality, np.abs(excess), np.maximum(excess, 0)) * form.unit
     soft_costs = rows.weight[~rows.is_hard] @ misses[~rows.is_hard]
-    expected = -objective - soft_costs + price @ excess + (firmness * form.is_squared) @ excess**2
+    expected = -objective - soft_costs + price @ excess + (penalty * form.is_squared) @ excess**2
     assert energy.constant + energy.linear @ sample + sample @ energy.couplings @ sample / 2 == close(expected)
 
 

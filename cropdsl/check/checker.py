@@ -232,7 +232,7 @@ class Checker:
         hint = did_you_mean(
             name, [*reach, *self.symbols.params, *self.symbols.tables, *self.symbols.decisions, *self.symbols.measures]
         )
-        if any(name in members.roster.names for members in self.symbols.sets.values()):
+        if any(name in members.member_index.names for members in self.symbols.sets.values()):
             hint = f"text goes in double quotes: did you mean {quoted(name)}?"
         elif owners := [owner for owner, members in reach.items() if members and name in members.attributes]:
             hint = f"did you mean {owners[0]}.{name}?"
@@ -303,9 +303,9 @@ class Checker:
                 message = f"{key.span.excerpt} is one of the {bound_to.name}, not the {members.name}"
                 raise InputError(message, key.span, form)
             self.expect(key, members.kind, reach)
-            if isinstance(key, tree.Text) and tidy(key.value) not in members.roster.names:
+            if isinstance(key, tree.Text) and tidy(key.value) not in members.member_index.names:
                 message = f"{quoted(key.value)} is not one of the {members.name}"
-                raise InputError(message, key.span, did_you_mean(key.value, members.roster.names))
+                raise InputError(message, key.span, did_you_mean(key.value, members.member_index.names))
 
     def _comparison(self, node: tree.Relation, reach: Reach) -> None:
         left = self.kinds(node.left, reach)

@@ -12,7 +12,7 @@ from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span, did_you_mean, quoted
 from cropdsl.check.columns import Column, Kind, Texts
 from cropdsl.check.scopes import RESERVED
-from cropdsl.data.members import Roster
+from cropdsl.data.members import MemberIndex
 from cropdsl.syntax import tree
 
 CONSTANTS = {"yes": True, "true": True, "no": False, "false": False}
@@ -26,7 +26,7 @@ class AlreadyReported(Exception):
 class MemberSet:
     """A set with its attributes. `clashes` has the error for each attribute that two columns are named as."""
 
-    roster: Roster
+    member_index: MemberIndex
     values: Array  # (members,) what each is in an expression: a period's number, or the code of a name
     attributes: dict[str, Column] = field(default_factory=dict)
     clashes: dict[str, Diagnostic] = field(default_factory=dict)
@@ -37,7 +37,7 @@ class MemberSet:
 
     @property
     def name(self) -> str:
-        return self.roster.title
+        return self.member_index.title
 
     @property
     def kind(self) -> Kind:
@@ -46,15 +46,15 @@ class MemberSet:
     @functools.cached_property
     def numbers(self) -> Array | None:
         """(members,) their names as numbers, if they are distinct ones."""
-        if not all(re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", name) for name in self.roster.names):
+        if not all(re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", name) for name in self.member_index.names):
             return None
-        numbers = np.array(self.roster.names, float)
+        numbers = np.array(self.member_index.names, float)
         return numbers if len(np.unique(numbers)) == len(numbers) else None
 
     @property
     def labels(self) -> tuple[str, ...] | tuple[int, ...]:
         """The members as results show them: periods as numbers, all others by name."""
-        return tuple(map(int, self.values)) if self.kind is Kind.NUMBER else tuple(self.roster.names)
+        return tuple(map(int, self.values)) if self.kind is Kind.NUMBER else tuple(self.member_index.names)
 
 
 @dataclass

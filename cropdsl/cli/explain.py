@@ -76,7 +76,7 @@ def explain(
 def _planting(model: Model, farm: str, period: str, crop: str) -> tuple[str, int, str]:
     """Names are found as in a plan's file."""
     from cropdsl.data.cells import tidy
-    from cropdsl.data.members import Roster
+    from cropdsl.data.members import MemberIndex
 
     found = []
     for title, names, name in (
@@ -84,8 +84,8 @@ def _planting(model: Model, farm: str, period: str, crop: str) -> tuple[str, int
         ("periods", model.periods, period),
         ("crops", model.crops, crop),
     ):
-        roster = Roster(title, list(map(str, names)))
-        if (position := roster.find(tidy(name))) < 0:
-            raise InputError(f"{quoted(name)} is not one of the {title}", hint=did_you_mean(name, roster.names))
+        member_index = MemberIndex(title, list(map(str, names)))
+        if (position := member_index.find(tidy(name))) < 0:
+            raise InputError(f"{quoted(name)} is not one of the {title}", hint=did_you_mean(name, member_index.names))
         found.append(position)
     return model.farms[found[0]], model.periods[found[1]], model.crops[found[2]]

@@ -20,7 +20,7 @@ from cropdsl.ir.solution import Solution
 from cropdsl.reductions.contract import Rewrite
 from cropdsl.reductions.order import for_presolve
 from cropdsl.reductions.restrict import CAPABILITIES as DECOMPOSITION
-from cropdsl.reductions.restrict import Surroundings
+from cropdsl.reductions.restrict import Subproblems
 from cropdsl.targets.solutions import SolutionReader
 
 _SOLUTIONS = (".sol", ".json")
@@ -53,7 +53,7 @@ def decode_files(
     if DECOMPOSITION.lacks(model.feature_uses()):
         return _whole(for_presolve(model), files, encoding)
     reader = SolutionReader(model, encoding)
-    state = Surroundings(model)
+    state = Subproblems(model)
     source: dict[int, Path] = {}
     for path in files:
         farms, plans = reader.read(path)
@@ -96,7 +96,7 @@ def _by_manifest(manifest: Manifest, place: Path, files: list[Path]) -> tuple[Pl
     clusters = list(manifest.clusters.values())
     label = labels(clusters)
     reader = SolutionReader(setting.model)
-    around = setting.surroundings(label)
+    around = setting.subproblems(label)
     parts: dict[int, Array] = {}
     for path in files:
         farms, plans = reader.read(path)

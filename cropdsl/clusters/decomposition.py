@@ -23,7 +23,7 @@ from cropdsl.reductions.aggregate import Aggregation
 from cropdsl.reductions.contract import Rewrite
 from cropdsl.reductions.order import for_presolve, reduced
 from cropdsl.reductions.presolve import presolve
-from cropdsl.reductions.restrict import Surroundings
+from cropdsl.reductions.restrict import Subproblems
 from cropdsl.solvers.runtime.executors import open_workers
 from cropdsl.solvers.runtime.run import Run
 
@@ -53,20 +53,20 @@ class Setting:
             return None
         return self.aggregation.solution_of(self.plan).planted if self.aggregation else self.plan.planted
 
-    def surroundings(self, label: Array) -> Surroundings:
+    def subproblems(self, label: Array) -> Subproblems:
         """What restricts the model to a cluster, given each farm's."""
-        return Surroundings(without_crossing_rows(self.model, label) if self.plan is None else self.model, self.planted)
+        return Subproblems(without_crossing_rows(self.model, label) if self.plan is None else self.model, self.planted)
 
     def split(self, size: int | None, max_variables: int | None, variables: Callable[[Model], int]) -> list[Array]:
         """The farms of each cluster. `variables` counts those of a cluster's model."""
         check_options(cluster_size=size, max_variables=max_variables)
         count = len(self.model.farms)
-        fixed = functools.cache(lambda: self.surroundings(np.arange(count)))  # Only a limit on variables needs it.
+        fixed = functools.cache(lambda: self.subproblems(np.arange(count)))  # Only a limit on variables needs it.
 
         def counted(farms: Array) -> int:
             # With no plan, which rows a cluster has depends on which farms it has.
             grouped = self.plan is None and len(farms) > 1 and self.model.requirements
-            around = self.surroundings(np.isin(np.arange(count), farms).astype(int)) if grouped else fixed()
+            around = self.subproblems(np.isin(np.arange(count), farms).astype(int)) if grouped else fixed()
             return variables(around.restrict(farms).model)
 
         return clusters_within(self.model, size, max_variables, counted)
@@ -79,7 +79,7 @@ class Setting:
         earlier = self.planted
         is_broken = not score_plantings(self.model, planted).feasible
         if earlier is not None and is_broken and score_plantings(self.model, earlier).feasible:
-            planted, note = _one_at_a_time(Surroundings(self.model, earlier), clusters, parts)
+            planted, note = _one_at_a_time(Subproblems(self.model, earlier), clusters, parts)
             notes.append(note)
         if not self.aggregation:
             return plan_of(self.whole, Solution(planted)), notes
@@ -94,7 +94,7 @@ class Setting:
         return plan_of(self.whole, found.solution), notes + found.diagnostics
 
 
-def _one_at_a_time(state: Surroundings, clusters: list[Array], parts: list[Array]) -> tuple[Array, Diagnostic]:
+def _one_at_a_time(state: Subproblems, clusters: list[Array], parts: list[Array]) -> tuple[Array, Diagnostic]:
     """Put in each cluster's plantings if they fit the plan so far."""
     refused = 0
     for farms, planted in zip(clusters, parts):
@@ -120,7 +120,7 @@ class Decomposition:
         self._farms = farms
         model = setting.whole
         label = labels(farms)
-        around = setting.surroundings(label)
+        around = setting.subproblems(label)
         self.clusters: tuple[Model, ...] = tuple(around.restrict(own).model for own in farms)
         cut = [(one, other) for one, other in model.land.edges.tolist() if label[one] != label[other]]
         self.cut_edges = tuple((model.farms[one], model.farms[other]) for one, other in cut)

@@ -11,7 +11,7 @@ import numpy as np
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Diagnostic, InputError, choosing, counted
 from cropdsl.data.cells import is_numeric
-from cropdsl.data.members import Roster
+from cropdsl.data.members import MemberIndex
 from cropdsl.data.roles import fitting_columns, unclear_role
 from cropdsl.data.sheet import FARM_WORDS, PERIOD_WORDS, Sheet, attribute_name, without_unit
 
@@ -27,7 +27,7 @@ class TableEntries:
     unused_rows: int
 
 
-def read_entries(sheet: Sheet, name: str, sets: Sequence[Roster], warnings: list[Diagnostic]) -> TableEntries:
+def read_entries(sheet: Sheet, name: str, sets: Sequence[MemberIndex], warnings: list[Diagnostic]) -> TableEntries:
     """The table `name`, with an index from each of the sets. Raises InputError for a repeated entry."""
     width = len(sheet.header)
     count = len(sheet)
@@ -64,16 +64,16 @@ def read_entries(sheet: Sheet, name: str, sets: Sequence[Roster], warnings: list
     return TableEntries(keys[filled], rows[filled], columns[filled], roles, unused_rows)
 
 
-def role_names(sets: Sequence[Roster]) -> list[str]:
+def role_names(sets: Sequence[MemberIndex]) -> list[str]:
     """What `column` may call a table's columns."""
     return ["value", *(spelling for members in sets for spelling in _spellings(members))]
 
 
-def _spellings(members: Roster) -> tuple[str, str]:
+def _spellings(members: MemberIndex) -> tuple[str, str]:
     return members.title, "family" if members.title == "families" else members.title.removesuffix("s")
 
 
-def _value_column(sheet: Sheet, name: str, sets: Sequence[Roster]) -> int | None:
+def _value_column(sheet: Sheet, name: str, sets: Sequence[MemberIndex]) -> int | None:
     """The one that the model names, or else the one that is named like the table and holds no index."""
     if stated := sheet.stated("value"):
         return stated[0]
@@ -85,12 +85,12 @@ def _value_column(sheet: Sheet, name: str, sets: Sequence[Roster]) -> int | None
     return None if is_in_index_place else column
 
 
-def _share_known(sheet: Sheet, column: int, members: Roster) -> float:
+def _share_known(sheet: Sheet, column: int, members: MemberIndex) -> float:
     texts = set(sheet.texts(column))
     return sum(map(members.knows, texts)) / max(len(texts), 1)
 
 
-def _long_columns(sheet: Sheet, sets: Sequence[Roster], value: int | None) -> list[int]:
+def _long_columns(sheet: Sheet, sets: Sequence[MemberIndex], value: int | None) -> list[int]:
     """That of each index, and then that of the value."""
     titles = ", ".join(members.title for members in sets)
     if len(sheet.header) <= len(sets):
@@ -123,7 +123,7 @@ def _long_columns(sheet: Sheet, sets: Sequence[Roster], value: int | None) -> li
     return [*chosen, value]
 
 
-def _index_column(sheet: Sheet, free: list[int], members: Roster, alike: int) -> int:
+def _index_column(sheet: Sheet, free: list[int], members: MemberIndex, alike: int) -> int:
     """By what the cells hold. So many indices that are still to be placed are `alike`, and go from left to right."""
     words = {*_spellings(members), *{"farms": FARM_WORDS, "periods": PERIOD_WORDS}.get(members.title, ())}
     fitting = fitting_columns(sheet, free, members.knows)
@@ -135,13 +135,13 @@ def _index_column(sheet: Sheet, free: list[int], members: Roster, alike: int) ->
     raise unclear_role(sheet, f"the {members.title}", members.title, fitting)
 
 
-def _is_no_long_form(sheet: Sheet, sets: Sequence[Roster]) -> bool:
+def _is_no_long_form(sheet: Sheet, sets: Sequence[MemberIndex]) -> bool:
     """Then the error should be about the header of a matrix."""
     columns = range(1, len(sheet.header))
     return len(sheet.header) > 3 and not any(_share_known(sheet, column, sets[1]) > 0.5 for column in columns)
 
 
-def _is_matrix(sheet: Sheet, sets: Sequence[Roster]) -> bool:
+def _is_matrix(sheet: Sheet, sets: Sequence[MemberIndex]) -> bool:
     if len(sets) != 2 or len(sheet.header) < 2 or sheet.renamed:
         return False
     if len(sheet.header) != 3:

@@ -36,7 +36,7 @@ _MOST_COLUMNS_TO_PAIR = 12
 
 
 @dataclass(frozen=True)
-class Roster:
+class MemberIndex:
     """The names of a set's members. Rows for strangers are skipped if `open`, and an error if not.
 
     Rows for the `excluded` are always skipped, and if it `skips_unknown` so are those of any stranger.

@@ -12,7 +12,7 @@ from cropdsl.base.diagnostics import Diagnostic, InputError, counted, listing, q
 from cropdsl.base.extras import need
 from cropdsl.base.limits import Limits
 from cropdsl.data.fieldmap import FieldMap, crs_name, read_field_map
-from cropdsl.data.members import Roster
+from cropdsl.data.members import MemberIndex
 from cropdsl.data.plantings import Plantings, numbered, read_plantings
 from cropdsl.data.reader import Reader
 from cropdsl.data.sheet import Sheet
@@ -26,7 +26,7 @@ _BYTES_PER_OVERLAP = 100
 
 
 def matched_by_outline(
-    sheet: Sheet, farms: FieldMap, names: Sequence[str], crops: Roster, planned: range, reader: Reader
+    sheet: Sheet, farms: FieldMap, names: Sequence[str], crops: MemberIndex, planned: range, reader: Reader
 ) -> Plantings:
     """The `names` are those of the farms. Parcels that touch no farm are not read, so they may have any crop."""
     if sheet.features is None:
@@ -38,7 +38,7 @@ def matched_by_outline(
     rows, parcel = np.unique(parcel, return_inverse=True)
     near = sheet.with_rows(rows.tolist())
     near = numbered(replace(near, has_key=False))
-    parcels = Roster("parcels", near.texts(0))
+    parcels = MemberIndex("parcels", near.texts(0))
     found = read_plantings(near, parcels, crops, reader.warnings, may_repeat=True, before=planned)
 
     # A parcel that is mentioned with no crop counts for bare land, which has the position after the crops.

@@ -15,7 +15,7 @@ import numpy as np
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Diagnostic, InputError, listing, quoted
 from cropdsl.data.cells import Cell, is_numeric
-from cropdsl.data.members import Roster, whole_number
+from cropdsl.data.members import MemberIndex, whole_number
 from cropdsl.data.roles import around_the_year, fitting_columns, is_season, period_in, unclear_role
 from cropdsl.data.sheet import FARM_WORDS, PERIOD_WORDS, Sheet, attribute_name, without_unit
 
@@ -47,8 +47,8 @@ class _RoleColumns(NamedTuple):
 
 def read_plantings(
     sheet: Sheet,
-    farms: Roster,
-    crops: Roster,
+    farms: MemberIndex,
+    crops: MemberIndex,
     warnings: list[Diagnostic],
     parts: list[str] | None = None,
     may_repeat: bool = False,
@@ -97,7 +97,9 @@ def read_plantings(
     return Plantings(farm, period_numbers, crop_index, row_of, places, _roles(sheet, columns), unused_rows, mentioned)
 
 
-def _one_crop_in_each_cell(sheet: Sheet, rows: list[int], columns: list[int], crops: Roster) -> tuple[Sheet, list[int]]:
+def _one_crop_in_each_cell(
+    sheet: Sheet, rows: list[int], columns: list[int], crops: MemberIndex
+) -> tuple[Sheet, list[int]]:
     """These rows, each repeated for as many crops as one of its cells joins with "&"; and the row that each is from."""
     texts = {text for column in columns for text in set(sheet.texts(column)) if "&" in text and not crops.knows(text)}
     pieces: dict[Cell, list[str]] = {text: re.split(" ?& ?", text) for text in texts}
@@ -138,7 +140,7 @@ def _season_doubts(sheet: Sheet, columns: _RoleColumns) -> list[Diagnostic]:
 
 
 def _find_columns(
-    sheet: Sheet, farms: Roster, crops: Roster, warnings: list[Diagnostic], before: range | None = None
+    sheet: Sheet, farms: MemberIndex, crops: MemberIndex, warnings: list[Diagnostic], before: range | None = None
 ) -> _RoleColumns:
     names = [attribute_name(without_unit(header)) for header in sheet.header]
     if len(names) > 1 and farms.find(sheet.header[0]) >= 0 and len(names) == 3 and crops.find(sheet.header[2]) >= 0:
@@ -225,7 +227,7 @@ def numbered(sheet: Sheet) -> Sheet:
     return replace(sheet.with_first("feature", [str(line) for line in sheet.lines]), has_key=True)
 
 
-def names_in(sheet: Sheet, farms: Roster, crops: Roster) -> tuple[list[str], list[int], list[str]]:
+def names_in(sheet: Sheet, farms: MemberIndex, crops: MemberIndex) -> tuple[list[str], list[int], list[str]]:
     """The farms, periods and crops that a table of plantings names, whether or not they are known."""
     columns = _find_columns(sheet, farms, crops, [])
     periods = [sheet.header[k] for k in columns.crops] if columns.period is None else sheet.texts(columns.period)
@@ -244,7 +246,7 @@ def _only(sheet: Sheet, role: str, fitting: list[int]) -> int:
     return fitting[0]
 
 
-def _farm_column(sheet: Sheet, names: list[str], free: list[int], farms: Roster) -> int:
+def _farm_column(sheet: Sheet, names: list[str], free: list[int], farms: MemberIndex) -> int:
     if stated := sheet.stated("farm") or [0] * sheet.has_key:
         return stated[0]
     named = [column for column in free if names[column] in FARM_WORDS]
@@ -261,7 +263,7 @@ def _farm_column(sheet: Sheet, names: list[str], free: list[int], farms: Roster)
     raise unclear_role(sheet, "the farms", "farm", fitting)
 
 
-def _year_columns(sheet: Sheet, crops: Roster, warnings: list[Diagnostic]) -> list[int]:
+def _year_columns(sheet: Sheet, crops: MemberIndex, warnings: list[Diagnostic]) -> list[int]:
     """Those with a period for a header. If that has more, as "Yield 2025" does, some column like it must have crops."""
     dated = [column for column, header in enumerate(sheet.header) if period_in(header) is not None]
     plain = [column for column in dated if whole_number(without_unit(sheet.header[column])) is not None]

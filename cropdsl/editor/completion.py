@@ -102,12 +102,12 @@ def _in_quotes(before: str, reach: dict[str, MemberSet | None], defined: Symbols
     if (compared := _COMPARED.search(before)) and (members := reach.get(compared[1])):
         column = members.attributes.get(compared[2] or "")
         if compared[2] is None:
-            values = members.roster.names
+            values = members.member_index.names
         elif column is not None and Kind.TEXT in column.kinds:
             values = dict.fromkeys(defined.texts.decode(column.read(Kind.TEXT)[0]))
     elif indexed := _INDEXED.search(before):
         target = defined.tables.get(indexed[1]) or defined.on_plan(indexed[1])
         position = re.sub(r'"[^"]*"', "", indexed[2]).count(",")
         if target is not None and position < len(target.sets):
-            values = target.sets[position].roster.names
+            values = target.sets[position].member_index.names
     return _each(list(filter(None, values))[:_MOST_MEMBERS], "value")

@@ -37,7 +37,7 @@ def _code(text: str, language: str = "text") -> str:
 
 
 def _size(members: MemberSet) -> str:
-    return f"{len(members):,} {members.name}: {listing(members.roster.names)}"
+    return f"{len(members):,} {members.name}: {listing(members.member_index.names)}"
 
 
 def _facts(symbol: Symbol, defined: Symbols) -> str | None:

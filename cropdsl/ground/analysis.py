@@ -20,9 +20,9 @@ from cropdsl.check.statements import check_statement
 from cropdsl.check.symbols import AlreadyReported, Symbols
 from cropdsl.data.reader import Reader
 from cropdsl.ground.definitions import Definer
+from cropdsl.ground.desugar import desugared
 from cropdsl.ground.expressions import Evaluator
 from cropdsl.ground.includes import with_includes
-from cropdsl.ground.shorthand import spelled_out
 from cropdsl.ir.rules import PLANT
 from cropdsl.syntax import tree
 from cropdsl.syntax.parser import MOST_ERRORS, parse, statement_extents, statement_texts
@@ -179,7 +179,7 @@ class FrontEnd:
                 self.errors.append(Diagnostic(f"{quoted(key)} is a built-in name", span, "choose another name"))
             else:
                 with self.reporting(statement, key):
-                    self.definer.define(spelled_out(statement, self.evaluator))
+                    self.definer.define(desugared(statement, self.evaluator))
 
     def _check_overrides(self) -> None:
         declared = [statement.name.name for statement in self.statements if isinstance(statement, tree.Param)]
@@ -204,7 +204,7 @@ class FrontEnd:
             with self.reporting(statement, "neighbors" if isinstance(statement, tree.Neighbors) else ""):
                 if isinstance(statement, tree.NamedRule) or getattr(statement, "is_single", False):
                     first_at[_unique_key(statement, first_at)] = statement.span
-                self.check(spelled_out(statement, self.evaluator))
+                self.check(desugared(statement, self.evaluator))
 
     def check(self, statement: tree.Node) -> None:
         """Add a statement that defines no name to `checked`. Raises InputError if it has a mistake."""

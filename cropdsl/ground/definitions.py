@@ -18,14 +18,14 @@ from cropdsl.data.aliases import read_aliases
 from cropdsl.data.cells import as_flag, tidy
 from cropdsl.data.entries import read_entries, role_names
 from cropdsl.data.fieldmap import FieldMap
-from cropdsl.data.members import Roster
+from cropdsl.data.members import MemberIndex
 from cropdsl.data.reader import Reader
 from cropdsl.data.sheet import Reading, Sheet
 from cropdsl.ground.expressions import Evaluator
 from cropdsl.ground.frame import Frame, Variable, members_with_faults
 from cropdsl.ground.magnitude import check_magnitude
 from cropdsl.ground.members import read_members
-from cropdsl.ground.sources import read_source, rosters_for
+from cropdsl.ground.sources import member_indexes_for, read_source
 from cropdsl.ir.rules import TOLERANCE
 from cropdsl.syntax import tree
 
@@ -110,9 +110,9 @@ class Definer:
         first = int(self.evaluator.constant(statement.first, "the first period", whole=True))
         last = int(self.evaluator.constant(statement.last, "the last period", first, whole=True))
         self.evaluator.limits.check("periods", last - first + 1, "this is {} periods", statement.last.span)
-        roster = Roster("periods", [str(period) for period in range(first, last + 1)], open=True)
+        member_index = MemberIndex("periods", [str(period) for period in range(first, last + 1)], open=True)
         self.symbols.is_cyclic = statement.cyclic
-        self.symbols.sets["periods"] = MemberSet(roster, np.arange(first, last + 1, dtype=float))
+        self.symbols.sets["periods"] = MemberSet(member_index, np.arange(first, last + 1, dtype=float))
 
     def _members(self, statement: tree.Members) -> None:
         title = statement.name.name
@@ -127,9 +127,9 @@ class Definer:
 
     def read_aliases(self, statement: tree.Aliases) -> None:
         title = statement.of.name
-        roster = self.symbols.set_named(statement.of).roster
+        member_index = self.symbols.set_named(statement.of).member_index
         sheet = read_source(statement.source, self.reader, ("code", title.removesuffix("s")))
-        aliases, roles = read_aliases(sheet, roster, self.symbols.warnings)
+        aliases, roles = read_aliases(sheet, member_index, self.symbols.warnings)
         self.note_reading(f"aliases {title}", statement.source, sheet, roles)
         self.symbols.aliases.append((self.symbols.position, title, aliases))
 
@@ -138,7 +138,7 @@ class Definer:
             raise InputError(f"a crop's family must be text, not {column.kinds[0].value}", span)
         column.kinds = (Kind.TEXT, *(kind for kind in column.kinds if kind is not Kind.TEXT))
         names = self.symbols.texts.decode(every_value(column, Kind.TEXT))
-        crops = self.symbols.sets["crops"].roster.names
+        crops = self.symbols.sets["crops"].member_index.names
         if "" in names:
             message = f"the crop {quoted(crops[names.index('')])} has an empty family"
             raise (
@@ -147,7 +147,9 @@ class Definer:
                 else InputError(message, span)
             )
         families = list(dict.fromkeys(names))
-        self.symbols.sets["families"] = MemberSet(Roster("families", families), self.symbols.texts.encode(families))
+        self.symbols.sets["families"] = MemberSet(
+            MemberIndex("families", families), self.symbols.texts.encode(families)
+        )
 
     def _let(self, statement: tree.Let) -> None:
         owner = statement.owner.name
@@ -173,7 +175,7 @@ class Definer:
                 self.evaluator.value(statement.value, kind, Frame((), {owner: Variable(members, np.array(index))}))
             except InputError as error:
                 return error
-            return InputError(f"this has no value for {members.roster.names[index]}", statement.value.span)
+            return InputError(f"this has no value for {members.member_index.names[index]}", statement.value.span)
 
         members.attributes[name] = ComputedColumn((kind,), values, faulty, explain)
         if (members.name, name) == ("crops", "family"):
@@ -182,9 +184,9 @@ class Definer:
     def _table(self, statement: tree.Table) -> None:
         sets = [self.symbols.set_named(name) for name in statement.sets]
         name = statement.name.name
-        rosters = rosters_for(statement.source, sets, self.symbols)
-        sheet = read_source(statement.source, self.reader, role_names(rosters), takes=("match",))
-        entries = read_entries(sheet, name, rosters, self.symbols.warnings)
+        member_indexes = member_indexes_for(statement.source, sets, self.symbols)
+        sheet = read_source(statement.source, self.reader, role_names(member_indexes), takes=("match",))
+        entries = read_entries(sheet, name, member_indexes, self.symbols.warnings)
         self.note_reading(f"table {name}", statement.source, sheet, entries.roles, entries.unused_rows)
         column = CellColumn(sheet, entries.rows, entries.columns, self.symbols.texts)
         default = None

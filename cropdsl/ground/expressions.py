@@ -297,9 +297,9 @@ class Evaluator:
     def no_entry(self, node: tree.Lookup, sets: list[MemberSet], keys: list[Array], hint: str) -> InputError:
         """The error for one combination of indices. A misspelt name gets a better hint than the one that is given."""
         names = [self._spelled(key, members) for key, members in zip(keys, sets)]
-        strangers = [(name, members) for name, members in zip(names, sets) if name not in members.roster.names]
+        strangers = [(name, members) for name, members in zip(names, sets) if name not in members.member_index.names]
         if strangers and node.table.name in self.checker.symbols.tables:
-            hint = did_you_mean(strangers[0][0], strangers[0][1].roster.names) or hint
+            hint = did_you_mean(strangers[0][0], strangers[0][1].member_index.names) or hint
         return InputError(f"{node.table.name} has no entry for {', '.join(map(quoted, names))}", node.span, hint)
 
     def _spelled(self, key: Array, members: MemberSet) -> str:

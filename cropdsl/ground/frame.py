@@ -70,7 +70,7 @@ class Frame:
     def describe(self, position: tuple[int, ...]) -> str:
         """The local names at one position, as the end of a message."""
         parts = [
-            f"{name} {variable.members.roster.names[int(self.at(variable.index, position))]}"
+            f"{name} {variable.members.member_index.names[int(self.at(variable.index, position))]}"
             for name, variable in self.variables.items()
             if variable.members is not None
         ]

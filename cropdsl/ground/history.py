@@ -15,24 +15,24 @@ from cropdsl.data.overlay import matched_by_outline
 from cropdsl.data.plantings import ROLES, Plantings, numbered, read_plantings, with_period
 from cropdsl.data.sheet import MEASURE_WORDS, Sheet, attribute_name
 from cropdsl.ground.definitions import Definer
-from cropdsl.ground.sources import OUTLINE, options_of, read_source, rosters_for
+from cropdsl.ground.sources import OUTLINE, member_indexes_for, options_of, read_source
 from cropdsl.ir.model import Model
 from cropdsl.syntax import tree
 
 
 @dataclass(frozen=True)
-class Past:
+class CropHistory:
     """Periods count from the model's first, so these are negative. Without a statement, `span` is None."""
 
     plantings: Array = field(default_factory=lambda: np.zeros((0, 3), np.int64))  # (plantings, 3) farm, period, crop
     mentioned: Array = field(default_factory=lambda: np.zeros((0, 2), np.int64))  # (slots, 2) farm and period
     span: Span | None = None
 
-    def followed_by(self, later: Past) -> Past:
+    def followed_by(self, later: CropHistory) -> CropHistory:
         """Where both speak of a farm and period, the later one stands."""
         spoken_of = set(map(tuple, later.mentioned.tolist()))
         stands = np.array([tuple(slot) not in spoken_of for slot in self.plantings[:, :2].tolist()], bool)
-        return Past(
+        return CropHistory(
             plantings=np.concatenate([self.plantings[stands], later.plantings]),
             mentioned=np.unique(np.concatenate([self.mentioned, later.mentioned]), axis=0),
             span=self.span or later.span,
@@ -51,12 +51,12 @@ class Past:
         return np.asarray(np.bincount(farm[speaks], minlength=len(model.farms)) == 0)
 
 
-def ground_history(statement: tree.History, definer: Definer, cyclic: bool) -> Past:
+def ground_history(statement: tree.History, definer: Definer, cyclic: bool) -> CropHistory:
     if cyclic:
         raise InputError("cyclic periods have no history: the last period comes before the first", statement.span)
     symbols = definer.symbols
     source = statement.source
-    farms, crops = rosters_for(source, [symbols.sets["farms"], symbols.sets["crops"]], symbols)
+    farms, crops = member_indexes_for(source, [symbols.sets["farms"], symbols.sets["crops"]], symbols)
     if isinstance(source, tree.FileSource):
         match_hint = crops.option_hint
         skip_hint = "to count it as no planting, add: skip unknown"
@@ -77,11 +77,11 @@ def ground_history(statement: tree.History, definer: Definer, cyclic: bool) -> P
         if definer.field_map is None:
             hint = 'read them from a map: farms from "fields.geojson"'
             raise InputError("match outline needs the outlines of the farms", statement.span, hint)
-        names = symbols.sets["farms"].roster.names
+        names = symbols.sets["farms"].member_index.names
         past = matched_by_outline(sheet, definer.field_map, names, crops, planned, definer.reader)
     else:
         past = read_plantings(sheet, farms, crops, symbols.warnings, may_repeat=True, before=planned)
-        symbols.warnings += _part_doubts(sheet, past, symbols.sets["farms"].roster.names)
+        symbols.warnings += _part_doubts(sheet, past, symbols.sets["farms"].member_index.names)
     definer.note_reading("history", source, sheet, past.roles, past.unused_rows)
 
     plantings = np.column_stack([past.farm, past.period - planned.start, past.crop])
@@ -89,7 +89,7 @@ def ground_history(statement: tree.History, definer: Definer, cyclic: bool) -> P
     if skipped := np.unique(plantings[plantings[:, 1] >= 0, 1] + planned.start).tolist():
         message = f"history ends before {planned.start}, so what this says of {listing(skipped)} is skipped"
         symbols.warnings.append(Diagnostic(message, sheet.span(), "to keep such plantings, use solve --fix", "note"))
-    return Past(plantings[plantings[:, 1] < 0], mentioned[mentioned[:, 1] < 0], statement.span)
+    return CropHistory(plantings[plantings[:, 1] < 0], mentioned[mentioned[:, 1] < 0], statement.span)
 
 
 def _part_doubts(sheet: Sheet, past: Plantings, farms: Sequence[str]) -> list[Diagnostic]:
@@ -106,7 +106,7 @@ def _part_doubts(sheet: Sheet, past: Plantings, farms: Sequence[str]) -> list[Di
     return [warning(message, sheet.span(), hint)]
 
 
-def silence_warnings(history: Past, looked_at: dict[str, dict[int, Array]], model: Model) -> list[Diagnostic]:
+def silence_warnings(history: CropHistory, looked_at: dict[str, dict[int, Array]], model: Model) -> list[Diagnostic]:
     """`looked_at` has, for each rule and period, the farms of which that rule would need to know more."""
     missing_periods: dict[int, list[str]] = {}
     missing_farms: dict[int, set[int]] = {}

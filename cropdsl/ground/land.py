@@ -14,7 +14,7 @@ from cropdsl.data.fieldmap import FieldMap
 from cropdsl.ground import neighbors
 from cropdsl.ground.definitions import Definer, every_value
 from cropdsl.ground.magnitude import check_magnitude
-from cropdsl.ground.sources import read_source, rosters_for
+from cropdsl.ground.sources import member_indexes_for, read_source
 from cropdsl.ir.model import Land
 from cropdsl.syntax import tree
 
@@ -61,12 +61,12 @@ def ground_edges(statement: tree.Neighbors, definer: Definer, land: Land) -> Arr
     evaluator = definer.evaluator
     farms = symbols.sets["farms"]
     if statement.source is not None:
-        (roster,) = rosters_for(statement.source, [farms], symbols)
+        (member_index,) = member_indexes_for(statement.source, [farms], symbols)
         sheet = read_source(statement.source, definer.reader, ("farm", "neighbor"), takes=("match",))
         stated = [*sheet.stated("farm"), *sheet.stated("neighbor")]
         if stated:
             sheet = sheet.with_columns([*stated, *(k for k in range(len(sheet.header)) if k not in stated)][:2])
-        edges, unused_rows = neighbors.listed(sheet, roster, symbols.warnings)
+        edges, unused_rows = neighbors.listed(sheet, member_index, symbols.warnings)
         roles = {"farm": sheet.written(0), "neighbor": sheet.written(1)}
         definer.note_reading("neighbors", statement.source, sheet, roles, unused_rows)
         return edges

@@ -27,13 +27,13 @@ from cropdsl.syntax import tree
 Binders = tuple[tree.Binder, ...]
 
 
-class Better(enum.Enum):
-    """Which way a solver would like the collected sum to go."""
+class Curvature(enum.Enum):
+    """What the collected sum may be. A convex one is minimised, and a concave one maximised."""
 
-    LOWER = 1
-    HIGHER = -1
-    NEITHER = 0
-    EITHER = 2  # nothing is optimised: the sum is only worked out for a given plan
+    CONVEX = 1
+    CONCAVE = -1
+    AFFINE = 0
+    ANY = 2  # nothing is optimised: the sum is only worked out for a given plan
 
 
 @dataclass
@@ -43,7 +43,7 @@ class Collector:
     occurrences: Occurrences
     row: Array  # the row of each binding, along the binders' axes
     maxima: Maxima
-    better: Better
+    curvature: Curvature
     convexity: str
     parts: list[Entries] = field(default_factory=list)
 
@@ -138,7 +138,7 @@ class Collector:
             uses = counts & (sign * factor > 0)
             if not uses.any():
                 continue
-            inner = Collector(occurrences, bindings.reshape(own.shape), self.maxima, self.better, self.convexity)
+            inner = Collector(occurrences, bindings.reshape(own.shape), self.maxima, self.curvature, self.convexity)
             used = own.where(np.isin(inner.row, flat[uses]))
             by_binding = np.broadcast_to(inner.add(measure.value, np.array(sign), used, measure.binders), own.shape)
             body = Pieces(bindings, inner.entries().merged(), by_binding.ravel())
@@ -172,11 +172,11 @@ class Collector:
         inner_convexity = (
             f"inside {function}, everything must be {'concave' if function == 'min' else 'convex'}, as {function} is"
         )
-        inner_better = Better.EITHER if self.better is Better.EITHER else Better.LOWER
+        inner_curvature = Curvature.ANY if self.curvature is Curvature.ANY else Curvature.CONVEX
         sums = []
         constants = []
         for argument, argument_sign in arguments:
-            inner = Collector(self.occurrences, instance, self.maxima, inner_better, inner_convexity)
+            inner = Collector(self.occurrences, instance, self.maxima, inner_curvature, inner_convexity)
             constant = inner.add(argument, np.array(argument_sign), frame.where(factor != 0), binders)
             constants.append(np.broadcast_to(constant, frame.shape)[counts])
             sums.append(inner.entries().normalised().merged())
@@ -185,8 +185,8 @@ class Collector:
         bends = np.zeros(frame.shape, bool)
         bends[counts] = np.bincount(Entries.joined(sums).row, minlength=len(constants[0])) > 0
         coefficient = np.broadcast_to(sign * factor, frame.shape)
-        is_wrong = bends & (coefficient * self.better.value <= 0)
-        if self.better is not Better.EITHER and is_wrong.any():
+        is_wrong = bends & (coefficient * self.curvature.value <= 0)
+        if self.curvature is not Curvature.ANY and is_wrong.any():
             message = (
                 f"this {function} makes the model non-convex{frame.describe(frame.first(is_wrong))}: {self.convexity}"
             )

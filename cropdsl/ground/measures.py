@@ -6,7 +6,7 @@ import numpy as np
 
 from cropdsl.check.symbols import NamedQuantity
 from cropdsl.ground.frame import Frame
-from cropdsl.ground.linear import Better, Collector
+from cropdsl.ground.linear import Collector, Curvature
 from cropdsl.ground.maxima import Maxima
 from cropdsl.ground.occurrences import Occurrences
 from cropdsl.ground.rows import row_binders
@@ -20,7 +20,7 @@ def ground_measure(quantity: NamedQuantity, occurrences: Occurrences) -> Measure
     frame = occurrences.evaluator.bind(statement.binders, Frame()).where(has_row)
     maxima = Maxima(occurrences.model.layout.count)
     occurrences.bordering.clear()
-    collector = Collector(occurrences, np.cumsum(has_row).reshape(frame.shape) - 1, maxima, Better.EITHER, "")
+    collector = Collector(occurrences, np.cumsum(has_row).reshape(frame.shape) - 1, maxima, Curvature.ANY, "")
     constant = collector.add(statement.value, np.array(1.0), frame, statement.binders)
     check_borders(occurrences.model, occurrences.bordering, statement.name)
     entries = collector.entries().normalised()

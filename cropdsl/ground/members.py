@@ -12,7 +12,7 @@ from cropdsl.base.diagnostics import DependencyError, Diagnostic, InputError, co
 from cropdsl.check.columns import CellColumn, Column, EmptyIsFaulty, Kind, Texts
 from cropdsl.check.symbols import MemberSet
 from cropdsl.data.fieldmap import FieldMap, read_field_map
-from cropdsl.data.members import Roster, member_names, with_names_first
+from cropdsl.data.members import MemberIndex, member_names, with_names_first
 from cropdsl.data.reader import Reader
 from cropdsl.data.sheet import Sheet, attribute_name, without_unit
 from cropdsl.ground.expressions import Evaluator
@@ -50,8 +50,8 @@ def read_members(statement: tree.Members, reader: Reader, evaluator: Evaluator) 
     names = member_names(sheet, title, symbols.warnings)
     if field_map is not None:
         symbols.warnings += _missing_outlines(sheet)
-    roster = Roster(title, names, open=title == "farms", excluded=frozenset(others.texts(0)))
-    members = _member_set(roster, sheet, symbols.texts)
+    member_index = MemberIndex(title, names, open=title == "farms", excluded=frozenset(others.texts(0)))
+    members = _member_set(member_index, sheet, symbols.texts)
     left_out = {attribute_name(header): frozenset(others.texts(column)) for column, header in enumerate(others.header)}
     return ReadMembers(replace(members, left_out=left_out), sheet, field_map, roles)
 
@@ -89,7 +89,7 @@ def _kept(where: tree.Node, title: str, sheet: Sheet, evaluator: Evaluator) -> A
     """
     owner = title.removesuffix("s")
     symbols = evaluator.checker.symbols
-    everyone = _member_set(Roster(title, sheet.texts(0)), sheet, symbols.texts)
+    everyone = _member_set(MemberIndex(title, sheet.texts(0)), sheet, symbols.texts)
     evaluator.checker.expect(where, Kind.FLAG, {owner: everyone})
 
     def faulty_rows(members: MemberSet) -> Array:
@@ -111,7 +111,7 @@ def _kept(where: tree.Node, title: str, sheet: Sheet, evaluator: Evaluator) -> A
     asks_for_empty = any(isinstance(node, tree.Text) and not node.value for node in where.walk())
     rows = np.flatnonzero(is_undecided if asks_for_empty else reads_empty & ~is_kept).tolist()
     if rows:
-        names = listing(quoted(everyone.roster.names[row]) for row in rows)
+        names = listing(quoted(everyone.member_index.names[row]) for row in rows)
         message = f"this reads an empty cell for {counted(len(rows), owner)}, which it leaves out: {names}"
         symbols.warnings.append(warning(message, where.span, f"to keep one, fill its cell in {sheet.file}"))
     if not is_kept.any():
@@ -119,8 +119,8 @@ def _kept(where: tree.Node, title: str, sheet: Sheet, evaluator: Evaluator) -> A
     return np.asarray(is_kept)
 
 
-def _member_set(roster: Roster, sheet: Sheet, texts: Texts) -> MemberSet:
-    members = MemberSet(roster, texts.encode(roster.names))
+def _member_set(member_index: MemberIndex, sheet: Sheet, texts: Texts) -> MemberSet:
+    members = MemberSet(member_index, texts.encode(member_index.names))
     rows = np.arange(len(sheet))
     columns = [CellColumn(sheet, rows, np.full_like(rows, k), texts) for k in range(len(sheet.header))]
     columns[0].kinds = (Kind.TEXT, *(kind for kind in columns[0].kinds if kind is Kind.NUMBER))

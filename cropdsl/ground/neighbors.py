@@ -14,7 +14,7 @@ from cropdsl.base.diagnostics import Diagnostic, InputError, Span, counted, warn
 from cropdsl.base.limits import Limits
 from cropdsl.base.points import distance_to_nearest, pairs_in_reach
 from cropdsl.data.cells import Cell
-from cropdsl.data.members import Roster
+from cropdsl.data.members import MemberIndex
 from cropdsl.data.sheet import Sheet
 
 # Distances that are equal as written may differ in their last bits.
@@ -67,7 +67,7 @@ def nearest(positions: Array, count: int, limits: Limits, span: Span) -> Array:
     return undirected(farm[picked], other[picked], farms)
 
 
-def listed(sheet: Sheet, farms: Roster, warnings: list[Diagnostic]) -> tuple[Array, int]:
+def listed(sheet: Sheet, farms: MemberIndex, warnings: list[Diagnostic]) -> tuple[Array, int]:
     """The pairs in a table with two columns of farms, and how many of its rows are skipped."""
     if len(sheet.header) < 2:
         raise InputError("a table of neighbors needs two columns of farms", sheet.span())
@@ -91,7 +91,7 @@ def listed(sheet: Sheet, farms: Roster, warnings: list[Diagnostic]) -> tuple[Arr
     return undirected(first[known], second[known], len(farms.names)), len(sheet) - len(used_lines)
 
 
-def _one_pair_in_each_row(sheet: Sheet, farms: Roster) -> Sheet:
+def _one_pair_in_each_row(sheet: Sheet, farms: MemberIndex) -> Sheet:
     """A cell may list several farms, as in "1,3". In a table with such lists, a farm may also have none."""
     lists = [[_farms_in(cell, farms) for cell in column] for column in sheet.columns[:2]]
     if all(len(names) == 1 for column in lists for names in column):
@@ -106,7 +106,7 @@ def _one_pair_in_each_row(sheet: Sheet, farms: Roster) -> Sheet:
     return replace(spread, columns=[[farm for _, farm, _ in pairs], [other for _, _, other in pairs]])
 
 
-def _farms_in(cell: Cell, farms: Roster) -> list[Cell]:
+def _farms_in(cell: Cell, farms: MemberIndex) -> list[Cell]:
     if not isinstance(cell, str) or farms.knows(cell):
         return [cell]
     listed = [name for name in re.split(r" ?[,;|] ?", cell) if name]

@@ -24,7 +24,7 @@ from cropdsl.ir.rules import NO_FACTOR
 from cropdsl.syntax import tree
 
 if TYPE_CHECKING:
-    from cropdsl.ground.history import Past
+    from cropdsl.ground.history import CropHistory
 
 AXES = 4
 _FURTHEST_WARNED_OF = 60
@@ -94,7 +94,7 @@ class Occurrences:
 
     model: Model
     evaluator: Evaluator
-    history: Past
+    history: CropHistory
     cyclic: bool
     numbers_stored: int = 0
     # The farms with an occurrence across a border that counts, in the statement that is being grounded.

@@ -15,7 +15,7 @@ from cropdsl.check.columns import Kind
 from cropdsl.check.symbols import NeededAtoms, ParamValue, Unknown
 from cropdsl.data.reader import Reader
 from cropdsl.ground.analysis import FrontEnd
-from cropdsl.ground.history import Past, ground_history, silence_warnings
+from cropdsl.ground.history import CropHistory, ground_history, silence_warnings
 from cropdsl.ground.land import ground_edges, plain_land
 from cropdsl.ground.magnitude import check_magnitude
 from cropdsl.ground.measures import ground_measure
@@ -134,17 +134,17 @@ def _bare_model(front: FrontEnd) -> Model:
     family_of = np.full(len(sets["crops"]), -1)
     if "families" in sets:
         names = texts.decode(sets["crops"].attributes["family"].read(Kind.TEXT)[0])
-        family_of = np.array([sets["families"].roster.find(name) for name in names])
+        family_of = np.array([sets["families"].member_index.find(name) for name in names])
     params = {
         name: texts.decode(param.value)[0] if param.kind is Kind.TEXT else param.value.item()
         for name, param in front.symbols.params.items()
     }
     return Model(
         title=title.text if title else "",
-        farms=tuple(sets["farms"].roster.names),
+        farms=tuple(sets["farms"].member_index.names),
         periods=tuple(map(int, sets["periods"].values)),
-        crops=tuple(sets["crops"].roster.names),
-        families=tuple(sets["families"].roster.names) if "families" in sets else (),
+        crops=tuple(sets["crops"].member_index.names),
+        families=tuple(sets["families"].member_index.names) if "families" in sets else (),
         family_of=family_of,
         land=plain_land(sets["farms"], front.definer.field_map),
         plant=PlantRule(),
@@ -173,8 +173,8 @@ def _decision(name: str, unknown: Unknown) -> Decision:
     )
 
 
-def _history(front: FrontEnd, cyclic: bool) -> Past:
-    past = Past()
+def _history(front: FrontEnd, cyclic: bool) -> CropHistory:
+    past = CropHistory()
     for statement in front.checked:
         if isinstance(statement, tree.History):
             with front.reporting(statement, "history"):

@@ -10,7 +10,7 @@ import numpy as np
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import InputError
 from cropdsl.ground.frame import Frame
-from cropdsl.ground.linear import Better, Collector
+from cropdsl.ground.linear import Collector, Curvature
 from cropdsl.ground.magnitude import check_magnitude
 from cropdsl.ground.maxima import Maxima
 from cropdsl.ground.occurrences import Occurrences
@@ -20,9 +20,9 @@ from cropdsl.syntax import tree
 
 _INEQUALITY = "the smaller side of a rule may add max and abs, and the larger side min"
 _CONVEXITY = {
-    "<=": (Better.LOWER, _INEQUALITY),
-    ">=": (Better.HIGHER, _INEQUALITY),
-    "==": (Better.NEITHER, "an equality must be linear"),
+    "<=": (Curvature.CONVEX, _INEQUALITY),
+    ">=": (Curvature.CONCAVE, _INEQUALITY),
+    "==": (Curvature.AFFINE, "an equality must be linear"),
 }
 
 

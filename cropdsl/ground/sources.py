@@ -11,7 +11,7 @@ from cropdsl.base.diagnostics import InputError, listing, quoted, warning
 from cropdsl.check.columns import Kind
 from cropdsl.check.symbols import MemberSet, Symbols
 from cropdsl.data.delimited import read_inline
-from cropdsl.data.members import Roster
+from cropdsl.data.members import MemberIndex
 from cropdsl.data.options import ReadOptions
 from cropdsl.data.reader import Reader
 from cropdsl.data.sheet import Sheet
@@ -74,12 +74,12 @@ def _check_name(option: tree.Option, roles: Collection[str] | None, earlier: lis
         raise InputError(f"two columns are named {quoted(name)}", option.span)
 
 
-def rosters_for(source: tree.Source, sets: Sequence[MemberSet], symbols: Symbols) -> list[Roster]:
+def member_indexes_for(source: tree.Source, sets: Sequence[MemberSet], symbols: Symbols) -> list[MemberIndex]:
     """What this source calls the members of each set: their names, or the attribute that it is to `match`."""
-    rosters = {members.name: members.roster for members in sets}
-    for title in rosters:
+    member_indexes = {members.name: members.member_index for members in sets}
+    for title in member_indexes:
         if aliases := symbols.aliases_of(title, symbols.position):
-            rosters[title] = replace(rosters[title], aliases=aliases)
+            member_indexes[title] = replace(member_indexes[title], aliases=aliases)
     matched = set()
     for option in options_of(source, "match"):
         if option.values == (OUTLINE,):
@@ -88,7 +88,7 @@ def rosters_for(source: tree.Source, sets: Sequence[MemberSet], symbols: Symbols
             raise InputError("match takes crop.ATTRIBUTE, farm.ATTRIBUTE or outline", option.span)
         owner, attribute = option.values
         title = f"{owner}s"
-        if title not in ("farms", "crops") or title not in rosters:
+        if title not in ("farms", "crops") or title not in member_indexes:
             hint = "write: match crop.ATTRIBUTE, or match farm.ATTRIBUTE"
             raise InputError(f"this file names no {title} to match", option.span, hint)
         if title in matched:
@@ -100,12 +100,14 @@ def rosters_for(source: tree.Source, sets: Sequence[MemberSet], symbols: Symbols
             names = symbols.texts.decode(column.read(Kind.TEXT)[0])
         else:
             names = [f"{value:.15g}" for value in column.read(column.kinds[0])[0].tolist()]
-        rosters[title] = replace(rosters[title], names=names, excluded=members.left_out.get(attribute, frozenset()))
-    for title in rosters.keys() & {"farms", "crops"} - matched if isinstance(source, tree.FileSource) else ():
-        rosters[title] = replace(
-            rosters[title], option_hint=functools.partial(_match_hint, symbols.sets[title], symbols)
+        member_indexes[title] = replace(
+            member_indexes[title], names=names, excluded=members.left_out.get(attribute, frozenset())
         )
-    return [rosters[members.name] for members in sets]
+    for title in member_indexes.keys() & {"farms", "crops"} - matched if isinstance(source, tree.FileSource) else ():
+        member_indexes[title] = replace(
+            member_indexes[title], option_hint=functools.partial(_match_hint, symbols.sets[title], symbols)
+        )
+    return [member_indexes[members.name] for members in sets]
 
 
 def _match_hint(members: MemberSet, symbols: Symbols, stranger: str) -> str | None:

@@ -9,7 +9,7 @@ import numpy as np
 from cropdsl.base.arrays import Array, segment_sum
 from cropdsl.ground.frame import Frame
 from cropdsl.ground.hinges import Hinges, as_hinges
-from cropdsl.ground.linear import Better, Collector
+from cropdsl.ground.linear import Collector, Curvature
 from cropdsl.ground.magnitude import check_magnitude
 from cropdsl.ground.maxima import Maxima
 from cropdsl.ground.occurrences import Occurrences
@@ -31,7 +31,7 @@ def ground_total(statement: tree.Total, occurrences: Occurrences) -> tuple[Rule,
     span = statement.name.span
     frame = evaluator.guard(statement.where, evaluator.bind(statement.binders, Frame()))
     maxima = Maxima(layout.count)
-    collector = Collector(occurrences, np.array(0), maxima, Better.HIGHER, _CONVEXITY[statement.sign])
+    collector = Collector(occurrences, np.array(0), maxima, Curvature.CONCAVE, _CONVEXITY[statement.sign])
     by_binding = collector.add(statement.value, np.array(float(statement.sign)), frame, statement.binders)
     constant = float(evaluator.total(by_binding, frame, Frame(), span))
     entries = collector.entries().normalised().merged()

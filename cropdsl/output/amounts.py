@@ -6,7 +6,7 @@ import numpy as np
 
 from cropdsl.base.diagnostics import InputError, did_you_mean, quoted
 from cropdsl.data.cells import as_text
-from cropdsl.data.members import Roster
+from cropdsl.data.members import MemberIndex
 from cropdsl.data.plantings import Plantings
 from cropdsl.data.sheet import Sheet
 from cropdsl.ir.layout import Decision, Member
@@ -88,12 +88,12 @@ def decisions_in(model: Model, sheet: Sheet) -> Decisions:
     if not value_column:
         raise InputError('the table of decisions needs a column of names, and then one called "value"', sheet.span())
     declared = {decision.name: decision for decision in model.declared_decisions}
-    rosters = {name: _rosters(decision) for name, decision in declared.items()}
+    member_indexes = {name: _member_indexes(decision) for name, decision in declared.items()}
     decisions: dict[str, dict[tuple[Member, ...], float]] = {}
     for row, name in enumerate(sheet.texts(0)):
         if name not in declared:
             raise sheet.error(row, 0, f"the model has no decision {quoted(name)}", did_you_mean(name, declared))
-        index = _index(sheet, row, value_column, declared[name], rosters[name])
+        index = _index(sheet, row, value_column, declared[name], member_indexes[name])
         if index in decisions.setdefault(name, {}):
             raise sheet.error(row, 0, f"this value of {quoted(name)} is given twice")
         if sheet.columns[value_column][row] != "":
@@ -101,21 +101,30 @@ def decisions_in(model: Model, sheet: Sheet) -> Decisions:
     return decisions
 
 
-def _rosters(decision: Decision) -> list[Roster]:
-    return [Roster(title, [str(member) for member in members]) for title, members in decision.axes]
+def _member_indexes(decision: Decision) -> list[MemberIndex]:
+    return [MemberIndex(title, [str(member) for member in members]) for title, members in decision.axes]
 
 
-def _index(sheet: Sheet, row: int, value_column: int, decision: Decision, rosters: list[Roster]) -> tuple[Member, ...]:
+def _index(
+    sheet: Sheet, row: int, value_column: int, decision: Decision, member_indexes: list[MemberIndex]
+) -> tuple[Member, ...]:
     columns = [column for column in range(1, value_column) if sheet.columns[column][row] != ""]
-    if len(columns) != len(rosters):
-        wanted = f"an index in {', '.join(roster.title for roster in rosters)}" if rosters else "no index"
+    if len(columns) != len(member_indexes):
+        wanted = (
+            f"an index in {', '.join(member_index.title for member_index in member_indexes)}"
+            if member_indexes
+            else "no index"
+        )
         raise sheet.error(row, 0, f"{quoted(decision.name)} takes {wanted}")
     index = []
-    for column, roster, (_, members) in zip(columns, rosters, decision.axes):
+    for column, member_index, (_, members) in zip(columns, member_indexes, decision.axes):
         text = as_text(sheet.columns[column][row])
-        if roster.find(text) < 0:
+        if member_index.find(text) < 0:
             raise sheet.error(
-                row, column, f"{quoted(text)} is not among the {roster.title}", did_you_mean(text, roster.names)
+                row,
+                column,
+                f"{quoted(text)} is not among the {member_index.title}",
+                did_you_mean(text, member_index.names),
             )
-        index.append(members[roster.find(text)])
+        index.append(members[member_index.find(text)])
     return tuple(index)

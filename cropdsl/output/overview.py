@@ -17,7 +17,7 @@ from cropdsl.ir.solution import Solution
 from cropdsl.output.measures import MeasureTable, measure_tables
 from cropdsl.output.rule_states import RuleState, rule_states
 from cropdsl.output.text import figure, percent
-from cropdsl.reductions.nearness import areas
+from cropdsl.reductions.proximity import areas
 from cropdsl.solvers.result import whole_solution
 from cropdsl.studies.difference import Difference, crops_text, diff
 

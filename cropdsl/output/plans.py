@@ -23,7 +23,7 @@ from cropdsl.base.files import Destination, StrPath, atomic_write, check_output,
 from cropdsl.data.cells import Cell
 from cropdsl.data.features import PLAN_FORMAT, decision_table
 from cropdsl.data.fieldmap import as_geojson
-from cropdsl.data.members import Roster
+from cropdsl.data.members import MemberIndex
 from cropdsl.data.options import ReadOptions
 from cropdsl.data.plantings import names_in, read_plantings
 from cropdsl.data.reader import Reader
@@ -98,16 +98,16 @@ def read_plan(model: Model, source: StrPath | Any, *, old: bool = False) -> Plan
     return replace(plan, warnings=tuple(merged(dict.fromkeys(reader.warnings))))
 
 
-def _rosters(model: Model) -> tuple[Roster, Roster]:
+def _member_indexes(model: Model) -> tuple[MemberIndex, MemberIndex]:
     return (
-        Roster("farms", model.farms, aliases=model.aliases.get("farms", {})),
-        Roster("crops", model.crops, aliases=model.aliases.get("crops", {})),
+        MemberIndex("farms", model.farms, aliases=model.aliases.get("farms", {})),
+        MemberIndex("crops", model.crops, aliases=model.aliases.get("crops", {})),
     )
 
 
 def _as_of_the_file(model: Model, sheet: Sheet, notes: list[Diagnostic]) -> Model:
     """A model with no rules and the file's farms, periods and crops, spelled as in this one; or this, if they agree."""
-    farms, crops = _rosters(model)
+    farms, crops = _member_indexes(model)
     farm_names, periods, crop_names = names_in(sheet, farms, crops)
     own_farms = tuple(dict.fromkeys(model.farms[k] if (k := farms.find(name)) >= 0 else name for name in farm_names))
     lost_crops = [name for name in crop_names if not crops.knows(name)]
@@ -154,7 +154,7 @@ def _as_of_the_file(model: Model, sheet: Sheet, notes: list[Diagnostic]) -> Mode
 
 def _solution_in(model: Model, sheet: Sheet, decided: Array, warnings: list[Diagnostic]) -> Solution:
     labels = part_labels(model, sheet)
-    found = read_plantings(sheet, *_rosters(model), warnings, labels)
+    found = read_plantings(sheet, *_member_indexes(model), warnings, labels)
     first = model.periods[0]
     last = model.periods[-1]
     for k in np.flatnonzero((found.period < first) | (found.period > last))[:1]:

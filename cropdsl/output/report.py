@@ -17,7 +17,7 @@ from cropdsl.output.maps import draw
 from cropdsl.output.overview import Overview
 from cropdsl.output.pages import render
 from cropdsl.output.shades import shades
-from cropdsl.reductions.nearness import areas
+from cropdsl.reductions.proximity import areas
 
 if TYPE_CHECKING:
     from cropdsl.solvers.result import Result

@@ -9,7 +9,7 @@ from cropdsl.reductions.chains.rewriting import ChainElimination
 from cropdsl.reductions.contract import Reduction, Rewrite
 from cropdsl.reductions.crop_sets import CropSets
 from cropdsl.reductions.exclusive import HardPlantRule, WholeFarms
-from cropdsl.reductions.nearness import Proximity
+from cropdsl.reductions.proximity import Proximity
 from cropdsl.reductions.restrict import Restriction
 from cropdsl.reductions.variants import Fixing
 

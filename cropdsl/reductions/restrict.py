@@ -24,14 +24,14 @@ CAPABILITIES = Capabilities("decomposition", frozenset({Feature.SHARED_SLOTS}))
 
 @dataclass(frozen=True, eq=False)
 class Restriction(Reduction):
-    """To these farms, around the plantings of a feasible plan. `Surroundings` does it for many clusters in turn."""
+    """To these farms, around the plantings of a feasible plan. `Subproblems` does it for many clusters in turn."""
 
     farms: Array
     planted: Array
     takes = CAPABILITIES
 
     def apply(self, source: Model) -> Rewrite:
-        return Surroundings(source, self.planted).restrict(self.farms)
+        return Subproblems(source, self.planted).restrict(self.farms)
 
 
 def confined(model: Model, allowed: Array) -> Model:
@@ -51,7 +51,7 @@ def without_other_names(part: Model) -> Model:
     return replace(part, land=land, requirements=requirements, whole_farms=(), inputs=(), readings=(), aliases={})
 
 
-class Surroundings:
+class Subproblems:
     """A plan that changes cluster by cluster. Restricting and replacing cost time for the cluster alone."""
 
     def __init__(self, model: Model, planted: Array | None = None) -> None:

@@ -1,6 +1,6 @@
 """What each solver takes: its options with their defaults, and the features of a model that it supports.
 
-A solver is a module with `solve(model, run, options) -> Found`, which is imported only when it is used. Refusals, the
+A solver is a module with `solve(model, run, options) -> SolverResult`, which is imported only when it is used. Refusals, the
 flags' help and the choices of `auto` all follow from the declarations here.
 """
 
@@ -22,7 +22,7 @@ from cropdsl.targets.catalogue import IN_BITS
 
 if TYPE_CHECKING:
     from cropdsl.ir.model import Model
-    from cropdsl.solvers.runtime.run import Found, Run
+    from cropdsl.solvers.runtime.run import Run, SolverResult
 
 Parameters = Mapping[str, Any] | None
 
@@ -137,11 +137,13 @@ class Solver:
         """Each option that it takes, with its default."""
         return {field.name: field.default for field in fields(self.options)}
 
-    def function(self) -> Callable[[Model, Run, Any], Found]:
+    def function(self) -> Callable[[Model, Run, Any], SolverResult]:
         """Import it. Raises DependencyError if its extra is missing."""
         if self.needs:
             need(*self.needs)
-        function: Callable[[Model, Run, Any], Found] = importlib.import_module(f"cropdsl.solvers.{self.module}").solve
+        function: Callable[[Model, Run, Any], SolverResult] = importlib.import_module(
+            f"cropdsl.solvers.{self.module}"
+        ).solve
         return function
 
     def check_options(self, given: Mapping[str, Any], as_flags: bool = False) -> None:

@@ -13,7 +13,7 @@ from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Decisions, Plan, Plantings, decision_entries, plan_rows, solution_of
 from cropdsl.ir.solution import Solution
 from cropdsl.reductions.contract import Rewrite
-from cropdsl.solvers.runtime.run import Found, Prices, Run
+from cropdsl.solvers.runtime.run import Prices, Run, SolverResult
 
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "no_plan"]
 
@@ -79,7 +79,7 @@ class Result:
         }
 
 
-def scored(asked: Rewrite, solver: str, found: Found, run: Run, seconds: float) -> Result:
+def scored(asked: Rewrite, solver: str, found: SolverResult, run: Run, seconds: float) -> Result:
     """An infeasible solution becomes no plan, and a bound below the plan no bound."""
     model = asked.model
     stopped = found.stopped

@@ -29,13 +29,13 @@ from cropdsl.reductions.exclusive import HardPlantRule
 from cropdsl.reductions.order import for_presolve, reduced
 from cropdsl.reductions.variants import Fixing
 from cropdsl.solvers.catalogue import Solver, declaration_of
+from cropdsl.solvers.proximity import ProximityObjective
 from cropdsl.solvers.result import Result, scored, whole_solution
 from cropdsl.solvers.runtime import clock
 from cropdsl.solvers.runtime.executors import on_cluster
-from cropdsl.solvers.runtime.run import START, Found, Interruption, Prices, Progress, Run, silently
+from cropdsl.solvers.runtime.run import START, Interruption, Prices, Progress, Run, SolverResult, silently
 from cropdsl.solvers.runtime.signals import stopping_on_interrupt
 from cropdsl.solvers.runtime.waiting import ServiceError
-from cropdsl.solvers.staying import Staying
 
 _SECONDS_FOR_DECISIONS = 2.0
 _ONLY_A_HINT = Diagnostic("the plan to start from is partial or breaks a rule, so it was only a hint", severity="note")
@@ -128,7 +128,7 @@ def solve(
     interruption = Interruption(event=stop)
     if near is None and change_cost is not None:
         raise InputError("change_cost applies to near")
-    staying = None if near is None else Staying(model, as_plan(near), change_cost)
+    proximity = None if near is None else ProximityObjective(model, as_plan(near), change_cost)
     with stopping_on_interrupt(interruption):
         result = solve_until(
             interruption,
@@ -138,13 +138,13 @@ def solve(
             time_limit=time_limit,
             gap=gap,
             seed=seed,
-            start=staying.plan if staying and start is None else start,
+            start=proximity.plan if proximity and start is None else start,
             fix=fix,
-            reductions=[staying.reduction] if staying else [],
+            reductions=[proximity.reduction] if proximity else [],
             progress=progress,
             notes_a_hint=start is not None,
         )
-    return result if staying is None else staying.in_own_terms(result)
+    return result if proximity is None else proximity.in_own_terms(result)
 
 
 def solve_until(
@@ -195,12 +195,12 @@ def solve_until(
     try:
         found = _found(declared, own_options, model, run)
     except RunOver:
-        found = Found()
+        found = SolverResult()
     except ServiceError as error:
         if run.start is None:
             raise
         notes = [warning(f"{d.message}; the plan to start from is kept", d.span, d.hint) for d in error.diagnostics]
-        found = Found(diagnostics=notes, solver=START)
+        found = SolverResult(diagnostics=notes, solver=START)
     except UnboundedError as error:
         return Result("unbounded", declared.name, time.monotonic() - began, diagnostics=error.diagnostics)
     except InfeasibleError as error:
@@ -221,7 +221,7 @@ def solve_until(
     return scored(asked, found.solver or declared.name, found, run, time.monotonic() - began)
 
 
-def _no_worse_than_start(found: Found, declared: Solver, model: Model, run: Run) -> Found:
+def _no_worse_than_start(found: SolverResult, declared: Solver, model: Model, run: Run) -> SolverResult:
     if run.start is None or best_solution(model, [run.start, found.solution]) is not run.start:
         return found
     kept = replace(found, solution=run.start, details={**found.details, "plan_from": START})
@@ -230,7 +230,7 @@ def _no_worse_than_start(found: Found, declared: Solver, model: Model, run: Run)
     return kept
 
 
-def _with_best_decisions(found: Found, model: Model, run: Run) -> Found:
+def _with_best_decisions(found: SolverResult, model: Model, run: Run) -> SolverResult:
     """A search that is cut short, or a sample, may have good plantings and poor decisions."""
     if found.solution is None or not model.declared_decisions:
         return found
@@ -251,7 +251,7 @@ def _with_best_decisions(found: Found, model: Model, run: Run) -> Found:
     return replace(found, solution=improved, details=details)
 
 
-def _found(declared: Solver, options: Any, model: Model, run: Run) -> Found:
+def _found(declared: Solver, options: Any, model: Model, run: Run) -> SolverResult:
     lacking = {use.feature for use in declared.capabilities.lacks(model.feature_uses())}
     if Feature.CHAINS in lacking:
         declared.check_features(model.feature_uses())
@@ -277,7 +277,7 @@ def _starting_from(plan: Plantings, model: Model, run: Run) -> Run:
     return replace(run, hint=solution_of(model, given))
 
 
-def _despite(error: InfeasibleError, model: Model, run: Run) -> Found:
+def _despite(error: InfeasibleError, model: Model, run: Run) -> SolverResult:
     """Solvers keep rows with continuous amounts exactly, so a plan may still exist within the rows' tolerances."""
     if model.layout.is_continuous(concatenate(rule.entries.first for rule in model.requirements)).any():
         from cropdsl.solvers.verdicts import solve_within_tolerances
@@ -285,7 +285,7 @@ def _despite(error: InfeasibleError, model: Model, run: Run) -> Found:
         return solve_within_tolerances(model, run, error)
     if run.start is None:
         raise error
-    return Found()
+    return SolverResult()
 
 
 def check_terms(time_limit: object, gap: object, seed: object) -> None:

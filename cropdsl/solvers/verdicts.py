@@ -25,7 +25,7 @@ from cropdsl.reductions.variants import rules_only, with_wider_rows
 from cropdsl.solvers.auto.solver import solve
 from cropdsl.solvers.catalogue import SearchOptions
 from cropdsl.solvers.mip.decisions import unbounded_ray
-from cropdsl.solvers.runtime.run import Found, Run
+from cropdsl.solvers.runtime.run import Run, SolverResult
 
 # The rest of a tolerance is left for the solver's rounding.
 _USED = 0.9
@@ -44,7 +44,7 @@ def check_bounded(model: Model, run: Run) -> None:
     raise error
 
 
-def solve_within_tolerances(model: Model, run: Run, error: InfeasibleError) -> Found:
+def solve_within_tolerances(model: Model, run: Run, error: InfeasibleError) -> SolverResult:
     """Raises the error if no plan comes within the tolerances either."""
 
     def every_tolerance(rule: Requirement) -> Array:
@@ -66,10 +66,10 @@ def solve_within_tolerances(model: Model, run: Run, error: InfeasibleError) -> F
                 return replace(found, solution=solution, diagnostics=[*found.diagnostics, note])
     cause = error.diagnostics[0]
     message = f"{cause.message}, unless by a rounding error"
-    return Found(diagnostics=[Diagnostic(message, cause.span, "give the limits more digits", "note")])
+    return SolverResult(diagnostics=[Diagnostic(message, cause.span, "give the limits more digits", "note")])
 
 
-def _solved(model: Model, room: Callable[[Requirement], Array], run: Run) -> Found | None:
+def _solved(model: Model, room: Callable[[Requirement], Array], run: Run) -> SolverResult | None:
     """None if it is infeasible even with so much more room in each row."""
     try:
         return solve(with_wider_rows(model, room), replace(run, start=None), SearchOptions())

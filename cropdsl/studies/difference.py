@@ -17,7 +17,7 @@ from cropdsl.ir.layout import Member
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, Plantings, along_axes, as_plan, plan_of, transferred
 from cropdsl.ir.solution import Solution
-from cropdsl.reductions.nearness import Baseline, areas, known_slots
+from cropdsl.reductions.proximity import Baseline, areas, known_slots
 from cropdsl.solvers.result import whole_solution
 
 

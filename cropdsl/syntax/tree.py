@@ -51,7 +51,7 @@ class Name(Node):
 
 @dataclass(frozen=True)
 class Earlier(Name):
-    """`previous[K]`. Once K is known, `ground/shorthand.py` makes it a plain name."""
+    """`previous[K]`. Once K is known, `ground/desugar.py` makes it a plain name."""
 
     lag: Node
 

@@ -40,7 +40,7 @@ class Step:
 
 
 @dataclass
-class Errand:
+class BackgroundTask:
     """A solve or a question, on a thread of its own."""
 
     progress: str
@@ -56,7 +56,7 @@ class Planner:
         self.version = 0  # It rises whenever the page would look different.
         self.notes: list[Diagnostic] = []  # on the last action
         self.answer: PlantingCost | None = None
-        self.errand: Errand | None = None
+        self.task: BackgroundTask | None = None
         self._baseline = plan  # Changes are marked against it.
         self._step = Step(Plan((), (), (), np.zeros((0, 0, 0), bool)) if plan is None else plan)
         self._done: list[Step] = []
@@ -85,8 +85,8 @@ class Planner:
         """Load the model again if it or its data was saved. A search is stopped first."""
         if not self.source.is_stale:
             return
-        if self.errand is not None:
-            self.errand.stop.set()
+        if self.task is not None:
+            self.task.stop.set()
             return
         model = self.model
         self.source.reload(self._view_for)
@@ -97,7 +97,7 @@ class Planner:
     def choices(self, farm: str, period: int) -> list[CropChoice]:
         return choices_in(self.model, self.view.solution, self.slot(farm, period), self.view.score.objective)
 
-    # The actions. While there is an errand, only `stop` may be called.
+    # The actions. While there is a task, only `stop` may be called.
 
     def plant(self, farm: str, period: int, crop: str | None) -> None:
         """The slot is pinned too, or the next solve would undo the change."""
@@ -141,16 +141,16 @@ class Planner:
         model = with_pins(view.model, view.solution, view.is_pinned)
         earlier = view.plan if self.has_plan else None
 
-        def search(errand: Errand) -> Callable[[], None]:
+        def search(task: BackgroundTask) -> Callable[[], None]:
             def show(progress: Progress) -> None:
                 best = "" if progress.objective is None else f", best so far {figure(progress.objective)}"
-                errand.progress = f"Solving: {progress.stage}{best}"
+                task.progress = f"Solving: {progress.stage}{best}"
 
             near = earlier if stays_close else None
-            result = solve(model, time_limit=seconds, start=earlier, near=near, progress=show, stop=errand.stop)
+            result = solve(model, time_limit=seconds, start=earlier, near=near, progress=show, stop=task.stop)
             return lambda: self._take_result(result)
 
-        self._run(Errand("Solving"), search)
+        self._run(BackgroundTask("Solving"), search)
 
     def ask(self, farm: str, period: int, crop: str) -> None:
         """What the best plan with this planting would cost. The other pins hold."""
@@ -162,11 +162,11 @@ class Planner:
             raise InputError("only a plan that keeps the hard rules can be asked", hint="undo the change, or solve")
         model = with_pins(view.model, view.solution, is_pinned)
 
-        def question(_: Errand) -> Callable[[], None]:
+        def question(_: BackgroundTask) -> Callable[[], None]:
             answer = explain(model, plan_of(view.model, view.solution), plant=(farm, period, crop))
             return lambda: self._show(list(answer.diagnostics), answer)
 
-        self._run(Errand(f"Working out what {crop} would cost"), question)
+        self._run(BackgroundTask(f"Working out what {crop} would cost"), question)
 
     def take_answer(self) -> None:
         if self.answer is not None and self.answer.plan is not None:
@@ -176,15 +176,15 @@ class Planner:
         self._show([])
 
     def stop(self) -> None:
-        if self.errand is not None:
-            self.errand.stop.set()
+        if self.task is not None:
+            self.task.stop.set()
 
     def close(self) -> None:
         """Call it without the lock."""
-        errand = self.errand
-        if errand is not None and errand.thread is not None:
-            errand.stop.set()
-            errand.thread.join(_SECONDS_TO_CLOSE)
+        task = self.task
+        if task is not None and task.thread is not None:
+            task.stop.set()
+            task.thread.join(_SECONDS_TO_CLOSE)
 
     def refuse(self, error: CropError) -> None:
         self._show(list(error.diagnostics))
@@ -250,12 +250,12 @@ class Planner:
         if self._baseline is not None:
             self._baseline = replace(self._baseline, decisions={})
 
-    def _run(self, errand: Errand, work: Callable[[Errand], Callable[[], None]]) -> None:
+    def _run(self, task: BackgroundTask, work: Callable[[BackgroundTask], Callable[[], None]]) -> None:
         """`work` runs without the lock, and returns what is then to be done with it."""
 
         def attend() -> None:
             try:
-                finish = work(errand)
+                finish = work(task)
                 with self.lock:
                     finish()
             except CropError as error:
@@ -263,13 +263,13 @@ class Planner:
                     self.refuse(error)
             finally:
                 with self.lock:
-                    self.errand = None
+                    self.task = None
                     self.version += 1
 
-        self.errand = errand
+        self.task = task
         self._show([])
-        errand.thread = threading.Thread(target=attend, name="cropdsl-errand", daemon=True)
-        errand.thread.start()
+        task.thread = threading.Thread(target=attend, name="cropdsl-task", daemon=True)
+        task.thread.start()
 
 
 def _position(member: str | int, members: tuple[str, ...] | tuple[int, ...], noun: str) -> int:

@@ -82,7 +82,7 @@ def _page(planner: Planner, *_: object) -> Response:
 
 
 def _state(planner: Planner, *_: object) -> Response:
-    return JSONResponse({"version": planner.version, "progress": planner.errand and planner.errand.progress})
+    return JSONResponse({"version": planner.version, "progress": planner.task and planner.task.progress})
 
 
 def _choices(planner: Planner, _: Request, body: bytes) -> Response:
@@ -98,7 +98,7 @@ def _act(planner: Planner, request: Request, body: bytes) -> Response:
     if action not in _ACTIONS:
         return PlainTextResponse("There is no such action.", 404)
     arguments = _arguments(body, _ACTIONS[action])
-    if planner.errand is not None and action != "stop":
+    if planner.task is not None and action != "stop":
         return PlainTextResponse("A search is running. Wait for it, or stop it.", 409)
     try:
         getattr(planner, action)(**arguments)

@@ -37,7 +37,7 @@ _MOST_RISES = 1e6
 
 
 class Style(NamedTuple):
-    stiffness: float  # how much of a unit's worth a row's square adds to its price, between empty and full
+    penalty_factor: float  # how much of a unit's worth a row's square adds to its price, between empty and full
     misses: float  # of hard rows, that a sample may have in the mean
 
 
@@ -48,7 +48,7 @@ class Fitting:
         rows = form.problem.rows
         self._worth = form.worth
         self._capacity = np.maximum(np.abs(rows.limit) / form.unit, 1)
-        self._firmness = style.stiffness * self._worth / self._capacity
+        self._penalty = style.penalty_factor * self._worth / self._capacity
         self._highest = rows.weight * form.unit
         self._lowest = np.where(rows.is_equality, -self._highest, 0)
         self._price = np.zeros(len(rows))
@@ -64,10 +64,8 @@ class Fitting:
     def energy(self) -> Quadratic:
         is_equality = self._form.problem.rows.is_equality
         # A row with room to spare loses its square along with its price, or the square would fill it up.
-        firmness = np.where(is_equality, self._firmness, np.minimum(self._firmness, self._price))
-        settings = Settings(
-            self._price, firmness, self._reward, self._crowd_margin, self._ban_margin, self._usual_count
-        )
+        penalty = np.where(is_equality, self._penalty, np.minimum(self._penalty, self._price))
+        settings = Settings(self._price, penalty, self._reward, self._crowd_margin, self._ban_margin, self._usual_count)
         return self._form.energy(settings, self._samples)
 
     def learn(self, samples: Array, pace: float) -> None:
@@ -127,9 +125,9 @@ class Fitting:
         self._price = np.clip(self._price + step, self._lowest, self._highest)
 
         # No price can make an equality hold; only its square can.
-        firmer = self._firmness * _factor(missed, least, len(excess))
-        self._firmness = np.where(
-            rows.is_equality, np.minimum(firmer, np.minimum(self._highest, _MOST_RISES * self._worth)), self._firmness
+        raised = self._penalty * _factor(missed, least, len(excess))
+        self._penalty = np.where(
+            rows.is_equality, np.minimum(raised, np.minimum(self._highest, _MOST_RISES * self._worth)), self._penalty
         )
 
 

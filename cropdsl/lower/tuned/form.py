@@ -1,6 +1,6 @@
 """The energy of a tuned QUBO, as a function of the settings that are fitted.
 
-A slack bit makes a row exact, but no single flip can cross it. Here a row costs price·g + firmness·g² instead, where g
+A slack bit makes a row exact, but no single flip can cross it. Here a row costs price·g + penalty·g² instead, where g
 is its excess in units of a usual coefficient. Products and distinct atoms in a row get the price alone.
 
 A slot changes its crop by way of being empty, so what it earns for having a crop decides when it freezes. That reward
@@ -41,7 +41,7 @@ _NEGLIGIBLE = 1e-3
 @dataclass(frozen=True)
 class Settings:
     price: Array  # (rows,) for each unit of excess
-    firmness: Array  # (rows,) for its square
+    penalty: Array  # (rows,) for its square
     reward: Array  # (slots,) for having a crop, beyond what the best one costs
     crowd_margin: Array  # (slots,) what a second crop costs beyond what it brings
     ban_margin: Array  # (slots,) the same for a forbidden pair
@@ -187,9 +187,9 @@ class Form:
         column = self.problem.column
         limit = self.problem.rows.limit
         price = settings.price / self.unit
-        firmness = np.where(self.is_squared, settings.firmness, 0) / self.unit**2
-        constant += float(firmness @ limit**2 - price @ limit)
-        linear = linear + (price - 2 * firmness * limit) @ self.on_columns
+        penalty = np.where(self.is_squared, settings.penalty, 0) / self.unit**2
+        constant += float(penalty @ limit**2 - price @ limit)
+        linear = linear + (price - 2 * penalty * limit) @ self.on_columns
         products = self.products
         added = self._symmetric(column[products.first], column[products.second], price[products.row] * products.value)
 
@@ -199,7 +199,7 @@ class Form:
         bend = -cost / (k * (k + 1))
         linear = linear - (bend * (2 * k + 1)) @ self.members
 
-        for matrix, weight in ((self.on_columns, firmness), (self.members, bend)):
+        for matrix, weight in ((self.on_columns, penalty), (self.members, bend)):
             used = matrix[np.flatnonzero(weight)]
             square = used.T @ sparse.diags_array(weight[weight != 0]) @ used
             linear = linear + square.diagonal()

@@ -1,7 +1,8 @@
 """A problem to a tuned QUBO: rounds of sampling and fitting, and a last trial of the most promising energies.
 
-How firm rows should be, and how near their limits, differs from model to model. So a few fittings start side by
-side. The best goes on, or on a small model the best three. The finalists are then thinned out by successive halving.
+How large the rows' penalties should be, and how near their limits, differs from model to model. So a few fittings start
+side by side. The best goes on, or on a small model the best three. The finalists are then thinned out by successive
+halving.
 """
 
 from __future__ import annotations

@@ -24,7 +24,7 @@ from cropdsl.solvers.auto.search import Search
 from cropdsl.solvers.catalogue import SearchOptions
 from cropdsl.solvers.runtime.incumbent import Incumbent
 from cropdsl.solvers.runtime.portfolio import Stage, run_portfolio
-from cropdsl.solvers.runtime.run import Found, Run
+from cropdsl.solvers.runtime.run import Run, SolverResult
 
 if TYPE_CHECKING:
     from cropdsl.solvers.structured.solver import Structured
@@ -157,10 +157,10 @@ STAGES: tuple[Stage[Search], ...] = (
 )
 
 
-def solve(model: Model, run: Run, _: SearchOptions) -> Found:
+def solve(model: Model, run: Run, _: SearchOptions) -> SolverResult:
     problem = presolve(model)
     incumbent = Incumbent(model, run)
-    found = Found(run.start)
+    found = SolverResult(run.start)
     with suppress(RunOver):
         with run.watched():
             search = Search(problem, incumbent)

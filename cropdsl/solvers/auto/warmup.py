@@ -14,7 +14,7 @@ from cropdsl.ground.program import ground
 from cropdsl.ir.problem import Problem
 from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.columns.lagrangian import LagrangianBound
-from cropdsl.solvers.kernels.balancing import Market, Usage, balance
+from cropdsl.solvers.kernels.balancing import AugmentedLagrangian, Usage, balance
 from cropdsl.solvers.kernels.compiling import unsaved
 from cropdsl.solvers.kernels.graph import Layers, Links, build_graph
 from cropdsl.solvers.kernels.precompile import await_kernels
@@ -49,7 +49,7 @@ def _messages() -> None:
     path = relaxation.polished(relaxation.rounded(np.random.default_rng()))
     none = np.zeros(0)
     usage = Usage(start=np.zeros(5, np.int64), row=np.zeros(0, np.int64), amount=none, unpriced=np.zeros(4))
-    balance(relaxation.graph, usage, Market(none, none, none, none), np.arange(2), path, none)
+    balance(relaxation.graph, usage, AugmentedLagrangian(none, none, none, none), np.arange(2), path, none)
 
 
 def _paths() -> None:

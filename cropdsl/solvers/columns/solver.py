@@ -29,7 +29,7 @@ from cropdsl.solvers.kernels.precompile import await_kernels
 from cropdsl.solvers.mip.highs import optimise
 from cropdsl.solvers.runtime.incumbent import Incumbent
 from cropdsl.solvers.runtime.portfolio import Stage, run_portfolio
-from cropdsl.solvers.runtime.run import Found, Run, silently
+from cropdsl.solvers.runtime.run import Run, SolverResult, silently
 
 _FIRST_ROUNDS = 20
 _MOST_NODES_IN_A_TURN = 7
@@ -194,7 +194,7 @@ def _without_least(problem: Problem) -> Problem:
     return replace(problem, model=replace(problem.model, split=replace(split, least=np.zeros_like(split.least))))
 
 
-def solve(model: Model, run: Run, _: ThreadOptions) -> Found:
+def solve(model: Model, run: Run, _: ThreadOptions) -> SolverResult:
     incumbent = Incumbent(model, run)
     stage = Stage[BranchAndPrice]("columns", "columns", lambda method: method.has_more, BranchAndPrice.turn)
     return run_portfolio(

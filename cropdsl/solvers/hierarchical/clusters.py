@@ -16,7 +16,7 @@ from cropdsl.lower.qubo.lowering import Qubo, lower_qubo
 from cropdsl.lower.tuned.tuning import TuningSettings
 from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.mip.repair import nearest_feasible
-from cropdsl.solvers.runtime.run import Found, Run
+from cropdsl.solvers.runtime.run import Run, SolverResult
 from cropdsl.solvers.samplers.sampling import Draw, solutions_in, tuned_in_time, with_objective_range
 from cropdsl.targets.bqm import build_bqm
 
@@ -33,14 +33,14 @@ class BySampling:
     repair: bool = True
     tuning: TuningSettings | None = None  # for a tuned BQM in place of the exact one
 
-    def __call__(self, model: Model, run: Run) -> Found:
+    def __call__(self, model: Model, run: Run) -> SolverResult:
         refused: list[Requirement] = []
         if self.tuning is None:
             qubo, refused = encodable_part(model, self.options)
         else:
             qubo = tuned_in_time(presolve(model), self.options.encoding, replace(run, workers=1), self.tuning)
         if not qubo.variables.count:
-            return Found(qubo.variables.problem.decode(np.zeros(0)))
+            return SolverResult(qubo.variables.problem.decode(np.zeros(0)))
         message = "has no exact BQM in some clusters; there it is checked after sampling"
         notes = [warning(f"{quoted(rule.name)} {message}", rule.span) for rule in refused]
         unproven = (rule for rule, weight in qubo.weights.items() if not weight.proven)
@@ -57,7 +57,7 @@ class BySampling:
         figures["violations_before_repair"] = scores[best].breaches
         if solutions[best] is qubo.best_sampled:
             figures["plans_from_tuning"] = 1
-        found = Found(solutions[best], details={"sampler_calls": 1, **figures}, diagnostics=notes)
+        found = SolverResult(solutions[best], details={"sampler_calls": 1, **figures}, diagnostics=notes)
         if self.repair and not scores[best].feasible:
             found.solution = nearest_feasible(model, solutions[best].planted, run)
             found.details["repaired_samples"] = 1

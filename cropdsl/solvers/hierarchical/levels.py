@@ -20,19 +20,19 @@ from cropdsl.reductions.aggregate import Aggregation, crops_of_families
 from cropdsl.reductions.contract import Rewrite
 from cropdsl.reductions.order import reduced
 from cropdsl.reductions.presolve import presolve
-from cropdsl.reductions.restrict import Surroundings, confined
+from cropdsl.reductions.restrict import Subproblems, confined
 from cropdsl.solvers.catalogue import HierarchicalOptions
 from cropdsl.solvers.hierarchical.clusters import encodable_part
 from cropdsl.solvers.mip.repair import SECONDS_TO_REPAIR, nearest_feasible, repaired
 from cropdsl.solvers.relaxation.subproblem import solve_subproblem
 from cropdsl.solvers.runtime.rounds import ClusterSolver, Rounds
-from cropdsl.solvers.runtime.run import Found, Progress, Run
+from cropdsl.solvers.runtime.run import Progress, Run, SolverResult
 
 # The rest of a time limit is for the classical levels.
 _SHARE_FOR_SAMPLING = 0.6
 
 
-def solve_by_levels(model: Model, rounds: Rounds, solver: ClusterSolver, options: HierarchicalOptions) -> Found:
+def solve_by_levels(model: Model, rounds: Rounds, solver: ClusterSolver, options: HierarchicalOptions) -> SolverResult:
     """Its details have the objective after each level."""
     run = rounds.run
     run.report(Progress("aggregating and partitioning"))
@@ -44,7 +44,7 @@ def solve_by_levels(model: Model, rounds: Rounds, solver: ClusterSolver, options
     if start is not None:
         levels["start"] = score_plantings(coarse, start).objective
 
-    state = Surroundings(coarse, start)
+    state = Subproblems(coarse, start)
     sampling = run.within(_SHARE_FOR_SAMPLING * run.remaining)
 
     def variables(farms: Array) -> int:
@@ -65,18 +65,18 @@ def solve_by_levels(model: Model, rounds: Rounds, solver: ClusterSolver, options
     details = {"clusters": len(clusters), "levels": levels, **by_crops.details}
     if aggregation or not np.array_equal(improved, state.planted):
         details["plan_from"] = "the classical levels"
-    return Found(Solution(improved), details=details, diagnostics=by_crops.diagnostics)
+    return SolverResult(Solution(improved), details=details, diagnostics=by_crops.diagnostics)
 
 
-def refined(aggregation: Rewrite, families: Array, clusters: list[Array], rounds: Rounds) -> Found:
+def refined(aggregation: Rewrite, families: Array, clusters: list[Array], rounds: Rounds) -> SolverResult:
     """The crops of a plan by families that do best on the true objective."""
     model = aggregation.source
     found = _made_feasible(model, aggregation.decode(Solution(families)).planted, rounds.run)
     assert found.planted is not None
     choices = crops_of_families(model, aggregation.encode(Solution(found.planted)).planted)
-    state = Surroundings(confined(model, choices), found.planted)
+    state = Subproblems(confined(model, choices), found.planted)
     rounds.improve(state, clusters, solve_subproblem, "refining", rounds.run)
-    return Found(Solution(state.planted), details=found.details, diagnostics=found.diagnostics)
+    return SolverResult(Solution(state.planted), details=found.details, diagnostics=found.diagnostics)
 
 
 def _start(coarse: Model, aggregation: Rewrite | None, run: Run) -> Array | None:
@@ -98,10 +98,10 @@ def _filled(model: Model, planted: Array) -> Array:
     return np.where(bare, first_guess(model, presolve(model).allowed), planted)
 
 
-def _made_feasible(model: Model, planted: Array, run: Run) -> Found:
+def _made_feasible(model: Model, planted: Array, run: Run) -> SolverResult:
     breaches = score_plantings(model, planted).breaches
     if not breaches:
-        return Found(Solution(planted))
+        return SolverResult(Solution(planted))
     run.report(Progress("repairing"))
     found = repaired(model, planted, run, "the clusters' plans broke a hard rule; HiGHS repaired that")
     found.details = {"violations_before_repair": breaches, **found.details}
@@ -111,7 +111,7 @@ def _made_feasible(model: Model, planted: Array, run: Run) -> Found:
 def _improved(model: Model, planted: Array, size: int, iterations: int, rounds: Rounds) -> Array:
     """Each round cuts the graph elsewhere, so that no border stays frozen."""
     run = rounds.run
-    state = Surroundings(model, planted)
+    state = Subproblems(model, planted)
     random = np.random.default_rng(run.seed)
     before = score_plantings(model, planted).objective
     for number in range(iterations if len(model.farms) > size else 1):

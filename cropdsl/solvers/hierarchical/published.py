@@ -17,23 +17,21 @@ from cropdsl.ir.rules import Rule
 from cropdsl.ir.solution import Solution
 from cropdsl.reductions.aggregate import Aggregation
 from cropdsl.reductions.order import reduced
-from cropdsl.reductions.restrict import Surroundings
+from cropdsl.reductions.restrict import Subproblems
 from cropdsl.solvers.runtime.rounds import ClusterSolver, Rounds
-from cropdsl.solvers.runtime.run import Found, Progress
+from cropdsl.solvers.runtime.run import Progress, SolverResult
 
 _PUBLISHED_GAMMA = 0.2
 
 
-def solve_as_published(model: Model, rounds: Rounds, solver: ClusterSolver, size: int, iterations: int) -> Found:
+def solve_as_published(model: Model, rounds: Rounds, solver: ClusterSolver, size: int, iterations: int) -> SolverResult:
     """Rounds over runs of `size` farms by family, with a reward for matching the neighbors; then greedy crops."""
     coarse = reduced(model, Aggregation()).model
     clusters = grid_partition(model.land, size)
     label = labels(clusters)
     links = linked_farms(model)
     cut = links[label[links[:, 0]] != label[links[:, 1]]]
-    bare = Surroundings(
-        without_crossing_rows(replace(coarse, terms=tuple(map(_without_distinct, coarse.terms))), label)
-    )
+    bare = Subproblems(without_crossing_rows(replace(coarse, terms=tuple(map(_without_distinct, coarse.terms))), label))
     alone = [bare.restrict(farms).model for farms in clusters]
     gamma = model.params.get("gamma")
     reward = 0.5 * (gamma if isinstance(gamma, float) else _PUBLISHED_GAMMA)
@@ -59,7 +57,9 @@ def solve_as_published(model: Model, rounds: Rounds, solver: ClusterSolver, size
     best = max(plans, key=lambda plan: score_plantings(coarse, plan).objective)
     crops = _greedy_crops(model, best, gamma if isinstance(gamma, float) and gamma else 1.0)
     levels = {"families": score_plantings(coarse, best).objective, "refined": score_plantings(model, crops).objective}
-    return Found(Solution(crops), details={"clusters": len(clusters), "levels": levels, "plan_from": "greedy crops"})
+    return SolverResult(
+        Solution(crops), details={"clusters": len(clusters), "levels": levels, "plan_from": "greedy crops"}
+    )
 
 
 def _without_distinct(term: Rule) -> Rule:

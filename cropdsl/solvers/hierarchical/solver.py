@@ -22,7 +22,7 @@ from cropdsl.solvers.hierarchical.published import solve_as_published
 from cropdsl.solvers.mip.highs import FEW_NODES, check_parameters, solve_problem
 from cropdsl.solvers.runtime.executors import open_workers
 from cropdsl.solvers.runtime.rounds import ClusterSolver, Rounds
-from cropdsl.solvers.runtime.run import Found, Run
+from cropdsl.solvers.runtime.run import Run, SolverResult
 from cropdsl.solvers.samplers.jobs import AnySampler
 from cropdsl.solvers.samplers.sampling import Draw
 
@@ -40,7 +40,7 @@ _SUMMARIES: dict[str, Callable[[list[Any]], Any]] = {
 }
 
 
-def solve(model: Model, run: Run, options: HierarchicalOptions) -> Found:
+def solve(model: Model, run: Run, options: HierarchicalOptions) -> SolverResult:
     with _cluster_solver(options, run) as (name, solver), open_workers(run) as workers:
         rounds = Rounds(workers, run)
         if options.as_published:
@@ -95,8 +95,8 @@ def _cluster_solver(options: HierarchicalOptions, run: Run) -> Iterator[tuple[st
             yield f"{name}, on BQMs tuned on a simulated annealer" if options.tuned else name, solver
 
 
-def _by_highs(model: Model, run: Run, parameters: Mapping[str, Any]) -> Found:
-    return Found(solve_problem(presolve(model), run, {**FEW_NODES, **parameters}).solution)
+def _by_highs(model: Model, run: Run, parameters: Mapping[str, Any]) -> SolverResult:
+    return SolverResult(solve_problem(presolve(model), run, {**FEW_NODES, **parameters}).solution)
 
 
 def _without_effect(options: HierarchicalOptions) -> list[Diagnostic]:

@@ -25,22 +25,22 @@ class Usage(NamedTuple):
     unpriced: Array  # (cells,) the unary value before any price
 
 
-class Market(NamedTuple):
+class AugmentedLagrangian(NamedTuple):
     """How each row's price answers to its excess."""
 
     price: Array  # (rows,) at no excess
-    stiffness: Array  # (rows,) what one unit of excess adds to it
+    penalty: Array  # (rows,) what one unit of excess adds to it
     lowest: Array  # (rows,)
     highest: Array  # (rows,)
 
 
 @inlined
-def _cost(market: Market, row: int, excess: float) -> float:
+def _cost(lagrangian: AugmentedLagrangian, row: int, excess: float) -> float:
     """The integral of the row's price from no excess up to this one."""
-    price = market.price[row]
-    stiffness = market.stiffness[row]
-    moved = min(max(price + stiffness * excess, market.lowest[row]), market.highest[row])
-    cost: float = moved * excess - (moved - price) ** 2 / (2 * stiffness)
+    price = lagrangian.price[row]
+    penalty = lagrangian.penalty[row]
+    moved = min(max(price + penalty * excess, lagrangian.lowest[row]), lagrangian.highest[row])
+    cost: float = moved * excess - (moved - price) ** 2 / (2 * penalty)
     return cost
 
 
@@ -54,7 +54,9 @@ def _add_use(graph: Graph, usage: Usage, farm: int, path: Array, times: float, e
 
 
 @kernel
-def balance(graph: Graph, usage: Usage, market: Market, farms: Array, path: Array, excess: Array) -> None:
+def balance(
+    graph: Graph, usage: Usage, lagrangian: AugmentedLagrangian, farms: Array, path: Array, excess: Array
+) -> None:
     """Let each farm in turn choose at the prices that the others leave it.
 
     It updates `path` and each row's `excess`, and leaves `graph.unary_value` at each farm's last prices.
@@ -67,7 +69,7 @@ def balance(graph: Graph, usage: Usage, market: Market, farms: Array, path: Arra
             worth = usage.unpriced[cell]
             for entry in range(usage.start[cell], usage.start[cell + 1]):
                 row = usage.row[entry]
-                worth -= _cost(market, row, excess[row] + usage.amount[entry]) - _cost(market, row, excess[row])
+                worth -= _cost(lagrangian, row, excess[row] + usage.amount[entry]) - _cost(lagrangian, row, excess[row])
             graph.unary_value[cell // options, cell % options] = worth
         improve_farm(graph, farm, path, has_chosen)
         _add_use(graph, usage, farm, path, 1.0, excess)

@@ -51,7 +51,7 @@ class Landscape(NamedTuple):
     lead_in: int  # in a cycle, after how many periods a state no longer depends on where the count began
 
 
-class Walk(NamedTuple):
+class ReplicaState(NamedTuple):
     """A plan on its way, and what rows cost it."""
 
     option: Array  # (slots,)
@@ -104,7 +104,7 @@ def _partner_farm(land: Landscape, random: Array, position: int) -> int:
 
 
 @inlined
-def _propose(land: Landscape, walk: Walk, position: int, move: _Scratch) -> int:
+def _propose(land: Landscape, walk: ReplicaState, position: int, move: _Scratch) -> int:
     """Fill the move's slots and new options, and return how many there are."""
     random = walk.random
     periods = land.periods
@@ -217,13 +217,13 @@ def _note_entries(land: Landscape, option: Array, move: _Scratch, trigger: int, 
 
 
 @inlined
-def _row_cost(land: Landscape, walk: Walk, row: int, activity: float) -> float:
+def _row_cost(land: Landscape, walk: ReplicaState, row: int, activity: float) -> float:
     miss = max(activity - land.most[row], land.least[row] - activity)
     return float(walk.price[row] * miss + walk.charge[row]) if miss > 0 else 0.0
 
 
 @inlined
-def _apply(land: Landscape, walk: Walk, move: _Scratch, count: int) -> float:
+def _apply(land: Landscape, walk: ReplicaState, move: _Scratch, count: int) -> float:
     """Set the move's options and count its atoms. Returns its gain, and leaves its rows' changes in the move.
 
     It takes one slot after another, so that a pair of two changed slots counts once.
@@ -257,7 +257,7 @@ def _apply(land: Landscape, walk: Walk, move: _Scratch, count: int) -> float:
 
 
 @inlined
-def _undo(land: Landscape, walk: Walk, move: _Scratch, count: int) -> None:
+def _undo(land: Landscape, walk: ReplicaState, move: _Scratch, count: int) -> None:
     options = land.unary_value.shape[1]
     for k in range(count):
         slot = move.slot[k]
@@ -269,11 +269,13 @@ def _undo(land: Landscape, walk: Walk, move: _Scratch, count: int) -> None:
 
 
 @inlined
-def _try_moves(land: Landscape, walk: Walk, move: _Scratch, position: int, moves: int, temperature: float) -> None:
+def _try_moves(
+    land: Landscape, walk: ReplicaState, move: _Scratch, position: int, moves: int, temperature: float
+) -> None:
     """From the farm at this position."""
     option = walk.option
     heat = temperature * land.temperature_scale[land.farm_at[position]]
-    is_melting = temperature == np.inf
+    is_randomising = temperature == np.inf
     for _ in range(moves):
         count = _propose(land, walk, position, move)
         if count == 0 or move.new[0] == option[move.slot[0]]:
@@ -281,7 +283,7 @@ def _try_moves(land: Landscape, walk: Walk, move: _Scratch, position: int, moves
         tolerated = 0
         if len(land.crop_of):
             count = _follow_states(land, option, move, count)
-            if is_melting:
+            if is_randomising:
                 # A move also touches later states, and need not clear the breaches that they had already.
                 tolerated = _breaches(land, option, move, count, len(land.far_slot) + count)
         for k in range(count):
@@ -294,7 +296,7 @@ def _try_moves(land: Landscape, walk: Walk, move: _Scratch, position: int, moves
             continue
         gain = _apply(land, walk, move, count)
         if (
-            is_melting
+            is_randomising
             or gain >= 0
             or (gain > -20 * heat and gain > heat * np.log((_below(walk.random, 1 << 30) + 1) / (1 << 30)))
         ):
@@ -305,7 +307,7 @@ def _try_moves(land: Landscape, walk: Walk, move: _Scratch, position: int, moves
 
 
 @kernel
-def metropolis(land: Landscape, walk: Walk, positions: Array, moves: int, temperature: float) -> None:
+def metropolis(land: Landscape, walk: ReplicaState, positions: Array, moves: int, temperature: float) -> None:
     """Try about so many moves from the farms at these positions.
 
     The farms go in order, each with many moves at once, which keeps a large plan's data in the processor's cache.

@@ -21,7 +21,7 @@ from cropdsl.analysis.greedy import first_guess
 from cropdsl.analysis.groups import row_farms
 from cropdsl.base.arrays import Array, segment_sum
 from cropdsl.ir.problem import Problem
-from cropdsl.solvers.kernels.metropolis import Walk, metropolis, seeded
+from cropdsl.solvers.kernels.metropolis import ReplicaState, metropolis, seeded
 from cropdsl.solvers.local.landscape import landscape_of
 from cropdsl.solvers.local.ranges import Ranges
 from cropdsl.solvers.local.recourse import Recourse, break_even_prices, with_implied_rows
@@ -38,19 +38,19 @@ _LEAST_HEAT = 1 / 32
 _EPOCHS = 100
 _EPOCHS_TO_SELECT = 5
 _SHARE_REPLACED = 0.25
-# Each must be mended and scored in the end, also after Ctrl-C.
+# Each must be repaired and scored in the end, also after Ctrl-C.
 _MOST_WALKS_IN_A_LANE = 16
 # An epoch cannot be stopped; this many moves take about a third of a second.
 _MOST_MOVES_IN_AN_EPOCH = 2_000_000
 _FEWEST_MOVES_IN_AN_EPOCH = 1000
-# The rest of a walk's time is for mending it.
+# The rest of a walk's time is for repairing it.
 _SHARE_FOR_COOLING = 0.93
-_MOVES_TO_MELT_A_SLOT = 100
-# Where one option of many clears a slot's forbidden pairs, one melt misses it in some slots.
-_MOST_MELTS = 20
-_EPOCHS_TO_MEND = 30
-_SECONDS_TO_MEND = 0.3
-_MOVES_TO_MEND_A_FARM = 1000
+_MOVES_TO_RANDOMISE_A_SLOT = 100
+# Where one option of many clears a slot's forbidden pairs, one pass misses it in some slots.
+_MOST_RANDOMISATIONS = 20
+_EPOCHS_TO_REPAIR = 30
+_SECONDS_TO_REPAIR = 0.3
+_MOVES_TO_REPAIR_A_FARM = 1000
 # A hard row's price at first, and its least, as shares of what makes a usual coefficient matter as much as a choice.
 _FIRST_PRICE = 0.06
 _LEAST_PRICE = 0.03
@@ -113,78 +113,81 @@ class Annealing:
         """The plantings that come out. Each lane makes `walks` × `moves` moves, or fewer if time is shorter.
 
         The start must have only possible plantings. It may miss rows, and so may the plans, if they never held. If it
-        `is_good`, it is feasible, and is reheated and not melted.
+        `is_good`, it is feasible, and is reheated and not randomised.
         """
         count = min(_lanes(run), self.problem.layout.farms // _FEWEST_FARMS_IN_A_RANGE)
         if count > 1:
             ranges = Ranges(self.land, self.problem.rows.limit, self.row, self.row_farm, count, run.threads)
-            return self._cooled([self._walker(planted, melts=not is_good)], walks * moves, _HOT, run, is_good, ranges)
-        # With decisions each walk solves an LP in each epoch, and `Walker.worth` cannot rank them.
+            return self._cooled(
+                [self._replica(planted, randomises=not is_good)], walks * moves, _HOT, run, is_good, ranges
+            )
+        # With decisions each walk solves an LP in each epoch, and `Replica.worth` cannot rank them.
         in_a_lane = 1 if self.has_decisions else min(walks, _MOST_WALKS_IN_A_LANE)
-        population = [self._walker(planted, melts=not is_good) for _ in range(in_a_lane * _lanes(run))]
+        population = [self._replica(planted, randomises=not is_good) for _ in range(in_a_lane * _lanes(run))]
         return self._cooled(population, moves * walks / in_a_lane, _HOT, run, is_good)
 
-    def mended(self, planted: Array, moves: float, run: Run) -> Array:
-        """A plan near this one, which may be partial or break any rule. Only the farms with a fault are melted."""
+    def repaired(self, planted: Array, moves: float, run: Run) -> Array:
+        """A plan near this one, which may be partial or break any rule. Only the farms with a fault are randomised."""
         problem = self.problem
         land = self.land
         planted = planted & problem.allowed
         is_open = planted.sum(2) > 1 if problem.model.plant.allow_empty else planted.sum(2) != 1
         planted = np.where(is_open[:, :, None], first_guess(problem.model, problem.allowed), planted)
-        walker = self._walker(planted, melts=False)
-        walk = walker.walk
-        is_faulty = is_open.any(1) | walker.breaks_a_ban()
-        walker.reprice(np.full(len(walk.price), _PRICE_TO_STAY))
+        replica = self._replica(planted, randomises=False)
+        walk = replica.walk
+        is_faulty = is_open.any(1) | replica.breaks_a_ban()
+        replica.reprice(np.full(len(walk.price), _PRICE_TO_STAY))
         if is_faulty.any():
             walk.may_move[:] = is_faulty
             positions = np.flatnonzero(is_faulty[land.farm_at])
             for temperature in (np.inf, *np.geomspace(_HOT, _COLD, 10)):
-                metropolis(land, walk, positions, _MOVES_TO_MEND_A_FARM * len(positions), temperature)
+                metropolis(land, walk, positions, _MOVES_TO_REPAIR_A_FARM * len(positions), temperature)
             walk.may_move[:] = True
-        return self._cooled([walker], moves / 4, _COLD, run, is_good=False)[0]
+        return self._cooled([replica], moves / 4, _COLD, run, is_good=False)[0]
 
-    def _walker(self, planted: Array, melts: bool) -> Walker:
-        walker = Walker(self, planted, np.random.default_rng(self._random.integers(2**62)))
-        for _ in range(_MOST_MELTS if melts else 0):
+    def _replica(self, planted: Array, randomises: bool) -> Replica:
+        replica = Replica(self, planted, np.random.default_rng(self._random.integers(2**62)))
+        for _ in range(_MOST_RANDOMISATIONS if randomises else 0):
             # Every move is taken that makes no forbidden pair, which also clears those of the start.
-            moves = _MOVES_TO_MELT_A_SLOT * len(walker.walk.option)
-            metropolis(self.land, walker.walk, np.arange(len(planted)), moves, np.inf)
-            if not walker.breaks_a_ban().any():
+            moves = _MOVES_TO_RANDOMISE_A_SLOT * len(replica.walk.option)
+            metropolis(self.land, replica.walk, np.arange(len(planted)), moves, np.inf)
+            if not replica.breaks_a_ban().any():
                 break
-        return walker
+        return replica
 
     def _cooled(
-        self, walkers: list[Walker], moves: float, hot: float, run: Run, is_good: bool, ranges: Ranges | None = None
+        self, replicas: list[Replica], moves: float, hot: float, run: Run, is_good: bool, ranges: Ranges | None = None
     ) -> list[Array]:
-        def on_each(step: Callable[[Walker], T]) -> list[T]:
-            parts = shared_out(lambda own: [step(walkers[k]) for k in own], np.arange(len(walkers)), run.threads, 1)
+        def on_each(step: Callable[[Replica], T]) -> list[T]:
+            parts = shared_out(lambda own: [step(replicas[k]) for k in own], np.arange(len(replicas)), run.threads, 1)
             return [result for part in parts for result in part]
 
-        most_moves = _MOST_MOVES_IN_AN_EPOCH // math.ceil(len(walkers) / _lanes(run))
+        most_moves = _MOST_MOVES_IN_AN_EPOCH // math.ceil(len(replicas) / _lanes(run))
         for epoch, (progress, count) in enumerate(_schedule(moves, most_moves, run)):
             if progress > _SHARE_WITH_FRACTIONS:
-                on_each(lambda walker: walker.fix_whole_decisions(run))
+                on_each(lambda replica: replica.fix_whole_decisions(run))
             temperature = self.heat * hot * (_COLD / hot) ** progress
-            on_each(functools.partial(Walker.take_epoch, moves=count, temperature=temperature, ranges=ranges))
+            on_each(functools.partial(Replica.take_epoch, moves=count, temperature=temperature, ranges=ranges))
             if ranges is not None:
                 run.report(Progress("local search", done=epoch))
-            elif epoch % _EPOCHS_TO_SELECT == 0 and _SHARE_REPLACED * len(walkers) >= 1 and not self.has_decisions:
-                _select(walkers)
-        # A walk that is not mended is lost, so that may overrun the limit a little, or more if there is no other plan.
-        overtime = run.at_least(_SECONDS_TO_MEND) if is_good else Run()
-        return on_each(lambda walker: walker.finished(overtime))
+            elif epoch % _EPOCHS_TO_SELECT == 0 and _SHARE_REPLACED * len(replicas) >= 1 and not self.has_decisions:
+                _select(replicas)
+        # A walk that is not repaired is lost, so that may overrun the limit a little, or more if there is no other
+        # plan.
+        overtime = run.at_least(_SECONDS_TO_REPAIR) if is_good else Run()
+        return on_each(lambda replica: replica.finished(overtime))
 
 
-def _select(walkers: list[Walker]) -> None:
+def _select(replicas: list[Replica]) -> None:
     """The worst take over the plans of the best. All are judged by the same prices for their misses."""
-    price = np.mean([walker.walk.price for walker in walkers], axis=0)
-    charge = np.mean([walker.walk.charge for walker in walkers], axis=0)
-    ranked = sorted(walkers, key=lambda walker: walker.worth(price, charge))
+    price = np.mean([replica.walk.price for replica in replicas], axis=0)
+    charge = np.mean([replica.walk.charge for replica in replicas], axis=0)
+    ranked = sorted(replicas, key=lambda replica: replica.worth(price, charge))
     for loser, winner in zip(ranked[: int(_SHARE_REPLACED * len(ranked))], reversed(ranked)):
         loser.take_over(winner)
 
 
-class Walker:
+class Replica:
     """One walk, with what happens to it between two epochs."""
 
     def __init__(self, annealing: Annealing, planted: Array, random: np.random.Generator) -> None:
@@ -198,7 +201,7 @@ class Walker:
         self._has_fractions = self._recourse is not None
         self._decided = np.zeros(len(rows))  # what the decisions add to each row
         self._last_feasible: Array | None = None
-        self.walk = Walk(
+        self.walk = ReplicaState(
             option=np.where(planted.any(2), planted.argmax(2), planted.shape[2]).ravel().astype(np.uint32),
             activity=np.zeros(len(rows)),
             members=np.zeros(len(problem.used_atoms), np.int64),
@@ -245,15 +248,15 @@ class Walker:
         miss = np.maximum(np.maximum(walk.activity - land.most, land.least - walk.activity), 0)
         return float(by_slots + by_links + land.atom_gain @ (walk.members > 0) - price @ miss - charge @ (miss > 0))
 
-    def take_over(self, other: Walker) -> None:
+    def take_over(self, other: Replica) -> None:
         self.walk.option[:] = other.walk.option
         self.walk.activity[:] = other.walk.activity
         self.walk.members[:] = other.walk.members
         self._price[:] = other._price
 
     def finished(self, run: Run) -> Array:
-        """The plan, mended; or if that fails, the last one that was feasible."""
-        return self.planted() if self.mend(run) or self._last_feasible is None else self._last_feasible
+        """The plan, repaired; or if that fails, the last one that was feasible."""
+        return self.planted() if self.repair(run) or self._last_feasible is None else self._last_feasible
 
     def count_again(self) -> None:
         """Work out each row's activity and each atom's number of members from the plan."""
@@ -289,20 +292,20 @@ class Walker:
             self._follow_with_decisions()
             self._recourse.fix_whole_numbers(run)
 
-    def mend(self, run: Run) -> bool:
+    def repair(self, run: Run) -> bool:
         """Whether the hard rows then hold. If they do, the plan takes what it can still gain without a miss."""
         annealing = self._annealing
         land = annealing.land
         walk = self.walk
         self.fix_whole_decisions(run)
-        for _ in range(_EPOCHS_TO_MEND):
+        for _ in range(_EPOCHS_TO_REPAIR):
             is_missed = self.missed_rows()
             is_involved = np.bincount(annealing.row_farm[is_missed[annealing.row]], minlength=len(land.farm_at)) > 0
             if not is_missed.any() or run.over:
                 break
             self.reprice(np.where(is_missed, 3, 2))
             if len(positions := np.flatnonzero(is_involved[land.farm_at])):
-                moves = min(_MOVES_TO_MEND_A_FARM * len(positions), _MOST_MOVES_IN_AN_EPOCH)
+                moves = min(_MOVES_TO_REPAIR_A_FARM * len(positions), _MOST_MOVES_IN_AN_EPOCH)
                 metropolis(land, walk, positions, moves, annealing.heat * _COLD)
         if self.missed_rows().any():
             return False
@@ -311,7 +314,7 @@ class Walker:
         walk.price[:] = self._price
         walk.charge[self._is_hard] = 1e6 * land.temperature_scale.max()
         farms = len(land.farm_at)
-        metropolis(land, walk, np.arange(farms), min(_MOVES_TO_MEND_A_FARM * farms, 2 * _MOST_MOVES_IN_AN_EPOCH), 0.0)
+        metropolis(land, walk, np.arange(farms), min(_MOVES_TO_REPAIR_A_FARM * farms, 2 * _MOST_MOVES_IN_AN_EPOCH), 0.0)
         return True
 
     def _follow_with_decisions(self) -> None:

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from cropdsl.base.arrays import Array, segment_max
-from cropdsl.solvers.kernels.metropolis import Landscape, Walk, metropolis, seeded
+from cropdsl.solvers.kernels.metropolis import Landscape, ReplicaState, metropolis, seeded
 from cropdsl.solvers.runtime.threads import shared_out
 
 
@@ -27,7 +27,7 @@ class Ranges:
         far = land.far_slot // land.periods
         self._near, self._far = np.divmod(np.unique((near * farms + far)[near != far]), farms)
 
-    def metropolis(self, walk: Walk, moves: int, temperature: float, random: np.random.Generator) -> None:
+    def metropolis(self, walk: ReplicaState, moves: int, temperature: float, random: np.random.Generator) -> None:
         """So many moves in each range. Afterwards the walk's atoms, and any rows with those or products, are stale."""
         land = self._land
         range_of = self._cut(random)

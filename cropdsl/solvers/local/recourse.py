@@ -92,7 +92,7 @@ class Recourse:
     def answer(self, activity: Array, price: Array) -> tuple[Array, Array] | None:
         """What the best decisions add to each row, and its dual value. None if the prices let them gain for ever.
 
-        `activity` is that of the plantings alone. A miss that no decision can mend is left to the implied row.
+        `activity` is that of the plantings alone. A miss that no decision can repair is left to the implied row.
         """
         excused = np.clip(activity, self._least_planted, self._most_planted) - activity
         program = self._program = self._stated(activity + excused, price)

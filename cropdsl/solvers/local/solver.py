@@ -19,7 +19,7 @@ from cropdsl.solvers.relaxation.exclusive import solve_exclusive
 from cropdsl.solvers.runtime import clock
 from cropdsl.solvers.runtime.incumbent import Incumbent
 from cropdsl.solvers.runtime.portfolio import Stage, run_portfolio
-from cropdsl.solvers.runtime.run import Found, Run
+from cropdsl.solvers.runtime.run import Run, SolverResult
 
 # A plan of a holding is then within about half a percent of what far longer walks reach.
 _FIRST_MOVES_FOR_A_SLOT = 2500
@@ -69,8 +69,8 @@ class LocalSearch:
         if not self._turns:
             run = run.within(_SHARE_OF_THE_FIRST_WALK * run.remaining)
         if not self._turns and (given := incumbent.solution or incumbent.run.hint) is not None:
-            mended = self._annealing.mended(given.planted, moves_for_a_slot * slots, run)
-            incumbent.update(with_best_decisions(incumbent.model, Solution(mended)))
+            repaired = self._annealing.repaired(given.planted, moves_for_a_slot * slots, run)
+            incumbent.update(with_best_decisions(incumbent.model, Solution(repaired)))
         if not (run.over or incumbent.is_optimal):
             self._walk(moves_for_a_slot, walks, run)
         self._turns += 1
@@ -84,7 +84,7 @@ class LocalSearch:
         start = incumbent.solution
         if start is not None and self._can_scatter(run):
             solution, notes = scattered_walk(problem.model, start, walks * moves_for_a_slot, self._random, run)
-            incumbent.absorb(Found(solution, diagnostics=notes))
+            incumbent.absorb(SolverResult(solution, diagnostics=notes))
         else:
             planted = first_guess(problem.model, problem.allowed) if start is None else start.planted
             self._annealing.aim_at(incumbent.gap)
@@ -99,11 +99,11 @@ class LocalSearch:
         return has_cluster and len(model.farms) > FARMS_IN_A_TASK and not model.feature_uses()
 
 
-def solve(model: Model, run: Run, _: SearchOptions) -> Found:
+def solve(model: Model, run: Run, _: SearchOptions) -> SolverResult:
     return solve_exclusive(model, run, "local", _searched)
 
 
-def _searched(problem: Problem, run: Run) -> Found:
+def _searched(problem: Problem, run: Run) -> SolverResult:
     incumbent = Incumbent(problem.model, run)
     stage = Stage[LocalSearch]("local", "local", lambda method: method.has_more, LocalSearch.turn)
     return run_portfolio([stage], LocalSearch(problem, incumbent), incumbent, run)

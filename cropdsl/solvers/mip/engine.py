@@ -26,7 +26,7 @@ from cropdsl.ir.solution import Solution
 from cropdsl.lower.mip.lowering import lower_mip
 from cropdsl.lower.mip.program import Mip
 from cropdsl.reductions.presolve import presolve
-from cropdsl.solvers.runtime.run import Found, Progress, Run
+from cropdsl.solvers.runtime.run import Progress, Run, SolverResult
 
 # Each round removes a whole class of near misses; a model that needs more has coefficients far apart in size.
 _MOST_ROUNDS = 100
@@ -48,7 +48,7 @@ class Engine(Protocol):
         """Solve from the values `start`, with the tightest tolerances if `strict`. May raise InfeasibleError."""
 
 
-def solve_mip(problem: Problem, run: Run, engine: Engine, formulation: Formulation = "linear") -> Found:
+def solve_mip(problem: Problem, run: Run, engine: Engine, formulation: Formulation = "linear") -> SolverResult:
     """The best feasible solution that the engine finds, and its bound. Raises InfeasibleError if it proves none."""
     run.report(Progress("building the MIP"))
     model = problem.model
@@ -56,9 +56,9 @@ def solve_mip(problem: Problem, run: Run, engine: Engine, formulation: Formulati
         with run.watched():
             mip = lower_mip(problem, formulation)
     except RunOver:
-        return Found(run.start)
+        return SolverResult(run.start)
     if not mip.variables.count:
-        return Found(mip.variables.decode(np.zeros(0)), mip.constant)
+        return SolverResult(mip.variables.decode(np.zeros(0)), mip.constant)
 
     best = run.start
     bound = math.inf
@@ -87,7 +87,7 @@ def solve_mip(problem: Problem, run: Run, engine: Engine, formulation: Formulati
             mip = lower_mip(tighter, formulation)
         elif strict:
             break
-    return Found(best, bound if math.isfinite(bound) else None, stopped=stopped)
+    return SolverResult(best, bound if math.isfinite(bound) else None, stopped=stopped)
 
 
 def _polished(mip: Mip, values: Array, run: Run, engine: Engine) -> Array:
@@ -116,14 +116,14 @@ def _without_plan(problem: Problem, solution: Solution) -> Problem | None:
         raise InfeasibleError(NO_PLAN) from None  # The user knows no rule by the cuts' name.
 
 
-def solve_despite(doubtful: list[str], solve: Callable[[], Found]) -> Found:
+def solve_despite(doubtful: list[str], solve: Callable[[], SolverResult]) -> SolverResult:
     """The `doubtful` options of the solver may void its proofs, so with any of them only its plan counts."""
     if not doubtful:
         return solve()
     try:
         found = solve()
     except InfeasibleError:
-        found = Found()
+        found = SolverResult()
     note = warning(
         f"with {listing(doubtful)} the solver proves nothing about this model, so no bound is reported",
         hint="leave that option out to get a bound, or a proof that there is no plan",

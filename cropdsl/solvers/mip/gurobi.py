@@ -27,7 +27,7 @@ from cropdsl.lower.mip.scaling import objective_scale
 from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.catalogue import GurobiOptions
 from cropdsl.solvers.mip.engine import Answer, solve_despite, solve_mip
-from cropdsl.solvers.runtime.run import Found, Progress, Run
+from cropdsl.solvers.runtime.run import Progress, Run, SolverResult
 from cropdsl.solvers.runtime.waiting import Callback
 from cropdsl.targets.gurobi import CompiledGurobi, using_gurobi
 
@@ -49,7 +49,7 @@ _KEEPS_PROOF = re.compile(
 _WATCHED = ("Cutoff", "OptimalityTol", "ObjScale")
 
 
-def solve(model: Model, run: Run, options: GurobiOptions) -> Found:
+def solve(model: Model, run: Run, options: GurobiOptions) -> SolverResult:
     # Tight tolerances keep a planting of 0.99999 from hiding a miss in a row.
     given = {"MIPGap": run.gap, "Seed": run.seed % 2**30, "IntFeasTol": 1e-9, "FeasibilityTol": 1e-8}
     given |= {**PRESETS.get(options.preset or "", {}), **(options.parameters or {})}

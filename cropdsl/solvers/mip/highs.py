@@ -26,7 +26,7 @@ from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.catalogue import HighsOptions
 from cropdsl.solvers.mip.engine import Answer, solve_despite, solve_mip
 from cropdsl.solvers.runtime import clock
-from cropdsl.solvers.runtime.run import Found, Progress, Run, silently
+from cropdsl.solvers.runtime.run import Progress, Run, SolverResult, silently
 from cropdsl.solvers.runtime.waiting import Callback
 
 _STATUS = highspy.HighsModelStatus
@@ -98,7 +98,7 @@ class Program:
         )
 
 
-def solve(model: Model, run: Run, options: HighsOptions) -> Found:
+def solve(model: Model, run: Run, options: HighsOptions) -> SolverResult:
     parameters = options.parameters or {}
     doubtful = _options_against_proof(parameters)
     problem = presolve(model)
@@ -125,7 +125,7 @@ def _options_against_proof(parameters: Mapping[str, Any]) -> list[str]:
     return doubtful
 
 
-def solve_problem(problem: Problem, run: Run, parameters: Mapping[str, Any] | None = None) -> Found:
+def solve_problem(problem: Problem, run: Run, parameters: Mapping[str, Any] | None = None) -> SolverResult:
     """Raises InfeasibleError if HiGHS proves that there is no plan."""
     return solve_mip(problem, run, functools.partial(_solve_once, parameters=parameters or {}))
 

@@ -17,7 +17,7 @@ from cropdsl.reductions.presolve import presolve
 from cropdsl.reductions.variants import rules_only
 from cropdsl.solvers.mip.decisions import with_best_decisions
 from cropdsl.solvers.mip.highs import solve_problem
-from cropdsl.solvers.runtime.run import Found, Run
+from cropdsl.solvers.runtime.run import Run, SolverResult
 
 SECONDS_TO_REPAIR = 2.0
 # The gap at which a repair stops; nearness is only a stand-in for the objective.
@@ -40,11 +40,11 @@ def nearest_feasible(model: Model, planted: Array, run: Run, reduced_costs: Arra
     return None if solution is None else with_best_decisions(model, solution)
 
 
-def repaired(model: Model, planted: Array, run: Run, cause: str) -> Found:
+def repaired(model: Model, planted: Array, run: Run, cause: str) -> SolverResult:
     """The nearest feasible plan, with a warning that begins with `cause`; or the same one if the time runs out."""
     mended = nearest_feasible(model, planted, run.at_least(SECONDS_TO_REPAIR))
     if mended is None:
-        return Found(with_best_decisions(model, Solution(planted)))
+        return SolverResult(with_best_decisions(model, Solution(planted)))
     changed = int((mended.planted != planted).any(2).sum())
     note = warning(f"{cause} by changing {counted(changed, 'slot')}")
-    return Found(mended, details={"repaired_slots": changed}, diagnostics=[note])
+    return SolverResult(mended, details={"repaired_slots": changed}, diagnostics=[note])

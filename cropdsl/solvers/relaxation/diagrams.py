@@ -21,11 +21,11 @@ from cropdsl.ir.problem import Problem
 from cropdsl.solvers.kernels.graph import Layers
 from cropdsl.solvers.kernels.growing import Workspace, grow
 from cropdsl.solvers.kernels.pruning import Outlook, prune
-from cropdsl.solvers.relaxation.network import Memory, Network, RowUses, build_network
+from cropdsl.solvers.relaxation.network import Network, RelaxationLevel, RowUses, build_network
 from cropdsl.solvers.runtime.run import Run
 from cropdsl.solvers.runtime.threads import shared_out
 
-_NO_MEMORY = Memory(0, rows=False, distinct=False)
+_FULLY_RELAXED = RelaxationLevel(0, rows=False, distinct=False)
 # At 20 bytes each, the arcs of all farms then take 800 MB.
 _MOST_ARCS_KEPT = 4e7
 # A large model may keep this many for each farm, so that its diagrams are as exact as a smaller one's.
@@ -82,10 +82,10 @@ def build_diagrams(problem: Problem, run: Run, total_work: float) -> Diagrams:
     affordable = 1e6 * problem.model.limits.memory_mb / _BYTES_FOR_AN_ARC
     arcs_kept = max(_MOST_ARCS_KEPT, min(_ARCS_KEPT_FOR_A_FARM * farms, affordable))
     budget = _Budget(min(work // _WORK_FOR_AN_ARC, _MOST_ARCS_ON_A_FARM), work, arcs_kept)
-    for memory in _memories(problem):
+    for level in _levels(problem):
         run.raise_if_over()
-        network = build_network(problem, memory)
-        if memory == _NO_MEMORY:
+        network = build_network(problem, level)
+        if level == _FULLY_RELAXED:
             diagrams = _attempt(network, run, _Budget(periods * (crops + 1), np.iinfo(np.int64).max, np.inf))
         else:
             diagrams = _attempt(network, run.within(run.remaining / 2), budget)
@@ -94,22 +94,22 @@ def build_diagrams(problem: Problem, run: Run, total_work: float) -> Diagrams:
     raise RunOver
 
 
-def _memories(problem: Problem) -> Iterator[Memory]:
+def _levels(problem: Problem) -> Iterator[RelaxationLevel]:
     """From exact down to none."""
     within_farms = [block for block in problem.all_blocks if (block.farm == block.other_farm).any()]
     lags = {0, *concatenate(np.abs(block.period - block.other_period) for block in within_farms).tolist()}
-    memory = Memory(max(lags))
-    yield memory
+    level = RelaxationLevel(max(lags))
+    yield level
     if len(problem.used_atoms):
-        memory = replace(memory, distinct=False)
-        yield memory
+        level = replace(level, distinct=False)
+        yield level
     if len(problem.rows):
-        memory = replace(memory, rows=False)
-        yield memory
-    while memory.lag:
-        memory = replace(memory, lag=max(lag for lag in lags if lag <= memory.lag * 2 // 3))
-        yield memory
-    yield _NO_MEMORY
+        level = replace(level, rows=False)
+        yield level
+    while level.lag:
+        level = replace(level, lag=max(lag for lag in lags if lag <= level.lag * 2 // 3))
+        yield level
+    yield _FULLY_RELAXED
 
 
 def _link_ranges(network: Network) -> tuple[Array, Array]:
@@ -178,7 +178,7 @@ def _build_farms(network: Network, most: Array, least: Array, budget: _Budget, r
             raise InfeasibleError(f"no sequence of crops keeps the rules on {quoted(model.farms[farm])}")
 
         slots = slice(farm * periods, (farm + 1) * periods)
-        is_known = network.memory.distinct and not network.is_priced_farm[farm]
+        is_known = network.level.distinct and not network.is_priced_farm[farm]
         nodes = prune(space, Outlook(network.farms.unary_value[slots], most[slots], least[slots], is_known), is_kept)
         used_arc, used_entry = space.uses[:uses][is_kept[space.uses[:uses, 0]]].T
         if uses:

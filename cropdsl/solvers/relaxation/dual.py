@@ -15,7 +15,7 @@ from scipy import sparse
 
 from cropdsl.base.arrays import Array, locate, segment_sum
 from cropdsl.ir.solution import Solution
-from cropdsl.solvers.kernels.balancing import Market, Usage, balance
+from cropdsl.solvers.kernels.balancing import AugmentedLagrangian, Usage, balance
 from cropdsl.solvers.kernels.graph import build_graph, table_top
 from cropdsl.solvers.relaxation.diagrams import Diagrams
 from cropdsl.solvers.relaxation.messages import Bound, Relaxation
@@ -26,10 +26,10 @@ from cropdsl.solvers.runtime.subgradient import Subgradient
 # A forbidden pair on a link costs this many times what a slot can earn, for each period. Any finite cost keeps the
 # bound valid; a large one keeps paths feasible.
 _BAN_COST = 20
-# A row's price moves by one unit for an excess of a farm's usual use, times the firmness. At first a row must be over
+# A row's price moves by one unit for an excess of a farm's usual use, times this factor. At first a row must be over
 # by a share of all farms to matter, and in the end by a part of one.
-_FIRST_FIRMNESS = 0.5
-_LAST_FIRMNESS = 10
+_FIRST_PENALTY_FACTOR = 0.5
+_LAST_PENALTY_FACTOR = 10
 _TINY = 1e-300
 
 
@@ -121,7 +121,7 @@ class PricedRelaxation(Relaxation):
 
     def _rows_by_rule(self) -> Iterator[tuple[str, Array]]:
         """If distinct atoms are only estimated, the priced rows are not the model's own."""
-        for number, rule in enumerate(self.model.requirements if self.network.memory.distinct else ()):
+        for number, rule in enumerate(self.model.requirements if self.network.level.distinct else ()):
             if rule.is_written:
                 yield rule.name, np.flatnonzero(self.rows.rule == number)
 
@@ -159,12 +159,12 @@ class PricedRelaxation(Relaxation):
         best_prices = self.prices
         usage = self.cell_usage()
         try:
-            for firmness in np.geomspace(_FIRST_FIRMNESS / self.farms, _LAST_FIRMNESS, passes):
+            for penalty_factor in np.geomspace(_FIRST_PENALTY_FACTOR / self.farms, _LAST_PENALTY_FACTOR, passes):
                 excess = self.excess(path)
-                stiffness = firmness * self._price_unit / self._usual_use
-                market = Market(self.prices, stiffness, self.lowest_prices, self.rows.weight)
-                balance(self.graph, usage, market, random.permutation(self.farms), path, excess)
-                self.set_prices(self.prices + stiffness * excess / 2)
+                penalty = penalty_factor * self._price_unit / self._usual_use
+                lagrangian = AugmentedLagrangian(self.prices, penalty, self.lowest_prices, self.rows.weight)
+                balance(self.graph, usage, lagrangian, random.permutation(self.farms), path, excess)
+                self.set_prices(self.prices + penalty * excess / 2)
                 yield path
         finally:
             self.set_prices(best_prices)

@@ -12,10 +12,12 @@ from cropdsl.reductions.crop_sets import CropSets
 from cropdsl.reductions.exclusive import HardPlantRule
 from cropdsl.reductions.order import reduced
 from cropdsl.reductions.presolve import presolve
-from cropdsl.solvers.runtime.run import Found, Run
+from cropdsl.solvers.runtime.run import Run, SolverResult
 
 
-def solve_exclusive(model: Model, run: Run, solver: str, method: Callable[[Problem, Run], Found]) -> Found:
+def solve_exclusive(
+    model: Model, run: Run, solver: str, method: Callable[[Problem, Run], SolverResult]
+) -> SolverResult:
     """Raises UnsupportedError in the solver's name if no exact reduction gives that form."""
     rewrite = reduced(model, HardPlantRule(), CropSets())
     if not rewrite.model.plant.exclusive:

@@ -19,7 +19,7 @@ from cropdsl.solvers.kernels.graph import Links
 
 
 @dataclass(frozen=True)
-class Memory:
+class RelaxationLevel:
     """What a farm's diagram keeps track of. The rest is relaxed."""
 
     lag: int  # pairs within a farm that are further apart become links
@@ -38,7 +38,7 @@ class RowUses(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Network:
     problem: Problem
-    memory: Memory
+    level: RelaxationLevel
     farms: FarmData
     links: Links  # those outside the diagrams
     rows: Rows  # the priced ones
@@ -48,14 +48,14 @@ class Network:
     is_priced_farm: Array  # (farms,) some priced row reaches it
 
 
-def build_network(problem: Problem, memory: Memory) -> Network:
+def build_network(problem: Problem, level: RelaxationLevel) -> Network:
     """The problem must have a hard one-crop rule."""
     layout = problem.layout
     options = layout.crops + 1 if problem.model.plant.allow_empty else layout.crops
     bonus_rows = None
-    if not memory.distinct:
+    if not level.distinct:
         problem, bonus_rows = _without_distinct(problem)
-    is_priced = crossing_rows(layout, problem.rows.entries, len(problem.rows)) | (not memory.rows)
+    is_priced = crossing_rows(layout, problem.rows.entries, len(problem.rows)) | (not level.rows)
     priced = problem.rows.keep(is_priced)
     if bonus_rows is not None:
         priced = priced.followed_by(bonus_rows)
@@ -64,7 +64,7 @@ def build_network(problem: Problem, memory: Memory) -> Network:
     entries = priced.entries
     farm, other_farm = entry_farms(layout, entries)
     is_on_cell = layout.is_planting(entries.first) & ~entries.is_product
-    is_on_table = entries.is_product & ((farm != other_farm) | (not memory.rows))
+    is_on_table = entries.is_product & ((farm != other_farm) | (not level.rows))
     on_cells = entries.take(is_on_cell)
     on_tables = entries.take(is_on_table)
     cell = layout.slot_of(on_cells.first) * options + layout.crop_of(on_cells.first)
@@ -77,12 +77,12 @@ def build_network(problem: Problem, memory: Memory) -> Network:
     table_row = links.table[priced_links][entry_link] * options + layout.crop_of(on_tables.first)
 
     is_inner = layout.farm_of_slot(links.first) == layout.farm_of_slot(links.second)
-    is_inner &= links.second - links.first <= memory.lag
+    is_inner &= links.second - links.first <= level.lag
     is_inner[priced_links] = False
     on_arcs = entries.take(~is_on_cell & ~is_on_table)
     return Network(
         problem=problem,
-        memory=memory,
+        level=level,
         farms=farm_data(problem, tables, links.take(is_inner), problem.rows.keep(~is_priced), on_arcs),
         links=links.take(~is_inner),
         rows=priced,

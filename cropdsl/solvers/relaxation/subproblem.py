@@ -8,7 +8,7 @@ from cropdsl.ir.model import Model
 from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.mip.highs import FEW_NODES, solve_problem
 from cropdsl.solvers.runtime.incumbent import Incumbent
-from cropdsl.solvers.runtime.run import Found, Run
+from cropdsl.solvers.runtime.run import Run, SolverResult
 from cropdsl.solvers.runtime.subgradient import FIRST_STEP
 
 FEW_PRODUCTS = 2000
@@ -22,7 +22,7 @@ _LISTED_SEQUENCES = 47
 _WORK_FOR_HIGHS = 2.0
 
 
-def solve_subproblem(model: Model, run: Run) -> Found:
+def solve_subproblem(model: Model, run: Run) -> SolverResult:
     """The relaxation first where there are many products, then HiGHS on what it leaves open. May raise RunOver."""
     problem = presolve(model)
     if not model.feature_uses() and problem.product_count() > FEW_PRODUCTS:
@@ -38,7 +38,7 @@ def solve_subproblem(model: Model, run: Run) -> Found:
         if search.relaxation.has_links and not search.is_done(run):
             search.compare_sequences(_LISTED_SEQUENCES, run)
         if search.is_done(run):
-            return Found(incumbent.solution)
+            return SolverResult(incumbent.solution)
         problem = presolve(search.promising_model())
         run = replace(run, start=incumbent.solution)
-    return Found(solve_problem(problem, replace(run, work=_WORK_FOR_HIGHS), FEW_NODES).solution)
+    return SolverResult(solve_problem(problem, replace(run, work=_WORK_FOR_HIGHS), FEW_NODES).solution)

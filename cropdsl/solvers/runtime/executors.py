@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 from cropdsl.base.diagnostics import Diagnostic, warning
 from cropdsl.base.stopping import RunOver
 from cropdsl.solvers.runtime.dask import ClusterLost, DaskCluster, open_cluster, scheduler_at
-from cropdsl.solvers.runtime.run import Found, Interruption, Run
+from cropdsl.solvers.runtime.run import Interruption, Run, SolverResult
 from cropdsl.solvers.runtime.waiting import ServiceError, result_of
 
 T = TypeVar("T")
@@ -91,7 +91,7 @@ def open_workers(run: Run, scheduler: str | None = None) -> Iterator[Workers]:
         yield pool
 
 
-def on_cluster(search: Callable[[Run], Found], run: Run, scheduler: str | None) -> Found:
+def on_cluster(search: Callable[[Run], SolverResult], run: Run, scheduler: str | None) -> SolverResult:
     """Search with a run that has the Dask cluster at this address, if there is one."""
     if not scheduler:
         return search(run)

@@ -13,7 +13,7 @@ from cropdsl.base.diagnostics import Diagnostic
 from cropdsl.ir.evaluate import best_solution, evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.solution import Solution
-from cropdsl.solvers.runtime.run import START, Found, Prices, Progress, Run
+from cropdsl.solvers.runtime.run import START, Prices, Progress, Run, SolverResult
 
 
 class Incumbent:
@@ -63,7 +63,7 @@ class Incumbent:
             self.bound = bound
             self.sources["bound_from"] = self.stage
 
-    def absorb(self, found: Found) -> None:
+    def absorb(self, found: SolverResult) -> None:
         """Take all that a solver returned."""
         self.update(found.solution)
         self.prove(found.bound)
@@ -75,8 +75,8 @@ class Incumbent:
         known = [value if math.isfinite(value) else None for value in (self.objective, self.bound)]
         self.run.report(Progress(activity, known[0], known[1], done, total))
 
-    def found(self) -> Found:
-        return Found(
+    def found(self) -> SolverResult:
+        return SolverResult(
             solution=self.solution or self.attempt,
             bound=self.bound if self.bound < math.inf else None,
             details=dict(self.details),

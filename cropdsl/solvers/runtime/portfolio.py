@@ -19,7 +19,7 @@ from cropdsl.base.diagnostics import LimitError, warning
 from cropdsl.base.stopping import RunOver
 from cropdsl.solvers.runtime import clock
 from cropdsl.solvers.runtime.incumbent import Incumbent
-from cropdsl.solvers.runtime.run import Found, Run
+from cropdsl.solvers.runtime.run import Run, SolverResult
 
 S = TypeVar("S")
 
@@ -57,7 +57,7 @@ class _Record:
         return (self.progress + _WORTHWHILE / 100) / max(self.work, 1e-3)
 
 
-def run_portfolio(stages: Sequence[Stage[S]], search: S, incumbent: Incumbent, run: Run) -> Found:
+def run_portfolio(stages: Sequence[Stage[S]], search: S, incumbent: Incumbent, run: Run) -> SolverResult:
     """Its `solver` names the methods that ran. Raises InfeasibleError if one proves that there is no plan."""
     seconds = run.remaining
     records: dict[str, _Record] = {}

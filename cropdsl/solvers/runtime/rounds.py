@@ -31,11 +31,11 @@ from cropdsl.base.stopping import RunOver
 from cropdsl.ir.evaluate import best_of, evaluate, score_plantings
 from cropdsl.ir.model import Model
 from cropdsl.ir.solution import Solution
-from cropdsl.reductions.restrict import Surroundings, without_other_names
+from cropdsl.reductions.restrict import Subproblems, without_other_names
 from cropdsl.solvers.runtime.executors import Workers
-from cropdsl.solvers.runtime.run import Found, Interruption, Progress, Run
+from cropdsl.solvers.runtime.run import Interruption, Progress, Run, SolverResult
 
-ClusterSolver = Callable[[Model, Run], Found]
+ClusterSolver = Callable[[Model, Run], SolverResult]
 """It must be plain data, to be sent to another computer. The `details` of its results are collected."""
 
 # Clusters that share rows all reach for the same slack, so only a few go at a time.
@@ -72,7 +72,7 @@ class Rounds:
 
     def solved(
         self, solver: ClusterSolver, jobs: Sequence[tuple[Model, Solution | None]], run: Run
-    ) -> Generator[Found]:
+    ) -> Generator[SolverResult]:
         """A result for each (model, solution to start from), until the run is over or the solver is given up."""
         if self.has_given_up(solver):
             return
@@ -83,7 +83,7 @@ class Rounds:
         self.tasks += len(jobs)
         terms = Run(gap=self.run.gap, unit=self.run.unit, workers=self.run.workers, cut_short=self.run.cut_short)
         tasks = ((solver, model, replace(terms, seed=seed, start=start)) for (model, start), seed in zip(jobs, seeds))
-        with closing(self.workers.results(_attempt, tasks, run, lambda error: Found(failure=error))) as results:
+        with closing(self.workers.results(_attempt, tasks, run, lambda error: SolverResult(failure=error))) as results:
             for found in results:
                 if isinstance(found.failure, UnsupportedError) and is_first and self.run.start is None:
                     raise found.failure  # Nothing is lost yet, and the settings need changing.
@@ -95,7 +95,7 @@ class Rounds:
 
     def improve(
         self,
-        state: Surroundings,
+        state: Subproblems,
         clusters: list[Array],
         solver: ClusterSolver,
         stage: str,
@@ -132,7 +132,7 @@ class Rounds:
                             objective += new.objective - old.objective
                     run.report(Progress(stage, objective, bound, done=next(done), total=len(clusters)))
 
-    def _record(self, solver: ClusterSolver, found: Found) -> None:
+    def _record(self, solver: ClusterSolver, found: SolverResult) -> None:
         self.notes |= dict.fromkeys(found.diagnostics)
         for name, value in found.details.items():
             self.figures[name].append(value)
@@ -152,13 +152,13 @@ def _batches(model: Model, label: Array, count: int, share_rows: bool) -> Iterat
         yield from np.split(members, range(step, len(members), step))
 
 
-def _attempt(stop: Interruption, solver: ClusterSolver, model: Model, run: Run) -> Found:
+def _attempt(stop: Interruption, solver: ClusterSolver, model: Model, run: Run) -> SolverResult:
     """One task. A cluster that its surroundings leave no room proves nothing about the whole model."""
     try:
         return solver(model, replace(run, interruption=stop))
     except (InfeasibleError, RunOver):
-        return Found()
+        return SolverResult()
     except InputError:
         raise
     except CropError as error:
-        return Found(failure=error)
+        return SolverResult(failure=error)

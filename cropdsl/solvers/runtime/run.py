@@ -176,7 +176,7 @@ class Run:
 
 
 @dataclass
-class Found:
+class SolverResult:
     """What a solver returns. Its solution need not be feasible: `solve` scores it."""
 
     solution: Solution | None = None
@@ -189,7 +189,7 @@ class Found:
     failure: CropError | None = None  # for one task of many, why it has no solution
     prices: Prices | None = None
 
-    def decoded(self, rewrite: Rewrite) -> Found:
+    def decoded(self, rewrite: Rewrite) -> SolverResult:
         """For the source of the rewrite. A bound holds there only if that is exact."""
         return replace(
             self,

@@ -13,7 +13,7 @@ from dwave.samplers import SimulatedAnnealingSampler
 from cropdsl.ir.model import Model
 from cropdsl.lower.tuned.tuning import TuningSettings
 from cropdsl.solvers.catalogue import AnnealOptions
-from cropdsl.solvers.runtime.run import Found, Progress, Run
+from cropdsl.solvers.runtime.run import Progress, Run, SolverResult
 from cropdsl.solvers.runtime.waiting import Callback
 from cropdsl.solvers.samplers.sampling import solve_by_sampling
 
@@ -70,7 +70,7 @@ def _schedule(bqm: Any, sweeps: int) -> dict[str, Any]:
     return {"beta_schedule_type": "custom", "beta_schedule": betas}
 
 
-def solve(model: Model, run: Run, options: AnnealOptions) -> Found:
+def solve(model: Model, run: Run, options: AnnealOptions) -> SolverResult:
     model.limits.reserve(options.reads * model.layout.planting_count, 4, "this many reads")
     annealer = Annealer(options.reads, options.sweeps, options.tuned)
     return solve_by_sampling(model, run, annealer, options, TuningSettings(sweeps=options.sweeps))

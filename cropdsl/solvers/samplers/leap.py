@@ -15,7 +15,7 @@ from cropdsl.ir.model import Model
 from cropdsl.ir.problem import Problem
 from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.catalogue import CqmOptions
-from cropdsl.solvers.runtime.run import Found, Progress, Run
+from cropdsl.solvers.runtime.run import Progress, Run, SolverResult
 from cropdsl.solvers.samplers.account import connected
 from cropdsl.solvers.samplers.jobs import AnySampler
 from cropdsl.solvers.samplers.sampling import best_sample
@@ -23,7 +23,7 @@ from cropdsl.targets.compiled import variables_of
 from cropdsl.targets.cqm import CompiledCqm
 
 
-def solve(model: Model, run: Run, options: CqmOptions) -> Found:
+def solve(model: Model, run: Run, options: CqmOptions) -> SolverResult:
     run.report(Progress("building the CQM"))
     problem = presolve(model)
     if options.sampler is not None:
@@ -34,12 +34,12 @@ def solve(model: Model, run: Run, options: CqmOptions) -> Found:
         return _sampled(problem, sampler, run, options)
 
 
-def _sampled(problem: Problem, sampler: Any, run: Run, options: CqmOptions) -> Found:
+def _sampled(problem: Problem, sampler: Any, run: Run, options: CqmOptions) -> SolverResult:
     with run.watched():
         compiled = CompiledCqm(problem)
     variables = variables_of(compiled)
     if not variables.count:
-        return Found(variables.decode(np.zeros(0)))
+        return SolverResult(variables.decode(np.zeros(0)))
     _check_size(compiled.cqm, getattr(sampler, "properties", {}))
     taken = getattr(sampler, "parameters", {})
     if unknown := [name for name in options.parameters or {} if taken and name not in taken]:
@@ -48,7 +48,7 @@ def _sampled(problem: Problem, sampler: Any, run: Run, options: CqmOptions) -> F
     try:
         samples, details = AnySampler(sampler, parameters=options.parameters)(compiled.cqm, run)
     except RunOver:
-        return Found(details={"samples": 0})
+        return SolverResult(details={"samples": 0})
     for key, name in (("charge_time", "charged_seconds"), ("qpu_access_time", "qpu_seconds")):
         if key in samples.info:
             details[name] = samples.info[key] / 1e6

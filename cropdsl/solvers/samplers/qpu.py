@@ -23,7 +23,7 @@ from cropdsl.base.stopping import RunOver
 from cropdsl.ir.model import Model
 from cropdsl.lower.tuned.tuning import TuningSettings
 from cropdsl.solvers.catalogue import QpuOptions
-from cropdsl.solvers.runtime.run import Found, Progress, Run
+from cropdsl.solvers.runtime.run import Progress, Run, SolverResult
 from cropdsl.solvers.runtime.waiting import ServiceError
 from cropdsl.solvers.samplers.account import connected
 from cropdsl.solvers.samplers.embedding import SECONDS_TO_EMBED, Chains, find_embedding
@@ -236,7 +236,7 @@ def open_qpu(
         yield Qpu(own, reads, annealing_time, parameters)
 
 
-def solve(model: Model, run: Run, options: QpuOptions) -> Found:
+def solve(model: Model, run: Run, options: QpuOptions) -> SolverResult:
     stored = StoredEmbedding(options.embedding)
     with open_qpu(run, options.sampler, options.reads, options.annealing_time, options.parameters) as qpu:
         qpu.stored = stored

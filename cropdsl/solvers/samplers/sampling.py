@@ -23,7 +23,7 @@ from cropdsl.lower.variables import Variables
 from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.catalogue import SamplerOptions, SamplingOptions
 from cropdsl.solvers.mip.repair import repaired
-from cropdsl.solvers.runtime.run import SAMPLED, Found, Progress, Run
+from cropdsl.solvers.runtime.run import SAMPLED, Progress, Run, SolverResult
 from cropdsl.solvers.samplers.jobs import AnySampler, takes
 from cropdsl.targets.bqm import build_bqm, objective_range, qubo_of
 
@@ -39,7 +39,7 @@ class Draw(Protocol):
         """
 
 
-def solve(model: Model, run: Run, options: SamplerOptions) -> Found:
+def solve(model: Model, run: Run, options: SamplerOptions) -> SolverResult:
     draw = AnySampler(options.sampler, options.reads or _READS, options.parameters)
     name = type(options.sampler).__name__
     settings = TuningSettings()
@@ -75,7 +75,7 @@ def tuned_in_time(problem: Problem, encoding: Encoding, run: Run, settings: Tuni
 
 def solve_by_sampling(
     model: Model, run: Run, draw: Draw, options: SamplingOptions, settings: TuningSettings, name: str | None = None
-) -> Found:
+) -> SolverResult:
     """The best sample; if none is feasible and the options allow it, repaired. `settings` are those of tuning.
 
     `name` is the sampler's, unless that is the simulated annealer.
@@ -90,13 +90,13 @@ def solve_by_sampling(
     # Here every sample is evaluated, so there is no need to warn of that.
     notes = [] if options.tuned else list(qubo.warnings)
     if not qubo.variables.count:
-        return Found(qubo.variables.decode(np.zeros(0)), diagnostics=notes, solver=name)
+        return SolverResult(qubo.variables.decode(np.zeros(0)), diagnostics=notes, solver=name)
     bqm = build_bqm(qubo)
     run.report(Progress("sampling"))
     try:
         samples, details = draw(bqm, run, _start_state(qubo.variables, run))
     except RunOver:
-        found = Found(details={"samples": 0})
+        found = SolverResult(details={"samples": 0})
     else:
         may_repair = options.repair and qubo.best_sampled is None
         found = best_sample(samples, qubo.variables, run, may_repair, with_objective_range(details, problem))
@@ -116,7 +116,7 @@ def _start_state(variables: Variables, run: Run) -> dict[str, float] | None:
         return None  # Rounding to a resolution may have ruled it out.
 
 
-def _with_tuning(found: Found, qubo: Qubo) -> Found:
+def _with_tuning(found: SolverResult, qubo: Qubo) -> SolverResult:
     """With the best plan that the tuning drew, if that is better, and with the count of all samples."""
     tuning = qubo.tuning
     if tuning is None:
@@ -139,7 +139,9 @@ def with_objective_range(details: dict[str, Any], problem: Problem) -> dict[str,
     return figures
 
 
-def best_sample(samples: Any, variables: Variables, run: Run, may_repair: bool, details: dict[str, Any]) -> Found:
+def best_sample(
+    samples: Any, variables: Variables, run: Run, may_repair: bool, details: dict[str, Any]
+) -> SolverResult:
     """Of a SampleSet, by `evaluate`. Its figures are added to the `details`."""
     model = variables.model
     decoded, counts = solutions_in(samples, variables)
@@ -156,7 +158,7 @@ def best_sample(samples: Any, variables: Variables, run: Run, may_repair: bool, 
         "repaired_slots": 0,
     }
     if scores[best].feasible or not may_repair:
-        return Found(solutions[best], details=details)
+        return SolverResult(solutions[best], details=details)
     run.report(Progress("repairing the best sample"))
     mended = repaired(model, solutions[best].planted, run, "no sample was feasible; HiGHS repaired the best one")
     source = {"plan_from": "repair by HiGHS"} if mended.details else {}

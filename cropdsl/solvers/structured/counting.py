@@ -21,7 +21,7 @@ from cropdsl.solvers.kernels.graph import HEAD, OPTION, TAIL
 from cropdsl.solvers.mip.highs import Program, optimise
 from cropdsl.solvers.relaxation.diagrams import Diagrams
 from cropdsl.solvers.runtime.incumbent import Incumbent
-from cropdsl.solvers.runtime.run import Found, Run
+from cropdsl.solvers.runtime.run import Run, SolverResult
 
 # In the diagrams of all kinds of farm. HiGHS solves such an LP in seconds.
 _MOST_ARCS = 100_000
@@ -34,7 +34,7 @@ _SMALLEST_COEFFICIENT = 1e-7
 
 def solve_counted(diagrams: Diagrams, incumbent: Incumbent, run: Run) -> float:
     """It does nothing if the diagrams are not exact, or too large. Returns its work, and may raise InfeasibleError."""
-    if len(diagrams.network.links.first) or not diagrams.network.memory.distinct:
+    if len(diagrams.network.links.first) or not diagrams.network.level.distinct:
         return 0.0
     flows = _CountedFlows(diagrams)
     if (program := flows.program()) is None:
@@ -42,7 +42,7 @@ def solve_counted(diagrams: Diagrams, incumbent: Incumbent, run: Run) -> float:
     incumbent.report("counting equal farms")
     answer = optimise(program, replace(run, work=_MOST_WORK if run.is_open_ended else math.inf))
     solution = None if answer.values is None else flows.solution(answer.values)
-    incumbent.absorb(Found(solution, answer.bound, {"kinds_of_farm": len(flows.kinds)}))
+    incumbent.absorb(SolverResult(solution, answer.bound, {"kinds_of_farm": len(flows.kinds)}))
     return _MOST_WORK
 
 

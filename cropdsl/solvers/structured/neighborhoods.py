@@ -16,14 +16,14 @@ from cropdsl.analysis.partition import random_partition
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import InfeasibleError
 from cropdsl.ir.solution import Solution
-from cropdsl.reductions.restrict import Surroundings, confined
+from cropdsl.reductions.restrict import Subproblems, confined
 from cropdsl.solvers.mip.repair import nearest_feasible
 from cropdsl.solvers.relaxation.search import DualSearch
 from cropdsl.solvers.relaxation.subproblem import solve_subproblem
 from cropdsl.solvers.runtime.executors import open_workers
 from cropdsl.solvers.runtime.incumbent import Incumbent
 from cropdsl.solvers.runtime.rounds import Rounds
-from cropdsl.solvers.runtime.run import Found, Run
+from cropdsl.solvers.runtime.run import Run, SolverResult
 
 
 class _Neighborhood(NamedTuple):
@@ -73,11 +73,11 @@ class NeighborhoodSearch:
         choices |= incumbent.solution.planted
         has_choice = choices.sum(2) > (0 if model.plant.allow_empty else 1)
         groups = random_partition(model, neighborhood.farms, search.random, np.flatnonzero(has_choice.any(1)))
-        plan = Surroundings(confined(model, choices), incumbent.solution.planted)
+        plan = Subproblems(confined(model, choices), incumbent.solution.planted)
         with open_workers(run) as workers:
             rounds = Rounds(workers, replace(run, seed=int(search.random.integers(2**31))))
             rounds.improve(plan, groups, solve_subproblem, "searching neighborhoods", run, incumbent.bound)
-            incumbent.absorb(Found(Solution(plan.planted), diagnostics=rounds.warnings()))
+            incumbent.absorb(SolverResult(Solution(plan.planted), diagnostics=rounds.warnings()))
         self._own_objective = incumbent.objective
         if incumbent.objective - before < _STALLED * (incumbent.bound - before):
             self._kind += 1

@@ -24,7 +24,7 @@ from cropdsl.solvers.relaxation.exclusive import solve_exclusive
 from cropdsl.solvers.relaxation.search import DualSearch
 from cropdsl.solvers.runtime.incumbent import Incumbent
 from cropdsl.solvers.runtime.portfolio import Stage, run_portfolio
-from cropdsl.solvers.runtime.run import Found, Run
+from cropdsl.solvers.runtime.run import Run, SolverResult
 from cropdsl.solvers.runtime.subgradient import FIRST_STEP, LATER_STEP
 from cropdsl.solvers.structured.counting import solve_counted
 from cropdsl.solvers.structured.neighborhoods import NeighborhoodSearch, find_feasible_plan
@@ -159,7 +159,7 @@ class Structured:
 
     def _note_details(self) -> None:
         relaxation = self.search.relaxation
-        memory = relaxation.network.memory
+        memory = relaxation.network.level
         relaxed = {
             "distinct terms": not memory.distinct,
             "rows within a farm": not memory.rows,
@@ -185,11 +185,11 @@ _STAGES: tuple[Stage[Structured], ...] = (
 )
 
 
-def solve(model: Model, run: Run, _: SearchOptions) -> Found:
+def solve(model: Model, run: Run, _: SearchOptions) -> SolverResult:
     return solve_exclusive(model, run, "structured", _searched)
 
 
-def _searched(problem: Problem, run: Run) -> Found:
+def _searched(problem: Problem, run: Run) -> SolverResult:
     # Each stage ends by itself, so none need be cut short for want of progress.
     run = replace(run, is_open_ended=False)
     incumbent = Incumbent(problem.model, run)

@@ -13,13 +13,13 @@ from cropdsl.ir.evaluate import evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, plan_of, solution_of, transferred
 from cropdsl.ir.solution import Solution
-from cropdsl.reductions.nearness import CHANGES, Baseline, Proximity, areas
+from cropdsl.reductions.proximity import CHANGES, Baseline, Proximity, areas
 from cropdsl.solvers.result import Result, whole_solution
 
 _SHARE_OF_EARNINGS = 0.05
 
 
-class Staying:
+class ProximityObjective:
     def __init__(self, model: Model, plan: Plan, cost: float | None) -> None:
         if cost is not None and not (isinstance(cost, numbers.Real) and 0 <= cost < 1e15):
             raise InputError(f"the cost of a change must be a number of at least 0, not {cost}")

@@ -1,4 +1,4 @@
-"""Spells out two forms before a statement is checked, so that later stages need not know them.
+"""Desugars two forms before a statement is checked, so that later stages need not know them.
 
 `previous[K]` becomes a plain name of its scope, which notes K. The bare binder `part` becomes `farm`, and its rule is
 marked as holding on each part.
@@ -18,7 +18,7 @@ from cropdsl.syntax import tree
 N = TypeVar("N", bound=tree.Node)
 
 
-def spelled_out(statement: N, evaluator: Evaluator) -> N:
+def desugared(statement: N, evaluator: Evaluator) -> N:
     """The statement itself, if it has neither form."""
     if isinstance(statement, tree.Require) and any(_is_bare(binder, "part") for binder in statement.binders):
         statement = cast(N, _on_parts(statement))
