@@ -8,7 +8,7 @@ from random_quantities import QuantityModel
 
 
 @dataclass
-class Chain(Sum):
+class Pattern(Sum):
     lags: tuple = ()
 
     @property
@@ -16,7 +16,7 @@ class Chain(Sum):
         return f"succession where {self.where.text}"
 
 
-class WithChains:
+class WithPatterns:
     """Most successions look at several preceding crops."""
 
     def sum(self, scope=None, rare=False):
@@ -45,10 +45,10 @@ class WithChains:
         ]
         amount = amounts[-1] if rare else rng.choice(amounts)
         lags = {1, lag, *([2] if "[2]" in amount.text else [])}
-        return Chain("succession", 1, rng.choice(conditions), amount, tuple(lags))
+        return Pattern("succession", 1, rng.choice(conditions), amount, tuple(lags))
 
     def occurrences(self, total, plan):
-        if not isinstance(total, Chain):
+        if not isinstance(total, Pattern):
             return super().occurrences(total, plan)
         found = [{"farm": f, "period": t, "crop": c, "family": self.family[c]} for f, t, c in plan]
         for lag in total.lags:
@@ -62,11 +62,11 @@ class WithChains:
         return [o for o in found if total.where.value(o)]
 
 
-class ChainModel(WithChains, RandomModel):
+class PatternModel(WithPatterns, RandomModel):
     pass
 
 
-class SequenceModel(WithChains, QuantityModel):
+class SequenceModel(WithPatterns, QuantityModel):
     """Some sums are read through a measure, which in a cycle may be that of the period before."""
 
     def __post_init__(self):
@@ -116,8 +116,8 @@ class SequenceModel(WithChains, QuantityModel):
         return "\n".join(lines)
 
 
-def chain_models(**options):
-    return randoms().map(lambda rng: ChainModel(rng, **options)).filter(lambda case: "previous[" in case.text)
+def pattern_models(**options):
+    return randoms().map(lambda rng: PatternModel(rng, **options)).filter(lambda case: "previous[" in case.text)
 
 
 def sequence_models(**options):

@@ -10,18 +10,18 @@ from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 from random_models import models
 from random_quantities import quantity_models
-from random_sequences import chain_models, sequence_models
+from random_sequences import pattern_models, sequence_models
 
 import cropdsl
 from cropdsl.ir.evaluate import evaluate
 from cropdsl.ir.layout import PLANTING
 from cropdsl.ir.plan import solution_of
-from cropdsl.ir.rules import Rule
+from cropdsl.ir.rules import CostFunction
 from cropdsl.reductions import order
 from cropdsl.reductions.contract import Keeps, Reduction
 from cropdsl.solvers.mip.decisions import with_best_decisions
 
-every_kind_of_model = st.one_of(models(), chain_models(), quantity_models(), sequence_models())
+every_kind_of_model = st.one_of(models(), pattern_models(), quantity_models(), sequence_models())
 # For a reduction that few random models give anything to do.
 MODELS = {
     order.HardPlantRule: models(hard_rules=False).filter(lambda case: case.plant == "soft"),
@@ -49,7 +49,7 @@ def best_solution(model, seed=None):
     """With a seed, the best for other values of the plantings, which is still feasible."""
     if seed is not None:
         values = np.random.default_rng(seed).normal(size=model.shape) * 50
-        return best_solution(replace(model, terms=(*model.terms, Rule("noise", None, {PLANTING: values}))))
+        return best_solution(replace(model, terms=(*model.terms, CostFunction("noise", None, {PLANTING: values}))))
     result = cropdsl.solve(model, "highs", gap=0)
     return None if result.plan is None else with_best_decisions(model, solution_of(model, result.plan))
 
@@ -109,6 +109,6 @@ def test_every_reduction_has_its_place_in_the_order():
 def test_reductions_follow_the_order_however_they_are_given():
     model = cropdsl.loads(BASE + "benefit v per succession where previous[2] == previous = crop.worth")
     oats = order.Fixing([("North", 1, "Oats")])
-    for reductions in itertools.permutations([oats, order.ChainElimination()]):
+    for reductions in itertools.permutations([oats, order.PatternElimination()]):
         rewrite = order.reduced(model, *reductions)
         assert ("North", 1, "Oats") in rewrite.plan_of(best_solution(rewrite.model))

@@ -7,7 +7,7 @@ from helpers import close
 from hypothesis import assume, given, settings
 from oracles import lowest_states
 from random_models import named
-from random_sequences import chain_models, sequence_models
+from random_sequences import pattern_models, sequence_models
 from test_conformance import cqm_value, gurobi_optimum
 
 import cropdsl
@@ -16,7 +16,7 @@ fewer = settings(max_examples=settings().max_examples // 2)
 
 
 @fewer
-@given(chain_models(most_plans=100))
+@given(pattern_models(most_plans=100))
 def test_evaluate_scores_every_plan_as_the_listing_does(case):
     for choices in itertools.product(case.options, repeat=case.sizes[0] * case.sizes[1]):
         objective, feasible = case.score(case.plan_from(choices))
@@ -27,7 +27,7 @@ def test_evaluate_scores_every_plan_as_the_listing_does(case):
 
 @pytest.mark.parametrize("solver", ["highs", "structured"])
 @fewer
-@given(case=chain_models(most_plans=1000))
+@given(case=pattern_models(most_plans=1000))
 def test_a_solver_agrees_with_brute_force(solver, case):
     assume(solver == "highs" or case.plant != "soft")
     result = cropdsl.solve(case.model, solver, gap=0)
@@ -36,7 +36,7 @@ def test_a_solver_agrees_with_brute_force(solver, case):
 
 
 @settings(max_examples=settings().max_examples // 4)
-@given(chain_models(most_plans=1000, hard_rules=False))
+@given(pattern_models(most_plans=1000, hard_rules=False))
 def test_a_walk_keeps_the_states_in_order(case):
     """Its moves are sure to reach every plan only if nothing is forbidden."""
     assume(case.plant != "soft")
@@ -44,7 +44,7 @@ def test_a_walk_keeps_the_states_in_order(case):
 
 
 @fewer
-@given(chain_models(most_plans=100))
+@given(pattern_models(most_plans=100))
 def test_a_bqm_has_the_best_plan_as_its_ground_state(case):
     assume(case.best is not None)
     compiled = cropdsl.to_bqm(case.model)

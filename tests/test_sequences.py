@@ -95,7 +95,7 @@ def test_in_a_cycle_a_computed_period_wraps_but_an_age_does_not():
     assert cropdsl.evaluate(model, PLAN).objective == 7
 
 
-def test_a_breach_names_all_crops_of_its_chain_and_history_counts():
+def test_a_breach_names_all_crops_of_its_pattern_and_history_counts():
     model = cropdsl.loads(GRAIN + THIRD + "history { farm, period, crop \n North, -1, Oats \n North, 0, Wheat }")
     (breach,) = cropdsl.evaluate(model, PLAN).violations
     assert breach.where == {"farm": "North", "period": 2, "crop": "Wheat", "previous": "Wheat"}
@@ -115,7 +115,7 @@ def test_only_the_crop_that_needs_a_memory_gets_states(folder):
     assert run_json("decode", "m.crop", "m.sol")["objective"] == 14 * 5
 
 
-def test_a_conflict_and_an_explanation_name_a_chain():
+def test_a_conflict_and_an_explanation_name_a_pattern():
     all_wheat = 'require all for each farm: sum(1 per planting where crop == "Wheat") >= 3'
     conflict = cropdsl.solve(cropdsl.loads(GRAIN + THIRD + all_wheat)).details["conflict"]
     assert [entry["rule"] for entry in conflict["rules"]] == ["third", "all"]

@@ -19,7 +19,7 @@ from cropdsl.lower.qubo.bits import in_bits
 from cropdsl.lower.qubo.quadratic import Quadratic
 from cropdsl.lower.tuned import tuning
 from cropdsl.lower.tuned.annealer import annealed
-from cropdsl.lower.tuned.form import Form, Settings
+from cropdsl.lower.tuned.form import Form, Multipliers
 from cropdsl.reductions.presolve import presolve
 from cropdsl.targets.bqm import CompiledBqm
 from cropdsl.targets.catalogue import BQM
@@ -69,7 +69,7 @@ def test_a_row_costs_its_price_and_its_square(case):
     margins = [np.ones(problem.layout.slots)] * 3
     objective, plan = case.rng.choice(case.feasible_plans)
     sample = form.variables.encode(solution_of(case.model, plan))
-    energy = form.energy(Settings(price, penalty, *margins, np.ones(0)), sample[None])
+    energy = form.energy(Multipliers(price, penalty, *margins, np.ones(0)), sample[None])
     excess = form.excess(sample[None])[0]
     rows = problem.rows
     misses = np.where(rows.is_equality, np.abs(excess), np.maximum(excess, 0)) * form.unit

@@ -13,11 +13,11 @@ from cropdsl.base.arrays import Array, concatenate, segment_sum, undirected
 from cropdsl.ir.layout import PLANTING, Layout
 from cropdsl.ir.model import Model
 from cropdsl.ir.problem import Problem
-from cropdsl.ir.rules import Entries, Requirement, Rule
+from cropdsl.ir.rules import CostFunction, Entries, Requirement
 
 
 def linked_farms(model: Model) -> Array:
-    """(links, 2) each pair of farms whose plantings meet in a block or a product, once, the smaller farm first."""
+    """(edges, 2) each pair of farms whose plantings meet in a block or a product, once, the smaller farm first."""
     sides = [(block.farm, block.other_farm) for rule in (*model.terms, *model.bans) for block in rule.blocks]
     sides += [entry_farms(model.layout, rule.entries.take(rule.entries.is_product)) for rule in model.requirements]
     return undirected(
@@ -76,7 +76,7 @@ def crossing_rules(model: Model, group: Array | None = None) -> list[Requirement
     return [rule for rule in model.requirements if crossing_rows(model.layout, rule.entries, len(rule), group).any()]
 
 
-def crossing_bans(model: Model, group: Array) -> list[Rule]:
+def crossing_bans(model: Model, group: Array) -> list[CostFunction]:
     """The bans on pairs of plantings in different groups of farms."""
     return [
         ban for ban in model.bans if any((group[block.farm] != group[block.other_farm]).any() for block in ban.blocks)

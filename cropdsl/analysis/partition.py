@@ -1,7 +1,7 @@
-"""Splits the farms into compact clusters that cut few of the links between them.
+"""Splits the farms into compact clusters that cut few of the edges between them.
 
 Clusters are grown one by one from the edge of what is left, improved by moving and swapping single farms, and then
-packed. Throughout, `edges` is (links, 2) and a cluster's weights add up to at most its capacity.
+packed. Throughout, `edges` is (edges, 2) and a cluster's weights add up to at most its capacity.
 """
 
 from __future__ import annotations
@@ -136,27 +136,27 @@ def colour_classes(edges: Array, count: int) -> list[Array]:
 
 
 def _grown(adjacent: list[list[int]], weight: Sequence[float], capacity: float) -> list[int]:
-    """Start at the most hemmed-in farm, and add the neighbor with the most links to the cluster."""
+    """Start at the most hemmed-in farm, and add the neighbor with the most edges to the cluster."""
     label = [-1] * len(adjacent)
     free = [len(others) for others in adjacent]
     seeds = sorted((count, farm) for farm, count in enumerate(free))
     while seeds:
         _, seed = heapq.heappop(seeds)
         farm = seed
-        links = Counter[int]()
+        ties = Counter[int]()
         room = capacity
         while farm >= 0 and label[farm] < 0:
             label[farm] = seed
             room = room - weight[farm]
-            links.pop(farm, None)
+            ties.pop(farm, None)
             for other in adjacent[farm]:
                 if label[other] < 0:
-                    links[other] += 1
+                    ties[other] += 1
                     free[other] -= 1
                     heapq.heappush(seeds, (free[other], other))
-            fitting = [other for other in links if weight[other] <= room]
+            fitting = [other for other in ties if weight[other] <= room]
             # Of equals, one that borders the rest of the frontier closes a loop next.
-            farm = max(fitting, key=lambda f: (links[f], sum(o in links for o in adjacent[f])), default=-1)
+            farm = max(fitting, key=lambda f: (ties[f], sum(o in ties for o in adjacent[f])), default=-1)
     return label
 
 

@@ -19,7 +19,7 @@ class Feature(enum.Enum):
     CONTINUOUS_DECISIONS = "it is a continuous amount to decide"
     MAXIMA = "its min, max or abs is in a require, or is not piecewise linear in one sum, so it needs a variable"
     OVERALL = "it counts distinct crops or families overall"
-    CHAINS = "it looks at several preceding crops, with previous[K]"
+    PATTERNS = "it looks at several preceding crops, with previous[K]"
 
 
 EVERY_FEATURE = frozenset(Feature)

@@ -29,7 +29,7 @@ class ScopeKind:
 
     A scope that `is_window` counts the plantings up to N periods before the row's period. One that `is_overall` also
     tells farms or periods apart where the row has a binder for them. A succession that also names the crops of
-    `earlier` periods is a *chain*.
+    `earlier` periods is a *pattern*.
     """
 
     name: str

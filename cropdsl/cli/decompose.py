@@ -33,12 +33,12 @@ def decompose(
     **flags: Any,
 ) -> None:
     """Write one model for each cluster of farms, and a manifest."""
-    from cropdsl.clusters.decomposition import Setting
+    from cropdsl.clusters.decomposition import ClusterSource
     from cropdsl.clusters.manifest import MANIFEST, write_clusters
     from cropdsl.targets.files import seed_of_tuning
 
     model = job.model
-    setting = Setting.of(model, aggregate, job.plan(plan) if plan else None)
+    setting = ClusterSource.of(model, aggregate, job.plan(plan) if plan else None)
     options = given(flags) | {"tuning": seed_of_tuning(seed, flags)}
     with progress_bar(None) as show:
         manifest, warnings = write_clusters(

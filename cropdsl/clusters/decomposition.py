@@ -17,7 +17,7 @@ from cropdsl.base.options import BqmOptions, Encoding, check_options
 from cropdsl.ir.evaluate import score_plantings
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, Plantings, plan_of, solution_of
-from cropdsl.ir.rules import Requirement, Rule
+from cropdsl.ir.rules import CostFunction, Requirement
 from cropdsl.ir.solution import Solution
 from cropdsl.reductions.aggregate import Aggregation
 from cropdsl.reductions.contract import Rewrite
@@ -29,7 +29,7 @@ from cropdsl.solvers.runtime.run import Run
 
 
 @dataclass(frozen=True, eq=False)
-class Setting:
+class ClusterSource:
     """What the clusters are cut from: the whole model, its family level if they choose families, and a plan if any."""
 
     whole: Model
@@ -37,9 +37,9 @@ class Setting:
     plan: Plan | None
 
     @staticmethod
-    def of(model: Model, by_family: bool, plan: Plantings | None) -> Setting:
+    def of(model: Model, by_family: bool, plan: Plantings | None) -> ClusterSource:
         known = None if plan is None else plan_of(model, solution_of(model, plan))
-        return Setting(model, reduced(model, Aggregation()) if by_family else None, known)
+        return ClusterSource(model, reduced(model, Aggregation()) if by_family else None, known)
 
     @functools.cached_property
     def model(self) -> Model:
@@ -115,7 +115,7 @@ class Decomposition:
         warnings: They name the rules that are left out where they reach across clusters.
     """
 
-    def __init__(self, setting: Setting, farms: list[Array]) -> None:
+    def __init__(self, setting: ClusterSource, farms: list[Array]) -> None:
         self._setting = setting
         self._farms = farms
         model = setting.whole
@@ -124,7 +124,7 @@ class Decomposition:
         self.clusters: tuple[Model, ...] = tuple(around.restrict(own).model for own in farms)
         cut = [(one, other) for one, other in model.land.edges.tolist() if label[one] != label[other]]
         self.cut_edges = tuple((model.farms[one], model.farms[other]) for one, other in cut)
-        crossing: list[Rule | Requirement] = [*crossing_bans(model, label), *crossing_rules(model, label)]
+        crossing: list[CostFunction | Requirement] = [*crossing_bans(model, label), *crossing_rules(model, label)]
         hint = "give a feasible plan with --plan, and each cluster gets what the others leave over"
         self.warnings = tuple(
             warning(f"{quoted(rule.name)} is left out where it reaches across clusters", rule.span, hint)
@@ -174,7 +174,7 @@ def decompose(
         encoding: Count them in this encoding.
     """
     options = BqmOptions(tuned=tuned, encoding=encoding)
-    setting = Setting.of(model, aggregate, plan)
+    setting = ClusterSource.of(model, aggregate, plan)
 
     def variables(part: Model) -> int:
         from cropdsl.targets.bqm import variables_in

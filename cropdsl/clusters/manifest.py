@@ -15,7 +15,7 @@ from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Diagnostic, InfeasibleError, InputError, Span, quoted, warning
 from cropdsl.base.files import StrPath, atomic_folder
 from cropdsl.base.options import BqmOptions
-from cropdsl.clusters.decomposition import Decomposition, Setting
+from cropdsl.clusters.decomposition import ClusterSource, Decomposition
 from cropdsl.data.features import parse_json
 from cropdsl.data.reader import Reader, read_bytes
 from cropdsl.ir.model import Model
@@ -30,7 +30,7 @@ VERSION = 1
 
 
 def write_clusters(
-    setting: Setting,
+    setting: ClusterSource,
     folder: StrPath,
     to: str,
     size: int | None,
@@ -91,7 +91,7 @@ def write_clusters(
 class Manifest:
     """`clusters` has the farms of each cluster, by its name."""
 
-    setting: Setting
+    setting: ClusterSource
     clusters: dict[str, Array]
     warnings: list[Diagnostic]
 
@@ -118,6 +118,6 @@ def read_manifest(model: Model, path: Path) -> Manifest:
             if model.params.get(name, value) != value
         ]
         farms = {name: np.array([number[farm] for farm in members], int) for name, members in clusters.items()}
-        return Manifest(Setting.of(model, bool(content["aggregate"]), content["plan"]), farms, notes)
+        return Manifest(ClusterSource.of(model, bool(content["aggregate"]), content["plan"]), farms, notes)
     except (LookupError, TypeError, ValueError, AttributeError, RecursionError) as error:
         raise InputError("this is not a whole cluster manifest", span) from error

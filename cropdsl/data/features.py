@@ -14,7 +14,7 @@ from cropdsl.base.diagnostics import InputError, Span, choosing, did_you_mean, q
 from cropdsl.base.limits import Limits
 from cropdsl.data.cells import Cell, tidy
 from cropdsl.data.memory import to_cell
-from cropdsl.data.sheet import Features, Sheet
+from cropdsl.data.sheet import Geometries, Sheet
 
 PLAN_FORMAT = "cropdsl-plan"
 # Version 2 adds parts, shares and decisions. A plan that needs none of them is written as version 1.
@@ -57,7 +57,9 @@ def read_json(content: Any, file: str, limits: Limits, name: str | None = None) 
         rows = _objects([feature.get("properties") or {} for feature in features], file)
         rows = [{"id": f["id"], **row} if "id" in f else row for f, row in zip(features, rows)]
         sheet = _sheet(rows, file, limits, "feature")
-        return replace(sheet, features=Features([feature.get("geometry") for feature in features], content.get("crs")))
+        return replace(
+            sheet, features=Geometries([feature.get("geometry") for feature in features], content.get("crs"))
+        )
     if isinstance(content, dict) and "plan" in content and name is None:
         known = (*PLAN_VERSIONS, *map(str, PLAN_VERSIONS))
         if content.get("format") == PLAN_FORMAT and content.get("version") not in known:

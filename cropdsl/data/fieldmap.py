@@ -149,7 +149,7 @@ def _area_doubts(sheet: Sheet, column: int, measured: Array) -> list[Diagnostic]
 
 
 def as_geojson(geometry: Any) -> Any:
-    """One of the geometries of `Features`."""
+    """One of the geometries of `Geometries`."""
     if not isinstance(geometry, bytes | str):
         return geometry
     return json.loads(need("shapely", "geo").to_geojson(as_shape(geometry)))

@@ -22,7 +22,7 @@ from cropdsl.data.gdal import read_layers
 from cropdsl.data.options import ReadOptions
 from cropdsl.data.reshaping import named_crs
 from cropdsl.data.shapefiles import BYTE_FOR_BYTE, read_shapefile
-from cropdsl.data.sheet import Features, Sheet
+from cropdsl.data.sheet import Geometries, Sheet
 from cropdsl.data.text import decode
 from cropdsl.data.zipped import UNPACKED_FOR_A_BYTE, layer_among
 
@@ -139,7 +139,7 @@ def _as_sheet(layers: list[dict[str, Any]], kind: MapFormat, file: str, limits: 
         doubts.append(warning(message, Span(file), 'name it in the model, as in: crs "EPSG:25832"'))
     sheet = replace(
         from_columns(file, columns, count, "feature"),
-        features=Features(geometries, named_crs(crs) if crs and crs != "EPSG:4326" else None),
+        features=Geometries(geometries, named_crs(crs) if crs and crs != "EPSG:4326" else None),
         part=f"layer {quoted(read[0]['name'])}" if len(layers) > 1 and len(read) == 1 else "",
         doubts=tuple(doubts),
     )
@@ -212,7 +212,7 @@ def _from_parquet(raw: bytes, file: str, limits: Limits, options: ReadOptions) -
     if isinstance(crs, dict):
         crs = "{authority}:{code}".format(**crs["id"]) if "id" in crs else json.dumps(crs)
     sheet = from_columns(file, attributes, table.num_rows, "feature")
-    return replace(sheet, features=Features(geometries, named_crs(crs) if crs else None))
+    return replace(sheet, features=Geometries(geometries, named_crs(crs) if crs else None))
 
 
 def _python_values(column: Any) -> list[Any]:

@@ -14,7 +14,7 @@ from cropdsl.data.cells import Cell, tidy
 from cropdsl.data.grid import find_table
 from cropdsl.data.options import ReadOptions
 from cropdsl.data.reshaping import named_crs
-from cropdsl.data.sheet import Features, Sheet
+from cropdsl.data.sheet import Geometries, Sheet
 
 
 def to_cell(value: object) -> Cell:
@@ -71,7 +71,7 @@ def read_geodataframe(frame: Any, name: str, limits: Limits) -> Sheet:
         lines=list(range(1, len(frame) + 1)),
         positions=[0] * len(header),
         item="feature",
-        features=Features(frame.geometry.to_wkb().tolist(), crs),
+        features=Geometries(frame.geometry.to_wkb().tolist(), crs),
     )
 
 

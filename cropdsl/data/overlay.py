@@ -13,7 +13,7 @@ from cropdsl.base.extras import need
 from cropdsl.base.limits import Limits
 from cropdsl.data.fieldmap import FieldMap, crs_name, read_field_map
 from cropdsl.data.members import MemberIndex
-from cropdsl.data.plantings import Plantings, numbered, read_plantings
+from cropdsl.data.plantings import PlantingRows, numbered, read_plantings
 from cropdsl.data.reader import Reader
 from cropdsl.data.sheet import Sheet
 
@@ -27,7 +27,7 @@ _BYTES_PER_OVERLAP = 100
 
 def matched_by_outline(
     sheet: Sheet, farms: FieldMap, names: Sequence[str], crops: MemberIndex, planned: range, reader: Reader
-) -> Plantings:
+) -> PlantingRows:
     """The `names` are those of the farms. Parcels that touch no farm are not read, so they may have any crop."""
     if sheet.features is None:
         raise InputError("match outline needs a map, and this file has no outlines", sheet.span())
@@ -62,7 +62,7 @@ def matched_by_outline(
     taken = keys[is_taken]
     reader.warnings += _doubts(sheet, names, np.unique(uses[:, 1]), taken, keys[is_rival])
     planted = taken[taken[:, 2] != bare]
-    return Plantings(
+    return PlantingRows(
         farm=planted[:, 0],
         period=planted[:, 1],
         crop=planted[:, 2],

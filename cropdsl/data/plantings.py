@@ -26,7 +26,7 @@ _FORMS = "use the columns farm, period, crop; or a column of farms and then one 
 
 
 @dataclass(frozen=True)
-class Plantings:
+class PlantingRows:
     """Farm and crop indices with period numbers, and the cell (row, column) that gave each period."""
 
     farm: Array  # (plantings,)
@@ -53,7 +53,7 @@ def read_plantings(
     parts: list[str] | None = None,
     may_repeat: bool = False,
     before: range | None = None,
-) -> Plantings:
+) -> PlantingRows:
     """Long form has a row for each planting, and wide form a column for each period. Empty and "-" are none.
 
     Rows with different `parts` may have the same planting. If any `may_repeat`, as for sub-plots, it counts once.
@@ -94,7 +94,9 @@ def read_plantings(
     farm, period_numbers, crop_index = np.array([planting[:3] for planting in found], np.int64).reshape(-1, 3).T
     row_of = np.array(list(found.values()), np.int64)
     unused_rows = int((farm_of < 0).sum())
-    return Plantings(farm, period_numbers, crop_index, row_of, places, _roles(sheet, columns), unused_rows, mentioned)
+    return PlantingRows(
+        farm, period_numbers, crop_index, row_of, places, _roles(sheet, columns), unused_rows, mentioned
+    )
 
 
 def _one_crop_in_each_cell(

@@ -8,7 +8,7 @@ from dataclasses import replace
 from cropdsl.base.diagnostics import InputError, did_you_mean, quoted
 from cropdsl.data.cells import Cell, as_text, tidy
 from cropdsl.data.options import ReadOptions
-from cropdsl.data.sheet import Features, Sheet, attribute_name, without_unit
+from cropdsl.data.sheet import Geometries, Sheet, attribute_name, without_unit
 
 _WKT = re.compile(r"(SRID=(?P<code>[0-9]+);)? ?((MULTI)?POLYGON|GEOMETRYCOLLECTION) ?(Z|M|ZM)? ?\(", re.IGNORECASE)
 
@@ -41,7 +41,7 @@ def _with_outlines(sheet: Sheet) -> Sheet:
         if isinstance(first, str) and (start := _WKT.match(first)):
             geometries = [as_text(cell).rpartition(";")[2] or None for cell in cells]
             crs = named_crs(f"EPSG:{start['code']}") if start["code"] else None
-            return replace(sheet, features=Features(geometries, crs, header))
+            return replace(sheet, features=Geometries(geometries, crs, header))
     return sheet
 
 

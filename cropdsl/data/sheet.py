@@ -34,7 +34,7 @@ def is_header_word(cell: Cell) -> bool:
     return attribute_name(as_text(cell)).removesuffix("s") in _HEADER_WORDS
 
 
-class Features(NamedTuple):
+class Geometries(NamedTuple):
     """What a map has beside its table."""
 
     geometries: list[Any]  # each as GeoJSON, as WKB, as WKT, or None
@@ -55,7 +55,7 @@ class Sheet:
     usual_decimal: str = "."
     stated_decimal: str | None = None
     item: str = "row"
-    features: Features | None = None
+    features: Geometries | None = None
     decisions: Any = None  # what a JSON plan has under that name
     part: str = ""
     has_key: bool = False  # the model said which column has the names, and that is now the first

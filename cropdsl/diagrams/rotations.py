@@ -1,7 +1,7 @@
 """Takes the pairs within some farms out of a problem, as tables by farm.
 
 An *option* is a crop, or after the crops, empty land. A *sequence* is an option for each period. A *link* is two
-periods whose options are worth something together, exclude each other, or make a product in a row.
+slots, here of one farm, whose options are worth something together, exclude each other, or make a product in a row.
 """
 
 from __future__ import annotations
@@ -137,25 +137,25 @@ def separated(problem: Problem, marked: Array) -> tuple[Problem, Rotations]:
     return rest, rotations.cut_into(LandPieces.of(problem.model, farms))
 
 
-def _on_links(block: Block, links: Array) -> Block:
-    values = pick(block.values, 0, links)
-    return replace(block, farm=block.farm[links], other_farm=block.other_farm[links], values=values)
+def _on_edges(block: Block, edges: Array) -> Block:
+    values = pick(block.values, 0, edges)
+    return replace(block, farm=block.farm[edges], other_farm=block.other_farm[edges], values=values)
 
 
 def _outside(block: Block, marked: Array) -> Iterator[Block]:
-    """The block without its links within marked farms, if any are left."""
-    links = np.flatnonzero(~marked[block.farm] | (block.farm != block.other_farm))
-    if len(links):
-        yield _on_links(block, links)
+    """The block without its edges within marked farms, if any are left."""
+    edges = np.flatnonzero(~marked[block.farm] | (block.farm != block.other_farm))
+    if len(edges):
+        yield _on_edges(block, edges)
 
 
 def _inner_blocks(blocks: tuple[Block, ...], marked: Array) -> Iterator[Block]:
-    """Their links within marked farms, with the earlier period first."""
+    """Their edges within marked farms, with the earlier period first."""
     for block in blocks:
-        links = np.flatnonzero(marked[block.farm] & (block.farm == block.other_farm))
-        if not len(links):
+        edges = np.flatnonzero(marked[block.farm] & (block.farm == block.other_farm))
+        if not len(edges):
             continue
-        inner = _on_links(block, links)
+        inner = _on_edges(block, edges)
         turned = replace(
             inner, period=inner.other_period, other_period=inner.period, values=inner.values.swapaxes(2, 3)
         )

@@ -12,7 +12,7 @@ from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span, listing, quoted, warning
 from cropdsl.check.symbols import AlreadyReported
 from cropdsl.data.overlay import matched_by_outline
-from cropdsl.data.plantings import ROLES, Plantings, numbered, read_plantings, with_period
+from cropdsl.data.plantings import ROLES, PlantingRows, numbered, read_plantings, with_period
 from cropdsl.data.sheet import MEASURE_WORDS, Sheet, attribute_name
 from cropdsl.ground.definitions import Definer
 from cropdsl.ground.sources import OUTLINE, member_indexes_for, options_of, read_source
@@ -92,7 +92,7 @@ def ground_history(statement: tree.History, definer: Definer, cyclic: bool) -> C
     return CropHistory(plantings[plantings[:, 1] < 0], mentioned[mentioned[:, 1] < 0], statement.span)
 
 
-def _part_doubts(sheet: Sheet, past: Plantings, farms: Sequence[str]) -> list[Diagnostic]:
+def _part_doubts(sheet: Sheet, past: PlantingRows, farms: Sequence[str]) -> list[Diagnostic]:
     """A history has no parts, so crops that shared a farm each count on all of it."""
     names = map(attribute_name, sheet.header)
     if not any(name in ("part", "share") or MEASURE_WORDS.search(name) for name in names):

@@ -38,22 +38,22 @@ class _Includer:
     errors: list[Diagnostic] = field(default_factory=list)
     is_complete: bool = True
 
-    def expand(self, statements: list[tree.Node], folder: str, chain: tuple[str, ...]) -> Iterator[tree.Node]:
-        """`folder` is that of these statements' file, from the model's own. `chain` has the files that led here."""
+    def expand(self, statements: list[tree.Node], folder: str, ancestors: tuple[str, ...]) -> Iterator[tree.Node]:
+        """`folder` is that of these statements' file, from the model's own. `ancestors` has the files that led here."""
         for statement in statements:
             if not isinstance(statement, tree.Include):
                 yield _with_paths_from(folder, statement)
             elif len(self.errors) < MOST_ERRORS:
-                yield from self._included(statement, folder, chain)
+                yield from self._included(statement, folder, ancestors)
 
-    def _included(self, statement: tree.Include, folder: str, chain: tuple[str, ...]) -> Iterator[tree.Node]:
+    def _included(self, statement: tree.Include, folder: str, ancestors: tuple[str, ...]) -> Iterator[tree.Node]:
         span = statement.path.span
         limits = self.reader.limits
         name = _joined(folder, statement.path.value)
         try:
             text, file = self.reader.model_text(name, span)
-            if os.path.realpath(file) in map(os.path.realpath, chain):
-                circle = " includes ".join(quoted(os.path.basename(each)) for each in (*chain, file))
+            if os.path.realpath(file) in map(os.path.realpath, ancestors):
+                circle = " includes ".join(quoted(os.path.basename(each)) for each in (*ancestors, file))
                 raise InputError(f"these files include each other in a circle: {circle}", span)
         except LimitError:
             raise
@@ -63,11 +63,11 @@ class _Includer:
             return
         self.size += max(len(text), _LEAST_SIZE)
         limits.check("model_bytes", self.size, "with the files that it includes, the model has {} characters", span)
-        limits.check("nesting", len(chain), "these files are included {} deep", span)
+        limits.check("nesting", len(ancestors), "these files are included {} deep", span)
         inner, errors = parse(text, file, limits)
         self.errors += errors
         self.texts.update(statement_texts(text, inner))
-        yield from self.expand(inner, posixpath.dirname(name.replace("\\", "/")), (*chain, file))
+        yield from self.expand(inner, posixpath.dirname(name.replace("\\", "/")), (*ancestors, file))
 
 
 def _joined(folder: str, path: str) -> str:

@@ -1,6 +1,6 @@
-"""The occurrences of a scope, in batches whose arrays broadcast along the axes (link, step, crop, other crop).
+"""The occurrences of a scope, in batches whose arrays broadcast along the axes (edge, step, crop, other crop).
 
-A link is a farm, or a farm with a neighbor; a step is a period, or a period with an earlier one. Pairs with history
+An edge is a farm, or a farm with a neighbor; a step is a period, or a period with an earlier one. Pairs with history
 have one axis for all three, as only some exist.
 """
 
@@ -18,7 +18,7 @@ from cropdsl.check.scopes import Partner, ScopeKind, previous_name, scope_of
 from cropdsl.check.symbols import AlreadyReported
 from cropdsl.ground.expressions import Evaluator
 from cropdsl.ground.frame import Frame, Variable, along
-from cropdsl.ir.layout import BASIC_KINDS, OVERALL_KINDS, PLANTING, AtomKind, Layout, chain_kind
+from cropdsl.ir.layout import BASIC_KINDS, OVERALL_KINDS, PLANTING, AtomKind, Layout, pattern_kind
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import NO_FACTOR
 from cropdsl.syntax import tree
@@ -37,7 +37,7 @@ class Batch:
     """Occurrences of one shape. `parts` has an index array for each name of the scope.
 
     `other_period` is given where the other planting is part of the plan, not of history. In a window,
-    `planted_in` is the period of the planting itself; a batch without it is all history. In a chain, `lags` are those
+    `planted_in` is the period of the planting itself; a batch without it is all history. In a pattern, `lags` are those
     that lie inside the plan, and the last axis runs through all combinations of their crops.
     """
 
@@ -59,7 +59,7 @@ class Batch:
     def kind(self) -> AtomKind:
         """The kind of the atom that an occurrence needs, or of the first of its two."""
         if self.lags:
-            return chain_kind(self.lags)
+            return pattern_kind(self.lags)
         axes = set(self.scope.axes_under(self.parts))
         kinds = (*OVERALL_KINDS, *BASIC_KINDS) if self.scope.is_overall else BASIC_KINDS
         return next(kind for kind in kinds if set(kind.axes) == axes)
@@ -138,16 +138,16 @@ class Occurrences:
             yield from self._windows(scope, self.lags(node))
             return
         if scope.earlier:
-            yield from self._chains(scope)
+            yield from self._patterns(scope)
             return
         if scope.partner is None:
             yield Batch(scope, {axis: self._every(axis) for axis in scope.axes_under(bound)})
             return
-        links = self._links(scope.partner)
+        edges = self._edges(scope.partner)
         lags = self.lags(node)
-        if len(links):
-            yield from self._pairs_in_plan(scope, links, lags)
-            yield from self._pairs_with_history(scope, links, lags)
+        if len(edges):
+            yield from self._pairs_in_plan(scope, edges, lags)
+            yield from self._pairs_with_history(scope, edges, lags)
 
     def note_unknown_past(self, node: tree.Scope, values_of: Callable[[Batch], Array]) -> None:
         """Add to `unknown_past` where the history is silent, and some crop there would have counted."""
@@ -156,37 +156,37 @@ class Occurrences:
             return
         lags = (1, *scope.earlier) if scope.earlier else self.lags(node)
         longest = lags[-1]
-        links = self._links(scope.partner or Partner.SAME_FARM)
+        edges = self._edges(scope.partner or Partner.SAME_FARM)
         for past in range(-min(longest, _FURTHEST_WARNED_OF), 0):
-            silent = links[self.history.silent_farms(past, self.model)[links[:, 1]]]
+            silent = edges[self.history.silent_farms(past, self.model)[edges[:, 1]]]
             periods = [period for period in range(len(self.model.periods)) if period - past in lags]
             counts = np.zeros(len(silent), bool)
             for period in periods if len(silent) else ():
-                counts |= _counts_by_link(values_of, self._supposed(scope, silent, period, period - past))
+                counts |= _counts_by_edge(values_of, self._supposed(scope, silent, period, period - past))
                 if counts.all():
                     break
             if counts.any():
                 self.unknown_past[past] = np.union1d(self.unknown_past.get(past, []), silent[counts, 1]).astype(int)
 
-    def _supposed(self, scope: ScopeKind, links: Array, period: int, lag: int) -> Batch:
-        """The occurrences that there would be if every crop had grown on these links, `lag` before the period."""
+    def _supposed(self, scope: ScopeKind, edges: Array, period: int, lag: int) -> Batch:
+        """The occurrences that there would be if every crop had grown on these edges, `lag` before the period."""
         if scope.is_window:
-            farm = along(links[:, 0], 0, AXES)
+            farm = along(edges[:, 0], 0, AXES)
             return Batch(
                 scope, {"farm": farm, "period": np.array(period), "crop": self._every("crop"), "lag": np.array(lag)}
             )
         if scope.earlier:
-            return self._chain(scope, links[:, 0], np.array(period), {})
+            return self._pattern(scope, edges[:, 0], np.array(period), {})
         every_crop = np.arange(len(self.model.crops))
-        return Batch(scope, self._pair_parts(scope, links, np.array(period), every_crop, np.array(lag)))
+        return Batch(scope, self._pair_parts(scope, edges, np.array(period), every_crop, np.array(lag)))
 
     def _every(self, axis: str) -> Array:
         layout = self.model.layout
         count = {"farm": layout.farms, "period": layout.periods, "crop": layout.crops, "family": layout.families}[axis]
         return along(np.arange(count), _AXIS_OF[axis], AXES)
 
-    def _links(self, partner: Partner) -> Array:
-        """(links, 2) each farm with the farm of its partner."""
+    def _edges(self, partner: Partner) -> Array:
+        """(edges, 2) each farm with the farm of its partner."""
         if partner is Partner.SAME_FARM:
             farms = np.arange(len(self.model.farms))
             return np.column_stack([farms, farms])
@@ -220,12 +220,12 @@ class Occurrences:
             columns = {"farm": farm, "period": period, "crop": crop, "lag": period - past_period}
             yield Batch(scope, {name: along(values, 0, AXES) for name, values in columns.items()})
 
-    def _chains(self, scope: ScopeKind) -> Iterator[Batch]:
-        """A batch for the periods whose chains lie inside the plan, and one for each that reaches into history."""
+    def _patterns(self, scope: ScopeKind) -> Iterator[Batch]:
+        """A batch for the periods whose patterns lie inside the plan, and one for each that reaches into history."""
         farms, periods, _ = self.model.shape
         first_whole = 0 if self.cyclic else min(scope.earlier[-1], periods)
         if first_whole < periods:
-            yield self._chain(scope, np.arange(farms), along(np.arange(first_whole, periods), 1, AXES), {})
+            yield self._pattern(scope, np.arange(farms), along(np.arange(first_whole, periods), 1, AXES), {})
         for period in range(first_whole):
             farm = np.arange(farms)
             known: dict[int, Array] = {}
@@ -239,9 +239,9 @@ class Occurrences:
                 known[lag] = past[spans(start[farm], count), 2]
                 farm = np.repeat(farm, count)
             if len(farm):
-                yield self._chain(scope, farm, np.array(period), known)
+                yield self._pattern(scope, farm, np.array(period), known)
 
-    def _chain(self, scope: ScopeKind, farm: Array, period: Array, known: dict[int, Array]) -> Batch:
+    def _pattern(self, scope: ScopeKind, farm: Array, period: Array, known: dict[int, Array]) -> Batch:
         """At some lags, history gives a `known` crop for each of the farms. At the others any crop may stand."""
         lags = tuple(lag for lag in (1, *scope.earlier) if lag not in known)
         crops = np.indices((len(self.model.crops),) * len(lags))
@@ -251,45 +251,45 @@ class Occurrences:
         return Batch(scope, parts, lags=lags)
 
     def _pair_parts(
-        self, scope: ScopeKind, links: Array, period: Array, other_crop: Array, lag: Array
+        self, scope: ScopeKind, edges: Array, period: Array, other_crop: Array, lag: Array
     ) -> dict[str, Array]:
         parts = {
-            "farm": along(links[:, 0], 0, AXES),
+            "farm": along(edges[:, 0], 0, AXES),
             "period": period,
             "crop": self._every("crop"),
             scope.other_crop: other_crop,
             "lag": lag,
         }
         if scope.needs_neighbors:
-            parts["neighbor"] = along(links[:, 1], 0, AXES)
+            parts["neighbor"] = along(edges[:, 1], 0, AXES)
         return parts
 
-    def _pairs_in_plan(self, scope: ScopeKind, links: Array, lags: range) -> Iterator[Batch]:
+    def _pairs_in_plan(self, scope: ScopeKind, edges: Array, lags: range) -> Iterator[Batch]:
         """A batch for each lag."""
         _, periods, crops = self.model.shape
         for lag in lags if self.cyclic else range(lags.start, min(lags.stop, periods)):
             period = along(np.arange(0 if self.cyclic else lag, periods), 1, AXES)
-            parts = self._pair_parts(scope, links, period, np.arange(crops), np.array(lag))
+            parts = self._pair_parts(scope, edges, period, np.arange(crops), np.array(lag))
             yield Batch(scope, parts, (period - lag) % periods)
 
-    def _pairs_with_history(self, scope: ScopeKind, links: Array, lags: range) -> Iterator[Batch]:
+    def _pairs_with_history(self, scope: ScopeKind, edges: Array, lags: range) -> Iterator[Batch]:
         """One batch for every planting of the past that is near enough, with each period that it reaches."""
         farms, periods, crops = self.model.shape
         past = self.history.plantings[-self.history.plantings[:, 1] < lags.stop]
         past = past[np.argsort(past[:, 0], kind="stable")]
         start = indptr(past[:, 0], farms)
-        count = np.diff(start)[links[:, 1]]
+        count = np.diff(start)[edges[:, 1]]
         self.model.limits.reserve(float(count.sum()) * periods * crops, 32, "the history")
-        link = np.repeat(np.arange(len(links)), count)
-        _, past_period, past_crop = past[spans(start[links[:, 1]], count)].T
+        edge = np.repeat(np.arange(len(edges)), count)
+        _, past_period, past_crop = past[spans(start[edges[:, 1]], count)].T
         pair, period = np.nonzero(np.arange(periods) - past_period[:, None] < lags.stop)
         if len(pair):
             columns = (along(values, 0, AXES) for values in (period, past_crop[pair], period - past_period[pair]))
-            yield Batch(scope, self._pair_parts(scope, links[link[pair]], *columns))
+            yield Batch(scope, self._pair_parts(scope, edges[edge[pair]], *columns))
 
 
-def _counts_by_link(values_of: Callable[[Batch], Array], batch: Batch) -> Array:
-    """Which links have a value that is not 0. If the data has none for such occurrences, any of them may."""
+def _counts_by_edge(values_of: Callable[[Batch], Array], batch: Batch) -> Array:
+    """Which edges have a value that is not 0. If the data has none for such occurrences, any of them may."""
     try:
         values = values_of(batch)
     except InputError:

@@ -24,15 +24,15 @@ from cropdsl.ground.rows import ground_requirement
 from cropdsl.ground.rules import ground_rule
 from cropdsl.ground.splitting import average_warnings, check_borders, check_parts, check_slivers, ground_split
 from cropdsl.ground.totals import ground_total
-from cropdsl.ir.layout import BASIC_KINDS, OVERALL_KINDS, AtomKind, Decision, Domain, chain_kind
+from cropdsl.ir.layout import BASIC_KINDS, OVERALL_KINDS, AtomKind, Decision, Domain, pattern_kind
 from cropdsl.ir.model import Land, Measures, Model
-from cropdsl.ir.rules import PLANT, SPLIT, PlantRule, Requirement, Rule, SplitRule
+from cropdsl.ir.rules import PLANT, SPLIT, CostFunction, PlantRule, Requirement, SplitRule
 from cropdsl.syntax import tree
 from cropdsl.syntax.parser import MOST_ERRORS
 
 # What presolve and the lowerings keep for each planting, whatever the rules are.
 _BYTES_PER_PLANTING = 100
-_BYTES_PER_CHAIN = 40
+_BYTES_PER_PATTERN = 40
 _GROUNDED = tree.NamedRule | tree.Title | tree.History | tree.Aliases | tree.Neighbors | tree.Plant | tree.Split
 
 
@@ -59,7 +59,7 @@ def ground(
             raise NotImplementedError(f"nothing grounds {type(statement).__name__}")
     model = _bare_model(front)
     reader.limits.reserve(model.layout.planting_count, _BYTES_PER_PLANTING, "this model", Span(file))
-    _reserve_chains(model, front)
+    _reserve_patterns(model, front)
     cyclic = model.is_cyclic
     history = _history(front, cyclic)
     model = replace(model, land=_with_neighbors(front, model.land), plant=_plant_rule(front))
@@ -90,17 +90,17 @@ def _add_measure_as_term(front: FrontEnd, term: MeasureTerm) -> None:
 
 
 def _atom_kinds(needs: NeededAtoms) -> tuple[AtomKind, ...]:
-    """A chain that begins in history is a shorter one inside the plan."""
+    """A pattern that begins in history is a shorter one inside the plan."""
     overall = [kind for kind in OVERALL_KINDS if frozenset(kind.axes) in needs.overall_axes]
-    chains = sorted({lags[: length + 1] for lags in needs.chain_lags for length in range(len(lags))})
-    return (*BASIC_KINDS, *overall, *map(chain_kind, chains))
+    patterns = sorted({lags[: length + 1] for lags in needs.pattern_lags for length in range(len(lags))})
+    return (*BASIC_KINDS, *overall, *map(pattern_kind, patterns))
 
 
-def _reserve_chains(model: Model, front: FrontEnd) -> None:
-    if longest := max((len(kind.lags) for kind in model.layout.chain_kinds), default=0):
+def _reserve_patterns(model: Model, front: FrontEnd) -> None:
+    if longest := max((len(kind.lags) for kind in model.layout.pattern_kinds), default=0):
         count = float(model.layout.slots) * float(len(model.crops)) ** min(longest + 1, 60)
         what = f"listing every crop after each {longest} crops, as previous[K] asks,"
-        model.limits.reserve(count, _BYTES_PER_CHAIN, what, Span(front.file))
+        model.limits.reserve(count, _BYTES_PER_PATTERN, what, Span(front.file))
 
 
 def _measures(front: FrontEnd, occurrences: Occurrences) -> Measures | None:
@@ -109,7 +109,7 @@ def _measures(front: FrontEnd, occurrences: Occurrences) -> Measures | None:
     for quantity in front.symbols.measures.values():
         needs.add(quantity.needs)
     occurrences.model = replace(occurrences.model, atom_kinds=_atom_kinds(needs))
-    _reserve_chains(occurrences.model, front)
+    _reserve_patterns(occurrences.model, front)
     measures = []
     for quantity in front.symbols.measures.values():
         with front.reporting(quantity.statement):
@@ -208,8 +208,8 @@ def _split_rule(front: FrontEnd, plant: PlantRule) -> SplitRule | None:
 
 
 def _with_rules(front: FrontEnd, occurrences: Occurrences) -> Model:
-    terms: list[Rule] = []
-    bans: list[Rule] = []
+    terms: list[CostFunction] = []
+    bans: list[CostFunction] = []
     requirements: list[Requirement] = []
     looked_at = {}
     for statement in front.checked:
@@ -230,7 +230,7 @@ def _with_rules(front: FrontEnd, occurrences: Occurrences) -> Model:
     return _without_unused_kinds(model)
 
 
-def _grounded(statement: tree.NamedRule, occurrences: Occurrences) -> tuple[Rule | None, list[Requirement]]:
+def _grounded(statement: tree.NamedRule, occurrences: Occurrences) -> tuple[CostFunction | None, list[Requirement]]:
     """The statement's term or ban, if it has one, and its rows. Its maxima are added to the model's decisions."""
     occurrences.bordering.clear()
     occurrences.unknown_past.clear()
@@ -259,7 +259,7 @@ def _grounded(statement: tree.NamedRule, occurrences: Occurrences) -> tuple[Rule
     return rule, rows
 
 
-def _applies(rule: Rule | None, rows: list[Requirement]) -> bool:
+def _applies(rule: CostFunction | None, rows: list[Requirement]) -> bool:
     if any(len(each.entries) for each in rows):
         return True
     if rule is None:
@@ -282,11 +282,11 @@ def _is_switched_off(statement: tree.Node, params: Mapping[str, ParamValue]) -> 
 
 
 def _without_unused_kinds(model: Model) -> Model:
-    """An overall scope or a chain that is switched off must not keep a solver from taking the model.
+    """An overall scope or a pattern that is switched off must not keep a solver from taking the model.
 
     Without decisions, nothing is numbered after those kinds.
     """
-    is_used = any(use.feature in (Feature.OVERALL, Feature.CHAINS) for use in model.feature_uses())
+    is_used = any(use.feature in (Feature.OVERALL, Feature.PATTERNS) for use in model.feature_uses())
     return model if is_used or model.decisions else replace(model, atom_kinds=BASIC_KINDS)
 
 

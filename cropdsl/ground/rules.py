@@ -8,11 +8,11 @@ from cropdsl.base.arrays import Array
 from cropdsl.ground.magnitude import check_magnitude
 from cropdsl.ground.occurrences import Batch, Occurrences, check_symmetry
 from cropdsl.ir.layout import PLANTING, AtomKind, Layout
-from cropdsl.ir.rules import Block, Rule
+from cropdsl.ir.rules import Block, CostFunction
 from cropdsl.syntax import tree
 
 
-def ground_rule(statement: tree.Term | tree.Forbid, occurrences: Occurrences) -> Rule:
+def ground_rule(statement: tree.Term | tree.Forbid, occurrences: Occurrences) -> CostFunction:
     """The rule of a checked statement."""
     atoms: dict[AtomKind, Array] = {}
     blocks = []
@@ -30,7 +30,7 @@ def ground_rule(statement: tree.Term | tree.Forbid, occurrences: Occurrences) ->
             atoms[batch.kind] = values[..., 0]
             continue
         if batch.scope.earlier:
-            atoms[batch.kind] = atoms.get(batch.kind, False) + _chain_values(batch, values, occurrences.model.layout)
+            atoms[batch.kind] = atoms.get(batch.kind, False) + _pattern_values(batch, values, occurrences.model.layout)
             continue
         farm = batch.parts["farm"].ravel()
         period = batch.parts["period"].ravel()
@@ -40,18 +40,18 @@ def ground_rule(statement: tree.Term | tree.Forbid, occurrences: Occurrences) ->
             # The other planting is history, so the pair is a value of this one.
             atoms[PLANTING] = np.zeros(occurrences.model.shape, values.dtype)
             np.add.at(atoms[PLANTING], (farm, period), values[:, 0, :, 0])
-    return Rule(statement.name.name, statement.name.span, atoms, tuple(blocks))
+    return CostFunction(statement.name.name, statement.name.span, atoms, tuple(blocks))
 
 
-def _chain_values(batch: Batch, values: Array, layout: Layout) -> Array:
+def _pattern_values(batch: Batch, values: Array, layout: Layout) -> Array:
     """Along the axes of the batch's kind of atom."""
-    by_chain = np.broadcast_to(values, (*values.shape[:2], *batch.shape[2:])).reshape(*values.shape[:2], -1)
+    by_pattern = np.broadcast_to(values, (*values.shape[:2], *batch.shape[2:])).reshape(*values.shape[:2], -1)
     period = batch.parts["period"].ravel()
     if len(batch.lags) > len(batch.scope.earlier):
-        # No chain ends in the periods before, so a value that is the same in all periods may stand for them too.
-        return by_chain if by_chain.shape[1] == 1 else np.pad(by_chain, ((0, 0), (period[0], 0), (0, 0)))
+        # No pattern ends in the periods before, so a value that is the same in all periods may stand for them too.
+        return by_pattern if by_pattern.shape[1] == 1 else np.pad(by_pattern, ((0, 0), (period[0], 0), (0, 0)))
     with_history = np.zeros(layout.shape_of(batch.kind), values.dtype)
-    np.add.at(with_history, (batch.parts["farm"].ravel(), period), by_chain[:, 0])
+    np.add.at(with_history, (batch.parts["farm"].ravel(), period), by_pattern[:, 0])
     return with_history
 
 

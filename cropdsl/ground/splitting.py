@@ -11,7 +11,7 @@ from cropdsl.base.diagnostics import Diagnostic, InputError, quoted, warning
 from cropdsl.ground.expressions import Evaluator
 from cropdsl.ground.frame import Frame
 from cropdsl.ir.model import Model
-from cropdsl.ir.rules import PlantRule, Requirement, Rule, SplitRule
+from cropdsl.ir.rules import CostFunction, PlantRule, Requirement, SplitRule
 from cropdsl.syntax import tree
 
 
@@ -47,7 +47,7 @@ def check_borders(model: Model, bordering: Iterable[int], name: tree.Name) -> No
             raise InputError(f"{what}, but parts have no place", name.span, hint)
 
 
-def check_slivers(model: Model, rule: Rule | Requirement, name: tree.Name) -> None:
+def check_slivers(model: Model, rule: CostFunction | Requirement, name: tree.Name) -> None:
     """Refuse a term or row that counts distinct crops on a farm where any sliver of land would count."""
     if model.split is None:
         return
@@ -93,7 +93,7 @@ def average_warnings(model: Model, statement: tree.Require, rule: Requirement) -
     entries = rule.entries.take(layout.is_share(rule.entries.first))
     period = layout.period_of(entries.first)
     has_several = (period != segment_max(entries.row, period, len(rule))[entries.row]).any()
-    if not (has_several or entries.is_product.any() or layout.is_chain(rule.entries.first).any()):
+    if not (has_several or entries.is_product.any() or layout.is_pattern(rule.entries.first).any()):
         return []
     message = f"on a split farm, {quoted(rule.name)} holds only on average over the parts"
     return [warning(message, statement.name.span, "for a rule that each part must keep, write: for each part")]

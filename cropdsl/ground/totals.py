@@ -14,7 +14,7 @@ from cropdsl.ground.magnitude import check_magnitude
 from cropdsl.ground.maxima import Maxima
 from cropdsl.ground.occurrences import Occurrences
 from cropdsl.ir.layout import AtomKind, Layout
-from cropdsl.ir.rules import Block, Entries, Requirement, Rule, numbering, row_tolerances
+from cropdsl.ir.rules import Block, CostFunction, Entries, Requirement, numbering, row_tolerances
 from cropdsl.syntax import tree
 
 _CONVEXITY = {
@@ -23,7 +23,7 @@ _CONVEXITY = {
 }
 
 
-def ground_total(statement: tree.Total, occurrences: Occurrences) -> tuple[Rule, list[Requirement]]:
+def ground_total(statement: tree.Total, occurrences: Occurrences) -> tuple[CostFunction, list[Requirement]]:
     """The term of a checked statement, and the rows that go with it."""
     evaluator = occurrences.evaluator
     layout = occurrences.model.layout
@@ -52,7 +52,7 @@ def ground_total(statement: tree.Total, occurrences: Occurrences) -> tuple[Rule,
     blocks = _blocks(occurrences, entries.take(entries.is_product), statement)
     atoms = _atoms(layout, entries.take(~entries.is_product))
     occurrences.store(sum(values.size for values in atoms.values()) + 4 * sum(len(each.entries) for each in rows), span)
-    return Rule(name, span, atoms, blocks, constant + 0.0, on_decisions if len(on_decisions) else None), rows
+    return CostFunction(name, span, atoms, blocks, constant + 0.0, on_decisions if len(on_decisions) else None), rows
 
 
 def _soft_rows(hinges: Hinges, statement: tree.Total) -> Requirement:
@@ -89,11 +89,11 @@ def _blocks(occurrences: Occurrences, products: Entries, statement: tree.Total) 
     blocks = []
     for number, (period, other_period, _) in enumerate(keys):
         pairs = products.take(group.ravel() == number)
-        link_key = layout.farm_of(pairs.first) * layout.farms + layout.farm_of(pairs.second)
-        links, link = np.unique(link_key, return_inverse=True)
-        occurrences.store(len(links) * layout.crops**2, statement.name.span)
-        values = np.zeros((len(links), 1, layout.crops, layout.crops))
-        values[link, 0, layout.crop_of(pairs.first), layout.crop_of(pairs.second)] = pairs.value
-        farm, other_farm = np.divmod(links, layout.farms)
+        edge_key = layout.farm_of(pairs.first) * layout.farms + layout.farm_of(pairs.second)
+        edges, edge = np.unique(edge_key, return_inverse=True)
+        occurrences.store(len(edges) * layout.crops**2, statement.name.span)
+        values = np.zeros((len(edges), 1, layout.crops, layout.crops))
+        values[edge, 0, layout.crop_of(pairs.first), layout.crop_of(pairs.second)] = pairs.value
+        farm, other_farm = np.divmod(edges, layout.farms)
         blocks.append(Block(farm, other_farm, np.array([period]), np.array([other_period]), values))
     return tuple(blocks)

@@ -36,11 +36,11 @@ class Assignment:
         if solution.parts is not None or model.decisions:
             self.values = np.concatenate([self.holds, solution.decided], dtype=float)
             layout.part(PLANTING, self.values)[:] = solution.shares()
-        for kind in layout.chain_kinds if solution.parts is not None else ():
+        for kind in layout.pattern_kinds if solution.parts is not None else ():
             shares = layout.part(kind, self.values)
             shares[:] = 0
             np.add.at(
-                shares, self.parts.farm, self.parts.share[:, None, None] * layout.chains(kind, self.parts.planted)
+                shares, self.parts.farm, self.parts.share[:, None, None] * layout.patterns(kind, self.parts.planted)
             )
             layout.part(kind, self.holds)[:] = shares > 0
         for rule in model.requirements:
@@ -101,7 +101,7 @@ class Assignment:
     def pairs(self, block: Block) -> PairsMade:
         """The pairs of a block that are made, in time proportional to their number."""
         layout = self.model.layout
-        link, part, other_part, share = self._meetings(block)
+        edge, part, other_part, share = self._meetings(block)
         slot = (part[:, None] * layout.periods + block.period).ravel()
         other_slot = (other_part[:, None] * layout.periods + block.other_period).ravel()
         count = self.crops_in_slot
@@ -114,11 +114,11 @@ class Assignment:
         crop = self._crops[start[slot[place]] + rank]
         other_crop = self._crops[start[other_slot[place]] + other_rank]
         meeting, step = np.divmod(place, len(block.period))
-        link = link[meeting]
+        edge = edge[meeting]
         return PairsMade(
-            first=layout.number(PLANTING, block.farm[link], block.period[step], crop),
-            second=layout.number(PLANTING, block.other_farm[link], block.other_period[step], other_crop),
-            value=block.full(layout.crops)[link, step, crop, other_crop],
+            first=layout.number(PLANTING, block.farm[edge], block.period[step], crop),
+            second=layout.number(PLANTING, block.other_farm[edge], block.other_period[step], other_crop),
+            value=block.full(layout.crops)[edge, step, crop, other_crop],
             share=1.0 if share is None else share[meeting],
         )
 
@@ -128,17 +128,17 @@ class Assignment:
         return np.repeat(np.arange(len(farms)), count), spans(self._part_start[farms], count)
 
     def _meetings(self, block: Block) -> tuple[Array, Array, Array, Array | None]:
-        """The link, the two parts and the share of each place where a link's sides meet. None is all of the land."""
+        """The edge, the two parts and the share of each place where an edge's sides meet. None is all of the land."""
         if self.solution.parts is None:
             return np.arange(len(block.farm)), block.farm, block.other_farm, None
-        link, part = self._parts_of(block.farm)
-        is_inner = block.farm[link] == block.other_farm[link]
-        # The rules never link a split farm to another, but a faulty plan may cut any farm. Its parts then mix freely.
-        position, other_part = self._parts_of(block.other_farm[link[~is_inner]])
+        edge, part = self._parts_of(block.farm)
+        is_inner = block.farm[edge] == block.other_farm[edge]
+        # The rules never edge a split farm to another, but a faulty plan may cut any farm. Its parts then mix freely.
+        position, other_part = self._parts_of(block.other_farm[edge[~is_inner]])
         outer_part = part[~is_inner][position]
         share = self.parts.share
         return (
-            np.concatenate([link[is_inner], link[~is_inner][position]]),
+            np.concatenate([edge[is_inner], edge[~is_inner][position]]),
             np.concatenate([part[is_inner], outer_part]),
             np.concatenate([part[is_inner], other_part]),
             np.concatenate([share[part[is_inner]], share[outer_part] * share[other_part]]),

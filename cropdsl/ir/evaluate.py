@@ -16,7 +16,7 @@ from cropdsl.ir.layout import PLANTING, Domain, Member
 from cropdsl.ir.measures import measured
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Decisions, decision_entries, decisions_of
-from cropdsl.ir.rules import PLANT, SPLIT, TOLERANCE, Rule
+from cropdsl.ir.rules import PLANT, SPLIT, TOLERANCE, CostFunction
 from cropdsl.ir.solution import Solution
 
 
@@ -138,7 +138,7 @@ def best_solution(model: Model, solutions: Iterable[Solution | None]) -> Solutio
     return given[0] if given else None
 
 
-def _term_value(term: Rule, assignment: Assignment) -> float:
+def _term_value(term: CostFunction, assignment: Assignment) -> float:
     gain = assignment.model.layout.flattened(term.atoms)[assignment.holds]
     if assignment.solution.parts is not None:
         gain = gain * assignment.values[: len(assignment.holds)][assignment.holds]

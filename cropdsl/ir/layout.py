@@ -7,9 +7,9 @@ split farm a planting is a share between 0 and 1, and the other atoms hold if th
 The atoms come first, kind after kind, and the plantings are the first kind. Each kind is an array with the axes
 (farm, period, crop or family), of length 1 along an axis that it does not tell apart. The decisions follow.
 
-A *chain* is an atom that holds if a planting follows certain crops at certain lags, and on a split farm counts by the
-share of the parts that have it. Its last axis runs through the crop, and then the crop at each lag. Chains come last,
-and only `evaluate` and `reductions/chains` meet them.
+A *pattern* is an atom that holds if a planting follows certain crops at certain lags, and on a split farm counts by the
+share of the parts that have it. Its last axis runs through the crop, and then the crop at each lag. Patterns come last,
+and only `evaluate` and `reductions/patterns` meet them.
 
 A *slot* is one farm in one period, and has the number farm × periods + period.
 """
@@ -44,7 +44,7 @@ class AtomKind:
 
     axes: tuple[str, ...]
     suffix: str = ""
-    lags: tuple[int, ...] = ()  # of a chain
+    lags: tuple[int, ...] = ()  # of a pattern
 
     @property
     def by_farm(self) -> bool:
@@ -77,7 +77,7 @@ OVERALL_KINDS = (
 """The kinds that a model has only if an overall scope needs them."""
 
 
-def chain_kind(lags: tuple[int, ...]) -> AtomKind:
+def pattern_kind(lags: tuple[int, ...]) -> AtomKind:
     return replace(PLANTING, lags=lags)
 
 
@@ -168,15 +168,15 @@ class Layout:
 
     @property
     def distinct_kinds(self) -> tuple[AtomKind, ...]:
-        """The kinds of atom other than plantings and chains."""
+        """The kinds of atom other than plantings and patterns."""
         return tuple(kind for kind in self.kinds[1:] if not kind.lags)
 
     @property
-    def chain_kinds(self) -> tuple[AtomKind, ...]:
+    def pattern_kinds(self) -> tuple[AtomKind, ...]:
         return tuple(kind for kind in self.kinds if kind.lags)
 
     @property
-    def _first_chain(self) -> int:
+    def _first_pattern(self) -> int:
         return self.range_of(self.distinct_kinds[-1]).stop
 
     def groups_of(self, kind: AtomKind) -> tuple[Array, int]:
@@ -221,11 +221,11 @@ class Layout:
         return self.is_in(PLANTING, variables)
 
     def is_distinct(self, variables: Array) -> Array:
-        """Which are atoms other than plantings and chains."""
-        return np.asarray((variables >= self.planting_count) & (variables < self._first_chain))
+        """Which are atoms other than plantings and patterns."""
+        return np.asarray((variables >= self.planting_count) & (variables < self._first_pattern))
 
-    def is_chain(self, variables: Array) -> Array:
-        return np.asarray((variables >= self._first_chain) & (variables < self.atom_count))
+    def is_pattern(self, variables: Array) -> Array:
+        return np.asarray((variables >= self._first_pattern) & (variables < self.atom_count))
 
     def is_decision(self, variables: Array) -> Array:
         return np.asarray(variables >= self.atom_count)
@@ -262,7 +262,7 @@ class Layout:
         return by_variable[: self.atom_count], by_variable[self.atom_count :]
 
     def distinct_atoms(self) -> Array:
-        return np.arange(self.planting_count, self._first_chain)
+        return np.arange(self.planting_count, self._first_pattern)
 
     def domains(self) -> Array:
         """(variables,) the `Domain` of each."""
@@ -362,10 +362,10 @@ class Layout:
                 group, count = self.groups_of(kind)
                 holds = holds @ (group[:, None] == np.arange(count))
             parts.append(holds.ravel())
-        return np.concatenate([*parts, *(self.chains(kind, planted).ravel() for kind in self.chain_kinds)])
+        return np.concatenate([*parts, *(self.patterns(kind, planted).ravel() for kind in self.pattern_kinds)])
 
-    def chains(self, kind: AtomKind, planted: Array) -> Array:
-        """(farms or parts, periods, chains) which hold on each."""
+    def patterns(self, kind: AtomKind, planted: Array) -> Array:
+        """(farms or parts, periods, patterns) which hold on each."""
         holds = planted
         for lag in kind.lags:
             earlier = np.roll(planted, lag, axis=1)
@@ -374,12 +374,12 @@ class Layout:
             holds = (holds[..., None] & earlier[:, :, None, :]).reshape(len(planted), self.periods, -1)
         return holds
 
-    def plantings_of(self, chains: Array) -> tuple[Array, Array]:
-        """Those that each chain needs, as (position of the chain, planting)."""
+    def plantings_of(self, patterns: Array) -> tuple[Array, Array]:
+        """Those that each pattern needs, as (position of the pattern, planting)."""
         positions = []
         plantings = []
-        for kind, where, (farm, period, chain) in self.by_kind(chains, self.chain_kinds):
-            crops = np.unravel_index(chain, (self.crops,) * (len(kind.lags) + 1))
+        for kind, where, (farm, period, pattern) in self.by_kind(patterns, self.pattern_kinds):
+            crops = np.unravel_index(pattern, (self.crops,) * (len(kind.lags) + 1))
             for lag, crop in zip((0, *kind.lags), crops):
                 positions.append(np.flatnonzero(where))
                 plantings.append(self.number(PLANTING, farm, (period - lag) % self.periods, crop))
@@ -396,7 +396,7 @@ class Layout:
             values = self.part(kind, by_variable)
             if values.size:
                 total = total + (values[:, :, self.groups_of(kind)[0]] if kind.by_family or self.states else values)
-        for kind in self.chain_kinds:
+        for kind in self.pattern_kinds:
             total = total + self.part(kind, by_variable).reshape(*total.shape, -1).sum(3, by_variable.dtype)
         return total
 

@@ -19,12 +19,12 @@ from cropdsl.base.limits import Limits
 from cropdsl.check.scopes import previous_name
 from cropdsl.data.sheet import Reading
 from cropdsl.ir.layout import BASIC_KINDS, PLANTING, AtomKind, Decision, Domain, Layout, Member, States
-from cropdsl.ir.rules import PLANT, SPLIT, MeasureRows, PlantRule, Requirement, Rule, SplitRule
+from cropdsl.ir.rules import PLANT, SPLIT, CostFunction, MeasureRows, PlantRule, Requirement, SplitRule
 
 
 @dataclass(frozen=True, eq=False)
 class Land:
-    """Where the farms lie. From a field map, `shapes` and `crs` are those of its `Features`."""
+    """Where the farms lie. From a field map, `shapes` and `crs` are those of its `Geometries`."""
 
     positions: Array  # (farms, 2)
     edges: Array  # (pairs of neighbors, 2), each pair once, the smaller farm first
@@ -92,8 +92,8 @@ class Model:
     family_of: Array  # (crops,) positions in `families`, or -1 if there are none
     land: Land
     plant: PlantRule
-    terms: tuple[Rule, ...]
-    bans: tuple[Rule, ...]
+    terms: tuple[CostFunction, ...]
+    bans: tuple[CostFunction, ...]
     requirements: tuple[Requirement, ...]
     decisions: tuple[Decision, ...] = ()
     split: SplitRule | None = None
@@ -164,7 +164,7 @@ class Model:
         return [decision for decision in self.decisions if decision.maximum_in is None]
 
     @property
-    def rules(self) -> tuple[Rule | Requirement, ...]:
+    def rules(self) -> tuple[CostFunction | Requirement, ...]:
         """Its `forbid` and `require` statements."""
         return (*self.bans, *(rule for rule in self.requirements if rule.is_written))
 
@@ -190,9 +190,9 @@ class Model:
             self, decisions=(*self.decisions, definition.defines), requirements=(*self.requirements, definition)
         )
 
-    def users_of(self, kind: AtomKind) -> list[Rule | Requirement]:
+    def users_of(self, kind: AtomKind) -> list[CostFunction | Requirement]:
         """The terms and rules that have atoms of this kind."""
-        users: list[Rule | Requirement] = [rule for rule in (*self.terms, *self.bans) if kind in rule.atoms]
+        users: list[CostFunction | Requirement] = [rule for rule in (*self.terms, *self.bans) if kind in rule.atoms]
         return users + [rule for rule in self.requirements if self.layout.is_in(kind, rule.entries.first).any()]
 
     def feature_uses(self) -> list[FeatureUse]:
@@ -205,7 +205,7 @@ class Model:
         for decision in self.decisions:
             uses.append(FeatureUse(_feature_of(decision), decision.maximum_in or decision.name, decision.span))
         for kind in self.atom_kinds[len(BASIC_KINDS) :]:
-            feature = Feature.CHAINS if kind.lags else Feature.OVERALL
+            feature = Feature.PATTERNS if kind.lags else Feature.OVERALL
             uses += [FeatureUse(feature, rule.name, rule.span) for rule in self.users_of(kind)]
         return uses
 
@@ -221,7 +221,7 @@ class Model:
         return {axis: place[axis] for axis in kind.axes}
 
     def groups_of(self, kind: AtomKind) -> tuple[str, ...]:
-        """The names along the last axis of a kind of atom that is no chain."""
+        """The names along the last axis of a kind of atom that is no pattern."""
         if kind.by_family:
             return self.families
         return self.crops if kind == PLANTING or self.states is None else (*self.states.names, "empty")

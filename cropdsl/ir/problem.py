@@ -221,7 +221,7 @@ def block_pairs(block: Block, allowed: Array) -> Pairs:
     used = np.broadcast_to(block.values.any((0, 1)), (crops, crops))
     crop, other_crop = np.array(np.nonzero(used), np.int32)
     values = stored.reshape(*stored.shape[:2], -1) if used.all() else stored[:, :, crop, other_crop]
-    # (links, steps, 1) the first planting of each slot
+    # (edges, steps, 1) the first planting of each slot
     start, other_start = ((slots * crops).astype(np.int32)[..., None] for slots in block.slots(periods))
     first = start + crop
     second = other_start + other_crop

@@ -37,20 +37,20 @@ Sense = Literal["<=", ">=", "=="]
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Pairs of plantings, stored without listing them.
+    """Pairs of plantings, stored without listing them. An *edge* is two farms, or one farm with itself.
 
-    `values[link, step, c, d]` is for crop c on `farm[link]` in `period[step]`, together with crop d on
-    `other_farm[link]` in `other_period[step]`.
+    `values[edge, step, c, d]` is for crop c on `farm[edge]` in `period[step]`, together with crop d on
+    `other_farm[edge]` in `other_period[step]`.
     """
 
-    farm: Array  # (links,)
-    other_farm: Array  # (links,)
+    farm: Array  # (edges,)
+    other_farm: Array  # (edges,)
     period: Array  # (steps,)
     other_period: Array  # (steps,)
-    values: Array  # broadcasts to (links, steps, crops, crops)
+    values: Array  # broadcasts to (edges, steps, crops, crops)
 
     def slots(self, periods: int) -> tuple[Array, Array]:
-        """(links, steps) the slot on either side."""
+        """(edges, steps) the slot on either side."""
         return self.farm[:, None] * periods + self.period, self.other_farm[:, None] * periods + self.other_period
 
     def full(self, crops: int) -> Array:
@@ -64,8 +64,10 @@ class Block:
 
 
 @dataclass(frozen=True, eq=False)
-class Rule:
+class CostFunction:
     """A term, with what it adds for each occurrence; or a ban, with True for each forbidden one.
+
+    In a cost function network these are the soft and the hard cost functions. A `require` is a `Requirement`.
 
     A total is a term too. Where it bends, it also has a `Requirement` with its name.
     """

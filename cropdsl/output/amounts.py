@@ -7,7 +7,7 @@ import numpy as np
 from cropdsl.base.diagnostics import InputError, did_you_mean, quoted
 from cropdsl.data.cells import as_text
 from cropdsl.data.members import MemberIndex
-from cropdsl.data.plantings import Plantings
+from cropdsl.data.plantings import PlantingRows
 from cropdsl.data.sheet import Sheet
 from cropdsl.ir.layout import Decision, Member
 from cropdsl.ir.model import Model
@@ -32,7 +32,7 @@ def part_labels(model: Model, sheet: Sheet) -> list[str] | None:
     return [str(row) for row in range(len(sheet))]
 
 
-def parts_in(model: Model, sheet: Sheet, found: Plantings, labels: list[str]) -> Parts:
+def parts_in(model: Model, sheet: Sheet, found: PlantingRows, labels: list[str]) -> Parts:
     """Where land may lie empty, what the shares leave of a farm is an empty part."""
     rows_of: dict[tuple[int, str], list[int]] = {}
     for planting, (farm, row) in enumerate(zip(found.farm.tolist(), found.row.tolist())):

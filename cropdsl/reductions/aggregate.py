@@ -17,7 +17,7 @@ from cropdsl.base.diagnostics import InputError
 from cropdsl.base.features import Capabilities, Feature
 from cropdsl.ir.layout import PLANTING, Layout
 from cropdsl.ir.model import Model
-from cropdsl.ir.rules import NO_FACTOR, Entries, Requirement, Rule
+from cropdsl.ir.rules import NO_FACTOR, CostFunction, Entries, Requirement
 from cropdsl.ir.solution import Solution
 from cropdsl.reductions.contract import Keeps, Reduction, Rewrite
 from cropdsl.reductions.presolve import presolve
@@ -51,7 +51,7 @@ def _aggregated(model: Model) -> Model:
     bans = [_by_families(ban, membership, allowed) for ban in model.bans]
     impossible = ~(allowed @ membership)
     if impossible.any():
-        bans.append(Rule("no possible crop", None, {PLANTING: impossible}))
+        bans.append(CostFunction("no possible crop", None, {PLANTING: impossible}))
     return replace(
         model,
         crops=model.families,
@@ -62,7 +62,7 @@ def _aggregated(model: Model) -> Model:
     )
 
 
-def _by_families(rule: Rule, membership: Array, allowed: Array) -> Rule:
+def _by_families(rule: CostFunction, membership: Array, allowed: Array) -> CostFunction:
     atoms = {}
     for kind, values in rule.atoms.items():
         if kind.by_family:
@@ -76,7 +76,7 @@ def _by_families(rule: Rule, membership: Array, allowed: Array) -> Rule:
         replace(block, values=_over_families(_over_families(block.values, 2, membership), 3, membership))
         for block in rule.blocks
     ]
-    return Rule(rule.name, rule.span, atoms, tuple(blocks), rule.constant)
+    return CostFunction(rule.name, rule.span, atoms, tuple(blocks), rule.constant)
 
 
 def _over_families(values: Array, axis: int, membership: Array) -> Array:

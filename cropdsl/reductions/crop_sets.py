@@ -18,7 +18,7 @@ from cropdsl.base.arrays import Array, concatenate, segment_max
 from cropdsl.ir.layout import BASIC_KINDS, PLANTING
 from cropdsl.ir.model import Model
 from cropdsl.ir.problem import Problem
-from cropdsl.ir.rules import Block, Entries, PlantRule, Requirement, Rule
+from cropdsl.ir.rules import Block, CostFunction, Entries, PlantRule, Requirement
 from cropdsl.reductions.contract import Keeps, Reduction, Rewrite
 from cropdsl.reductions.presolve import presolve
 from cropdsl.reductions.substitution import Substitution
@@ -61,7 +61,7 @@ def _by_sets(problem: Problem) -> Rewrite | None:
 
     unary = layout.part(PLANTING, problem.values) @ members.T - _crowding_cost(model.plant, members.sum(1))
     decisions = layout.decision_variables()
-    term = Rule(
+    term = CostFunction(
         name="sets of crops",
         span=None,
         atoms={PLANTING: unary},
@@ -69,9 +69,11 @@ def _by_sets(problem: Problem) -> Rewrite | None:
         constant=problem.constant + float(problem.values[atoms].sum()),
         decisions=substitution.entries(Entries.linear(np.zeros_like(decisions), decisions, problem.values[decisions])),
     )
-    bans = [Rule("not a candidate", None, {PLANTING: ~is_possible.reshape(shape)})]
+    bans = [CostFunction("not a candidate", None, {PLANTING: ~is_possible.reshape(shape)})]
     for position, block in problem.bans:
-        bans.append(Rule(model.bans[position].name, model.bans[position].span, blocks=(_on_sets(block, members),)))
+        bans.append(
+            CostFunction(model.bans[position].name, model.bans[position].span, blocks=(_on_sets(block, members),))
+        )
     requirements = [_requirement(problem, number, substitution) for number in range(len(model.requirements))]
     requirements.append(_missed_bonuses(problem, substitution))
     rewrite = Rewrite.of(

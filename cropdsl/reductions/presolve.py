@@ -18,16 +18,16 @@ from cropdsl.base.stopping import checkpoint
 from cropdsl.ir.layout import PLANTING
 from cropdsl.ir.model import Model
 from cropdsl.ir.problem import Problem, Rows
-from cropdsl.ir.rules import Block, Entries, Rule
+from cropdsl.ir.rules import Block, CostFunction, Entries
 
-# Long chains of consequences are rare, and a solver finds what is left.
+# Long patterns of consequences are rare, and a solver finds what is left.
 _MOST_ROUNDS = 20
 
 
 def presolve(model: Model) -> Problem:
     """Of a model that `order.for_presolve` gave. Raises InfeasibleError where this alone shows that it has no plan."""
     layout = model.layout
-    assert not layout.chain_kinds
+    assert not layout.pattern_kinds
     values, blocks = _summed(model, model.terms, float)
     forbidden, bans = _summed(model, model.bans, bool)
     problem = Problem(
@@ -62,7 +62,7 @@ def without_settled_rows(problem: Problem) -> Problem:
     return _without_idle_rows(problem, reach)
 
 
-def _summed(model: Model, rules: tuple[Rule, ...], kind: type) -> tuple[Array, list[tuple[int, Block]]]:
+def _summed(model: Model, rules: tuple[CostFunction, ...], kind: type) -> tuple[Array, list[tuple[int, Block]]]:
     """What the rules give each variable together, and their blocks of two plantings by the rule's position."""
     layout = model.layout
     by_variable: Array = np.zeros(layout.count, kind)

@@ -16,8 +16,8 @@ from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, along_axes
 from cropdsl.ir.rules import (
     TOLERANCE,
+    CostFunction,
     Entries,
-    Rule,
     defining_maxima,
     hard_rows,
 )
@@ -106,7 +106,9 @@ class Baseline:
         straight = np.where(bends, 0, old)
         by_planting = weight[:, :, None] * (straight[:, :, :-1] - straight[:, :, -1:])
         constant = float((weight * (straight[:, :, -1] + (old * bends).sum(2) - 1)).sum())
-        near = replace(model, terms=(*model.terms, Rule(CHANGES, None, {PLANTING: by_planting}, constant=constant)))
+        near = replace(
+            model, terms=(*model.terms, CostFunction(CHANGES, None, {PLANTING: by_planting}, constant=constant))
+        )
         if not bends.any():
             return near
 
@@ -128,7 +130,7 @@ class Baseline:
         layout = model.layout
         is_lost = self.of_lost_crops > 0
         slots = np.flatnonzero((weight > 0) & ~is_lost)
-        term = Rule(CHANGES, None, constant=-float(weight[is_lost].sum()))
+        term = CostFunction(CHANGES, None, constant=-float(weight[is_lost].sum()))
         if not len(slots):
             return replace(model, terms=(*model.terms, term))
         variables = layout.count + np.arange(len(slots))

@@ -15,7 +15,7 @@ from cropdsl.base.arrays import Array, concatenate, indptr, locate, pick, spans
 from cropdsl.base.features import WHOLE_MODEL, Capabilities, Feature
 from cropdsl.ir.layout import PLANTING
 from cropdsl.ir.model import Land, Model
-from cropdsl.ir.rules import NO_FACTOR, Block, Entries, Requirement, RowBinder, Rule
+from cropdsl.ir.rules import NO_FACTOR, Block, CostFunction, Entries, Requirement, RowBinder
 from cropdsl.ir.solution import Solution
 from cropdsl.reductions.contract import Keeps, Reduction, Rewrite
 
@@ -36,7 +36,7 @@ class Restriction(Reduction):
 
 def confined(model: Model, allowed: Array) -> Model:
     """The model with only these plantings. `allowed` is (farms, periods, crops)."""
-    return replace(model, bans=(*model.bans, Rule("not a candidate", None, {PLANTING: ~allowed})))
+    return replace(model, bans=(*model.bans, CostFunction("not a candidate", None, {PLANTING: ~allowed})))
 
 
 def without_other_names(part: Model) -> Model:
@@ -59,14 +59,14 @@ class Subproblems:
         CAPABILITIES.check(model.feature_uses(), [WHOLE_MODEL])
         self.model = model
         layout = model.layout
-        self._links = {
+        self._edges = {
             block: _ByFarm(block.farm, block.other_farm, layout.farms)
             for rule in (*model.terms, *model.bans)
             for block in rule.blocks
         }
         self._entries = {rule: _ByFarm(*entry_farms(layout, rule.entries), layout.farms) for rule in model.requirements}
         self._entry_count = {rule: np.bincount(rule.entries.row, minlength=len(rule)) for rule in model.requirements}
-        self._edges = _ByFarm(model.land.edges[:, 0], model.land.edges[:, 1], layout.farms)
+        self._neighbors = _ByFarm(model.land.edges[:, 0], model.land.edges[:, 1], layout.farms)
         atoms = layout.atoms(np.zeros(model.shape, bool) if planted is None else planted)
         self._holds = np.append(atoms, True)  # NO_FACTOR reads the last.
         self._activity = {rule: rule.entries.activity(atoms, len(rule)) for rule in model.requirements}
@@ -88,11 +88,11 @@ class Subproblems:
         """The model on these farms, in this order. It may take only a share of what is unused in rows with others."""
         model = self.model
         place = _Places(farms)
-        edges = place(model.land.edges[self._edges.touching(farms)])
+        neighbors = place(model.land.edges[self._neighbors.touching(farms)])
         part = replace(
             model,
             farms=tuple(model.farms[farm] for farm in farms.tolist()),
-            land=model.land.of_farms(farms, np.sort(edges[(edges >= 0).all(1)], axis=1)),
+            land=model.land.of_farms(farms, np.sort(neighbors[(neighbors >= 0).all(1)], axis=1)),
             terms=tuple(self._rule(rule, farms, place) for rule in model.terms),
             bans=tuple(self._rule(rule, farms, place) for rule in model.bans),
             requirements=tuple(self._requirement(rule, farms, share_of_room) for rule in model.requirements),
@@ -109,33 +109,33 @@ class Subproblems:
         """What each entry adds to its row now."""
         return np.asarray(entries.value * (self._holds[entries.first] & self._holds[entries.second]))
 
-    def _rule(self, rule: Rule, farms: Array, place: _Places) -> Rule:
+    def _rule(self, rule: CostFunction, farms: Array, place: _Places) -> CostFunction:
         atoms = {kind: pick(values, 0, farms) for kind, values in rule.atoms.items()}
         blocks = []
         for block in rule.blocks:
-            links = self._links[block].touching(farms)
-            farm = place(block.farm[links])
-            other_farm = place(block.other_farm[links])
+            edges = self._edges[block].touching(farms)
+            farm = place(block.farm[edges])
+            other_farm = place(block.other_farm[edges])
             inside = (farm >= 0) & (other_farm >= 0)
             if inside.any():
-                values = pick(block.values, 0, links[inside])
+                values = pick(block.values, 0, edges[inside])
                 blocks.append(Block(farm[inside], other_farm[inside], block.period, block.other_period, values))
             if not inside.all():
                 # For bans, + is "or".
-                across = self._across_the_cut(block, links[~inside], place, len(farms))
+                across = self._across_the_cut(block, edges[~inside], place, len(farms))
                 atoms[PLANTING] = atoms[PLANTING] + across if PLANTING in atoms else across
-        return Rule(rule.name, rule.span, atoms, tuple(blocks))
+        return CostFunction(rule.name, rule.span, atoms, tuple(blocks))
 
-    def _across_the_cut(self, block: Block, links: Array, place: _Places, farms: int) -> Array:
-        """(farms, periods, crops) what the links with one farm outside give each planting inside."""
+    def _across_the_cut(self, block: Block, edges: Array, place: _Places, farms: int) -> Array:
+        """(farms, periods, crops) what the edges with one farm outside give each planting inside."""
         _, periods, crops = self.model.shape
         result = np.zeros((farms, periods, crops), block.values.dtype)
         mirrored = Block(block.other_farm, block.farm, block.other_period, block.period, block.values.swapaxes(2, 3))
         for side in (block, mirrored):
-            from_inside = links[place(side.farm[links]) >= 0]
+            from_inside = edges[place(side.farm[edges]) >= 0]
             position, step, outer_crop = np.nonzero(self.planted[side.other_farm[from_inside, None], side.other_period])
-            link = from_inside[position]
-            np.add.at(result, (place(side.farm[link]), side.period[step]), side.full(crops)[link, step, :, outer_crop])
+            edge = from_inside[position]
+            np.add.at(result, (place(side.farm[edge]), side.period[step]), side.full(crops)[edge, step, :, outer_crop])
         return result
 
     def _requirement(self, rule: Requirement, farms: Array, share_of_room: float) -> Requirement:

@@ -15,10 +15,10 @@ from cropdsl.ir.problem import block_pairs
 from cropdsl.ir.rules import (
     PLANT,
     TOLERANCE,
+    CostFunction,
     Entries,
     Requirement,
     RowBinder,
-    Rule,
     defining_maxima,
     hard_rows,
 )
@@ -67,7 +67,7 @@ def with_fixed(model: Model, kept: Solution, bans_others: bool = True) -> Model:
     if not (bans_others and model.plant.exclusive):
         return fixed
     others = (shares >= 1).any(2, keepdims=True) & (shares == 0)
-    return replace(fixed, bans=(*model.bans, Rule(f"beside {FIXED}", None, {PLANTING: others})))
+    return replace(fixed, bans=(*model.bans, CostFunction(f"beside {FIXED}", None, {PLANTING: others})))
 
 
 def _to_pin(parts: Parts, is_split: Array) -> Parts:
@@ -102,7 +102,7 @@ def with_wider_rows(model: Model, room: Callable[[Requirement], Array]) -> Model
     return replace(model, requirements=tuple(requirements))
 
 
-def without_rule(model: Model, rule: Rule | Requirement) -> Model:
+def without_rule(model: Model, rule: CostFunction | Requirement) -> Model:
     return replace(
         model,
         bans=tuple(ban for ban in model.bans if ban is not rule),
@@ -129,7 +129,7 @@ def term_names(model: Model) -> list[str]:
 def weighted(model: Model, factor_of: Callable[[str], float]) -> Model:
     """With each of the `term_names` multiplied by a factor of at least 0."""
 
-    def scaled(term: Rule) -> Rule:
+    def scaled(term: CostFunction) -> CostFunction:
         factor = factor_of(term.name)
         return replace(
             term,

@@ -1,7 +1,7 @@
 """What each solver takes: its options with their defaults, and the features of a model that it supports.
 
-A solver is a module with `solve(model, run, options) -> SolverResult`, which is imported only when it is used. Refusals, the
-flags' help and the choices of `auto` all follow from the declarations here.
+A solver is a module with `solve(model, run, options) -> SolverResult`, which is imported only when it is used.
+Refusals and the flags' help follow from the declarations here.
 """
 
 from __future__ import annotations
@@ -181,7 +181,7 @@ STRUCTURED = Solver(
     "structured",
     "structured.solver",
     SearchOptions,
-    frozenset({Feature.SHARED_SLOTS, Feature.CHAINS}),
+    frozenset({Feature.SHARED_SLOTS, Feature.PATTERNS}),
     has_kernels=True,
 )
 HIGHS = Solver("highs", "mip.highs", HighsOptions, EVERY_FEATURE)

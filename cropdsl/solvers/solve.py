@@ -253,7 +253,7 @@ def _with_best_decisions(found: SolverResult, model: Model, run: Run) -> SolverR
 
 def _found(declared: Solver, options: Any, model: Model, run: Run) -> SolverResult:
     lacking = {use.feature for use in declared.capabilities.lacks(model.feature_uses())}
-    if Feature.CHAINS in lacking:
+    if Feature.PATTERNS in lacking:
         declared.check_features(model.feature_uses())
     rewrite = for_presolve(model, *([HardPlantRule()] if lacking == {Feature.SHARED_SLOTS} else []))
     model = rewrite.model

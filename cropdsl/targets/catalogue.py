@@ -54,7 +54,7 @@ class Format:
         return write
 
 
-IN_BITS = frozenset({Feature.SHARED_SLOTS, Feature.WHOLE_DECISIONS, Feature.MAXIMA, Feature.OVERALL, Feature.CHAINS})
+IN_BITS = frozenset({Feature.SHARED_SLOTS, Feature.WHOLE_DECISIONS, Feature.MAXIMA, Feature.OVERALL, Feature.PATTERNS})
 """What can be said with binary variables alone."""
 
 BQM = Capabilities("a BQM", IN_BITS, "--to bqm")

@@ -12,7 +12,7 @@ from cropdsl.ir.evaluate import Evaluation, Violation, evaluate
 from cropdsl.ir.layout import PLANTING
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import decided_in, plan_of
-from cropdsl.ir.rules import TOLERANCE, Rule
+from cropdsl.ir.rules import TOLERANCE, CostFunction
 from cropdsl.ir.solution import Solution
 from cropdsl.reductions.variants import with_fixed
 from cropdsl.solvers.result import whole_solution
@@ -83,4 +83,4 @@ def with_pins(model: Model, solution: Solution, is_pinned: Array) -> Model:
         fixed = with_fixed(model, pinned_part(model, solution, is_pinned), bans_others=False)
         model = replace(fixed, requirements=(*model.requirements, replace(fixed.requirements[-1], name="pinned crops")))
     others = is_pinned[:, :, None] & ~solution.planted
-    return replace(model, bans=(*model.bans, Rule(_PINS, None, {PLANTING: others})))
+    return replace(model, bans=(*model.bans, CostFunction(_PINS, None, {PLANTING: others})))

@@ -26,7 +26,7 @@ from cropdsl.lower.qubo.energy import Energy
 from cropdsl.lower.qubo.lattice import Lattice, on_lattice
 from cropdsl.lower.qubo.precision import PrecisionGuard, rounding_error
 from cropdsl.lower.qubo.rows import RuleEncoder
-from cropdsl.lower.qubo.weights import Bounds, gain_bounds
+from cropdsl.lower.qubo.weights import GainBounds, gain_bounds
 from cropdsl.lower.variables import Variables
 
 _LARGE_COST = "if a very large cost stands for a ban, write it as a hard rule"
@@ -154,7 +154,7 @@ def _overrides(model: Model, penalties: Penalties) -> dict[str, float]:
     return overrides | {name: float(weight) for name, weight in given.items()}
 
 
-def _step_weights(lattice: Lattice, bounds: Bounds) -> Array:
+def _step_weights(lattice: Lattice, bounds: GainBounds) -> Array:
     """What one step over its limit costs in each row."""
     rows = lattice.rows
     return np.where(rows.is_hard, bounds.above(bounds.rows), rows.weight * lattice.step)
@@ -165,7 +165,7 @@ class _Lowering:
         self,
         variables: BitVariables,
         lattice: Lattice,
-        bounds: Bounds,
+        bounds: GainBounds,
         overrides: dict[str, float],
         guard: PrecisionGuard,
     ) -> None:

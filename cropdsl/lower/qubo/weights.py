@@ -26,7 +26,7 @@ _WEIGHT_STEPS = 256
 
 
 @dataclass(frozen=True)
-class Bounds:
+class GainBounds:
     """What breaking each hard rule can gain. Any larger weight is safe."""
 
     slots: Array  # (slots,) for the one-crop rule
@@ -42,7 +42,7 @@ class Bounds:
         return np.asarray(np.ldexp(np.ceil(fraction * _WEIGHT_STEPS) / _WEIGHT_STEPS, exponent))
 
 
-def gain_bounds(problem: Problem, rows: Rows) -> Bounds:
+def gain_bounds(problem: Problem, rows: Rows) -> GainBounds:
     """The bounds for a problem whose rows are encoded as `rows`."""
     layout = problem.layout
     plant = problem.model.plant
@@ -82,7 +82,7 @@ def gain_bounds(problem: Problem, rows: Rows) -> Bounds:
     scale = float(np.where(allowed, np.maximum(gains.best, -gains.worst), 0).max(1).mean())
     couplings = [problem.values[problem.used_atoms], *(block.values for block in problem.blocks)]
     least = min(np.abs(values).min(initial=np.inf, where=values != 0) for values in couplings)
-    return Bounds(by_slot, by_conflict, by_row, scale or 1.0, float(least))
+    return GainBounds(by_slot, by_conflict, by_row, scale or 1.0, float(least))
 
 
 def _fallbacks(problem: Problem, gains: Gains, hard_entries: Entries) -> Array:

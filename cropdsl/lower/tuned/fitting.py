@@ -1,4 +1,4 @@
-"""Moves the settings of a tuned QUBO by what one round of samples shows. Nothing else has a say.
+"""Moves the multipliers of a tuned QUBO by what one round of samples shows. Nothing else has a say.
 
 Each slot and each row may fail in a small share of the samples, so that all of them still often hold together. A weight
 starts low, rises where samples break its rule, and sinks slowly elsewhere. A row's price follows its excess.
@@ -13,7 +13,7 @@ import numpy as np
 
 from cropdsl.base.arrays import Array, segment_sum
 from cropdsl.lower.qubo.quadratic import Quadratic
-from cropdsl.lower.tuned.form import Form, Settings
+from cropdsl.lower.tuned.form import Form, Multipliers
 
 # The share of samples that may fail by some slot.
 _FAILING_BY_SLOTS = 0.1
@@ -65,8 +65,10 @@ class Fitting:
         is_equality = self._form.problem.rows.is_equality
         # A row with room to spare loses its square along with its price, or the square would fill it up.
         penalty = np.where(is_equality, self._penalty, np.minimum(self._penalty, self._price))
-        settings = Settings(self._price, penalty, self._reward, self._crowd_margin, self._ban_margin, self._usual_count)
-        return self._form.energy(settings, self._samples)
+        multipliers = Multipliers(
+            self._price, penalty, self._reward, self._crowd_margin, self._ban_margin, self._usual_count
+        )
+        return self._form.energy(multipliers, self._samples)
 
     def learn(self, samples: Array, pace: float) -> None:
         """From (samples, columns) of the present energy. `pace` falls from 1 as the rounds run out."""

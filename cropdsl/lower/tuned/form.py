@@ -1,4 +1,4 @@
-"""The energy of a tuned QUBO, as a function of the settings that are fitted.
+"""The energy of a tuned QUBO, as a function of the multipliers that are fitted.
 
 A slack bit makes a row exact, but no single flip can cross it. Here a row costs price·g + penalty·g² instead, where g
 is its excess in units of a usual coefficient. Products and distinct atoms in a row get the price alone.
@@ -39,7 +39,7 @@ _NEGLIGIBLE = 1e-3
 
 
 @dataclass(frozen=True)
-class Settings:
+class Multipliers:
     price: Array  # (rows,) for each unit of excess
     penalty: Array  # (rows,) for its square
     reward: Array  # (slots,) for having a crop, beyond what the best one costs
@@ -113,9 +113,9 @@ class Form:
         activity = samples @ self.on_columns.T + holds @ self.on_atoms.T + made @ of_products
         return np.asarray((activity - self.problem.rows.limit) / self.unit)
 
-    def energy(self, settings: Settings, samples: Array) -> Quadratic:
+    def energy(self, multipliers: Multipliers, samples: Array) -> Quadratic:
         """`samples` show what each planting brings in the company that it usually has."""
-        constant, linear, couplings = self._priced(settings)
+        constant, linear, couplings = self._priced(multipliers)
         first, second = self.crowds
         if self.has_plant_rule:
             # Two crops of one slot never count together.
@@ -123,19 +123,19 @@ class Form:
         cost = linear + samples @ couplings  # (samples, columns)
 
         if self.problem.model.plant.exactly_one:
-            reward = self._cheapest_in_slots(cost, samples) + settings.reward
+            reward = self._cheapest_in_slots(cost, samples) + multipliers.reward
             constant += float(reward.sum())
             linear = linear - reward @ self.in_slot
             cost = cost - reward @ self.in_slot
         plantings = len(self.slot)
         stake = np.maximum(-cost[:, :plantings].mean(0) + _DEVIATIONS * cost[:, :plantings].std(0), 0)
         one, other = self.conflicts
-        weight = stake + settings.ban_margin[self.slot]
+        weight = stake + multipliers.ban_margin[self.slot]
         couplings = couplings + self._symmetric(one, other, np.minimum(weight[one], weight[other]))
         if self.walls is not None:
-            return self._in_walls(self.walls, Quadratic(constant, linear, couplings), settings, samples)
+            return self._in_walls(self.walls, Quadratic(constant, linear, couplings), multipliers, samples)
         if self.has_plant_rule:
-            weight = stake + settings.crowd_margin[self.slot]
+            weight = stake + multipliers.crowd_margin[self.slot]
             couplings = couplings + self._symmetric(first, second, np.minimum(weight[first], weight[second]))
         return Quadratic(constant, linear, couplings)
 
@@ -157,12 +157,12 @@ class Form:
             breaches += (np.maximum(too_many, 0) if plant.allow_empty else np.abs(too_many)).sum(1)
         return objective, breaches
 
-    def _in_walls(self, walls: DomainWalls, energy: Quadratic, settings: Settings, samples: Array) -> Quadratic:
+    def _in_walls(self, walls: DomainWalls, energy: Quadratic, multipliers: Multipliers, samples: Array) -> Quadratic:
         """A planting of -1 gains what that crop costs more than the slot's cheapest, so its weight is a little more."""
         cost = (energy.linear + samples @ energy.couplings)[:, : len(self.slot)]
         cheapest = self._least_in_slots(cost)[:, np.unique(self.slot, return_inverse=True)[1]]
         regret = cost - (np.minimum(cheapest, 0) if self.problem.model.plant.allow_empty else cheapest)
-        weight = regret.mean(0) + _DEVIATIONS * regret.std(0) + settings.crowd_margin[self.slot]
+        weight = regret.mean(0) + _DEVIATIONS * regret.std(0) + multipliers.crowd_margin[self.slot]
         return walls.substituted(energy).plus(walls.order_penalty(weight[walls.guarded]))
 
     def _terms(self) -> Quadratic:
@@ -181,13 +181,13 @@ class Form:
                 constant += plant.soft * problem.layout.slots
         return Quadratic(constant, linear, couplings)
 
-    def _priced(self, settings: Settings) -> Quadratic:
+    def _priced(self, multipliers: Multipliers) -> Quadratic:
         """With the rows and the distinct atoms."""
         constant, linear, couplings = self._objective
         column = self.problem.column
         limit = self.problem.rows.limit
-        price = settings.price / self.unit
-        penalty = np.where(self.is_squared, settings.penalty, 0) / self.unit**2
+        price = multipliers.price / self.unit
+        penalty = np.where(self.is_squared, multipliers.penalty, 0) / self.unit**2
         constant += float(penalty @ limit**2 - price @ limit)
         linear = linear + (price - 2 * penalty * limit) @ self.on_columns
         products = self.products
@@ -195,7 +195,7 @@ class Form:
 
         # An atom with s plantings is taken as 1 - (k - s)(k + 1 - s) / (k(k + 1)), which is right at 0, k and k + 1.
         cost = price @ self.on_atoms - self.problem.values[self.atoms]
-        k = np.maximum(np.where(cost > 0, self.most_members - 1, settings.usual_count - 0.5), 1)
+        k = np.maximum(np.where(cost > 0, self.most_members - 1, multipliers.usual_count - 0.5), 1)
         bend = -cost / (k * (k + 1))
         linear = linear - (bend * (2 * k + 1)) @ self.members
 

@@ -20,7 +20,7 @@ from cropdsl.solvers.kernels.graph import Layers, Links, build_graph
 from cropdsl.solvers.kernels.precompile import await_kernels
 from cropdsl.solvers.local.annealing import Annealing
 from cropdsl.solvers.relaxation.diagrams import build_diagrams
-from cropdsl.solvers.relaxation.messages import Bound, Relaxation
+from cropdsl.solvers.relaxation.messages import DualBound, Relaxation
 from cropdsl.solvers.relaxation.shortlists import Shortlists
 from cropdsl.solvers.runtime.incumbent import Incumbent
 from cropdsl.solvers.runtime.run import Run
@@ -53,7 +53,7 @@ def _messages() -> None:
 
 
 def _paths() -> None:
-    Shortlists(_two_linked_farms(), Bound(0.0, np.zeros(2), np.zeros(1), np.zeros((2, 2))), 2)
+    Shortlists(_two_linked_farms(), DualBound(0.0, np.zeros(2), np.zeros(1), np.zeros((2, 2))), 2)
     problem = _one_planting()
     LagrangianBound(SeparatedProblem(problem), Incumbent(problem.model, Run())).improve(1, Run())
 

@@ -13,7 +13,7 @@ from cropdsl.base.arrays import Array
 from cropdsl.ir.evaluate import score_plantings
 from cropdsl.ir.layout import PLANTING
 from cropdsl.ir.model import Model
-from cropdsl.ir.rules import Rule
+from cropdsl.ir.rules import CostFunction
 from cropdsl.ir.solution import Solution
 from cropdsl.reductions.aggregate import Aggregation
 from cropdsl.reductions.order import reduced
@@ -29,8 +29,8 @@ def solve_as_published(model: Model, rounds: Rounds, solver: ClusterSolver, size
     coarse = reduced(model, Aggregation()).model
     clusters = grid_partition(model.land, size)
     label = labels(clusters)
-    links = linked_farms(model)
-    cut = links[label[links[:, 0]] != label[links[:, 1]]]
+    edges = linked_farms(model)
+    cut = edges[label[edges[:, 0]] != label[edges[:, 1]]]
     bare = Subproblems(without_crossing_rows(replace(coarse, terms=tuple(map(_without_distinct, coarse.terms))), label))
     alone = [bare.restrict(farms).model for farms in clusters]
     gamma = model.params.get("gamma")
@@ -43,7 +43,10 @@ def solve_as_published(model: Model, rounds: Rounds, solver: ClusterSolver, size
         np.add.at(matches, cut.ravel(), reward * planted[cut[:, ::-1].ravel()])
         jobs = [
             (
-                replace(cluster, terms=(*cluster.terms, Rule("matching neighbors", None, {PLANTING: matches[farms]}))),
+                replace(
+                    cluster,
+                    terms=(*cluster.terms, CostFunction("matching neighbors", None, {PLANTING: matches[farms]})),
+                ),
                 None,
             )
             for cluster, farms in zip(alone, clusters)
@@ -62,7 +65,7 @@ def solve_as_published(model: Model, rounds: Rounds, solver: ClusterSolver, size
     )
 
 
-def _without_distinct(term: Rule) -> Rule:
+def _without_distinct(term: CostFunction) -> CostFunction:
     return replace(term, atoms={kind: values for kind, values in term.atoms.items() if kind == PLANTING})
 
 

@@ -17,7 +17,7 @@ from cropdsl.base.arrays import Array, pick
 from cropdsl.base.diagnostics import NO_PLAN, CropError, Diagnostic, InfeasibleError, listing, quoted
 from cropdsl.ir.layout import PLANTING, Decision, Domain
 from cropdsl.ir.model import Model
-from cropdsl.ir.rules import PLANT, SPLIT, Block, PlantRule, Requirement, Rule, SplitRule
+from cropdsl.ir.rules import PLANT, SPLIT, Block, CostFunction, PlantRule, Requirement, SplitRule
 from cropdsl.reductions.order import for_presolve
 from cropdsl.reductions.presolve import presolve
 from cropdsl.reductions.variants import FIXED
@@ -25,7 +25,7 @@ from cropdsl.solvers.mip.highs import solve_problem
 from cropdsl.solvers.runtime.run import Progress, Run
 
 T = TypeVar("T")
-HardRule = Rule | Requirement | PlantRule | SplitRule | Decision
+HardRule = CostFunction | Requirement | PlantRule | SplitRule | Decision
 
 _MOST_SECONDS = 30
 _SECONDS_FOR_A_TEST = 10
@@ -145,7 +145,7 @@ class _ConflictSearch:
 
         if isinstance(rule, Requirement):
             return fewest(len(rule), lambda kept: rule.on_rows(kept, rule.entries.on_rows(kept)))
-        if isinstance(rule, Rule):
+        if isinstance(rule, CostFunction):
             on_farms = fewest(farms, lambda kept: _within(rule, kept, np.ones(periods, bool)))
             return fewest(periods, lambda kept: _within(on_farms, np.ones(farms, bool), kept))
         return rule
@@ -172,31 +172,31 @@ def _with_only(model: Model, rules: list[HardRule]) -> Model:
         plant=model.plant if id(model.plant) in kept else no_plant_rule,
         split=split,
         decisions=tuple(each if each.maximum_in or id(each) in kept else freed(each) for each in model.decisions),
-        bans=tuple(rule for rule in rules if isinstance(rule, Rule)),
+        bans=tuple(rule for rule in rules if isinstance(rule, CostFunction)),
         requirements=(*(rule for rule in rules if isinstance(rule, Requirement)), *definitions),
     )
 
 
-def _within(ban: Rule, farms: Array, periods: Array) -> Rule:
+def _within(ban: CostFunction, farms: Array, periods: Array) -> CostFunction:
     """The ban on just the marked farms and periods."""
     blocks = []
     for block in ban.blocks:
-        link = np.flatnonzero(farms[block.farm] & farms[block.other_farm])
+        edge = np.flatnonzero(farms[block.farm] & farms[block.other_farm])
         step = np.flatnonzero(periods[block.period] & periods[block.other_period])
-        if len(link) and len(step):
-            sides = (block.farm[link], block.other_farm[link], block.period[step], block.other_period[step])
-            blocks.append(Block(*sides, pick(pick(block.values, 0, link), 1, step)))
+        if len(edge) and len(step):
+            sides = (block.farm[edge], block.other_farm[edge], block.period[step], block.other_period[step])
+            blocks.append(Block(*sides, pick(pick(block.values, 0, edge), 1, step)))
     atoms = {}
     for kind, banned in ban.atoms.items():
         if kind.by_farm:
             banned = banned & farms[:, None, None]
         atoms[kind] = banned & periods[:, None] if kind.by_period else banned
-    return Rule(ban.name, ban.span, atoms, tuple(blocks))
+    return CostFunction(ban.name, ban.span, atoms, tuple(blocks))
 
 
 def _involved(model: Model, rule: HardRule) -> dict[str, list[Any]]:
     """The bindings of a requirement's rows, and the farms, periods and crops of a rule unless it has them all."""
-    if not isinstance(rule, Rule | Requirement):
+    if not isinstance(rule, CostFunction | Requirement):
         return {}
     plantings = model.layout.on_plantings(_touched(model, rule))
     place: dict[str, list[Any]] = {}
@@ -210,7 +210,7 @@ def _involved(model: Model, rule: HardRule) -> dict[str, list[Any]]:
     return place
 
 
-def _touched(model: Model, rule: Rule | Requirement) -> Array:
+def _touched(model: Model, rule: CostFunction | Requirement) -> Array:
     """(variables,) those that a rule speaks of."""
     layout = model.layout
     touched = np.zeros(layout.count, bool)

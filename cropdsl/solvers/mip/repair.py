@@ -11,7 +11,7 @@ from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import counted, warning
 from cropdsl.ir.layout import PLANTING
 from cropdsl.ir.model import Model
-from cropdsl.ir.rules import Rule
+from cropdsl.ir.rules import CostFunction
 from cropdsl.ir.solution import Solution
 from cropdsl.reductions.presolve import presolve
 from cropdsl.reductions.variants import rules_only
@@ -35,7 +35,7 @@ def nearest_feasible(model: Model, planted: Array, run: Run, reduced_costs: Arra
     preference = unary_values(model) if reduced_costs is None else -reduced_costs
     weight = _WEIGHT_OF_VALUE if reduced_costs is None else _WEIGHT_OF_REDUCED_COST
     closeness = np.where(planted, 1.0, -1.0) + weight * preference / (np.abs(preference).max() or 1)
-    nearest = replace(rules_only(model), terms=(Rule("closeness", None, {PLANTING: closeness}),))
+    nearest = replace(rules_only(model), terms=(CostFunction("closeness", None, {PLANTING: closeness}),))
     solution = solve_problem(presolve(nearest), run.part(run.remaining, _NEAR_ENOUGH)).solution
     return None if solution is None else with_best_decisions(model, solution)
 

@@ -47,7 +47,7 @@ _FEWEST_FARMS_FOR_A_THREAD = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Diagrams:
+class PrunedDiagrams:
     network: Network
     layers: Layers
     arc_uses: RowUses  # on the arcs' values
@@ -70,7 +70,7 @@ class _Farm(NamedTuple):
     used_entry: Array  # (uses,)
 
 
-def build_diagrams(problem: Problem, run: Run, total_work: float) -> Diagrams:
+def build_diagrams(problem: Problem, run: Run, total_work: float) -> PrunedDiagrams:
     """`total_work` is about how many numbers one attempt may copy. With little time it is less.
 
     The problem must have a hard one-crop rule. Raises RunOver, or InfeasibleError if a farm has no sequence.
@@ -123,7 +123,7 @@ def _link_ranges(network: Network) -> tuple[Array, Array]:
     return most, least
 
 
-def _attempt(network: Network, run: Run, budget: _Budget) -> Diagrams | None:
+def _attempt(network: Network, run: Run, budget: _Budget) -> PrunedDiagrams | None:
     """None if a farm, or all together, need too many arcs."""
     farms = network.problem.layout.farms
     build = functools.partial(_build_farms, network, *_link_ranges(network), budget, run)
@@ -157,7 +157,7 @@ def _attempt(network: Network, run: Run, budget: _Budget) -> Diagrams | None:
     layers = Layers(arcs, value, concatenate([*starts, np.array(len(value))]), np.array(nodes, np.int64))
     entry = concatenate(used_entries)
     entries = network.farms.entries
-    return Diagrams(network, layers, RowUses(concatenate(used_arcs), entries.row[entry], entries.value[entry]))
+    return PrunedDiagrams(network, layers, RowUses(concatenate(used_arcs), entries.row[entry], entries.value[entry]))
 
 
 def _build_farms(network: Network, most: Array, least: Array, budget: _Budget, run: Run, farms: Array) -> list[_Farm]:

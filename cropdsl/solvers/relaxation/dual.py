@@ -17,8 +17,8 @@ from cropdsl.base.arrays import Array, locate, segment_sum
 from cropdsl.ir.solution import Solution
 from cropdsl.solvers.kernels.balancing import AugmentedLagrangian, Usage, balance
 from cropdsl.solvers.kernels.graph import build_graph, table_top
-from cropdsl.solvers.relaxation.diagrams import Diagrams
-from cropdsl.solvers.relaxation.messages import Bound, Relaxation
+from cropdsl.solvers.relaxation.diagrams import PrunedDiagrams
+from cropdsl.solvers.relaxation.messages import DualBound, Relaxation
 from cropdsl.solvers.relaxation.network import RowUses
 from cropdsl.solvers.runtime.run import Prices
 from cropdsl.solvers.runtime.subgradient import Subgradient
@@ -52,7 +52,7 @@ class _PricedValues(NamedTuple):
 class PricedRelaxation(Relaxation):
     """The relaxation of a model's diagrams. `scale` is about how much one slot's choice matters."""
 
-    def __init__(self, diagrams: Diagrams, threads: int) -> None:
+    def __init__(self, diagrams: PrunedDiagrams, threads: int) -> None:
         network = diagrams.network
         self.network = network
         self.model = network.problem.model
@@ -146,7 +146,7 @@ class PricedRelaxation(Relaxation):
         planted = self.options(path)[:, None] == np.arange(len(self.model.crops))
         return Solution(planted.reshape(self.model.shape))
 
-    def reduced_costs(self, bound: Bound) -> Array:
+    def reduced_costs(self, bound: DualBound) -> Array:
         """(farms, periods, crops) no plan with that planting is worth more than the bound less this."""
         return bound.reduced_costs[:, : len(self.model.crops)].reshape(self.model.shape)
 

@@ -25,7 +25,7 @@ _MOST_PASSES = 30
 
 
 @dataclass(frozen=True, eq=False)
-class Bound:
+class DualBound:
     """An upper bound with its parts, for the messages and prices at the time that it was computed."""
 
     value: float
@@ -65,7 +65,7 @@ class Relaxation:
         """Move each link's preferences to its two farms. The bound does not rise, and reduced costs say more."""
         passing.gather(self.graph)
 
-    def bound(self) -> Bound:
+    def bound(self) -> DualBound:
         """Valid whatever the messages are. It changes nothing."""
         graph = self.graph
         farm_best = np.empty(self.farms)
@@ -74,7 +74,7 @@ class Relaxation:
         self._on_threads(lambda part: passing.farm_maxima(graph, part, farm_best, reduced_costs), np.arange(self.farms))
         links = np.arange(len(link_best))
         shared_out(lambda part: passing.link_maxima(graph, part, link_best), links, self.threads, _LINKS_FOR_A_THREAD)
-        return Bound(float(self.constant + farm_best.sum() + link_best.sum()), farm_best, link_best, reduced_costs)
+        return DualBound(float(self.constant + farm_best.sum() + link_best.sum()), farm_best, link_best, reduced_costs)
 
     def rounded(self, random: np.random.Generator) -> Array:
         """A path in which each colour in turn answers the colours before it, and the messages of the rest."""

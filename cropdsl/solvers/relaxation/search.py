@@ -13,7 +13,7 @@ import numpy as np
 from cropdsl.base.arrays import Array
 from cropdsl.ir.model import Model
 from cropdsl.reductions.restrict import confined
-from cropdsl.solvers.relaxation.diagrams import Diagrams
+from cropdsl.solvers.relaxation.diagrams import PrunedDiagrams
 from cropdsl.solvers.relaxation.dual import PricedRelaxation
 from cropdsl.solvers.relaxation.messages import Relaxation
 from cropdsl.solvers.relaxation.shortlists import Shortlists
@@ -35,7 +35,7 @@ _LIST_SHARE = 1.0
 class DualSearch:
     """It begins with a first path. `work` is all that it has done, in the portfolio's units."""
 
-    def __init__(self, diagrams: Diagrams, incumbent: Incumbent, run: Run) -> None:
+    def __init__(self, diagrams: PrunedDiagrams, incumbent: Incumbent, run: Run) -> None:
         self.relaxation = PricedRelaxation(diagrams, run.threads)
         if run.prices:
             self.relaxation.take_prices(run.prices)

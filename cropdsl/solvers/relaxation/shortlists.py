@@ -11,7 +11,7 @@ import numpy as np
 from cropdsl.base.arrays import Array, indptr, locate, ranks
 from cropdsl.solvers.kernels.graph import Layers, Links, build_graph
 from cropdsl.solvers.kernels.listing import add_inner_links, add_outer_links, list_best
-from cropdsl.solvers.relaxation.messages import Bound, Relaxation
+from cropdsl.solvers.relaxation.messages import DualBound, Relaxation
 from cropdsl.solvers.runtime.threads import shared_out
 
 _FEWEST_FARMS_FOR_A_THREAD = 32
@@ -20,7 +20,7 @@ _FEWEST_FARMS_FOR_A_THREAD = 32
 class Shortlists(Relaxation):
     """Lists of `length` sequences from a relaxation and its present `bound`. Gathering first makes them better."""
 
-    def __init__(self, source: Relaxation, bound: Bound, length: int) -> None:
+    def __init__(self, source: Relaxation, bound: DualBound, length: int) -> None:
         graph = source.graph
         farms = source.farms
         paths = np.empty((farms, length + 1, graph.periods), np.int64)

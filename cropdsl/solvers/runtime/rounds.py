@@ -145,9 +145,9 @@ class Rounds:
 
 def _batches(model: Model, label: Array, count: int, share_rows: bool) -> Iterator[Array]:
     """Groups of clusters of which no two are linked. `label` has each farm's cluster, or -1."""
-    links = label[linked_farms(model)]
-    between_clusters = (links[:, 0] != links[:, 1]) & (links >= 0).all(1)
-    for members in colour_classes(links[between_clusters], count):
+    edges = label[linked_farms(model)]
+    between_clusters = (edges[:, 0] != edges[:, 1]) & (edges >= 0).all(1)
+    for members in colour_classes(edges[between_clusters], count):
         step = _AT_ONCE_WITH_SHARED_ROWS if share_rows else len(members)
         yield from np.split(members, range(step, len(members), step))
 

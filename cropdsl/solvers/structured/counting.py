@@ -19,7 +19,7 @@ from cropdsl.diagrams.flows import incidence_of, paths_of
 from cropdsl.ir.solution import Solution
 from cropdsl.solvers.kernels.graph import HEAD, OPTION, TAIL
 from cropdsl.solvers.mip.highs import Program, optimise
-from cropdsl.solvers.relaxation.diagrams import Diagrams
+from cropdsl.solvers.relaxation.diagrams import PrunedDiagrams
 from cropdsl.solvers.runtime.incumbent import Incumbent
 from cropdsl.solvers.runtime.run import Run, SolverResult
 
@@ -32,7 +32,7 @@ _MARGIN = 1e-5
 _SMALLEST_COEFFICIENT = 1e-7
 
 
-def solve_counted(diagrams: Diagrams, incumbent: Incumbent, run: Run) -> float:
+def solve_counted(diagrams: PrunedDiagrams, incumbent: Incumbent, run: Run) -> float:
     """It does nothing if the diagrams are not exact, or too large. Returns its work, and may raise InfeasibleError."""
     if len(diagrams.network.links.first) or not diagrams.network.level.distinct:
         return 0.0
@@ -49,7 +49,7 @@ def solve_counted(diagrams: Diagrams, incumbent: Incumbent, run: Run) -> float:
 class _CountedFlows:
     """A column for each arc of the first farm of each kind."""
 
-    def __init__(self, diagrams: Diagrams) -> None:
+    def __init__(self, diagrams: PrunedDiagrams) -> None:
         network = diagrams.network
         self._network = network
         self._layers = layers = diagrams.layers

@@ -19,7 +19,7 @@ from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.catalogue import SearchOptions
 from cropdsl.solvers.kernels.precompile import await_kernels
 from cropdsl.solvers.mip.highs import solve_problem
-from cropdsl.solvers.relaxation.diagrams import Diagrams, build_diagrams
+from cropdsl.solvers.relaxation.diagrams import PrunedDiagrams, build_diagrams
 from cropdsl.solvers.relaxation.exclusive import solve_exclusive
 from cropdsl.solvers.relaxation.search import DualSearch
 from cropdsl.solvers.runtime.incumbent import Incumbent
@@ -49,7 +49,7 @@ class Structured:
         self.problem = problem
         self.incumbent = incumbent
         self.may_count = has_equal_farms(problem)
-        self._diagrams: Diagrams | None = None
+        self._diagrams: PrunedDiagrams | None = None
         self._search: DualSearch | None = None
         self._price_steps = list(_PRICE_STEPS)
         self._list_lengths = list(_LIST_LENGTHS)
@@ -94,7 +94,7 @@ class Structured:
         assert self._search is not None
         return self._search
 
-    def _built(self, run: Run) -> Diagrams:
+    def _built(self, run: Run) -> PrunedDiagrams:
         if self._diagrams is None:
             self.incumbent.report("listing sequences")
             await_kernels(run)

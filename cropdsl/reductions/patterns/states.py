@@ -1,8 +1,8 @@
-"""Chains as pairs, by state augmentation, for a model with one crop in a slot.
+"""Patterns as pairs, by state augmentation, for a model with one crop in a slot.
 
 Each crop is cut into *states* that remember enough of the crops before it, such as "wheat after wheat". A ban lets only
-the right states follow each other, and a chain becomes a pair of states. That is exact on split farms too, as each part
-has its own sequence of states. Empty land has states of its own, so every slot takes exactly one.
+the right states follow each other, and a pattern becomes a pair of states. That is exact on split farms too, as each
+part has its own sequence of states. Empty land has states of its own, so every slot takes exactly one.
 """
 
 from __future__ import annotations
@@ -15,13 +15,13 @@ from dataclasses import replace
 import numpy as np
 
 from cropdsl.base.arrays import Array, concatenate, pick
-from cropdsl.ir.layout import PLANTING, Layout, chain_kind
+from cropdsl.ir.layout import PLANTING, Layout, pattern_kind
 from cropdsl.ir.model import Model
-from cropdsl.ir.rules import Block, Entries, PlantRule, Rule
+from cropdsl.ir.rules import Block, CostFunction, Entries, PlantRule
 from cropdsl.ir.solution import Solution
-from cropdsl.reductions.chains.automaton import Automaton, smallest_automaton
-from cropdsl.reductions.chains.renumbering import MEMORY, kept_variables, other_kinds
 from cropdsl.reductions.contract import Keeps, Rewrite
+from cropdsl.reductions.patterns.automaton import Automaton, smallest_automaton
+from cropdsl.reductions.patterns.renumbering import MEMORY, kept_variables, other_kinds
 from cropdsl.reductions.substitution import Substitution
 
 _BYTES_PER_PAIR = 40
@@ -74,8 +74,8 @@ def _by_state(values: Array, crop_of: Array, axis: int = -1) -> Array:
     return np.concatenate([values, np.zeros(shape, values.dtype)], axis).take(crop_of, axis)
 
 
-def _shortened(rule: Rule, model: Model) -> Rule:
-    """Without the crops of a chain that make no difference to it, where some crop is sure to be there.
+def _shortened(rule: CostFunction, model: Model) -> CostFunction:
+    """Without the crops of a pattern that make no difference to it, where some crop is sure to be there.
 
     What is left of `crop == previous[3]` is a plain pair, which needs no states at all.
     """
@@ -90,7 +90,7 @@ def _shortened(rule: Rule, model: Model) -> Rule:
                 values = values.take(0, 3 + position)
                 del lags[position]
         if len(lags) > 1:
-            shorter = chain_kind(tuple(lags))
+            shorter = pattern_kind(tuple(lags))
             atoms[shorter] = atoms.get(shorter, False) + values.reshape(*values.shape[:2], -1)
         else:
             blocks += _along_farms(values, lags[0], model)
@@ -107,28 +107,28 @@ def _along_farms(values: Array, lag: int, model: Model) -> list[Block]:
     return [Block(np.arange(farms), np.arange(farms), period, (period - lag) % periods, pick(values, 1, period))]
 
 
-def _meanings(model: Model, rules: list[Rule]) -> dict[tuple[int, ...], Array]:
+def _meanings(model: Model, rules: list[CostFunction]) -> dict[tuple[int, ...], Array]:
     """As `smallest_automaton` takes them."""
     uses: dict[tuple[int, ...], dict[int, list[object]]] = defaultdict(lambda: defaultdict(list))
     for number, rule in enumerate(rules):
         for kind, values in rule.atoms.items():
-            for chain in np.flatnonzero(values.any((0, 1))).tolist() if kind.lags else ():
-                uses[kind.lags][chain].append((number, values[:, :, chain].tobytes()))
+            for pattern in np.flatnonzero(values.any((0, 1))).tolist() if kind.lags else ():
+                uses[kind.lags][pattern].append((number, values[:, :, pattern].tobytes()))
     for number, rows in enumerate(model.requirements, len(rules)):
-        entries = rows.entries.take(model.layout.is_chain(rows.entries.first)).merged()
-        for kind, where, (farm, period, made) in model.layout.by_kind(entries.first, model.layout.chain_kinds):
+        entries = rows.entries.take(model.layout.is_pattern(rows.entries.first)).merged()
+        for kind, where, (farm, period, made) in model.layout.by_kind(entries.first, model.layout.pattern_kinds):
             order = np.argsort(made, kind="stable")
             content = np.column_stack([entries.row[where], farm, period, entries.value[where]])[order]
-            chains, start = np.unique(made[order], return_index=True)
-            for each, part in zip(chains.tolist(), np.split(content, start[1:])):
+            patterns, start = np.unique(made[order], return_index=True)
+            for each, part in zip(patterns.tolist(), np.split(content, start[1:])):
                 uses[kind.lags][each].append((number, part.tobytes()))
 
     meanings = {}
-    for lags, by_chain in uses.items():
+    for lags, by_pattern in uses.items():
         numbers: dict[tuple[object, ...], int] = {}
         meanings[lags] = np.zeros(len(model.crops) ** (len(lags) + 1), np.int64)
-        for chain, use in by_chain.items():
-            meanings[lags][chain] = numbers.setdefault(tuple(use), len(numbers) + 1)
+        for pattern, use in by_pattern.items():
+            meanings[lags][pattern] = numbers.setdefault(tuple(use), len(numbers) + 1)
     return meanings
 
 
@@ -147,7 +147,7 @@ class _StateRewriter:
             old.count,
         )
 
-    def rule(self, rule: Rule) -> Rule:
+    def rule(self, rule: CostFunction) -> CostFunction:
         old = self._source.layout
         atoms = {}
         blocks = []
@@ -156,8 +156,10 @@ class _StateRewriter:
             blocks.append(replace(block, values=_by_state(_by_state(values, self._crop_of, 2), self._crop_of)))
         for kind, values in rule.atoms.items():
             if kind.lags:
-                chain = _by_state(self._automaton.chain_after(kind.lags) + 1, self._crop_of).T * self._automaton.follows
-                blocks += _along_farms(np.pad(values, ((0, 0), (0, 0), (1, 0)))[:, :, chain], 1, self._source)
+                pattern = (
+                    _by_state(self._automaton.pattern_after(kind.lags) + 1, self._crop_of).T * self._automaton.follows
+                )
+                blocks += _along_farms(np.pad(values, ((0, 0), (0, 0), (1, 0)))[:, :, pattern], 1, self._source)
                 continue
             groups = old.shape_of(kind)[2]
             place = self._crop_of if kind == PLANTING else np.arange(self._layout.shape_of(kind)[2])
@@ -165,27 +167,27 @@ class _StateRewriter:
         decisions = rule.decisions and self.entries(rule.decisions)
         return replace(rule, atoms=atoms, blocks=tuple(blocks), decisions=decisions)
 
-    def order_of_states(self) -> Rule:
+    def order_of_states(self) -> CostFunction:
         """The ban on any state but the one that the crops so far lead to."""
         layout = self._layout
         is_wrong_start = np.zeros((1, layout.periods, layout.crops), bool)
         if not layout.is_cyclic:
             is_wrong_start[0, 0] = ~np.isin(np.arange(layout.crops), self._automaton.states.successor[-1])
         blocks = _along_farms(~self._automaton.follows[None, None], 1, self._source)
-        return Rule(MEMORY, None, {PLANTING: is_wrong_start}, tuple(blocks))
+        return CostFunction(MEMORY, None, {PLANTING: is_wrong_start}, tuple(blocks))
 
     def entries(self, entries: Entries) -> Entries:
-        """A chain becomes a pair for each state whose own window makes it. The other chains of a state count alike."""
+        """A pattern becomes a pair for each state whose own window makes it. A state's others count alike."""
         old = self._source.layout
         layout = self._layout
         parts = [self._substitution.entries(entries)]
-        for kind, where, (farm, period, chain) in old.by_kind(entries.first, old.chain_kinds):
+        for kind, where, (farm, period, pattern) in old.by_kind(entries.first, old.pattern_kinds):
             if kind.lags[-1] > self._automaton.states.depth:
                 continue  # Its entries cancel.
-            made = self._automaton.chain_after(kind.lags)
+            made = self._automaton.pattern_after(kind.lags)
             state, crop = np.nonzero(made >= 0)
             pairs = Substitution(made[state, crop], np.arange(len(state)), old.shape_of(kind)[2])
-            found = pairs.entries(Entries.linear(np.arange(len(chain)), chain, entries.value[where]))
+            found = pairs.entries(Entries.linear(np.arange(len(pattern)), pattern, entries.value[where]))
             earlier = state[found.first]
             later = self._automaton.states.successor[earlier, crop[found.first]]
             first = layout.number(PLANTING, farm[found.row], period[found.row], later)

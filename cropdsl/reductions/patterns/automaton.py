@@ -1,8 +1,8 @@
-"""The smallest automaton whose state, with the next crop, tells what every chain earns, forbids and counts.
+"""The smallest automaton whose state, with the next crop, tells what every pattern earns, forbids and counts.
 
 Its input is a farm's options, period by period: the crops, and after them "none" for empty land and for the time before
 the plan. A state begins as a *window* of the last few options. Moore's algorithm then merges those that end in the
-same option and that no chain can tell apart, now or later. For a ban on a third wheat, wheat has two states: after
+same option and that no pattern can tell apart, now or later. For a ban on a third wheat, wheat has two states: after
 wheat, and after anything else. Every other crop has one.
 
 Since a state follows from the last few options alone, a cycle of options has just one cycle of states.
@@ -27,9 +27,9 @@ class Automaton:
     states: States
     window: Array  # (states, depth) one window of each: its option, the one before, and so on
 
-    def chain_after(self, lags: tuple[int, ...]) -> Array:
-        """(states, crops) the chain that each crop makes after each state, or -1 if one of its crops is none."""
-        return _chains(self.window, lags, len(self.states.names))
+    def pattern_after(self, lags: tuple[int, ...]) -> Array:
+        """(states, crops) the pattern that each crop makes after each state, or -1 if one of its crops is none."""
+        return _patterns(self.window, lags, len(self.states.names))
 
     @property
     def follows(self) -> Array:
@@ -63,7 +63,7 @@ class Automaton:
 
 
 def smallest_automaton(model: Model, meanings: Mapping[tuple[int, ...], Array]) -> Automaton:
-    """`meanings` has, by their lags, a number for each chain: equal for those that count alike, and 0 for no count."""
+    """`meanings` has, by their lags, a number for each pattern: equal for those that count alike, and 0 for none."""
     crops = len(model.crops)
     options = crops + 1
     depth = max((lags[-1] for lags in meanings), default=1)
@@ -72,7 +72,7 @@ def smallest_automaton(model: Model, meanings: Mapping[tuple[int, ...], Array]) 
     window = np.indices((options,) * depth).reshape(depth, -1).T
     after = np.arange(options) * options ** (depth - 1) + np.arange(len(window))[:, None] // options
 
-    outputs = [np.append(meaning, 0)[_chains(window, lags, crops)] for lags, meaning in meanings.items()]
+    outputs = [np.append(meaning, 0)[_patterns(window, lags, crops)] for lags, meaning in meanings.items()]
     state = _classes(np.hstack([window[:, :1], *outputs]))
     for _ in range(depth - 1):
         state = _classes(np.column_stack([state, state[after]]))
@@ -86,10 +86,10 @@ def smallest_automaton(model: Model, meanings: Mapping[tuple[int, ...], Array]) 
     return Automaton(States(model.crops, window[first_window, 0], successor, depth), window[first_window])
 
 
-def _chains(window: Array, lags: tuple[int, ...], crops: int) -> Array:
+def _patterns(window: Array, lags: tuple[int, ...], crops: int) -> Array:
     earlier = window[:, np.array(lags) - 1]
-    chain = np.arange(crops) * crops ** len(lags) + (earlier @ crops ** np.arange(len(lags))[::-1])[:, None]
-    return np.where((earlier < crops).all(1, keepdims=True), chain, -1)
+    pattern = np.arange(crops) * crops ** len(lags) + (earlier @ crops ** np.arange(len(lags))[::-1])[:, None]
+    return np.where((earlier < crops).all(1, keepdims=True), pattern, -1)
 
 
 def _classes(table: Array) -> Array:

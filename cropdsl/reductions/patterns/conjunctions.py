@@ -1,6 +1,6 @@
-"""Chains as decisions, for a model in which crops may share a slot.
+"""Patterns as decisions, for a model in which crops may share a slot.
 
-Each chain that counts becomes a yes/no decision, which the usual linearisation of a product ties to its plantings.
+Each pattern that counts becomes a yes/no decision, which the usual linearisation of a product ties to its plantings.
 """
 
 from __future__ import annotations
@@ -12,10 +12,10 @@ import numpy as np
 from cropdsl.base.arrays import Array, concatenate
 from cropdsl.ir.layout import Decision, Domain, Layout
 from cropdsl.ir.model import Model
-from cropdsl.ir.rules import Entries, Requirement, Rule, hard_rows
+from cropdsl.ir.rules import CostFunction, Entries, Requirement, hard_rows
 from cropdsl.ir.solution import Solution
-from cropdsl.reductions.chains.renumbering import MEMORY, kept_variables, other_kinds
 from cropdsl.reductions.contract import Keeps, Rewrite
+from cropdsl.reductions.patterns.renumbering import MEMORY, kept_variables, other_kinds
 from cropdsl.reductions.substitution import Substitution
 
 
@@ -23,11 +23,11 @@ def with_conjunctions(source: Model) -> Rewrite:
     old = source.layout
     by_rule = [old.flattened(rule.atoms) for rule in (*source.terms, *source.bans)]
     used = concatenate([*map(np.flatnonzero, by_rule), *(rule.entries.first for rule in source.requirements)])
-    chains = np.unique(used[old.is_chain(used)])
-    chains = chains[old.atoms(np.ones(source.shape, bool))[chains]]
-    count = len(chains)
+    patterns = np.unique(used[old.is_pattern(used)])
+    patterns = patterns[old.atoms(np.ones(source.shape, bool))[patterns]]
+    count = len(patterns)
     holds = Decision(
-        MEMORY, None, (("chain", tuple(range(1, count + 1))),), Domain.INTEGER, np.zeros(count), np.ones(count)
+        MEMORY, None, (("pattern", tuple(range(1, count + 1))),), Domain.INTEGER, np.zeros(count), np.ones(count)
     )
     bare = replace(source, atom_kinds=other_kinds(source))
     if count:
@@ -36,25 +36,25 @@ def with_conjunctions(source: Model) -> Rewrite:
     kept, renumbered = kept_variables(old, bare.layout)
     plantings = np.arange(old.planting_count)
     substitution = Substitution(
-        concatenate([plantings, kept, chains]), concatenate([plantings, renumbered, variables]), old.count
+        concatenate([plantings, kept, patterns]), concatenate([plantings, renumbered, variables]), old.count
     )
 
-    def plain(rule: Rule) -> Rule:
+    def plain(rule: CostFunction) -> CostFunction:
         return replace(rule, atoms={kind: values for kind, values in rule.atoms.items() if not kind.lags})
 
     terms = []
     for term, values in zip(source.terms, by_rule):
-        on_chains = Entries.linear(np.zeros(count, np.int64), chains, values[chains].astype(float))
-        decisions = substitution.entries(Entries.joined([on_chains, *filter(None, [term.decisions])]).merged())
+        on_patterns = Entries.linear(np.zeros(count, np.int64), patterns, values[patterns].astype(float))
+        decisions = substitution.entries(Entries.joined([on_patterns, *filter(None, [term.decisions])]).merged())
         terms.append(replace(plain(term), decisions=decisions or None))
     rows = [replace(rule, entries=substitution.entries(rule.entries)) for rule in source.requirements]
     for ban, is_banned in zip(source.bans, by_rule[len(terms) :]):
-        if len(banned := variables[is_banned[chains].astype(bool)]):
+        if len(banned := variables[is_banned[patterns].astype(bool)]):
             entries = Entries.linear(np.arange(len(banned)), banned, np.ones(len(banned)))
             rows.append(hard_rows(ban.name, entries, "<=", np.zeros(len(banned))))
 
     def encode(solution: Solution) -> Solution:
-        return replace(solution, decided=np.append(solution.decided, old.atoms(solution.planted)[chains]))
+        return replace(solution, decided=np.append(solution.decided, old.atoms(solution.planted)[patterns]))
 
     def decode(solution: Solution) -> Solution:
         return replace(solution, decided=solution.decided[: old.decision_count])
@@ -63,21 +63,21 @@ def with_conjunctions(source: Model) -> Rewrite:
         bare,
         terms=tuple(terms),
         bans=tuple(map(plain, source.bans)),
-        requirements=(*rows, _conjunctions(old, chains, variables)),
+        requirements=(*rows, _conjunctions(old, patterns, variables)),
     )
     return Rewrite.of(source, model, Keeps.ALL, encode, decode)
 
 
-def _conjunctions(layout: Layout, chains: Array, variables: Array) -> Requirement:
-    """Each variable is at most each planting of its chain, and at least their sum less all but one."""
-    chain, planting = layout.plantings_of(chains)
-    caps = np.arange(len(chain))
-    floors = len(caps) + np.arange(len(chains))
+def _conjunctions(layout: Layout, patterns: Array, variables: Array) -> Requirement:
+    """Each variable is at most each planting of its pattern, and at least their sum less all but one."""
+    pattern, planting = layout.plantings_of(patterns)
+    caps = np.arange(len(pattern))
+    floors = len(caps) + np.arange(len(patterns))
     parts = [
-        (caps, variables[chain], 1.0),
+        (caps, variables[pattern], 1.0),
         (caps, planting, -1.0),
-        (floors[chain], planting, 1.0),
+        (floors[pattern], planting, 1.0),
         (floors, variables, -1.0),
     ]
     entries = Entries.joined(Entries.linear(row, column, np.full(len(row), value)) for row, column, value in parts)
-    return hard_rows(MEMORY, entries, "<=", concatenate([np.zeros(len(caps)), np.bincount(chain) - 1], float))
+    return hard_rows(MEMORY, entries, "<=", concatenate([np.zeros(len(caps)), np.bincount(pattern) - 1], float))
