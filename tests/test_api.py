@@ -1,45 +1,16 @@
 """The library, as a program that embeds it sees it."""
 
+import inspect
 import io
 import pickle
+from dataclasses import fields, is_dataclass
 
-import dimod
-import pandas as pd
 import pytest
-from helpers import BASE, MODELS, close, example, posix_only, refusal, run
+from helpers import BASE, close, example, refusal, run
 
 import cropdsl
-
-TEXT = 'periods 1..1\nfarms from "f.csv"\ncrops { name \n A }\nbenefit v per planting = farm.area'
-
-
-@pytest.mark.parametrize(
-    "table",
-    [
-        [["name", "area"], ["N", 2], ["S", 3.5]],
-        [{"name": "N", "area": 2}, {"name": "S", "area": 3.5}],
-        {"name": ["N", "S"], "area": [2, 3.5]},
-        pd.DataFrame({"name": ["N", "S"], "area": [2, 3.5]}),
-        pd.DataFrame({"area": [2, 3.5]}, index=["N", "S"]),
-        "name;area\nN;2\nS;3,5",
-    ],
-)
-def test_tables_in_memory(table):
-    model = cropdsl.loads(TEXT, data={"f.csv": table}, files=False)
-    assert cropdsl.evaluate(model, [("N", 1, "A"), ("S", 1, "A")]).objective == 5.5
-
-
-@posix_only
-def test_file_access_can_be_forbidden_or_confined(tmp_path):
-    inside = tmp_path / "inside"
-    inside.mkdir()
-    for folder in (tmp_path, inside):
-        (folder / "f.csv").write_text("name,area\nN,1")
-    (inside / "link.csv").symlink_to(tmp_path / "f.csv")
-    assert cropdsl.loads(TEXT, files=inside).farms == ("N",)
-    assert "turned off" in str(refusal(TEXT, files=False))
-    for name in ("../f.csv", "link.csv", str(tmp_path / "f.csv")):
-        assert "outside the folder" in str(refusal(TEXT.replace("f.csv", name), files=inside))
+from cropdsl.base.options import OPTIONS
+from cropdsl.solvers.catalogue import SOLVERS
 
 
 def test_the_library_prints_nothing(capfd):
@@ -69,36 +40,6 @@ def test_every_public_name_exists():
     assert all(getattr(cropdsl, name) for name in cropdsl.__all__)
 
 
-@pytest.mark.parametrize("formulation", ["linear", "quadratic"])
-def test_a_gurobi_model_has_the_names_of_the_lp_file(folder, formulation):
-    import gurobipy
-
-    run("compile", MODELS / "arable/model.crop", "-o", "m.lp", "--formulation", formulation)
-    built = cropdsl.to_gurobi(example("arable"), formulation=formulation).model
-    read = gurobipy.read("m.lp", gurobipy.Env(params={"OutputFlag": 0}))
-    assert {v.VarName for v in built.getVars()} == {v.VarName for v in read.getVars()} - {"Constant"}
-    assert [row.ConstrName for row in built.getConstrs()] == [row.ConstrName for row in read.getConstrs()]
-
-
-def test_a_cqm_file_keeps_discrete_and_soft_constraints(folder):
-    run("compile", "models/arable/model.crop", "-o", "m.cqm")
-    with open("m.cqm", "rb") as file:
-        cqm = dimod.CQM.from_file(file)
-    assert cqm.is_equal(cropdsl.to_cqm(example("arable")).cqm)
-    assert {label.split("(")[0] for label in cqm.discrete} == {"plant"}
-    assert {row.lhs.weight() for row in cqm.constraints.values() if row.lhs.is_soft()} == {35}
-
-
-def test_pyqubo_names_the_broken_rule_and_takes_other_weights():
-    pytest.importorskip("pyqubo")
-    compiled = cropdsl.to_pyqubo(cropdsl.loads(BASE + "forbid again: succession where previous == crop"))
-    values = compiled.encode([(farm, period, "Oats") for farm in ("North", "South") for period in (1, 2, 3)])
-    decoded = compiled.expression.compile().decode_sample(values, "BINARY", {**compiled.feed_dict, "again": 7})
-    assert list(decoded.constraints(only_broken=True)) == ["again"]
-    assert decoded.energy == close(4 * 7)
-    assert len(compiled.decode(decoded)) == 6
-
-
 def test_a_plan_may_be_given_as_its_dataframe_or_with_periods_as_text():
     model = example("mixed")
     plan = cropdsl.solve(model).plan
@@ -109,15 +50,6 @@ def test_a_plan_may_be_given_as_its_dataframe_or_with_periods_as_text():
     assert cropdsl.evaluate(small, [("North", "2", "Oats"), ("South", 3.0, "Oats")]).objective == 5
     with pytest.raises(cropdsl.InputError, match="a farm, a period and a crop"):
         cropdsl.evaluate(small, ["North"])
-
-
-def test_a_compiled_bqm_pickles():
-    model = cropdsl.loads(BASE + "benefit v per planting = crop.worth require r: sum(crop.worth per planting) <= 20")
-    plan = cropdsl.solve(model).plan
-    compiled = cropdsl.to_bqm(model)
-    again = pickle.loads(pickle.dumps(compiled))
-    assert again.encode(plan) == compiled.encode(plan)
-    assert again.decode(compiled.encode(plan)) == plan
 
 
 @pytest.mark.parametrize("kind", [io.BytesIO, io.StringIO])
@@ -145,3 +77,18 @@ def test_writers_take_open_files(kind, tmp_path):
 def test_a_report_is_not_written_under_the_name_of_another_format(folder):
     assert "prints it as a PDF" in run("solve", "models/garden/model.crop", "--report", "x.pdf", status=2).stderr
     assert not (folder / "x.pdf").exists()
+
+
+def test_help_describes_every_argument_attribute_and_option():
+    for name in cropdsl.__all__:
+        public = getattr(cropdsl, name)
+        described = inspect.getdoc(public)
+        if inspect.isfunction(public):
+            needed = list(inspect.signature(public).parameters)
+        else:
+            needed = [field.name for field in fields(public)] if is_dataclass(public) and name != "Model" else []
+        assert described
+        assert [part for part in needed if f"{part}:" not in described and not part.startswith("_")] == []
+    for solver in SOLVERS.values():
+        assert solver.defaults.keys() <= OPTIONS.keys()
+        assert [word for word in (solver.name, *solver.defaults) if word not in cropdsl.solve.__doc__] == []

@@ -1,0 +1,32 @@
+"""A folder of cluster files with its manifest."""
+
+import json
+import shutil
+
+import pytest
+from helpers import ROOT, close, run, run_json
+
+SMALL, GARDEN = "models/rotation-5x6/model.crop", "models/garden/model.crop"
+
+
+def test_a_stored_version_1_folder_still_opens(folder):
+    shutil.copytree(ROOT / "tests/stored/v1", "v1")
+    assert run_json("decode", "v1/model.crop", "v1/clusters", "-o", "plan.csv")["objective"] == close(72)
+    assert run_json("evaluate", "v1/model.crop", "v1/plan.csv")["objective"] == close(55)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [({"version": 2}, "upgrade cropdsl"), ({"clusters": []}, "other farms"), ({"model": 3}, "not a whole cluster")],
+)
+def test_a_manifest_that_does_not_fit_is_refused(folder, change, words):
+    manifest = run_json("decompose", SMALL, "-o", "parts")
+    (folder / "parts/manifest.json").write_text(json.dumps(manifest | change))
+    assert words in run("decode", SMALL, "parts", status=2).stderr
+
+
+def test_a_failed_decomposition_leaves_the_folder_as_it_was(folder):
+    run("decompose", SMALL, "-o", "parts")
+    before = {path: path.read_bytes() for path in (folder / "parts").iterdir()}
+    run("decompose", SMALL, "-o", "parts", "--cluster-size", 1, "--penalty", "nothing=1", status=2)
+    assert {path: path.read_bytes() for path in (folder / "parts").iterdir()} == before

@@ -1,0 +1,21 @@
+"""The pricing problem: each farm's best sequence at given prices of the rows, and the Lagrangian bound that follows."""
+
+import families
+import numpy as np
+import pytest
+from instance import load
+
+import cropdsl
+from cropdsl.diagrams.exact import exact_diagrams
+from cropdsl.reductions.order import for_presolve
+from cropdsl.reductions.presolve import presolve
+from cropdsl.solvers.columns.master import Master
+from cropdsl.solvers.columns.pricing import Pricer
+
+
+def test_a_cycle_with_too_many_ends_to_search_is_refused():
+    problem = presolve(for_presolve(load(families.weeks(0))).model)
+    master = Master(problem, np.ones(1, bool))
+    diagrams = exact_diagrams(problem.model, master.rotations, cut_open=True)
+    with pytest.raises(cropdsl.LimitError, match="each way in which a cycle can end"):
+        Pricer(master, diagrams, threads=10**6)

@@ -1,0 +1,147 @@
+"""The local search, the bound from prices alone, and rows for groups of farms."""
+
+import numpy as np
+import pytest
+from helpers import close
+from holdings import holdings as generated
+from hypothesis import assume, given
+from instance import load
+from random_models import feasible_models, has_one_crop
+from random_quantities import solvable_models
+
+import cropdsl
+from cropdsl.analysis.greedy import first_guess
+from cropdsl.diagrams.exact import SeparatedProblem
+from cropdsl.ir.evaluate import evaluate
+from cropdsl.ir.solution import Solution
+from cropdsl.reductions.presolve import presolve
+from cropdsl.solvers.columns.lagrangian import LagrangianBound
+from cropdsl.solvers.kernels.metropolis import metropolis
+from cropdsl.solvers.local import annealing as annealing_module
+from cropdsl.solvers.local import solver as local_solver
+from cropdsl.solvers.local.annealing import Annealing, Replica
+from cropdsl.solvers.runtime.incumbent import Incumbent
+from cropdsl.solvers.runtime.run import Run
+
+
+def holdings(count):
+    files = generated(count)
+    ban = 'forbid apart: border where crop == neighbor_crop and crop.family == "Roots"'
+    return load(files | {"model.crop": files["model.crop"].replace("nearest 3", "nearest 2") + ban})
+
+
+def priced_bound(problem, run):
+    incumbent = Incumbent(problem.model, run)
+    LagrangianBound(SeparatedProblem(problem), incumbent).turn(run)
+    return incumbent.bound
+
+
+def after_one_turn(model):
+    incumbent = Incumbent(model, Run())
+    local_solver.LocalSearch(presolve(model), incumbent).turn(Run())
+    return evaluate(model, incumbent.found().solution)
+
+
+@given(case=feasible_models())
+def test_a_walk_keeps_its_sums_and_makes_no_forbidden_pair(case):
+    assume(case.plant != "soft")
+    model = case.model
+    annealing = Annealing(presolve(model), 0)
+    start = cropdsl.solve(model, "highs").plan.planted
+    replica = Replica(annealing, start, np.random.default_rng(0))
+    walk = replica.walk
+    metropolis(annealing.land, walk, np.arange(len(start)), 2000, 1.0)
+    kept = (close(walk.activity.tolist()), walk.members.tolist())
+    replica.count_again()
+    assert (walk.activity.tolist(), walk.members.tolist()) == kept
+    plan = cropdsl.Plan(model.farms, model.periods, model.crops, replica.planted())
+    assert [rule for rule in cropdsl.evaluate(model, plan).broken_rules if not rule.startswith("row")] == []
+
+
+def test_randomising_goes_on_until_no_pair_is_forbidden():
+    """Beside the first guess, only one crop of twenty is allowed in any period."""
+    crops = "\n".join(f"C{k}, {k}" for k in range(20))
+    model = cropdsl.loads(f"""periods 1..40  farms {{ name \n F }}  crops {{ name, worth \n {crops} }}
+        benefit margin per planting = crop.worth
+        forbid rest: succession within 9 where previous.worth > 0 and crop.worth > 0""")
+    assert after_one_turn(model).feasible
+
+
+@given(case=feasible_models())
+def test_at_no_temperature_a_walk_never_loses(case):
+    assume(case.plant != "soft")
+    model = case.model
+    annealing = Annealing(presolve(model), 0)
+    before, plan = case.rng.choice(case.feasible_plans)
+    planted = np.zeros(model.shape, bool)
+    for farm, period, crop in plan:
+        planted[int(farm[1:]), period - 1, int(crop[1:])] = True
+    replica = Replica(annealing, planted, np.random.default_rng(0))
+    assert replica.repair(Run())
+    score = evaluate(model, Solution(replica.planted()))
+    assert score.feasible
+    assert before - 1e-9 <= score.objective <= case.best + 1e-9
+
+
+@pytest.mark.parametrize(("count", "workers"), [(1, 2), (7, 2)])
+def test_holdings_get_a_feasible_plan_near_the_bound(count, workers):
+    """Seven holdings are cut into two ranges, with a ban across the cut."""
+    problem = presolve(holdings(count))
+    run = Run(workers=workers)
+    plans = Annealing(problem, 0).cool(first_guess(problem.model, problem.allowed), 2e6, 1, run)
+    scores = [evaluate(problem.model, Solution(plan)) for plan in plans]
+    assert [score.feasible for score in scores] == [True] * (2 if count == 1 else 1)
+    assert 0.95 < max(score.objective for score in scores) / priced_bound(problem, run) < 1
+
+
+def test_walks_that_take_over_the_best_plans_end_higher_than_separate_ones(monkeypatch):
+    problem = presolve(holdings(1))
+
+    def mean_objective():
+        plans = Annealing(problem, 0).cool(first_guess(problem.model, problem.allowed), 3e5, 4, Run())
+        return np.mean([evaluate(problem.model, Solution(plan)).objective for plan in plans])
+
+    selected = mean_objective()
+    monkeypatch.setattr(annealing_module, "_SHARE_REPLACED", 0)
+    assert selected > 1.002 * mean_objective()
+
+
+@given(case=solvable_models(lambda case: has_one_crop(case) and not case.split))
+def test_with_decisions_a_walk_gives_a_scored_plan(case):
+    model = case.model
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(annealing_module, "_EPOCHS", 10)
+        score = after_one_turn(model)
+    assert not score.feasible or score.objective <= case.best + 1e-5
+
+
+def test_decisions_follow_the_plan_through_a_store():
+    """Only sales earn anything, and the second market needs a shed."""
+    files = generated(1)
+    text = files["model.crop"].replace("crop.margin * farm.soil * farm.area", "-100 * farm.area")
+    text += """
+    decide sold[crops, periods] at most 15
+    decide stored[crops, periods] at most 8
+    decide shed whole at most 1
+    benefit sales for each crop, period = crop.margin * sold[crop, period]
+    penalty building = 5000 * shed
+    require room for each period: sum(stored[c, period] for c in crops) <= 100 * shed
+    require balance for each crop, period:
+        sum(farm.soil * farm.area per planting) + (if period > 1 then stored[crop, period - 1] else 0)
+        >= sold[crop, period] + stored[crop, period]"""
+    model = load(files | {"model.crop": text})
+    score = after_one_turn(model)
+    assert score.feasible
+    # HiGHS proves that no plan is worth more.
+    assert 0.94 < score.objective / 654_678 < 1
+
+
+def test_a_surplus_to_sell_does_not_excuse_a_short_contract():
+    files = generated(1)
+    contracts = """
+    require contract for each h in holdings, crop, period where crop.most > 0.2:
+        sum(farm.area per planting where farm.holding == h) >= 0.06 * h.area"""
+    sales = """decide sold[holdings, crops, periods]
+    benefit sales for each h in holdings, crop, period where crop.most > 0.2 = 20 * sold[h, crop, period]"""
+    text = f"{files['model.crop']}{sales}{contracts} + sold[h, crop, period]"
+    assert after_one_turn(load(files | {"model.crop": text})).feasible

@@ -1,0 +1,48 @@
+"""Variables have one owner, and solvers, passes and targets say what they take."""
+
+import pytest
+from helpers import BASE, run
+
+import cropdsl
+
+SMALL = "models/rotation-5x6/model.crop"
+
+
+def with_hired_hours():
+    return cropdsl.loads(
+        BASE
+        + """decide hired[farms] at most 9
+        require hours: sum(farm.area per planting where crop == "Wheat") <= 4 + sum(hired[f] for f in farms)"""
+    )
+
+
+@pytest.mark.parametrize("use", [cropdsl.to_bqm, cropdsl.decompose, lambda model: cropdsl.solve(model, "structured")])
+def test_what_does_not_take_a_kind_of_variable_refuses_it_by_name(use):
+    with pytest.raises(cropdsl.UnsupportedError, match='cannot take "hired"'):
+        use(with_hired_hours())
+
+
+def test_a_refusal_names_the_solvers_that_take_the_rule():
+    crowded = cropdsl.loads(BASE + "benefit v per planting = crop.worth\nplant one crop soft 1")
+    with pytest.raises(cropdsl.UnsupportedError, match="--solver auto, --solver structured"):
+        cropdsl.solve(crowded, "columns")
+
+
+def test_an_option_is_refused_in_the_words_that_it_was_given_in(folder):
+    said = run("solve", SMALL, "--option", "threads=1", status=2).stderr
+    assert 'no option "--option"' in said
+    assert "option of highs, gurobi, qpu, leap, hierarchical; auto takes --workers" in said
+    with pytest.raises(cropdsl.InputError, match=r'(?s)no option "reads".*auto takes workers'):
+        cropdsl.solve(cropdsl.loads(BASE), reads=3)
+
+
+@pytest.mark.parametrize("options", [{"reads": 0}, {"sweeps": 1.5}, {"resolution": "fine"}, {"penalties": {"a": -1}}])
+def test_options_are_checked_by_their_type(options):
+    with pytest.raises(cropdsl.InputError, match="must be a"):
+        cropdsl.solve(cropdsl.loads(BASE), "anneal", **options)
+
+
+def test_the_help_says_who_takes_each_flag():
+    words = " ".join(run("solve", "--help").stdout.split())
+    assert "For anneal (1000), hierarchical (200)." in words
+    assert "one for each core. For auto, structured, columns, local, hierarchical." in words

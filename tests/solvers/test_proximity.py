@@ -1,0 +1,62 @@
+"""A solve that stays close to an earlier plan: the model with a cost on changes, and the result without it."""
+
+import pytest
+from helpers import BASE, close, run, run_json
+from hypothesis import given, settings
+from random_models import feasible_models, named
+
+import cropdsl
+
+GRAIN = BASE + "benefit worth per planting = crop.worth * farm.area\n"
+WHEAT = [(farm, period, "Wheat") for farm in ("North", "South") for period in (1, 2, 3)]
+
+
+@settings(max_examples=settings().max_examples // 2)
+@given(feasible_models())
+def test_near_equals_brute_force(case):
+    farms, periods, _ = case.sizes
+    old = named(case.plan_from([case.rng.choice(case.options) for _ in range(farms * periods)]))
+    old = [*old, ("Lost", 1, "C0"), ("F0", 0, "C0"), *[("F0", 1, "Gone")] * (case.plant == "soft")]
+    cost = case.rng.choice([0.3, 2, 50])
+
+    def changed(plan):
+        slots = {(farm, period) for farm, period, _ in set(plan) ^ set(old)}
+        known = [(farm, period) for farm, period in slots if farm in {f for f, *_ in old} - {"Lost"}]
+        return sum(case.area[int(farm[1:])] for farm, period in known if period in {t for _, t, _ in old} - {0})
+
+    result = cropdsl.solve(case.model, near=old, change_cost=cost, gap=0)
+    area = changed(result.plan)
+    assert result.details["changed_area"] == close(area)
+    assert result.objective - cost * area == close(max(v - cost * changed(plan) for v, plan in case.feasible_plans))
+    assert result.objective == close(cropdsl.evaluate(case.model, result.plan).objective)
+    assert result.bound >= max(value for value, plan in case.feasible_plans if changed(plan) <= area) - 1e-6
+
+
+@pytest.mark.parametrize(("cost", "changed"), [(0.5, 2), (2, 0.5), (9, 0)])
+def test_on_split_land_the_share_counts_that_does_not_keep_its_crop(cost, changed):
+    model = cropdsl.loads(GRAIN + "split farms")
+    rows = [("farm", "period", "crop", "part", "share"), ("North", 1, "Oats", 1, 0.75), ("North", 1, "Beans", 2, 0.25)]
+    result = cropdsl.solve(model, near=cropdsl.read_plan(model, rows, old=True), change_cost=cost)
+    assert result.details["changed_area"] == close(changed)
+
+
+def test_an_old_plan_is_taken_as_it_is(folder):
+    (folder / "m.crop").write_text(GRAIN + 'measure oats = sum(farm.area per planting where crop == "Oats")')
+    (folder / "old.csv").write_text("farm,0,1,2\nnorth,Oats,Oats,Flax\nWest,Oats,Oats,Oats\n")
+    near = run_json("solve", "m.crop", "--near", "old.csv", "--change-cost", 2, "-o", "new.csv")
+    assert near["objective"] == 75 - 2
+    assert near["details"]["changed_area"] == 2
+    assert "5% of what it earns" in run("solve", "m.crop", "--near", "old.csv").stderr
+    assert run_json("solve", "m.crop", "--start", "old.csv", "--fix", "new.csv")["objective"] == 73
+    found = run_json("diff", "m.crop", "old.csv", "new.csv")
+    assert found["changes"] == [{"farm": "North", "period": 2, "old": "Flax", "new": "Wheat"}]
+    assert found["terms"] == {"worth": {"old": 63, "new": 73}}
+    assert found["measures"] == [{"name": "oats", "index": [], "old": 2, "new": 2}]
+    assert found["only_old"] == {"farms": ["West"], "periods": [0]}
+    assert found["only_new"] == {"farms": ["South"], "periods": [3]}
+    run("report", "m.crop", "new.csv", "--against", "old.csv", "-o", "page.html")
+    assert (folder / "page.html").read_text().count("<small>was Flax</small>") == 1
+
+
+def test_a_plan_does_not_differ_from_itself():
+    assert cropdsl.diff(cropdsl.loads(GRAIN), WHEAT, WHEAT).changes == ()
