@@ -4,7 +4,7 @@ import json
 import shutil
 
 import pytest
-from helpers import ROOT, close, run, run_json
+from helpers import BASE, ROOT, close, run, run_json
 
 SMALL, GARDEN = "models/rotation-5x6/model.crop", "models/garden/model.crop"
 
@@ -30,3 +30,11 @@ def test_a_failed_decomposition_leaves_the_folder_as_it_was(folder):
     before = {path: path.read_bytes() for path in (folder / "parts").iterdir()}
     run("decompose", SMALL, "-o", "parts", "--cluster-size", 1, "--penalty", "nothing=1", status=2)
     assert {path: path.read_bytes() for path in (folder / "parts").iterdir()} == before
+
+
+@pytest.mark.parametrize(("old", "new"), [("1..3", "2..4"), ("Beans", "Peas")])
+def test_the_clusters_of_a_model_with_other_periods_or_crops_are_refused(folder, old, new):
+    (folder / "one.crop").write_text(BASE)
+    (folder / "other.crop").write_text(BASE.replace(old, new))
+    run("decompose", "one.crop", "-o", "parts")
+    assert "other farms, periods or crops" in run("decode", "other.crop", "parts", status=2).stderr

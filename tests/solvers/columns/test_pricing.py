@@ -3,6 +3,7 @@
 import families
 import numpy as np
 import pytest
+from helpers import BASE
 from instance import load
 
 import cropdsl
@@ -19,3 +20,12 @@ def test_a_cycle_with_too_many_ends_to_search_is_refused():
     diagrams = exact_diagrams(problem.model, master.rotations, cut_open=True)
     with pytest.raises(cropdsl.LimitError, match="each way in which a cycle can end"):
         Pricer(master, diagrams, threads=10**6)
+
+
+def test_prices_at_which_an_unlimited_decision_pays_give_no_bound():
+    rules = """decide sold  benefit sales = 7 * sold
+    require grown: sold <= sum(farm.area per planting where crop == "Oats")"""
+    problem = presolve(cropdsl.loads(BASE + rules))
+    master = Master(problem, np.ones(2, bool))
+    pricer = Pricer(master, exact_diagrams(problem.model, master.rotations), threads=1)
+    assert pricer.price(np.zeros(len(master.mip.limit)), 1.0, 1e-9).bound == np.inf

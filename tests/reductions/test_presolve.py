@@ -1,0 +1,14 @@
+"""A model to a `Problem`: adds up the terms, and drops impossible plantings and the rows that cannot bind."""
+
+import pytest
+from helpers import BASE
+
+import cropdsl
+from cropdsl.reductions.presolve import presolve
+
+
+@pytest.mark.parametrize("limits", [(3, 2), (2, 3)])
+def test_of_two_limits_on_one_sum_the_tighter_holds(limits):
+    rules = "".join(f'require at{k}: sum(1 per planting where crop == "Wheat") <= {k}\n' for k in limits)
+    model = cropdsl.loads(BASE + "benefit v per planting = crop.worth\n" + rules)
+    assert presolve(model).rows.limit.min() == 2
