@@ -14,7 +14,7 @@ from page import served
 
 import cropdsl
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 # Set-up and benchmarks take minutes. CI runs the README's test command itself.
 NOT_RUN = ("python3 -m venv", "python benchmarks/")
 # These have no wheel for some versions of Python.
