@@ -24,7 +24,6 @@ class LiveModel:
         self.model = model
         self.errors: tuple[Diagnostic, ...] = ()
         self.params: dict[str, str] = {}  # those set on the page
-        self._path = model.inputs[0]
         self._given = model.origin.params  # those set by the command
         self._stamps = _stamped(model.inputs)
 
@@ -51,8 +50,8 @@ class LiveModel:
 
     def load(self, params: Mapping[str, str], check: Callable[[Model], object]) -> None:
         """With these parameters. After a CropError, all is as it was."""
-        reader = Reader(self._path.parent, self.model.limits)
-        model = load_file(self._path, str(self._path), reader, {**self._given, **params})
+        path = self.model.inputs[0]
+        model = load_file(path, str(path), Reader(path.parent, self.model.limits), {**self._given, **params})
         check(model)
         self.model = model
         self.params = dict(params)

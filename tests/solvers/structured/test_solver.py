@@ -41,7 +41,7 @@ def begun(model, run):
 @given(case=feasible_models(has_one_crop, most_plans=600))
 def test_the_bound_is_never_below_the_optimum_whatever_is_relaxed(memory, case):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(diagrams, "_memories", lambda _: [memory])
+        patch.setattr(diagrams, "_levels", lambda _: [memory])
         state = begun(case.model, Run(gap=0))
     state.find_prices(0.3, 20, Run())
     state.pass_messages(Run(gap=0))
