@@ -179,7 +179,7 @@ class Checker:
         if scope.is_overall:
             self.needs.overall_axes.add(frozenset(scope.axes_under(bound)))
         if scope.earlier:
-            self.needs.pattern_lags.add((1, *scope.earlier))
+            self.needs.patterns.add(node)
         if scope.needs_neighbors and not self.has_neighbors:
             hint = 'add one, such as: neighbors nearest 4, or neighbors from "pairs.csv"'
             raise InputError(f"the {scope.name} scope needs a neighbors statement", node.span, hint)

@@ -94,11 +94,11 @@ class NeededAtoms:
     """What some scopes need beyond plantings and the distinct crops and families of a farm."""
 
     overall_axes: set[frozenset[str]] = field(default_factory=set)
-    pattern_lags: set[tuple[int, ...]] = field(default_factory=set)
+    patterns: set[tree.Scope] = field(default_factory=set)
 
     def add(self, more: NeededAtoms) -> None:
         self.overall_axes |= more.overall_axes
-        self.pattern_lags |= more.pattern_lags
+        self.patterns |= more.patterns
 
 
 @dataclass

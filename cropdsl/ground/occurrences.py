@@ -18,7 +18,7 @@ from cropdsl.check.scopes import Partner, ScopeKind, previous_name, scope_of
 from cropdsl.check.symbols import AlreadyReported
 from cropdsl.ground.expressions import Evaluator
 from cropdsl.ground.frame import Frame, Variable, along
-from cropdsl.ir.layout import BASIC_KINDS, OVERALL_KINDS, PLANTING, AtomKind, Layout, pattern_kind
+from cropdsl.ir.layout import BASIC_KINDS, OVERALL_KINDS, PLANTING, AtomKind, Layout
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import NO_FACTOR
 from cropdsl.syntax import tree
@@ -37,15 +37,15 @@ class Batch:
     """Occurrences of one shape. `parts` has an index array for each name of the scope.
 
     `other_period` is given where the other planting is part of the plan, not of history. In a window,
-    `planted_in` is the period of the planting itself; a batch without it is all history. In a pattern, `lags` are those
-    that lie inside the plan, and the last axis runs through all combinations of their crops.
+    `planted_in` is the period of the planting itself; a batch without it is all history. A `pattern` has the lags
+    that lie inside the plan, and the last axis runs through all combinations of their classes, by one crop of each.
     """
 
     scope: ScopeKind
     parts: Mapping[str, Array]
     other_period: Array | None = None
     planted_in: Array | None = None
-    lags: tuple[int, ...] = ()
+    pattern: AtomKind = PLANTING
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -58,8 +58,8 @@ class Batch:
     @property
     def kind(self) -> AtomKind:
         """The kind of the atom that an occurrence needs, or of the first of its two."""
-        if self.lags:
-            return pattern_kind(self.lags)
+        if self.pattern.lags:
+            return self.pattern
         axes = set(self.scope.axes_under(self.parts))
         kinds = (*OVERALL_KINDS, *BASIC_KINDS) if self.scope.is_overall else BASIC_KINDS
         return next(kind for kind in kinds if set(kind.axes) == axes)
@@ -79,8 +79,8 @@ class Batch:
         """The first and the second variable of each occurrence, as `Entries` has them."""
         parts = self.parts
         group = parts["family" if self.kind.by_family else "crop"]
-        for lag in self.lags:
-            group = group * layout.crops + parts[previous_name(lag)]
+        for lag, classes, count in zip(self.pattern.lags, self.pattern.classes, self.pattern.class_counts):
+            group = group * count + np.array(classes)[parts[previous_name(lag)]]
         period = parts.get("period", 0) if self.planted_in is None else self.planted_in
         first = layout.number(self.kind, parts.get("farm", 0), period, group)
         if self.other_period is None:
@@ -96,6 +96,7 @@ class Occurrences:
     evaluator: Evaluator
     history: CropHistory
     cyclic: bool
+    pattern_kinds: Mapping[tree.Scope, AtomKind]
     numbers_stored: int = 0
     # The farms with an occurrence across a border that counts, in the statement that is being grounded.
     bordering: set[int] = field(default_factory=set)
@@ -138,7 +139,7 @@ class Occurrences:
             yield from self._windows(scope, self.lags(node))
             return
         if scope.earlier:
-            yield from self._patterns(scope)
+            yield from self._patterns(node)
             return
         if scope.partner is None:
             yield Batch(scope, {axis: self._every(axis) for axis in scope.axes_under(bound)})
@@ -162,21 +163,22 @@ class Occurrences:
             periods = [period for period in range(len(self.model.periods)) if period - past in lags]
             counts = np.zeros(len(silent), bool)
             for period in periods if len(silent) else ():
-                counts |= _counts_by_edge(values_of, self._supposed(scope, silent, period, period - past))
+                counts |= _counts_by_edge(values_of, self._supposed(node, silent, period, period - past))
                 if counts.all():
                     break
             if counts.any():
                 self.unknown_past[past] = np.union1d(self.unknown_past.get(past, []), silent[counts, 1]).astype(int)
 
-    def _supposed(self, scope: ScopeKind, edges: Array, period: int, lag: int) -> Batch:
+    def _supposed(self, node: tree.Scope, edges: Array, period: int, lag: int) -> Batch:
         """The occurrences that there would be if every crop had grown on these edges, `lag` before the period."""
+        scope = scope_of(node)
         if scope.is_window:
             farm = along(edges[:, 0], 0, AXES)
             return Batch(
                 scope, {"farm": farm, "period": np.array(period), "crop": self._every("crop"), "lag": np.array(lag)}
             )
         if scope.earlier:
-            return self._pattern(scope, edges[:, 0], np.array(period), {})
+            return self._pattern(node, edges[:, 0], np.array(period), {})
         every_crop = np.arange(len(self.model.crops))
         return Batch(scope, self._pair_parts(scope, edges, np.array(period), every_crop, np.array(lag)))
 
@@ -220,12 +222,13 @@ class Occurrences:
             columns = {"farm": farm, "period": period, "crop": crop, "lag": period - past_period}
             yield Batch(scope, {name: along(values, 0, AXES) for name, values in columns.items()})
 
-    def _patterns(self, scope: ScopeKind) -> Iterator[Batch]:
+    def _patterns(self, node: tree.Scope) -> Iterator[Batch]:
         """A batch for the periods whose patterns lie inside the plan, and one for each that reaches into history."""
         farms, periods, _ = self.model.shape
+        scope = scope_of(node)
         first_whole = 0 if self.cyclic else min(scope.earlier[-1], periods)
         if first_whole < periods:
-            yield self._pattern(scope, np.arange(farms), along(np.arange(first_whole, periods), 1, AXES), {})
+            yield self._pattern(node, np.arange(farms), along(np.arange(first_whole, periods), 1, AXES), {})
         for period in range(first_whole):
             farm = np.arange(farms)
             known: dict[int, Array] = {}
@@ -239,16 +242,18 @@ class Occurrences:
                 known[lag] = past[spans(start[farm], count), 2]
                 farm = np.repeat(farm, count)
             if len(farm):
-                yield self._pattern(scope, farm, np.array(period), known)
+                yield self._pattern(node, farm, np.array(period), known)
 
-    def _pattern(self, scope: ScopeKind, farm: Array, period: Array, known: dict[int, Array]) -> Batch:
+    def _pattern(self, node: tree.Scope, farm: Array, period: Array, known: dict[int, Array]) -> Batch:
         """At some lags, history gives a `known` crop for each of the farms. At the others any crop may stand."""
-        lags = tuple(lag for lag in (1, *scope.earlier) if lag not in known)
-        crops = np.indices((len(self.model.crops),) * len(lags))
+        whole = self.pattern_kinds[node]
+        kind = whole.at_lags(range(len(whole.lags) - len(known)))
+        first_crops = [np.unique(classes, return_index=True)[1] for classes in kind.classes]
+        crops = np.meshgrid(*first_crops, indexing="ij")
         parts = {"farm": along(farm, 0, AXES), "period": period, "crop": self._every("crop"), "lag": np.array(1)}
         parts |= {previous_name(lag): along(crop, 0, AXES) for lag, crop in known.items()}
-        parts |= {previous_name(lag): crop.ravel() for lag, crop in zip(lags, crops)}
-        return Batch(scope, parts, lags=lags)
+        parts |= {previous_name(lag): crop.ravel() for lag, crop in zip(kind.lags, crops)}
+        return Batch(scope_of(node), parts, pattern=kind)
 
     def _pair_parts(
         self, scope: ScopeKind, edges: Array, period: Array, other_crop: Array, lag: Array

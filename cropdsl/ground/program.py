@@ -20,11 +20,12 @@ from cropdsl.ground.land import ground_edges, plain_land
 from cropdsl.ground.magnitude import check_magnitude
 from cropdsl.ground.measures import ground_measure
 from cropdsl.ground.occurrences import Occurrences
+from cropdsl.ground.patterns import pattern_kinds
 from cropdsl.ground.rows import ground_requirement
 from cropdsl.ground.rules import ground_rule
 from cropdsl.ground.splitting import average_warnings, check_borders, check_parts, check_slivers, ground_split
 from cropdsl.ground.totals import ground_total
-from cropdsl.ir.layout import BASIC_KINDS, OVERALL_KINDS, AtomKind, Decision, Domain, pattern_kind
+from cropdsl.ir.layout import BASIC_KINDS, OVERALL_KINDS, AtomKind, Decision, Domain
 from cropdsl.ir.model import Land, Measures, Model
 from cropdsl.ir.rules import PLANT, SPLIT, CostFunction, PlantRule, Requirement, SplitRule
 from cropdsl.syntax import tree
@@ -57,15 +58,17 @@ def ground(
     for statement in front.checked:
         if not isinstance(statement, _GROUNDED):
             raise NotImplementedError(f"nothing grounds {type(statement).__name__}")
-    model = _bare_model(front)
+    quantities = (quantity.statement for quantity in front.symbols.measures.values())
+    patterns = pattern_kinds([*front.checked, *quantities], front.evaluator)
+    model = replace(_bare_model(front), atom_kinds=_atom_kinds(front.evaluator.checker.needs, patterns))
     reader.limits.reserve(model.layout.planting_count, _BYTES_PER_PLANTING, "this model", Span(file))
     _reserve_patterns(model, front)
     cyclic = model.is_cyclic
     history = _history(front, cyclic)
     model = replace(model, land=_with_neighbors(front, model.land), plant=_plant_rule(front))
     model = replace(model, split=_split_rule(front, model.plant))
-    measures = _measures(front, Occurrences(model, front.evaluator, history, cyclic))
-    model = _with_rules(front, Occurrences(model, front.evaluator, history, cyclic))
+    measures = _measures(front, Occurrences(model, front.evaluator, history, cyclic, patterns))
+    model = _with_rules(front, Occurrences(model, front.evaluator, history, cyclic, patterns))
     if front.errors:
         raise InputError(front.diagnostics())
     _warn_of_unread_data(front)
@@ -89,18 +92,19 @@ def _add_measure_as_term(front: FrontEnd, term: MeasureTerm) -> None:
         front.check(tree.Total(measure.span, title, term.sign, measure.binders, measure.where, measure.value))
 
 
-def _atom_kinds(needs: NeededAtoms) -> tuple[AtomKind, ...]:
+def _atom_kinds(needs: NeededAtoms, patterns: Mapping[tree.Scope, AtomKind]) -> tuple[AtomKind, ...]:
     """A pattern that begins in history is a shorter one inside the plan."""
     overall = [kind for kind in OVERALL_KINDS if frozenset(kind.axes) in needs.overall_axes]
-    patterns = sorted({lags[: length + 1] for lags in needs.pattern_lags for length in range(len(lags))})
-    return (*BASIC_KINDS, *overall, *map(pattern_kind, patterns))
+    whole = [patterns[scope] for scope in needs.patterns if scope in patterns]
+    prefixes = {kind.at_lags(range(length + 1)) for kind in whole for length in range(len(kind.lags))}
+    return (*BASIC_KINDS, *overall, *sorted(prefixes, key=lambda kind: (kind.lags, kind.classes)))
 
 
 def _reserve_patterns(model: Model, front: FrontEnd) -> None:
-    if longest := max((len(kind.lags) for kind in model.layout.pattern_kinds), default=0):
-        count = float(model.layout.slots) * float(len(model.crops)) ** min(longest + 1, 60)
-        what = f"listing every crop after each {longest} crops, as previous[K] asks,"
-        model.limits.reserve(count, _BYTES_PER_PATTERN, what, Span(front.file))
+    for kind in model.layout.pattern_kinds:
+        what = f"listing every crop after each {len(kind.lags)} crops, as previous[K] asks,"
+        count = min(math.prod(model.layout.shape_of(kind)), 10**200)
+        model.limits.reserve(float(count), _BYTES_PER_PATTERN, what, Span(front.file))
 
 
 def _measures(front: FrontEnd, occurrences: Occurrences) -> Measures | None:
@@ -108,7 +112,7 @@ def _measures(front: FrontEnd, occurrences: Occurrences) -> Measures | None:
     needs = NeededAtoms()
     for quantity in front.symbols.measures.values():
         needs.add(quantity.needs)
-    occurrences.model = replace(occurrences.model, atom_kinds=_atom_kinds(needs))
+    occurrences.model = replace(occurrences.model, atom_kinds=_atom_kinds(needs, occurrences.pattern_kinds))
     _reserve_patterns(occurrences.model, front)
     measures = []
     for quantity in front.symbols.measures.values():
@@ -152,7 +156,6 @@ def _bare_model(front: FrontEnd) -> Model:
         bans=(),
         requirements=(),
         decisions=tuple(_decision(name, unknown) for name, unknown in front.symbols.decisions.items()),
-        atom_kinds=_atom_kinds(front.evaluator.checker.needs),
         is_cyclic=front.symbols.is_cyclic,
         params=params,
         limits=front.reader.limits,

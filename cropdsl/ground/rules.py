@@ -47,7 +47,7 @@ def _pattern_values(batch: Batch, values: Array, layout: Layout) -> Array:
     """Along the axes of the batch's kind of atom."""
     by_pattern = np.broadcast_to(values, (*values.shape[:2], *batch.shape[2:])).reshape(*values.shape[:2], -1)
     period = batch.parts["period"].ravel()
-    if len(batch.lags) > len(batch.scope.earlier):
+    if len(batch.pattern.lags) > len(batch.scope.earlier):
         # No pattern ends in the periods before, so a value that is the same in all periods may stand for them too.
         return by_pattern if by_pattern.shape[1] == 1 else np.pad(by_pattern, ((0, 0), (period[0], 0), (0, 0)))
     with_history = np.zeros(layout.shape_of(batch.kind), values.dtype)

@@ -6,6 +6,7 @@ Two plantings of one farm meet only if the same part has both, and then count by
 from __future__ import annotations
 
 import functools
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -33,15 +34,14 @@ class Assignment:
         layout = model.layout
         self.holds = layout.atoms(solution.planted)  # (atoms,)
         self.values = self.holds  # (variables,) yes or no, unless there are shares or decisions
-        if solution.parts is not None or model.decisions:
+        if solution.parts is not None or model.decisions or layout.pattern_kinds:
             self.values = np.concatenate([self.holds, solution.decided], dtype=float)
             layout.part(PLANTING, self.values)[:] = solution.shares()
-        for kind in layout.pattern_kinds if solution.parts is not None else ():
+        for kind in layout.pattern_kinds:
             shares = layout.part(kind, self.values)
             shares[:] = 0
-            np.add.at(
-                shares, self.parts.farm, self.parts.share[:, None, None] * layout.patterns(kind, self.parts.planted)
-            )
+            made = layout.patterns(kind, self.parts.planted)
+            np.add.at(shares, self.parts.farm, self.parts.share[:, None, None] * made)
             layout.part(kind, self.holds)[:] = shares > 0
         for rule in model.requirements:
             if rule.defines is not None:
@@ -90,13 +90,16 @@ class Assignment:
         """(rows,) the sum of each; for a rule on parts, on the part that has the least room."""
         if not rule.on_parts or self.solution.parts is None:
             return self.activity(rule.entries, len(rule))
-        part_count = np.diff(self._part_start)
-        by_rank = []
-        for rank in range(part_count.max()):
-            planted = self.parts.planted[self._part_start[:-1] + np.minimum(rank, part_count - 1)]
-            by_rank.append(rule.entries.activity(self.model.layout.atoms(planted), len(rule)))
-        activities = np.array(by_rank)
+        activities = np.array(
+            [rule.entries.activity(self.model.layout.atoms(each), len(rule)) for each in self.by_rank()]
+        )
         return np.asarray(activities[rule.slack(activities).argmin(0), np.arange(len(rule))])
+
+    def by_rank(self) -> Iterator[Array]:
+        """(farms, periods, crops) each farm's first part, then its second, and so on. Its last part repeats."""
+        part_count = np.diff(self._part_start)
+        for rank in range(part_count.max()):
+            yield self.parts.planted[self._part_start[:-1] + np.minimum(rank, part_count - 1)]
 
     def pairs(self, block: Block) -> PairsMade:
         """The pairs of a block that are made, in time proportional to their number."""

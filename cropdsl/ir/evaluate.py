@@ -11,8 +11,9 @@ import numpy as np
 from cropdsl.base.arrays import Array, indptr, segment_sum
 from cropdsl.base.diagnostics import listing
 from cropdsl.base.display import html_table
+from cropdsl.check.scopes import previous_name
 from cropdsl.ir.assignment import Assignment
-from cropdsl.ir.layout import PLANTING, Domain, Member
+from cropdsl.ir.layout import PLANTING, AtomKind, Domain, Member
 from cropdsl.ir.measures import measured
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Decisions, decision_entries, decisions_of
@@ -140,7 +141,7 @@ def best_solution(model: Model, solutions: Iterable[Solution | None]) -> Solutio
 
 def _term_value(term: CostFunction, assignment: Assignment) -> float:
     gain = assignment.model.layout.flattened(term.atoms)[assignment.holds]
-    if assignment.solution.parts is not None:
+    if assignment.values is not assignment.holds:
         gain = gain * assignment.values[: len(assignment.holds)][assignment.holds]
     from_pairs = sum((made.value * made.share).sum() for made in map(assignment.pairs, term.blocks))
     from_decisions = 0.0 if term.decisions is None else assignment.activity(term.decisions, 1)[0]
@@ -194,8 +195,13 @@ def _split_violations(assignment: Assignment) -> Iterator[Violation]:
 def _ban_violations(assignment: Assignment) -> Iterator[Violation]:
     model = assignment.model
     for ban in model.bans:
-        for atom in np.flatnonzero(model.layout.flattened(ban.atoms) & assignment.holds).tolist():
+        broken = np.flatnonzero(model.layout.flattened(ban.atoms) & assignment.holds)
+        for atom in broken[~model.layout.is_pattern(broken)].tolist():
             yield Violation(ban.name, True, model.describe(atom))
+        for kind, where, _ in model.layout.by_kind(broken, model.layout.pattern_kinds):
+            for planting, *earlier in _ways_made(assignment, kind, broken[where]):
+                crops = {previous_name(lag): model.describe(each)["crop"] for lag, each in zip(kind.lags, earlier)}
+                yield Violation(ban.name, True, model.describe(planting) | crops)
         for block in ban.blocks:
             made = assignment.pairs(block)
             # Several parts of a farm may make the same pair.
@@ -204,6 +210,13 @@ def _ban_violations(assignment: Assignment) -> Iterator[Violation]:
             ):
                 other_place = {f"other_{part}": name for part, name in model.describe(other).items()}
                 yield Violation(ban.name, True, model.describe(planting) | other_place)
+
+
+def _ways_made(assignment: Assignment, kind: AtomKind, patterns: Array) -> list[list[int]]:
+    """The plantings of each, which must all be on one part."""
+    layout = assignment.model.layout
+    ways = [layout.ways_to_make(kind, patterns, planted)[1] for planted in assignment.by_rank()]
+    return list(np.unique(np.concatenate(ways), axis=0).tolist())
 
 
 def _decision_violations(assignment: Assignment) -> Iterator[Violation]:

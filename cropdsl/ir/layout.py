@@ -8,8 +8,8 @@ The atoms come first, kind after kind, and the plantings are the first kind. Eac
 (farm, period, crop or family), of length 1 along an axis that it does not tell apart. The decisions follow.
 
 A *pattern* is an atom that holds if a planting follows certain crops at certain lags, and on a split farm counts by the
-share of the parts that have it. Its last axis runs through the crop, and then the crop at each lag. Patterns come last,
-and only `evaluate` and `reductions/patterns` meet them.
+share of the parts that have it. At each lag, the crops that its rule treats alike are one *class*. Its last axis runs
+through the crop, and then the class at each lag. Patterns come last, and a reduction takes them away before presolve.
 
 A *slot* is one farm in one period, and has the number farm × periods + period.
 """
@@ -45,6 +45,17 @@ class AtomKind:
     axes: tuple[str, ...]
     suffix: str = ""
     lags: tuple[int, ...] = ()  # of a pattern
+    classes: tuple[tuple[int, ...], ...] = ()  # at each of those lags, the class of each crop, counted from 0
+
+    @property
+    def class_counts(self) -> tuple[int, ...]:
+        return tuple(max(classes) + 1 for classes in self.classes)
+
+    def at_lags(self, positions: Sequence[int]) -> AtomKind:
+        """The pattern with only these of its lags."""
+        return replace(
+            self, lags=tuple(self.lags[k] for k in positions), classes=tuple(self.classes[k] for k in positions)
+        )
 
     @property
     def by_farm(self) -> bool:
@@ -75,10 +86,6 @@ OVERALL_KINDS = (
     AtomKind(("farm", "period", "family"), "sf"),
 )
 """The kinds that a model has only if an overall scope needs them."""
-
-
-def pattern_kind(lags: tuple[int, ...]) -> AtomKind:
-    return replace(PLANTING, lags=lags)
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,7 +195,7 @@ class Layout:
         return self.states.crop_of, len(self.states.names) + 1
 
     def shape_of(self, kind: AtomKind) -> tuple[int, int, int]:
-        groups = self.crops ** (len(kind.lags) + 1) if kind == PLANTING or kind.lags else self.groups_of(kind)[1]
+        groups = self.crops * math.prod(kind.class_counts) if kind == PLANTING or kind.lags else self.groups_of(kind)[1]
         return self.farms if kind.by_farm else 1, self.periods if kind.by_period else 1, groups
 
     @functools.cached_property
@@ -362,28 +369,34 @@ class Layout:
                 group, count = self.groups_of(kind)
                 holds = holds @ (group[:, None] == np.arange(count))
             parts.append(holds.ravel())
-        return np.concatenate([*parts, *(self.patterns(kind, planted).ravel() for kind in self.pattern_kinds)])
+        return np.concatenate([*parts, *(self.patterns(kind, planted).ravel() > 0 for kind in self.pattern_kinds)])
 
     def patterns(self, kind: AtomKind, planted: Array) -> Array:
-        """(farms or parts, periods, patterns) which hold on each."""
-        holds = planted
-        for lag in kind.lags:
-            earlier = np.roll(planted, lag, axis=1)
+        """(farms or parts, periods, patterns) how often each is made. That is 0 or 1, unless crops share a slot."""
+        made = planted.astype(np.float32)
+        for lag, classes, count in zip(kind.lags, kind.classes, kind.class_counts):
+            earlier = np.roll(planted, lag, axis=1) @ np.eye(count, dtype=np.float32)[list(classes)]
             if not self.is_cyclic:
-                earlier[:, :lag] = False
-            holds = (holds[..., None] & earlier[:, :, None, :]).reshape(len(planted), self.periods, -1)
-        return holds
+                earlier[:, :lag] = 0
+            made = (made[..., None] * earlier[:, :, None, :]).reshape(len(planted), self.periods, -1)
+        return made
 
-    def plantings_of(self, patterns: Array) -> tuple[Array, Array]:
-        """Those that each pattern needs, as (position of the pattern, planting)."""
-        positions = []
-        plantings = []
-        for kind, where, (farm, period, pattern) in self.by_kind(patterns, self.pattern_kinds):
-            crops = np.unravel_index(pattern, (self.crops,) * (len(kind.lags) + 1))
-            for lag, crop in zip((0, *kind.lags), crops):
-                positions.append(np.flatnonzero(where))
-                plantings.append(self.number(PLANTING, farm, (period - lag) % self.periods, crop))
-        return concatenate(positions), concatenate(plantings)
+    def ways_to_make(self, kind: AtomKind, patterns: Array, planted: Array) -> tuple[Array, Array]:
+        """Each way in which the plantings make one of these patterns: its position, and (ways, lags + 1) those."""
+        place = np.unravel_index(
+            patterns - self.range_of(kind).start, (self.farms, self.periods, self.crops, *kind.class_counts)
+        )
+        farm, period, crop, *wanted = place
+        position = np.flatnonzero(planted[farm, period, crop] & (self.is_cyclic | (period >= kind.lags[-1])))
+        plantings = self.number(PLANTING, farm, period, crop)[position, None]
+        for lag, classes, own in zip(kind.lags, kind.classes, wanted):
+            slot = self.slot(farm, (period - lag) % self.periods)[position]
+            way, earlier = np.nonzero(
+                planted.reshape(self.slots, -1)[slot] & (np.array(classes) == own[position, None])
+            )
+            plantings = np.column_stack([plantings[way], self.planting(slot[way], earlier)])
+            position = position[way]
+        return position, plantings
 
     def possible(self, allowed: Array) -> Array:
         """(variables,) which can be other than 0, if only the `allowed` plantings can."""

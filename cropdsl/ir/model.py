@@ -16,7 +16,6 @@ from cropdsl.base.diagnostics import Diagnostic, InputError, listing
 from cropdsl.base.display import html_table
 from cropdsl.base.features import Feature, FeatureUse
 from cropdsl.base.limits import Limits
-from cropdsl.check.scopes import previous_name
 from cropdsl.data.sheet import Reading
 from cropdsl.ir.layout import BASIC_KINDS, PLANTING, AtomKind, Decision, Domain, Layout, Member, States
 from cropdsl.ir.rules import PLANT, SPLIT, CostFunction, MeasureRows, PlantRule, Requirement, SplitRule
@@ -210,13 +209,9 @@ class Model:
         return uses
 
     def describe(self, atom: int) -> dict[str, Member]:
-        """The farm, period, and crop or family of an atom, as far as it has them."""
+        """The farm, period, and crop or family of an atom that is no pattern, as far as it has them."""
         ((kind, _, (farm, period, group)),) = self.layout.by_kind(np.array([atom]), self.layout.kinds)
         place: dict[str, Member] = {"farm": self.farms[farm[0]], "period": self.periods[period[0]]}
-        if kind.lags:
-            crops = np.unravel_index(group[0], (len(self.crops),) * (len(kind.lags) + 1))
-            names = ["crop", *map(previous_name, kind.lags)]
-            return place | {name: self.crops[crop] for name, crop in zip(names, crops)}
         place["family" if kind.by_family else "crop"] = self.groups_of(kind)[group[0]]
         return {axis: place[axis] for axis in kind.axes}
 

@@ -1,6 +1,7 @@
 """Patterns as decisions, for a model in which crops may share a slot.
 
-Each pattern that counts becomes a yes/no decision, which the usual linearisation of a product ties to its plantings.
+Each way to make a pattern that counts becomes a yes/no decision, which the usual linearisation of a product ties to its
+plantings.
 """
 
 from __future__ import annotations
@@ -10,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from cropdsl.base.arrays import Array, concatenate
-from cropdsl.ir.layout import Decision, Domain, Layout
+from cropdsl.ir.layout import Decision, Domain
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import CostFunction, Entries, Requirement, hard_rows
 from cropdsl.ir.solution import Solution
@@ -23,8 +24,7 @@ def with_conjunctions(source: Model) -> Rewrite:
     old = source.layout
     by_rule = [old.flattened(rule.atoms) for rule in (*source.terms, *source.bans)]
     used = concatenate([*map(np.flatnonzero, by_rule), *(rule.entries.first for rule in source.requirements)])
-    patterns = np.unique(used[old.is_pattern(used)])
-    patterns = patterns[old.atoms(np.ones(source.shape, bool))[patterns]]
+    patterns, way, planting = _ways(source, np.unique(used[old.is_pattern(used)]))
     count = len(patterns)
     holds = Decision(
         MEMORY, None, (("pattern", tuple(range(1, count + 1))),), Domain.INTEGER, np.zeros(count), np.ones(count)
@@ -44,7 +44,8 @@ def with_conjunctions(source: Model) -> Rewrite:
 
     terms = []
     for term, values in zip(source.terms, by_rule):
-        on_patterns = Entries.linear(np.zeros(count, np.int64), patterns, values[patterns].astype(float))
+        counted = np.unique(patterns)
+        on_patterns = Entries.linear(np.zeros_like(counted), counted, values[counted].astype(float))
         decisions = substitution.entries(Entries.joined([on_patterns, *filter(None, [term.decisions])]).merged())
         terms.append(replace(plain(term), decisions=decisions or None))
     rows = [replace(rule, entries=substitution.entries(rule.entries)) for rule in source.requirements]
@@ -54,7 +55,10 @@ def with_conjunctions(source: Model) -> Rewrite:
             rows.append(hard_rows(ban.name, entries, "<=", np.zeros(len(banned))))
 
     def encode(solution: Solution) -> Solution:
-        return replace(solution, decided=np.append(solution.decided, old.atoms(solution.planted)[patterns]))
+        return replace(
+            solution,
+            decided=np.append(solution.decided, np.bincount(way, ~solution.planted.ravel()[planting], count) == 0),
+        )
 
     def decode(solution: Solution) -> Solution:
         return replace(solution, decided=solution.decided[: old.decision_count])
@@ -63,21 +67,33 @@ def with_conjunctions(source: Model) -> Rewrite:
         bare,
         terms=tuple(terms),
         bans=tuple(map(plain, source.bans)),
-        requirements=(*rows, _conjunctions(old, patterns, variables)),
+        requirements=(*rows, _conjunctions(way, planting, variables)),
     )
     return Rewrite.of(source, model, Keeps.ALL, encode, decode)
 
 
-def _conjunctions(layout: Layout, patterns: Array, variables: Array) -> Requirement:
-    """Each variable is at most each planting of its pattern, and at least their sum less all but one."""
-    pattern, planting = layout.plantings_of(patterns)
-    caps = np.arange(len(pattern))
-    floors = len(caps) + np.arange(len(patterns))
+def _ways(model: Model, used: Array) -> tuple[Array, Array, Array]:
+    """(ways,) the pattern that each way makes; and each way with each of its plantings."""
+    patterns: list[Array] = []
+    ways = []
+    plantings = []
+    for kind, where, _ in model.layout.by_kind(used, model.layout.pattern_kinds):
+        position, own = model.layout.ways_to_make(kind, used[where], np.ones(model.shape, bool))
+        ways.append(np.tile(sum(map(len, patterns)) + np.arange(len(own)), own.shape[1]))
+        plantings.append(own.T.ravel())
+        patterns.append(used[where][position])
+    return concatenate(patterns), concatenate(ways), concatenate(plantings)
+
+
+def _conjunctions(way: Array, planting: Array, variables: Array) -> Requirement:
+    """Each variable is at most each planting of its way, and at least their sum less all but one."""
+    caps = np.arange(len(way))
+    floors = len(caps) + np.arange(len(variables))
     parts = [
-        (caps, variables[pattern], 1.0),
+        (caps, variables[way], 1.0),
         (caps, planting, -1.0),
-        (floors[pattern], planting, 1.0),
+        (floors[way], planting, 1.0),
         (floors, variables, -1.0),
     ]
     entries = Entries.joined(Entries.linear(row, column, np.full(len(row), value)) for row, column, value in parts)
-    return hard_rows(MEMORY, entries, "<=", concatenate([np.zeros(len(caps)), np.bincount(pattern) - 1], float))
+    return hard_rows(MEMORY, entries, "<=", concatenate([np.zeros(len(caps)), np.bincount(way) - 1], float))

@@ -15,7 +15,7 @@ from dataclasses import replace
 import numpy as np
 
 from cropdsl.base.arrays import Array, concatenate, pick
-from cropdsl.ir.layout import PLANTING, Layout, pattern_kind
+from cropdsl.ir.layout import PLANTING, AtomKind, Layout
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import Block, CostFunction, Entries, PlantRule
 from cropdsl.ir.solution import Solution
@@ -83,17 +83,17 @@ def _shortened(rule: CostFunction, model: Model) -> CostFunction:
     atoms = {kind: values for kind, values in rule.atoms.items() if not kind.lags}
     blocks = list(rule.blocks)
     for kind in (kind for kind in rule.atoms if kind.lags):
-        values = rule.atoms[kind].reshape(*rule.atoms[kind].shape[:2], *(crops,) * (len(kind.lags) + 1))
-        lags = list(kind.lags)
-        for position in reversed(range(len(lags) - 1)) if model.plant.exactly_one else ():
+        values = rule.atoms[kind].reshape(*rule.atoms[kind].shape[:2], crops, *kind.class_counts)
+        kept = list(range(len(kind.lags)))
+        for position in reversed(kept[:-1]) if model.plant.exactly_one else ():
             if (values == values.take([0], 3 + position)).all():
                 values = values.take(0, 3 + position)
-                del lags[position]
-        if len(lags) > 1:
-            shorter = pattern_kind(tuple(lags))
+                del kept[position]
+        shorter = kind.at_lags(kept)
+        if len(kept) > 1:
             atoms[shorter] = atoms.get(shorter, False) + values.reshape(*values.shape[:2], -1)
         else:
-            blocks += _along_farms(values, lags[0], model)
+            blocks += _along_farms(values.take(shorter.classes[0], 3), shorter.lags[0], model)
     return replace(rule, atoms=atoms, blocks=tuple(blocks))
 
 
@@ -107,13 +107,13 @@ def _along_farms(values: Array, lag: int, model: Model) -> list[Block]:
     return [Block(np.arange(farms), np.arange(farms), period, (period - lag) % periods, pick(values, 1, period))]
 
 
-def _meanings(model: Model, rules: list[CostFunction]) -> dict[tuple[int, ...], Array]:
+def _meanings(model: Model, rules: list[CostFunction]) -> dict[AtomKind, Array]:
     """As `smallest_automaton` takes them."""
-    uses: dict[tuple[int, ...], dict[int, list[object]]] = defaultdict(lambda: defaultdict(list))
+    uses: dict[AtomKind, dict[int, list[object]]] = defaultdict(lambda: defaultdict(list))
     for number, rule in enumerate(rules):
         for kind, values in rule.atoms.items():
             for pattern in np.flatnonzero(values.any((0, 1))).tolist() if kind.lags else ():
-                uses[kind.lags][pattern].append((number, values[:, :, pattern].tobytes()))
+                uses[kind][pattern].append((number, values[:, :, pattern].tobytes()))
     for number, rows in enumerate(model.requirements, len(rules)):
         entries = rows.entries.take(model.layout.is_pattern(rows.entries.first)).merged()
         for kind, where, (farm, period, made) in model.layout.by_kind(entries.first, model.layout.pattern_kinds):
@@ -121,14 +121,14 @@ def _meanings(model: Model, rules: list[CostFunction]) -> dict[tuple[int, ...], 
             content = np.column_stack([entries.row[where], farm, period, entries.value[where]])[order]
             patterns, start = np.unique(made[order], return_index=True)
             for each, part in zip(patterns.tolist(), np.split(content, start[1:])):
-                uses[kind.lags][each].append((number, part.tobytes()))
+                uses[kind][each].append((number, part.tobytes()))
 
     meanings = {}
-    for lags, by_pattern in uses.items():
+    for kind, by_pattern in uses.items():
         numbers: dict[tuple[object, ...], int] = {}
-        meanings[lags] = np.zeros(len(model.crops) ** (len(lags) + 1), np.int64)
+        meanings[kind] = np.zeros(model.layout.shape_of(kind)[2], np.int64)
         for pattern, use in by_pattern.items():
-            meanings[lags][pattern] = numbers.setdefault(tuple(use), len(numbers) + 1)
+            meanings[kind][pattern] = numbers.setdefault(tuple(use), len(numbers) + 1)
     return meanings
 
 
@@ -156,9 +156,7 @@ class _StateRewriter:
             blocks.append(replace(block, values=_by_state(_by_state(values, self._crop_of, 2), self._crop_of)))
         for kind, values in rule.atoms.items():
             if kind.lags:
-                pattern = (
-                    _by_state(self._automaton.pattern_after(kind.lags) + 1, self._crop_of).T * self._automaton.follows
-                )
+                pattern = _by_state(self._automaton.pattern_after(kind) + 1, self._crop_of).T * self._automaton.follows
                 blocks += _along_farms(np.pad(values, ((0, 0), (0, 0), (1, 0)))[:, :, pattern], 1, self._source)
                 continue
             groups = old.shape_of(kind)[2]
@@ -184,7 +182,7 @@ class _StateRewriter:
         for kind, where, (farm, period, pattern) in old.by_kind(entries.first, old.pattern_kinds):
             if kind.lags[-1] > self._automaton.states.depth:
                 continue  # Its entries cancel.
-            made = self._automaton.pattern_after(kind.lags)
+            made = self._automaton.pattern_after(kind)
             state, crop = np.nonzero(made >= 0)
             pairs = Substitution(made[state, crop], np.arange(len(state)), old.shape_of(kind)[2])
             found = pairs.entries(Entries.linear(np.arange(len(pattern)), pattern, entries.value[where]))
