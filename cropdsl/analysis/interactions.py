@@ -71,9 +71,43 @@ def has_equal_farms(problem: Problem) -> bool:
     return len({farm.tobytes() for farm in looks}) <= layout.farms / 2
 
 
+def decision_components(model: Model) -> tuple[list[Array], Array]:
+    """A number for each row, by rule, and for each decision's variable. Those that decisions tie together share it."""
+    layout = model.layout
+    start = np.cumsum([0, *map(len, model.requirements)])
+    component = np.arange(start[-1] + layout.decision_count)
+    if model.decisions:
+        from scipy import sparse
+
+        parts = [rule.entries.take(layout.is_decision(rule.entries.first)) for rule in model.requirements]
+        row = concatenate(first + part.row for first, part in zip(start, parts))
+        variable = start[-1] + layout.place_among_decisions(concatenate(part.first for part in parts))
+        graph = sparse.coo_array((np.ones(len(row), bool), (row, variable)), shape=(len(component),) * 2)
+        component = sparse.csgraph.connected_components(graph, directed=False)[1]
+    *by_rule, of_variables = np.split(component, start[1:])
+    return by_rule, of_variables
+
+
+def _crossing_by_rule(model: Model, group: Array | None) -> list[Array]:
+    """The rows that reach into several groups of farms: by themselves, through decisions, or by an overall atom."""
+    layout = model.layout
+    group = np.arange(layout.farms) if group is None else group
+    components, _ = decision_components(model)
+    entries = Entries.joined(
+        replace(rule.entries, row=own[rule.entries.row]) for rule, own in zip(model.requirements, components)
+    )
+    entries = entries.take(~layout.is_decision(entries.first))
+    is_overall = layout.farm_of(entries.first) < 0
+    crossing = crossing_rows(
+        layout, entries.take(~is_overall), sum(map(len, components)) + layout.decision_count, group
+    )
+    crossing[entries.row[is_overall]] = np.ptp(group) > 0
+    return [crossing[own] for own in components]
+
+
 def crossing_rules(model: Model, group: Array | None = None) -> list[Requirement]:
-    """The requirements that have a crossing row."""
-    return [rule for rule in model.requirements if crossing_rows(model.layout, rule.entries, len(rule), group).any()]
+    """The requirements that have a crossing row. By default each farm is a group."""
+    return [rule for rule, crossing in zip(model.requirements, _crossing_by_rule(model, group)) if crossing.any()]
 
 
 def crossing_bans(model: Model, group: Array) -> list[CostFunction]:
@@ -86,7 +120,6 @@ def crossing_bans(model: Model, group: Array) -> list[CostFunction]:
 def without_crossing_rows(model: Model, group: Array) -> Model:
     """Without a plan for the other farms, a row across clusters has no meaning in any of them."""
     requirements = []
-    for rule in model.requirements:
-        crossing = crossing_rows(model.layout, rule.entries, len(rule), group)
+    for rule, crossing in zip(model.requirements, _crossing_by_rule(model, group)):
         requirements.append(replace(rule, entries=rule.entries.take(~crossing[rule.entries.row])))
     return replace(model, requirements=tuple(requirements))

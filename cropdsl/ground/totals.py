@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import math
+from dataclasses import replace
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, segment_sum
 from cropdsl.ground.frame import Frame
 from cropdsl.ground.hinges import Hinges, as_hinges
 from cropdsl.ground.linear import Collector, Curvature
 from cropdsl.ground.magnitude import check_magnitude
 from cropdsl.ground.maxima import Maxima
 from cropdsl.ground.occurrences import Occurrences
-from cropdsl.ir.layout import AtomKind, Layout
-from cropdsl.ir.rules import Block, CostFunction, Entries, Requirement, numbering, row_tolerances
+from cropdsl.ir.rules import CostFunction, Requirement, numbering, row_tolerances
+from cropdsl.ir.terms import as_term
 from cropdsl.syntax import tree
 
 _CONVEXITY = {
@@ -48,11 +47,9 @@ def ground_total(statement: tree.Total, occurrences: Occurrences) -> tuple[CostF
         if definition is not None:
             rows.append(definition)
 
-    on_decisions = entries.take(layout.is_decision(entries.first))
-    blocks = _blocks(occurrences, entries.take(entries.is_product), statement)
-    atoms = _atoms(layout, entries.take(~entries.is_product))
-    occurrences.store(sum(values.size for values in atoms.values()) + 4 * sum(len(each.entries) for each in rows), span)
-    return CostFunction(name, span, atoms, blocks, constant + 0.0, on_decisions if len(on_decisions) else None), rows
+    term = as_term(layout, name, entries, lambda numbers: occurrences.store(numbers, span))
+    occurrences.store(sum(own.size for own in term.atoms.values()) + 4 * sum(len(each.entries) for each in rows), span)
+    return replace(term, span=span, constant=constant + 0.0), rows
 
 
 def _soft_rows(hinges: Hinges, statement: tree.Total) -> Requirement:
@@ -67,33 +64,3 @@ def _soft_rows(hinges: Hinges, statement: tree.Total) -> Requirement:
         weight=hinges.weight,
         in_total=True,
     )
-
-
-def _atoms(layout: Layout, entries: Entries) -> dict[AtomKind, Array]:
-    atoms = {}
-    for kind in layout.kinds:
-        of_kind = entries.take(layout.is_in(kind, entries.first))
-        if len(of_kind):
-            shape = layout.shape_of(kind)
-            position = of_kind.first - layout.range_of(kind).start
-            atoms[kind] = segment_sum(position, of_kind.value, math.prod(shape)).reshape(shape)
-    return atoms
-
-
-def _blocks(occurrences: Occurrences, products: Entries, statement: tree.Total) -> tuple[Block, ...]:
-    """A block for each pair of periods, apart for the pairs within a farm and those between two."""
-    layout = occurrences.model.layout
-    steps = [layout.period_of(products.first), layout.period_of(products.second)]
-    is_inner = layout.farm_of(products.first) == layout.farm_of(products.second)
-    keys, group = np.unique(np.column_stack([*steps, is_inner]), axis=0, return_inverse=True)
-    blocks = []
-    for number, (period, other_period, _) in enumerate(keys):
-        pairs = products.take(group.ravel() == number)
-        edge_key = layout.farm_of(pairs.first) * layout.farms + layout.farm_of(pairs.second)
-        edges, edge = np.unique(edge_key, return_inverse=True)
-        occurrences.store(len(edges) * layout.crops**2, statement.name.span)
-        values = np.zeros((len(edges), 1, layout.crops, layout.crops))
-        values[edge, 0, layout.crop_of(pairs.first), layout.crop_of(pairs.second)] = pairs.value
-        farm, other_farm = np.divmod(edges, layout.farms)
-        blocks.append(Block(farm, other_farm, np.array([period]), np.array([other_period]), values))
-    return tuple(blocks)

@@ -214,8 +214,14 @@ def solution_of(model: Model, plantings: Plantings) -> Solution:
     axes = (model.farms, model.periods, model.crops)
     if isinstance(plantings, Plan) and (plantings.farms, plantings.periods, plantings.crops) == axes:
         return Solution(plantings.planted, decided, plantings._parts)
-    found = _solution_along(axes, *_contents(plantings), TOLERANCE if model.plant.allow_empty else 1)
-    return replace(found, decided=decided)
+    return replace(solution_of_parts(model, *_contents(plantings)), decided=decided)
+
+
+def solution_of_parts(model: Model, triples: Iterable[Any], parts: list[Part] | None) -> Solution:
+    """It leaves the decisions open."""
+    axes = (model.farms, model.periods, model.crops)
+    found = _solution_along(axes, triples, parts, TOLERANCE if model.plant.allow_empty else 1)
+    return replace(found, decided=decided_in(model, {}))
 
 
 def _solution_along(

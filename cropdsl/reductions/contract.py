@@ -13,6 +13,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
+from cropdsl.base.diagnostics import Diagnostic
 from cropdsl.base.features import WHOLE_MODEL, Capabilities
 from cropdsl.ir.measures import measured
 from cropdsl.ir.model import Model
@@ -41,7 +42,7 @@ def same(solution: Solution) -> Solution:
 
 @dataclass(frozen=True, eq=False)
 class Rewrite:
-    """Both maps take any solution, and what they give need not be feasible. `details` are figures for a result."""
+    """Both maps take any solution, and what they give need not be feasible. A result shows `details` and `notes`."""
 
     source: Model
     model: Model
@@ -49,6 +50,7 @@ class Rewrite:
     encode: SolutionMap = same
     decode: SolutionMap = same
     details: Mapping[str, Any] = field(default_factory=dict)
+    notes: tuple[Diagnostic, ...] = ()
 
     @staticmethod
     def of(
@@ -74,6 +76,7 @@ class Rewrite:
             encode=lambda solution: later.encode(self.encode(solution)),
             decode=lambda solution: self.decode(later.decode(solution)),
             details={**self.details, **later.details},
+            notes=(*self.notes, *later.notes),
         )
 
     def solution_of(self, plan: Plantings) -> Solution:

@@ -1,42 +1,52 @@
 """A model on a few of its farms, with the others fixed to a plan.
 
 Restriction is exact. A pair with one planting outside becomes a value of the planting inside, and a row keeps the room
-that the other farms leave. So the objectives of the part and of the whole differ by a constant.
+that the other farms leave. An overall atom that another farm makes hold is a constant. A decision stays free if rows
+tie it to the cluster, directly or through other decisions, and all those rows stay with it. So the objectives of the
+part and of the whole differ by a constant.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from cropdsl.analysis.interactions import entry_farms
-from cropdsl.base.arrays import Array, concatenate, indptr, locate, pick, spans
-from cropdsl.base.features import WHOLE_MODEL, Capabilities, Feature
-from cropdsl.ir.layout import PLANTING
+from cropdsl.analysis.interactions import decision_components, entry_farms
+from cropdsl.base.arrays import Array, concatenate, indptr, locate, pick, segment_sum, spans
+from cropdsl.ir.assignment import Assignment
+from cropdsl.ir.layout import PLANTING, AtomKind, Decision, Layout
 from cropdsl.ir.model import Land, Model
 from cropdsl.ir.rules import NO_FACTOR, Block, CostFunction, Entries, Requirement, RowBinder
-from cropdsl.ir.solution import Solution
+from cropdsl.ir.solution import Parts, Solution
 from cropdsl.reductions.contract import Keeps, Reduction, Rewrite
-
-CAPABILITIES = Capabilities("decomposition", frozenset({Feature.SHARED_SLOTS}))
 
 
 @dataclass(frozen=True, eq=False)
 class Restriction(Reduction):
-    """To these farms, around the plantings of a feasible plan. `Subproblems` does it for many clusters in turn."""
+    """To these farms, around a feasible solution. `Subproblems` does it for many clusters in turn."""
 
     farms: Array
-    planted: Array
-    takes = CAPABILITIES
+    around: Solution
 
     def apply(self, source: Model) -> Rewrite:
-        return Subproblems(source, self.planted).restrict(self.farms)
+        return Subproblems(source, self.around).restrict(self.farms)
 
 
 def confined(model: Model, allowed: Array) -> Model:
     """The model with only these plantings. `allowed` is (farms, periods, crops)."""
     return replace(model, bans=(*model.bans, CostFunction("not a candidate", None, {PLANTING: ~allowed})))
+
+
+def joined(model: Model, clusters: list[Array], solutions: list[Solution]) -> Solution:
+    """The plantings and parts of a solution for each cluster. The decisions are left open."""
+    planted = np.zeros(model.shape, bool)
+    planted[concatenate(clusters)] = np.concatenate([own.planted for own in solutions])
+    split = [(farms, own.parts) for farms, own in zip(clusters, solutions) if own.parts is not None]
+    pieces = [(farms[parts.farm], parts.share, parts.planted) for farms, parts in split]
+    parts = Parts.sorted(*map(np.concatenate, zip(*pieces))) if pieces else None
+    return Solution(planted, np.full(model.layout.decision_count, np.nan), parts)
 
 
 def without_other_names(part: Model) -> Model:
@@ -54,63 +64,102 @@ def without_other_names(part: Model) -> Model:
 class Subproblems:
     """A plan that changes cluster by cluster. Restricting and replacing cost time for the cluster alone."""
 
-    def __init__(self, model: Model, planted: Array | None = None) -> None:
-        """Begin from the plantings `planted`, or from bare land."""
-        CAPABILITIES.check(model.feature_uses(), [WHOLE_MODEL])
+    def __init__(self, model: Model, solution: Solution | None = None) -> None:
+        """Begin from a solution, or from bare land with open decisions."""
         self.model = model
         layout = model.layout
+        if solution is None:
+            solution = Solution(np.zeros(model.shape, bool), np.full(layout.decision_count, np.nan))
+        self.solution = replace(solution, planted=solution.planted.copy(), decided=solution.decided.copy())
         self._edges = {
             block: _ByFarm(block.farm, block.other_farm, layout.farms)
             for rule in (*model.terms, *model.bans)
             for block in rule.blocks
         }
-        self._entries = {rule: _ByFarm(*entry_farms(layout, rule.entries), layout.farms) for rule in model.requirements}
-        self._entry_count = {rule: np.bincount(rule.entries.row, minlength=len(rule)) for rule in model.requirements}
         self._neighbors = _ByFarm(model.land.edges[:, 0], model.land.edges[:, 1], layout.farms)
-        atoms = layout.atoms(np.zeros(model.shape, bool) if planted is None else planted)
-        self._holds = np.append(atoms, True)  # NO_FACTOR reads the last.
-        self._activity = {rule: rule.entries.activity(atoms, len(rule)) for rule in model.requirements}
+        self._farms_with = self.solution.planted.sum(0)  # (periods, crops)
+        row_component, self._component = decision_components(model)
+        whole = Assignment(self._bare(np.arange(layout.farms)), replace(solution, decided=np.zeros(0)))
+        self._rows = {rule: _RowSums(rule, whole, own) for rule, own in zip(model.requirements, row_component)}
 
     @property
     def planted(self) -> Array:
-        """(farms, periods, crops) as a view, which follows later changes."""
-        return self.model.layout.part(PLANTING, self._holds)
+        """(farms, periods, crops) it follows later changes."""
+        return self.solution.planted
 
-    def replace(self, farms: Array, planted: Array) -> None:
-        """Put the plantings of a cluster's farms into the whole."""
-        touched = {rule: rule.entries.take(index.touching(farms)) for rule, index in self._entries.items()}
-        before = {rule: self._amounts(entries) for rule, entries in touched.items()}
-        self._holds[self.model.layout.atoms_on(farms)] = self.model.layout.atoms(planted)
-        for rule, entries in touched.items():
-            np.add.at(self._activity[rule], entries.row, self._amounts(entries) - before[rule])
+    def replace(self, farms: Array, part: Solution) -> None:
+        """Put a solution of the cluster of these farms into the whole."""
+        self._farms_with += part.planted.sum(0) - self.planted[farms].sum(0)
+        self.solution = _put_in(self.solution, farms, self._free_decisions(farms)[1], part)
+        inside = Assignment(self._bare(farms), replace(part, decided=np.zeros(0)))
+        place = _Places(self.model.layout.atoms_on(farms))
+        for sums in self._rows.values():
+            touched = sums.touching(farms)
+            inner, possible = self._inside(sums.rule.entries.take(touched), place)
+            amounts = np.zeros(len(touched))
+            amounts[possible] = inner.value * inside.factors(inner)
+            sums.update(touched, amounts)
 
     def restrict(self, farms: Array, share_of_room: float = 1.0) -> Rewrite:
         """The model on these farms, in this order. It may take only a share of what is unused in rows with others."""
         model = self.model
-        place = _Places(farms)
-        neighbors = place(model.land.edges[self._neighbors.touching(farms)])
+        layout = model.layout
+        components, free = self._free_decisions(farms)
+        held = self._held_by_others(farms)
+        place = _Places(concatenate([layout.atoms_on(farms), layout.decision_at(free.kept)]))
+        rules = []
+        for rule, sums in self._rows.items():
+            if rule.defines is None or rule.defines in free.decisions:
+                own = self._requirement(sums, farms, components, place, held, share_of_room)
+                rules.append(replace(own, defines=rule.defines and free.decisions[rule.defines]))
+        neighbors = _Places(farms)(model.land.edges[self._neighbors.touching(farms)])
         part = replace(
-            model,
-            farms=tuple(model.farms[farm] for farm in farms.tolist()),
+            self._bare(farms),
             land=model.land.of_farms(farms, np.sort(neighbors[(neighbors >= 0).all(1)], axis=1)),
-            terms=tuple(self._rule(rule, farms, place) for rule in model.terms),
-            bans=tuple(self._rule(rule, farms, place) for rule in model.bans),
-            requirements=tuple(self._requirement(rule, farms, share_of_room) for rule in model.requirements),
+            terms=tuple(self._rule(rule, farms, held, free, place) for rule in model.terms),
+            bans=tuple(self._rule(rule, farms, held, free, place) for rule in model.bans),
+            requirements=tuple(rules),
+            decisions=tuple(free.decisions.values()),
         )
 
+        def encode(whole: Solution) -> Solution:
+            decided = np.where(free.is_free, whole.decided[free.kept], part.layout.split_up(part.layout.bounds()[0])[1])
+            return Solution(whole.planted[farms], decided, whole.parts and _on_farms(whole.parts, farms))
+
         def decode(solution: Solution) -> Solution:
-            planted = self.planted.copy()
-            planted[farms] = solution.planted
-            return Solution(planted)
+            copy = replace(self.solution, planted=self.planted.copy(), decided=self.solution.decided.copy())
+            return _put_in(copy, farms, free, solution)
 
-        return Rewrite.of(model, part, Keeps.NARROWED, lambda solution: Solution(solution.planted[farms]), decode)
+        return Rewrite.of(model, part, Keeps.NARROWED, encode, decode)
 
-    def _amounts(self, entries: Entries) -> Array:
-        """What each entry adds to its row now."""
-        return np.asarray(entries.value * (self._holds[entries.first] & self._holds[entries.second]))
+    def _bare(self, farms: Array) -> Model:
+        """With the atoms of these farms, and no rule."""
+        model = self.model
+        split = model.split if model.split and model.split.is_split[farms].any() else None
+        if split is not None:
+            pinned = split.pinned and _on_farms(split.pinned, farms)
+            split = replace(split, is_split=split.is_split[farms], least=split.least[farms], pinned=pinned)
+        names = tuple(model.farms[farm] for farm in farms.tolist())
+        return replace(model, farms=names, split=split, terms=(), bans=(), requirements=(), decisions=())
 
-    def _rule(self, rule: CostFunction, farms: Array, place: _Places) -> CostFunction:
-        atoms = {kind: pick(values, 0, farms) for kind, values in rule.atoms.items()}
+    def _free_decisions(self, farms: Array) -> tuple[Array, _FreeDecisions]:
+        """The components that the cluster's rows belong to, and their decisions."""
+        touched = (sums.components(farms) for sums in self._rows.values() if self.model.decisions)
+        components = np.unique(concatenate(touched))
+        return components, _FreeDecisions.of(self.model.layout, np.isin(self._component, components))
+
+    def _held_by_others(self, farms: Array) -> dict[AtomKind, Array]:
+        """The overall atoms that some farm outside makes hold."""
+        layout = replace(self.model.layout, farms=1, is_split=None)
+        kinds = [kind for kind in layout.kinds if not kind.by_farm]
+        holds = layout.atoms((self._farms_with > self.planted[farms].sum(0))[None]) if kinds else np.zeros(0)
+        return {kind: layout.part(kind, holds) for kind in kinds}
+
+    def _rule(
+        self, rule: CostFunction, farms: Array, held: dict[AtomKind, Array], free: _FreeDecisions, variables: _Places
+    ) -> CostFunction:
+        place = _Places(farms)
+        atoms = {kind: own * ~held[kind] if kind in held else pick(own, 0, farms) for kind, own in rule.atoms.items()}
         blocks = []
         for block in rule.blocks:
             edges = self._edges[block].touching(farms)
@@ -124,7 +173,11 @@ class Subproblems:
                 # For bans, + is "or".
                 across = self._across_the_cut(block, edges[~inside], place, len(farms))
                 atoms[PLANTING] = atoms[PLANTING] + across if PLANTING in atoms else across
-        return CostFunction(rule.name, rule.span, atoms, tuple(blocks))
+        decisions = rule.decisions
+        if decisions is not None:
+            decisions = decisions.take(np.isin(decisions.first, self.model.layout.decision_at(free.kept[free.is_free])))
+            decisions = replace(decisions, first=variables(decisions.first)) or None
+        return CostFunction(rule.name, rule.span, atoms, tuple(blocks), decisions=decisions)
 
     def _across_the_cut(self, block: Block, edges: Array, place: _Places, farms: int) -> Array:
         """(farms, periods, crops) what the edges with one farm outside give each planting inside."""
@@ -138,29 +191,125 @@ class Subproblems:
             np.add.at(result, (place(side.farm[edge]), side.period[step]), side.full(crops)[edge, step, :, outer_crop])
         return result
 
-    def _requirement(self, rule: Requirement, farms: Array, share_of_room: float) -> Requirement:
-        entries = rule.entries.take(self._entries[rule].touching(farms))
+    def _requirement(
+        self,
+        sums: _RowSums,
+        farms: Array,
+        components: Array,
+        place: _Places,
+        held: dict[AtomKind, Array],
+        share_of_room: float,
+    ) -> Requirement:
+        rule = sums.rule
+        touched = sums.touching(farms)
+        shared = sums.shared_entries(rule.entries.row[touched], components)
+        entries = rule.entries.take(np.union1d(touched, shared))
         rows, row = np.unique(entries.row, return_inverse=True)
-        by_others = self._activity[rule][rows] - np.bincount(row, self._amounts(entries), len(rows))
+        own_row = np.searchsorted(rows, rule.entries.row[touched])
+        by_others = sums.activity[rows] - segment_sum(own_row, sums.amounts[touched], len(rows))
         if share_of_room < 1 and rule.sense != "==":
-            unused = np.maximum(replace(rule, limit=rule.limit[rows]).slack(self._activity[rule][rows]), 0)
-            is_shared = np.bincount(row, minlength=len(rows)) < self._entry_count[rule][rows]
+            unused = np.maximum(replace(rule, limit=rule.limit[rows]).slack(sums.activity[rows]), 0)
+            is_shared = np.bincount(row, minlength=len(rows)) < sums.entry_count[rows]
             by_others += (1 if rule.sense == "<=" else -1) * (1 - share_of_room) * unused * is_shared
 
-        place = _Places(self.model.layout.atoms_on(farms))
+        is_constant = np.zeros(len(entries), bool)
+        for kind, where, index in self.model.layout.by_kind(entries.first, tuple(held)):
+            is_constant[where] = held[kind][index]
+        by_others += segment_sum(row, entries.value * is_constant, len(rows))
+        inner, _ = self._inside(replace(entries, row=row).take(~is_constant), place)
+        return replace(rule.on_rows(rows, inner), limit=rule.limit[rows] - by_others)
+
+    def _inside(self, entries: Entries, place: _Places) -> tuple[Entries, Array]:
+        """In the cluster's numbering, and which those are. A factor outside drops out, or takes the entry with it."""
         first = place(entries.first)
         second = place(entries.second)
-        first_inside = first >= 0
-        second_inside = second >= 0
-        # A factor outside is known: it drops out of its product, or takes the entry with it.
-        possible = (first_inside | self._holds[entries.first]) & (second_inside | self._holds[entries.second])
-        inner = Entries(
-            row=row,
-            first=np.where(first_inside, first, second),
-            second=np.where(first_inside & second_inside, second, NO_FACTOR),
-            value=entries.value,
+        is_cut = entries.is_product & ((first < 0) | (second < 0))
+        possible = ~is_cut
+        possible[is_cut] = self.planted.ravel()[np.where(first < 0, entries.first, entries.second)[is_cut]]
+        inner = replace(entries, first=np.where(first < 0, second, first), second=np.where(is_cut, NO_FACTOR, second))
+        return inner.take(possible), possible
+
+
+class _RowSums:
+    """What the farms add to the rows of one rule. Decisions and overall atoms are *shared*, and add nothing here."""
+
+    def __init__(self, rule: Requirement, whole: Assignment, component: Array) -> None:
+        self.rule = rule
+        self._component = component  # (rows,)
+        entries = rule.entries
+        layout = whole.model.layout
+        farm, other_farm = entry_farms(layout, entries)
+        self._own = np.flatnonzero(farm >= 0)
+        self._shared = np.flatnonzero(farm < 0)
+        self._overall_rows = entries.row[(farm < 0) & ~layout.is_decision(entries.first)]
+        self._by_farm = _ByFarm(farm[self._own], other_farm[self._own], layout.farms)
+        self.entry_count = np.bincount(entries.row, minlength=len(rule))
+        self.amounts = np.zeros(len(entries))
+        self.activity = np.zeros(len(rule))
+        self.update(self._own, entries.value[self._own] * whole.factors(entries.take(self._own)))
+
+    def touching(self, farms: Array) -> Array:
+        return np.asarray(self._own[self._by_farm.touching(farms)])
+
+    def components(self, farms: Array) -> Array:
+        """Those of the rows that these farms can change."""
+        return np.asarray(
+            self._component[concatenate([self.rule.entries.row[self.touching(farms)], self._overall_rows])]
         )
-        return replace(rule.on_rows(rows, inner.take(possible)), limit=rule.limit[rows] - by_others)
+
+    def shared_entries(self, rows: Array, components: Array) -> Array:
+        """Those of these rows, of the rows of these components, and of all rows with an overall atom."""
+        row = self.rule.entries.row[self._shared]
+        is_kept = np.isin(row, concatenate([rows, self._overall_rows])) | np.isin(self._component[row], components)
+        return np.asarray(self._shared[is_kept])
+
+    def update(self, entries: Array, amounts: Array) -> None:
+        np.add.at(self.activity, self.rule.entries.row[entries], amounts - self.amounts[entries])
+        self.amounts[entries] = amounts
+
+
+class _FreeDecisions(NamedTuple):
+    """A decision keeps the members that some free number has. Its other numbers for those are fixed and unused."""
+
+    decisions: dict[Decision, Decision]  # the cluster's, by the whole model's
+    kept: Array  # (numbers,) their places among the whole model's
+    is_free: Array  # (numbers,)
+
+    @staticmethod
+    def of(layout: Layout, is_free: Array) -> _FreeDecisions:
+        decisions = {}
+        kept = []
+        for decision in layout.decisions:
+            start = layout.place_of(decision).start
+            free = np.flatnonzero(is_free[layout.place_of(decision)])
+            if not len(free):
+                continue
+            members = [np.unique(own) for own in np.unravel_index(free, decision.shape or (1,))]
+            own = np.ravel_multi_index(np.ix_(*members), decision.shape or (1,)).ravel()
+            axes = tuple((name, tuple(every[k] for k in used)) for (name, every), used in zip(decision.axes, members))
+            upper = np.where(is_free[start + own], decision.upper[own], decision.lower[own])
+            decisions[decision] = replace(decision, axes=axes, lower=decision.lower[own], upper=upper)
+            kept.append(start + own)
+        return _FreeDecisions(decisions, concatenate(kept), is_free[concatenate(kept)])
+
+
+def _on_farms(parts: Parts, farms: Array) -> Parts | None:
+    place = _Places(farms)(parts.farm)
+    inside = place >= 0
+    return Parts.sorted(place[inside], parts.share[inside], parts.planted[inside]) if inside.any() else None
+
+
+def _put_in(whole: Solution, farms: Array, free: _FreeDecisions, part: Solution) -> Solution:
+    """It changes the arrays of the whole."""
+    whole.planted[farms] = part.planted
+    whole.decided[free.kept[free.is_free]] = part.decided[free.is_free]
+    pieces = []
+    if whole.parts is not None:
+        outside = ~np.isin(whole.parts.farm, farms)
+        pieces.append((whole.parts.farm[outside], whole.parts.share[outside], whole.parts.planted[outside]))
+    if part.parts is not None:
+        pieces.append((farms[part.parts.farm], part.parts.share, part.parts.planted))
+    return replace(whole, parts=Parts.sorted(*map(np.concatenate, zip(*pieces))) if pieces else None)
 
 
 class _ByFarm:

@@ -44,7 +44,7 @@ def test_what_parts_cannot_mean_is_refused(text, said):
     assert said in str(refusal(SPLIT + text))
 
 
-@pytest.mark.parametrize("use", [cropdsl.to_bqm, cropdsl.decompose, lambda m: cropdsl.solve(m, "hierarchical")])
+@pytest.mark.parametrize("use", [cropdsl.to_bqm, lambda m: cropdsl.solve(m, "local")])
 def test_a_refusal_names_the_statement_and_a_way(use):
     with pytest.raises(cropdsl.UnsupportedError, match=r'(?s)cannot take "split".*it is taken by'):
         use(cropdsl.loads(SPLIT))

@@ -1,39 +1,55 @@
-"""Restriction is exact, aggregation relaxes, and partitions are compact."""
+"""Restriction is exact, on models with every feature."""
 
 import numpy as np
 from helpers import close
-from hypothesis import given, settings
-from random_models import feasible_models, models
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+from random_models import models
+from random_quantities import quantity_models
+from random_sequences import pattern_models, sequence_models
 
-from cropdsl.ir.evaluate import score_plantings as evaluate
+import cropdsl
+from cropdsl.ir.evaluate import evaluate
 from cropdsl.ir.plan import solution_of
+from cropdsl.ir.solution import Parts, Solution
 from cropdsl.reductions.restrict import Subproblems
+from cropdsl.solvers.mip.decisions import with_best_decisions
 
 
-def random_plan(case, shape):
-    return np.random.default_rng(case.rng.getrandbits(32)).random(shape) < 0.4
+def random_solution(model, rng):
+    """Mostly with one crop in a slot, and with two parts on each split farm."""
+
+    def planted(count):
+        one = np.eye(model.shape[2], dtype=bool)[rng.integers(model.shape[2], size=(count, model.shape[1]))]
+        return one if model.plant.exclusive else one ^ (rng.random(one.shape) < 0.2)
+
+    solution = Solution(planted(len(model.farms)), np.full(model.layout.decision_count, np.nan))
+    if model.split:
+        farm = np.repeat(np.flatnonzero(model.split.is_split), 2)
+        parts = Parts(farm, np.tile([0.4, 0.6], len(farm) // 2), planted(len(farm)))
+        solution = Solution.with_parts(solution.planted, solution.decided, parts)
+    return with_best_decisions(model, solution)
 
 
-@settings(max_examples=3 * settings().max_examples)
-@given(models(most_plans=20_000))
+@settings(max_examples=4 * settings().max_examples)
+@given(st.one_of(models(most_plans=20_000), pattern_models(), quantity_models(), sequence_models()))
 def test_a_change_inside_a_cluster_moves_it_and_the_whole_alike(case):
-    model, count = case.model, case.sizes[0]
-    state = Subproblems(model, random_plan(case, model.shape))
-    for _ in range(3):
-        farms = np.array(case.rng.sample(range(count), case.rng.randint(1, count)))
-        cluster, before = state.restrict(farms).model, state.planted.copy()
-        state.replace(farms, random_plan(case, cluster.shape))
-        whole = [evaluate(model, planted) for planted in (before, state.planted)]
-        part = [evaluate(cluster, planted[farms]) for planted in (before, state.planted)]
-        assert part[1].objective - part[0].objective == close(whole[1].objective - whole[0].objective)
-
-
-@given(feasible_models(most_plans=1000))
-def test_a_cluster_keeps_its_rules_exactly_when_the_whole_does(case):
-    farms = np.array(case.rng.sample(range(case.sizes[0]), case.rng.randint(1, case.sizes[0])))
-    planted = solution_of(case.model, case.rng.choice(case.feasible_plans)[1]).planted
-    cluster = Subproblems(case.model, planted).restrict(farms).model
-    for _ in range(5):
-        choices = [case.rng.choice(case.options) for _ in range(planted[..., 0].size)]
-        planted[farms] = np.array([np.isin(range(case.sizes[2]), own) for own in choices]).reshape(planted.shape)[farms]
-        assert evaluate(cluster, planted[farms]).feasible == evaluate(case.model, planted).feasible
+    model = case.model
+    rng = np.random.default_rng(case.rng.getrandbits(32))
+    plan = cropdsl.solve(model, "highs").plan
+    assume(plan is not None)
+    state = Subproblems(model, with_best_decisions(model, solution_of(model, plan)))
+    for _ in range(6):
+        farms = rng.permutation(len(model.farms))[: rng.integers(1, len(model.farms) + 1)]
+        part = state.restrict(farms)
+        before = evaluate(part.model, part.encode(state.solution))
+        assert before.feasible
+        changed = random_solution(part.model, rng)
+        inside = evaluate(part.model, changed)
+        whole = evaluate(model, with_best_decisions(model, part.decode(changed)))
+        assert inside.feasible == whole.feasible
+        if inside.feasible:
+            earlier = evaluate(model, state.solution).objective
+            assert inside.objective - before.objective == close(whole.objective - earlier)
+            state.replace(farms, changed)
+            assert evaluate(model, state.solution).objective == close(whole.objective)

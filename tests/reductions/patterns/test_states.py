@@ -39,8 +39,6 @@ def test_a_conflict_and_an_explanation_name_a_pattern():
     assert [entry["rule"] for entry in conflict["rules"]] == ["third", "all"]
     model = cropdsl.loads(GRAIN + THIRD)
     assert cropdsl.explain(model, PLAN).rules[0].gain.value == close(5)
-    with pytest.raises(cropdsl.UnsupportedError, match='"third"'):
-        cropdsl.solve(model, "hierarchical")
 
 
 def test_a_rule_on_each_part_is_more_than_one_on_average():
