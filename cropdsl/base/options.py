@@ -21,7 +21,10 @@ Encoding = Literal["one-hot", "domain-wall"]
 Penalties = float | Mapping[str, float] | None
 """One weight for every hard rule, or weights by the rules' names."""
 
-EVERY_RULE = "*"
+Steps = float | Mapping[str, float] | None
+"""One step for every continuous decision, or steps by the decisions' names."""
+
+EVERY_NAME = "*"
 
 
 @dataclass(frozen=True)
@@ -88,16 +91,19 @@ class TableOption(DeclaredOption):
         return {name: _typed(text) for name, text in assignments(texts, str(self.flag)).items()}
 
 
-class Weights(TableOption):
-    """`Penalties`."""
+@dataclass(frozen=True)
+class Amounts(TableOption):
+    """A positive number for each name, or one for all."""
+
+    noun: str = ""
 
     def check(self, value: object) -> None:
         for weight in value.values() if isinstance(value, Mapping) else [value]:
             if not (isinstance(weight, numbers.Real) and 0 < float(weight) < math.inf):
-                raise InputError(f"a penalty weight must be a positive number, not {weight}")
+                raise InputError(f"a {self.noun} must be a positive number, not {weight}")
 
     def parse(self, texts: Iterable[str]) -> dict[str, Any]:
-        named = assignments((text if "=" in text else f"{EVERY_RULE}={text}" for text in texts), str(self.flag))
+        named = assignments((text if "=" in text else f"{EVERY_NAME}={text}" for text in texts), str(self.flag))
         return {rule: number(text, str(self.flag)) for rule, text in named.items()}
 
 
@@ -117,12 +123,17 @@ _DECLARED = (
     Switch(
         "repair", "--no-repair", "Give no plan if no sample is feasible, and do not repair the best.", flag_value=False
     ),
-    Weights(
+    Amounts(
         "penalties",
         "--penalty",
         "In a BQM, what breaking one hard rule costs, or breaking any; in place of the proven weight.",
         "[RULE=]W",
+        "penalty weight",
     ),
+    Amounts(
+        "steps", "--step", "Put a decision, or every continuous one, on a grid with this step.", "[NAME=]S", "step"
+    ),
+    Count("strips", "--strips", "Cut each split farm into K equal parts.", "K"),
     Amount("resolution", "--resolution", "In a BQM, round constraints with too many digits to this step.", "STEP"),
     ChoiceOption(
         "encoding",
@@ -145,7 +156,7 @@ _DECLARED = (
         "cluster_solver",
         "--cluster-solver",
         "What solves the clusters.",
-        choices=("anneal", "qpu", "highs"),
+        choices=("anneal", "qpu", "highs", "random"),
         takes_sampler=True,
     ),
     Switch("as_published", "--as-published", "Run the method without its corrections."),
@@ -174,8 +185,19 @@ def check_seed(seed: object) -> None:
         raise InputError(f"the seed must be a whole number of at least 0, not {seed}")
 
 
+@dataclass(frozen=True, kw_only=True)
+class Narrowing:
+    """Approximations that only leave plans out. Every solver and format takes them, and a BQM may need them."""
+
+    steps: Steps = None
+    strips: int | None = None
+
+
+EXACT = Narrowing()
+
+
 @dataclass(frozen=True)
-class BqmOptions:
+class BqmOptions(Narrowing):
     """How a BQM is built. The options of each solver of BQMs extend it."""
 
     penalties: Penalties = None

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from cropdsl.base.diagnostics import Diagnostic, quoted
 from cropdsl.base.features import WHOLE_MODEL
+from cropdsl.base.options import Narrowing, check_options
 from cropdsl.ir.model import Model
 from cropdsl.reductions.aggregate import Aggregation
 from cropdsl.reductions.contract import Reduction, Rewrite
 from cropdsl.reductions.crop_sets import CropSets
 from cropdsl.reductions.exclusive import HardPlantRule, WholeFarms
+from cropdsl.reductions.grid import Grid, steps_by_name
 from cropdsl.reductions.patterns.rewriting import PatternElimination
 from cropdsl.reductions.proximity import Proximity
 from cropdsl.reductions.restrict import Restriction
+from cropdsl.reductions.strips import Strips
 from cropdsl.reductions.variants import Fixing
 
 ORDER: tuple[type[Reduction], ...] = (
@@ -20,8 +24,10 @@ ORDER: tuple[type[Reduction], ...] = (
     # Parts of it.
     Aggregation,
     Restriction,
-    # What presolve needs, and so every solver and target.
+    # Approximations that were asked for, around what presolve needs: the steps' bounds come from presolve.
+    Strips,
     PatternElimination,
+    Grid,
     # One option in each slot, for diagrams and the local search: exactly if that is possible.
     HardPlantRule,
     CropSets,
@@ -45,3 +51,24 @@ def reduced(model: Model, *reductions: Reduction) -> Rewrite:
 def for_presolve(model: Model, *reductions: Reduction) -> Rewrite:
     """These, and those without which the model cannot be presolved."""
     return reduced(model, *reductions, PatternElimination())
+
+
+def narrowed(model: Model, narrowing: Narrowing, *reductions: Reduction) -> Rewrite:
+    """`for_presolve`, with the approximations that were asked for."""
+    check_options(steps=narrowing.steps, strips=narrowing.strips)
+    if steps := steps_by_name(model, narrowing.steps):
+        reductions = (*reductions, Grid(steps))
+    if narrowing.strips is not None:
+        reductions = (*reductions, Strips(int(narrowing.strips)))
+    return for_presolve(model, *reductions)
+
+
+def by_families(model: Model) -> tuple[Rewrite | None, list[Diagnostic]]:
+    """The aggregation; or else a note on the rule that it cannot take."""
+    causes = [f"{quoted(use.name)}: {use.feature.value}" for use in Aggregation.takes.lacks(model.feature_uses())]
+    if model.states is not None or model.layout.pattern_kinds:
+        causes.append("previous[K]")
+    if not causes:
+        return reduced(model, Aggregation()), []
+    message = f"the clusters choose crops and not families, since aggregation cannot take {causes[0]}"
+    return None, [Diagnostic(message, severity="note")]

@@ -13,12 +13,16 @@ import numpy as np
 from cropdsl.analysis.gains import choice_scales
 from cropdsl.base.diagnostics import Diagnostic
 from cropdsl.base.options import BqmOptions
+from cropdsl.ir.model import Model
 from cropdsl.ir.problem import Problem
+from cropdsl.lower.qubo.annealing import numbered_bqm
 from cropdsl.lower.qubo.bits import in_bits
 from cropdsl.lower.qubo.lowering import Qubo, Tuning, Weight, lower_qubo
 from cropdsl.lower.variables import Variables
 from cropdsl.reductions.contract import Rewrite
-from cropdsl.targets.catalogue import FileOptions, Written
+from cropdsl.reductions.order import for_presolve
+from cropdsl.reductions.presolve import presolve
+from cropdsl.targets.catalogue import BQM, FileOptions, Written, check_target
 from cropdsl.targets.compiled import Compiled
 
 # A QPU's biases have errors of about a hundredth of their range.
@@ -37,8 +41,8 @@ class CompiledBqm(Compiled):
         super().__init__(qubo.variables, rewrite)
         self.bqm: Any = build_bqm(qubo)
         self.weights: Mapping[str, Weight] = qubo.weights
-        self.tuning: Tuning | None = qubo.tuning
-        self.warnings: tuple[Diagnostic, ...] = qubo.warnings
+        self.tuning: Tuning | None = None if qubo.is_exact else qubo.tuning
+        self.warnings: tuple[Diagnostic, ...] = (*self._rewrite.notes, *qubo.warnings)
 
     @functools.cached_property
     def _without_coefficient(self) -> Container[str]:  # type: ignore[override]
@@ -70,12 +74,16 @@ def variables_in(problem: Problem, options: BqmOptions) -> Variables:
     return DomainWalls(variables) if options.encoding == "domain-wall" else variables
 
 
+def count_variables(model: Model, options: BqmOptions) -> int:
+    """Those of its BQM. Raises UnsupportedError if it has none."""
+    own = for_presolve(model).model
+    check_target(BQM, own.feature_uses())
+    return variables_in(presolve(own), options).count
+
+
 def build_bqm(qubo: Qubo) -> Any:
     """The `dimod.BinaryQuadraticModel`, with named variables."""
-    bqm = dimod.BQM.from_numpy_vectors(qubo.biases(), ([], [], []), qubo.offset, dimod.BINARY)
-    for first, second, value in qubo.couplings():
-        ends = (np.ascontiguousarray(end, np.int32) for end in (first, second))
-        bqm.data.add_quadratic_from_arrays(*ends, np.ascontiguousarray(value, float))
+    bqm = numbered_bqm(qubo)
     set_labels(bqm, qubo.variables.names)
     return bqm
 
@@ -135,7 +143,8 @@ def write_as(
     options: FileOptions,
     tuning: Mapping[str, Any],
 ) -> Written:
-    compiled = CompiledBqm(qubo_of(problem, options.for_a_bqm, tuning))
+    qubo = qubo_of(problem, options.for_a_bqm, tuning)
+    compiled = CompiledBqm(qubo)
     writer(compiled.bqm, file)
     sizes = coefficient_range(compiled.bqm)
     summary = {

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
 from cropdsl.base.diagnostics import Diagnostic
 from cropdsl.base.features import EVERY_FEATURE, Capabilities, Feature, FeatureUse
-from cropdsl.base.options import BqmOptions, Encoding, Formulation, Penalties
+from cropdsl.base.options import BqmOptions, Encoding, Formulation, Narrowing, Penalties
 
 if TYPE_CHECKING:
     from cropdsl.ir.problem import Problem
 
 
 @dataclass(frozen=True)
-class FileOptions:
+class FileOptions(Narrowing):
     """The options of all formats. Each format names those that it takes."""
 
     formulation: Formulation | None = None
@@ -74,7 +74,7 @@ FORMATS = {
 
 
 def formats_taking(option: str) -> list[str]:
-    return [name for name, declared in FORMATS.items() if option in declared.options]
+    return [name for name, declared in FORMATS.items() if option in (*declared.options, *vars(Narrowing()))]
 
 
 def check_target(target: Capabilities, uses: Iterable[FeatureUse]) -> None:

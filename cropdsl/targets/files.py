@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, BinaryIO
 
 from cropdsl.base.diagnostics import InputError, did_you_mean, listing, quoted
 from cropdsl.base.files import Destination, atomic_write, suffix_of
 from cropdsl.base.options import OPTIONS
 from cropdsl.ir.model import Model
-from cropdsl.reductions.order import for_presolve
+from cropdsl.reductions.order import narrowed
 from cropdsl.reductions.presolve import presolve
+from cropdsl.targets.advice import advising
 from cropdsl.targets.catalogue import FORMATS, FileOptions, Written, check_target, formats_taking
 
 
@@ -50,15 +52,19 @@ def write_model(
         raise InputError(f"no format has the option {quoted(name)}", hint=did_you_mean(name, known))
     options = FileOptions(**{name: value for name, value in given.items() if value is not False})
     _check_options(to, options)
-    check_target(FORMATS[to].capabilities, model.feature_uses())
-    return FORMATS[to].writer()(presolve(for_presolve(model).model), file, options, tuning or {})
+    target = FORMATS[to].capabilities
+    with advising(model, replace(options.for_a_bqm, steps=options.steps, strips=options.strips), target):
+        rewrite = narrowed(model, options)
+        check_target(target, rewrite.model.feature_uses())
+        summary, warnings = FORMATS[to].writer()(presolve(rewrite.model), file, options, tuning or {})
+    return Written({**summary, **rewrite.details}, (*rewrite.notes, *warnings))
 
 
 def _check_options(to: str, options: FileOptions) -> None:
     if to not in FORMATS:
         raise InputError(f"there is no format {quoted(to)}", hint=did_you_mean(to, FORMATS))
     for name, value in vars(options).items():
-        if value is not None and name not in FORMATS[to].options:
+        if value is not None and to not in formats_taking(name):
             raise InputError(f"{OPTIONS[name].flag} applies to {listing(formats_taking(name))}, not to {to}")
     if options.formulation not in (None, *FORMATS[to].formulations):
         able = [name for name, declared in FORMATS.items() if options.formulation in declared.formulations]

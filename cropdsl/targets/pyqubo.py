@@ -44,7 +44,7 @@ class CompiledPyqubo(Compiled):
             breach = pyqubo.Constraint(polynomial(penalty, weight.high), rule, _below(weight.low / weight.high / 2))
             self.expression += pyqubo.Placeholder(rule) * breach
         self.feed_dict = {rule: weight.high for rule, weight in qubo.weights.items()}
-        self.warnings: tuple[Diagnostic, ...] = qubo.warnings
+        self.warnings: tuple[Diagnostic, ...] = (*self._rewrite.notes, *qubo.warnings)
 
     def decode(self, sample: Mapping[str, Any] | Any) -> Plan:
         """The plan in a solver's assignment.

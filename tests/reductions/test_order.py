@@ -19,11 +19,14 @@ from cropdsl.ir.plan import solution_of
 from cropdsl.ir.rules import CostFunction
 from cropdsl.reductions import order
 from cropdsl.reductions.contract import Keeps, Reduction
+from cropdsl.reductions.grid import steps_by_name
 from cropdsl.solvers.mip.decisions import with_best_decisions
 
 every_kind_of_model = st.one_of(models(), pattern_models(), quantity_models(), sequence_models())
 # For a reduction that few random models give anything to do.
 MODELS = {
+    order.Strips: st.one_of(quantity_models(), sequence_models()).filter(lambda case: case.split),
+    order.Grid: quantity_models().filter(lambda case: case.decisions),
     order.HardPlantRule: models(hard_rules=False).filter(lambda case: case.plant == "soft"),
     order.CropSets: every_kind_of_model.filter(lambda case: case.plant == "soft"),
 }
@@ -35,13 +38,15 @@ def some_plantings(model, plan, rng):
 
 def some_farms(model, plan, rng):
     farms = np.array(rng.sample(range(len(model.farms)), rng.randint(1, len(model.farms))))
-    return farms, solution_of(model, plan).planted
+    return farms, with_best_decisions(model, solution_of(model, plan))
 
 
 SETTINGS = {
     order.Proximity: lambda model, plan, rng: (plan, rng.choice([0.5, 3])),
     order.Fixing: lambda model, plan, rng: (some_plantings(model, plan, rng),),
     order.Restriction: some_farms,
+    order.Strips: lambda model, plan, rng: (rng.choice([1, 2, 3]),),
+    order.Grid: lambda model, plan, rng: (steps_by_name(model, rng.choice([0.5, 2])),),
 }
 
 

@@ -38,6 +38,7 @@ class StatedRows:
     rows: Rows
     is_floor: Array  # (rows,) the lower half of an equality that was split
     is_coarse: Array  # (rows,) no plan can miss the limit by as little as a solver would overlook
+    scale: Array  # (rows,) what each was multiplied by
 
 
 def stated_rows(problem: Problem) -> StatedRows:
@@ -74,7 +75,7 @@ def stated_rows(problem: Problem) -> StatedRows:
         weight=rows.weight / scale,
     )
     is_floor = np.arange(len(rows)) >= len(problem.rows)
-    return StatedRows(scaled, is_floor, coarse & (rows.is_hard | is_clear))
+    return StatedRows(scaled, is_floor, coarse & (rows.is_hard | is_clear), scale)
 
 
 def _distance_to_a_level(rows: Rows, step: Array) -> Array:

@@ -21,6 +21,15 @@ Part = tuple[Array, Array, Array | float]
 """Coefficients of some rows, as (row, column, value)."""
 
 
+class RuleRows(NamedTuple):
+    """Rows of a MIP that state rows of one requirement: each is that row as it is written, times its `scale`."""
+
+    rule: int  # its position in the model
+    rows: Array
+    source: Array  # (rows,) their positions in the requirement
+    scale: Array  # (rows,)
+
+
 @dataclass(frozen=True, eq=False)
 class Mip:
     """Maximise constant + objective·x + x·products·x, with lower <= x <= upper.
@@ -43,6 +52,7 @@ class Mip:
     is_coarse: Array  # (rows,) no plan misses it by as little as a solver would overlook
     one_crop_rows: int  # how many of the first rows are the one-crop rule
     row_namers: tuple[Namer, ...]
+    rule_rows: tuple[RuleRows, ...]
 
     @property
     def problem(self) -> Problem:
@@ -55,6 +65,13 @@ class Mip:
     def ranges(self) -> tuple[Array, Array]:
         """(rows,) the least and the greatest sum that each allows."""
         return np.where(self.sense == "<", -np.inf, self.limit), np.where(self.sense == ">", np.inf, self.limit)
+
+    def prices_by_rule(self, prices: Array) -> list[Array]:
+        """From the dual values of its rows, those of each requirement's rows as they are written."""
+        by_rule = [np.zeros(len(rule)) for rule in self.problem.model.requirements]
+        for rule, rows, source, scale in self.rule_rows:
+            by_rule[rule][source] += prices[rows] * scale
+        return by_rule
 
     def times(self, factor: float) -> Mip:
         """With the objective multiplied by a factor."""
@@ -94,6 +111,7 @@ class MipBuilder:
         self.constant = problem.constant
         self.row_count = 0
         self.one_crop_rows = 0
+        self.rule_rows: list[RuleRows] = []
         variables = concatenate([problem.plantings, problem.layout.decision_variables()])
         lower, upper = problem.layout.bounds()
         integer = ~problem.layout.is_continuous(variables)
@@ -167,6 +185,7 @@ class MipBuilder:
             is_coarse=concatenate((rows.is_coarse for rows in self._rows), bool),
             one_crop_rows=self.one_crop_rows,
             row_namers=tuple(self._row_namers),
+            rule_rows=tuple(self.rule_rows),
         )
 
 

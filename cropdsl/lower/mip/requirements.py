@@ -11,7 +11,7 @@ from cropdsl.ir.problem import Rows
 from cropdsl.ir.rules import Entries, Requirement
 from cropdsl.lower.mip.limits import stated_rows
 from cropdsl.lower.mip.products import Products
-from cropdsl.lower.mip.program import MipBuilder, Part
+from cropdsl.lower.mip.program import MipBuilder, Part, RuleRows
 
 
 def add_requirements(
@@ -43,6 +43,8 @@ def add_requirements(
                     parts.append(
                         (np.arange(len(rows)), _add_misses(builder, rule, rows, in_sequences, side, sign), -side * sign)
                     )
+            own = builder.row_count + np.arange(len(rows))
+            builder.rule_rows.append(RuleRows(number, own, rows.source, stated.scale[selected]))
             builder.add_rows(
                 len(rows),
                 functools.partial(builder.variables.naming.rows, rule, rows.source, "floor" if is_floor else "require"),

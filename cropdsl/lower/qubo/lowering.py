@@ -15,7 +15,7 @@ import numpy as np
 from cropdsl.analysis.gains import soft_plant_warnings
 from cropdsl.base.arrays import Array, concatenate, segment_sum
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span, did_you_mean, quoted, warning
-from cropdsl.base.options import EVERY_RULE, Encoding, Penalties, check_options
+from cropdsl.base.options import EVERY_NAME, Encoding, Penalties, check_options
 from cropdsl.ir.model import Model
 from cropdsl.ir.problem import Pairs, Problem
 from cropdsl.ir.rules import PLANT
@@ -90,8 +90,9 @@ class Qubo:
     penalties: dict[str, Energy]
     weights: dict[str, Weight]
     warnings: tuple[Diagnostic, ...]
-    tuning: Tuning | None = None  # if it is tuned, and so not exact
+    tuning: Tuning | None = None  # if it was tuned
     best_sampled: Solution | None = None  # the best feasible plan among the samples of that tuning
+    is_exact: bool = True
 
     @property
     def offset(self) -> float:
@@ -142,15 +143,15 @@ def _overrides(model: Model, penalties: Penalties) -> dict[str, float]:
     """The weight of each hard rule for which one was given."""
     if penalties is None:
         return {}
-    given = penalties if isinstance(penalties, Mapping) else {EVERY_RULE: penalties}
+    given = penalties if isinstance(penalties, Mapping) else {EVERY_NAME: penalties}
     hard = [PLANT] if model.plant.exclusive else []
     hard += [ban.name for ban in model.bans]
     hard += [rule.name for rule in model.requirements if rule.is_hard]
     for name in given:
-        if name not in (*hard, EVERY_RULE):
+        if name not in (*hard, EVERY_NAME):
             message = f"there is no hard rule {quoted(name)} to set a penalty for"
             raise InputError(message, hint=did_you_mean(str(name), hard))
-    overrides = dict.fromkeys(hard, float(given[EVERY_RULE])) if EVERY_RULE in given else {}
+    overrides = dict.fromkeys(hard, float(given[EVERY_NAME])) if EVERY_NAME in given else {}
     return overrides | {name: float(weight) for name, weight in given.items()}
 
 

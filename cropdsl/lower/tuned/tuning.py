@@ -11,7 +11,7 @@ import itertools
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import dimod
@@ -19,23 +19,26 @@ import numpy as np
 from dwave.samplers import SimulatedAnnealingSampler
 
 from cropdsl.base.arrays import Array
-from cropdsl.base.diagnostics import warning
+from cropdsl.base.diagnostics import Diagnostic, LimitError, UnsupportedError, warning
 from cropdsl.base.options import Encoding, check_seed
 from cropdsl.ir.evaluate import Evaluation, evaluate
 from cropdsl.ir.problem import Problem
 from cropdsl.ir.solution import Solution
+from cropdsl.lower.qubo.annealing import exact_schedule, numbered_bqm
 from cropdsl.lower.qubo.bits import in_bits
 from cropdsl.lower.qubo.energy import Energy
-from cropdsl.lower.qubo.lowering import Qubo, Tuning
+from cropdsl.lower.qubo.lowering import Qubo, Tuning, lower_qubo
 from cropdsl.lower.qubo.quadratic import Quadratic
 from cropdsl.lower.tuned.fitting import Fitting, Style
 from cropdsl.lower.tuned.form import Form
+from cropdsl.lower.variables import Variables
 
 _STYLES = (Style(1.0, 0.3), Style(3.0, 0.5), Style(3.0, 1.5), Style(0.3, 0.3))
 # With this share of feasible samples, only their quality counts.
 _ENOUGH_FEASIBLE = 0.5
 # Below that, halving the share is as bad as losing this much of what all slots' choices matter.
 _COST_OF_HALVING = 0.02
+_FEW_FEASIBLE = 0.05
 _LAST_ROUNDS = 12
 _FINALISTS = 4
 # The first rounds need only bring the settings near, so their reads are this many times shorter.
@@ -78,6 +81,7 @@ class TuningSettings:
     sample: Sample | None = None  # in place of the simulated annealer
     sampler_name: str = "a simulated annealer"
     go_on: Callable[[int, int], bool] = lambda done, total: True
+    most_variables: int | None = None  # for the exact QUBO, if that is to stand in for the tuned one
 
 
 class _Trial(NamedTuple):
@@ -101,15 +105,16 @@ class _Trial(NamedTuple):
 
 
 def lower_tuned(problem: Problem, encoding: Encoding, settings: TuningSettings) -> Qubo:
-    """The same settings give the same QUBO, unless `go_on` ends the tuning."""
+    """Or the exact QUBO, if that samples better. The same settings give the same, unless `go_on` ends the tuning."""
     check_seed(settings.seed)
     variables = in_bits(problem, None, is_coarse=True)
     form = Form(variables, encoding)
     with ThreadPoolExecutor(min(settings.threads, _PARTS)) as pool:
         tuner = _Tuner(form, settings, pool)
         best = tuner.tuned()
-
-    energy = best.energy.into(Energy(problem.model.limits, "this model"))
+    exact = None
+    if (rival := tuner.exact_trial(encoding, best)) and rival[1].merit > best.merit:
+        exact, best = rival
     record = Tuning(
         sampler=settings.sampler_name,
         rounds=tuner.rounds,
@@ -119,11 +124,20 @@ def lower_tuned(problem: Problem, encoding: Encoding, settings: TuningSettings) 
         feasible_share=best.share,
         best_objective=float(best.objectives.max()) if len(best.objectives) else None,
     )
+    advice: tuple[Diagnostic, ...] = ()
+    if encoding == "domain-wall" and best.share < _FEW_FEASIBLE:
+        message = f"in domain walls, {best.share:.0%} of this model's samples are feasible"
+        advice = (warning(message, hint="try one-hot bits: leave out --encoding"),)
+    if exact is not None:
+        note = Diagnostic("the exact BQM sampled better than any tuned one, so it stands in", severity="note")
+        warnings = (note, *advice, *exact.warnings)
+        return replace(exact, warnings=warnings, tuning=record, best_sampled=tuner.best_sampled)
     message = (
         "this BQM is tuned for sampling and is not exact: its lowest energy need not be the best plan, or feasible"
     )
-    warnings = (warning(message, hint="decode and evaluate every sample"),)
-    return Qubo(form.walls or variables, energy, {}, {}, warnings, record, tuner.best_sampled)
+    warnings = (warning(message, hint="decode and evaluate every sample"), *advice)
+    energy = best.energy.into(Energy(problem.model.limits, "this model"))
+    return Qubo(form.walls or variables, energy, {}, {}, warnings, record, tuner.best_sampled, is_exact=False)
 
 
 class _Tuner:
@@ -166,6 +180,30 @@ class _Tuner:
         winner = self._by_successive_halving(trials, leeway)
         return self._trial(winner.energy, sweeps, 3, is_last=True) if self._goes_on else winner
 
+    def exact_trial(self, encoding: Encoding, tuned: _Trial) -> tuple[Qubo, _Trial] | None:
+        """The exact QUBO, with as many samples as the tuned one had at last. None if there is none, or no time."""
+        settings = self._settings
+        if not (settings.effort.has_finals and self._goes_on and self._form.count):
+            return None
+        try:
+            exact = lower_qubo(self._form.problem, None, None, encoding)
+        except (UnsupportedError, LimitError):
+            return None
+        if exact.variables.count > (settings.most_variables or np.inf):
+            return None
+        bqm = numbered_bqm(exact)
+        if settings.sample is not None:
+            drawn = settings.sample(bqm, len(tuned.samples))
+        else:
+            parameters = {"num_reads": len(tuned.samples), "num_sweeps": settings.sweeps, "seed": settings.seed % 2**31}
+            drawn = SimulatedAnnealingSampler().sample(bqm, **parameters, **exact_schedule(bqm, settings.sweeps))
+        samples = _in_order(drawn, exact.variables.count)
+        scores = [self._evaluated(exact.variables, sample) for sample in samples]
+        objectives = np.array([score.objective for score in scores if score.feasible])
+        breaches = float(np.mean([score.breaches for score in scores]))
+        self.samples += len(samples)
+        return exact, tuned._replace(samples=samples, objectives=objectives, breaches=breaches)
+
     def _by_successive_halving(self, finalists: list[_Trial], leeway: int) -> _Trial:
         """Each round draws more samples of every finalist, and drops the worse half."""
         length = leeway
@@ -195,21 +233,20 @@ class _Tuner:
         if form.walls is not None:
             samples = np.abs(samples @ form.walls.matrix.T + form.walls.shift)
         if is_last or any(decision.maximum_in for decision in form.variables.model.decisions):
-            scores = list(map(self._evaluated, samples))
+            scores = [self._evaluated(form.variables, sample) for sample in samples]
             objectives, breaches = np.array([(score.objective, score.breaches) for score in scores]).T
         else:
             objectives, breaches = form.scores(samples)
             best = np.argmax(np.where(breaches, -np.inf, objectives))
             if not breaches[best] and objectives[best] > self._best_objective:
-                self._evaluated(samples[best])
+                self._evaluated(form.variables, samples[best])
         self.rounds += 1
         self.samples += len(samples)
         self._goes_on = self._settings.go_on(self.rounds, max(self._total, self.rounds))
         return _Trial(energy, samples, objectives[breaches == 0], float(breaches.mean()), float(form.scale.sum()))
 
-    def _evaluated(self, sample: Array) -> Evaluation:
+    def _evaluated(self, variables: Variables, sample: Array) -> Evaluation:
         """It also keeps the best plan."""
-        variables = self._form.variables
         solution = variables.decode(sample)
         score = evaluate(variables.model, solution)
         if score.feasible and score.objective > self._best_objective:
