@@ -174,6 +174,7 @@ def comparison_table(comparison: Mapping[str, Any]) -> list[str]:
     """The table of `compare`, and a note on how to read it."""
     columns: dict[str, Callable[[float], str]] = {
         "objective": figure,
+        "sampled_objective": figure,
         "gap": percent,
         "quality": "{:.4f}".format,
         "proven_gap": percent,
@@ -183,7 +184,7 @@ def comparison_table(comparison: Mapping[str, Any]) -> list[str]:
         "seconds": "{:.2f}".format,
         "seconds_to_99": "{:.2f}".format,
     }
-    for of_samplers in ("feasible_share", "samples"):
+    for of_samplers in ("feasible_share", "samples", "sampled_objective"):
         if not any(row[of_samplers] for row in comparison["solvers"]):
             del columns[of_samplers]
 

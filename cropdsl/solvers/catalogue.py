@@ -17,7 +17,7 @@ from cropdsl.base.diagnostics import InputError, did_you_mean, listing, quoted
 from cropdsl.base.extras import need
 from cropdsl.base.features import EVERY_FEATURE, Capabilities, Feature, FeatureUse
 from cropdsl.base.files import StrPath
-from cropdsl.base.options import OPTIONS, BqmOptions, Formulation, check_options
+from cropdsl.base.options import OPTIONS, BqmOptions, Formulation, Narrowing, check_options
 from cropdsl.targets.catalogue import IN_BITS
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ SECONDS_FOR_A_QUESTION = 10.0
 
 
 @dataclass(frozen=True)
-class ThreadOptions:
+class ThreadOptions(Narrowing):
     workers: int | None = None
 
 
@@ -43,12 +43,12 @@ class SearchOptions(ThreadOptions):
 
 
 @dataclass(frozen=True)
-class HighsOptions:
+class HighsOptions(Narrowing):
     parameters: Parameters = None
 
 
 @dataclass(frozen=True)
-class GurobiOptions:
+class GurobiOptions(Narrowing):
     formulation: Formulation = "linear"
     preset: str | None = None
     parameters: Parameters = None
@@ -65,6 +65,11 @@ class SamplingOptions(BqmOptions):
 class AnnealOptions(SamplingOptions):
     reads: int = 100
     sweeps: int = 1000
+
+
+@dataclass(frozen=True)
+class RandomOptions(SamplingOptions):
+    reads: int = 100
 
 
 @dataclass(frozen=True)
@@ -86,7 +91,7 @@ class QpuOptions(SamplingOptions):
 
 
 @dataclass(frozen=True)
-class CqmOptions:
+class CqmOptions(Narrowing):
     sampler: Any = None
     parameters: Parameters = None
     repair: bool = True
@@ -135,7 +140,9 @@ class Solver:
     @property
     def defaults(self) -> dict[str, Any]:
         """Each option that it takes, with its default."""
-        return {field.name: field.default for field in fields(self.options)}
+        return {
+            field.name: field.default for field in sorted(fields(self.options), key=lambda each: each.kw_only is True)
+        }
 
     def function(self) -> Callable[[Model, Run, Any], SolverResult]:
         """Import it. Raises DependencyError if its extra is missing."""
@@ -201,13 +208,14 @@ _DECLARED = (
     ),
     Solver("gurobi", "mip.gurobi", GurobiOptions, EVERY_FEATURE, needs=("gurobipy", "gurobi")),
     Solver("anneal", "samplers.anneal", AnnealOptions, IN_BITS, samples=True),
+    Solver("random", "samplers.control", RandomOptions, IN_BITS, samples=True),
     Solver("qpu", "samplers.qpu", QpuOptions, IN_BITS, needs=("dwave.system", "dwave"), samples=True),
     Solver("leap", "samplers.leap", CqmOptions, EVERY_FEATURE, needs=("dwave.system", "dwave"), samples=True),
     Solver(
         "hierarchical",
         "hierarchical.solver",
         HierarchicalOptions,
-        frozenset({Feature.SHARED_SLOTS}),
+        EVERY_FEATURE,
         samples=True,
         has_kernels=True,
     ),

@@ -144,11 +144,25 @@ def _why_no_plan(model: Model, broken: list[str], stopped: str | None) -> Diagno
 
 
 def whole_solution(model: Model, plan: Plantings) -> Solution:
-    """A user's plan as a solution to score: each open decision gets its best value. Only that imports HiGHS."""
-    solution = solution_of(model, plan)
+    """A user's plan as a solution to score."""
+    return completed_if_open(model, solution_of(model, plan))
+
+
+def completed_if_open(model: Model, solution: Solution) -> Solution:
+    """Each open decision gets its best value. Only that imports HiGHS."""
     if not model.declared_decisions:
         return solution
 
     from cropdsl.solvers.mip.decisions import completed
 
     return completed(model, solution)
+
+
+def with_decisions_in_decoding(rewrite: Rewrite) -> Rewrite:
+    """After an approximation, a decoded plan gets the best decisions for its plantings."""
+    if rewrite.is_exact or not rewrite.source.declared_decisions:
+        return rewrite
+
+    from cropdsl.solvers.mip.decisions import with_best_decisions
+
+    return replace(rewrite, decode=lambda solution: with_best_decisions(rewrite.source, rewrite.decode(solution)))

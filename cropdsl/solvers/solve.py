@@ -26,7 +26,7 @@ from cropdsl.ir.plan import Plan, Plantings, as_plan, plan_of, solution_of, tran
 from cropdsl.ir.solution import Solution
 from cropdsl.reductions.contract import Reduction
 from cropdsl.reductions.exclusive import HardPlantRule
-from cropdsl.reductions.order import for_presolve, reduced
+from cropdsl.reductions.order import narrowed, reduced
 from cropdsl.reductions.variants import Fixing
 from cropdsl.solvers.catalogue import Solver, declaration_of
 from cropdsl.solvers.proximity import ProximityObjective
@@ -36,6 +36,7 @@ from cropdsl.solvers.runtime.executors import on_cluster
 from cropdsl.solvers.runtime.run import START, Interruption, Prices, Progress, Run, SolverResult, silently
 from cropdsl.solvers.runtime.signals import stopping_on_interrupt
 from cropdsl.solvers.runtime.waiting import ServiceError
+from cropdsl.targets.advice import advising
 
 _SECONDS_FOR_DECISIONS = 2.0
 _ONLY_A_HINT = Diagnostic("the plan to start from is partial or breaks a rule, so it was only a hint", severity="note")
@@ -76,7 +77,7 @@ def solve(
             of what a unit earns.
         progress: Called with a `Progress` now and then. An exception in it ends the solve.
         stop: Another thread may set it to end the solve as Ctrl-C does, with the best plan so far.
-        **options: The solver's own, with their defaults:
+        **options: Every solver takes `steps` and `strips`, as `to_bqm` does. Its own are, with their defaults:
 
             "auto" is a portfolio of the next four. "structured" works on each farm's sequences, "columns" generates
             them for an LP, as split land needs, and "local" anneals whole plans. All but the last prove a bound.
@@ -94,6 +95,7 @@ def solve(
                 penalties=None, resolution=None, tuned=False, encoding="one-hot": as for `to_bqm`. With `tuned`, the
                     plan is the best of all samples, also of those that the tuning drew.
                 repair=True: if no sample is feasible, have HiGHS mend the best.
+            "random" is a control for "anneal", with a random crop in each slot in place of each sample.
             "qpu" samples it on a D-Wave annealer. It takes those options but sweeps, and:
                 annealing_time=None: microseconds for each read; 20 by default.
                 parameters=None: the QPU's, by name.
@@ -109,8 +111,8 @@ def solve(
                 cluster_size=None: the most farms in a cluster; 5 by default.
                 max_variables=None: the most variables in a cluster's BQM.
                 iterations=3: rounds at each level.
-                cluster_solver="anneal": or "qpu", "highs" or a dimod sampler, with their options reads, sweeps,
-                    annealing_time, sampler, parameters, penalties, resolution, tuned and encoding.
+                cluster_solver="anneal": or "qpu", "highs", "random" or a dimod sampler, with their options reads,
+                    sweeps, annealing_time, sampler, parameters, penalties, resolution, tuned and encoding.
                 as_published=False: the method without its corrections.
                 workers=None: clusters at once.
                 scheduler=None: the address of a Dask cluster to run them on.
@@ -193,7 +195,8 @@ def solve_until(
     if start is not None:
         run = _starting_from(start, model, run)
     try:
-        found = _found(declared, own_options, model, run)
+        with advising(model, own_options, declared.capabilities):
+            found = _found(declared, own_options, model, run)
     except RunOver:
         found = SolverResult()
     except ServiceError as error:
@@ -235,7 +238,9 @@ def _with_best_decisions(found: SolverResult, model: Model, run: Run) -> SolverR
     if found.solution is None or not model.declared_decisions:
         return found
     score = evaluate(model, found.solution)
-    if not score.feasible or (found.bound is not None and replace(run, gap=0).closes(score.objective, found.bound)):
+    if not (score.feasible or "steps" in found.details) or (
+        found.bound is not None and replace(run, gap=0).closes(score.objective, found.bound)
+    ):
         return found
 
     from cropdsl.solvers.mip.decisions import with_best_decisions
@@ -245,7 +250,7 @@ def _with_best_decisions(found: SolverResult, model: Model, run: Run) -> SolverR
     except CropError:
         return found  # The time ran out.
     new = evaluate(model, improved)
-    if not new.feasible or replace(run, gap=0).closes(score.objective, new.objective):
+    if not new.feasible or (score.feasible and replace(run, gap=0).closes(score.objective, new.objective)):
         return found
     details = {**found.details, "objective_before_best_decisions": score.objective}
     return replace(found, solution=improved, details=details)
@@ -255,15 +260,20 @@ def _found(declared: Solver, options: Any, model: Model, run: Run) -> SolverResu
     lacking = {use.feature for use in declared.capabilities.lacks(model.feature_uses())}
     if Feature.PATTERNS in lacking:
         declared.check_features(model.feature_uses())
-    rewrite = for_presolve(model, *([HardPlantRule()] if lacking == {Feature.SHARED_SLOTS} else []))
+    rewrite = narrowed(model, options, *([HardPlantRule()] if lacking == {Feature.SHARED_SLOTS} else []))
     model = rewrite.model
-    run = run.encoded(rewrite)
+    run = replace(run.encoded(rewrite), step=run.step if rewrite.is_exact else 0.0)
     declared.check_features(model.feature_uses())
     try:
         _check_bounded(model, run)
         scheduler = getattr(options, "scheduler", None)
         found = on_cluster(lambda run: declared.function()(model, run, options), run, scheduler)
     except InfeasibleError as error:
+        if not rewrite.is_exact:
+            hint = "use a smaller --step or more --strips"
+            return SolverResult(
+                diagnostics=[Diagnostic("this approximation has no plan, though the model may", hint=hint)]
+            )
         found = _despite(error, model, run)
     return found.decoded(rewrite)
 

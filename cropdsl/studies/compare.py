@@ -65,6 +65,7 @@ class RunRecord:
     seconds_to_99: float | None = None
     samples: int | None = None
     error: str | None = None
+    sampled_objective: float | None = None
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,8 @@ class Standing:
             time between such samples.
         error: Why it failed, if it did.
         samples: All that a sampler drew, those for tuning included.
+        sampled_objective: For the hierarchical solver, that of the plan that its clusters' solver gave, before the
+            classical rounds improved it.
     """
 
     solver: str
@@ -101,6 +104,7 @@ class Standing:
     seconds_to_99: Spread | None
     error: str | None
     samples: Spread | None = None
+    sampled_objective: Spread | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -229,6 +233,8 @@ def _entrants(solvers: Sequence[str | Any], options: Mapping[str, Any]) -> list[
         if declared.needs:
             need(*declared.needs)
         own = {name: value for name, value in options.items() if name in declared.defaults}
+        if not declared.samples:
+            own = _without(own, "steps", "strips")  # The samplers are compared with the best plan of the model itself.
         if title is not None:
             if title in entrants:
                 raise InputError(f"two settings are called {quoted(title)}")
@@ -305,6 +311,7 @@ def _record(label: str, run: _Timed, reference: float | None) -> RunRecord:
     result = run.result
     objective = result.objective
     details = result.details
+    levels = details.get("levels", {})
     return RunRecord(
         solver=label,
         seed=run.seed,
@@ -318,6 +325,7 @@ def _record(label: str, run: _Timed, reference: float | None) -> RunRecord:
         seconds=result.seconds,
         seconds_to_99=None if reference is None else _seconds_to(reference - _NEAR * abs(reference), run),
         samples=details.get("samples_in_all", details.get("samples")),
+        sampled_objective=levels.get("refined", levels.get("clusters")),
     )
 
 

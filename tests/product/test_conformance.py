@@ -107,6 +107,7 @@ RUNS = {
     "gurobi": ("gurobi", dict, True),
     "gurobi-quadratic": ("gurobi", lambda: {"formulation": "quadratic"}, True),
     "anneal": ("anneal", lambda: {"reads": 30}, False),
+    "random": ("random", lambda: {"reads": 30}, False),
     "qpu": ("qpu", lambda: {"sampler": small_qpu(), "reads": 20}, False),
     "hierarchical": ("hierarchical", lambda: {"cluster_size": 2, "reads": 10, "sweeps": 50}, False),
     "leap": ("leap", lambda: {"sampler": dimod.ExactCQMSolver()}, True),

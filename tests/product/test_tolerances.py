@@ -42,7 +42,10 @@ def test_what_a_solver_proves_is_true(solver, options, case):
     if case.best is None:
         assert result.status == "infeasible"
         return
-    assert result.objective == case.near(case.best) or (solver, result.status) == ("structured", "feasible")
+    # Gurobi may overlook a tiny miss of a very costly soft row. Then nothing is called optimal.
+    assert result.objective == case.near(case.best) or (
+        solver in ("structured", "gurobi") and result.status == "feasible"
+    )
     assert result.bound >= case.best or result.bound == case.near(case.best, 8)
     assert solver == "structured" or result.bound == case.near(case.best, 5)
 

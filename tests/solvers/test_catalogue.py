@@ -16,7 +16,7 @@ def with_hired_hours():
     )
 
 
-@pytest.mark.parametrize("use", [cropdsl.to_bqm, cropdsl.decompose, lambda model: cropdsl.solve(model, "structured")])
+@pytest.mark.parametrize("use", [cropdsl.to_bqm, lambda model: cropdsl.solve(model, "structured")])
 def test_what_does_not_take_a_kind_of_variable_refuses_it_by_name(use):
     with pytest.raises(cropdsl.UnsupportedError, match='cannot take "hired"'):
         use(with_hired_hours())

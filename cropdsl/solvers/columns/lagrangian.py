@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from cropdsl.base.arrays import Array
 from cropdsl.diagrams.exact import SeparatedProblem
 from cropdsl.solvers.columns.master import Master
 from cropdsl.solvers.columns.pricing import Priced, Pricer
@@ -69,3 +70,7 @@ class LagrangianBound:
             if self._incumbent.is_optimal:
                 break
         return steps * pricer.work
+
+    def prices_by_rule(self) -> list[Array]:
+        """The best so far, for each requirement; none before the first step."""
+        return self._pricer.master.mip.prices_by_rule(self._best.prices) if self._pricer and self._best else []

@@ -12,13 +12,18 @@ from cropdsl.base.options import BqmOptions
 from cropdsl.ir.evaluate import best_of, evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import Entries, Requirement
+from cropdsl.ir.solution import Solution
 from cropdsl.lower.qubo.lowering import Qubo, lower_qubo
 from cropdsl.lower.tuned.tuning import TuningSettings
 from cropdsl.reductions.presolve import presolve
+from cropdsl.solvers.hierarchical.prices import without_decisions
+from cropdsl.solvers.mip.decisions import with_best_decisions
 from cropdsl.solvers.mip.repair import nearest_feasible
 from cropdsl.solvers.runtime.run import Run, SolverResult
-from cropdsl.solvers.samplers.sampling import Draw, solutions_in, tuned_in_time, with_objective_range
+from cropdsl.solvers.samplers.draw import Draw, Sampled
+from cropdsl.solvers.samplers.sampling import solutions_in, tuned_in_time, with_objective_range
 from cropdsl.targets.bqm import build_bqm
+from cropdsl.targets.catalogue import BQM
 
 # The lowest energies are the best plans unless a rule was left out or the BQM is tuned, so a few are enough.
 _SAMPLES_SCORED = 5
@@ -35,27 +40,33 @@ class BySampling:
 
     def __call__(self, model: Model, run: Run) -> SolverResult:
         refused: list[Requirement] = []
+        in_bits = for_a_sampler(model, run)
+
+        def followed(solution: Solution) -> Solution:
+            return with_best_decisions(model, solution) if model.decisions else solution
+
         if self.tuning is None:
-            qubo, refused = encodable_part(model, self.options)
+            qubo, refused = encodable_part(in_bits, self.options)
         else:
-            qubo = tuned_in_time(presolve(model), self.options.encoding, replace(run, workers=1), self.tuning)
+            qubo = tuned_in_time(presolve(in_bits), self.options.encoding, replace(run, workers=1), self.tuning)
         if not qubo.variables.count:
-            return SolverResult(qubo.variables.problem.decode(np.zeros(0)))
+            return SolverResult(followed(qubo.variables.decode(np.zeros(0))))
         message = "has no exact BQM in some clusters; there it is checked after sampling"
         notes = [warning(f"{quoted(rule.name)} {message}", rule.span) for rule in refused]
         unproven = (rule for rule, weight in qubo.weights.items() if not weight.proven)
         notes += [warning(f"the penalty for {quoted(rule)} is below the proven one") for rule in unproven]
 
-        samples, figures = self.draw(build_bqm(qubo), run)
+        samples, figures = self.draw(build_bqm(qubo), run, Sampled(qubo))
         figures = with_objective_range(figures, qubo.variables.problem)
         decoded, counts = solutions_in(samples, qubo.variables)
         solutions = list(islice(decoded, None if self.tuning else _SAMPLES_SCORED))
-        solutions += filter(None, [qubo.best_sampled])
+        sampled = len(solutions)
+        solutions = list(map(followed, [*solutions, *filter(None, [qubo.best_sampled])]))
         scores = [evaluate(model, solution) for solution in solutions]
         best = best_of(scores)
         figures["samples_in_all"] = int(counts.sum()) + (qubo.tuning.samples if qubo.tuning else 0)
         figures["violations_before_repair"] = scores[best].breaches
-        if solutions[best] is qubo.best_sampled:
+        if best == sampled:
             figures["plans_from_tuning"] = 1
         found = SolverResult(solutions[best], details={"sampler_calls": 1, **figures}, diagnostics=notes)
         if self.repair and not scores[best].feasible:
@@ -84,3 +95,9 @@ def encodable_part(model: Model, options: BqmOptions) -> tuple[Qubo, list[Requir
 def _emptied(rule: Requirement) -> Requirement:
     """A rule that always holds, so that a penalty may still be given under its name."""
     return replace(rule, entries=Entries.joined([]), limit=np.zeros(len(rule)))
+
+
+def for_a_sampler(model: Model, run: Run) -> Model:
+    """With whole farms, and with decisions only if all have bits."""
+    model = replace(model, split=None)
+    return without_decisions(model, run) if BQM.lacks(model.feature_uses()) else model

@@ -11,18 +11,23 @@ import numpy as np
 
 from cropdsl.analysis.greedy import first_guess
 from cropdsl.analysis.interactions import crossing_bans, crossing_rules
-from cropdsl.analysis.partition import clusters_within, random_partition
+from cropdsl.analysis.partition import clusters_within
 from cropdsl.base.arrays import Array
-from cropdsl.ir.evaluate import score_plantings
+from cropdsl.base.diagnostics import InfeasibleError
+from cropdsl.ir.evaluate import evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.solution import Solution
-from cropdsl.reductions.aggregate import Aggregation, crops_of_families
+from cropdsl.reductions.aggregate import crops_of_families
 from cropdsl.reductions.contract import Rewrite
-from cropdsl.reductions.order import reduced
+from cropdsl.reductions.exclusive import WholeFarms
+from cropdsl.reductions.order import by_families, reduced
 from cropdsl.reductions.presolve import presolve
 from cropdsl.reductions.restrict import Subproblems, confined
 from cropdsl.solvers.catalogue import HierarchicalOptions
-from cropdsl.solvers.hierarchical.clusters import encodable_part
+from cropdsl.solvers.hierarchical.clusters import encodable_part, for_a_sampler
+from cropdsl.solvers.hierarchical.improving import improved_in_rounds
+from cropdsl.solvers.hierarchical.prices import with_prices
+from cropdsl.solvers.mip.decisions import with_best_decisions
 from cropdsl.solvers.mip.repair import SECONDS_TO_REPAIR, nearest_feasible, repaired
 from cropdsl.solvers.relaxation.subproblem import solve_subproblem
 from cropdsl.solvers.runtime.rounds import ClusterSolver, Rounds
@@ -30,97 +35,109 @@ from cropdsl.solvers.runtime.run import Progress, Run, SolverResult
 
 # The rest of a time limit is for the classical levels.
 _SHARE_FOR_SAMPLING = 0.6
+_SHARE_FOR_WHOLE_FARMS = 0.8
+# With smallest shares, HiGHS finds no better plan for more of them in the work that a cluster gets.
+_SPLIT_FARMS_IN_A_CLUSTER = 1
+_CLASSICAL = "the classical levels"
 
 
 def solve_by_levels(model: Model, rounds: Rounds, solver: ClusterSolver, options: HierarchicalOptions) -> SolverResult:
-    """Its details have the objective after each level."""
+    """Its details have the objective after each level. Split land begins on whole farms, if those have a plan."""
+    whole = reduced(model, WholeFarms()) if model.split and not model.split.pinned else None
+    if whole is None or (rounds.run.start is not None and rounds.run.encoded(whole).start is None):
+        return _by_levels(model, rounds, solver, options)
     run = rounds.run
+    try:
+        found = _by_levels(whole.model, rounds, solver, options, _SHARE_FOR_WHOLE_FARMS)
+    except InfeasibleError:
+        return _by_levels(model, rounds, solver, options)
+    assert found.solution is not None
+    if evaluate(model, found.solution).feasible:
+        solution = improved_in_rounds(model, found.solution, _SPLIT_FARMS_IN_A_CLUSTER, options.iterations, rounds, run)
+        found.details["levels"]["split"] = evaluate(model, solution).objective
+        if solution is not found.solution:
+            found.details["plan_from"] = _CLASSICAL
+        found.solution = solution
+    return found
+
+
+def _by_levels(
+    model: Model, rounds: Rounds, solver: ClusterSolver, options: HierarchicalOptions, share: float = 1.0
+) -> SolverResult:
+    run = rounds.run.within(share * rounds.run.remaining)
     run.report(Progress("aggregating and partitioning"))
     has_levels = 1 < len(model.families) < len(model.crops) and model.plant.exclusive
-    aggregation = reduced(model, Aggregation()) if has_levels else None
+    aggregation, notes = by_families(model) if has_levels else (None, [])
     coarse = aggregation.model if aggregation else model
     levels: dict[str, float] = {}
     start = _start(coarse, aggregation, run)
     if start is not None:
-        levels["start"] = score_plantings(coarse, start).objective
+        levels["start"] = evaluate(coarse, start).objective
 
-    state = Subproblems(coarse, start)
+    state = Subproblems(coarse, start or with_best_decisions(coarse, Solution(np.zeros(coarse.shape, bool))))
     sampling = run.within(_SHARE_FOR_SAMPLING * run.remaining)
 
     def variables(farms: Array) -> int:
-        return encodable_part(state.restrict(farms).model, replace(options, penalties=None))[0].variables.count
+        part = for_a_sampler(state.restrict(farms).model, Run())
+        return encodable_part(part, replace(options, penalties=None))[0].variables.count
 
     clusters = clusters_within(coarse, options.cluster_size, options.max_variables, variables)
+    priced = with_prices(coarse, sampling) if start and len(clusters) > 1 and options.iterations > 1 else None
     for number in range(options.iterations):
+        state = Subproblems(priced if priced and not number else coarse, rounds.decide(coarse, state.solution))
         rounds.improve(state, clusters, solver, f"round {number + 1} of {options.iterations}", sampling)
-    sampled = _filled(coarse, state.planted)
-    levels["families" if aggregation else "clusters"] = score_plantings(coarse, sampled).objective
+    sampled = _filled(coarse, rounds.decide(coarse, state.solution))
+    levels["families" if aggregation else "clusters"] = evaluate(coarse, sampled).objective
 
-    by_crops = refined(aggregation, sampled, clusters, rounds) if aggregation else _made_feasible(model, sampled, run)
-    assert by_crops.planted is not None
+    found = (
+        refined(aggregation, sampled.planted, clusters, rounds) if aggregation else _made_feasible(model, sampled, run)
+    )
+    assert found.solution is not None
     if aggregation:
-        levels["refined"] = score_plantings(model, by_crops.planted).objective
-    improved = _improved(model, by_crops.planted, max(map(len, clusters)), options.iterations, rounds)
-    levels["improved"] = score_plantings(model, improved).objective
-    details = {"clusters": len(clusters), "levels": levels, **by_crops.details}
-    if aggregation or not np.array_equal(improved, state.planted):
-        details["plan_from"] = "the classical levels"
-    return SolverResult(Solution(improved), details=details, diagnostics=by_crops.diagnostics)
+        levels["refined"] = evaluate(model, found.solution).objective
+    size = max(map(len, clusters))
+    improved = improved_in_rounds(model, found.solution, size, options.iterations, rounds, run)
+    levels["improved"] = evaluate(model, improved).objective
+    details = {"clusters": len(clusters), "levels": levels, **found.details}
+    if aggregation or not np.array_equal(improved.shares(), state.solution.shares()):
+        details["plan_from"] = _CLASSICAL
+    return SolverResult(improved, details=details, diagnostics=[*notes, *found.diagnostics])
 
 
 def refined(aggregation: Rewrite, families: Array, clusters: list[Array], rounds: Rounds) -> SolverResult:
     """The crops of a plan by families that do best on the true objective."""
     model = aggregation.source
-    found = _made_feasible(model, aggregation.decode(Solution(families)).planted, rounds.run)
-    assert found.planted is not None
-    choices = crops_of_families(model, aggregation.encode(Solution(found.planted)).planted)
-    state = Subproblems(confined(model, choices), found.planted)
+    found = _made_feasible(model, aggregation.decode(Solution(families)), rounds.run)
+    assert found.solution is not None
+    choices = crops_of_families(model, aggregation.encode(found.solution).planted)
+    state = Subproblems(confined(model, choices), found.solution)
     rounds.improve(state, clusters, solve_subproblem, "refining", rounds.run)
-    return SolverResult(Solution(state.planted), details=found.details, diagnostics=found.diagnostics)
+    return replace(found, solution=state.solution)
 
 
-def _start(coarse: Model, aggregation: Rewrite | None, run: Run) -> Array | None:
+def _start(coarse: Model, aggregation: Rewrite | None, run: Run) -> Solution | None:
     """The caller's plan; or any feasible one, if a rule cannot be kept by one cluster while the others are bare."""
     if run.start is not None:
-        return aggregation.encode(run.start).planted if aggregation else run.start.planted
+        return aggregation.encode(run.start) if aggregation else run.start
     has_hard_rows = any(rule.is_hard for rule in crossing_rules(coarse))
     if not has_hard_rows and not crossing_bans(coarse, np.arange(len(coarse.farms))):
         return None
-    solution = nearest_feasible(coarse, np.zeros(coarse.shape, bool), run.at_least(SECONDS_TO_REPAIR))
-    return None if solution is None else solution.planted
+    return nearest_feasible(coarse, np.zeros(coarse.shape, bool), run.at_least(SECONDS_TO_REPAIR))
 
 
-def _filled(model: Model, planted: Array) -> Array:
+def _filled(model: Model, solution: Solution) -> Solution:
     """With a guess in each slot that needs a crop and has none, as when the time ran out."""
-    bare = ~planted.any(2, keepdims=True)
+    bare = ~solution.planted.any(2, keepdims=True)
     if not model.plant.exactly_one or not bare.any():
-        return planted
-    return np.where(bare, first_guess(model, presolve(model).allowed), planted)
+        return solution
+    return replace(solution, planted=np.where(bare, first_guess(model, presolve(model).allowed), solution.planted))
 
 
-def _made_feasible(model: Model, planted: Array, run: Run) -> SolverResult:
-    breaches = score_plantings(model, planted).breaches
+def _made_feasible(model: Model, solution: Solution, run: Run) -> SolverResult:
+    breaches = evaluate(model, solution).breaches
     if not breaches:
-        return SolverResult(Solution(planted))
+        return SolverResult(solution)
     run.report(Progress("repairing"))
-    found = repaired(model, planted, run, "the clusters' plans broke a hard rule; HiGHS repaired that")
+    found = repaired(model, solution.planted, run, "the clusters' plans broke a hard rule; HiGHS repaired that")
     found.details = {"violations_before_repair": breaches, **found.details}
     return found
-
-
-def _improved(model: Model, planted: Array, size: int, iterations: int, rounds: Rounds) -> Array:
-    """Each round cuts the graph elsewhere, so that no border stays frozen."""
-    run = rounds.run
-    state = Subproblems(model, planted)
-    random = np.random.default_rng(run.seed)
-    before = score_plantings(model, planted).objective
-    for number in range(iterations if len(model.farms) > size else 1):
-        if run.over:
-            break
-        clusters = random_partition(model, size, random)
-        rounds.improve(state, clusters, solve_subproblem, f"improving, round {number + 1}", run)
-        after = score_plantings(model, state.planted).objective
-        if number > 0 and run.closes(before, after):
-            break
-        before = after
-    return state.planted

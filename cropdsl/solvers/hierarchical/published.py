@@ -10,6 +10,7 @@ from cropdsl.analysis.greedy import unary_values
 from cropdsl.analysis.interactions import linked_farms, without_crossing_rows
 from cropdsl.analysis.partition import grid_partition, labels
 from cropdsl.base.arrays import Array
+from cropdsl.base.diagnostics import UnsupportedError
 from cropdsl.ir.evaluate import score_plantings
 from cropdsl.ir.layout import PLANTING
 from cropdsl.ir.model import Model
@@ -26,6 +27,8 @@ _PUBLISHED_GAMMA = 0.2
 
 def solve_as_published(model: Model, rounds: Rounds, solver: ClusterSolver, size: int, iterations: int) -> SolverResult:
     """Rounds over runs of `size` farms by family, with a reward for matching the neighbors; then greedy crops."""
+    if model.states is not None:
+        raise UnsupportedError("the published method cannot take previous[K]", hint="leave out --as-published")
     coarse = reduced(model, Aggregation()).model
     clusters = grid_partition(model.land, size)
     label = labels(clusters)

@@ -6,6 +6,7 @@ import functools
 import statistics
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from typing import Any
 
 from cropdsl.analysis.partition import DEFAULT_SIZE
@@ -13,19 +14,24 @@ from cropdsl.base.diagnostics import Diagnostic, counted, listing, warning
 from cropdsl.base.options import BqmOptions
 from cropdsl.base.stopping import RunOver
 from cropdsl.ir.model import Model
+from cropdsl.ir.solution import Solution
 from cropdsl.lower.tuned.tuning import QUICK, TuningSettings
 from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.catalogue import HierarchicalOptions
 from cropdsl.solvers.hierarchical.clusters import BySampling
 from cropdsl.solvers.hierarchical.levels import solve_by_levels
 from cropdsl.solvers.hierarchical.published import solve_as_published
+from cropdsl.solvers.mip.decisions import with_best_decisions
 from cropdsl.solvers.mip.highs import FEW_NODES, check_parameters, solve_problem
 from cropdsl.solvers.runtime.executors import open_workers
 from cropdsl.solvers.runtime.rounds import ClusterSolver, Rounds
 from cropdsl.solvers.runtime.run import Run, SolverResult
+from cropdsl.solvers.samplers.control import RandomPlans
+from cropdsl.solvers.samplers.draw import Draw
 from cropdsl.solvers.samplers.jobs import AnySampler
-from cropdsl.solvers.samplers.sampling import Draw
 
+# A limit on nodes is not enough, as the cuts at the root alone can take ten seconds.
+_WORK_FOR_HIGHS = 2.0
 _BREACHES = "violations_before_repair"
 # How the clusters' figures become one. Any other is added up.
 _SUMMARIES: dict[str, Callable[[list[Any]], Any]] = {
@@ -42,7 +48,7 @@ _SUMMARIES: dict[str, Callable[[list[Any]], Any]] = {
 
 def solve(model: Model, run: Run, options: HierarchicalOptions) -> SolverResult:
     with _cluster_solver(options, run) as (name, solver), open_workers(run) as workers:
-        rounds = Rounds(workers, run)
+        rounds = Rounds(workers, run, decide=_decided)
         if options.as_published:
             found = solve_as_published(model, rounds, solver, options.cluster_size or DEFAULT_SIZE, options.iterations)
         else:
@@ -72,7 +78,9 @@ def _cluster_solver(options: HierarchicalOptions, run: Run) -> Iterator[tuple[st
         elif choice == "anneal":
             from cropdsl.solvers.samplers.anneal import Annealer
 
-            draw = Annealer(options.reads, options.sweeps, options.tuned)
+            draw = Annealer(options.reads, options.sweeps)
+        elif choice == "random":
+            draw = RandomPlans(options.reads)
         elif choice == "qpu":
             from cropdsl.solvers.samplers.qpu import open_qpu
 
@@ -95,14 +103,20 @@ def _cluster_solver(options: HierarchicalOptions, run: Run) -> Iterator[tuple[st
             yield f"{name}, on BQMs tuned on a simulated annealer" if options.tuned else name, solver
 
 
+def _decided(model: Model, solution: Solution) -> Solution:
+    return with_best_decisions(model, solution) if model.declared_decisions else solution
+
+
 def _by_highs(model: Model, run: Run, parameters: Mapping[str, Any]) -> SolverResult:
-    return SolverResult(solve_problem(presolve(model), run, {**FEW_NODES, **parameters}).solution)
+    return SolverResult(
+        solve_problem(presolve(model), replace(run, work=_WORK_FOR_HIGHS), {**FEW_NODES, **parameters}).solution
+    )
 
 
 def _without_effect(options: HierarchicalOptions) -> list[Diagnostic]:
     choice = options.cluster_solver
     has_effect = {
-        "parameters": choice != "anneal",
+        "parameters": choice not in ("anneal", "random"),
         "sampler": choice == "qpu",
         "annealing_time": choice == "qpu",
         "penalties": choice != "highs",

@@ -40,7 +40,7 @@ def scattered_walk(
     model: Model, start: Solution, moves_for_a_slot: float, random: np.random.Generator, run: Run
 ) -> tuple[Solution, list[Diagnostic]]:
     """One round over all farms, from a feasible plan; and what went wrong on the cluster."""
-    plan = Subproblems(model, start.planted)
+    plan = Subproblems(model, start)
     clusters = random_partition(model, FARMS_IN_A_TASK, random)
     with open_workers(run) as workers:
         rounds = Rounds(workers, replace(run, seed=int(random.integers(2**31))), divides_room=True)

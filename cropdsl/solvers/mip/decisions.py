@@ -78,7 +78,7 @@ class DecisionProgram:
 
 def with_best_decisions(model: Model, solution: Solution, run: Run | None = None) -> Solution:
     """With the best decisions for its plantings, whatever it had before."""
-    count = len(model.layout.decision_variables())
+    count = model.layout.decision_count
     return completed(model, replace(solution, decided=np.full(count, np.nan)), run)
 
 

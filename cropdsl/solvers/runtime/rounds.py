@@ -28,7 +28,7 @@ from cropdsl.base.diagnostics import (
     warning,
 )
 from cropdsl.base.stopping import RunOver
-from cropdsl.ir.evaluate import best_of, evaluate, score_plantings
+from cropdsl.ir.evaluate import best_of, evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.solution import Solution
 from cropdsl.reductions.restrict import Subproblems, without_other_names
@@ -51,6 +51,8 @@ class Rounds:
     workers: Workers
     run: Run
     divides_room: bool = False  # clusters that share rows all go at once, each with its part of what is unused
+    # Gives a solution its best decisions, for what the other clusters have by then.
+    decide: Callable[[Model, Solution], Solution] = lambda _, solution: solution
     tasks: int = 0
     figures: dict[str, list[Any]] = field(default_factory=lambda: defaultdict(list))
     notes: dict[Diagnostic, None] = field(default_factory=dict)
@@ -109,26 +111,29 @@ class Rounds:
         if not clusters:
             return
         label = labels(clusters, len(state.model.farms))
-        share_rows = bool(crossing_rules(state.model, label))
-        objective = score_plantings(state.model, state.planted).objective
+        share_rows = bool(crossing_rules(state.model, label)) or not all(
+            kind.by_farm for kind in state.model.atom_kinds
+        )
+        objective = evaluate(state.model, state.solution).objective
         done = itertools.count(1)
         for batch in _batches(state.model, label, len(clusters), share_rows and not self.divides_room):
             if run.over or self.has_given_up(solver) or (bound is not None and run.closes(objective, bound)):
                 return
             share_of_room = 1 / len(batch) if self.divides_room else 1
-            models = [state.restrict(clusters[number], share_of_room).model for number in batch]
-            current = [Solution(state.planted[clusters[number]]) for number in batch]
-            scores = [evaluate(model, solution) for model, solution in zip(models, current)]
-            starts = [solution if score.feasible else None for solution, score in zip(current, scores)]
-            with closing(self.solved(solver, list(zip(models, starts)), run)) as results:
-                for number, model, solution, old, found in zip(batch, models, current, scores, results):
+            parts = [state.restrict(clusters[number], share_of_room) for number in batch]
+            current = [part.encode(state.solution) for part in parts]
+            scores = [evaluate(part.model, solution) for part, solution in zip(parts, current)]
+            jobs = [(part.model, own if score.feasible else None) for part, own, score in zip(parts, current, scores)]
+            with closing(self.solved(solver, jobs, run)) as results:
+                for number, part, old, found in zip(batch, parts, scores, results):
                     if found.solution is not None:
                         if share_rows:  # An earlier cluster of this batch may have taken some of the room.
-                            model = state.restrict(clusters[number]).model
-                            old = evaluate(model, solution)
-                        new = evaluate(model, found.solution)
+                            part = state.restrict(clusters[number])
+                            old = evaluate(part.model, part.encode(state.solution))
+                        solution = self.decide(part.model, found.solution)
+                        new = evaluate(part.model, solution)
                         if best_of([old, new]) == 1:
-                            state.replace(clusters[number], found.solution.planted)
+                            state.replace(clusters[number], solution)
                             objective += new.objective - old.objective
                     run.report(Progress(stage, objective, bound, done=next(done), total=len(clusters)))
 

@@ -196,6 +196,7 @@ class SolverResult:
             solution=self.solution and rewrite.decode(self.solution),
             bound=self.bound if rewrite.is_exact else None,
             details={**self.details, **rewrite.details},
+            diagnostics=[*rewrite.notes, *self.diagnostics],
         )
 
     @property

@@ -26,6 +26,7 @@ from cropdsl.solvers.runtime.waiting import (
     pause,
     result_of,
 )
+from cropdsl.solvers.samplers.draw import Sampled
 
 # The wait before each further try.
 RETRY_SECONDS = (0.5, 2.0)
@@ -50,10 +51,10 @@ class AnySampler:
     name: str | None = None
     offers_time: bool = True  # not if it is one of many jobs in a run
 
-    def __call__(self, bqm: Any, run: Run, start: Mapping[str, float] | None = None) -> tuple[Any, dict[str, Any]]:
+    def __call__(self, bqm: Any, run: Run, sampled: Sampled | None = None) -> tuple[Any, dict[str, Any]]:
         """Raises RunOver, or ServiceError if the last try fails too."""
         with Callback(run.report) as report:
-            return self._tried(bqm, replace(run, report=report), start)
+            return self._tried(bqm, replace(run, report=report), sampled and sampled.initial_state())
 
     def _tried(self, bqm: Any, run: Run, start: Mapping[str, float] | None) -> tuple[Any, dict[str, Any]]:
         job = _Job(self.sampler, bqm, self._parameters(bqm, run, start))

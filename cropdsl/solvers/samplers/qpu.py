@@ -26,6 +26,7 @@ from cropdsl.solvers.catalogue import QpuOptions
 from cropdsl.solvers.runtime.run import Progress, Run, SolverResult
 from cropdsl.solvers.runtime.waiting import ServiceError
 from cropdsl.solvers.samplers.account import connected
+from cropdsl.solvers.samplers.draw import Sampled
 from cropdsl.solvers.samplers.embedding import SECONDS_TO_EMBED, Chains, find_embedding
 from cropdsl.solvers.samplers.jobs import AnySampler
 from cropdsl.solvers.samplers.sampling import solve_by_sampling, tuning_on
@@ -78,7 +79,7 @@ class Qpu:
             other._parameters = self._parameters | {"num_reads": reads}
         return other
 
-    def __call__(self, bqm: Any, run: Run, start: Mapping[str, float] | None = None) -> tuple[Any, dict[str, Any]]:
+    def __call__(self, bqm: Any, run: Run, sampled: Sampled | None = None) -> tuple[Any, dict[str, Any]]:
         """A forward anneal has no use for a start."""
         with self._one_search_at_a_time:
             known = len(self._embeddings)

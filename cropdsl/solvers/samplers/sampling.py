@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import Any, Protocol
+from typing import Any
 
 import dimod
 import numpy as np
@@ -24,19 +24,12 @@ from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.catalogue import SamplerOptions, SamplingOptions
 from cropdsl.solvers.mip.repair import repaired
 from cropdsl.solvers.runtime.run import SAMPLED, Progress, Run, SolverResult
+from cropdsl.solvers.samplers.draw import Draw, Sampled
 from cropdsl.solvers.samplers.jobs import AnySampler, takes
 from cropdsl.targets.bqm import build_bqm, objective_range, qubo_of
 
 _SHARE_FOR_TUNING = 0.7
 _READS = 100
-
-
-class Draw(Protocol):
-    def __call__(self, bqm: Any, run: Run, start: Mapping[str, float] | None = None) -> tuple[Any, dict[str, Any]]:
-        """A dimod SampleSet and the figures to report. One read begins at `start`, if the sampler can do that.
-
-        Raises RunOver if the run ends first.
-        """
 
 
 def solve(model: Model, run: Run, options: SamplerOptions) -> SolverResult:
@@ -88,13 +81,13 @@ def solve_by_sampling(
         with run.watched():
             qubo = qubo_of(problem, options)
     # Here every sample is evaluated, so there is no need to warn of that.
-    notes = [] if options.tuned else list(qubo.warnings)
+    notes = list(qubo.warnings if qubo.is_exact else qubo.warnings[1:])
     if not qubo.variables.count:
         return SolverResult(qubo.variables.decode(np.zeros(0)), diagnostics=notes, solver=name)
     bqm = build_bqm(qubo)
     run.report(Progress("sampling"))
     try:
-        samples, details = draw(bqm, run, _start_state(qubo.variables, run))
+        samples, details = draw(bqm, run, Sampled(qubo, run.start))
     except RunOver:
         found = SolverResult(details={"samples": 0})
     else:
@@ -107,22 +100,13 @@ def solve_by_sampling(
     return found
 
 
-def _start_state(variables: Variables, run: Run) -> dict[str, float] | None:
-    if run.start is None:
-        return None
-    try:
-        return dict(zip(variables.names, variables.encode(run.start).astype(int).tolist()))
-    except InputError:
-        return None  # Rounding to a resolution may have ruled it out.
-
-
 def _with_tuning(found: SolverResult, qubo: Qubo) -> SolverResult:
     """With the best plan that the tuning drew, if that is better, and with the count of all samples."""
     tuning = qubo.tuning
     if tuning is None:
         return found
     best = best_solution(qubo.variables.model, [found.solution, qubo.best_sampled])
-    details = {"bqm": f"not exact: {tuning.method}", **found.details}
+    details = {"bqm": "exact" if qubo.is_exact else f"not exact: {tuning.method}", **found.details}
     details["samples_in_all"] = tuning.samples + details["samples"]
     if best is not found.solution:
         details["plan_from"] = f"tuning on {tuning.sampler}"

@@ -73,7 +73,7 @@ class NeighborhoodSearch:
         choices |= incumbent.solution.planted
         has_choice = choices.sum(2) > (0 if model.plant.allow_empty else 1)
         groups = random_partition(model, neighborhood.farms, search.random, np.flatnonzero(has_choice.any(1)))
-        plan = Subproblems(confined(model, choices), incumbent.solution.planted)
+        plan = Subproblems(confined(model, choices), incumbent.solution)
         with open_workers(run) as workers:
             rounds = Rounds(workers, replace(run, seed=int(search.random.integers(2**31))))
             rounds.improve(plan, groups, solve_subproblem, "searching neighborhoods", run, incumbent.bound)
