@@ -11,7 +11,7 @@ from cropdsl.base.diagnostics import Diagnostic, InputError, quoted
 from cropdsl.base.features import Capabilities
 from cropdsl.base.files import Destination, StrPath
 from cropdsl.base.limits import Limits
-from cropdsl.base.options import BqmOptions, Encoding, Formulation, Penalties
+from cropdsl.base.options import EXACT, BqmOptions, Encoding, Formulation, Narrowing, Penalties, Steps
 from cropdsl.data.reader import Reader
 from cropdsl.ground.loading import load_file, load_text
 from cropdsl.ir import evaluate as scoring
@@ -19,9 +19,10 @@ from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plantings
 from cropdsl.ir.problem import Problem
 from cropdsl.reductions.contract import Rewrite
-from cropdsl.reductions.order import for_presolve
+from cropdsl.reductions.order import narrowed
 from cropdsl.reductions.presolve import presolve
-from cropdsl.solvers.result import whole_solution
+from cropdsl.solvers.result import whole_solution, with_decisions_in_decoding
+from cropdsl.targets.advice import advising
 from cropdsl.targets.catalogue import BQM, CQM, GUROBIPY, check_target
 
 if TYPE_CHECKING:
@@ -121,6 +122,8 @@ def to_bqm(
     tuned: bool = False,
     seed: int = 0,
     encoding: Encoding = "one-hot",
+    steps: Steps = None,
+    strips: int | None = None,
 ) -> CompiledBqm:
     """A dimod BQM whose lowest energy for each feasible plan is minus its objective.
 
@@ -133,23 +136,34 @@ def to_bqm(
         seed: Of that tuning.
         encoding: "one-hot" has a bit for each planting. "domain-wall" has one between each two crops of a farm and
             period, and needs a hard one-crop rule.
+        steps: Put decisions on a grid between their bounds: a step for each by name, or one for all continuous ones.
+        strips: Cut each split farm into so many equal parts. Like `steps`, this only leaves plans out, and a decoded
+            plan gets the best decisions for its plantings.
 
     Returns:
         An object with `bqm`, `weights`, `tuning` and `warnings`, and with `decode(sample)` and `encode(plan)`.
 
     Raises:
-        UnsupportedError: A rule has no exact encoding, or the model has split farms or continuous decisions.
+        UnsupportedError: A rule has no exact encoding, or the model needs `steps` or `strips`.
         InfeasibleError: Compiling showed that there is no plan.
     """
     from cropdsl.targets.bqm import CompiledBqm, qubo_of
 
-    rewrite, problem = _presolved_for(BQM, model)
-    return CompiledBqm(qubo_of(problem, BqmOptions(penalties, resolution, tuned, encoding), {"seed": seed}), rewrite)
+    options = BqmOptions(penalties, resolution, tuned, encoding, steps=steps, strips=strips)
+    with advising(model, options, BQM):
+        rewrite, problem = _presolved_for(BQM, model, options)
+        return CompiledBqm(qubo_of(problem, options, {"seed": seed}), rewrite)
 
 
 @checked
 def to_pyqubo(
-    model: Model, *, penalties: Penalties = None, resolution: float | None = None, encoding: Encoding = "one-hot"
+    model: Model,
+    *,
+    penalties: Penalties = None,
+    resolution: float | None = None,
+    encoding: Encoding = "one-hot",
+    steps: Steps = None,
+    strips: int | None = None,
 ) -> CompiledPyqubo:
     """The energy of `to_bqm` as a PyQUBO expression, with a constraint and a placeholder for each hard rule.
 
@@ -158,6 +172,8 @@ def to_pyqubo(
         penalties: As for `to_bqm`.
         resolution: As for `to_bqm`.
         encoding: As for `to_bqm`.
+        steps: As for `to_bqm`.
+        strips: As for `to_bqm`.
 
     Returns:
         An object with `expression`, `feed_dict` and `warnings`, and with `decode(sample)` and `encode(plan)`.
@@ -165,8 +181,10 @@ def to_pyqubo(
     from cropdsl.lower.qubo.lowering import lower_qubo
     from cropdsl.targets.pyqubo import CompiledPyqubo
 
-    rewrite, problem = _presolved_for(BQM, model)
-    return CompiledPyqubo(lower_qubo(problem, penalties, resolution, encoding), rewrite)
+    options = BqmOptions(penalties, resolution, encoding=encoding, steps=steps, strips=strips)
+    with advising(model, options, BQM):
+        rewrite, problem = _presolved_for(BQM, model, options)
+        return CompiledPyqubo(lower_qubo(problem, penalties, resolution, encoding), rewrite)
 
 
 @checked
@@ -216,7 +234,7 @@ def write_model(
         to: "lp", "mps", "bqm", "qubo" or "cqm"; by default the file's extension.
         seed: That of a tuned BQM.
         **options: Those of `cropdsl compile`. LP and MPS take `formulation` and `minimize`, and BQM and QUBO files
-            `penalties`, `resolution`, `tuned` and `encoding`.
+            `penalties`, `resolution`, `tuned` and `encoding`. All take `steps` and `strips`.
 
     Returns:
         Any warnings.
@@ -226,7 +244,7 @@ def write_model(
     return write_file(model, path, to, seed, options).warnings
 
 
-def _presolved_for(target: Capabilities, model: Model) -> tuple[Rewrite, Problem]:
-    check_target(target, model.feature_uses())
-    rewrite = for_presolve(model)
-    return rewrite, presolve(rewrite.model)
+def _presolved_for(target: Capabilities, model: Model, narrowing: Narrowing = EXACT) -> tuple[Rewrite, Problem]:
+    rewrite = narrowed(model, narrowing)
+    check_target(target, rewrite.model.feature_uses())
+    return with_decisions_in_decoding(rewrite), presolve(rewrite.model)

@@ -7,6 +7,7 @@ import functools
 import itertools
 import json
 import os
+import re
 import sys
 import tempfile
 import time
@@ -33,6 +34,9 @@ Command = Callable[..., Any]
 NO_PLAN = 1
 BAD_INPUT = 2
 INTERRUPTED = 130
+
+COMMAND_LINE = "cropdsl.command_line"
+"""Under this key, click's context has the command as it was typed."""
 
 
 def options(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
@@ -125,6 +129,9 @@ class Job:
     def tell(self, diagnostics: Iterable[Diagnostic]) -> None:
         """Show each on standard error, once."""
         for diagnostic in diagnostics:
+            if flags := re.fullmatch(r"add: (--.*)", diagnostic.hint or ""):
+                line = click.get_current_context().meta[COMMAND_LINE]
+                diagnostic = dataclasses.replace(diagnostic, hint=f"run: {line} {flags[1]}")
             if diagnostic not in self.diagnostics:
                 self.diagnostics.append(diagnostic)
                 click.echo(diagnostic, err=True)

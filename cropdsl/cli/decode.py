@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import functools
-from typing import get_args
+from typing import Any, get_args
 
 import click
 
-from cropdsl.base.options import Encoding
+from cropdsl.base.options import Encoding, Narrowing
 from cropdsl.cli.common import Job, model_command
 from cropdsl.cli.evaluate import show_score
-from cropdsl.cli.flags import plan_output
+from cropdsl.cli.flags import given, narrowing_options, plan_output
 
 
 @click.command()
@@ -20,9 +20,10 @@ from cropdsl.cli.flags import plan_output
     type=click.Choice(get_args(Encoding)),
     help="That of the BQM, for bits with no .qubo file beside them.",
 )
+@narrowing_options
 @model_command
 @click.argument("solutions", metavar="SOLUTION...", nargs=-1, required=True)
-def decode(job: Job, solutions: tuple[str, ...], output: str | None, encoding: Encoding | None) -> int:
+def decode(job: Job, solutions: tuple[str, ...], output: str | None, encoding: Encoding | None, **flags: Any) -> int:
     """Turn other solvers' solutions into a plan, and score it.
 
     A SOLUTION is a solution file of Gurobi, HiGHS, SCIP, CBC or GLPK, a dimod SampleSet as JSON, JSON with a value for
@@ -36,8 +37,8 @@ def decode(job: Job, solutions: tuple[str, ...], output: str | None, encoding: E
     manifest, files = solution_files(solutions)
     if output:
         check_plan_output(model, output, manifest, *files)
-    plan, warnings = decode_files(model, manifest, files, encoding)
-    job.tell(warnings)
+    plan = decode_files(model, manifest, files, encoding, Narrowing(**given(flags)))
+    job.tell(plan.warnings)
     if output:
         job.save(output, functools.partial(write_plan, model, plan))
     return show_score(job, plan, job.written or plan_table(plan))

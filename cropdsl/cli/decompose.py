@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from cropdsl.base.diagnostics import counted
+from cropdsl.base.options import Narrowing
 from cropdsl.cli.common import Job, model_command, progress_bar
 from cropdsl.cli.flags import cluster_options, format_options, given, tuning_seed
 from cropdsl.targets.catalogue import FORMATS
@@ -38,8 +39,9 @@ def decompose(
     from cropdsl.targets.files import seed_of_tuning
 
     model = job.model
-    setting = ClusterSource.of(model, aggregate, job.plan(plan) if plan else None)
-    options = given(flags) | {"tuning": seed_of_tuning(seed, flags)}
+    options: dict[str, Any] = given(flags) | {"tuning": seed_of_tuning(seed, flags) | {"most_variables": max_variables}}
+    narrowing = Narrowing(steps=options.pop("steps", None), strips=options.pop("strips", None))
+    setting = ClusterSource.of(model, aggregate, job.plan(plan) if plan else None, narrowing)
     with progress_bar(None) as show:
         manifest, warnings = write_clusters(
             setting, output, to, cluster_size, max_variables, options, show, [*model.inputs, *filter(None, [plan])]

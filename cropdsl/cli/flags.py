@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from cropdsl.base.options import OPTIONS, Amount, ChoiceOption, Count, DeclaredOption, Switch, TableOption
+from cropdsl.base.options import OPTIONS, Amount, ChoiceOption, Count, DeclaredOption, Narrowing, Switch, TableOption
 from cropdsl.cli.common import Command, options
 from cropdsl.solvers.catalogue import GAP_OF_A_QUESTION, SOLVERS, solvers_taking
 from cropdsl.targets.catalogue import FORMATS, formats_taking
@@ -43,11 +43,11 @@ def _solver_flag(option: DeclaredOption) -> Decorator:
     for solver in solvers_taking(option.name):
         default = solver.defaults[option.name]
         takers.append(solver.name if default is None or isinstance(default, bool) else f"{solver.name} ({default})")
-    return flag_for(option, takers)
+    return flag_for(option, takers if len(takers) < len(SOLVERS) else ())
 
 
 def _format_flag(option: DeclaredOption) -> Decorator:
-    takers = formats_taking(option.name)
+    takers = [] if option.name in vars(Narrowing()) else formats_taking(option.name)
     if option.name == "formulation":
         takers = [f"{name} ({FORMATS[name].formulations[0]})" for name in takers if len(FORMATS[name].formulations) > 1]
     return flag_for(option, takers)
@@ -62,6 +62,7 @@ solver_choice = click.option(
     "--solver", type=click.Choice(list(SOLVERS)), default="auto", help="How to search. auto chooses by itself."
 )
 cluster_options = options(flag_for(OPTIONS["cluster_size"]), flag_for(OPTIONS["max_variables"]))
+narrowing_options = options(flag_for(OPTIONS["steps"]), flag_for(OPTIONS["strips"]))
 format_options = options(*(_format_flag(option) for option in OPTIONS.values() if formats_taking(option.name)))
 solver_options = options(
     *(_solver_flag(option) for option in OPTIONS.values() if option.flag and solvers_taking(option.name))

@@ -8,13 +8,14 @@ import gc
 import io
 import logging
 import os
+import shlex
 import sys
 from typing import Any
 
 import click
 
 from cropdsl.cli.check import check
-from cropdsl.cli.common import BAD_INPUT
+from cropdsl.cli.common import BAD_INPUT, COMMAND_LINE
 from cropdsl.cli.compare import compare
 from cropdsl.cli.compile import compile_model
 from cropdsl.cli.decode import decode
@@ -33,6 +34,10 @@ from cropdsl.cli.warmup import warmup
 
 
 class _Commands(click.Group):
+    def parse_args(self, context: click.Context, words: list[str]) -> list[str]:
+        context.meta[COMMAND_LINE] = shlex.join(["cropdsl", *words])
+        return super().parse_args(context, words)
+
     def main(self, *arguments: Any, **settings: Any) -> Any:
         try:
             return super().main(*arguments, **settings)

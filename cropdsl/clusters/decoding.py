@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,17 +11,17 @@ import numpy as np
 from cropdsl.analysis.partition import labels
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span, listing, warning
-from cropdsl.base.options import Encoding
+from cropdsl.base.features import Feature
+from cropdsl.base.options import EXACT, Encoding, Narrowing
 from cropdsl.clusters.manifest import MANIFEST, Manifest, read_manifest
 from cropdsl.ir.evaluate import best_of, evaluate, score_plantings
 from cropdsl.ir.layout import Domain
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, plan_of
 from cropdsl.ir.solution import Solution
-from cropdsl.reductions.contract import Rewrite
-from cropdsl.reductions.order import for_presolve
-from cropdsl.reductions.restrict import CAPABILITIES as DECOMPOSITION
+from cropdsl.reductions.order import for_presolve, narrowed
 from cropdsl.reductions.restrict import Subproblems
+from cropdsl.solvers.result import with_decisions_in_decoding
 from cropdsl.targets.solutions import SolutionReader
 
 _SOLUTIONS = (".sol", ".json")
@@ -45,13 +46,23 @@ def _is_a_solution(path: Path) -> bool:
 
 
 def decode_files(
-    model: Model, manifest: Path | None, files: list[Path], encoding: Encoding | None = None
-) -> tuple[Plan, list[Diagnostic]]:
-    """The plan, and any warnings. Without a manifest, no two files may have the same farm."""
+    model: Model,
+    manifest: Path | None,
+    files: list[Path],
+    encoding: Encoding | None = None,
+    narrowing: Narrowing = EXACT,
+) -> Plan:
+    """With any warnings. Without a manifest, no two files may have the same farm."""
     if manifest:
+        if narrowing != EXACT:
+            raise InputError("the manifest has the steps and strips of its clusters", hint="leave out those flags")
         return _by_manifest(read_manifest(model, manifest), manifest, files)
-    if DECOMPOSITION.lacks(model.feature_uses()):
-        return _whole(for_presolve(model), files, encoding)
+    if not _is_plain(model):
+        if len(files) != 1:
+            raise InputError("the solutions of this model's clusters need their manifest", hint="name their folder")
+        rewrite = with_decisions_in_decoding(narrowed(model, narrowing))
+        solution, notes = _best_in(rewrite.model, files[0], encoding)
+        return replace(rewrite.plan_of(solution), warnings=(*rewrite.notes, *notes))
     reader = SolutionReader(model, encoding)
     state = Subproblems(model)
     source: dict[int, Path] = {}
@@ -62,15 +73,17 @@ def decode_files(
                 raise InputError(f"{source[farm]} also has a solution for {model.farms[farm]}", Span(str(path)))
         if len(farms):
             state.replace(farms, _best(state.restrict(farms).model, plans))
-    return plan_of(model, Solution(state.planted)), []
+    return plan_of(model, state.solution)
 
 
-def _whole(rewrite: Rewrite, files: list[Path], encoding: Encoding | None) -> tuple[Plan, list[Diagnostic]]:
-    """For a model that has no clusters."""
-    if len(files) != 1:
-        raise InputError("this model cannot be solved in clusters, so its solution is one file")
-    model = rewrite.model
-    solutions = SolutionReader(model, encoding).read_whole(files[0])
+def _is_plain(model: Model) -> bool:
+    """Whether the names of plantings are all there is to a solution, and are the same in every cluster."""
+    return all(use.feature is Feature.SHARED_SLOTS for use in model.feature_uses())
+
+
+def _best_in(model: Model, path: Path, encoding: Encoding | None = None) -> tuple[Solution, list[Diagnostic]]:
+    """Of a file for this whole model."""
+    solutions = SolutionReader(model, encoding).read_whole(path)
     scores = [evaluate(model, solution) for solution in solutions]
     best = best_of(scores)
     if not scores[best].feasible and (model.layout.domains() == Domain.CONTINUOUS).any():
@@ -80,40 +93,49 @@ def _whole(rewrite: Rewrite, files: list[Path], encoding: Encoding | None) -> tu
             message = (
                 f"these numbers look rounded; to keep the rules, each was moved by at most {MOST_CHANGE:g} of its size"
             )
-            return rewrite.plan_of(mended), [warning(message, Span(str(files[0])))]
-    return rewrite.plan_of(solutions[best]), []
+            return mended, [warning(message, Span(str(path)))]
+    return solutions[best], []
 
 
-def _best(model: Model, plans: Array) -> Array:
+def _best(model: Model, plans: Array) -> Solution:
     """Of (solutions, farms, periods, crops). A single one need not be scored."""
     position = best_of([score_plantings(model, planted) for planted in plans]) if len(plans) > 1 else 0
-    return np.asarray(plans[position])
+    return Solution(plans[position])
 
 
-def _by_manifest(manifest: Manifest, place: Path, files: list[Path]) -> tuple[Plan, list[Diagnostic]]:
+def _by_manifest(manifest: Manifest, place: Path, files: list[Path]) -> Plan:
     setting = manifest.setting
     names = list(manifest.clusters)
     clusters = list(manifest.clusters.values())
     label = labels(clusters)
-    reader = SolutionReader(setting.model)
+    reader = SolutionReader(setting.model) if _is_plain(setting.model) else None
     around = setting.subproblems(label)
-    parts: dict[int, Array] = {}
+    notes = list(manifest.warnings)
+    found: dict[int, Solution] = {}
     for path in files:
-        farms, plans = reader.read(path)
+        farms, plans = reader.read(path) if reader else (np.zeros(0, int), np.zeros(0))
         owners = np.unique(label[farms]).tolist() or [k for k, name in enumerate(names) if name == path.stem]
         if len(owners) != 1:
-            raise InputError("this is not the solution of one cluster", Span(str(path)), "is it from an earlier run?")
-        if (owner := owners[0]) in parts:
+            hint = "is it from an earlier run?" if reader else f"name it after its cluster, as {names[0]}{path.suffix}"
+            raise InputError("this is not the solution of one cluster", Span(str(path)), hint)
+        if (owner := owners[0]) in found:
             raise InputError(f"this is a second solution for {names[owner]}", Span(str(path)), "name the files to use")
-        # A file may leave out a farm on which nothing is planted.
-        complete = np.zeros((len(plans), len(clusters[owner]), *plans.shape[2:]), bool)
-        complete[:, [clusters[owner].tolist().index(farm) for farm in farms]] = plans
-        parts[owner] = _best(around.restrict(clusters[owner]).model, complete)
-    notes = list(manifest.warnings)
-    if missing := [name for k, name in enumerate(names) if k not in parts]:
+        cluster = setting.cluster(around, clusters[owner])
+        if reader:
+            # A file may leave out a farm on which nothing is planted.
+            complete = np.zeros((len(plans), *cluster.model.shape), bool)
+            complete[:, [clusters[owner].tolist().index(farm) for farm in farms]] = plans
+            found[owner] = _best(cluster.model, complete)
+        else:
+            written = cluster.then(for_presolve(cluster.model))
+            solution, more = _best_in(written.model, path)
+            found[owner] = written.decode(solution)
+            notes += [*cluster.notes, *more]
+    if missing := [name for k, name in enumerate(names) if k not in found]:
         message = f"there is no solution for {listing(missing)}"
-        if setting.plan is None or not parts:
+        if setting.plan is None or not found:
             raise InputError(message, Span(str(place)), f"save it beside the manifest, as {missing[0]}.sol or .json")
         notes.append(warning(f"{message}; the earlier plan stays there", Span(str(place))))
-    plan, more = setting.merged(clusters, [parts.get(k, around.planted[farms]) for k, farms in enumerate(clusters)])
-    return plan, notes + more
+    solutions = [found.get(k) or around.restrict(own).encode(around.solution) for k, own in enumerate(clusters)]
+    plan = setting.merged(clusters, solutions)
+    return replace(plan, warnings=(*dict.fromkeys(notes), *plan.warnings))

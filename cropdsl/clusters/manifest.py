@@ -14,19 +14,18 @@ import numpy as np
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Diagnostic, InfeasibleError, InputError, Span, quoted, warning
 from cropdsl.base.files import StrPath, atomic_folder
-from cropdsl.base.options import BqmOptions
+from cropdsl.base.options import BqmOptions, Narrowing
 from cropdsl.clusters.decomposition import ClusterSource, Decomposition
 from cropdsl.data.features import parse_json
 from cropdsl.data.reader import Reader, read_bytes
 from cropdsl.ir.model import Model
-from cropdsl.reductions.order import for_presolve
-from cropdsl.reductions.presolve import presolve
+from cropdsl.ir.plan import Part, plan_of, solution_of_parts
 from cropdsl.solvers.runtime.run import Progress
 from cropdsl.targets.files import write_model
 
 MANIFEST = "manifest.json"
 FORMAT = "cropdsl-clusters"
-VERSION = 1
+_VERSIONS = (1, 2)
 
 
 def write_clusters(
@@ -44,12 +43,9 @@ def write_clusters(
 
     def variables(cluster: Model) -> int:
         if options.get("tuned"):
-            from cropdsl.targets.bqm import variables_in
+            from cropdsl.targets.bqm import count_variables
 
-            return variables_in(
-                presolve(for_presolve(cluster).model),
-                BqmOptions(tuned=True, encoding=options.get("encoding", "one-hot")),
-            ).count
+            return count_variables(cluster, BqmOptions(tuned=True, encoding=options.get("encoding", "one-hot")))
         return int(write_model(cluster, to, io.BytesIO(), **options).summary["variables"])
 
     farms = setting.split(size, max_variables, variables)
@@ -73,18 +69,26 @@ def write_clusters(
             clusters.append({"name": name, "file": f"{name}.{to}", "farms": cluster.farms, **sizes})
             if report:
                 report(Progress("writing clusters", done=number, total=len(farms)))
+        more = _beyond_version_1(setting)
         manifest = {
             "format": FORMAT,
-            "version": VERSION,
+            "version": 2 if more else 1,
             "model": {"title": model.title, "periods": model.periods, "crops": model.crops, "params": model.params},
             "target": to,
             "aggregate": setting.aggregation is not None,
             "clusters": clusters,
             "cut_edges": parts.cut_edges,
             "plan": None if setting.plan is None else list(setting.plan),
+            **more,
         }
         (draft / MANIFEST).write_text(json.dumps(manifest, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
     return manifest, list(notes)
+
+
+def _beyond_version_1(setting: ClusterSource) -> dict[str, Any]:
+    plan = setting.plan
+    parts = [part._asdict() for part in plan.parts] if plan is not None and plan.has_shares else None
+    return {key: value for key, value in {"parts": parts, **vars(setting.narrowing)}.items() if value is not None}
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +109,7 @@ def read_manifest(model: Model, path: Path) -> Manifest:
         content = parse_json(text, str(path), model.limits)
         if content["format"] != FORMAT:
             raise KeyError("format")
-        if content["version"] != VERSION:
+        if content["version"] not in _VERSIONS:
             raise InputError(f"this manifest has version {quoted(content['version'])}", span, "upgrade cropdsl")
         stored = content["model"]
         clusters = {str(cluster["name"]): cluster["farms"] for cluster in content["clusters"]}
@@ -118,6 +122,10 @@ def read_manifest(model: Model, path: Path) -> Manifest:
             if model.params.get(name, value) != value
         ]
         farms = {name: np.array([number[farm] for farm in members], int) for name, members in clusters.items()}
-        return Manifest(ClusterSource.of(model, bool(content["aggregate"]), content["plan"]), farms, notes)
+        plan = content["plan"]
+        if "parts" in content:
+            plan = plan_of(model, solution_of_parts(model, plan, [Part(**part) for part in content["parts"]]))
+        narrowing = Narrowing(steps=content.get("steps"), strips=content.get("strips"))
+        return Manifest(ClusterSource.of(model, bool(content["aggregate"]), plan, narrowing), farms, notes)
     except (LookupError, TypeError, ValueError, AttributeError, RecursionError) as error:
         raise InputError("this is not a whole cluster manifest", span) from error

@@ -17,7 +17,7 @@ def test_a_stored_version_1_folder_still_opens(folder):
 
 @pytest.mark.parametrize(
     ("change", "words"),
-    [({"version": 2}, "upgrade cropdsl"), ({"clusters": []}, "other farms"), ({"model": 3}, "not a whole cluster")],
+    [({"version": 3}, "upgrade cropdsl"), ({"clusters": []}, "other farms"), ({"model": 3}, "not a whole cluster")],
 )
 def test_a_manifest_that_does_not_fit_is_refused(folder, change, words):
     manifest = run_json("decompose", SMALL, "-o", "parts")
