@@ -5,7 +5,8 @@ such as "this farm grows this family at some time". A *decision* is a number tha
 split farm a planting is a share between 0 and 1, and the other atoms hold if that share is not 0.
 
 The atoms come first, kind after kind, and the plantings are the first kind. Each kind is an array with the axes
-(farm, period, crop or family), of length 1 along an axis that it does not tell apart. The decisions follow.
+(farm, period, crop or family), of length 1 along an axis that it does not tell apart. The decisions follow,
+and among them the maxima come last.
 
 A *pattern* is an atom that holds if a planting follows certain crops at certain lags, and on a split farm counts by the
 share of the parts that have it. At each lag, the crops that its rule treats alike are one *class*. Its last axis runs

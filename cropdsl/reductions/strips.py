@@ -38,7 +38,8 @@ class Strips(Reduction):
 
     def apply(self, source: Model) -> Rewrite | None:
         if source.split is None:
-            return None
+            note = Diagnostic("no farm is split, so --strips does nothing", severity="note")
+            return Rewrite(source, source, notes=(note,))
         source.limits.reserve(float(source.layout.atom_count) * self.count, 100, "this many strips")
         cutter = _Cutter(source, np.where(source.split.is_split, self.count, 1))
         rewrite = Rewrite.of(source, cutter.model(), Keeps.NARROWED, cutter.encode, cutter.decode)
@@ -69,10 +70,10 @@ class _Cutter:
             farms=tuple(name if strips[farm] > 1 else source.farms[farm] for name, farm in zip(names, self._farm)),
             land=source.land.of_farms(self._farm, self._first[source.land.edges]),
             split=None,
-            decisions=(*source.decisions, *grown),
+            decisions=(*grown, *source.decisions),
             whole_farms=(),
         )
-        self._grown_variables = self._bare.layout.decision_variables()[old.decision_count :]
+        self._grown_variables = self._bare.layout.decision_variables()[:count]
 
     def model(self) -> Model:
         rules = [
@@ -92,7 +93,7 @@ class _Cutter:
         middle = np.append(0, end)[start[self._farm]] + (ranks(self._strips) + 0.5) / self._strips[self._farm]
         planted = parts.planted[np.minimum(np.searchsorted(end, middle), start[self._farm + 1] - 1)]
         grown = self._source.layout.atoms(self.decode(Solution(planted)).planted)[self._grown]
-        return Solution(planted, np.append(solution.decided, grown))
+        return Solution(planted, np.append(grown, solution.decided))
 
     def decode(self, solution: Solution) -> Solution:
         """Strips with the same crops are one part."""
@@ -101,14 +102,15 @@ class _Cutter:
         is_part = self._split.is_split[self._farm[strip]]
         farm = self._farm[strip][is_part]
         parts = Parts(farm, count[is_part] / self._strips[farm], solution.planted[strip[is_part]])
-        decided = solution.decided[: self._source.layout.decision_count]
+        decided = solution.decided[len(self._grown) :]
         return Solution.with_parts(solution.planted[self._first[:-1]], decided, parts)
 
     def _on_strip(self, variables: Array, strip: Array) -> Array:
         """The same variables, each on that strip of its farm."""
         old = self._source.layout
         new = self._bare.layout
-        found = np.where(old.is_decision(variables), new.decision_at(old.place_among_decisions(variables)), NO_FACTOR)
+        place = len(self._grown) + old.place_among_decisions(variables)
+        found = np.where(old.is_decision(variables), new.decision_at(place), NO_FACTOR)
         for kind, where, (farm, period, group) in old.by_kind(variables, old.kinds):
             found[where] = new.number(kind, self._first[farm] + strip[where] * kind.by_farm, period, group)
         return found

@@ -5,7 +5,6 @@ import math
 
 import numpy as np
 import pytest
-from dwave.samplers.tree.utilities import min_fill_heuristic
 from helpers import BASE, close
 from hypothesis import assume, given, reject, settings
 from hypothesis import strategies as st
@@ -31,15 +30,16 @@ def every_solution(model, strips, step):
     """Of the narrowed model, by the definition of the two approximations."""
     farms, periods, crops = model.shape
     options = np.eye(crops + model.plant.allow_empty, crops, dtype=bool)
-    rotations = [options[list(own)] for own in itertools.product(range(len(options)), repeat=periods)]
     count = np.where(model.split.is_split, strips, 1) if model.split else np.ones(farms, int)
-    by_farm = [list(itertools.combinations_with_replacement(rotations, own)) for own in count]
     values = [
         np.arange(low, high + 1e-9, 1 if decision.domain.name == "INTEGER" else step)
         for decision in model.declared_decisions
         for low, high in zip(decision.lower, decision.upper)
     ]
-    assume(math.prod(map(len, [*by_farm, *values])) <= 1500)
+    plans = math.prod(math.comb(len(options) ** periods + own - 1, own) for own in count.tolist())
+    assume(plans * math.prod(map(len, values)) <= 600)
+    rotations = [options[list(own)] for own in itertools.product(range(len(options)), repeat=periods)]
+    by_farm = [list(itertools.combinations_with_replacement(rotations, own)) for own in count]
     farm = np.repeat(np.arange(farms), count)
     is_part = count[farm] > 1
     for choice in itertools.product(*by_farm):
@@ -55,7 +55,7 @@ def needs_narrowing(case):
     return case.model.plant.exclusive and has_bounds and (case.split or case.decisions)
 
 
-@given(st.one_of(quantity_models(most_plans=40), sequence_models(most_plans=40)).filter(needs_narrowing))
+@given(st.one_of(quantity_models(most_plans=4), sequence_models(most_plans=9)).filter(needs_narrowing))
 @settings(max_examples=settings().max_examples // 2)
 def test_the_ground_state_is_the_best_plan_on_the_grid_and_the_strips(case):
     scores = [evaluate(case.model, solution) for solution in every_solution(case.model, 2, 1.5)]
@@ -66,16 +66,11 @@ def test_the_ground_state_is_the_best_plan_on_the_grid_and_the_strips(case):
         compiled = cropdsl.to_bqm(case.model, steps=1.5, strips=2)
     except cropdsl.UnsupportedError:
         reject()
-    assume(treewidth(compiled.bqm) <= 20)
     ground = lowest_states(compiled.bqm).first
     assert -compiled.bqm.energy(ground.sample) == close(best)
     score = cropdsl.evaluate(case.model, compiled.decode(ground.sample))
     assert score.feasible
     assert score.objective >= best - 1e-6
-
-
-def treewidth(bqm):
-    return min_fill_heuristic(bqm)[0] if bqm.num_variables else 0
 
 
 def test_a_bound_comes_from_the_rules_and_a_decoded_plan_gets_its_best_decisions():
@@ -99,3 +94,21 @@ def test_a_narrowed_model_proves_no_bound():
 def test_a_step_that_cannot_be_is_refused(text, steps, words):
     with pytest.raises(cropdsl.InputError, match=words):
         cropdsl.to_bqm(cropdsl.loads(text), steps=steps)
+
+
+@pytest.mark.parametrize(
+    ("more", "strips", "best"),
+    [
+        ("split farms at least 0.5\nbenefit b = min(3, sum(1 per distinct crop))", 2, 3),
+        ('plant one crop soft 1\nbenefit b = min(1, sum(1 per succession where previous[2] == "Oats"))', None, 1),
+    ],
+)
+def test_a_maximum_may_depend_on_a_decision_that_a_reduction_adds(more, strips, best):
+    text = "periods 1..3  farms { name, area\n A, 1 }  crops { name\n Oats\n Rye\n Kale }\n"
+    compiled = cropdsl.to_bqm(cropdsl.loads(text + more), strips=strips)
+    assert -lowest_states(compiled.bqm).first.energy == close(best)
+
+
+def test_strips_on_whole_farms_say_that_they_do_nothing():
+    compiled = cropdsl.to_bqm(cropdsl.loads(BASE), strips=2)
+    assert "does nothing" in compiled.warnings[0].message

@@ -152,12 +152,13 @@ class Listing:
 class QuantityModel(RandomModel):
     """With `in_bits`, it has only what a BQM takes; with `soft_rows_only`, only what the structured solver does."""
 
+    most_plans: int = 0
     in_bits: bool = False
     soft_rows_only: bool = False
 
     def __post_init__(self):
         rng = self.rng
-        self.most_plans = 60 if self.in_bits else 1000
+        self.most_plans = self.most_plans or (60 if self.in_bits else 1000)
         super().__post_init__()
         farms = range(self.sizes[0])
         simple = self.in_bits or self.soft_rows_only

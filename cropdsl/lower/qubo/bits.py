@@ -133,6 +133,7 @@ def _scale_maxima(problem: Problem, number: int, scales: _Scales, resolution: fl
     while not is_known[own].all():
         is_waiting = np.bincount(owner[on_decisions.row], ~is_known[on_decisions.first], len(place)) > 0
         ready = ~is_known[own] & ~is_waiting
+        assert ready.any(), "a maximum depends only on decisions before it"
         highest = scales.lowest + scales.step * scales.most
         low, high = bounded_range(on_decisions, scales.lowest, highest, len(rows))
         lowest = segment_max(owner, reach.low + low - rows.limit, len(place), -np.inf)

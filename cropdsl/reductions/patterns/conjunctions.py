@@ -31,8 +31,8 @@ def with_conjunctions(source: Model) -> Rewrite:
     )
     bare = replace(source, atom_kinds=other_kinds(source))
     if count:
-        bare = replace(bare, decisions=(*source.decisions, holds))
-    variables = bare.layout.decision_variables()[old.decision_count :]
+        bare = replace(bare, decisions=(holds, *source.decisions))
+    variables = bare.layout.decision_variables()[:count]
     kept, renumbered = kept_variables(old, bare.layout)
     plantings = np.arange(old.planting_count)
     substitution = Substitution(
@@ -57,11 +57,11 @@ def with_conjunctions(source: Model) -> Rewrite:
     def encode(solution: Solution) -> Solution:
         return replace(
             solution,
-            decided=np.append(solution.decided, np.bincount(way, ~solution.planted.ravel()[planting], count) == 0),
+            decided=np.append(np.bincount(way, ~solution.planted.ravel()[planting], count) == 0, solution.decided),
         )
 
     def decode(solution: Solution) -> Solution:
-        return replace(solution, decided=solution.decided[: old.decision_count])
+        return replace(solution, decided=solution.decided[count:])
 
     model = replace(
         bare,

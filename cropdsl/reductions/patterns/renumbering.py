@@ -18,9 +18,9 @@ def other_kinds(model: Model) -> tuple[AtomKind, ...]:
 
 
 def kept_variables(old: Layout, new: Layout) -> tuple[Array, Array]:
-    """The distinct atoms and the decisions, in both layouts."""
+    """The distinct atoms and the decisions, in both layouts. New decisions come before the old ones."""
     sources = [old.decision_variables()]
-    targets = [new.decision_variables()[: old.decision_count]]
+    targets = [new.decision_variables()[new.decision_count - old.decision_count :]]
     for kind in new.distinct_kinds:
         place = np.indices(old.shape_of(kind))
         sources.append(old.number(kind, *place))
