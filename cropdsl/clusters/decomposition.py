@@ -70,7 +70,7 @@ class ClusterSource:
         own = {decision.name: steps[decision.name] for decision in part.declared_decisions if decision.name in steps}
         if not own and not (part.split and self.narrowing.strips):
             return Rewrite(part, part)
-        return narrowed(part, replace(self.narrowing, steps=own))
+        return narrowed(part, Narrowing(steps=own, strips=self.narrowing.strips if part.split else None))
 
     def split(self, size: int | None, max_variables: int | None, variables: Callable[[Model], int]) -> list[Array]:
         """The farms of each cluster. `variables` counts those of a cluster's model."""

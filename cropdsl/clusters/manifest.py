@@ -54,7 +54,7 @@ def write_clusters(
     clusters = []
     digits = max(3, len(str(len(farms))))
     with atomic_folder(folder, inputs) as draft:
-        for number, cluster in enumerate(parts.clusters, 1):
+        for number, (cluster, own) in enumerate(zip(parts.clusters, farms), 1):
             name = f"cluster-{number:0{digits}}"
             try:
                 with open(draft / f"{name}.{to}", "wb") as file:
@@ -66,7 +66,8 @@ def write_clusters(
                 raise InputError([Diagnostic(message, hint="give a feasible plan"), *error.diagnostics]) from error
             notes |= dict.fromkeys(note for note in warnings if note.severity != "note" or number == 1)
             sizes = {key: value for key, value in summary.items() if isinstance(value, int) or key == "tuning"}
-            clusters.append({"name": name, "file": f"{name}.{to}", "farms": cluster.farms, **sizes})
+            members = [model.farms[farm] for farm in own]
+            clusters.append({"name": name, "file": f"{name}.{to}", "farms": members, **sizes})
             if report:
                 report(Progress("writing clusters", done=number, total=len(farms)))
         more = _beyond_version_1(setting)

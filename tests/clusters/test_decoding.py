@@ -50,10 +50,10 @@ def test_solutions_that_spoil_each_other_are_taken_one_at_a_time():
         + """
     neighbors nearest 1
     benefit v per planting = crop.worth
-    penalty pests per neighbor where crop == "Wheat" and neighbor == crop = 9"""
+    penalty pests per border where crop == "Wheat" and neighbor_crop == crop = 9"""
     )
     oats = [(farm, period, "Oats") for farm in model.farms for period in model.periods]
     parts = cropdsl.decompose(model, 1, plan=oats)
     merged = parts.merge(cropdsl.solve(cluster).plan for cluster in parts.clusters)
-    assert cropdsl.evaluate(model, merged).objective == close(27)
+    assert cropdsl.evaluate(model, merged).objective == close(3 * (5 + 4))
     assert "lose what they gain apart" in merged.warnings[0].message

@@ -15,6 +15,12 @@ def test_a_stored_version_1_folder_still_opens(folder):
     assert run_json("evaluate", "v1/model.crop", "v1/plan.csv")["objective"] == close(55)
 
 
+def test_a_stored_version_2_folder_still_opens(folder):
+    shutil.copytree(ROOT / "tests/stored/v2", "v2")
+    score = run_json("decode", "v2/model.crop", "v2/clusters")
+    assert score["terms"] == close({"sales": 189, "upkeep": -9})
+
+
 @pytest.mark.parametrize(
     ("change", "words"),
     [({"version": 3}, "upgrade cropdsl"), ({"clusters": []}, "other farms"), ({"model": 3}, "not a whole cluster")],

@@ -1,0 +1,13 @@
+y(North_strip_1,Wheat,2027) 1
+y(North_strip_1,Beans,2027) 0
+y(North_strip_1,Wheat,2028) 1
+y(North_strip_1,Beans,2028) 0
+y(North_strip_2,Wheat,2027) 1
+y(North_strip_2,Beans,2027) 0
+y(North_strip_2,Wheat,2028) 0
+y(North_strip_2,Beans,2028) 1
+x_sold_in_steps(Wheat,2027) 4
+x_sold_in_steps(Wheat,2028) 4
+x_sold_in_steps(Beans,2027) 2
+x_sold_in_steps(Beans,2028) 2
+x_tractors 3

@@ -1,0 +1,9 @@
+y(South,Wheat,2027) 0
+y(South,Beans,2027) 1
+y(South,Wheat,2028) 1
+y(South,Beans,2028) 0
+x_sold_in_steps(Wheat,2027) 4
+x_sold_in_steps(Wheat,2028) 4
+x_sold_in_steps(Beans,2027) 3
+x_sold_in_steps(Beans,2028) 3
+x_tractors 3
