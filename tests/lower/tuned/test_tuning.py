@@ -215,3 +215,28 @@ def test_the_tuners_annealer_draws_from_the_boltzmann_distribution():
     samples = annealed(Quadratic(0.0, np.array([1.0, 0.3]), couplings), np.ones(20), 4000, seed=0)
     weights = np.exp(-np.array([0, 1.0, 0.3, -0.2]))
     assert np.bincount((samples @ [1, 2]).astype(int)) / 4000 == pytest.approx(weights / weights.sum(), abs=0.03)
+
+
+@pytest.fixture
+def misfitted(monkeypatch, briefly):
+    """Each tuned energy rewards every bit, so that no sample is feasible."""
+    energy = tuning.Fitting.energy
+
+    def crowding(fitting):
+        own = energy(fitting)
+        return Quadratic(0.0, np.where(np.arange(len(own.linear)) % 2, -1e9, 1e9), own.couplings)
+
+    monkeypatch.setattr(tuning.Fitting, "energy", crowding)
+
+
+def test_the_exact_bqm_stands_in_if_it_samples_better(misfitted):
+    model = cropdsl.loads(BASE + "benefit v per planting = crop.worth\nforbid again: succession where previous == crop")
+    compiled = cropdsl.to_bqm(model, tuned=True, encoding="domain-wall")
+    assert compiled.tuning is None
+    assert "the exact BQM sampled better" in compiled.warnings[0].message
+    assert compiled.bqm == cropdsl.to_bqm(model, encoding="domain-wall").bqm
+
+
+def test_one_hot_is_recommended_where_tuned_walls_are_seldom_feasible(misfitted):
+    compiled = cropdsl.to_bqm(cropdsl.loads(SHARES), tuned=True, encoding="domain-wall")
+    assert "one-hot" in compiled.warnings[-1].hint
