@@ -90,6 +90,7 @@ class Problem:
     blocks: tuple[Block, ...]
     bans: tuple[tuple[int, Block], ...]  # each block of forbidden pairs, after the position of its ban in the model
     rows: Rows
+    as_written: bool = False  # it has every row, and nothing in it depends on their limits
 
     @property
     def layout(self) -> Layout:

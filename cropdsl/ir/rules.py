@@ -216,6 +216,15 @@ class Requirement:
         """Whether it is a `require` of the model."""
         return not self.in_total and self.defines is None
 
+    @property
+    def title(self) -> str:
+        """The name of the statement that it belongs to."""
+        return (self.defines and self.defines.maximum_in) or self.name
+
+    def indices(self, rows: Array) -> list[tuple[Member, ...]]:
+        """The members that the binders stand for in each of these rows."""
+        return [tuple(self.binding(row).values()) for row in rows.tolist()]
+
     def binding(self, row: int) -> dict[str, Member]:
         """The member that each binder stands for in a row."""
         return {binder.name: binder.members[binder.index[row]] for binder in self.binders}

@@ -7,7 +7,9 @@ plan is: the possible plantings, the decisions, and the flows on split farms. He
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -15,6 +17,7 @@ import numpy as np
 from cropdsl.base.arrays import Array, concatenate
 from cropdsl.base.diagnostics import InputError, quoted
 from cropdsl.ir.assignment import Assignment
+from cropdsl.ir.layout import Decision, Member
 from cropdsl.ir.problem import Problem
 from cropdsl.ir.solution import Parts, Solution
 from cropdsl.lower.names import Names
@@ -22,6 +25,22 @@ from cropdsl.lower.names import Names
 Namer = Callable[[], list[str]]
 Encoder = Callable[[Array, Array], Array]
 """Gives a group's values from those of the model's variables and those of the earlier columns."""
+
+
+Indices = Callable[[], Iterable[tuple[Member, ...]]]
+
+
+class Stretch(NamedTuple):
+    """Columns or rows that follow each other, and serve one purpose for one rule, term or decision."""
+
+    kind: str
+    rule: str | None
+    length: int
+    indices: Indices | None = None
+
+
+def indices_of(decision: Decision) -> Iterable[tuple[Member, ...]]:
+    return itertools.product(*(members for _, members in decision.axes))
 
 
 class _Group(NamedTuple):
@@ -48,12 +67,41 @@ class Variables:
         self.naming = naming
         self.count = 0
         self._groups: list[_Group] = []
+        self._helpers: list[Stretch] = []
+        self.purpose = Stretch("helper", None, 0)
         self._parts: PartCodec | None = None
         plantings = problem.plantings
         decisions = problem.layout.decision_variables()
         self.add(len(plantings), lambda: naming.plantings(plantings), lambda values, _: values[plantings])
         self.add(len(decisions), self._decision_names, lambda values, _: values[decisions])
         self.essential = self.count
+        self._helpers.clear()
+
+    @contextmanager
+    def serving(self, kind: str, rule: str | None = None) -> Iterator[None]:
+        """Say what the columns and rows are for that are added in this block."""
+        outer = self.purpose
+        self.purpose = Stretch(kind, rule, 0)
+        yield
+        self.purpose = outer
+
+    def stretches(self) -> list[Stretch]:
+        """Of all columns, in their order."""
+        return [Stretch("planting", None, len(self.problem.plantings)), *self._decision_stretches(), *self._helpers]
+
+    def _decision_stretches(self) -> Iterator[Stretch]:
+        for each in self.model.decisions:
+            kind = "maximum" if each.maximum_in else "decision"
+            yield Stretch(kind, each.maximum_in or each.name, each.size, functools.partial(indices_of, each))
+
+    @property
+    def leading_plantings(self) -> Array:
+        """The planting that each of the first columns is named after."""
+        return self.problem.plantings
+
+    def in_columns(self, weights: Array) -> tuple[Array, float]:
+        """A weighted sum of the possible plantings, as weights of the first columns and a constant."""
+        return weights, 0.0
 
     def _decision_names(self) -> list[str]:
         return self.naming.decisions()
@@ -64,6 +112,7 @@ class Variables:
         self.count += count
         if count:
             self._groups.append(_Group(slice(start, self.count), namer, encoder))
+            self._helpers.append(self.purpose._replace(length=count))
         return np.arange(start, self.count)
 
     def keep_parts_in(self, codec: PartCodec, essential: int) -> None:
@@ -87,7 +136,7 @@ class Variables:
     @property
     def leading_bits(self) -> int:
         """How many of the first columns say what is planted."""
-        return len(self.problem.plantings)
+        return len(self.leading_plantings)
 
     def decode(self, columns: Array) -> Solution:
         """The solution in the values of at least the essential columns."""

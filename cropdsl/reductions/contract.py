@@ -13,6 +13,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
+from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Diagnostic
 from cropdsl.base.features import WHOLE_MODEL, Capabilities
 from cropdsl.ir.measures import measured
@@ -51,6 +52,10 @@ class Rewrite:
     decode: SolutionMap = same
     details: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[Diagnostic, ...] = ()
+    # If it cuts farms into strips, or crops into states: the source's one that each is cut from.
+    farm_of: Array | None = None
+    crop_of: Array | None = None
+    completed: SolutionMap = same  # what is done to a decoded solution before it becomes a plan
 
     @staticmethod
     def of(
@@ -77,6 +82,8 @@ class Rewrite:
             decode=lambda solution: self.decode(later.decode(solution)),
             details={**self.details, **later.details},
             notes=(*self.notes, *later.notes),
+            farm_of=self.farm_of if later.farm_of is None else later.farm_of,
+            crop_of=self.crop_of if later.crop_of is None else later.crop_of,
         )
 
     def solution_of(self, plan: Plantings) -> Solution:
@@ -85,7 +92,7 @@ class Rewrite:
 
     def plan_of(self, solution: Solution) -> Plan:
         """With the source's names."""
-        return plan_of(self.source, self.decode(solution))
+        return plan_of(self.source, self.completed(self.decode(solution)))
 
     def measured(self, solution: Solution) -> Decisions:
         return measured(self.source, self.decode(solution))

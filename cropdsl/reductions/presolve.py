@@ -24,8 +24,11 @@ from cropdsl.ir.rules import Block, CostFunction, Entries
 _MOST_ROUNDS = 20
 
 
-def presolve(model: Model) -> Problem:
-    """Of a model that `order.for_presolve` gave. Raises InfeasibleError where this alone shows that it has no plan."""
+def presolve(model: Model, as_written: bool = False) -> Problem:
+    """Of a model that `order.for_presolve` gave. Raises InfeasibleError where this alone shows that it has no plan.
+
+    With `as_written`, it draws no conclusion from any row.
+    """
     layout = model.layout
     assert not layout.pattern_kinds
     values, blocks = _summed(model, model.terms, float)
@@ -38,6 +41,7 @@ def presolve(model: Model) -> Problem:
         blocks=tuple(block for _, block in blocks),
         bans=tuple(bans),
         rows=_all_rows(model),
+        as_written=as_written,
     )
     model.limits.reserve(problem.pair_count(), 40, "this model")
 
@@ -45,14 +49,16 @@ def presolve(model: Model) -> Problem:
         checkpoint()
         problem = _without_impossible_entries(problem)
         reach = activity_range(model, problem.allowed, problem.rows.entries, len(problem.rows))
-        _check_rows(problem, reach)
-        allowed = problem.allowed & _fits_rows(problem, reach) & _has_partners(problem)
+        allowed = problem.allowed & _has_partners(problem)
+        if not as_written:
+            _check_rows(problem, reach)
+            allowed &= _fits_rows(problem, reach)
         if number == _MOST_ROUNDS or (allowed == problem.allowed).all():
             break
         problem = replace(problem, allowed=allowed)
     _check_slots(problem)
     problem = replace(problem, values=np.where(layout.possible(problem.allowed), values, 0.0))
-    return _without_idle_rows(problem, reach)
+    return problem if as_written else _without_idle_rows(problem, reach)
 
 
 def without_settled_rows(problem: Problem) -> Problem:

@@ -41,11 +41,13 @@ class Strips(Reduction):
             note = Diagnostic("no farm is split, so --strips does nothing", severity="note")
             return Rewrite(source, source, notes=(note,))
         source.limits.reserve(float(source.layout.atom_count) * self.count, 100, "this many strips")
-        cutter = _Cutter(source, np.where(source.split.is_split, self.count, 1))
+        strips = np.where(source.split.is_split, self.count, 1)
+        cutter = _Cutter(source, strips)
         rewrite = Rewrite.of(source, cutter.model(), Keeps.NARROWED, cutter.encode, cutter.decode)
         message = f"this is an approximation, with {counted(self.count, 'equal strip')} on each split farm"
         note = Diagnostic(f"{message}; it leaves some plans out", severity="note")
-        return replace(rewrite, details={"strips": self.count}, notes=(note,))
+        farm_of = np.repeat(np.arange(len(strips)), strips)
+        return replace(rewrite, details={"strips": self.count}, notes=(note,), farm_of=farm_of)
 
 
 class _Cutter:

@@ -40,7 +40,8 @@ def add_cliques(builder: MipBuilder, products: Products | None) -> None:
         is_member = selected[clique]
         row = (np.cumsum(selected) - 1)[clique[is_member]]
         names = functools.partial(numbered, f"forbid_{builder.variables.naming.rule(ban.name)}", selected.sum())
-        builder.add_rows(selected.sum(), names, [(row, problem.column[cover.nodes[is_member]], 1)], "<", 1)
+        with builder.variables.serving("clique", ban.name):
+            builder.add_rows(selected.sum(), names, [(row, problem.column[cover.nodes[is_member]], 1)], "<", 1)
 
 
 def _within_a_transport(problem: Problem, clique: Array, planting: Array, transports: Array) -> Array:

@@ -44,6 +44,8 @@ class StatedRows:
 def stated_rows(problem: Problem) -> StatedRows:
     """Raises InfeasibleError for an equality that lies between two multiples of its step."""
     rows = problem.rows
+    if problem.as_written:
+        return StatedRows(rows, np.zeros(len(rows), bool), np.ones(len(rows), bool), np.ones(len(rows)))
     is_continuous = rows.having(problem.layout.is_continuous(rows.entries.first))
     step = np.where(is_continuous, 0.0, common_steps(rows))
     is_split = rows.is_hard & rows.is_equality & ~_is_coarse(rows, step) & ~is_continuous

@@ -8,6 +8,7 @@ from cropdsl.base.arrays import Array
 from cropdsl.base.options import Formulation, check_options
 from cropdsl.diagrams.rotations import separated
 from cropdsl.ir.problem import Problem
+from cropdsl.ir.rules import PLANT, SPLIT
 from cropdsl.lower.mip.cliques import add_cliques
 from cropdsl.lower.mip.distinct import add_distinct
 from cropdsl.lower.mip.flows import Flows
@@ -30,7 +31,8 @@ def lower_mip(problem: Problem, formulation: Formulation = "linear", soft_rows: 
 
     rest, rotations = separated(problem, split.is_split)
     builder = MipBuilder(rest, split.is_split)
-    flows = Flows(builder, rotations)
+    with builder.variables.serving("flow", SPLIT):
+        flows = Flows(builder, rotations)
     return _completed(builder, add_sequence_products(builder), formulation, soft_rows, flows)
 
 
@@ -50,17 +52,22 @@ def _completed(
     problem = builder.problem
     what = f"the {formulation} form of this model"
     problem.model.limits.reserve(problem.pair_count(), _BYTES_PER_PAIR[formulation], what)
-    add_plant_rule(builder, formulation, soft_rows)
+    serving = builder.variables.serving
+    with serving("miss", PLANT):
+        add_plant_rule(builder, formulation, soft_rows)
     if flows is not None:
-        flows.add_rows(in_sequences)
+        with serving("flow", SPLIT):
+            flows.add_rows(in_sequences)
     products = None
     if formulation == "linear":
-        products = linearise(builder)
+        with serving("product"):
+            products = linearise(builder)
     else:
         _keep_products(builder)
 
     column = problem.column.copy()
-    atoms, atom_columns = add_distinct(builder, products)
+    with serving("distinct"):
+        atoms, atom_columns = add_distinct(builder, products)
     column[atoms] = atom_columns
     add_cliques(builder, products)
     add_requirements(builder, column, products, in_sequences, soft_rows)

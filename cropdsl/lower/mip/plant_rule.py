@@ -24,8 +24,12 @@ def add_plant_rule(builder: MipBuilder, formulation: Formulation, soft_rows: boo
     row = row[column]
     names = functools.partial(builder.variables.naming.slots, slots, "plant")
 
+    def indices() -> list[tuple[str, int]]:
+        farm, period = np.divmod(slots, problem.layout.periods)
+        return [(problem.model.farms[f], problem.model.periods[t]) for f, t in zip(farm, period)]
+
     if plant.soft is None:
-        builder.add_rows(len(slots), names, [(row, column, 1)], "<" if plant.allow_empty else "=", 1)
+        builder.add_rows(len(slots), names, [(row, column, 1)], "<" if plant.allow_empty else "=", 1, indices=indices)
         builder.one_crop_rows = len(slots)
     elif not plant.soft:
         return
@@ -38,7 +42,7 @@ def add_plant_rule(builder: MipBuilder, formulation: Formulation, soft_rows: boo
     else:
         builder.constant += -plant.soft * (len(possible_crops) - len(slots))
         if soft_rows:
-            builder.add_rows(len(slots), names, [(row, column, 1)], "=", 1, plant.soft)
+            builder.add_rows(len(slots), names, [(row, column, 1)], "=", 1, plant.soft, indices=indices)
             builder.one_crop_rows = len(slots)
         else:
             _add_chords(builder, plant.soft, slots, possible_crops[slots], row)

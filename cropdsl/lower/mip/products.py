@@ -85,7 +85,8 @@ def add_sequence_products(builder: MipBuilder) -> Products:
     entries = problem.rows.entries.take(builder.is_in_sequence(problem.rows.entries))
     keys = _distinct(problem.pair_keys(entries.first, entries.second))
     names = functools.partial(builder.variables.naming.products, *problem.pairs_of(keys))
-    return Products(keys, builder.add_variables(np.zeros(len(keys)), names, None), keys[:0])
+    with builder.variables.serving("product"):
+        return Products(keys, builder.add_variables(np.zeros(len(keys)), names, None), keys[:0])
 
 
 def _distinct(keys: Array) -> Array:

@@ -15,7 +15,7 @@ from cropdsl.base.arrays import Array, concatenate
 from cropdsl.ir.problem import Pairs, Problem
 from cropdsl.ir.rules import Entries
 from cropdsl.lower.names import numbered
-from cropdsl.lower.variables import Encoder, Namer, Variables
+from cropdsl.lower.variables import Encoder, Indices, Namer, Stretch, Variables
 
 Part = tuple[Array, Array, Array | float]
 """Coefficients of some rows, as (row, column, value)."""
@@ -52,6 +52,7 @@ class Mip:
     is_coarse: Array  # (rows,) no plan misses it by as little as a solver would overlook
     one_crop_rows: int  # how many of the first rows are the one-crop rule
     row_namers: tuple[Namer, ...]
+    row_stretches: tuple[Stretch, ...]
     rule_rows: tuple[RuleRows, ...]
 
     @property
@@ -119,6 +120,7 @@ class MipBuilder:
         self._parts: list[tuple[Array, ...]] = []
         self._rows: list[_Rows] = []
         self._row_namers: list[Namer] = []
+        self._row_stretches: list[Stretch] = []
         self._products: list[Pairs] = []
         self._row_products: list[Entries] = []
 
@@ -155,6 +157,7 @@ class MipBuilder:
         weight: Array | float = np.inf,
         is_coarse: Array | bool = True,
         products: Entries | None = None,
+        indices: Indices | None = None,
     ) -> None:
         """The parts and products count their rows from 0. A text `name` is a prefix for the rows' numbers."""
         if not count:
@@ -165,6 +168,7 @@ class MipBuilder:
             self._row_products.append(replace(products, row=products.row + start))
         self._rows.append(_Rows(*(np.broadcast_to(values, count) for values in (sense, limit, weight, is_coarse))))
         self._row_namers.append(functools.partial(numbered, name, count, start) if isinstance(name, str) else name)
+        self._row_stretches.append(self.variables.purpose._replace(length=count, indices=indices))
         self.row_count += count
 
     def finish(self) -> Mip:
@@ -185,6 +189,7 @@ class MipBuilder:
             is_coarse=concatenate((rows.is_coarse for rows in self._rows), bool),
             one_crop_rows=self.one_crop_rows,
             row_namers=tuple(self._row_namers),
+            row_stretches=tuple(self._row_stretches),
             rule_rows=tuple(self.rule_rows),
         )
 

@@ -7,6 +7,8 @@ cover just those values, and so lose no plan.
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -16,14 +18,14 @@ from cropdsl.analysis.steps import steps_of
 from cropdsl.base.arrays import Array, concatenate, indptr, segment_max, segment_sum, spans
 from cropdsl.base.diagnostics import Diagnostic, InputError, UnsupportedError, quoted, warning
 from cropdsl.ir.assignment import Assignment, sums_of_maxima
-from cropdsl.ir.layout import Decision, Domain
+from cropdsl.ir.layout import Decision, Domain, Member
 from cropdsl.ir.problem import Problem
 from cropdsl.ir.rules import TOLERANCE, Entries, Requirement
 from cropdsl.ir.solution import Solution
 from cropdsl.lower.names import Names
 from cropdsl.lower.qubo.counters import Counters
 from cropdsl.lower.qubo.lattice import MOST_SLACK_BITS, comfortable_resolution
-from cropdsl.lower.variables import Variables
+from cropdsl.lower.variables import Stretch, Variables, indices_of
 from cropdsl.reductions.presolve import without_settled_rows
 
 BIT_PREFIX = "b_"
@@ -62,6 +64,14 @@ class BitVariables(Variables):
         stems = [name.removeprefix("x_") for name in Names(self.model).decisions()]
         bits = zip(self._counters.row.tolist(), self._counters.place.tolist())
         return [f"{BIT_PREFIX if row < self._declared else 'm_'}{stems[row]}.{place + 1}" for row, place in bits]
+
+    def _decision_stretches(self) -> Iterator[Stretch]:
+        def indices(decision: Decision, lengths: list[int]) -> Iterator[tuple[Member, ...]]:
+            return ((*own, bit + 1) for own, bits in zip(indices_of(decision), lengths) for bit in range(bits))
+
+        for each in self.model.decisions:
+            lengths = self._counters.length[self.model.layout.place_of(each)].tolist()
+            yield Stretch("bit", each.maximum_in or each.name, sum(lengths), functools.partial(indices, each, lengths))
 
     def is_whole(self) -> Array:
         return np.ones(self.essential, bool)

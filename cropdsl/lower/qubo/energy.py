@@ -51,6 +51,11 @@ class Energy:
     linear: list[tuple[Array, Array]] = field(default_factory=list)
     quadratic: list[Pairs] = field(default_factory=list)
 
+    @property
+    def coupling_count(self) -> int:
+        """With repeats."""
+        return sum(len(value) for _, _, value in self.quadratic)
+
     def add_linear(self, variable: Array, value: Array) -> None:
         self.linear.append((variable, value))
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from cropdsl.base.arrays import Array, concatenate, segment_sum
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span, did_you_mean, quoted, warning
 from cropdsl.base.options import EVERY_NAME, Encoding, Penalties, check_options
 from cropdsl.ir.model import Model
-from cropdsl.ir.problem import Pairs, Problem
+from cropdsl.ir.problem import Pairs, Problem, Rows
 from cropdsl.ir.rules import PLANT
 from cropdsl.ir.solution import Solution
 from cropdsl.lower.qubo.bits import BitVariables, in_bits
@@ -93,6 +93,9 @@ class Qubo:
     tuning: Tuning | None = None  # if it was tuned
     best_sampled: Solution | None = None  # the best feasible plan among the samples of that tuning
     is_exact: bool = True
+    rows: Rows | None = None  # as its penalties have them, each counted in its `steps`
+    steps: Array | None = None
+    soft_couplings: Mapping[str, int] = field(default_factory=dict)  # how many in `objective` each soft rule added
 
     @property
     def offset(self) -> float:
@@ -180,6 +183,7 @@ class _Lowering:
         self.objective = Energy(problem.model.limits, "this model", offset=-problem.constant)
         self.penalties: dict[str, Energy] = {}
         self.weights: dict[str, Weight] = {}
+        self.soft_couplings: dict[str, int] = {}
         self.warnings = [*soft_plant_warnings(problem), *variables.warnings, *lattice.warnings]
 
     def lower(self, encoding: Encoding) -> Qubo:
@@ -192,7 +196,9 @@ class _Lowering:
         self._add_requirements()
         if encoding == "domain-wall":
             self._change_to_walls()
-        return Qubo(self.variables, self.objective, self.penalties, self.weights, tuple(self.warnings))
+        qubo = Qubo(self.variables, self.objective, self.penalties, self.weights, tuple(self.warnings))
+        steps = np.where(self.lattice.counted, self.lattice.step, 1.0)
+        return replace(qubo, rows=self.lattice.rows, steps=steps, soft_couplings=self.soft_couplings)
 
     def _add_plant_rule(self) -> None:
         """weight·(n - 1)², or weight·n(n - 1)/2 where land may stay empty."""
@@ -239,6 +245,7 @@ class _Lowering:
             self._check_precision(PLANT, span, float(weight.sum()))
             walls.order_penalty(weight).into(energy)
         self.variables = walls
+        self.soft_couplings.clear()
 
     def _add_terms(self) -> None:
         problem = self.problem
@@ -254,7 +261,9 @@ class _Lowering:
         atoms = problem.layout.distinct_atoms()
         atoms = atoms[problem.values[atoms] != 0]
         name = self.variables.naming.distinct
-        add_distinct(self.variables, self.objective, atoms, problem.values[atoms], lambda k, copy: name(atoms[k], copy))
+        with self.variables.serving("distinct"):
+            gains = problem.values[atoms]
+            add_distinct(self.variables, self.objective, atoms, gains, lambda k, copy: name(atoms[k], copy))
 
     def _add_bans(self) -> None:
         conflicts = self.problem.conflicts
@@ -275,7 +284,10 @@ class _Lowering:
             if rule.is_hard:
                 energy, weight[selected] = self._new_penalty(rule.name, rule.span, self.bounds.rows[selected])
             name = self.variables.naming.rule(rule.name)
-            cancelling = RuleEncoder(self.variables, energy, self.lattice, selected, weight, name).encode()
+            before = self.objective.coupling_count
+            with self.variables.serving("slack", rule.title):
+                cancelling = RuleEncoder(self.variables, energy, self.lattice, selected, weight, name).encode()
+            self.soft_couplings[rule.name] = self.objective.coupling_count - before
             self._check_precision(rule.name, rule.span, cancelling)
 
     def _new_penalty(self, name: str, span: Span | None, bound: Array) -> tuple[Energy, Array]:

@@ -27,7 +27,7 @@ from cropdsl.ir.problem import Problem
 from cropdsl.ir.solution import Solution
 from cropdsl.lower.names import spell
 from cropdsl.lower.qubo.quadratic import Quadratic
-from cropdsl.lower.variables import Variables
+from cropdsl.lower.variables import Stretch, Variables
 
 WALL_PREFIX = "wall("
 _EMPTY = "-"
@@ -97,9 +97,15 @@ class DomainWalls(Variables):
     def is_whole(self) -> Array:
         return np.ones(self.essential, bool)
 
+    def stretches(self) -> list[Stretch]:
+        return [Stretch("wall", None, self.bits), *self._inner.stretches()[1:]]
+
     @property
-    def leading_bits(self) -> int:
-        return self.bits
+    def leading_plantings(self) -> Array:
+        return np.asarray(self.problem.plantings[self.right])
+
+    def in_columns(self, weights: Array) -> tuple[Array, float]:
+        return weights @ self.matrix[: len(weights)], float(weights @ self.shift[: len(weights)])
 
     def decode(self, columns: Array) -> Solution:
         """Bits that are out of order give a slot several crops, as too many one-hot bits do."""

@@ -137,7 +137,8 @@ def lower_tuned(problem: Problem, encoding: Encoding, settings: TuningSettings) 
     )
     warnings = (warning(message, hint="decode and evaluate every sample"), *advice)
     energy = best.energy.into(Energy(problem.model.limits, "this model"))
-    return Qubo(form.walls or variables, energy, {}, {}, warnings, record, tuner.best_sampled, is_exact=False)
+    qubo = Qubo(form.walls or variables, energy, {}, {}, warnings, record, tuner.best_sampled, is_exact=False)
+    return replace(qubo, rows=form.problem.rows, steps=form.unit)
 
 
 class _Tuner:

@@ -57,7 +57,8 @@ def with_states(source: Model) -> Rewrite:
         requirements=tuple(replace(rule, entries=rewriter.entries(rule.entries)) for rule in source.requirements),
     )
     decode = functools.partial(_mapped, lambda planted: planted @ is_real)
-    return Rewrite.of(source, model, Keeps.ALL, functools.partial(_mapped, encode), decode)
+    rewrite = Rewrite.of(source, model, Keeps.ALL, functools.partial(_mapped, encode), decode)
+    return replace(rewrite, crop_of=states.crop_of)
 
 
 def _mapped(change: Callable[[Array], Array], solution: Solution) -> Solution:
