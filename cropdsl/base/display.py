@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import html
+import inspect
 import itertools
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from dataclasses import fields
+from typing import Any, TypeVar
 
 from cropdsl.base.extras import need
 
 # Paul Tol's "light" scheme, which takes black text.
 FILLS = ("#EEDD88", "#44BB99", "#EE8866", "#77AADD", "#FFAABB", "#BBCC33", "#99DDFF", "#AAAA00", "#DDDDDD")
 _MOST_ROWS = 30
+
+R = TypeVar("R")
 
 
 def html_table(
@@ -43,6 +48,16 @@ def data_frame(header: Sequence[object], rows: Iterable[Sequence[object]]) -> An
     return need("pandas", "notebook").DataFrame(list(rows), columns=list(header))
 
 
+class Documented(type):
+    """For a class that programs get but never make. `dir` and `help` show its docstring's attributes and `_methods`."""
+
+    _methods: tuple[str, ...]
+    __signature__ = inspect.Signature()
+
+    def __dir__(cls) -> list[str]:
+        return [*re.findall(r"^ +([a-z_]+): ", cls.__doc__ or "", re.MULTILINE), *cls._methods]
+
+
 class Tabular(ABC):
     """A result that is one table."""
 
@@ -56,3 +71,18 @@ class Tabular(ABC):
 
     def _repr_html_(self) -> str:
         return html_table(repr(self)[1:-1], *self._table())
+
+
+class Records(list[R], Tabular):
+    """A list of records of one kind, which is also a table."""
+
+    def __init__(self, kind: type[R], records: Iterable[R]) -> None:
+        super().__init__(records)
+        self._kind: Any = kind
+
+    def _table(self) -> tuple[Sequence[object], Iterable[Sequence[object]]]:
+        header = [column.name for column in fields(self._kind)]
+        return header, ([getattr(record, name) for name in header] for record in self)
+
+    def _repr_html_(self) -> str:
+        return html_table(f"{len(self):,} records", *self._table())

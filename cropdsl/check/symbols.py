@@ -131,6 +131,7 @@ class Symbols:
     position: int = 0
     broken: set[str] = field(default_factory=set)
     used: set[str] = field(default_factory=set)
+    replaced: set[str] = field(default_factory=set)  # the parameters whose value is not that of the text
     warnings: list[Diagnostic] = field(default_factory=list)
 
     def use(self, key: str, span: Span) -> None:

@@ -89,6 +89,7 @@ class Definer:
         kind = self.evaluator.checker.kinds(statement.value, {})[0]
         if name in self.overrides:
             value = self._override(statement.name, kind, self.overrides[name])
+            self.symbols.replaced.add(name)
         else:
             value = self.evaluator.value(statement.value, kind, Frame())
         self.symbols.params[name] = ParamValue(kind, value)

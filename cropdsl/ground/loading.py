@@ -8,11 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span
+from cropdsl.check.symbols import Symbols
 from cropdsl.data.reader import Reader, read_bytes
 from cropdsl.data.text import accented_words, normalised
 from cropdsl.data.workbook import is_workbook
+from cropdsl.ground.analysis import FrontEnd
+from cropdsl.ground.desugar import desugared
 from cropdsl.ground.program import MeasureTerm, ground
 from cropdsl.ir.model import Model
+from cropdsl.syntax import tree
 
 
 def load_file(path: Path, file: str, reader: Reader, params: Mapping[str, object]) -> Model:
@@ -53,3 +57,8 @@ class _Source:
 
     def with_measure_as_term(self, measure: str, term: str, sign: int) -> Model:
         return replace(self, reader=self.reader.again({})).grounded(MeasureTerm(measure, term, sign))
+
+    def checked(self) -> tuple[list[tree.Node], Symbols]:
+        front = FrontEnd(self.file, self.reader.again({}), self.params)
+        front.read(self.text)
+        return [desugared(statement, front.evaluator) for statement in front.statements], front.symbols

@@ -13,12 +13,15 @@ import numpy as np
 from cropdsl.base.arguments import checked
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Diagnostic, InputError, listing
-from cropdsl.base.display import html_table
+from cropdsl.base.display import Documented, html_table
 from cropdsl.base.features import Feature, FeatureUse
 from cropdsl.base.limits import Limits
+from cropdsl.check.symbols import Symbols
 from cropdsl.data.sheet import Reading
 from cropdsl.ir.layout import BASIC_KINDS, PLANTING, AtomKind, Decision, Domain, Layout, Member, States
 from cropdsl.ir.rules import PLANT, SPLIT, CostFunction, MeasureRows, PlantRule, Requirement, SplitRule
+from cropdsl.notation.mathematics import Mathematics, mathematics_of
+from cropdsl.syntax import tree
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +61,9 @@ class Origin(Protocol):
     def with_measure_as_term(self, measure: str, term: str, sign: int) -> Model:
         """The model with a further term of this name: the measure's sum, times the sign."""
 
+    def checked(self) -> tuple[list[tree.Node], Symbols]:
+        """Its statements, with those of included files in their place, and what its names stand for."""
+
 
 @dataclass(frozen=True, eq=False)
 class Measures:
@@ -68,7 +74,7 @@ class Measures:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Model:
+class Model(metaclass=Documented):
     """A checked model, as `load` and `loads` return it.
 
     Attributes:
@@ -79,9 +85,9 @@ class Model:
         families: The values of the crops' `family`; empty if they have none.
         params: The value of each parameter, after any replacement.
         warnings: What looked doubtful in the text or its data.
-
-    Its other attributes are internal.
     """
+
+    _methods = ("mathematics", "replace")
 
     title: str
     farms: tuple[str, ...]
@@ -113,6 +119,9 @@ class Model:
     measures: Measures | None = None
     states: States | None = None
 
+    def __dir__(self) -> list[str]:
+        return dir(type(self))
+
     def __repr__(self) -> str:
         return "<Model {!r}: {} farms, {} periods, {} crops>".format(self.title, *self.shape)
 
@@ -133,9 +142,17 @@ class Model:
         Raises:
             InputError: The new values make a mistake in the model, or this model is a cluster of another.
         """
+        return self.written.replaced(params or {}, data or {})
+
+    def mathematics(self) -> Mathematics:
+        """Its formulation, for a notebook or a paper."""
+        return mathematics_of(*self.written.checked())
+
+    @property
+    def written(self) -> Origin:
         if self.origin is None:
-            raise InputError("a cluster has no text and tables of its own", hint="change the whole model")
-        return self.origin.replaced(params or {}, data or {})
+            raise InputError("a cluster has no text and tables of its own", hint="use the whole model")
+        return self.origin
 
     @property
     def shape(self) -> tuple[int, int, int]:

@@ -1,0 +1,1 @@
+"""A model as the mathematics of a paper."""
