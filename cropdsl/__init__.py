@@ -18,10 +18,12 @@ from cropdsl.base.limits import Limits
 
 if TYPE_CHECKING:
     from cropdsl.api import evaluate, load, loads, to_bqm, to_cqm, to_gurobi, to_pyqubo, write_model
+    from cropdsl.base.display import Records
     from cropdsl.clusters.decomposition import Decomposition, decompose
     from cropdsl.ir.evaluate import Evaluation, Violation
     from cropdsl.ir.model import Model
     from cropdsl.ir.plan import Plan
+    from cropdsl.notation.mathematics import Mathematics
     from cropdsl.output.plans import read_plan, write_plan
     from cropdsl.output.report import write_report
     from cropdsl.solvers.result import Result
@@ -34,11 +36,22 @@ if TYPE_CHECKING:
     from cropdsl.studies.rule_costs import RuleCosts
     from cropdsl.studies.sweep import Sweep, sweep
     from cropdsl.studies.tradeoff import Front, tradeoff
+    from cropdsl.targets.bqm import CompiledBqm
+    from cropdsl.targets.cqm import CompiledCqm
+    from cropdsl.targets.gurobi import CompiledGurobi
+    from cropdsl.targets.pyqubo import CompiledPyqubo
+    from cropdsl.targets.records import ConstraintRecord, VariableRecord
+    from cropdsl.targets.samples import SampleRecord, Samples
 
     __version__: str
 
 __all__ = [
     "Comparison",
+    "CompiledBqm",
+    "CompiledCqm",
+    "CompiledGurobi",
+    "CompiledPyqubo",
+    "ConstraintRecord",
     "CropError",
     "Decomposition",
     "DependencyError",
@@ -50,14 +63,19 @@ __all__ = [
     "InputError",
     "LimitError",
     "Limits",
+    "Mathematics",
     "Model",
     "Plan",
     "PlantingCost",
     "Progress",
+    "Records",
     "Result",
     "RuleCosts",
+    "SampleRecord",
+    "Samples",
     "Sweep",
     "UnsupportedError",
+    "VariableRecord",
     "Violation",
     "compare",
     "decompose",
@@ -97,6 +115,14 @@ _HOMES = {
     "studies.rule_costs": ("RuleCosts",),
     "studies.sweep": ("Sweep", "sweep"),
     "studies.tradeoff": ("Front", "tradeoff"),
+    "base.display": ("Records",),
+    "notation.mathematics": ("Mathematics",),
+    "targets.bqm": ("CompiledBqm",),
+    "targets.cqm": ("CompiledCqm",),
+    "targets.gurobi": ("CompiledGurobi",),
+    "targets.pyqubo": ("CompiledPyqubo",),
+    "targets.records": ("ConstraintRecord", "VariableRecord"),
+    "targets.samples": ("SampleRecord", "Samples"),
 }
 
 if not TYPE_CHECKING:

@@ -19,11 +19,9 @@ from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plantings
 from cropdsl.ir.problem import Problem
 from cropdsl.reductions.contract import Rewrite
-from cropdsl.reductions.order import narrowed
-from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.result import whole_solution, with_decisions_in_decoding
 from cropdsl.targets.advice import advising
-from cropdsl.targets.catalogue import BQM, CQM, GUROBIPY, check_target
+from cropdsl.targets.catalogue import BQM, CQM, GUROBIPY
 
 if TYPE_CHECKING:
     from cropdsl.targets.bqm import CompiledBqm
@@ -140,9 +138,6 @@ def to_bqm(
         strips: Cut each split farm into so many equal parts. Like `steps`, this only leaves plans out, and a decoded
             plan gets the best decisions for its plantings.
 
-    Returns:
-        An object with `bqm`, `weights`, `tuning` and `warnings`, and with `decode(sample)` and `encode(plan)`.
-
     Raises:
         UnsupportedError: A rule has no exact encoding, or the model needs `steps` or `strips`.
         InfeasibleError: Compiling showed that there is no plan.
@@ -174,9 +169,6 @@ def to_pyqubo(
         encoding: As for `to_bqm`.
         steps: As for `to_bqm`.
         strips: As for `to_bqm`.
-
-    Returns:
-        An object with `expression`, `feed_dict` and `warnings`, and with `decode(sample)` and `encode(plan)`.
     """
     from cropdsl.lower.qubo.lowering import lower_qubo
     from cropdsl.targets.pyqubo import CompiledPyqubo
@@ -188,37 +180,36 @@ def to_pyqubo(
 
 
 @checked
-def to_cqm(model: Model) -> CompiledCqm:
+def to_cqm(model: Model, *, presolve: bool = True) -> CompiledCqm:
     """A dimod CQM that minimises minus the objective, with soft rules as weighted constraints.
 
     Args:
         model: What `load` or `loads` returned.
-
-    Returns:
-        An object with `cqm`, and with `decode(sample)` and `encode(plan)`.
+        presolve: As for `to_gurobi`.
     """
     from cropdsl.targets.cqm import CompiledCqm
 
-    rewrite, problem = _presolved_for(CQM, model)
+    rewrite, problem = _presolved_for(CQM, model, presolve=presolve)
     return CompiledCqm(problem, rewrite)
 
 
 @checked
-def to_gurobi(model: Model, *, formulation: Formulation = "linear", env: Any = None) -> CompiledGurobi:
+def to_gurobi(
+    model: Model, *, formulation: Formulation = "linear", env: Any = None, presolve: bool = True
+) -> CompiledGurobi:
     """A gurobipy model that maximises the objective.
 
     Args:
         model: What `load` or `loads` returned.
         formulation: "linear" gives each product of two plantings a variable; "quadratic" keeps it.
         env: The `gurobipy.Env` to build it in; by default a new, silent one.
-
-    Returns:
-        An object with `model` and `warnings`, and with `decode(sample=None)` and `encode(plan)`.
+        presolve: False keeps every constraint of the text with the scale 1, and drops no planting because of a
+            `require`. A limit can then be changed in place.
     """
     from cropdsl.lower.mip.lowering import lower_mip
     from cropdsl.targets.gurobi import CompiledGurobi
 
-    rewrite, problem = _presolved_for(GUROBIPY, model)
+    rewrite, problem = _presolved_for(GUROBIPY, model, presolve=presolve)
     return CompiledGurobi(lower_mip(problem, formulation or "linear"), env, rewrite)
 
 
@@ -231,10 +222,12 @@ def write_model(
     Args:
         model: What `load` or `loads` returned.
         path: The file, or an open one.
-        to: "lp", "mps", "bqm", "qubo" or "cqm"; by default the file's extension.
+        to: "lp", "mps", "bqm", "qubo" or "cqm"; or for the model as mathematics, "tex" or "md". By default it is the
+            file's extension.
         seed: That of a tuned BQM.
-        **options: Those of `cropdsl compile`. LP and MPS take `formulation` and `minimize`, and BQM and QUBO files
-            `penalties`, `resolution`, `tuned` and `encoding`. All take `steps` and `strips`.
+        **options: Those of `cropdsl compile`. LP and MPS take `formulation` and `minimize`; they and CQM
+            `presolve`; and BQM and QUBO files `penalties`, `resolution`, `tuned` and `encoding`. All of these take
+            `steps` and `strips`.
 
     Returns:
         Any warnings.
@@ -244,7 +237,10 @@ def write_model(
     return write_file(model, path, to, seed, options).warnings
 
 
-def _presolved_for(target: Capabilities, model: Model, narrowing: Narrowing = EXACT) -> tuple[Rewrite, Problem]:
-    rewrite = narrowed(model, narrowing)
-    check_target(target, rewrite.model.feature_uses())
-    return with_decisions_in_decoding(rewrite), presolve(rewrite.model)
+def _presolved_for(
+    target: Capabilities, model: Model, narrowing: Narrowing = EXACT, presolve: bool = True
+) -> tuple[Rewrite, Problem]:
+    from cropdsl.targets.files import presolved_for
+
+    rewrite, problem = presolved_for(target, model, narrowing, as_written=not presolve)
+    return with_decisions_in_decoding(rewrite), problem

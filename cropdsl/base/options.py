@@ -10,7 +10,7 @@ import contextlib
 import json
 import math
 import numbers
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
@@ -23,6 +23,9 @@ Penalties = float | Mapping[str, float] | None
 
 Steps = float | Mapping[str, float] | None
 """One step for every continuous decision, or steps by the decisions' names."""
+
+Clusters = str | Sequence[Sequence[str]] | None
+"""The names of the farms in each cluster, or an attribute of the farms that has one value in each."""
 
 EVERY_NAME = "*"
 
@@ -88,7 +91,7 @@ class TableOption(DeclaredOption):
 
     def parse(self, texts: Iterable[str]) -> dict[str, Any]:
         """The table that the flags stand for."""
-        return {name: _typed(text) for name, text in assignments(texts, str(self.flag)).items()}
+        return {name: typed(text) for name, text in assignments(texts, str(self.flag)).items()}
 
 
 @dataclass(frozen=True)
@@ -117,6 +120,12 @@ _DECLARED = (
         choices=("linear", "quadratic"),
     ),
     Switch("minimize", "--minimize", "Minimise minus the objective, as CBC and GLPK need it in MPS."),
+    Switch(
+        "presolve",
+        "--no-presolve",
+        "Keep every constraint as it is written, so that its limit can be changed.",
+        flag_value=False,
+    ),
     Count("reads", "--reads", "How many samples to draw.", "N"),
     Count("sweeps", "--sweeps", "Passes over all variables for each sample of the simulated annealer.", "N"),
     Amount("annealing_time", "--annealing-time", "Microseconds for each read on a QPU; 20 by default.", "US"),
@@ -150,6 +159,7 @@ _DECLARED = (
     Switch("tuned", "--tuned", "Make a BQM whose weights are fitted to samples. It samples well, but is not exact."),
     Switch("tune_on_sampler", "--tune-on-sampler", "Tune on the QPU itself, with a job for each round."),
     Count("cluster_size", "--cluster-size", "The most farms in a cluster; 5 by default.", "N"),
+    DeclaredOption("clusters", "--by", "Make a cluster of the farms with each value of this attribute.", "ATTRIBUTE"),
     Count("max_variables", "--max-variables", "The most variables in a cluster.", "N"),
     Count("iterations", "--iterations", "Rounds at each level.", "N"),
     ChoiceOption(
@@ -232,7 +242,7 @@ def number(text: str, flag: str) -> float:
         raise InputError(f"{flag} takes a number, not {quoted(text)}") from None
 
 
-def _typed(text: str) -> Any:
+def typed(text: str) -> Any:
     """A number, true or false, a JSON list such as an anneal schedule, or else the text itself."""
     if text.lower() in ("true", "false"):
         return text.lower() == "true"

@@ -2,30 +2,43 @@
 
 from __future__ import annotations
 
+import os
 from typing import Any
 
 import click
 
+from cropdsl.base.diagnostics import InputError
+from cropdsl.base.files import atomic_write, check_output, suffix_of
 from cropdsl.cli.common import Job, model_command, progress_bar
 from cropdsl.cli.flags import format_options, given, tuning_seed
-from cropdsl.targets.catalogue import FORMATS
+from cropdsl.targets.catalogue import FORMATS, NOTATIONS
 
 
 @click.command("compile")
-@click.option("--to", type=click.Choice(list(FORMATS)), help="The format; by default the extension of the output.")
+@click.option(
+    "--to", type=click.Choice([*FORMATS, *NOTATIONS]), help="The format; by default the extension of the output."
+)
 @click.option("-o", "--output", required=True, metavar="FILE", help="The file to write.")
+@click.option("--names", metavar="FILE", help="Also write what each variable and constraint stands for, as CSV.")
 @format_options
 @tuning_seed
 @model_command
-def compile_model(job: Job, to: str | None, output: str, seed: int | None, **flags: Any) -> None:
+def compile_model(job: Job, to: str | None, output: str, names: str | None, seed: int | None, **flags: Any) -> None:
     """Write a model as a file for another solver.
 
     The formats lp and mps are for mixed-integer programming solvers. bqm (a binary quadratic model for dimod) and qubo
-    (the same as text) are for annealers. cqm (a constrained quadratic model) is for D-Wave's hybrid solver.
+    (the same as text) are for annealers. cqm (a constrained quadratic model) is for D-Wave's hybrid solver. tex and md
+    are the model as mathematics.
     """
     from cropdsl.solvers.runtime.run import Progress
     from cropdsl.targets.files import write_file
 
+    if names:
+        check_output(names, job.model.inputs)
+        if (to or suffix_of(output)[1:]) in NOTATIONS:
+            raise InputError("--names applies to a file for a solver")
+        if os.path.realpath(names) == os.path.realpath(output):
+            raise InputError("the model and its names need a file each")
     with progress_bar(None if flags["tuned"] else False) as show:
 
         def go_on(done: int, total: int) -> bool:
@@ -33,9 +46,15 @@ def compile_model(job: Job, to: str | None, output: str, seed: int | None, **fla
                 show(Progress("tuning", done=done, total=total))
             return True
 
-        summary, warnings = write_file(job.model, output, to, seed, given(flags), go_on)
+        summary, warnings, directory = write_file(job.model, output, to, seed, given(flags), go_on)
     job.tell(warnings)
-    job.answer({"output": output, **summary}, lambda: _described(output, summary))
+    if directory and names:
+        from cropdsl.output.records import names_csv
+
+        with atomic_write(names) as file:
+            file.write(names_csv(directory))
+    summary |= {"by_rule": directory.sizes()} if directory else {}
+    job.answer({"output": output, **summary}, lambda: _described(f"{output} and {names}" if names else output, summary))
 
 
 def _described(output: str, summary: dict[str, Any]) -> list[str]:
@@ -59,7 +78,12 @@ def _described(output: str, summary: dict[str, Any]) -> list[str]:
     for rule, weight in summary.get("weights", {}).items():
         ends = dict.fromkeys(f"{weight[end]:.5g}" for end in ("low", "high"))
         weights.append((rule, " to ".join(ends), "proven" if weight["proven"] else "NOT proven"))
+    header = ("added by", "variables", "constraints", "couplings")
+    by_rule = [
+        (rule, *(f"{n:,}" if n else "" for n in own.values())) for rule, own in summary.get("by_rule", {}).items()
+    ]
     return [
-        f"wrote {output}\n{table(sizes, 2)}",
+        f"wrote {output}\n{table(sizes, 2)}" if sizes else f"wrote {output}",
+        f"{table([header, *by_rule])}\na pair of variables counts for each rule that couples it" if by_rule else "",
         table([("rule", "penalty weight", ""), *weights], 3) if weights else "",
     ]

@@ -23,15 +23,17 @@ def evaluate(job: Job, plan: str) -> int:
     return show_score(job, job.plan(plan))
 
 
-def show_score(job: Job, plan: Plan, *before: str) -> int:
-    """Answer with a plan's score, after the paragraphs `before`. Returns the exit status."""
+def show_score(job: Job, plan: Plan, *before: str, **figures: float) -> int:
+    """Answer with a plan's score, after the paragraphs `before`, and in JSON with more `figures`.
+
+    Returns the exit status."""
     from cropdsl.api import evaluate
     from cropdsl.output.text import decisions_table, measures_table, terms_table, violation_lines
 
     score = evaluate(job.model, plan)
     verdict = "the plan is feasible" if score.feasible else "the plan is NOT feasible"
     job.answer(
-        score.as_dict(),
+        score.as_dict() | figures,
         lambda: [
             *before,
             decisions_table(score.decisions, _MOST_DECISIONS_SHOWN),

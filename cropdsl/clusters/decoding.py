@@ -14,14 +14,15 @@ from cropdsl.base.diagnostics import Diagnostic, InputError, Span, listing, warn
 from cropdsl.base.features import Feature
 from cropdsl.base.options import EXACT, Encoding, Narrowing
 from cropdsl.clusters.manifest import MANIFEST, Manifest, read_manifest
-from cropdsl.ir.evaluate import best_of, evaluate, score_plantings
 from cropdsl.ir.layout import Domain
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, plan_of
 from cropdsl.ir.solution import Solution
+from cropdsl.reductions.contract import Rewrite
 from cropdsl.reductions.order import for_presolve, narrowed
 from cropdsl.reductions.restrict import Subproblems
 from cropdsl.solvers.result import with_decisions_in_decoding
+from cropdsl.targets.samples import Drawn, Samples, best_position, decoded
 from cropdsl.targets.solutions import SolutionReader
 
 _SOLUTIONS = (".sol", ".json")
@@ -51,29 +52,29 @@ def decode_files(
     files: list[Path],
     encoding: Encoding | None = None,
     narrowing: Narrowing = EXACT,
-) -> Plan:
-    """With any warnings. Without a manifest, no two files may have the same farm."""
+) -> tuple[Plan, Samples | None]:
+    """The plan, with any warnings; and all samples, of one file. Without a manifest, no two files may have one farm."""
     if manifest:
         if narrowing != EXACT:
             raise InputError("the manifest has the steps and strips of its clusters", hint="leave out those flags")
-        return _by_manifest(read_manifest(model, manifest), manifest, files)
+        return _by_manifest(read_manifest(model, manifest), manifest, files), None
     if not _is_plain(model):
         if len(files) != 1:
             raise InputError("the solutions of this model's clusters need their manifest", hint="name their folder")
         rewrite = with_decisions_in_decoding(narrowed(model, narrowing))
-        solution, notes = _best_in(rewrite.model, files[0], encoding)
-        return replace(rewrite.plan_of(solution), warnings=(*rewrite.notes, *notes))
+        solution, samples, notes = _best_in(rewrite, files[0], encoding)
+        return replace(rewrite.plan_of(solution), warnings=(*rewrite.notes, *notes)), samples
     reader = SolutionReader(model, encoding)
     state = Subproblems(model)
     source: dict[int, Path] = {}
     for path in files:
-        farms, plans = reader.read(path)
+        farms, drawn = reader.read(path)
         for farm in farms.tolist():
             if source.setdefault(farm, path) != path:
                 raise InputError(f"{source[farm]} also has a solution for {model.farms[farm]}", Span(str(path)))
         if len(farms):
-            state.replace(farms, _best(state.restrict(farms).model, plans))
-    return plan_of(model, state.solution)
+            state.replace(farms, _best_on(farms, state.restrict(farms).model, drawn))
+    return plan_of(model, state.solution), Samples.of(model, drawn) if len(files) == 1 else None
 
 
 def _is_plain(model: Model) -> bool:
@@ -81,54 +82,54 @@ def _is_plain(model: Model) -> bool:
     return all(use.feature is Feature.SHARED_SLOTS for use in model.feature_uses())
 
 
-def _best_in(model: Model, path: Path, encoding: Encoding | None = None) -> tuple[Solution, list[Diagnostic]]:
-    """Of a file for this whole model."""
-    solutions = SolutionReader(model, encoding).read_whole(path)
-    scores = [evaluate(model, solution) for solution in solutions]
-    best = best_of(scores)
-    if not scores[best].feasible and (model.layout.domains() == Domain.CONTINUOUS).any():
+def _best_in(
+    rewrite: Rewrite, path: Path, encoding: Encoding | None = None
+) -> tuple[Solution, Samples, list[Diagnostic]]:
+    """Of a file for the rewrite's whole model. The samples are those of its source."""
+    model = rewrite.model
+    drawn = SolutionReader(model, encoding).read_whole(path)
+    samples = Samples.of(rewrite.source, decoded(drawn, rewrite.decode))
+    best = drawn[best_position(samples)].solution
+    if not samples.best.feasible and (model.layout.domains() == Domain.CONTINUOUS).any():
         from cropdsl.clusters.rounding import MOST_CHANGE, without_rounding
 
-        if mended := without_rounding(model, solutions[best]):
+        if mended := without_rounding(model, best):
             message = (
                 f"these numbers look rounded; to keep the rules, each was moved by at most {MOST_CHANGE:g} of its size"
             )
-            return mended, [warning(message, Span(str(path)))]
-    return solutions[best], []
+            return mended, samples, [warning(message, Span(str(path)))]
+    return best, samples, []
 
 
-def _best(model: Model, plans: Array) -> Solution:
-    """Of (solutions, farms, periods, crops). A single one need not be scored."""
-    position = best_of([score_plantings(model, planted) for planted in plans]) if len(plans) > 1 else 0
-    return Solution(plans[position])
+def _best_on(farms: Array, part: Model, drawn: list[Drawn]) -> Solution:
+    """For the model of just these farms."""
+    own = decoded(drawn, lambda solution: Solution(solution.planted[farms]))
+    return own[best_position(Samples.of(part, own))].solution
 
 
 def _by_manifest(manifest: Manifest, place: Path, files: list[Path]) -> Plan:
     setting = manifest.setting
     names = list(manifest.clusters)
     clusters = list(manifest.clusters.values())
-    label = labels(clusters)
+    label = labels(clusters, len(setting.model.farms))
     reader = SolutionReader(setting.model) if _is_plain(setting.model) else None
     around = setting.subproblems(label)
     notes = list(manifest.warnings)
     found: dict[int, Solution] = {}
     for path in files:
-        farms, plans = reader.read(path) if reader else (np.zeros(0, int), np.zeros(0))
+        farms, drawn = reader.read(path) if reader else (np.zeros(0, int), [])
         owners = np.unique(label[farms]).tolist() or [k for k, name in enumerate(names) if name == path.stem]
-        if len(owners) != 1:
+        if len(owners) != 1 or owners[0] < 0:
             hint = "is it from an earlier run?" if reader else f"name it after its cluster, as {names[0]}{path.suffix}"
             raise InputError("this is not the solution of one cluster", Span(str(path)), hint)
         if (owner := owners[0]) in found:
             raise InputError(f"this is a second solution for {names[owner]}", Span(str(path)), "name the files to use")
         cluster = setting.cluster(around, clusters[owner])
         if reader:
-            # A file may leave out a farm on which nothing is planted.
-            complete = np.zeros((len(plans), *cluster.model.shape), bool)
-            complete[:, [clusters[owner].tolist().index(farm) for farm in farms]] = plans
-            found[owner] = _best(cluster.model, complete)
+            found[owner] = _best_on(clusters[owner], cluster.model, drawn)
         else:
             written = cluster.then(for_presolve(cluster.model))
-            solution, more = _best_in(written.model, path)
+            solution, _, more = _best_in(written, path)
             found[owner] = written.decode(solution)
             notes += [*cluster.notes, *more]
     if missing := [name for k, name in enumerate(names) if k not in found]:

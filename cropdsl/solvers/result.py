@@ -14,6 +14,7 @@ from cropdsl.ir.plan import Decisions, Plan, Plantings, decision_entries, plan_r
 from cropdsl.ir.solution import Solution
 from cropdsl.reductions.contract import Rewrite
 from cropdsl.solvers.runtime.run import Prices, Run, SolverResult
+from cropdsl.targets.samples import Samples, decoded
 
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "no_plan"]
 
@@ -38,6 +39,7 @@ class Result:
         details: The solver's own figures.
         diagnostics: Warnings, or why there is no plan.
         measures: The plan's, as `evaluate` gives them.
+        samples: Those that a sampler drew of the finished model, each with its score; otherwise None.
     """
 
     status: Status
@@ -54,6 +56,7 @@ class Result:
     diagnostics: tuple[Diagnostic, ...] = ()
     measures: Decisions = field(default_factory=dict)
     _prices: Prices | None = field(default=None, compare=False)
+    samples: Samples | None = field(default=None, compare=False)
 
     def __repr__(self) -> str:
         objective = "" if self.objective is None else f", objective {self.objective:,.8g}"
@@ -70,7 +73,7 @@ class Result:
         """The attributes, ready for JSON."""
         decisions = {} if self.plan is None else self.plan.decisions
         return {
-            **{name: value for name, value in vars(self).items() if name != "_prices"},
+            **{name: value for name, value in vars(self).items() if name not in ("_prices", "samples")},
             "plan": None if self.plan is None else plan_rows(self.plan),
             **({"decisions": decision_entries(decisions)} if decisions else {}),
             "measures": decision_entries(self.measures),
@@ -87,6 +90,7 @@ def scored(asked: Rewrite, solver: str, found: SolverResult, run: Run, seconds: 
         stopped = "interrupted" if run.interruption.is_set else "time limit"
     found = replace(found, diagnostics=[*found.diagnostics, *map(warning, dict.fromkeys(run.cut_short))])
     score = None if found.solution is None else evaluate(model, found.solution)
+    samples = Samples.of(asked.source, decoded(found.drawn, asked.decode)) if found.drawn else None
     if found.solution is None or score is None or not score.feasible:
         reason = _why_no_plan(model, score.broken_rules if score else [], stopped)
         return Result(
@@ -97,6 +101,7 @@ def scored(asked: Rewrite, solver: str, found: SolverResult, run: Run, seconds: 
             stopped=stopped,
             details=found.details,
             diagnostics=(reason, *found.diagnostics),
+            samples=samples,
         )
 
     notes = list(found.diagnostics)
@@ -121,6 +126,7 @@ def scored(asked: Rewrite, solver: str, found: SolverResult, run: Run, seconds: 
         diagnostics=tuple(notes),
         measures=asked.measured(found.solution),
         _prices=found.prices,
+        samples=samples,
     )
 
 
@@ -165,4 +171,4 @@ def with_decisions_in_decoding(rewrite: Rewrite) -> Rewrite:
 
     from cropdsl.solvers.mip.decisions import with_best_decisions
 
-    return replace(rewrite, decode=lambda solution: with_best_decisions(rewrite.source, rewrite.decode(solution)))
+    return replace(rewrite, completed=lambda solution: with_best_decisions(rewrite.source, solution))

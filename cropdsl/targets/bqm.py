@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import shutil
 from collections.abc import Callable, Container, Mapping
+from dataclasses import replace
 from typing import Any, BinaryIO
 
 import dimod
@@ -38,15 +39,24 @@ class CompiledBqm(Compiled):
     """
 
     def __init__(self, qubo: Qubo, rewrite: Rewrite | None = None) -> None:
-        super().__init__(qubo.variables, rewrite)
+        super().__init__(without_energy(qubo), rewrite)
         self.bqm: Any = build_bqm(qubo)
         self.weights: Mapping[str, Weight] = qubo.weights
         self.tuning: Tuning | None = None if qubo.is_exact else qubo.tuning
         self.warnings: tuple[Diagnostic, ...] = (*self._rewrite.notes, *qubo.warnings)
 
+    def _sum(self, columns: list[int], weights: list[float], constant: float) -> Any:
+        names = self._variables.names
+        return dimod.BQM({names[column]: weight for column, weight in zip(columns, weights)}, {}, constant, "BINARY")
+
     @functools.cached_property
     def _without_coefficient(self) -> Container[str]:  # type: ignore[override]
         return without_coefficient(self.bqm)
+
+
+def without_energy(qubo: Qubo) -> Qubo:
+    """To keep, once a library has the coefficients."""
+    return replace(qubo, objective=replace(qubo.objective, linear=[], quadratic=[]), penalties={})
 
 
 def without_coefficient(bqm: Any) -> set[str]:
@@ -147,7 +157,7 @@ def write_as(
     compiled = CompiledBqm(qubo)
     writer(compiled.bqm, file)
     sizes = coefficient_range(compiled.bqm)
-    summary = {
+    summary: dict[str, Any] = {
         "variables": compiled.bqm.num_variables,
         "plantings": len(problem.plantings),
         "couplings": compiled.bqm.num_interactions,
@@ -155,5 +165,6 @@ def write_as(
         "weights": {rule: vars(weight) for rule, weight in compiled.weights.items()},
     }
     if compiled.tuning is None:
-        return Written(summary, (*compiled.warnings, *range_notes(problem, sizes[1])))
-    return Written(summary | {"tuning": vars(compiled.tuning) | {"method": compiled.tuning.method}}, compiled.warnings)
+        return Written(summary, (*compiled.warnings, *range_notes(problem, sizes[1])), qubo)
+    summary["tuning"] = vars(compiled.tuning) | {"method": compiled.tuning.method}
+    return Written(summary, compiled.warnings, qubo)

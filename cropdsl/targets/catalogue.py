@@ -13,6 +13,8 @@ from cropdsl.base.options import BqmOptions, Encoding, Formulation, Narrowing, P
 
 if TYPE_CHECKING:
     from cropdsl.ir.problem import Problem
+    from cropdsl.lower.mip.program import Mip
+    from cropdsl.lower.qubo.lowering import Qubo
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,7 @@ class FileOptions(Narrowing):
 
     formulation: Formulation | None = None
     minimize: bool | None = None
+    presolve: bool | None = None
     penalties: Penalties = None
     resolution: float | None = None
     tuned: bool | None = None
@@ -32,10 +35,11 @@ class FileOptions(Narrowing):
 
 
 class Written(NamedTuple):
-    """The sizes of what was written, by name, and any warnings."""
+    """The sizes of what was written, by name; any warnings; and the arrays that it was written from."""
 
     summary: dict[str, Any]
     warnings: tuple[Diagnostic, ...]
+    lowered: Mip | Qubo
 
 
 Writer = Callable[["Problem", BinaryIO, FileOptions, Mapping[str, Any]], Written]
@@ -67,10 +71,12 @@ _OF_A_BQM = ("formulation", "penalties", "resolution", "tuned", "encoding")
 FORMATS = {
     "bqm": Format("bqm", BQM, _OF_A_BQM, ("quadratic",)),
     "qubo": Format("qbsolv", BQM, _OF_A_BQM, ("quadratic",)),
-    "cqm": Format("cqm", CQM, ("formulation",), ("quadratic",)),
-    "lp": Format("lp", LP, ("formulation", "minimize"), ("linear", "quadratic")),
-    "mps": Format("mps", MPS, ("formulation", "minimize"), ("linear", "quadratic")),
+    "cqm": Format("cqm", CQM, ("formulation", "presolve"), ("quadratic",)),
+    "lp": Format("lp", LP, ("formulation", "minimize", "presolve"), ("linear", "quadratic")),
+    "mps": Format("mps", MPS, ("formulation", "minimize", "presolve"), ("linear", "quadratic")),
 }
+NOTATIONS = {"tex": "tex", "md": "markdown"}
+"""The formats for people, and the attribute of `Mathematics` that has each."""
 
 
 def formats_taking(option: str) -> list[str]:

@@ -32,12 +32,20 @@ class CompiledCqm(Compiled):
 
     def __init__(self, problem: Problem, rewrite: Rewrite | None = None) -> None:
         mip = lower_mip(problem, "quadratic", soft_rows=True)
-        super().__init__(mip.variables, rewrite)
+        super().__init__(mip, rewrite)
+        self._mip = mip
         self.cqm: Any = dimod.CQM()
         self.cqm.set_objective(_objective(mip))
         product_start = indptr(mip.row_products.row, len(mip.limit))
         for row in range(len(mip.limit)):
             self._add_row(mip, row, slice(*product_start[row : row + 2]))
+
+    def _sum(self, columns: list[int], weights: list[float], constant: float) -> Any:
+        names = [self._variables.names[column] for column in columns]
+        expression = dimod.QM()
+        expression.add_variables_from_model(self.cqm, variables=names)
+        expression.add_linear_from(zip(names, weights))
+        return expression + constant
 
     def _add_row(self, mip: Mip, row: int, products: slice) -> None:
         names = mip.variables.names
@@ -92,8 +100,9 @@ def _objective(mip: Mip) -> Any:
 
 
 def write(problem: Problem, file: BinaryIO, options: FileOptions, tuning: Mapping[str, Any]) -> Written:
-    cqm = CompiledCqm(problem).cqm
     """dimod's header and archive, without the times of writing, so that the same model gives the same bytes."""
+    compiled = CompiledCqm(problem)
+    cqm = compiled.cqm
     with cqm.to_file() as serialised, zipfile.ZipFile(serialised) as dated:
         serialised.seek(0)
         file.write(serialised.read(dated.infolist()[0].header_offset))
@@ -106,4 +115,4 @@ def write(problem: Problem, file: BinaryIO, options: FileOptions, tuning: Mappin
         "rows": len(cqm.constraints),
         "products": cqm.objective.num_interactions,
     }
-    return Written(summary, tuple(soft_plant_warnings(problem)))
+    return Written(summary, tuple(soft_plant_warnings(problem)), compiled._mip)

@@ -43,7 +43,7 @@ class CompiledGurobi(Compiled):
     def __init__(self, mip: Mip, env: Any = None, rewrite: Rewrite | None = None) -> None:
         if env and not isinstance(env, need("gurobipy", "gurobi").Env):
             raise InputError(f"env must be a gurobipy.Env, not {type(env).__name__}")
-        super().__init__(mip.variables, rewrite)
+        super().__init__(mip, rewrite)
         self.warnings = tuple(small_objective_warnings(mip.objective, mip.products.data))
         with using_gurobi() as gurobipy:
             self.model: Any = gurobipy.Model("cropdsl", env or gurobipy.Env(params={"OutputFlag": 0}))
@@ -74,6 +74,9 @@ class CompiledGurobi(Compiled):
             side.addTerms(pairs.value.tolist(), x[pairs.first].tolist(), x[pairs.second].tolist())
             self.model.addQConstr(side, str(mip.sense[row]), mip.limit[row], names[row])
 
+    def _sum(self, columns: list[int], weights: list[float], constant: float) -> Any:
+        return need("gurobipy", "gurobi").LinExpr(weights, [self._x[column].item() for column in columns]) + constant
+
     def decode(self, sample: Mapping[str, Any] | None = None) -> Plan:
         """The plan in a solver's assignment.
 
@@ -84,4 +87,4 @@ class CompiledGurobi(Compiled):
             return super().decode(sample)
         if not self.model.SolCount:
             raise InputError("the Gurobi model has no solution to decode", hint="call optimize() first")
-        return self._plan(self._x.X)
+        return self._rewrite.plan_of(self._variables.decode(self._x.X))

@@ -26,5 +26,5 @@ def write_as(
         "products": mip.products.nnz + len(mip.row_products),
     }
     return Written(
-        summary, (*soft_plant_warnings(problem), *small_objective_warnings(mip.objective, mip.products.data))
+        summary, (*soft_plant_warnings(problem), *small_objective_warnings(mip.objective, mip.products.data)), mip
     )

@@ -23,8 +23,8 @@ _MAXIMISES = Diagnostic(
 
 
 def write(problem: Problem, file: BinaryIO, options: FileOptions, tuning: Mapping[str, Any]) -> Written:
-    summary, warnings = write_as(write_mps, problem, file, options)
-    return Written(summary, warnings if options.minimize else (*warnings, _MAXIMISES))
+    written = write_as(write_mps, problem, file, options)
+    return written if options.minimize else written._replace(warnings=(*written.warnings, _MAXIMISES))
 
 
 def write_mps(mip: Mip, file: BinaryIO, minimize: bool = False) -> None:

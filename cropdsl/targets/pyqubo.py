@@ -13,7 +13,7 @@ from cropdsl.ir.plan import Plan
 from cropdsl.lower.qubo.energy import Energy
 from cropdsl.lower.qubo.lowering import Qubo
 from cropdsl.reductions.contract import Rewrite
-from cropdsl.targets.bqm import build_bqm, without_coefficient
+from cropdsl.targets.bqm import build_bqm, without_coefficient, without_energy
 from cropdsl.targets.compiled import Compiled
 
 
@@ -24,7 +24,7 @@ class CompiledPyqubo(Compiled):
     """
 
     def __init__(self, qubo: Qubo, rewrite: Rewrite | None = None) -> None:
-        super().__init__(qubo.variables, rewrite)
+        super().__init__(without_energy(qubo), rewrite)
         self._without_coefficient = without_coefficient(build_bqm(qubo))
         pyqubo = need("pyqubo", "pyqubo")
         bits = np.array([*map(pyqubo.Binary, qubo.variables.names), None], object)
@@ -46,11 +46,16 @@ class CompiledPyqubo(Compiled):
         self.feed_dict = {rule: weight.high for rule, weight in qubo.weights.items()}
         self.warnings: tuple[Diagnostic, ...] = (*self._rewrite.notes, *qubo.warnings)
 
+    def _sum(self, columns: list[int], weights: list[float], constant: float) -> Any:
+        pyqubo = need("pyqubo", "pyqubo")
+        bits = (pyqubo.Binary(self._variables.names[column]) for column in columns)
+        return sum((weight * bit for weight, bit in zip(weights, bits)), pyqubo.Num(constant))
+
     def decode(self, sample: Mapping[str, Any] | Any) -> Plan:
         """The plan in a solver's assignment.
 
         Args:
-            sample: A value for each variable by name, or one of PyQUBO's decoded samples.
+            sample: A value for each variable by name, one of PyQUBO's decoded samples, or a dimod SampleSet.
         """
         return super().decode(getattr(sample, "sample", sample))
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import compress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,11 +28,26 @@ from cropdsl.targets.catalogue import BQM, check_target
 from cropdsl.targets.compiled import check_binary, check_essentials
 from cropdsl.targets.listings import FORMATS, Line, Listing, read_listing
 from cropdsl.targets.qbsolv import bit_strings, names_in_qubo
+from cropdsl.targets.samples import Drawn
 
 # The variables that need not be 0 when nothing is planted.
 _BESIDE_NO_PLANTING = re.compile(r"Constant|Nothing|crowding\(.*|(over|under)_.*")
 # How the names of plantings, flows, decisions and their bits begin.
 _ESSENTIAL = ("y(", "arc(", "x_", BIT_PREFIX)
+
+
+class _Listed(NamedTuple):
+    """What a file has."""
+
+    names: list[str]
+    values: Array  # (solutions, names)
+    spans: list[Span]
+    is_all_zero: bool = False  # it says that every variable is 0
+    figures: list[tuple[float | None, int]] | None = None  # of a SampleSet: each solution's energy and occurrences
+
+    def drawn(self, solutions: list[Solution]) -> list[Drawn]:
+        figures = self.figures or [(None, 1)] * len(solutions)
+        return [Drawn(solution, *own) for solution, own in zip(solutions, figures)]
 
 
 class SolutionReader:
@@ -45,22 +60,23 @@ class SolutionReader:
         names = Names(model).plantings(np.arange(model.layout.planting_count))
         self._planting = {name: planting for planting, name in enumerate(names)}
 
-    def read(self, path: StrPath) -> tuple[Array, Array]:
-        """The farms that the file mentions, and its different plans for them, lowest energy first.
+    def read(self, path: StrPath) -> tuple[Array, list[Drawn]]:
+        """The farms that the file mentions, and its solutions. Each has all farms, and the others are bare."""
+        listed = self._listed(path, ("y(",))
+        seen = self._plantings_in(str(path), listed.names, listed.spans, listed.is_all_zero)
+        values = listed.values[:, list(seen.values())]
+        for solution in values:
+            check_binary(solution, list(seen), [listed.spans[position] for position in seen.values()])
+        plantings = np.array([self._planting[name] for name in seen], int)
+        planted = np.zeros((len(values), self.model.layout.planting_count), bool)
+        planted[:, plantings] = values > 0.5
+        solutions = [Solution(own.reshape(self.model.shape)) for own in planted]
+        return np.unique(self.model.layout.farm_of(plantings)), listed.drawn(solutions)
 
-        The plans are (solutions, farms, periods, crops).
-        """
-        plantings, rows = self._values(path)
-        layout = self.model.layout
-        farms, farm = np.unique(layout.farm_of(plantings), return_inverse=True)
-        rows = rows[np.sort(np.unique(rows, axis=0, return_index=True)[1])] if len(rows) > 1 else rows
-        plans = np.zeros((len(rows), len(farms), layout.periods, layout.crops), bool)
-        plans[:, farm, layout.period_of(plantings), layout.crop_of(plantings)] = rows
-        return farms, plans
-
-    def read_whole(self, path: StrPath) -> list[Solution]:
-        """The solutions in a file for the whole model, with their parts and decisions, lowest energy first."""
-        names, values, spans, is_all_zero = self._listed(path, _ESSENTIAL)
+    def read_whole(self, path: StrPath) -> list[Drawn]:
+        """The solutions in a file for the whole model, with their parts and decisions."""
+        listed = self._listed(path, _ESSENTIAL)
+        names, values, spans, is_all_zero, _ = listed
         if not is_all_zero and not any(name.startswith(_ESSENTIAL) for name in names):
             self._plantings_in(str(path), names, spans, is_all_zero)
         variables = self._variables(has_bits=any(name.startswith(BIT_PREFIX) for name in names))
@@ -82,59 +98,49 @@ class SolutionReader:
                 raise InputError(message, spans[position], "is this for another model?")
         for each in columns:
             check_essentials(variables, each[: variables.essential], column_spans)
-        return [variables.decode(each) for each in columns]
+        return listed.drawn([variables.decode(each) for each in columns])
 
     def _variables(self, has_bits: bool) -> Variables:
         """Those of the BQM, less its helpers; or else those of the MIP."""
         from cropdsl.lower.mip.lowering import lower_mip
 
-        problem = presolve(self.model)
         if has_bits and not BQM.lacks(self.model.feature_uses()):
-            return declared_in_bits(problem)
-        return lower_mip(problem, "quadratic").variables
+            return declared_in_bits(presolve(self.model))
+        # A file that was written with presolve has some of these.
+        return lower_mip(presolve(self.model, as_written=True), "quadratic").variables
 
-    def _listed(self, path: StrPath, wanted: tuple[str, ...]) -> tuple[list[str], Array, list[Span], bool]:
-        """The names in a file, their values in each solution, their places, and whether the file says that all are 0.
-
-        Only a name that starts with one of the `wanted` must have a value. Domain walls come as their plantings.
-        """
-        names, values, spans, is_all_zero = self._as_written(path, (*wanted, WALL_PREFIX))
+    def _listed(self, path: StrPath, wanted: tuple[str, ...]) -> _Listed:
+        """Only a name that starts with one of the `wanted` must have a value. Domain walls come as their plantings."""
+        listed = self._as_written(path, (*wanted, WALL_PREFIX))
+        names, values, spans, _, _ = listed
         is_wall = np.array([name.startswith(WALL_PREFIX) for name in names], bool)
         if not is_wall.any():
-            return names, values, spans, is_all_zero
+            return listed
         walls = list(compress(names, is_wall))
         for solution in values[:, is_wall]:
             check_binary(solution, walls, list(compress(spans, is_wall)))
         plantings, made = as_plantings(walls, values[:, is_wall])
         spans = [*[Span(str(path))] * len(plantings), *compress(spans, ~is_wall)]
-        return [*plantings, *compress(names, ~is_wall)], np.hstack([made, values[:, ~is_wall]]), spans, is_all_zero
+        names = [*plantings, *compress(names, ~is_wall)]
+        return listed._replace(names=names, values=np.hstack([made, values[:, ~is_wall]]), spans=spans)
 
-    def _as_written(self, path: StrPath, wanted: tuple[str, ...]) -> tuple[list[str], Array, list[Span], bool]:
+    def _as_written(self, path: StrPath, wanted: tuple[str, ...]) -> _Listed:
         file = str(path)
         raw = read_bytes(Path(path), self.model.limits)
         if raw.startswith(b"\x80"):
             raise InputError("this looks like a pickle, which is not safe to open", Span(file), FORMATS)
         text = Reader().text(raw, file)
         if re.match(r"\s*\[?\s*\{", text):
-            names, values, is_all_zero = self._from_json(text, file)
-            return names, values, [Span(file)] * len(names), is_all_zero
+            listed = self._from_json(text, file)
+            return listed._replace(spans=[Span(file)] * len(listed.names))
         # A listing may have a line with just a count, but it also has names.
         if not any(prefix in text for prefix in wanted) and (bits := bit_strings(text, file)) is not None:
             names = self._names_of_bits(Path(path), bits.shape[1])
-            return names, bits, [Span(file)] * len(names), False
+            return _Listed(names, bits, [Span(file)] * len(names))
         listing = read_listing(text, file)
         lines = listing.lines if listing.numbered_columns is None else self._named(listing, file)
         values = np.array([[line.value if line.name.startswith(wanted) else 0 for line in lines]])
-        return [line.name for line in lines], values, [line.span for line in lines], listing.is_all_zero
-
-    def _values(self, path: StrPath) -> tuple[Array, Array]:
-        """The plantings that the file names, and for each of its solutions which of them are made."""
-        names, values, spans, is_all_zero = self._listed(path, ("y(",))
-        seen = self._plantings_in(str(path), names, spans, is_all_zero)
-        values = values[:, list(seen.values())]
-        for solution in values:
-            check_binary(solution, list(seen), [spans[position] for position in seen.values()])
-        return np.array([self._planting[name] for name in seen], int), values > 0.5
+        return _Listed([line.name for line in lines], values, [line.span for line in lines], listing.is_all_zero)
 
     def _plantings_in(self, file: str, names: list[str], spans: list[Span], is_all_zero: bool) -> dict[str, int]:
         """The position of each planting's name. Raises InputError if there is none, and no good reason for that."""
@@ -188,27 +194,27 @@ class SolutionReader:
         hint = f"put the QUBO file that was solved beside it, as {qubo.name}, or give the --encoding of the BQM"
         raise InputError(message, Span(str(path)), hint)
 
-    def _from_json(self, text: str, file: str) -> tuple[list[str], Array, bool]:
-        """Names, their values in each solution, and whether the file says that all are 0."""
+    def _from_json(self, text: str, file: str) -> _Listed:
+        """With no spans."""
         try:
             content = parse_json(text, file, self.model.limits)
             if "variable_labels" in content:
-                return *self._from_sample_set(content, file), False
+                return self._from_sample_set(content, file)
             if "SolutionInfo" not in content:
                 samples = content if isinstance(content, list) else [content]
                 names = list(samples[0])
-                return names, np.array([[sample[name] for name in names] for sample in samples], float), False
+                return _Listed(names, np.array([[sample[name] for name in names] for sample in samples], float), [])
             info = content["SolutionInfo"]
             if not info.get("SolCount"):
                 raise InputError("the solver found no solution", Span(file))
             variables = content.get("Vars", [])
             names = [str(variable["VarName"]) for variable in variables]
             values = np.array([[variable["X"] for variable in variables]], float)
-            return names, values, float(info.get("ObjVal", "nan")) == 0
+            return _Listed(names, values, [], float(info.get("ObjVal", "nan")) == 0)
         except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError) as error:
             raise InputError("this JSON is not a whole solution", Span(file), FORMATS) from error
 
-    def _from_sample_set(self, content: Any, file: str) -> tuple[list[str], Array]:
+    def _from_sample_set(self, content: Any, file: str) -> _Listed:
         import dimod
 
         cells = len(content["variable_labels"]) * len(content["vectors"]["energy"]["data"])
@@ -216,5 +222,6 @@ class SolutionReader:
         samples = dimod.SampleSet.from_serializable(content)
         if not len(samples):
             raise InputError("this SampleSet is empty", Span(file))
-        order = np.argsort(samples.record.energy, kind="stable")
-        return [str(name) for name in samples.variables], samples.record.sample[order]
+        record = samples.record
+        figures = list(zip(record.energy.tolist(), record.num_occurrences.tolist()))
+        return _Listed([str(name) for name in samples.variables], record.sample, [], figures=figures)

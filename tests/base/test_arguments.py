@@ -43,6 +43,8 @@ METHODS = {
     "merge": lambda: cropdsl.decompose(MODEL).merge,
     "encode": lambda: cropdsl.to_bqm(MODEL).encode,
     "decode": lambda: cropdsl.to_cqm(MODEL).decode,
+    "score": lambda: cropdsl.to_bqm(MODEL).score,
+    "constraints": lambda: cropdsl.to_cqm(MODEL).constraints,
     "Limits": lambda: lambda cells=1: cropdsl.loads(TEXT, limits=cropdsl.Limits(cells=cells)),
 }
 

@@ -1,15 +1,19 @@
 """One suite for every target and solver: the same optimum as brute force, and `decode` undoes `encode`."""
 
 import importlib.util
-from dataclasses import dataclass
+import itertools
+from collections import defaultdict
+from dataclasses import dataclass, replace
 
 import dimod
 import pytest
 from compiled_values import cqm_value, gurobi_optimum
 from helpers import close
 from hypothesis import assume, given, settings
+from hypothesis import strategies as st
 from oracles import lowest_states
 from random_models import feasible_models, models
+from random_sequences import pattern_models
 
 import cropdsl
 from cropdsl.solvers.catalogue import SOLVERS
@@ -82,6 +86,74 @@ def test_decode_undoes_encode_which_keeps_the_objective(target, case):
     assume(values)
     assert set(compiled.decode(values)) == set(plan)
     assert target.value(compiled, values) == close(objective)
+
+
+def value_of(expression, values):
+    if hasattr(expression, "energy"):
+        return expression.energy({name: values[name] for name in expression.variables})
+    if hasattr(expression, "getConstant"):
+        terms = range(expression.size())
+        return expression.getConstant() + sum(
+            expression.getCoeff(k) * values[expression.getVar(k).VarName] for k in terms
+        )
+    return value_of(expression.compile().to_bqm(), values)
+
+
+def in_walls(model):
+    assume(model.plant.exclusive)
+    return cropdsl.to_bqm(model, encoding="domain-wall")
+
+
+ADDRESSABLE = [
+    *(pytest.param(each.values[0].compile, id=each.id, marks=each.marks) for each in TARGETS),
+    pytest.param(in_walls, id="domain-wall"),
+    pytest.param(lambda model: cropdsl.to_cqm(model, presolve=False), id="no-presolve"),
+]
+
+
+@pytest.mark.parametrize("compile_", ADDRESSABLE)
+@fewer
+@given(case=st.one_of(feasible_models(), pattern_models(most_plans=100).filter(lambda case: case.best is not None)))
+def test_planting_is_1_exactly_for_the_plans_plantings(compile_, case):
+    _, plan = case.rng.choice(case.feasible_plans)
+    model = case.model
+    compiled = compile_(model)
+    values = compiled.encode(plan)
+    assert [record.name for record in compiled.variables()] == list(values)
+    for planting in itertools.product(model.farms, model.periods, model.crops):
+        assert value_of(compiled.planting(*planting), values) == (planting in plan)
+
+
+def cqm_violations(compiled, values):
+    return compiled.cqm.violations(values, clip=True)
+
+
+def gurobi_violations(compiled, values):
+    """With the variables for misses at 0."""
+    values = values | {record.name: 0 for record in compiled.variables() if record.kind == "miss"}
+    excess = {row: value_of(compiled.model.getRow(row), values) - row.RHS for row in compiled.model.getConstrs()}
+    return {row.ConstrName: {"<": max(x, 0), ">": max(-x, 0), "=": abs(x)}[row.Sense] for row, x in excess.items()}
+
+
+@pytest.mark.parametrize("presolve", [True, False])
+@pytest.mark.parametrize(
+    ("compile_", "violations"), [(cropdsl.to_cqm, cqm_violations), (cropdsl.to_gurobi, gurobi_violations)]
+)
+@fewer
+@given(case=feasible_models(lambda case: case.rows))
+def test_a_rows_violation_over_its_scale_is_what_evaluate_reports(compile_, violations, presolve, case):
+    model = case.model
+    compiled = compile_(model, presolve=presolve)
+    without_rows = replace(model, requirements=())
+    plan = cropdsl.solve(without_rows, "highs").plan
+    assume(all(value_of(compiled.planting(*each), defaultdict(lambda: 1)) for each in plan))
+    missed = {(each.rule, tuple(each.where.values())): each.amount for each in cropdsl.evaluate(model, plan).violations}
+    by_name = violations(compiled, compiled.encode(plan))
+    for rule in model.requirements:
+        rows = compiled.constraints(rule.name)
+        assert presolve or [row.scale for row in rows] == [1] * len(rule)
+        for row in rows if rule.is_hard or rule.weight.all() else ():
+            assert by_name[row.name] / row.scale == pytest.approx(missed.get((rule.name, row.index), 0), abs=1e-5)
 
 
 def small_qpu():

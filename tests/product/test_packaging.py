@@ -1,13 +1,16 @@
 """The package runs outside the checkout."""
 
 import os
+import pydoc
 import shutil
 import subprocess
 import sys
 import tomllib
 
 import pytest
-from helpers import ROOT
+from helpers import BASE, ROOT
+
+import cropdsl
 
 
 def call(*args, **options):
@@ -49,3 +52,19 @@ def test_the_all_extra_has_every_other():
     extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["optional-dependencies"]
     for name in extras.keys() - {"all", "test", "benchmark", "lint"}:
         assert f"cropdsl[{name}]" in extras["all"]
+
+
+def test_a_model_shows_only_its_documented_attributes():
+    model = cropdsl.loads(BASE)
+    assert dir(model) == [
+        "crops",
+        "families",
+        "farms",
+        "mathematics",
+        "params",
+        "periods",
+        "replace",
+        "title",
+        "warnings",
+    ]
+    assert "atom_kinds" not in pydoc.render_doc(model)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -17,6 +17,7 @@ from cropdsl.ir.evaluate import evaluate
 from cropdsl.ir.solution import Solution
 from cropdsl.reductions.contract import Keeps, Rewrite
 from cropdsl.solvers.runtime import clock
+from cropdsl.targets.samples import Drawn, decoded
 
 # The smallest gap that double precision can prove after the sums of a large model.
 _SMALLEST_GAP = 1e-9
@@ -91,6 +92,7 @@ class Run:
     step: float = 0.0  # the objectives of two plans differ by a multiple of it; 0 if there is no such number
     is_open_ended: bool = True  # the caller set no time limit, so the solver ends when more work no longer pays
     work: float = math.inf  # the most that HiGHS may do on a MIP, in the portfolio's units
+    rewrite: Rewrite | None = None  # the last that led to the solver's model
     cluster: Any = None  # the `DaskCluster` on which tasks on parts of the model run
     cut_short: list[str] = field(default_factory=list)  # what its end interrupted, if the user should know; shared
     pressure: clock.TimePressure = field(default_factory=clock.TimePressure)
@@ -155,7 +157,7 @@ class Run:
         start = self.start and rewrite.encode(self.start)
         if start and Keeps.PLANS not in rewrite.keeps and not evaluate(rewrite.model, start).feasible:
             start = None
-        return replace(self, start=start, hint=self.hint and rewrite.encode(self.hint))
+        return replace(self, start=start, hint=self.hint and rewrite.encode(self.hint), rewrite=rewrite)
 
     def contradicts(self, objective: float, bound: float) -> bool:
         """Whether a plan is worth more than the bound by more than a solver's tolerances explain."""
@@ -188,12 +190,14 @@ class SolverResult:
     sampler: str | None = None  # the same for a sampler, which may not be what found the solution
     failure: CropError | None = None  # for one task of many, why it has no solution
     prices: Prices | None = None
+    drawn: Sequence[Drawn] = ()  # a sampler's samples
 
     def decoded(self, rewrite: Rewrite) -> SolverResult:
         """For the source of the rewrite. A bound holds there only if that is exact."""
         return replace(
             self,
             solution=self.solution and rewrite.decode(self.solution),
+            drawn=decoded(self.drawn, rewrite.decode),
             bound=self.bound if rewrite.is_exact else None,
             details={**self.details, **rewrite.details},
             diagnostics=[*rewrite.notes, *self.diagnostics],

@@ -49,6 +49,7 @@ def _sampled(problem: Problem, sampler: Any, run: Run, options: CqmOptions) -> S
         samples, details = AnySampler(sampler, parameters=options.parameters)(compiled.cqm, run)
     except RunOver:
         return SolverResult(details={"samples": 0})
+    details = {"variables": variables.count, "couplings": compiled.cqm.objective.num_interactions, **details}
     for key, name in (("charge_time", "charged_seconds"), ("qpu_access_time", "qpu_seconds")):
         if key in samples.info:
             details[name] = samples.info[key] / 1e6

@@ -13,13 +13,14 @@ from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import InputError, warning
 from cropdsl.base.options import Encoding
 from cropdsl.base.stopping import RunOver
-from cropdsl.ir.evaluate import best_of, best_solution, evaluate
+from cropdsl.ir.evaluate import best_solution
 from cropdsl.ir.model import Model
 from cropdsl.ir.problem import Problem
 from cropdsl.ir.solution import Solution
 from cropdsl.lower.qubo.lowering import Qubo
 from cropdsl.lower.tuned.tuning import TuningSettings, lower_tuned
 from cropdsl.lower.variables import Variables
+from cropdsl.reductions.contract import Rewrite
 from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.catalogue import SamplerOptions, SamplingOptions
 from cropdsl.solvers.mip.repair import repaired
@@ -27,6 +28,8 @@ from cropdsl.solvers.runtime.run import SAMPLED, Progress, Run, SolverResult
 from cropdsl.solvers.samplers.draw import Draw, Sampled
 from cropdsl.solvers.samplers.jobs import AnySampler, takes
 from cropdsl.targets.bqm import build_bqm, objective_range, qubo_of
+from cropdsl.targets.compiled import drawn_in
+from cropdsl.targets.samples import Samples, best_position, decoded
 
 _SHARE_FOR_TUNING = 0.7
 _READS = 100
@@ -92,6 +95,7 @@ def solve_by_sampling(
         found = SolverResult(details={"samples": 0})
     else:
         may_repair = options.repair and qubo.best_sampled is None
+        details = {**sizes_of(bqm), **details}
         found = best_sample(samples, qubo.variables, run, may_repair, with_objective_range(details, problem))
     found = _with_tuning(replace(found, diagnostics=notes + found.diagnostics, solver=name, sampler=name), qubo)
     # A plan that the simulated annealer drew in tuning must not pass for another sampler's.
@@ -113,6 +117,10 @@ def _with_tuning(found: SolverResult, qubo: Qubo) -> SolverResult:
     return replace(found, solution=best, details=details)
 
 
+def sizes_of(bqm: Any) -> dict[str, Any]:
+    return {"variables": bqm.num_variables, "couplings": bqm.num_interactions}
+
+
 def with_objective_range(details: dict[str, Any], problem: Problem) -> dict[str, Any]:
     """A QPU divides all biases by its `energy_scale`. What is then left of the objective says what it can resolve."""
     if "energy_scale" not in details:
@@ -126,27 +134,33 @@ def with_objective_range(details: dict[str, Any], problem: Problem) -> dict[str,
 def best_sample(
     samples: Any, variables: Variables, run: Run, may_repair: bool, details: dict[str, Any]
 ) -> SolverResult:
-    """Of a SampleSet, by `evaluate`. Its figures are added to the `details`."""
+    """Of a SampleSet. Its figures are added to the `details`.
+
+    Samples are judged as the plans that they decode to, in which the states of `previous[K]` cannot be wrong.
+    """
     model = variables.model
-    decoded, counts = solutions_in(samples, variables)
-    solutions = list(decoded)
-    scores = [evaluate(model, solution) for solution in solutions]
-    for score, count in zip(scores, counts.tolist()):
-        if score.feasible:
-            run.report(Progress(SAMPLED, score.objective, done=count))
-    best = best_of(scores)
+    rewrite = run.rewrite if run.rewrite and run.rewrite.model is model else Rewrite(model, model)
+    drawn = drawn_in(samples, variables)
+    scored = Samples.of(rewrite.source, decoded(drawn, rewrite.decode))
+    for each in scored:
+        if each.feasible:
+            run.report(Progress(SAMPLED, each.objective, done=each.occurrences))
+    position = best_position(scored)
+    best = scored[position]
+    solution = drawn[position].solution
     details = details | {
-        "samples": int(counts.sum()),
-        "feasible_share": float(counts @ [score.feasible for score in scores] / counts.sum()),
-        "violations_before_repair": scores[best].breaches,
+        "samples": sum(each.occurrences for each in drawn),
+        "feasible_share": scored.feasible_share,
+        "violations_before_repair": sum(best.breaches.values()),
         "repaired_slots": 0,
     }
-    if scores[best].feasible or not may_repair:
-        return SolverResult(solutions[best], details=details)
+    if best.feasible or not may_repair:
+        solution = rewrite.encode(rewrite.decode(solution)) if best.feasible else solution
+        return SolverResult(solution, details=details, drawn=drawn)
     run.report(Progress("repairing the best sample"))
-    mended = repaired(model, solutions[best].planted, run, "no sample was feasible; HiGHS repaired the best one")
+    mended = repaired(model, solution.planted, run, "no sample was feasible; HiGHS repaired the best one")
     source = {"plan_from": "repair by HiGHS"} if mended.details else {}
-    return replace(mended, details=details | mended.details | source)
+    return replace(mended, details=details | mended.details | source, drawn=drawn)
 
 
 def solutions_in(samples: Any, variables: Variables) -> tuple[Iterable[Solution], Array]:
