@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from cropdsl.base.diagnostics import InputError, printable, quoted
+from cropdsl.base.diagnostics import InputError, did_you_mean, printable, quoted
+from cropdsl.base.options import OPTIONS, Switch, TableOption, assignments, typed
 from cropdsl.cli.common import (
     BAD_INPUT,
     NO_PLAN,
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     help="A solver with flags of its own, such as 'walls=anneal --encoding domain-wall'. Repeatable.",
 )
 @click.option("--runs", type=click.IntRange(1), default=1, metavar="N", help="Runs of each, with successive seeds.")
+@click.option("--vary", multiple=True, metavar="FLAG=A,B,C", help="Run with each value of a flag, as in penalty=1,3.")
 @table_outputs
 @repeated_run_options
 @solver_options
@@ -44,6 +46,7 @@ def compare(
     more_models: tuple[str, ...],
     solvers: str | None,
     named: tuple[str, ...],
+    vary: tuple[str, ...],
     outputs: tuple[str, ...],
     progress: bool | None,
     **flags: Any,
@@ -57,6 +60,9 @@ def compare(
 
     names = [] if solvers is None else [name.strip() for name in solvers.split(",")]
     entrants = [*names, *map(_named_setting, named)] or ["auto", "anneal"]
+    varied = dict(_varied(flag, texts) for flag, texts in assignments(vary, "--vary").items())
+    if len(varied) < len(vary):
+        raise InputError("an option is varied twice", hint="list its values in one flag: FLAG=A,B,C")
     # A mistake in the last model must not come to light only after all the others have run.
     jobs = [job, *(replace(job, path=path) for path in more_models)]
     for each in jobs:
@@ -65,7 +71,7 @@ def compare(
     studies: list[Compared] = []
     for each in jobs:
         with progress_bar(progress) as show:
-            found = compare(each.model, entrants, progress=show, **given(flags))
+            found = compare(each.model, entrants, vary=varied, progress=show, **given(flags))
         job.tell(found.diagnostics)
         studies.append(Compared(each.path, each.model.shape, found))
         # After every model, so that a long study keeps what it has if it is cut short.
@@ -100,6 +106,18 @@ def _named_setting(text: str) -> tuple[str, str, dict[str, Any]]:
     solver = solver_named(flags.pop("solver"))
     solver.check_options(given(flags), as_flags=True)
     return name.strip(), solver.name, given(flags)
+
+
+def _varied(flag: str, texts: str) -> tuple[str, list[Any]]:
+    """The option that a flag without its dashes stands for, and its values."""
+    known = {str(each.flag)[2:]: each for each in OPTIONS.values() if each.flag and not isinstance(each, Switch)}
+    option = known.get(flag.replace("_", "-")) or OPTIONS.get(flag)
+    if option is None:
+        raise InputError(f"no solver has the flag {quoted(flag)}", hint=did_you_mean(flag, known))
+    values = [text.strip() for text in texts.split(",")]
+    return option.name, [
+        option.parse([text]) if isinstance(option, TableOption) and "=" in text else typed(text) for text in values
+    ]
 
 
 def _described(studies: list[Compared]) -> list[str]:

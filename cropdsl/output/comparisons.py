@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import statistics
-from dataclasses import fields
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from cropdsl.output.pages import render
@@ -31,16 +31,27 @@ class Compared(NamedTuple):
 
 
 def _cells(studies: list[Compared]) -> list[list[Any]]:
-    header = ["model", "farms", "periods", "crops", "size", *(column.name for column in fields(RunRecord))]
-    rows = [
-        [each.model, *each.shape, each.size, *vars(run).values()] for each in studies for run in each.comparison.runs
-    ]
-    return [header, *rows]
+    levels = dict.fromkeys(level for each in studies for run in each.comparison.runs for level in run.levels)
+
+    def row(each: Compared, run: RunRecord) -> dict[str, Any]:
+        cells = dict(zip(("model", "farms", "periods", "crops", "size"), (each.model, *each.shape, each.size)))
+        cells |= vars(run) | {"options": _listed(run.options)}
+        del cells["levels"]
+        return cells | {f"objective_after_{level}": run.levels.get(level) for level in levels}
+
+    rows = [row(each, run) for each in studies for run in each.comparison.runs]
+    return [list(rows[0]), *(list(own.values()) for own in rows)]
+
+
+def _listed(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name}={value}" for name, value in values.items() if value is not None)
 
 
 def comparison_csv(studies: list[Compared]) -> bytes:
     """A row for each run."""
-    return csv_bytes(_cells(studies))
+    header, *rows = _cells(studies)
+    versions = _listed(studies[0].comparison.versions)
+    return csv_bytes([[*header, "versions"], *([*row, versions] for row in rows)])
 
 
 def comparison_page(studies: list[Compared]) -> bytes:
@@ -53,7 +64,8 @@ def comparison_page(studies: list[Compared]) -> bytes:
     ]
     section = {"name": "size", "styles": line_styles(solvers), "plots": [plot for plot in plots if any(plot.lines)]}
     cells = [[_shown(cell) for cell in row] for row in _cells(studies)]
-    return render("plots.html", name="Solvers compared", note=_NOTE, sections=[section], cells=cells)
+    note = f"{_NOTE} Versions: {_listed(studies[0].comparison.versions)}."
+    return render("plots.html", name="Solvers compared", note=note, sections=[section], cells=cells)
 
 
 def _shown(cell: object) -> object:

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import importlib.metadata
 import itertools
+import json
+import platform
 import statistics
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, fields
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
-from cropdsl.base.arguments import checked
+from cropdsl.base.arguments import checked, is_path, plain
 from cropdsl.base.diagnostics import CropError, Diagnostic, InputError, listing, quoted, warning
 from cropdsl.base.display import Tabular
 from cropdsl.base.extras import need
@@ -22,6 +26,7 @@ from cropdsl.solvers.solve import check_terms, solve
 
 # A plan that is within this share of the best one has reached it.
 _NEAR = 0.01
+_LIBRARIES = ("cropdsl", "numpy", "scipy", "numba", "dimod", "dwave-samplers", "dwave-system", "highspy", "gurobipy")
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,10 @@ class RunRecord:
         seed: The run's.
         status: As in a `Result`, or "interrupted" or "failed".
         error: Why it failed, if it did.
+        options: All that it ran with, the defaults included.
+        variables: Of the model that a sampler got; for the hierarchical solver, the most in a cluster.
+        couplings: Likewise.
+        levels: For the hierarchical solver, the objective after each level.
     """
 
     solver: str
@@ -66,6 +75,10 @@ class RunRecord:
     samples: int | None = None
     error: str | None = None
     sampled_objective: float | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    variables: int | None = None
+    couplings: int | None = None
+    levels: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -117,6 +130,7 @@ class Comparison(Tabular):
         solvers: A `Standing` for each.
         diagnostics: The runs' warnings.
         runs: A `RunRecord` for each.
+        versions: Of Python and of the libraries that are installed.
     """
 
     reference: float | None
@@ -124,6 +138,7 @@ class Comparison(Tabular):
     solvers: tuple[Standing, ...]
     diagnostics: tuple[Diagnostic, ...] = ()
     runs: tuple[RunRecord, ...] = ()
+    versions: Mapping[str, str] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<Comparison: {listing(standing.solver for standing in self.solvers)}>"
@@ -163,6 +178,7 @@ def compare(
     solvers: Sequence[str | Any],
     *,
     runs: int = 1,
+    vary: Mapping[str, Iterable[Any]] | None = None,
     time_limit: float | None = None,
     gap: float = 1e-4,
     seed: int = 0,
@@ -176,6 +192,7 @@ def compare(
         solvers: Names or samplers, as for `solve`. One can also be a named setting with options of its own, such as
             `("walls", "anneal", {"encoding": "domain-wall"})`.
         runs: Of each, with successive seeds.
+        vary: Values by a solver's option, such as `{"penalties": [1, 3]}`. Each solver that takes it runs with each.
         time_limit: For each run.
         gap: As for `solve`.
         seed: That of the first run.
@@ -187,6 +204,8 @@ def compare(
     check_terms(time_limit, gap, seed)
     seed = int(seed)
     entrants = _entrants([solvers] if isinstance(solvers, str) else solvers, options)
+    for name, values in (vary or {}).items():
+        entrants = _varied(entrants, name, values)
     timed: dict[str, list[_Timed]] = {entrant.label: [] for entrant in entrants}
     failures: dict[str, RunRecord] = {}
     notes: list[Diagnostic] = []
@@ -213,12 +232,16 @@ def compare(
     records = {label: [_record(label, run, reference) for run in timed[label]] for label in timed}
     for label, failure in failures.items():
         records[label].append(failure)
+    for entrant in entrants:
+        stated = _stated(entrant) | {"time_limit": plain(time_limit), "gap": plain(gap)}
+        records[entrant.label] = [replace(record, options=stated) for record in records[entrant.label]]
     return Comparison(
         reference=reference,
         reference_is_optimal=any(result.status == "optimal" for result in results),
         solvers=tuple(_standing(label, records[label]) for label in timed),
         diagnostics=tuple(notes),
         runs=tuple(itertools.chain(*records.values())),
+        versions=_versions(),
     )
 
 
@@ -253,6 +276,46 @@ def _entrants(solvers: Sequence[str | Any], options: Mapping[str, Any]) -> list[
             spelled = OPTIONS[name].flag if name in OPTIONS else name
             raise InputError(f"none of these solvers has the option {quoted(spelled or name)}")
     return list(entrants.values())
+
+
+def _varied(entrants: list[_Entrant], name: str, values: Iterable[Any]) -> list[_Entrant]:
+    given = [plain(value) for value in values] if isinstance(values, Iterable) and not isinstance(values, str) else []
+    if not given or len({*map(str, given)}) < len(given):
+        raise InputError(f"give a list of different values for {quoted(name)}")
+    takers = [each for each in entrants if name in declaration_of(each.solver).defaults]
+    if not takers:
+        raise InputError(f"none of these solvers has the option {quoted(name)}")
+    varied = []
+    for entrant in entrants:
+        if entrant not in takers:
+            varied.append(entrant)
+            continue
+        if name in entrant.options:
+            raise InputError(f"{quoted(name)} is both set and varied")
+        for value in given:
+            options = entrant.options | {name: value}
+            declaration_of(entrant.solver).options_from(options)
+            varied.append(_Entrant(f"{entrant.label}, {name}={value}", entrant.solver, options))
+    return varied
+
+
+def _stated(entrant: _Entrant) -> dict[str, Any]:
+    """Its options, as JSON takes them. An object such as a sampler goes by its class."""
+    options = declaration_of(entrant.solver).defaults | entrant.options
+    stated: dict[str, Any] = json.loads(json.dumps(options, default=_as_json, skipkeys=True))
+    return stated
+
+
+def _as_json(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else str(value) if is_path(value) else type(value).__name__
+
+
+def _versions() -> dict[str, str]:
+    versions = {"python": platform.python_version()}
+    for library in _LIBRARIES:
+        with suppress(importlib.metadata.PackageNotFoundError):
+            versions[library] = importlib.metadata.version(library)
+    return versions
 
 
 def _without(options: Mapping[str, Any], *names: str) -> dict[str, Any]:
@@ -326,13 +389,16 @@ def _record(label: str, run: _Timed, reference: float | None) -> RunRecord:
         seconds_to_99=None if reference is None else _seconds_to(reference - _NEAR * abs(reference), run),
         samples=details.get("samples_in_all", details.get("samples")),
         sampled_objective=levels.get("refined", levels.get("clusters")),
+        variables=details.get("variables"),
+        couplings=details.get("couplings"),
+        levels=levels,
     )
 
 
 def _standing(label: str, records: list[RunRecord]) -> Standing:
     error = next((run.error for run in records if run.error), None)
     runs = [run for run in records if not run.error]
-    figures = [column.name for column in fields(RunRecord) if column.name not in ("solver", "seed", "status", "error")]
+    figures = [column.name for column in fields(Standing) if "Spread" in str(column.type)]
     spreads = {name: _spread(getattr(run, name) for run in runs) for name in figures}
     feasible_runs = sum(run.objective is not None for run in runs)
     return Standing(solver=label, runs=len(runs), feasible_runs=feasible_runs, error=error, **spreads)

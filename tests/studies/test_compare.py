@@ -2,6 +2,7 @@
 
 import csv
 
+import dimod
 from helpers import BASE, close, run, run_json
 
 import cropdsl
@@ -41,3 +42,17 @@ def test_a_run_that_fails_has_a_row(folder):
         ("anneal", "failed", ""),
     ]
     assert "sold" in rows[2]["error"]
+
+
+def test_an_option_is_varied_for_those_that_take_it_and_each_run_is_recorded_whole(folder):
+    flags = ["--solvers", "highs,hierarchical", "--vary", "penalty=30,90", "--reads", 5, "--seed", 4, "-o", "runs.csv"]
+    run("compare", "models/rotation-5x6/model.crop", *flags)
+    exact, *sampled = csv.DictReader((folder / "runs.csv").read_text().splitlines())
+    assert [row["solver"] for row in sampled] == ["hierarchical, penalties=30", "hierarchical, penalties=90"]
+    assert "penalties" not in exact["options"]
+    for words in ("penalties=90", "reads=5", "sweeps=200", "gap=0.0001"):
+        assert words in sampled[1]["options"]
+    assert (sampled[0]["seed"], sampled[0]["variables"]) == ("4", "120")
+    assert sampled[0]["objective_after_improved"] == sampled[0]["objective"]
+    assert f"dimod={dimod.__version__}" in exact["versions"]
+    assert "did you mean" in run("compare", "models/rotation-5x6/model.crop", "--vary", "penality=1", status=2).stderr
