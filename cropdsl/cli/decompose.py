@@ -28,6 +28,7 @@ def decompose(
     output: str,
     cluster_size: int | None,
     max_variables: int | None,
+    clusters: str | None,
     aggregate: bool,
     plan: str | None,
     seed: int | None,
@@ -44,14 +45,22 @@ def decompose(
     setting = ClusterSource.of(model, aggregate, job.plan(plan) if plan else None, narrowing)
     with progress_bar(None) as show:
         manifest, warnings = write_clusters(
-            setting, output, to, cluster_size, max_variables, options, show, [*model.inputs, *filter(None, [plan])]
+            setting,
+            output,
+            to,
+            cluster_size,
+            max_variables,
+            clusters,
+            options,
+            show,
+            [*model.inputs, *filter(None, [plan])],
         )
     job.tell(warnings)
-    clusters = manifest["clusters"]
+    written = manifest["clusters"]
     summary = (
-        f"wrote {counted(len(clusters), 'cluster')} and {MANIFEST} to {output}\n"
-        f"at most {counted(max(len(cluster['farms']) for cluster in clusters), 'farm')} and "
-        f"{counted(max(cluster['variables'] for cluster in clusters), 'variable')} each; "
+        f"wrote {counted(len(written), 'cluster')} and {MANIFEST} to {output}\n"
+        f"at most {counted(max(len(cluster['farms']) for cluster in written), 'farm')} and "
+        f"{counted(max(cluster['variables'] for cluster in written), 'variable')} each; "
         f"{len(manifest['cut_edges']):,} of {counted(len(model.land.edges), 'edge')} cut"
     )
     job.answer({"output": output, **manifest}, lambda: [summary])

@@ -61,7 +61,7 @@ plan_output = click.option(
 solver_choice = click.option(
     "--solver", type=click.Choice(list(SOLVERS)), default="auto", help="How to search. auto chooses by itself."
 )
-cluster_options = options(flag_for(OPTIONS["cluster_size"]), flag_for(OPTIONS["max_variables"]))
+cluster_options = options(*(flag_for(OPTIONS[name]) for name in ("cluster_size", "max_variables", "clusters")))
 narrowing_options = options(flag_for(OPTIONS["steps"]), flag_for(OPTIONS["strips"]))
 format_options = options(*(_format_flag(option) for option in OPTIONS.values() if formats_taking(option.name)))
 solver_options = options(

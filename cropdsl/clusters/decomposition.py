@@ -9,11 +9,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cropdsl.analysis.interactions import crossing_bans, crossing_rules, without_crossing_rows
+from cropdsl.analysis.own_clusters import others, own_clusters
 from cropdsl.analysis.partition import clusters_within, labels
 from cropdsl.base.arguments import checked
 from cropdsl.base.arrays import Array
-from cropdsl.base.diagnostics import Diagnostic, InputError, quoted, warning
-from cropdsl.base.options import BqmOptions, Encoding, Narrowing, Steps, check_options
+from cropdsl.base.diagnostics import Diagnostic, InputError, listing, quoted, warning
+from cropdsl.base.options import BqmOptions, Clusters, Encoding, Narrowing, Steps, check_options
 from cropdsl.ir.evaluate import evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, Plantings, plan_of, solution_of
@@ -72,9 +73,16 @@ class ClusterSource:
             return Rewrite(part, part)
         return narrowed(part, Narrowing(steps=own, strips=self.narrowing.strips if part.split else None))
 
-    def split(self, size: int | None, max_variables: int | None, variables: Callable[[Model], int]) -> list[Array]:
+    def split(
+        self, size: int | None, max_variables: int | None, given: Clusters, variables: Callable[[Model], int]
+    ) -> list[Array]:
         """The farms of each cluster. `variables` counts those of a cluster's model."""
         check_options(cluster_size=size, max_variables=max_variables)
+        if given is not None:
+            clusters = own_clusters(self.whole, given, size, max_variables)
+            if self.aggregation and len(others(self.whole, clusters)):
+                raise InputError("with families, every farm must be in a cluster, since all get their crops anew")
+            return clusters
         count = len(self.model.farms)
         fixed = functools.cache(lambda: self.subproblems(np.arange(count)))  # Only a limit on variables needs it.
 
@@ -88,7 +96,11 @@ class ClusterSource:
 
     def merged(self, clusters: list[Array], solutions: list[Solution]) -> Plan:
         """One plan by crops, with its best decisions and any warnings, from a solution of each restricted model."""
-        solution = _decided(self.model, joined(self.model, clusters, solutions))
+        solution = joined(self.model, clusters, solutions)
+        if self.earlier is not None and len(rest := others(self.model, clusters)):
+            kept = Subproblems(self.model, self.earlier).restrict(rest).encode(self.earlier)
+            solution = joined(self.model, [*clusters, rest], [*solutions, kept])
+        solution = _decided(self.model, solution)
         notes: list[Diagnostic] = []
         if self.earlier is not None and evaluate(self.model, self.earlier).feasible:
             solution, notes = _fitted(Subproblems(self.model, self.earlier), solution, clusters, solutions)
@@ -162,7 +174,7 @@ class Decomposition:
         self._setting = setting
         self._farms = farms
         model = setting.whole
-        label = labels(farms)
+        label = labels(farms, len(model.farms))
         around = setting.subproblems(label)
         self._rewrites = [setting.cluster(around, own) for own in farms]
         self.clusters: tuple[Model, ...] = tuple(rewrite.model for rewrite in self._rewrites)
@@ -177,6 +189,10 @@ class Decomposition:
         )
         approximations = dict.fromkeys(note for rewrite in self._rewrites for note in rewrite.notes)
         self.warnings = (*setting.notes, *left_out, *approximations)
+        if rest := [model.farms[farm] for farm in others(model, farms)]:
+            fate = "are left bare, as there is no plan" if setting.plan is None else "stay as the plan has them"
+            message = f"these farms are in no cluster, and {fate}: {listing(rest)}"
+            self.warnings += (Diagnostic(message, severity="warning" if setting.plan is None else "note"),)
 
     def __repr__(self) -> str:
         return f"<Decomposition: {len(self.clusters):,} clusters, {len(self.cut_edges):,} edges cut>"
@@ -201,6 +217,7 @@ def decompose(
     cluster_size: int | None = None,
     *,
     max_variables: int | None = None,
+    clusters: Clusters = None,
     aggregate: bool = False,
     plan: Plantings | None = None,
     tuned: bool = False,
@@ -214,6 +231,8 @@ def decompose(
         model: What `load` or `loads` returned.
         cluster_size: The most farms in a cluster; 5 unless `max_variables` is given.
         max_variables: The most variables in a cluster's BQM.
+        clusters: A partition of your own in place of those two: the names of each cluster's farms, or an attribute
+            of the farms. One that is in no cluster stays as `plan` has it.
         aggregate: Let the clusters choose families; `merge` then chooses their crops.
         plan: Fix the farms outside each cluster to this plan, which makes each cluster exact. Without it they are
             bare, and rules across clusters are left out.
@@ -230,4 +249,4 @@ def decompose(
 
         return count_variables(part, options)
 
-    return Decomposition(setting, setting.split(cluster_size, max_variables, variables))
+    return Decomposition(setting, setting.split(cluster_size, max_variables, clusters, variables))

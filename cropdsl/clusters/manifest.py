@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from cropdsl.analysis.own_clusters import others
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Diagnostic, InfeasibleError, InputError, Span, quoted, warning
 from cropdsl.base.files import StrPath, atomic_folder
@@ -34,6 +35,7 @@ def write_clusters(
     to: str,
     size: int | None,
     max_variables: int | None,
+    by: str | None,
     options: dict[str, Any],
     report: Callable[[Progress], None] | None,
     inputs: list[StrPath],
@@ -48,7 +50,7 @@ def write_clusters(
             return count_variables(cluster, BqmOptions(tuned=True, encoding=options.get("encoding", "one-hot")))
         return int(write_model(cluster, to, io.BytesIO(), **options).summary["variables"])
 
-    farms = setting.split(size, max_variables, variables)
+    farms = setting.split(size, max_variables, by, variables)
     parts = Decomposition(setting, farms)
     notes = dict.fromkeys(parts.warnings)
     clusters = []
@@ -58,7 +60,7 @@ def write_clusters(
             name = f"cluster-{number:0{digits}}"
             try:
                 with open(draft / f"{name}.{to}", "wb") as file:
-                    summary, warnings = write_model(cluster, to, file, **options)
+                    summary, warnings, _ = write_model(cluster, to, file, **options)
             except InfeasibleError as error:
                 if setting.plan is None:
                     raise
@@ -70,7 +72,7 @@ def write_clusters(
             clusters.append({"name": name, "file": f"{name}.{to}", "farms": members, **sizes})
             if report:
                 report(Progress("writing clusters", done=number, total=len(farms)))
-        more = _beyond_version_1(setting)
+        more = _beyond_version_1(setting, farms)
         manifest = {
             "format": FORMAT,
             "version": 2 if more else 1,
@@ -86,10 +88,12 @@ def write_clusters(
     return manifest, list(notes)
 
 
-def _beyond_version_1(setting: ClusterSource) -> dict[str, Any]:
+def _beyond_version_1(setting: ClusterSource, clusters: list[Array]) -> dict[str, Any]:
     plan = setting.plan
     parts = [part._asdict() for part in plan.parts] if plan is not None and plan.has_shares else None
-    return {key: value for key, value in {"parts": parts, **vars(setting.narrowing)}.items() if value is not None}
+    rest = [setting.whole.farms[farm] for farm in others(setting.whole, clusters)]
+    more = {"parts": parts, "other_farms": rest or None, **vars(setting.narrowing)}
+    return {key: value for key, value in more.items() if value is not None}
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +118,8 @@ def read_manifest(model: Model, path: Path) -> Manifest:
             raise InputError(f"this manifest has version {quoted(content['version'])}", span, "upgrade cropdsl")
         stored = content["model"]
         clusters = {str(cluster["name"]): cluster["farms"] for cluster in content["clusters"]}
-        same = sorted(farm for farms in clusters.values() for farm in farms) == sorted(model.farms)
+        listed = [farm for farms in (*clusters.values(), content.get("other_farms", [])) for farm in farms]
+        same = sorted(listed) == sorted(model.farms)
         if not same or stored["periods"] != list(model.periods) or set(stored["crops"]) != set(model.crops):
             raise InputError("this manifest is for a model with other farms, periods or crops", span)
         notes = [

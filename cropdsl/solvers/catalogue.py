@@ -101,6 +101,7 @@ class CqmOptions(Narrowing):
 class HierarchicalOptions(BqmOptions):
     cluster_size: int | None = None
     max_variables: int | None = None
+    clusters: Any = None  # the caller's names, which `solve` turns into the farms' numbers
     iterations: int = 3
     cluster_solver: Any = "anneal"
     as_published: bool = False
@@ -115,6 +116,8 @@ class HierarchicalOptions(BqmOptions):
     def __post_init__(self) -> None:
         if self.cluster_solver == "qpu" and self.scheduler:
             raise InputError("a QPU is driven from this computer, so it takes no scheduler")
+        if self.as_published and self.clusters is not None:
+            raise InputError("the published method has its own partition")
 
 
 @dataclass(frozen=True)

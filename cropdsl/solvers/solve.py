@@ -12,9 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from cropdsl.analysis.own_clusters import others, own_clusters
 from cropdsl.analysis.steps import objective_step
 from cropdsl.base.arguments import checked
-from cropdsl.base.arrays import concatenate
+from cropdsl.base.arrays import Array, concatenate
 from cropdsl.base.diagnostics import CropError, Diagnostic, InfeasibleError, InputError, UnboundedError, quoted, warning
 from cropdsl.base.features import Feature
 from cropdsl.base.options import check_seed
@@ -27,6 +28,7 @@ from cropdsl.ir.solution import Solution
 from cropdsl.reductions.contract import Reduction
 from cropdsl.reductions.exclusive import HardPlantRule
 from cropdsl.reductions.order import narrowed, reduced
+from cropdsl.reductions.restrict import Subproblems, joined
 from cropdsl.reductions.variants import Fixing
 from cropdsl.solvers.catalogue import Solver, declaration_of
 from cropdsl.solvers.proximity import ProximityObjective
@@ -110,6 +112,7 @@ def solve(
             "hierarchical" solves cluster by cluster, first by family and then by crop.
                 cluster_size=None: the most farms in a cluster; 5 by default.
                 max_variables=None: the most variables in a cluster's BQM.
+                clusters=None: a partition of your own, as for `decompose`; other farms stay as `start` has them.
                 iterations=3: rounds at each level.
                 cluster_solver="anneal": or "qpu", "highs", "random" or a dimod sampler, with their options reads,
                     sweeps, annealing_time, sampler, parameters, penalties, resolution, tuned and encoding.
@@ -172,6 +175,10 @@ def solve_until(
     clock_at_start = clock.now()
     check_terms(time_limit, gap, seed)
     kept = None if fix is None else plan_of(model, solution_of(model, fix))
+    if solver == "hierarchical" and options.get("clusters") is not None:
+        clusters = own_clusters(model, options["clusters"], options.get("cluster_size"), options.get("max_variables"))
+        options = {**options, "clusters": clusters}
+        kept = _kept_outside(model, clusters, start, kept)
     asked = reduced(model, *reductions, *([] if kept is None else [Fixing(kept)]))
     model = asked.model
     declared = declaration_of(solver)
@@ -224,6 +231,18 @@ def solve_until(
     return scored(asked, found.solver or declared.name, found, run, time.monotonic() - began)
 
 
+def _kept_outside(model: Model, clusters: list[Array], start: Plantings | None, kept: Plan | None) -> Plan | None:
+    """What is fixed, if the farms that are in no cluster are to stay as the start has them."""
+    rest = others(model, clusters)
+    if not len(rest):
+        return kept
+    if start is None or kept is not None:
+        hint = "give a plan to start from, and none to fix; that farm then stays as the plan has it"
+        raise InputError(f"{quoted(model.farms[rest[0]])} is in no cluster", hint=hint)
+    whole = feasible_solution(model, start, "the plan to start from")
+    return plan_of(model, joined(model, [rest], [Subproblems(model, whole).restrict(rest).encode(whole)]))
+
+
 def _no_worse_than_start(found: SolverResult, declared: Solver, model: Model, run: Run) -> SolverResult:
     if run.start is None or best_solution(model, [run.start, found.solution]) is not run.start:
         return found
@@ -262,6 +281,9 @@ def _found(declared: Solver, options: Any, model: Model, run: Run) -> SolverResu
         declared.check_features(model.feature_uses())
     rewrite = narrowed(model, options, *([HardPlantRule()] if lacking == {Feature.SHARED_SLOTS} else []))
     model = rewrite.model
+    if rewrite.farm_of is not None and getattr(options, "clusters", None):
+        strips = [np.flatnonzero(np.isin(rewrite.farm_of, farms)) for farms in options.clusters]
+        options = replace(options, clusters=strips)
     run = replace(run.encoded(rewrite), step=run.step if rewrite.is_exact else 0.0)
     declared.check_features(model.feature_uses())
     try:

@@ -21,7 +21,7 @@ from cropdsl.solvers.mip.decisions import with_best_decisions
 from cropdsl.solvers.mip.repair import nearest_feasible
 from cropdsl.solvers.runtime.run import Run, SolverResult
 from cropdsl.solvers.samplers.draw import Draw, Sampled
-from cropdsl.solvers.samplers.sampling import solutions_in, tuned_in_time, with_objective_range
+from cropdsl.solvers.samplers.sampling import sizes_of, solutions_in, tuned_in_time, with_objective_range
 from cropdsl.targets.bqm import build_bqm
 from cropdsl.targets.catalogue import BQM
 
@@ -56,8 +56,9 @@ class BySampling:
         unproven = (rule for rule, weight in qubo.weights.items() if not weight.proven)
         notes += [warning(f"the penalty for {quoted(rule)} is below the proven one") for rule in unproven]
 
-        samples, figures = self.draw(build_bqm(qubo), run, Sampled(qubo))
-        figures = with_objective_range(figures, qubo.variables.problem)
+        bqm = build_bqm(qubo)
+        samples, figures = self.draw(bqm, run, Sampled(qubo))
+        figures = sizes_of(bqm) | with_objective_range(figures, qubo.variables.problem)
         decoded, counts = solutions_in(samples, qubo.variables)
         solutions = list(islice(decoded, None if self.tuning else _SAMPLES_SCORED))
         sampled = len(solutions)

@@ -16,6 +16,7 @@ from cropdsl.ir.evaluate import evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.solution import Solution
 from cropdsl.reductions.restrict import Subproblems, confined
+from cropdsl.solvers.catalogue import HierarchicalOptions
 from cropdsl.solvers.hierarchical.prices import with_prices
 from cropdsl.solvers.relaxation.subproblem import solve_subproblem
 from cropdsl.solvers.runtime.rounds import Rounds
@@ -26,16 +27,19 @@ _ROUNDS_WITHOUT_GAIN = 20
 _SHORTEST_WINDOW = 3
 
 
-def improved_in_rounds(model: Model, start: Solution, size: int, iterations: int, rounds: Rounds, run: Run) -> Solution:
+def improved_in_rounds(
+    model: Model, start: Solution, size: int, options: HierarchicalOptions, rounds: Rounds, run: Run
+) -> Solution:
     """Never worse than the start. With no time limit, or no shared row, there are at most `iterations` plain rounds."""
     random = np.random.default_rng(run.seed)
+    in_clusters = np.concatenate(options.clusters) if options.clusters else None
     has_cuts = len(model.farms) > size
     shares_rows = has_cuts and bool(crossing_rules(model))
     goes_on = shares_rows and not run.is_open_ended
 
     def after_a_round(own: Model, solution: Solution, farms: int, stage: str) -> Solution:
         state = Subproblems(own, solution)
-        rounds.improve(state, random_partition(model, farms, random), solve_subproblem, stage, run)
+        rounds.improve(state, random_partition(model, farms, random, in_clusters), solve_subproblem, stage, run)
         return rounds.decide(model, state.solution)
 
     best = start
@@ -45,7 +49,7 @@ def improved_in_rounds(model: Model, start: Solution, size: int, iterations: int
     if shares_rows and not model.split and (priced := with_prices(model, run)):
         solution = after_a_round(priced, solution, size, "improving at prices")
     stalled = 0
-    for number in itertools.count() if goes_on else range(iterations if has_cuts else 1):
+    for number in itertools.count() if goes_on else range(options.iterations if has_cuts else 1):
         if run.over or (number > 1 and stalled >= (_ROUNDS_WITHOUT_GAIN if shares_rows else 1)):
             break
         periods = len(model.periods)

@@ -53,7 +53,7 @@ def solve_by_levels(model: Model, rounds: Rounds, solver: ClusterSolver, options
         return _by_levels(model, rounds, solver, options)
     assert found.solution is not None
     if evaluate(model, found.solution).feasible:
-        solution = improved_in_rounds(model, found.solution, _SPLIT_FARMS_IN_A_CLUSTER, options.iterations, rounds, run)
+        solution = improved_in_rounds(model, found.solution, _SPLIT_FARMS_IN_A_CLUSTER, options, rounds, run)
         found.details["levels"]["split"] = evaluate(model, solution).objective
         if solution is not found.solution:
             found.details["plan_from"] = _CLASSICAL
@@ -81,7 +81,7 @@ def _by_levels(
         part = for_a_sampler(state.restrict(farms).model, Run())
         return encodable_part(part, replace(options, penalties=None))[0].variables.count
 
-    clusters = clusters_within(coarse, options.cluster_size, options.max_variables, variables)
+    clusters = options.clusters or clusters_within(coarse, options.cluster_size, options.max_variables, variables)
     priced = with_prices(coarse, sampling) if start and len(clusters) > 1 and options.iterations > 1 else None
     for number in range(options.iterations):
         state = Subproblems(priced if priced and not number else coarse, rounds.decide(coarse, state.solution))
@@ -96,7 +96,7 @@ def _by_levels(
     if aggregation:
         levels["refined"] = evaluate(model, found.solution).objective
     size = max(map(len, clusters))
-    improved = improved_in_rounds(model, found.solution, size, options.iterations, rounds, run)
+    improved = improved_in_rounds(model, found.solution, size, options, rounds, run)
     levels["improved"] = evaluate(model, improved).objective
     details = {"clusters": len(clusters), "levels": levels, **found.details}
     if aggregation or not np.array_equal(improved.shares(), state.solution.shares()):

@@ -36,6 +36,8 @@ _BREACHES = "violations_before_repair"
 # How the clusters' figures become one. Any other is added up.
 _SUMMARIES: dict[str, Callable[[list[Any]], Any]] = {
     "job_id": ", ".join,
+    "variables": max,
+    "couplings": max,
     "qubits": max,
     "longest_chain": max,
     "sweeps": max,
