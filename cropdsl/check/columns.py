@@ -12,6 +12,7 @@ import numpy as np
 
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Diagnostic, InputError, quoted
+from cropdsl.base.units import Unit, unit_in_header
 from cropdsl.data.cells import Cell, as_flag, as_text, is_numeric, spreadsheet_fault
 from cropdsl.data.sheet import Sheet
 
@@ -44,6 +45,7 @@ class Column(ABC):
     """A value for each member or entry. A faulty one is an error only when a rule reaches it."""
 
     kinds: Kinds
+    unit: Unit | None = None
 
     @abstractmethod
     def read(self, kind: Kind) -> tuple[Array, Array]:
@@ -71,6 +73,8 @@ class CellColumn(Column):
         self.index = np.array([distinct.setdefault((type(cell), cell), len(distinct)) for cell in cells], np.int64)
         self.cells = [cell for _, cell in distinct]
         self.kinds = self._kinds()
+        is_one_column = len(columns) and (columns == columns[0]).all()
+        self.unit = unit_in_header(sheet.written(int(columns[0]))) if is_one_column else None
         self._cached = functools.cache(self._read)
 
     def _kinds(self) -> Kinds:

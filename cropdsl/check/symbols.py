@@ -10,12 +10,14 @@ import numpy as np
 
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span, did_you_mean, quoted
+from cropdsl.base.units import Unit
 from cropdsl.check.columns import Column, Kind, Texts
 from cropdsl.check.scopes import RESERVED
 from cropdsl.data.members import MemberIndex
 from cropdsl.syntax import tree
 
 CONSTANTS = {"yes": True, "true": True, "no": False, "false": False}
+OBJECTIVE = "the objective"
 
 
 class AlreadyReported(Exception):
@@ -131,6 +133,8 @@ class Symbols:
     position: int = 0
     broken: set[str] = field(default_factory=set)
     used: set[str] = field(default_factory=set)
+    # By the same keys, and by "term NAME", "rule NAME" and OBJECTIVE. None is unknown.
+    units: dict[str, Unit | None] = field(default_factory=dict)
     replaced: set[str] = field(default_factory=set)  # the parameters whose value is not that of the text
     warnings: list[Diagnostic] = field(default_factory=list)
 
