@@ -7,6 +7,12 @@ from cropdsl.check.checker import Checker, Reach
 from cropdsl.check.columns import Kind
 from cropdsl.syntax import tree
 
+_INSTEAD = {
+    "or": 'see the recipes "Either, or" and "A least area, if grown" in docs/recipes.md',
+    "and": "write two require statements",
+    "if": 'for a condition on data, use where; on the plan, see the recipe "If, then" in docs/recipes.md',
+}
+
 
 def check_statement(statement: tree.Node, checker: Checker) -> None:
     """Raises InputError at the first mistake in it."""
@@ -41,7 +47,8 @@ def check_statement(statement: tree.Node, checker: Checker) -> None:
 def _check_requirement(statement: tree.Require, checker: Checker) -> None:
     relation = statement.relation
     if not isinstance(relation, tree.Relation) or relation.operator not in ("<=", ">=", "=="):
-        raise InputError("a require compares two sides with <=, >= or ==", relation.span)
+        hint = _INSTEAD.get(getattr(relation, "operator", "if" if isinstance(relation, tree.Choice) else ""))
+        raise InputError("a require compares two sides with <=, >= or ==", relation.span, hint)
     reach = checker.bind(statement.binders, {})
     checker.expect(statement.where, Kind.FLAG, reach)
     checker.linear(relation.left, reach)

@@ -12,12 +12,24 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
-from cropdsl.base.diagnostics import Diagnostic, InputError, LimitError, Span, did_you_mean, merged, quoted, warning
+from cropdsl.base.diagnostics import (
+    Diagnostic,
+    InputError,
+    LimitError,
+    Span,
+    did_you_mean,
+    is_allowed,
+    merged,
+    quoted,
+    warning,
+)
+from cropdsl.check.binders import unused_binders
 from cropdsl.check.checker import Checker
 from cropdsl.check.references import Symbol, find_symbols
 from cropdsl.check.scopes import RESERVED
 from cropdsl.check.statements import check_statement
 from cropdsl.check.symbols import AlreadyReported, Symbols
+from cropdsl.check.units import check_units
 from cropdsl.data.reader import Reader
 from cropdsl.ground.definitions import Definer
 from cropdsl.ground.desugar import desugared
@@ -45,6 +57,7 @@ class Analysis:
     diagnostics: tuple[Diagnostic, ...]
     defined: Symbols
     texts: Mapping[Span, str]  # of each statement, by its span
+    descriptions: Mapping[Span, str]
 
     def symbol_at(self, file: str, line: int, column: int) -> Symbol | None:
         """The symbol that is used at a place, or else the first that is defined there."""
@@ -71,6 +84,7 @@ def analyse(text: str, file: str, reader: Reader, overrides: Mapping[str, object
         diagnostics=front.diagnostics(),
         defined=front.symbols,
         texts=front.texts,
+        descriptions={each.span: each.description for each in front.statements if isinstance(each, tree.Statement)},
     )
 
 
@@ -88,9 +102,11 @@ class FrontEnd:
         self.statements: list[tree.Node] = []
         self.texts: dict[Span, str] = {}
         self._position: dict[Span, int] = {}
-        # The statements that define no name and passed their checks.
+        # The statements that passed their checks, desugared: those that define a name, and the others.
+        self.defined: list[tree.Node] = []
         self.checked: list[tree.Node] = []
         self.errors: list[Diagnostic] = []
+        self._warned_at: dict[Diagnostic, Span] = {}  # the statement that was being looked at
 
     def read(self, text: str) -> None:
         """Raises LimitError; every other fault goes to `errors`."""
@@ -113,6 +129,8 @@ class FrontEnd:
             self._check_statements()
         if not self.errors:
             self._warn_of_unused()
+            check_units([*self.defined, *self.checked], self.symbols)
+            self.symbols.warnings += [note for each in (*self.defined, *self.checked) for note in unused_binders(each)]
 
     @property
     def has_essentials(self) -> bool:
@@ -130,14 +148,28 @@ class FrontEnd:
             span = diagnostic.span
             return diagnostic.severity != "error", span.line if span and span.file == self.file else 0
 
-        return tuple(sorted(merged(dict.fromkeys([*self.errors[:MOST_ERRORS], *self.symbols.warnings])), key=place))
+        return tuple(sorted(merged(dict.fromkeys([*self.errors[:MOST_ERRORS], *self._warnings()])), key=place))
+
+    def _warnings(self) -> Iterator[Diagnostic]:
+        """Those that their statement does not allow. One that has no code yet is about a file."""
+        for each in self.symbols.warnings:
+            coded = replace(each, code=each.code or "data") if each.severity == "warning" else each
+            span = each.span or Span("")
+            before = (
+                own.span for own in self.statements if own.span.file == span.file and own.span.start <= span.start
+            )
+            statement = max(before, key=lambda own: own.start, default=self._warned_at.get(each))
+            if not is_allowed(coded.code, statement):
+                yield coded
 
     @contextmanager
     def reporting(self, statement: tree.Node, key: str = "") -> Iterator[None]:
         """Note a statement's error and go on. What depends on `key` is then skipped in silence."""
         self.symbols.position = self._position[statement.span]
+        earlier = len(self.symbols.warnings)
         try:
             yield
+            self._warned_at |= dict.fromkeys(self.symbols.warnings[earlier:], statement.span)
         except LimitError as error:
             placed = [replace(problem, span=problem.span or statement.span) for problem in error.diagnostics]
             raise LimitError([*self.errors, *placed]) from None
@@ -179,7 +211,9 @@ class FrontEnd:
                 self.errors.append(Diagnostic(f"{quoted(key)} is a built-in name", span, "choose another name"))
             else:
                 with self.reporting(statement, key):
-                    self.definer.define(desugared(statement, self.evaluator))
+                    plain = desugared(statement, self.evaluator)
+                    self.definer.define(plain)
+                    self.defined.append(plain)
 
     def _check_overrides(self) -> None:
         declared = [statement.name.name for statement in self.statements if isinstance(statement, tree.Param)]
@@ -215,7 +249,8 @@ class FrontEnd:
         symbols = self.symbols
         for what, names in (("parameter", symbols.params), ("table", symbols.tables), ("decision", symbols.decisions)):
             for name in sorted(names.keys() - symbols.used - symbols.measures.keys()):
-                symbols.warnings.append(warning(f"the {what} {quoted(name)} is never used", symbols.defined_at[name]))
+                message = f"the {what} {quoted(name)} is never used"
+                symbols.warnings.append(warning(message, symbols.defined_at[name], code="unused"))
 
 
 def _defines(statement: tree.Node) -> tuple[str, Span] | None:

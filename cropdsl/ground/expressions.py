@@ -37,6 +37,15 @@ _OPERATIONS: dict[str, np.ufunc] = {
     "and": np.logical_and,
     "or": np.logical_or,
 }
+_OF_ONE_VALUE: dict[str, Callable[[Array], Array]] = {
+    "abs": np.abs,
+    "floor": np.floor,
+    "ceil": np.ceil,
+    "round": lambda x: np.trunc(x) + np.trunc(2 * (x - np.trunc(x))),  # halves away from zero
+    "sqrt": np.sqrt,
+    "exp": np.exp,
+    "log": np.log,
+}
 _MOST_AXES = 24
 _WORKING_BYTES = 32  # An operation holds its operands, its result and a mask.
 
@@ -148,8 +157,8 @@ class Evaluator:
                 return self._lookup(node, kind, frame)
             case tree.Call():
                 first, *rest = (self.number(argument, frame) for argument in node.arguments)
-                if node.function.name == "abs":
-                    return np.asarray(np.abs(first))
+                if not rest:
+                    return self._of_one_value(node, first, frame)
                 return functools.reduce(lambda a, b: self._apply(node.function.name, a, b, node.span), rest, first)
             case tree.Arithmetic():
                 result = self.number(node.first, frame)
@@ -171,6 +180,17 @@ class Evaluator:
                 return np.where(holds, then, otherwise)
         assert isinstance(node, tree.DataSum)
         return self._data_sum(node, frame)
+
+    def _of_one_value(self, node: tree.Call, argument: Array, frame: Frame) -> Array:
+        name = node.function.name
+
+        def undefined(at: Position) -> InputError:
+            return InputError(f"{float(frame.at(argument, at)):g} has no {name}{frame.describe(at)}", node.span)
+
+        if name in ("sqrt", "log"):
+            self.refuse(argument < 0 if name == "sqrt" else argument <= 0, frame, node.span, undefined)
+        with np.errstate(all="ignore"):
+            return self._finite(np.asarray(_OF_ONE_VALUE[name](argument) + 0.0), frame, node.span)
 
     def arithmetic(self, operator: str, left: Array, right: Array, frame: Frame, span: Span) -> Array:
         """Apply an operator, and refuse a division by zero or an overflow where it is reached."""
@@ -212,7 +232,20 @@ class Evaluator:
 
     def _data_sum(self, node: tree.DataSum, frame: Frame) -> Array:
         inner = self.guard(node.where, self._joined(node, frame) or self.bind(node.binders, frame))
-        return self.total(self.number(node.value, inner), inner, frame, node.span)
+        values = self.number(node.value, inner)
+        if node.function == "sum":
+            return self.total(values, inner, frame, node.span)
+        sign = 1.0 if node.function == "max" else -1.0
+        self.make_room(node.span, values, *inner.guards)
+        own = replace(inner, guards=inner.guards[len(frame.guards) :]).reached(0 not in inner.shape)
+        added = tuple(range(len(inner.shape) - len(frame.shape)))
+        greatest = np.asarray(inner.padded(np.where(own, sign * values, -np.inf)).max(added, initial=-np.inf))
+        self.refuse_empty(np.isinf(greatest), node, frame)
+        return np.where(np.isinf(greatest), 0.0, sign * greatest)
+
+    def refuse_empty(self, is_empty: Array, node: tree.DataSum, frame: Frame) -> None:
+        message = f"this is the {node.function} of nothing"
+        self.refuse(is_empty, frame, node.span, lambda at: InputError(message + frame.describe(at), node.span))
 
     def _joined(self, node: tree.DataSum, frame: Frame) -> Frame | None:
         """For a condition such as `f.holding == h`, a frame whose new axis is only as long as the largest group."""

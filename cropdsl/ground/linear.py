@@ -13,7 +13,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from cropdsl.base.arrays import Array
+from cropdsl.base.arrays import Array, segment_max
 from cropdsl.base.diagnostics import InputError, quoted
 from cropdsl.check.symbols import NamedQuantity
 from cropdsl.ground.expressions import OUT_OF_REACH, Position
@@ -25,6 +25,11 @@ from cropdsl.ir.rules import Entries, Pieces
 from cropdsl.syntax import tree
 
 Binders = tuple[tree.Binder, ...]
+
+_LOOKING_BACK = (
+    "a measure knows nothing of the history; to count that too, write: sum(... per planting within N), "
+    "or else begin the rule later with where"
+)
 
 
 class Curvature(enum.Enum):
@@ -70,9 +75,11 @@ class Collector:
                 holds = evaluator.condition(node.condition, frame)
                 then = self.add(node.then, factor, frame.where(holds), binders)
                 return np.where(holds, then, self.add(node.otherwise, factor, frame.where(~holds), binders))
-            case tree.DataSum():
-                return self._add_data_sum(node, factor, frame, binders)
-            case tree.Call():
+            case tree.DataSum(function="sum"):
+                inner = self._under(node, frame)
+                by_binding = self.add(node.value, factor, inner, node.binders + binders)
+                return evaluator.total(by_binding, inner, frame, node.span)
+            case tree.Call() | tree.DataSum():
                 return self._add_maximum(node, factor, frame, binders)
             case tree.Name():
                 return self._add_named(tree.Lookup(node.span, node, ()), factor, frame)
@@ -96,13 +103,12 @@ class Collector:
                 factor = evaluator.arithmetic(operator, factor, evaluator.number(operand, frame), frame, operand.span)
         return self.add(scaled, factor, frame, binders)
 
-    def _add_data_sum(self, node: tree.DataSum, factor: Array, frame: Frame, binders: Binders) -> Array:
+    def _under(self, node: tree.DataSum, frame: Frame) -> Frame:
         evaluator = self.occurrences.evaluator
         for binder in node.binders:
             if binder.name.name in frame.variables:
                 raise InputError(f"{quoted(binder.name.name)} is bound twice", binder.span)
-        inner = evaluator.guard(node.where, evaluator.bind(node.binders, frame))
-        return evaluator.total(self.add(node.value, factor, inner, node.binders + binders), inner, frame, node.span)
+        return evaluator.guard(node.where, evaluator.bind(node.binders, frame))
 
     def _add_named(self, node: tree.Lookup, factor: Array, frame: Frame) -> Array:
         """A decision or a measure, with its indices."""
@@ -115,7 +121,9 @@ class Collector:
             known = known & symbol.is_defined.ravel()[flat]
 
         def outside(at: Position) -> InputError:
-            return evaluator.no_entry(node, symbol.sets, [frame.at(key, at) for key in keys], OUT_OF_REACH)
+            looks_back = any(isinstance(key, tree.Arithmetic) and key.rest[0][0] == "-" for key in node.keys)
+            hint = _LOOKING_BACK if looks_back and isinstance(symbol, NamedQuantity) else OUT_OF_REACH
+            return evaluator.no_entry(node, symbol.sets, [frame.at(key, at) for key in keys], hint)
 
         evaluator.refuse(~known, frame, node.span, outside)
         if isinstance(symbol, NamedQuantity):
@@ -160,41 +168,63 @@ class Collector:
         columns = (np.broadcast_to(values, frame.shape)[counts] for values in (self.row, variable, factor))
         self.parts.append(Entries.linear(*columns))
 
-    def _add_maximum(self, node: tree.Call, factor: Array, frame: Frame, binders: Binders) -> Array:
-        """min(a, b) is -max(-a, -b), and abs(a) is max(a, -a)."""
-        function = node.function.name
-        sign = -1.0 if function == "min" else 1.0
-        arguments = [(argument, sign) for argument in node.arguments]
-        if function == "abs":
-            arguments.append((node.arguments[0], -1.0))
-        counts = self._reached(factor, frame, node)
-        instance = np.cumsum(counts).reshape(frame.shape) - 1
-        inner_convexity = (
-            f"inside {function}, everything must be {'concave' if function == 'min' else 'convex'}, as {function} is"
-        )
-        inner_curvature = Curvature.ANY if self.curvature is Curvature.ANY else Curvature.CONVEX
+    def _pieces(self, node: tree.Call | tree.DataSum, sign: float, frame: Frame, binders: Binders) -> Pieces:
+        """Of the maximum at each position that is reached, in their order."""
+        function = _function_of(node)
+        convexity = f"inside {function}, everything must be {'convex' if sign > 0 else 'concave'}, as {function} is"
+        curvature = Curvature.ANY if self.curvature is Curvature.ANY else Curvature.CONVEX
+        counts = self._reached(np.array(1), frame, node)
+        if isinstance(node, tree.Call):
+            arguments = [(argument, sign) for argument in node.arguments]
+            arguments += [(node.arguments[0], -1.0)] * (function == "abs")
+            inner = frame
+        else:
+            arguments = [(node.value, sign)]
+            inner = self._under(node, frame)
+            binders = node.binders + binders
+        has_piece = self._reached(np.array(1), inner, node)
+        size = has_piece.reshape(-1, counts.size).sum(0)
+        if isinstance(node, tree.DataSum):
+            self.occurrences.evaluator.refuse_empty(size.reshape(frame.shape) == 0, node, frame)
+        # The pieces of one position follow each other.
+        rank = np.cumsum(has_piece.reshape(-1, counts.size), 0) - 1
+        first_piece = len(arguments) * (np.cumsum(size) - size + rank).reshape(inner.shape)
+        constant = np.zeros(len(arguments) * size.sum())
         sums = []
-        constants = []
-        for argument, argument_sign in arguments:
-            inner = Collector(self.occurrences, instance, self.maxima, inner_curvature, inner_convexity)
-            constant = inner.add(argument, np.array(argument_sign), frame.where(factor != 0), binders)
-            constants.append(np.broadcast_to(constant, frame.shape)[counts])
-            sums.append(inner.entries().normalised().merged())
+        for position, (argument, own_sign) in enumerate(arguments):
+            collector = Collector(self.occurrences, first_piece + position, self.maxima, curvature, convexity)
+            own = collector.add(argument, np.array(own_sign), inner, binders)
+            constant[collector.row[has_piece]] = np.broadcast_to(own, inner.shape)[has_piece]
+            sums.append(collector.entries().normalised().merged())
+        owner = np.repeat(np.arange(counts.sum()), len(arguments) * size[counts.ravel()])
+        return Pieces(owner, Entries.joined(sums), constant)
+
+    def _add_maximum(self, node: tree.Call | tree.DataSum, factor: Array, frame: Frame, binders: Binders) -> Array:
+        """min(a, b) is -max(-a, -b), and abs(a) is max(a, -a)."""
+        function = _function_of(node)
+        sign = -1.0 if function == "min" else 1.0
+        counts = self._reached(factor, frame, node)
+        count = int(counts.sum())
+        pieces = self._pieces(node, sign, frame.where(factor != 0), binders)
 
         # Where no argument depends on the plan after all, this is a number, and may have any sign.
         bends = np.zeros(frame.shape, bool)
-        bends[counts] = np.bincount(Entries.joined(sums).row, minlength=len(constants[0])) > 0
+        bends[counts] = np.bincount(pieces.owner[pieces.sums.row], minlength=count) > 0
         coefficient = np.broadcast_to(sign * factor, frame.shape)
         is_wrong = bends & (coefficient * self.curvature.value <= 0)
         if self.curvature is not Curvature.ANY and is_wrong.any():
             message = (
                 f"this {function} makes the model non-convex{frame.describe(frame.first(is_wrong))}: {self.convexity}"
             )
-            hint = "only a whole decision could model that; see the recipe for hired machines"
+            hint = 'only a whole decision could model that; see the recipe "Either, or" in docs/recipes.md'
             raise InputError(message, node.span, hint)
         variable = np.zeros(frame.shape, np.int64)
-        variable[bends] = self.maxima.add(sums, constants, bends[counts])
+        variable[bends] = self.maxima.add(pieces.keep(bends[counts][pieces.owner]))
         self._add_variables(variable, np.where(bends, coefficient, 0.0), frame, node)
         greatest = np.zeros(frame.shape)
-        greatest[counts] = np.max(constants, axis=0)
+        greatest[counts] = segment_max(pieces.owner, pieces.constant, count, -np.inf)
         return np.where(bends, 0.0, coefficient * greatest)
+
+
+def _function_of(node: tree.Call | tree.DataSum) -> str:
+    return node.function.name if isinstance(node, tree.Call) else node.function

@@ -25,22 +25,16 @@ class Maxima:
         self.count = 0
         self.pieces = Pieces(np.zeros(0, np.int64), Entries.joined([]), np.zeros(0))
 
-    def add(self, sums: list[Entries], constants: list[Array], wanted: Array) -> Array:
-        """New variables for the `wanted` rows. Each has that row of each of the sums as a piece."""
-        count = int(wanted.sum())
-        width = len(sums)
-        added = []
-        for position, entries in enumerate(sums):
-            kept = entries.on_rows(wanted)
-            added.append(replace(kept, row=len(self.pieces) + kept.row * width + position))
-        owner = self.count + np.arange(count)
+    def add(self, pieces: Pieces) -> Array:
+        """A new variable for each owner of these pieces."""
+        owners, owner = np.unique(pieces.owner, return_inverse=True)
         self.pieces = Pieces(
-            owner=concatenate([self.pieces.owner, np.repeat(owner, width)]),
-            sums=Entries.joined([self.pieces.sums, *added]),
-            constant=concatenate([self.pieces.constant, np.column_stack(constants)[wanted]], float),
+            owner=concatenate([self.pieces.owner, self.count + owner]),
+            sums=Entries.joined([self.pieces.sums, replace(pieces.sums, row=len(self.pieces) + pieces.sums.row)]),
+            constant=concatenate([self.pieces.constant, pieces.constant], float),
         )
-        self.count += count
-        return self.first + owner
+        self.count += len(owners)
+        return self.first + np.arange(self.count - len(owners), self.count)
 
     def flattened(self) -> Pieces:
         """The pieces, with the maxima inside them written out as far as `MOST_PIECES` allows."""

@@ -102,6 +102,7 @@ class Occurrences:
     bordering: set[int] = field(default_factory=set)
     # For the same statement: by period, the farms that it looks back at although the history is silent.
     unknown_past: dict[int, Array] = field(default_factory=dict)
+    bans_by_history: dict[str, Array] = field(default_factory=dict)  # as `Wording` has them
 
     measures_read: int = 0
 
@@ -169,7 +170,13 @@ class Occurrences:
             if counts.any():
                 self.unknown_past[past] = np.union1d(self.unknown_past.get(past, []), silent[counts, 1]).astype(int)
 
-    def _supposed(self, node: tree.Scope, edges: Array, period: int, lag: int) -> Batch:
+    def at_lag(self, node: tree.Scope, lag: int) -> Batch:
+        """The occurrences that there would be at a lag that the scope need not reach."""
+        return self._supposed(
+            node, self._edges(scope_of(node).partner or Partner.SAME_FARM), self._every("period"), lag
+        )
+
+    def _supposed(self, node: tree.Scope, edges: Array, period: int | Array, lag: int) -> Batch:
         """The occurrences that there would be if every crop had grown on these edges, `lag` before the period."""
         scope = scope_of(node)
         if scope.is_window:

@@ -98,7 +98,9 @@ class PlanSumGrounder:
             first = occurrences.model.periods[0]
             message = f"this window reaches back to {first + needed}, but there is no history, so nothing counts before"
             hint = f"add the history, or begin the rule later with: where period >= {first + longest}"
-            occurrences.evaluator.checker.symbols.warnings.append(warning(message, self.node.scope.span, hint))
+            occurrences.evaluator.checker.symbols.warnings.append(
+                warning(message, self.node.scope.span, hint, "history")
+            )
 
     def _held(self) -> dict[str, _Hold]:
         """The part of the occurrence that each held binder follows."""

@@ -30,7 +30,9 @@ def ground_split(statement: tree.Split, evaluator: Evaluator, plant: PlantRule) 
     if not is_split.any():
         if is_named.any():
             hint = "it is a share of the farm; for 3 ha, write: at least 3 / farm.area"
-            symbols.warnings.append(warning("no farm is split, as at least is 1 or more", statement.span, hint))
+            symbols.warnings.append(
+                warning("no farm is split, as at least is 1 or more", statement.span, hint, "never-applies")
+            )
         return None
     if not plant.exclusive:
         message = 'split farms need a hard rule "plant": each part has one crop in a period, or none'
@@ -96,4 +98,6 @@ def average_warnings(model: Model, statement: tree.Require, rule: Requirement) -
     if not (has_several or entries.is_product.any() or layout.is_pattern(rule.entries.first).any()):
         return []
     message = f"on a split farm, {quoted(rule.name)} holds only on average over the parts"
-    return [warning(message, statement.name.span, "for a rule that each part must keep, write: for each part")]
+    return [
+        warning(message, statement.name.span, "for a rule that each part must keep, write: for each part", "on-average")
+    ]

@@ -18,6 +18,7 @@ _SETS = {"farms": r"\mathcal{F}", "crops": r"\mathcal{C}", "periods": r"\mathcal
 _GREEK = "alpha beta gamma delta epsilon eta theta kappa lambda mu nu pi rho sigma tau phi omega".split()  # noqa: SIM905
 _SIGNS = {"<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne", "*": r"\cdot", "%": r"\bmod"}
 _SIGNS |= {"and": r"\land", "or": r"\lor"}
+_BRACKETS = {"abs": (r"\vert", r"\vert"), "floor": (r"\lfloor", r"\rfloor"), "ceil": (r"\lceil", r"\rceil")}
 
 
 def symbol(name: str) -> str:
@@ -93,8 +94,12 @@ class Typesetter:
                 condition, then, otherwise = (self.formula(part, letters) for part in node.parts())
                 cases = rf"{then} & \text{{if }} {condition} \\ {{}} {otherwise} & \text{{otherwise}}"
                 return rf"\begin{{cases}} {cases} \end{{cases}}"
-            case tree.DataSum():
+            case tree.DataSum(function="sum"):
                 return self.total(node.binders, node.where, node.value, letters)
+            case tree.DataSum():
+                inner, ranges = bound(node.binders, letters)
+                members = " : ".join([", ".join(ranges), *self.conditions(node.where, inner)])
+                return rf"\{node.function}_{{{members}}} \bigl({self.formula(node.value, inner)}\bigr)"
         assert isinstance(node, tree.PlanSum)
         return self.plan_sum(node.scope, node.where, node.value, letters)
 
@@ -194,4 +199,8 @@ class Typesetter:
 
 
 def _called(function: str, arguments: str) -> str:
-    return rf"\bigl\vert {arguments} \bigr\vert" if function == "abs" else rf"\{function}\bigl({arguments}\bigr)"
+    if function == "sqrt":
+        return rf"\sqrt{{{arguments}}}"
+    opening, closing = _BRACKETS.get(function, ("(", ")"))
+    name = "" if function in _BRACKETS else rf"\operatorname{{{function}}}" if function == "round" else f"\\{function}"
+    return rf"{name}\bigl{opening} {arguments} \bigr{closing}"

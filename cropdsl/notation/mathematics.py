@@ -72,6 +72,10 @@ def _for_all(formula: str, ranges: list[str], conditions: Sequence[str] = ()) ->
     return formula + (quantifier + where if ranges or where else "")
 
 
+def _remark(statement: tree.Statement, *more: str) -> str:
+    return "; ".join(filter(None, [statement.description, *more, statement.unit and f"in {statement.unit}"]))
+
+
 def _term_symbol(name: str) -> str:
     return f"Z_{{{in_formula(name)}}}"
 
@@ -107,10 +111,13 @@ class _Sections:
         for each in self._statements:
             match each:
                 case tree.Param():
-                    yield Item(f"{symbol(each.name.name)} = {self._parameter(each)}")
+                    yield Item(f"{symbol(each.name.name)} = {self._parameter(each)}", remark=_remark(each))
                 case tree.Table():
                     sets = " and ".join(over.name for over in each.sets)
-                    yield Item(indexed(each.name.name, [r"\cdot"] * len(each.sets)), remark=f"a table over {sets}")
+                    yield Item(
+                        indexed(each.name.name, [r"\cdot"] * len(each.sets)),
+                        remark=_remark(each, f"a table over {sets}"),
+                    )
                 case tree.Let():
                     letters, _ = bound([each.binder or tree.Binder(each.span, each.owner, None)], {})
                     yield Item(
@@ -162,7 +169,8 @@ class _Sections:
         most = "" if statement.most is None else rf" \le {self._formula(statement.most, letters)}"
         formula = rf"{least} \le {indexed(statement.name.name, letters.values())}{most}"
         return Item(
-            _for_all(formula, ranges), remark="a whole number to decide" if statement.whole else "a number to decide"
+            _for_all(formula, ranges),
+            remark=_remark(statement, "a whole number to decide" if statement.whole else "a number to decide"),
         )
 
     def measures(self) -> Iterator[Item]:
@@ -170,7 +178,11 @@ class _Sections:
             if isinstance(each, tree.Measure):
                 letters, ranges = bound(each.binders, {})
                 formula = f"{indexed(each.name.name, letters.values())} = {self._formula(each.value, letters)}"
-                yield Item(_for_all(formula, ranges, self._typesetter.conditions(each.where, letters)), each.name.name)
+                yield Item(
+                    _for_all(formula, ranges, self._typesetter.conditions(each.where, letters)),
+                    each.name.name,
+                    _remark(each),
+                )
 
     def terms(self) -> Iterator[Item]:
         """Their sum, and then each. The cost of a soft rule is one too."""
@@ -192,8 +204,9 @@ class _Sections:
             rf"\max \quad Z = {total.removeprefix('+ ') or 0}",
             remark="A condition in square brackets is 1 if it holds, and otherwise 0.",
         )
+        described = {each.name.name: each.description for each in self._statements if isinstance(each, tree.NamedRule)}
         for name, (_, formula) in terms.items():
-            yield Item(f"{_term_symbol(name)} = {formula}", name)
+            yield Item(f"{_term_symbol(name)} = {formula}", name, described.get(name, ""))
 
     def _soft_cost(self, rule: tree.Require, weight: tree.Node) -> str:
         relation = rule.relation
@@ -216,10 +229,12 @@ class _Sections:
             if isinstance(each, tree.Forbid):
                 letters, ranges, _, factors = self._typesetter.counted(each.scope, {})
                 conditions = self._typesetter.conditions(each.where, letters)
-                yield Item(_for_all(r" \cdot ".join(factors) + " = 0", ranges, conditions), each.name.name)
+                yield Item(
+                    _for_all(r" \cdot ".join(factors) + " = 0", ranges, conditions), each.name.name, _remark(each)
+                )
             elif isinstance(each, tree.Require) and each.soft is None:
                 letters, ranges = bound(each.binders, {})
                 formula = _for_all(
                     self._formula(each.relation, letters), ranges, self._typesetter.conditions(each.where, letters)
                 )
-                yield Item(formula, each.name.name, "On each part of a farm by itself." if each.on_parts else "")
+                yield Item(formula, each.name.name, _remark(each, "on each part of a farm by itself" * each.on_parts))

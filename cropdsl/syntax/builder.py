@@ -48,6 +48,14 @@ def _unquoted(token: Token) -> str:
     return token[1:-1].replace('""', '"')
 
 
+def _unit(*tokens: Token | None) -> str:
+    """It may stand before the brackets or after them."""
+    given = [token for token in tokens if token is not None]
+    if len(given) > 1:
+        raise InputError("the unit is given twice", span_of(given[1]))
+    return _unquoted(given[0]) if given else ""
+
+
 def _nested(node: N, *children: tree.Node | None) -> N:
     """Later stages recurse over the tree, so its depth is limited here."""
     document = current_document.get()
@@ -73,8 +81,8 @@ class Builder(Transformer[Token, Any]):
     def title(self, keyword: Token, text: Token) -> tree.Node:
         return tree.Title(span_of(keyword), _unquoted(text))
 
-    def param(self, keyword: Token, name: Token, value: tree.Node) -> tree.Node:
-        return tree.Param(span_of(keyword), _name(name), value)
+    def param(self, keyword: Token, name: Token, unit: Token | None, value: tree.Node) -> tree.Node:
+        return tree.Param(span_of(keyword), _name(name), value, unit=_unit(unit))
 
     def periods(self, keyword: Token, first: tree.Node, last: tree.Node, cyclic: Token | None) -> tree.Node:
         return tree.Periods(span_of(keyword), first, last, cyclic is not None)
@@ -85,11 +93,11 @@ class Builder(Transformer[Token, Any]):
     def named_set(self, keyword: Token, name: Token, source: tree.Source) -> tree.Node:
         return tree.Members(span_of(keyword), _name(name), source)
 
-    def let(self, keyword: Token, owner: Token, attribute: Token, binder: Any, value: tree.Node) -> tree.Node:
-        return tree.Let(span_of(keyword), _name(owner), _name(attribute), binder, value)
+    def let(self, keyword: Token, owner: Token, attribute: Token, unit: Token | None, *parts: Any) -> tree.Node:
+        return tree.Let(span_of(keyword), _name(owner), _name(attribute), *parts, unit=_unit(unit))
 
-    def table(self, keyword: Token, name: Token, *parts: Any) -> tree.Node:
-        return tree.Table(span_of(keyword), _name(name), *parts)
+    def table(self, keyword: Token, name: Token, unit: Any, sets: Any, late_unit: Any, *parts: Any) -> tree.Node:
+        return tree.Table(span_of(keyword), _name(name), sets, *parts, unit=_unit(unit, late_unit))
 
     def history(self, keyword: Token, source: tree.Source) -> tree.Node:
         return tree.History(span_of(keyword), source)
@@ -118,16 +126,15 @@ class Builder(Transformer[Token, Any]):
     def split(self, keyword: Token, _farms: Token, where: Any, _least: Token | None, least: Any) -> tree.Node:
         return tree.Split(span_of(keyword), where, least)
 
-    def decide(
-        self, keyword: Token, name: Token, sets: Any, _end: Token | None, whole: Token | None, *bounds: Any
-    ) -> tree.Node:
+    def decide(self, keyword: Token, name: Token, unit: Any, sets: Any, *parts: Any) -> tree.Node:
+        _end, late_unit, whole, *bounds = parts
         limits: dict[str, tree.Node] = {}
         for word, value in bounds:
             if word in limits:
                 raise InputError(f"at {word} is given twice", span_of(word))
             limits[str(word)] = value
-        is_whole = whole is not None
-        return tree.Decide(span_of(keyword), _name(name), sets or (), is_whole, limits.get("least"), limits.get("most"))
+        own = (sets or (), whole is not None, limits.get("least"), limits.get("most"))
+        return tree.Decide(span_of(keyword), _name(name), *own, unit=_unit(unit, late_unit))
 
     def bound(self, word: Token, value: tree.Node) -> tuple[Token, tree.Node]:
         return word, value
@@ -139,7 +146,7 @@ class Builder(Transformer[Token, Any]):
         return tree.Total(span_of(keyword), _name(name), -1 if keyword == "penalty" else 1, binders or (), *parts)
 
     def measure(self, keyword: Token, name: Token, unit: Token | None, binders: Any, *parts: Any) -> tree.Node:
-        return tree.Measure(span_of(keyword), _name(name), _unquoted(unit) if unit else "", binders or (), *parts)
+        return tree.Measure(span_of(keyword), _name(name), binders or (), *parts, unit=_unit(unit))
 
     def term(self, keyword: Token, name: Token, *parts: Any) -> tree.Node:
         return tree.Term(span_of(keyword), _name(name), -1 if keyword == "penalty" else 1, *parts)
@@ -247,7 +254,10 @@ class Builder(Transformer[Token, Any]):
         return _nested(tree.Call(span_of(function).to(span_of(end)), _name(function), arguments), *arguments)
 
     def data_sum(self, keyword: Token, value: tree.Node, binders: Any, where: Any, end: Token) -> tree.Node:
-        return _nested(tree.DataSum(span_of(keyword).to(span_of(end)), value, binders, where), value, where)
+        if keyword not in ("sum", "min", "max"):
+            raise InputError("only sum, min and max run over a set", span_of(keyword))
+        node = tree.DataSum(span_of(keyword).to(span_of(end)), value, binders, where, str(keyword))
+        return _nested(node, value, where)
 
     def plan_sum(self, keyword: Token, value: tree.Node, scope: tree.Scope, where: Any, end: Token) -> tree.Node:
         node = tree.PlanSum(span_of(keyword).to(span_of(end)), value, scope, where)

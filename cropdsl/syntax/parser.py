@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import bisect
 import functools
+import itertools
 import re
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from lark import Lark, UnexpectedInput, UnexpectedToken
@@ -76,7 +78,17 @@ def _parse_around_mistakes(text: str, document: ParsedFile) -> tuple[list[tree.N
         words = tuple(re.findall(r"\w+", re.sub("#.*", "", text[start:end]))[:3])
         statements.append(tree.Unparsed(document.span(text.count("\n", 0, start) + 1, 1), words))
         text = text[:start] + re.sub(r"[^\n]", " ", text[start:end]) + text[end:]
-    return sorted([*statements, *parsed], key=lambda node: node.span.start), errors
+    statements += [_described(statement, document.lines) for statement in parsed]
+    return sorted(statements, key=lambda node: node.span.start), errors
+
+
+def _described(statement: tree.Node, lines: list[str]) -> tree.Node:
+    span = statement.span
+    if not isinstance(statement, tree.Statement) or span.text[: span.column - 1].strip():
+        return statement
+    above = (lines[number].strip() for number in range(span.line - 2, -1, -1))
+    comments = list(itertools.takewhile(lambda line: line.startswith("##"), above))
+    return replace(statement, description=" ".join(line.strip("# \t") for line in reversed(comments)).strip())
 
 
 def _first_mistake(error: UnexpectedInput, text: str, document: ParsedFile) -> Diagnostic:

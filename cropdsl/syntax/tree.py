@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import ClassVar, Literal
 
 from cropdsl.base.diagnostics import Span
@@ -17,7 +17,7 @@ class Node:
 
     def parts(self) -> Iterator[Node]:
         """The nodes directly inside it, in the order of its fields."""
-        return _nodes_in(getattr(self, field.name) for field in fields(self) if field.name != "span")
+        return _nodes_in(getattr(self, own.name) for own in fields(self) if own.name != "span")
 
     def walk(self) -> Iterator[Node]:
         """It, and every node inside it."""
@@ -122,9 +122,12 @@ class Scope(Node):
 
 @dataclass(frozen=True)
 class DataSum(Node):
+    """Also the least or the greatest over a set."""
+
     value: Node
     binders: tuple[Binder, ...]
     where: Node | None
+    function: str = "sum"
 
 
 @dataclass(frozen=True)
@@ -166,6 +169,9 @@ class Statement(Node):
     kind: ClassVar[SymbolKind | None] = None  # of the name that it introduces
     is_single: ClassVar[bool] = False  # a model has at most one
 
+    unit: str = field(default="", kw_only=True)
+    description: str = field(default="", kw_only=True)  # the ## comments right above it
+
     @property
     def symbol(self) -> Name | None:
         """The name that it introduces, as the symbols know it."""
@@ -181,7 +187,7 @@ class Title(Statement):
 
 @dataclass(frozen=True)
 class Param(Statement):
-    forms = ("param NAME = VALUE",)
+    forms = ('param NAME ["UNIT"] = VALUE',)
     kind = "parameter"
     name: Name
     value: Node
@@ -218,7 +224,7 @@ class Members(Statement):
 
 @dataclass(frozen=True)
 class Let(Statement):
-    forms = ("let crop.NAME = VALUE, also for farm and period", "let s.NAME for s in SET = VALUE")
+    forms = ('let crop.NAME ["UNIT"] = VALUE, also for farm and period', "let s.NAME for s in SET = VALUE")
     kind = "attribute"
     owner: Name
     attribute: Name
@@ -238,7 +244,7 @@ class Let(Statement):
 
 @dataclass(frozen=True)
 class Table(Statement):
-    forms = ('table NAME[SET, ...] from "FILE" [default VALUE]',)
+    forms = ('table NAME[SET, ...] ["UNIT"] from "FILE" [default VALUE]',)
     kind = "table"
     name: Name
     sets: tuple[Name, ...]
@@ -287,7 +293,7 @@ class Split(Statement):
 
 @dataclass(frozen=True)
 class Decide(Statement):
-    forms = ("decide NAME[SET, ...] [whole] [at least VALUE] [at most VALUE]",)
+    forms = ('decide NAME[SET, ...] ["UNIT"] [whole] [at least VALUE] [at most VALUE]',)
     kind = "decision"
     name: Name
     sets: tuple[Name, ...]
@@ -329,7 +335,6 @@ class Measure(Statement):
     forms = ('measure NAME ["UNIT"] [for each ...] [where CONDITION] = VALUE',)
     kind = "measure"
     name: Name
-    unit: str
     binders: tuple[Binder, ...]
     where: Node | None
     value: Node

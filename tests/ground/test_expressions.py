@@ -1,7 +1,7 @@
 """Evaluates checked expressions on whole arrays; a result is stored only along the axes that it depends on."""
 
 import pytest
-from helpers import BASE, refusal
+from helpers import BASE, close, refusal
 
 import cropdsl
 
@@ -85,3 +85,45 @@ def test_in_a_cycle_a_computed_period_wraps_but_an_age_does_not():
         benefit first = sum(t[p - 1] for p in periods where p == 1)  benefit age = 100 * t[1 - 1]"""
     model = cropdsl.loads(BASE.replace("1..3", "1..3 cyclic") + text)
     assert cropdsl.evaluate(model, PLAN).objective == 7
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("max(c.worth for c in crops where c.worth < 5)", 4),
+        ("min(c.worth * f.area for c in crops, f in farms)", 4),
+        ("sum(max(d.worth for d in crops where d.family == c.family) for c in crops)", 12),
+        ("round(2.5) - round(-0.5) + round(0.49999999999999994)", 4),
+        ("floor(-1.5) + 10 * ceil(1.1)", 18),
+        ("log(exp(sqrt(9)))", 3),
+    ],
+)
+def test_extremes_over_a_set_and_functions_of_data(text, value):
+    assert cropdsl.loads(f"{BASE} param log = {text}").params["log"] == close(value)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("param x = min(1 for c in crops where c.worth > 9)", "the min of nothing"),
+        ("penalty x = max(sum(1 per planting where crop == c) for c in crops where c.worth > 9)", "max of nothing"),
+        ("benefit x per planting = log(crop.worth - 2)", "0 has no log for"),
+        ("benefit x = floor(sum(1 per planting))", "takes only data"),
+        ("benefit x = max(sum(1 per planting where crop == c) for c in crops)", "non-convex"),
+    ],
+)
+def test_a_function_without_a_value_is_refused(text, words):
+    assert words in refusal(BASE + text).diagnostics[0].message
+
+
+def test_an_extreme_of_the_plan_over_a_set_is_that_of_its_members():
+    def best(peak):
+        text = f"benefit v per planting = crop.worth * farm.area  penalty peak for each period = 4 * {peak}"
+        return cropdsl.solve(cropdsl.loads(BASE + text), gap=0).objective
+
+    wheat, oats = (f'sum(farm.area per planting where crop == "{crop}")' for crop in ("Wheat", "Oats"))
+    over_the_set = "max(sum(farm.area per planting where crop == c) for c in crops where c.worth > 6 - 2 * period)"
+    beans = oats.replace("Oats", "Beans")
+    by_hand = f"(if period == 1 then {wheat} else max({wheat}, {oats}, if period == 3 then {beans} else 0))"
+    assert best(over_the_set) == close(best(by_hand))
+    assert best(over_the_set) == close(20 + 11 + 11)
