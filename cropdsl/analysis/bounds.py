@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from cropdsl.analysis.activity import activity_range
 from cropdsl.base.arrays import Array, segment_max, segment_sum
+from cropdsl.ir.activity import activity_range
 from cropdsl.ir.problem import Problem
 
 # One bound may give another, as along a chain of stores. Each round goes one step.

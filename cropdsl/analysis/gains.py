@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cropdsl.base.arrays import Array, concatenate, segment_sum
-from cropdsl.base.diagnostics import Diagnostic, warning
+from cropdsl.base.diagnostics import Diagnostic, is_allowed, warning
 from cropdsl.ir.problem import Problem, Rows
 
 
@@ -76,7 +76,7 @@ def choice_scales(problem: Problem) -> Array:
 def soft_plant_warnings(problem: Problem) -> list[Diagnostic]:
     """Say so if a soft one-crop weight is below what is proven to keep one crop in each slot."""
     plant = problem.model.plant
-    if plant.soft is None or plant.any_crops:
+    if plant.soft is None or plant.any_crops or is_allowed("soft-plant", plant.span):
         return []
     gains = planting_gains(problem, problem.rows.split(~problem.rows.is_hard), exclusive=True)
     filling: Array = np.where(problem.allowed_by_slot, gains.worst, -np.inf).max(1)
@@ -85,7 +85,7 @@ def soft_plant_warnings(problem: Problem) -> list[Diagnostic]:
         return []
     message = f"soft {plant.soft:g} may not hold: a second crop, or none, can gain up to {needed:.4g}"
     hint = f"use a weight above {needed:.4g}, or drop soft to make it a hard rule"
-    return [warning(f"{message} in one farm and period", plant.span, hint)]
+    return [warning(f"{message} in one farm and period", plant.span, hint, "soft-plant")]
 
 
 def crowding_gains(problem: Problem, gains: Gains) -> Array:

@@ -86,16 +86,18 @@ class Diagnostic:
         span: Its `file`, `line` and `column`, if they are known.
         hint: The way out, if there is one.
         severity: "error", "warning" or "note".
+        code: For a warning about a model or its data, the word that `# allow` takes.
     """
 
     message: str
     span: Span | None = None
     hint: str | None = None
     severity: Literal["error", "warning", "note"] = "error"
+    code: str | None = None
 
     def __str__(self) -> str:
         place = f"{self.span}: " if self.span else ""
-        lines = [f"{place}{self.severity}: {self.message}"]
+        lines = [f"{place}{self.severity}: {self.message}" + (f" [{self.code}]" if self.code else "")]
         if self.span and self.span.text:
             lines += _underlined(self.span)
         if self.hint:
@@ -113,6 +115,7 @@ class Diagnostic:
             "column": span.column or None,
             "end_column": span.column + span.width if span.column else None,
             "hint": self.hint,
+            "code": self.code,
         }
 
 
@@ -129,8 +132,14 @@ def printable(text: str) -> str:
     return text if text.isprintable() else "".join(c if c.isprintable() else " " if c.isspace() else "?" for c in text)
 
 
-def warning(message: str, span: Span | None = None, hint: str | None = None) -> Diagnostic:
-    return Diagnostic(message, span, hint, "warning")
+def warning(message: str, span: Span | None = None, hint: str | None = None, code: str | None = None) -> Diagnostic:
+    return Diagnostic(message, span, hint, "warning", code)
+
+
+def is_allowed(code: str | None, statement: Span | None) -> bool:
+    """Whether the statement's first line ends in a comment such as: # allow units, never-binds"""
+    codes = re.search(r"#\s*allow\s+([\w, -]+?)\s*$", statement.text) if statement else None
+    return bool(codes and code in re.split("[, ]+", codes[1]))
 
 
 def merged(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:

@@ -17,11 +17,15 @@ from cropdsl.syntax import tree
 Reach = Mapping[str, MemberSet | None]
 """The local names in reach, with their sets; None is a plain number."""
 
+OF_DATA = ("floor", "ceil", "round", "sqrt", "exp", "log")
+FUNCTIONS = ("sum", "min", "max", "abs", *OF_DATA)
+
 _NUMBER = (Kind.NUMBER,)
 _FLAG = (Kind.FLAG,)
 _ONLY_IN_LINEAR_PARTS = "can stand only in a total or in the two sides of a require, and there not in a condition"
 _HOW_TO_STAY_LINEAR = (
-    "add it, or multiply or divide it by data; a total is a term without per, as in: penalty NAME = ..."
+    "add it, or multiply or divide it by data; a total is a term without per, as in: penalty NAME = ...; "
+    'for a condition on the plan, see the recipe "If, then" in docs/recipes.md'
 )
 _KIND_HINTS = {
     (Kind.FLAG, Kind.NUMBER): "write: if CONDITION then 1 else 0",
@@ -115,7 +119,10 @@ class Checker:
                 for operator, operand in node.rest:
                     also = self.linear(operand, reach)
                     if also and (operator == "/" or (operator == "*" and depends)):
-                        hint = "plan sums and decisions take only data as factors and divisors; multiply a ratio out"
+                        hint = (
+                            "plan sums and decisions take only data as factors and divisors; multiply a ratio out, "
+                            'or see the recipe "A least area, if grown" in docs/recipes.md'
+                        )
                         raise InputError("this is not linear in the plan", operand.span, hint)
                     depends |= also
             case tree.Choice():
@@ -129,6 +136,11 @@ class Checker:
                 self._call(node)
                 on_plan = [self.linear(argument, reach) for argument in node.arguments]
                 depends = any(on_plan)
+                if depends and node.function.name in OF_DATA:
+                    hint = 'for whole numbers, see the recipe "Hired machines" in docs/recipes.md'
+                    raise InputError(
+                        f"{node.function.name} takes only data, and this depends on the plan", node.span, hint
+                    )
             case tree.Name() if node.name not in reach and self.symbols.on_plan(node.name):
                 self._on_plan(node, (), node, reach)
                 depends = True
@@ -160,6 +172,9 @@ class Checker:
             if binder.name.name in bound:
                 raise InputError(f"{quoted(binder.name.name)} is bound twice", binder.span)
             bound[binder.name.name] = self.set_of(binder)
+            if binder.name.name in reach:
+                message = f"{quoted(binder.name.name)} hides the outer one, so inside it runs through the whole set"
+                self.symbols.warnings.append(warning(message, binder.span, "give it another name", "hidden-name"))
         return {**reach, **bound}
 
     def enter(self, node: tree.Scope, reach: Reach) -> Reach:
@@ -249,18 +264,19 @@ class Checker:
 
     def _call(self, node: tree.Call) -> None:
         name = node.function.name
-        functions = ("min", "max", "abs", "sum")
-        if name not in functions:
+        if name not in FUNCTIONS:
             hint = (
                 f"indices go in brackets: {name}[...]"
                 if name in (*self.symbols.tables, *self.symbols.decisions, *self.symbols.measures)
                 else None
             )
             raise InputError(
-                f"there is no function {quoted(name)}", node.function.span, hint or did_you_mean(name, functions)
+                f"there is no function {quoted(name)}", node.function.span, hint or did_you_mean(name, FUNCTIONS)
             )
-        if (len(node.arguments) == 1) != (name == "abs"):
-            raise InputError(f"{name} takes {'one value' if name == 'abs' else 'two or more values'}", node.span)
+        takes_one = name not in ("min", "max")
+        if (len(node.arguments) == 1) != takes_one:
+            hint = None if takes_one else f"over a set, write: {name}(c.gap for c in crops)"
+            raise InputError(f"{name} takes {'one value' if takes_one else 'two or more values'}", node.span, hint)
 
     def _lookup(self, node: tree.Lookup, reach: Reach) -> Kinds:
         name = node.table.name
@@ -334,7 +350,7 @@ class Checker:
             values = self._values(other, reach)
             for word in self._values(text, reach).keys() - values.keys():
                 message = f"{quoted(word)} is not a value of {other.span.excerpt}"
-                self.symbols.warnings.append(warning(message, text.span, did_you_mean(word, values)))
+                self.symbols.warnings.append(warning(message, text.span, did_you_mean(word, values), "unknown-value"))
 
     def _warn_of_spellings(self, node: tree.Relation, reach: Reach) -> None:
         """Texts are equal only letter for letter, which a table typed by hand seldom means."""
@@ -351,7 +367,7 @@ class Checker:
             if twin != text and (not constants or loose_spelling(text) in wanted):
                 what = "letter case" if twin.casefold() == text.casefold() else "how they are typed"
                 message = f"{quoted(twin)} and {quoted(text)} differ only in {what}, and so are not equal here"
-                self.symbols.warnings.append(warning(message, node.span, "spell them alike in the data"))
+                self.symbols.warnings.append(warning(message, node.span, "spell them alike in the data", "spelling"))
                 return
 
     @staticmethod

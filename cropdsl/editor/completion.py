@@ -8,10 +8,11 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
+from cropdsl.check.checker import FUNCTIONS
 from cropdsl.check.columns import Kind
 from cropdsl.check.scopes import BARE_BINDERS, SCOPES
 from cropdsl.check.symbols import CONSTANTS, MemberSet, Symbols
-from cropdsl.editor.words import FUNCTIONS, KEYWORDS, OPTIONS, SCOPE_WORDS, tokens
+from cropdsl.editor.words import KEYWORDS, OPTIONS, SCOPE_WORDS, tokens
 from cropdsl.syntax.tree import STATEMENTS
 
 _MOST_MEMBERS = 2000

@@ -16,12 +16,16 @@ _LONGEST_STATEMENT = 12
 
 
 def about_symbol(symbol: Symbol, analysis: Analysis) -> str:
-    """Its definition, and what it holds."""
+    """Its description or else its definition, and what it holds."""
     place = symbol.definition
     starts = [span for span in analysis.texts if span.file == place.file and span.start <= place.start]
-    statement = analysis.texts[max(starts, key=lambda span: span.start)].split("\n") if starts else []
-    facts = _facts(symbol, analysis.defined)
-    return _code("\n".join(statement[:_LONGEST_STATEMENT]), "crop") + (_code(facts) if facts else "")
+    start = max(starts, key=lambda span: span.start, default=place)
+    source = "\n".join(analysis.texts.get(start, "").split("\n")[:_LONGEST_STATEMENT])
+    description = analysis.descriptions.get(start) if symbol.kind != "binder" else None
+    key = f"{symbol.kind} {symbol.name}" if symbol.kind in ("term", "rule") else symbol.name
+    unit = analysis.defined.units.get(key) if symbol.kind != "binder" else None
+    facts = "; ".join(filter(None, [_facts(symbol, analysis.defined), f"in {unit}" if unit else None]))
+    return (_code(description) if description else _code(source, "crop")) + (_code(facts) if facts else "")
 
 
 def about_word(word: str, members: MemberSet | None) -> str | None:

@@ -137,7 +137,9 @@ class _Server(LanguageServer):
                 self.text_document_publish_diagnostics(types.PublishDiagnosticsParams(target, by_file.get(target, [])))
 
     def _diagnostic(self, span: Span, message: str, source: Diagnostic) -> types.Diagnostic:
-        return types.Diagnostic(self.range_of(span), message, _SEVERITIES[source.severity], source="cropdsl")
+        return types.Diagnostic(
+            self.range_of(span), message, _SEVERITIES[source.severity], source.code, source="cropdsl"
+        )
 
     def refresh(self, uri: str) -> None:
         text = self.workspace.get_text_document(uri).source

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from cropdsl.base.files import bundled
+from cropdsl.check.checker import FUNCTIONS
 from cropdsl.check.scopes import RESERVED, SCOPES
 from cropdsl.check.symbols import CONSTANTS
 from cropdsl.syntax.tree import FORMS, STATEMENTS
@@ -14,7 +15,6 @@ from cropdsl.syntax.tree import FORMS, STATEMENTS
 NAMING = tuple(word for word, form in FORMS.items() if form.startswith(f"{word} NAME"))
 """The keywords that a new name follows."""
 
-FUNCTIONS = ("sum", "min", "max", "abs")
 OPTIONS = ("sheet", "header", "key", "column", "fill", "match", "skip", "layer", "crs", "encoding", "decimal")
 SCOPE_WORDS = tuple(sorted({word for scope in SCOPES for word in scope.split()} - {"crop", "family"}))
 BUILT_IN = tuple(sorted(RESERVED | CONSTANTS.keys()))

@@ -123,7 +123,7 @@ def silence_warnings(history: CropHistory, looked_at: dict[str, dict[int, Array]
     def silence(what: str, rules: Iterable[str], hint: str) -> Diagnostic:
         names = listing(map(quoted, dict.fromkeys(rules)))
         message = f"the history says nothing of {what}, so for {names} nothing counts as planted there"
-        return warning(message, history.span, hint)
+        return warning(message, history.span, hint, "history")
 
     notes = []
     if missing_periods:

@@ -13,7 +13,6 @@ from cropdsl.data.reader import Reader, read_bytes
 from cropdsl.data.text import accented_words, normalised
 from cropdsl.data.workbook import is_workbook
 from cropdsl.ground.analysis import FrontEnd
-from cropdsl.ground.desugar import desugared
 from cropdsl.ground.program import MeasureTerm, ground
 from cropdsl.ir.model import Model
 from cropdsl.syntax import tree
@@ -61,4 +60,4 @@ class _Source:
     def checked(self) -> tuple[list[tree.Node], Symbols]:
         front = FrontEnd(self.file, self.reader.again({}), self.params)
         front.read(self.text)
-        return [desugared(statement, front.evaluator) for statement in front.statements], front.symbols
+        return [*front.defined, *front.checked], front.symbols

@@ -9,6 +9,7 @@ import numpy as np
 
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import DependencyError, Diagnostic, InputError, counted, listing, quoted, warning
+from cropdsl.base.units import parsed_unit
 from cropdsl.check.columns import CellColumn, Column, EmptyIsFaulty, Kind, Texts
 from cropdsl.check.symbols import MemberSet
 from cropdsl.data.fieldmap import FieldMap, read_field_map
@@ -52,6 +53,8 @@ def read_members(statement: tree.Members, reader: Reader, evaluator: Evaluator) 
         symbols.warnings += _missing_outlines(sheet)
     member_index = MemberIndex(title, names, open=title == "farms", excluded=frozenset(others.texts(0)))
     members = _member_set(member_index, sheet, symbols.texts)
+    if field_map is not None and stated is None:
+        members.attributes["area"].unit = parsed_unit("ha")
     left_out = {attribute_name(header): frozenset(others.texts(column)) for column, header in enumerate(others.header)}
     return ReadMembers(replace(members, left_out=left_out), sheet, field_map, roles)
 

@@ -12,11 +12,12 @@ import numpy as np
 from cropdsl.base.diagnostics import InputError, Span, did_you_mean, quoted, warning
 from cropdsl.base.features import Feature
 from cropdsl.check.columns import Kind
-from cropdsl.check.symbols import NeededAtoms, ParamValue, Unknown
+from cropdsl.check.symbols import OBJECTIVE, NeededAtoms, Unknown
 from cropdsl.data.reader import Reader
 from cropdsl.ground.analysis import FrontEnd
 from cropdsl.ground.history import CropHistory, ground_history, silence_warnings
 from cropdsl.ground.land import ground_edges, plain_land
+from cropdsl.ground.lints import lints
 from cropdsl.ground.magnitude import check_magnitude
 from cropdsl.ground.measures import ground_measure
 from cropdsl.ground.occurrences import Occurrences
@@ -27,7 +28,8 @@ from cropdsl.ground.splitting import average_warnings, check_borders, check_part
 from cropdsl.ground.totals import ground_total
 from cropdsl.ir.layout import BASIC_KINDS, OVERALL_KINDS, AtomKind, Decision, Domain
 from cropdsl.ir.model import Land, Measures, Model
-from cropdsl.ir.rules import PLANT, SPLIT, CostFunction, PlantRule, Requirement, SplitRule
+from cropdsl.ir.rules import CostFunction, PlantRule, Requirement, SplitRule
+from cropdsl.ir.wording import About, Wording
 from cropdsl.syntax import tree
 from cropdsl.syntax.parser import MOST_ERRORS
 
@@ -68,7 +70,8 @@ def ground(
     model = replace(model, land=_with_neighbors(front, model.land), plant=_plant_rule(front))
     model = replace(model, split=_split_rule(front, model.plant))
     measures = _measures(front, Occurrences(model, front.evaluator, history, cyclic, patterns))
-    model = _with_rules(front, Occurrences(model, front.evaluator, history, cyclic, patterns))
+    occurrences = Occurrences(model, front.evaluator, history, cyclic, patterns)
+    model = _with_rules(front, occurrences)
     if front.errors:
         raise InputError(front.diagnostics())
     _warn_of_unread_data(front)
@@ -80,7 +83,7 @@ def ground(
         history=history.plantings,
         farms_with_history=history.farms_by_period(model.periods[0]),
         aliases={title: front.symbols.aliases_of(title, math.inf) for title in ("farms", "crops")},
-        texts=_texts(front),
+        wording=_wording(front, occurrences),
         measures=measures,
     )
 
@@ -121,13 +124,24 @@ def _measures(front: FrontEnd, occurrences: Occurrences) -> Measures | None:
     return Measures(occurrences.model, tuple(measures)) if measures else None
 
 
-def _texts(front: FrontEnd) -> dict[str, str]:
-    """Each rule and term as it is written, by its name."""
-    texts = {each.name.name: front.texts[each.span] for each in front.checked if isinstance(each, tree.NamedRule)}
-    for name, kind in ((PLANT, tree.Plant), (SPLIT, tree.Split)):
-        if statement := front.single(kind):
-            texts[name] = front.texts[statement.span]
-    return texts
+def _wording(front: FrontEnd, occurrences: Occurrences) -> Wording:
+    def unit(key: str) -> str:
+        own = front.symbols.units.get(key)
+        return str(own) if own and own.powers else ""
+
+    about = {}
+    for each in (*front.defined, *front.checked):
+        if isinstance(each, tree.Plant | tree.Split):
+            about["rule", each.span.excerpt] = About(front.texts[each.span], each.description)
+        elif isinstance(each, tree.NamedRule):
+            about["rule", each.name.name] = About(
+                front.texts[each.span], each.description, unit(f"rule {each.name.name}")
+            )
+        elif isinstance(each, tree.Param | tree.Decide | tree.Measure):
+            about[str(each.kind), each.name.name] = About(
+                front.texts[each.span], each.description, each.unit or unit(each.name.name)
+            )
+    return Wording(about, unit(OBJECTIVE), occurrences.bans_by_history)
 
 
 def _bare_model(front: FrontEnd) -> Model:
@@ -224,10 +238,7 @@ def _with_rules(front: FrontEnd, occurrences: Occurrences) -> Model:
                 (bans if isinstance(statement, tree.Forbid) else terms).append(rule)
             requirements += rows
             looked_at[statement.name.name] = dict(occurrences.unknown_past)
-            lacks_data = bool({"history", "neighbors"} & front.symbols.broken)
-            if not lacks_data and not _applies(rule, rows) and not _is_switched_off(statement, front.symbols.params):
-                message = f"{quoted(statement.name.name)} never applies: no planting can make it count"
-                front.symbols.warnings.append(warning(message, statement.name.span))
+            front.symbols.warnings += lints(statement, rule, rows, occurrences)
     front.symbols.warnings += silence_warnings(occurrences.history, looked_at, occurrences.model)
     model = replace(occurrences.model, terms=tuple(terms), bans=tuple(bans), requirements=tuple(requirements))
     return _without_unused_kinds(model)
@@ -262,28 +273,6 @@ def _grounded(statement: tree.NamedRule, occurrences: Occurrences) -> tuple[Cost
     return rule, rows
 
 
-def _applies(rule: CostFunction | None, rows: list[Requirement]) -> bool:
-    if any(len(each.entries) for each in rows):
-        return True
-    if rule is None:
-        return False
-    return bool(rule.blocks or rule.constant or rule.decisions) or any(values.any() for values in rule.atoms.values())
-
-
-def _is_switched_off(statement: tree.Node, params: Mapping[str, ParamValue]) -> bool:
-    """Whether a parameter may be why a statement does nothing: one is 0, or a condition has nothing else in it."""
-    for node in statement.walk():
-        if isinstance(node, tree.Name) and node.name in params and node is not getattr(statement, "name", None):
-            param = params[node.name]
-            if param.kind is Kind.FLAG or (param.kind is Kind.NUMBER and param.value == 0):
-                return True
-        elif isinstance(node, tree.Relation) and node is not getattr(statement, "relation", None):
-            names = {part.name for part in node.walk() if isinstance(part, tree.Name)}
-            if names and names <= params.keys():
-                return True
-    return False
-
-
 def _without_unused_kinds(model: Model) -> Model:
     """An overall scope or a pattern that is switched off must not keep a solver from taking the model.
 
@@ -299,4 +288,4 @@ def _warn_of_unread_data(front: FrontEnd) -> None:
         if name not in reader.requested:
             hint = did_you_mean(str(name), sorted(reader.requested))
             message = f"the model never reads the data {quoted(name)}"
-            front.symbols.warnings.append(warning(message, Span(front.file), hint))
+            front.symbols.warnings.append(warning(message, Span(front.file), hint, "unused"))

@@ -40,7 +40,19 @@ def ground_rule(statement: tree.Term | tree.Forbid, occurrences: Occurrences) ->
             # The other planting is history, so the pair is a value of this one.
             atoms[PLANTING] = np.zeros(occurrences.model.shape, values.dtype)
             np.add.at(atoms[PLANTING], (farm, period), values[:, 0, :, 0])
+            if isinstance(statement, tree.Forbid):
+                occurrences.bans_by_history[statement.name.name] = _with_history(
+                    batch, values, occurrences.model.layout
+                )
     return CostFunction(statement.name.name, statement.name.span, atoms, tuple(blocks))
+
+
+def _with_history(batch: Batch, is_forbidden: Array, layout: Layout) -> Array:
+    parts = batch.parts
+    planting = layout.number(PLANTING, parts["farm"], parts["period"], parts["crop"])
+    columns = (planting, batch.other_farm, parts["period"] - parts["lag"], parts[batch.scope.other_crop])
+    mask, *every = np.broadcast_arrays(is_forbidden, *columns)
+    return np.column_stack([own[mask] for own in every])
 
 
 def _pattern_values(batch: Batch, values: Array, layout: Layout) -> Array:

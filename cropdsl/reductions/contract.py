@@ -20,6 +20,7 @@ from cropdsl.ir.measures import measured
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Decisions, Plan, Plantings, plan_of, solution_of
 from cropdsl.ir.solution import Solution
+from cropdsl.ir.wording import Wording
 
 SolutionMap = Callable[[Solution], Solution]
 
@@ -64,7 +65,14 @@ class Rewrite:
         """With nothing left in the new model that describes the source."""
         aliases = {name: own for name, own in source.aliases.items() if getattr(source, name) == getattr(model, name)}
         bare = replace(
-            model, origin=None, measures=None, history=None, farms_with_history={}, warnings=(), aliases=aliases
+            model,
+            origin=None,
+            measures=None,
+            history=None,
+            farms_with_history={},
+            warnings=(),
+            aliases=aliases,
+            wording=Wording(),
         )
         return Rewrite(source, bare, keeps, encode, decode)
 

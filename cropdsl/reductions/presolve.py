@@ -11,10 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from cropdsl.analysis.activity import Activity, activity_range
 from cropdsl.base.arrays import Array, concatenate, indptr, segment_sum
 from cropdsl.base.diagnostics import InfeasibleError, quoted
 from cropdsl.base.stopping import checkpoint
+from cropdsl.ir.activity import Activity, activity_range
 from cropdsl.ir.layout import PLANTING
 from cropdsl.ir.model import Model
 from cropdsl.ir.problem import Problem, Rows
@@ -136,8 +136,8 @@ def _check_rows(problem: Problem, reach: Activity) -> None:
     for row in np.flatnonzero(rows.is_hard & (always_over | always_under))[:1]:
         rule = problem.requirement(row)
         message = f"no plan can keep {quoted(rule.name)}"
-        if binding := rule.binding(rows.source[row]):
-            message += " for " + ", ".join(f"{name} {member}" for name, member in binding.items())
+        if rule.binders:
+            message += f" for {rule.place(rows.source[row])}"
         raise InfeasibleError(message, rule.span)
 
 

@@ -13,10 +13,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from cropdsl.analysis.activity import activity_range, bounded_range
 from cropdsl.analysis.steps import steps_of
 from cropdsl.base.arrays import Array, concatenate, indptr, segment_max, segment_sum, spans
 from cropdsl.base.diagnostics import Diagnostic, InputError, UnsupportedError, quoted, warning
+from cropdsl.ir.activity import activity_range, bounded_range
 from cropdsl.ir.assignment import Assignment, sums_of_maxima
 from cropdsl.ir.layout import Decision, Domain, Member
 from cropdsl.ir.problem import Problem

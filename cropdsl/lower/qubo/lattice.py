@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cropdsl.analysis.activity import Activity, activity_range
 from cropdsl.analysis.steps import common_steps, last_level
 from cropdsl.base.arrays import Array, segment_max, segment_sum
 from cropdsl.base.diagnostics import Diagnostic, UnsupportedError, quoted, warning
+from cropdsl.ir.activity import Activity, activity_range
 from cropdsl.ir.problem import Problem, Rows
 from cropdsl.ir.rules import Requirement
 

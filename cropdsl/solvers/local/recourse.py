@@ -13,9 +13,9 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from cropdsl.analysis.activity import activity_range, bounded_range
 from cropdsl.base.arrays import Array, segment_max, segment_sum
 from cropdsl.base.diagnostics import UnboundedError
+from cropdsl.ir.activity import activity_range, bounded_range
 from cropdsl.ir.problem import Problem
 from cropdsl.lower.mip.scaling import objective_scale
 from cropdsl.solvers.mip.highs import FEW_NODES, Program, new_highs, optimise, run_highs
