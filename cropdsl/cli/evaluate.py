@@ -33,13 +33,13 @@ def show_score(job: Job, plan: Plan, *before: str, **figures: float) -> int:
     score = evaluate(job.model, plan)
     verdict = "the plan is feasible" if score.feasible else "the plan is NOT feasible"
     job.answer(
-        score.as_dict() | figures,
+        score.as_dict() | figures | {"unit": job.model.wording.unit or None},
         lambda: [
             *before,
-            decisions_table(score.decisions, _MOST_DECISIONS_SHOWN),
+            decisions_table(job.model, score.decisions, _MOST_DECISIONS_SHOWN),
             measures_table(job.model, score.measures, _MOST_DECISIONS_SHOWN),
-            terms_table(score.terms, score.objective),
-            "\n".join([*violation_lines(score.violations), verdict]),
+            terms_table(job.model, score.terms, score.objective),
+            "\n".join([*violation_lines(job.model, score.violations), verdict]),
         ],
     )
     return 0 if score.feasible else NO_PLAN

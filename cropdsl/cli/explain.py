@@ -60,7 +60,7 @@ def explain(
         with progress_bar(progress) as show:
             costs = explain(model, given, progress=show, **settings)
         job.tell(costs.diagnostics)
-        job.answer(costs.as_dict(), lambda: rule_costs_text(costs))
+        job.answer(costs.as_dict(), lambda: rule_costs_text(job.model, costs))
         return 0
 
     planting = _planting(model, *plant)

@@ -100,7 +100,10 @@ def solve(
             job.tell(rule_costs.diagnostics)
         job.save(report, functools.partial(write_report, model, result.plan, costs=rule_costs, **marks))
     can_go_on = time_limit is None and solver in ("auto", "local")
-    job.answer(result.as_dict(), lambda: _described(model, result, job.written, can_go_on))
+    job.answer(
+        result.as_dict() | {"unit": model.wording.unit or None},
+        lambda: _described(model, result, job.written, can_go_on),
+    )
     if result.status == "unbounded":
         return BAD_INPUT
     return NO_PLAN if result.plan is None else 0
@@ -131,10 +134,10 @@ def _described(model: Model, result: Result, written: str, can_go_on: bool) -> l
     proof = [("bound", "none proven" if result.bound is None else figure(result.bound)), ("gap", percent(result.gap))]
     return [
         plan_table(result.plan, _MOST_FARMS_SHOWN if written else None),
-        decisions_table(result.plan.decisions, _MOST_FARMS_SHOWN if written else None),
+        decisions_table(model, result.plan.decisions, _MOST_FARMS_SHOWN if written else None),
         measures_table(model, result.measures, _MOST_FARMS_SHOWN),
-        terms_table(result.terms, result.objective, *proof),
-        "\n".join(violation_lines(result.violations)),
+        terms_table(model, result.terms, result.objective, *proof),
+        "\n".join(violation_lines(model, result.violations)),
         details_table(result.details),
         f"{closing}\n{written}".strip(),
     ]

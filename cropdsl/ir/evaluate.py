@@ -197,7 +197,7 @@ def _ban_violations(assignment: Assignment) -> Iterator[Violation]:
     for ban in model.bans:
         broken = np.flatnonzero(model.layout.flattened(ban.atoms) & assignment.holds)
         for atom in broken[~model.layout.is_pattern(broken)].tolist():
-            yield Violation(ban.name, True, model.describe(atom))
+            yield Violation(ban.name, True, model.describe(atom) | _in_history(model, ban.name, atom))
         for kind, where, _ in model.layout.by_kind(broken, model.layout.pattern_kinds):
             for planting, *earlier in _ways_made(assignment, kind, broken[where]):
                 crops = {previous_name(lag): model.describe(each)["crop"] for lag, each in zip(kind.lags, earlier)}
@@ -210,6 +210,15 @@ def _ban_violations(assignment: Assignment) -> Iterator[Violation]:
             ):
                 other_place = {f"other_{part}": name for part, name in model.describe(other).items()}
                 yield Violation(ban.name, True, model.describe(planting) | other_place)
+
+
+def _in_history(model: Model, ban: str, planting: int) -> dict[str, Member]:
+    """The latest planting of the past that forbids this one, if that is why."""
+    pairs = model.wording.bans_by_history.get(ban)
+    if pairs is None or not len(own := pairs[pairs[:, 0] == planting]):
+        return {}
+    _, farm, period, crop = own[own[:, 2].argmax()].tolist()
+    return {"other_farm": model.farms[farm], "other_period": model.periods[0] + period, "other_crop": model.crops[crop]}
 
 
 def _ways_made(assignment: Assignment, kind: AtomKind, patterns: Array) -> list[list[int]]:

@@ -20,6 +20,7 @@ from cropdsl.check.symbols import Symbols
 from cropdsl.data.sheet import Reading
 from cropdsl.ir.layout import BASIC_KINDS, PLANTING, AtomKind, Decision, Domain, Layout, Member, States
 from cropdsl.ir.rules import PLANT, SPLIT, CostFunction, MeasureRows, PlantRule, Requirement, SplitRule
+from cropdsl.ir.wording import Wording
 from cropdsl.notation.mathematics import Mathematics, mathematics_of
 from cropdsl.syntax import tree
 
@@ -109,7 +110,7 @@ class Model(metaclass=Documented):
     readings: tuple[Reading, ...] = ()
     origin: Origin | None = None
     history: Array | None = None  # (plantings, 3) the farm, the period counted from the first, and the crop
-    texts: Mapping[str, str] = field(default_factory=dict)  # the statement of each rule and term, by its name
+    wording: Wording = field(default_factory=Wording)
     limits: Limits = field(default_factory=Limits)
     # For a cluster, the farms of the whole model: names in files are spelled as they are there.
     whole_farms: tuple[str, ...] = ()
@@ -129,7 +130,12 @@ class Model(metaclass=Documented):
         sets = {"farms": self.farms, "periods": self.periods, "crops": self.crops}
         rows = [(f"{len(members):,} {name}", listing(members, 10)) for name, members in sets.items()]
         rows += [(name, str(value)) for name, value in self.params.items()]
-        return html_table(self.title or "Model", (), [*rows, *self.texts.items()])
+        rules = [
+            (name, each.description or each.source)
+            for (kind, name), each in self.wording.statements.items()
+            if kind == "rule"
+        ]
+        return html_table(self.title or "Model", (), [*rows, *rules])
 
     @checked
     def replace(self, params: Mapping[str, object] | None = None, *, data: Mapping[str, Any] | None = None) -> Model:

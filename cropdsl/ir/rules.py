@@ -29,6 +29,9 @@ PLANT = "plant"
 SPLIT = "split"
 """The name of the rule on the parts of farms."""
 
+EARLIEST_YEAR = 1900
+"""A period below this is no year."""
+
 NO_FACTOR = -1
 """The second variable of an entry that has only one."""
 
@@ -174,6 +177,21 @@ class RowBinder:
         return re.sub(r"(?<=[^s])s$", "", re.sub("ies$", "y", self.over)).replace("_", " ") or self.name
 
 
+def in_words(members: Iterable[tuple[str, Member]]) -> str:
+    """Members after their nouns, as in "holding H1, autumn 2030". A word or a year speaks for itself."""
+    labels: list[str] = []
+    follows_a_word = False
+    for noun, member in sorted(members, key=lambda each: each[0] == "period"):
+        is_year = noun == "period" and int(member) >= EARLIEST_YEAR
+        is_word = bool(re.search(r"[^\W\d_]{3}", str(member)))
+        if is_year and follows_a_word:
+            labels[-1] += f" {member}"
+        else:
+            labels.append(str(member) if is_word or is_year else f"{noun} {member}")
+        follows_a_word = is_word
+    return ", ".join(labels)
+
+
 def numbering(rows: int) -> RowBinder:
     """What tells rows apart that no statement has binders for."""
     return RowBinder("piece", tuple(range(1, rows + 1)), np.arange(rows))
@@ -224,6 +242,9 @@ class Requirement:
     def indices(self, rows: Array) -> list[tuple[Member, ...]]:
         """The members that the binders stand for in each of these rows."""
         return [tuple(self.binding(row).values()) for row in rows.tolist()]
+
+    def place(self, row: int) -> str:
+        return in_words((binder.noun, binder.members[binder.index[row]]) for binder in self.binders)
 
     def binding(self, row: int) -> dict[str, Member]:
         """The member that each binder stands for in a row."""

@@ -26,10 +26,10 @@ _MOST_ROWS_OF_A_PLAN = 200
 _MOST_NUMBERED_POINTS = 30
 
 
-def rule_costs_text(costs: RuleCosts) -> list[str]:
+def rule_costs_text(model: Model, costs: RuleCosts) -> list[str]:
     """Paragraphs."""
     shortfall = costs.shortfall
-    opening = f"the plan earns {figure(costs.objective)}"
+    opening = f"the plan earns {figure(costs.objective)} {model.wording.unit}".rstrip()
     if shortfall.is_proven and not shortfall.value:
         opening += ", and no plan earns more"
     else:
@@ -37,7 +37,8 @@ def rule_costs_text(costs: RuleCosts) -> list[str]:
     rows = []
     for cost in costs.rules:
         if cost.binds or not cost.gain.is_proven:
-            rows.append((cost.rule, "without it", str(cost.gain)))
+            description = model.wording.of(cost.rule).description
+            rows.append((cost.rule, f"without it ({description})" if description else "without it", str(cost.gain)))
         for row in cost.rows:
             room = f"slack {amount(row.slack)}" if row.slack > -1e-6 else f"missed by {amount(-row.slack)}"
             rows.append(("", f"{row.change} ({room})", str(row.worth or "no plan")))
@@ -129,7 +130,7 @@ def front_page(title: str, model: Model, front: Front) -> bytes:
     """A plot, the table, and each point's plan."""
     measures = model.measures.each if model.measures else ()
     axis = next(
-        (f"{titled(each)}, in all" for each in measures if each.name == front.term),
+        (f"{titled(model, each.name)}, in all" for each in measures if each.name == front.term),
         f"{front.term}, in the objective's unit",
     )
     marks = []

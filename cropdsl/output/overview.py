@@ -13,6 +13,7 @@ from cropdsl.base.arrays import Array
 from cropdsl.ir.evaluate import Evaluation, evaluate_with_measures
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, Plantings, plan_of, solution_of
+from cropdsl.ir.rules import EARLIEST_YEAR
 from cropdsl.ir.solution import Solution
 from cropdsl.output.measures import MeasureTable, measure_tables
 from cropdsl.output.rule_states import RuleState, rule_states
@@ -25,7 +26,6 @@ if TYPE_CHECKING:
     from cropdsl.solvers.result import Result
 
 _UNIT_IN_A_HEADER = re.compile(r"(?<![a-z])(ha|hectares?|ac|acres?|m2|m²)(?![a-z])", re.IGNORECASE)
-_EARLIEST_YEAR = 1900
 
 Table = list[list[str | float]]
 """A header, and then the rows."""
@@ -65,7 +65,7 @@ class Overview:
 
     @property
     def period_noun(self) -> str:
-        return "year" if self.model.periods[0] >= _EARLIEST_YEAR else "period"
+        return "year" if self.model.periods[0] >= EARLIEST_YEAR else "period"
 
     @functools.cached_property
     def area_unit(self) -> str:
@@ -94,7 +94,7 @@ class Overview:
 
     @property
     def measures(self) -> list[MeasureTable]:
-        return measure_tables(self.model, self.score.measures)
+        return measure_tables(self.model, self.score.measures, in_words=True)
 
     @property
     def changes(self) -> Table:

@@ -8,7 +8,7 @@ from typing import Any
 import jinja2
 
 from cropdsl.base.diagnostics import counted, listing
-from cropdsl.output.text import amount, figure, percent, place
+from cropdsl.output.text import amount, figure, percent
 
 
 def _by_first(rows: list[list[Any]]) -> dict[Any, list[list[Any]]]:
@@ -40,7 +40,7 @@ def _templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters |= {"figure": figure, "percent": percent, "place": place, "amount": amount}
+    templates.filters |= {"figure": figure, "percent": percent, "amount": amount}
     templates.filters |= {"counted": counted, "listing": listing, "parameter": _parameter, "signed": _signed}
     templates.filters["by_first"] = _by_first
     templates.globals["live"] = False

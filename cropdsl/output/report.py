@@ -14,6 +14,7 @@ from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plantings
 from cropdsl.output.chart import Rotation, chart_of
 from cropdsl.output.maps import draw
+from cropdsl.output.measures import titled
 from cropdsl.output.overview import Overview
 from cropdsl.output.pages import render
 from cropdsl.output.shades import shades
@@ -95,7 +96,7 @@ def report_page(view: Overview, costs: RuleCosts | None = None, template: str = 
         area_format="{:,.2f}" if chart.has_parts or (areas(model) % 1).any() else "{:,.0f}",
         land=max(float(areas(model).sum()), float(planted.max()), 1e-300),
         costs=costs and {cost.rule: cost for cost in costs.rules},
-        decisions=[_decision_table(decision, view.score) for decision in model.declared_decisions],
+        decisions=[_decision_table(model, decision, view.score) for decision in model.declared_decisions],
         bars=_bars(view.score.terms),
         **more,
     )
@@ -107,7 +108,7 @@ def _slots_at_fault(score: Evaluation) -> set[tuple[Member | None, Member | None
     return {(where.get(f"{side}farm"), where.get(f"{side}period")) for where in places for side in ("", "other_")}
 
 
-def _decision_table(decision: Decision, score: Evaluation) -> dict[str, Any]:
+def _decision_table(model: Model, decision: Decision, score: Evaluation) -> dict[str, Any]:
     """With its last index along the columns, if that has few members. Rows of zeros are left out."""
     values = score.decisions[decision.name]
     is_wide = bool(decision.axes) and decision.shape[-1] <= _MOST_COLUMNS
@@ -116,7 +117,7 @@ def _decision_table(decision: Decision, score: Evaluation) -> dict[str, Any]:
         rows.setdefault(index[:-1] if is_wide else index, []).append(value)
     used = [(", ".join(map(str, index)), row) for index, row in rows.items() if len(rows) == 1 or any(row)]
     return {
-        "name": decision.name,
+        "name": titled(model, decision.name, "decision", in_words=True),
         "header": decision.axes[-1][1] if is_wide else ("value",),
         "rows": used[:_MOST_DECISION_ROWS],
         "zeros": len(rows) - len(used),

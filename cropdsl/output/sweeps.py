@@ -10,7 +10,7 @@ from cropdsl.output.measures import titled
 from cropdsl.output.pages import render
 from cropdsl.output.plans import csv_bytes
 from cropdsl.output.plots import Axis, Mark, Plot, line_styles
-from cropdsl.output.text import amount, figure, percent, place
+from cropdsl.output.text import amount, figure, percent
 from cropdsl.studies.sweep import Sweep, SweepColumn, sweep_columns
 
 _MOST_TICKS = 7
@@ -44,7 +44,7 @@ def sweep_page(title: str, model: Model, sweep: Sweep) -> bytes:
     for name in settings[0]:
         series: dict[str, list[int]] = {}
         for row, setting in enumerate(settings):
-            series.setdefault(place({k: v for k, v in setting.items() if k != name}), []).append(row)
+            series.setdefault(", ".join(f"{k} {v}" for k, v in setting.items() if k != name), []).append(row)
         across, along = _setting_axis(name, [setting[name] for setting in settings])
         plots = []
         for label, axis, values in _figures(model, sweep_columns(sweep)):
@@ -60,7 +60,7 @@ def sweep_page(title: str, model: Model, sweep: Sweep) -> bytes:
 
 def _figures(model: Model, columns: list[SweepColumn]) -> list[tuple[str, str, list[Any]]]:
     """The title, the upright axis and the values of each plot."""
-    units = {each.name: titled(each) for each in model.measures.each} if model.measures else {}
+    units = {each.name: titled(model, each.name) for each in model.measures.each} if model.measures else {}
     values = {kind: own for kind, _, own in columns}
     return [
         ("Objective", "objective", values["objective"]),

@@ -13,6 +13,7 @@ from cropdsl.ir.evaluate import Violation
 from cropdsl.ir.layout import indexed
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Decisions, Plan, decision_entries, wide_form
+from cropdsl.ir.rules import PLANT, in_words
 from cropdsl.output.measures import measure_tables
 
 _MOST_VIOLATIONS = 5
@@ -70,14 +71,21 @@ def plan_table(plan: Plan, most_farms: int | None = None) -> str:
     return f"{text}\n... and {hidden:,} more farms" if hidden else text
 
 
-def decisions_table(decisions: Decisions, most: int | None = None) -> str:
+def decisions_table(model: Model, decisions: Decisions, most: int | None = None) -> str:
     """Those that are not 0, up to `most`; "" if the model has none."""
     entries = decision_entries(decisions)
-    rows = [(indexed(entry["name"], entry["index"]), amount(entry["value"])) for entry in entries]
+    rows = [
+        (
+            indexed(entry["name"], entry["index"]),
+            amount(entry["value"]),
+            model.wording.of(entry["name"], "decision").unit,
+        )
+        for entry in entries
+    ]
     rows = [row for row in rows if row[1] != "0"]
     if not rows:
         return "every decision is 0" if entries else ""
-    lines = [table([("decision", "value"), *rows[:most]])]
+    lines = [table([("decision", "value", ""), *rows[:most]])]
     if hidden := len(rows) - len(rows[:most]):
         lines.append(f"... and {hidden:,} more")
     if len(rows) < len(entries):
@@ -100,23 +108,41 @@ def amount_or_blank(value: float | None) -> str:
     return "" if value is None else amount(value)
 
 
-def terms_table(terms: Mapping[str, float], objective: float, *more: tuple[str, str]) -> str:
+def terms_table(model: Model, terms: Mapping[str, float], objective: float, *more: tuple[str, str]) -> str:
     """The terms, their sum, and any further rows."""
-    return table(
-        [
-            *((f"  {name}", figure(value, objective)) for name, value in terms.items()),
-            ("objective", figure(objective)),
-            *more,
-        ]
-    )
+    rows = [(f"  {name}", figure(value, objective)) for name, value in terms.items()]
+    lines = table([*rows, ("objective", figure(objective)), *more]).split("\n")
+    lines[len(rows)] += printable(f" {model.wording.unit}".rstrip())
+    return "\n".join(lines)
 
 
-def place(where: Mapping[str, object]) -> str:
-    """Such as "farm North, period 2027"."""
-    return ", ".join(f"{part.replace('_', ' ')} {name}" for part, name in where.items())
+def place(model: Model, violation: Violation) -> str:
+    """Such as "holding H1, autumn 2030", or "Oats on North in 2028, after Oats in 2026"."""
+    where = violation.where
+    for rule in model.requirements:
+        if rule.name == violation.rule:
+            return in_words((binder.noun, where[binder.name]) for binder in rule.binders)
+    if not {"farm", "period", "crop"} <= where.keys():
+        labels = in_words(
+            ("period" if noun == "periods" else noun, own)
+            for noun, own in where.items()
+            if (violation.rule, noun) != (PLANT, "crops")
+        )
+        return labels + (f", with {counted(int(where['crops']), 'crop')}" if violation.rule == PLANT else "")
+
+    def when(side: str) -> str:
+        return in_words([("period", where[f"{side}period"])])
+
+    text = f"{where['crop']} on {where['farm']} in {when('')}"
+    if where.get("other_farm") == where["farm"]:
+        return f"{text}, after {where['other_crop']} in {when('other_')}"
+    if "other_farm" in where:
+        return f"{text}, beside {where['other_crop']} on {where['other_farm']} in {when('other_')}"
+    earlier = [str(crop) for name, crop in where.items() if name.startswith("previous")]
+    return f"{text}, after {' and '.join(reversed(earlier))}" if earlier else text
 
 
-def violation_lines(violations: Sequence[Violation]) -> list[str]:
+def violation_lines(model: Model, violations: Sequence[Violation]) -> list[str]:
     """The first few breaches of each rule."""
     lines = []
     total = Counter(violation.rule for violation in violations)
@@ -124,18 +150,19 @@ def violation_lines(violations: Sequence[Violation]) -> list[str]:
     for violation in violations:
         shown[violation.rule] += 1
         if shown[violation.rule] <= _MOST_VIOLATIONS:
-            lines.append(printable(_described(violation)))
+            lines.append(printable(_described(model, violation)))
         elif shown[violation.rule] == _MOST_VIOLATIONS + 1:
             lines.append(f"  ... and {total[violation.rule] - _MOST_VIOLATIONS:,} more for {violation.rule}")
     return lines
 
 
-def _described(violation: Violation) -> str:
-    parts = [place(violation.where)] if violation.where else []
-    if violation.amount != 1 or not violation.hard:
-        parts.append(f"by {violation.amount:.6g}")
+def _described(model: Model, violation: Violation) -> str:
+    parts = [place(model, violation)] if violation.where else []
+    unit = model.wording.of(violation.rule).unit
+    if violation.amount != 1 or not violation.hard or unit:
+        parts.append(f"by {violation.amount:.6g} {unit}".rstrip())
     if not violation.hard:
-        parts.append(f"at a cost of {violation.cost:,.6g}")
+        parts.append(f"at a cost of {violation.cost:,.6g} {model.wording.unit}".rstrip())
     headline = f"{'breaks' if violation.hard else 'misses'} {violation.rule}"
     return f"{headline}: {'; '.join(parts)}" if parts else headline
 

@@ -94,10 +94,15 @@ def _for_reading(view: Overview) -> dict[str, list[Any]]:
         sheets["Changes"] = view.changes
     if view.is_pinned.any():
         sheets["Pinned"] = view.pins
-    rules = [(rule.name, "hard" if rule.hard else "soft", rule.state, rule.summary) for rule in view.rules]
-    sheets["Rules"] = [("Rule", "Kind", "State", "How"), *rules]
-    terms = [("Term", "Value"), *view.score.terms.items(), ("Objective", view.score.objective)]
-    sheets["Objective"] = [*terms, (), *view.solver_figures]
+    about = model.wording.of
+    rules = [
+        (rule.name, "hard" if rule.hard else "soft", rule.state, rule.summary, about(rule.name).description)
+        for rule in view.rules
+    ]
+    sheets["Rules"] = [("Rule", "Kind", "State", "How", "Description"), *rules]
+    terms = [(name, value, about(name).description) for name, value in view.score.terms.items()]
+    header = ("Term", f"Value ({model.wording.unit})" if model.wording.unit else "Value", "Description")
+    sheets["Objective"] = [header, *terms, ("Objective", view.score.objective), (), *view.solver_figures]
     return sheets
 
 

@@ -40,6 +40,6 @@ def benchmark_files(
     }
     model = bundled("models/rotation-5x6/model.crop").read_text(encoding="utf-8")
     return {
-        "model.crop": model.replace("param k       = 4 ", f"param k       = {neighbors} "),
+        "model.crop": model.replace("param k = 4\n", f"param k = {neighbors}\n"),
         **{name: "".join(",".join(row) + "\n" for row in rows) for name, rows in tables.items()},
     }

@@ -204,10 +204,9 @@ def _row_worths(model: Model, rules: list[Requirement], best: Result, study: Stu
 
 
 def _change(rule: Requirement, row: int) -> str:
-    """Such as "one more unit: holding H1, period 2029"."""
-    places = [f"{binder.noun} {binder.members[binder.index[row]]}" for binder in rule.binders]
+    """Such as "one more unit: holding H1, 2029"."""
     change = "one unit less" if rule.sense == ">=" else "one more unit"
-    return f"{change}: {', '.join(places)}" if places else change
+    return f"{change}: {rule.place(row)}" if rule.binders else change
 
 
 def _gain(looser: Result, best: Result) -> Figure:

@@ -9,7 +9,7 @@ import urllib.request
 import warnings
 
 import pytest
-from helpers import ROOT, run
+from helpers import ROOT, run, run_json
 from page import served
 
 import cropdsl
@@ -48,6 +48,18 @@ def run_line(line):
     return ""
 
 
+def check_the_warning(folder, page, text):
+    """The example has the code that its heading names, and no other; and that can be allowed."""
+    code = re.findall(r"^### (.*)", page.read_text(encoding="utf-8").partition(text)[0], re.MULTILINE)[-1]
+    base = (folder / "base.crop").read_text(encoding="utf-8")
+    (folder / "m.crop").write_text(base + text, encoding="utf-8")
+    found = run_json("check", "m.crop", "--strict", status=1 if code == "never-holds" else 2)["diagnostics"]
+    assert {each["code"] for each in found if each["severity"] == "warning"} == {code}
+    allowed = re.sub(r"^(\w.*)", rf"\1  # allow {code}", text, flags=re.MULTILINE)
+    (folder / "m.crop").write_text(base + allowed, encoding="utf-8")
+    run("check", "m.crop", "--strict", status=int(code == "never-holds"))
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
 def test_the_examples_run(folder, page):
     """A recipe must change the optimum of its page's base model, and shown output must be printed."""
@@ -68,6 +80,8 @@ def test_the_examples_run(folder, page):
             plain, model = cropdsl.solve(cropdsl.loads(base)), cropdsl.loads(base + text)
             assert model.warnings == ()
             assert abs(cropdsl.solve(model).objective - plain.objective) > 1
+        elif language == "warning":
+            check_the_warning(folder, page, text)
         elif language == "sh":
             output = "".join(map(run_line, text.replace("\\\n", "").splitlines()))
         elif language == "output":

@@ -90,7 +90,7 @@ def test_a_file_means_the_same_to_other_solvers(tmp_path_factory, to, read, case
     assert optimum == near(case.best)
     solution = folder / "model.sol"
     solution.write_text("# Objective value\n" + "".join(f"{name} {value!r}\n" for name, value in values.items()))
-    assert_best(case, decode_files(case.model, None, [solution]))
+    assert_best(case, decode_files(case.model, None, [solution])[0])
 
 
 @pytest.mark.parametrize("to", ["lp", "mps"])
@@ -101,7 +101,7 @@ def test_solutions_with_few_digits_decode_to_feasible_plans(tmp_path_factory, to
     folder = tmp_path_factory.mktemp("files")
     assert -run(written(case, folder, to, minimize=True), folder / "model.sol") == near(case.best)
     assume("y(" in (folder / "model.sol").read_text())
-    score = cropdsl.evaluate(case.model, decode_files(case.model, None, [folder / "model.sol"]))
+    score = cropdsl.evaluate(case.model, decode_files(case.model, None, [folder / "model.sol"])[0])
     assert score.objective == pytest.approx(case.best, rel=1e-3, abs=1e-2)
     assert score.feasible
 

@@ -52,7 +52,8 @@ def test_an_option_is_varied_for_those_that_take_it_and_each_run_is_recorded_who
     assert "penalties" not in exact["options"]
     for words in ("penalties=90", "reads=5", "sweeps=200", "gap=0.0001"):
         assert words in sampled[1]["options"]
-    assert (sampled[0]["seed"], sampled[0]["variables"]) == ("4", "120")
+    assert sampled[0]["seed"] == "4"
+    assert sampled[0]["variables"] == "120"
     assert sampled[0]["objective_after_improved"] == sampled[0]["objective"]
     assert f"dimod={dimod.__version__}" in exact["versions"]
     assert "did you mean" in run("compare", "models/rotation-5x6/model.crop", "--vary", "penality=1", status=2).stderr

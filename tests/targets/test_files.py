@@ -109,7 +109,7 @@ def test_cbc_and_glpk_read_the_model_and_decode_reads_their_solutions(tmp_path_f
         write_model(case.model, to, file, minimize=minimize)
     assert reader(path, solution) == pytest.approx(-case.best if minimize else case.best, abs=1e-4)
     assume(solution.read_text().count("\n") > 1)  # CBC lists nothing if all is 0, and that is refused.
-    plan = decode_files(case.model, None, [solution])
+    plan = decode_files(case.model, None, [solution])[0]
     assert cropdsl.evaluate(case.model, plan).objective == close(case.best)
 
 

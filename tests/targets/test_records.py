@@ -26,7 +26,7 @@ def test_a_planting_is_found_where_two_farms_are_spelled_alike():
     compiled = cropdsl.to_bqm(cropdsl.loads(ALIKE))
     (name,) = compiled.planting("Ost 2", 2, "Beet").variables
     (record,) = (each for each in compiled.variables() if each.name == name)
-    assert (record.kind, record.farm, record.period, record.crop) == ("planting", "Ost 2", 2, "Beet")
+    assert record == cropdsl.VariableRecord(name, "planting", "Ost 2", 2, "Beet")
     assert pickle.loads(pickle.dumps(compiled)).variables() == compiled.variables()
 
 
