@@ -120,11 +120,6 @@ def _hint(found: str, before: str, names: list[str], words: set[str]) -> str | N
         return "write % for the remainder"
     if found == "*" and before.endswith("*"):
         return "write ^ for a power"
-    if found in ("for", "per") and _open_function(before) in ("min", "max"):
-        return (
-            "min and max take a list of values; for the greatest over a set, declare decide top, "
-            "and add: require NAME for each ...: VALUE <= top"
-        )
     for characters, hint in _CHARACTER_HINTS.items():
         if len(found) == 1 and found in characters and not (found == "{" and "ROWS" not in names):
             return hint
@@ -137,11 +132,3 @@ def _hint(found: str, before: str, names: list[str], words: set[str]) -> str | N
             return "a require has one comparison; write a rule for each side"
         return "join two comparisons with and"
     return _suggestion(found, words)
-
-
-def _open_function(before: str) -> str:
-    """The word in front of the innermost parenthesis that is still open."""
-    words = [""]
-    for match in re.finditer(r"(\w*)\s*\(|\)", before[-2000:]):
-        words = [*words, match[1]] if match[0] != ")" else words[:-1] or [""]
-    return words[-1]

@@ -94,7 +94,7 @@ def test_a_mistake_in_a_table_is_shown_in_both_files_until_it_is_mended(editor, 
     path, table = folder / "models/arable/model.crop", folder / "models/arable/fields.csv"
     sound = table.read_text()
     rows = [row.split(",") for row in sound.splitlines()]
-    rows[2][rows[0].index("area")] = "large"
+    rows[2][rows[0].index("area (ha)")] = "large"
     table.write_text("\n".join(map(",".join, rows)))
     editor.open(path, path.read_text())
     in_table = editor.diagnostics(bool, table.as_uri())[0]
@@ -137,7 +137,7 @@ def test_completion_offers_what_fits_the_place(editor, tmp_path, typed, offered,
 def test_hover_definition_outline_and_highlights(editor):
     path = MODELS / "arable/model.crop"
     editor.open(path, path.read_text())
-    assert "param labour_price = 35" in editor.hover("soft labour_|price")
+    assert "The price of each hour" in editor.hover("soft labour_|price")
     assert re.search(r"\d+ crops × 3 seasons", editor.hover("sum(wo|rk["))
     assert "numbers from" in editor.hover("farm.so|il")
 

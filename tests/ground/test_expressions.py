@@ -50,7 +50,6 @@ def test_a_remainder_is_taken_before_it_multiplies_a_plan_sum():
         ("decide d[crops] where crop.worth > 3", "at most"),
         ("forbid f: succession where previous == crop soft 5", "penalty"),
         ("require r: 2 <= sum(1 per planting) <= 8", "a rule for each side"),
-        ("penalty p = max(f.area for f in farms)", "decide top"),
         ("forbid f: planting where previous[2] == crop", "belongs to the scope succession"),
         ("forbid f: succession within 2 where previous[2] == crop", "without within"),
         ("forbid f: succession where previous[0] == crop", "at least 1"),

@@ -19,7 +19,7 @@ BOTH_YEARS = "history { farm, -1, 0 \n North, Oats, Wheat \n South, Oats, - }\n"
         (BOTH_YEARS, "forbid r: succession within 3 where previous == crop", "-2"),
         (BOTH_YEARS, "forbid r: succession within 5 where previous == crop and lag < 3", None),
         (BOTH_YEARS, "forbid r: succession within 3 where previous == crop and period > 1", None),
-        (BOTH_YEARS, "require r for each period: sum(1 per planting within 3) <= 9", "-2"),
+        (BOTH_YEARS, "require r for each period: sum(1 per planting within 3) <= 1 soft 1", "-2"),
         ("history { farm, -1 \n North, Oats \n South, Oats }", "synergy r per succession = 1", "0"),
         ("history { farm, 0 \n North, Oats }", "forbid r: succession where previous == crop", '"South" in 0'),
         ("history { farm, 0 \n North, Oats }", "forbid r: succession where previous == crop and farm.wet", None),

@@ -31,7 +31,7 @@ def test_a_window_counts_history():
 
 
 def test_a_window_beyond_the_history_says_where_to_begin():
-    (warning,) = cropdsl.loads(BASE + "require r for each period: sum(1 per planting within 2) <= 9").warnings
+    (warning,) = cropdsl.loads(BASE + "require r for each period: sum(1 per planting within 2) <= 3 soft 1").warnings
     assert "there is no history" in warning.message
     assert warning.hint.endswith("where period >= 3")
 

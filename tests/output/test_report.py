@@ -52,8 +52,8 @@ def test_the_page_shows_the_plan_and_fits_its_window(seen, tmp_path, name):
         overflow="document.documentElement.scrollWidth > innerWidth",
     )
     assert page["crops"] == sorted(crop for _, _, crop in result.plan)
-    assert page["terms"] == list(result.terms)
-    assert set(page["rules"]) == {"plant", *(rule.name for rule in model.rules)}
+    assert page["terms"] == [model.wording.title(name) for name in result.terms]
+    assert set(page["rules"]) == set(map(model.wording.title, ["plant", *(rule.name for rule in model.rules)]))
     assert page["shapes"] == len(model.farms) * len(model.periods)
     assert page["hatchings"] == len({crop for _, _, crop in result.plan})
     assert {"Solver", "Proven bound", "Gap"} <= set(page["facts"])
@@ -69,14 +69,14 @@ def test_the_page_has_the_history_the_crops_names_and_whole_rules(seen, tmp_path
         past='texts("#rotation tbody tr:first-child .past .crop")',
         labels='texts(".labels text:not(.field)")',
         bars='all(".shares div").map(node => node.title.split(":")[0])',
-        rules='texts("#rules code")',
+        rules='texts("#rules strong")',
     )
     planted = [crop for _, _, crop in result.plan]
     assert page["years"] == ["2023", "2024", "2025", "2026"]
     assert page["past"][1:] == ["Potatoes", "Wheat", "Barley"]
     assert sorted(page["labels"]) == sorted(planted)
     assert set(page["bars"]) == set(planted)
-    assert any(text.endswith("<= season.hours soft labour_price") for text in page["rules"])
+    assert example("arable").wording.title("labour") in page["rules"]
 
 
 def test_a_thousand_farms_stay_small_and_can_be_searched(seen, tmp_path):
@@ -177,7 +177,7 @@ def test_the_workbook_has_what_the_report_has(folder):
     assert ("Wheat", 5, 5, 2) in list(book["Measures"].values)
     assert list(book["Changes"].values)[1:] == [("North", 1, "Beans", "Wheat"), ("South", 3, "Wheat", "Oats")]
     assert list(book["Pinned"].values)[1:] == [("South", 3, "Oats")]
-    assert ("Gap", "0%") in list(book["Objective"].values)
+    assert ("Gap", "0%", None) in list(book["Objective"].values)
     assert run("evaluate", "m.crop", "plan.xlsx").stderr == ""
 
 
