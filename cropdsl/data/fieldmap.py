@@ -26,7 +26,7 @@ _DISTORTION = 0.01
 _PROBE = 100.0
 _CRS_HINT = 'name its system in the model, as in: crs "EPSG:25832"; or export it as EPSG:4326'
 # How many of each unit make a hectare, and what a header may call it.
-_AREA_UNITS = {
+AREA_UNITS = {
     "square metres": (1e4, r"m2|m²|sqm|qm|sq_m|square_met"),
     "ares": (100, r"_a$|_ar$|ares"),
     "acres": (2.471, r"_ac$|acre"),
@@ -127,7 +127,7 @@ def area_unit(sheet: Sheet, column: int, measured: Array) -> str | None:
     """The unit other than hectares in which a column states the `measured` areas, if there is one."""
     ratio = _area_ratios(sheet, column, measured)
     usual = float(np.nanmedian(ratio)) if np.isfinite(ratio).any() else 1
-    return next((name for name, (size, _) in _AREA_UNITS.items() if 0.8 < usual / size < 1.2), None)
+    return next((name for name, (size, _) in AREA_UNITS.items() if 0.8 < usual / size < 1.2), None)
 
 
 def _area_doubts(sheet: Sheet, column: int, measured: Array) -> list[Diagnostic]:
@@ -137,7 +137,7 @@ def _area_doubts(sheet: Sheet, column: int, measured: Array) -> list[Diagnostic]
     new_name = attribute_name(unit or "stated area")
     hint = f"to measure the hectares instead, give it another name: column {new_name} {literal(header)}"
     if unit is not None:
-        if re.search(_AREA_UNITS[unit][1], attribute_name(header)):
+        if re.search(AREA_UNITS[unit][1], attribute_name(header)):
             return []
         return [sheet.doubt(None, column, f"by the outlines this is in {unit}, so farm.area is not in hectares", hint)]
     ratio = _area_ratios(sheet, column, measured)

@@ -26,7 +26,7 @@ from cropdsl.base.diagnostics import (
 from cropdsl.data.cells import as_text, is_numeric, spreadsheet_fault
 from cropdsl.data.sheet import FARM_WORDS, MEASURE_WORDS, Sheet, attribute_name, is_header_word, without_unit
 
-_TOTALS = {"total", "totals", "sum", "grand total", "summe", "gesamt", "totaal", "somme"}
+TOTAL_WORDS = {"total", "totals", "sum", "grand total", "summe", "gesamt", "totaal", "somme"}
 NOBODY = -1
 _MOST_ERRORS = 5
 _NUMBERING = re.compile(r"(^|_)(no|num|id|code|ref)($|_)|nr$|number|nummer|num[eé]ro")
@@ -190,7 +190,7 @@ def member_names(sheet: Sheet, title: str, warnings: list[Diagnostic]) -> list[s
             "put a row of names above it; if there is one elsewhere, give its number with the option header",
         )
     seen: dict[str, int] = {}
-    if not sheet.has_key and _is_measured(sheet, 0):
+    if not sheet.has_key and is_measured(sheet, 0):
         cause = f"this looks like a measurement, but is taken for the names of the {title}"
         warnings.append(sheet.doubt(None, 0, cause, _key_hint(sheet)))
     for row, cell in enumerate(sheet.columns[0]):
@@ -206,13 +206,13 @@ def member_names(sheet: Sheet, title: str, warnings: list[Diagnostic]) -> list[s
             cause = f"{quoted(name)} is repeated; it is also in {sheet.item} {sheet.lines[seen[name]]}"
             raise sheet.error(row, 0, cause, _key_hint(sheet))
         seen[name] = row
-    if names[-1].casefold().rstrip(":") in _TOTALS and any(is_numeric(as_text(c[-1])) for c in sheet.columns[1:]):
+    if names[-1].casefold().rstrip(":") in TOTAL_WORDS and any(is_numeric(as_text(c[-1])) for c in sheet.columns[1:]):
         cause = f"{quoted(names[-1])} looks like a row of totals, not one of the {title}"
         raise sheet.error(len(names) - 1, 0, cause, "delete the row, or give it another name")
     return names
 
 
-def _is_measured(sheet: Sheet, column: int) -> bool:
+def is_measured(sheet: Sheet, column: int) -> bool:
     """By its header, or else by its decimals. A parcel number such as 12.01 is stored as text, or headed as one."""
     texts = sheet.texts(column)
     header = attribute_name(sheet.header[column])
@@ -228,7 +228,7 @@ def _is_measured(sheet: Sheet, column: int) -> bool:
 def could_be_key(sheet: Sheet, column: int) -> bool:
     """Whether it has a name of its own for each row."""
     texts = sheet.texts(column)
-    return "" not in texts and len(set(texts)) == len(texts) and not _is_measured(sheet, column)
+    return "" not in texts and len(set(texts)) == len(texts) and not is_measured(sheet, column)
 
 
 def _key_hint(sheet: Sheet) -> str | None:
@@ -239,7 +239,7 @@ def _key_hint(sheet: Sheet) -> str | None:
                 f"to take the names from another column, add: key {literal(sheet.written(column))}"
             )
     columns = range(sheet.is_numbered, min(len(sheet.header), _MOST_COLUMNS_TO_PAIR))
-    texts = {k: sheet.texts(k) for k in columns if sheet.header[k] and not _is_measured(sheet, k)}
+    texts = {k: sheet.texts(k) for k in columns if sheet.header[k] and not is_measured(sheet, k)}
     for pair in itertools.combinations(texts, 2):
         if len(set(zip(*map(texts.__getitem__, pair)))) == len(sheet):
             headers = ", ".join(literal(sheet.written(column)) for column in pair)

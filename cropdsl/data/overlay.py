@@ -31,7 +31,7 @@ def matched_by_outline(
     """The `names` are those of the farms. Parcels that touch no farm are not read, so they may have any crop."""
     if sheet.features is None:
         raise InputError("match outline needs a map, and this file has no outlines", sheet.span())
-    farm, parcel, share = _overlaps(farms, read_field_map(sheet, reader.warnings), reader.limits)
+    farm, parcel, share = overlaps(farms, read_field_map(sheet, reader.warnings), reader.limits)
     if not len(farm):
         hint = 'if it is the right map, name its coordinate system, as in: crs "EPSG:25832"'
         raise InputError("no parcel of this map overlaps any farm", sheet.span(), hint)
@@ -74,7 +74,7 @@ def matched_by_outline(
     )
 
 
-def _overlaps(farms: FieldMap, parcels: FieldMap, limits: Limits) -> tuple[Array, Array, Array]:
+def overlaps(farms: FieldMap, parcels: FieldMap, limits: Limits) -> tuple[Array, Array, Array]:
     """The farm, the parcel, and the share of the farm. Shares of so small an area are the same in any projection."""
     shapely = need("shapely", "geo")
     outlines = _in_system_of(farms, parcels)

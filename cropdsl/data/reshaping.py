@@ -24,11 +24,11 @@ def reshaped(sheet: Sheet, options: ReadOptions) -> Sheet:
             raise InputError("crs has no meaning for a table without outlines", options.span, "remove it")
         sheet = replace(sheet, features=sheet.features._replace(crs=named_crs(options.crs)))
     for header in options.fill:
-        column = _column_called(sheet, header)
+        column = column_called(sheet, header)
         columns = list(sheet.columns)
         columns[column] = _filled_down(columns[column])
         sheet = replace(sheet, columns=columns)
-    key = [_column_called(sheet, header) for header in options.key]
+    key = [column_called(sheet, header) for header in options.key]
     return _with_key(_renamed(sheet, options.column), key)
 
 
@@ -57,7 +57,7 @@ def named_crs(name: str) -> dict[str, object]:
     return {"type": "name", "properties": {"name": name}}
 
 
-def _column_called(sheet: Sheet, header: str) -> int:
+def column_called(sheet: Sheet, header: str) -> int:
     """As it is written, or else in any letter case, or else without its unit."""
     what = "column" if sheet.item == "row" else "property"
     for fold in (tidy, lambda text: tidy(text).casefold(), lambda text: attribute_name(without_unit(text))):
@@ -74,7 +74,7 @@ def _column_called(sheet: Sheet, header: str) -> int:
 
 def _renamed(sheet: Sheet, names: tuple[tuple[str, str], ...]) -> Sheet:
     """A column that had one of the new names gives way."""
-    columns = {_column_called(sheet, header): name for name, header in names}
+    columns = {column_called(sheet, header): name for name, header in names}
     if len(columns) < len(names):
         raise InputError("a column is given two names", sheet.span(), "give it one, and copy it with let")
     taken = set(map(attribute_name, columns.values()))

@@ -49,16 +49,26 @@ def is_workbook(raw: bytes) -> bool:
     return raw.startswith((_ZIP, _OLD_OFFICE))
 
 
-def read_workbook(raw: bytes, file: str, limits: Limits, options: ReadOptions) -> Sheet:
-    """The sheet with this name, or the first visible one."""
+def sheet_names(raw: bytes, file: str, limits: Limits) -> list[str]:
+    """Those that the user sees."""
+    _, _, choice = _opened(raw, file, None, limits)
+    return [choice.name, *choice.others]
+
+
+def _opened(raw: bytes, file: str, name: str | None, limits: Limits) -> tuple[Grid, Merged, _Choice]:
     try:
-        grid, merged, choice = (_from_archive if raw.startswith(_ZIP) else _from_xls)(raw, file, options.sheet, limits)
+        return (_from_archive if raw.startswith(_ZIP) else _from_xls)(raw, file, name, limits)
     except (CropError, KeyboardInterrupt, MemoryError):
         raise
     except ImportError as error:
         raise DependencyError(f"the reader of workbooks cannot be loaded: {error}", Span(file)) from error
     except BaseException as error:  # A damaged file fails in many ways, and a panic in Rust is no Exception.
         raise InputError(f"this workbook cannot be read: {str(error)[:200]}", Span(file), _DAMAGED) from error
+
+
+def read_workbook(raw: bytes, file: str, limits: Limits, options: ReadOptions) -> Sheet:
+    """The sheet with this name, or the first visible one."""
+    grid, merged, choice = _opened(raw, file, options.sheet, limits)
     _fill_merged(grid, merged, limits, Span(file))
     rows = ((k + 1, [to_cell(value) for value in row]) for k, row in enumerate(grid))
     others = choice.others if options.sheet is None else []

@@ -17,7 +17,7 @@ UNPACKED_FOR_A_BYTE = 4
 # Only the first of these kinds that an archive has is offered: a map often comes with a table of codes or a readme.
 _KINDS = (
     (*MAP_SUFFIXES, ".gdb"),
-    (".geojson", ".parquet"),
+    (".geojson", ".parquet", ".geoparquet"),
     (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".json"),
     (".txt", ".xml"),
 )

@@ -174,10 +174,15 @@ def _unescaped(sheet: Sheet, names: set[str]) -> Sheet:
     return replace(sheet, columns=[[escaped.get(cell, cell) for cell in column] for column in sheet.columns])
 
 
+def no_formula(cell: Any) -> Any:
+    """As a CSV file must have it, so that a spreadsheet does not run it."""
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
 def csv_bytes(rows: Iterable[Iterable[Any]]) -> bytes:
     """CSV in which no cell is a formula to a spreadsheet."""
     text = io.StringIO()
-    safe = [[f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell for cell in row] for row in rows]
+    safe = [list(map(no_formula, row)) for row in rows]
     # Other delimiters in a name would make the file look like another dialect.
     plain = not any(isinstance(cell, str) and re.search("[;|]", cell) for row in safe for cell in row)
     csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_MINIMAL if plain else csv.QUOTE_NONNUMERIC).writerows(safe)
