@@ -56,6 +56,11 @@ class Unit:
         return next(((one, other) for one, other in pairs if _MEASURES[one] == _MEASURES.get(other)), None)
 
 
+def measured_by(word: str) -> str | None:
+    """Such as "mass" for t."""
+    return _MEASURES.get(word)
+
+
 def parsed_unit(text: str, is_declared: bool = True) -> Unit | None:
     """None if it is no unit. In a header, where brackets hold all sorts, some word must be a known one."""
     text = re.sub(r"/\s*\(([^()]*)\)", lambda group: "/" + re.sub("[*·]", "/", group[1]), text.strip())

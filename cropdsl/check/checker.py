@@ -348,7 +348,7 @@ class Checker:
     def _warn_of_typo(self, text: tree.Node, other: tree.Node, reach: Reach) -> None:
         if self._is_constant(text, reach) and not self._is_constant(other, reach):
             values = self._values(other, reach)
-            for word in self._values(text, reach).keys() - values.keys():
+            for word in self._values(text, reach).keys() - values.keys() - {""}:  # Any cell may be emptied.
                 message = f"{quoted(word)} is not a value of {other.span.excerpt}"
                 self.symbols.warnings.append(warning(message, text.span, did_you_mean(word, values), "unknown-value"))
 

@@ -13,6 +13,7 @@ from cropdsl.base.diagnostics import Diagnostic, InputError, Span, did_you_mean,
 from cropdsl.base.units import Unit
 from cropdsl.check.columns import Column, Kind, Texts
 from cropdsl.check.scopes import RESERVED
+from cropdsl.data.aliases import Heirs
 from cropdsl.data.members import MemberIndex
 from cropdsl.syntax import tree
 
@@ -128,6 +129,7 @@ class Symbols:
     measures: dict[str, NamedQuantity] = field(default_factory=dict)
     is_cyclic: bool = False
     aliases: list[tuple[int, str, dict[str, int]]] = field(default_factory=list)  # the position, the set, the names
+    heirs: list[tuple[int, Heirs]] = field(default_factory=list)  # each after the position of its statement
     defined_at: dict[str, Span] = field(default_factory=dict)
     defining_position: dict[str, int] = field(default_factory=dict)
     position: int = 0
@@ -154,6 +156,10 @@ class Symbols:
         """Those that were declared before a position. A later one stands."""
         own = [names for start, of, names in self.aliases if of == title and start < position]
         return {name: member for names in own for name, member in names.items()}
+
+    def heirs_of(self, position: float) -> Heirs:
+        """As `aliases_of`."""
+        return {old: farms for start, heirs in self.heirs if start < position for old, farms in heirs.items()}
 
     def on_plan(self, name: str) -> Unknown | NamedQuantity | None:
         """The decision of this name, or the measure if that depends on the plan."""

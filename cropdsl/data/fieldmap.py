@@ -114,7 +114,7 @@ class FieldMap:
         return np.concatenate(pairs, axis=1)
 
 
-def _area_ratios(sheet: Sheet, column: int, measured: Array) -> Array:
+def area_ratios(sheet: Sheet, column: int, measured: Array) -> Array:
     """(features,) each stated area over the outline's hectares, or NaN."""
     ratio = np.full(len(sheet), np.nan)
     for row, cell in enumerate(sheet.columns[column]):
@@ -125,7 +125,7 @@ def _area_ratios(sheet: Sheet, column: int, measured: Array) -> Array:
 
 def area_unit(sheet: Sheet, column: int, measured: Array) -> str | None:
     """The unit other than hectares in which a column states the `measured` areas, if there is one."""
-    ratio = _area_ratios(sheet, column, measured)
+    ratio = area_ratios(sheet, column, measured)
     usual = float(np.nanmedian(ratio)) if np.isfinite(ratio).any() else 1
     return next((name for name, (size, _) in AREA_UNITS.items() if 0.8 < usual / size < 1.2), None)
 
@@ -140,7 +140,7 @@ def _area_doubts(sheet: Sheet, column: int, measured: Array) -> list[Diagnostic]
         if re.search(AREA_UNITS[unit][1], attribute_name(header)):
             return []
         return [sheet.doubt(None, column, f"by the outlines this is in {unit}, so farm.area is not in hectares", hint)]
-    ratio = _area_ratios(sheet, column, measured)
+    ratio = area_ratios(sheet, column, measured)
     odd = np.flatnonzero((ratio > _MOST_DIFFERENCE) | (ratio < 1 / _MOST_DIFFERENCE))
     if not len(odd):
         return []

@@ -15,7 +15,7 @@ from cropdsl.data.fieldmap import FieldMap, crs_name, read_field_map
 from cropdsl.data.members import MemberIndex
 from cropdsl.data.plantings import PlantingRows, numbered, read_plantings
 from cropdsl.data.reader import Reader
-from cropdsl.data.sheet import Sheet
+from cropdsl.data.sheet import Geometries, Sheet
 
 # As shares of a farm. Outlines that should be equal differ by rounding, so the first two have some room.
 _ENOUGH = 0.5 - 1e-6
@@ -31,7 +31,7 @@ def matched_by_outline(
     """The `names` are those of the farms. Parcels that touch no farm are not read, so they may have any crop."""
     if sheet.features is None:
         raise InputError("match outline needs a map, and this file has no outlines", sheet.span())
-    farm, parcel, share = overlaps(farms, read_field_map(sheet, reader.warnings), reader.limits)
+    farm, parcel, share = _overlaps(farms, read_field_map(sheet, reader.warnings), reader.limits)
     if not len(farm):
         hint = 'if it is the right map, name its coordinate system, as in: crs "EPSG:25832"'
         raise InputError("no parcel of this map overlaps any farm", sheet.span(), hint)
@@ -41,11 +41,13 @@ def matched_by_outline(
     parcels = MemberIndex("parcels", near.texts(0))
     found = read_plantings(near, parcels, crops, reader.warnings, may_repeat=True, before=planned)
 
-    # A parcel that is mentioned with no crop counts for bare land, which has the position after the crops.
+    # A parcel that is mentioned with no crop counts for bare land, which has the position after the crops,
+    # or for an unknown use, which has the next.
     bare = len(crops.names)
     empty = np.array(sorted(found.mentioned - set(zip(found.farm.tolist(), found.period.tolist()))), np.int64)
     uses = np.column_stack([found.farm, found.period, found.crop])
-    uses = np.concatenate([uses, np.pad(empty.reshape(-1, 2), ((0, 0), (0, 1)), constant_values=bare)])
+    kinds = np.array([bare + (tuple(slot) in found.unknown) for slot in empty.tolist()], np.int64)
+    uses = np.concatenate([uses, np.column_stack([empty.reshape(-1, 2), kinds])])
     uses = uses[np.argsort(uses[:, 0], kind="stable")]
     start = indptr(uses[:, 0], len(rows))
     count = np.diff(start)[parcel]
@@ -61,7 +63,7 @@ def matched_by_outline(
     is_rival = ~is_largest & (cover > _NOTABLE) & is_taken[np.flatnonzero(is_largest)[np.cumsum(is_largest) - 1]]
     taken = keys[is_taken]
     reader.warnings += _doubts(sheet, names, np.unique(uses[:, 1]), taken, keys[is_rival])
-    planted = taken[taken[:, 2] != bare]
+    planted = taken[taken[:, 2] < bare]
     return PlantingRows(
         farm=planted[:, 0],
         period=planted[:, 1],
@@ -71,10 +73,24 @@ def matched_by_outline(
         roles=found.roles | {"farm": "the outlines"},
         unused_rows=len(sheet) - len(rows),
         mentioned=set(map(tuple, taken[:, :2].tolist())),
+        unknown={(farm, period) for farm, period, crop in taken.tolist() if crop == bare + 1},
     )
 
 
-def overlaps(farms: FieldMap, parcels: FieldMap, limits: Limits) -> tuple[Array, Array, Array]:
+def shares_covered(new: Geometries, old: Geometries, limits: Limits) -> list[dict[int, float]]:
+    """For each of the new outlines, the share of it that each old one covers."""
+
+    def field_map(features: Geometries) -> FieldMap:
+        numbers = list(range(1, len(features.geometries) + 1))
+        return read_field_map(Sheet("", ["name"], [[*map(str, numbers)]], 0, numbers, [0], features=features), [])
+
+    shares: list[dict[int, float]] = [{} for _ in new.geometries]
+    for own, other, share in zip(*(each.tolist() for each in _overlaps(field_map(new), field_map(old), limits))):
+        shares[own][other] = share
+    return shares
+
+
+def _overlaps(farms: FieldMap, parcels: FieldMap, limits: Limits) -> tuple[Array, Array, Array]:
     """The farm, the parcel, and the share of the farm. Shares of so small an area are the same in any projection."""
     shapely = need("shapely", "geo")
     outlines = _in_system_of(farms, parcels)

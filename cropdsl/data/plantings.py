@@ -7,14 +7,15 @@ from __future__ import annotations
 
 import itertools
 import re
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Diagnostic, InputError, listing, quoted
-from cropdsl.data.cells import Cell, is_numeric
+from cropdsl.data.cells import Cell, as_text, is_numeric
 from cropdsl.data.members import MemberIndex, whole_number
 from cropdsl.data.roles import around_the_year, fitting_columns, is_season, period_in, unclear_role
 from cropdsl.data.sheet import FARM_WORDS, PERIOD_WORDS, Sheet, attribute_name, without_unit
@@ -37,6 +38,9 @@ class PlantingRows:
     roles: dict[str, str]  # as a `Reading` has them
     unused_rows: int
     mentioned: set[tuple[int, int]]  # each (farm, period) whose cell is not empty, even if it names no crop
+    unknown: set[tuple[int, int]] = field(default_factory=set)  # those of them that have only strangers
+    farm_of_row: Array | None = None  # (rows,) -1 for a row that is skipped
+    rows_in: dict[tuple[int, int], list[int]] = field(default_factory=dict)  # if it has parts, by farm and period
 
 
 class _RoleColumns(NamedTuple):
@@ -71,12 +75,18 @@ def read_plantings(
     found: dict[tuple[int, int, int, str], int] = {}
     places: list[tuple[int | None, int]] = []
     mentioned = set()
+    understood = set()
+    rows_in: dict[tuple[int, int], list[int]] = {}
     for column, crop_of in zip(columns.crops, crops_of):
         for row, crop, cell in zip(rows, crop_of.tolist(), known.columns[column]):
             text = sheet.header[column] if columns.period is None else periods[row]
             period = number_of[text]
+            if period is not None and parts:
+                rows_in.setdefault((int(farm_of[row]), period), []).append(row)
             if period is not None and cell != "":
                 mentioned.add((int(farm_of[row]), period))
+                if crop >= 0 or cell == "-" or crops.knows(as_text(cell)):
+                    understood.add((int(farm_of[row]), period))
             if crop < 0:
                 continue
             place: tuple[int | None, int] = (None, column) if columns.period is None else (row, columns.period)
@@ -95,7 +105,17 @@ def read_plantings(
     row_of = np.array(list(found.values()), np.int64)
     unused_rows = int((farm_of < 0).sum())
     return PlantingRows(
-        farm, period_numbers, crop_index, row_of, places, _roles(sheet, columns), unused_rows, mentioned
+        farm,
+        period_numbers,
+        crop_index,
+        row_of,
+        places,
+        _roles(sheet, columns),
+        unused_rows,
+        mentioned,
+        mentioned - understood,
+        farm_of,
+        rows_in,
     )
 
 
@@ -293,3 +313,9 @@ def _year_columns(sheet: Sheet, crops: MemberIndex, warnings: list[Diagnostic]) 
             ]
             warnings.append(sheet.doubt(None, column, f"the crops of {listing(twins)} all count for one period"))
     return sorted(years)
+
+
+def side_by_side(in_period: Mapping[str, float], in_any: Mapping[str, float]) -> dict[str, float]:
+    """The shares of a farm's parts by their labels, in order. A long plan has no row for a part while that is empty."""
+    parts = in_period if sum(in_period.values()) > 1 - 1e-6 else {**in_any, **in_period}
+    return dict(sorted(parts.items(), key=lambda part: (len(part[0]), part[0])))

@@ -52,6 +52,7 @@ class Definer:
     field_map: FieldMap | None = None
     numbered_map: str | None = None  # the file of the farms, if they go by the numbers of its features
     readings: list[Reading] = field(default_factory=list)
+    farms_left_out: dict[str, float] = field(default_factory=dict)
 
     @property
     def symbols(self) -> Symbols:
@@ -120,8 +121,9 @@ class Definer:
         read = read_members(statement, self.reader, self.evaluator)
         self.symbols.sets[title] = read.members
         self.field_map = read.field_map or self.field_map
-        if title == "farms" and read.sheet.is_numbered:
-            self.numbered_map = read.sheet.file
+        if title == "farms":
+            self.numbered_map = read.sheet.file if read.sheet.is_numbered else None
+            self.farms_left_out = read.left_out
         self.note_reading(title, statement.source, read.sheet, read.roles)
         if title == "crops" and "family" in read.members.attributes:
             self._families(self.symbols.attribute(read.members, tree.Name(statement.span, "family")), statement.span)
@@ -130,9 +132,10 @@ class Definer:
         title = statement.of.name
         member_index = self.symbols.set_named(statement.of).member_index
         sheet = read_source(statement.source, self.reader, ("code", title.removesuffix("s")))
-        aliases, roles = read_aliases(sheet, member_index, self.symbols.warnings)
+        aliases, heirs, roles = read_aliases(sheet, member_index, self.symbols.warnings)
         self.note_reading(f"aliases {title}", statement.source, sheet, roles)
         self.symbols.aliases.append((self.symbols.position, title, aliases))
+        self.symbols.heirs.append((self.symbols.position, heirs))
 
     def _families(self, column: Column, span: Span) -> None:
         if Kind.TEXT not in column.kinds:

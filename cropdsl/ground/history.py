@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -11,13 +11,19 @@ import numpy as np
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span, listing, quoted, warning
 from cropdsl.check.symbols import AlreadyReported
+from cropdsl.data.aliases import Inheritance, with_old_names
+from cropdsl.data.fieldmap import area_ratios
 from cropdsl.data.overlay import matched_by_outline
-from cropdsl.data.plantings import ROLES, PlantingRows, numbered, read_plantings, with_period
+from cropdsl.data.plantings import ROLES, PlantingRows, numbered, read_plantings, side_by_side, with_period
 from cropdsl.data.sheet import MEASURE_WORDS, Sheet, attribute_name
 from cropdsl.ground.definitions import Definer
 from cropdsl.ground.sources import OUTLINE, member_indexes_for, options_of, read_source
 from cropdsl.ir.model import Model
+from cropdsl.ir.rules import TOLERANCE
 from cropdsl.syntax import tree
+
+Strips = tuple[tuple[float, tuple[int, ...]], ...]
+"""The share and the crops of each part of a farm in one period. The parts lie side by side, in this order."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +33,11 @@ class CropHistory:
     plantings: Array = field(default_factory=lambda: np.zeros((0, 3), np.int64))  # (plantings, 3) farm, period, crop
     mentioned: Array = field(default_factory=lambda: np.zeros((0, 2), np.int64))  # (slots, 2) farm and period
     span: Span | None = None
+    unknown: frozenset[tuple[int, int]] = frozenset()  # the slots whose crops were all skipped
+    strips: Mapping[tuple[int, int], Strips] = field(default_factory=dict)  # of the slots that were in parts
+    doubts: Mapping[int, Span] = field(default_factory=dict)  # farms that crops shared, with the file that says so
+    # With each planting's share of its farm, for the windows of rules that are not for each part; or None if all is 1.
+    by_share: tuple[Array, Array] | None = None
 
     def followed_by(self, later: CropHistory) -> CropHistory:
         """Where both speak of a farm and period, the later one stands."""
@@ -36,12 +47,15 @@ class CropHistory:
             plantings=np.concatenate([self.plantings[stands], later.plantings]),
             mentioned=np.unique(np.concatenate([self.mentioned, later.mentioned]), axis=0),
             span=self.span or later.span,
+            unknown=(self.unknown - spoken_of) | later.unknown,
+            strips={slot: own for slot, own in self.strips.items() if slot not in spoken_of} | dict(later.strips),
+            doubts={**self.doubts, **later.doubts},
         )
 
     def farms_by_period(self, first: int) -> dict[int, int]:
-        """Of how many it speaks."""
-        periods, counts = np.unique(self.mentioned[:, 1] + first, return_counts=True)
-        return dict(zip(periods.tolist(), counts.tolist()))
+        """Of how many it knows what grew."""
+        known = (period for farm, period in self.mentioned.tolist() if (farm, period) not in self.unknown)
+        return dict(sorted(Counter(first + period for period in known).items()))
 
     def silent_farms(self, period: int, model: Model) -> Array:
         """(farms,) those of which it says nothing in a period. Where land may lie empty, a gap is no silence."""
@@ -79,31 +93,115 @@ def ground_history(statement: tree.History, definer: Definer, cyclic: bool) -> C
             raise InputError("match outline needs the outlines of the farms", statement.span, hint)
         names = symbols.sets["farms"].member_index.names
         past = matched_by_outline(sheet, definer.field_map, names, crops, planned, definer.reader)
+        history = _history_in(sheet, past, planned.start)
     else:
-        past = read_plantings(sheet, farms, crops, symbols.warnings, may_repeat=True, before=planned)
-        symbols.warnings += _part_doubts(sheet, past, symbols.sets["farms"].member_index.names)
+        heirs = symbols.heirs_of(symbols.position)
+        index = with_old_names(farms, heirs)
+        part = sheet.column_named("part") if sheet.column_named("share") is not None else None
+        labels = None if part is None else sheet.texts(part)
+        past = read_plantings(sheet, index, crops, symbols.warnings, labels, may_repeat=True, before=planned)
+        history = _history_in(sheet, past, planned.start, labels)
+        if heirs:
+            inheritance = Inheritance(heirs, _sizes(sheet, past, index.names))
+            history = _inherited(history, inheritance, index.names, len(farms.names), sheet, symbols.warnings)
     definer.note_reading("history", source, sheet, past.roles, past.unused_rows)
-
-    plantings = np.column_stack([past.farm, past.period - planned.start, past.crop])
-    mentioned = np.array(sorted(past.mentioned), np.int64).reshape(-1, 2) - [0, planned.start]
-    if skipped := np.unique(plantings[plantings[:, 1] >= 0, 1] + planned.start).tolist():
+    if skipped := np.unique(past.period[past.period >= planned.start]).tolist():
         message = f"history ends before {planned.start}, so what this says of {listing(skipped)} is skipped"
         symbols.warnings.append(Diagnostic(message, sheet.span(), "to keep such plantings, use solve --fix", "note"))
-    return CropHistory(plantings[plantings[:, 1] < 0], mentioned[mentioned[:, 1] < 0], statement.span)
+    return replace(history, span=statement.span)
 
 
-def _part_doubts(sheet: Sheet, past: PlantingRows, farms: Sequence[str]) -> list[Diagnostic]:
-    """A history has no parts, so crops that shared a farm each count on all of it."""
-    names = map(attribute_name, sheet.header)
-    if not any(name in ("part", "share") or MEASURE_WORDS.search(name) for name in names):
-        return []
-    crops_in_slot = Counter(zip(past.farm.tolist(), past.period.tolist()))
-    shared = dict.fromkeys(quoted(farms[farm]) for (farm, _), count in crops_in_slot.items() if count > 1)
-    if not shared:
-        return []
-    message = f"crops share {listing(shared)} in this history, but it has no parts: each counts on the whole farm"
-    hint = "make each part a farm with its own area and history, or keep only the crop with the largest share"
-    return [warning(message, sheet.span(), hint)]
+def _history_in(sheet: Sheet, past: PlantingRows, first: int, labels: list[str] | None = None) -> CropHistory:
+    """Without the planned periods. `labels` has the part of each row."""
+    plantings = np.column_stack([past.farm, past.period - first, past.crop])[past.period < first]
+    plantings = plantings[np.sort(np.unique(plantings, axis=0, return_index=True)[1])] if labels else plantings
+    mentioned = np.array(sorted(past.mentioned), np.int64).reshape(-1, 2) - [0, first]
+    has_amounts = any(
+        name in ("part", "share") or MEASURE_WORDS.search(name) for name in map(attribute_name, sheet.header)
+    )
+    crops_in_slot = Counter(map(tuple, plantings[:, :2].tolist())) if has_amounts else {}
+    strips = _strips(sheet, past, labels) if labels else {}
+    return CropHistory(
+        plantings=plantings,
+        mentioned=mentioned[mentioned[:, 1] < 0],
+        unknown=frozenset((farm, period - first) for farm, period in past.unknown),
+        strips={(farm, period - first): own for (farm, period), own in strips.items() if period < first},
+        doubts={farm: sheet.span() for (farm, _), count in crops_in_slot.items() if count > 1},
+    )
+
+
+def _strips(sheet: Sheet, past: PlantingRows, labels: list[str]) -> dict[tuple[int, int], Strips]:
+    """By farm and period, where shares are given that fit on the farm."""
+    share = area_ratios(sheet, sheet.column_named("share") or 0, np.ones(len(sheet))).tolist()
+    crops: dict[tuple[int, int, str], list[int]] = {}
+    for farm, period, crop, row in np.column_stack([past.farm, past.period, past.crop, past.row]).tolist():
+        crops.setdefault((farm, period, labels[row]), []).append(crop)
+    in_any: dict[int, dict[str, float]] = {}
+    for (farm, _), rows in past.rows_in.items():
+        in_any.setdefault(farm, {}).update({labels[row]: share[row] for row in rows})
+    strips = {}
+    for (farm, period), rows in past.rows_in.items():
+        parts = side_by_side({labels[row]: share[row] for row in rows}, in_any[farm])
+        if 0 < min(parts.values()) < 1 and sum(parts.values()) <= 1 + TOLERANCE:
+            strips[farm, period] = tuple((s, tuple(crops.get((farm, period, label), ()))) for label, s in parts.items())
+    return strips
+
+
+def _sizes(sheet: Sheet, past: PlantingRows, names: Sequence[str]) -> dict[str, float]:
+    """The areas that the file gives its farms."""
+    column = sheet.column_named("area")
+    if column is None or past.farm_of_row is None or past.rows_in:
+        return {}
+    areas = area_ratios(sheet, column, np.ones(len(sheet))).tolist()
+    return {names[farm]: area for farm, area in zip(past.farm_of_row.tolist(), areas) if farm >= 0}
+
+
+def _inherited(
+    history: CropHistory,
+    inheritance: Inheritance,
+    names: Sequence[str],
+    farms: int,
+    sheet: Sheet,
+    warnings: list[Diagnostic],
+) -> CropHistory:
+    """For the first `farms` of the names. The others are old ones."""
+    crops: dict[tuple[int, int], list[int]] = {(farm, period): [] for farm, period in history.mentioned.tolist()}
+    for farm, period, crop in history.plantings.tolist():
+        crops[farm, period].append(crop)
+    sources: dict[tuple[int, int], list[tuple[int, int]]] = {}
+    for period in np.unique(history.mentioned[:, 1]).tolist():
+        present = {names[farm]: (farm, period) for farm, own in crops if own == period}
+        for farm in range(farms):
+            if found := inheritance.sources(farm, names[farm], present):
+                sources[farm, period] = [present[name] for name in found]
+    unclear = {names[slot[0]] for slot, own in sources.items() if len({tuple(crops[each]) for each in own}) > 1}
+    if unclear:
+        merged = listing(map(quoted, sorted(unclear)))
+        message = f"it is not known which old field is the largest in {merged}, so all their crops count"
+        warnings.append(warning(message, sheet.span(), "give the table of aliases a column area"))
+    plantings = dict.fromkeys((*slot, crop) for slot, own in sources.items() for each in own for crop in crops[each])
+    return CropHistory(
+        plantings=np.array(list(plantings), np.int64).reshape(-1, 3),
+        mentioned=np.array(sorted(sources), np.int64).reshape(-1, 2),
+        unknown=frozenset(slot for slot, own in sources.items() if history.unknown.issuperset(own)),
+        strips={
+            slot: history.strips[own[0]] for slot, own in sources.items() if own[0] in history.strips and not own[1:]
+        },
+        doubts={
+            slot[0]: history.doubts[farm] for slot, own in sources.items() for farm, _ in own if farm in history.doubts
+        },
+    )
+
+
+def part_warnings(history: CropHistory, model: Model) -> list[Diagnostic]:
+    """For the farms that crops shared, unless those are continued part by part."""
+    continued = [] if model.split is None or model.split.past is None else model.split.past.farm.tolist()
+    by_file: dict[Span, list[str]] = {}
+    for farm in sorted(history.doubts.keys() - set(continued)):
+        by_file.setdefault(history.doubts[farm], []).append(quoted(model.farms[farm]))
+    hint = "to follow each part, split the farm and give the columns part and share; or keep only the largest crop"
+    message = "crops share {} in this history, and each counts on the whole farm"
+    return [warning(message.format(listing(names)), span, hint) for span, names in by_file.items()]
 
 
 def silence_warnings(history: CropHistory, looked_at: dict[str, dict[int, Array]], model: Model) -> list[Diagnostic]:
