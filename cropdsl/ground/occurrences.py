@@ -37,7 +37,8 @@ class Batch:
     """Occurrences of one shape. `parts` has an index array for each name of the scope.
 
     `other_period` is given where the other planting is part of the plan, not of history. In a window,
-    `planted_in` is the period of the planting itself; a batch without it is all history. A `pattern` has the lags
+    `planted_in` is the period of the planting itself; a batch without it is all history, and has the
+    "share" of each. A `pattern` has the lags
     that lie inside the plan, and the last axis runs through all combinations of their classes, by one crop of each.
     """
 
@@ -103,7 +104,8 @@ class Occurrences:
     # For the same statement: by period, the farms that it looks back at although the history is silent.
     unknown_past: dict[int, Array] = field(default_factory=dict)
     bans_by_history: dict[str, Array] = field(default_factory=dict)  # as `Wording` has them
-
+    on_parts: bool = False  # whether that statement is for each part
+    longest_lag: int = 0
     measures_read: int = 0
 
     def count_measure(self, span: Span) -> None:
@@ -212,6 +214,7 @@ class Occurrences:
             most = int(self.evaluator.constant(node.within, "within", scope.least_lag, whole=True))
         if self.cyclic:
             self.model.limits.check("periods", most, "this looks back {} periods", node.span)
+        self.longest_lag = max(self.longest_lag, most)
         return range(scope.least_lag, most + 1)
 
     def _windows(self, scope: ScopeKind, lags: range) -> Iterator[Batch]:
@@ -222,17 +225,27 @@ class Occurrences:
             parts = {"farm": self._every("farm"), "period": period, "crop": self._every("crop"), "lag": np.array(lag)}
             yield Batch(scope, parts, planted_in=(period - lag) % periods)
         past = self.history.plantings
+        share = np.ones(len(past))
+        if self.history.by_share is not None and not self.on_parts:
+            past, share = self.history.by_share
         self.model.limits.reserve(len(past) * periods, 32, "the history")
         planting, period = np.nonzero(np.arange(periods) - past[:, 1:2] < lags.stop)
         if len(planting):
             farm, past_period, crop = past[planting].T
-            columns = {"farm": farm, "period": period, "crop": crop, "lag": period - past_period}
+            columns = {
+                "farm": farm,
+                "period": period,
+                "crop": crop,
+                "lag": period - past_period,
+                "share": share[planting],
+            }
             yield Batch(scope, {name: along(values, 0, AXES) for name, values in columns.items()})
 
     def _patterns(self, node: tree.Scope) -> Iterator[Batch]:
         """A batch for the periods whose patterns lie inside the plan, and one for each that reaches into history."""
         farms, periods, _ = self.model.shape
         scope = scope_of(node)
+        self.longest_lag = max(self.longest_lag, *scope.earlier)
         first_whole = 0 if self.cyclic else min(scope.earlier[-1], periods)
         if first_whole < periods:
             yield self._pattern(node, np.arange(farms), along(np.arange(first_whole, periods), 1, AXES), {})

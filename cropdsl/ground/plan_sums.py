@@ -67,7 +67,7 @@ class PlanSumGrounder:
                 if not values.any():
                     continue
                 if batch.is_history:
-                    value, *binding = _where_counted(side.frame, values, *side.binding)
+                    value, *binding = _where_counted(side.frame, values * side.batch.parts["share"], *side.binding)
                     from_history = np.zeros(self.outer.shape)
                     np.add.at(from_history, tuple(binding), value)
                     continue

@@ -15,12 +15,13 @@ from cropdsl.check.columns import Kind
 from cropdsl.check.symbols import OBJECTIVE, NeededAtoms, Unknown
 from cropdsl.data.reader import Reader
 from cropdsl.ground.analysis import FrontEnd
-from cropdsl.ground.history import CropHistory, ground_history, silence_warnings
+from cropdsl.ground.history import CropHistory, ground_history, part_warnings, silence_warnings
 from cropdsl.ground.land import ground_edges, plain_land
 from cropdsl.ground.lints import lints
 from cropdsl.ground.magnitude import check_magnitude
 from cropdsl.ground.measures import ground_measure
 from cropdsl.ground.occurrences import Occurrences
+from cropdsl.ground.past_strips import with_past_strips
 from cropdsl.ground.patterns import pattern_kinds
 from cropdsl.ground.rows import ground_requirement
 from cropdsl.ground.rules import ground_rule
@@ -69,9 +70,21 @@ def ground(
     history = _history(front, cyclic)
     model = replace(model, land=_with_neighbors(front, model.land), plant=_plant_rule(front))
     model = replace(model, split=_split_rule(front, model.plant))
-    measures = _measures(front, Occurrences(model, front.evaluator, history, cyclic, patterns))
-    occurrences = Occurrences(model, front.evaluator, history, cyclic, patterns)
-    model = _with_rules(front, occurrences)
+    bare = model
+
+    def with_rules(past: CropHistory) -> tuple[Model, Occurrences]:
+        for_measures, for_rules = (Occurrences(bare, front.evaluator, past, cyclic, patterns) for _ in range(2))
+        measures = _measures(front, for_measures)
+        ruled = _with_rules(front, for_rules)
+        for_rules.longest_lag = max(for_rules.longest_lag, for_measures.longest_lag)
+        return replace(ruled, measures=measures), for_rules
+
+    model, occurrences = with_rules(history)
+    if history.strips and not front.errors:
+        warned = len(front.symbols.warnings)
+        model = with_past_strips(model, history, occurrences.longest_lag, lambda past: with_rules(past)[0])
+        del front.symbols.warnings[warned:]  # They are about a part of the history.
+    front.symbols.warnings += part_warnings(history, model)
     if front.errors:
         raise InputError(front.diagnostics())
     _warn_of_unread_data(front)
@@ -80,11 +93,12 @@ def ground(
         warnings=front.diagnostics(),
         inputs=tuple(reader.inputs),
         readings=tuple(front.definer.readings),
+        left_out=front.definer.farms_left_out,
         history=history.plantings,
         farms_with_history=history.farms_by_period(model.periods[0]),
         aliases={title: front.symbols.aliases_of(title, math.inf) for title in ("farms", "crops")},
         wording=_wording(front, occurrences),
-        measures=measures,
+        heirs=front.symbols.heirs_of(math.inf),
     )
 
 
@@ -248,6 +262,7 @@ def _grounded(statement: tree.NamedRule, occurrences: Occurrences) -> tuple[Cost
     """The statement's term or ban, if it has one, and its rows. Its maxima are added to the model's decisions."""
     occurrences.bordering.clear()
     occurrences.unknown_past.clear()
+    occurrences.on_parts = isinstance(statement, tree.Require) and statement.on_parts
     rule = None
     rows: list[Requirement] = []
     if isinstance(statement, tree.Require):

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from cropdsl.base.arrays import Array, indptr, ranks, segment_max, segment_sum, spans
 from cropdsl.ir.layout import PLANTING
 from cropdsl.ir.model import Model
-from cropdsl.ir.rules import Block, Entries, Requirement
+from cropdsl.ir.rules import Block, Entries, Requirement, StripEntries
 from cropdsl.ir.solution import Parts, Solution
 
 
@@ -30,6 +31,10 @@ class Assignment:
 
     def __init__(self, model: Model, solution: Solution) -> None:
         self.model = model
+        self._strip = np.zeros(0, np.int64)  # of each part, if the model has past strips
+        if model.split is not None and model.split.past is not None:
+            parts, self._strip = model.split.past.cut(solution.all_parts())
+            solution = replace(solution, parts=parts)
         self.solution = solution
         layout = model.layout
         self.holds = layout.atoms(solution.planted)  # (atoms,)
@@ -89,17 +94,46 @@ class Assignment:
     def activity_of(self, rule: Requirement) -> Array:
         """(rows,) the sum of each; for a rule on parts, on the part that has the least room."""
         if not rule.on_parts or self.solution.parts is None:
-            return self.activity(rule.entries, len(rule))
+            return self.activity(rule.entries, len(rule)) + self.on_strips(rule.by_strip, len(rule))
         activities = np.array(
-            [rule.entries.activity(self.model.layout.atoms(each), len(rule)) for each in self.by_rank()]
+            [
+                rule.entries.activity(self.model.layout.atoms(self.parts.planted[parts]), len(rule))
+                + self.on_strips(rule.by_strip, len(rule), np.bincount(parts, minlength=len(self.parts.farm)))
+                for parts in self._ranks()
+            ]
         )
         return np.asarray(activities[rule.slack(activities).argmin(0), np.arange(len(rule))])
 
-    def by_rank(self) -> Iterator[Array]:
-        """(farms, periods, crops) each farm's first part, then its second, and so on. Its last part repeats."""
+    def on_strips(self, own: StripEntries | None, rows: int, weight: Array | None = None) -> Array | float:
+        """(rows,) the sum of each. A part counts by its `weight`, or else by its share."""
+        if own is None:
+            return 0.0
+        made = self.made_on_strips(own, self.parts.share if weight is None else weight)
+        return segment_sum(own.entries.row, own.entries.value * made, rows)
+
+    def made_on_strips(self, own: StripEntries, weight: Array) -> Array:
+        """(entries,) the weight of the parts that lie on its strip and have its atom."""
+        layout = self.model.layout
+        order = np.argsort(self._strip, kind="stable")
+        first = np.searchsorted(self._strip[order], own.strip)
+        count = np.searchsorted(self._strip[order], own.strip, "right") - first
+        entry = np.repeat(np.arange(len(count)), count)
+        part = order[spans(first, count)]
+        has_it = np.ones(len(entry), bool)
+        for kind, where, (_, period, group) in layout.by_kind(own.entries.first[entry], layout.kinds):
+            atoms = layout.patterns(kind, self.parts.planted) if kind.lags else self.parts.planted
+            has_it[where] = atoms[part[where], period, group]
+        return segment_sum(entry, has_it * weight[part], len(count))
+
+    def _ranks(self) -> Iterator[Array]:
+        """(farms,) each farm's first part, then its second, and so on. Its last part repeats."""
         part_count = np.diff(self._part_start)
         for rank in range(part_count.max()):
-            yield self.parts.planted[self._part_start[:-1] + np.minimum(rank, part_count - 1)]
+            yield self._part_start[:-1] + np.minimum(rank, part_count - 1)
+
+    def by_rank(self) -> Iterator[Array]:
+        """(farms, periods, crops) the plantings of those parts."""
+        return (self.parts.planted[parts] for parts in self._ranks())
 
     def pairs(self, block: Block) -> PairsMade:
         """The pairs of a block that are made, in time proportional to their number."""

@@ -145,7 +145,9 @@ def _term_value(term: CostFunction, assignment: Assignment) -> float:
         gain = gain * assignment.values[: len(assignment.holds)][assignment.holds]
     from_pairs = sum((made.value * made.share).sum() for made in map(assignment.pairs, term.blocks))
     from_decisions = 0.0 if term.decisions is None else assignment.activity(term.decisions, 1)[0]
-    return float(gain.sum() + from_pairs + from_decisions + term.constant)
+    return float(
+        gain.sum() + from_pairs + from_decisions + np.sum(assignment.on_strips(term.by_strip, 1)) + term.constant
+    )
 
 
 def _plant_violations(assignment: Assignment) -> Iterator[Violation]:
@@ -196,6 +198,9 @@ def _ban_violations(assignment: Assignment) -> Iterator[Violation]:
     model = assignment.model
     for ban in model.bans:
         broken = np.flatnonzero(model.layout.flattened(ban.atoms) & assignment.holds)
+        if ban.by_strip is not None:
+            is_made = assignment.made_on_strips(ban.by_strip, assignment.parts.share) > 0
+            broken = np.union1d(broken, ban.by_strip.entries.first[is_made])
         for atom in broken[~model.layout.is_pattern(broken)].tolist():
             yield Violation(ban.name, True, model.describe(atom) | _in_history(model, ban.name, atom))
         for kind, where, _ in model.layout.by_kind(broken, model.layout.pattern_kinds):

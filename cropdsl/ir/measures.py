@@ -45,4 +45,6 @@ def _values(measure: MeasureRows, assignment: Assignment) -> Array:
         greatest = segment_max(pieces.owner, sums(pieces.sums, pieces.constant, earlier), len(earlier), -np.inf)
         if np.array_equal(greatest, earlier):
             break
-    return sums(measure.entries, measure.constant, greatest)
+    return sums(
+        measure.entries, measure.constant + assignment.on_strips(measure.by_strip, len(measure.constant)), greatest
+    )

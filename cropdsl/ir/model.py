@@ -17,6 +17,7 @@ from cropdsl.base.display import Documented, html_table
 from cropdsl.base.features import Feature, FeatureUse
 from cropdsl.base.limits import Limits
 from cropdsl.check.symbols import Symbols
+from cropdsl.data.aliases import Heirs
 from cropdsl.data.sheet import Reading
 from cropdsl.ir.layout import BASIC_KINDS, PLANTING, AtomKind, Decision, Domain, Layout, Member, States
 from cropdsl.ir.rules import PLANT, SPLIT, CostFunction, MeasureRows, PlantRule, Requirement, SplitRule
@@ -108,6 +109,7 @@ class Model(metaclass=Documented):
     warnings: tuple[Diagnostic, ...] = ()
     inputs: tuple[Path, ...] = ()
     readings: tuple[Reading, ...] = ()
+    left_out: Mapping[str, float] = field(default_factory=dict)  # farms that `where` left out, with areas or NaN
     origin: Origin | None = None
     history: Array | None = None  # (plantings, 3) the farm, the period counted from the first, and the crop
     wording: Wording = field(default_factory=Wording)
@@ -116,6 +118,7 @@ class Model(metaclass=Documented):
     whole_farms: tuple[str, ...] = ()
     farms_with_history: Mapping[int, int] = field(default_factory=dict)  # by period
     aliases: Mapping[str, Mapping[str, int]] = field(default_factory=dict)  # by set: other names, with their members
+    heirs: Heirs = field(default_factory=dict)
     is_cyclic: bool = False
     measures: Measures | None = None
     states: States | None = None

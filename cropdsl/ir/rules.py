@@ -15,7 +15,7 @@ import numpy as np
 from cropdsl.base.arrays import Array, concatenate, indptr, segment_sum, spans
 from cropdsl.base.diagnostics import Span
 from cropdsl.ir.layout import AtomKind, Decision, Domain, Member
-from cropdsl.ir.solution import Parts
+from cropdsl.ir.solution import Parts, PastStrips
 
 TOLERANCE = 1e-6
 """A row holds if it misses by at most this much."""
@@ -81,6 +81,7 @@ class CostFunction:
     blocks: tuple[Block, ...] = ()
     constant: float = 0.0
     decisions: Entries | None = None  # one row, with what each unit of a decision adds
+    by_strip: StripEntries | None = None  # one row
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,6 +157,20 @@ class Entries:
         return replace(entries.take(start), value=value).take(np.abs(value) > 1e-15 * size)
 
 
+@dataclass(frozen=True, eq=False)
+class StripEntries:
+    """What a rule has only on one of the `PastStrips`, because of what grew there.
+
+    Each entry has an atom of that strip's farm, or NO_FACTOR for a constant. It counts on each part that lies there.
+    """
+
+    strip: Array  # (entries,)
+    entries: Entries
+
+    def times(self, factor: float) -> StripEntries:
+        return replace(self, entries=replace(self.entries, value=factor * self.entries.value))
+
+
 def row_tolerances(entries: Entries, limit: Array) -> Array:
     """How far each row may miss and still hold: `TOLERANCE`, and rounding, which matters from about 1e8 up."""
     size = np.maximum(np.abs(limit), segment_sum(entries.row, np.abs(entries.value), len(limit)))
@@ -221,6 +236,7 @@ class Requirement:
     in_total: bool = False
     defines: Decision | None = None
     on_parts: bool = False
+    by_strip: StripEntries | None = None
 
     def __len__(self) -> int:
         return len(self.limit)
@@ -317,6 +333,7 @@ class MeasureRows:
     entries: Entries
     constant: Array  # (rows,)
     pieces: Pieces
+    by_strip: StripEntries | None = None
 
 
 @dataclass(frozen=True)
@@ -349,3 +366,4 @@ class SplitRule:
     least: Array  # (farms,) in each period, a crop has none of a split farm or at least this share; 0 on other farms
     span: Span | None = None
     pinned: Parts | None = None  # in a solve with a fixed plan: land that must have these plantings, and may have more
+    past: PastStrips | None = None

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from cropdsl.base.arrays import Array, concatenate
+
+# Shares are rounded in files, so borders that are this close are one.
+_SAME_PLACE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +37,34 @@ class Parts:
             np.append(self.share[kept], rest[bare]),
             np.concatenate([self.planted[kept], np.zeros((len(bare), *self.planted.shape[1:]), bool)]),
         )
+
+
+@dataclass(frozen=True, eq=False)
+class PastStrips:
+    """The pieces of split farms that have histories of their own, sorted by farm.
+
+    A farm's strips lie side by side in their order, and so do a plan's parts. So each part has a past.
+    """
+
+    farm: Array  # (strips,)
+    share: Array  # (strips,) those of a farm add up to 1
+
+    def cut(self, parts: Parts) -> tuple[Parts, Array]:
+        """The parts, cut wherever a strip ends; and the strip of each, or -1 on a farm that has none."""
+        pieces = []
+        covered: dict[int, float] = {}
+        for part, (farm, share) in enumerate(zip(parts.farm.tolist(), parts.share.tolist())):
+            strips = np.flatnonzero(self.farm == farm)
+            start = covered.get(farm, 0.0)
+            covered[farm] = start + share
+            ends = np.cumsum(self.share[strips])[:-1]
+            inner = ends[(ends > start + _SAME_PLACE) & (ends < start + share - _SAME_PLACE)] - start
+            for low, high in itertools.pairwise([0.0, *inner, share]):
+                strip = strips[np.searchsorted(ends, start + (low + high) / 2)] if len(strips) else -1
+                pieces.append((part, high - low, strip))
+        source, size, strip_of = (np.array([piece[k] for piece in pieces]) for k in range(3))
+        source = source.astype(np.int64)
+        return Parts(parts.farm[source], size, parts.planted[source]), strip_of.astype(np.int64)
 
 
 @dataclass(frozen=True, eq=False)

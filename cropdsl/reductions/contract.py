@@ -72,6 +72,7 @@ class Rewrite:
             farms_with_history={},
             warnings=(),
             aliases=aliases,
+            heirs=source.heirs if "farms" in aliases else {},
             wording=Wording(),
         )
         return Rewrite(source, bare, keeps, encode, decode)
@@ -90,7 +91,7 @@ class Rewrite:
             decode=lambda solution: self.decode(later.decode(solution)),
             details={**self.details, **later.details},
             notes=(*self.notes, *later.notes),
-            farm_of=self.farm_of if later.farm_of is None else later.farm_of,
+            farm_of=_composed(self.farm_of, later.farm_of),
             crop_of=self.crop_of if later.crop_of is None else later.crop_of,
         )
 
@@ -104,6 +105,12 @@ class Rewrite:
 
     def measured(self, solution: Solution) -> Decisions:
         return measured(self.source, self.decode(solution))
+
+
+def _composed(earlier: Array | None, later: Array | None) -> Array | None:
+    if earlier is None or later is None:
+        return later if earlier is None else earlier
+    return earlier[later]
 
 
 class Reduction(ABC):

@@ -11,6 +11,7 @@ from cropdsl.reductions.contract import Reduction, Rewrite
 from cropdsl.reductions.crop_sets import CropSets
 from cropdsl.reductions.exclusive import HardPlantRule, WholeFarms
 from cropdsl.reductions.grid import Grid, steps_by_name
+from cropdsl.reductions.past_strips import PastStripsAsFarms
 from cropdsl.reductions.patterns.rewriting import PatternElimination
 from cropdsl.reductions.proximity import Proximity
 from cropdsl.reductions.restrict import Restriction
@@ -21,6 +22,7 @@ ORDER: tuple[type[Reduction], ...] = (
     # What the user asked for, in the model's own names.
     Proximity,
     Fixing,
+    PastStripsAsFarms,
     # Parts of it.
     Aggregation,
     Restriction,
@@ -37,8 +39,9 @@ ORDER: tuple[type[Reduction], ...] = (
 
 def reduced(model: Model, *reductions: Reduction) -> Rewrite:
     """Apply them in their order. Raises UnsupportedError if one meets a feature that it does not take."""
-    if any(ORDER.index(type(each)) > ORDER.index(PatternElimination) for each in reductions):
-        reductions = (*reductions, PatternElimination())  # They presolve.
+    last = max((ORDER.index(type(each)) for each in reductions), default=0)
+    # Those after them presolve, or know nothing of strips.
+    reductions += tuple(each() for each in (PastStripsAsFarms, PatternElimination) if last > ORDER.index(each))
     rewrite = Rewrite(model, model)
     for reduction in sorted(reductions, key=lambda each: ORDER.index(type(each))):
         if reduction.takes is not WHOLE_MODEL:

@@ -31,6 +31,7 @@ def presolve(model: Model, as_written: bool = False) -> Problem:
     """
     layout = model.layout
     assert not layout.pattern_kinds
+    assert model.split is None or model.split.past is None
     values, blocks = _summed(model, model.terms, float)
     forbidden, bans = _summed(model, model.bans, bool)
     problem = Problem(

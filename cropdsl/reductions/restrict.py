@@ -15,6 +15,7 @@ import numpy as np
 
 from cropdsl.analysis.interactions import decision_components, entry_farms
 from cropdsl.base.arrays import Array, concatenate, indptr, locate, pick, segment_sum, spans
+from cropdsl.base.diagnostics import UnsupportedError
 from cropdsl.ir.assignment import Assignment
 from cropdsl.ir.layout import PLANTING, AtomKind, Decision, Layout
 from cropdsl.ir.model import Land, Model
@@ -66,6 +67,11 @@ class Subproblems:
 
     def __init__(self, model: Model, solution: Solution | None = None) -> None:
         """Begin from a solution, or from bare land with open decisions."""
+        if model.split is not None and model.split.past is not None:
+            message = "clusters cannot take a split farm whose history is in parts"
+            raise UnsupportedError(
+                message, model.split.span, "solve --solver hierarchical takes it, with its own clusters"
+            )
         self.model = model
         layout = model.layout
         if solution is None:

@@ -1,35 +1,26 @@
 """Split farms as equal strips, each of which is a whole farm. That is what `--strips` asks for.
 
-A strip has its share of whatever counts by area, and all of its farm's bans and rules on parts. Whether the farm grows
-something at all becomes a yes/no decision, which rows tie to its strips. A smallest share is a least number of strips.
+Rows tie the decision whether a farm grows something at all to its strips. A smallest share is a least number of strips.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, concatenate, indptr, pick, ranks, segment_max, segment_sum, spans
+from cropdsl.base.arrays import Array, indptr, ranks, segment_sum, spans
 from cropdsl.base.diagnostics import Diagnostic, InfeasibleError, counted
-from cropdsl.ir.layout import PLANTING, Decision, Domain
+from cropdsl.ir.layout import PLANTING
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import (
-    NO_FACTOR,
     SPLIT,
     TOLERANCE,
-    Block,
-    CostFunction,
-    Entries,
     Requirement,
-    RowBinder,
-    hard_rows,
 )
 from cropdsl.ir.solution import Parts, Solution
 from cropdsl.reductions.contract import Keeps, Reduction, Rewrite
-
-_GROWN = "grown on some strip"
+from cropdsl.reductions.cutting import GROWN, Cutter, upper_limits
 
 
 @dataclass(frozen=True)
@@ -42,7 +33,7 @@ class Strips(Reduction):
             return Rewrite(source, source, notes=(note,))
         source.limits.reserve(float(source.layout.atom_count) * self.count, 100, "this many strips")
         strips = np.where(source.split.is_split, self.count, 1)
-        cutter = _Cutter(source, strips)
+        cutter = _EqualCutter(source, strips)
         rewrite = Rewrite.of(source, cutter.model(), Keeps.NARROWED, cutter.encode, cutter.decode)
         message = f"this is an approximation, with {counted(self.count, 'equal strip')} on each split farm"
         note = Diagnostic(f"{message}; it leaves some plans out", severity="note")
@@ -50,32 +41,12 @@ class Strips(Reduction):
         return replace(rewrite, details={"strips": self.count}, notes=(note,), farm_of=farm_of)
 
 
-class _Cutter:
+class _EqualCutter(Cutter):
     def __init__(self, source: Model, strips: Array) -> None:
         assert source.split is not None
-        self._source = source
+        farm = np.repeat(np.arange(len(strips)), strips)
+        super().__init__(source, farm, 1 / strips[farm])
         self._split = source.split
-        self._strips = strips  # (farms,)
-        self._farm = np.repeat(np.arange(len(strips)), strips)  # (strips,)
-        self._first = indptr(self._farm, len(strips))
-        old = source.layout
-        by_term = (np.flatnonzero(old.flattened(term.atoms)) for term in source.terms)
-        used = np.unique(concatenate([*by_term, *(rule.entries.first for rule in source.requirements)]))
-        # The distinct atoms that belong to a farm with several strips.
-        self._grown = used[old.is_distinct(used) & (np.append(strips, 1)[old.farm_of(used)] > 1)]
-        count = len(self._grown)
-        axes = (("atom", tuple(range(1, count + 1))),)
-        grown = [Decision(_GROWN, None, axes, Domain.INTEGER, np.zeros(count), np.ones(count))] if count else []
-        names = (f"{source.farms[farm]} strip {k + 1}" for farm, k in zip(self._farm, ranks(strips)))
-        self._bare = replace(
-            source,
-            farms=tuple(name if strips[farm] > 1 else source.farms[farm] for name, farm in zip(names, self._farm)),
-            land=source.land.of_farms(self._farm, self._first[source.land.edges]),
-            split=None,
-            decisions=(*grown, *source.decisions),
-            whole_farms=(),
-        )
-        self._grown_variables = self._bare.layout.decision_variables()[:count]
 
     def model(self) -> Model:
         rules = [
@@ -107,63 +78,10 @@ class _Cutter:
         decided = solution.decided[len(self._grown) :]
         return Solution.with_parts(solution.planted[self._first[:-1]], decided, parts)
 
-    def _on_strip(self, variables: Array, strip: Array) -> Array:
-        """The same variables, each on that strip of its farm."""
-        old = self._source.layout
-        new = self._bare.layout
-        place = len(self._grown) + old.place_among_decisions(variables)
-        found = np.where(old.is_decision(variables), new.decision_at(place), NO_FACTOR)
-        for kind, where, (farm, period, group) in old.by_kind(variables, old.kinds):
-            found[where] = new.number(kind, self._first[farm] + strip[where] * kind.by_farm, period, group)
-        return found
-
-    def _entries(self, entries: Entries) -> tuple[Entries, Array]:
-        """Each once for every strip, with its share of the value; and that strip."""
-        old = self._source.layout
-        is_grown = np.isin(entries.first, self._grown)
-        copies = np.where(is_grown, 1, np.append(self._strips, 1)[old.farm_of(entries.first)])
-        own = entries.take(np.repeat(np.arange(len(entries)), copies))
-        strip = ranks(copies)
-        first = self._on_strip(own.first, strip)
-        first[np.repeat(is_grown, copies)] = self._grown_variables[
-            np.searchsorted(self._grown, entries.first[is_grown])
-        ]
-        return Entries(own.row, first, self._on_strip(own.second, strip), own.value / np.repeat(copies, copies)), strip
-
-    def _cost_function(self, rule: CostFunction) -> CostFunction:
-        old = self._source.layout
-        share = 1 / self._strips[self._farm]
-        atoms = {}
-        for kind, values in rule.atoms.items():
-            atoms[kind] = pick(values, 0, self._farm) if kind.by_farm else values
-            if kind.by_farm and values.dtype != bool:
-                atoms[kind] = atoms[kind] * (share if kind == PLANTING or kind.lags else share == 1)[:, None, None]
-        blocks = []
-        for block in rule.blocks:
-            # An edge between two farms has no value if one of them is split.
-            copies = np.where(block.farm == block.other_farm, self._strips[block.farm], 1)
-            edge = np.repeat(np.arange(len(copies)), copies)
-            values = pick(block.values, 0, edge)
-            values = values if values.dtype == bool else values / copies[edge, None, None, None]
-            farm, other_farm = (self._first[own[edge]] + ranks(copies) for own in (block.farm, block.other_farm))
-            blocks.append(Block(farm, other_farm, block.period, block.other_period, values))
-        gain = old.flattened(rule.atoms)[self._grown]
-        on_grown = [] if gain.dtype == bool else [Entries.linear(np.zeros_like(self._grown), self._grown, gain)]
-        decisions = self._entries(Entries.joined([*on_grown, *filter(None, [rule.decisions])]))[0].merged()
-        return replace(rule, atoms=atoms, blocks=tuple(blocks), decisions=decisions or None)
-
     def _requirement(self, rule: Requirement) -> Requirement:
-        entries, strip = self._entries(rule.entries)
-        if not rule.on_parts:
-            return replace(rule, entries=entries)
-        copies = segment_max(entries.row, strip, len(rule)).astype(int) + 1
-        row = (np.cumsum(copies) - copies)[entries.row] + strip
-        own = rule.on_rows(
-            np.repeat(np.arange(len(rule)), copies),
-            replace(entries, row=row, value=entries.value * copies[entries.row]),
-        )
-        number = RowBinder("strip", tuple(range(1, copies.max(initial=1) + 1)), ranks(copies))
-        return replace(own, binders=(*own.binders, number), on_parts=False)
+        if rule.on_parts:
+            return replace(self._by_part(rule)[0], on_parts=False)
+        return replace(rule, entries=self._entries(rule.entries)[0])
 
     def _ties(self) -> list[Requirement]:
         """Such a decision is at least the atom of each strip, and at most their sum."""
@@ -179,7 +97,7 @@ class _Cutter:
             (sums[position], atoms, -1.0),
             (sums, variables, 1.0),
         ]
-        return _rows(_GROWN, pieces, np.zeros(len(each) + len(sums)))
+        return upper_limits(GROWN, pieces, np.zeros(len(each) + len(sums)))
 
     def _least_shares(self) -> list[Requirement]:
         """A crop on one strip needs enough of the others."""
@@ -190,7 +108,7 @@ class _Cutter:
         row = np.repeat(np.arange(len(strip)), count)
         other = spans(self._first[self._farm[strip]], count)
         value = np.where(other == strip[row], needed[strip][row], -1.0)
-        return _rows(
+        return upper_limits(
             SPLIT, [(row, layout.number(PLANTING, other, period[row], crop[row]), value)], np.zeros(len(strip))
         )
 
@@ -206,10 +124,6 @@ class _Cutter:
         planted = np.zeros(self._bare.shape, bool)
         planted[spans(self._first[:-1], taken)] = np.repeat(pinned.planted, count, axis=0)
         plantings = np.flatnonzero(planted)
-        return _rows("fixed parts", [(np.arange(len(plantings)), plantings, -1.0)], np.full(len(plantings), -1.0))
-
-
-def _rows(name: str, pieces: Sequence[tuple[Array, Array, Array | float]], limit: Array) -> list[Requirement]:
-    """A hard rule with these (row, variable, value) and upper limits, unless it has no row."""
-    entries = Entries.joined(Entries.linear(row, own, np.broadcast_to(value, len(row))) for row, own, value in pieces)
-    return [hard_rows(name, entries, "<=", limit)] if len(limit) else []
+        return upper_limits(
+            "fixed parts", [(np.arange(len(plantings)), plantings, -1.0)], np.full(len(plantings), -1.0)
+        )

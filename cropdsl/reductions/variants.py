@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cropdsl.base.arrays import Array, concatenate, pairs_within, segment_sum
+from cropdsl.base.diagnostics import UnsupportedError, quoted
 from cropdsl.ir.layout import PLANTING
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plantings, solution_of
@@ -137,6 +138,7 @@ def weighted(model: Model, factor_of: Callable[[str], float]) -> Model:
             blocks=tuple(replace(block, values=factor * block.values) for block in term.blocks if factor),
             constant=factor * term.constant,
             decisions=term.decisions and replace(term.decisions, value=factor * term.decisions.value),
+            by_strip=term.by_strip and term.by_strip.times(factor),
         )
 
     return replace(
@@ -160,6 +162,10 @@ def with_floor(model: Model, source: Model, name: str, least: float, unit: float
     constant, parts = _term_entries(source, name)
     for rule in source.requirements:
         if rule.name == name and rule.weight is not None and len(rule):
+            if rule.by_strip is not None:
+                raise UnsupportedError(
+                    f"{quoted(name)} looks back at the strips of a history, so it can have no floor", rule.span
+                )
             misses = model.layout.count + np.arange(len(rule))
             model = model.with_maxima(_misses(rule, misses))
             parts.append(Entries.linear(np.zeros_like(misses), misses, -rule.weight))
@@ -167,7 +173,10 @@ def with_floor(model: Model, source: Model, name: str, least: float, unit: float
     floor = hard_rows(
         f"floor of {name}", replace(entries, value=entries.value / unit), ">=", np.array([least - constant]) / unit
     )
-    return replace(model, requirements=(*model.requirements, floor))
+    by_strip = next(
+        (term.by_strip.times(1 / unit) for term in source.terms if term.name == name and term.by_strip), None
+    )
+    return replace(model, requirements=(*model.requirements, replace(floor, by_strip=by_strip)))
 
 
 def _term_entries(model: Model, name: str) -> tuple[float, list[Entries]]:

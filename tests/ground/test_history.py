@@ -42,7 +42,7 @@ def test_a_history_with_parts_says_that_each_crop_counts_on_the_whole_farm():
     history = "history { farm, part, share, period, crop \n North, 1, 0.3, 0, Oats \n North, 2, 0.7, 0, Wheat }"
     (note,) = cropdsl.loads(BASE + history).warnings
     assert '"North"' in note.message
-    assert "make each part a farm" in note.hint
+    assert "split the farm" in note.hint
 
 
 def past(model):

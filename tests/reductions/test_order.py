@@ -1,7 +1,9 @@
 """Every reduction, and every pair of them, keeps what it promises. `evaluate` on the source is the judge."""
 
 import itertools
+import random
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ from hypothesis import strategies as st
 from random_models import models
 from random_quantities import quantity_models
 from random_sequences import pattern_models, sequence_models
+from random_strips import twins
 
 import cropdsl
 from cropdsl.ir.evaluate import evaluate
@@ -25,6 +28,9 @@ from cropdsl.solvers.mip.decisions import with_best_decisions
 every_kind_of_model = st.one_of(models(), pattern_models(), quantity_models(), sequence_models())
 # For a reduction that few random models give anything to do.
 MODELS = {
+    order.PastStripsAsFarms: st.integers(0, 99).map(
+        lambda seed: SimpleNamespace(model=cropdsl.loads(twins(seed)[0]), rng=random.Random(seed))
+    ),
     order.Strips: st.one_of(quantity_models(), sequence_models()).filter(lambda case: case.split),
     order.Grid: quantity_models().filter(lambda case: case.decisions),
     order.HardPlantRule: models(hard_rules=False).filter(lambda case: case.plant == "soft"),

@@ -54,6 +54,7 @@ class DecisionProgram:
             limit = np.zeros(len(rule))
             if assignment is not None:
                 limit = rule.limit - assignment.activity(rule.entries.take(~is_free), len(rule))
+                limit -= assignment.on_strips(rule.by_strip, len(rule))
             free = free.on_rows(kept)
             parts.append(replace(free, row=free.row + count))
             lower.append(np.where(rule.sense == "<=", -np.inf, limit[kept]))
