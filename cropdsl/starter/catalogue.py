@@ -1,7 +1,9 @@
-"""Common crops and kinds of permanent land, by their names in five languages.
+"""Common crops, cover crops and kinds of permanent land, by their names in five languages.
 
-`common_crops.csv` has a family, the years from one planting to the next, and a margin for each hectare. Its figures are
-illustrative. In both files, | parts the names for one thing; the first is the usual one.
+`common_crops.csv` has a family, the years from one planting to the next, and a margin in EUR for each hectare. Its
+figures are illustrative. In both files, | parts the names for one thing; the first is the usual one.
+
+Names match by whole words. A word may have a plural ending, and a prefix for its season or purpose, as in Winterraps.
 """
 
 from __future__ import annotations
@@ -16,8 +18,15 @@ from dataclasses import dataclass
 from importlib import resources
 
 LANGUAGES = ("en", "de", "fr", "nl", "es")
-# A shorter name must be a whole word. A longer one may be part of a compound, as in Winterraps.
-_SHORTEST_IN_A_COMPOUND = 4
+_PREFIXES = (
+    "winter|sommer|zomer|weich|korner|korrel|fruh|spat|speise|starke|pflanz|saat|futter|brau|brouw|voeder|rot|weiss|"
+    "grun|suss|acker|feld|consumptie|poot|zetmeel|dauer|mah|stand"
+)
+_COVER = re.compile(
+    r"\b(cover|catch|green manure|\w*zwischenfr[uü]cht\w*|untersaat\w*|grundungung|groenbemest\w*|vanggewas\w*|cipan|"
+    r"couverts?|interculture|derobee|cubierta|abono verde)\b"
+)
+_FOR_EVER = re.compile(r"\b(permanent\w*|blijvende?|dauergrunland)\b")
 
 
 @dataclass(frozen=True)
@@ -28,12 +37,17 @@ class CommonCrop:
     names: tuple[str, ...]  # the usual one in each of the languages
 
 
-PERMANENT = CommonCrop("", 0, 0, ())
+PERMANENT = CommonCrop("Permanent land", 0, 0, ())
 """It stands for any land that is not sown."""
 
+COVER = CommonCrop("Cover crops", 0, 0, ())
+"""It stands for any crop that grows between two main crops."""
 
-def _folded(text: str) -> str:
-    letters = (letter for letter in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(letter))
+
+def folded(text: str) -> str:
+    """Its words in lower case, without accents and digits. A capital inside a word starts a new one."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold()
+    letters = (letter for letter in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(letter))
     return " ".join(re.findall(r"[^\W\d_]+", "".join(letters)))
 
 
@@ -43,21 +57,40 @@ def _lines(name: str) -> list[str]:
 
 @functools.cache
 def _by_name() -> dict[str, CommonCrop]:
-    known = {_folded(name): PERMANENT for line in _lines("permanent_land.txt") for name in line.split("|")}
+    known = {folded(name): PERMANENT for line in _lines("permanent_land.txt") for name in line.split("|")}
     for row in csv.DictReader(_lines("common_crops.csv")):
         names = [row[language].split("|") for language in LANGUAGES]
         crop = CommonCrop(row["family"], int(row["interval"]), int(row["margin"]), tuple(own[0] for own in names))
-        known |= {_folded(name): crop for own in names for name in own}
+        known |= {folded(name): crop for own in names for name in own}
     return known
+
+
+@functools.cache
+def _known_names() -> re.Pattern[str]:
+    """The longest comes first, so that "prairie temporaire" is a crop although "prairie" is not."""
+    names = "|".join(sorted(_by_name(), key=len, reverse=True))
+    return re.compile(rf"\b(?:{_PREFIXES})??({names})(?:e?[sn])?\b")
 
 
 @functools.lru_cache(10_000)
 def recognised(text: str) -> CommonCrop | None:
-    """By the longest name in the text, so that "prairie temporaire" is a crop although "prairie" is not."""
-    folded = _folded(text)
-    words = folded.split()
-    found = [name for name in _by_name() if name in (folded if len(name) >= _SHORTEST_IN_A_COMPOUND else words)]
-    return _by_name()[max(found, key=len)] if found else None
+    """The first crop that it names. It is permanent land only if most of its words say so, unlike "Meadow fescue"."""
+    if _COVER.search(folded(text)):
+        return COVER
+    words = folded(re.split(r"(?<=\w)\s*[(\[]", text[:200])[0])
+    if _FOR_EVER.search(words):
+        return PERMANENT
+    found = {match[0]: _by_name()[match[1]] for match in _known_names().finditer(words)}
+    crops = [crop for crop in found.values() if crop is not PERMANENT]
+    if crops:
+        return crops[0]
+    long_words = [word for word in words.split() if len(word) > 3]
+    return PERMANENT if 2 * len(" ".join(found).split()) > len(long_words) else None
+
+
+def is_code(text: str) -> bool:
+    """Such as 115 or BTH."""
+    return bool(re.fullmatch(r"[0-9.]+|[A-Z]{1,4}[0-9]*", text)) and recognised(text) is None
 
 
 def language_of(texts: Iterable[str]) -> int:
@@ -65,5 +98,5 @@ def language_of(texts: Iterable[str]) -> int:
     votes = Counter({0: 0})
     for text in texts:
         crop = recognised(text)
-        votes.update(k for k, name in enumerate(crop.names if crop else ()) if _folded(name) in _folded(text))
+        votes.update(k for k, name in enumerate(crop.names if crop else ()) if folded(name) in folded(text))
     return votes.most_common(1)[0][0]

@@ -1,212 +1,213 @@
-"""What one of the user's files has: the names of fields, their areas, and crops by year."""
+"""Which columns of one table hold the fields, their areas, the years and the crops."""
 
 from __future__ import annotations
 
-import re
+import contextlib
+import datetime
+import functools
 from collections import Counter
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
 
+import numpy as np
+
+from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import InputError, Span, quoted
-from cropdsl.data.cells import is_numeric
-from cropdsl.data.members import could_be_key
-from cropdsl.data.roles import around_the_year, period_in
-from cropdsl.data.sheet import MEASURE_WORDS, Sheet, attribute_name
-from cropdsl.starter.catalogue import recognised
+from cropdsl.data.fieldmap import FieldMap, area_ratios
+from cropdsl.data.reshaping import column_called
+from cropdsl.data.sheet import Sheet
+from cropdsl.starter import scores
+from cropdsl.starter.catalogue import COVER, folded, recognised
+from cropdsl.starter.choice import ENOUGH, Answers, Candidate, Question, Reply, clear_winner, options_for, ranked
+from cropdsl.starter.headers import Says, said_by
+from cropdsl.starter.scores import harvest_year
 
-_CROP_WORDS = re.compile(r"crop|cdl|cult|frucht|kultur|gewas|teelt|nutz|land_?use|^use$|^uso|^nc($|_)")
-_OTHER_CROP_WORDS = re.compile(r"catch|cover|previous|zwischen|vorfrucht|pr[eé]c[eé]d|vang|group|gruppe|categ")
-_YEAR_WORDS = re.compile(r"year|season|period|jahr|jaar|campagne|ann[eé]e|(^|_)(år|aar|año|anno|campaña)($|_)")
-_AREA_WORDS = re.compile(
-    r"(^|_)(area|acres|hectares|ha|size|gr(oe|ö)(ss|ß)e|fl(ae|ä)che|surf(ace)?|opp\w*|superficie)(_|$)"
-)
-_NAME_WORDS = re.compile(r"name|naam|(^|_)nom(bre)?($|_)|bez")
-_FIELD_WORDS = re.compile(r"field|plot|bed|parcel|parzell|perceel|schlag|feld|skifte|(^|_)mark($|_)|recinto")
-_GROUP_WORDS = re.compile(r"block|blok|[iî]lot|flik|farm|holding|betrieb|site|pol[ií]gono")
-_ID_WORDS = re.compile(r"id_?$|^id_|uuid")
-# With more different values, a column is no list of crops.
-_MOST_CROPS = 200
-NO_CROP = ("", "-")
+_MAIN_CROP_WORDS = {"main", "main crop", "cash crop", "hauptfrucht", "hoofdteelt", "principale", "principal", ""}
+_YEAR_IN_A_NAME = 3
 
 
-class Record(NamedTuple):
-    row: int
-    year: int
-    crop: str
-
-
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Survey:
-    """Columns go by their positions. The years are in `year`, in `stated_year`, or else in the headers of `crops`."""
+    """Columns go by their positions. The `find_` methods run in their order, and raise a Question if in doubt."""
 
     path: Path
     sheet: Sheet
-    crops: tuple[int, ...] = ()
+    field_map: FieldMap | None
+    answers: Answers
+    is_alone: bool  # if not, an answer that names no header is only for the tables that leave a doubt
+    crops: dict[int | None, int] = field(default_factory=dict)  # by the year in the header, if it has one
+    previous: int | None = None
     year: int | None = None
     stated_year: int | None = None
-    key: tuple[int, ...] = ()  # none if no column names the fields
+    key: tuple[int, ...] = ()  # none if a map's features go by their numbers
     area: int | None = None
 
     @property
-    def is_map(self) -> bool:
-        return self.sheet.features is not None
+    def span(self) -> Span:
+        return Span(self.sheet.file)
 
-    def records(self) -> list[Record]:
-        sheet = self.sheet
+    @functools.cached_property
+    def hectares(self) -> Array | None:
+        """NaN where a feature has no outline."""
+        measured = None if self.field_map is None else self.field_map.hectares()
+        return None if measured is None else np.where(measured > 0, measured, np.nan)
+
+    def free(self) -> list[int]:
+        """The columns that have no role yet."""
+        taken = {*self.crops.values(), self.previous, self.year, *self.key, self.area}
+        return [column for column in range(len(self.sheet.header)) if column not in taken]
+
+    def stated(self, role: str) -> tuple[int, ...] | None:
+        """The columns that the user has named, if any of them is here."""
+        headers = self.answers.columns.get(role, ())
         found = []
-        for column in self.crops:
-            years = [self.stated_year or period_in(sheet.header[column])] * len(sheet)
-            if self.year is not None:
-                years = list(map(period_in, sheet.texts(self.year)))
-            cells = enumerate(zip(years, sheet.texts(column)))
-            found += [
-                Record(row, year, crop) for row, (year, crop) in cells if year is not None and crop not in NO_CROP
+        for header in filter(None, headers):
+            with contextlib.suppress(InputError):
+                found.append(column_called(self.sheet, header))
+        return tuple(dict.fromkeys(found)) if found or ("" in headers and self.is_alone) else None
+
+    def _chosen(self, role: str, candidates: Sequence[Candidate], what: str, may_ask: bool) -> tuple[int, ...]:
+        """For a role that a table need not have."""
+        if (stated := self.stated(role)) is not None:
+            return stated
+        if winner := clear_winner(candidates):
+            return winner.columns
+        may_ask |= any(each.score >= ENOUGH for each in candidates)
+        if not (candidates and may_ask) or "" in self.answers.columns.get(role, ()):
+            return ()
+        options = [*options_for(role, self.sheet, candidates), Reply(("--column", f"{role}="), "none of them")]
+        raise Question(f"it is not clear which column holds {what}", self.span, options)
+
+    def find_crops(self, code_names: Mapping[str, str], may_ask: bool) -> None:
+        """Unless it `may_ask`, a column that is merely possible is left."""
+        sheet = self.sheet
+        self.previous = None
+        stated = self.stated("crop")
+        self.crops = {harvest_year(sheet.header[column]): column for column in stated or ()}
+        by_year = scores.crop_candidates(sheet, code_names) if stated is None else {}
+        dated = sorted(year for year in by_year if year)
+        if any(clear_winner(by_year[year]) for year in dated):
+            # Beside a column for each year, other crops are catch crops or plans, unless the header says otherwise.
+            by_year[None] = [
+                each for each in by_year.get(None, []) if Says.CROP in said_by(sheet.header[each.columns[0]])
             ]
-        return found
+        if dated and not any(clear_winner(by_year[year]) for year in dated) and not clear_winner(by_year.get(None, [])):
+            series = tuple(by_year[year][0].columns[0] for year in dated if by_year[year])
+            whole = [Candidate(series, ENOUGH / 2, series)] if series else []
+            self._chosen("crop", [*whole, *by_year.get(None, [])], "the crops", may_ask)
+        for year in (*dated, None):
+            for column in self._chosen("crop", by_year.get(year, []), "the crops", may_ask and not dated):
+                self.crops[year] = column
+        before = [
+            column
+            for column in self.free()
+            if Says.PREVIOUS in said_by(sheet.header[column]) and Says.NOT_THE_CROP not in said_by(sheet.header[column])
+            if Says.CROP in said_by(sheet.header[column]) or scores.crop_evidence(sheet.texts(column), code_names)
+        ]
+        self.previous = before[0] if None in self.crops and len(before) == 1 else None
 
-    @property
-    def last_year(self) -> int | None:
-        return max((record.year for record in self.records()), default=self.stated_year)
+    def find_year(self) -> None:
+        """Crops with no year in their header have it in a column, or in the name of the sheet, file or folder."""
+        if None not in self.crops:
+            return
+        names = (self.sheet.part, self.path.stem, self.path.absolute().parent.name)
+        named = next(filter(None, map(harvest_year, names)), None)
+        given = self.answers.year
+        if given and self.is_alone:
+            named = given
+        stated = self.stated("year")
+        candidates = [] if stated is not None else scores.year_candidates(self.sheet, self.free())
+        if given and self.is_alone:
+            candidates = [each for each in candidates if each.score > _YEAR_IN_A_NAME + 1]
+        candidates = ranked([*candidates, *([Candidate((), _YEAR_IN_A_NAME, named)] if named else [])])
+        winner = Candidate(stated, ENOUGH, None) if stated else clear_winner(candidates)
+        if winner and winner.columns:
+            self.year = winner.columns[0]
+        elif winner or given:
+            self.stated_year = named if winner else given
+        else:
+            guess = named or datetime.date.today().year
+            one_year = Reply(("--year", str(guess)), f"all are the harvest of {guess}, or of the year that you give")
+            options = [*options_for("year", self.sheet, candidates), one_year]
+            raise Question("it is not clear which year these crops are for", self.span, options)
 
-    @property
-    def has_several_years_in_rows(self) -> bool:
-        return self.year is not None and len(set(self.sheet.texts(self.year))) > 1
+    def years(self) -> list[int | None]:
+        """That of each row, if its crop has none in its header."""
+        if self.year is None:
+            return [self.stated_year] * len(self.sheet)
+        return list(map(harvest_year, self.sheet.texts(self.year)))
+
+    def cover_rows(self, code_names: Mapping[str, str]) -> set[int]:
+        """Those whose crop is a cover crop, by its name or by a column that tells such from main crops."""
+        sheet = self.sheet
+        if None not in self.crops:
+            return set()
+        marks = [[code_names.get(text, text) for text in sheet.texts(self.crops[None])]]
+        for texts in map(sheet.texts, self.free()):
+            words = {folded(text) for text in set(texts) if recognised(text) is not COVER}
+            marks += [texts] if words <= _MAIN_CROP_WORDS and any(words) else []
+        return {row for texts in marks for row, text in enumerate(texts) if recognised(text) is COVER}
+
+    def key_candidates(self, code_names: Mapping[str, str], names: Collection[str]) -> list[Candidate]:
+        sheet = self.sheet
+        part = sheet.column_named("part") if sheet.column_named("share") is not None else None
+        slots = dict(enumerate(zip(self.years(), [""] * len(sheet) if part is None else sheet.texts(part))))
+        for row in self.cover_rows(code_names):
+            del slots[row]
+        candidates = scores.key_candidates(sheet, [*self.free(), *self.key], slots, names)
+        if sheet.features is not None and len(set(self.years())) == 1 and part is None:
+            candidates.append(Candidate((), ENOUGH, tuple(range(len(sheet)))))
+        return ranked(candidates)
+
+    def find_key(self, code_names: Mapping[str, str], names: Collection[str]) -> None:
+        """Other files have fields with these `names`, in lower case."""
+        candidates = self.key_candidates(code_names, names)
+        winner = clear_winner(candidates)
+        self.key = self.stated("field") or (candidates[0].columns if candidates else ())
+        if self.stated("field") is not None and (self.key or self.field_map):
+            self.key = self.stated("field") or ()
+            return
+        self.area = None
+        repeated = self._repeated(code_names, names) if candidates else None
+        if winner and repeated is None:
+            return
+        options = options_for("field", self.sheet, candidates)
+        options += [Reply(("--column", "field="), "none: number the features")] if self.field_map else []
+        if not options:
+            raise InputError("no column has the names of fields", self.span, "name it with --key HEADER")
+        cause = f": {quoted(repeated)} is there twice, and would be joined into one field" if repeated else ""
+        raise Question(f"it is not clear which column names the fields{cause}", self.span, options)
+
+    def _repeated(self, code_names: Mapping[str, str], names: Collection[str]) -> str | None:
+        """A name with several main crops in a year, unless something shows that those are parts of one field."""
+        sheet = self.sheet
+        if sheet.column_named("share") is not None:
+            return None
+        covers = self.cover_rows(code_names)
+        slots = [slot for row, slot in enumerate(zip(self.names(), self.years())) if row not in covers and slot[0]]
+        repeated = [name for (name, _), count in Counter(slots).items() if count > 1]
+        area = clear_winner(scores.area_candidates(sheet, self.free(), None))
+        if area is None or not self.crops or self.field_map:
+            return next(iter(repeated), None)
+        sums: dict[str, Counter[int | None]] = {name: Counter() for name in repeated}
+        sizes = area_ratios(sheet, area.columns[0], np.ones(len(sheet)))
+        for row, (name, year) in enumerate(zip(self.names(), self.years())):
+            if name in sums and row not in covers:
+                sums[name][year] += sizes[row]
+        are_few = 4 * len(repeated) <= len(slots)
+        for name, by_year in sums.items():
+            is_steady = len(by_year) > 1 and max(by_year.values()) <= 1.05 * min(by_year.values())
+            if not (name.casefold() in names or (is_steady and are_few)):
+                return name
+        return None
 
     def names(self) -> list[str]:
-        """That of each row's field, as the model will read it."""
+        """That of each row's field."""
         if not self.key:
             return [str(line) for line in self.sheet.lines]
         return ["/".join(parts) if any(parts) else "" for parts in zip(*map(self.sheet.texts, self.key))]
 
-
-def surveyed(path: Path, sheet: Sheet) -> Survey:
-    headers = [attribute_name(header) for header in sheet.header]
-    year = next((k for k, header in enumerate(headers) if _YEAR_WORDS.search(header) and _has_years(sheet, k)), None)
-    crops = _crop_series(sheet) if year is None else ()
-    stated_year = None
-    if not crops:
-        candidates = [k for k in range(sheet.has_key, len(headers)) if k != year and _crop_score(sheet, k)[0]]
-        crops = (max(candidates, key=lambda column: _crop_score(sheet, column)),) if candidates else ()
-        if year is None:
-            years = (period_in(name) for name in (path.stem, path.absolute().parent.name))
-            stated_year = next((each for each in years if each and 1900 < each < 2200), None)
-    survey = Survey(path, sheet, crops, year, stated_year, area=_area_column(sheet, headers))
-    return replace(survey, key=(0,) if sheet.has_key else _key(survey, headers))
-
-
-def _has_years(sheet: Sheet, column: int) -> bool:
-    years = [period_in(text) for text in sheet.texts(column) if text]
-    return 2 * years.count(None) < len(years)
-
-
-def _crop_score(sheet: Sheet, column: int) -> tuple[bool, bool, int, bool, int]:
-    """Whether it may hold crops at all, and then what makes it likelier: known names rather than codes."""
-    header = attribute_name(sheet.header[column])
-    values = set(sheet.texts(column)) - set(NO_CROP)
-    if not 0 < len(values) <= _MOST_CROPS or _AREA_WORDS.search(header):
-        return False, False, 0, False, 0
-    known = sum(recognised(text) is not None for text in values)
-    are_words = not any(map(is_numeric, values))
-    is_headed = bool(_CROP_WORDS.search(header)) and (are_words or all(map(str.isalnum, values)) or known > 0)
-    is_known = 2 * known > len(values) and not (_NAME_WORDS.search(header) or _FIELD_WORDS.search(header))
-    return is_headed or is_known, not _OTHER_CROP_WORDS.search(header), known, are_words, len(values)
-
-
-def _crop_series(sheet: Sheet) -> tuple[int, ...]:
-    """The columns with years in their headers that are likeliest to have crops."""
-    series: dict[str, list[int]] = {}
-    for column, header in enumerate(sheet.header):
-        if (period_in(header) or 0) > 1800:
-            series.setdefault(around_the_year(header), []).append(column)
-    scored = []
-    for pattern, columns in series.items():
-        values = {text for column in columns for text in sheet.texts(column)} - set(NO_CROP)
-        is_headed = pattern == "#" or bool(_CROP_WORDS.search(pattern))
-        is_crops = (is_headed and all(map(str.isdigit, values))) or not any(map(is_numeric, values))
-        if 0 < len(values) <= _MOST_CROPS and is_crops:
-            known = sum(recognised(text) is not None for text in values)
-            scored.append((not _OTHER_CROP_WORDS.search(pattern), known, is_headed, tuple(columns)))
-    return max(scored)[-1] if scored else ()
-
-
-def _area_column(sheet: Sheet, headers: list[str]) -> int | None:
-    """Some of its cells may be empty or faulty; the model then says which."""
-    for column in (sheet.column_named("area"), *range(len(headers))):
-        if column is not None and _AREA_WORDS.search(headers[column]):
-            filled = list(filter(None, sheet.texts(column)))
-            if filled and 2 * sum(map(is_numeric, filled)) > len(filled):
-                return column
-    return None
-
-
-def is_code(text: str) -> bool:
-    """Such as 115 or BTH."""
-    return bool(re.fullmatch(r"[0-9.]+|[A-Z]{1,4}[0-9]*", text)) and recognised(text) is None
-
-
-def code_columns(survey: Survey) -> list[int]:
-    """The other columns that have a code for each of its crops."""
-    sheet = survey.sheet
-    names = sheet.texts(survey.crops[0])
-    return [
-        column
-        for column, header in enumerate(map(attribute_name, sheet.header))
-        if column != survey.crops[0]
-        and (_CROP_WORDS.search(header) or "code" in header)
-        and len(set(zip(sheet.texts(column), names))) == len(set(sheet.texts(column)))
-    ]
-
-
-def name_columns(survey: Survey) -> list[int]:
-    """Those that could name fields, the likeliest first: a name, then a field's number, and a database's id last."""
-    sheet = survey.sheet
-
-    def rank(column: int) -> tuple[bool, bool, bool, int]:
-        header = attribute_name(sheet.header[column])
-        is_field = bool(_FIELD_WORDS.search(header))
-        is_name = bool(_NAME_WORDS.search(header)) and not _GROUP_WORDS.search(header)
-        has_words = not all(map(is_numeric, sheet.texts(column)))
-        is_id = bool(_ID_WORDS.search(header))
-        return not (is_field or is_name or header == "farm"), is_id, not (is_name or has_words), not is_id and column
-
-    taken = {*survey.crops, survey.year, survey.area}
-    columns = [
-        column
-        for column, header in enumerate(map(attribute_name, sheet.header))
-        if column not in taken and not MEASURE_WORDS.search(header) and not _CROP_WORDS.search(header)
-    ]
-    return sorted(columns, key=rank)
-
-
-def _key(survey: Survey, headers: list[str]) -> tuple[int, ...]:
-    """Plots that repeat across blocks need both columns. In a list by years, a field has one row in each."""
-    sheet = survey.sheet
-    columns = name_columns(survey)
-    if not columns:
-        return ()
-    years = sheet.texts(survey.year) if survey.year is not None else [""] * len(sheet)
-
-    def count(*key: int) -> int:
-        return len(set(zip(*map(sheet.texts, key))))
-
-    def is_unique(*key: int) -> bool:
-        return len(set(zip(years, *map(sheet.texts, key)))) == len(sheet)
-
-    first = columns[0]
-    groups = [k for k in columns[1:] if _GROUP_WORDS.search(headers[k]) and count(k, first) > count(first)]
-    if groups and (is_unique(groups[0], first) or not survey.is_map):
-        return groups[0], first
-    if survey.has_several_years_in_rows:
-        return (first,)
-    unique = next((column for column in columns if could_be_key(sheet, column)), None)
-    if unique is not None:
-        return (unique,)
-    if survey.is_map:
-        return ()
-    if survey.year is not None:
-        return (first,)
-    name, _ = Counter(sheet.texts(first)).most_common(1)[0]
-    hint = "name the columns that do together, as in: --key Block --key Part"
-    cause = "no column has a different name for each field"
-    raise InputError(f"{cause}: see {quoted(name)} in {quoted(sheet.header[first])}", Span(sheet.file), hint)
+    def find_area(self, may_ask: bool) -> None:
+        candidates = scores.area_candidates(self.sheet, self.free(), self.hectares)
+        self.area = next(iter(self._chosen("area", candidates, "the areas", may_ask)), None)

@@ -3,6 +3,7 @@
 import json
 
 import pyproj
+import shapely
 
 import cropdsl
 
@@ -31,3 +32,16 @@ def field_map(crs="EPSG:25832", declared=True):
 
 def loaded(content, more=""):
     return cropdsl.loads(TEXT + more, data={"f.geojson": json.dumps(content)})
+
+
+def side_by_side(*fields, crs="EPSG:25832"):
+    """A map of (west, east, properties), each 100 m from south to north."""
+    move = pyproj.Transformer.from_crs("EPSG:25832", crs, always_xy=True).transform
+    features = []
+    for west, east, properties in fields:
+        box = shapely.box(500_000 + west, 5_700_000, 500_000 + east, 5_700_100)
+        outline = shapely.geometry.mapping(shapely.transform(box, move, interleaved=False))
+        features.append({"type": "Feature", "properties": properties, "geometry": outline})
+    return json.dumps(
+        {"type": "FeatureCollection", "crs": {"type": "name", "properties": {"name": crs}}, "features": features}
+    )

@@ -50,3 +50,7 @@ def refusal(text, kind=cropdsl.InputError, **options):
     with pytest.raises(kind) as caught:
         cropdsl.loads(text, **options)
     return caught.value
+
+
+def past(model):
+    return {(model.farms[farm], model.periods[0] + period, model.crops[crop]) for farm, period, crop in model.history}
