@@ -1,9 +1,10 @@
 """A first model around the user's own maps and tables, with the history that they have."""
 
+import csv
 import json
 
 import pytest
-from helpers import run, run_json
+from helpers import past, run, run_json
 from map_files import shapefile
 
 import cropdsl
@@ -41,3 +42,68 @@ def test_new_writes_a_model_around_a_table(folder, table, farms, has_history):
     assert ("history" in [file["statement"] for file in checked["files"]]) == has_history
     assert run_json("solve", "farm/model.crop")["status"] == "optimal"
     assert "exists" in run("new", "farm", "--from", "crops.csv", status=2).stderr
+
+
+def margins():
+    with open("farm/crops.csv", encoding="utf-8") as file:
+        return {name: margin and float(margin) for name, _, _, _, margin, _ in list(csv.reader(file))[1:]}
+
+
+def test_an_unknown_use_is_history_only_until_it_has_a_margin(folder):
+    (folder / "t.csv").write_text("Field,Area (ha),2030\nA,2,Teff\nB,3,Rye\nC,1,777")
+    printed = run("new", "farm", "--from", "t.csv").stdout
+    assert "fields with a history: 2 in 2030" in printed
+    assert "Teff" not in {crop for _, _, crop in cropdsl.solve(cropdsl.load("farm/model.crop")).plan}
+    table = folder / "farm/crops.csv"
+    table.write_text(table.read_text().replace("Other,1,yes,,", "Other,1,yes,9000,"))
+    assert "Teff" in {crop for _, _, crop in cropdsl.solve(cropdsl.load("farm/model.crop")).plan}
+
+
+def test_a_code_can_be_marked_as_permanent_land_and_the_report_says_so(folder):
+    (folder / "t.csv").write_text("Field,Area (ha),Crop 2030\nA,2,Rye\nB,1.5,777")
+    run("new", "farm", "--from", "t.csv")
+    with (folder / "farm/permanent.csv").open("a") as file:
+        file.write("777\n")
+    run("solve", "farm/model.crop", "--report", "r.html")
+    assert "leaves them out: B (1.5 ha)" in (folder / "r.html").read_text()
+
+
+def test_the_users_own_figures_and_codes_replace_the_illustrative_ones_in_their_unit(folder):
+    (folder / "land.csv").write_text("Field,Acres,Crop 2030\nA,10,11\nB,20,12")
+    (folder / "codes.csv").write_text("Code,Name\n11,Winter rye\n12,Oats\n13,Hemp")
+    (folder / "own.csv").write_text(
+        "Crop,Yield (dt/ha),Price (GBP/t),Seed costs (GBP/ha),Other costs (GBP/ac)\nRye,60,200,100,50"
+    )
+    printed = run("new", "farm", "--from", "land.csv", "--from", "codes.csv", "--from", "own.csv").stdout
+    assert "planned: 2 fields, 30.0 ac" in printed
+    assert margins() == pytest.approx({"Rye": 1100 / 2.4710538 - 50, "Oats": 235, "Fallow": 0}, rel=1e-5)
+    model = cropdsl.load("farm/model.crop")
+    assert past(model) == {("A", 2030, "Rye"), ("B", 2030, "Oats")}
+    assert model.wording.unit == "GBP"
+
+
+def test_figures_whose_units_do_not_fit_are_refused(folder):
+    (folder / "land.csv").write_text("Field,2030\nA,Rye")
+    (folder / "own.csv").write_text("Crop,Yield (bu/ac),Price (USD/t)\nRye,60,200")
+    assert "not money for each" in run("new", "farm", "--from", "land.csv", "--from", "own.csv", status=2).stderr
+
+
+def test_the_farms_own_rotation_is_not_banned_and_a_longer_interval_counts(folder):
+    (folder / "t.csv").write_text("Field,2028,2029,2030\nA,Soy,Corn,Soy\nB,Soy,Corn,Soy\nC,Peas,Rye,Corn")
+    run("new", "farm", "--from", "t.csv")
+    turns = [(farm, 2031 + k, ("Corn", "Soy")[(k + (farm == "C")) % 2]) for farm in "ABC" for k in range(4)]
+    assert cropdsl.evaluate(cropdsl.load("farm/model.crop"), turns).feasible
+    table = folder / "farm/crops.csv"
+    table.write_text(table.read_text().replace("Rye,Cereals,1", "Rye,Cereals,9"))
+    model = cropdsl.load("farm/model.crop", {"years": 8})
+    assert "too_soon" in cropdsl.evaluate(model, [("C", 2037, "Rye")]).broken_rules
+
+
+def test_a_field_has_one_main_crop_and_the_rest_is_named(folder):
+    (folder / "land.csv").write_text("Field,Area (ha)\nA,5\nB,6\nTotal,11")
+    rows = "A,2030,Vetch cover crop,5\nA,2030,Oats,5\nB,2030,Rye,4\nB,2030,Peas,2"
+    (folder / "log.csv").write_text(f"Field,Year,Crop,Area (ha)\n{rows}")
+    printed = run("new", "farm", "--from", "land.csv", "--from", "log.csv").stdout
+    assert past(cropdsl.load("farm/model.crop")) == {("A", 2030, "Oats"), ("B", 2030, "Rye")}
+    for left_out in ('"Vetch cover crop"', '"Peas" on "B" in 2030', '"Total"'):
+        assert left_out in printed

@@ -1,0 +1,106 @@
+"""Next year's files, into a folder that `new` made."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+from cropdsl.base.diagnostics import InputError, Span, listing, quoted
+from cropdsl.data.options import ReadOptions
+from cropdsl.data.reader import Reader
+from cropdsl.starter.choice import Question, Reply
+from cropdsl.starter.crop_table import meanings_of
+from cropdsl.starter.intake import Intake
+from cropdsl.starter.land_file import LAND, Draft, read_land, write_land
+from cropdsl.starter.lineage import Lineage, changes_of_land, inherited, lineage_of, notable
+from cropdsl.starter.records import UNITS, FarmRecords
+
+
+def updated(folder: Path, paths: Sequence[Path], intake: Intake) -> Draft:
+    """Only `land.crop` is replaced. Raises InputError if the model would not load with it."""
+    draft = Draft(folder, account=intake.account, warnings=intake.warnings)
+    earlier, first_year, old_names = read_land(folder)
+    model = draft.model()
+    farm = intake.farm_in(paths, earlier)
+    span = Span(str(paths[0]))
+    last_year = _last_year(farm, first_year, intake, span)
+    if intake.facts.margins:
+        draft.account.append("the margins in these files are not taken: your table of crops stays as it is")
+
+    lineage = lineage_of(farm, earlier)
+    sources = notable(lineage)
+    gone = [old for old in earlier.fields if not any(old in own for own in sources.values())]
+    has_new_fields = not all(sources.values())
+    if 2 * len(gone) > len(earlier.fields) and not has_new_fields:
+        message = f"this has only {len(farm.fields)} of the {len(earlier.fields)} fields, so the others would be gone"
+        raise InputError(message, span, f"to keep them, add --from {folder / earlier.title}")
+    draft.account += changes_of_land(lineage, earlier) or ["the fields are the same"]
+    by_outline = farm.is_map and earlier.is_map
+    _complete_fields(farm, earlier, sources)
+
+    history = inherited(lineage, earlier)
+    if not by_outline:
+        # Only the user can say whether the new fields lie on the land of these, so their history is kept.
+        listed = set(Reader().sheet(str(folder / old_names[1:-1]), ReadOptions()).texts(0))
+        kept = [old for old in earlier.history if old in listed or (has_new_fields and old in gone)]
+        history |= {old: earlier.history[old] for old in kept if old not in farm.fields}
+        if has_new_fields and gone:
+            draft.account.append(f"if a new field lies on the land of one that is gone, say so in {old_names}")
+    for name, years in farm.history.items():
+        history.setdefault(name, {}).update(years)
+    farm.history = dict(history)
+
+    known = {name.casefold() for name in (*model.crops, *model.aliases["crops"])}
+    uses = sorted({use for name in farm.fields if (use := farm.last_use(name)) and use.casefold() not in known})
+    permanent = [use for use, meaning in meanings_of(uses, intake.facts).items() if meaning == "-"]
+    draft.add(f"land-for-{first_year}.crop", (folder / LAND).read_bytes())
+    write_land(draft, farm, last_year + 1, old_names, permanent, _renamed(farm, sources, draft))
+    return draft
+
+
+def _last_year(farm: FarmRecords, first_year: int, intake: Intake, span: Span) -> int:
+    """A file for the year before the first is a correction."""
+    last = farm.last_year
+    if last is None:
+        raise InputError("these files have no crops, so they do not move the plan on", span, "add those of this year")
+    if last < first_year - 1:
+        raise InputError(f"these crops are those of {last}, but the plan begins in {first_year} already", span)
+    if last > first_year and intake.answers.year is None:
+        options = [Reply(("--year", str(year)), f"plan from {year + 1}") for year in range(first_year, last + 1)]
+        raise Question(
+            f"these crops go on until {last}, so it is not clear which year was harvested last", span, options
+        )
+    return last
+
+
+def _complete_fields(farm: FarmRecords, earlier: FarmRecords, sources: Lineage) -> None:
+    """What the new files do not say of a field stays as it was."""
+    keeps_outlines = earlier.is_map and not farm.is_map
+    farm.crs = earlier.crs if keeps_outlines else farm.crs
+    farm.unit = earlier.unit or farm.unit
+    for name, field in farm.fields.items():
+        if sources[name]:
+            old = earlier.fields[max(sources[name], key=sources[name].__getitem__)]
+            field.attributes = old.attributes | field.attributes
+            field.hectares = old.hectares if math.isnan(field.hectares) else field.hectares
+            field.outline = old.outline if keeps_outlines else field.outline
+
+
+def _renamed(farm: FarmRecords, sources: Lineage, draft: Draft) -> list[tuple[str, str, float]]:
+    """The aliases by which last year's plan is read. A name that has moved to other land cannot have any."""
+    own_names = {name.casefold(): name for name in farm.fields}
+    olds = {old for own in sources.values() for old in own}
+    moved = {old for old in olds if old.casefold() in own_names and old not in sources[own_names[old.casefold()]]}
+    if moved:
+        names = listing(map(quoted, sorted(moved)), 20)
+        draft.account.append(
+            f"these names now stand for other land, so only a plan that is a map can be continued: {names}"
+        )
+    changed = {old for name, own in sources.items() for old in own if len(own) > 1 or old.casefold() != name.casefold()}
+    return [
+        (old, name, round(share * farm.fields[name].hectares * UNITS[farm.unit or "ha"], 4))
+        for name, own in sources.items()
+        for old, share in own.items()
+        if old in changed - moved
+    ]
