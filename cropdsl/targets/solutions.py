@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 from contextlib import suppress
 from dataclasses import replace
@@ -12,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cropdsl.base.arrays import Array
-from cropdsl.base.diagnostics import InputError, Span, UnsupportedError, quoted
+from cropdsl.base.diagnostics import InfeasibleError, InputError, Span, UnsupportedError, quoted
 from cropdsl.base.files import StrPath
 from cropdsl.base.options import BqmOptions, Encoding
 from cropdsl.data.features import parse_json
@@ -34,6 +35,8 @@ from cropdsl.targets.samples import Drawn
 _BESIDE_NO_PLANTING = re.compile(r"Constant|Nothing|crowding\(.*|(over|under)_.*")
 # How the names of plantings, flows, decisions and their bits begin.
 _ESSENTIAL = ("y(", "arc(", "x_", BIT_PREFIX)
+# Some solvers write only a few digits.
+_ROUNDED_SHARE = 1e-3
 
 
 class _Listed(NamedTuple):
@@ -76,10 +79,25 @@ class SolutionReader:
     def read_whole(self, path: StrPath) -> list[Drawn]:
         """The solutions in a file for the whole model, with their parts and decisions."""
         listed = self._listed(path, _ESSENTIAL)
-        names, values, spans, is_all_zero, _ = listed
+        names, _, spans, is_all_zero, _ = listed
         if not is_all_zero and not any(name.startswith(_ESSENTIAL) for name in names):
             self._plantings_in(str(path), names, spans, is_all_zero)
-        variables = self._variables(has_bits=any(name.startswith(BIT_PREFIX) for name in names))
+        has_bits = any(name.startswith(BIT_PREFIX) for name in names)
+        if self.model.split is not None:
+            # Presolve changes what the arcs of a split farm stand for. The shares tell whether it was used.
+            with suppress(InputError, InfeasibleError):
+                solutions = self._decoded(listed, self._variables(has_bits, as_written=False), path)
+                if all(map(functools.partial(self._has_the_shares, names), solutions, listed.values)):
+                    return listed.drawn(solutions)
+        return listed.drawn(self._decoded(listed, self._variables(has_bits, as_written=True), path))
+
+    def _has_the_shares(self, names: list[str], solution: Solution, values: Array) -> bool:
+        shares = solution.shares().ravel()
+        stated = ((self._planting[name], value) for name, value in zip(names, values) if name in self._planting)
+        return all(abs(shares[planting] - value) < _ROUNDED_SHARE for planting, value in stated)
+
+    def _decoded(self, listed: _Listed, variables: Variables, path: StrPath) -> list[Solution]:
+        names, values, spans, _, _ = listed
         column_of = {name: column for column, name in enumerate(variables.names)}
         columns = np.zeros((len(values), variables.count))
         column_spans = [Span(str(path))] * variables.count
@@ -98,16 +116,16 @@ class SolutionReader:
                 raise InputError(message, spans[position], "is this for another model?")
         for each in columns:
             check_essentials(variables, each[: variables.essential], column_spans)
-        return listed.drawn([variables.decode(each) for each in columns])
+        return [variables.decode(each) for each in columns]
 
-    def _variables(self, has_bits: bool) -> Variables:
+    def _variables(self, has_bits: bool, as_written: bool) -> Variables:
         """Those of the BQM, less its helpers; or else those of the MIP."""
         from cropdsl.lower.mip.lowering import lower_mip
 
         if has_bits and not BQM.lacks(self.model.feature_uses()):
             return declared_in_bits(presolve(self.model))
         # A file that was written with presolve has some of these.
-        return lower_mip(presolve(self.model, as_written=True), "quadratic").variables
+        return lower_mip(presolve(self.model, as_written), "quadratic").variables
 
     def _listed(self, path: StrPath, wanted: tuple[str, ...]) -> _Listed:
         """Only a name that starts with one of the `wanted` must have a value. Domain walls come as their plantings."""
