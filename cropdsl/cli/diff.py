@@ -2,14 +2,9 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import click
 
 from cropdsl.cli.common import Job, model_command
-
-if TYPE_CHECKING:
-    pass
 
 
 @click.command()
@@ -25,4 +20,4 @@ def diff(job: Job, old: str, new: str) -> None:
     from cropdsl.studies.difference import diff
 
     found = diff(job.model, job.plan(old, old=True), job.plan(new, old=True))
-    job.answer(found.as_dict(), lambda: difference_text(found))
+    job.answer(found.as_dict(), lambda: difference_text(job.model, found))

@@ -15,12 +15,22 @@ _MOST_DECISIONS_SHOWN = 100
 
 
 @click.command()
+@click.option("--old", is_flag=True, help="The plan may be for other years and fields. List only what it now breaks.")
 @model_command
 @click.argument("plan")
-def evaluate(job: Job, plan: str) -> int:
+def evaluate(job: Job, plan: str, old: bool) -> int:
     """Score a plan, and list the rules that it breaks."""
+    if not old:
+        return show_score(job, job.plan(plan))
 
-    return show_score(job, job.plan(plan))
+    from cropdsl.output.text import violation_lines
+    from cropdsl.studies.difference import diff
+
+    earlier = job.plan(plan, old=True)
+    breaches = diff(job.model, earlier, earlier).breaches
+    lines = violation_lines(job.model, breaches) or ["as far as it goes, the plan keeps every hard rule"]
+    job.answer({"violations": [breach.as_dict() for breach in breaches]}, lambda: ["\n".join(lines)])
+    return NO_PLAN if breaches else 0
 
 
 def show_score(job: Job, plan: Plan, *before: str, **figures: float) -> int:

@@ -14,7 +14,7 @@ from cropdsl.output.measures import titled
 from cropdsl.output.pages import render
 from cropdsl.output.plans import csv_bytes
 from cropdsl.output.plots import Axis, Mark, Plot, line_styles
-from cropdsl.output.text import amount, figure, table
+from cropdsl.output.text import amount, figure, table, violation_lines
 from cropdsl.studies.difference import Difference, crops_text
 from cropdsl.studies.planting_cost import PlantingCost
 from cropdsl.studies.rule_costs import RuleCosts
@@ -78,7 +78,7 @@ def planting_cost_text(answer: PlantingCost) -> list[str]:
     ]
 
 
-def difference_text(found: Difference) -> list[str]:
+def difference_text(model: Model, found: Difference) -> list[str]:
     """Paragraphs."""
     rows = [(each.farm, each.period, crops_text(each.before), crops_text(each.after)) for each in found.changes]
     old = found.old
@@ -88,11 +88,13 @@ def difference_text(found: Difference) -> list[str]:
     for name, values in new.measures.items():
         moved = [index for index, value in values.items() if amount(value - old.measures[name][index]) != "0"]
         figures += [(indexed(name, index), old.measures[name][index], values[index]) for index in moved[:_MOST_CHANGES]]
+    compared = [("", "old", "new", "change"), *((name, amount(a), amount(b), amount(b - a)) for name, a, b in figures)]
     sides = {"old": found.only_old, "new": found.only_new}
     return [
         table([("farm", "period", "old", "new"), *rows], 4) if rows else "",
         f"{counted(len(rows), 'change')}, on an area of {amount(found.changed_area)}",
-        table([("", "old", "new", "change"), *((name, amount(a), amount(b), amount(b - a)) for name, a, b in figures)]),
+        f"the objectives are not compared, as {found.not_comparable}" if found.not_comparable else table(compared),
+        "\n".join(f"the old plan now {line}" for line in violation_lines(model, found.breaches)),
         "\n".join(
             printable(f"not compared, in the {side} plan: the {what} {listing(members, 20)}")
             for side, only in sides.items()

@@ -8,7 +8,7 @@ import io
 import json
 import os
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,12 +17,13 @@ import numpy as np
 
 from cropdsl.base.arguments import checked
 from cropdsl.base.arrays import Array
-from cropdsl.base.diagnostics import Diagnostic, InputError, Span, closest, listing, merged, quoted
+from cropdsl.base.diagnostics import Diagnostic, InputError, Span, closest, listing, merged, quoted, warning
 from cropdsl.base.extras import need
 from cropdsl.base.files import Destination, StrPath, atomic_write, check_output, suffix_of
+from cropdsl.data.aliases import with_old_names
 from cropdsl.data.cells import Cell
 from cropdsl.data.features import PLAN_FORMAT, decision_table
-from cropdsl.data.fieldmap import as_geojson
+from cropdsl.data.fieldmap import area_ratios, as_geojson, read_field_map
 from cropdsl.data.members import MemberIndex
 from cropdsl.data.options import ReadOptions
 from cropdsl.data.plantings import names_in, read_plantings
@@ -31,6 +32,7 @@ from cropdsl.data.sheet import Sheet
 from cropdsl.data.text import accented_words
 from cropdsl.data.workbook import NoSuchSheet
 from cropdsl.ir.model import Land, Model
+from cropdsl.ir.old_plans import on_todays_land
 from cropdsl.ir.plan import (
     Decisions,
     Plan,
@@ -46,7 +48,7 @@ from cropdsl.ir.solution import Solution
 from cropdsl.output.amounts import decisions_in, part_labels, parts_in
 from cropdsl.output.geodata import as_geopackage, plan_features
 from cropdsl.output.overview import Overview
-from cropdsl.output.workbooks import DECISIONS, as_workbook, edited_plan
+from cropdsl.output.workbooks import BY_PERIOD, DECISIONS, as_workbook, edited_plan
 from cropdsl.solvers.result import Result
 
 # A spreadsheet runs such a CSV cell as a formula, unless an apostrophe comes first.
@@ -95,6 +97,11 @@ def read_plan(model: Model, source: StrPath | Any, *, old: bool = False) -> Plan
         return plan_of(own, _solution_in(own, sheet, decided_in(own, decisions), reader.warnings))
 
     plan = edited_plan(first, sheet_named, read, reader.warnings)
+    if old:
+        # Of a workbook's sheets, the one by period has the areas.
+        land = _land_in(sheet_named(BY_PERIOD) or first, plan, model)
+        plan = on_todays_land(model, plan if land is None else replace(plan, _land=land))
+        reader.warnings += _lost_farms(model, plan, first.span())
     return replace(plan, warnings=tuple(merged(dict.fromkeys(reader.warnings))))
 
 
@@ -108,31 +115,24 @@ def _member_indexes(model: Model) -> tuple[MemberIndex, MemberIndex]:
 def _as_of_the_file(model: Model, sheet: Sheet, notes: list[Diagnostic]) -> Model:
     """A model with no rules and the file's farms, periods and crops, spelled as in this one; or this, if they agree."""
     farms, crops = _member_indexes(model)
+    farms = with_old_names(farms, model.heirs)
     farm_names, periods, crop_names = names_in(sheet, farms, crops)
-    own_farms = tuple(dict.fromkeys(model.farms[k] if (k := farms.find(name)) >= 0 else name for name in farm_names))
+    own_farms = tuple(dict.fromkeys(farms.names[k] if (k := farms.find(name)) >= 0 else name for name in farm_names))
     lost_crops = [name for name in crop_names if not crops.knows(name)]
-    lost_farms = [name for name in farm_names if farms.find(name) < 0]
     own_periods = tuple(range(periods[0], periods[-1] + 1)[: model.limits.periods]) if periods else model.periods
     lost_periods = [period for period in periods if period not in model.periods]
     if lost_periods:
         message = f"this plan also has the periods {listing(lost_periods)}, which are skipped"
         notes.append(Diagnostic(message, sheet.span(), severity="note"))
-    for lost, known, title, fate in (
-        (lost_farms, model.farms, "farms", "are skipped"),
-        (lost_crops, model.crops, "crops", "count as changed"),
-    ):
-        if lost:
-            message = f"this plan has {title} that the model lacks, which {fate}: {listing(map(quoted, lost))}"
-            match = closest(lost[0], known)
-            hint = f"if {quoted(lost[0])} is now {quoted(match)}, say so with aliases" if match else None
-            notes.append(Diagnostic(message, sheet.span(), hint, "note"))
+    if lost_crops:
+        notes.append(_lost("crops that the model lacks, which count as changed", lost_crops, model.crops, sheet.span()))
     has_parts = sheet.column_named("share") is not None
     is_same = (set(own_farms), own_periods, lost_crops) == (set(model.farms), model.periods, [])
     if is_same and (model.split or not has_parts):
         return model
 
     position = {name: k for k, name in enumerate(own_farms)}
-    farm_aliases = {name: position[model.farms[k]] for name in farm_names if (k := farms.find(name)) >= 0}
+    farm_aliases = {name: position[farms.names[k]] for name in farm_names if (k := farms.find(name)) >= 0}
     model.limits.reserve(len(own_farms) * len(own_periods) * (len(model.crops) + len(lost_crops)), 10, "this plan")
     return Model(
         title="",
@@ -152,6 +152,46 @@ def _as_of_the_file(model: Model, sheet: Sheet, notes: list[Diagnostic]) -> Mode
     )
 
 
+def _lost(what: str, names: Sequence[str], candidates: Iterable[str], span: Span) -> Diagnostic:
+    match = closest(names[0], candidates)
+    hint = f"if {quoted(names[0])} is now {quoted(match)}, say so with aliases" if match else None
+    return Diagnostic(f"this plan has {what}: {listing(map(quoted, names))}", span, hint, "note")
+
+
+def _lost_farms(model: Model, plan: Plan, span: Span) -> list[Diagnostic]:
+    """Only a farm that the plan lacks can be one of its own under a new name."""
+    today = set(model.farms)
+    lost = [name for name in plan.farms if name not in today and name not in model.heirs]
+    notes = [_lost("farms that the model lacks, which are skipped", lost, today - {*plan.farms}, span)] if lost else []
+    if merged_farms := [quoted(name) for name in plan.farms if name not in today and name in model.heirs]:
+        message = f"it is not known which of {listing(merged_farms)} is the largest in their merger, so none counts"
+        notes.append(warning(message, span, "give the table of aliases a column area"))
+    return notes
+
+
+def _land_in(sheet: Sheet, plan: Plan, model: Model) -> Land | None:
+    """The areas and outlines that a plan's file has. Each part of a farm has its outline, and a share of its area."""
+    area = sheet.column_named("area")
+    farm = sheet.column_named("farm")
+    if farm is None or (area is None and sheet.features is None) or sheet.column_named("crop") is not None:
+        return None
+    index = MemberIndex("farms", plan.farms)
+    rows = {index.find(name): row for row, name in enumerate(sheet.texts(farm))}
+    if not rows.keys() >= set(range(len(plan.farms))):
+        return None
+    own = [rows[k] for k in range(len(plan.farms))]
+    land = Land(np.zeros((len(own), 2)), np.zeros((0, 2), np.int64))
+    if area is not None:
+        share = sheet.column_named("share")
+        shares = np.ones(len(sheet)) if share is None else area_ratios(sheet, share, np.ones(len(sheet)))
+        land = replace(land, area=area_ratios(sheet, area, shares)[own])
+    if sheet.features is None or model.land.shapes is None:
+        return land
+    if area is None:
+        land = replace(land, area=read_field_map(sheet, []).hectares()[own])
+    return replace(land, shapes=tuple(sheet.features.geometries[row] for row in own), crs=sheet.features.crs)
+
+
 def _solution_in(model: Model, sheet: Sheet, decided: Array, warnings: list[Diagnostic]) -> Solution:
     labels = part_labels(model, sheet)
     found = read_plantings(sheet, *_member_indexes(model), warnings, labels)
@@ -159,7 +199,8 @@ def _solution_in(model: Model, sheet: Sheet, decided: Array, warnings: list[Diag
     last = model.periods[-1]
     for k in np.flatnonzero((found.period < first) | (found.period > last))[:1]:
         row, column = found.places[k]
-        raise sheet.error(row, column, f"{quoted(found.period[k])} is not one of the periods {first}..{last}")
+        hint = "for an earlier year's plan, there are evaluate --old, diff and solve --near"
+        raise sheet.error(row, column, f"{quoted(found.period[k])} is not one of the periods {first}..{last}", hint)
     planted = np.zeros(model.shape, bool)
     planted[found.farm, found.period - first, found.crop] = True
     if labels is None:

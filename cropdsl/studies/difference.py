@@ -12,9 +12,10 @@ from cropdsl.base.arguments import checked
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import counted
 from cropdsl.base.display import Tabular
-from cropdsl.ir.evaluate import Evaluation, evaluate_with_measures
+from cropdsl.ir.evaluate import Evaluation, Violation, evaluate_with_measures
 from cropdsl.ir.layout import Member
 from cropdsl.ir.model import Model
+from cropdsl.ir.old_plans import on_todays_land, settled_breaches
 from cropdsl.ir.plan import Plan, Plantings, along_axes, as_plan, plan_of, transferred
 from cropdsl.ir.solution import Solution
 from cropdsl.reductions.proximity import Baseline, areas, known_slots
@@ -50,9 +51,12 @@ class Difference(Tabular):
         changes: A `Change` for each farm and period that has other crops.
         changed_area: Their area, added up over the periods. A farm with no area counts as 1.
         old: The score of the new plan with the old one's crops put back, so that both are for the same land and years.
+            If `not_comparable` is set, that is a mixture which nobody could follow.
         new: The score of the new plan.
         only_old: The "farms" and "periods" of the old plan that were not compared.
         only_new: The same for the new plan.
+        breaches: Where the old plan now breaks hard rules, whatever is planted in the slots that it leaves open.
+        not_comparable: Why the two objectives say nothing of a gain; or None if both plans are complete and feasible.
     """
 
     changes: tuple[Change, ...]
@@ -61,6 +65,8 @@ class Difference(Tabular):
     new: Evaluation
     only_old: dict[str, list[Member]]
     only_new: dict[str, list[Member]]
+    breaches: tuple[Violation, ...] = ()
+    not_comparable: str | None = None
 
     def __repr__(self) -> str:
         return f"<Difference: {counted(len(self.changes), 'change')} on an area of {self.changed_area:,.6g}>"
@@ -80,6 +86,8 @@ class Difference(Tabular):
             ],
             "only_old": self.only_old,
             "only_new": self.only_new,
+            "breaches": [breach.as_dict() for breach in self.breaches],
+            "not_comparable": self.not_comparable,
         }
 
     def _table(self) -> tuple[Sequence[object], Iterable[Sequence[object]]]:
@@ -99,23 +107,38 @@ def diff(model: Model, old: Plantings, new: Plantings) -> Difference:
         old: A `Plan`, or (farm, period, crop) triples. It may be for other years and farms.
         new: The same.
     """
-    old_plan = as_plan(old)
-    new_plan = as_plan(new)
+    old_plan = on_todays_land(model, as_plan(old))
+    new_plan = on_todays_land(model, as_plan(new))
     crops = tuple(dict.fromkeys([*model.crops, *old_plan.crops, *new_plan.crops]))
     before, after = (along_axes(plan, model.farms, model.periods, crops).shares() for plan in (old_plan, new_plan))
-    is_shared = known_slots(model, old_plan, before) & known_slots(model, new_plan, after)
+    was_planned = known_slots(model, old_plan, before)
+    is_planned = known_slots(model, new_plan, after)
+    is_shared = was_planned & is_planned
     changed = Baseline(model, is_shared, before, np.zeros(is_shared.shape)).changed_shares(after)
 
     changes = changes_in(model, crops, changed > 1e-6, before, after)
     was = transferred(model, old_plan)
     now = transferred(model, new_plan)
-    if was.parts is None and now.parts is None:
-        was = replace(was, planted=np.where(is_shared[:, :, None], was.planted, now.planted))
+    old_score = _scored(model, was)
+    new_score = _scored(model, now)
+    has_lost_crops = before[:, :, len(model.crops) :].any(2)
+    breaches = settled_breaches(model, old_score, ~was_planned | has_lost_crops)
+    reasons = {
+        "the old plan does not have all of these fields and years": not was_planned.all(),
+        "the old plan has crops that the model lacks": has_lost_crops.any(),
+        "the new plan is not complete": not is_planned.all(),
+        "the old plan breaks hard rules": not old_score.feasible,
+        "the new plan breaks hard rules": not new_score.feasible,
+    }
+    if was.parts is None and now.parts is None and not is_shared.all():
+        old_score = _scored(model, replace(was, planted=np.where(is_shared[:, :, None], was.planted, now.planted)))
     return Difference(
         changes=changes,
         changed_area=float(areas(model) @ changed.sum(1)),
-        old=_scored(model, was),
-        new=_scored(model, now),
+        old=old_score,
+        new=new_score,
+        breaches=breaches,
+        not_comparable=next((reason for reason, holds in reasons.items() if holds), None),
         only_old=_not_compared(old_plan, new_plan, model),
         only_new=_not_compared(new_plan, old_plan, model),
     )
