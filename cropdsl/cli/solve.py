@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from cropdsl.base.diagnostics import InputError
+from cropdsl.base.diagnostics import InputError, printable
 from cropdsl.base.files import check_output
 from cropdsl.cli.common import BAD_INPUT, NO_PLAN, Job, model_command, progress_bar
 from cropdsl.cli.flags import given, given_plans, plan_output, run_options, solver_choice, solver_options
@@ -138,6 +138,17 @@ def _described(model: Model, result: Result, written: str, can_go_on: bool) -> l
         measures_table(model, result.measures, _MOST_FARMS_SHOWN),
         terms_table(model, result.terms, result.objective, *proof),
         "\n".join(violation_lines(model, result.violations)),
+        "\n".join(_replanning(model, result)),
         details_table(result.details),
         f"{closing}\n{written}".strip(),
     ]
+
+
+def _replanning(model: Model, result: Result) -> list[str]:
+    from cropdsl.output.overview import area_unit_of
+    from cropdsl.output.text import reason_for, replanning_text
+
+    forced = result.details.get("forced_changes", [])[:_MOST_FARMS_SHOWN]
+    lines = [f"  {each['farm']} in {each['period']}, {reason_for(model, each['rules'])}" for each in forced]
+    sentences = replanning_text(model, result, area_unit_of(model))
+    return list(map(printable, [*sentences[:1], *lines, *sentences[1:]]))

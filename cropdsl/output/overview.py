@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 import functools
+import math
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cropdsl.base.arrays import Array
+from cropdsl.base.diagnostics import listing
 from cropdsl.ir.evaluate import Evaluation, evaluate_with_measures
 from cropdsl.ir.model import Model
-from cropdsl.ir.plan import Plan, Plantings, plan_of, solution_of
+from cropdsl.ir.old_plans import areas_in, on_todays_land
+from cropdsl.ir.plan import Plan, Plantings, as_plan, plan_of, solution_of
 from cropdsl.ir.rules import EARLIEST_YEAR
 from cropdsl.ir.solution import Solution
 from cropdsl.output.measures import MeasureTable, measure_tables
 from cropdsl.output.rule_states import RuleState, rule_states
-from cropdsl.output.text import figure, percent
+from cropdsl.output.text import amount, figure, percent, place, reason_for, replanning_text
 from cropdsl.reductions.proximity import areas
 from cropdsl.solvers.result import whole_solution
 from cropdsl.studies.difference import Difference, crops_text, diff
@@ -69,21 +73,20 @@ class Overview:
 
     @functools.cached_property
     def area_unit(self) -> str:
-        """As far as the model's files tell it: by outlines, which give hectares, or by the header of the areas."""
-        headers = [reading.roles.get("area", "") for reading in self.model.readings if reading.statement == "farms"]
-        if stated := _UNIT_IN_A_HEADER.search(" ".join(headers)):
-            return stated[1].lower()
-        land = self.model.land
-        if land.outlines is None or land.area is None:
-            return ""
-        hectares = sum(_enclosed(ring) for rings in land.outlines for ring in rings) / 1e4
-        return "ha" if 0.5 * hectares < land.area.sum() < 2 * hectares else ""
+        return area_unit_of(self.model)
 
     @property
     def area_title(self) -> str:
         if self.model.land.area is None:
             return "Fields"
         return f"Area ({self.area_unit})" if self.area_unit else "Area"
+
+    def with_areas(self, fields: Mapping[str, float]) -> str:
+        """Such as "Marsh (3 ha), Yard". An area that is not known is NaN."""
+        unit = f" {self.area_unit}".rstrip()
+        named = (name if math.isnan(area) else f"{name} ({amount(area)}{unit})" for name, area in fields.items())
+        total = float(np.nansum(list(fields.values())))
+        return listing(named, 30) + (f"; {amount(total)}{unit} in all" if total and len(fields) > 1 else "")
 
     @functools.cached_property
     def crop_areas(self) -> dict[int, list[float]]:
@@ -100,7 +103,52 @@ class Overview:
     def changes(self) -> Table:
         changes = self.difference.changes if self.difference else ()
         rows: Table = [[each.farm, each.period, _named(each.before), _named(each.after)] for each in changes]
-        return [["Field", self.period_noun.title(), "Before", "Now"], *rows]
+        header: list[str | float] = ["Field", self.period_noun.title(), "Before", "Now"]
+        if not self.replanning:
+            return [header, *rows]
+        assert self.result is not None
+        forced = {(each["farm"], each["period"]): each["rules"] for each in self.result.details["forced_changes"]}
+        reasons = [forced.get((each.farm, each.period)) for each in changes]
+        why = ["pays" if rules is None else reason_for(self.model, rules) for rules in reasons]
+        return [[*row, reason] for row, reason in zip([header, *rows], ["Why", *why])]
+
+    @property
+    def replanning(self) -> list[str]:
+        """What a solve near the earlier plan had to change, and gained by changing more."""
+        if self.result is None or not self.difference:
+            return []
+        # On the planning page, a solve may have been near another plan than the one that changes are marked against.
+        is_the_same = math.isclose(
+            self.result.details.get("changed_area", -1), self.difference.changed_area, abs_tol=1e-6
+        )
+        return replanning_text(self.model, self.result, self.area_unit) if is_the_same else []
+
+    @property
+    def comparison(self) -> list[str]:
+        """Sentences on how this plan stands to the earlier one."""
+        found = self.difference
+        if found is None or self.against is None:
+            return []
+        unit = f" {self.model.wording.unit}".rstrip()
+        lines = self.replanning
+        if not lines and found.not_comparable:
+            lines = [f"There is no figure for the gain, as {found.not_comparable}."]
+        elif not lines and found.changes:
+            lines = [f"The objective goes from {figure(found.old.objective)} to {figure(self.score.objective)}{unit}."]
+        sizes = {
+            "old": (found.only_old, areas_in(on_todays_land(self.model, as_plan(self.against)))),
+            "new": (found.only_new, areas_in(self.plan)),
+        }
+        for side, (only, area) in sizes.items():
+            if fields := {str(name): area.get(str(name), math.nan) for name in only["farms"]}:
+                lines.append(f"Not compared, as only the {side} plan has them: {self.with_areas(fields)}.")
+        return lines
+
+    @property
+    def old_breaches(self) -> list[str]:
+        """Where the earlier plan now breaks a rule."""
+        breaches = self.difference.breaches if self.difference else ()
+        return [f"{self.model.wording.title(each.rule)}: {place(self.model, each) or 'in all'}" for each in breaches]
 
     @property
     def pins(self) -> Table:
@@ -131,6 +179,18 @@ class Overview:
             conditions.append("changes no more land")
         plans = f"No plan that {' and '.join(conditions)}" if conditions else "No plan"
         return f"{plans} earns more than the bound. The gap is how far that lies above this plan."
+
+
+def area_unit_of(model: Model) -> str:
+    """As far as the model's files tell it: by outlines, which give hectares, or by the header of the areas."""
+    headers = [reading.roles.get("area", "") for reading in model.readings if reading.statement == "farms"]
+    if stated := _UNIT_IN_A_HEADER.search(" ".join(headers)):
+        return stated[1].lower()
+    land = model.land
+    if land.outlines is None or land.area is None:
+        return ""
+    hectares = sum(_enclosed(ring) for rings in land.outlines for ring in rings) / 1e4
+    return "ha" if 0.5 * hectares < land.area.sum() < 2 * hectares else ""
 
 
 def _named(shares: dict[str, float]) -> str:

@@ -85,7 +85,7 @@ def report_page(view: Overview, costs: RuleCosts | None = None, template: str = 
         score=view.score,
         chart=chart,
         is_pinned=view.is_pinned.tolist(),
-        was={(farm, period): before for farm, period, before, _ in view.changes[1:]},
+        was={(farm, period): before for farm, period, before, *_ in view.changes[1:]},
         at_fault=_slots_at_fault(view.score),
         shades=shades(model),
         rotations=rotations.most_common(_MOST_ROTATIONS),

@@ -5,7 +5,7 @@ from __future__ import annotations
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cropdsl.base.diagnostics import counted, listing, printable
 from cropdsl.data.sheet import Reading
@@ -15,6 +15,9 @@ from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Decisions, Plan, decision_entries, wide_form
 from cropdsl.ir.rules import PLANT, in_words
 from cropdsl.output.measures import measure_tables
+
+if TYPE_CHECKING:
+    from cropdsl.solvers.result import Result
 
 _MOST_VIOLATIONS = 5
 
@@ -165,6 +168,30 @@ def _described(model: Model, violation: Violation) -> str:
         parts.append(f"at a cost of {violation.cost:,.6g} {model.wording.unit}".rstrip())
     headline = f"{'breaks' if violation.hard else 'misses'} {violation.rule}"
     return f"{headline}: {'; '.join(parts)}" if parts else headline
+
+
+def reason_for(model: Model, rules: Sequence[str]) -> str:
+    """Why a change is forced."""
+    return f"forced: {'; '.join(map(model.wording.title, rules)) or 'several rules together'}"
+
+
+def replanning_text(model: Model, result: Result, area_unit: str = "") -> list[str]:
+    """Sentences on what a solve near an earlier plan had to change, and what it gained by changing more."""
+    details = result.details
+    if "forced_area" not in details or result.objective is None:
+        return []
+
+    def area(size: float) -> str:
+        return f"{amount(size)} {area_unit}" if area_unit else f"an area of {amount(size)}"
+
+    least = details["least_change_objective"]
+    money = f" {model.wording.unit}".rstrip()
+    forced = f"The rules force changes on {area(details['forced_area'])}. With only those"
+    opening = forced if details["forced_changes"] else "No change is forced. With none"
+    lines = [f"{opening}, the objective is {figure(least)}{money}."]
+    if (more := details["changed_area"] - details["forced_area"]) > 1e-6:
+        lines.append(f"Changing {area(more)} more gains {figure(result.objective - least, least)}{money}.")
+    return lines
 
 
 def readings_text(readings: Iterable[Reading]) -> str:

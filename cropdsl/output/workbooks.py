@@ -91,7 +91,9 @@ def _for_reading(view: Overview) -> dict[str, list[Any]]:
     measures += [[model.crops[crop], *area] for crop, area in view.crop_areas.items()]
     sheets: dict[str, list[Any]] = {MEASURES: measures}
     if view.against is not None:
+        notes = [*view.comparison, *(f"The earlier plan now breaks: {each}" for each in view.old_breaches)]
         sheets["Changes"] = view.changes
+        sheets |= {"Comparison": [["Against the earlier plan"], *zip(notes)]} if notes else {}
     if view.is_pinned.any():
         sheets["Pinned"] = view.pins
     about = model.wording.of

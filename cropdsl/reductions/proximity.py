@@ -22,6 +22,7 @@ from cropdsl.ir.rules import (
     hard_rows,
 )
 from cropdsl.reductions.contract import Keeps, Reduction, Rewrite
+from cropdsl.reductions.variants import weighted, with_floor
 
 CHANGES = "changes to the plan"
 """The name of the term. No term of a model can have a space in its name."""
@@ -40,19 +41,21 @@ def known_slots(model: Model, plan: Plan, shares: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Proximity(Reduction):
-    """The objective loses `cost` for each unit of area that differs from the plan."""
+    """The objective loses `cost` for each unit of area that differs from the plan, and at `most` so much may differ."""
 
     plan: Plan
     cost: float
+    most: float | None = None
 
     def apply(self, source: Model) -> Rewrite:
-        model = Baseline.of(source, self.plan).with_cost(self.cost)
+        baseline = Baseline.of(source, self.plan)
+        model = baseline.with_cost(self.cost) if self.most is None else baseline.within(self.most, self.cost)
         count = source.layout.decision_count
         maxima = np.zeros(model.layout.decision_count - count)
         return Rewrite.of(
             source,
             model,
-            Keeps.RULES | Keeps.PLANS,
+            Keeps.RULES | Keeps.PLANS if self.most is None else Keeps.RULES,
             encode=lambda solution: replace(solution, decided=np.append(solution.decided, maxima)),
             decode=lambda solution: replace(solution, decided=solution.decided[:count]),
         )
@@ -95,6 +98,17 @@ class Baseline:
         """The model, less so much for each unit of the changed area."""
         weight = cost * areas(self.model)[:, None] * self.is_known
         return self._with_shares_kept(weight) if self.model.plant.exclusive else self._with_sets_kept(weight)
+
+    def within(self, most: float, cost: float) -> Model:
+        """The same, for the plans that change at most so much."""
+        model = self.model
+        counted = self.with_cost(1.0)
+        limited = with_floor(weighted(counted, lambda name: cost if name == CHANGES else 1), counted, CHANGES, -most, 1)
+        # That row says this too, but solvers skip what is banned.
+        may_be_cut = False if model.split is None else model.split.is_split & (most > 0)
+        stays = self.is_known & ((areas(model) > most + TOLERANCE) & ~np.asarray(may_be_cut))[:, None]
+        others = CostFunction(CHANGES, None, {PLANTING: stays[:, :, None] & (self.shares == 0)})
+        return replace(limited, bans=(*limited.bans, others))
 
     def _with_shares_kept(self, weight: Array) -> Model:
         """A slot keeps min(old, new) of each option. That is old × new, unless both may be fractions."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import numbers
 import threading
 import time
@@ -23,14 +24,17 @@ from cropdsl.base.stopping import RunOver
 from cropdsl.diagrams.pieces import LandPieces
 from cropdsl.ir.evaluate import best_solution, evaluate
 from cropdsl.ir.model import Model
+from cropdsl.ir.old_plans import on_todays_land
 from cropdsl.ir.plan import Plan, Plantings, as_plan, plan_of, solution_of, transferred
 from cropdsl.ir.solution import Solution
 from cropdsl.reductions.contract import Reduction
 from cropdsl.reductions.exclusive import HardPlantRule
 from cropdsl.reductions.order import narrowed, reduced
+from cropdsl.reductions.past_strips import PastStripsAsFarms
 from cropdsl.reductions.restrict import Subproblems, joined
 from cropdsl.reductions.variants import Fixing
 from cropdsl.solvers.catalogue import Solver, declaration_of
+from cropdsl.solvers.parts import with_fewer_parts
 from cropdsl.solvers.proximity import ProximityObjective
 from cropdsl.solvers.result import Result, scored, whole_solution
 from cropdsl.solvers.runtime import clock
@@ -41,6 +45,7 @@ from cropdsl.solvers.runtime.waiting import ServiceError
 from cropdsl.targets.advice import advising
 
 _SECONDS_FOR_DECISIONS = 2.0
+_SHARE_FOR_LEAST_CHANGE = 0.3
 _ONLY_A_HINT = Diagnostic("the plan to start from is partial or breaks a rule, so it was only a hint", severity="note")
 
 
@@ -74,7 +79,9 @@ def solve(
         fix: A partial `Plan`, or triples, to keep, with its parts and decisions. The rest is chosen, and the bound is
             for plans that have these.
         near: An earlier plan to stay close to. It may have other farms and periods, which are free. The objective stays
-            the model's own, `details` gets "changed_area", and the bound is for the plans that change no more land.
+            the model's own, and the bound is for the plans that change no more land. "auto" first finds the best plan
+            that changes the least, which is the start. `details` gets its "forced_area", "forced_changes" and
+            "least_change_objective", and the result's "changed_area".
         change_cost: With `near`, the cost of each unit of area that has another crop in a period. By default it is 5%
             of what a unit earns.
         progress: Called with a `Progress` now and then. An exception in it ends the solve.
@@ -133,23 +140,28 @@ def solve(
     interruption = Interruption(event=stop)
     if near is None and change_cost is not None:
         raise InputError("change_cost applies to near")
-    proximity = None if near is None else ProximityObjective(model, as_plan(near), change_cost)
+    check_terms(time_limit, gap, seed)
+    began = time.monotonic()
+    fix = None if fix is None else plan_of(model, solution_of(model, fix))  # It may be an iterator.
+    until = functools.partial(solve_until, interruption, seed=seed, fix=fix)
+
+    def time_left(share: float = 1.0) -> float | None:
+        return time_limit and max(0.0, share * (time_limit - (time.monotonic() - began)))
+
+    def preliminary(own: Model, reduction: Reduction, start: Plan | None, may_have_a_gap: bool) -> Result:
+        threads = {"workers": options["workers"]} if "workers" in options else {}
+        terms: dict[str, Any] = {"time_limit": time_left(_SHARE_FOR_LEAST_CHANGE), "gap": gap * may_have_a_gap}
+        return until(own, "auto", threads, start=start, reductions=[reduction], seeks_conflict=False, **terms)
+
+    terms: dict[str, Any] = {"gap": gap, "progress": progress, "notes_a_hint": start is not None}
     with stopping_on_interrupt(interruption):
-        result = solve_until(
-            interruption,
-            model,
-            solver,
-            options,
-            time_limit=time_limit,
-            gap=gap,
-            seed=seed,
-            start=proximity.plan if proximity and start is None else start,
-            fix=fix,
-            reductions=[proximity.reduction] if proximity else [],
-            progress=progress,
-            notes_a_hint=start is not None,
-        )
-    return result if proximity is None else proximity.in_own_terms(result)
+        if near is None:
+            return until(model, solver, options, time_limit=time_limit, start=start, **terms)
+        proximity = ProximityObjective(model, as_plan(near), change_cost, fix)
+        proximity.find_least_change(preliminary)
+        terms |= {"start": proximity.start_among(start), "reductions": [proximity.reduction]}
+        result = until(model, solver, options, time_limit=time_left(), **terms)
+    return replace(proximity.in_own_terms(result), seconds=time.monotonic() - began)
 
 
 def solve_until(
@@ -220,7 +232,7 @@ def solve_until(
         from cropdsl.solvers.mip.conflict import explain
 
         stated = asked.source if kept is None else reduced(asked.source, Fixing(kept, bans_others=False)).model
-        conflict = explain(stated, error, run)
+        conflict = explain(reduced(stated, PastStripsAsFarms()).model, error, run)
         details = {"conflict": conflict.details}
         seconds = time.monotonic() - began
         return Result("infeasible", declared.name, seconds, details=details, diagnostics=conflict.diagnostics)
@@ -228,6 +240,8 @@ def solve_until(
         found.diagnostics.append(_ONLY_A_HINT)
     found = _no_worse_than_start(found, declared, model, run)
     found = _with_best_decisions(found, model, run)
+    if found.solution is not None and found.solution.parts is not None:
+        found = replace(found, solution=with_fewer_parts(model, found.solution))
     return scored(asked, found.solver or declared.name, found, run, time.monotonic() - began)
 
 
@@ -302,7 +316,9 @@ def _found(declared: Solver, options: Any, model: Model, run: Run) -> SolverResu
 
 def _starting_from(plan: Plantings, model: Model, run: Run) -> Run:
     """With the plan as its start if that is feasible, also with other decisions, and otherwise as its hint."""
-    given = plan_of(model, transferred(model, plan) if isinstance(plan, Plan) else solution_of(model, plan))
+    given = plan_of(
+        model, transferred(model, on_todays_land(model, plan)) if isinstance(plan, Plan) else solution_of(model, plan)
+    )
     for attempt in (given, replace(given, decisions={}))[: 2 if model.declared_decisions else 1]:
         with suppress(InputError):
             return replace(run, start=feasible_solution(model, attempt, "it"))

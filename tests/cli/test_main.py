@@ -40,7 +40,7 @@ def test_solve_prints_the_plan_as_a_table(folder):
 
 def test_a_plan_that_breaks_a_rule_exits_with_1(folder):
     (folder / "plan.csv").write_text("farm,period,crop\nQuarry,2027,Potatoes\n")
-    assert "breaks stones: farm Quarry" in run("evaluate", ARABLE, "plan.csv", status=1).stdout
+    assert "on Quarry in 2027" in run("evaluate", ARABLE, "plan.csv", status=1).stdout
 
 
 def test_an_infeasible_model_exits_with_1_and_writes_nothing(folder):

@@ -1,5 +1,6 @@
 """A solve that stays close to an earlier plan: the model with a cost on changes, and the result without it."""
 
+import openpyxl
 import pytest
 from helpers import BASE, close, run, run_json
 from hypothesis import given, settings
@@ -30,6 +31,29 @@ def test_near_equals_brute_force(case):
     assert result.objective - cost * area == close(max(v - cost * changed(plan) for v, plan in case.feasible_plans))
     assert result.objective == close(cropdsl.evaluate(case.model, result.plan).objective)
     assert result.bound >= max(value for value, plan in case.feasible_plans if changed(plan) <= area) - 1e-6
+    least = min(changed(plan) for _, plan in case.feasible_plans)
+    assert result.details["forced_area"] == close(least)
+    best = max(value for value, plan in case.feasible_plans if changed(plan) <= least + 1e-9)
+    assert result.details["least_change_objective"] == close(best)
+
+
+def test_forced_changes_are_told_from_those_that_pay(folder):
+    rules = "history { farm, 0 \n North, Oats \n South, Beans }\n"
+    rules += "## No crop twice\nforbid again: succession where previous == crop"
+    (folder / "m.crop").write_text(GRAIN + rules)
+    (folder / "old.csv").write_text("farm,1,2\nNorth,Oats,Wheat\nSouth,Wheat,Beans\n")
+    printed = run(
+        "solve", "m.crop", "--near", "old.csv", "--change-cost", 1.5, "--report", "r.html", "-o", "p.xlsx"
+    ).stdout
+    assert "force changes on an area of 2. With only those, the objective is 58." in printed
+    assert "North in 1, forced: No crop twice" in printed
+    assert "Changing an area of 5 more gains 12." in printed
+    page = (folder / "r.html").read_text()
+    assert "(forced: No crop twice)" in page
+    assert "goes from" not in page
+    changes = list(openpyxl.load_workbook("p.xlsx")["Changes"].values)
+    assert changes[1] == ("North", 1, "Oats", "Wheat", "forced: No crop twice")
+    assert [row[4] for row in changes[2:]] == ["pays", "pays"]
 
 
 @pytest.mark.parametrize(("cost", "changed"), [(0.5, 2), (2, 0.5), (9, 0)])
