@@ -68,7 +68,7 @@ def read_json(content: Any, file: str, limits: Limits, name: str | None = None) 
             sheet = Sheet(file, ["farm", "period", "crop"], [[], [], []], 0, [], [0] * 3)
         else:
             sheet = _sheet(_objects(content["plan"], file), file, limits, "entry")
-        return replace(sheet, decisions=content.get("decisions"))
+        return replace(sheet, plan_keys={key: value for key, value in content.items() if key != "plan"})
     if isinstance(content, dict):
         return _wrapped(content, file, limits, name)
     if name is not None:

@@ -56,7 +56,7 @@ class Sheet:
     stated_decimal: str | None = None
     item: str = "row"
     features: Geometries | None = None
-    decisions: Any = None  # what a JSON plan has under that name
+    plan_keys: Mapping[str, Any] = field(default_factory=dict)  # all that a JSON plan has beside its plantings
     part: str = ""
     has_key: bool = False  # the model said which column has the names, and that is now the first
     is_numbered: bool = False  # no column has names, so a first one was made up

@@ -55,6 +55,14 @@ class Part(NamedTuple):
     plantings: tuple[tuple[int, str], ...]
 
 
+class Provenance(NamedTuple):
+    """What a plan's file says that it was made with."""
+
+    params: Mapping[str, object] = {}
+    set_params: tuple[str, ...] = ()  # those whose values replaced the model's own
+    pins: tuple[tuple[str, int], ...] = ()
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan:
     """A set of plantings. Iterate over it for (farm, period, crop); `parts` tells how split farms are shared out.
@@ -78,6 +86,7 @@ class Plan:
     _parts: Parts | None = None
     _land: Land | None = None
     warnings: tuple[Diagnostic, ...] = ()
+    _provenance: Provenance = field(default_factory=Provenance)
 
     def __iter__(self) -> Iterator[Planting]:
         for farm, period, crop in np.argwhere(self.planted).tolist():

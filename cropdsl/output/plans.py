@@ -48,6 +48,7 @@ from cropdsl.ir.solution import Solution
 from cropdsl.output.amounts import decisions_in, part_labels, parts_in
 from cropdsl.output.geodata import as_geopackage, plan_features
 from cropdsl.output.overview import Overview
+from cropdsl.output.provenance import as_entries, other_values, provenance_in
 from cropdsl.output.workbooks import BY_PERIOD, DECISIONS, as_workbook, edited_plan
 from cropdsl.solvers.result import Result
 
@@ -87,12 +88,13 @@ def read_plan(model: Model, source: StrPath | Any, *, old: bool = False) -> Plan
         except NoSuchSheet:
             return None
 
-    def read(sheet: Sheet) -> Plan:
+    def read(sheet: Sheet, has_decisions: bool) -> Plan:
         sheet = _unescaped(sheet, names)
         own = _as_of_the_file(model, sheet, reader.warnings) if old else model
         decisions: Decisions = {}
-        if own.declared_decisions:
-            table = decision_table(first.decisions, name, model.limits) if first.decisions else sheet_named(DECISIONS)
+        if own.declared_decisions and has_decisions:
+            entries = first.plan_keys.get("decisions")
+            table = decision_table(entries, name, model.limits) if entries else sheet_named(DECISIONS)
             decisions = {} if table is None else decisions_in(own, table)
         return plan_of(own, _solution_in(own, sheet, decided_in(own, decisions), reader.warnings))
 
@@ -102,7 +104,9 @@ def read_plan(model: Model, source: StrPath | Any, *, old: bool = False) -> Plan
         land = _land_in(sheet_named(BY_PERIOD) or first, plan, model)
         plan = on_todays_land(model, plan if land is None else replace(plan, _land=land))
         reader.warnings += _lost_farms(model, plan, first.span())
-    return replace(plan, warnings=tuple(merged(dict.fromkeys(reader.warnings))))
+    provenance = provenance_in(first, sheet_named)
+    reader.warnings += other_values(model, provenance, first, old)
+    return replace(plan, warnings=tuple(merged(dict.fromkeys(reader.warnings))), _provenance=provenance)
 
 
 def _member_indexes(model: Model) -> tuple[MemberIndex, MemberIndex]:
@@ -246,9 +250,9 @@ def _json_bytes(content: dict[str, Any], **lists: Iterable[dict[str, Any]]) -> b
 def _as_json(view: Overview) -> bytes:
     plan = view.plan
     if view.model.split is None and not view.model.declared_decisions:
-        return _json_bytes({"format": PLAN_FORMAT, "version": 1}, plan=plan_rows(plan))
+        return _json_bytes({"format": PLAN_FORMAT, "version": 1}, plan=plan_rows(plan), **as_entries(view))
     header = {"format": PLAN_FORMAT, "version": 2}
-    return _json_bytes(header, plan=plan_rows(plan), decisions=decision_entries(plan.decisions))
+    return _json_bytes(header, plan=plan_rows(plan), decisions=decision_entries(plan.decisions), **as_entries(view))
 
 
 def _as_geojson(view: Overview) -> bytes:
@@ -308,9 +312,9 @@ def write_plan(
         plan: A `Plan`, or any (farm, period, crop) triples.
         path: The file, or an open one.
         to: "csv", "xlsx", "json", "geojson" or "gpkg"; by default the file's extension, or with none CSV.
-        result: For a workbook, as for `write_report`. The other formats have only the plan.
-        against: The same.
-        pinned: The same.
+        result: For a workbook, as for `write_report`. JSON and xlsx also keep the model's parameters.
+        against: For a workbook, an earlier plan.
+        pinned: For JSON and xlsx, the plantings that were fixed.
     """
     write = _writer(suffix_of(path) if to is None else f".{to}", path)
     with atomic_write(path, model.inputs) as file:

@@ -8,6 +8,7 @@ from __future__ import annotations
 import datetime
 import hashlib
 import io
+import math
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from typing import Any
@@ -18,6 +19,7 @@ from cropdsl.data.memory import to_cell
 from cropdsl.data.sheet import Sheet
 from cropdsl.ir.plan import Plan, decision_entries, long_form, wide_form
 from cropdsl.output.overview import Overview
+from cropdsl.output.provenance import PARAMETERS, PINNED, as_entries
 from cropdsl.output.shades import shades
 
 LIST = "Plan"
@@ -33,11 +35,16 @@ def as_workbook(view: Overview) -> bytes:
 
     file = io.BytesIO()
     sheets: dict[str, list[Any]] = {LIST: long_form(view.plan), BY_PERIOD: _by_period(view)}
-    checksums = [(title, _checksum(rows)) for title, rows in sheets.items()]
     if decisions := _decision_rows(view.plan):
         sheets[DECISIONS] = decisions
+    checksums = [(title, _checksum(rows, math.inf if title == DECISIONS else 1)) for title, rows in sheets.items()]
     with suppress(UnboundedError):  # Such a plan has no score, but it is still written.
         sheets |= _for_reading(view)
+    if view.is_pinned.any():
+        sheets[PINNED] = view.pins
+    if parameters := as_entries(view).get("parameters"):
+        cells = ([as_text(cell) if isinstance(cell, bool) else cell for cell in each.values()] for each in parameters)
+        sheets[PARAMETERS] = [list(parameters[0]), *cells]
     sheets[_CHECKSUMS] = [("name", "checksum"), *checksums]
     with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
         book.set_properties({"created": datetime.datetime(2000, 1, 1)})  # The same plan gives the same bytes.
@@ -94,8 +101,6 @@ def _for_reading(view: Overview) -> dict[str, list[Any]]:
         notes = [*view.comparison, *(f"The earlier plan now breaks: {each}" for each in view.old_breaches)]
         sheets["Changes"] = view.changes
         sheets |= {"Comparison": [["Against the earlier plan"], *zip(notes)]} if notes else {}
-    if view.is_pinned.any():
-        sheets["Pinned"] = view.pins
     about = model.wording.of
     rules = [
         (rule.name, "hard" if rule.hard else "soft", rule.state, rule.summary, about(rule.name).description)
@@ -118,41 +123,59 @@ def _decision_rows(plan: Plan) -> list[list[Any]]:
     return [["name", *(f"index {k + 1}" for k in range(longest)), "value"], *rows] if rows else []
 
 
-def _checksum(rows: Iterable[Sequence[Any]]) -> str:
-    """Sorting the rows does not change it, and neither does saving shares with fewer digits."""
+def _checksum(rows: Iterable[Sequence[Any]], below: float = 1) -> str:
+    """Sorting the rows does not change it, and neither does saving numbers `below` a size with fewer digits."""
 
     def spelled(value: Any) -> str:
         cell = to_cell(value)
-        return f"{cell:.9g}" if isinstance(cell, float) and abs(cell) < 1 else as_text(cell)
+        return f"{cell:.9g}" if isinstance(cell, float) and abs(cell) < below else as_text(cell)
 
     lines = sorted("\t".join(map(spelled, row)) for row in rows)
     return "sha256 " + hashlib.sha256("\n".join(lines).encode(errors="replace")).hexdigest()
 
 
 def edited_plan(
-    first: Sheet, sheet_named: Callable[[str], Sheet | None], read: Callable[[Sheet], Plan], warnings: list[Diagnostic]
+    first: Sheet,
+    sheet_named: Callable[[str], Sheet | None],
+    read: Callable[[Sheet, bool], Plan],
+    warnings: list[Diagnostic],
 ) -> Plan:
-    """The plan on whichever of the two sheets was edited. `first` is the workbook's first, and `read` reads one."""
+    """The plan on whichever of the two sheets was edited. `first` is the workbook's first.
+
+    `read` reads one, with or without the decisions. Those are left if the plantings were edited and they were not.
+    """
     titles = {f"sheet {quoted(title)}": title for title in (LIST, BY_PERIOD)}
     if first.part not in titles:
-        return read(first)
+        return read(first, True)
     other_title = BY_PERIOD if titles[first.part] == LIST else LIST
     other = sheet_named(other_title)
     if other is None:
-        return read(first)
+        return read(first, True)
     hint = "make them agree, or delete the sheet that should not count"
     stored = sheet_named(_CHECKSUMS)
     if stored is None:
-        plan = read(first)
+        plan = read(first, True)
         with suppress(InputError):
-            if (other_plan := read(other)) != plan:
+            if (other_plan := read(other, True)) != plan:
                 message = f"the two sheets differ {_difference(plan, other_plan)}; the {first.part} is read"
                 warnings.append(warning(message, Span(first.file), hint))
         return plan
 
     as_written = set(stored.texts(len(stored.header) - 1))
     edited = [each for each in (first, other) if _checksum([each.header, *zip(*each.columns)]) not in as_written]
-    plan, *others = map(read, edited or [first])
+    decisions = sheet_named(DECISIONS)
+    are_stale = bool(
+        edited and decisions and _checksum([decisions.header, *zip(*decisions.columns)], math.inf) in as_written
+    )
+    if are_stale:
+        message = "the plantings were edited and the decisions were not, so those are chosen anew"
+        warnings.append(Diagnostic(message, Span(first.file), severity="note"))
+    elif edited and decisions and DECISIONS not in stored.texts(0):
+        message = "the plantings were edited, and the decisions may still be those for the old ones"
+        warnings.append(
+            warning(message, Span(first.file), f"delete the sheet {quoted(DECISIONS)} to have them chosen anew")
+        )
+    plan, *others = (read(each, not are_stale) for each in edited or [first])
     if others and others[0] != plan:
         message = f"both sheets, {quoted(LIST)} and {quoted(BY_PERIOD)}, were changed, and they differ"
         raise InputError(f"{message} {_difference(plan, others[0])}", Span(first.file), hint)

@@ -60,3 +60,16 @@ def test_shares_may_be_edited_by_period(folder):
     book["By period"]["C2"] = 0.01
     book.save("p.xlsx")
     assert cropdsl.read_plan(cropdsl.load("models/mixed/model.crop"), "p.xlsx").parts[0].share == 0.01
+
+
+def test_decisions_are_chosen_anew_if_only_the_plantings_were_edited(folder):
+    rules = 'decide sold  require stock: sold <= sum(1 per planting where crop == "Wheat")  benefit sales = 1.1 * sold'
+    model = cropdsl.loads(BASE + rules)
+    cropdsl.write_plan(model, cropdsl.solve(model).plan, "plan.xlsx")
+    book = openpyxl.load_workbook("plan.xlsx")
+    book["By period"]["B2"] = "Oats"
+    book.save("plan.xlsx")
+    assert cropdsl.evaluate(model, cropdsl.read_plan(model, "plan.xlsx")).decisions == {"sold": {(): 5}}
+    book["Decisions"]["B2"] = 2
+    book.save("plan.xlsx")
+    assert cropdsl.read_plan(model, "plan.xlsx").decisions == {"sold": {(): 2}}

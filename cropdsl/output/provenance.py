@@ -1,0 +1,76 @@
+"""The parameters and pins that a plan was made with, as JSON and xlsx plans keep them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from cropdsl.base.diagnostics import Diagnostic, InputError, listing
+from cropdsl.data.cells import as_flag, as_text
+from cropdsl.data.sheet import Sheet
+from cropdsl.ir.model import Model
+from cropdsl.ir.plan import Provenance
+from cropdsl.output.overview import Overview
+
+PARAMETERS = "Parameters"
+PINNED = "Pinned"
+
+
+def as_entries(view: Overview) -> dict[str, list[dict[str, Any]]]:
+    """By their keys in JSON. A list that would be empty is left out."""
+    model = view.model
+    replaced = model.origin.params if model.origin else {}
+    lists: dict[str, list[dict[str, Any]]] = {
+        "parameters": [{"name": name, "value": value, "set": name in replaced} for name, value in model.params.items()],
+        "pins": [{"farm": model.farms[f], "period": model.periods[t]} for f, t in np.argwhere(view.is_pinned).tolist()],
+    }
+    return {key: entries for key, entries in lists.items() if entries}
+
+
+def provenance_in(first: Sheet, sheet_named: Callable[[str], Sheet | None]) -> Provenance:
+    """Of a JSON plan, or of the workbook that has this `first` sheet."""
+
+    def rows(key: str, title: str, names: tuple[str, ...]) -> list[tuple[Any, ...]]:
+        if sheet := sheet_named(title):
+            return list(zip(*sheet.columns[: len(names)]))
+        return [tuple(entry[name] for name in names) for entry in first.plan_keys.get(key, ())]
+
+    try:
+        parameters = rows("parameters", PARAMETERS, ("name", "value", "set"))
+        return Provenance(
+            params={as_text(name): value for name, value, _ in parameters},
+            set_params=tuple(as_text(name) for name, _, is_set in parameters if as_flag(is_set)),
+            pins=tuple((as_text(farm), int(period)) for farm, period in rows("pins", PINNED, ("farm", "period"))),
+        )
+    except (LookupError, TypeError, ValueError, OverflowError) as error:
+        hint = "a parameter has a name, a value and whether it was set; a pin has a farm and a period"
+        raise InputError("the parameters or pins of this plan cannot be read", first.span(), hint) from error
+
+
+def spelled(value: object) -> str:
+    """As `--set` takes it."""
+    return as_text(value) if isinstance(value, bool | float | str) else str(value)
+
+
+def other_values(model: Model, provenance: Provenance, sheet: Sheet, is_old: bool) -> list[Diagnostic]:
+    """If the plan was made with parameters that the model has not. For an old plan, that is to be expected."""
+
+    def is_same(then: object, now: object) -> bool:
+        if isinstance(now, float) and isinstance(then, int | float):
+            return math.isclose(min(then, 1e300), now, rel_tol=1e-12)
+        return spelled(then) == spelled(now)
+
+    values = {name: then for name, then in provenance.params.items() if not is_same(then, model.params.get(name, then))}
+    if not values:
+        return []
+    differences = listing(
+        f"{name} was {spelled(then)} and is {spelled(model.params[name])}" for name, then in values.items()
+    )
+    flags = " ".join(f"--set {name}={spelled(then)}" for name, then in values.items())
+    message = f"this plan was made with other parameters: {differences}"
+    if is_old:
+        return [Diagnostic(message, sheet.span(), severity="note")]
+    return [Diagnostic(message, sheet.span(), f"to score it as it was made, add: {flags}", "warning")]
