@@ -78,3 +78,26 @@ def manor_farm(years=5, seed=0):
         "crops": crops,
         "history": columns(farm=np.repeat(names, 3), period=np.tile([2024, 2025, 2026], 32), crop=np.ravel(past)),
     }
+
+
+def blocks(count, fields=40):
+    """Rectangular fields in so many blocks, which lie 3 km apart."""
+    random = np.random.default_rng(count)
+    features = []
+    across = round((fields / count) ** 0.5)
+    for field in range(fields):
+        block, place = field % count, field // count
+        x = 500_000 + 3000 * (block % 2 + 0.3 * (block // 2)) + 260 * (place % across)
+        y = 5_700_000 + 3000 * (block // 2 + 0.4 * (block % 2)) + 230 * (place // across)
+        outline = shapely.box(x, y, x + random.uniform(180, 255), y + random.uniform(160, 225))
+        properties = {"name": f"Field {field + 1}", "soil": 1}
+        features.append({"type": "Feature", "properties": properties, "geometry": outline.__geo_interface__})
+    crs = {"type": "name", "properties": {"name": "EPSG:25832"}}
+    names = [feature["properties"]["name"] for feature in features]
+    past = {str(year): random.choice([crop[0] for crop in CROPS[1:]], fields) for year in range(2023, 2027)}
+    return {
+        "model.crop": MODEL.format(last=2030),
+        "fields.geojson": json.dumps({"type": "FeatureCollection", "crs": crs, "features": features}),
+        "crops": columns(**dict(zip(CROPS[0], zip(*CROPS[1:])))),
+        "history": columns(farm=names, **past),
+    }
