@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -74,7 +74,8 @@ def _field_map(sheet: Sheet, source: tree.Source, warnings: list[Diagnostic]) ->
             raise
         cause = error.diagnostics[0]
         message = f"the outlines in {quoted(sheet.features.column)} are not used: {cause.message}"
-        warnings.append(warning(message, cause.span or sheet.span(), cause.hint))
+        severity: Literal["note", "warning"] = "note" if isinstance(error, DependencyError) else "warning"
+        warnings.append(Diagnostic(message, cause.span or sheet.span(), cause.hint, severity))
         return None
 
 
