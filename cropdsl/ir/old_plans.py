@@ -15,7 +15,7 @@ from cropdsl.ir.evaluate import Evaluation, Violation
 from cropdsl.ir.model import Land, Model
 from cropdsl.ir.plan import Plan
 from cropdsl.ir.rules import PLANT, Requirement
-from cropdsl.ir.solution import Parts
+from cropdsl.ir.solution import Parts, Solution
 
 _HALF = 0.5 - 1e-6
 
@@ -111,3 +111,8 @@ def _most_mended(model: Model, rule: Requirement, is_open: Array) -> Array:
     if rule.by_strip is not None:
         most += segment_sum(rule.by_strip.entries.row, np.abs(rule.by_strip.entries.value), len(rule))
     return np.asarray(most)
+
+
+def open_slots(model: Model, solution: Solution) -> Array:
+    """(farms, periods) those that need a crop, and are not planned yet."""
+    return np.asarray(~solution.planted.any(2) & model.plant.exactly_one)

@@ -89,13 +89,14 @@ class Study:
 
 @contextmanager
 def open_study(solving: Solving, progress: Callable[[Progress], None] | None) -> Iterator[Study]:
-    """The options `workers` and `scheduler` are for the study itself, whatever the solver."""
+    """The options `workers`, `scheduler` and `stop` are for the study itself, whatever the solver."""
     options = dict(solving.options)
     workers = options.pop("workers", None)
     scheduler = options.pop("scheduler", None)
+    stop = options.pop("stop", None)
     check_options(workers=workers)
     check_terms(solving.time_limit, solving.gap, solving.seed)
     declaration_of(solving.solver).check_options(options)
-    run = Run(workers=workers, report=progress or silently)
+    run = Run(workers=workers, report=progress or silently, interruption=Interruption(event=stop))
     with stopping_on_interrupt(run.interruption), open_workers(run, scheduler) as pool:
         yield Study(replace(solving, options=options), pool, run)

@@ -11,11 +11,13 @@ from cropdsl.base.arrays import Array
 from cropdsl.ir.evaluate import Evaluation, Violation, evaluate
 from cropdsl.ir.layout import PLANTING
 from cropdsl.ir.model import Model
+from cropdsl.ir.old_plans import open_slots, settled_breaches
 from cropdsl.ir.plan import decided_in, plan_of
 from cropdsl.ir.rules import TOLERANCE, CostFunction
 from cropdsl.ir.solution import Solution
 from cropdsl.reductions.variants import with_fixed
 from cropdsl.solvers.result import whole_solution
+from cropdsl.web.state import with_crops
 
 _PINS = "the pins"
 
@@ -27,18 +29,10 @@ class CropChoice(NamedTuple):
     breaches: list[Violation]  # for each hard rule that this choice is to blame for, the first
 
 
-def with_crop(model: Model, solution: Solution, slot: tuple[int, int], crop: int | None) -> Solution:
-    """On all of the field, with every decision open again. Where crops may share a slot, it is added or taken away."""
+def chosen(model: Model, solution: Solution, slot: tuple[int, int], crop: int | None) -> Array:
+    """(crops,) what the slot has after a click on the crop. Where crops may share it, that is added or taken away."""
     crops = np.arange(len(model.crops)) == crop
-    if crop is not None and not model.plant.exclusive:
-        crops ^= solution.planted[slot]
-    planted = solution.planted.copy()
-    planted[slot] = crops
-    parts = solution.parts
-    if parts is not None:
-        parts = replace(parts, planted=parts.planted.copy())
-        parts.planted[parts.farm == slot[0], slot[1]] = crops
-    return Solution(planted, decided_in(model, {}), parts)
+    return np.asarray(crops ^ solution.planted[slot] if crop is not None and not model.plant.exclusive else crops)
 
 
 def choices_in(model: Model, solution: Solution, slot: tuple[int, int], objective: float) -> list[CropChoice]:
@@ -46,8 +40,11 @@ def choices_in(model: Model, solution: Solution, slot: tuple[int, int], objectiv
     crops: list[int | None] = np.argsort(model.family_of, kind="stable").tolist()
     if not model.plant.exactly_one:
         crops.append(None)
-    scores = [_scored(model, with_crop(model, solution, slot, crop)) for crop in crops]
-    breaches = [{(each.rule, *each.where.items()): each for each in score.violations if each.hard} for score in scores]
+    scores = [_scored(model, with_crops(solution, slot, chosen(model, solution, slot, crop))) for crop in crops]
+    is_open = open_slots(model, solution)
+    is_open[slot] = False
+    settled = (settled_breaches(model, score, is_open) for score in scores)
+    breaches = [{(each.rule, *each.where.items()): each for each in own} for own in settled]
     unavoidable = {
         key: min(own[key].amount for own in breaches) for key in breaches[0] if all(key in own for own in breaches)
     }
@@ -78,9 +75,9 @@ def with_pins(model: Model, solution: Solution, is_pinned: Array) -> Model:
     """The model in which each pinned slot has just what it has now. Unlike a fixed plan, that can be nothing."""
     if not is_pinned.any():
         return model
-    if model.split is not None or not model.plant.exactly_one:
-        # Here a ban on the other crops is not enough.
-        fixed = with_fixed(model, pinned_part(model, solution, is_pinned), bans_others=False)
-        model = replace(fixed, requirements=(*model.requirements, replace(fixed.requirements[-1], name="pinned crops")))
+    fixed = with_fixed(model, pinned_part(model, solution, is_pinned), bans_others=False)
+    model = replace(fixed, requirements=(*model.requirements, replace(fixed.requirements[-1], name=_PINS)))
+    if model.plant.exactly_one:
+        return model
     others = is_pinned[:, :, None] & ~solution.planted
-    return replace(model, bans=(*model.bans, CostFunction(_PINS, None, {PLANTING: others})))
+    return replace(model, bans=(*model.bans, CostFunction("what the pins leave empty", None, {PLANTING: others})))

@@ -1,4 +1,4 @@
-"""All that the planning page knows: the model, the plan with its pins, the steps to undo, and the search at work.
+"""All that the planning page knows: the model, the user's state, the steps to undo, and the search at work.
 
 It lives in the server, so a reload of the page loses nothing. Callers hold `lock`, and so does a search that ends.
 """
@@ -7,24 +7,27 @@ from __future__ import annotations
 
 import itertools
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from cropdsl.base.diagnostics import CropError, Diagnostic, InputError, counted, quoted
 from cropdsl.ir.model import Model
-from cropdsl.ir.plan import Plan, plan_of, transferred
+from cropdsl.ir.plan import Plan, plan_of, solution_of, transferred
 from cropdsl.output.overview import Overview
-from cropdsl.output.text import figure
+from cropdsl.output.provenance import spelled
+from cropdsl.output.text import figure, replanning_text
 from cropdsl.solvers.result import Result
 from cropdsl.solvers.runtime.run import Progress
 from cropdsl.solvers.solve import solve
 from cropdsl.studies.difference import diff
 from cropdsl.studies.explain import explain
 from cropdsl.studies.planting_cost import PlantingCost
-from cropdsl.web.edits import CropChoice, choices_in, with_crop, with_pins
+from cropdsl.web.draft import DraftFile
+from cropdsl.web.edits import CropChoice, choices_in, chosen, with_pins
 from cropdsl.web.source import LiveModel
+from cropdsl.web.state import Applied, UserState, fields_of
 
 _MOST_STEPS_TO_UNDO = 200
 _SECONDS_TO_CLOSE = 5
@@ -32,11 +35,12 @@ _SECONDS_TO_CLOSE = 5
 
 @dataclass(frozen=True)
 class Step:
-    """It goes by names, so that it outlasts changes to the model."""
+    """A state. While its `model` is the one on the page, so are the decisions of its `plan`, and its `result`."""
 
-    plan: Plan
-    pins: frozenset[tuple[str, int]] = frozenset()
-    result: Result | None = None  # if a solver gave this plan, for the model as it is now
+    state: UserState
+    model: Model | None = None
+    plan: Plan | None = None
+    result: Result | None = None
 
 
 @dataclass
@@ -49,20 +53,30 @@ class BackgroundTask:
 
 
 class Planner:
-    def __init__(self, model: Model, plan: Plan | None) -> None:
-        """Without a plan, it begins to search for one."""
+    def __init__(self, model: Model, plan: Plan | None = None, fix: Plan | None = None) -> None:
+        """Without a plan, it resumes the draft, or else begins to search for one."""
         self.lock = threading.RLock()
         self.source = LiveModel(model)
         self.version = 0  # It rises whenever the page would look different.
         self.notes: list[Diagnostic] = []  # on the last action
         self.answer: PlantingCost | None = None
         self.task: BackgroundTask | None = None
-        self._baseline = plan  # Changes are marked against it.
-        self._step = Step(Plan((), (), (), np.zeros((0, 0, 0), bool)) if plan is None else plan)
+        self.not_saved: Diagnostic | None = None
+        self.draft = DraftFile(model.inputs[0], model.limits) if model.inputs else None
         self._done: list[Step] = []
         self._undone: list[Step] = []
-        self.view = self._view_for(model)
-        if plan is None:
+        resumed = self.draft.read() if self.draft and plan is None else None
+        state = resumed or (UserState() if plan is None else _state_from(plan))
+        if fix is not None:
+            state = _with_fixed(Applied(state, model), fix)
+        # What the command sets goes before what was set on an earlier page.
+        state = replace(
+            state, params={name: text for name, text in state.params.items() if name not in model.written.params}
+        )
+        self._step = Step(state, model if fix is None else None, plan and plan_of(model, transferred(model, plan)))
+        self.source.set_params(state.params, self._view_for)
+        self._show([_note(f"This goes on from {self.draft.path.name}.")] if resumed and self.draft else [])
+        if not self.has_plan:
             self.solve()
 
     @property
@@ -70,8 +84,12 @@ class Planner:
         return self.source.model
 
     @property
+    def state(self) -> UserState:
+        return self._step.state
+
+    @property
     def has_plan(self) -> bool:
-        return self._baseline is not None
+        return self.state.marked_against is not None
 
     @property
     def can_undo(self) -> bool:
@@ -81,6 +99,18 @@ class Planner:
     def can_redo(self) -> bool:
         return bool(self._undone)
 
+    @property
+    def idle_choices(self) -> list[str]:
+        """The pins and parameters that the model has no place for."""
+        pins = (
+            f"the pin of {' + '.join(crops) or 'nothing'} on {farm} in {period}"
+            for (farm, period), crops in self._applied.idle_pins.items()
+        )
+        return [
+            *pins,
+            *(f"{name} = {text}" for name, text in self.state.params.items() if name not in self.model.params),
+        ]
+
     def follow_files(self) -> None:
         """Load the model again if it or its data was saved. A search is stopped first."""
         if not self.source.is_stale:
@@ -88,10 +118,7 @@ class Planner:
         if self.task is not None:
             self.task.stop.set()
             return
-        model = self.model
         self.source.reload(self._view_for)
-        if self.model is not model:
-            self._forget_solutions()
         self._show([])
 
     def choices(self, farm: str, period: int) -> list[CropChoice]:
@@ -100,23 +127,26 @@ class Planner:
     # The actions. While there is a task, only `stop` may be called.
 
     def plant(self, farm: str, period: int, crop: str | None) -> None:
-        """The slot is pinned too, or the next solve would undo the change."""
         position = None if crop is None else _position(crop, self.model.crops, "crop")
-        solution = with_crop(self.model, self.view.solution, self.slot(farm, period), position)
-        self._take(Step(plan_of(self.model, solution), self._step.pins | {(farm, period)}))
+        slot = self.slot(farm, period)
+        crops = itertools.compress(self.model.crops, chosen(self.model, self.view.solution, slot, position))
+        state = self._applied.with_slots({slot: tuple(crops)})
+        self._take(Step(replace(state, marked_against=state.marked_against or {})))
 
     def pin(self, farm: str | None, period: int | None) -> None:
-        """A slot, all of a field's or all of a period's; or unpin them, if all are pinned."""
+        """A slot, all of a field's or all of a period's; or unpin them, if all that can be are pinned."""
         model = self.model
-        self.slot(model.farms[0] if farm is None else farm, model.periods[0] if period is None else period)
-        farms = model.farms if farm is None else [farm]
-        periods = model.periods if period is None else [period]
-        slots = {(each_farm, each_period) for each_farm in farms for each_period in periods}
-        pins = self._step.pins
-        self._take(Step(self._step.plan, pins - slots if slots <= pins else pins | slots))
+        row, column = self.slot(
+            model.farms[0] if farm is None else farm, model.periods[0] if period is None else period
+        )
+        slots = np.zeros(model.shape[:2], bool)
+        slots[slice(None) if farm is None else row, slice(None) if period is None else column] = True
+        are_on = bool((slots & ~self.view.is_pinned & ~self.view.is_open).any())
+        self._take(replace(self._step, state=self._applied.with_pins(slots, are_on), result=None))
 
     def unpin_all(self) -> None:
-        self._take(Step(self._step.plan))
+        state = self._applied.with_plan(self.view.plan) if self.view.is_pinned.any() else self.state
+        self._take(replace(self._step, state=replace(state, pins={}), result=None))
 
     def undo(self) -> None:
         self._step_from(self._done, self._undone)
@@ -125,18 +155,18 @@ class Planner:
         self._step_from(self._undone, self._done)
 
     def clear_marks(self) -> None:
-        self._baseline = self.view.plan
-        self._show([])
+        state = replace(self.state, marked_against=fields_of(self.view.plan), has_earlier_plan=False)
+        self._take(replace(self._step, state=state))
 
     def set_parameter(self, name: str, value: str) -> None:
-        """An empty value gives it back that of the file."""
+        """An empty value gives it back that of the command or the file. One that is refused stays, to be mended."""
         _position(name, tuple(self.model.params), "parameter")
-        params = self.source.params | {name: value}
-        self.source.load({name: value for name, value in params.items() if value}, self._view_for)
-        self._forget_solutions()
-        self._show([])
+        params = {own: text for own, text in {**self.state.params, name: value}.items() if text}
+        self._take(Step(replace(self.state, params=params)))
 
     def solve(self, seconds: float | None = None, stays_close: bool = False) -> None:
+        for name, cause in self.source.refused.items():
+            raise InputError(f"nothing was solved, as {cause}", hint=f"mend or clear the parameter {name}")
         view = self.view
         model = with_pins(view.model, view.solution, view.is_pinned)
         earlier = view.plan if self.has_plan else None
@@ -162,15 +192,22 @@ class Planner:
             raise InputError("only a plan that keeps the hard rules can be asked", hint="undo the change, or solve")
         model = with_pins(view.model, view.solution, is_pinned)
 
-        def question(_: BackgroundTask) -> Callable[[], None]:
-            answer = explain(model, plan_of(view.model, view.solution), plant=(farm, period, crop))
+        def question(task: BackgroundTask) -> Callable[[], None]:
+            try:
+                answer = explain(model, plan_of(view.model, view.solution), plant=(farm, period, crop), stop=task.stop)
+            except KeyboardInterrupt:  # That is how a question ends that is stopped before it has an answer.
+                return lambda: self._show([_note("Stopped, with no answer.")])
             return lambda: self._show(list(answer.diagnostics), answer)
 
         self._run(BackgroundTask(f"Working out what {crop} would cost"), question)
 
     def take_answer(self) -> None:
         if self.answer is not None and self.answer.plan is not None:
-            self._take(Step(self.answer.plan, self._step.pins | {self.answer.planting[:2]}))
+            slots = np.zeros(self.model.shape[:2], bool)
+            slots[self.slot(*self.answer.planting[:2])] = True
+            unpinned = Applied(self._applied.with_pins(slots, False), self.model)
+            state = Applied(unpinned.with_plan(self.answer.plan), self.model).with_pins(slots, True)
+            self._take(Step(state, self.model, self.answer.plan))
 
     def dismiss(self) -> None:
         self._show([])
@@ -194,35 +231,44 @@ class Planner:
     def slot(self, farm: str, period: int) -> tuple[int, int]:
         return _position(farm, self.model.farms, "field"), _position(period, self.model.periods, "period")
 
-    def _view_for(self, model: Model) -> Overview:
+    def _view_for(self, model: Model) -> tuple[Applied, Overview]:
         """It is scored at once, so that any error comes now."""
         step = self._step
-        is_pinned = np.array([[(farm, period) in step.pins for period in model.periods] for farm in model.farms])
-        plan = plan_of(model, transferred(model, step.plan))
-        view = Overview(model, plan, step.result, self._baseline, is_pinned)
+        applied = Applied(step.state, model)
+        is_current = step.model is model and step.plan is not None
+        plan = step.plan if is_current and step.plan is not None else applied.plan
+        view = Overview(model, plan, step.result if is_current else None, applied.marked_against, applied.is_pinned)
         _ = view.score, view.difference
-        return view
+        return applied, view
 
     def _show(self, notes: list[Diagnostic], answer: PlantingCost | None = None) -> None:
-        self.view = self._view_for(self.model)
+        self._applied, self.view = self._view_for(self.model)
         self.notes = notes
         self.answer = answer
         self.version += 1
 
-    def _take(self, step: Step, notes: list[Diagnostic] | None = None) -> None:
+    def _take(self, step: Step, notes: Sequence[Diagnostic] = ()) -> None:
         if self.has_plan:
             self._done = [*self._done, self._step][-_MOST_STEPS_TO_UNDO:]
-        else:
-            self._baseline = step.plan
         self._undone = []
-        self._step = step
-        self._show(notes or [])
+        self._go_to(step, notes)
 
     def _step_from(self, source: list[Step], target: list[Step]) -> None:
         if source:
             target.append(self._step)
-            self._step = source.pop()
-            self._show([])
+            self._go_to(source.pop(), ())
+
+    def _go_to(self, step: Step, notes: Sequence[Diagnostic]) -> None:
+        """The state is saved first, so that it is kept whatever comes of showing it."""
+        self._step = step
+        try:
+            if kept := self.draft and self.draft.write(step.state):
+                notes = [*notes, _note(f"Another draft was there. It is kept as {kept.name}.")]
+            self.not_saved = None
+        except CropError as error:
+            self.not_saved = error.diagnostics[0]
+        self.source.set_params(step.state.params, self._view_for)
+        self._show(list(notes))
 
     def _take_result(self, result: Result) -> None:
         if result.status == "no_plan":
@@ -236,19 +282,9 @@ class Planner:
         how = "Stopped, with the best plan so far" if result.stopped == "interrupted" else "Solved"
         if self.has_plan:
             how += f": {counted(len(diff(self.model, self.view.plan, result.plan).changes), 'change')}"
-        self._take(Step(result.plan, self._step.pins, result), [Diagnostic(f"{how}.", severity="note"), *notes])
-
-    def _forget_solutions(self) -> None:
-        """In another model, the solver's figures no longer hold, and other decisions may be best."""
-
-        def bare(step: Step) -> Step:
-            return Step(replace(step.plan, decisions={}), step.pins)
-
-        self._step = bare(self._step)
-        self._done = list(map(bare, self._done))
-        self._undone = list(map(bare, self._undone))
-        if self._baseline is not None:
-            self._baseline = replace(self._baseline, decisions={})
+        sentences = [f"{how}.", *replanning_text(self.model, result, self.view.area_unit)]
+        step = Step(self._applied.with_plan(result.plan), self.model, result.plan, result)
+        self._take(step, [_note(" ".join(sentences)), *notes])
 
     def _run(self, task: BackgroundTask, work: Callable[[BackgroundTask], Callable[[], None]]) -> None:
         """`work` runs without the lock, and returns what is then to be done with it."""
@@ -270,6 +306,35 @@ class Planner:
         self._show([])
         task.thread = threading.Thread(target=attend, name="cropdsl-task", daemon=True)
         task.thread.start()
+
+
+def _state_from(plan: Plan) -> UserState:
+    """With the pins of its file, and the parameters that were set for it."""
+    fields = fields_of(plan)
+    made_with = plan._provenance
+    pins = {
+        (farm, period): tuple(dict.fromkeys(crop for part in fields[farm] for crop in part.crops.get(period, ())))
+        for farm, period in made_with.pins
+        if farm in fields
+    }
+    params = {name: spelled(made_with.params[name]) for name in made_with.set_params}
+    return UserState(fields, pins, params, marked_against=fields, has_earlier_plan=True)
+
+
+def _with_fixed(applied: Applied, fix: Plan) -> UserState:
+    """A slot in which the fixed plan has parts gets those, and the rest of that field is as they have it."""
+    model = applied.model
+    solution = solution_of(model, fix)
+    in_parts = {farm: parts for farm, parts in fields_of(fix).items() if len(parts) > 1}
+    slots = np.argwhere(solution.planted.any(2)).tolist()
+    state = applied.with_slots(
+        {(f, t): tuple(itertools.compress(model.crops, solution.planted[f, t])) for f, t in slots}
+    )
+    return replace(state, fields={**state.fields, **in_parts})
+
+
+def _note(message: str) -> Diagnostic:
+    return Diagnostic(message, severity="note")
 
 
 def _position(member: str | int, members: tuple[str, ...] | tuple[int, ...], noun: str) -> int:

@@ -11,7 +11,7 @@ from typing import Any
 
 from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
-from starlette.requests import Request
+from starlette.requests import ClientDisconnect, Request
 from starlette.responses import HTMLResponse, JSONResponse, PlainTextResponse, Response
 from starlette.routing import Route
 
@@ -51,7 +51,11 @@ def application(planner: Planner) -> Starlette:
                     return PlainTextResponse(str(error), 400)
 
         async def respond(request: Request) -> Response:
-            response = await run_in_threadpool(locked, request, await request.body())
+            try:
+                body = await request.body()
+            except ClientDisconnect:
+                return Response(status_code=400)
+            response = await run_in_threadpool(locked, request, body)
             response.headers.update(_HEADERS)
             return response
 
@@ -123,7 +127,10 @@ def _download(planner: Planner, request: Request, _: bytes) -> Response:
     name = request.path_params["name"]
     if name not in _DOWNLOADS:
         return PlainTextResponse("There is no such download.", 404)
-    view = planner.view
+    if not planner.has_plan:
+        return PlainTextResponse("There is no plan to download yet.", 409)
+    # The marks on the page are no earlier plan, unless the user began with one.
+    view = planner.view if planner.state.has_earlier_plan else replace(planner.view, against=None)
     if name == "report.html":
         content = report_page(view)
     else:

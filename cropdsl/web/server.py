@@ -20,7 +20,7 @@ from cropdsl.web.routes import application
 _LOOPBACK = "127.0.0.1"
 
 
-def serve(model: Model, plan: Plan | None, port: int, announce: Callable[[str], None]) -> None:
+def serve(model: Model, plan: Plan | None, fix: Plan | None, port: int, announce: Callable[[str], None]) -> None:
     """The port 0 is any free one. `announce` gets the page's address once that can be opened."""
     try:
         listener = socket.create_server((_LOOPBACK, port))
@@ -30,7 +30,7 @@ def serve(model: Model, plan: Plan | None, port: int, announce: Callable[[str], 
         raise InputError(f"cannot listen on port {port}: {cause}", hint=hint) from error
     # Without this, the end of each answer waits 40 ms for the browser to acknowledge its start.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    with listener, closing(Planner(model, plan)) as planner, suppress(KeyboardInterrupt):
+    with listener, closing(Planner(model, plan, fix)) as planner, suppress(KeyboardInterrupt):
         port = listener.getsockname()[1]
         token = secrets.token_urlsafe(24)
         app = Guard(application(planner), token, port)

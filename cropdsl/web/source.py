@@ -15,48 +15,72 @@ from cropdsl.ir.model import Model
 Stamps = dict[Path, tuple[int, int] | None]
 """When each file was last changed, and its size; None if it is missing."""
 
+Check = Callable[[Model], object]
+"""It may refuse a model by raising a CropError."""
+
 
 class LiveModel:
-    """`model` is the last one that loaded. While the files have a mistake, `errors` say which."""
+    """`model` is the last one that loaded, with those of the page's parameters that it takes."""
 
     def __init__(self, model: Model) -> None:
-        assert model.origin is not None
         self.model = model
-        self.errors: tuple[Diagnostic, ...] = ()
-        self.params: dict[str, str] = {}  # those set on the page
-        self._given = model.origin.params  # those set by the command
-        self._stamps = _stamped(model.inputs)
+        self.errors: tuple[Diagnostic, ...] = ()  # while the files have a mistake
+        self.refused: dict[str, str] = {}  # the parameters whose values it cannot take, each with the reason
+        self._as_written = model  # without the page's parameters
+        self._params: Mapping[str, str] = {}
+        self._stamps = _stamped(_watched(model))
 
     @property
     def is_stale(self) -> bool:
         return _stamped(self._stamps) != self._stamps
 
-    def reload(self, check: Callable[[Model], object]) -> None:
-        """`check` may refuse the new model by raising a CropError."""
+    def reload(self, check: Check) -> None:
         before = _stamped(self._stamps)  # A file that is saved during the load is then stale again.
-        # A parameter that was deleted from the file must not keep the file from loading.
-        for params in (self.params, {})[: 2 if self.params else 1]:
-            try:
-                self.load(params, check)
-                break
-            except CropError as error:
-                self.errors = error.diagnostics
-        watched = list(self.model.inputs)
+        last = self._as_written
+        path = last.inputs[0]
+        try:
+            model = load_file(path, str(path), Reader(path.parent, last.limits), last.written.params)
+            check(model)
+            self._as_written = model
+            self.errors = ()
+            self._apply(check)
+        except CropError as error:
+            self.errors = error.diagnostics
+        watched = _watched(self._as_written)
         if self.errors:
             # The mistake may be in a file that the last good model did not read, or be that one is missing.
             watched += [Path(error.span.file) for error in self.errors if error.span]
             watched += {path.parent for path in watched}
         self._stamps = {path: before.get(path, stamp) for path, stamp in _stamped(watched).items()}
 
-    def load(self, params: Mapping[str, str], check: Callable[[Model], object]) -> None:
-        """With these parameters. After a CropError, all is as it was."""
-        path = self.model.inputs[0]
-        model = load_file(path, str(path), Reader(path.parent, self.model.limits), {**self._given, **params})
-        check(model)
+    def set_params(self, params: Mapping[str, str], check: Check) -> None:
+        """Those that the model does not have are passed over."""
+        if params != self._params:
+            self._params = params
+            self._apply(check)
+
+    def _apply(self, check: Check) -> None:
+        """All together if that works, or else one after the other."""
+        model = self._as_written
+        own = {name: value for name, value in self._params.items() if name in model.params}
+        self.refused = {}
+        with suppress(CropError):
+            self.model = model.replace(own) if own else model
+            check(self.model)
+            return
+        for name, value in own.items():
+            try:
+                changed = model.replace({name: value})
+                check(changed)
+                model = changed
+            except CropError as error:
+                self.refused[name] = error.diagnostics[0].message
         self.model = model
-        self.params = dict(params)
-        self.errors = ()
-        self._stamps = _stamped(model.inputs) | self._stamps
+
+
+def _watched(model: Model) -> list[Path]:
+    """A GIS writes its edits to a GeoPackage's `-wal` file, which need not exist yet."""
+    return [*model.inputs, *(Path(f"{path}-wal") for path in model.inputs if path.suffix.lower() == ".gpkg")]
 
 
 def _stamped(paths: Iterable[Path]) -> Stamps:
