@@ -13,9 +13,9 @@ import numpy as np
 
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import listing
-from cropdsl.ir.evaluate import Evaluation, evaluate_with_measures
+from cropdsl.ir.evaluate import Evaluation, Violation, evaluate_with_measures
 from cropdsl.ir.model import Model
-from cropdsl.ir.old_plans import areas_in, on_todays_land
+from cropdsl.ir.old_plans import areas_in, on_todays_land, open_slots, settled_breaches
 from cropdsl.ir.plan import Plan, Plantings, as_plan, plan_of, solution_of
 from cropdsl.ir.rules import EARLIEST_YEAR
 from cropdsl.ir.solution import Solution
@@ -60,12 +60,27 @@ class Overview:
         return evaluate_with_measures(self.model, self.solution)
 
     @functools.cached_property
+    def is_open(self) -> Array:
+        """(farms, periods) the slots that are not planned yet."""
+        return open_slots(self.model, self.solution)
+
+    @functools.cached_property
+    def breaches(self) -> tuple[Violation, ...]:
+        """Those of hard rules that planning the open slots would not mend."""
+        return settled_breaches(self.model, self.score, self.is_open)
+
+    @property
+    def broken_titles(self) -> list[str]:
+        return list(dict.fromkeys(self.model.wording.title(each.rule) for each in self.breaches))
+
+    @functools.cached_property
     def difference(self) -> Difference | None:
         return None if self.against is None else diff(self.model, self.against, plan_of(self.model, self.solution))
 
     @functools.cached_property
     def rules(self) -> list[RuleState]:
-        return rule_states(self.model, self.solution, self.score)
+        soft = [each for each in self.score.violations if not each.hard]
+        return rule_states(self.model, self.solution, [*self.breaches, *soft])
 
     @property
     def period_noun(self) -> str:
@@ -169,7 +184,7 @@ class Overview:
             ("Solver", result.solver),
             ("Status", f"{result.status} ({result.stopped})" if result.stopped else result.status),
             ("Proven bound", "none" if result.bound is None else figure(result.bound)),
-            ("Gap", percent(result.gap)),
+            *([] if result.gap is None else [("Gap", percent(result.gap))]),
         ]
 
     @property

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from cropdsl.base.arguments import checked
 from cropdsl.base.diagnostics import InputError, Span
 from cropdsl.base.files import Destination, atomic_write, suffix_of
-from cropdsl.ir.evaluate import Evaluation
+from cropdsl.ir.evaluate import Evaluation, Violation
 from cropdsl.ir.layout import Decision, Member
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plantings
@@ -86,7 +87,7 @@ def report_page(view: Overview, costs: RuleCosts | None = None, template: str = 
         chart=chart,
         is_pinned=view.is_pinned.tolist(),
         was={(farm, period): before for farm, period, before, *_ in view.changes[1:]},
-        at_fault=_slots_at_fault(view.score),
+        at_fault=_slots_at_fault(view.breaches),
         shades=shades(model),
         rotations=rotations.most_common(_MOST_ROTATIONS),
         drawing=drawing,
@@ -102,9 +103,9 @@ def report_page(view: Overview, costs: RuleCosts | None = None, template: str = 
     )
 
 
-def _slots_at_fault(score: Evaluation) -> set[tuple[Member | None, Member | None]]:
+def _slots_at_fault(breaches: Iterable[Violation]) -> set[tuple[Member | None, Member | None]]:
     """The (farm, period) on either side of each breach of a hard rule that has such a place."""
-    places = [violation.where for violation in score.violations if violation.hard]
+    places = [violation.where for violation in breaches]
     return {(where.get(f"{side}farm"), where.get(f"{side}period")) for where in places for side in ("", "other_")}
 
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from cropdsl.base.diagnostics import Span, counted
 from cropdsl.ir.assignment import Assignment
-from cropdsl.ir.evaluate import Evaluation, Violation
+from cropdsl.ir.evaluate import Violation
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import PLANT, SPLIT, Requirement
 from cropdsl.ir.solution import Solution
@@ -20,7 +21,7 @@ _MOST_ROWS = 40
 
 @dataclass
 class RuleState:
-    """`state` is kept, missed or broken. `rows` are the most telling of `count`."""
+    """`state` is kept, missed, broken, or open until the plan is complete. `rows` are the most telling of `count`."""
 
     name: str
     span: Span | None
@@ -32,10 +33,10 @@ class RuleState:
     count: int = 0
 
 
-def rule_states(model: Model, solution: Solution, score: Evaluation) -> list[RuleState]:
-    """The broken ones first, and then the soft ones that are missed."""
+def rule_states(model: Model, solution: Solution, violations: Iterable[Violation]) -> list[RuleState]:
+    """The broken ones first, and then the soft ones that are missed. A failing rule with no violation is open."""
     breaches: dict[str, list[Violation]] = defaultdict(list)
-    for violation in score.violations:
+    for violation in violations:
         breaches[violation.rule].append(violation)
     assignment = Assignment(model, solution)
     reports = []
@@ -46,8 +47,8 @@ def rule_states(model: Model, solution: Solution, score: Evaluation) -> list[Rul
     out_of_bounds = [decision for decision in model.declared_decisions if breaches[decision.name]]
     reports += [_by_breaches(model, each.name, each.span, True, breaches[each.name]) for each in out_of_bounds]
     reports += [_by_breaches(model, ban.name, ban.span, True, breaches[ban.name]) for ban in model.bans]
-    reports += [_by_slack(rule, assignment) for rule in model.requirements if rule.is_written]
-    return sorted(reports, key=lambda report: ("broken", "missed", "kept").index(report.state))
+    reports += [_by_slack(rule, assignment, breaches[rule.name]) for rule in model.requirements if rule.is_written]
+    return sorted(reports, key=lambda report: ("broken", "missed", "open", "kept").index(report.state))
 
 
 def _by_breaches(model: Model, name: str, span: Span | None, hard: bool, breaches: list[Violation]) -> RuleState:
@@ -60,11 +61,17 @@ def _by_breaches(model: Model, name: str, span: Span | None, hard: bool, breache
     return RuleState(name, span, hard, "broken" if hard else "missed", summary, ("Where",), rows, len(breaches))
 
 
-def _by_slack(rule: Requirement, assignment: Assignment) -> RuleState:
+def _by_slack(rule: Requirement, assignment: Assignment, breaches: list[Violation]) -> RuleState:
     activity = assignment.activity_of(rule)
     slack = rule.slack(activity)
     hard = rule.weight is None
-    misses = np.count_nonzero(slack < -rule.tolerance)
+    is_missed = slack < -rule.tolerance
+    if hard and 0 < len(breaches) < is_missed.sum():
+        # The others are for slots that are not planned yet.
+        places = {tuple(each.where.values()) for each in breaches}
+        is_missed = np.array([index in places for index in rule.indices(np.arange(len(rule)))])
+        slack = np.where(is_missed, slack, slack.clip(0))
+    misses = np.count_nonzero(is_missed)
     wording = assignment.model.wording
     unit = f" {wording.of(rule.name).unit}".rstrip()
     if misses:
@@ -78,7 +85,7 @@ def _by_slack(rule: Requirement, assignment: Assignment) -> RuleState:
         (rule.place(k) or "in all", amount(activity[k]), f"{sense} {amount(rule.limit[k])}", amount(slack[k]))
         for k in np.argsort(slack, kind="stable")[:_MOST_ROWS].tolist()
     ]
-    state = "kept" if not misses else "broken" if hard else "missed"
+    state = "kept" if not misses else "missed" if not hard else "broken" if breaches else "open"
     return RuleState(
         rule.name, rule.span, hard, state, summary, ("Where", "Plan", "Limit", "To spare"), rows, len(slack)
     )

@@ -8,7 +8,10 @@ from dataclasses import dataclass
 from cropdsl.base.display import FILLS
 from cropdsl.ir.model import Model
 
-_HATCHINGS = ((), (45,), (0,), (135,), (90,), (45, 135), (0, 90), (20,), (110,), (20, 110))
+_ANGLES = ((45,), (0,), (135,), (90,), (45, 135), (0, 90))
+# The width of the lines and their spacing: fine, bold and wide. Angles that are closer than 45° look alike in print.
+_LINES = ((1, 4), (3, 7), (1, 9))
+_HATCHINGS = (((), 1, 5), *((angles, *lines) for lines in _LINES for angles in _ANGLES))
 # For the crops of a family in turn: how far its colour is mixed towards white, or below 0 towards black.
 _TONES = (0.0, 0.6, -0.18, 0.3, 0.8)
 
@@ -19,6 +22,8 @@ class Shade:
 
     fill: str
     angles: tuple[int, ...]
+    width: int
+    spacing: int
 
 
 def shades(model: Model) -> list[Shade]:
@@ -30,7 +35,7 @@ def shades(model: Model) -> list[Shade]:
     for position, crop in enumerate(in_order):
         fill = _toned(FILLS[group[crop] % len(FILLS)], _TONES[crops_so_far[group[crop]] % len(_TONES)])
         crops_so_far[group[crop]] += 1
-        found[crop] = Shade(fill, _HATCHINGS[position % len(_HATCHINGS)])
+        found[crop] = Shade(fill, *_HATCHINGS[position % len(_HATCHINGS)])
     return [found[crop] for crop in range(len(group))]
 
 

@@ -220,6 +220,9 @@ def details_table(details: Mapping[str, Any]) -> str:
         return "-" if value is None else f"{value:,}" if isinstance(value, int) else str(value)
 
     simple = {name: value for name, value in details.items() if not isinstance(value, dict | list)}
+    simple = {
+        name: value for name, value in simple.items() if value is not None and not (type(value) is int and value == 0)
+    }
     simple |= {f"objective, {level}": value for level, value in details.get("levels", {}).items()}
     return table(((name.replace("_", " "), shown(name, value)) for name, value in simple.items()), 2)
 

@@ -94,7 +94,7 @@ class ProximityObjective:
         least = solution_of(model, self.least_change.plan)
         old = transferred(model, self.plan)
         broken_before = settled_breaches(model, _score(model, old), ~self._baseline.is_known)
-        is_fixed = solution_of(model, () if self._fix is None else self._fix).planted.any(2)
+        fixed = solution_of(model, () if self._fix is None else self._fix).planted
         changes: list[dict[str, Any]] = []
         for farm, period in np.argwhere(self._baseline.changed_shares(least.shares()) > 1e-6).tolist():
             rules = [
@@ -106,7 +106,7 @@ class ProximityObjective:
                 rules = _score(model, Solution(planted, least.decided)).broken_rules
             if self._baseline.of_lost_crops[farm, period]:
                 rules = [_LOST_CROP]
-            elif is_fixed[farm, period]:
+            elif fixed[farm, period].any():
                 rules = [FIXED]
             changes.append(
                 {"farm": model.farms[farm], "period": model.periods[period], "rules": [*dict.fromkeys(rules)]}

@@ -1,32 +1,31 @@
 """The planning page, in a real browser against a server of the test's own."""
 
+import contextlib
 import http.client
+import queue
 import re
 import signal
 import socket
+import sqlite3
 import subprocess
 import sys
+import webbrowser
+from pathlib import Path
 from urllib.parse import urlsplit
+from urllib.request import url2pathname
 
 import openpyxl
 import pytest
+from browsing import BEST, FARM, cell, choose, crops, downloaded, solved
 from helpers import BASE, close, example, posix_only, run
 from holdings import holdings
+from outlines import blocks
 from page import served
 from playwright.sync_api import expect
 from scale import write
 
 import cropdsl
 from cropdsl.web.planner import Planner
-
-FARM = """param bonus = 0
-measure grain "t" for each period = sum(7 * farm.area per planting where crop.family == "Grains")
-benefit income per planting = (crop.worth + (if crop == "Beans" then bonus else 0)) * farm.area
-forbid again: succession where previous == crop
-forbid mud: planting where farm.wet and crop == "Beans"
-"""
-BEST = "farm,1,2,3\nNorth,Wheat,Oats,Wheat\nSouth,Wheat,Oats,Wheat\n"
-expect.set_options(timeout=60_000)
 
 
 @pytest.fixture
@@ -41,20 +40,6 @@ def address(folder):
 def page(tab, address):
     tab.goto(address)
     return tab
-
-
-def cell(page, farm, period):
-    return page.locator(f'button.cell[data-farm="{farm}"][data-period="{period}"]')
-
-
-def choose(page, farm, period, crop):
-    cell(page, farm, period).click()
-    page.locator("dialog .choice", has_text=crop).click()
-    expect(cell(page, farm, period).locator(".crop")).to_have_text(crop)
-
-
-def crops(page):
-    return page.locator("#rotation td:not(.past) .crop")
 
 
 def test_an_edit_is_scored_marked_kept_on_reload_and_undone(page, folder):
@@ -106,6 +91,8 @@ def test_pins_that_no_plan_can_keep_name_the_rule_and_change_nothing(page):
     choose(page, "South", 2, "Wheat")
     page.click("#solve")
     expect(page.locator("#notes")).to_contain_text('"again", "the pins" together')
+    expect(page.locator("#notes")).to_contain_text("period 1, 2; crop Wheat")
+    expect(page.locator("#notes")).not_to_contain_text("Beans")
     expect(crops(page)).to_have_text(["Wheat", "Oats", "Wheat", "Wheat", "Wheat", "Wheat"])
 
 
@@ -120,7 +107,11 @@ def test_why_not_gives_a_cost_or_a_rule_and_a_parameter_changes_the_score(page):
     expect(page.locator("#objective")).to_have_text("61.0000")
 
     page.click("#parameters summary")
-    for value, shown, text in (("10", "#objective", "91.0000"), ("lots", "#notes", "lots"), ("", "#objective", "61")):
+    for value, shown, text in (
+        ("10", "#objective", "91.0000"),
+        ("lots", "#parameters", "lots"),
+        ("", "#objective", "61"),
+    ):
         page.get_by_label("bonus").fill(value)
         page.keyboard.press("Enter")
         expect(page.locator(shown)).to_contain_text(text)
@@ -143,20 +134,15 @@ def test_a_saved_mistake_shows_its_line_and_the_page_follows_the_mended_file(pag
 
 
 def test_every_download_has_the_plan_on_the_page(page, folder):
-    def downloaded(name):
-        page.click("#downloads summary")
-        with page.expect_download() as download:
-            page.click(f'[data-download="{name}"]')
-        download.value.save_as(folder / "saved" / download.value.suggested_filename)
-        return folder / "saved" / name
-
     choose(page, "South", 2, "Beans")
     model = cropdsl.load("m.crop")
     for suffix in ("csv", "json", "xlsx", "geojson", "gpkg"):
-        assert cropdsl.evaluate(model, cropdsl.read_plan(model, downloaded(f"plan.{suffix}"))).objective == close(64)
+        assert cropdsl.evaluate(model, cropdsl.read_plan(model, downloaded(page, f"plan.{suffix}"))).objective == close(
+            64
+        )
     assert list(openpyxl.load_workbook("saved/plan.xlsx")["Pinned"].values)[1:] == [("South", 2, "Beans")]
-    assert list(cropdsl.read_plan(model, downloaded("pins.csv"))) == [("South", 2, "Beans")]
-    report = downloaded("report.html").read_text()
+    assert list(cropdsl.read_plan(model, downloaded(page, "pins.csv"))) == [("South", 2, "Beans")]
+    report = downloaded(page, "report.html").read_text()
     assert "was Oats" in report
     assert "<button" not in report
 
@@ -240,14 +226,6 @@ def test_a_port_in_use_is_refused_and_ctrl_c_ends_the_server(folder):
     assert server.returncode == 0
 
 
-def solved(planner):
-    with planner.lock:
-        planner.solve(stays_close=False)
-        thread = planner.task.thread
-    thread.join()
-    return planner.view
-
-
 @pytest.mark.parametrize("rule", ["plant at most one crop", "plant any crops", "plant at most one crop split farms"])
 def test_a_pinned_slot_keeps_just_what_it_has_even_if_that_is_nothing(rule):
     model = cropdsl.loads(f"{BASE}{rule} benefit income per planting = crop.worth")
@@ -266,3 +244,164 @@ def test_decisions_follow_an_edit():
     planner.plant("Home", 2027, "Wheat")
     assert planner.view.score.objective == close(cropdsl.evaluate(model, planner.view.plan).objective)
     assert planner.view.plan.decisions == {name: {} for name in planner.view.score.decisions}
+
+
+def test_pins_and_parameters_come_back_with_a_workbook_and_a_command_says_if_those_differ(page, folder):
+    choose(page, "South", 2, "Beans")
+    page.click("#parameters summary")
+    page.get_by_label("bonus").fill("10")
+    page.keyboard.press("Enter")
+    expect(page.locator("#objective")).to_have_text("94.0000")
+    for name in ("plan.xlsx", "plan.json"):
+        saved = downloaded(page, name)
+        assert "bonus was 10 and is 0" in run("evaluate", "m.crop", saved).stderr
+        assert run("evaluate", "m.crop", saved, "--set", "bonus=10").stderr == ""
+    pins = downloaded(page, "pins.csv")
+    for flags in (["--plan", "saved/plan.xlsx"], ["--plan", "plan.csv", "--fix", pins, "--set", "bonus=10"]):
+        with served("m.crop", *flags) as address:
+            page.goto(address)
+            expect(page.locator(".pinned .crop")).to_have_text("Beans")
+            expect(page.locator("#objective")).to_have_text("94.0000")
+
+
+def test_a_name_that_is_mistyped_and_mended_loses_nothing(page, folder):
+    choose(page, "South", 2, "Beans")
+    for typo in ("South", "Beans"):
+        (folder / "m.crop").write_text((BASE + FARM).replace(typo, "Oops"))
+        expect(page.locator("#idle")).to_contain_text("the pin of Beans on South in 2")
+        expect(page.locator("#open")).to_contain_text("Not planned yet")
+        expect(page.locator("#breaches")).to_have_count(0)
+        page.click("#solve")
+        expect(page.locator("#verdict")).to_have_text("Every hard rule is kept.")
+        (folder / "m.crop").write_text(BASE + FARM)
+        expect(page.locator(".pinned .crop")).to_have_text("Beans")
+        expect(page.locator("#idle")).to_have_count(0)
+
+
+def test_what_is_typed_into_a_box_stays_and_a_wrong_value_stops_a_solve(tab, folder):
+    with served("models/arable/model.crop", "--set", "pest_cost=7") as address:
+        tab.goto(address)
+        expect(tab.locator("#verdict")).to_be_visible()
+        tab.click("#parameters summary")
+        tab.fill("#parameter-labour_price", "60")
+        tab.keyboard.press("Tab")
+        tab.keyboard.type("4")
+        expect(tab.locator("#parameters summary")).to_contain_text("1 changed")
+        tab.keyboard.type("00\n")
+        expect(tab.locator("#terms")).to_contain_text("sides: 400 EUR")
+        tab.fill("#parameter-legume_share", "0,12")
+        tab.click("#solve")
+        expect(tab.locator("#notes")).to_contain_text("nothing was solved")
+        expect(tab.locator("#parameter-legume_share")).to_have_value("0,12")
+        tab.click("#undo")
+        expect(tab.locator("#parameter-legume_share")).to_have_value("0.1")
+        tab.fill("#parameter-pest_cost", "")
+        tab.keyboard.press("Enter")
+        expect(tab.locator("#parameter-pest_cost")).to_have_value("7")
+        assert "earlier plan" not in downloaded(tab, "report.html").read_text()
+
+
+def test_elements_that_an_add_on_puts_into_the_page_do_not_keep_it_from_changing(page):
+    page.evaluate("""() => {
+        for (const parent of [document.body, document.querySelector("main")])
+            parent.prepend(Object.assign(document.createElement("div"), { id: "translator" }));
+        element("objective").innerHTML = "<font>70,0000</font>";
+    }""")
+    choose(page, "South", 2, "Beans")
+    expect(page.locator("#objective")).to_have_text("64.0000")
+
+
+def test_edits_that_are_still_in_a_geopackages_log_are_followed(tab, folder):
+    model = cropdsl.loads(BASE)
+    cropdsl.write_plan(model, [("North", 1, "Oats")], "f.gpkg")
+    (folder / "m.crop").write_text('periods 1..1 farms from "f.gpkg" key "farm" crops { name \n Oats }')
+    with contextlib.closing(sqlite3.connect("f.gpkg")) as gis:
+        gis.execute("PRAGMA journal_mode=WAL")
+        (table,) = gis.execute("SELECT table_name FROM gpkg_contents").fetchone()
+        for (trigger,) in gis.execute("SELECT name FROM sqlite_master WHERE type = 'trigger'").fetchall():
+            gis.execute(f'DROP TRIGGER "{trigger}"')
+        gis.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        with served("m.crop") as address:
+            tab.goto(address)
+            gis.execute(f"UPDATE '{table}' SET farm = 'Hill' WHERE farm = 'North'")
+            gis.commit()
+            expect(tab.locator("#rotation")).to_contain_text("Hill")
+
+
+def test_a_first_solve_offers_no_download_a_cut_one_says_so_and_a_question_can_be_stopped(tab, tmp_path):
+    write(tmp_path, holdings(3))
+    with served(tmp_path / "model.crop") as address:
+        assert status_of(address, "GET", "/download/plan.csv") == 409
+        tab.goto(address)
+        expect(tab.locator("#progress")).to_contain_text("best so far")
+        tab.click("#stop")
+        tab.uncheck("#close")
+        tab.click("#solve")
+        expect(tab.locator("#unfinished")).to_contain_text("The time ran out")
+        tab.locator("button.cell").last.click()
+        tab.locator(
+            "dialog tr:not(.forbidden) [data-action=ask], dialog tr:has-text('most') [data-action=ask]"
+        ).first.click()
+        tab.click("#stop")
+        expect(tab.locator("#notes")).to_contain_text("Stopped, with no answer")
+
+
+def test_the_token_is_not_given_to_the_browsers_command(folder, monkeypatch):
+    opened = queue.Queue()
+    monkeypatch.setattr(webbrowser, "open", opened.put)
+    seen = []
+
+    def serve(*arguments):
+        arguments[-1]("http://127.0.0.1:1/?token=secret")
+        command = opened.get(timeout=30)
+        seen.extend([command, Path(url2pathname(urlsplit(command).path)).read_text()])
+
+    monkeypatch.setattr("cropdsl.web.server.serve", serve)
+    run("serve", "models/arable/model.crop")
+    assert ["secret" in each for each in seen] == [False, True]
+
+
+def test_a_client_that_leaves_prints_no_traceback(folder, capfd):
+    (folder / "m.crop").write_text(BASE + FARM)
+    with served("m.crop") as address:
+        parts = urlsplit(address)
+        with socket.create_connection(("127.0.0.1", parts.port)) as client:
+            client.sendall(
+                f"POST /do/pin?{parts.query} HTTP/1.1\r\nHost: {parts.netloc}\r\nContent-Length: 9\r\n\r\n".encode()
+            )
+        assert status_of(address, "GET", "/") == 200
+    assert "Traceback" not in capfd.readouterr().err
+
+
+IS_IN_SIGHT = """node => {
+    const box = node.getBoundingClientRect();
+    return [box.top + 2, box.bottom - 2].every(y => node.contains(document.elementFromPoint(box.right - 4, y)));
+}"""
+
+
+@pytest.mark.parametrize("size", [(1280, 800), (768, 1024)], ids=["laptop", "tablet"])
+def test_on_a_real_screen_the_focus_the_years_and_the_toolbar_stay_in_sight(tab, tmp_path, size):
+    write(tmp_path, blocks(2))
+    (tmp_path / "plan.csv").write_text("farm,2027,2028\n" + "".join(f"Field {k + 1},Oats,Oats\n" for k in range(40)))
+    tab.set_viewport_size({"width": size[0], "height": size[1]})
+    with served(tmp_path / "model.crop", "--plan", tmp_path / "plan.csv") as address:
+        tab.goto(address)
+        expect(tab.locator("#breaches")).to_be_visible()
+        cell(tab, "Field 1", 2030).focus()
+        for key in ["ArrowDown"] * 39 + ["ArrowUp"] * 12:
+            tab.keyboard.press(key)
+            assert tab.locator(":focus").evaluate(IS_IN_SIGHT)
+        for selector in ('thead [data-period="2030"]', "#solve"):
+            assert tab.locator(selector).evaluate(IS_IN_SIGHT)
+        assert tab.evaluate("document.documentElement.scrollWidth") <= size[0]
+        assert tab.locator("tbody [data-pin]").first.bounding_box()["height"] >= 24
+
+
+def test_after_a_search_the_tab_key_reaches_the_chart(tab, tmp_path):
+    write(tmp_path, holdings(4))
+    (tmp_path / "plan.csv").write_text("farm,period,crop\nF0,1,C2\n")
+    with served(tmp_path / "model.crop", "--plan", tmp_path / "plan.csv") as address:
+        tab.goto(address)
+        tab.fill("#find", "F77")
+        tab.keyboard.press("Tab")
+        expect(cell(tab, "F77", 1)).to_be_focused()

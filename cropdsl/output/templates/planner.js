@@ -3,14 +3,15 @@ const token = location.search;
 const dialog = document.querySelector("dialog");
 const trouble = document.querySelector(".trouble");
 const element = id => document.getElementById(id);
-const partsOf = page => [...page.querySelectorAll("#style, body > [id]")];
-// The page as the server last sent it, without what the user has since opened, typed or focused.
-let lastSent = partsOf(document).map(part => part.cloneNode(true));
+// The page as the server last sent it, without what the user or an add-on has since changed.
+let lastSent = document.cloneNode(true);
+const PARTS = ["style", "toolbar", ...[...document.querySelectorAll("main > [id]:not(dialog)")].map(part => part.id)];
 const isBusy = () => element("toolbar").hasAttribute("data-busy");
 const shownVersion = () => Number(element("toolbar").dataset.version);
 let waiting = Promise.resolve();
 let lastCell = null;
 let isOffline = false;
+let typingIn = null;
 
 async function request(path, body) {
   const response = await fetch(path + token, body && { method: "POST", body: JSON.stringify(body) });
@@ -37,7 +38,7 @@ function selectorOf(node) {
 // Changes only what differs between two nodes from the server. That is quick, and the rest keeps its state.
 function patch(live, old, fresh) {
   if (old.isEqualNode(fresh)) return;
-  if (old.nodeName !== fresh.nodeName || !fresh.attributes || old.id !== fresh.id) return live.replaceWith(fresh.cloneNode(true));
+  if (old.nodeName !== fresh.nodeName || !fresh.attributes || old.id !== fresh.id || live.nodeName !== old.nodeName) return live.replaceWith(fresh.cloneNode(true));
   for (const { name } of old.attributes) if (!fresh.hasAttribute(name)) live.removeAttribute(name);
   for (const { name, value } of fresh.attributes) if (old.getAttribute(name) !== value) live.setAttribute(name, value);
   const [own, before, after] = [live, old, fresh].map(node => [...node.childNodes]);
@@ -46,16 +47,17 @@ function patch(live, old, fresh) {
 }
 
 async function show(response) {
-  const sent = partsOf(new DOMParser().parseFromString(await response.text(), "text/html"));
+  const sent = new DOMParser().parseFromString(await response.text(), "text/html");
   const focused = selectorOf(document.activeElement);
-  partsOf(document).forEach((part, k) => patch(part, lastSent[k], sent[k]));
+  for (const id of PARTS) patch(element(id), lastSent.getElementById(id), sent.getElementById(id));
   lastSent = sent;
-  for (const box of document.querySelectorAll("[data-parameter]")) box.value = box.defaultValue;
+  for (const box of document.querySelectorAll("[data-parameter]")) if (box !== typingIn) box.value = box.defaultValue;
   if (!isBusy()) element("progress").textContent = "";
   if (element("find")?.value) showFound();
   setTabStop();
   const target = focused && document.querySelector(focused);
   if (focused && !dialog.open) (target && !target.disabled ? target : standInForFocus()).focus({ preventScroll: true });
+  if (focused === lastCell) target?.scrollIntoView({ block: "nearest" });
   document.querySelector(".announcer").textContent = [".standing", ".notices"].map(each => document.querySelector(each).textContent).join(" ");
 }
 
@@ -66,7 +68,9 @@ function standInForFocus() {
 // The chart is one stop for the Tab key, and the arrows move within it.
 function setTabStop() {
   for (const button of document.querySelectorAll('.chart [tabindex="0"]')) button.tabIndex = -1;
-  (document.querySelector(lastCell ?? "button.cell") ?? document.querySelector("button.cell")).tabIndex = 0;
+  const shown = selector => document.querySelector(`tr:not([hidden]) ${selector}`);
+  const stop = (lastCell && shown(lastCell.replace(".chart ", ""))) ?? shown("button.cell");
+  if (stop) stop.tabIndex = 0;
 }
 
 function move(button, down, right) {
@@ -111,6 +115,7 @@ function download(name) {
 }
 
 document.addEventListener("click", event => {
+  if (event.target.id === "go_on") act("solve", { seconds: null, stays_close: element("close").checked });
   const node = event.target.closest("[data-action], [data-pin], [data-download], [data-close], [data-farm]");
   if (!node) return;
   const { action, crop, download: file } = node.dataset;
@@ -122,7 +127,13 @@ document.addEventListener("click", event => {
   else choose(placeOf(node));
 });
 
+document.addEventListener("input", ({ target }) => {
+  typingIn = target;
+  setTabStop();
+});
+
 document.addEventListener("change", ({ target }) => {
+  typingIn = null;
   if (target.dataset.parameter) act("set_parameter", { name: target.dataset.parameter, value: target.value.trim() });
 });
 
@@ -161,5 +172,7 @@ async function poll() {
   setTimeout(poll, isBusy() ? 100 : 400);
 }
 
+// The years stick beneath the toolbar, whose height depends on the window.
+new ResizeObserver(() => document.documentElement.style.setProperty("--toolbar", element("toolbar").offsetHeight + "px")).observe(element("toolbar"));
 setTabStop();
 poll();
