@@ -1,7 +1,8 @@
 """The kernel of the local search: random moves on a whole plan, accepted by the Metropolis rule.
 
 A move gives a few slots other options. It changes one or two periods of a farm, swaps two of its periods, or swaps a
-run of periods with a farm of the same group, which keeps their shared rows nearly level. No move adds a forbidden pair.
+run of periods with a farm of the same group, which keeps their shared rows nearly level. On land that may lie empty, it
+also shifts a planting by a few periods. No move adds a forbidden pair.
 A missed row costs its price for each unit, and a missed hard row also a fixed charge.
 
 Where the options are states, which remember earlier crops, a move chooses crops, and the states follow from those.
@@ -24,6 +25,7 @@ class Landscape(NamedTuple):
     """What plans are worth. A *trigger* is a cell, or after all cells a distinct atom."""
 
     periods: int
+    empty: int  # the option for empty land, or -1
     unary_value: Array  # (slots, options) -inf where impossible
     choice_start: Array  # (slots + 1,)
     choices: Array  # the possible options of one slot after another
@@ -109,9 +111,15 @@ def _propose(land: Landscape, walk: ReplicaState, position: int, move: _Scratch)
     random = walk.random
     periods = land.periods
     farm = land.farm_at[position]
-    period = _below(random, periods)
-    slot = farm * periods + period
+    period = np.int64(_below(random, periods))
     second = farm * periods + _below(random, periods)
+    # Where a crop takes many periods, most slots are empty. Half of the moves then shift a planting.
+    shifts = land.empty >= 0 and _below(random, 2) == 0
+    if shifts:
+        while period < periods - 1 and walk.option[farm * periods + period] == land.empty:
+            period += 1
+        second = farm * periods + min(max(period + np.int64(_below(random, 7)) - 3, 0), periods - 1)
+    slot = farm * periods + period
     # Of ten moves: two change a period, one two periods, two swap periods, and five swap with another farm.
     kind = _below(random, 10)
     if kind < 3 or (kind < 5 and second == slot):
@@ -119,6 +127,8 @@ def _propose(land: Landscape, walk: ReplicaState, position: int, move: _Scratch)
         move.new[0] = _any_choice(land, random, slot)
         if kind < 2 or second == slot:
             return 1
+        if shifts:
+            move.new[0] = land.empty
         move.slot[1] = second
         move.new[1] = _any_choice(land, random, second)
         return 2
