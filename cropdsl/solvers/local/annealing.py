@@ -88,7 +88,10 @@ class Annealing:
         self.row, self.row_farm = row_farms(layout, entries)
         self.break_even = break_even_prices(problem)
         self.land = landscape_of(
-            replace(problem, rows=replace(rows, entries=entries)), self.row, self.row_farm, self.break_even
+            replace(problem, rows=replace(rows, entries=entries)),
+            self.row,
+            self.row_farm,
+            break_even_prices(problem, is_usual=True),
         )
         self.heat = 1.0  # a factor on all temperatures
         self._random = np.random.default_rng(seed)

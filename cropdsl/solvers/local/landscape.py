@@ -64,6 +64,7 @@ def landscape_of(problem: Problem, row: Array, row_farm: Array, prices: Array) -
     states = layout.states or States((), np.zeros(0, np.int64), np.zeros((0, 0), np.int64), 0)
     return Landscape(
         periods=layout.periods,
+        empty=layout.crops if problem.model.plant.allow_empty else -1,
         unary_value=unary_value,
         choice_start=indptr(choice_slot, layout.slots),
         choices=choices.astype(np.uint32),
@@ -97,9 +98,9 @@ def _temperature_scale(problem: Problem, prices: Array) -> Array:
     """(farms,) how far what a planting can add differs within a slot. No farm is taken to matter very little."""
     entries = problem.rows.entries
     dual_costs = segment_sum(entries.first, prices[entries.row] * entries.value, problem.layout.count)
-    by_farm = (
-        choice_scales(replace(problem, values=problem.values - dual_costs)).reshape(problem.layout.farms, -1).mean(1)
-    )
+    by_slot = choice_scales(replace(problem, values=problem.values - dual_costs)).reshape(problem.layout.farms, -1)
+    # Where land may lie empty, many slots are out of season, and the others have the choices that matter.
+    by_farm = by_slot.max(1) if problem.model.plant.allow_empty else by_slot.mean(1)
     mean = by_farm.mean() or problem.model.objective_unit
     return np.asarray(np.maximum(by_farm, _LEAST_SCALE * mean))
 

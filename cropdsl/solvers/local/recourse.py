@@ -25,14 +25,18 @@ from cropdsl.solvers.runtime.run import Run
 _CHAIN_LENGTH = 3
 
 
-def break_even_prices(problem: Problem) -> Array:
-    """(rows,) about the most that a unit of each row can be worth to the decisions in it; 0 if it has none."""
+def break_even_prices(problem: Problem, is_usual: bool = False) -> Array:
+    """(rows,) about the most that a unit of each row can be worth to the decisions in it; 0 if it has none.
+
+    If it `is_usual`, each decision's worth is shared among its rows, as that of a herd is among the years' feed.
+    """
     rows = problem.rows
     entries = rows.entries.take(problem.layout.is_decision(rows.entries.first))
     size = np.abs(entries.value)
+    sharing = np.bincount(entries.first)[entries.first] if is_usual else 1
     worth = np.abs(problem.values)
     for _ in range(_CHAIN_LENGTH):
-        prices = np.minimum(segment_max(entries.row, worth[entries.first] / size, len(rows)), rows.weight)
+        prices = np.minimum(segment_max(entries.row, worth[entries.first] / size / sharing, len(rows)), rows.weight)
         worth = np.maximum(worth, segment_max(entries.first, prices[entries.row] * size, len(worth)))
     return np.asarray(prices)
 

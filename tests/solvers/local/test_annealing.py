@@ -145,3 +145,27 @@ def test_a_surplus_to_sell_does_not_excuse_a_short_contract():
     benefit sales for each h in holdings, crop, period where crop.most > 0.2 = 20 * sold[h, crop, period]"""
     text = f"{files['model.crop']}{sales}{contracts} + sold[h, crop, period]"
     assert after_one_turn(load(files | {"model.crop": text})).feasible
+
+
+def test_a_planting_that_takes_many_weeks_is_shifted():
+    """It cannot be taken out on the way, as the walk is cold, and hardly another week would do."""
+    text = """periods 1..300  farms { name \n Bed }  crops { name \n Leeks }  plant at most one crop
+    benefit worth per planting = if period == 150 then 9 else if period == 152 then 10 else -1
+    forbid occupied: succession within 9"""
+    annealing = Annealing(presolve(cropdsl.loads(text)), 0)
+    planted = (np.arange(1, 301) == 150).reshape(1, -1, 1)
+    for seed in range(5):
+        replica = Replica(annealing, planted, np.random.default_rng(seed))
+        metropolis(annealing.land, replica.walk, np.arange(1), 2000, 0.0)
+        assert np.flatnonzero(replica.planted()).tolist() == [151]
+
+
+def test_temperatures_go_by_the_slots_in_season_and_by_what_a_row_is_usually_worth():
+    def scale(rules):
+        text = f"periods 1..10  farms {{ name \n Bed }}  crops {{ name, feed \n Hay, 1 \n Rye, 0 }}  {rules}"
+        return Annealing(presolve(cropdsl.loads(text)), 0).land.temperature_scale[0]
+
+    worth = "plant at most one crop  benefit worth per planting = 9 * crop.feed"
+    assert scale(f"{worth}  forbid winter: planting where period > 2") == pytest.approx(scale(worth))
+    herd = "decide cows  benefit milk = 100 * cows  require fed for each period: sum(crop.feed per planting) >= cows"
+    assert scale(herd) == pytest.approx(5)
