@@ -60,7 +60,7 @@ def has_crossing_rows(problem: Problem) -> bool:
 
 
 def has_equal_farms(problem: Problem) -> bool:
-    """Whether only rows tie the farms together, and they seem to be of at most half as many kinds. It is no proof."""
+    """Whether only rows tie the farms together, and kinds seem to have four farms on average. It is no proof."""
     layout = problem.layout
     if not has_crossing_rows(problem) or not unlinked_farms(problem).all():
         return False
@@ -68,7 +68,7 @@ def has_equal_farms(problem: Problem) -> bool:
     in_rows = segment_sum(entries.first, entries.value, layout.count)
     by_planting = (problem.allowed, layout.part(PLANTING, problem.values), layout.part(PLANTING, in_rows))
     looks = np.hstack([values.reshape(layout.farms, -1) for values in by_planting])
-    return len({farm.tobytes() for farm in looks}) <= layout.farms / 2
+    return len({farm.tobytes() for farm in looks}) <= layout.farms / 4
 
 
 def decision_components(model: Model) -> tuple[list[Array], Array]:

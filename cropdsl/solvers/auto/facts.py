@@ -50,7 +50,7 @@ def facts_of(problem: Problem, seconds: float) -> Facts:
     is_linear = split is not None and bool(split.is_split.all()) and not split.least.any()
     has_a_quick_lp = size <= sizes.SMALL and problem.product_count() <= FEW_PRODUCTS
     is_small = size <= (sizes.SMALL_LP if is_linear else sizes.SMALL) if has_quantities else has_a_quick_lp
-    tiny = sizes.TINY_PACKING if is_crossed and not has_quantities else sizes.TINY
+    tiny = sizes.TINY_PACKING if is_crossed and split is None else sizes.TINY
     form = _exclusive_form(problem)
     return Facts(
         size=size,
