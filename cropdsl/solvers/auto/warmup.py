@@ -16,7 +16,7 @@ from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.columns.lagrangian import LagrangianBound
 from cropdsl.solvers.kernels.balancing import AugmentedLagrangian, Usage, balance
 from cropdsl.solvers.kernels.compiling import unsaved
-from cropdsl.solvers.kernels.graph import Layers, Links, build_graph
+from cropdsl.solvers.kernels.graph import ARC_NUMBER, Layers, Links, build_graph
 from cropdsl.solvers.kernels.precompile import await_kernels
 from cropdsl.solvers.local.annealing import Annealing
 from cropdsl.solvers.relaxation.diagrams import build_diagrams
@@ -28,7 +28,7 @@ from cropdsl.solvers.runtime.run import Run
 
 def _two_linked_farms() -> Relaxation:
     """Each has one period and one option."""
-    layers = Layers(np.array([[0, 1, 0], [0, 1, 0]], np.int32), np.zeros(2), np.arange(3), np.full(2, 2))
+    layers = Layers(np.array([[0, 1, 0], [0, 1, 0]], ARC_NUMBER), np.zeros(2), np.arange(3), np.full(2, 2))
     links = Links(first=np.array([0]), second=np.array([1]), table=np.array([0]))
     return Relaxation(build_graph(layers, np.zeros((2, 2)), links, np.zeros((1, 2, 2))), 0.0, threads=1)
 

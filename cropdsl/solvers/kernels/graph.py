@@ -12,6 +12,9 @@ from cropdsl.base.arrays import Array, indptr
 TAIL = 0
 HEAD = 1
 OPTION = 2
+# Arcs are most of a large model's memory, so their numbers have 16 bits.
+ARC_NUMBER = np.uint16
+MOST_ARC_NUMBER = 2**16 - 1
 
 
 class Layers(NamedTuple):
@@ -76,7 +79,7 @@ def build_graph(layers: Layers, unary_value: Array, links: Links, tables: Array)
     return Graph(
         periods=slots // len(layers.nodes),
         most_nodes=int(layers.nodes.max()),
-        arcs=layers.arcs.view(np.uint32),
+        arcs=layers.arcs,
         arc_value=layers.value,
         arc_start=layers.start.astype(np.uint32),
         nodes=layers.nodes,

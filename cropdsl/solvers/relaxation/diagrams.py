@@ -15,10 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cropdsl.base.arrays import Array, concatenate
-from cropdsl.base.diagnostics import InfeasibleError, quoted
+from cropdsl.base.diagnostics import InfeasibleError, LimitError, quoted
 from cropdsl.base.stopping import RunOver
 from cropdsl.ir.problem import Problem
-from cropdsl.solvers.kernels.graph import Layers
+from cropdsl.solvers.kernels.graph import ARC_NUMBER, MOST_ARC_NUMBER, Layers
 from cropdsl.solvers.kernels.growing import Workspace, grow
 from cropdsl.solvers.kernels.pruning import Outlook, prune
 from cropdsl.solvers.relaxation.network import Network, RelaxationLevel, RowUses, build_network
@@ -26,11 +26,11 @@ from cropdsl.solvers.runtime.run import Run
 from cropdsl.solvers.runtime.threads import shared_out
 
 _FULLY_RELAXED = RelaxationLevel(0, rows=False, distinct=False)
-# At 20 bytes each, the arcs of all farms then take 800 MB.
+# The arcs of all farms then take 560 MB.
 _MOST_ARCS_KEPT = 4e7
 # A large model may keep this many for each farm, so that its diagrams are as exact as a smaller one's.
 _ARCS_KEPT_FOR_A_FARM = 4000
-_BYTES_FOR_AN_ARC = 20
+_BYTES_FOR_AN_ARC = 14
 # Whatever the number of farms, each may copy this many numbers, and none more than that.
 _LEAST_WORK = 4e5
 _MOST_WORK = 1e8
@@ -78,6 +78,8 @@ def build_diagrams(problem: Problem, run: Run, total_work: float) -> PrunedDiagr
     farms, periods, crops = problem.model.shape
     if not run.has_time_for(min(total_work, farms * _MOST_WORK) / _WORK_IN_A_SECOND):
         total_work = _WORK_IN_A_SECOND * run.remaining
+    if crops >= MOST_ARC_NUMBER:
+        raise LimitError(f"a diagram takes fewer than {MOST_ARC_NUMBER:,} crops")
     work = int(np.clip(total_work / farms, _LEAST_WORK, _MOST_WORK))
     affordable = 1e6 * problem.model.limits.memory_mb / _BYTES_FOR_AN_ARC
     arcs_kept = max(_MOST_ARCS_KEPT, min(_ARCS_KEPT_FOR_A_FARM * farms, affordable))
@@ -127,7 +129,7 @@ def _attempt(network: Network, run: Run, budget: _Budget) -> PrunedDiagrams | No
     """None if a farm, or all together, need too many arcs."""
     farms = network.problem.layout.farms
     build = functools.partial(_build_farms, network, *_link_ranges(network), budget, run)
-    arcs = np.zeros((0, 3), np.int32)
+    arcs = np.zeros((0, 3), ARC_NUMBER)
     value = np.zeros(0)
     starts = []
     nodes = []
@@ -180,11 +182,13 @@ def _build_farms(network: Network, most: Array, least: Array, budget: _Budget, r
         slots = slice(farm * periods, (farm + 1) * periods)
         is_known = network.level.distinct and not network.is_priced_farm[farm]
         nodes = prune(space, Outlook(network.farms.unary_value[slots], most[slots], least[slots], is_known), is_kept)
+        if nodes > MOST_ARC_NUMBER:
+            break
         used_arc, used_entry = space.uses[:uses][is_kept[space.uses[:uses, 0]]].T
         if uses:
             used_arc = np.cumsum(is_kept[:grown_arcs])[used_arc] - 1
         count = space.layer_start[-1]
-        arcs = space.arcs[:count].copy()
+        arcs = space.arcs[:count].astype(ARC_NUMBER)
         built.append(
             _Farm(arcs, space.value[:count].copy(), space.layer_start[:-1].copy(), nodes, used_arc, used_entry)
         )

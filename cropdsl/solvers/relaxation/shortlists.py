@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from cropdsl.base.arrays import Array, indptr, locate, ranks
-from cropdsl.solvers.kernels.graph import Layers, Links, build_graph
+from cropdsl.solvers.kernels.graph import ARC_NUMBER, Layers, Links, build_graph
 from cropdsl.solvers.kernels.listing import add_inner_links, add_outer_links, list_best
 from cropdsl.solvers.relaxation.messages import DualBound, Relaxation
 from cropdsl.solvers.runtime.threads import shared_out
@@ -44,7 +44,7 @@ class Shortlists(Relaxation):
 
         # A diagram of two nodes, with an arc for each rank.
         rank = ranks(count)
-        arcs = np.column_stack([np.zeros_like(rank), np.ones_like(rank), rank]).astype(np.int32)
+        arcs = np.column_stack([np.zeros_like(rank), np.ones_like(rank), rank]).astype(ARC_NUMBER)
         layers = Layers(arcs, np.zeros(len(arcs)), indptr(np.repeat(np.arange(farms), count), farms), np.full(farms, 2))
         links = Links(source.edges[:, 0], source.edges[:, 1], np.arange(len(tables)))
         super().__init__(build_graph(layers, worth, links, tables), source.constant, source.threads)

@@ -119,7 +119,7 @@ class _CountedFlows:
         options = np.zeros(model.shape[:2], np.int64)
         flow = np.round(values)
         for farms in self.kinds:
-            arcs = self._layers.arcs[self._first_arc[farms[0]] : self._first_arc[farms[0] + 1]]
+            arcs = self._layers.arcs[self._first_arc[farms[0]] : self._first_arc[farms[0] + 1]].astype(np.int64)
             own, flow = np.split(flow, [len(arcs)])
             order = np.argsort(arcs[:, TAIL], kind="stable")
             first_arc = indptr(arcs[:, TAIL], int(self._layers.nodes[farms[0]]))
