@@ -64,3 +64,24 @@ def tab(browser):
         page.on("pageerror", lambda error: errors.append(error))
         yield page
     assert errors == []
+
+
+@pytest.fixture
+def short_waits(monkeypatch):
+    monkeypatch.setattr("cropdsl.solvers.samplers.jobs.RETRY_SECONDS", (0, 0))
+
+
+@pytest.fixture
+def seen(tab):
+    def values(path, **expressions):
+        """Those of JavaScript expressions in the page."""
+        tab.goto(path.resolve().as_uri())
+        pairs = ", ".join(f"{name}: {code}" for name, code in expressions.items())
+        return tab.evaluate(f"""() => {{
+            const all = selector => [...document.querySelectorAll(selector)];
+            const texts = selector => all(selector).map(node => node.textContent.trim());
+            const drawn = selector => all(selector).filter(node => node.getBoundingClientRect().width > 3);
+            return JSON.parse(JSON.stringify({{{pairs}}}));
+        }}""")
+
+    return values

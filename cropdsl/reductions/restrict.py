@@ -106,8 +106,8 @@ class Subproblems:
             amounts[possible] = inner.value * inside.factors(inner)
             sums.update(touched, amounts)
 
-    def restrict(self, farms: Array, share_of_room: float = 1.0) -> Rewrite:
-        """The model on these farms, in this order. It may take only a share of what is unused in rows with others."""
+    def restrict(self, farms: Array) -> Rewrite:
+        """The model on these farms, in this order."""
         model = self.model
         layout = model.layout
         components, free = self._free_decisions(farms)
@@ -116,7 +116,7 @@ class Subproblems:
         rules = []
         for rule, sums in self._rows.items():
             if rule.defines is None or rule.defines in free.decisions:
-                own = self._requirement(sums, farms, components, place, held, share_of_room)
+                own = self._requirement(sums, farms, components, place, held)
                 rules.append(replace(own, defines=rule.defines and free.decisions[rule.defines]))
         neighbors = _Places(farms)(model.land.edges[self._neighbors.touching(farms)])
         part = replace(
@@ -204,7 +204,6 @@ class Subproblems:
         components: Array,
         place: _Places,
         held: dict[AtomKind, Array],
-        share_of_room: float,
     ) -> Requirement:
         rule = sums.rule
         touched = sums.touching(farms)
@@ -213,10 +212,6 @@ class Subproblems:
         rows, row = np.unique(entries.row, return_inverse=True)
         own_row = np.searchsorted(rows, rule.entries.row[touched])
         by_others = sums.activity[rows] - segment_sum(own_row, sums.amounts[touched], len(rows))
-        if share_of_room < 1 and rule.sense != "==":
-            unused = np.maximum(replace(rule, limit=rule.limit[rows]).slack(sums.activity[rows]), 0)
-            is_shared = np.bincount(row, minlength=len(rows)) < sums.entry_count[rows]
-            by_others += (1 if rule.sense == "<=" else -1) * (1 - share_of_room) * unused * is_shared
 
         is_constant = np.zeros(len(entries), bool)
         for kind, where, index in self.model.layout.by_kind(entries.first, tuple(held)):
@@ -249,7 +244,6 @@ class _RowSums:
         self._shared = np.flatnonzero(farm < 0)
         self._overall_rows = entries.row[(farm < 0) & ~layout.is_decision(entries.first)]
         self._by_farm = _ByFarm(farm[self._own], other_farm[self._own], layout.farms)
-        self.entry_count = np.bincount(entries.row, minlength=len(rule))
         self.amounts = np.zeros(len(entries))
         self.activity = np.zeros(len(rule))
         self.update(self._own, entries.value[self._own] * whole.factors(entries.take(self._own)))

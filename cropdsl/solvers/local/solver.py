@@ -13,7 +13,6 @@ from cropdsl.ir.solution import Solution
 from cropdsl.solvers.catalogue import SearchOptions
 from cropdsl.solvers.kernels.precompile import await_kernels
 from cropdsl.solvers.local.annealing import Annealing
-from cropdsl.solvers.local.scattering import FARMS_IN_A_TASK, scattered_walk
 from cropdsl.solvers.mip.decisions import with_best_decisions
 from cropdsl.solvers.relaxation.exclusive import solve_exclusive
 from cropdsl.solvers.runtime import clock
@@ -82,21 +81,12 @@ class LocalSearch:
         incumbent.report("local search")
         began = clock.now()
         start = incumbent.solution
-        if start is not None and self._can_scatter(run):
-            solution, notes = scattered_walk(problem.model, start, walks * moves_for_a_slot, self._random, run)
-            incumbent.absorb(SolverResult(solution, diagnostics=notes))
-        else:
-            planted = first_guess(problem.model, problem.allowed) if start is None else start.planted
-            self._annealing.aim_at(incumbent.gap)
-            moves = moves_for_a_slot * problem.layout.slots
-            for plan in self._annealing.cool(planted, moves, walks, run, is_good=start is not None):
-                incumbent.update(with_best_decisions(problem.model, Solution(plan)))
+        planted = first_guess(problem.model, problem.allowed) if start is None else start.planted
+        self._annealing.aim_at(incumbent.gap)
+        moves = moves_for_a_slot * problem.layout.slots
+        for plan in self._annealing.cool(planted, moves, walks, run, is_good=start is not None):
+            incumbent.update(with_best_decisions(problem.model, Solution(plan)))
         self._last_seconds = clock.now() - began
-
-    def _can_scatter(self, run: Run) -> bool:
-        model = self._problem.model
-        has_cluster = run.cluster is not None and not run.cluster.is_lost
-        return has_cluster and len(model.farms) > FARMS_IN_A_TASK and not model.feature_uses()
 
 
 def solve(model: Model, run: Run, _: SearchOptions) -> SolverResult:

@@ -50,7 +50,6 @@ class Rounds:
 
     workers: Workers
     run: Run
-    divides_room: bool = False  # clusters that share rows all go at once, each with its part of what is unused
     # Gives a solution its best decisions, for what the other clusters have by then.
     decide: Callable[[Model, Solution], Solution] = lambda _, solution: solution
     tasks: int = 0
@@ -116,11 +115,10 @@ class Rounds:
         )
         objective = evaluate(state.model, state.solution).objective
         done = itertools.count(1)
-        for batch in _batches(state.model, label, len(clusters), share_rows and not self.divides_room):
+        for batch in _batches(state.model, label, len(clusters), share_rows):
             if run.over or self.has_given_up(solver) or (bound is not None and run.closes(objective, bound)):
                 return
-            share_of_room = 1 / len(batch) if self.divides_room else 1
-            parts = [state.restrict(clusters[number], share_of_room) for number in batch]
+            parts = [state.restrict(clusters[number]) for number in batch]
             current = [part.encode(state.solution) for part in parts]
             scores = [evaluate(part.model, solution) for part, solution in zip(parts, current)]
             jobs = [(part.model, own if score.feasible else None) for part, own, score in zip(parts, current, scores)]

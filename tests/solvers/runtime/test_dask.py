@@ -5,42 +5,26 @@ import signal
 import threading
 import time
 
-import numpy as np
 import pytest
+from chips import QUICK, said
 from distributed import Client, LocalCluster
 from families import estate
 from holdings import holdings
 from instance import load
 
 import cropdsl
-from cropdsl.analysis.greedy import first_guess
-from cropdsl.ir.evaluate import evaluate
-from cropdsl.ir.solution import Solution
-from cropdsl.reductions.presolve import presolve
-from cropdsl.solvers.local.annealing import Annealing
-from cropdsl.solvers.local.scattering import scattered_walk
 from cropdsl.solvers.runtime import dask as remote
-from cropdsl.solvers.runtime.executors import on_cluster
-from cropdsl.solvers.runtime.run import Run, SolverResult
-from cropdsl.solvers.samplers import jobs
 from cropdsl.starter.generator import benchmark_files
 
-QUICK = {"reads": 5, "sweeps": 20, "iterations": 1, "cluster_size": 2}
 LOCAL = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 
 
-@pytest.fixture(autouse=True)
-def short_waits(monkeypatch):
-    monkeypatch.setattr(jobs, "RETRY_SECONDS", (0, 0))
+pytestmark = pytest.mark.usefixtures("short_waits")
 
 
 @pytest.fixture(scope="module")
 def model():
     return load(benchmark_files(farms=12, crops=4))
-
-
-def said(result):
-    return "\n".join(map(str, result.diagnostics))
 
 
 @pytest.mark.parametrize("loss", ["scheduler", "workers"])
@@ -82,28 +66,22 @@ def test_neighborhoods_on_a_cluster_give_the_same_plan(tasks_sent):
 
 def test_groups_on_a_cluster_get_only_their_part_and_outlive_a_killed_worker(tasks_sent):
     model = load(holdings(7))
-    start = Solution(*Annealing(presolve(model), 0).cool(first_guess(model, presolve(model).allowed), 4e5, 1, Run()))
-    random = np.random.default_rng(0)
+    settings = {"cluster_solver": "highs", "iterations": 1, "start": cropdsl.solve(model, "local", time_limit=1).plan}
+    few = [list(model.farms[first : first + 4]) for first in range(0, 58, 29)]
     with LocalCluster(n_workers=2, **LOCAL | {"processes": True}) as cluster, Client(cluster) as client:
         victims = [next(iter(client.run(os.getpid).values()))]
 
-        def kill(_):
-            if victims:
+        def kill(progress):
+            if victims and progress.done:
                 os.kill(victims.pop(), getattr(signal, "SIGKILL", signal.SIGTERM))
 
-        run = Run(report=kill)
-        found = on_cluster(
-            lambda each: SolverResult(scattered_walk(model, start, 3000, random, each)[0]),
-            run,
-            cluster.scheduler_address,
-        )
-    before, after = (evaluate(model, solution) for solution in (start, found.solution))
+        address = cluster.scheduler_address
+        result = cropdsl.solve(model, "hierarchical", clusters=few, scheduler=address, progress=kill, **settings)
     assert victims == []
-    assert after.feasible
-    assert after.objective > before.objective
+    assert result.objective >= cropdsl.evaluate(model, settings["start"]).objective
     sent = [part for _, part, _ in tasks_sent]
-    assert sorted(len(part.farms) for part in sent) == [29, 87, 87]
-    assert max(len(rule.binders[0].members) for part in sent for rule in part.requirements[:4]) == 3
+    assert max(len(part.farms) for part in sent) <= 8
+    assert max(len(rule.binders[0].members) for part in sent for rule in part.requirements if rule.name == "most") <= 2
 
 
 def wait_until(condition):
