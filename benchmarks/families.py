@@ -2,6 +2,7 @@
 
 import numpy as np
 import split
+from farm_kinds import contracts, dairy, market_garden, store
 from holdings import columns, holdings, names
 
 from cropdsl.starter.generator import benchmark_files
@@ -195,5 +196,9 @@ FAMILIES = {
         whole_shed,
         weeks,
         cycles,
+        market_garden,
+        dairy,
+        store,
+        contracts,
     )
 }

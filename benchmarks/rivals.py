@@ -256,3 +256,35 @@ def cp_sat(build, times, settings):
     solver.best_bound_callback = lambda bound: log.note(bound=bound / 1e4)
     solver.solve(model, Noting())
     return list(log.at(times))
+
+
+def highs_on_file(path, seconds, settings):
+    import highspy
+
+    solver = highspy.Highs()
+    solver.silent()
+    solver.readModel(path)
+    for name, value in {**settings, "time_limit": float(seconds)}.items():
+        solver.setOptionValue(name, value)
+    solver.run()
+    found = solver.getInfo()
+    has_plan = found.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+    bound = found.mip_dual_bound if math.isfinite(found.mip_dual_bound) else None
+    return {"objective": found.objective_function_value if has_plan else None, "bound": bound}
+
+
+def cp_sat_on_file(path, seconds, settings):
+    """It has only whole numbers, so it scales the continuous ones, to a thousandth."""
+    from ortools.linear_solver.python import model_builder
+
+    model = model_builder.Model()
+    assert model.import_from_mps_file(path)
+    solver = model_builder.Solver("sat")
+    solver.set_time_limit_in_seconds(seconds)
+    parameters = f"num_workers: {settings['workers']} mip_var_scaling: 1000 mip_max_bound: 1e10"
+    if "subsolver" in settings:
+        parameters += f' interleave_search: true subsolvers: "{settings["subsolver"]}"'
+    solver.set_solver_specific_parameters(parameters)
+    has_plan = solver.solve(model) in (model_builder.SolveStatus.OPTIMAL, model_builder.SolveStatus.FEASIBLE)
+    # Its bound holds only for the scaled model.
+    return {"objective": solver.objective_value if has_plan else None}

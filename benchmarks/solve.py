@@ -1,7 +1,8 @@
 """Plan quality and proven gap beside other solvers: python benchmarks/solve.py PART
 
-`rotation` sets cropdsl against toulbar2. `holding` and `estate` are families of generated farms. There each peer first
-tries its settings and formulations on seed 0, and then runs the best of them on five seeds that nothing was tuned on.
+`rotation` sets cropdsl against toulbar2. The other parts are families of generated farms. There each peer first tries
+its settings on seed 0, and then runs the best of them on five seeds that nothing was tuned on. For `holding` and
+`estate` it has two formulations by hand. For the others it gets the MPS file that cropdsl writes, at no cost in time.
 
 Each run has its own process, and its libraries are loaded before the clock starts. cropdsl starts from text. Runs that
 use one core go two at a time.
@@ -12,6 +13,7 @@ import json
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -26,6 +28,8 @@ from cropdsl.starter.generator import benchmark_files
 SEEDS = range(101, 106)
 SIZES = ((100, 6), (25, 27), (100, 27), (1000, 27))
 MIPS = {"holding": rivals.holdings_mip, "estate": rivals.estate_mip}
+FROM_MPS = {"CP-SAT": rivals.cp_sat_on_file, "HiGHS": rivals.highs_on_file}
+KINDS = ("market_garden", "dairy", "store", "contracts")
 PEERS = {
     "CP-SAT": (rivals.cp_sat, "ortools.sat.python.cp_model"),
     "HiGHS": (rivals.highs, "highspy"),
@@ -58,6 +62,10 @@ def measure(solver, times, size=None, family=None, seed=0, is_compact=False, set
         return by_cropdsl(files, times[0])
     solve, module = PEERS[solver]
     __import__(module)
+    if family in KINDS:
+        with tempfile.TemporaryDirectory() as folder:
+            cropdsl.write_model(load(files), path := f"{folder}/model.mps")
+            return [FROM_MPS[solver](path, seconds, settings) for seconds in times]
     edges = load(files).land.edges
     return solve(lambda: MIPS[family](files, edges, is_compact), times, settings)
 
@@ -99,9 +107,9 @@ def best_settings(family, seconds):
     """For each peer, the run that had the best plan on seed 0."""
     trials = [
         {"solver": peer, "family": family, "times": [seconds], "is_compact": is_compact, "settings": settings}
-        for peer in PEERS
+        for peer in (FROM_MPS if family in KINDS else PEERS)
         for settings in SETTINGS[peer]
-        for is_compact in (False, True)
+        for is_compact in ([False] if family in KINDS else [False, True])
     ]
     ranked = sorted(zip(trials, results_of(trials)), key=lambda trial: trial[1][0].get("objective") or 0)
     return {run["solver"]: run for run, _ in ranked}
@@ -133,7 +141,7 @@ def compared(family, times):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=["rotation", *MIPS, "one"])
+    parser.add_argument("part", choices=["rotation", *MIPS, *KINDS, "one"])
     parser.add_argument("--times", nargs="+", type=int, default=[10, 30])
     parser.add_argument("--run", type=json.loads, help=argparse.SUPPRESS)
     args = parser.parse_args()
