@@ -1,10 +1,7 @@
 """What grew before the first period, and where the history is silent although a rule looks back."""
 
-import json
-
-import pyproj
 import pytest
-import shapely
+from field_maps import side_by_side
 from helpers import BASE, refusal
 
 import cropdsl
@@ -53,19 +50,6 @@ def said(model):
     return " ".join(note.message for note in model.warnings)
 
 
-def strips(*fields, crs="EPSG:25832"):
-    """A map of (west, east, properties), each 100 m from south to north."""
-    move = pyproj.Transformer.from_crs("EPSG:25832", crs, always_xy=True).transform
-    features = []
-    for west, east, properties in fields:
-        box = shapely.box(500_000 + west, 5_700_000, 500_000 + east, 5_700_100)
-        outline = shapely.geometry.mapping(shapely.transform(box, move, interleaved=False))
-        features.append({"type": "Feature", "properties": properties, "geometry": outline})
-    return json.dumps(
-        {"type": "FeatureCollection", "crs": {"type": "name", "properties": {"name": crs}}, "features": features}
-    )
-
-
 def test_a_later_history_stands_and_planned_periods_are_skipped():
     text = """history { farm, -1, 0, 1 \n North, Oats, Wheat, Beans \n South, Oats, Oats, Beans }
         history from "last" period 1 - 1"""
@@ -80,16 +64,16 @@ def test_a_file_with_no_year_asks_for_its_period(table):
 
 
 def test_a_map_with_no_ids_is_its_own_history():
-    land = strips((0, 100, {"crop": "A"}), (100, 200, {"crop": "A"}), (200, 300, {"crop": "B"}))
+    land = side_by_side((0, 100, {"crop": "A"}), (100, 200, {"crop": "A"}), (200, 300, {"crop": "B"}))
     text = 'periods 1..1 farms from "m" crops { name \n A \n B } history from "m" period 0'
     assert past(cropdsl.loads(text, data={"m": land})) == {("1", 0, "A"), ("2", 0, "A"), ("3", 0, "B")}
 
 
 @pytest.mark.parametrize("crs", ["EPSG:25832", "EPSG:4326"])
 def test_a_farm_takes_the_crop_that_covered_most_of_it(crs):
-    now = strips(*((100 * k, 100 * k + 100, {"name": name}) for k, name in enumerate("PQRS")))
+    now = side_by_side(*((100 * k, 100 * k + 100, {"name": name}) for k, name in enumerate("PQRS")))
     parcels = [(0, 30, "A"), (30, 60, "A"), (60, 200, "B"), (200, 240, "A"), (300, 400, "-"), (900, 990, "Hops")]
-    before = strips(*((west, east, {"crop": crop}) for west, east, crop in parcels), crs=crs)
+    before = side_by_side(*((west, east, {"crop": crop}) for west, east, crop in parcels), crs=crs)
     text = 'periods 1..1 farms from "now" crops { name \n A \n B } history from "before" period 0 match outline'
     model = cropdsl.loads(text, data={"now": now, "before": before})
     assert past(model) == {("P", 0, "A"), ("Q", 0, "B")}

@@ -16,22 +16,6 @@ import cropdsl
 from cropdsl.starter.generator import benchmark_files
 
 
-@pytest.fixture
-def seen(tab):
-    def values(path, **expressions):
-        """Those of JavaScript expressions in the page."""
-        tab.goto(path.resolve().as_uri())
-        pairs = ", ".join(f"{name}: {code}" for name, code in expressions.items())
-        return tab.evaluate(f"""() => {{
-            const all = selector => [...document.querySelectorAll(selector)];
-            const texts = selector => all(selector).map(node => node.textContent.trim());
-            const drawn = selector => all(selector).filter(node => node.getBoundingClientRect().width > 3);
-            return JSON.parse(JSON.stringify({{{pairs}}}));
-        }}""")
-
-    return values
-
-
 def reported(tmp_path, model, **options):
     result = cropdsl.solve(model, **options)
     cropdsl.write_report(model, result.plan, tmp_path / "plan.html", result)

@@ -1,23 +1,6 @@
 """A sweep as a table, as CSV, and as a page of plots."""
 
-import pytest
 from helpers import run
-
-
-@pytest.fixture
-def seen(tab):
-    def values(path, **expressions):
-        """Those of JavaScript expressions in the page."""
-        tab.goto(path.resolve().as_uri())
-        pairs = ", ".join(f"{name}: {code}" for name, code in expressions.items())
-        return tab.evaluate(f"""() => {{
-            const all = selector => [...document.querySelectorAll(selector)];
-            const texts = selector => all(selector).map(node => node.textContent.trim());
-            const drawn = selector => all(selector).filter(node => node.getBoundingClientRect().width > 3);
-            return JSON.parse(JSON.stringify({{{pairs}}}));
-        }}""")
-
-    return values
 
 
 def test_a_sweep_has_a_plot_for_each_measure_and_a_line_for_each_other_setting(seen, folder):

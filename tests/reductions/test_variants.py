@@ -1,11 +1,16 @@
 """What a solve keeps of a fixed plan on split land, and rows that hold only within their tolerance."""
 
+import itertools
 import threading
 
+import numpy as np
 import pytest
 from helpers import close
 
 import cropdsl
+from cropdsl.ir.evaluate import evaluate
+from cropdsl.ir.solution import Solution
+from cropdsl.reductions.variants import with_floor, with_wider_rows
 
 LAND = """periods 1..4
 farms { name, area
@@ -95,3 +100,22 @@ def test_building_a_huge_diagram_can_be_stopped(solver):
     stop = threading.Event()
     threading.Timer(0.5, stop.set).start()
     assert cropdsl.solve(model, solver, stop=stop).stopped == "interrupted"
+
+
+@pytest.mark.parametrize("name", ["plant", "few", "exact"])
+def test_a_floor_on_a_soft_rule_holds_just_where_its_cost_is_within_it(name):
+    model = cropdsl.loads("""periods 1..2  farms { name \n A }  crops { name \n Rye \n Oats }  plant one crop soft 2
+    require few: sum(1 per planting) <= 1 soft 3
+    require exact: sum(1 per planting where crop == "Rye") == 1 soft 5""")
+    for bits in itertools.product([False, True], repeat=4):
+        planted = np.reshape(bits, model.shape)
+        cost = evaluate(model, Solution(planted)).terms[name]
+        for least, holds in ((cost, True), (cost + 0.5, False)):
+            floored = with_floor(model, model, name, least, 1)
+            assert evaluate(floored, Solution(planted, np.zeros(floored.layout.decision_count))).feasible == holds
+
+
+def test_a_row_with_whole_and_continuous_amounts_gets_more_room():
+    rule = 'decide hired whole  require work: sum(farm.area per planting where crop == "Oats") + hired <= 5'
+    (wider,) = with_wider_rows(cropdsl.loads(LAND + rule), lambda rows: np.ones(len(rows))).requirements
+    assert wider.limit.tolist() == [6]

@@ -84,3 +84,11 @@ def test_an_old_plan_is_taken_as_it_is(folder):
 
 def test_a_plan_does_not_differ_from_itself():
     assert cropdsl.diff(cropdsl.loads(GRAIN), WHEAT, WHEAT).changes == ()
+
+
+def test_a_slot_that_the_old_plan_leaves_open_is_no_change_and_a_lost_crop_always_is():
+    old = [("North", 1, "Wheat"), ("South", 2, "Wheat")]
+    assert cropdsl.solve(cropdsl.loads(GRAIN), near=old, change_cost=9).details["changed_area"] == 0
+    result = cropdsl.solve(cropdsl.loads(GRAIN + "plant any crops"), near=[("North", 1, "Flax")], change_cost=99)
+    assert result.details["forced_area"] == 2
+    assert len(result.plan) == 18

@@ -4,49 +4,24 @@ import signal
 import subprocess
 
 import pytest
+from chips import Chip, on_chip, said
 from dwave.samplers import SteepestDescentSolver
 from dwave.system.testing import MockDWaveSampler
 from helpers import BASE, close, example, run, run_json
 from instance import load
 
 import cropdsl
-from cropdsl.solvers.samplers import jobs
 from cropdsl.starter.generator import benchmark_files
 
 TINY = BASE + "benefit v per planting = crop.worth"
-QUICK = {"reads": 5, "sweeps": 20, "iterations": 1, "cluster_size": 2}
 
 
-@pytest.fixture(autouse=True)
-def short_waits(monkeypatch):
-    monkeypatch.setattr(jobs, "RETRY_SECONDS", (0, 0))
+pytestmark = pytest.mark.usefixtures("short_waits")
 
 
 @pytest.fixture(scope="module")
 def model():
     return load(benchmark_files(farms=12, crops=4))
-
-
-def said(result):
-    return "\n".join(map(str, result.diagnostics))
-
-
-class Chip(MockDWaveSampler):
-    """Records its jobs. `answer` may stand in for the result of the job with that number."""
-
-    def __init__(self, answer=lambda number: None):
-        super().__init__(topology_type="pegasus", topology_shape=[4], parameter_warnings=False)
-        self.answer = answer
-        self.jobs = []
-        self.closed = False
-
-    def sample(self, bqm, **parameters):
-        self.jobs.append(parameters)
-        answer = self.answer(len(self.jobs))
-        return super().sample(bqm, **parameters) if answer is None else answer
-
-    def close(self):
-        self.closed = True
 
 
 @pytest.fixture
@@ -63,10 +38,6 @@ def account(folder, monkeypatch):
     monkeypatch.setattr("dwave.system.DWaveSampler", Connected)
     (folder / "m.crop").write_text(TINY)
     return chips
-
-
-def on_chip(model, chip, **options):
-    return cropdsl.solve(model, "hierarchical", cluster_solver="qpu", sampler=chip, workers=1, **QUICK, **options)
 
 
 def test_ctrl_c_ends_the_search_for_an_embedding(monkeypatch):
