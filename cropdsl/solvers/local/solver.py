@@ -23,6 +23,8 @@ from cropdsl.solvers.runtime.run import Run, SolverResult
 # A plan of a holding is then within about half a percent of what far longer walks reach.
 _FIRST_MOVES_FOR_A_SLOT = 2500
 _SHARE_OF_THE_FIRST_WALK = 0.1
+# Loading the kernel takes about half of this, and the other stages need a good plan to start from.
+_SECONDS_FOR_THE_FIRST_WALK = 0.9
 # A turn has twice the walks of the one before, and each is so many times longer.
 _LONGER = 1.5
 _LEVELS_TO_SKIP = 2
@@ -66,7 +68,8 @@ class LocalSearch:
         moves_for_a_slot = _FIRST_MOVES_FOR_A_SLOT * _LONGER**level
         walks: int = 2**level
         if not self._turns:
-            run = run.within(_SHARE_OF_THE_FIRST_WALK * run.remaining)
+            least = min(_SECONDS_FOR_THE_FIRST_WALK, run.remaining / 2)
+            run = run.within(max(_SHARE_OF_THE_FIRST_WALK * run.remaining, least))
         if not self._turns and (given := incumbent.solution or incumbent.run.hint) is not None:
             repaired = self._annealing.repaired(given.planted, moves_for_a_slot * slots, run)
             incumbent.update(with_best_decisions(incumbent.model, Solution(repaired)))
