@@ -1,7 +1,9 @@
 """Every example in the docs runs. A page's examples share one folder and one Python namespace, in order."""
 
+import contextlib
 import glob
 import importlib.util
+import io
 import re
 import shlex
 import subprocess
@@ -72,7 +74,9 @@ def test_the_examples_run(folder, page):
             if lacking := [name for name in OPTIONAL if name in text and not importlib.util.find_spec(name)]:
                 warnings.warn(f"an example in {page.name} needs {lacking[0]}, and was not run", stacklevel=1)
             else:
-                exec(compile(text, page.name, "exec"), namespace)
+                with contextlib.redirect_stdout(io.StringIO()) as printed:
+                    exec(compile(text, page.name, "exec"), namespace)
+                output = printed.getvalue()
         elif language == "crop":
             assert cropdsl.solve(cropdsl.loads(text)).status == "optimal"
         elif language == "recipe":
