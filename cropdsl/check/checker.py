@@ -137,7 +137,7 @@ class Checker:
                 on_plan = [self.linear(argument, reach) for argument in node.arguments]
                 depends = any(on_plan)
                 if depends and node.function.name in OF_DATA:
-                    hint = 'for whole numbers, see the recipe "Hired machines" in docs/recipes.md'
+                    hint = 'for whole numbers, see the recipe "Either, or" in docs/recipes.md'
                     raise InputError(
                         f"{node.function.name} takes only data, and this depends on the plan", node.span, hint
                     )
