@@ -100,9 +100,14 @@ def read_plan(model: Model, source: StrPath | Any, *, old: bool = False) -> Plan
 
     plan = edited_plan(first, sheet_named, read, reader.warnings)
     if old:
-        # Of a workbook's sheets, the one by period has the areas.
-        land = _land_in(sheet_named(BY_PERIOD) or first, plan, model)
-        plan = on_todays_land(model, plan if land is None else replace(plan, _land=land))
+        try:
+            # Of a workbook's sheets, the one by period has the areas.
+            land = _land_in(sheet_named(BY_PERIOD) or first, plan, model)
+            plan = on_todays_land(model, plan if land is None else replace(plan, _land=land))
+        except InputError as error:
+            message = f"this plan's fields are matched by their names alone: {error.diagnostics[0].message}"
+            reader.warnings.append(warning(message, first.span()))
+            plan = on_todays_land(model, plan)
         reader.warnings += _lost_farms(model, plan, first.span())
     provenance = provenance_in(first, sheet_named)
     reader.warnings += other_values(model, provenance, first, old)

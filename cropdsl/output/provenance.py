@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from cropdsl.base.diagnostics import Diagnostic, InputError, listing
 from cropdsl.data.cells import as_flag, as_text
+from cropdsl.data.features import PLAN_FORMAT
 from cropdsl.data.sheet import Sheet
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Provenance
@@ -17,6 +19,7 @@ from cropdsl.output.overview import Overview
 
 PARAMETERS = "Parameters"
 PINNED = "Pinned"
+_HEADERS = (["name", "value", "set"], ["Field", "Year", "Crop"], ["Field", "Period", "Crop"])
 
 
 def as_entries(view: Overview) -> dict[str, list[dict[str, Any]]]:
@@ -34,9 +37,13 @@ def provenance_in(first: Sheet, sheet_named: Callable[[str], Sheet | None]) -> P
     """Of a JSON plan, or of the workbook that has this `first` sheet."""
 
     def rows(key: str, title: str, names: tuple[str, ...]) -> list[tuple[Any, ...]]:
-        if sheet := sheet_named(title):
-            return list(zip(*sheet.columns[: len(names)]))
-        return [tuple(entry[name] for name in names) for entry in first.plan_keys.get(key, ())]
+        """Another program's file may have a key or a sheet of that name for a purpose of its own."""
+        if first.plan_keys.get("format") == PLAN_FORMAT:
+            return [tuple(entry[name] for name in names) for entry in first.plan_keys.get(key, ())]
+        with suppress(InputError):
+            if (sheet := sheet_named(title)) and sheet.header in _HEADERS:
+                return list(zip(*sheet.columns[: len(names)]))
+        return []
 
     try:
         parameters = rows("parameters", PARAMETERS, ("name", "value", "set"))
