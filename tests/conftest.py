@@ -40,7 +40,7 @@ def ctrl_c_is_not_ignored():
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     """A working folder with a copy of the example models."""
-    shutil.copytree(MODELS, tmp_path / "models")
+    shutil.copytree(MODELS, tmp_path / "models", ignore=shutil.ignore_patterns("*.draft.*"))
     monkeypatch.chdir(tmp_path)
     return tmp_path
 

@@ -21,7 +21,9 @@ def create(folder: StrPath, template: str, **sizes: Any) -> list[str]:
     elif sizes:
         raise InputError(f"--{next(iter(sizes))} applies to --template benchmark")
     else:
-        files = {path.name: path.read_text(encoding="utf-8") for path in bundled(f"models/{template}").iterdir()}
+        # In a clone, the planning page may have left a draft beside the example.
+        paths = (path for path in bundled(f"models/{template}").iterdir() if ".draft." not in path.name)
+        files = {path.name: path.read_text(encoding="utf-8") for path in paths}
     return write_folder(folder, {name: text.encode() for name, text in files.items()})
 
 
