@@ -1,6 +1,7 @@
 """A region on two threads, and on a Dask cluster of two worker processes: python benchmarks/region.py [HOLDINGS ...]
 
-Each run has its own process, and the same limit: so many seconds for each hundred holdings.
+Each run has its own process, and the same limit: so many seconds for each hundred holdings. `hierarchical` finds
+no first plan at this size, so it starts from one that the local search found in as much time again.
 """
 
 import argparse
@@ -41,7 +42,9 @@ def measure(count, solver, on_dask, seconds):
             settings = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
             cluster = stack.enter_context(distributed.LocalCluster(**settings))
             options["scheduler"] = cluster.scheduler_address
-        result = cropdsl.solve(load(holdings(count, 301)), solver, time_limit=seconds, **options)
+        model = load(holdings(count, 301))
+        start = cropdsl.solve(model, "local", time_limit=seconds).plan if solver == "hierarchical" else None
+        result = cropdsl.solve(model, solver, time_limit=seconds, start=start, **options)
         workers = stack.enter_context(cluster.get_client()).run(peak_megabytes).values() if on_dask else []
         return result.seconds, result.objective, peak_megabytes(), list(workers), len(sent), sum(sent) / 1e6
 
