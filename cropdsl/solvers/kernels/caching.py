@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from numba.core import caching
+from numba.core.runtime import rtsys
 
 
 def keep_in(folder: Path, dispatcher: Any, unsaved: list[str]) -> None:
@@ -23,9 +24,11 @@ def keep_in(folder: Path, dispatcher: Any, unsaved: list[str]) -> None:
 
         _impl_class = Files
 
-        def load_overload(self, *arguments: Any) -> Any:
+        def load_overload(self, signature: Any, context: Any) -> Any:
+            """Numba's own first imports all that compiling needs, for half a second. Running needs only its runtime."""
             try:
-                return super().load_overload(*arguments)
+                rtsys.initialize(context)
+                return self._load_overload(signature, context)
             except Exception:  # A file that is empty or cut short fails in many ways.
                 with suppress(OSError):
                     self.flush()
@@ -37,8 +40,8 @@ def keep_in(folder: Path, dispatcher: Any, unsaved: list[str]) -> None:
             except Exception:
                 unsaved.append(dispatcher.__name__)
 
-    if not hasattr(dispatcher, "_cache"):
-        raise AttributeError("a dispatcher keeps its cache elsewhere")
+    if not (hasattr(dispatcher, "_cache") and hasattr(Cache, "_load_overload")):
+        raise AttributeError("Numba keeps or loads its cache in another way")
     dispatcher._cache = Cache(dispatcher.py_func)
 
 

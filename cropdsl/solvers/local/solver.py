@@ -23,8 +23,8 @@ from cropdsl.solvers.runtime.run import Run, SolverResult
 # A plan of a holding is then within about half a percent of what far longer walks reach.
 _FIRST_MOVES_FOR_A_SLOT = 2500
 _SHARE_OF_THE_FIRST_WALK = 0.1
-# Loading the kernel takes about half of this, and the other stages need a good plan to start from.
-_SECONDS_FOR_THE_FIRST_WALK = 0.9
+# Even under a short limit, as the other stages need a good plan to start from.
+_SECONDS_FOR_THE_FIRST_WALK = 0.6
 # A turn has twice the walks of the one before, and each is so many times longer.
 _LONGER = 1.5
 _LEVELS_TO_SKIP = 2

@@ -146,3 +146,13 @@ def test_a_complete_cache_is_used_although_it_is_read_only(cache, tmp_path):
     read_only = "import os; os.access = lambda path, mode, **_: mode != os.W_OK\n"
     printed = python(f"{read_only}{USES_THE_CACHE}print(sweep.stats.cache_path)", NUMBA_CACHE_DIR=str(tmp_path))
     assert printed == ["1", "0", str(cache)]
+
+
+def test_every_kernel_runs_from_the_cache_without_what_only_compiling_needs(cache, tmp_path):
+    script = """
+import sys
+from cropdsl.solvers.auto.warmup import load_kernels
+load_kernels()
+print("numba.np.arraymath" in sys.modules)
+"""
+    assert python(script, NUMBA_CACHE_DIR=str(tmp_path)) == ["False"]
