@@ -33,6 +33,8 @@ _MOVES_IN_A_SECOND = 7e6
 _LEAST_WORK_OF_A_WALK = 0.05
 # With no time limit. One more would take twice as long as all of these, and gains a holding under 0.1% on average.
 _MOST_TURNS = 4
+# Within this proven gap, a turn that gains nothing is the last.
+_NARROW_GAP = 0.005
 
 
 class LocalSearch:
@@ -44,6 +46,7 @@ class LocalSearch:
         self._random = np.random.default_rng(incumbent.run.seed)
         self._last_seconds = 0.0
         self._turns = 0
+        self._has_stalled = False
 
     @functools.cached_property
     def _annealing(self) -> Annealing:
@@ -53,12 +56,13 @@ class LocalSearch:
     def has_more(self) -> bool:
         """A walk with a small share of the last one's time would not beat it."""
         incumbent = self._incumbent
-        has_had_enough = incumbent.run.is_open_ended and self._turns >= _MOST_TURNS
+        has_had_enough = incumbent.run.is_open_ended and (self._turns >= _MOST_TURNS or self._has_stalled)
         return not (has_had_enough or incumbent.is_optimal) and incumbent.run.has_time_for(self._last_seconds / 10)
 
     def turn(self, run: Run) -> float:
         await_kernels(run)
         incumbent = self._incumbent
+        before = incumbent.objective
         slots = self._problem.layout.slots
         # With prices, the start is an earlier solve's plan, which the shortest walks would not beat.
         level = max(self._turns, _LEVELS_TO_SKIP if run.prices else 0)
@@ -76,6 +80,7 @@ class LocalSearch:
         if not (run.over or incumbent.is_optimal):
             self._walk(moves_for_a_slot, walks, run)
         self._turns += 1
+        self._has_stalled = incumbent.objective == before and incumbent.is_within(_NARROW_GAP)
         return walks * max(moves_for_a_slot * slots / _MOVES_IN_A_SECOND, _LEAST_WORK_OF_A_WALK)
 
     def _walk(self, moves_for_a_slot: float, walks: int, run: Run) -> None:

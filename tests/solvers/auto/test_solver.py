@@ -77,6 +77,13 @@ def test_a_small_farm_with_shares_goes_to_the_local_search_and_not_to_highs():
     assert stages == ["local search", "prices"]
 
 
+def test_the_local_search_ends_once_it_stalls_within_a_narrow_gap():
+    with mock.patch.object(portfolio, "_take_turn", wraps=portfolio._take_turn) as turns:
+        result = cropdsl.solve(load(families.contracts(50)))
+    assert [call.args[0].name for call in turns.call_args_list].count("local search") == 2
+    assert result.gap < 0.005
+
+
 def test_one_decision_does_not_send_a_holding_to_highs():
     result, stages = solved_without(load(families.hired_hands(0)), None, gap=0.017)
     assert stages == ["local search", "prices on shared diagrams"]
