@@ -15,6 +15,8 @@ OPTION = 2
 # Arcs are most of a large model's memory, so their numbers have 16 bits.
 ARC_NUMBER = np.uint16
 MOST_ARC_NUMBER = 2**16 - 1
+# An index for every arc at once would add a quarter to that memory.
+_SLOTS_AT_ONCE = 256
 
 
 class Layers(NamedTuple):
@@ -31,8 +33,10 @@ class Layers(NamedTuple):
     def live(self, options: int) -> Array:
         """(slots, options) those that some arc chooses."""
         live = np.zeros((len(self.start) - 1, options), bool)
-        slot = np.repeat(np.arange(len(live), dtype=np.int32), np.diff(self.start))
-        live[slot, self.arcs[:, OPTION]] = True
+        for first in range(0, len(live), _SLOTS_AT_ONCE):
+            start = self.start[first : first + _SLOTS_AT_ONCE + 1]
+            slot = np.repeat(np.arange(first, first + len(start) - 1), np.diff(start))
+            live[slot, self.arcs[start[0] : start[-1], OPTION]] = True
         return live
 
 
