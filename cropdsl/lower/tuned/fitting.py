@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, segment_sum
+from cropdsl.base.arrays import Array, concatenate, segment_sum
 from cropdsl.lower.qubo.quadratic import Quadratic
 from cropdsl.lower.tuned.form import Form, Multipliers
 
@@ -75,11 +75,13 @@ class Fitting:
         form = self._form
         self._samples = np.concatenate([samples, self._samples])[: max(len(samples), _SAMPLES_KEPT)]
         crops = samples @ form.in_slot.T
+        excess = form.excess(samples)
+        rows = form.problem.rows
+        missed = (np.where(rows.is_equality, np.abs(excess), excess) > (rows.tolerance + 1e-9) / form.unit).mean(0)
         first, second = form.conflicts
         made = (samples[:, first] * samples[:, second]).mean(0)
-        in_bans = segment_sum(form.slot[first], made, len(form.scale)) + segment_sum(
-            form.slot[second], made, len(form.scale)
-        )
+        slots = concatenate([form.slot[first], form.slot[second], form.premise_slot[form.is_implication]])
+        in_bans = segment_sum(slots, concatenate([made, made, missed[form.is_implication]], float), len(form.scale))
 
         def adjusted(weight: Array, failing: Array) -> Array:
             factor = _factor(np.minimum(failing, 1), _FAILING_BY_SLOTS / len(form.scale), len(samples))
@@ -95,12 +97,10 @@ class Fitting:
         seen = np.maximum(count.sum(0), 1) / np.maximum((count > 0).sum(0), 1)
         self._usual_count += _WEIGHT_OF_LATEST * (seen - self._usual_count)
         if len(self._price):
-            self._learn_prices(form.excess(samples), pace)
+            self._learn_prices(excess, missed, pace)
 
-    def _learn_prices(self, excess: Array, pace: float) -> None:
+    def _learn_prices(self, excess: Array, missed: Array, pace: float) -> None:
         rows = self._form.problem.rows
-        tolerance = (rows.tolerance + 1e-9) / self._form.unit
-        missed = (np.where(rows.is_equality, np.abs(excess), excess) > tolerance).mean(0)
         self._variance += _WEIGHT_OF_LATEST * (excess.var(0) - self._variance)
 
         # A soft row may be missed as often as makes its expected cost equal its price.
@@ -123,14 +123,13 @@ class Fitting:
         longest = _LONGEST_STRIDE * np.maximum(np.abs(self._price) / self._worth, 0.5)
         self._stride = np.clip(self._stride, _FIRST_STRIDE / 5, longest)
         self._direction = direction
-        step = pace * self._stride * self._worth * np.tanh(pressure)
+        step = pace * self._stride * self._worth * np.tanh(pressure) * ~self._form.is_implication
         self._price = np.clip(self._price + step, self._lowest, self._highest)
 
         # No price can make an equality hold; only its square can.
         raised = self._penalty * _factor(missed, least, len(excess))
-        self._penalty = np.where(
-            rows.is_equality, np.minimum(raised, np.minimum(self._highest, _MOST_RISES * self._worth)), self._penalty
-        )
+        raised = np.minimum(raised, np.minimum(self._highest, _MOST_RISES * self._worth))
+        self._penalty = np.where(rows.is_equality, raised, self._penalty)
 
 
 def _factor(failing: Array, allowed: Array | float, samples: int) -> Array:

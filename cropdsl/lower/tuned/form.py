@@ -2,6 +2,8 @@
 
 A slack bit makes a row exact, but no single flip can cross it. Here a row costs price·g + penalty·g² instead, where g
 is its excess in units of a usual coefficient. Products and distinct atoms in a row get the price alone.
+An *implication* holds unless one slot has certain crops, as in "clover here needs clover next year". A price would
+tax that crop even where the row holds, so its excess costs only in a product with those plantings.
 
 A slot changes its crop by way of being empty, so what it earns for having a crop decides when it freezes. That reward
 is just a little more than its best crop costs in the samples. A second crop, or a forbidden pair, costs a little more
@@ -19,6 +21,7 @@ from scipy import sparse
 from cropdsl.analysis.gains import choice_scales
 from cropdsl.base.arrays import Array, concatenate, pairs_within, segment_sum
 from cropdsl.base.options import Encoding
+from cropdsl.ir.problem import Problem
 from cropdsl.lower.qubo.distinct import member_columns
 from cropdsl.lower.qubo.energy import BYTES_PER_COUPLING
 from cropdsl.lower.qubo.quadratic import Quadratic
@@ -44,7 +47,7 @@ class Multipliers:
     penalty: Array  # (rows,) for its square
     reward: Array  # (slots,) for having a crop, beyond what the best one costs
     crowd_margin: Array  # (slots,) what a second crop costs beyond what it brings
-    ban_margin: Array  # (slots,) the same for a forbidden pair
+    ban_margin: Array  # (slots,) the same for a forbidden pair; also the weight of an implication
     usual_count: Array  # (distinct atoms,) of the plantings that make each hold, where it does
 
 
@@ -87,7 +90,10 @@ class Form:
         self.worth = segment_sum(entries.row, entry_scale, len(rows)) / length  # (rows,) what a unit is usually worth
         is_gentle = rows.weight * self.unit < _GENTLE * self.worth
         longest = np.where(is_gentle, _LONGEST_GENTLE_SQUARE, _LONGEST_SQUARE)
-        self.is_squared = ~rows.having(is_distinct | entries.is_product) & (length <= longest)
+        is_linear = ~rows.having(is_distinct | entries.is_product)
+        self.premise_slot = np.where(is_linear, _premise_slots(problem), -1)  # (rows,) -1 if it is no implication
+        self.is_implication = self.premise_slot >= 0
+        self.is_squared = is_linear & ~self.is_implication & (length <= longest)
 
         crops_in_slot = np.bincount(self.slot, minlength=layout.slots)
         most_couplings = min(float(length[self.is_squared] @ length[self.is_squared]), self.count**2) / 2
@@ -199,9 +205,14 @@ class Form:
         bend = -cost / (k * (k + 1))
         linear = linear - (bend * (2 * k + 1)) @ self.members
 
+        implied = self.on_columns[np.flatnonzero(self.is_implication)]
+        weight = (multipliers.ban_margin[self.premise_slot] / self.unit)[self.is_implication]
+        product = (implied > 0).T @ sparse.diags_array(weight) @ implied
+        squares = [(product + product.T) / 2]
         for matrix, weight in ((self.on_columns, penalty), (self.members, bend)):
             used = matrix[np.flatnonzero(weight)]
-            square = used.T @ sparse.diags_array(weight[weight != 0]) @ used
+            squares.append(used.T @ sparse.diags_array(weight[weight != 0]) @ used)
+        for square in squares:
             linear = linear + square.diagonal()
             added = added + 2 * (square - sparse.diags_array(square.diagonal()))
         added = added.tocoo()
@@ -224,6 +235,18 @@ class Form:
     def _symmetric(self, first: Array, second: Array, value: Array | float) -> Any:
         upper = _matrix(first, second, value, self.count, self.count)
         return upper + upper.T
+
+
+def _premise_slots(problem: Problem) -> Array:
+    """(rows,) for a hard "at most 0" whose positive entries are all plantings of one slot, that slot; or else -1."""
+    layout = problem.layout
+    rows = problem.rows
+    positive = rows.entries.take(rows.entries.value > 0)
+    slot = np.where(layout.is_planting(positive.first), layout.slot_of(positive.first), -1)
+    any_slot = np.full(len(rows), -1)
+    any_slot[positive.row] = slot
+    has_others = np.bincount(positive.row, slot != any_slot[positive.row], len(rows)) > 0
+    return np.where(rows.is_hard & ~rows.is_equality & (rows.limit == 0) & ~has_others, any_slot, -1)
 
 
 def _matrix(row: Array, column: Array, value: Array | float, rows: int, columns: int) -> Any:

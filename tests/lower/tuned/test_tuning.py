@@ -64,7 +64,7 @@ def test_a_row_costs_its_price_and_its_square(case):
     problem = presolve(case.model)
     assume(not len(problem.used_atoms))
     form = Form(in_bits(problem, None))
-    assume(form.count)
+    assume(form.count and not form.is_implication.any())
     random = np.random.default_rng(0)
     price, penalty = 1e3 * (1 + random.random((2, len(problem.rows))))
     margins = [np.ones(problem.layout.slots)] * 3
@@ -77,6 +77,19 @@ def test_a_row_costs_its_price_and_its_square(case):
     soft_costs = rows.weight[~rows.is_hard] @ misses[~rows.is_hard]
     expected = -objective - soft_costs + price @ excess + (penalty * form.is_squared) @ excess**2
     assert energy.constant + energy.linear @ sample + sample @ energy.couplings @ sample / 2 == close(expected)
+
+
+def test_strips_keep_a_least_share_as_that_is_an_implication(briefly):
+    """A crop needs two of the four strips. With a price and a square for those rows, no sample is feasible."""
+    farms = "\n".join(f"F{k}, {5 + k}" for k in range(5))
+    model = cropdsl.loads(f"""periods 1..4  farms {{ name, area \n {farms} }}
+        crops {{ name, margin \n Wheat, 9 \n Oats, 8.5 \n Rye, 8 \n Peas, 7.5 \n Flax, 4 }}
+        split farms at least 0.3  benefit margin per planting = crop.margin * farm.area
+        forbid again: succession within 2 where previous == crop""")
+    result = cropdsl.solve(model, "anneal", tuned=True, repair=False, strips=4, reads=20)
+    assert result.details["bqm"].startswith("not exact")
+    assert result.details["feasible_share"] > 0.2
+    assert result.objective > 0.95 * 35 * (9 + 8.5 + 8 + 9)
 
 
 @settings(max_examples=settings().max_examples // 2)
