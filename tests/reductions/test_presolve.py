@@ -1,5 +1,6 @@
 """A model to a `Problem`: adds up the terms, and drops impossible plantings and the rows that cannot bind."""
 
+import numpy as np
 import pytest
 from helpers import BASE
 
@@ -12,3 +13,8 @@ def test_of_two_limits_on_one_sum_the_tighter_holds(limits):
     rules = "".join(f'require at{k}: sum(1 per planting where crop == "Wheat") <= {k}\n' for k in limits)
     model = cropdsl.loads(BASE + "benefit v per planting = crop.worth\n" + rules)
     assert presolve(model).rows.limit.min() == 2
+
+
+def test_one_impossible_planting_makes_others_so():
+    rules = """forbid order: succession where previous.worth <= crop.worth"""
+    assert presolve(cropdsl.loads(BASE + rules)).allowed[0].tolist() == np.eye(3, dtype=bool).tolist()

@@ -23,3 +23,12 @@ def test_an_estimate_shows_only_the_digits_that_it_deserves():
 def test_the_ends_of_a_difference_come_from_the_bounds(bounds, expected):
     more, less = (cropdsl.Result("feasible", "", 0, objective=z, bound=bound) for z, bound in zip((50, 20), bounds))
     assert difference(more, less) == Figure(30, *expected)
+
+
+def test_a_difference_within_rounding_is_zero():
+    more, less = (cropdsl.Result("optimal", "", 0, objective=z, bound=z) for z in (1e7 + 1e-3, 1e7))
+    assert difference(more, less).value == 0
+
+
+def test_json_says_when_a_figure_is_a_shadow_price():
+    assert Figure(3, 0, None, False, True).as_dict("worth")["worth_is_shadow_price"]

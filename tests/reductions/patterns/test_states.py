@@ -2,11 +2,15 @@
 
 import families
 import highspy
+import numpy as np
 import pytest
 from helpers import BASE, close, run, run_json
 from instance import load
 
 import cropdsl
+from cropdsl.ir.evaluate import evaluate
+from cropdsl.ir.solution import Solution
+from cropdsl.reductions.order import for_presolve
 
 GRAIN = BASE + "benefit worth per planting = crop.worth * farm.area\n"
 THIRD = 'forbid third: succession where crop == "Wheat" and previous == "Wheat" and previous[2] == "Wheat"\n'
@@ -70,3 +74,13 @@ def test_a_weekly_cycle_is_priced_without_writing_it_out():
     with pytest.raises(cropdsl.LimitError):
         cropdsl.to_cqm(model)
     assert cropdsl.solve(model, "columns").status == "optimal"
+
+
+@pytest.mark.parametrize("condition", ['previous[2] == "Wheat"', "previous[2].worth > 0"])
+def test_a_pattern_loses_only_the_crops_that_make_no_difference(condition):
+    rule = f'penalty p per succession where previous == "Oats" and {condition} and previous[3] != "Oats" = 9'
+    model = cropdsl.loads(GRAIN.replace("1..3", "1..5") + rule)
+    rewrite = for_presolve(model)
+    for crops in np.random.default_rng(0).integers(3, size=(20, 2, 5, 1)):
+        solution = Solution(crops == np.arange(3))
+        assert evaluate(rewrite.model, rewrite.encode(solution)).objective == close(evaluate(model, solution).objective)

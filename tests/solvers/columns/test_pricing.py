@@ -29,3 +29,11 @@ def test_prices_at_which_an_unlimited_decision_pays_give_no_bound():
     master = Master(problem, np.ones(2, bool))
     pricer = Pricer(master, exact_diagrams(problem.model, master.rotations), threads=1)
     assert pricer.price(np.zeros(len(master.mip.limit)), 1.0, 1e-9).bound == np.inf
+
+
+def test_a_succession_that_only_one_farms_row_counts_is_priced():
+    rules = """split farms  benefit worth per planting = crop.worth * farm.area
+        require few: sum(1 per succession where farm == "South" and previous == crop and crop == "Wheat") <= 0.5"""
+    result = cropdsl.solve(cropdsl.loads(BASE + rules), "columns", gap=0)
+    assert result.diagnostics == ()
+    assert result.bound == pytest.approx(30 + 42 + 0.75)
