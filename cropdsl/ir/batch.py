@@ -6,7 +6,6 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import sparse
 
 from cropdsl.base.arrays import Array
 from cropdsl.ir.assignment import Assignment
@@ -95,6 +94,8 @@ def _pair_sums(block: Block, planted: Array) -> Array:
 
 def _activities(entries: Entries, values: Array, rows: int) -> Array:
     """(solutions, rows)"""
+    from scipy import sparse
+
     padded = np.column_stack([values, np.ones(len(values))])  # NO_FACTOR reads the last.
     weights = sparse.csr_array((entries.value, (np.arange(len(entries)), entries.row)), (len(entries), rows))
     return np.asarray(padded[:, entries.first] * padded[:, entries.second] @ weights)

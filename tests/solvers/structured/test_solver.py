@@ -160,6 +160,6 @@ def modules_after(*args):
 def test_help_check_and_small_models_import_no_more_than_they_need():
     small, solvers = MODELS / "rotation-5x6/model.crop", {"numba", "highspy", "dimod", "gurobipy", "dwave", "jinja2"}
     assert not modules_after("--help") & {*solvers, "numpy"}
-    assert not modules_after("check", small) & solvers
+    assert not modules_after("check", small) & {*solvers, "scipy"}
     assert modules_after("solve", small) & solvers == {"highspy"}
     assert "numba" not in modules_after("solve", small, "--solver", "anneal", "--reads", 1)
