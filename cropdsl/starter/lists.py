@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from cropdsl.base.diagnostics import InputError, listing, quoted
 from cropdsl.base.units import Unit, measured_by, unit_in_header
-from cropdsl.data.cells import is_numeric
+from cropdsl.data.members import TOTAL_WORDS
 from cropdsl.data.sheet import Sheet
 from cropdsl.starter.catalogue import is_code
 from cropdsl.starter.choice import Candidate, clear_winner, ranked
@@ -16,6 +17,8 @@ from cropdsl.starter.headers import FIGURES, Says, said_by
 from cropdsl.starter.scores import ACRES_IN_A_HECTARE, crop_evidence, harvest_year, has_codes_for
 
 _KILOGRAMS = {"t": 1000, "dt": 100, "q": 100, "kg": 1, "lb": 0.453_592_37}
+# Also with a unit, as in "8.5 t" or "€210", which is then refused and not passed over.
+_FIGURE = re.compile(r"\W*\d")
 _HECTARES = {"ha": 1, "ac": 1 / ACRES_IN_A_HECTARE, "m²": 1e-4}
 
 
@@ -75,10 +78,12 @@ def read_crop_list(sheet: Sheet, names: int, facts: CropFacts) -> str:
     columns: dict[Says, list[int]] = {}
     for column, header in enumerate(sheet.header):
         for meaning in said_by(header) if column != names else ():
-            if meaning is Says.FAMILY or any(map(is_numeric, sheet.texts(column))):
+            if meaning is Says.FAMILY or any(map(_FIGURE.match, sheet.texts(column))):
                 columns.setdefault(meaning, []).append(column)
-    crops = sheet.texts(names)
+    crops = ["" if name.casefold().rstrip(":") in TOTAL_WORDS else name for name in sheet.texts(names)]
     taken = [f"the crops, from {quoted(sheet.header[names])}"]
+    if crops != list(sheet.texts(names)):
+        taken[0] += ", without the row of totals"
     if codes := code_names_in(sheet, names):
         facts.code_names |= codes
         taken.append("their codes")

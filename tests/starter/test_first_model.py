@@ -88,6 +88,19 @@ def test_figures_whose_units_do_not_fit_are_refused(folder):
     assert "not money for each" in run("new", "farm", "--from", "land.csv", "--from", "own.csv", status=2).stderr
 
 
+def test_a_row_of_totals_is_no_crop(folder):
+    (folder / "land.csv").write_text("Field,2030\nA,Rye")
+    (folder / "own.csv").write_text("Crop,Margin (EUR/ha)\nRye,600\nOats,500\nTotal,1100")
+    assert "without the row of totals" in run("new", "farm", "--from", "land.csv", "--from", "own.csv").stdout
+    assert margins() == {"Rye": 600, "Oats": 500, "Fallow": 0}
+
+
+def test_figures_with_a_unit_in_each_cell_are_refused_and_not_passed_over(folder):
+    (folder / "land.csv").write_text("Field,2030\nA,Rye")
+    (folder / "own.csv").write_text("Crop,Yield,Price\nRye,6 t,200\nOats,5 t,190")
+    assert '"6 t" is not a number' in run("new", "farm", "--from", "land.csv", "--from", "own.csv", status=2).stderr
+
+
 def test_the_farms_own_rotation_is_not_banned_and_a_longer_interval_counts(folder):
     (folder / "t.csv").write_text("Field,2028,2029,2030\nA,Soy,Corn,Soy\nB,Soy,Corn,Soy\nC,Peas,Rye,Corn")
     run("new", "farm", "--from", "t.csv")
