@@ -52,7 +52,7 @@ def measure(count, solver, on_dask, seconds):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("holdings", nargs="*", type=int, default=[300, 1000])
-    parser.add_argument("--seconds", type=float, default=10)
+    parser.add_argument("--seconds", type=float, default=6)
     parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=list(SOLVERS))
     parser.add_argument("--run", type=json.loads, help=argparse.SUPPRESS)
     args = parser.parse_args()

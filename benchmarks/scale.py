@@ -1,6 +1,6 @@
 """The whole `cropdsl` command on large generated models: python benchmarks/scale.py PART
 
-default solves with no flags. rotation needs 10 GB. cold compares a new installation's first solve with a later one.
+default solves with no flags. rotation needs 7 GB. cold compares a new installation's first solve with a later one.
 """
 
 import argparse
