@@ -46,7 +46,8 @@ def measure(count, solver, on_dask, seconds):
         start = cropdsl.solve(model, "local", time_limit=seconds).plan if solver == "hierarchical" else None
         result = cropdsl.solve(model, solver, time_limit=seconds, start=start, **options)
         workers = stack.enter_context(cluster.get_client()).run(peak_megabytes).values() if on_dask else []
-        return result.seconds, result.objective, peak_megabytes(), list(workers), len(sent), sum(sent) / 1e6
+        source = result.details.get("plan_from", "")
+        return source, result.seconds, result.objective, peak_megabytes(), list(workers), len(sent), sum(sent) / 1e6
 
 
 def main():
@@ -59,14 +60,15 @@ def main():
     if args.run:
         print(json.dumps(measure(*args.run)))
         return
-    rows = [("holdings", "solver", "on", "seconds", "objective", "client MB", "workers' MB", "tasks", "MB sent")]
+    costs = ("client MB", "workers' MB", "tasks", "MB sent")
+    rows = [("holdings", "solver", "on", "plan from", "seconds", "objective", *costs)]
     for run in ((count, solver, on_dask) for count in args.holdings for solver in args.solvers for on_dask in (0, 1)):
         command = [sys.executable, __file__, "--run", json.dumps([*run, args.seconds * run[0] / 100])]
         printed = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout
-        seconds, objective, client, workers, tasks, sent = json.loads(printed.splitlines()[-1])
+        source, seconds, objective, client, workers, tasks, sent = json.loads(printed.splitlines()[-1])
         figures = f"{seconds:.0f}", f"{objective or 0:,.0f}", f"{client:,.0f}", ", ".join(f"{mb:.0f}" for mb in workers)
-        rows.append((*run[:2], "Dask" if run[2] else "threads", *figures, tasks, f"{sent:.1f}"))
-    print(table(rows, 3))
+        rows.append((*run[:2], "Dask" if run[2] else "threads", source, *figures, tasks, f"{sent:.1f}"))
+    print(table(rows, 4))
 
 
 if __name__ == "__main__":
