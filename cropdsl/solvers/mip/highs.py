@@ -46,6 +46,8 @@ FEW_NODES = {"mip_max_nodes": 50, "mip_heuristic_run_feasibility_jump": False}
 _NONZEROS_IN_A_SECOND = 6e4
 # On a smaller matrix, the feasibility jump heuristic alone takes as long as all the rest of the search.
 _NONZEROS_TO_JUMP = 2000
+# HiGHS searches otherwise with another number of threads, and a run by counted work must repeat on any computer.
+_THREADS_TO_REPEAT = 2
 _IN_OBJECTIVE_UNITS = ("objective_bound", "objective_target", "mip_abs_gap")
 # The options that only steer the search, end it early, or write about it. Any other may void a proof.
 _KEEPS_PROOF = re.compile(
@@ -144,6 +146,8 @@ def optimise(
     given = dict(parameters or {})
     if run.workers:
         given.setdefault("threads", run.workers)
+    elif run.is_open_ended and run.work < math.inf:
+        given.setdefault("threads", _THREADS_TO_REPEAT)
     scale = objective_scale(program.gain)
     settings = {"mip_rel_gap": run.gap, "mip_abs_gap": 1e-9, "random_seed": run.seed % 2**31}
     settings["mip_heuristic_run_feasibility_jump"] = program.matrix.nnz >= _NONZEROS_TO_JUMP

@@ -16,6 +16,7 @@ from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.auto import sizes
 from cropdsl.solvers.auto.search import Search
 from cropdsl.solvers.auto.solver import STAGES
+from cropdsl.solvers.mip import highs
 from cropdsl.solvers.runtime import portfolio
 from cropdsl.solvers.runtime.incumbent import Incumbent
 from cropdsl.solvers.runtime.run import Run
@@ -135,6 +136,12 @@ def test_with_no_limit_one_seed_gives_one_plan_on_any_number_of_workers():
     alone, together = (cropdsl.solve(model, gap=0.017, seed=4, workers=workers) for workers in (1, 3))
     assert alone.plan == together.plan
     assert alone.bound == together.bound
+
+
+def test_with_no_limit_highs_gets_the_same_threads_on_any_computer():
+    with mock.patch.object(highs, "new_highs", wraps=highs.new_highs) as new_highs:
+        cropdsl.solve(load(benchmark_files(5, 6)))
+    assert new_highs.call_args_list[0].args[2]["threads"] == 2
 
 
 def test_the_command_says_why_it_ended_and_how_to_go_on(folder):
