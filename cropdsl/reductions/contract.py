@@ -13,6 +13,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
+import numpy as np
+
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Diagnostic
 from cropdsl.base.features import WHOLE_MODEL, Capabilities
@@ -56,6 +58,7 @@ class Rewrite:
     # If it cuts farms into strips, or crops into states: the source's one that each is cut from.
     farm_of: Array | None = None
     crop_of: Array | None = None
+    share_of: Array | None = None  # (farms,) how much of that farm each strip is
     completed: SolutionMap = same  # what is done to a decoded solution before it becomes a plan
 
     @staticmethod
@@ -93,7 +96,13 @@ class Rewrite:
             notes=(*self.notes, *later.notes),
             farm_of=_composed(self.farm_of, later.farm_of),
             crop_of=self.crop_of if later.crop_of is None else later.crop_of,
+            share_of=self._shares_after(later),
         )
+
+    def _shares_after(self, later: Rewrite) -> Array | None:
+        if self.share_of is None or later.share_of is None:
+            return later.share_of if self.share_of is None else self.share_of
+        return np.asarray(self.share_of[later.farm_of] * later.share_of)
 
     def solution_of(self, plan: Plantings) -> Solution:
         """From a plan with the source's names."""

@@ -6,6 +6,7 @@ something at all becomes a yes/no decision.
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -15,11 +16,13 @@ from cropdsl.base.arrays import Array, concatenate, indptr, pick, ranks
 from cropdsl.ir.layout import PLANTING, Decision, Domain
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import NO_FACTOR, Block, CostFunction, Entries, Requirement, SplitRule, hard_rows
+from cropdsl.ir.solution import Solution
+from cropdsl.reductions.contract import Keeps, Rewrite
 
 GROWN = "grown on some strip"
 
 
-class Cutter:
+class Cutter(ABC):
     def __init__(
         self, source: Model, farm: Array, share: Array, split: SplitRule | None = None, flags: int = 0
     ) -> None:
@@ -47,6 +50,20 @@ class Cutter:
             whole_farms=(),
         )
         self._grown_variables = self._bare.layout.decision_variables()[: len(self._grown)]
+
+    def rewrite(self, keeps: Keeps) -> Rewrite:
+        """From the source to the model of strips."""
+        rewrite = Rewrite.of(self._source, self.model(), keeps, self.encode, self.decode)
+        return replace(rewrite, farm_of=self._farm, share_of=self._share)
+
+    @abstractmethod
+    def model(self) -> Model: ...
+
+    @abstractmethod
+    def encode(self, solution: Solution) -> Solution: ...
+
+    @abstractmethod
+    def decode(self, solution: Solution) -> Solution: ...
 
     def _on_strip(self, variables: Array, strip: Array) -> Array:
         """The same variables, each on that strip of its farm."""

@@ -23,9 +23,7 @@ class PastStripsAsFarms(Reduction):
     def apply(self, source: Model) -> Rewrite | None:
         if source.split is None or source.split.past is None:
             return None
-        cutter = _PastCutter(source)
-        rewrite = Rewrite.of(source, cutter.model(), Keeps.ALL, cutter.encode, cutter.decode)
-        return replace(rewrite, farm_of=cutter.farm_of)
+        return _PastCutter(source).rewrite(Keeps.ALL)
 
 
 class _PastCutter(Cutter):
@@ -34,17 +32,15 @@ class _PastCutter(Cutter):
         assert split is not None and split.past is not None
         self._past = split.past
         count = np.maximum(np.bincount(split.past.farm, minlength=len(source.farms)), 1)
-        self.farm_of = np.repeat(np.arange(len(count)), count)
-        is_cut = count[self.farm_of] > 1
+        farm_of = np.repeat(np.arange(len(count)), count)
+        is_cut = count[farm_of] > 1
         self._of_strip = np.flatnonzero(is_cut)  # the new farm of each past strip
-        share = np.ones(len(self.farm_of))
+        share = np.ones(len(farm_of))
         share[is_cut] = split.past.share
         self._least = split.least
         self._flagged = np.argwhere(np.broadcast_to(((count > 1) & (split.least > 0))[:, None, None], source.shape)).T
-        own = replace(
-            split, is_split=split.is_split[self.farm_of], least=split.least[self.farm_of] * ~is_cut, past=None
-        )
-        super().__init__(source, self.farm_of, share, own, flags=self._flagged.shape[1])
+        own = replace(split, is_split=split.is_split[farm_of], least=split.least[farm_of] * ~is_cut, past=None)
+        super().__init__(source, farm_of, share, own, flags=self._flagged.shape[1])
         if split.pinned is not None:
             self._bare = replace(self._bare, split=replace(own, pinned=self._on_strips(split.pinned)))
 

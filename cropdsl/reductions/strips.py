@@ -33,12 +33,10 @@ class Strips(Reduction):
             return Rewrite(source, source, notes=(note,))
         source.limits.reserve(float(source.layout.atom_count) * self.count, 100, "this many strips")
         strips = np.where(source.split.is_split, self.count, 1)
-        cutter = _EqualCutter(source, strips)
-        rewrite = Rewrite.of(source, cutter.model(), Keeps.NARROWED, cutter.encode, cutter.decode)
+        rewrite = _EqualCutter(source, strips).rewrite(Keeps.NARROWED)
         message = f"this is an approximation, with {counted(self.count, 'equal strip')} on each split farm"
         note = Diagnostic(f"{message}; it leaves some plans out", severity="note")
-        farm_of = np.repeat(np.arange(len(strips)), strips)
-        return replace(rewrite, details={"strips": self.count}, notes=(note,), farm_of=farm_of)
+        return replace(rewrite, details={"strips": self.count}, notes=(note,))
 
 
 class _EqualCutter(Cutter):

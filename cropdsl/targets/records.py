@@ -73,6 +73,7 @@ class Directory:
         self._rewrite = rewrite
         farms, _, crops = rewrite.model.shape
         self._farm_of = np.arange(farms) if rewrite.farm_of is None else rewrite.farm_of
+        self._share_of = np.ones(farms) if rewrite.share_of is None else rewrite.share_of
         self._crop_of = np.arange(crops) if rewrite.crop_of is None else rewrite.crop_of
 
     def planting(self, farm: str, period: int, crop: str) -> tuple[Array, Array, float]:
@@ -87,10 +88,10 @@ class Directory:
         strip, state = np.nonzero(counts & ~is_fixed[:, None])
         plantings = problem.layout.planting(problem.layout.slot(strips[strip], own_period), state)
         weights = np.zeros(len(problem.plantings))
-        weights[problem.column[plantings]] = 1 / len(strips)
+        weights[problem.column[plantings]] = self._share_of[strips[strip]]
         weights, constant = self._variables.in_columns(weights)
         columns = np.flatnonzero(weights)
-        return columns, weights[columns], constant + float(is_fixed.mean())
+        return columns, weights[columns], constant + float(self._share_of[strips] @ is_fixed)
 
     def variables(self) -> Records[VariableRecord]:
         names = iter(self._variables.names)
