@@ -116,7 +116,10 @@ class Cutter(ABC):
     def _by_part(self, rule: Requirement) -> tuple[Requirement, Array]:
         """A rule for each part, with its rows once for each strip; and the first copy of each row."""
         entries, strip = self._entries(rule.entries)
-        farm = next(binder.index for binder in rule.binders if binder.name == "farm")
+        # In a cluster, the binder still lists the farms of the whole model.
+        binder = next(binder for binder in rule.binders if binder.name == "farm")
+        position = {name: k for k, name in enumerate(self._source.farms)}
+        farm = np.array([position[str(binder.members[member])] for member in binder.index.tolist()], np.int64)
         copies = self._strips[farm]
         first_row = np.cumsum(copies) - copies
         value = entries.value / self._share[self._first[farm[entries.row]] + strip]

@@ -1,6 +1,7 @@
 """Split farms as equal strips, each of which is a whole farm."""
 
 import numpy as np
+import pytest
 from helpers import BASE
 
 import cropdsl
@@ -16,3 +17,14 @@ def test_each_strip_takes_the_part_that_has_its_middle():
     solution = Solution.with_parts(np.zeros(model.shape, bool), np.zeros(0), parts)
     strips = reduced(model, Strips(4)).encode(solution)
     assert strips.planted[:, 0].argmax(1).tolist() == [0, 1, 1, 2, 1, 1, 1, 0]
+
+
+def test_a_rule_on_parts_holds_on_each_strip_of_each_cluster():
+    model = cropdsl.loads(
+        BASE + "split farms benefit v per planting = crop.worth * farm.area\n"
+        'require beans for each part where farm == "South": sum(1 per planting where crop == "Beans") >= 1'
+    )
+    parts = cropdsl.decompose(model, 1, strips=3)
+    merged = cropdsl.evaluate(model, parts.merge([cropdsl.solve(cluster).plan for cluster in parts.clusters]))
+    assert merged.feasible
+    assert merged.objective == pytest.approx(2 * 15 + 3 * 12)
