@@ -113,7 +113,7 @@ def lower_tuned(problem: Problem, encoding: Encoding, settings: TuningSettings) 
         tuner = _Tuner(form, settings, pool)
         best = tuner.tuned()
     exact = None
-    if (rival := tuner.exact_trial(encoding, best)) and rival[1].merit > best.merit:
+    if (rival := tuner.exact_trial(problem, encoding, best)) and rival[1].merit > best.merit:
         exact, best = rival
     record = Tuning(
         sampler=settings.sampler_name,
@@ -181,13 +181,13 @@ class _Tuner:
         winner = self._by_successive_halving(trials, leeway)
         return self._trial(winner.energy, sweeps, 3, is_last=True) if self._goes_on else winner
 
-    def exact_trial(self, encoding: Encoding, tuned: _Trial) -> tuple[Qubo, _Trial] | None:
+    def exact_trial(self, problem: Problem, encoding: Encoding, tuned: _Trial) -> tuple[Qubo, _Trial] | None:
         """The exact QUBO, with as many samples as the tuned one had at last. None if there is none, or no time."""
         settings = self._settings
         if not (settings.effort.has_finals and self._goes_on and self._form.count):
             return None
         try:
-            exact = lower_qubo(self._form.problem, None, None, encoding)
+            exact = lower_qubo(problem, None, None, encoding)
         except (UnsupportedError, LimitError):
             return None
         if exact.variables.count > (settings.most_variables or np.inf):

@@ -1,5 +1,6 @@
 """BQMs that are tuned for sampling, and the hybrid solvers, which are met only as mocks."""
 
+import itertools
 import json
 
 import dimod
@@ -253,3 +254,20 @@ def test_the_exact_bqm_stands_in_if_it_samples_better(misfitted):
 def test_one_hot_is_recommended_where_tuned_walls_are_seldom_feasible(misfitted):
     compiled = cropdsl.to_bqm(cropdsl.loads(SHARES), tuned=True, encoding="domain-wall")
     assert "one-hot" in compiled.warnings[-1].hint
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        'require peak: max(sum(1 per planting where crop == "Wheat"), sum(1 per planting where crop == "Oats")) <= 2',
+        'decide n whole at most 3 benefit paid = 2 * n require r: n <= sum(1 per planting where crop == "Beans")',
+    ],
+)
+def test_the_exact_bqm_that_stands_in_is_that_of_the_model_itself(rule, monkeypatch):
+    """Its decisions and maxima are the model's, and not the bits of the tuned one."""
+    merits = itertools.count()
+    monkeypatch.setattr("cropdsl.lower.tuned.tuning._Trial.merit", property(lambda _: (1, -next(merits))))
+    model = cropdsl.loads(BASE + "benefit v per planting = crop.worth\n" + rule)
+    compiled = cropdsl.to_bqm(model, tuned=True)
+    assert compiled.tuning is None
+    assert compiled.bqm == cropdsl.to_bqm(model).bqm
