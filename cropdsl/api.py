@@ -139,7 +139,7 @@ def to_bqm(
             plan gets the best decisions for its plantings.
 
     Raises:
-        UnsupportedError: A rule has no exact encoding, or the model needs `steps` or `strips`.
+        UnsupportedError: A rule has no exact encoding, the model needs `steps` or `strips`, or those leave no plan.
         InfeasibleError: Compiling showed that there is no plan.
     """
     from cropdsl.targets.bqm import CompiledBqm, qubo_of

@@ -19,7 +19,7 @@ from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, plan_of
 from cropdsl.ir.solution import Solution
 from cropdsl.reductions.contract import Rewrite
-from cropdsl.reductions.order import for_presolve, narrowed
+from cropdsl.reductions.order import doubting_infeasibility, for_presolve, narrowed
 from cropdsl.reductions.restrict import Subproblems
 from cropdsl.solvers.result import with_decisions_in_decoding
 from cropdsl.targets.samples import Drawn, Samples, best_position, decoded
@@ -57,12 +57,15 @@ def decode_files(
     if manifest:
         if narrowing != EXACT:
             raise InputError("the manifest has the steps and strips of its clusters", hint="leave out those flags")
-        return _by_manifest(read_manifest(model, manifest), manifest, files), None
+        stored = read_manifest(model, manifest)
+        with doubting_infeasibility(model, stored.setting.narrowing):
+            return _by_manifest(stored, manifest, files), None
     if not _is_plain(model):
         if len(files) != 1:
             raise InputError("the solutions of this model's clusters need their manifest", hint="name their folder")
-        rewrite = with_decisions_in_decoding(narrowed(model, narrowing))
-        solution, samples, notes = _best_in(rewrite, files[0], encoding)
+        with doubting_infeasibility(model, narrowing):
+            rewrite = with_decisions_in_decoding(narrowed(model, narrowing))
+            solution, samples, notes = _best_in(rewrite, files[0], encoding)
         return replace(rewrite.plan_of(solution), warnings=(*rewrite.notes, *notes)), samples
     reader = SolutionReader(model, encoding)
     state = Subproblems(model)

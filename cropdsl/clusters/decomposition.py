@@ -22,7 +22,7 @@ from cropdsl.ir.rules import CostFunction, Requirement
 from cropdsl.ir.solution import Solution
 from cropdsl.reductions.contract import Rewrite
 from cropdsl.reductions.grid import steps_by_name
-from cropdsl.reductions.order import by_families, narrowed
+from cropdsl.reductions.order import by_families, doubting_infeasibility, narrowed
 from cropdsl.reductions.restrict import Subproblems, joined
 from cropdsl.solvers.result import completed_if_open
 from cropdsl.solvers.runtime.executors import open_workers
@@ -71,7 +71,8 @@ class ClusterSource:
         own = {decision.name: steps[decision.name] for decision in part.declared_decisions if decision.name in steps}
         if not own and not (part.split and self.narrowing.strips):
             return Rewrite(part, part)
-        return narrowed(part, Narrowing(steps=own, strips=self.narrowing.strips if part.split else None))
+        with doubting_infeasibility(self.whole, self.narrowing):
+            return narrowed(part, Narrowing(steps=own, strips=self.narrowing.strips if part.split else None))
 
     def split(
         self, size: int | None, max_variables: int | None, given: Clusters, variables: Callable[[Model], int]
@@ -92,7 +93,8 @@ class ClusterSource:
             around = self.subproblems(np.isin(np.arange(count), farms).astype(int)) if grouped else fixed()
             return variables(self.cluster(around, farms).model)
 
-        return clusters_within(self.model, size, max_variables, counted)
+        with doubting_infeasibility(self.whole, self.narrowing):
+            return clusters_within(self.model, size, max_variables, counted)
 
     def merged(self, clusters: list[Array], solutions: list[Solution]) -> Plan:
         """One plan by crops, with its best decisions and any warnings, from a solution of each restricted model."""

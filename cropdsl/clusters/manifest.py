@@ -21,6 +21,7 @@ from cropdsl.data.features import parse_json
 from cropdsl.data.reader import Reader, read_bytes
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Part, plan_of, solution_of_parts
+from cropdsl.reductions.order import doubting_infeasibility
 from cropdsl.solvers.runtime.run import Progress
 from cropdsl.targets.files import write_model
 
@@ -59,7 +60,7 @@ def write_clusters(
         for number, (cluster, own) in enumerate(zip(parts.clusters, farms), 1):
             name = f"cluster-{number:0{digits}}"
             try:
-                with open(draft / f"{name}.{to}", "wb") as file:
+                with open(draft / f"{name}.{to}", "wb") as file, doubting_infeasibility(model, setting.narrowing):
                     summary, warnings, _ = write_model(cluster, to, file, **options)
             except InfeasibleError as error:
                 if setting.plan is None:

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from cropdsl.base.diagnostics import Diagnostic, quoted
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from cropdsl.base.diagnostics import Diagnostic, InfeasibleError, UnsupportedError, quoted
 from cropdsl.base.features import WHOLE_MODEL
 from cropdsl.base.options import Narrowing, check_options
 from cropdsl.ir.model import Model
@@ -13,6 +16,7 @@ from cropdsl.reductions.exclusive import HardPlantRule, WholeFarms
 from cropdsl.reductions.grid import Grid, steps_by_name
 from cropdsl.reductions.past_strips import PastStripsAsFarms
 from cropdsl.reductions.patterns.rewriting import PatternElimination
+from cropdsl.reductions.presolve import presolve
 from cropdsl.reductions.proximity import Proximity
 from cropdsl.reductions.restrict import Restriction
 from cropdsl.reductions.strips import Strips
@@ -75,3 +79,28 @@ def by_families(model: Model) -> tuple[Rewrite | None, list[Diagnostic]]:
         return reduced(model, Aggregation()), []
     message = f"the clusters choose crops and not families, since aggregation cannot take {causes[0]}"
     return None, [Diagnostic(message, severity="note")]
+
+
+class ApproximationError(UnsupportedError):
+    """The steps or strips that were asked for leave no plan. The model itself may have one."""
+
+
+@contextmanager
+def doubting_infeasibility(model: Model, narrowing: Narrowing) -> Iterator[None]:
+    """A block that works on the narrowed model. Its proof that there is no plan says nothing about the model."""
+    try:
+        yield
+    except InfeasibleError as error:
+        remedies = {
+            "more --strips": narrowing.strips is not None and model.split is not None,
+            "a smaller --step": bool(steps_by_name(model, narrowing.steps)),
+        }
+        if not any(remedies.values()):
+            raise
+        presolve(for_presolve(model).model)  # It raises if the model itself plainly has no plan.
+        cause = error.diagnostics[0]
+        hint = f"use {' or '.join(remedy for remedy, applies in remedies.items() if applies)}"
+        message = "this approximation has no plan, though the model may"
+        if cause.span is not None:
+            message += f": in it, {cause.message}"
+        raise ApproximationError(message, cause.span, hint) from error

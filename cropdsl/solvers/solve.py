@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -29,8 +29,7 @@ from cropdsl.ir.plan import Plan, Plantings, as_plan, plan_of, solution_of, tran
 from cropdsl.ir.solution import Solution
 from cropdsl.reductions.contract import Reduction
 from cropdsl.reductions.exclusive import HardPlantRule
-from cropdsl.reductions.order import narrowed, reduced
-from cropdsl.reductions.past_strips import PastStripsAsFarms
+from cropdsl.reductions.order import ApproximationError, narrowed, reduced
 from cropdsl.reductions.restrict import Subproblems, joined
 from cropdsl.reductions.variants import Fixing
 from cropdsl.solvers.catalogue import Solver, declaration_of
@@ -218,6 +217,9 @@ def solve_until(
             found = _found(declared, own_options, model, run)
     except RunOver:
         found = SolverResult()
+    except ApproximationError as error:
+        severity: Literal["error", "warning"] = "error" if run.start is None else "warning"
+        found = SolverResult(diagnostics=[replace(each, severity=severity) for each in error.diagnostics])
     except ServiceError as error:
         if run.start is None:
             raise
@@ -232,7 +234,7 @@ def solve_until(
         from cropdsl.solvers.mip.conflict import explain
 
         stated = asked.source if kept is None else reduced(asked.source, Fixing(kept, bans_others=False)).model
-        conflict = explain(reduced(stated, PastStripsAsFarms()).model, error, run)
+        conflict = explain(stated, error, run)
         details = {"conflict": conflict.details}
         seconds = time.monotonic() - began
         return Result("infeasible", declared.name, seconds, details=details, diagnostics=conflict.diagnostics)
@@ -306,10 +308,7 @@ def _found(declared: Solver, options: Any, model: Model, run: Run) -> SolverResu
         found = on_cluster(lambda run: declared.function()(model, run, options), run, scheduler)
     except InfeasibleError as error:
         if not rewrite.is_exact:
-            hint = "use a smaller --step or more --strips"
-            return SolverResult(
-                diagnostics=[Diagnostic("this approximation has no plan, though the model may", hint=hint)]
-            )
+            raise
         found = _despite(error, model, run)
     return found.decoded(rewrite)
 

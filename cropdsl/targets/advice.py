@@ -14,7 +14,7 @@ from cropdsl.base.features import Capabilities, Feature
 from cropdsl.base.options import BqmOptions
 from cropdsl.ir.model import Model
 from cropdsl.reductions.grid import ranges_of, steps_by_name
-from cropdsl.reductions.order import for_presolve, narrowed
+from cropdsl.reductions.order import ApproximationError, doubting_infeasibility, for_presolve, narrowed
 from cropdsl.reductions.presolve import presolve
 from cropdsl.targets.catalogue import BQM
 
@@ -25,9 +25,12 @@ _RESOLUTIONS = (0.001, 0.01, 0.1, 1.0, 10.0, 100.0, 1000.0)
 
 @contextmanager
 def advising(model: Model, options: BqmOptions, target: Capabilities) -> Iterator[None]:
-    """If the target is a BQM, a refusal in this block gains that advice."""
+    """A block that narrows a model and works on it. If the target is a BQM, a refusal gains that advice."""
     try:
-        yield
+        with doubting_infeasibility(model, options):
+            yield
+    except ApproximationError:
+        raise
     except UnsupportedError as error:
         advice = _advice(model, options) if target.features == BQM.features else []
         if not advice:

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from helpers import BASE, close
+from helpers import BASE, close, run
 from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 from random_models import models
@@ -123,3 +123,42 @@ def test_reductions_follow_the_order_however_they_are_given():
     for reductions in itertools.permutations([oats, order.PatternElimination()]):
         rewrite = order.reduced(model, *reductions)
         assert ("North", 1, "Oats") in rewrite.plan_of(best_solution(rewrite.model))
+
+
+A_TENTH = """periods 1..1
+farms { name \n Home }
+crops { name \n Rye \n Oats }
+split farms
+decide stored at most 1
+require kept: stored == 0.25
+require contract: sum(1 per planting where crop == "Oats") == 0.1
+"""
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "compile m.crop -o m.lp --strips 3",
+        "compile m.crop -o m.cqm --step 0.2",
+        "compile m.crop -o m.bqm --strips 4 --step 0.25",
+        "decompose m.crop --to lp -o parts --strips 3",
+        "decompose m.crop --to lp -o parts --strips 3 --max-variables 50",
+    ],
+)
+def test_an_approximation_without_a_plan_is_no_proof_about_the_model(folder, command):
+    (folder / "m.crop").write_text(A_TENTH)
+    said = run(*command.split(), status=2).stderr
+    assert "this approximation has no plan, though the model may" in said
+    assert "minimal" not in said
+
+
+def test_fixed_parts_that_need_more_strips_do_not_make_a_model_infeasible():
+    model = cropdsl.loads(A_TENTH)
+    result = cropdsl.solve(model, strips=1, fix=cropdsl.solve(model).plan)
+    assert result.status == "no_plan"
+    assert "--strips" in result.diagnostics[-1].hint
+
+
+def test_a_model_that_plainly_has_no_plan_is_infeasible_in_any_approximation():
+    with pytest.raises(cropdsl.InfeasibleError):
+        cropdsl.to_bqm(cropdsl.loads(A_TENTH.replace("0.1", "1.5")), strips=2, steps=0.25)

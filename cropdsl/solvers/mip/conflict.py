@@ -18,7 +18,8 @@ from cropdsl.base.diagnostics import NO_PLAN, CropError, Diagnostic, InfeasibleE
 from cropdsl.ir.layout import PLANTING, Decision, Domain
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import PLANT, SPLIT, Block, CostFunction, PlantRule, Requirement, SplitRule
-from cropdsl.reductions.order import for_presolve
+from cropdsl.reductions.order import for_presolve, reduced
+from cropdsl.reductions.past_strips import PastStripsAsFarms
 from cropdsl.reductions.presolve import presolve
 from cropdsl.reductions.variants import FIXED
 from cropdsl.solvers.mip.highs import solve_problem
@@ -44,6 +45,7 @@ class Conflict:
 def explain(model: Model, error: InfeasibleError, run: Run) -> Conflict:
     """`error` is the proof that the model as a whole is infeasible."""
     run.report(Progress("looking for the rules in conflict"))
+    model = reduced(model, PastStripsAsFarms()).model
     search = _ConflictSearch(model, run.at_least(_FEWEST_SECONDS).part(_MOST_SECONDS, 0))
     hard_rules: list[HardRule] = [model.plant] if model.plant.exclusive else []
     if model.split is not None and model.split.least.any():
