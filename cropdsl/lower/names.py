@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import hashlib
 import itertools
 import re
 import unicodedata
@@ -16,6 +17,7 @@ from cropdsl.ir.model import Model
 from cropdsl.ir.rules import Requirement
 
 LONGEST_NAME = 254  # Gurobi's limit
+_LONGEST_IN_A_FILE = 100  # CBC drops all names of a file that has a longer one.
 # A farm and a crop of this length still fit in one name.
 _LONGEST_PART = 110
 # This leaves room for the number of a bit.
@@ -38,6 +40,29 @@ def spell(names: Iterable[str | int]) -> Array:
             spelled[position] = stem if stem and stem not in taken else f"{stem or 'n'}.{position + 1}"
             taken.add(spelled[position])
     return np.array(spelled, object)
+
+
+def without_repeats(names: list[str]) -> list[str]:
+    """The names, with a number after each that came before. Two reductions may each add a rule of the same name."""
+    taken = set(names)
+    if len(taken) == len(names):
+        return names
+    seen = set()
+    distinct = []
+    for name in names:
+        if name in seen:
+            name = next(own for number in itertools.count(2) if (own := f"{name}.{number}") not in taken)
+            taken.add(name)
+        seen.add(name)
+        distinct.append(name)
+    return distinct
+
+
+def as_in_a_file(name: str) -> str:
+    """The name in an LP or MPS file. A long one has a digest in place of its middle, whatever the other names are."""
+    if len(name) <= _LONGEST_IN_A_FILE:
+        return name
+    return f"{name[:30]}.{hashlib.sha256(name.encode()).hexdigest()[:16]}.{name[-50:]}"
 
 
 @functools.lru_cache(1)

@@ -20,7 +20,7 @@ from cropdsl.ir.assignment import Assignment
 from cropdsl.ir.layout import Decision, Member
 from cropdsl.ir.problem import Problem
 from cropdsl.ir.solution import Parts, Solution
-from cropdsl.lower.names import Names
+from cropdsl.lower.names import Names, without_repeats
 
 Namer = Callable[[], list[str]]
 Encoder = Callable[[Array, Array], Array]
@@ -125,7 +125,7 @@ class Variables:
         names: list[str] = []
         for group in self._groups:
             names += group.namer()
-        return names
+        return without_repeats(names)
 
     def is_whole(self) -> Array:
         """(essential,) which must be whole numbers."""

@@ -38,7 +38,7 @@ def using_gurobi() -> Iterator[Any]:
 
 
 class CompiledGurobi(Compiled):
-    """`model` is the `gurobipy.Model`. It maximises, and has the names and the `warnings` of the LP file."""
+    """`model` is the `gurobipy.Model`. It maximises, and has the `warnings` of the LP file, and its names in full."""
 
     def __init__(self, mip: Mip, env: Any = None, rewrite: Rewrite | None = None) -> None:
         if env and not isinstance(env, need("gurobipy", "gurobi").Env):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import BinaryIO
 
 from cropdsl.analysis.gains import soft_plant_warnings
@@ -10,6 +11,7 @@ from cropdsl.ir.problem import Problem
 from cropdsl.lower.mip.lowering import lower_mip
 from cropdsl.lower.mip.program import Mip
 from cropdsl.lower.mip.scaling import small_objective_warnings
+from cropdsl.lower.names import as_in_a_file
 from cropdsl.targets.catalogue import FileOptions, Written
 
 
@@ -17,6 +19,9 @@ def write_as(
     writer: Callable[[Mip, BinaryIO, bool], None], problem: Problem, file: BinaryIO, options: FileOptions
 ) -> Written:
     mip = lower_mip(problem, options.formulation or "linear")
+    mip.variables.names = list(map(as_in_a_file, mip.variables.names))
+    row_names = list(map(as_in_a_file, mip.row_names))
+    mip = replace(mip, row_namers=(lambda: row_names,))
     writer(mip, file, bool(options.minimize))
     summary = {
         "variables": mip.variables.count,

@@ -17,6 +17,7 @@ from cropdsl.ir.plan import solution_of
 from cropdsl.ir.problem import block_pairs
 from cropdsl.ir.rules import PLANT, SPLIT
 from cropdsl.lower.mip.program import Mip
+from cropdsl.lower.names import without_repeats
 from cropdsl.lower.qubo.lowering import Qubo
 from cropdsl.lower.variables import Stretch
 from cropdsl.reductions.contract import Rewrite
@@ -182,9 +183,12 @@ def _penalties_of(qubo: Qubo) -> Iterator[ConstraintRecord]:
     """The rows of requirements that are in the energy, under the names that an LP file would give them."""
     assert qubo.rows is not None
     assert qubo.steps is not None
+    names: list[str] = []
+    places: list[tuple[str, tuple[Member, ...], float]] = []
     for number, rule in enumerate(qubo.variables.model.requirements):
         rows = np.flatnonzero(qubo.rows.rule == number)
         source, first = np.unique(qubo.rows.source[rows], return_index=True)
-        names = qubo.variables.naming.rows(rule, source, "require")
-        for name, index, step in zip(names, rule.indices(source), qubo.steps[rows[first]].tolist()):
-            yield ConstraintRecord(name, rule.title, index, 1 / step)
+        names += qubo.variables.naming.rows(rule, source, "require")
+        places += zip(itertools.repeat(rule.title), rule.indices(source), (1 / qubo.steps[rows[first]]).tolist())
+    for name, place in zip(without_repeats(names), places):
+        yield ConstraintRecord(name, *place)

@@ -20,7 +20,7 @@ from cropdsl.data.features import parse_json
 from cropdsl.data.reader import Reader, read_bytes
 from cropdsl.ir.model import Model
 from cropdsl.ir.solution import Solution
-from cropdsl.lower.names import Names
+from cropdsl.lower.names import Names, as_in_a_file
 from cropdsl.lower.qubo.bits import BIT_PREFIX, declared_in_bits
 from cropdsl.lower.qubo.walls import WALL_PREFIX, as_plantings
 from cropdsl.lower.variables import Variables
@@ -53,6 +53,11 @@ class _Listed(NamedTuple):
         return [Drawn(solution, *own) for solution, own in zip(solutions, figures)]
 
 
+def _positions(names: list[str]) -> dict[str, int]:
+    """The position of each name, as a BQM spells it and as an LP file does."""
+    return {spelling: position for position, name in enumerate(names) for spelling in (name, as_in_a_file(name))}
+
+
 class SolutionReader:
     """Finds plantings by the names of their variables. One that a file leaves out is 0, as in SCIP's files."""
 
@@ -61,7 +66,7 @@ class SolutionReader:
         self.model = model
         self._encoding = encoding
         names = Names(model).plantings(np.arange(model.layout.planting_count))
-        self._planting = {name: planting for planting, name in enumerate(names)}
+        self._planting = _positions(names)
 
     def read(self, path: StrPath) -> tuple[Array, list[Drawn]]:
         """The farms that the file mentions, and its solutions. Each has all farms, and the others are bare."""
@@ -98,7 +103,7 @@ class SolutionReader:
 
     def _decoded(self, listed: _Listed, variables: Variables, path: StrPath) -> list[Solution]:
         names, values, spans, _, _ = listed
-        column_of = {name: column for column, name in enumerate(variables.names)}
+        column_of = _positions(variables.names)
         columns = np.zeros((len(values), variables.count))
         column_spans = [Span(str(path))] * variables.count
         seen = set()

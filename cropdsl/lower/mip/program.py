@@ -14,7 +14,7 @@ from cropdsl.analysis.interactions import entry_farms
 from cropdsl.base.arrays import Array, concatenate
 from cropdsl.ir.problem import Pairs, Problem
 from cropdsl.ir.rules import Entries
-from cropdsl.lower.names import numbered
+from cropdsl.lower.names import numbered, without_repeats
 from cropdsl.lower.variables import Encoder, Indices, Namer, Stretch, Variables
 
 Part = tuple[Array, Array, Array | float]
@@ -82,7 +82,7 @@ class Mip:
 
     @functools.cached_property
     def row_names(self) -> list[str]:
-        return [name for namer in self.row_namers for name in namer()]
+        return without_repeats([name for namer in self.row_namers for name in namer()])
 
 
 class _Columns(NamedTuple):

@@ -291,16 +291,22 @@ class _Lowering:
             self._check_precision(rule.name, rule.span, cancelling)
 
     def _new_penalty(self, name: str, span: Span | None, bound: Array) -> tuple[Energy, Array]:
-        """Start a hard rule's part of the energy, and choose a weight for each of its bounds."""
+        """A hard rule's part of the energy, and a weight for each of its bounds. Rules of one name share that part."""
         weight = np.full(len(bound), self.overrides[name]) if name in self.overrides else self.bounds.above(bound)
         proven = bool((weight > bound).all())
-        self.weights[name] = Weight(float(weight.min()), float(weight.max()), float(bound.max()), proven)
+        so_far = self.weights.get(name, Weight(np.inf, -np.inf, -np.inf, True))
+        self.weights[name] = Weight(
+            low=float(weight.min(initial=so_far.low)),
+            high=float(weight.max(initial=so_far.high)),
+            bound=float(bound.max(initial=so_far.bound)),
+            proven=proven and so_far.proven,
+        )
         if not proven:
             message = f"the penalty {weight[0]:g} for {quoted(name)} is below the proven weight"
             message += ", so a ground state may break it"
             self.warnings.append(warning(message, span, f"any weight above {bound.max():.6g} is safe"))
-        self.penalties[name] = Energy(self.problem.model.limits, f"the rule {quoted(name)}", span)
-        return self.penalties[name], weight
+        energy = Energy(self.problem.model.limits, f"the rule {quoted(name)}", span)
+        return self.penalties.setdefault(name, energy), weight
 
     def _check_precision(self, name: str, span: Span | None, cancelling: float) -> None:
         if name not in self.overrides:
