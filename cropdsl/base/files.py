@@ -6,16 +6,23 @@ import io
 import os
 import secrets
 import shutil
+import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import IO, Any, BinaryIO
 
 from cropdsl.base.diagnostics import InputError, Span
+from cropdsl.base.signals import tidying_up_on_termination, undisturbed
 
 StrPath = str | os.PathLike[str]
 Destination = StrPath | IO[bytes] | IO[str]
 """A file's path, or a file that is open for writing."""
+
+
+_DRAFT = ".cropdsl-"
+_replaced: ContextVar[list[str] | None] = ContextVar("replaced", default=None)
 
 
 class WriteError(InputError):
@@ -65,7 +72,7 @@ def _probe(folder: Path) -> None:
 
 
 def _draft_in(folder: Path) -> Path:
-    return folder / f".cropdsl-{secrets.token_hex(6)}.tmp"
+    return folder / f"{_DRAFT}{secrets.token_hex(6)}.tmp"
 
 
 @contextmanager
@@ -91,6 +98,37 @@ def _check_name(path: StrPath, inputs: Iterable[StrPath]) -> None:
 
 
 @contextmanager
+def noting_outputs() -> Iterator[list[str]]:
+    """A list that gains each file and folder that this thread writes in the block."""
+    outputs: list[str] = []
+    token = _replaced.set(outputs)
+    try:
+        yield outputs
+    finally:
+        _replaced.reset(token)
+
+
+@contextmanager
+def _replacing(path: StrPath, drafts: Iterable[Path]) -> Iterator[None]:
+    """The block in which finished drafts take their place. After a power cut, a name has the old content or the new."""
+    for draft in drafts:
+        with open(draft, "r+b") as file:
+            os.fsync(file.fileno())
+    with undisturbed():
+        yield
+        is_in_a_draft = any(part.startswith(_DRAFT) for part in Path(path).parts)
+        if (outputs := _replaced.get()) is not None and not is_in_a_draft:
+            outputs.append(str(path))
+
+
+@contextmanager
+def temporary_folder() -> Iterator[Path]:
+    """A folder that only its owner can open. It is removed afterwards, also after SIGTERM."""
+    with tidying_up_on_termination(), tempfile.TemporaryDirectory(prefix="cropdsl-") as folder:
+        yield Path(folder)
+
+
+@contextmanager
 def atomic_write(path: Destination, inputs: Iterable[StrPath] = ()) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` only once it is complete. An open file then gets its content."""
     if not isinstance(path, str | os.PathLike):
@@ -100,7 +138,7 @@ def atomic_write(path: Destination, inputs: Iterable[StrPath] = ()) -> Iterator[
     _check_name(path, inputs)
     target = Path(os.path.realpath(path))
     draft = _draft_in(target.parent)
-    with _as_write_error(path, "this file"):
+    with _as_write_error(path, "this file"), tidying_up_on_termination():
         if os.path.exists(path) and not os.path.isfile(path):
             with open(path, "wb") as device:  # A pipe or device must be written to, not replaced.
                 yield device
@@ -108,9 +146,10 @@ def atomic_write(path: Destination, inputs: Iterable[StrPath] = ()) -> Iterator[
         try:
             with open(draft, "xb") as file:
                 yield file
-            if target.exists():
-                shutil.copymode(target, draft)
-            os.replace(draft, target)
+            with _replacing(path, [draft]):
+                if target.exists():
+                    shutil.copymode(target, draft)
+                os.replace(draft, target)
         finally:
             draft.unlink(missing_ok=True)
 
@@ -132,18 +171,19 @@ def atomic_folder(path: StrPath, inputs: Iterable[StrPath] = ()) -> Iterator[Pat
     check_folder_output(path)
     target = Path(os.path.realpath(path))
     inputs = list(inputs)
-    with _as_write_error(path, "to this folder"):
+    with _as_write_error(path, "to this folder"), tidying_up_on_termination():
         draft = _draft_in(target if target.exists() else target.parent)
         try:
             draft.mkdir(parents=True)
             yield draft
-            if not target.exists():
-                draft.rename(target)
-                return
             files = sorted(draft.iterdir())
-            for file in files:
+            for file in files if target.exists() else ():
                 check_output(target / file.name, inputs)
-            for file in files:
-                os.replace(file, target / file.name)
+            with _replacing(path, filter(Path.is_file, files)):
+                if not target.exists():
+                    draft.rename(target)
+                    return
+                for file in files:
+                    os.replace(file, target / file.name)
         finally:
             shutil.rmtree(draft, ignore_errors=True)

@@ -188,9 +188,6 @@ def model_command(command: Command) -> Command:
             job.tell(error.diagnostics if isinstance(error, CropError) else [Diagnostic("there is not enough memory")])
             job.answer({"status": "error"})
             status = BAD_INPUT
-        except KeyboardInterrupt:
-            click.echo("interrupted; no output was changed", err=True)
-            status = INTERRUPTED
         sys.exit(status or 0)
 
     return run

@@ -14,8 +14,10 @@ from typing import Any
 
 import click
 
+from cropdsl.base.diagnostics import listing
+from cropdsl.base.files import noting_outputs
 from cropdsl.cli.check import check
-from cropdsl.cli.common import BAD_INPUT, COMMAND_LINE
+from cropdsl.cli.common import BAD_INPUT, COMMAND_LINE, INTERRUPTED
 from cropdsl.cli.compare import compare
 from cropdsl.cli.compile import compile_model
 from cropdsl.cli.decode import decode
@@ -37,6 +39,15 @@ class _Commands(click.Group):
     def parse_args(self, context: click.Context, words: list[str]) -> list[str]:
         context.meta[COMMAND_LINE] = shlex.join(["cropdsl", *words])
         return super().parse_args(context, words)
+
+    def invoke(self, context: click.Context) -> Any:
+        with noting_outputs() as outputs:
+            try:
+                return super().invoke(context)
+            except (KeyboardInterrupt, click.Abort):
+                written = f"{listing(dict.fromkeys(outputs))} had been written, and no other" if outputs else "no"
+                click.echo(f"interrupted; {written} output was changed", err=True)
+                sys.exit(INTERRUPTED)
 
     def main(self, *arguments: Any, **settings: Any) -> Any:
         try:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import tempfile
 import threading
 import webbrowser
 from pathlib import Path
@@ -10,6 +9,7 @@ from pathlib import Path
 import click
 
 from cropdsl.base.extras import need
+from cropdsl.base.files import temporary_folder
 from cropdsl.cli.common import Job, model_command
 
 
@@ -33,7 +33,7 @@ def serve(job: Job, plan: str | None, fix: str | None, port: int | None, no_brow
     from cropdsl.web.server import serve
 
     # Only its owner can open this folder, whereas anyone can read a browser's command line.
-    with tempfile.TemporaryDirectory(prefix="cropdsl-") as private:
+    with temporary_folder() as private:
 
         def announce(address: str) -> None:
             job.answer({"address": address}, lambda: [address])

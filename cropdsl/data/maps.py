@@ -6,7 +6,6 @@ import html
 import io
 import json
 import re
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -15,6 +14,7 @@ from typing import Any
 
 from cropdsl.base.diagnostics import CropError, DependencyError, Diagnostic, InputError, Span, quoted, warning
 from cropdsl.base.extras import need
+from cropdsl.base.files import temporary_folder
 from cropdsl.base.limits import Limits
 from cropdsl.data.features import from_columns
 from cropdsl.data.formats import MapFormat
@@ -102,7 +102,7 @@ def _by_gdal(
             hint = "install pyogrio 0.12 or later from its wheel, or save the map as a GeoPackage"
             raise DependencyError("this GDAL has no LIBKML driver, so it would drop the attributes", Span(file), hint)
         driver = "KML"
-    with tempfile.TemporaryDirectory() as folder:
+    with temporary_folder() as folder:
         for name, content in files.items():
             Path(folder, name).parent.mkdir(exist_ok=True)
             Path(folder, name).write_bytes(content)

@@ -5,10 +5,10 @@ from __future__ import annotations
 import os
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
+from cropdsl.base.signals import handling_once
 from cropdsl.solvers.runtime.run import Interruption
 
 # After SIGTERM, enough to cancel a job that is paid for.
@@ -26,8 +26,8 @@ def stopping_on_interrupt(interruption: Interruption) -> Iterator[None]:
 
     try:
         with (
-            _handling_once(signal.SIGINT, signal.default_int_handler, interruption.request),
-            _handling_once(signal.SIGTERM, signal.SIG_DFL, on_termination),
+            handling_once(signal.SIGINT, signal.default_int_handler, interruption.request),
+            handling_once(signal.SIGTERM, signal.SIG_DFL, on_termination),
         ):
             yield
     finally:
@@ -37,20 +37,3 @@ def stopping_on_interrupt(interruption: Interruption) -> Iterator[None]:
 
 def _terminate() -> None:
     os.kill(os.getpid(), signal.SIGTERM)
-
-
-@contextmanager
-def _handling_once(number: signal.Signals, default: Any, action: Callable[[], None]) -> Iterator[None]:
-    if threading.current_thread() is not threading.main_thread() or signal.getsignal(number) is not default:
-        yield
-        return
-
-    def handle(*_: object) -> None:
-        signal.signal(number, default)
-        action()
-
-    signal.signal(number, handle)
-    try:
-        yield
-    finally:
-        signal.signal(number, default)
