@@ -33,8 +33,9 @@ Command = Callable[..., Any]
 # Exit statuses.
 NO_PLAN = 1
 BAD_INPUT = 2
+OWN_FAULT = 3
 INTERRUPTED = 130
-
+CLOSED_PIPE = 141
 COMMAND_LINE = "cropdsl.command_line"
 """Under this key, click's context has the command as it was typed."""
 

@@ -10,14 +10,17 @@ import logging
 import os
 import shlex
 import sys
+import traceback
+from pathlib import Path
 from typing import Any
 
 import click
 
-from cropdsl.base.diagnostics import listing
+from cropdsl.base.diagnostics import Diagnostic, listing
 from cropdsl.base.files import noting_outputs
+from cropdsl.base.limits import Limits
 from cropdsl.cli.check import check
-from cropdsl.cli.common import BAD_INPUT, COMMAND_LINE, INTERRUPTED
+from cropdsl.cli.common import BAD_INPUT, CLOSED_PIPE, COMMAND_LINE, INTERRUPTED, OWN_FAULT, Job
 from cropdsl.cli.compare import compare
 from cropdsl.cli.compile import compile_model
 from cropdsl.cli.decode import decode
@@ -34,6 +37,8 @@ from cropdsl.cli.sweep import sweep
 from cropdsl.cli.tradeoff import tradeoff
 from cropdsl.cli.warmup import warmup
 
+_OF_STANDARD_OUTPUT = (errno.ENOSPC, errno.EFBIG, errno.EIO, errno.EPIPE)
+
 
 class _Commands(click.Group):
     def parse_args(self, context: click.Context, words: list[str]) -> list[str]:
@@ -48,17 +53,30 @@ class _Commands(click.Group):
                 written = f"{listing(dict.fromkeys(outputs))} had been written, and no other" if outputs else "no"
                 click.echo(f"interrupted; {written} output was changed", err=True)
                 sys.exit(INTERRUPTED)
-
-    def main(self, *arguments: Any, **settings: Any) -> Any:
-        try:
-            return super().main(*arguments, **settings)
-        except OSError as error:
-            # Files have errors of their own, so a full disk shows here only in printing.
-            if error.filename is not None or error.errno not in (errno.ENOSPC, errno.EFBIG, errno.EIO):
+            except (click.ClickException, click.exceptions.Exit):
                 raise
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python would try again as it ends.
-            click.echo(f"error: cannot write to standard output: {error.strerror}", err=True)
-            sys.exit(BAD_INPUT)
+            except Exception as error:  # Python's own status would be 1, which means that there is no plan.
+                sys.exit(_status_after(error, as_json="--json" in shlex.split(context.meta[COMMAND_LINE])))
+
+
+def _status_after(error: Exception, as_json: bool) -> int:
+    """Report an error that no command handled, and return the exit status."""
+    # Files have errors of their own, so a full disk shows here only in printing.
+    if isinstance(error, OSError) and error.filename is None and error.errno in _OF_STANDARD_OUTPUT:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python would try again as it ends.
+        if error.errno == errno.EPIPE:
+            return CLOSED_PIPE
+        click.echo(f"error: cannot write to standard output: {error.strerror}", err=True)
+        return BAD_INPUT
+    if sys.flags.dev_mode:
+        traceback.print_exception(error)
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    message = f"cropdsl itself failed, in {Path(place.filename).name} at line {place.lineno}: {error!r:.200}"
+    hint = "please report it with the command and its files; PYTHONDEVMODE=1 shows the traceback"
+    job = Job("", {}, Limits(), as_json)
+    job.tell([Diagnostic(message, hint=hint)])
+    job.answer({"status": "error"})
+    return OWN_FAULT
 
 
 @click.group(
@@ -69,7 +87,8 @@ class _Commands(click.Group):
 def main() -> None:
     """Check, compile and solve crop rotation models.
 
-    Exit status: 0 done; 1 no feasible plan, or the plan breaks a hard rule; 2 bad input or a missing dependency.
+    Exit status: 0 done; 1 no feasible plan, or the plan breaks a hard rule; 2 bad input or a missing dependency;
+    3 a fault in cropdsl itself.
     """
     gc.set_threshold(100_000)  # Loading libraries makes many objects and no garbage.
     atexit.register(gc.freeze)  # Spares a last collection, which takes a good part of a second once Numba is loaded.

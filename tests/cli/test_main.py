@@ -64,3 +64,10 @@ def test_an_infeasible_model_exits_with_1_and_writes_nothing(folder):
 )
 def test_bad_arguments_exit_with_2(folder, args):
     assert "error: " in run(*args, status=2).stderr
+
+
+def test_a_fault_of_our_own_is_not_taken_for_a_model_without_a_plan(folder, monkeypatch):
+    monkeypatch.setattr("cropdsl.api.load", lambda *_, **__: {}["lost"])
+    answer = run_json("solve", ARABLE, status=3)
+    assert answer["status"] == "error"
+    assert "cropdsl itself failed, in test_main.py" in answer["diagnostics"][0]["message"]
