@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import itertools
 import os
 import secrets
 import shutil
@@ -20,6 +21,9 @@ StrPath = str | os.PathLike[str]
 Destination = StrPath | IO[bytes] | IO[str]
 """A file's path, or a file that is open for writing."""
 
+
+EARLIER = "earlier"
+"""The folder within an output folder that keeps the files which a new run has outdated."""
 
 _DRAFT = ".cropdsl-"
 _replaced: ContextVar[list[str] | None] = ContextVar("replaced", default=None)
@@ -166,8 +170,11 @@ def _write_to(file: Any, content: bytes) -> None:
 
 
 @contextmanager
-def atomic_folder(path: StrPath, inputs: Iterable[StrPath] = ()) -> Iterator[Path]:
-    """A folder to fill, whose files move to `path` only once they are all complete. Other files there stay."""
+def atomic_folder(path: StrPath, inputs: Iterable[StrPath] = (), outdated: Iterable[Path] = ()) -> Iterator[Path]:
+    """A folder to fill, whose files move to `path` only once they are all complete.
+
+    Other files there stay, except that those which are `outdated` by then move to its folder `earlier`.
+    """
     check_folder_output(path)
     target = Path(os.path.realpath(path))
     inputs = list(inputs)
@@ -183,6 +190,10 @@ def atomic_folder(path: StrPath, inputs: Iterable[StrPath] = ()) -> Iterator[Pat
                 if not target.exists():
                     draft.rename(target)
                     return
+                for file in outdated:
+                    (target / EARLIER).mkdir(exist_ok=True)
+                    names = (f"{file.stem}{f'-{copy}' * (copy > 1)}{file.suffix}" for copy in itertools.count(1))
+                    file.rename(next(place for name in names if not (place := target / EARLIER / name).exists()))
                 for file in files:
                     os.replace(file, target / file.name)
         finally:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from cropdsl.base.files import atomic_folder, check_folder_output
+from cropdsl.base.diagnostics import warning
+from cropdsl.base.files import EARLIER, atomic_folder, check_folder_output
 from cropdsl.cli.common import Job, check_table_outputs, model_command, progress_bar
 from cropdsl.cli.flags import (
     given_plans,
@@ -67,9 +69,13 @@ def tradeoff(
 
     def write_plans(folder: str) -> None:
         suffix = "xlsx" if model.declared_decisions else "csv"
-        with atomic_folder(folder, model.inputs) as draft:
+        outdated: list[Path] = []
+        with atomic_folder(folder, model.inputs, outdated) as draft:
             for number, point in enumerate(front.points, 1):
                 write_plan(model, point.plan, draft / f"point-{number:0{len(str(points))}}.{suffix}")
+            outdated += (path for path in Path(folder).glob(f"point-*.{suffix}") if not (draft / path.name).exists())
+        if outdated:
+            job.tell([warning(f"the plans of an earlier front have moved to {Path(folder, EARLIER)}")])
 
     if plans:
         job.save(plans, write_plans)

@@ -13,7 +13,7 @@ from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span, listing, warning
 from cropdsl.base.features import Feature
 from cropdsl.base.options import EXACT, Encoding, Narrowing
-from cropdsl.clusters.manifest import MANIFEST, Manifest, read_manifest
+from cropdsl.clusters.manifest import MANIFEST, SOLUTIONS, Manifest, read_manifest
 from cropdsl.ir.layout import Domain
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, plan_of
@@ -24,8 +24,6 @@ from cropdsl.reductions.restrict import Subproblems
 from cropdsl.solvers.result import with_decisions_in_decoding
 from cropdsl.targets.samples import Drawn, Samples, best_position, decoded
 from cropdsl.targets.solutions import SolutionReader
-
-_SOLUTIONS = (".sol", ".json")
 
 
 def solution_files(names: Sequence[str]) -> tuple[Path | None, list[Path]]:
@@ -42,8 +40,8 @@ def solution_files(names: Sequence[str]) -> tuple[Path | None, list[Path]]:
 def _is_a_solution(path: Path) -> bool:
     """A text file may be a solver's log. It counts only as the bits for a .qubo file that has no other solution."""
     if path.suffix != ".txt":
-        return path.suffix in _SOLUTIONS
-    return path.with_suffix(".qubo").exists() and not any(path.with_suffix(other).exists() for other in _SOLUTIONS)
+        return path.suffix in SOLUTIONS
+    return path.with_suffix(".qubo").exists() and not any(path.with_suffix(other).exists() for other in SOLUTIONS)
 
 
 def decode_files(

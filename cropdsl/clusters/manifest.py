@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import filecmp
 import io
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,8 +14,8 @@ import numpy as np
 
 from cropdsl.analysis.own_clusters import others
 from cropdsl.base.arrays import Array
-from cropdsl.base.diagnostics import Diagnostic, InfeasibleError, InputError, Span, quoted, warning
-from cropdsl.base.files import StrPath, atomic_folder
+from cropdsl.base.diagnostics import Diagnostic, InfeasibleError, InputError, Span, listing, quoted, warning
+from cropdsl.base.files import EARLIER, StrPath, atomic_folder
 from cropdsl.base.options import BqmOptions, Narrowing
 from cropdsl.clusters.decomposition import ClusterSource, Decomposition
 from cropdsl.data.features import parse_json
@@ -27,6 +28,8 @@ from cropdsl.targets.files import write_model
 
 MANIFEST = "manifest.json"
 FORMAT = "cropdsl-clusters"
+SOLUTIONS = (".sol", ".json")
+"""The endings of the files that hold a cluster's solution, unless it is a text of bits."""
 _VERSIONS = (1, 2)
 
 
@@ -56,7 +59,8 @@ def write_clusters(
     notes = dict.fromkeys(parts.warnings)
     clusters = []
     digits = max(3, len(str(len(farms))))
-    with atomic_folder(folder, inputs) as draft:
+    outdated: list[Path] = []
+    with atomic_folder(folder, inputs, outdated) as draft:
         for number, (cluster, own) in enumerate(zip(parts.clusters, farms), 1):
             name = f"cluster-{number:0{digits}}"
             try:
@@ -86,7 +90,21 @@ def write_clusters(
             **more,
         }
         (draft / MANIFEST).write_text(json.dumps(manifest, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
+        outdated += _outdated(Path(folder), draft, to)
+    if outdated:
+        message = f"these files were for other clusters, and have moved to {Path(folder, EARLIER)}"
+        notes[warning(f"{message}: {listing(path.name for path in outdated)}")] = None
     return manifest, list(notes)
+
+
+def _outdated(folder: Path, draft: Path, to: str) -> Iterator[Path]:
+    """The solutions in a folder whose clusters the draft changes, and the clusters that the draft lacks."""
+    for path in sorted(folder.glob("cluster-*")):
+        old, new = (place / f"{path.name.partition('.')[0]}.{to}" for place in (folder, draft))
+        is_unchanged = old.exists() and new.exists() and filecmp.cmp(old, new, shallow=False)
+        is_left_over = path == old and not new.exists()
+        if is_left_over or (path.suffix in (*SOLUTIONS, ".txt") and not is_unchanged):
+            yield path
 
 
 def _beyond_version_1(setting: ClusterSource, clusters: list[Array]) -> dict[str, Any]:

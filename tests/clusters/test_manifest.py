@@ -44,3 +44,19 @@ def test_the_clusters_of_a_model_with_other_periods_or_crops_are_refused(folder,
     (folder / "other.crop").write_text(BASE.replace(old, new))
     run("decompose", "one.crop", "-o", "parts")
     assert "other farms, periods or crops" in run("decode", "other.crop", "parts", status=2).stderr
+
+
+def test_the_solutions_of_clusters_that_have_changed_are_set_aside(folder):
+    (folder / "m.crop").write_text(
+        BASE + 'param oats = 1 benefit v per planting where farm.wet and crop == "Oats" = oats'
+    )
+    command = ["decompose", "m.crop", "--cluster-size", 1, "--to", "lp", "-o", "parts"]
+    wet = next(each["name"] for each in run_json(*command)["clusters"] if each["farms"] == ["North"])
+    for name in ("cluster-001", "cluster-002"):
+        (folder / "parts" / f"{name}.sol").write_text(name)
+    assert run_json(*command)["diagnostics"] == []
+    assert f"{wet}.sol" in run(*command, "--set", "oats=-1").stderr
+    assert [path.read_text() for path in (folder / "parts/earlier").iterdir()] == [wet]
+    assert len(list((folder / "parts").glob("*.sol"))) == 1
+    run(*command, "--cluster-size", 2)
+    assert sorted(path.name for path in (folder / "parts").iterdir()) == ["cluster-001.lp", "earlier", "manifest.json"]
