@@ -67,7 +67,7 @@ def small_objective_warnings(*coefficients: Array) -> list[Diagnostic]:
     return [warning(message, hint="state the terms in smaller units, or use cropdsl solve, which scales them")]
 
 
-def objective_scale(*coefficients: Array) -> ObjectiveScale:
+def objective_scale(*coefficients: Array, may_enlarge: bool = True) -> ObjectiveScale:
     """The scale for an objective with these coefficients."""
     size = np.abs(concatenate(coefficients, float))
     size = size[size > 0]
@@ -76,5 +76,5 @@ def objective_scale(*coefficients: Array) -> ObjectiveScale:
     exponent = np.log2(size[size > _NOISE * size.max()])
     wanted = np.ceil(max(_SMALLEST - exponent.min(), _USUAL_GAIN - np.median(exponent)))
     comfortable = min(0, np.floor(_LARGEST - exponent.max()))
-    factor = float(np.exp2(min(max(wanted, comfortable), np.floor(_LARGEST_GAIN - exponent.max()), 1000)))
+    factor = float(np.exp2(min(max(wanted, comfortable), np.floor(_LARGEST_GAIN - exponent.max()), 1000 * may_enlarge)))
     return ObjectiveScale(factor, float(size[size * factor < _INVISIBLE].sum()))

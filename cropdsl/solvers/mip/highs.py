@@ -40,6 +40,7 @@ _STOPPED = {
 }
 _NO_OPTIMUM = (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible, _STATUS.kUnbounded)
 STRICT = {"mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-9}
+_PRIMAL_SIMPLEX = {"simplex_strategy": 4}
 # A node limit, unlike a time limit, gives the same plan on every computer.
 FEW_NODES = {"mip_max_nodes": 50, "mip_heuristic_run_feasibility_jump": False}
 # HiGHS checks its limits after each round of cuts or of nodes, which takes longer the larger the matrix is.
@@ -60,6 +61,10 @@ _KEEPS_PROOF = re.compile(
 if hasattr(os, "register_at_fork"):
     # HiGHS keeps its threads between runs, and a forked child would wait for threads that it does not have.
     os.register_at_fork(before=lambda: highspy.Highs.resetGlobalScheduler(True))
+
+
+class _NoAnswer(CropError):
+    """HiGHS met numerical trouble."""
 
 
 @dataclass(frozen=True)
@@ -148,7 +153,15 @@ def optimise(
         given.setdefault("threads", run.workers)
     elif run.is_open_ended and run.work < math.inf:
         given.setdefault("threads", _THREADS_TO_REPEAT)
-    scale = objective_scale(program.gain)
+    try:
+        return _optimised(program, run, start, given, objective_scale(program.gain))
+    except _NoAnswer:
+        # Where rows have large coefficients, an enlarged objective gives the dual simplex method excessive dual values.
+        scale = objective_scale(program.gain, may_enlarge=False)
+        return _optimised(program, run, start, _PRIMAL_SIMPLEX | given, scale)
+
+
+def _optimised(program: Program, run: Run, start: Array | None, given: dict[str, Any], scale: ObjectiveScale) -> Answer:
     settings = {"mip_rel_gap": run.gap, "mip_abs_gap": 1e-9, "random_seed": run.seed % 2**31}
     settings["mip_heuristic_run_feasibility_jump"] = program.matrix.nnz >= _NONZEROS_TO_JUMP
     highs = new_highs(program, scale, settings | given)
@@ -253,8 +266,7 @@ def _answer(highs: Any, failed: bool, has_integers: bool, scale: ObjectiveScale)
         raise InfeasibleError(NO_PLAN)
     if failed or status not in (_STATUS.kOptimal, *_STOPPED):
         message = f"HiGHS stopped without an answer: {highs.modelStatusToString(status)}"
-        raise CropError(message, hint="look for coefficients of very different sizes")
-
+        raise _NoAnswer(message, hint="look for coefficients of very different sizes")
     info = highs.getInfo()
     has_values = info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible)
     finished = status == _STATUS.kOptimal

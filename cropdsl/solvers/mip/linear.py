@@ -29,16 +29,16 @@ class Optimum:
 
 def solve_lp(program: Program, run: Run, crossover: bool) -> Optimum | None:
     """None if the time runs out. The program must have an optimum, and no whole numbers."""
-    scale = objective_scale(program.gain)
     # Without presolve, the interior point's prices come back as they are.
     interior = {
         "solver": "ipm",
         "run_crossover": "on" if crossover else "choose",
         "presolve": "on" if crossover else "off",
     }
-    for settings in (interior, {"solver": "simplex"}):
+    for settings, may_enlarge in ((interior, True), ({"solver": "simplex"}, True), ({"solver": "simplex"}, False)):
         if run.over:
             return None
+        scale = objective_scale(program.gain, may_enlarge=may_enlarge)
         highs = new_highs(program, scale, {**settings, "time_limit": run.remaining})
         run_highs(highs)
         status = highs.getModelStatus()

@@ -1,5 +1,6 @@
 """HiGHS on the linear form."""
 
+import numpy as np
 import pytest
 from instance import load
 
@@ -37,3 +38,31 @@ def test_highs_knows_the_time_limit_in_a_neighborhood_too(made):
     with open_workers(run) as workers:
         list(Rounds(workers, run).solved(subproblem.solve_subproblem, [(load(benchmark_files(3, 4)), None)], run))
     assert 0 < made[0].getOptionValue("time_limit")[1] <= 100
+
+
+def with_a_ledger(seed, currency, land):
+    random = np.random.default_rng(seed)
+    farms = "".join(f"\nF{k}, {area:.4f}" for k, area in enumerate(random.uniform(3, 50, 3)))
+    crops = "".join(f"\nC{k}, {random.uniform(1.4, 2.4):.8f}, {random.uniform(0.4, 1.4):.8f}" for k in range(3))
+    return cropdsl.loads(f"""periods 1..3
+        farms {{ name, area{farms} }}
+        crops {{ name, income, cost{crops} }}
+        param money = {currency}
+        {land}
+        decide bank[periods] at least 0
+        decide debt[periods] at least 0 at most 50 * money
+        benefit wealth = bank[3]
+        penalty interest for each period = 0.06 * debt[period]
+        forbid again: succession where previous == crop
+        require ledger for each period: bank[period] == debt[period]
+            + (if period > 1 then 1.03 * bank[period - 1] - debt[period - 1] else 5 * money)
+            + sum((crop.income - crop.cost) * money * farm.area per planting)
+        require credit for each period: sum(crop.cost * money * farm.area per planting) <= 90 * money + debt[period]""")
+
+
+@pytest.mark.parametrize("land", ["split farms", "split farms at least 0.2"])
+@pytest.mark.parametrize("seed", range(12))
+def test_a_currency_with_many_digits_only_scales_the_optimum(seed, land):
+    small, large = (cropdsl.solve(with_a_ledger(seed, currency, land), "highs", gap=0) for currency in (1, 1e7))
+    assert large.status == small.status
+    assert large.objective == pytest.approx(1e7 * small.objective, rel=1e-6)
