@@ -8,6 +8,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from cropdsl.base.arrays import Array, concatenate, segment_max
 from cropdsl.base.diagnostics import Diagnostic, warning
@@ -21,6 +23,8 @@ _LARGEST = 20
 _LARGEST_GAIN = 30
 # Solvers take plans within 1e-6 of each other as equal, which is then a few billionths of a usual coefficient.
 _USUAL_GAIN = 8
+# Below this, a solver's own tolerances still suit an amount.
+_HUGE_AMOUNT = 1e6
 # What is left when terms cancel, as a share of the largest coefficient.
 _NOISE = 1e-14
 _INVISIBLE = 1e-6
@@ -78,3 +82,25 @@ def objective_scale(*coefficients: Array, may_enlarge: bool = True) -> Objective
     comfortable = min(0, np.floor(_LARGEST - exponent.max()))
     factor = float(np.exp2(min(max(wanted, comfortable), np.floor(_LARGEST_GAIN - exponent.max()), 1000 * may_enlarge)))
     return ObjectiveScale(factor, float(size[size * factor < _INVISIBLE].sum()))
+
+
+def column_units(matrix: sparse.csr_array, is_amount: Array, upper: Array) -> Array:
+    """The unit in which a MIP solver should count each column. It is 1 except for amounts that are huge.
+
+    A bank balance has the coefficient 1 beside margins of 1e8, and counted in coins it makes branch and bound cut off
+    feasible plans. Amounts that share rows get one unit: the least factor by which the other columns of those rows, or
+    their upper bounds, exceed them. So one large constant that merely switches an amount on changes nothing.
+    """
+    if not is_amount.any():
+        return np.ones(len(is_amount))
+    amounts = abs(matrix[:, is_amount]).tocoo()
+    others = abs(matrix[:, ~is_amount]).tocoo()
+    rows = matrix.shape[0]
+    count, group = csgraph.connected_components(sparse.bmat([[None, amounts], [amounts.T, None]]), directed=False)
+    of_amounts, of_others = (segment_max(own.row, own.data, rows) for own in (amounts, others))
+    has_both = (of_amounts > 0) & (of_others > 0)
+    factor = -segment_max(group[:rows][has_both], -of_others[has_both] / of_amounts[has_both], count, -np.inf)
+    factor = np.minimum(factor[group[rows:]], upper[is_amount])
+    units = np.ones(len(is_amount))
+    units[is_amount] = np.where(np.isfinite(factor) & (factor >= _HUGE_AMOUNT), factor, 1)
+    return np.exp2(np.floor(np.log2(units)))

@@ -21,7 +21,7 @@ from cropdsl.base.diagnostics import NO_LIMIT, NO_PLAN, CropError, InfeasibleErr
 from cropdsl.ir.model import Model
 from cropdsl.ir.problem import Problem
 from cropdsl.lower.mip.program import Mip
-from cropdsl.lower.mip.scaling import ObjectiveScale, objective_scale
+from cropdsl.lower.mip.scaling import ObjectiveScale, column_units, objective_scale
 from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.catalogue import HighsOptions
 from cropdsl.solvers.mip.engine import Answer, solve_despite, solve_mip
@@ -94,6 +94,12 @@ class Program:
             matrix=sparse.hstack([self.matrix, -misses, misses], format="csr"),
         )
 
+    def in_units(self, units: Array) -> Program:
+        """The same program, with each column counted in so many of its old units."""
+        matrix = self.matrix.copy()
+        matrix.data = matrix.data * units[matrix.indices]
+        return replace(self, gain=self.gain * units, least=self.least / units, most=self.most / units, matrix=matrix)
+
     def with_whole_numbers_at(self, values: Array) -> Program:
         """The LP that is left when the whole numbers have these values."""
         whole = np.round(values)
@@ -153,12 +159,18 @@ def optimise(
         given.setdefault("threads", run.workers)
     elif run.is_open_ended and run.work < math.inf:
         given.setdefault("threads", _THREADS_TO_REPEAT)
+    units = np.ones(len(program.gain))
+    if program.integer.any():  # HiGHS scales an LP by itself.
+        units = column_units(program.matrix, ~program.integer & (program.most > 1), program.most)
+        program = program.in_units(units)
+        start = None if start is None else start / units
     try:
-        return _optimised(program, run, start, given, objective_scale(program.gain))
+        answer = _optimised(program, run, start, given, objective_scale(program.gain))
     except _NoAnswer:
         # Where rows have large coefficients, an enlarged objective gives the dual simplex method excessive dual values.
         scale = objective_scale(program.gain, may_enlarge=False)
-        return _optimised(program, run, start, _PRIMAL_SIMPLEX | given, scale)
+        answer = _optimised(program, run, start, _PRIMAL_SIMPLEX | given, scale)
+    return answer if answer.values is None else replace(answer, values=answer.values * units)
 
 
 def _optimised(program: Program, run: Run, start: Array | None, given: dict[str, Any], scale: ObjectiveScale) -> Answer:
