@@ -35,7 +35,7 @@ def _cells(studies: list[Compared]) -> list[list[Any]]:
 
     def row(each: Compared, run: RunRecord) -> dict[str, Any]:
         cells = dict(zip(("model", "farms", "periods", "crops", "size"), (each.model, *each.shape, each.size)))
-        cells |= vars(run) | {"options": _listed(run.options)}
+        cells |= vars(run) | {"options": _listed(run.options), "infeasible_levels": ", ".join(run.infeasible_levels)}
         del cells["levels"]
         return cells | {f"objective_after_{level}": run.levels.get(level) for level in levels}
 

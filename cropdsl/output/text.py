@@ -223,7 +223,8 @@ def details_table(details: Mapping[str, Any]) -> str:
     simple = {
         name: value for name, value in simple.items() if value is not None and not (type(value) is int and value == 0)
     }
-    simple |= {f"objective, {level}": value for level, value in details.get("levels", {}).items()}
+    for level, value in details.get("levels", {}).items():
+        simple[f"objective, {level}"] = figure(value) + " (NOT feasible)" * (level in details["infeasible_levels"])
     return table(((name.replace("_", " "), shown(name, value)) for name, value in simple.items()), 2)
 
 
@@ -260,4 +261,7 @@ def comparison_table(comparison: Mapping[str, Any]) -> list[str]:
     ]
     kind = "proven optimal" if comparison["reference_is_optimal"] else "not proven optimal"
     note = f"gap and quality are against the best plan, {figure(comparison['reference'])} ({kind})"
-    return [table([header, *rows]), f"{note}; violations are counted before any repair"]
+    notes = [f"{note}; violations are counted before any repair"]
+    if repaired := dict.fromkeys(run["solver"] for run in comparison["runs"] if run["repaired"]):
+        notes.append(f"HiGHS repaired plans of: {'; '.join(repaired)}")
+    return [table([header, *rows]), "\n".join(notes)]

@@ -59,6 +59,9 @@ class RunRecord:
         variables: Of the model that a sampler got; for the hierarchical solver, the most in a cluster.
         couplings: Likewise.
         levels: For the hierarchical solver, the objective after each level.
+        infeasible_levels: Those levels whose plan breaks a hard rule, so that its objective cannot be compared.
+        repaired: Whether HiGHS changed a sampled plan, or that of some cluster, to make it feasible.
+        plan_from: The method that made the plan, which need not be the one that was asked for.
     """
 
     solver: str
@@ -79,6 +82,9 @@ class RunRecord:
     variables: int | None = None
     couplings: int | None = None
     levels: Mapping[str, float] = field(default_factory=dict)
+    infeasible_levels: tuple[str, ...] = ()
+    repaired: bool = False
+    plan_from: str | None = None
 
 
 @dataclass(frozen=True)
@@ -101,7 +107,7 @@ class Standing:
         error: Why it failed, if it did.
         samples: All that a sampler drew, those for tuning included.
         sampled_objective: For the hierarchical solver, that of the plan that its clusters' solver gave, before the
-            classical rounds improved it.
+            classical rounds improved it. A plan that breaks a hard rule does not count.
     """
 
     solver: str
@@ -375,6 +381,8 @@ def _record(label: str, run: _Timed, reference: float | None) -> RunRecord:
     objective = result.objective
     details = result.details
     levels = details.get("levels", {})
+    infeasible = tuple(details.get("infeasible_levels", ()))
+    sampled = "refined" if "refined" in levels else "clusters"
     return RunRecord(
         solver=label,
         seed=run.seed,
@@ -388,10 +396,13 @@ def _record(label: str, run: _Timed, reference: float | None) -> RunRecord:
         seconds=result.seconds,
         seconds_to_99=None if reference is None else _seconds_to(reference - _NEAR * abs(reference), run),
         samples=details.get("samples_in_all", details.get("samples")),
-        sampled_objective=levels.get("refined", levels.get("clusters")),
+        sampled_objective=None if sampled in infeasible else levels.get(sampled),
         variables=details.get("variables"),
         couplings=details.get("couplings"),
         levels=levels,
+        infeasible_levels=infeasible,
+        repaired=bool(details.get("repaired_slots") or details.get("repaired_samples")),
+        plan_from=None if result.plan is None else details.get("plan_from", result.solver),
     )
 
 

@@ -2,7 +2,7 @@
 
 import csv
 
-from helpers import run, run_json
+from helpers import BASE, run, run_json
 
 
 def test_compare_takes_several_models_and_named_settings(folder):
@@ -19,3 +19,20 @@ def test_compare_takes_several_models_and_named_settings(folder):
     assert all(title in page for title in ("Quality", "Feasible samples", "Time to 99%", 'class="spread"'))
     assert "has no option" in run("compare", *models, "--setting", "a=highs --reads 3", status=2).stderr
     assert "No such option" in run("compare", *models, "--setting", "a=highs --fast", status=2).stderr
+
+
+def test_a_repaired_plan_and_an_infeasible_level_are_marked(folder):
+    (folder / "m.crop").write_text(
+        BASE.replace("Legumes", "Grains") + "benefit v per planting = crop.worth\n"
+        "forbid again: succession within 2 where previous == crop\n"
+        'require beans for each farm: sum(period per planting where crop == "Beans") == 3'
+    )
+    command = ["compare", "m.crop", "--solvers", "highs,random", "--reads", 1, "-o", "runs.csv"]
+    said = run(*command, "--setting", "published=hierarchical --as-published --cluster-solver random").stdout
+    exact, random, published = csv.DictReader((folder / "runs.csv").read_text("utf-8-sig").splitlines())
+    assert [exact["repaired"], exact["plan_from"]] == ["False", "highs"]
+    assert [random["repaired"], random["plan_from"]] == ["True", "repair by HiGHS"]
+    assert "HiGHS repaired plans of: random" in said
+    assert "refined" in published["infeasible_levels"]
+    assert published["sampled_objective"] == ""
+    assert "(NOT feasible)" in run("solve", "m.crop", "--solver", "hierarchical", "--as-published", status=1).stdout

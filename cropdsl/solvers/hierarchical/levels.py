@@ -5,7 +5,9 @@ Only the first level uses the cluster solver that was chosen. The others are cla
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from cropdsl.analysis.interactions import crossing_bans, crossing_rules
 from cropdsl.analysis.partition import clusters_within
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import InfeasibleError
-from cropdsl.ir.evaluate import evaluate
+from cropdsl.ir.evaluate import Evaluation, evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.solution import Solution
 from cropdsl.reductions.aggregate import crops_of_families
@@ -69,10 +71,10 @@ def _by_levels(
     has_levels = 1 < len(model.families) < len(model.crops) and model.plant.exclusive
     aggregation, notes = by_families(model) if has_levels else (None, [])
     coarse = aggregation.model if aggregation else model
-    levels: dict[str, float] = {}
+    levels: dict[str, Evaluation] = {}
     start = _start(coarse, aggregation, run)
     if start is not None:
-        levels["start"] = evaluate(coarse, start).objective
+        levels["start"] = evaluate(coarse, start)
 
     state = Subproblems(coarse, start or with_best_decisions(coarse, Solution(np.zeros(coarse.shape, bool))))
     sampling = run.within(_SHARE_FOR_SAMPLING * run.remaining)
@@ -87,21 +89,29 @@ def _by_levels(
         state = Subproblems(priced if priced and not number else coarse, rounds.decide(coarse, state.solution))
         rounds.improve(state, clusters, solver, f"round {number + 1} of {options.iterations}", sampling)
     sampled = _filled(coarse, rounds.decide(coarse, state.solution))
-    levels["families" if aggregation else "clusters"] = evaluate(coarse, sampled).objective
+    levels["families" if aggregation else "clusters"] = evaluate(coarse, sampled)
 
     found = (
         refined(aggregation, sampled.planted, clusters, rounds) if aggregation else _made_feasible(model, sampled, run)
     )
     assert found.solution is not None
     if aggregation:
-        levels["refined"] = evaluate(model, found.solution).objective
+        levels["refined"] = evaluate(model, found.solution)
     size = max(map(len, clusters))
     improved = improved_in_rounds(model, found.solution, size, options, rounds, run)
-    levels["improved"] = evaluate(model, improved).objective
-    details = {"clusters": len(clusters), "levels": levels, **found.details}
+    levels["improved"] = evaluate(model, improved)
+    details = {"clusters": len(clusters), **level_details(levels), **found.details}
     if aggregation or not np.array_equal(improved.shares(), state.solution.shares()):
         details["plan_from"] = _CLASSICAL
     return SolverResult(improved, details=details, diagnostics=[*notes, *found.diagnostics])
+
+
+def level_details(levels: Mapping[str, Evaluation]) -> dict[str, Any]:
+    """The objective after each level, and the levels whose plan breaks a hard rule."""
+    return {
+        "levels": {name: score.objective for name, score in levels.items()},
+        "infeasible_levels": [name for name, score in levels.items() if not score.feasible],
+    }
 
 
 def refined(aggregation: Rewrite, families: Array, clusters: list[Array], rounds: Rounds) -> SolverResult:

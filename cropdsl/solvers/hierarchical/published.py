@@ -19,6 +19,7 @@ from cropdsl.ir.solution import Solution
 from cropdsl.reductions.aggregate import Aggregation
 from cropdsl.reductions.order import reduced
 from cropdsl.reductions.restrict import Subproblems
+from cropdsl.solvers.hierarchical.levels import level_details
 from cropdsl.solvers.runtime.rounds import ClusterSolver, Rounds
 from cropdsl.solvers.runtime.run import Progress, SolverResult
 
@@ -62,10 +63,8 @@ def solve_as_published(model: Model, rounds: Rounds, solver: ClusterSolver, size
         plans.append(planted)
     best = max(plans, key=lambda plan: score_plantings(coarse, plan).objective)
     crops = _greedy_crops(model, best, gamma if isinstance(gamma, float) and gamma else 1.0)
-    levels = {"families": score_plantings(coarse, best).objective, "refined": score_plantings(model, crops).objective}
-    return SolverResult(
-        Solution(crops), details={"clusters": len(clusters), "levels": levels, "plan_from": "greedy crops"}
-    )
+    levels = level_details({"families": score_plantings(coarse, best), "refined": score_plantings(model, crops)})
+    return SolverResult(Solution(crops), details={"clusters": len(clusters), **levels, "plan_from": "greedy crops"})
 
 
 def _without_distinct(term: CostFunction) -> CostFunction:
