@@ -16,8 +16,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from llvmlite import binding
-from numba.core import event
+from numba.core import event, registry
 
 from cropdsl.solvers.runtime import clock
 
@@ -44,11 +43,18 @@ _NO_COUNTING = {"_nrt": False} if hasattr(_OPTIONS, "_nrt") else {}
 class _PausingTheClock(event.Listener):  # type: ignore[misc]
     """A kernel that is not in the cache compiles at its first call, which must not use up a time limit."""
 
-    def on_start(self, _: object) -> None:
-        clock.pause()
+    def on_start(self, compiling: Any) -> None:
+        if _is_a_kernel(compiling):
+            clock.pause()
 
-    def on_end(self, _: object) -> None:
-        clock.resume()
+    def on_end(self, compiling: Any) -> None:
+        if _is_a_kernel(compiling):
+            clock.resume()
+
+
+def _is_a_kernel(compiling: Any) -> bool:
+    """Whether an event is about one of our kernels. Numba also tells of the functions of the user's own program."""
+    return str(compiling.data["dispatcher"].py_func.__module__).startswith(f"{__package__}.")
 
 
 event.register("numba:compile", _PausingTheClock())
@@ -102,7 +108,9 @@ def sources_key(folder: Path) -> str:
 @functools.cache
 def cache_folder() -> Path | None:
     """For these sources, this Python, this Numba and this processor; None if none is complete or can be written to."""
-    platform = f"{sys.implementation.cache_tag} {numba.__version__} {binding.get_host_cpu_name()}"
+    # Numba files its machine code under the processor that it compiles for, which NUMBA_CPU_NAME can change.
+    processor = registry.cpu_target.target_context.codegen().magic_tuple()
+    platform = f"{sys.implementation.cache_tag} {numba.__version__} {processor}"
     # Short, since a path on Windows has at most 260 characters.
     prefix = f"kernels-{sources_key(_SOURCES)}-"
     name = prefix + hashlib.sha256(platform.encode()).hexdigest()[:6]

@@ -1,6 +1,9 @@
 """Compiling inner loops with Numba, and keeping the machine code on disk."""
 
+import os
 import shutil
+import subprocess
+import sys
 
 from helpers import ROOT
 
@@ -20,3 +23,12 @@ def test_an_edit_to_any_kernels_file_changes_the_cache(tmp_path):
 def test_every_kernel_lives_where_the_cache_looks():
     users = [path for path in (ROOT / "cropdsl").rglob("*.py") if "@kernel" in path.read_text(encoding="utf-8")]
     assert {path.parent.name for path in users} == {"kernels"}
+
+
+def test_a_cache_for_a_generic_processor_is_not_taken_for_that_of_this_one(tmp_path):
+    def folder(**settings):
+        program = "from cropdsl.solvers.kernels.compiling import cache_folder; print(cache_folder())"
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)} | settings
+        return subprocess.check_output([sys.executable, "-c", program], env=environment)
+
+    assert folder(NUMBA_CPU_NAME="generic") != folder()
