@@ -32,8 +32,10 @@ SECONDS_FOR_A_QUESTION = 10.0
 """For each of its solves, with a solver that does not end by itself."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ThreadOptions(Narrowing):
+    """What every solver takes."""
+
     workers: int | None = None
 
 
@@ -43,19 +45,19 @@ class SearchOptions(ThreadOptions):
 
 
 @dataclass(frozen=True)
-class HighsOptions(Narrowing):
+class HighsOptions(ThreadOptions):
     parameters: Parameters = None
 
 
 @dataclass(frozen=True)
-class GurobiOptions(Narrowing):
+class GurobiOptions(ThreadOptions):
     formulation: Formulation = "linear"
     preset: str | None = None
     parameters: Parameters = None
 
 
 @dataclass(frozen=True)
-class SamplingOptions(BqmOptions):
+class SamplingOptions(BqmOptions, ThreadOptions):
     """What all samplers of a whole BQM take."""
 
     repair: bool = True
@@ -91,21 +93,20 @@ class QpuOptions(SamplingOptions):
 
 
 @dataclass(frozen=True)
-class CqmOptions(Narrowing):
+class CqmOptions(ThreadOptions):
     sampler: Any = None
     parameters: Parameters = None
     repair: bool = True
 
 
 @dataclass(frozen=True)
-class HierarchicalOptions(BqmOptions):
+class HierarchicalOptions(BqmOptions, ThreadOptions):
     cluster_size: int | None = None
     max_variables: int | None = None
     clusters: Any = None  # the caller's names, which `solve` turns into the farms' numbers
     iterations: int = 3
     cluster_solver: Any = "anneal"
     as_published: bool = False
-    workers: int | None = None
     scheduler: str | None = None
     reads: int = 100
     sweeps: int = 200

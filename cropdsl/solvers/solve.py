@@ -85,11 +85,11 @@ def solve(
             of what a unit earns.
         progress: Called with a `Progress` now and then. An exception in it ends the solve.
         stop: Another thread may set it to end the solve as Ctrl-C does, with the best plan so far.
-        **options: Every solver takes `steps` and `strips`, as `to_bqm` does. Its own are, with their defaults:
+        **options: Every solver takes `steps` and `strips`, as `to_bqm` does, and `workers`, the most threads at once,
+            which by default is one for each core. Its own are, with their defaults:
 
             "auto" is a portfolio of the next four. "structured" works on each farm's sequences, "columns" generates
             them for an LP, as split land needs, and "local" anneals whole plans. All but the last prove a bound.
-                workers=None: the most threads; by default one for each core.
                 scheduler=None: except for "columns", the address of a Dask cluster for groups of farms.
             "highs" solves the linear form, and proves a bound.
                 parameters=None: HiGHS's options, by name.
@@ -123,7 +123,6 @@ def solve(
                 cluster_solver="anneal": or "qpu", "highs", "random" or a dimod sampler, with their options reads,
                     sweeps, annealing_time, sampler, parameters, penalties, resolution, tuned and encoding.
                 as_published=False: the method without its corrections.
-                workers=None: clusters at once.
                 scheduler=None: the address of a Dask cluster to run them on.
 
     Returns:

@@ -78,9 +78,13 @@ class Study:
         self, tasks: Iterable[tuple[Model, Plantings | None]], stage: str, total: int | None = None
     ) -> list[Result]:
         """A result for each (model, plan to start from), or for the first of them if it is interrupted."""
-        sent = ((replace(model, origin=None), start) for model, start in tasks)
+        sent = [(replace(model, origin=None), start) for model, start in tasks if not self.interrupted]
+        solving = self.solving
+        if self.run.workers and self.workers.cluster is None:
+            threads_for_each = max(1, self.run.workers // max(1, len(sent)))
+            solving = replace(solving, options={**solving.options, "workers": threads_for_each})
         results = []
-        for result in self.workers.results(self.solving, sent, self.run, self.solving.failed):
+        for result in self.workers.results(solving, sent, self.run, solving.failed):
             results.append(result)
             self.done += 1
             self.run.report(Progress(stage, done=self.done, total=total))

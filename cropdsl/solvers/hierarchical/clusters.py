@@ -48,7 +48,7 @@ class BySampling:
         if self.tuning is None:
             qubo, refused = encodable_part(in_bits, self.options)
         else:
-            qubo = tuned_in_time(presolve(in_bits), self.options.encoding, replace(run, workers=1), self.tuning)
+            qubo = tuned_in_time(presolve(in_bits), self.options.encoding, run, self.tuning)
         if not qubo.variables.count:
             return SolverResult(followed(qubo.variables.decode(np.zeros(0))))
         message = "has no exact BQM in some clusters; there it is checked after sampling"

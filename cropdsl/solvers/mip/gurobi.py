@@ -52,6 +52,7 @@ _WATCHED = ("Cutoff", "OptimalityTol", "ObjScale")
 def solve(model: Model, run: Run, options: GurobiOptions) -> SolverResult:
     # Tight tolerances keep a planting of 0.99999 from hiding a miss in a row.
     given = {"MIPGap": run.gap, "Seed": run.seed % 2**30, "IntFeasTol": 1e-9, "FeasibilityTol": 1e-8}
+    given |= {"Threads": run.workers} if run.workers else {}
     given |= {**PRESETS.get(options.preset or "", {}), **(options.parameters or {})}
     with using_gurobi() as gurobipy, gurobipy.Env(params={"OutputFlag": 0}) as env:
         with gurobipy.Model(env=env) as empty:

@@ -82,7 +82,8 @@ class Rounds:
         if self.workers.cluster is not None:
             jobs = [(without_other_names(model), start) for model, start in jobs]
         self.tasks += len(jobs)
-        terms = Run(gap=self.run.gap, unit=self.run.unit, workers=self.run.workers, cut_short=self.run.cut_short)
+        # The tasks go side by side, so each has one thread.
+        terms = Run(gap=self.run.gap, unit=self.run.unit, workers=1, cut_short=self.run.cut_short)
         tasks = ((solver, model, replace(terms, seed=seed, start=start)) for (model, start), seed in zip(jobs, seeds))
         with closing(self.workers.results(_attempt, tasks, run, lambda error: SolverResult(failure=error))) as results:
             for found in results:
