@@ -82,7 +82,7 @@ def build_diagrams(problem: Problem, run: Run, total_work: float) -> PrunedDiagr
         raise LimitError(f"a diagram takes fewer than {MOST_ARC_NUMBER:,} crops")
     work = int(np.clip(total_work / farms, _LEAST_WORK, _MOST_WORK))
     affordable = 1e6 * problem.model.limits.memory_mb / _BYTES_FOR_AN_ARC
-    arcs_kept = max(_MOST_ARCS_KEPT, min(_ARCS_KEPT_FOR_A_FARM * farms, affordable))
+    arcs_kept = min(max(_MOST_ARCS_KEPT, _ARCS_KEPT_FOR_A_FARM * farms), affordable)
     budget = _Budget(min(work // _WORK_FOR_AN_ARC, _MOST_ARCS_ON_A_FARM), work, arcs_kept)
     for level in _levels(problem):
         run.raise_if_over()

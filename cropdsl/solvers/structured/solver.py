@@ -79,7 +79,8 @@ class Structured:
             return False
         relaxation = self._search.relaxation
         cells = max(len(relaxation.edges), relaxation.farms) * (self._list_lengths[0] + 1) ** 2
-        return relaxation.has_links and cells <= max(_MOST_TABLE_CELLS, _TABLE_CELLS_FOR_A_FARM * relaxation.farms)
+        worthwhile = max(_MOST_TABLE_CELLS, _TABLE_CELLS_FOR_A_FARM * relaxation.farms)
+        return relaxation.has_links and cells <= min(worthwhile, 1e6 * self.problem.model.limits.memory_mb / 8)
 
     @property
     def may_search_neighborhoods(self) -> bool:
