@@ -14,6 +14,8 @@ from concurrent.futures import Future, wait
 from dataclasses import dataclass, replace
 from typing import Any
 
+import dimod
+
 from cropdsl.base.diagnostics import InputError
 from cropdsl.base.stopping import RunOver
 from cropdsl.solvers.runtime.run import Progress, Run
@@ -34,6 +36,7 @@ _SHARE_FOR_A_JOB = 0.75
 # A job that was refused for what it is would be refused again.
 _LASTING = (ValueError, TypeError, LookupError, AttributeError, NotImplementedError, MemoryError)
 _SECONDS_TO_CANCEL = 3.0
+_OF_AN_ANSWER = ("_result", "_sampleset", "_message", "_exception")
 _CANCELLED = "so the service was told to cancel it"
 _NOT_CANCELLED = "and it could not be cancelled, so it may be charged; Leap's dashboard has its state"
 
@@ -83,6 +86,8 @@ class AnySampler:
 
     def _parameters(self, bqm: Any, run: Run, start: Mapping[str, float] | None) -> dict[str, Any]:
         """For a job that is sent now."""
+        if isinstance(self.sampler, dimod.Composite):
+            start = None  # It lists its child's parameters, but would not translate a state into its child's variables.
         offered = {"seed": run.seed % 2**31, "num_reads": self.reads, "initial_states": start}
         parameters: dict[str, Any] = {
             name: value for name, value in offered.items() if value is not None and takes(self.sampler, name)
@@ -182,13 +187,9 @@ class _Job:
                 run.report(Progress(f"waiting for the job {job.id}"))
             run.raise_if_over()
         job.remote_status = followed.remote_status or job.remote_status
-        if followed._exception is not None:
-            raise followed._exception
-        # The sample set, and with it the way back from the embedding, hangs on the first future.
-        job._result = followed.result()
-        job._sampleset = followed._sampleset  # A hybrid solver's answer is one already.
-        job._message = followed._message
-        job._exception = None
+        followed.result()  # It raises whatever went wrong.
+        if followed is not job:
+            _hand_over(followed, job)
 
     def may_recover_from(self, error: Exception) -> bool:
         if isinstance(error, _LASTING) or type(error).__name__ == "SolverAuthenticationError":
@@ -221,3 +222,14 @@ class _Job:
         with Problems.from_config(job.solver.client.config) as problems:
             problems.cancel_problem(job.id)
         return True
+
+
+def _hand_over(answered: Any, first: Any) -> None:
+    """Give a job's first future the answer that a later one fetched, since the sample set waits for the first.
+
+    D-Wave's client has no call for that. Raises NotImplementedError if it no longer keeps an answer in this way.
+    """
+    if not all(hasattr(future, name) for future in (answered, first) for name in _OF_AN_ANSWER):
+        raise NotImplementedError("this version of dwave-cloud-client cannot resume a job whose answer went astray")
+    for name in _OF_AN_ANSWER:
+        setattr(first, name, getattr(answered, name))

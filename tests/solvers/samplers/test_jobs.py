@@ -8,6 +8,8 @@ import threading
 
 import dimod
 import pytest
+from dwave.preprocessing import SpinReversalTransformComposite
+from dwave.samplers import SimulatedAnnealingSampler
 from helpers import posix_only, run, run_json
 from leap_service import Service
 
@@ -138,3 +140,19 @@ def test_a_stored_chain_may_name_a_qubit_twice(service):
     first, second = cropdsl.to_bqm(model).bqm.variables
     result = cropdsl.solve(model, "qpu", embedding={first: [0, 1, 0], second: [2]})
     assert result.details["embedding"] == {first: [0, 1], second: [2]}
+
+
+def test_a_client_that_keeps_its_answers_otherwise_gives_the_jobs_id(service, monkeypatch):
+    monkeypatch.setattr(jobs, "_OF_AN_ANSWER", ("_renamed",))
+    service.states = ["COMPLETED", 404, "COMPLETED"]
+    said = run(*SOLVE, status=2).stderr
+    assert "cannot resume a job" in said
+    assert "the job's id is" in said
+
+
+@pytest.mark.parametrize("composite", [dimod.TruncateComposite, lambda child, _: SpinReversalTransformComposite(child)])
+def test_a_composite_takes_a_plan_to_start_from(composite):
+    model = cropdsl.loads(TEXT)
+    tracked = dimod.TrackingComposite(SimulatedAnnealingSampler())
+    assert cropdsl.solve(model, composite(tracked, 5), start=[("F", 1, "A")]).objective == 2
+    assert "initial_states" not in tracked.input
