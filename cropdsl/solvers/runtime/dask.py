@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import pkgutil
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -45,6 +46,7 @@ def open_cluster(address: str, run: Run) -> Iterator[DaskCluster]:
         cluster = DaskCluster(client, scheduler_at(address))
         try:
             cluster.await_workers(run)
+            cluster.check_installation(run)
         except ClusterLost as lost:
             raise ServiceError(str(lost)) from lost
         yield cluster
@@ -111,6 +113,19 @@ class DaskCluster:
                 raise ClusterLost(f"{self._name} has no workers")
             pause(4 * POLL_SECONDS, run)
             run.raise_if_over()
+
+    def check_installation(self, run: Run) -> None:
+        """Raises ServiceError unless every process can import cropdsl. The scheduler unpickles the tasks too."""
+        callers = {self._name: self._client.run_on_scheduler, f"a worker of {self._name}": self._client.run}
+        for place, call in callers.items():
+            asking = in_background(functools.partial(call, pkgutil.resolve_name, "cropdsl:__name__"))
+            with self._noticing_loss():
+                try:
+                    result_of(asking, run)
+                    continue
+                except ImportError:
+                    pass
+            raise ServiceError(f"{place} cannot import cropdsl", hint="install it for the scheduler and every worker")
 
     def _has_workers(self, run: Run) -> bool:
         asking = in_background(self._client.nthreads)

@@ -1,9 +1,13 @@
 """Tasks on a Dask cluster."""
 
+import json
 import os
 import signal
+import subprocess
+import sys
 import threading
 import time
+from contextlib import ExitStack
 
 import pytest
 from chips import QUICK, said
@@ -117,3 +121,18 @@ def test_no_task_outlives_the_run(model):
         hours = {"reads": 100_000, "sweeps": 100_000, "cluster_size": 2}
         assert cropdsl.solve(model, "hierarchical", scheduler=cluster.scheduler_address, **hours).plan
         wait_until(lambda: not any(client.run(busy).values()))
+
+
+def test_a_scheduler_without_cropdsl_is_named_before_any_task_is_sent(model, tmp_path):
+    address = tmp_path / "scheduler.json"
+    command = [sys.executable, "-m", "distributed.cli.dask_scheduler", "--host", "127.0.0.1", "--port", "0"]
+    command += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", address]
+    command += ["--preload", "import sys\nsys.modules['cropdsl'] = None\n"]
+    worker = [sys.executable, "-m", "distributed.cli.dask_worker", "--host", "127.0.0.1", "--no-nanny"]
+    worker += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", address]
+    with ExitStack() as stack:
+        for each in (command, worker):
+            stack.callback(stack.enter_context(subprocess.Popen(each, stderr=subprocess.DEVNULL)).kill)
+        wait_until(lambda: address.exists() and address.read_text().endswith("}"))
+        with pytest.raises(cropdsl.DependencyError, match=r"error: the Dask scheduler at .* cannot import cropdsl"):
+            cropdsl.solve(model, "hierarchical", scheduler=json.loads(address.read_text())["address"])
