@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 # By what they measure; each with its other spellings.
 _KNOWN = {
-    "area": "ha hectare hectares hektar, ac acre acres, m² m2 sqm qm, km² km2, ft² ft2 sqft",
+    "area": "ha hectare hectares hektar, ac acre acres, m² m2 sqm qm, cm² cm2, km² km2, ft² ft2 sqft",
     "mass": "t tonne tonnes, dt, q, kg, g, lb lbs, cwt, bu bushel bushels",
     "money": "EUR € euro euros, USD, $, GBP £, CHF, DKK, SEK, NOK, PLN zł, CZK, CAD, AUD, NZD, INR, BRL, ct",
     "work": "h hr hrs hour hours std akh, min",
     "time": "day days, week weeks, month months, year years yr",
     "volume": "l litre litres liter liters, m³ m3",
-    "length": "m, mm, cm, km",
+    "length": "m, mm, cm, km, ft",
     "energy": "MJ, GJ, kWh",
 }
 _MEASURES = {unit.split()[0]: what for what, units in _KNOWN.items() for unit in units.split(", ")}
@@ -22,6 +24,7 @@ _SPELLINGS = {
     word.casefold(): unit.split()[0] for units in _KNOWN.values() for unit in units.split(", ") for word in unit.split()
 }
 _FACTOR = re.compile(r"([^\W\d_]+[23²³]?|[€$£])(?:\^(-?\d{1,2}))?")
+_RAISED = {2: "²", 3: "³"}
 _PURE_NUMBERS = ("1", "factor")
 
 
@@ -32,10 +35,10 @@ class Unit:
     def __mul__(self, other: Unit) -> Unit:
         powers = Counter(dict(self.powers))
         powers.update(dict(other.powers))
-        return Unit(frozenset((word, power) for word, power in powers.items() if power))
+        return _unit_of(powers)
 
     def __pow__(self, exponent: int) -> Unit:
-        return Unit(frozenset((word, power * exponent) for word, power in self.powers if exponent))
+        return _unit_of({word: power * exponent for word, power in self.powers})
 
     def __str__(self) -> str:
         def side(sign: int) -> list[str]:
@@ -54,6 +57,21 @@ class Unit:
         words = sorted(self.powers)
         pairs = ((one, other) for one, up in words for other, down in words if up > 0 > down and one in _MEASURES)
         return next(((one, other) for one, other in pairs if _MEASURES[one] == _MEASURES.get(other)), None)
+
+
+def _unit_of(powers: Mapping[str, int]) -> Unit:
+    """The unit with these powers, in which m × m is m² and m³/m is too."""
+    plain: Counter[str] = Counter()
+    for word, power in powers.items():
+        is_raised = _MEASURES.get(word[:-1]) == "length" and word[-1] in "²³23"
+        plain[word[:-1] if is_raised else word] += power * (unicodedata.digit(word[-1]) if is_raised else 1)
+
+    def written(word: str, power: int) -> tuple[str, int]:
+        if _MEASURES.get(word) == "length" and abs(power) in _RAISED:
+            return word + _RAISED[abs(power)], power // abs(power)
+        return word, power
+
+    return Unit(frozenset(written(word, power) for word, power in plain.items() if power))
 
 
 def measured_by(word: str) -> str | None:

@@ -28,3 +28,11 @@ def test_words_cancel_but_are_never_converted():
     assert parsed_unit("t/ha") * parsed_unit("EUR/tonne") * parsed_unit("hectares") == parsed_unit("€")
     assert (parsed_unit("t") * parsed_unit("EUR/dt")).unconverted == ("t", "dt")
     assert str(parsed_unit("cow^2/crate")) == "cow^2/crate"
+
+
+@pytest.mark.parametrize(
+    ("product", "plain"),
+    [("m*m", "m²"), ("m^2", "sqm"), ("EUR*ft*ft/sqft", "EUR"), ("m²*m", "m3"), ("m³/m", "m²"), ("t/km/km", "t/km2")],
+)
+def test_lengths_multiply_to_areas_and_volumes(product, plain):
+    assert parsed_unit(product) == parsed_unit(plain)
