@@ -18,13 +18,12 @@ _IN_FORMULAS = {
     '"': "{}''",
 }
 _MARK = re.compile(f"([{re.escape(''.join(_IN_FORMULAS))}])")
-# What pdflatex can set with its usual fonts, beyond ASCII.
-_ACCENTS = "\u0300\u0301\u0302\u0303\u0307\u0308\u030a\u030b\u030c\u0327"
-_OTHER_LETTERS = "ßæÆøØœŒłŁı€£°²³×–—‘’“”"
+# What pdflatex sets in the T1 encoding, beyond ASCII: Latin letters with accents, and some signs.
+_FOR_PDFLATEX = re.compile("(?![ĦħĸĿŀŉŦŧſ])[\x00-\x7f\xa0-\u017fȘșȚț€–—‘’‚“”„…‰†‡•‹›™№]")
 
 
 def _one_line(text: str) -> str:
-    return "".join(letter if letter.isprintable() else " " for letter in text)
+    return "".join(letter if letter.isprintable() else " " for letter in unicodedata.normalize("NFC", text))
 
 
 def in_formula(text: str) -> str:
@@ -41,12 +40,6 @@ def in_markdown(text: str) -> str:
     return re.sub(r"([\\`*_\[\]<>&#$|~])", r"\\\1", _one_line(text))
 
 
-def for_pdflatex(document: str) -> str:
-    """With its code point in place of each letter that pdflatex would stop at."""
-
-    def settable(letter: str) -> bool:
-        base, *accents = list(unicodedata.normalize("NFD", letter))
-        has_usual_accent = letter < "\u0180" and base.isascii() and bool(accents) and accents[0] in _ACCENTS
-        return letter.isascii() or letter in _OTHER_LETTERS or has_usual_accent
-
-    return "".join(letter if settable(letter) else f"(U+{ord(letter):04X})" for letter in document)
+def beyond_pdflatex(text: str) -> list[str]:
+    """The letters of a text that pdflatex cannot set, such as Chinese or Cyrillic ones."""
+    return sorted(letter for letter in set(text) if not _FOR_PDFLATEX.match(letter))

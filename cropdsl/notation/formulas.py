@@ -167,10 +167,15 @@ class Typesetter:
             return rf"\left({text}\right)"
         return rf"\bigl({text}\bigr)" if isinstance(node, loose) else text
 
+    def _indivisible(self, node: tree.Node, letters: Letters, loose: Any) -> str:
+        """The same, where a number with a power of ten needs parentheses too, as it is written as a product."""
+        has_a_power = isinstance(node, tree.Number) and "^" in number(node.value)
+        return self._operand(node, letters, tree.Number if has_a_power else loose)
+
     def _arithmetic(self, node: tree.Arithmetic, letters: Letters) -> str:
         operator, second = node.rest[0]
         if operator == "^":
-            base = self._operand(node.first, letters, tree.Arithmetic | tree.DataSum | tree.Call)
+            base = self._indivisible(node.first, letters, tree.Arithmetic | tree.DataSum | tree.Call)
             return f"{{{base}}}^{{{self.formula(second, letters)}}}"
 
         def operand(part: tree.Node) -> str:
@@ -183,7 +188,8 @@ class Typesetter:
             if operator == "/":
                 text = rf"\frac{{{text}}}{{{self.formula(part, letters)}}}"
             else:
-                own = self._operand(part, letters, tree.Arithmetic | tree.DataSum) if operator == "%" else operand(part)
+                is_modulus = operator == "%"
+                own = self._indivisible(part, letters, tree.Arithmetic | tree.DataSum) if is_modulus else operand(part)
                 text += f" {_SIGNS.get(operator, operator)} {own}"
         return text.strip()
 

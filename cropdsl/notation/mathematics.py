@@ -10,7 +10,7 @@ from cropdsl.base.diagnostics import counted
 from cropdsl.check.columns import Kind
 from cropdsl.check.scopes import BARE_BINDERS
 from cropdsl.check.symbols import Symbols
-from cropdsl.notation.escaping import for_pdflatex, in_formula, in_latex, in_markdown
+from cropdsl.notation.escaping import beyond_pdflatex, in_formula, in_latex, in_markdown
 from cropdsl.notation.formulas import LETTERS, Letters, Typesetter, bound, indexed, number, set_symbol, symbol
 from cropdsl.syntax import tree
 
@@ -62,8 +62,10 @@ def mathematics_of(statements: Sequence[tree.Node], symbols: Symbols) -> Mathema
     marks = ("<%", "%>", "<<", ">>", "<#", "#>")
     loader = jinja2.PackageLoader("cropdsl.notation")
     templates = jinja2.Environment(*marks, trim_blocks=True, loader=loader, undefined=jinja2.StrictUndefined)
-    tex = templates.get_template("model.tex").render(content, text=in_latex)
-    return Mathematics(for_pdflatex(tex) + "\n", templates.get_template("model.md").render(content, text=in_markdown))
+    markdown = templates.get_template("model.md").render(content, text=in_markdown)
+    codes = [f"{ord(letter):04X}" for letter in beyond_pdflatex(markdown)]
+    tex = templates.get_template("model.tex").render(content, text=in_latex, beyond_pdflatex=codes)
+    return Mathematics(tex + "\n", markdown)
 
 
 def _for_all(formula: str, ranges: list[str], conditions: Sequence[str] = ()) -> str:

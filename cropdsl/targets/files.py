@@ -6,12 +6,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, BinaryIO, NamedTuple
 
-from cropdsl.base.diagnostics import Diagnostic, InputError, UnsupportedError, did_you_mean, listing, quoted
+from cropdsl.base.diagnostics import Diagnostic, InputError, UnsupportedError, did_you_mean, listing, quoted, warning
 from cropdsl.base.features import Capabilities
 from cropdsl.base.files import Destination, atomic_write, suffix_of
 from cropdsl.base.options import EXACT, OPTIONS, Narrowing
 from cropdsl.ir.model import Model
 from cropdsl.ir.problem import Problem
+from cropdsl.notation.escaping import beyond_pdflatex
 from cropdsl.reductions.contract import Rewrite
 from cropdsl.reductions.order import narrowed
 from cropdsl.reductions.presolve import presolve
@@ -55,7 +56,11 @@ def _write_mathematics(model: Model, to: str, file: BinaryIO, options: Mapping[s
         raise InputError(
             f"{to} shows the model as it is written, so it takes no {OPTIONS[name].flag if name in OPTIONS else name}"
         )
-    file.write(getattr(model.mathematics(), NOTATIONS[to]).encode())
+    text = getattr(model.mathematics(), NOTATIONS[to])
+    file.write(text.encode())
+    if to == "tex" and (letters := beyond_pdflatex(text)):
+        message = f"pdflatex cannot set {listing(letters)}, and prints their code points"
+        return ModelFile({}, (warning(message, hint="run lualatex on this file"),), None)
     return ModelFile({}, (), None)
 
 

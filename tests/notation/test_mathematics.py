@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 from helpers import BASE, MODELS, run
+from pypdf import PdfReader
 
 import cropdsl
 from cropdsl.starter.generator import benchmark_files
@@ -43,6 +44,7 @@ def formulas(text):
             r"\sum_{c \in \mathcal{C}} y_{f,c,t} \le 1 - \frac{\bigl(2 - 3\bigr)}{4} \qquad",
         ),
         ("forbid b: succession where previous[2] == crop", r"y_{f,c_{2},t-2} \cdot y_{f,c',t-1} \cdot y_{f,c,t} = 0"),
+        ("penalty p = 2e14 ^ 0.5 + 7 % 1e-9", r"{\bigl(2 \cdot 10^{14}\bigr)}^{0.5} + \bigl(7 \bmod \bigl(1 \cdot"),
         ("penalty p per distinct family = 2", r"z_{f,g} = \max_{t,c : \text{family}_{c} = g} y_{f,c,t}"),
         (
             "param alpha = 2 penalty p = alpha * sum(t for t in periods)",
@@ -86,3 +88,15 @@ def test_pdflatex_sets_every_example(folder, model):
     done = subprocess.run(["pdflatex", "-interaction=nonstopmode", "m.tex"], capture_output=True, check=False)
     assert done.returncode == 0, done.stdout[-1500:]
     assert model == "m.crop" or b"Overfull" not in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("engine", "title"), [("pdflatex", "Łąka Brașov 5 µg für Ærø"), ("lualatex", "Łąka Пшеница 小麦 Σιτάρι")]
+)
+def test_the_engine_that_is_named_sets_every_letter(folder, engine, title):
+    Path("m.crop").write_text(f'model "{title}"\n{BASE}', encoding="utf-8")
+    assert ("run lualatex" in run("compile", "m.crop", "-o", "m.tex").stderr) == (engine == "lualatex")
+    assert title in Path("m.tex").read_text(encoding="utf-8")
+    if shutil.which(engine):
+        subprocess.run([engine, "-interaction=nonstopmode", "m.tex"], capture_output=True, check=True)
+        assert "U+" not in PdfReader("m.pdf").pages[0].extract_text()
