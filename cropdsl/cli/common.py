@@ -18,7 +18,16 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from cropdsl.base.diagnostics import CropError, Diagnostic, InfeasibleError, InputError, Span, did_you_mean, quoted
+from cropdsl.base.diagnostics import (
+    CropError,
+    Diagnostic,
+    InfeasibleError,
+    InputError,
+    Span,
+    did_you_mean,
+    quoted,
+    warning,
+)
 from cropdsl.base.files import WriteError, atomic_write, check_output
 from cropdsl.base.limits import Limits
 from cropdsl.base.options import assignments, number
@@ -92,10 +101,18 @@ class Job:
         self.tell(plan.warnings)
         return plan
 
+    def pins(self, path: str) -> Plan:
+        """Read a plan whose plantings and decisions are to be kept."""
+        plan = self.plan(path)
+        if not plan.planted.any() and not plan.decisions:
+            hint = "a row pins the crop that it names; an empty cell leaves that period open"
+            self.tell([warning("this file pins nothing", Span(path), hint)])
+        return plan
+
     def given_plans(self, flags: dict[str, Any]) -> dict[str, Plan | None]:
         """Take `fix` and `start` out of the flags, and read them."""
         fix, start = (flags.pop(name) for name in ("fix", "start"))
-        return {"fix": self.plan(fix) if fix else None, "start": self.plan(start, old=True) if start else None}
+        return {"fix": self.pins(fix) if fix else None, "start": self.plan(start, old=True) if start else None}
 
     def save(self, path: str, write: Callable[[str], object]) -> None:
         """Write the result of long work. If that fails, try other names, and go on so that it is still printed."""

@@ -45,5 +45,5 @@ def serve(job: Job, plan: str | None, fix: str | None, port: int | None, no_brow
                 threading.Thread(target=webbrowser.open, args=[page.as_uri()], daemon=True).start()
 
         serve(
-            job.model, job.plan(plan, old=True) if plan else None, job.plan(fix) if fix else None, port or 0, announce
+            job.model, job.plan(plan, old=True) if plan else None, job.pins(fix) if fix else None, port or 0, announce
         )

@@ -81,3 +81,11 @@ def test_a_full_standard_output_is_an_error_and_the_file_is_written(folder):
     assert done.returncode == 2
     assert done.stderr == "error: cannot write to standard output: No space left on device\n"
     assert (folder / "plan.csv").exists()
+
+
+@pytest.mark.parametrize(("rows", "is_empty"), [("North,1,\n", True), ("North,1,\nSouth,2,Oats\n", False)])
+def test_a_pins_file_that_pins_nothing_gets_a_warning(folder, rows, is_empty):
+    (folder / "m.crop").write_text(BASE)
+    (folder / "kept.csv").write_text("farm,period,crop\n" + rows)
+    said = run("solve", "m.crop", "--fix", "kept.csv").stderr
+    assert ("kept.csv: warning: this file pins nothing" in said) == is_empty
