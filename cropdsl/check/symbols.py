@@ -90,6 +90,7 @@ class Unknown:
     is_whole: bool
     lower: Array  # along the axes of the sets
     upper: Array  # the same
+    has_stated_lower: bool
 
 
 @dataclass

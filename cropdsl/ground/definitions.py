@@ -229,7 +229,9 @@ class Definer:
             message = f"no {kind} lies between the bounds of {quoted(statement.name.name)}"
             hint = None if statement.least else "a decision is at least 0 unless it says otherwise"
             raise InputError(message + frame.describe(frame.first(is_empty)), span, hint)
-        self.symbols.decisions[statement.name.name] = Unknown(span, sets, statement.whole, lower, upper)
+        self.symbols.decisions[statement.name.name] = Unknown(
+            span, sets, statement.whole, lower, upper, statement.least is not None
+        )
 
     def _measure(self, statement: tree.Measure) -> None:
         """What its scopes need counts for the model only once a term or rule reads it."""

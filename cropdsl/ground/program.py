@@ -197,6 +197,7 @@ def _decision(name: str, unknown: Unknown) -> Decision:
     return Decision(
         name=name,
         span=unknown.span,
+        has_stated_lower=unknown.has_stated_lower,
         axes=tuple((title, members.labels) for title, members in zip(titles, unknown.sets)),
         domain=Domain.INTEGER if unknown.is_whole else Domain.CONTINUOUS,
         lower=unknown.lower.ravel(),

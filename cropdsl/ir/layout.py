@@ -113,6 +113,7 @@ class Decision:
     lower: Array  # (size,)
     upper: Array  # (size,)
     maximum_in: str | None = None
+    has_stated_lower: bool = True  # otherwise it is 0 only because the text gives none
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -17,7 +17,16 @@ from cropdsl.analysis.own_clusters import others, own_clusters
 from cropdsl.analysis.steps import objective_step
 from cropdsl.base.arguments import checked
 from cropdsl.base.arrays import Array, concatenate
-from cropdsl.base.diagnostics import CropError, Diagnostic, InfeasibleError, InputError, UnboundedError, quoted, warning
+from cropdsl.base.diagnostics import (
+    CropError,
+    Diagnostic,
+    InfeasibleError,
+    InputError,
+    UnboundedError,
+    listing,
+    quoted,
+    warning,
+)
 from cropdsl.base.features import Feature
 from cropdsl.base.options import check_seed
 from cropdsl.base.stopping import RunOver
@@ -151,7 +160,7 @@ def solve(
         terms: dict[str, Any] = {"time_limit": time_left(_SHARE_FOR_LEAST_CHANGE), "gap": gap * may_have_a_gap}
         return until(own, "auto", threads, start=start, reductions=[reduction], seeks_conflict=False, **terms)
 
-    terms: dict[str, Any] = {"gap": gap, "progress": progress, "notes_a_hint": start is not None}
+    terms: dict[str, Any] = {"gap": gap, "progress": progress, "notes_a_hint": start is not None, "notes_bounds": True}
     with stopping_on_interrupt(interruption):
         if near is None:
             return until(model, solver, options, time_limit=time_limit, start=start, **terms)
@@ -177,6 +186,7 @@ def solve_until(
     progress: Callable[[Progress], None] | None = None,
     seeks_conflict: bool = True,
     notes_a_hint: bool = False,
+    notes_bounds: bool = False,
     prices: Prices | None = None,
     haste: float = 1.0,
 ) -> Result:
@@ -241,6 +251,8 @@ def solve_until(
         found.diagnostics.append(_ONLY_A_HINT)
     found = _no_worse_than_start(found, declared, model, run)
     found = _with_best_decisions(found, model, run)
+    if notes_bounds:
+        found.diagnostics += _notes_on_lower_bounds(model, found.solution, run)
     if found.solution is not None and found.solution.parts is not None:
         found = replace(found, solution=with_fewer_parts(model, found.solution))
     return scored(asked, found.solver or declared.name, found, run, time.monotonic() - began)
@@ -288,6 +300,21 @@ def _with_best_decisions(found: SolverResult, model: Model, run: Run) -> SolverR
         return found
     details = {**found.details, "objective_before_best_decisions": score.objective}
     return replace(found, solution=improved, details=details)
+
+
+def _notes_on_lower_bounds(model: Model, solution: Solution | None, run: Run) -> list[Diagnostic]:
+    """A note if a decision ends at 0 only because that is the default lower bound, as a threshold for losses may."""
+    if solution is None or all(decision.has_stated_lower for decision in model.decisions):
+        return []
+    from cropdsl.solvers.mip.decisions import held_at_zero
+
+    held = held_at_zero(model, solution, run.at_least(_SECONDS_FOR_DECISIONS))
+    if not held:
+        return []
+    names = listing(quoted(decision.name) for decision in held)
+    message = f"the plan would earn more with {names} below 0, but a decision is at least 0 unless it says otherwise"
+    hint = "if it may be negative, write for example: at least -1000; if not, write: at least 0"
+    return [Diagnostic(message, held[0].span, hint, "note")]
 
 
 def _found(declared: Solver, options: Any, model: Model, run: Run) -> SolverResult:

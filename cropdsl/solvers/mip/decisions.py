@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,9 +11,9 @@ from scipy import sparse
 from cropdsl.base.arrays import Array, concatenate, segment_max
 from cropdsl.base.diagnostics import CropError, InfeasibleError, UnboundedError, quoted
 from cropdsl.ir.assignment import Assignment
-from cropdsl.ir.layout import Domain, indexed
+from cropdsl.ir.layout import Decision, Domain, indexed
 from cropdsl.ir.model import Model
-from cropdsl.ir.rules import Entries
+from cropdsl.ir.rules import TOLERANCE, Entries
 from cropdsl.ir.solution import Solution
 from cropdsl.solvers.mip.highs import STRICT, Program, optimise
 from cropdsl.solvers.runtime.run import Run
@@ -110,6 +111,28 @@ def completed(model: Model, solution: Solution, run: Run | None = None) -> Solut
     values = np.clip(np.where(program.integer, np.round(values), values), program.least, program.most)
     decided[layout.place_among_decisions(stated.variables)] = values[: len(stated.variables)]
     return replace(solution, decided=decided)
+
+
+def held_at_zero(model: Model, solution: Solution, run: Run) -> list[Decision]:
+    """The decisions with no `at least` that would earn more below 0, given the plantings. Yes or no is not asked."""
+    layout = model.layout
+    stated = None
+    held = []
+    for decision in model.declared_decisions:
+        place = layout.place_of(decision)
+        is_yes_or_no = decision.domain is Domain.INTEGER and (decision.upper <= 1).all()
+        if decision.has_stated_lower or is_yes_or_no or (solution.decided[place] > TOLERANCE).all():
+            continue
+        stated = stated or DecisionProgram.of(
+            model, layout.is_decision(np.arange(layout.count)), Assignment(model, solution)
+        )
+        program = replace(stated.program, integer=np.zeros_like(stated.program.integer))
+        least = program.least.copy()
+        least[place] = -1
+        with suppress(CropError):  # A note is not worth an error.
+            as_it_is, below = (program.gain @ _best(own, run) for own in (program, replace(program, least=least)))
+            held += [decision] * bool(below > as_it_is + TOLERANCE * model.objective_unit + _NO_STEP * abs(as_it_is))
+    return held
 
 
 def unbounded_ray(model: Model, is_open: Array) -> UnboundedError | None:

@@ -41,3 +41,16 @@ def test_a_result_has_the_best_decisions_for_its_plantings():
         result = cropdsl.solve(model, solver, start=unsold, time_limit=0)
         assert result.objective == close(180)
         assert result.details["objective_before_best_decisions"] == 3
+
+
+@pytest.mark.parametrize(
+    ("bound", "bad_year", "is_noted"),
+    [("", -9, True), ("", 9, False), ("at least 0", -9, False), ("at least -5", -9, False)],
+)
+def test_a_decision_that_only_the_default_holds_at_0_gets_a_note(bound, bad_year, is_noted):
+    model = cropdsl.loads(
+        BASE + f"decide floor {bound} decide idle\n"
+        f"benefit safe = floor - 3 * max(0, floor - sum({bad_year} per planting))"
+    )
+    notes = [note.message for note in cropdsl.solve(model).diagnostics]
+    assert ['earn more with "floor" below 0' in note for note in notes] == [True] * is_noted
