@@ -215,7 +215,13 @@ def to_gurobi(
 
 @checked
 def write_model(
-    model: Model, path: Destination, to: str | None = None, *, seed: int | None = None, **options: Any
+    model: Model,
+    path: Destination,
+    to: str | None = None,
+    *,
+    seed: int | None = None,
+    names: Destination | None = None,
+    **options: Any,
 ) -> tuple[Diagnostic, ...]:
     """Write a model as a file for another solver. The file appears only once it is complete.
 
@@ -225,6 +231,7 @@ def write_model(
         to: "lp", "mps", "bqm", "qubo" or "cqm"; or for the model as mathematics, "tex" or "md". By default it is the
             file's extension.
         seed: That of a tuned BQM.
+        names: A CSV file, or an open one, to get what each variable and constraint stands for.
         **options: Those of `cropdsl compile`. LP and MPS take `formulation` and `minimize`; they and CQM
             `presolve`; and BQM and QUBO files `penalties`, `resolution`, `tuned` and `encoding`. All of these take
             `steps` and `strips`.
@@ -232,9 +239,9 @@ def write_model(
     Returns:
         Any warnings.
     """
-    from cropdsl.targets.files import write_file
+    from cropdsl.output.records import write_with_names
 
-    return write_file(model, path, to, seed, options).warnings
+    return write_with_names(model, path, to, seed, names, options).warnings
 
 
 def _presolved_for(

@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-import os
 from typing import Any
 
 import click
 
-from cropdsl.base.diagnostics import InputError
-from cropdsl.base.files import atomic_write, check_output, suffix_of
 from cropdsl.cli.common import Job, model_command, progress_bar
 from cropdsl.cli.flags import format_options, given, tuning_seed
 from cropdsl.targets.catalogue import FORMATS, NOTATIONS
@@ -30,15 +27,9 @@ def compile_model(job: Job, to: str | None, output: str, names: str | None, seed
     (the same as text) are for annealers. cqm (a constrained quadratic model) is for D-Wave's hybrid solver. tex and md
     are the model as mathematics.
     """
+    from cropdsl.output.records import write_with_names
     from cropdsl.solvers.runtime.run import Progress
-    from cropdsl.targets.files import write_file
 
-    if names:
-        check_output(names, job.model.inputs)
-        if (to or suffix_of(output)[1:]) in NOTATIONS:
-            raise InputError("--names applies to a file for a solver")
-        if os.path.realpath(names) == os.path.realpath(output):
-            raise InputError("the model and its names need a file each")
     with progress_bar(None if flags["tuned"] else False) as show:
 
         def go_on(done: int, total: int) -> bool:
@@ -46,13 +37,8 @@ def compile_model(job: Job, to: str | None, output: str, names: str | None, seed
                 show(Progress("tuning", done=done, total=total))
             return True
 
-        summary, warnings, directory = write_file(job.model, output, to, seed, given(flags), go_on)
+        summary, warnings, directory = write_with_names(job.model, output, to, seed, names, given(flags), go_on)
     job.tell(warnings)
-    if directory and names:
-        from cropdsl.output.records import names_csv
-
-        with atomic_write(names) as file:
-            file.write(names_csv(directory))
     summary |= {"by_rule": directory.sizes()} if directory else {}
     job.answer({"output": output, **summary}, lambda: _described(f"{output} and {names}" if names else output, summary))
 

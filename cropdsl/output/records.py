@@ -3,15 +3,46 @@
 from __future__ import annotations
 
 import json
+import os
+from collections.abc import Callable, Mapping
+from typing import Any
 
+from cropdsl.base.diagnostics import InputError
+from cropdsl.base.files import Destination, atomic_write, check_output, suffix_of
 from cropdsl.ir.layout import indexed
+from cropdsl.ir.model import Model
 from cropdsl.ir.plan import crops_by_period
 from cropdsl.output.plans import csv_bytes
+from cropdsl.targets.catalogue import NOTATIONS
+from cropdsl.targets.files import ModelFile, write_file
 from cropdsl.targets.records import Directory
 from cropdsl.targets.samples import SampleRecord, Samples
 
 
-def names_csv(directory: Directory) -> bytes:
+def write_with_names(
+    model: Model,
+    path: Destination,
+    to: str | None,
+    seed: int | None,
+    names: Destination | None,
+    options: Mapping[str, Any],
+    go_on: Callable[[int, int], bool] | None = None,
+) -> ModelFile:
+    """Write a model as `write_file` does, and to `names` what each of its variables and constraints stands for."""
+    if names and (to or suffix_of(path)[1:]) in NOTATIONS:
+        raise InputError("--names applies to a file for a solver")
+    if isinstance(names, str | os.PathLike):
+        check_output(names, model.inputs)
+        if isinstance(path, str | os.PathLike) and os.path.realpath(names) == os.path.realpath(path):
+            raise InputError("the model and its names need a file each")
+    written = write_file(model, path, to, seed, options, go_on)
+    if names and written.directory:
+        with atomic_write(names) as file:
+            file.write(_names_csv(written.directory))
+    return written
+
+
+def _names_csv(directory: Directory) -> bytes:
     """The variables, and then the constraints. An index is a JSON list."""
 
     def listed(index: tuple[object, ...]) -> str:

@@ -1,6 +1,7 @@
 """Variables and constraints of compiled models, in the names that the user wrote."""
 
 import csv
+import io
 import pickle
 from pathlib import Path
 
@@ -99,3 +100,10 @@ def test_compile_says_what_each_rule_added(folder):
     for what in ("variables", "rows"):
         assert sum(sizes[what] for sizes in lp["by_rule"].values()) == lp[what]
     assert "added by" in run("compile", "m.crop", "-o", "m.lp").output
+
+
+def test_write_model_writes_the_names_as_the_command_does(folder):
+    (folder / "m.crop").write_text(BASE)
+    run("compile", "m.crop", "-o", "m.lp", "--names", "names.csv")
+    cropdsl.write_model(cropdsl.load("m.crop"), "m.lp", names=(names := io.BytesIO()))
+    assert names.getvalue() == (folder / "names.csv").read_bytes()
