@@ -44,8 +44,8 @@ def load(
     Args:
         path: The file.
         params: Values that replace those of its parameters, by name.
-        data: Tables that replace files, by the name that the model uses: a DataFrame, dicts, rows with a header
-            first, a dict of columns, or a file's text or bytes.
+        data: Tables that replace files, by the name that the model uses: a DataFrame or Series, dicts, rows with a
+            header first, a dict of columns, a dict of values by their members, or a file's text or bytes.
         files: True lets the model read any file, False none, and a folder only what lies in it.
         limits: Other size limits than the usual ones.
 

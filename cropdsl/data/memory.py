@@ -31,9 +31,17 @@ def to_cell(value: object) -> Cell:
 
 
 def read_memory(data: Any, name: str, limits: Limits, options: ReadOptions) -> Sheet:
-    """From a DataFrame, from mappings, or from sequences of which the first is the header."""
+    """From a DataFrame or Series, from mappings, or from sequences of which the first is the header."""
     if hasattr(data, "itertuples"):
         rows = _frame_rows(data)
+    elif hasattr(data, "to_frame") and hasattr(data, "index"):
+        rows = _frame_rows(data.to_frame("value" if data.name is None else data.name), keeps_index=True)
+    elif (
+        isinstance(data, Mapping)
+        and data
+        and not any(isinstance(each, Mapping) or _is_row(each) for each in data.values())
+    ):
+        rows = _keyed_rows(data, name)
     elif hasattr(data, "iter_rows") and hasattr(data, "columns"):
         rows = [data.columns, *data.iter_rows()]
     elif isinstance(data, Mapping) and all(map(_is_row, data.values())):
@@ -46,7 +54,9 @@ def read_memory(data: Any, name: str, limits: Limits, options: ReadOptions) -> S
             header = list(dict.fromkeys(key for row in rows for key in row))
             rows = [header, *([row.get(key) for key in header] for row in rows)]
     if not all(map(_is_row, rows)):
-        raise InputError("in-memory data must be a DataFrame, dicts, or rows that start with a header", Span(name))
+        raise InputError(
+            "in-memory data must be a DataFrame, a Series, dicts, or rows that start with a header", Span(name)
+        )
     grid = [(k + 1, [to_cell(value) for value in row]) for k, row in enumerate(rows)]
     limits.check("cells", sum(len(cells) for _, cells in grid), "this table has {} cells", Span(name))
     return find_table(name, grid, limits, options, has_notes=False)
@@ -79,8 +89,17 @@ def _is_row(row: object) -> bool:
     return isinstance(row, Iterable) and not isinstance(row, str | bytes | Mapping)
 
 
-def _frame_rows(frame: Any) -> list[Any]:
-    if any(frame.index.names) or frame.index.dtype.kind not in "iu":
+def _keyed_rows(values: Mapping[Any, Any], name: str) -> list[Any]:
+    """A row for each value, after the member or the tuple of members that is its key."""
+    keys = [key if isinstance(key, tuple) else (key,) for key in values]
+    if len({*map(len, keys)}) > 1:
+        raise InputError("these keys differ in length", Span(name))
+    header = [*(f"key {position + 1}" for position in range(len(keys[0]))), "value"]
+    return [header, *([*key, value] for key, value in zip(keys, values.values()))]
+
+
+def _frame_rows(frame: Any, keeps_index: bool = False) -> list[Any]:
+    if keeps_index or any(frame.index.names) or frame.index.dtype.kind not in "iu":
         frame = frame.reset_index(allow_duplicates=True)
     # In pandas NaN is the spelling of an empty cell.
     cells = frame.astype(object).where(frame.notna(), None)
