@@ -20,6 +20,14 @@ from cropdsl.targets.compiled import Compiled
 # Gurobi's error codes.
 _NO_LICENCE = 10009
 _TOO_LARGE = 10010
+# By Gurobi's status.
+_WHY_NO_SOLUTION = {
+    1: "call optimize() first",
+    3: "Gurobi found it infeasible; cropdsl.solve names the rules in conflict, and computeIIS() any rows of your own",
+    4: "Gurobi found it infeasible or unbounded; cropdsl.solve tells which, and why",
+    5: "Gurobi found it unbounded; cropdsl.solve names the decision that runs away",
+    9: "Gurobi reached its time limit before it found one",
+}
 
 
 @contextmanager
@@ -86,5 +94,6 @@ class CompiledGurobi(Compiled):
         if sample is not None:
             return super().decode(sample)
         if not self.model.SolCount:
-            raise InputError("the Gurobi model has no solution to decode", hint="call optimize() first")
+            hint = _WHY_NO_SOLUTION.get(self.model.Status, f"optimize() ended with the status {self.model.Status}")
+            raise InputError("the Gurobi model has no solution to decode", hint=hint)
         return self._rewrite.plan_of(self._variables.decode(self._x.X))
