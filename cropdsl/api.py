@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from cropdsl.base.arguments import checked, is_path
 from cropdsl.base.diagnostics import Diagnostic, InputError, quoted
 from cropdsl.base.features import Capabilities
 from cropdsl.base.files import Destination, StrPath
+from cropdsl.base.keywords import FileKeywords
 from cropdsl.base.limits import Limits
 from cropdsl.base.options import EXACT, BqmOptions, Encoding, Formulation, Narrowing, Penalties, Steps
 from cropdsl.data.reader import Reader
@@ -221,7 +222,7 @@ def write_model(
     *,
     seed: int | None = None,
     names: Destination | None = None,
-    **options: Any,
+    **options: Unpack[FileKeywords],
 ) -> tuple[Diagnostic, ...]:
     """Write a model as a file for another solver. The file appears only once it is complete.
 

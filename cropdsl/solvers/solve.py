@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, Literal, Unpack
 
 import numpy as np
 
@@ -28,6 +28,7 @@ from cropdsl.base.diagnostics import (
     warning,
 )
 from cropdsl.base.features import Feature
+from cropdsl.base.keywords import SolverKeywords
 from cropdsl.base.options import check_seed
 from cropdsl.base.stopping import RunOver
 from cropdsl.diagrams.pieces import LandPieces
@@ -71,7 +72,7 @@ def solve(
     change_cost: float | None = None,
     progress: Callable[[Progress], None] | None = None,
     stop: threading.Event | None = None,
-    **options: Any,
+    **options: Unpack[SolverKeywords],
 ) -> Result:
     """Find the best plan. The time limit and the first Ctrl-C return the best one so far.
 

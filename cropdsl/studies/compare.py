@@ -11,12 +11,13 @@ import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, fields, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 from cropdsl.base.arguments import checked, is_path, plain
 from cropdsl.base.diagnostics import CropError, Diagnostic, InputError, listing, quoted, warning
 from cropdsl.base.display import Tabular
 from cropdsl.base.extras import need
+from cropdsl.base.keywords import SolverKeywords
 from cropdsl.base.options import OPTIONS, check_count
 from cropdsl.ir.model import Model
 from cropdsl.solvers.catalogue import declaration_of
@@ -189,7 +190,7 @@ def compare(
     gap: float = 1e-4,
     seed: int = 0,
     progress: Callable[[Progress], None] | None = None,
-    **options: Any,
+    **options: Unpack[SolverKeywords],
 ) -> Comparison:
     """Run several solvers on one model. One that fails is reported, and the others go on.
 

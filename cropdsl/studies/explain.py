@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, overload
+from typing import Any, Unpack, overload
 
 from cropdsl.base.arguments import checked
 from cropdsl.base.diagnostics import InputError, quoted
+from cropdsl.base.keywords import StudyKeywords
 from cropdsl.ir.evaluate import evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Planting, Plantings, plan_of
@@ -18,10 +19,20 @@ from cropdsl.studies.rule_costs import RuleCosts, rule_costs
 from cropdsl.studies.solving import Solving, open_study
 
 
+class _Settings(StudyKeywords, total=False):
+    solver: str | Any
+    time_limit: float | None
+    gap: float
+    seed: int
+    progress: Callable[[Progress], None] | None
+
+
 @overload
-def explain(model: Model, plan: Plantings, *, plant: None = None, **settings: Any) -> RuleCosts: ...
+def explain(model: Model, plan: Plantings, *, plant: None = None, **settings: Unpack[_Settings]) -> RuleCosts: ...
 @overload
-def explain(model: Model, plan: Plantings, *, plant: tuple[str, int, str], **settings: Any) -> PlantingCost: ...
+def explain(
+    model: Model, plan: Plantings, *, plant: tuple[str, int, str], **settings: Unpack[_Settings]
+) -> PlantingCost: ...
 @checked
 def explain(
     model: Model,
@@ -33,7 +44,7 @@ def explain(
     gap: float = GAP_OF_A_QUESTION,
     seed: int = 0,
     progress: Callable[[Progress], None] | None = None,
-    **options: Any,
+    **options: Unpack[StudyKeywords],
 ) -> RuleCosts | PlantingCost:
     """What each rule costs; or what one planting does. Each figure comes from solving again, and says what is proven.
 

@@ -6,13 +6,14 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
 from cropdsl.base.arguments import checked, plain
 from cropdsl.base.diagnostics import Diagnostic, InputError, counted, quoted, warning
 from cropdsl.base.display import Tabular
+from cropdsl.base.keywords import StudyKeywords
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, Plantings, decision_entries, solution_of
 from cropdsl.reductions.variants import with_fixed
@@ -128,7 +129,7 @@ def sweep(
     start: Plantings | None = None,
     fix: Plantings | None = None,
     progress: Callable[[Progress], None] | None = None,
-    **options: Any,
+    **options: Unpack[StudyKeywords],
 ) -> Sweep:
     """Solve a model for each setting of some parameters. Each is made by `model.replace`.
 

@@ -11,7 +11,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Unpack
 
 from cropdsl.base.arguments import checked
 from cropdsl.base.diagnostics import (
@@ -25,6 +25,7 @@ from cropdsl.base.diagnostics import (
     warning,
 )
 from cropdsl.base.display import Tabular
+from cropdsl.base.keywords import StudyKeywords
 from cropdsl.base.options import check_count
 from cropdsl.ir.evaluate import evaluate
 from cropdsl.ir.model import Model
@@ -119,7 +120,7 @@ def tradeoff(
     start: Plantings | None = None,
     fix: Plantings | None = None,
     progress: Callable[[Progress], None] | None = None,
-    **options: Any,
+    **options: Unpack[StudyKeywords],
 ) -> Front:
     """The plans that no other beats on both one term and the rest of the objective.
 
