@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,13 +18,14 @@ from cropdsl.ir.solution import Solution
 # How many numbers an array over a slice of the solutions may have.
 _SLICE = 2**21
 
-Score = tuple[float, dict[str, int]]
+Tally = tuple[float, dict[str, int]]
 """An objective, and the breaches of each hard rule that has any."""
 
 
-def scores_of(model: Model, solutions: Sequence[Solution]) -> list[Score]:
+def scores_of(model: Model, solutions: Sequence[Solution]) -> list[Tally]:
     if any(solution.parts is not None for solution in solutions):
-        return [_score_of(model, solution) for solution in solutions]
+        scores = (evaluate(model, solution) for solution in solutions)
+        return [(score.objective, score.breaches_by_rule) for score in scores]
     blocks = [block for rule in (*model.terms, *model.bans) for block in rule.blocks]
     widths = [len(block.farm) * len(block.period) * len(model.crops) for block in blocks]
     width = max(model.layout.count, *widths, *(len(rule.entries) for rule in model.requirements), 1)
@@ -34,15 +35,7 @@ def scores_of(model: Model, solutions: Sequence[Solution]) -> list[Score]:
     ]
 
 
-def _score_of(model: Model, solution: Solution) -> Score:
-    score = evaluate(model, solution)
-    breaches: Counter[str] = Counter()
-    for violation in score.violations:
-        breaches[violation.rule] += violation.hard * (int(violation.amount) if violation.rule == PLANT else 1)
-    return score.objective, dict(+breaches)
-
-
-def _scores(model: Model, solutions: Sequence[Solution]) -> list[Score]:
+def _scores(model: Model, solutions: Sequence[Solution]) -> list[Tally]:
     layout = model.layout
     values = np.array([Assignment(model, solution).values for solution in solutions], float)
     atoms = values[:, : layout.atom_count]

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import functools
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +19,7 @@ from cropdsl.ir.layout import PLANTING, AtomKind, Domain, Member
 from cropdsl.ir.measures import measured
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Decisions, decision_entries, decisions_of
-from cropdsl.ir.rules import PLANT, SPLIT, TOLERANCE, CostFunction
+from cropdsl.ir.rules import PLANT, SPLIT, TOLERANCE, CostFunction, Requirement
 from cropdsl.ir.solution import Solution
 
 
@@ -91,17 +93,61 @@ class Evaluation:
         return content | {"measures": decision_entries(self.measures)}
 
 
-def evaluate(model: Model, solution: Solution) -> Evaluation:
+class _Misses(NamedTuple):
+    """The places where a solution breaks one rule. Naming them is slow, so that waits until someone asks."""
+
+    rule: str
+    breaches: int  # 0 for a soft rule
+    violations: Iterable[Violation]
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """An `Evaluation` for the solvers, which meet plans with millions of breaches and only need their number."""
+
+    terms: dict[str, float]
+    _misses: list[_Misses]
+
+    @property
+    def objective(self) -> float:
+        return float(sum(self.terms.values()))
+
+    @property
+    def breaches_by_rule(self) -> dict[str, int]:
+        counts: Counter[str] = Counter()
+        for misses in self._misses:
+            counts[misses.rule] += misses.breaches
+        return dict(+counts)
+
+    @property
+    def breaches(self) -> int:
+        return sum(misses.breaches for misses in self._misses)
+
+    @property
+    def broken_rules(self) -> list[str]:
+        return list(self.breaches_by_rule)
+
+    @property
+    def feasible(self) -> bool:
+        return not self.breaches
+
+    @functools.cached_property
+    def violations(self) -> tuple[Violation, ...]:
+        return tuple(violation for misses in self._misses for violation in misses.violations)
+
+
+def evaluate(model: Model, solution: Solution) -> Score:
     """The objective of a solution, and every rule that it breaks. It must leave no decision open."""
     assignment = Assignment(model, solution)
     terms = {term.name: _term_value(term, assignment) for term in model.terms}
-    violations = list(_plant_violations(assignment))
+    crowding = assignment.crops_in_slot - 1
+    miss = np.maximum(crowding, 0) if model.plant.allow_empty else np.abs(crowding)
+    misses = [_Misses(PLANT, int(miss.sum()) * model.plant.exclusive, _plant_violations(assignment, miss))]
     if model.plant.soft is not None and not model.plant.any_crops:
-        terms[PLANT] = 0.0 - sum(violation.cost for violation in violations)
-    violations += _split_violations(assignment)
-    violations += _ban_violations(assignment)
-    violations += _decision_violations(assignment)
-
+        terms[PLANT] = 0.0 - model.plant.soft * float(miss @ miss)
+    misses += _counted(_split_violations(assignment))
+    misses += _ban_misses(assignment)
+    misses += _counted(_decision_violations(assignment))
     for rule in model.requirements:
         miss = np.maximum(0, -rule.slack(assignment.activity_of(rule)))
         cost = np.zeros(len(rule))
@@ -110,23 +156,26 @@ def evaluate(model: Model, solution: Solution) -> Evaluation:
             cost = miss * rule.weight
             terms[rule.name] = terms.get(rule.name, 0.0) - float(cost.sum())
             is_listed &= rule.weight > 0
-        for row in np.flatnonzero(is_listed).tolist():
-            violations.append(Violation(rule.name, rule.is_hard, rule.binding(row), float(miss[row]), float(cost[row])))
-    feasible = not any(violation.hard for violation in violations)
-    return Evaluation(float(sum(terms.values())), feasible, terms, tuple(violations), decisions_of(model, solution))
+        rows = np.flatnonzero(is_listed)
+        misses.append(_Misses(rule.name, len(rows) * rule.is_hard, _row_violations(rule, rows, miss, cost)))
+    return Score(terms, misses)
 
 
 def evaluate_with_measures(model: Model, solution: Solution) -> Evaluation:
-    """For a plan that a user sees. Solvers have no use for measures."""
-    return replace(evaluate(model, solution), measures=measured(model, solution))
+    """The evaluation that a user sees, with every violation, decision and measure by name."""
+    score = evaluate(model, solution)
+    decisions = decisions_of(model, solution)
+    return Evaluation(
+        score.objective, score.feasible, score.terms, score.violations, decisions, measured(model, solution)
+    )
 
 
-def score_plantings(model: Model, planted: Array) -> Evaluation:
+def score_plantings(model: Model, planted: Array) -> Score:
     """`evaluate` for a model without decisions, whose solutions are just their plantings."""
     return evaluate(model, Solution(planted))
 
 
-def best_of(scores: Sequence[Evaluation]) -> int:
+def best_of(scores: Sequence[Score]) -> int:
     """The position of the best feasible plan, or else of the one with the fewest breaches. Of equals, the first."""
     return max(range(len(scores)), key=lambda position: (-scores[position].breaches, scores[position].objective))
 
@@ -150,15 +199,24 @@ def _term_value(term: CostFunction, assignment: Assignment) -> float:
     )
 
 
-def _plant_violations(assignment: Assignment) -> Iterator[Violation]:
+def _counted(violations: Iterable[Violation]) -> list[_Misses]:
+    return [_Misses(violation.rule, 1, [violation]) for violation in violations]
+
+
+def _row_violations(rule: Requirement, rows: Array, miss: Array, cost: Array) -> Iterator[Violation]:
+    for row in rows.tolist():
+        yield Violation(rule.name, rule.is_hard, rule.binding(row), float(miss[row]), float(cost[row]))
+
+
+def _plant_violations(assignment: Assignment, misses: Array) -> Iterator[Violation]:
+    """`misses` has the crops too many or too few in each slot of each part."""
     model = assignment.model
     if model.plant.soft == 0:
         return
     farm_of = assignment.parts.farm
     part_start = indptr(farm_of, len(model.farms))
     crops_in_slot = assignment.crops_in_slot
-    is_wrong = crops_in_slot > 1 if model.plant.allow_empty else crops_in_slot != 1
-    for slot in np.flatnonzero(is_wrong).tolist():
+    for slot in np.flatnonzero(misses).tolist():
         part, period = divmod(slot, len(model.periods))
         farm = farm_of[part]
         where: dict[str, Member] = {"farm": model.farms[farm]}
@@ -166,7 +224,7 @@ def _plant_violations(assignment: Assignment) -> Iterator[Violation]:
             where["part"] = int(part - part_start[farm] + 1)
         count = int(crops_in_slot[slot])
         where |= {"period": model.periods[period], "crops": count}
-        miss = abs(count - 1.0)
+        miss = float(misses[slot])
         yield Violation(PLANT, model.plant.exclusive, where, miss, (model.plant.soft or 0.0) * miss**2)
 
 
@@ -194,27 +252,40 @@ def _split_violations(assignment: Assignment) -> Iterator[Violation]:
             yield Violation(SPLIT, True, model.describe(planting), float(lack[planting]))
 
 
-def _ban_violations(assignment: Assignment) -> Iterator[Violation]:
+def _ban_misses(assignment: Assignment) -> Iterator[_Misses]:
     model = assignment.model
+    layout = model.layout
+
+    def of_atoms(ban: str, atoms: Array) -> Iterator[Violation]:
+        for atom in atoms.tolist():
+            yield Violation(ban, True, model.describe(atom) | _in_history(model, ban, atom))
+
+    def of_patterns(ban: str, kind: AtomKind, ways: Array) -> Iterator[Violation]:
+        for planting, *earlier in ways.tolist():
+            crops = {previous_name(lag): model.describe(each)["crop"] for lag, each in zip(kind.lags, earlier)}
+            yield Violation(ban, True, model.describe(planting) | crops)
+
+    def of_pairs(ban: str, first: Array, second: Array) -> Iterator[Violation]:
+        for planting, other in zip(first.tolist(), second.tolist()):
+            other_place = {f"other_{part}": name for part, name in model.describe(other).items()}
+            yield Violation(ban, True, model.describe(planting) | other_place)
+
     for ban in model.bans:
-        broken = np.flatnonzero(model.layout.flattened(ban.atoms) & assignment.holds)
+        broken = np.flatnonzero(layout.flattened(ban.atoms) & assignment.holds)
         if ban.by_strip is not None:
             is_made = assignment.made_on_strips(ban.by_strip, assignment.parts.share) > 0
             broken = np.union1d(broken, ban.by_strip.entries.first[is_made])
-        for atom in broken[~model.layout.is_pattern(broken)].tolist():
-            yield Violation(ban.name, True, model.describe(atom) | _in_history(model, ban.name, atom))
-        for kind, where, _ in model.layout.by_kind(broken, model.layout.pattern_kinds):
-            for planting, *earlier in _ways_made(assignment, kind, broken[where]):
-                crops = {previous_name(lag): model.describe(each)["crop"] for lag, each in zip(kind.lags, earlier)}
-                yield Violation(ban.name, True, model.describe(planting) | crops)
+        atoms = broken[~layout.is_pattern(broken)]
+        yield _Misses(ban.name, len(atoms), of_atoms(ban.name, atoms))
+        for kind, where, _ in layout.by_kind(broken, layout.pattern_kinds):
+            ways = _ways_made(assignment, kind, broken[where])
+            yield _Misses(ban.name, len(ways), of_patterns(ban.name, kind, ways))
         for block in ban.blocks:
             made = assignment.pairs(block)
+            first, second = (side[made.value] for side in (made.first, made.second))
             # Several parts of a farm may make the same pair.
-            for planting, other in dict.fromkeys(
-                zip(made.first[made.value].tolist(), made.second[made.value].tolist())
-            ):
-                other_place = {f"other_{part}": name for part, name in model.describe(other).items()}
-                yield Violation(ban.name, True, model.describe(planting) | other_place)
+            distinct = np.sort(np.unique(first * layout.planting_count + second, return_index=True)[1])
+            yield _Misses(ban.name, len(distinct), of_pairs(ban.name, first[distinct], second[distinct]))
 
 
 def _in_history(model: Model, ban: str, planting: int) -> dict[str, Member]:
@@ -226,11 +297,11 @@ def _in_history(model: Model, ban: str, planting: int) -> dict[str, Member]:
     return {"other_farm": model.farms[farm], "other_period": model.periods[0] + period, "other_crop": model.crops[crop]}
 
 
-def _ways_made(assignment: Assignment, kind: AtomKind, patterns: Array) -> list[list[int]]:
+def _ways_made(assignment: Assignment, kind: AtomKind, patterns: Array) -> Array:
     """The plantings of each, which must all be on one part."""
     layout = assignment.model.layout
     ways = [layout.ways_to_make(kind, patterns, planted)[1] for planted in assignment.by_rank()]
-    return list(np.unique(np.concatenate(ways), axis=0).tolist())
+    return np.unique(np.concatenate(ways), axis=0)
 
 
 def _decision_violations(assignment: Assignment) -> Iterator[Violation]:

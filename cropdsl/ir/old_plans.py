@@ -11,7 +11,7 @@ from cropdsl.base.arrays import Array, concatenate, segment_sum
 from cropdsl.data.aliases import Inheritance
 from cropdsl.data.overlay import shares_covered
 from cropdsl.data.sheet import Geometries
-from cropdsl.ir.evaluate import Evaluation, Violation
+from cropdsl.ir.evaluate import Evaluation, Score, Violation
 from cropdsl.ir.model import Land, Model
 from cropdsl.ir.plan import Plan
 from cropdsl.ir.rules import PLANT, Requirement
@@ -72,7 +72,7 @@ def _with_farms(plan: Plan, rows: dict[str, list[int]]) -> Plan:
     return replace(plan, farms=tuple(rows), planted=planted, decisions={}, _parts=parts, _land=land)
 
 
-def settled_breaches(model: Model, score: Evaluation, is_open: Array) -> tuple[Violation, ...]:
+def settled_breaches(model: Model, score: Evaluation | Score, is_open: Array) -> tuple[Violation, ...]:
     """Those of the hard rules that no choice in the open slots could mend. `is_open` is (farms, periods)."""
     hard = [violation for violation in score.violations if violation.hard]
     if not is_open.any():

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from cropdsl.base.diagnostics import Diagnostic, InputError, warning
-from cropdsl.ir.evaluate import Evaluation, evaluate
+from cropdsl.ir.evaluate import Score, evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.old_plans import on_todays_land, settled_breaches
 from cropdsl.ir.plan import Plan, Plantings, as_plan, plan_of, solution_of, transferred
@@ -137,7 +137,7 @@ class ProximityObjective:
         )
 
 
-def _score(model: Model, solution: Solution) -> Evaluation:
+def _score(model: Model, solution: Solution) -> Score:
     """With the best decisions for its plantings."""
     return evaluate(model, whole_solution(model, replace(plan_of(model, solution), decisions={})))
 

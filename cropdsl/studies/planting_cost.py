@@ -11,7 +11,7 @@ import numpy as np
 
 from cropdsl.base.diagnostics import NO_PLAN, Diagnostic, InfeasibleError, counted, listing
 from cropdsl.base.display import Tabular
-from cropdsl.ir.evaluate import Evaluation, evaluate
+from cropdsl.ir.evaluate import Score, evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, Planting, plan_of, solution_of
 from cropdsl.ir.solution import Solution
@@ -124,6 +124,6 @@ def _with_few_changes(model: Model, solution: Solution, given: Solution) -> Solu
     return solution
 
 
-def _moved_terms(before: Evaluation, after: Evaluation) -> dict[str, float]:
+def _moved_terms(before: Score, after: Score) -> dict[str, float]:
     moved = {name: after.terms[name] - value for name, value in before.terms.items()}
     return {name: change for name, change in moved.items() if abs(change) > 1e-9 * abs(before.terms[name])}

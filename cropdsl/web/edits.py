@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cropdsl.base.arrays import Array
-from cropdsl.ir.evaluate import Evaluation, Violation, evaluate
+from cropdsl.ir.evaluate import Score, Violation, evaluate
 from cropdsl.ir.layout import PLANTING
 from cropdsl.ir.model import Model
 from cropdsl.ir.old_plans import open_slots, settled_breaches
@@ -59,7 +59,7 @@ def choices_in(model: Model, solution: Solution, slot: tuple[int, int], objectiv
     return choices
 
 
-def _scored(model: Model, solution: Solution) -> Evaluation:
+def _scored(model: Model, solution: Solution) -> Score:
     return evaluate(model, whole_solution(model, plan_of(model, solution)))
 
 

@@ -21,7 +21,7 @@ from dwave.samplers import SimulatedAnnealingSampler
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Diagnostic, LimitError, UnsupportedError, warning
 from cropdsl.base.options import Encoding, check_seed
-from cropdsl.ir.evaluate import Evaluation, evaluate
+from cropdsl.ir.evaluate import Score, evaluate
 from cropdsl.ir.problem import Problem
 from cropdsl.ir.solution import Solution
 from cropdsl.lower.qubo.annealing import exact_schedule, numbered_bqm
@@ -246,7 +246,7 @@ class _Tuner:
         self._goes_on = self._settings.go_on(self.rounds, max(self._total, self.rounds))
         return _Trial(energy, samples, objectives[breaches == 0], float(breaches.mean()), float(form.scale.sum()))
 
-    def _evaluated(self, variables: Variables, sample: Array) -> Evaluation:
+    def _evaluated(self, variables: Variables, sample: Array) -> Score:
         """It also keeps the best plan."""
         solution = variables.decode(sample)
         score = evaluate(variables.model, solution)

@@ -16,7 +16,7 @@ from cropdsl.analysis.interactions import crossing_bans, crossing_rules
 from cropdsl.analysis.partition import clusters_within
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import InfeasibleError
-from cropdsl.ir.evaluate import Evaluation, evaluate
+from cropdsl.ir.evaluate import Score, evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.solution import Solution
 from cropdsl.reductions.aggregate import crops_of_families
@@ -71,7 +71,7 @@ def _by_levels(
     has_levels = 1 < len(model.families) < len(model.crops) and model.plant.exclusive
     aggregation, notes = by_families(model) if has_levels else (None, [])
     coarse = aggregation.model if aggregation else model
-    levels: dict[str, Evaluation] = {}
+    levels: dict[str, Score] = {}
     start = _start(coarse, aggregation, run)
     if start is not None:
         levels["start"] = evaluate(coarse, start)
@@ -106,7 +106,7 @@ def _by_levels(
     return SolverResult(improved, details=details, diagnostics=[*notes, *found.diagnostics])
 
 
-def level_details(levels: Mapping[str, Evaluation]) -> dict[str, Any]:
+def level_details(levels: Mapping[str, Score]) -> dict[str, Any]:
     """The objective after each level, and the levels whose plan breaks a hard rule."""
     return {
         "levels": {name: score.objective for name, score in levels.items()},
