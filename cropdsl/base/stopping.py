@@ -5,9 +5,12 @@ Such work calls `checkpoint` between its steps. That does nothing unless a calle
 
 from __future__ import annotations
 
+import atexit
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any
 
 _is_over: ContextVar[Callable[[], bool]] = ContextVar("is_over", default=lambda: False)
 
@@ -29,3 +32,13 @@ def watching(is_over: Callable[[], bool]) -> Iterator[None]:
 def checkpoint() -> None:
     if _is_over.get()():
         raise RunOver
+
+
+abandoned: list[Future[Any]] = []
+"""Calls into a library that outlasted their run, and that go on in the background until it notices."""
+
+
+@atexit.register
+def _await_abandoned() -> None:
+    """A thread that is within a C++ library when Python ends would crash it."""
+    wait(abandoned)

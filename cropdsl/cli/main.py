@@ -19,6 +19,7 @@ import click
 from cropdsl.base.diagnostics import Diagnostic, listing
 from cropdsl.base.files import noting_outputs
 from cropdsl.base.limits import Limits
+from cropdsl.base.stopping import abandoned
 from cropdsl.cli.check import check
 from cropdsl.cli.common import BAD_INPUT, CLOSED_PIPE, COMMAND_LINE, INTERRUPTED, OWN_FAULT, Job
 from cropdsl.cli.compare import compare
@@ -45,6 +46,13 @@ class _Commands(click.Group):
         context.meta[COMMAND_LINE] = shlex.join(["cropdsl", *words])
         return super().parse_args(context, words)
 
+    def main(self, *arguments: Any, **settings: Any) -> Any:
+        try:
+            return super().main(*arguments, **settings)
+        except SystemExit as ending:
+            atexit.register(_leave_abandoned_calls, ending.code)
+            raise
+
     def invoke(self, context: click.Context) -> Any:
         with noting_outputs() as outputs:
             try:
@@ -57,6 +65,13 @@ class _Commands(click.Group):
                 raise
             except Exception as error:  # Python's own status would be 1, which means that there is no plan.
                 sys.exit(_status_after(error, as_json="--json" in shlex.split(context.meta[COMMAND_LINE])))
+
+
+def _leave_abandoned_calls(status: Any) -> None:
+    """Everything is written by now, so the command need not wait for a library that is past its time limit."""
+    if not all(call.done() for call in abandoned):
+        sys.stdout.flush()
+        os._exit(status)
 
 
 def _status_after(error: Exception, as_json: bool) -> int:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cropdsl.base.arrays import Array, indptr, ranks, segment_max, segment_sum, spans
+from cropdsl.base.stopping import watching
 from cropdsl.ir.layout import PLANTING
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import Block, Entries, Requirement, StripEntries
@@ -144,7 +145,8 @@ class Assignment:
         count = self.crops_in_slot
         start = np.cumsum(count) - count
         pair_count = count[slot] * count[other_slot]
-        self.model.limits.reserve(pair_count.sum(), 80, "scoring this plan")
+        with watching(lambda: False):  # A plan in hand is scored, however late it is.
+            self.model.limits.reserve(pair_count.sum(), 80, "scoring this plan")
 
         place = np.repeat(np.arange(len(slot)), pair_count)
         rank, other_rank = np.divmod(ranks(pair_count), count[other_slot[place]])

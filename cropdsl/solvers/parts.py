@@ -10,6 +10,7 @@ from cropdsl.base.arrays import Array
 from cropdsl.ir.evaluate import evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.solution import Parts, Solution
+from cropdsl.solvers.runtime.run import Overtime
 
 _SLIVER = 0.05
 # Each try scores the plan, so their number times its size is limited.
@@ -17,7 +18,7 @@ _MOST_TRIES = 100
 _MOST_PLANTINGS_SCORED = 2e7
 
 
-def with_fewer_parts(model: Model, solution: Solution) -> Solution:
+def with_fewer_parts(model: Model, solution: Solution, overtime: Overtime) -> Solution:
     """No part leaves the past strip that it lies on."""
     assert solution.parts is not None
     past = model.split and model.split.past
@@ -29,11 +30,11 @@ def with_fewer_parts(model: Model, solution: Solution) -> Solution:
     keys, first, group = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     parts = Parts(parts.farm[first], np.bincount(group.ravel(), parts.share), parts.planted[first])
     if model.split is not None and model.split.pinned is None:
-        parts = _without_slivers(model, solution, parts, keys[:, :2])
+        parts = _without_slivers(model, solution, parts, keys[:, :2], overtime)
     return Solution.with_parts(solution.planted, solution.decided, _joined_with_the_next(parts))
 
 
-def _without_slivers(model: Model, solution: Solution, parts: Parts, place: Array) -> Parts:
+def _without_slivers(model: Model, solution: Solution, parts: Parts, place: Array, overtime: Overtime) -> Parts:
     """Each is offered to the other parts in its `place`, the smallest sliver first. One that goes has the share 0."""
     slivers = [part for part in np.argsort(parts.share).tolist() if parts.share[part] < _SLIVER]
     if not slivers:
@@ -42,7 +43,7 @@ def _without_slivers(model: Model, solution: Solution, parts: Parts, place: Arra
     best = evaluate(model, solution).objective
     for sliver in slivers:
         for other in np.flatnonzero((place == place[sliver]).all(1) & (parts.share > 0)).tolist():
-            if other == sliver or tries <= 0:
+            if other == sliver or tries <= 0 or overtime.is_over():
                 continue
             tries -= 1
             share = parts.share.copy()

@@ -24,6 +24,7 @@ from cropdsl.reductions.contract import Reduction
 from cropdsl.reductions.proximity import CHANGES, Baseline, Proximity, areas
 from cropdsl.reductions.variants import FIXED, rules_only
 from cropdsl.solvers.result import Result, whole_solution
+from cropdsl.solvers.runtime.run import Overtime
 
 _SHARE_OF_EARNINGS = 0.05
 _MOST_CHANGES_TRIED = 200
@@ -86,7 +87,7 @@ class ProximityObjective:
     def _changed_area(self, plan: Plan) -> float:
         return self._baseline.changed_area(solution_of(self._baseline.model, plan).shares())
 
-    def _forced(self) -> dict[str, Any]:
+    def _forced(self, overtime: Overtime) -> dict[str, Any]:
         """For `details`. A change is forced by the rules that would break if only its farm had its old crop there."""
         if self.least_change is None or self.least_change.plan is None:
             return {}
@@ -100,7 +101,7 @@ class ProximityObjective:
             rules = [
                 each.rule for each in broken_before if each.where.get("farm", model.farms[farm]) == model.farms[farm]
             ]
-            if least.parts is None and len(changes) < _MOST_CHANGES_TRIED:
+            if least.parts is None and len(changes) < _MOST_CHANGES_TRIED and not overtime.is_over():
                 planted = least.planted.copy()
                 planted[farm, period] = old.planted[farm, period]
                 rules = _score(model, Solution(planted, least.decided)).broken_rules
@@ -117,7 +118,7 @@ class ProximityObjective:
             "forced_changes": changes,
         }
 
-    def in_own_terms(self, result: Result) -> Result:
+    def in_own_terms(self, result: Result, overtime: Overtime) -> Result:
         """A plan that changes no more land pays no more for that, so the bound rises by what this one pays."""
         result = replace(result, diagnostics=(*self._notes, *result.diagnostics))
         if result.plan is None or result.objective is None:
@@ -126,7 +127,7 @@ class ProximityObjective:
         terms = {name: value for name, value in result.terms.items() if name != CHANGES}
         objective = math.fsum(terms.values())
         bound = None if result.bound is None else max(result.bound + paid, objective)
-        details = {"changed_area": self._changed_area(result.plan), "change_cost": self._cost, **self._forced()}
+        details = {"changed_area": self._changed_area(result.plan), "change_cost": self._cost, **self._forced(overtime)}
         return replace(
             result,
             objective=objective,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 import numbers
 import threading
 import time
@@ -30,7 +31,7 @@ from cropdsl.base.diagnostics import (
 from cropdsl.base.features import Feature
 from cropdsl.base.keywords import SolverKeywords
 from cropdsl.base.options import check_seed
-from cropdsl.base.stopping import RunOver
+from cropdsl.base.stopping import RunOver, watching
 from cropdsl.diagrams.pieces import LandPieces
 from cropdsl.ir.evaluate import best_solution, evaluate
 from cropdsl.ir.model import Model
@@ -48,12 +49,21 @@ from cropdsl.solvers.proximity import ProximityObjective
 from cropdsl.solvers.result import Result, scored, whole_solution
 from cropdsl.solvers.runtime import clock
 from cropdsl.solvers.runtime.executors import on_cluster
-from cropdsl.solvers.runtime.run import START, Interruption, Prices, Progress, Run, SolverResult, silently
+from cropdsl.solvers.runtime.run import (
+    OVERTIME_SECONDS,
+    START,
+    Interruption,
+    Overtime,
+    Prices,
+    Progress,
+    Run,
+    SolverResult,
+    silently,
+)
 from cropdsl.solvers.runtime.signals import stopping_on_interrupt
 from cropdsl.solvers.runtime.waiting import ServiceError
 from cropdsl.targets.advice import advising
 
-_SECONDS_FOR_DECISIONS = 2.0
 _SHARE_FOR_LEAST_CHANGE = 0.3
 _ONLY_A_HINT = Diagnostic("the plan to start from is partial or breaks a rule, so it was only a hint", severity="note")
 
@@ -150,13 +160,18 @@ def solve(
         raise InputError("change_cost applies to near")
     check_terms(time_limit, gap, seed)
     began = time.monotonic()
+    overtime = Overtime(math.inf if time_limit is None else clock.now() + time_limit, interruption)
     fix = None if fix is None else plan_of(model, solution_of(model, fix))  # It may be an iterator.
-    until = functools.partial(solve_until, interruption, seed=seed, fix=fix)
+    until = functools.partial(
+        solve_until, interruption, seed=seed, fix=fix, overtime=overtime if time_limit is not None else None
+    )
 
     def time_left(share: float = 1.0) -> float | None:
-        return time_limit and max(0.0, share * (time_limit - (time.monotonic() - began)))
+        return time_limit and max(0.0, share * (overtime.deadline - clock.now()))
 
     def preliminary(own: Model, reduction: Reduction, start: Plan | None, may_have_a_gap: bool) -> Result:
+        if time_left() == 0 or interruption.is_set:
+            return Result("no_plan", "auto", 0.0)
         threads = {"workers": options["workers"]} if "workers" in options else {}
         terms: dict[str, Any] = {"time_limit": time_left(_SHARE_FOR_LEAST_CHANGE), "gap": gap * may_have_a_gap}
         return until(own, "auto", threads, start=start, reductions=[reduction], seeks_conflict=False, **terms)
@@ -169,7 +184,7 @@ def solve(
         proximity.find_least_change(preliminary)
         terms |= {"start": proximity.start_among(start), "reductions": [proximity.reduction]}
         result = until(model, solver, options, time_limit=time_left(), **terms)
-    return replace(proximity.in_own_terms(result), seconds=time.monotonic() - began)
+    return replace(proximity.in_own_terms(result, overtime), seconds=time.monotonic() - began)
 
 
 def solve_until(
@@ -190,8 +205,12 @@ def solve_until(
     notes_bounds: bool = False,
     prices: Prices | None = None,
     haste: float = 1.0,
+    overtime: Overtime | None = None,
 ) -> Result:
-    """`solve`, for a caller that has its own way to interrupt it, and may not care why there is no plan."""
+    """`solve`, for a caller that has its own way to interrupt it, and may not care why there is no plan.
+
+    Solves that follow each other within one time limit share its `overtime`.
+    """
     began = time.monotonic()
     clock_at_start = clock.now()
     check_terms(time_limit, gap, seed)
@@ -207,9 +226,11 @@ def solve_until(
         options = {"sampler": solver, **options}
     declared.function()  # A missing extra is reported before anything else.
     own_options = declared.options_from(options)
+    deadline = clock_at_start + (declared.default_seconds if time_limit is None else time_limit)
     run = Run(
         is_open_ended=time_limit is None,
-        deadline=clock_at_start + (declared.default_seconds if time_limit is None else time_limit),
+        deadline=deadline,
+        overtime=overtime or Overtime(deadline, stop),
         gap=gap,
         seed=int(seed),
         prices=prices,
@@ -223,7 +244,7 @@ def solve_until(
     if start is not None:
         run = _starting_from(start, model, run)
     try:
-        with advising(model, own_options, declared.capabilities):
+        with watching(run.overtime.is_over), advising(model, own_options, declared.capabilities):
             found = _found(declared, own_options, model, run)
     except RunOver:
         found = SolverResult()
@@ -255,7 +276,7 @@ def solve_until(
     if notes_bounds:
         found.diagnostics += _notes_on_lower_bounds(model, found.solution, run)
     if found.solution is not None and found.solution.parts is not None:
-        found = replace(found, solution=with_fewer_parts(model, found.solution))
+        found = replace(found, solution=with_fewer_parts(model, found.solution, run.overtime))
     return scored(asked, found.solver or declared.name, found, run, time.monotonic() - began)
 
 
@@ -293,7 +314,7 @@ def _with_best_decisions(found: SolverResult, model: Model, run: Run) -> SolverR
     from cropdsl.solvers.mip.decisions import with_best_decisions
 
     try:
-        improved = with_best_decisions(model, found.solution, run.at_least(_SECONDS_FOR_DECISIONS))
+        improved = with_best_decisions(model, found.solution, run.at_least(OVERTIME_SECONDS))
     except CropError:
         return found  # The time ran out.
     new = evaluate(model, improved)
@@ -309,7 +330,7 @@ def _notes_on_lower_bounds(model: Model, solution: Solution | None, run: Run) ->
         return []
     from cropdsl.solvers.mip.decisions import held_at_zero
 
-    held = held_at_zero(model, solution, run.at_least(_SECONDS_FOR_DECISIONS))
+    held = held_at_zero(model, solution, run.at_least(OVERTIME_SECONDS))
     if not held:
         return []
     names = listing(quoted(decision.name) for decision in held)

@@ -12,6 +12,7 @@ import numpy as np
 from cropdsl.base.diagnostics import CropError, Diagnostic, UnsupportedError, quoted
 from cropdsl.base.features import Capabilities, Feature
 from cropdsl.base.options import BqmOptions
+from cropdsl.base.stopping import RunOver
 from cropdsl.ir.model import Model
 from cropdsl.reductions.grid import ranges_of, steps_by_name
 from cropdsl.reductions.order import ApproximationError, doubting_infeasibility, for_presolve, narrowed
@@ -52,7 +53,7 @@ def _advice(model: Model, options: BqmOptions) -> list[Diagnostic]:
             *[f"--strips {strips}"] * bool(strips),
         ]
         flags += _for_the_rows(narrowed(model, wider).model, options, causes)
-    except CropError:
+    except (CropError, RunOver):
         return []
     if not flags:
         return []

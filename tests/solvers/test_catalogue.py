@@ -65,7 +65,9 @@ def test_tasks_that_go_side_by_side_share_the_workers(study, monkeypatch):
     threads = []
     run_highs = highs.run_highs
     monkeypatch.setattr(
-        highs, "run_highs", lambda own: threads.append(own.getOptionValue("threads")[1]) or run_highs(own)
+        highs,
+        "run_highs",
+        lambda own, *more, **named: threads.append(own.getOptionValue("threads")[1]) or run_highs(own, *more, **named),
     )
     study(cropdsl.loads(BASE + "param price = 1 benefit v per planting = price * crop.worth"))
     assert set(threads[1:]) == {1}

@@ -24,7 +24,7 @@ from cropdsl.base.options import Encoding, check_seed
 from cropdsl.ir.evaluate import Score, evaluate
 from cropdsl.ir.problem import Problem
 from cropdsl.ir.solution import Solution
-from cropdsl.lower.qubo.annealing import exact_schedule, numbered_bqm
+from cropdsl.lower.qubo.annealing import default_betas, exact_schedule, numbered_bqm
 from cropdsl.lower.qubo.bits import in_bits
 from cropdsl.lower.qubo.energy import Energy
 from cropdsl.lower.qubo.lowering import Qubo, Tuning, lower_qubo
@@ -273,7 +273,12 @@ class _Tuner:
         def anneal(seed: int) -> Array:
             if not is_last:
                 return annealed(energy, betas, reads, seed)
-            parameters = {"beta_range": _default_betas(energy), "num_reads": reads, "num_sweeps": sweeps, "seed": seed}
+            parameters = {
+                "beta_range": default_betas(energy.linear, energy.pairs()),
+                "num_reads": reads,
+                "num_sweeps": sweeps,
+                "seed": seed,
+            }
             return _in_order(SimulatedAnnealingSampler().sample(_as_bqm(energy), **parameters), count)
 
         betas = _schedule(energy, sweeps, self._form.scale)
@@ -303,22 +308,9 @@ def _joined(trials: Sequence[_Trial]) -> _Trial:
 
 def _schedule(energy: Quadratic, sweeps: int, scale: Array) -> Array:
     """Of the inverse temperatures that dwave-samplers would take, the part in which plans form."""
-    hot, cold = _default_betas(energy)
+    hot, cold = default_betas(energy.linear, energy.pairs())
     first = max(hot, _MOLTEN / scale.max())
     last = min(cold, _FROZEN / scale.min())
     if not first < last:
         return np.geomspace(hot, cold, sweeps)
     return np.geomspace(first, last, max(round(sweeps * np.log(last / first) / np.log(cold / hot)), min(sweeps, 20)))
-
-
-def _default_betas(energy: Quadratic) -> tuple[float, float]:
-    """The inverse temperatures that dwave-samplers takes by itself, which it works out in a slow Python loop."""
-    sizes = abs(energy.couplings) / 4
-    fields = np.abs(energy.linear / 2 + energy.couplings.sum(1) / 4)
-    biases = np.concatenate([fields, sizes.data])
-    if not biases.any():
-        return 0.1, 1.0
-    least = biases[biases > 0].min()
-    pairs = sizes.tocoo()
-    at_least = np.union1d(np.flatnonzero(fields == least), pairs.row[pairs.data == least])
-    return np.log(2) / (2 * (fields + sizes.sum(1)).max()), np.log(100 * len(at_least)) / (2 * least)

@@ -31,6 +31,8 @@ def improved_in_rounds(
     model: Model, start: Solution, size: int, options: HierarchicalOptions, rounds: Rounds, run: Run
 ) -> Solution:
     """Never worse than the start. With no time limit, or no shared row, there are at most `iterations` plain rounds."""
+    if run.over:
+        return start
     random = np.random.default_rng(run.seed)
     in_clusters = np.concatenate(options.clusters) if options.clusters else None
     has_cuts = len(model.farms) > size

@@ -175,9 +175,8 @@ class Annealing:
                 run.report(Progress("local search", done=epoch))
             elif epoch % _EPOCHS_TO_SELECT == 0 and _SHARE_REPLACED * len(replicas) >= 1 and not self.has_decisions:
                 _select(replicas)
-        # A walk that is not repaired is lost, so that may overrun the limit a little, or more if there is no other
-        # plan.
-        overtime = run.at_least(_SECONDS_TO_REPAIR) if is_good else Run()
+        # A walk that is not repaired is lost. If there is no other plan, its repair may take all the time that is left.
+        overtime = run.at_least(_SECONDS_TO_REPAIR if is_good else math.inf)
         return on_each(lambda replica: replica.finished(overtime))
 
 
@@ -312,6 +311,8 @@ class Replica:
                 metropolis(land, walk, positions, moves, annealing.heat * _COLD)
         if self.missed_rows().any():
             return False
+        if run.over:
+            return True
         # With the decisions as they are, every gain is now a true one.
         walk.dual[:] = 0
         walk.price[:] = self._price

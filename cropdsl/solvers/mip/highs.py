@@ -18,6 +18,7 @@ from scipy import sparse
 
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import NO_LIMIT, NO_PLAN, CropError, InfeasibleError, InputError, UnboundedError, quoted
+from cropdsl.base.stopping import RunOver
 from cropdsl.ir.model import Model
 from cropdsl.ir.problem import Problem
 from cropdsl.lower.mip.program import Mip
@@ -27,7 +28,7 @@ from cropdsl.solvers.catalogue import HighsOptions
 from cropdsl.solvers.mip.engine import Answer, solve_despite, solve_mip
 from cropdsl.solvers.runtime import clock
 from cropdsl.solvers.runtime.run import Progress, Run, SolverResult, silently
-from cropdsl.solvers.runtime.waiting import Callback
+from cropdsl.solvers.runtime.waiting import Callback, abandoning
 
 _STATUS = highspy.HighsModelStatus
 _STOPPED = {
@@ -191,7 +192,8 @@ def _optimised(program: Program, run: Run, start: Array | None, given: dict[str,
     with Callback(report) as callback:
 
         def watch(event: Any) -> None:
-            callback(event)
+            if not run.over:
+                callback(event)
             work = next(checks) * program.matrix.nnz / _NONZEROS_IN_A_SECOND
             if run.over or callback.failed or work > run.work:
                 event.interrupt()
@@ -206,10 +208,10 @@ def _optimised(program: Program, run: Run, start: Array | None, given: dict[str,
         # Its heuristics can go for seconds without a callback, but they keep a time limit.
         seconds = min(run.remaining, max(run.interruption.due - clock.now(), 0))
         highs.setOptionValue("time_limit", min(seconds, highs.getOptionValue("time_limit")[1]))
-        if "threads" in given:
-            # HiGHS keeps its threads between runs, and refuses a run that asks for another number.
-            highspy.Highs.resetGlobalScheduler(True)
-        failed = run_highs(highs) == highspy.HighsStatus.kError
+        try:
+            failed = run_highs(highs, run, has_threads="threads" in given) == highspy.HighsStatus.kError
+        except RunOver:
+            return Answer(None, math.inf, stopped="time limit")
     run.pressure.was_felt |= highs.getModelStatus() == _STATUS.kTimeLimit
     if highs.getModelStatus() in _NO_OPTIMUM and _may_be_unbounded(program):
         # HiGHS does not always tell the two apart. Without an objective, only one of them is left.
@@ -221,13 +223,22 @@ def _optimised(program: Program, run: Run, start: Array | None, given: dict[str,
     return _answer(highs, failed, bool(program.integer.any()), scale)
 
 
-def run_highs(highs: Any) -> Any:
-    """Its `run`. On Windows, a thread that ends while it has HiGHS's workers may hang, so they go, as in highspy."""
-    try:
-        return highs.run()
-    finally:
-        if os.name == "nt" and threading.current_thread() is not threading.main_thread():
-            getattr(highspy.Highs, "resetThreadScheduler", highspy.Highs.resetGlobalScheduler)(False)
+def run_highs(highs: Any, run: Run | None = None, has_threads: bool = False) -> Any:
+    """Its `run`. Raises RunOver if that outlasts the overtime, as the presolve of a large program can."""
+
+    def call() -> Any:
+        if has_threads:  # HiGHS keeps its threads between runs, and refuses a run that asks for another number.
+            highspy.Highs.resetGlobalScheduler(True)
+        try:
+            return highs.run()
+        finally:
+            # On Windows, a thread that ends while it has HiGHS's workers may hang, so they go, as in highspy.
+            if os.name == "nt" and threading.current_thread() is not threading.main_thread():
+                getattr(highspy.Highs, "resetThreadScheduler", highspy.Highs.resetGlobalScheduler)(False)
+
+    if run is None or highs.getNumNz() < _NONZEROS_IN_A_SECOND:
+        return call()
+    return abandoning(call, run.overtime.is_over)
 
 
 def _may_be_unbounded(program: Program) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import CropError
+from cropdsl.base.stopping import RunOver
 from cropdsl.lower.mip.scaling import objective_scale
 from cropdsl.solvers.mip.highs import Program, new_highs, run_highs
 from cropdsl.solvers.runtime.run import Run
@@ -40,7 +41,10 @@ def solve_lp(program: Program, run: Run, crossover: bool) -> Optimum | None:
             return None
         scale = objective_scale(program.gain, may_enlarge=may_enlarge)
         highs = new_highs(program, scale, {**settings, "time_limit": run.remaining})
-        run_highs(highs)
+        try:
+            run_highs(highs, run)
+        except RunOver:
+            return None
         status = highs.getModelStatus()
         if status == _STATUS.kTimeLimit:
             run.pressure.was_felt = True

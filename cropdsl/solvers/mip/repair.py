@@ -9,6 +9,7 @@ import numpy as np
 from cropdsl.analysis.greedy import unary_values
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import counted, warning
+from cropdsl.base.stopping import RunOver
 from cropdsl.ir.layout import PLANTING
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import CostFunction
@@ -36,7 +37,12 @@ def nearest_feasible(model: Model, planted: Array, run: Run, reduced_costs: Arra
     weight = _WEIGHT_OF_VALUE if reduced_costs is None else _WEIGHT_OF_REDUCED_COST
     closeness = np.where(planted, 1.0, -1.0) + weight * preference / (np.abs(preference).max() or 1)
     nearest = replace(rules_only(model), terms=(CostFunction("closeness", None, {PLANTING: closeness}),))
-    solution = solve_problem(presolve(nearest), run.part(run.remaining, _NEAR_ENOUGH)).solution
+    try:
+        with run.watched():
+            problem = presolve(nearest)
+    except RunOver:
+        return None
+    solution = solve_problem(problem, run.part(run.remaining, _NEAR_ENOUGH)).solution
     return None if solution is None else with_best_decisions(model, solution)
 
 

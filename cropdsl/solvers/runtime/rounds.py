@@ -108,7 +108,7 @@ class Rounds:
 
         It ends early once the objective is within the gap of `bound`.
         """
-        if not clusters:
+        if not clusters or run.over:
             return
         label = labels(clusters, len(state.model.farms))
         share_rows = bool(crossing_rules(state.model, label)) or not all(

@@ -22,6 +22,9 @@ from cropdsl.targets.samples import Drawn, decoded
 # The smallest gap that double precision can prove after the sums of a large model.
 _SMALLEST_GAP = 1e-9
 
+OVERTIME_SECONDS = 1.3
+"""The manual grants two seconds past a limit. The rest of those is for scoring the plan."""
+
 Prices = Mapping[str, Array]
 """What a unit of room in each row is worth to the relaxation, by the name of its rule. NaN where it has no price."""
 
@@ -74,6 +77,23 @@ class Interruption:
         self.requested = True
 
 
+@dataclass
+class Overtime:
+    """The one allowance after a solve's time limit or its interruption, which all its last steps share."""
+
+    deadline: float = math.inf
+    interruption: Interruption = field(default_factory=Interruption)
+
+    @property
+    def end(self) -> float:
+        if self.interruption.is_set:
+            self.deadline = min(self.deadline, clock.now())
+        return self.deadline + OVERTIME_SECONDS
+
+    def is_over(self) -> bool:
+        return clock.now() >= self.end
+
+
 @dataclass(frozen=True)
 class Run:
     """The terms on which a solver works."""
@@ -96,6 +116,7 @@ class Run:
     cluster: Any = None  # the `DaskCluster` on which tasks on parts of the model run
     cut_short: list[str] = field(default_factory=list)  # what its end interrupted, if the user should know; shared
     pressure: clock.TimePressure = field(default_factory=clock.TimePressure)
+    overtime: Overtime = field(default_factory=Overtime)
 
     @property
     def remaining(self) -> float:
@@ -142,10 +163,10 @@ class Run:
         return replace(self, deadline=min(self.deadline, clock.now() + seconds))
 
     def at_least(self, seconds: float) -> Run:
-        """Time to finish a step without which there is no plan, even after the limit or an interruption."""
+        """Time to finish a step without which there is no plan, if need be in the overtime."""
         if self.remaining >= seconds:
             return self
-        deadline = clock.now() + seconds
+        deadline = min(clock.now() + seconds, self.overtime.end)
         return replace(self, deadline=deadline, start=None, report=silently, interruption=Interruption())
 
     def part(self, seconds: float, gap: float) -> Run:

@@ -11,7 +11,7 @@ from dataclasses import replace
 from typing import Any, Self, TypeVar
 
 from cropdsl.base.diagnostics import DependencyError
-from cropdsl.base.stopping import RunOver
+from cropdsl.base.stopping import RunOver, abandoned
 from cropdsl.solvers.runtime.clock import TimePressure
 from cropdsl.solvers.runtime.run import Run
 
@@ -55,6 +55,18 @@ def result_of(future: Future[T], run: Run) -> T:
     while not future.done():
         run.raise_if_over()
         wait([future], min(run.remaining, POLL_SECONDS))
+    return future.result()
+
+
+def abandoning(function: Callable[[], T], is_too_late: Callable[[], bool]) -> T:
+    """Call into a library that seldom looks at its limits. Once it is too late, leave it and raise RunOver."""
+    future = in_background(function)
+    try:
+        while wait([future], POLL_SECONDS).not_done:
+            if is_too_late():
+                raise RunOver
+    finally:
+        abandoned[:] = [each for each in (*abandoned, future) if not each.done()]
     return future.result()
 
 

@@ -33,8 +33,10 @@ class RandomPlans:
         layout = variables.model.layout
         random = np.random.default_rng(run.seed)
         lower, upper = (np.nan_to_num(layout.split_up(each)[1], posinf=0, neginf=0) for each in layout.bounds())
-        states = []
+        states: list[Array] = []
         for _ in range(self.reads):
+            if states and run.over:
+                break
             planted = _random_plantings(variables.model, variables.problem.allowed, random)
             states.append(variables.encode(Solution(planted, np.floor(random.uniform(lower, upper + 1)))))
         return dimod.SampleSet.from_samples_bqm((np.array(states, np.int8), variables.names), bqm), {}
