@@ -99,7 +99,7 @@ def _delimiter(text: str) -> str:
 def _rows(text: str, delimiter: str, file: str, first_line: int) -> list[Row]:
     if '"' in text:
         # Spaces after a closing quote are harmless, but the strict reader would refuse them.
-        quoted_cell = rf'((?:^|{re.escape(delimiter)}) *"[^"]*+(?:""[^"]*+)*+") *'
+        quoted_cell = rf'((?:^|{re.escape(delimiter)}) *"[^"]*+(?>(?:""[^"]*+)*)") *'
         text = re.sub(quoted_cell, r"\1", text, flags=re.MULTILINE)
     rows: list[Row] = []
     line = first_line

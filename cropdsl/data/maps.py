@@ -39,9 +39,10 @@ _DRIVERS = {
 }
 # GDAL gives these to every placemark, to say how it is drawn.
 _KML_DRAWING = {"timestamp", "begin", "end", "altitudeMode", "tessellate", "extrude", "visibility", "drawOrder", "icon"}
-_DESCRIPTION = re.compile(r"<description>((?:(?!</?description>).)*+)</description>", re.DOTALL)
+_DESCRIPTION = re.compile(r"<description>((?:(?!<description>).)*?)</description>", re.DOTALL)
+# Python 3.11.2 mismatches a group with a possessive quantifier, so this one is atomic.
 # Entities can be declared only before the root element, where comments and instructions may stand too.
-_DECLARATION = re.compile(r"(?:[^<]|<!--.*?-->|<\?.*?\?>)*+<!", re.DOTALL)
+_DECLARATION = re.compile(r"(?>(?:[^<]|<!--.*?-->|<\?.*?\?>)*)<!", re.DOTALL)
 
 
 def read_map(kind: MapFormat, raw: bytes, file: str, limits: Limits, options: ReadOptions, beside: Beside) -> Sheet:
