@@ -47,11 +47,11 @@ def planting_gains(problem: Problem, rows: Rows, exclusive: bool) -> Gains:
     best = alone.copy()
     doubled = np.zeros(layout.planting_count)
     for block in problem.blocks:
-        values = np.broadcast_to(block.values, (*block.values.shape[:2], crops, crops))
+        values = block.square_table(crops)
         for slot, facing in zip(block.slots(layout.periods), (values, values.swapaxes(2, 3))):
             planting = layout.planting(slot[..., None], np.arange(crops)).ravel()
             for total, part in zip((best, worst, doubled), _extremes(facing, exclusive)):
-                np.add.at(total, planting, np.broadcast_to(part, (*slot.shape, crops)).ravel())
+                np.add.at(total, planting, np.broadcast_to(block.scaled(part), (*slot.shape, crops)).ravel())
     if not exclusive and problem.model.plant.soft:
         best += problem.model.plant.soft
         worst -= problem.model.plant.soft * max(0, 2 * crops - 3)

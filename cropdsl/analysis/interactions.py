@@ -30,7 +30,7 @@ def unlinked_farms(problem: Problem) -> Array:
     is_linked = np.zeros(problem.layout.farms, bool)
     sides = [entry_farms(problem.layout, problem.rows.entries)]
     for block in problem.all_blocks:
-        has_value = np.broadcast_to(block.values.any((1, 2, 3)), len(block.farm))
+        has_value = np.broadcast_to(block.scaled(np.count_nonzero(block.table, (1, 2, 3))) != 0, len(block.farm))
         sides.append((block.farm[has_value], block.other_farm[has_value]))
     for farm, other in sides:
         is_linked[concatenate([farm[farm != other], other[farm != other]])] = True

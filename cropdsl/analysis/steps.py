@@ -21,6 +21,7 @@ _PRECISION = 1e-13
 # What a hard row's coefficients may be off their multiples in all: far less than the tolerance.
 _NEGLIGIBLE = 1e-4 * TOLERANCE
 _FIRST_COEFFICIENTS = 1000
+_FIRST_EDGES = 10
 # As a share of the objective's largest coefficient.
 _LEAST_USEFUL_STEP = 1e-4
 
@@ -37,15 +38,17 @@ def objective_step(model: Model) -> float:
         return 0.0
     parts = [np.array(model.plant.soft or 0.0)]
     for term in model.terms:
-        parts += [*term.atoms.values(), *(block.values for block in term.blocks)]
+        parts += term.atoms.values()
         if term.decisions is not None:
             parts.append(term.decisions.value)
     for rule in model.requirements:
         if rule.weight is not None:
             parts += [rule.weight[rule.entries.row] * rule.entries.value, rule.weight * rule.limit]
+    blocks = [block for term in model.terms for block in term.blocks]
     # A few coefficients are enough to refuse most models.
-    for most in (_FIRST_COEFFICIENTS, None):
-        sizes = np.unique(np.abs(concatenate((part.ravel()[:most] for part in parts), float)))
+    for most, edges in ((_FIRST_COEFFICIENTS, slice(_FIRST_EDGES)), (None, slice(None))):
+        pairs = [block.scaled(block.table[edges], edges) for block in blocks]
+        sizes = np.unique(np.abs(concatenate((part.ravel()[:most] for part in (*parts, *pairs)), float)))
         sizes = sizes[sizes > 0]
         step = float(steps_of(np.zeros(len(sizes), int), sizes, 1)[0])
         if len(sizes) and not step > _LEAST_USEFUL_STEP * sizes[-1]:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, concatenate, pick
+from cropdsl.base.arrays import Array, concatenate
 from cropdsl.diagrams.pieces import LandPieces
 from cropdsl.ir.problem import Problem, Rows
 from cropdsl.ir.rules import Block
@@ -124,7 +124,7 @@ def separated(problem: Problem, marked: Array) -> tuple[Problem, Rotations]:
         for block in blocks:
             link = rotations.link_of(block.period, block.other_period)
             # For bans, + is "or".
-            tables[position[block.farm][:, None], link, :-1, :-1] += block.full(layout.crops)
+            tables[position[block.farm][:, None], link, :-1, :-1] += block.scaled(block.full_table(layout.crops))
     factor_farm = position[layout.farm_of(products.first)]
     rotations.is_in_a_row[factor_farm, rotations.link_of(*factor_periods), layout.crop_of(products.first)] = True
 
@@ -137,16 +137,11 @@ def separated(problem: Problem, marked: Array) -> tuple[Problem, Rotations]:
     return rest, rotations.cut_into(LandPieces.of(problem.model, farms))
 
 
-def _on_edges(block: Block, edges: Array) -> Block:
-    values = pick(block.values, 0, edges)
-    return replace(block, farm=block.farm[edges], other_farm=block.other_farm[edges], values=values)
-
-
 def _outside(block: Block, marked: Array) -> Iterator[Block]:
     """The block without its edges within marked farms, if any are left."""
     edges = np.flatnonzero(~marked[block.farm] | (block.farm != block.other_farm))
     if len(edges):
-        yield _on_edges(block, edges)
+        yield block.on_edges(edges)
 
 
 def _inner_blocks(blocks: tuple[Block, ...], marked: Array) -> Iterator[Block]:
@@ -155,12 +150,8 @@ def _inner_blocks(blocks: tuple[Block, ...], marked: Array) -> Iterator[Block]:
         edges = np.flatnonzero(marked[block.farm] & (block.farm == block.other_farm))
         if not len(edges):
             continue
-        inner = _on_edges(block, edges)
-        turned = replace(
-            inner, period=inner.other_period, other_period=inner.period, values=inner.values.swapaxes(2, 3)
-        )
-        for side in (inner, turned):
+        inner = block.on_edges(edges)
+        for side in (inner, inner.mirrored()):
             steps = np.flatnonzero(side.period < side.other_period)
             if len(steps):
-                values = pick(side.values, 1, steps)
-                yield replace(side, period=side.period[steps], other_period=side.other_period[steps], values=values)
+                yield side.on_steps(steps)

@@ -65,7 +65,7 @@ def _may_bind(rule: Requirement, model: Model) -> bool:
 
 
 def _only_adds(term: CostFunction) -> bool:
-    values = [*term.atoms.values(), *(block.values for block in term.blocks), np.array(term.constant)]
+    values = [*term.atoms.values(), *(block.table for block in term.blocks), np.array(term.constant)]
     return term.decisions is None and all((own >= 0).all() for own in values)
 
 

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 
 from cropdsl.base.arrays import Array
@@ -15,13 +19,13 @@ from cropdsl.syntax import tree
 def ground_rule(statement: tree.Term | tree.Forbid, occurrences: Occurrences) -> CostFunction:
     """The rule of a checked statement."""
     atoms: dict[AtomKind, Array] = {}
-    blocks = []
+    blocks: list[Block] = []
     occurrences.note_unknown_past(statement.scope, lambda batch: _values(statement, batch, occurrences))
     for batch in occurrences.batches(statement.scope):
+        if batch.other_period is not None:
+            blocks += _blocks(statement, batch, occurrences)
+            continue
         values = _values(statement, batch, occurrences)
-        if batch.scope.is_symmetric:
-            other_way = _values(statement, batch.swapped(), occurrences)
-            check_symmetry(values, other_way, np.array(True), occurrences.frame(batch), statement.scope.span)
         if not values.any():
             continue
         occurrences.store(values.size, statement.name.span)
@@ -34,17 +38,78 @@ def ground_rule(statement: tree.Term | tree.Forbid, occurrences: Occurrences) ->
             continue
         farm = batch.parts["farm"].ravel()
         period = batch.parts["period"].ravel()
-        if batch.other_period is not None:
-            blocks.append(Block(farm, batch.other_farm.ravel(), period, batch.other_period.ravel(), values))
-        else:
-            # The other planting is history, so the pair is a value of this one.
-            atoms[PLANTING] = np.zeros(occurrences.model.shape, values.dtype)
-            np.add.at(atoms[PLANTING], (farm, period), values[:, 0, :, 0])
-            if isinstance(statement, tree.Forbid):
-                occurrences.bans_by_history[statement.name.name] = _with_history(
-                    batch, values, occurrences.model.layout
-                )
+        # The other planting is history, so the pair is a value of this one.
+        atoms[PLANTING] = np.zeros(occurrences.model.shape, values.dtype)
+        np.add.at(atoms[PLANTING], (farm, period), values[:, 0, :, 0])
+        if isinstance(statement, tree.Forbid):
+            occurrences.bans_by_history[statement.name.name] = _with_history(batch, values, occurrences.model.layout)
     return CostFunction(statement.name.name, statement.name.span, atoms, tuple(blocks))
+
+
+def _blocks(statement: tree.Term | tree.Forbid, batch: Batch, occurrences: Occurrences) -> Iterator[Block]:
+    """The block of a batch of pairs within the plan, unless it has no value."""
+    block = _block(statement, batch, occurrences)
+    if batch.scope.is_symmetric:
+        other_way = _block(statement, batch.swapped(), occurrences)
+        one = np.ones(1)
+        if not (
+            np.array_equal(block.table, other_way.table) and np.array_equal(block.scaled(one), other_way.scaled(one))
+        ):
+            values, swapped = (each.scaled(each.table) for each in (block, other_way))
+            check_symmetry(values, swapped, np.array(True), occurrences.frame(batch), statement.scope.span)
+    has_values = block.scaled(np.count_nonzero(block.table, (1, 2, 3), keepdims=True))
+    if has_values.any():
+        occurrences.store(block.table.size + len(has_values), statement.name.span)
+        occurrences.note_borders(batch, has_values)
+        yield block
+
+
+def _block(statement: tree.Term | tree.Forbid, batch: Batch, occurrences: Occurrences) -> Block:
+    """A term's factors and conditions that depend on the edge alone make the scale, and the others make the table."""
+    assert batch.other_period is not None
+    farm, period = (batch.parts[name].ravel() for name in ("farm", "period"))
+    with_values = functools.partial(Block, farm, batch.other_farm.ravel(), period, batch.other_period.ravel())
+    if isinstance(statement, tree.Forbid):
+        return with_values(_values(statement, batch, occurrences))
+    evaluator = occurrences.evaluator
+    frame = occurrences.frame(batch)
+    for condition in _conditions(statement.where):
+        frame = evaluator.guard(condition, frame)
+
+    def is_by_edge(values: Array) -> bool:
+        return 1 < len(frame.padded(values)) == values.size
+
+    def product(by_edge: bool) -> Array:
+        result = np.array(1.0)
+        for operator, span, factor in factors:
+            if is_by_edge(factor) == by_edge:
+                result = evaluator.arithmetic(operator, result, factor, frame, span)
+        guards = tuple(guard for guard in frame.guards if is_by_edge(guard) == by_edge)
+        return evaluator.masked(result, replace(frame, guards=guards), statement.value.span)
+
+    factors = [(operator, node.span, evaluator.number(node, frame)) for operator, node in _factors(statement.value)]
+    table = product(by_edge=False)
+    scale = product(by_edge=True)
+    with np.errstate(over="ignore"):
+        check_magnitude(np.abs(table).max((1, 2, 3), keepdims=True) * scale, statement.value.span)
+    if len(table) > 1 or len(scale) == 1 or (scale < 0).any():
+        evaluator.make_room(statement.value.span, table, scale)
+        return with_values(statement.sign * table * scale + 0.0)
+    return with_values(statement.sign * table + 0.0, scale.ravel())
+
+
+def _factors(node: tree.Node) -> Iterator[tuple[str, tree.Node]]:
+    """The factors and divisors of a product, each after its operator."""
+    if not (isinstance(node, tree.Arithmetic) and all(operator in "*/" for operator, _ in node.rest)):
+        yield "*", node
+        return
+    for operator, operand in (("*", node.first), *node.rest):
+        yield from _factors(operand) if operator == "*" else [(operator, operand)]
+
+
+def _conditions(node: tree.Node | None) -> list[tree.Node | None]:
+    """The conditions that `and` joins."""
+    return list(node.operands) if isinstance(node, tree.Logic) and node.operator == "and" else [node]
 
 
 def _with_history(batch: Batch, is_forbidden: Array, layout: Layout) -> Array:

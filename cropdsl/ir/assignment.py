@@ -157,7 +157,7 @@ class Assignment:
         return PairsMade(
             first=layout.number(PLANTING, block.farm[edge], block.period[step], crop),
             second=layout.number(PLANTING, block.other_farm[edge], block.other_period[step], other_crop),
-            value=block.full(layout.crops)[edge, step, crop, other_crop],
+            value=block.scaled(block.full_table(layout.crops)[edge, step, crop, other_crop], edge),
             share=1.0 if share is None else share[meeting],
         )
 

@@ -80,9 +80,7 @@ def _pair_sums(block: Block, planted: Array) -> Array:
     by_slot = np.moveaxis(planted, 0, 2)
     one = by_slot[block.farm[:, None], block.period]
     other = by_slot[block.other_farm[:, None], block.other_period]
-    crops = planted.shape[3]
-    values = np.broadcast_to(block.values, (*block.values.shape[:2], crops, crops))
-    return np.asarray(np.einsum("eksc,eksc->s", one @ values, other))
+    return np.asarray(np.einsum("eksc,eksc->s", block.scaled(one @ block.square_table(planted.shape[3])), other))
 
 
 def _activities(entries: Entries, values: Array, rows: int) -> Array:

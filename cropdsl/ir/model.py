@@ -199,7 +199,7 @@ class Model(metaclass=Documented):
         coefficients = [np.array(self.plant.soft or 0.0)]
         for term in self.terms:
             coefficients += term.atoms.values()
-            coefficients += [block.values for block in term.blocks]
+            coefficients += [np.array(block.smallest()) for block in term.blocks]
             if term.decisions is not None:
                 coefficients.append(term.decisions.value)
         for rule in self.requirements:

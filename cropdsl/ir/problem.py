@@ -218,10 +218,10 @@ def block_pairs(block: Block, allowed: Array) -> Pairs:
     This is the hot loop of building a large model, so it works on 32-bit numbers and copies as little as it can.
     """
     _, periods, crops = allowed.shape
-    stored = np.broadcast_to(block.values, (*block.values.shape[:2], crops, crops))
-    used = np.broadcast_to(block.values.any((0, 1)), (crops, crops))
+    stored = block.square_table(crops)
+    used = stored.any((0, 1))
     crop, other_crop = np.array(np.nonzero(used), np.int32)
-    values = stored.reshape(*stored.shape[:2], -1) if used.all() else stored[:, :, crop, other_crop]
+    values = block.scaled(stored.reshape(*stored.shape[:2], -1) if used.all() else stored[:, :, crop, other_crop])
     # (edges, steps, 1) the first planting of each slot
     start, other_start = ((slots * crops).astype(np.int32)[..., None] for slots in block.slots(periods))
     first = start + crop

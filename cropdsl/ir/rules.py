@@ -12,7 +12,7 @@ from typing import Literal
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, concatenate, indptr, segment_sum, spans
+from cropdsl.base.arrays import Array, concatenate, indptr, pick, segment_sum, spans
 from cropdsl.base.diagnostics import Span
 from cropdsl.ir.layout import AtomKind, Decision, Domain, Member
 from cropdsl.ir.solution import Parts, PastStrips
@@ -42,28 +42,59 @@ Sense = Literal["<=", ">=", "=="]
 class Block:
     """Pairs of plantings, stored without listing them. An *edge* is two farms, or one farm with itself.
 
-    `values[edge, step, c, d]` is for crop c on `farm[edge]` in `period[step]`, together with crop d on
-    `other_farm[edge]` in `other_period[step]`.
+    `scale[edge] * table[edge, step, c, d]` is for crop c on `farm[edge]` in `period[step]`, together with crop d on
+    `other_farm[edge]` in `other_period[step]`. Most terms are a farm's area times one table that all farms share, so
+    the table has an axis of edges only if it does not factor in that way. A ban has no scale.
     """
 
     farm: Array  # (edges,)
     other_farm: Array  # (edges,)
     period: Array  # (steps,)
     other_period: Array  # (steps,)
-    values: Array  # broadcasts to (edges, steps, crops, crops)
+    table: Array  # broadcasts to (edges, steps, crops, crops)
+    scale: Array | None = None  # (edges,) at least 0; None stands for 1
 
     def slots(self, periods: int) -> tuple[Array, Array]:
         """(edges, steps) the slot on either side."""
         return self.farm[:, None] * periods + self.period, self.other_farm[:, None] * periods + self.other_period
 
-    def full(self, crops: int) -> Array:
-        """`values` along all four axes, as a view that takes no memory."""
-        return np.broadcast_to(self.values, (len(self.farm), len(self.period), crops, crops))
+    def scaled(self, by_edge: Array, edges: Array | slice = slice(None)) -> Array:
+        """Numbers from the table times their scales. The first axis runs through these edges, or has the length 1."""
+        return by_edge if self.scale is None else by_edge * self.scale[edges].reshape(-1, *[1] * (by_edge.ndim - 1))
+
+    def full_table(self, crops: int) -> Array:
+        """The table along all four axes, as a view that takes no memory."""
+        return np.broadcast_to(self.table, (len(self.farm), len(self.period), crops, crops))
+
+    def square_table(self, crops: int) -> Array:
+        """The table along both axes of crops, as such a view."""
+        return np.broadcast_to(self.table, (*self.table.shape[:2], crops, crops))
 
     def count(self, crops: int) -> int:
         """How many pairs have a value."""
-        repeats = self.full(crops).size // max(1, self.values.size)
-        return int(np.count_nonzero(self.values)) * repeats
+        by_edge = np.count_nonzero(self.table, axis=(1, 2, 3)) * (len(self.period) * crops**2 // self.table[0].size)
+        return int(np.sum(by_edge * (np.ones(len(self.farm), bool) if self.scale is None else self.scale > 0)))
+
+    def smallest(self) -> float:
+        """The smallest size of a value that is not 0, or infinity."""
+        by_edge = np.abs(self.table).min((1, 2, 3), initial=np.inf, where=self.table != 0)
+        sizes = self.scaled(np.where(np.isinf(by_edge), 0, by_edge))
+        return float(sizes.min(initial=np.inf, where=sizes > 0))
+
+    def on_edges(self, edges: Array) -> Block:
+        """The block with just these edges."""
+        scale = None if self.scale is None else self.scale[edges]
+        table = pick(self.table, 0, edges)
+        return replace(self, farm=self.farm[edges], other_farm=self.other_farm[edges], table=table, scale=scale)
+
+    def on_steps(self, steps: Array) -> Block:
+        """The block with just these steps."""
+        table = pick(self.table, 1, steps)
+        return replace(self, period=self.period[steps], other_period=self.other_period[steps], table=table)
+
+    def mirrored(self) -> Block:
+        """The same pairs, seen from their other side."""
+        return Block(self.other_farm, self.farm, self.other_period, self.period, self.table.swapaxes(2, 3), self.scale)
 
 
 @dataclass(frozen=True, eq=False)

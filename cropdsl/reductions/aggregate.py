@@ -73,7 +73,7 @@ def _by_families(rule: CostFunction, membership: Array, allowed: Array) -> CostF
         else:
             atoms[kind] = _over_families(values, 2, membership)
     blocks = [
-        replace(block, values=_over_families(_over_families(block.values, 2, membership), 3, membership))
+        replace(block, table=_over_families(_over_families(block.table, 2, membership), 3, membership))
         for block in rule.blocks
     ]
     return CostFunction(rule.name, rule.span, atoms, tuple(blocks), rule.constant)

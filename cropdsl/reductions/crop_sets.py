@@ -140,9 +140,7 @@ def _rows_within_slots(problem: Problem) -> tuple[Array, Array, Array]:
 
 
 def _on_sets(block: Block, members: Array) -> Block:
-    crops = members.shape[1]
-    values = np.broadcast_to(block.values, (*block.values.shape[:2], crops, crops))
-    return replace(block, values=members @ values @ members.T)
+    return replace(block, table=members @ block.square_table(members.shape[1]) @ members.T)
 
 
 def _onto_sets(problem: Problem, members: Array, is_possible: Array, first_decision: int) -> Substitution:

@@ -15,7 +15,7 @@ import numpy as np
 from cropdsl.base.arrays import Array, concatenate, indptr, pick, ranks
 from cropdsl.ir.layout import PLANTING, Decision, Domain
 from cropdsl.ir.model import Model
-from cropdsl.ir.rules import NO_FACTOR, Block, CostFunction, Entries, Requirement, SplitRule, hard_rows
+from cropdsl.ir.rules import NO_FACTOR, CostFunction, Entries, Requirement, SplitRule, hard_rows
 from cropdsl.ir.solution import Solution
 from cropdsl.reductions.contract import Keeps, Rewrite
 
@@ -103,11 +103,11 @@ class Cutter(ABC):
             # An edge between two farms has no value if one of them is split.
             copies = np.where(block.farm == block.other_farm, self._strips[block.farm], 1)
             edge = np.repeat(np.arange(len(copies)), copies)
-            values = pick(block.values, 0, edge)
             farm, other_farm = (self._first[own[edge]] + ranks(copies) for own in (block.farm, block.other_farm))
-            size = np.where(copies[edge] > 1, share[farm], 1)
-            values = values if values.dtype == bool else values * size[:, None, None, None]
-            blocks.append(Block(farm, other_farm, block.period, block.other_period, values))
+            scale = (
+                None if block.table.dtype == bool else block.scaled(np.where(copies[edge] > 1, share[farm], 1), edge)
+            )
+            blocks.append(replace(block.on_edges(edge), farm=farm, other_farm=other_farm, scale=scale))
         gain = old.flattened(rule.atoms)[self._grown]
         on_grown = [] if gain.dtype == bool else [Entries.linear(np.zeros_like(self._grown), self._grown, gain)]
         decisions = self._entries(Entries.joined([*on_grown, *filter(None, [rule.decisions])]))[0].merged()

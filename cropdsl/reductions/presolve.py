@@ -84,10 +84,10 @@ def _summed(model: Model, rules: tuple[CostFunction, ...], kind: type) -> tuple[
                 blocks.append((position, block))
                 continue
             # After a whole cycle a planting meets itself, and any other crop in its slot.
-            with_itself = block.full(layout.crops).diagonal(axis1=2, axis2=3)
+            with_itself = block.scaled(block.full_table(layout.crops).diagonal(axis1=2, axis2=3))
             np.add.at(layout.part(PLANTING, by_atom), (block.farm[:, None], block.period), with_itself)
             if not model.plant.exclusive:
-                blocks.append((position, replace(block, values=block.values * ~np.eye(layout.crops, dtype=bool))))
+                blocks.append((position, replace(block, table=block.table * ~np.eye(layout.crops, dtype=bool))))
     return by_variable, blocks
 
 
@@ -169,7 +169,7 @@ def _has_partners(problem: Problem) -> Array:
     if problem.model.plant.exactly_one:
         for _, block in problem.bans:
             slot, other_slot = block.slots(problem.layout.periods)
-            compatible = ~block.values
+            compatible = ~block.table
             for near, far, facing in ((slot, other_slot, compatible), (other_slot, slot, compatible.swapaxes(2, 3))):
                 has_partner = (facing & allowed[far][:, :, None, :]).any(3)
                 # A slot with no crop at all is reported for itself.

@@ -173,8 +173,7 @@ class Subproblems:
             other_farm = place(block.other_farm[edges])
             inside = (farm >= 0) & (other_farm >= 0)
             if inside.any():
-                values = pick(block.values, 0, edges[inside])
-                blocks.append(Block(farm[inside], other_farm[inside], block.period, block.other_period, values))
+                blocks.append(replace(block.on_edges(edges[inside]), farm=farm[inside], other_farm=other_farm[inside]))
             if not inside.all():
                 # For bans, + is "or".
                 across = self._across_the_cut(block, edges[~inside], place, len(farms))
@@ -188,13 +187,13 @@ class Subproblems:
     def _across_the_cut(self, block: Block, edges: Array, place: _Places, farms: int) -> Array:
         """(farms, periods, crops) what the edges with one farm outside give each planting inside."""
         _, periods, crops = self.model.shape
-        result = np.zeros((farms, periods, crops), block.values.dtype)
-        mirrored = Block(block.other_farm, block.farm, block.other_period, block.period, block.values.swapaxes(2, 3))
-        for side in (block, mirrored):
+        result = np.zeros((farms, periods, crops), block.table.dtype)
+        for side in (block, block.mirrored()):
             from_inside = edges[place(side.farm[edges]) >= 0]
             position, step, outer_crop = np.nonzero(self.planted[side.other_farm[from_inside, None], side.other_period])
             edge = from_inside[position]
-            np.add.at(result, (place(side.farm[edge]), side.period[step]), side.full(crops)[edge, step, :, outer_crop])
+            values = side.scaled(side.full_table(crops)[edge, step, :, outer_crop], edge)
+            np.add.at(result, (place(side.farm[edge]), side.period[step]), values)
         return result
 
     def _requirement(

@@ -135,7 +135,7 @@ def weighted(model: Model, factor_of: Callable[[str], float]) -> Model:
         return replace(
             term,
             atoms={kind: factor * values for kind, values in term.atoms.items()},
-            blocks=tuple(replace(block, values=factor * block.values) for block in term.blocks if factor),
+            blocks=tuple(replace(block, table=factor * block.table) for block in term.blocks if factor),
             constant=factor * term.constant,
             decisions=term.decisions and replace(term.decisions, value=factor * term.decisions.value),
             by_strip=term.by_strip and term.by_strip.times(factor),

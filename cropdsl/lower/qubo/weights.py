@@ -80,7 +80,7 @@ def gain_bounds(problem: Problem, rows: Rows) -> GainBounds:
         by_conflict = np.where(is_stuck[conflict_group], spread[conflict_group], by_conflict)
         by_row = np.where(is_stuck[row_group], spread[row_group], by_row)
     scale = float(np.where(allowed, np.maximum(gains.best, -gains.worst), 0).max(1).mean())
-    couplings = [problem.values[problem.used_atoms], *(block.values for block in problem.blocks)]
+    couplings = [problem.values[problem.used_atoms], *(np.array(block.smallest()) for block in problem.blocks)]
     least = min(np.abs(values).min(initial=np.inf, where=values != 0) for values in couplings)
     return GainBounds(by_slot, by_conflict, by_row, scale or 1.0, float(least))
 

@@ -153,8 +153,8 @@ class _StateRewriter:
         atoms = {}
         blocks = []
         for block in rule.blocks:
-            values = np.broadcast_to(block.values, (*block.values.shape[:2], old.crops, old.crops))
-            blocks.append(replace(block, values=_by_state(_by_state(values, self._crop_of, 2), self._crop_of)))
+            values = block.square_table(old.crops)
+            blocks.append(replace(block, table=_by_state(_by_state(values, self._crop_of, 2), self._crop_of)))
         for kind, values in rule.atoms.items():
             if kind.lags:
                 pattern = _by_state(self._automaton.pattern_after(kind) + 1, self._crop_of).T * self._automaton.follows

@@ -78,7 +78,7 @@ def _greedy_crops(model: Model, families: Array, gamma: float) -> Array:
     """
     farms, periods, crops = model.shape
     successions = [
-        block.full(crops)[:, 0]
+        block.scaled(block.full_table(crops)[:, 0])
         for term in model.terms
         for block in term.blocks
         if np.array_equal(block.farm, block.other_farm) and (block.period - block.other_period)[0] % periods == 1

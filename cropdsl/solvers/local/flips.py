@@ -72,12 +72,12 @@ def _gains(problem: Problem, planted: Array) -> Array:
     counts = layout.is_planting(np.arange(layout.atom_count)) | ~layout.atoms(planted)
     worth = layout.on_plantings(np.where(counts, problem.values, 0)).reshape(-1, crops)
     chosen = planted.reshape(-1, crops).astype(float)
-    bans = (replace(block, values=np.where(block.values, _BANNED, 0.0)) for _, block in problem.bans)
+    bans = (replace(block, table=np.where(block.table, _BANNED, 0.0)) for _, block in problem.bans)
     for block in (*problem.blocks, *bans):
         slot, other = block.slots(periods)
-        values = block.full(crops)
-        np.add.at(worth, slot, np.einsum("lscd,lsd->lsc", values, chosen[other]))
-        np.add.at(worth, other, np.einsum("lscd,lsc->lsd", values, chosen[slot]))
+        values = block.full_table(crops)
+        np.add.at(worth, slot, block.scaled(np.einsum("lscd,lsd->lsc", values, chosen[other])))
+        np.add.at(worth, other, block.scaled(np.einsum("lscd,lsc->lsd", values, chosen[slot])))
     others = chosen.sum(1, keepdims=True) - chosen
     worth -= (model.plant.soft or 0) * (2 * others - 1)
     return np.where(problem.allowed_by_slot, worth * (1 - 2 * chosen), -np.inf)

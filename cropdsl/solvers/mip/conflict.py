@@ -13,11 +13,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, pick
+from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import NO_PLAN, CropError, Diagnostic, InfeasibleError, listing, quoted
 from cropdsl.ir.layout import PLANTING, Decision, Domain
 from cropdsl.ir.model import Model
-from cropdsl.ir.rules import PLANT, SPLIT, Block, CostFunction, PlantRule, Requirement, SplitRule
+from cropdsl.ir.rules import PLANT, SPLIT, CostFunction, PlantRule, Requirement, SplitRule
 from cropdsl.reductions.order import for_presolve, reduced
 from cropdsl.reductions.past_strips import PastStripsAsFarms
 from cropdsl.reductions.presolve import presolve
@@ -186,8 +186,7 @@ def _within(ban: CostFunction, farms: Array, periods: Array) -> CostFunction:
         edge = np.flatnonzero(farms[block.farm] & farms[block.other_farm])
         step = np.flatnonzero(periods[block.period] & periods[block.other_period])
         if len(edge) and len(step):
-            sides = (block.farm[edge], block.other_farm[edge], block.period[step], block.other_period[step])
-            blocks.append(Block(*sides, pick(pick(block.values, 0, edge), 1, step)))
+            blocks.append(block.on_edges(edge).on_steps(step))
     atoms = {}
     for kind, banned in ban.atoms.items():
         if kind.by_farm:
@@ -223,5 +222,5 @@ def _touched(model: Model, rule: CostFunction | Requirement) -> Array:
     by_slot = layout.part(PLANTING, touched).reshape(layout.slots, -1)
     for block in rule.blocks:
         for slot, other_axis in zip(block.slots(layout.periods), (3, 2)):
-            np.logical_or.at(by_slot, slot, block.full(layout.crops).any(other_axis))
+            np.logical_or.at(by_slot, slot, block.full_table(layout.crops).any(other_axis))
     return touched

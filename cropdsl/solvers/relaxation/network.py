@@ -105,7 +105,7 @@ def all_links(problem: Problem, options: int, extra_keys: Array) -> tuple[Links,
     keys = [extra_keys]
     piece_of_key = [np.zeros(len(extra_keys), int)]
     for block in problem.all_blocks:
-        values = np.where(block.values, -np.inf, 0.0) if block.values.dtype == bool else block.values
+        values = np.where(block.table, -np.inf, 0.0) if block.table.dtype == bool else block.scaled(block.table)
         stored = np.broadcast_to(values, (*values.shape[:2], crops, crops)).reshape(-1, crops, crops)
         slot, other_slot = block.slots(layout.periods)
         piece = np.broadcast_to(np.arange(len(stored)).reshape(values.shape[:2]), slot.shape)
