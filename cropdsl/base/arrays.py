@@ -67,3 +67,9 @@ def pairs_within(counts: Array) -> tuple[Array, Array]:
     later = np.repeat(counts, counts) - 1 - ranks(counts)
     position = np.arange(len(later))
     return np.repeat(position, later), spans(position + 1, later)
+
+
+def refined(group: Array, values: Array) -> Array:
+    """Groups in which the members of each old one differ by their values too, numbered from 0 in sorted order."""
+    distinct, position = np.unique(values, return_inverse=True)
+    return np.unique(group * len(distinct) + position, return_inverse=True)[1]

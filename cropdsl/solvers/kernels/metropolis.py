@@ -34,6 +34,7 @@ class Landscape(NamedTuple):
     bans_end: Array  # (slots,) where those with bans end
     far_slot: Array  # (ends,)
     end_table: Array  # (ends,)
+    end_scale: Array  # (ends,) the factor on that table
     tables: Array  # (tables, options, options) by the far option, then the near one; 0 where forbidden
     is_forbidden: Array  # (tables, options, options)
     atom_of: Array  # (cells, kinds) the atoms that each makes hold, or -1
@@ -204,7 +205,8 @@ def _pair_gain(land: Landscape, option: Array, slot: int, old: int, new: int) ->
     gain = float(land.unary_value[slot, new] - land.unary_value[slot, old])
     for end in range(land.values_start[slot], land.end_start[slot + 1]):
         far = option[land.far_slot[end]]
-        gain += land.tables[land.end_table[end], far, new] - land.tables[land.end_table[end], far, old]
+        table = land.end_table[end]
+        gain += land.end_scale[end] * (land.tables[table, far, new] - land.tables[table, far, old])
     return gain
 
 

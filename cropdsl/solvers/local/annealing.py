@@ -246,7 +246,7 @@ class Replica:
         option = walk.option
         by_slots = land.unary_value[np.arange(len(option)), option].sum()
         near = np.repeat(option, np.diff(land.end_start))
-        by_links = land.tables[land.end_table, option[land.far_slot], near].sum() / 2
+        by_links = land.end_scale @ land.tables[land.end_table, option[land.far_slot], near] / 2
         miss = np.maximum(np.maximum(walk.activity - land.most, land.least - walk.activity), 0)
         return float(by_slots + by_links + land.atom_gain @ (walk.members > 0) - price @ miss - charge @ (miss > 0))
 

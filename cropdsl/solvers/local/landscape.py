@@ -9,10 +9,11 @@ import numpy as np
 from cropdsl.analysis.gains import choice_scales
 from cropdsl.analysis.groups import leaders
 from cropdsl.base.arrays import Array, concatenate, indptr, segment_max, segment_sum
+from cropdsl.diagrams.links import links_of
 from cropdsl.ir.layout import PLANTING, States
 from cropdsl.ir.problem import Problem
+from cropdsl.ir.rules import Entries
 from cropdsl.solvers.kernels.metropolis import NO_PARTNER, Landscape
-from cropdsl.solvers.relaxation.network import all_links
 
 # As a share of the mean over all farms.
 _LEAST_SCALE = 0.1
@@ -31,9 +32,9 @@ def landscape_of(problem: Problem, row: Array, row_farm: Array, prices: Array) -
     unary_value[:, : layout.crops] = by_planting.reshape(layout.slots, -1)
     choice_slot, choices = np.nonzero(unary_value > -np.inf)
 
-    links, tables = all_links(problem, options, np.zeros(0, np.int64))
+    links = links_of(problem, problem.all_blocks, Entries.joined([]), options)
     near = concatenate([links.second, links.first])
-    tables = np.concatenate([tables, tables.swapaxes(1, 2)])
+    tables = np.concatenate([links.tables, links.tables.swapaxes(1, 2)])
     is_forbidden = np.isinf(tables)
     tables[is_forbidden] = 0
     end_table = concatenate([links.table, len(tables) // 2 + links.table], np.uint32)
@@ -73,6 +74,7 @@ def landscape_of(problem: Problem, row: Array, row_farm: Array, prices: Array) -
         bans_end=(end_start[:-1] + segment_sum(near, has_bans, layout.slots)).astype(np.uint32),
         far_slot=concatenate([links.first, links.second], np.uint32)[ends],
         end_table=end_table[ends],
+        end_scale=np.tile(links.scale, 2)[ends],
         tables=tables,
         is_forbidden=is_forbidden,
         atom_of=atom_of,
