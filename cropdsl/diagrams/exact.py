@@ -4,8 +4,11 @@ A node recalls the earlier options that a later link still needs. Options that n
 as one, so that more nodes merge. Each path is then one allowed sequence, each such sequence is one path, and an arc
 knows both options of every link that ends in it.
 
-Farms with the same bans on pairs and the same rows on parts share a diagram. A farm's impossible plantings are arcs
-that it cannot use.
+A node also has the sums of the farm's own rows, and the distinct atoms that hold already, if the rotations have any.
+
+A diagram is only a topology. The farms with the same bans on pairs and the same own rows are a *class*, and share it.
+What an arc earns on one of them follows from that farm's `Costs`, and its impossible plantings are arcs that it cannot
+use.
 
 In a cycle, the first periods would have to be recalled all the way to the last, which multiplies every layer. A diagram
 that is *cut open* leaves out the links that close the cycle. Its paths end in a node for each way that the last periods
@@ -15,23 +18,27 @@ bear on the first, and whoever searches it must apply those links for each such 
 from __future__ import annotations
 
 import functools
+from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from cropdsl.base.arrays import Array
-from cropdsl.base.diagnostics import InfeasibleError, quoted
+from cropdsl.base.arrays import Array, indptr, refined
+from cropdsl.base.diagnostics import InfeasibleError, LimitError, quoted
 from cropdsl.base.stopping import checkpoint
-from cropdsl.diagrams.counters import PartCounters
-from cropdsl.diagrams.rotations import Rotations, separated
+from cropdsl.diagrams.counters import DIGITS_OF_A_SUM, PathCounters
+from cropdsl.diagrams.links import first_alike
+from cropdsl.diagrams.rotations import Rotations, atom_columns, farm_of_rows, separated
+from cropdsl.ir.layout import Layout
 from cropdsl.ir.model import Model
-from cropdsl.ir.problem import Problem
+from cropdsl.ir.problem import Problem, Rows
 
 # While a layer is built; a finished one takes far less.
 _BYTES_PER_ARC = 100
-# Sums that agree to so many decimals are one; a row may miss by far more.
-_DIGITS_OF_A_SUM = 10
+# Building a layer takes as long as if it had so many more arcs.
+_ARCS_FOR_A_LAYER = 1000
 
 
 class Layer(NamedTuple):
@@ -41,6 +48,8 @@ class Layer(NamedTuple):
     tail: Array  # (arcs,)
     option: Array  # (arcs,)
     head: Array  # (arcs,) a tail of the next layer; in the last, an end
+    is_first: Array  # (kinds, arcs) its option makes the distinct atom of that kind hold
+    miss: Array  # (arcs,) the cost of the soft rows that it settles
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,18 +75,43 @@ class Diagram:
         return usable
 
 
-def exact_diagrams(model: Model, rotations: Rotations, cut_open: bool = False) -> list[Diagram]:
-    """One for each pattern of bans and rows. Raises LimitError if they are too large."""
-    by_pattern: dict[bytes, list[int]] = {}
-    for position, forbidden in enumerate(rotations.is_forbidden):
-        rows = PartCounters(model.layout, rotations, position).key if len(rotations.part_rows) else b""
-        by_pattern.setdefault(np.packbits(forbidden).tobytes() + rows, []).append(position)
+def exact_diagrams(
+    model: Model, rotations: Rotations, cut_open: bool = False, most_arcs: float = np.inf
+) -> list[Diagram]:
+    """A diagram for each class of farms. Raises LimitError if they are too large, or have more than `most_arcs`."""
+    classes = _classes(model.layout, rotations)
+    most_arcs -= (len(classes) - 1) * rotations.periods * _ARCS_FOR_A_LAYER
     diagrams = []
     arcs = 0
-    for members in by_pattern.values():
-        diagrams.append(_diagram(model, rotations, np.array(members), cut_open and model.is_cyclic, arcs))
+    for members, rows in classes:
+        counters = PathCounters(model.layout, rotations, rows())
+        diagrams.append(_diagram(model, rotations, members, counters, cut_open and model.is_cyclic, arcs, most_arcs))
         arcs += sum(len(layer.tail) for layer in diagrams[-1].layers)
     return diagrams
+
+
+def _classes(layout: Layout, rotations: Rotations) -> list[tuple[Array, Callable[[], Rows]]]:
+    """The members of each class, and a function that gives the own rows of the first."""
+    rows = rotations.own_rows
+    entries = rows.entries
+    farm_of_row = farm_of_rows(layout, rows)
+    place = np.where(layout.is_planting(entries.first), layout.place_on_farm(entries.first)[1], -1)
+    second = np.where(entries.is_product, layout.place_on_farm(entries.second)[1], -1)
+    by_entry = np.column_stack([place, second, atom_columns(layout, entries.first), entries.value])
+    by_row = np.column_stack([rows.limit, rows.tolerance, rows.is_equality, rows.weight])
+    start = indptr(entries.row, len(rows))
+    contents: dict[int, list[bytes]] = defaultdict(list)
+    for row, farm in enumerate(farm_of_row.tolist()):
+        contents[farm].append(by_row[row].tobytes() + by_entry[start[row] : start[row + 1]].tobytes())
+    bans = first_alike(np.isinf(rotations.costs.tables)).astype(np.int32)[rotations.costs.table]
+    members: dict[tuple[bytes, ...], list[int]] = defaultdict(list)
+    for position, farm in enumerate(rotations.farms.tolist()):
+        members[bans[position].tobytes(), *contents.get(farm, ())].append(position)
+
+    def rows_of(position: int) -> Rows:
+        return rows.keep(farm_of_row == rotations.farms[position])
+
+    return [(np.array(own), functools.partial(rows_of, own[0])) for own in members.values()]
 
 
 def arc_count(diagrams: list[Diagram]) -> int:
@@ -101,10 +135,20 @@ def no_sequence(model: Model, farm: int) -> InfeasibleError:
     return InfeasibleError(f"no sequence of crops keeps the rules on {quoted(model.farms[farm])}")
 
 
-def _diagram(model: Model, rotations: Rotations, members: Array, cut_open: bool, arcs_so_far: int) -> Diagram:
-    is_forbidden = rotations.is_forbidden[members[0]]
+def _diagram(
+    model: Model,
+    rotations: Rotations,
+    members: Array,
+    counters: PathCounters,
+    cut_open: bool,
+    arcs_so_far: int,
+    most_arcs: float,
+) -> Diagram:
+    costs = rotations.costs
+    is_forbidden = np.isinf(costs.tables[costs.table[members[0]]])
     is_possible = np.asarray(rotations.is_possible[members].any(0))
-    counters = PartCounters(model.layout, rotations, members[0])
+    # (options, atoms) the distinct atoms that each makes hold
+    makes = np.asarray((costs.atom_of[:, :, None] == np.arange(costs.atom_gain.shape[1])).any(0))
     is_closing = cut_open & (2 * (rotations.later - rotations.earlier) > rotations.periods)
     is_closing[counters.links] = False
     kinds = [_kinds(rotations, members, link, closes) for link, closes in enumerate(is_closing)]
@@ -115,6 +159,7 @@ def _diagram(model: Model, rotations: Rotations, members: Array, cut_open: bool,
     span = model.split.span if model.split else None
     recalled = np.zeros((1, rotations.periods), np.int32)
     sums: Array = np.zeros((1, len(counters)))
+    holds = np.zeros((1, makes.shape[1]), bool)
     layers = []
     for period in range(rotations.periods):
         arcs = arcs_so_far + len(recalled) * int(is_possible[period].sum())
@@ -125,48 +170,47 @@ def _diagram(model: Model, rotations: Rotations, members: Array, cut_open: bool,
             checkpoint()
             may_follow &= ~is_forbidden[link, recalled[:, rotations.earlier[link]]]
         tail, option = np.nonzero(may_follow)
-        sums, is_kept = counters.after(period, sums, recalled, tail, option)
+        if arcs_so_far + len(tail) > most_arcs:
+            raise LimitError("the diagrams need more arcs than they may have")
+        is_first = (costs.atom_of[:, option] >= 0) & ~holds[tail, costs.atom_of[:, option]]
+        sums, is_kept, miss = counters.after(period, sums, recalled, tail, option, is_first)
         tail = tail[is_kept]
         option = option[is_kept]
         sums = sums[is_kept]
+        # An atom that no later option can make hold is forgotten.
+        holds = (holds[tail] | makes[option]) & (is_possible[period + 1 :].any(0) @ makes)
 
         states = np.zeros((len(tail), rotations.periods), np.int32)
         head = np.zeros(len(tail), np.int64)
-        if len(counters):
-            head = np.unique(sums.round(_DIGITS_OF_A_SUM) + 0.0, axis=0, return_inverse=True)[1].ravel()
+        for column in (*sums.round(DIGITS_OF_A_SUM).T, *np.packbits(holds, axis=1).T):
+            checkpoint()
+            if (column != column[:1]).any():
+                head = refined(head, column)
         is_open = (recalls <= period) & (until > period)
         for earlier in np.unique(recalls[is_open]):
             checkpoint()
             links = np.flatnonzero(is_open & (recalls == earlier))
-            stand_in = _first_alike(np.column_stack([kinds[link] for link in links]))
+            stand_in = first_alike(np.column_stack([kinds[link] for link in links]))
             states[:, earlier] = stand_in[option if earlier == period else recalled[tail, earlier]]
             head = np.unique(head * rotations.options + states[:, earlier], return_inverse=True)[1]
-        layers.append(Layer(recalled, tail, option, head))
+        layers.append(Layer(recalled, tail, option, head, is_first[:, is_kept], miss[is_kept]))
         first_arc = np.unique(head, return_index=True)[1]
         recalled = states[first_arc]
         sums = sums[first_arc]
+        holds = holds[first_arc]
         arcs_so_far += len(tail)
     return Diagram(members, tuple(layers), np.flatnonzero(is_closing), recalled)
 
 
 def _kinds(rotations: Rotations, members: Array, link: int, of_later: bool) -> Array:
     """(options,) equal for two options of the earlier period, or the later, that mean the same to this link."""
-    value = rotations.value[members, link]
-    is_forbidden = rotations.is_forbidden[members[0], link]
+    tables = rotations.costs.tables[np.unique(rotations.costs.table[members, link])]
     is_in_a_row = rotations.is_in_a_row[members, link].any(0)
     if of_later:
-        value = value.swapaxes(1, 2)
-        is_forbidden = is_forbidden.T
+        tables = tables.swapaxes(1, 2)
         is_in_a_row = np.full(rotations.options, is_in_a_row.any())
-    by_value = _first_alike(value.swapaxes(0, 1).reshape(rotations.options, -1) + 0.0)
-    in_a_row = np.where(is_in_a_row, np.arange(rotations.options), -1)
-    return _first_alike(np.column_stack([by_value, _first_alike(is_forbidden), in_a_row]))
-
-
-def _first_alike(table: Array) -> Array:
-    """For each row, the first that equals it."""
-    first: dict[bytes, int] = {}
-    return np.array([first.setdefault(row.tobytes(), position) for position, row in enumerate(table)])
+    by_value = first_alike(tables.swapaxes(0, 1).reshape(rotations.options, -1) + 0.0)
+    return first_alike(np.column_stack([by_value, np.where(is_in_a_row, np.arange(rotations.options), -1)]))
 
 
 class SeparatedProblem:

@@ -45,6 +45,8 @@ class Rows:
 
     def keep(self, kept: Array) -> Rows:
         """Only the rows that are marked."""
+        if kept.all():
+            return self
         return Rows(self.entries.on_rows(kept), **{name: values[kept] for name, values in self._by_row().items()})
 
     def followed_by(self, more: Rows) -> Rows:

@@ -78,7 +78,8 @@ class Flows:
             for link in np.flatnonzero(rotations.later == period):
                 earlier = rotations.earlier[link]
                 earlier_option = layer.recalled[layer.tail[arcs], earlier]
-                value += rotations.value[position, link, earlier_option, option]
+                table = rotations.costs.tables[rotations.costs.table[position, link]]
+                value += rotations.costs.scale[position, link] * table[earlier_option, option]
                 used = np.flatnonzero(rotations.is_in_a_row[position, link, earlier_option] & (option < layout.crops))
                 first = layout.planting(layout.slot(farm, earlier), earlier_option[used])
                 second = layout.planting(layout.slot(farm, period), option[used])

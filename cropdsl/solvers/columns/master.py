@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cropdsl.base.arrays import Array, concatenate, segment_sum, spans
-from cropdsl.diagrams.rotations import Rotations, separated
+from cropdsl.base.arrays import Array, concatenate, segment_sum
+from cropdsl.diagrams.rotations import Costs, Rotations, separated
 from cropdsl.ir.layout import PLANTING
 from cropdsl.ir.problem import Problem
 from cropdsl.ir.solution import Solution
@@ -37,11 +37,11 @@ class Sequences(NamedTuple):
 class _Products(NamedTuple):
     """Those in rows, on the farms that go by sequence."""
 
-    position: Array
-    link: Array
+    table: Array  # among those of the rotations' costs
     earlier_option: Array
     later_option: Array
     column: Array
+    position: Array
 
 
 class Master:
@@ -59,19 +59,12 @@ class Master:
         self._planting_column = np.full(self.rotations.is_possible.shape, -1)
         self._planting_column[:, :, :-1] = np.where(problem.allowed, layout.part(PLANTING, problem.column), -1)[farms]
         first, second = problem.pairs_of(products.keys)
-        first_piece = np.searchsorted(farms, layout.farm_of(first))
-        piece_count = np.searchsorted(farms, layout.farm_of(first), "right") - first_piece
-        product = np.repeat(np.arange(len(first)), piece_count)
-        self._products = _Products(
-            position=spans(first_piece, piece_count),
-            link=self.rotations.link_of(layout.period_of(first), layout.period_of(second))[product],
-            earlier_option=layout.crop_of(first)[product],
-            later_option=layout.crop_of(second)[product],
-            column=products.column[product],
-        )
-        self._product_column = np.full(self.rotations.value.shape if len(first) else 0, -1, np.int32)
-        if len(first):
-            self._product_column[self._products[:4]] = self._products.column
+        position = np.searchsorted(farms, layout.farm_of(first))
+        costs = self.rotations.costs
+        table = costs.table[position, self.rotations.link_of(layout.period_of(first), layout.period_of(second))]
+        self._products = _Products(table, layout.crop_of(first), layout.crop_of(second), products.column, position)
+        self._product_column = np.full(costs.tables.shape, -1, np.int32)
+        self._product_column[self._products[:3]] = products.column
         is_other = np.ones(self.mip.variables.count, bool)
         is_other[concatenate([self._planting_column[self._planting_column >= 0], products.column])] = False
         self.other = np.flatnonzero(is_other)
@@ -86,9 +79,9 @@ class Master:
         position = sequences.position[:, None]
         options = sequences.options
         columns = self._planting_column[position, np.arange(rotations.periods), options]
-        if self._product_column.size:
-            links = np.arange(len(rotations.later))
-            products = self._product_column[position, links, options[:, rotations.earlier], options[:, rotations.later]]
+        if len(self._products.column):
+            table = rotations.costs.table[sequences.position]
+            products = self._product_column[table, options[:, rotations.earlier], options[:, rotations.later]]
             columns = np.hstack([columns, products])
         return np.asarray(columns)
 
@@ -125,14 +118,13 @@ class Master:
             upper=upper,
         )
 
-    def values_of_options(self, gain: Array, weight: float) -> tuple[Array, Array]:
+    def values_of_options(self, gain: Array, weight: float) -> tuple[Array, Costs]:
         """What options and pairs earn, if the MIP's columns earn `gain` and terms on pairs count `weight` times."""
         unary = np.where(self.rotations.is_possible, np.append(gain, 0)[self._planting_column], -np.inf)
-        if weight == 1 and not self._product_column.size:
-            return unary, self.rotations.value
-        tables = weight * self.rotations.value
-        tables[self._products[:4]] += gain[self._products.column]
-        return unary, tables
+        costs = self.rotations.costs
+        tables = np.multiply(weight, costs.tables, out=costs.tables.copy(), where=np.isfinite(costs.tables))
+        tables[self._products[:3]] += gain[self._products.column]
+        return unary, costs._replace(tables=tables)
 
     def totals(self, sequences: Sequences) -> Array:
         """(columns of the MIP,) their values, if each sequence takes all of its piece of land."""

@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, concatenate, indptr
+from cropdsl.base.arrays import Array
 from cropdsl.diagrams.exact import Diagram, arc_count, no_sequence
-from cropdsl.diagrams.rotations import Rotations
+from cropdsl.diagrams.flat import flattened
 from cropdsl.solvers.columns.master import Master, Sequences
-from cropdsl.solvers.kernels.paths import SharedDiagram, best_paths
+from cropdsl.solvers.kernels.paths import best_paths
 from cropdsl.solvers.runtime.threads import shared_out
 
 _FEWEST_FARMS_FOR_A_THREAD = 8
@@ -41,14 +41,14 @@ class Pricer:
         for diagram in diagrams:
             if not len(diagram.ends):
                 raise no_sequence(model, rotations.farms[diagram.members[0]])
-        self._links = np.flatnonzero(rotations.value.any((0, 2, 3)) | rotations.is_in_a_row.any((0, 2)))
-        self._diagrams = [(_flattened(each, rotations, self._links), each.members) for each in diagrams]
-        values_of_a_layer = max((each.widest * each.closing_bans.shape[2] for each, _ in self._diagrams), default=0)
+        self._diagrams = flattened(diagrams, rotations)
+        self._classes = [diagram.members for diagram in diagrams]
+        widths = np.diff(self._diagrams.first_node)
+        values_of_a_layer = int((widths.max(1) * widths[:, -1]).max(initial=0))
         model.limits.reserve(values_of_a_layer, 16 * threads, "searching each way in which a cycle can end")
         arcs = sum(arc_count([each]) * (1 + len(each.ends) // _ENDS_AT_ONCE) for each in diagrams)
         self.work = arcs / _ARCS_IN_A_SECOND  # that of one call of `price`
         self._fewest_farms = 1 if self.work > _WORK_FOR_A_THREAD * master.farms else _FEWEST_FARMS_FOR_A_THREAD
-        self._own_tables = np.ascontiguousarray(rotations.value[:, self._links])
         self._by_column = master.mip.matrix.T.tocsr()
 
     def price(self, prices: Array, weight: float, negligible: float) -> Priced:
@@ -62,13 +62,11 @@ class Pricer:
             mip.sense == "<", np.maximum(prices, 0), np.where(mip.sense == ">", np.minimum(prices, 0), prices)
         )
         gain = weight * mip.objective - self._by_column @ prices
-        unary, tables = master.values_of_options(gain, weight)
-        is_unchanged = tables is master.rotations.value
-        tables = self._own_tables if is_unchanged else np.ascontiguousarray(tables[:, self._links])
+        unary, costs = master.values_of_options(gain, weight)
         worth = np.zeros(master.farms)
         options = np.zeros((master.farms, master.rotations.periods), np.int64)
-        for diagram, members in self._diagrams:
-            search = functools.partial(best_paths, diagram, unary, tables, worth=worth, sequences=options)
+        search = functools.partial(best_paths, self._diagrams, costs, unary, worth=worth, paths=options)
+        for members in self._classes:
             shared_out(search, members, self._threads, self._fewest_farms)
         for position in np.flatnonzero(worth == -np.inf)[:1]:
             raise no_sequence(mip.problem.model, master.rotations.farms[position])
@@ -84,29 +82,3 @@ class Pricer:
         columns = master.totals(sequences)
         columns[master.other] = best_value
         return Priced(prices, float(bound), mip.limit - mip.matrix @ columns, sequences)
-
-
-def _flattened(diagram: Diagram, rotations: Rotations, links: Array) -> SharedDiagram:
-    """With just these links, which are those that have values."""
-    layers = diagram.layers
-    first_node = np.cumsum([0, *(len(layer.recalled) for layer in layers)])
-    tail = concatenate(first + layer.tail for first, layer in zip(first_node, layers))
-    is_closing = np.isin(links, diagram.closing)
-    inner = links[~is_closing]
-    closing_bans = np.zeros((len(diagram.ends), rotations.periods, rotations.options))
-    for link in diagram.closing:
-        is_forbidden = rotations.is_forbidden[diagram.members[0], link].T[diagram.ends[:, rotations.later[link]]]
-        closing_bans[:, rotations.earlier[link]][is_forbidden] = -np.inf
-    return SharedDiagram(
-        first_node=first_node,
-        widest=max(len(diagram.ends), *(len(layer.recalled) for layer in layers)),
-        first_arc=indptr(tail, first_node[-1]),
-        recalled=np.concatenate([*(layer.recalled for layer in layers), diagram.ends]),
-        option=concatenate((layer.option for layer in layers), np.uint32),
-        head=concatenate((first + layer.head for first, layer in zip(first_node[1:], layers)), np.uint32),
-        first_link=indptr(rotations.later[inner], rotations.periods),
-        links=np.flatnonzero(~is_closing),
-        earlier=rotations.earlier[inner],
-        closing=np.column_stack([np.arange(len(links)), rotations.earlier[links], rotations.later[links]])[is_closing],
-        closing_bans=np.ascontiguousarray(closing_bans.transpose(1, 2, 0)),
-    )
