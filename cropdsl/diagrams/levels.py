@@ -1,0 +1,136 @@
+"""Levels of relaxation, for a problem whose exact diagrams are too large.
+
+Each level remembers less than the one before, so that more nodes merge: first no distinct atoms, then none of a farm's
+own rows, then ever shorter lags. What a diagram forgets is relaxed and never dropped, so a bound stays valid. A
+distinct atom is estimated from plantings, a row is left to get a price, and a pair stays a link outside the diagram.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cropdsl.analysis.interactions import crossing_rows
+from cropdsl.base.arrays import Array, concatenate, indptr, segment_max, spans
+from cropdsl.diagrams.rotations import TRACKED_KINDS, Rotations, farm_of_rows, separated
+from cropdsl.ir.problem import Problem, Rows
+from cropdsl.ir.rules import Entries
+
+NO_RULE = -1
+"""The rule of a row that only stands in for a distinct atom."""
+
+# Rows that differ only by a factor, such as the farm's area, agree to so many decimals once that is divided out.
+_DIGITS_OF_A_ROW = 12
+
+
+@dataclass(frozen=True)
+class Level:
+    """What the diagrams keep track of."""
+
+    lag: int  # the most periods between the two plantings of a pair
+    rows: bool = True  # those that lie within one farm
+    distinct: bool = True  # the distinct crops and families of a farm
+
+
+NO_MEMORY = Level(0, rows=False, distinct=False)
+
+
+def levels(problem: Problem) -> Iterator[Level]:
+    """The levels that differ for this problem, from the exact one down to `NO_MEMORY`."""
+    within_farms = [block for block in problem.all_blocks if (block.farm == block.other_farm).any()]
+    lags = {0, *concatenate(np.abs(block.period - block.other_period) for block in within_farms).tolist()}
+    level = Level(problem.layout.periods)
+    yield level
+    if len(problem.used_atoms):
+        level = replace(level, distinct=False)
+        yield level
+    if len(problem.rows):
+        level = replace(level, rows=False)
+        yield level
+    while level.lag:
+        level = replace(level, lag=max(lag for lag in lags if lag <= min(level.lag, max(lags)) * 2 // 3))
+        yield level
+    yield NO_MEMORY
+
+
+def relaxed(problem: Problem, level: Level) -> tuple[Problem, Rotations]:
+    """What lies outside the diagrams at this level, and what they are built from. All farms must be whole."""
+    layout = problem.layout
+    atoms = problem.used_atoms
+    is_tracked = level.distinct & np.any([layout.is_in(kind, atoms) for kind in TRACKED_KINDS], axis=0)
+    if not is_tracked.all():
+        problem = _with_estimates(problem, atoms[~is_tracked])
+    rows = problem.rows
+    is_own = level.rows & (rows.rule != NO_RULE) & ~crossing_rows(layout, rows.entries, len(rows))
+    is_own &= ~rows.having(layout.is_decision(rows.entries.first))
+    rest, rotations = separated(problem, np.ones(layout.farms, bool), is_own, level.lag, atoms[is_tracked])
+    return rest, _with_normalised_rows(problem, rotations)
+
+
+def _with_normalised_rows(problem: Problem, rotations: Rotations) -> Rotations:
+    """Each own row over its largest coefficient, so that farms of different sizes can share a diagram."""
+    rows = rotations.own_rows
+    entries = rows.entries
+    size = segment_max(entries.row, np.abs(entries.value), len(rows))
+    farm = farm_of_rows(problem.layout, rows)
+    weight = np.where(rows.is_hard, 0, rows.weight * size)
+    miss_scale = segment_max(farm, weight, problem.layout.farms)
+    normalised = replace(
+        rows,
+        entries=replace(entries, value=(entries.value / size[entries.row]).round(_DIGITS_OF_A_ROW)),
+        limit=(rows.limit / size).round(_DIGITS_OF_A_ROW),
+        tolerance=rows.is_hard
+        * (segment_max(rows.rule, rows.tolerance / size, len(problem.model.requirements)) + 1e-9)[rows.rule],
+        weight=(weight / np.where(weight > 0, miss_scale[farm], 1)).round(_DIGITS_OF_A_ROW),
+    )
+    costs = rotations.costs._replace(miss_scale=miss_scale)
+    return replace(rotations, own_rows=normalised, shares_tolerances=True, costs=costs)
+
+
+def _with_estimates(problem: Problem, atoms: Array) -> Problem:
+    """A relaxation without these distinct atoms. If s plantings of n possible slots match one, s / n <= atom <= s.
+
+    A bonus is exact: it is paid at once, and a further soft row, "s >= 1", takes it back.
+    """
+    layout = problem.layout
+    position, planting = problem.members(atoms)
+    slots = np.bincount(
+        np.unique(position * layout.slots + layout.slot_of(planting)) // layout.slots, minlength=len(atoms)
+    )
+    gain = problem.values[atoms]
+    values = problem.values.copy()
+    np.add.at(values, planting, np.minimum(gain, 0)[position] / slots[position])
+    values[atoms] = 0
+
+    # Each side of an equality needs its own estimate.
+    rows = problem.rows.split(problem.rows.having(np.isin(problem.rows.entries.first, atoms)))
+    is_estimated = np.isin(rows.entries.first, atoms)
+    distinct = rows.entries.take(is_estimated)
+    start = indptr(position, len(atoms))
+    atom = np.searchsorted(atoms, distinct.first)
+    count = np.diff(start)[atom]
+    share = np.where(distinct.value > 0, distinct.value / slots[atom], distinct.value)
+    estimates = Entries.linear(
+        np.repeat(distinct.row, count), planting[spans(start[atom], count)], np.repeat(share, count)
+    )
+    rows = replace(rows, entries=Entries.joined([rows.entries.take(~is_estimated), estimates]).merged())
+
+    has_bonus = gain > 0
+    bonuses = int(has_bonus.sum())
+    is_paid = has_bonus[position]
+    bonus_row = (np.cumsum(has_bonus) - 1)[position[is_paid]]
+    bonus_rows = Rows(
+        entries=Entries.linear(bonus_row, planting[is_paid], np.full(len(bonus_row), -1.0)),
+        limit=np.full(bonuses, -1.0),
+        tolerance=np.zeros(bonuses),
+        is_equality=np.zeros(bonuses, bool),
+        is_hard=np.zeros(bonuses, bool),
+        weight=gain[has_bonus],
+        rule=np.full(bonuses, NO_RULE),
+        source=np.zeros(bonuses, int),
+        on_parts=np.zeros(bonuses, bool),
+    )
+    constant = problem.constant + float(gain[has_bonus].sum())
+    return replace(problem, constant=constant, values=values, rows=rows.followed_by(bonus_rows))
