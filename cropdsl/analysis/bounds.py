@@ -17,8 +17,11 @@ _MOST_ROUNDS = 100
 _ROUNDING = 1e-9
 
 
-def upper_bounds(problem: Problem, step: Array) -> Array:
-    """(decisions' variables,) infinite where none follows. Where `step` is not 0, a bound lies on that grid."""
+def decision_bounds(problem: Problem, step: Array) -> tuple[Array, Array]:
+    """The lower and the upper bound of each decision's variable, infinite where none follows.
+
+    Where `step` is not 0, an upper bound lies on that grid.
+    """
     layout = problem.layout
     rows = problem.rows.split(problem.rows.is_equality)
     is_decision = layout.is_decision(rows.entries.first)
@@ -59,7 +62,7 @@ def upper_bounds(problem: Problem, step: Array) -> Array:
         if np.array_equal(found, upper) and not np.isinf(lower).any():
             break
         upper = found
-    return upper
+    return lower, upper
 
 
 def _of_the_others(row: Array, amounts: Array, infinity: float) -> Array:

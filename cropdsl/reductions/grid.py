@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cropdsl.analysis.bounds import upper_bounds
+from cropdsl.analysis.bounds import decision_bounds
 from cropdsl.base.arrays import Array, segment_sum
 from cropdsl.base.diagnostics import Diagnostic, InputError, UnsupportedError, did_you_mean, listing, quoted
 from cropdsl.base.options import EVERY_NAME, Steps
@@ -42,7 +42,8 @@ def ranges_of(model: Model, steps: Mapping[str, float]) -> Array:
     step = np.zeros(model.layout.decision_count)
     for decision in model.declared_decisions:
         step[model.layout.place_of(decision)] = steps.get(decision.name, decision.domain is Domain.INTEGER)
-    return np.asarray(upper_bounds(presolve(model), step) - model.layout.split_up(model.layout.bounds()[0])[1])
+    _, upper = decision_bounds(presolve(model), step)
+    return np.asarray(upper - model.layout.split_up(model.layout.bounds()[0])[1])
 
 
 @dataclass(frozen=True)
