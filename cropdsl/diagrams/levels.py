@@ -9,12 +9,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from cropdsl.analysis.interactions import crossing_rows
 from cropdsl.base.arrays import Array, concatenate, indptr, segment_max, spans
-from cropdsl.diagrams.rotations import TRACKED_KINDS, Rotations, farm_of_rows, separated
+from cropdsl.diagrams.rotations import TRACKED_KINDS, Rotations, farm_of_rows, is_within_a_farm, separated
 from cropdsl.ir.problem import Problem, Rows
 from cropdsl.ir.rules import Entries
 
@@ -37,6 +38,15 @@ class Level:
 NO_MEMORY = Level(0, rows=False, distinct=False)
 
 
+class Relaxed(NamedTuple):
+    """A problem as one level sees it."""
+
+    level: Level
+    rest: Problem  # what lies outside the diagrams
+    rotations: Rotations  # what they are built from
+    has_estimates: bool  # some distinct atoms are estimated, so a plan may be worth more than in the problem
+
+
 def levels(problem: Problem) -> Iterator[Level]:
     """The levels that differ for this problem, from the exact one down to `NO_MEMORY`."""
     within_farms = [block for block in problem.all_blocks if (block.farm == block.other_farm).any()]
@@ -55,8 +65,8 @@ def levels(problem: Problem) -> Iterator[Level]:
     yield NO_MEMORY
 
 
-def relaxed(problem: Problem, level: Level) -> tuple[Problem, Rotations]:
-    """What lies outside the diagrams at this level, and what they are built from. All farms must be whole."""
+def relaxed(problem: Problem, level: Level) -> Relaxed:
+    """Take a problem apart for diagrams at this level. All its farms must be whole."""
     layout = problem.layout
     atoms = problem.used_atoms
     is_tracked = level.distinct & np.any([layout.is_in(kind, atoms) for kind in TRACKED_KINDS], axis=0)
@@ -64,9 +74,10 @@ def relaxed(problem: Problem, level: Level) -> tuple[Problem, Rotations]:
         problem = _with_estimates(problem, atoms[~is_tracked])
     rows = problem.rows
     is_own = level.rows & (rows.rule != NO_RULE) & ~crossing_rows(layout, rows.entries, len(rows))
-    is_own &= ~rows.having(layout.is_decision(rows.entries.first))
+    is_far = rows.entries.is_product & ~is_within_a_farm(layout, rows.entries, level.lag)
+    is_own &= ~rows.having(is_far | layout.is_decision(rows.entries.first))
     rest, rotations = separated(problem, np.ones(layout.farms, bool), is_own, level.lag, atoms[is_tracked])
-    return rest, _with_normalised_rows(problem, rotations)
+    return Relaxed(level, rest, _with_normalised_rows(problem, rotations), not is_tracked.all())
 
 
 def _with_normalised_rows(problem: Problem, rotations: Rotations) -> Rotations:

@@ -95,7 +95,7 @@ def _sides(block: Block, periods: int, crops: int) -> Iterator[_Facing]:
                 yield _Facing(keys, piece, factor[counts], pieces)
 
 
-def first_alike(table: Array) -> Array:
+def first_alike(table: Iterable[Array]) -> Array:
     """For each row of a table, the first that equals it."""
     first: dict[bytes, int] = {}
     return np.array([first.setdefault(row.tobytes(), position) for position, row in enumerate(table)], np.int64)

@@ -42,7 +42,7 @@ class Costs(NamedTuple):
             tables=np.zeros((1, options, options)),
             atom_of=np.zeros((0, options), np.int64),
             atom_gain=np.zeros((farms, 0)),
-            miss_scale=np.ones(farms),
+            miss_scale=np.zeros(farms),
         )
 
     def of_farms(self, farms: Array) -> Costs:

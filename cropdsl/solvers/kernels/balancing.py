@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cropdsl.base.arrays import Array
-from cropdsl.solvers.kernels.choosing import improve_farm
+from cropdsl.solvers.kernels.arcs import Farms, Workspace
+from cropdsl.solvers.kernels.choosing import improve
 from cropdsl.solvers.kernels.compiling import inlined, kernel, subroutine
-from cropdsl.solvers.kernels.graph import OPTION, Graph
+from cropdsl.solvers.kernels.graph import Graph
 
 
 class Usage(NamedTuple):
@@ -48,22 +49,30 @@ def _cost(lagrangian: AugmentedLagrangian, row: int, excess: float) -> float:
 def _add_use(graph: Graph, usage: Usage, farm: int, path: Array, times: float, excess: Array) -> None:
     """Add what the farm's sequence uses to `excess`, so many times."""
     for slot in range(farm * graph.periods, (farm + 1) * graph.periods):
-        cell = slot * graph.unary_value.shape[1] + graph.arcs[path[slot], OPTION]
+        cell = slot * graph.unary_value.shape[1] + path[slot]
         for entry in range(usage.start[cell], usage.start[cell + 1]):
             excess[usage.row[entry]] += times * usage.amount[entry]
 
 
 @kernel
 def balance(
-    graph: Graph, usage: Usage, lagrangian: AugmentedLagrangian, farms: Array, path: Array, excess: Array
+    graph: Graph,
+    farms: Farms,
+    usage: Usage,
+    lagrangian: AugmentedLagrangian,
+    path: Array,
+    excess: Array,
+    members: Array,
+    space: Workspace,
 ) -> None:
     """Let each farm in turn choose at the prices that the others leave it.
 
     It updates `path` and each row's `excess`, and leaves `graph.unary_value` at each farm's last prices.
     """
     options = graph.unary_value.shape[1]
-    has_chosen = np.ones(len(graph.nodes), np.bool_)
-    for farm in farms:
+    has_chosen = np.ones(len(members), np.bool_)
+    unsettled = np.empty(len(members), np.bool_)
+    for position, farm in enumerate(members):
         _add_use(graph, usage, farm, path, -1.0, excess)
         for cell in range(farm * graph.periods * options, (farm + 1) * graph.periods * options):
             worth = usage.unpriced[cell]
@@ -71,5 +80,5 @@ def balance(
                 row = usage.row[entry]
                 worth -= _cost(lagrangian, row, excess[row] + usage.amount[entry]) - _cost(lagrangian, row, excess[row])
             graph.unary_value[cell // options, cell % options] = worth
-        improve_farm(graph, farm, path, has_chosen)
+        improve(graph, farms, path, has_chosen, unsettled, members[position : position + 1], space)
         _add_use(graph, usage, farm, path, 1.0, excess)

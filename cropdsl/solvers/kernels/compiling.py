@@ -88,12 +88,12 @@ def _cache_plainly(folder: Path, dispatcher: Any) -> None:
 
 
 def subroutine(function: F) -> F:
-    """A function that only kernels call. With no way in from Python, it compiles in half the time."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, **_SETTINGS)(function))
+    """A function that only kernels call, and that makes no array. It compiles in half the time of a kernel."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, **_SETTINGS, **_NO_COUNTING)(function))
 
 
 def inlined(function: F) -> F:
-    """A part of a kernel that runs too often to be worth a call. It must make no array."""
+    """A subroutine that runs too often to be worth a call."""
     return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_SETTINGS, **_NO_COUNTING)(function))
 
 

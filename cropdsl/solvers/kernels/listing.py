@@ -8,9 +8,10 @@ from __future__ import annotations
 import numpy as np
 
 from cropdsl.base.arrays import Array
+from cropdsl.solvers.kernels.arcs import Farms, Workspace, arcs_from
 from cropdsl.solvers.kernels.compiling import inlined, kernel
-from cropdsl.solvers.kernels.graph import HEAD, OPTION, TAIL, Graph
-from cropdsl.solvers.kernels.passing import backward_pass, compute_beliefs, link_marginals
+from cropdsl.solvers.kernels.graph import Graph
+from cropdsl.solvers.kernels.passing import begin_farm, link_marginals, link_value
 
 
 @inlined
@@ -28,39 +29,33 @@ def _insert(score: Array, parent: Array, last_arc: Array, layer: int, total: flo
 
 
 @kernel
-def list_best(graph: Graph, farms: Array, paths: Array, worth: Array, count: Array) -> None:
-    """Fill `paths[farm, rank, period]` with arcs, `worth[farm, rank]` under the beliefs, and `count[farm]`.
+def list_best(
+    graph: Graph, farms: Farms, paths: Array, worth: Array, count: Array, members: Array, space: Workspace
+) -> None:
+    """Fill `paths[farm, rank, period]` with options, `worth[farm, rank]` under the beliefs, and `count[farm]`.
 
     A farm with fewer sequences than ranks has its best one again in the others.
     """
-    arcs = graph.arcs
     length = worth.shape[1]
     beliefs = np.empty((graph.periods, graph.unary_value.shape[1]))
-    ahead = np.empty(graph.most_nodes)
-    first_arc = np.empty(graph.most_nodes, np.int64)
+    ahead = space.ahead
     # For each layer, the best partial sequences: each extends the one of rank `parent` by `last_arc`.
     # They are scored with their best completion, so keeping the best few loses none of the best.
     score = np.empty((graph.periods + 1, length))
     parent = np.zeros((graph.periods + 1, length), np.int64)
     last_arc = np.zeros((graph.periods + 1, length), np.int64)
-    for farm in farms:
-        compute_beliefs(graph, farm, beliefs)
-        backward_pass(graph, farm, beliefs, ahead)
+    for farm in members:
+        begin_farm(graph, farms, farm, beliefs, space)
         score.fill(-np.inf)
         score[0, 0] = ahead[0]
         listed = 1
         for period in range(graph.periods):
-            start = np.int64(graph.arc_start[farm * graph.periods + period])
-            stop = np.int64(graph.arc_start[farm * graph.periods + period + 1])
-            for arc in range(stop - 1, start - 1, -1):
-                first_arc[arcs[arc, TAIL]] = arc
             extensions = 0
             for rank in range(listed):
-                node = np.int64(arcs[last_arc[period, rank], HEAD]) if period else 0
-                for arc in range(first_arc[node], stop):
-                    if arcs[arc, TAIL] != node:
-                        break
-                    through_arc = graph.arc_value[arc] + beliefs[period, arcs[arc, OPTION]] + ahead[arcs[arc, HEAD]]
+                node = np.int64(space.head[last_arc[period, rank]]) if period else 0
+                first, stop = arcs_from(space, period, node)
+                for arc in range(first, stop):
+                    through_arc = space.value[arc] + beliefs[period, space.option[arc]] + ahead[space.head[arc]]
                     total = score[period, rank] + (through_arc - ahead[node])
                     extensions += 1
                     if total > score[period + 1, length - 1]:
@@ -72,13 +67,13 @@ def list_best(graph: Graph, farms: Array, paths: Array, worth: Array, count: Arr
             place = rank if rank < listed else 0
             worth[farm, rank] = score[graph.periods, place]
             for period in range(graph.periods, 0, -1):
-                paths[farm, rank, period - 1] = last_arc[period, place]
+                paths[farm, rank, period - 1] = space.option[last_arc[period, place]]
                 place = parent[period, place]
 
 
 @inlined
 def _left_on_link(graph: Graph, link: int, option: int, far_option: int) -> float:
-    value = graph.tables[graph.link_table[link], option, far_option]
+    value = link_value(graph, 2 * link, option, far_option)
     left: float = value - graph.messages[2 * link, option] - graph.messages[2 * link + 1, far_option]
     return left
 

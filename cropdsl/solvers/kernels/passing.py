@@ -10,8 +10,18 @@ from __future__ import annotations
 import numpy as np
 
 from cropdsl.base.arrays import Array
+from cropdsl.solvers.kernels.arcs import Farms, Workspace, backward_pass, greater, unpack
 from cropdsl.solvers.kernels.compiling import inlined, kernel, subroutine
-from cropdsl.solvers.kernels.graph import HEAD, OPTION, TAIL, Graph
+from cropdsl.solvers.kernels.graph import Graph
+
+
+@inlined
+def link_value(graph: Graph, end: int, option: int, far_option: int) -> float:
+    """What a link earns with one option at this end and one at the other."""
+    table = graph.link_table[end // 2]
+    cell = graph.tables[table, far_option, option] if end & 1 else graph.tables[table, option, far_option]
+    value: float = graph.link_scale[end // 2] * cell
+    return value
 
 
 @subroutine
@@ -21,6 +31,7 @@ def pull(graph: Graph, end: int, pulled: Array) -> None:
     messages = graph.messages
     tables = graph.tables
     table = graph.link_table[end // 2]
+    scale = graph.link_scale[end // 2]
     slot = graph.end_slot[end]
     side = end & 1
     far_end = end ^ 1
@@ -43,18 +54,18 @@ def pull(graph: Graph, end: int, pulled: Array) -> None:
 
     for k in range(graph.live_start[slot], graph.live_start[slot + 1]):
         option = live[k]
-        best = (tables[table, leader, option] if side else tables[table, option, leader]) + top
+        best = scale * (tables[table, leader, option] if side else tables[table, option, leader]) + top
         # In a sparse table of costs or bans, the leader is mostly free of them, and then nothing can beat it.
-        if best < graph.table_top[table, side, option] + second:
+        if best < scale * graph.table_top[table, side, option] + second:
             for j in range(far_start, far_stop):
                 cell = tables[table, live[j], option] if side else tables[table, option, live[j]]
-                best = max(best, cell - messages[far_end, live[j]])
+                best = max(best, scale * cell - messages[far_end, live[j]])
         pulled[option] = best
 
 
 @subroutine
-def compute_beliefs(graph: Graph, farm: int, beliefs: Array) -> None:
-    """Fill `beliefs[period, option]` for one farm."""
+def begin_farm(graph: Graph, farms: Farms, farm: int, beliefs: Array, space: Workspace) -> None:
+    """Unpack a farm, fill `beliefs[period, option]`, and make a backward pass with them."""
     for period in range(graph.periods):
         slot = farm * graph.periods + period
         for option in range(graph.unary_value.shape[1]):
@@ -62,59 +73,30 @@ def compute_beliefs(graph: Graph, farm: int, beliefs: Array) -> None:
         for j in range(graph.end_start[slot], graph.end_start[slot + 1]):
             for k in range(graph.live_start[slot], graph.live_start[slot + 1]):
                 beliefs[period, graph.live[k]] += graph.messages[graph.ends[j], graph.live[k]]
-
-
-@subroutine
-def backward_pass(graph: Graph, farm: int, beliefs: Array, ahead: Array) -> None:
-    """Fill `ahead[node]` with the value of the best way from that node to the farm's last."""
-    arcs = graph.arcs
-    arc_value = graph.arc_value
-    ahead[graph.nodes[farm] - 1] = 0.0
-    for period in range(graph.periods - 1, -1, -1):
-        slot = farm * graph.periods + period
-        tail = arcs[graph.arc_start[slot], TAIL]
-        best = -np.inf
-        for arc in range(graph.arc_start[slot], graph.arc_start[slot + 1]):
-            if arcs[arc, TAIL] != tail:
-                ahead[tail] = best
-                tail = arcs[arc, TAIL]
-                best = -np.inf
-            score = arc_value[arc] + beliefs[period, arcs[arc, OPTION]] + ahead[arcs[arc, HEAD]]
-            if score > best:
-                best = score
-        ahead[tail] = best
+    unpack(farms, farm, space)
+    backward_pass(space, beliefs)
+    space.behind[: space.head[space.start[-1] - 1]] = -np.inf
+    space.behind[0] = 0.0
 
 
 @inlined
-def _start_forward(graph: Graph, farm: int, behind: Array) -> None:
-    for node in range(graph.nodes[farm]):
-        behind[node] = -np.inf
-    behind[0] = 0.0
+def _step_forward(space: Workspace, period: int, beliefs: Array) -> None:
+    """Extend `space.behind` over one layer."""
+    behind = space.behind
+    for arc in range(space.start[period], space.start[period + 1]):
+        score = behind[space.tail[arc]] + space.value[arc] + beliefs[period, space.option[arc]]
+        behind[space.head[arc]] = greater(score, behind[space.head[arc]])
 
 
 @inlined
-def _step_forward(graph: Graph, slot: int, period: int, beliefs: Array, behind: Array) -> None:
-    """Extend `behind[node]`, the value of the best way from the first node, over one slot."""
-    arcs = graph.arcs
-    for arc in range(graph.arc_start[slot], graph.arc_start[slot + 1]):
-        score = behind[arcs[arc, TAIL]] + graph.arc_value[arc] + beliefs[period, arcs[arc, OPTION]]
-        if score > behind[arcs[arc, HEAD]]:
-            behind[arcs[arc, HEAD]] = score
-
-
-@inlined
-def _max_marginals(
-    graph: Graph, slot: int, period: int, beliefs: Array, behind: Array, ahead: Array, marginal: Array
-) -> float:
+def _max_marginals(graph: Graph, space: Workspace, slot: int, period: int, beliefs: Array, marginal: Array) -> float:
     """Fill `marginal[option]` with the value of the farm's best sequence that has it, and return the greatest."""
-    arcs = graph.arcs
     live = graph.live
     for k in range(graph.live_start[slot], graph.live_start[slot + 1]):
         marginal[live[k]] = -np.inf
-    for arc in range(graph.arc_start[slot], graph.arc_start[slot + 1]):
-        score = behind[arcs[arc, TAIL]] + graph.arc_value[arc] + ahead[arcs[arc, HEAD]]
-        if score > marginal[arcs[arc, OPTION]]:
-            marginal[arcs[arc, OPTION]] = score
+    for arc in range(space.start[period], space.start[period + 1]):
+        score = space.behind[space.tail[arc]] + space.value[arc] + space.ahead[space.head[arc]]
+        marginal[space.option[arc]] = greater(score, marginal[space.option[arc]])
     top = -np.inf
     for k in range(graph.live_start[slot], graph.live_start[slot + 1]):
         marginal[live[k]] += beliefs[period, live[k]]
@@ -123,7 +105,7 @@ def _max_marginals(
 
 
 @kernel
-def sweep(graph: Graph, farms: Array, farm_share: float) -> None:
+def sweep(graph: Graph, farms: Farms, farm_share: float, members: Array, space: Workspace) -> None:
     """For each slot of these farms in turn, make the farm and its links agree on what each option is worth.
 
     The slot takes all that its links have to say. Then each option's reduced cost is shared out again: one part for
@@ -132,15 +114,11 @@ def sweep(graph: Graph, farms: Array, farm_share: float) -> None:
     live = graph.live
     messages = graph.messages
     options = graph.unary_value.shape[1]
-    ahead = np.empty(graph.most_nodes)
-    behind = np.empty(graph.most_nodes)
     beliefs = np.empty((graph.periods, options))
     pulled = np.empty(options)
     marginal = np.empty(options)
-    for farm in farms:
-        compute_beliefs(graph, farm, beliefs)
-        backward_pass(graph, farm, beliefs, ahead)
-        _start_forward(graph, farm, behind)
+    for farm in members:
+        begin_farm(graph, farms, farm, beliefs, space)
         for period in range(graph.periods):
             slot = farm * graph.periods + period
             live_start = graph.live_start[slot]
@@ -153,36 +131,34 @@ def sweep(graph: Graph, farms: Array, farm_share: float) -> None:
                 for k in range(live_start, live_stop):
                     beliefs[period, live[k]] += pulled[live[k]] - messages[end, live[k]]
                     messages[end, live[k]] = pulled[live[k]]
-            top = _max_marginals(graph, slot, period, beliefs, behind, ahead, marginal)
+            top = _max_marginals(graph, space, slot, period, beliefs, marginal)
             for k in range(live_start, live_stop):
                 share = (top - marginal[live[k]]) / (end_stop - end_start + farm_share)
                 beliefs[period, live[k]] += share * (end_stop - end_start)
                 for j in range(end_start, end_stop):
                     messages[graph.ends[j], live[k]] += share
             if period + 1 < graph.periods:
-                _step_forward(graph, slot, period, beliefs, behind)
+                _step_forward(space, period, beliefs)
 
 
 @kernel
-def farm_maxima(graph: Graph, farms: Array, best: Array, reduced_costs: Array) -> None:
+def farm_maxima(
+    graph: Graph, farms: Farms, best: Array, reduced_costs: Array, members: Array, space: Workspace
+) -> None:
     """Fill `best[farm]` with each farm's maximum, and `reduced_costs[slot, option]` with what that loses of it."""
     options = graph.unary_value.shape[1]
-    ahead = np.empty(graph.most_nodes)
-    behind = np.empty(graph.most_nodes)
     beliefs = np.empty((graph.periods, options))
     marginal = np.empty(options)
-    for farm in farms:
-        compute_beliefs(graph, farm, beliefs)
-        backward_pass(graph, farm, beliefs, ahead)
-        best[farm] = ahead[0]
-        _start_forward(graph, farm, behind)
+    for farm in members:
+        begin_farm(graph, farms, farm, beliefs, space)
+        best[farm] = space.ahead[0]
         for period in range(graph.periods):
             slot = farm * graph.periods + period
-            top = _max_marginals(graph, slot, period, beliefs, behind, ahead, marginal)
+            top = _max_marginals(graph, space, slot, period, beliefs, marginal)
             for k in range(graph.live_start[slot], graph.live_start[slot + 1]):
                 reduced_costs[slot, graph.live[k]] = top - marginal[graph.live[k]]
             if period + 1 < graph.periods:
-                _step_forward(graph, slot, period, beliefs, behind)
+                _step_forward(space, period, beliefs)
 
 
 @subroutine

@@ -26,7 +26,7 @@ from cropdsl.solvers.runtime.waiting import POLL_SECONDS
 COMPILING = "compiling the solver, this once"
 """The stage that is reported meanwhile."""
 
-PARTS = ("diagrams", "messages", "paths", "moves")
+PARTS = ("messages", "choices", "paths", "moves")
 """Those that compile side by side. They take about equally long."""
 
 

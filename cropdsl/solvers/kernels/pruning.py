@@ -1,4 +1,4 @@
-"""The kernel that drops the sequences which no choice of the other farms could make a farm's best.
+"""Pruning by dominance: the kernel that drops the sequences which no choice of the other farms could make the best.
 
 The yardstick is the *safest* sequence: the best one if the links do their worst. Another can beat it only by what
 the links may add where the two differ. An arc goes if even then no sequence through it reaches the yardstick, or if it
@@ -12,120 +12,73 @@ from typing import NamedTuple
 import numpy as np
 
 from cropdsl.base.arrays import Array
+from cropdsl.solvers.kernels.arcs import WORD_BITS, Farms, Workspace, backward_pass, best_sequence, unpack
 from cropdsl.solvers.kernels.compiling import kernel, subroutine
-from cropdsl.solvers.kernels.graph import HEAD, OPTION, TAIL
-from cropdsl.solvers.kernels.growing import Workspace
 
 # Sequences within this share of the yardstick stay, since rounding may have put them below it.
 _ROUNDING = 1e-9
 
 
 class Outlook(NamedTuple):
-    """What each option of one farm may be worth."""
+    """What each option may be worth."""
 
-    unary_value: Array  # (periods, options)
-    most: Array  # (periods, options) the most that its links can add
-    least: Array  # (periods, options) the least
-    is_known: bool  # False if prices can add anything
+    unary_value: Array  # (farms, periods, options) -inf where it is impossible
+    upper: Array  # (farms, periods, options) the most that its links can add
+    lower: Array  # (farms, periods, options) the least
+    is_known: Array  # (farms,) False if prices can add anything
 
 
-@subroutine
-def _best_completions(space: Workspace, worth: Array, ahead: Array) -> None:
-    """Fill `ahead[node]` with the best value from there to the end, if options are worth `worth[period, option]`."""
-    arcs = space.arcs
-    ahead.fill(-np.inf)
-    ahead[-1] = 0.0
-    for period in range(len(worth) - 1, -1, -1):
-        for arc in range(space.layer_start[period], space.layer_start[period + 1]):
-            score = space.value[arc] + worth[period, arcs[arc, OPTION]] + ahead[arcs[arc, HEAD]]
-            ahead[arcs[arc, TAIL]] = max(ahead[arcs[arc, TAIL]], score)
+class Pruned(NamedTuple):
+    """What pruning leaves. All but `mask_start` begins at 0."""
+
+    masks: Array
+    mask_start: Array  # (farms,)
+    arcs: Array  # (farms,) how many each keeps
+    is_live: Array  # (farms, periods, options) one of those chooses it
 
 
 @subroutine
-def _yardstick(space: Workspace, outlook: Outlook, worth: Array, ahead: Array) -> float:
-    """The safest sequence's value without its links. Fills `worth` with what each option can have against it.
-
-    If the links can forbid every sequence, none is safe and the value is -inf.
-    """
-    arcs = space.arcs
+def _yardstick(space: Workspace, outlook: Outlook, farm: int, worth: Array, safest: Array) -> float:
+    """The safest sequence's value without its links, or -inf if none is safe. Adds to `worth` what links can give."""
     periods, options = worth.shape
+    lower = outlook.lower[farm]
     for period in range(periods):
         for option in range(options):
-            worth[period, option] = outlook.unary_value[period, option] + outlook.least[period, option]
-    _best_completions(space, worth, ahead)
-
-    floor: float = ahead[0]
-    if floor == -np.inf:
-        for period in range(periods):
-            for option in range(options):
-                worth[period, option] = outlook.unary_value[period, option]
-        return floor
-    size = 0.0
-    node = 0
+            worth[period, option] += lower[period, option]
+    backward_pass(space, worth)
+    floor: float = space.ahead[0]
+    if floor > -np.inf:
+        best_sequence(space, worth, safest)
+    size = abs(floor)
     for period in range(periods):
-        arc = space.layer_start[period]
-        while not (
-            arcs[arc, TAIL] == node
-            and space.value[arc] + worth[period, arcs[arc, OPTION]] + ahead[arcs[arc, HEAD]] == ahead[node]
-        ):
-            arc += 1
-        node = arcs[arc, HEAD]
-        safest = arcs[arc, OPTION]
-        floor -= outlook.least[period, safest]
-        size += abs(space.value[arc]) + abs(outlook.unary_value[period, safest]) + abs(outlook.least[period, safest])
         for option in range(options):
-            bonus = 0.0 if option == safest else outlook.most[period, option] - outlook.least[period, safest]
-            worth[period, option] = outlook.unary_value[period, option] + bonus
+            worth[period, option] = outlook.unary_value[farm, period, option]
+            if floor > -np.inf and option != safest[period]:
+                worth[period, option] += outlook.upper[farm, period, option] - lower[period, safest[period]]
+        if floor > -np.inf:
+            floor -= lower[period, safest[period]]
+            size += abs(worth[period, safest[period]]) + abs(lower[period, safest[period]])
     return floor - _ROUNDING * size
 
 
-@subroutine
-def _keep_arcs(space: Workspace, worth: Array, ahead: Array, floor: float, is_kept: Array) -> int:
-    """Move the arcs of the sequences worth at least `floor` to the front, and renumber. Returns the number of nodes."""
-    arcs = space.arcs
-    behind = np.full(len(ahead), -np.inf)
-    behind[0] = 0.0
-    is_numbered = np.zeros(len(ahead), np.bool_)
-    number = np.zeros(len(ahead), np.int32)
-    nodes = 1
-    kept = 0
-    start = 0
-    for period in range(len(worth)):
-        stop = space.layer_start[period + 1]
-        space.layer_start[period] = kept
-        for arc in range(start, stop):
-            tail = arcs[arc, TAIL]
-            head = arcs[arc, HEAD]
-            option = arcs[arc, OPTION]
-            reached = behind[tail] + space.value[arc] + worth[period, option]
-            best_through = reached + ahead[head]
-            is_kept[arc] = best_through > -np.inf and best_through >= floor
-            if not is_kept[arc]:
-                continue
-            behind[head] = max(behind[head], reached)
-            if not is_numbered[head]:
-                is_numbered[head] = True
-                number[head] = nodes
-                nodes += 1
-            arcs[kept, TAIL] = number[tail]
-            arcs[kept, HEAD] = number[head]
-            arcs[kept, OPTION] = option
-            space.value[kept] = space.value[arc]
-            kept += 1
-        start = stop
-    space.layer_start[-1] = kept
-    return nodes
-
-
 @kernel
-def prune(space: Workspace, outlook: Outlook, is_kept: Array) -> int:
-    """Prune the diagram in `space`, which must have a sequence. Returns the number of nodes that remain.
-
-    `is_kept[arc]` is filled by the arcs' old numbers. They keep their order.
-    """
-    last_node = space.arcs[space.layer_start[-1] - 1, HEAD]
-    ahead = np.empty(last_node + 1)
-    worth = outlook.unary_value.copy()
-    floor = _yardstick(space, outlook, worth, ahead) if outlook.is_known else -np.inf
-    _best_completions(space, worth, ahead)
-    return _keep_arcs(space, worth, ahead, floor, is_kept)
+def prune(whole: Farms, outlook: Outlook, pruned: Pruned, farms: Array, space: Workspace) -> None:
+    """Fill `pruned` for these farms. In `whole` they have all arcs of their diagrams."""
+    safest = np.empty(outlook.unary_value.shape[1], np.int64)
+    for farm in farms:
+        unpack(whole, farm, space)
+        space.behind[:] = -np.inf
+        space.behind[0] = 0.0
+        worth = outlook.unary_value[farm].copy()
+        floor = _yardstick(space, outlook, farm, worth, safest) if outlook.is_known[farm] else -np.inf
+        backward_pass(space, worth)
+        for period in range(len(worth)):
+            for arc in range(space.start[period], space.start[period + 1]):
+                reached = space.behind[space.tail[arc]] + space.value[arc] + worth[period, space.option[arc]]
+                best_through = reached + space.ahead[space.head[arc]]
+                if best_through > -np.inf and best_through >= floor:
+                    space.behind[space.head[arc]] = max(space.behind[space.head[arc]], reached)
+                    word, bit = divmod(np.int64(arc), WORD_BITS)
+                    pruned.masks[pruned.mask_start[farm] + word] |= np.uint64(1) << np.uint64(bit)
+                    pruned.arcs[farm] += 1
+                    pruned.is_live[farm, period, space.option[arc]] = True

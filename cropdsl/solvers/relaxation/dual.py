@@ -3,23 +3,27 @@
 Each use of a row costs its price, and the row's limit earns it back. At any price within its range, a plan that keeps
 the row loses nothing by that, so the bound stays valid. The range is from 0, or for an equality from minus the weight,
 up to the weight, which for a hard row is infinite.
+
+`set_prices`, `bound` and `excess` answer the question "at these prices, what is your bound and what do you use?"
 """
 
 from __future__ import annotations
 
 from collections.abc import Generator, Iterator
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from cropdsl.base.arrays import Array, locate, segment_sum
+from cropdsl.base.arrays import Array, concatenate, segment_sum
+from cropdsl.diagrams.rotations import atom_columns, is_within_a_farm
+from cropdsl.ir.rules import Entries
 from cropdsl.ir.solution import Solution
+from cropdsl.solvers.kernels.arcs import Workspace
 from cropdsl.solvers.kernels.balancing import AugmentedLagrangian, Usage, balance
 from cropdsl.solvers.kernels.graph import build_graph, table_top
+from cropdsl.solvers.relaxation.decisions import PricedDecisions
 from cropdsl.solvers.relaxation.diagrams import PrunedDiagrams
 from cropdsl.solvers.relaxation.messages import DualBound, Relaxation
-from cropdsl.solvers.relaxation.network import RowUses
 from cropdsl.solvers.runtime.run import Prices
 from cropdsl.solvers.runtime.subgradient import Subgradient
 
@@ -33,76 +37,107 @@ _LAST_PENALTY_FACTOR = 10
 _TINY = 1e-300
 
 
-class _PricedValues(NamedTuple):
-    """The places in one of a graph's arrays that use priced rows."""
+class LagrangianDual(Relaxation):
+    """The relaxation of a model's diagrams, with prices on the other rows.
 
-    values: Array  # the flat array, as a view
-    places: Array  # (places,) sorted
-    unpriced: Array  # (places,) their values at no price
-    matrix: sparse.csr_array  # (places, rows) what each uses
-
-    @staticmethod
-    def of(values: Array, uses: RowUses, rows: int) -> _PricedValues:
-        flat = values.reshape(-1)
-        places, position = np.unique(uses.place, return_inverse=True)
-        matrix = sparse.csr_array((uses.value, (position, uses.row)), shape=(len(places), rows))
-        return _PricedValues(flat, places, flat[places], matrix)
-
-
-class PricedRelaxation(Relaxation):
-    """The relaxation of a model's diagrams. `scale` is about how much one slot's choice matters."""
+    All values that a price can change lie in one array, where each has its *place*: the unary values, the gains of
+    distinct atoms, the tables within farms and the tables of links. `scale` is about how much a slot's choice matters.
+    """
 
     def __init__(self, diagrams: PrunedDiagrams, threads: int) -> None:
-        network = diagrams.network
-        self.network = network
-        self.model = network.problem.model
-        self.rows = network.rows
-        layers = diagrams.layers
-        if len(diagrams.arc_uses.place):
-            layers = layers._replace(value=layers.value.copy())  # Prices will change them.
-        options = network.farms.unary_value.shape[1]
-        is_live = layers.live(options)
-        unary_value = np.where(is_live, network.farms.unary_value, 0.0)
-        used_tables, link_table = np.unique(network.links.table, return_inverse=True)
-        tables = network.farms.tables[used_tables]
-        is_forbidden = np.isinf(tables)
-        tables[is_forbidden] = 0
+        self.relaxed = diagrams.relaxed
+        rest = self.relaxed.rest
+        self.model = rest.model
+        self.rows = rest.rows
+        is_live = diagrams.is_live
+        costs = diagrams.farms.costs
+        parts = (np.where(is_live, diagrams.unary_value, 0.0), costs.atom_gain, costs.tables, diagrams.links.tables)
+        self._values = concatenate(parts, float)
+        self.first_place = np.cumsum([0, *(part.size for part in parts)])
+        views = np.split(self._values, self.first_place[1:-1])
+        unary_value, atom_gain, inner_tables, tables = (view.reshape(part.shape) for view, part in zip(views, parts))
 
-        spread = np.where(is_live, unary_value, -np.inf).max(1) - np.where(is_live, unary_value, np.inf).min(1)
-        usual_arc = np.abs(layers.value[::7]).mean()  # A sample does, and there may be many millions.
-        self.scale = float(spread.mean() + usual_arc + np.abs(tables).max(initial=0)) or 1.0
-        tables[is_forbidden] = -_BAN_COST * len(self.model.periods) * (self.scale + spread.max())
-        graph = build_graph(layers, unary_value, network.links._replace(table=link_table), tables)
-        super().__init__(graph, network.problem.constant, threads)
+        self.scale, widest = _scales(diagrams)
+        ban_cost = _BAN_COST * rest.layout.periods * (self.scale + widest)
+        tables[np.isinf(tables)] = -ban_cost / diagrams.links.scale.min(initial=np.inf)
+        graph = build_graph(rest.layout.periods, unary_value, is_live, diagrams.links._replace(tables=tables))
+        farms = diagrams.farms._replace(costs=costs._replace(atom_gain=atom_gain, tables=inner_tables))
+        super().__init__(graph, farms, diagrams.arcs, rest.constant, threads)
 
-        table, place_in_table = np.divmod(network.table_uses.place, options**2)
-        table_uses = network.table_uses._replace(
-            place=np.searchsorted(used_tables, table) * options**2 + place_in_table
-        )
-        self._cells = _PricedValues.of(unary_value, network.cell_uses, len(self.rows))
-        self._arcs = _PricedValues.of(layers.value, diagrams.arc_uses, len(self.rows))
-        self._tables = _PricedValues.of(tables, table_uses, len(self.rows))
-        self.lowest_prices = np.where(self.rows.is_equality, -self.rows.weight, 0)  # (rows,)
-        self.prices = np.zeros(len(self.rows))  # (rows,)
+        rows = len(self.rows)
         entries = self.rows.entries
-        magnitude = np.maximum(segment_sum(entries.row, np.abs(entries.value), len(self.rows)), _TINY)
-        self._usual_use = np.maximum(segment_sum(entries.row, entries.value**2, len(self.rows)) / magnitude, _TINY)
+        if self.model.decisions:
+            entries = entries.take(~rest.layout.is_decision(entries.first))
+        self.unpriced = self._values.copy() if rows else self._values  # (places,)
+        shape = (len(self._values), rows)
+        self.uses = sparse.csr_array((entries.value, (self._places_of(entries, diagrams), entries.row)), shape=shape)
+        self._decisions = PricedDecisions(rest)
+
+        magnitude = segment_sum(entries.row, np.abs(entries.value), rows)
+        self._usual_use = np.maximum(segment_sum(entries.row, entries.value**2, rows) / (magnitude + _TINY), _TINY)
         # A row's price matters once it takes away the lead that the row's own cells have in their slots.
-        uses = network.cell_uses
-        lead = (unary_value - (unary_value.sum(1) / is_live.sum(1))[:, None]).ravel()[uses.place]
-        usual_lead = segment_sum(uses.row, np.maximum(lead * uses.value, 0), len(self.rows)) / magnitude
-        self._price_unit = np.minimum(np.maximum(self.scale, usual_lead) / self._usual_use, self.rows.weight)
+        lead = (unary_value - (unary_value.sum(1) / is_live.sum(1))[:, None]).ravel()
+        usual_lead = (self.uses[: len(lead)] * lead[:, None]).maximum(0).sum(0) / (magnitude + _TINY)
+        usual_use = np.where(magnitude > 0, self._usual_use, np.inf)
+        unit = np.where(magnitude > 0, np.maximum(self.scale, usual_lead) / usual_use, self._decisions.break_even)
+        self._price_unit = np.minimum(unit, self._decisions.highest_prices - self._decisions.lowest_prices)
+        self.set_prices(np.zeros(rows))
+
+    def _places_of(self, entries: Entries, diagrams: PrunedDiagrams) -> Array:
+        layout = self.model.layout
+        costs = self.farms.costs
+        options = self.graph.unary_value.shape[1]
+        places = layout.slot_of(entries.first) * options + layout.crop_of(entries.first)
+        is_distinct = layout.is_distinct(entries.first)
+        atoms = entries.first[is_distinct]
+        places[is_distinct] = self.atom_places(layout.farm_of(atoms), atom_columns(layout, atoms))
+
+        products = entries.take(entries.is_product)
+        is_inner = is_within_a_farm(layout, products, self.relaxed.level.lag)
+        inner = products.take(is_inner)
+        outer = products.take(~is_inner)
+        link = self.relaxed.rotations.link_of(layout.period_of(inner.first), layout.period_of(inner.second))
+        outer_link = diagrams.links.find(layout.slot_of(outer.first), layout.slot_of(outer.second))
+        table = np.empty(len(products), np.int64)
+        table[is_inner] = costs.table[layout.farm_of(inner.first), link]
+        table[~is_inner] = len(costs.tables) + diagrams.links.table[outer_link]
+        crops = (layout.crop_of(products.first), layout.crop_of(products.second))
+        places[entries.is_product] = self.pair_places(table, *crops)
+        return np.asarray(places)
+
+    def atom_places(self, farm: Array | int, atom: Array) -> Array:
+        return np.asarray(self.first_place[1] + farm * self.farms.costs.atom_gain.shape[1] + atom)
+
+    def pair_places(self, table: Array, earlier_option: Array, later_option: Array) -> Array:
+        options = self.graph.unary_value.shape[1]
+        return np.asarray(self.first_place[2] + (table.astype(int) * options + earlier_option) * options + later_option)
 
     def set_prices(self, prices: Array) -> None:
-        """Each is brought into its range."""
+        """Charge these prices, each brought into its range."""
         rows = self.rows
-        self.prices = np.clip(prices, self.lowest_prices, rows.weight)
-        for part in (self._cells, self._arcs, self._tables):
-            part.values[part.places] = part.unpriced - part.matrix @ self.prices
-        if len(self._tables.places):
+        self.prices = np.clip(prices, self._decisions.lowest_prices, self._decisions.highest_prices)  # (rows,)
+        if len(rows):
+            np.subtract(self.unpriced, self.uses @ self.prices, out=self._values)
             self.graph.table_top[:] = table_top(self.graph.tables)
+        of_decisions, self._decided = self._decisions.best_at(self.prices)
         allowance = self.prices * rows.limit + np.abs(self.prices) * rows.tolerance
-        self.constant = self.network.problem.constant + float(allowance.sum())
+        self.constant = self.relaxed.rest.constant + of_decisions + float(allowance.sum())
+
+    def excess(self, path: Array) -> Array:
+        """(rows,) how far each priced row is over its limit, on a path and with the best decisions."""
+        if not len(self.rows):
+            return np.zeros(0)
+        costs = self.farms.costs
+        diagrams = self.farms.diagrams
+        sequences = path.reshape(self.farm_count, -1)
+        cells = np.arange(len(path)) * self.graph.unary_value.shape[1] + path
+        atom = costs.atom_of[:, sequences]
+        atoms = np.unique(self.atom_places(np.arange(self.farm_count)[:, None], atom)[atom >= 0])
+        links = diagrams.valued
+        earlier, later = (sequences[:, period[links]] for period in (diagrams.earlier, diagrams.later))
+        pairs = self.pair_places(costs.table[:, links], earlier, later)
+        places = concatenate([cells, atoms, pairs, self.first_place[3] + self.table_cells(path)])
+        return np.asarray(self.uses[places].sum(0) + self._decided - self.rows.limit)
 
     def prices_by_rule(self) -> Prices:
         rules = self.model.requirements
@@ -112,7 +147,7 @@ class PricedRelaxation(Relaxation):
         return by_rule
 
     def take_prices(self, by_rule: Prices) -> None:
-        """Those of a model whose rules have the same rows, as far as it has them."""
+        """Charge the prices of a model whose rules have the same rows, as far as it has them."""
         prices = np.zeros(len(self.rows))
         for rule, rows in self._rows_by_rule():
             if len(by_rule.get(rule, ())) > self.rows.source[rows].max(initial=0):
@@ -120,51 +155,50 @@ class PricedRelaxation(Relaxation):
         self.set_prices(prices)
 
     def _rows_by_rule(self) -> Iterator[tuple[str, Array]]:
-        """If distinct atoms are only estimated, the priced rows are not the model's own."""
-        for number, rule in enumerate(self.model.requirements if self.network.level.distinct else ()):
+        # If distinct atoms are only estimated, the priced rows are not the model's own.
+        for number, rule in enumerate(() if self.relaxed.has_estimates else self.model.requirements):
             if rule.is_written:
                 yield rule.name, np.flatnonzero(self.rows.rule == number)
 
-    def cell_usage(self) -> Usage:
-        cells = self._cells
-        unpriced = cells.values.copy()
-        unpriced[cells.places] = cells.unpriced
-        count = np.zeros(len(unpriced) + 1, np.int64)
-        count[cells.places + 1] = np.diff(cells.matrix.indptr)
-        return Usage(np.cumsum(count), cells.matrix.indices.astype(np.int64), cells.matrix.data, unpriced)
-
-    def excess(self, path: Array) -> Array:
-        """(rows,) how far each priced row is over its limit."""
-        activity = np.zeros(len(self.rows))
-        for part, places in zip((self._cells, self._arcs, self._tables), self.places(path)):
-            if part.matrix.nnz:
-                position = locate(part.places, places)
-                activity = activity + part.matrix[position[position >= 0]].sum(0)
-        return np.asarray(activity - self.rows.limit)
-
     def solution(self, path: Array) -> Solution:
-        planted = self.options(path)[:, None] == np.arange(len(self.model.crops))
-        return Solution(planted.reshape(self.model.shape))
+        return Solution((path[:, None] == np.arange(len(self.model.crops))).reshape(self.model.shape))
 
     def reduced_costs(self, bound: DualBound) -> Array:
         """(farms, periods, crops) no plan with that planting is worth more than the bound less this."""
-        return bound.reduced_costs[:, : len(self.model.crops)].reshape(self.model.shape)
+        return bound.reduced_costs[:, :-1].reshape(self.model.shape)
 
     def subgradient(self) -> Subgradient:
-        return Subgradient(self._price_unit, self.lowest_prices, self.rows.weight)
+        return Subgradient(self._price_unit, self._decisions.lowest_prices, self._decisions.highest_prices)
 
     def balanced(self, start: Array, passes: int, random: np.random.Generator) -> Generator[Array]:
         """Paths that come ever closer to keeping the rows. Once it is closed, the prices are as they were."""
         path = start.copy()
         best_prices = self.prices
-        usage = self.cell_usage()
+        usage = Usage(self.uses.indptr.astype(int), self.uses.indices.astype(int), self.uses.data, self.unpriced)
+        space = Workspace.of(self.farms.diagrams)
         try:
-            for penalty_factor in np.geomspace(_FIRST_PENALTY_FACTOR / self.farms, _LAST_PENALTY_FACTOR, passes):
+            for penalty_factor in np.geomspace(_FIRST_PENALTY_FACTOR / self.farm_count, _LAST_PENALTY_FACTOR, passes):
                 excess = self.excess(path)
                 penalty = penalty_factor * self._price_unit / self._usual_use
-                lagrangian = AugmentedLagrangian(self.prices, penalty, self.lowest_prices, self.rows.weight)
-                balance(self.graph, usage, lagrangian, random.permutation(self.farms), path, excess)
+                lagrangian = AugmentedLagrangian(self.prices, penalty, self._decisions.lowest_prices, self.rows.weight)
+                balance(
+                    self.graph, self.farms, usage, lagrangian, path, excess, random.permutation(self.farm_count), space
+                )
                 self.set_prices(self.prices + penalty * excess / 2)
                 yield path
         finally:
             self.set_prices(best_prices)
+
+
+def _scales(diagrams: PrunedDiagrams) -> tuple[float, float]:
+    """About how much a slot's choice usually matters, and the most by which its unary values differ."""
+    unary_value = diagrams.unary_value
+    is_live = diagrams.is_live
+    spread = unary_value.max(1, where=is_live, initial=-np.inf) - unary_value.min(1, where=is_live, initial=np.inf)
+    costs = diagrams.farms.costs
+    links = diagrams.links
+    inner, outer = (np.abs(np.nan_to_num(tables, neginf=0)) for tables in (costs.tables, links.tables))
+    within_farms = (costs.scale * inner.mean((1, 2))[costs.table]).sum() / len(spread)
+    within_farms += np.abs(costs.atom_gain).sum() / max(costs.atom_gain.size, 1)
+    between_farms = (links.scale * outer.max((1, 2))[links.table]).max(initial=0)
+    return float(spread.mean() + within_farms + between_farms) or 1.0, float(spread.max())

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -14,7 +15,8 @@ from scipy import sparse
 from cropdsl.analysis.partition import colour_classes
 from cropdsl.base.arrays import Array, undirected
 from cropdsl.solvers.kernels import choosing, passing
-from cropdsl.solvers.kernels.graph import OPTION, Graph
+from cropdsl.solvers.kernels.arcs import Farms, Workspace
+from cropdsl.solvers.kernels.graph import Graph
 from cropdsl.solvers.runtime.threads import shared_out
 
 # Below this many arcs and messages, or this many links, handing work to a thread costs more than it saves.
@@ -35,43 +37,54 @@ class DualBound:
 
 
 class Relaxation:
-    """Passes messages on a graph, and finds paths in it. A *path* is (slots,), with the arc that each takes."""
+    """Passes messages on a graph, and finds paths in it. A *path* is (slots,), with the option that each takes."""
 
-    def __init__(self, graph: Graph, constant: float, threads: int) -> None:
+    def __init__(self, graph: Graph, farms: Farms, arcs: int, constant: float, threads: int) -> None:
+        """`arcs` is how many all farms use together."""
         self.graph = graph
+        self.farms = farms
         self.constant = constant
         self.threads = threads
-        self.farms = len(graph.nodes)
+        self.farm_count = count = len(farms.mask_start)
         self.link_farms = graph.end_slot.reshape(-1, 2) // graph.periods  # (links, 2)
-        self.edges = undirected(self.link_farms[:, 0], self.link_farms[:, 1], self.farms)  # (linked farms, 2)
-        self._colours = colour_classes(self.edges, self.farms)
-        self.size = len(graph.arc_value) + 3 * graph.messages.size  # the numbers that a sweep visits
-        self._farms_for_a_thread = max(1, int(_WORK_FOR_A_THREAD * self.farms / self.size))
+        self.edges = undirected(self.link_farms[:, 0], self.link_farms[:, 1], count)  # (linked farms, 2)
+        # Farms that share a mask come one after another, so that it is unpacked once.
+        self._colours = [
+            own[np.argsort(farms.mask_start[own], kind="stable")] for own in colour_classes(self.edges, count)
+        ]
+        self.size = arcs + 3 * graph.messages.size  # the numbers that a sweep visits
+        self._farms_for_a_thread = max(1, int(_WORK_FOR_A_THREAD * count / self.size))
 
     @property
     def has_links(self) -> bool:
         return len(self.link_farms) > 0
 
-    def _on_threads(self, function: Callable[[Array], None], farms: Array) -> None:
-        shared_out(function, farms, self.threads, self._farms_for_a_thread)
+    def on_farms(self, kernel: Callable[..., None], *arguments: Any, members: Array | None = None) -> None:
+        """Run a kernel on these farms, or on all, shared out among the threads."""
+
+        def on_part(part: Array) -> None:
+            kernel(self.graph, self.farms, *arguments, part, Workspace.of(self.farms.diagrams))
+
+        members = np.concatenate(self._colours) if members is None else members
+        shared_out(on_part, members, self.threads, self._farms_for_a_thread)
 
     def sweep(self, farm_share: float) -> None:
         """Lower the bound. Where a link has one share of a reduced cost, more for the farm is faster, but stalls."""
         if self.has_links:
-            for farms in self._colours:
-                self._on_threads(lambda part: passing.sweep(self.graph, part, farm_share), farms)
+            for colour in self._colours:
+                self.on_farms(passing.sweep, farm_share, members=colour)
 
     def gather(self) -> None:
         """Move each link's preferences to its two farms. The bound does not rise, and reduced costs say more."""
         passing.gather(self.graph)
 
     def bound(self) -> DualBound:
-        """Valid whatever the messages are. It changes nothing."""
+        """The bound at the present messages, which is valid whatever they are."""
         graph = self.graph
-        farm_best = np.empty(self.farms)
+        farm_best = np.empty(self.farm_count)
         link_best = np.empty(len(graph.link_table))
         reduced_costs = np.full(graph.unary_value.shape, np.inf)
-        self._on_threads(lambda part: passing.farm_maxima(graph, part, farm_best, reduced_costs), np.arange(self.farms))
+        self.on_farms(passing.farm_maxima, farm_best, reduced_costs)
         links = np.arange(len(link_best))
         shared_out(lambda part: passing.link_maxima(graph, part, link_best), links, self.threads, _LINKS_FOR_A_THREAD)
         return DualBound(float(self.constant + farm_best.sum() + link_best.sum()), farm_best, link_best, reduced_costs)
@@ -79,30 +92,26 @@ class Relaxation:
     def rounded(self, random: np.random.Generator) -> Array:
         """A path in which each colour in turn answers the colours before it, and the messages of the rest."""
         path = np.zeros(len(self.graph.unary_value), np.int64)
-        has_chosen = np.zeros(self.farms, bool)
+        has_chosen = np.zeros(self.farm_count, bool)
         for colour in random.permutation(len(self._colours)):
-            self._on_threads(lambda part: choosing.choose(self.graph, part, path, has_chosen), self._colours[colour])
+            self.on_farms(choosing.choose, path, has_chosen, members=self._colours[colour])
         return path
 
     def polished(self, path: Array) -> Array:
         """The path, changed until no farm can do better alone."""
         better = path.copy()
-        has_chosen = np.ones(self.farms, bool)
-        unsettled = np.full(self.farms, self.has_links)
+        has_chosen = np.ones(self.farm_count, bool)
+        unsettled = np.full(self.farm_count, self.has_links)
         for _ in range(_MOST_PASSES):
             if not unsettled.any():
                 break
-            for farms in self._colours:
-                waiting = farms[unsettled[farms]]
-                if len(waiting):
-                    self._on_threads(
-                        lambda part: choosing.improve(self.graph, part, better, has_chosen, unsettled), waiting
-                    )
+            for colour in self._colours:
+                self.on_farms(choosing.improve, better, has_chosen, unsettled, members=colour[unsettled[colour]])
         return better
 
     def fused(self, path: Array, other: Array) -> Array:
         """The better of two paths in each connected area in which they differ."""
-        farms = self.farms
+        farms = self.farm_count
         differs = (path != other).reshape(farms, -1).any(1)
         inside = self.edges[differs[self.edges].all(1)]
         adjacency = sparse.coo_array((np.ones(len(inside), bool), inside.T), shape=(farms, farms))
@@ -115,25 +124,16 @@ class Relaxation:
         )
         return np.where(np.repeat(gain[area] > 0, self.graph.periods), other, path)
 
-    def options(self, path: Array) -> Array:
-        """The option of each arc."""
-        return np.asarray(self.graph.arcs[path, OPTION], np.int64)
-
-    def places(self, path: Array) -> tuple[Array, Array, Array]:
-        """Where a path lies in the flattened unary values, arc values and tables."""
+    def table_cells(self, path: Array) -> Array:
+        """(links,) where a path lies in the graph's flattened tables."""
         graph = self.graph
-        options = graph.unary_value.shape[1]
-        option = self.options(path)
-        at_even_end, at_odd_end = option[graph.end_slot].reshape(-1, 2).T
-        cells = np.arange(len(path)) * options + option
-        return cells, path, (graph.link_table * options + at_even_end) * options + at_odd_end
+        return np.ravel_multi_index((graph.link_table, *path[graph.end_slot].reshape(-1, 2).T), graph.tables.shape)
 
     def values(self, path: Array) -> tuple[Array, Array]:
         """What each farm and each link earns on a path, without messages."""
-        graph = self.graph
-        cells, arcs, table_cells = self.places(path)
-        by_slot = graph.unary_value.ravel()[cells] + graph.arc_value[arcs]
-        return by_slot.reshape(self.farms, -1).sum(1), graph.tables.ravel()[table_cells]
+        by_farm = np.empty(self.farm_count)
+        choosing.own_values(self.graph, self.farms, path, by_farm)
+        return by_farm, self.graph.link_scale * self.graph.tables.ravel()[self.table_cells(path)]
 
     def value(self, path: Array) -> float:
         """What a path earns in all, at the present prices."""

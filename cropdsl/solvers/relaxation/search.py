@@ -14,7 +14,7 @@ from cropdsl.base.arrays import Array
 from cropdsl.ir.model import Model
 from cropdsl.reductions.restrict import confined
 from cropdsl.solvers.relaxation.diagrams import PrunedDiagrams
-from cropdsl.solvers.relaxation.dual import PricedRelaxation
+from cropdsl.solvers.relaxation.dual import LagrangianDual
 from cropdsl.solvers.relaxation.messages import Relaxation
 from cropdsl.solvers.relaxation.shortlists import Shortlists
 from cropdsl.solvers.runtime.incumbent import Incumbent
@@ -36,7 +36,7 @@ class DualSearch:
     """It begins with a first path. `work` is all that it has done, in the portfolio's units."""
 
     def __init__(self, diagrams: PrunedDiagrams, incumbent: Incumbent, run: Run) -> None:
-        self.relaxation = PricedRelaxation(diagrams, run.threads)
+        self.relaxation = LagrangianDual(diagrams, run.threads)
         if run.prices:
             self.relaxation.take_prices(run.prices)
         self.incumbent = incumbent

@@ -8,13 +8,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, indptr, locate, ranks
-from cropdsl.solvers.kernels.graph import ARC_NUMBER, Layers, Links, build_graph
+from cropdsl.base.arrays import Array, locate
+from cropdsl.diagrams.flat import choice_among
+from cropdsl.diagrams.links import Links
+from cropdsl.diagrams.rotations import Costs
+from cropdsl.solvers.kernels.arcs import Farms, packed
+from cropdsl.solvers.kernels.graph import build_graph
 from cropdsl.solvers.kernels.listing import add_inner_links, add_outer_links, list_best
 from cropdsl.solvers.relaxation.messages import DualBound, Relaxation
-from cropdsl.solvers.runtime.threads import shared_out
-
-_FEWEST_FARMS_FOR_A_THREAD = 32
 
 
 class Shortlists(Relaxation):
@@ -22,33 +23,26 @@ class Shortlists(Relaxation):
 
     def __init__(self, source: Relaxation, bound: DualBound, length: int) -> None:
         graph = source.graph
-        farms = source.farms
-        paths = np.empty((farms, length + 1, graph.periods), np.int64)
+        farms = source.farm_count
+        self._sequences = np.empty((farms, length + 1, graph.periods), np.uint32)
         worth = np.empty((farms, length + 1))
         count = np.empty(farms, np.int64)
-        shared_out(
-            lambda part: list_best(graph, part, paths, worth, count),
-            np.arange(farms),
-            source.threads,
-            _FEWEST_FARMS_FOR_A_THREAD,
-        )
-        self._paths = paths  # (farms, ranks, periods) arcs of the source
+        source.on_farms(list_best, self._sequences, worth, count)
 
-        option = source.options(paths)
         is_inner = source.link_farms[:, 0] == source.link_farms[:, 1]
         outer = np.flatnonzero(~is_inner)
         edge = locate(source.edges @ [farms, 1], source.link_farms[outer] @ [farms, 1])
         tables = np.zeros((len(source.edges), length + 1, length + 1))
-        add_inner_links(graph, np.flatnonzero(is_inner), bound.link_best, option, worth)
-        add_outer_links(graph, outer, edge, bound.link_best, option, tables)
+        add_inner_links(graph, np.flatnonzero(is_inner), bound.link_best, self._sequences, worth)
+        add_outer_links(graph, outer, edge, bound.link_best, self._sequences, tables)
+        links = Links(source.edges[:, 0], source.edges[:, 1], np.arange(len(tables)), np.ones(len(tables)), tables)
 
-        # A diagram of two nodes, with an arc for each rank.
-        rank = ranks(count)
-        arcs = np.column_stack([np.zeros_like(rank), np.ones_like(rank), rank]).astype(ARC_NUMBER)
-        layers = Layers(arcs, np.zeros(len(arcs)), indptr(np.repeat(np.arange(farms), count), farms), np.full(farms, 2))
-        links = Links(source.edges[:, 0], source.edges[:, 1], np.arange(len(tables)))
-        super().__init__(build_graph(layers, worth, links, tables), source.constant, source.threads)
+        is_listed = np.tri(length + 2, length + 1, -1, bool)  # By the number of ranks that a farm fills.
+        masks = packed(is_listed)
+        lists = Farms(choice_among(length + 1, farms), Costs.nothing(farms), masks.ravel(), count * masks.shape[1])
+        graph = build_graph(1, worth, is_listed[count], links)
+        super().__init__(graph, lists, int(count.sum()), source.constant, source.threads)
 
     def widened(self, path: Array) -> Array:
         """The same path in the source. "Any other sequence" becomes the best of those others."""
-        return np.asarray(self._paths[np.arange(self.farms), self.options(path)]).ravel()
+        return np.asarray(self._sequences[np.arange(self.farm_count), path], np.int64).ravel()

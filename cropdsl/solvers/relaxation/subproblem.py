@@ -15,7 +15,7 @@ FEW_PRODUCTS = 2000
 """Up to here HiGHS is quick by itself, and Numba need not be loaded."""
 
 # Some hundredths of a second. The prices need only be good enough to rule plantings out.
-_NUMBERS_FOR_DIAGRAMS = 2e7
+_MOST_ARCS = 2e5
 _PRICE_STEPS = 50
 _LISTED_SEQUENCES = 47
 # A limit on nodes is not enough, as the cuts at the root alone can take ten seconds.
@@ -32,7 +32,7 @@ def solve_subproblem(model: Model, run: Run) -> SolverResult:
 
         await_kernels(run)
         incumbent = Incumbent(model, run)
-        search = DualSearch(build_diagrams(problem, run, _NUMBERS_FOR_DIAGRAMS), incumbent, run)
+        search = DualSearch(build_diagrams(problem, run, _MOST_ARCS), incumbent, run)
         search.find_prices(FIRST_STEP, _PRICE_STEPS, run)
         search.pass_messages(run)
         if search.relaxation.has_links and not search.is_done(run):

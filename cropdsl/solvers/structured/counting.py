@@ -1,7 +1,7 @@
 """Equal farms, counted together: an arc-flow model with the symmetry aggregated away.
 
 Branch and bound is slow on equal farms, since it meets each plan again with the farms swapped. Farms whose diagrams
-are the same, in their values and their uses of shared rows, need only one: a whole number on each arc says how many of
+are the same, in their values and their uses of priced rows, need only one: a whole number on each arc says how many of
 them take it. Any such flow of n units is n sequences, so this is exact, and its LP is as tight as the best prices.
 """
 
@@ -9,17 +9,19 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import Any
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from cropdsl.base.arrays import Array, indptr, segment_max, spans
+from cropdsl.base.arrays import Array, concatenate, indptr, segment_max
 from cropdsl.diagrams.flows import incidence_of, paths_of
+from cropdsl.diagrams.links import first_alike
 from cropdsl.ir.solution import Solution
-from cropdsl.solvers.kernels.graph import HEAD, OPTION, TAIL
+from cropdsl.solvers.kernels.arcs import WORD_BITS, Workspace, unpack
 from cropdsl.solvers.mip.highs import Program, optimise
-from cropdsl.solvers.relaxation.diagrams import PrunedDiagrams
+from cropdsl.solvers.relaxation.dual import LagrangianDual
 from cropdsl.solvers.runtime.incumbent import Incumbent
 from cropdsl.solvers.runtime.run import Run, SolverResult
 
@@ -32,97 +34,121 @@ _MARGIN = 1e-5
 _SMALLEST_COEFFICIENT = 1e-7
 
 
-def solve_counted(diagrams: PrunedDiagrams, incumbent: Incumbent, run: Run) -> float:
-    """It does nothing if the diagrams are not exact, or too large. Returns its work, and may raise InfeasibleError."""
-    if len(diagrams.network.links.first) or not diagrams.network.level.distinct:
+class _Kind(NamedTuple):
+    """Equal farms, and the arcs of each. Nodes count from the source, and the last is the end."""
+
+    farms: list[int]
+    tail: Array  # (arcs,) sorted
+    head: Array  # (arcs,)
+    option: Array  # (arcs,)
+    gain: Array  # (arcs,)
+    uses: Any  # (arcs, priced rows)
+
+
+def solve_counted(dual: LagrangianDual, incumbent: Incumbent, run: Run) -> float:
+    """Solve the model if its diagrams are exact and small, from a dual with no prices yet. Returns the work."""
+    if dual.has_links or dual.relaxed.has_estimates:
         return 0.0
-    flows = _CountedFlows(diagrams)
-    if (program := flows.program()) is None:
+    kinds = []
+    arcs = 0
+    for farms in _equal_farms(dual):
+        kinds.append(_kind(dual, farms))
+        arcs += len(kinds[-1].tail)
+        if arcs > _MOST_ARCS:
+            return 0.0
+    if (program := _program(dual, kinds)) is None:
         return 0.0
     incumbent.report("counting equal farms")
     answer = optimise(program, replace(run, work=_MOST_WORK if run.is_open_ended else math.inf))
-    solution = None if answer.values is None else flows.solution(answer.values)
-    incumbent.absorb(SolverResult(solution, answer.bound, {"kinds_of_farm": len(flows.kinds)}))
+    solution = None if answer.values is None else _solution(dual, kinds, answer.values)
+    incumbent.absorb(SolverResult(solution, answer.bound, {"kinds_of_farm": len(kinds)}))
     return _MOST_WORK
 
 
-class _CountedFlows:
-    """A column for each arc of the first farm of each kind."""
+def _equal_farms(dual: LagrangianDual) -> list[list[int]]:
+    """The farms of each kind."""
+    farms = dual.farms
+    costs = farms.costs
+    uses = dual.uses
 
-    def __init__(self, diagrams: PrunedDiagrams) -> None:
-        network = diagrams.network
-        self._network = network
-        self._layers = layers = diagrams.layers
-        self._periods = network.problem.layout.periods
-        unary_value = network.farms.unary_value
-        slot = np.repeat(np.arange(len(unary_value)), np.diff(layers.start))
-        cell = slot * unary_value.shape[1] + layers.arcs[:, OPTION]
-        self._gain = layers.value + unary_value.ravel()[cell]
+    def contents(part: int, count: int) -> Array:
+        """Equal numbers for the blocks of one part of the places that have equal values and uses."""
+        blocks = []
+        for start, stop in pairwise(np.linspace(*dual.first_place[part : part + 2], count + 1).round().astype(int)):
+            entries = slice(uses.indptr[start], uses.indptr[stop])
+            rows = (np.diff(uses.indptr[start : stop + 1]), uses.indices[entries], uses.data[entries])
+            blocks.append(concatenate([dual.unpriced[start:stop], *rows], float))
+        return first_alike(blocks)
 
-        def matrix(place: Array, row: Array, value: Array, places: int) -> Any:
-            return sparse.csr_array((value, (place, row)), shape=(places, len(network.rows)))
+    words = -(-farms.diagrams.arc_counts() // WORD_BITS)[farms.diagrams.diagram_of]
+    masks = first_alike(farms.masks[start : start + count] for start, count in zip(farms.mask_start, words))
+    tables = contents(2, len(costs.tables))[costs.table]
+    own = (contents(0, dual.farm_count), contents(1, dual.farm_count), tables, costs.scale, costs.miss_scale)
+    kinds: dict[int, list[int]] = {}
+    for farm, kind in enumerate(first_alike(np.column_stack([farms.diagrams.diagram_of, masks, *own])).tolist()):
+        kinds.setdefault(kind, []).append(farm)
+    return list(kinds.values())
 
-        # (arcs, shared rows)
-        self._uses = matrix(*network.cell_uses, unary_value.size)[cell] + matrix(*diagrams.arc_uses, len(cell))
-        self._uses.sort_indices()
-        self._first_arc = layers.start[:: self._periods]
-        by_content: dict[tuple[bytes, ...], list[int]] = {}
-        for farm in range(len(layers.nodes)):
-            by_content.setdefault(self._content(farm), []).append(farm)
-        self.kinds = list(by_content.values())
 
-    def _content(self, farm: int) -> tuple[bytes, ...]:
-        arcs = slice(self._first_arc[farm], self._first_arc[farm + 1])
-        uses = self._uses[arcs]
-        arrays = (self._layers.arcs[arcs], self._gain[arcs], uses.indptr, uses.indices, uses.data)
-        return tuple(array.tobytes() for array in arrays)
+def _kind(dual: LagrangianDual, farms: list[int]) -> _Kind:
+    diagrams = dual.farms.diagrams
+    costs = dual.farms.costs
+    farm = farms[0]
+    space = Workspace.of(diagrams)
+    unpack(dual.farms, farm, space)
+    number, tail, head, option = (each[: space.start[-1]].astype(int) for each in space[2:6])
+    period = np.repeat(np.arange(dual.graph.periods), np.diff(space.start))
+    cell = np.ravel_multi_index((farm * dual.graph.periods + period, option), dual.graph.unary_value.shape)
+    kind, with_atom = np.nonzero(diagrams.is_first[:, number])
+    link, with_pair = np.nonzero(diagrams.later[:, None] == period)
+    earlier = diagrams.recalled[
+        diagrams.first_node[diagrams.diagram_of[farm], 0] + tail[with_pair], diagrams.earlier[link]
+    ]
+    atoms = dual.atom_places(farm, costs.atom_of[kind, option[with_atom]])
+    places = concatenate([cell, atoms, dual.pair_places(costs.table[farm, link], earlier, option[with_pair])])
+    arc = concatenate([np.arange(len(cell)), with_atom, with_pair])
+    by_place = sparse.csr_array((np.ones(len(arc)), (arc, places)), shape=(len(cell), len(dual.unpriced)))
+    gain = space.value[: len(cell)] + dual.unpriced[cell]
+    tail, head = np.unique([tail, head], return_inverse=True)[1].reshape(2, -1)
+    return _Kind(farms, tail, head, option, gain, by_place @ dual.uses)
 
-    def program(self) -> Program | None:
-        """The shared rows, then a row for each node. The arcs are its first columns."""
-        first = np.array([farms[0] for farms in self.kinds])
-        size = np.array([len(farms) for farms in self.kinds], float)
-        arc_count = np.diff(self._first_arc)[first]
-        if arc_count.sum() > _MOST_ARCS:
-            return None
-        arcs = spans(self._first_arc[first], arc_count)
-        nodes = self._layers.nodes[first]
-        source = np.cumsum(nodes) - nodes
-        ends = self._layers.arcs[arcs][:, [TAIL, HEAD]] + np.repeat(source, arc_count)[:, None]
-        incidence = sparse.csr_array(incidence_of(ends[:, 0], ends[:, 1]), shape=(nodes.sum(), len(arcs)))
-        supply = np.zeros(nodes.sum())
-        supply[source] = size
-        supply[source + nodes - 1] = -size
 
-        rows = self._network.rows
-        uses = self._uses[arcs].T.tocoo()
-        scale = segment_max(uses.row, np.abs(uses.data), len(rows))
-        scale[scale == 0] = 1
-        uses.data /= scale[uses.row]
-        if ((uses.data != 0) & (np.abs(uses.data) < _SMALLEST_COEFFICIENT)).any():
-            return None
-        rows = replace(rows, limit=rows.limit / scale, tolerance=rows.tolerance / scale, weight=rows.weight * scale)
-        margin = np.where(rows.is_hard, rows.tolerance + _MARGIN, 0)
-        return Program(
-            gain=self._gain[arcs],
-            constant=self._network.problem.constant,
-            least=np.zeros(len(arcs)),
-            most=np.repeat(size, arc_count),
-            integer=np.ones(len(arcs), bool),
-            matrix=sparse.vstack([uses, incidence], format="csr"),
-            lower=np.append(np.where(rows.is_equality, rows.limit - margin, -np.inf), supply),
-            upper=np.append(rows.limit + margin, supply),
-        ).with_misses(rows.weight)
+def _program(dual: LagrangianDual, kinds: list[_Kind]) -> Program | None:
+    """The priced rows, then a row for each node. The arcs are its first columns."""
+    size = np.array([len(kind.farms) for kind in kinds], float)
+    nodes = np.array([kind.head[-1] + 1 for kind in kinds])
+    supply = np.zeros(nodes.sum())
+    supply[np.cumsum(nodes) - nodes] = size
+    supply[np.cumsum(nodes) - 1] = -size
+    incidence = [sparse.csr_array(incidence_of(kind.tail, kind.head)) for kind in kinds]
 
-    def solution(self, values: Array) -> Solution:
-        """The farms of a kind take the paths of its flow in turn."""
-        model = self._network.problem.model
-        options = np.zeros(model.shape[:2], np.int64)
-        flow = np.round(values)
-        for farms in self.kinds:
-            arcs = self._layers.arcs[self._first_arc[farms[0]] : self._first_arc[farms[0] + 1]].astype(np.int64)
-            own, flow = np.split(flow, [len(arcs)])
-            order = np.argsort(arcs[:, TAIL], kind="stable")
-            first_arc = indptr(arcs[:, TAIL], int(self._layers.nodes[farms[0]]))
-            counts, paths = zip(*paths_of(own[order], first_arc, arcs[order, HEAD], 0, self._periods))
-            options[farms] = np.repeat(arcs[order[np.array(paths)], OPTION], np.array(counts, int), axis=0)
-        return Solution(options[:, :, None] == np.arange(len(model.crops)))
+    rows = dual.rows
+    uses = sparse.vstack([kind.uses for kind in kinds]).T.tocoo()
+    scale = segment_max(uses.row, np.abs(uses.data), len(rows))
+    scale[scale == 0] = 1
+    uses.data /= scale[uses.row]
+    if ((uses.data != 0) & (np.abs(uses.data) < _SMALLEST_COEFFICIENT)).any():
+        return None
+    rows = replace(rows, limit=rows.limit / scale, tolerance=rows.tolerance / scale, weight=rows.weight * scale)
+    margin = np.where(rows.is_hard, rows.tolerance + _MARGIN, 0)
+    return Program(
+        gain=concatenate((kind.gain for kind in kinds), float),
+        constant=dual.relaxed.rest.constant,
+        least=np.zeros(uses.shape[1]),
+        most=np.repeat(size, [len(kind.tail) for kind in kinds]),
+        integer=np.ones(uses.shape[1], bool),
+        matrix=sparse.vstack([uses, sparse.block_diag(incidence)], format="csr"),
+        lower=np.append(np.where(rows.is_equality, rows.limit - margin, -np.inf), supply),
+        upper=np.append(rows.limit + margin, supply),
+    ).with_misses(rows.weight)
+
+
+def _solution(dual: LagrangianDual, kinds: list[_Kind], values: Array) -> Solution:
+    """The plan in which the farms of a kind take the paths of its flow in turn."""
+    path = np.zeros((dual.farm_count, dual.graph.periods), np.int64)
+    flow = np.round(values)
+    for kind in kinds:
+        own, flow = np.split(flow, [len(kind.tail)])
+        counts, arcs = zip(*paths_of(own, indptr(kind.tail, kind.head[-1] + 1), kind.head, 0, dual.graph.periods))
+        path[kind.farms] = np.repeat(kind.option[np.array(arcs)], np.array(counts, int), axis=0)
+    return dual.solution(path.ravel())

@@ -15,6 +15,7 @@ import numpy as np
 from cropdsl.analysis.partition import random_partition
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import InfeasibleError
+from cropdsl.diagrams.levels import NO_RULE
 from cropdsl.ir.solution import Solution
 from cropdsl.reductions.restrict import Subproblems, confined
 from cropdsl.solvers.mip.repair import nearest_feasible
@@ -87,7 +88,7 @@ class NeighborhoodSearch:
 def find_feasible_plan(search: DualSearch, run: Run) -> None:
     """Share the priced rows out, and have HiGHS repair what is still broken. Raises InfeasibleError if it cannot be."""
     relaxation = search.relaxation
-    has_shared_rules = relaxation.network.has_shared_rules
+    has_shared_rules = bool((relaxation.rows.rule != NO_RULE).any())
     path = search.path
     if has_shared_rules:
         with closing(relaxation.balanced(path, _PASSES_TO_BALANCE, search.random)) as attempts:

@@ -20,6 +20,7 @@ from cropdsl.solvers.catalogue import SearchOptions
 from cropdsl.solvers.kernels.precompile import await_kernels
 from cropdsl.solvers.mip.highs import solve_problem
 from cropdsl.solvers.relaxation.diagrams import PrunedDiagrams, build_diagrams
+from cropdsl.solvers.relaxation.dual import LagrangianDual
 from cropdsl.solvers.relaxation.exclusive import solve_exclusive
 from cropdsl.solvers.relaxation.search import DualSearch
 from cropdsl.solvers.runtime.incumbent import Incumbent
@@ -34,8 +35,6 @@ _LIST_LENGTHS = (23, 47, 95, 143)
 # Those tables may take 400 MB, and in a large model 16 kB for each farm.
 _MOST_TABLE_CELLS = 5e7
 _TABLE_CELLS_FOR_A_FARM = 2000
-# A few seconds on two cores.
-_NUMBERS_FOR_DIAGRAMS = 4e9
 # In each turn. The later ones start from the prices of the one before, with shorter steps.
 _PRICE_STEPS = (48, 96, 192, 384)
 _LITTLE_TO_CHOOSE = 5000
@@ -71,15 +70,15 @@ class Structured:
         With no prices at all, as when the time ran out first, nothing is known.
         """
         relaxation = self.search.relaxation
-        return 0 < int(np.count_nonzero(relaxation.prices)) < relaxation.farms
+        return 0 < int(np.count_nonzero(relaxation.prices)) < relaxation.farm_count
 
     @property
     def may_tighten(self) -> bool:
         if self._search is None or self.incumbent.is_optimal or not self._list_lengths:
             return False
         relaxation = self._search.relaxation
-        cells = max(len(relaxation.edges), relaxation.farms) * (self._list_lengths[0] + 1) ** 2
-        worthwhile = max(_MOST_TABLE_CELLS, _TABLE_CELLS_FOR_A_FARM * relaxation.farms)
+        cells = max(len(relaxation.edges), relaxation.farm_count) * (self._list_lengths[0] + 1) ** 2
+        worthwhile = max(_MOST_TABLE_CELLS, _TABLE_CELLS_FOR_A_FARM * relaxation.farm_count)
         return relaxation.has_links and cells <= min(worthwhile, 1e6 * self.problem.model.limits.memory_mb / 8)
 
     @property
@@ -99,12 +98,12 @@ class Structured:
         if self._diagrams is None:
             self.incumbent.report("listing sequences")
             await_kernels(run)
-            self._diagrams = build_diagrams(self.problem, run, _NUMBERS_FOR_DIAGRAMS)
+            self._diagrams = build_diagrams(self.problem, run)
         return self._diagrams
 
     def count_equal_farms(self, run: Run) -> float:
         self.may_count = False
-        return solve_counted(self._built(run), self.incumbent, run)
+        return solve_counted(LagrangianDual(self._built(run), run.threads), self.incumbent, run)
 
     def price(self, run: Run) -> float:
         """Prices for the rows, and then messages for the links."""
@@ -160,7 +159,7 @@ class Structured:
 
     def _note_details(self) -> None:
         relaxation = self.search.relaxation
-        memory = relaxation.network.level
+        memory = relaxation.relaxed.level
         relaxed = {
             "distinct terms": not memory.distinct,
             "rows within a farm": not memory.rows,

@@ -6,7 +6,7 @@ import pytest
 import cropdsl
 from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.relaxation.diagrams import build_diagrams
-from cropdsl.solvers.relaxation.dual import PricedRelaxation
+from cropdsl.solvers.relaxation.dual import LagrangianDual
 from cropdsl.solvers.relaxation.shortlists import Shortlists
 from cropdsl.solvers.runtime.run import Run
 
@@ -26,11 +26,11 @@ TWINS = ONE_FARM.replace("\n F }", "\n F \n G }") + "require few: sum(crop.worth
 
 
 def diagrams_of(text):
-    return build_diagrams(presolve(cropdsl.loads(text)), Run(), 1e6)
+    return build_diagrams(presolve(cropdsl.loads(text)), Run())
 
 
 def relaxation_of(text):
-    return PricedRelaxation(diagrams_of(text), threads=1)
+    return LagrangianDual(diagrams_of(text), threads=1)
 
 
 def test_the_two_farms_of_the_manual():
@@ -39,7 +39,7 @@ def test_the_two_farms_of_the_manual():
     assert before.value == 21
     assert before.farm_best.tolist() == [14, 7]
     assert before.link_best.tolist() == [0, 0]
-    assert before.reduced_costs.tolist() == [[2, 0], [0, 2], [1, 0], [0, 1]]
+    assert before.reduced_costs[:, :2].tolist() == [[2, 0], [0, 2], [1, 0], [0, 1]]
 
     relaxation.graph.messages[2:, 0] = -1  # Wheat, at both ends of the second period's link.
     by_hand = relaxation.bound()
@@ -54,13 +54,13 @@ def test_the_two_farms_of_the_manual():
         bounds.append(relaxation.bound().value)
     assert bounds == [20.5, 20.25, 20.09375, 20]
     path = relaxation.rounded(np.random.default_rng(0))
-    assert relaxation.options(path).tolist() == [1, 0, 0, 1]
+    assert path.tolist() == [1, 0, 0, 1]
     assert relaxation.value(path) == 20
 
 
 def test_messages_lower_the_bound_and_change_no_paths_value():
     relaxation = relaxation_of(TWO_FARMS)
-    both_best = np.array([1, 3, 5, 7])  # Beans, then wheat: 14 + 7 - 3.
+    both_best = np.array([1, 0, 1, 0])  # Beans, then wheat: 14 + 7 - 3.
     for step in (lambda: relaxation.sweep(2.0), relaxation.gather):
         step()
         assert relaxation.value(both_best) == pytest.approx(18)
@@ -70,14 +70,14 @@ def test_messages_lower_the_bound_and_change_no_paths_value():
 def test_polishing_moves_the_farm_that_gains_first():
     relaxation = relaxation_of(TWO_FARMS)
     # North gains 3 - 2 by giving way, and then South is content.
-    assert relaxation.value(relaxation.polished(np.array([1, 3, 5, 7]))) == 19
+    assert relaxation.value(relaxation.polished(np.array([1, 0, 1, 0]))) == 19
 
 
 def test_a_shortlist_has_the_best_sequences_in_order_and_one_for_the_rest():
     relaxation = relaxation_of(TWINS + "benefit v per planting = crop.worth * period")
     lists = Shortlists(relaxation, relaxation.bound(), 2)
     assert lists.graph.unary_value[0].tolist() == [18, 17, 16]
-    assert relaxation.options(lists.widened(np.array([1, 3]))).tolist() == [1, 0, 0, 0, 0, 0]
+    assert lists.widened(np.array([1, 0])).tolist() == [1, 0, 0, 0, 0, 0]
     assert lists.bound().value == relaxation.bound().value == 36
 
 
@@ -90,5 +90,5 @@ def test_a_price_gives_the_bound_and_balancing_shares_the_row_out():
     relaxation.set_prices(np.array([1.0]))
     assert relaxation.bound().value == pytest.approx(2 + 2 + 1, abs=1e-5)
     *_, shared = relaxation.balanced(both_want_it, 3, np.random.default_rng(0))
-    assert sorted(relaxation.options(shared)) == [0, 1]
+    assert sorted(shared) == [0, 1]
     assert relaxation.prices.tolist() == [1]

@@ -129,10 +129,10 @@ def test_without_numbas_private_classes_its_own_cache_is_used_and_the_clock_wait
 import time, numpy
 from numba.core import caching
 del caching.CompileResultCacheImpl
-from cropdsl.solvers.auto.warmup import _two_linked_farms
+from cropdsl.solvers.auto.warmup import _dual
 from cropdsl.solvers.kernels.passing import sweep
 from cropdsl.solvers.runtime import clock
-relaxation = _two_linked_farms()
+relaxation = _dual()
 behind = time.monotonic() - clock.now()
 relaxation.sweep(1.0)
 print(len(sweep.stats.cache_hits), time.monotonic() - clock.now() > behind + 0.01)

@@ -11,10 +11,11 @@ from instance import load
 from random_models import edge_models, feasible_models, has_one_crop
 
 import cropdsl
+from cropdsl.diagrams.levels import Level
 from cropdsl.ir.evaluate import evaluate
 from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.relaxation import diagrams
-from cropdsl.solvers.relaxation.network import RelaxationLevel
+from cropdsl.solvers.relaxation.dual import LagrangianDual
 from cropdsl.solvers.relaxation.search import DualSearch
 from cropdsl.solvers.runtime.incumbent import Incumbent
 from cropdsl.solvers.runtime.run import Run
@@ -24,16 +25,16 @@ from cropdsl.starter.generator import benchmark_files
 more = settings(max_examples=2 * settings().max_examples)
 
 MEMORIES = [
-    RelaxationLevel(9),
-    RelaxationLevel(9, distinct=False),
-    RelaxationLevel(9, rows=False),
-    RelaxationLevel(1),
-    RelaxationLevel(0, False, False),
+    Level(9),
+    Level(9, distinct=False),
+    Level(9, rows=False),
+    Level(1),
+    Level(0, False, False),
 ]
 
 
 def begun(model, run):
-    return DualSearch(diagrams.build_diagrams(presolve(model), run, 4e9), Incumbent(model, run), run)
+    return DualSearch(diagrams.build_diagrams(presolve(model), run), Incumbent(model, run), run)
 
 
 @pytest.mark.parametrize("memory", MEMORIES, ids=str)
@@ -41,7 +42,7 @@ def begun(model, run):
 @given(case=feasible_models(has_one_crop, most_plans=600))
 def test_the_bound_is_never_below_the_optimum_whatever_is_relaxed(memory, case):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(diagrams, "_levels", lambda _: [memory])
+        patch.setattr(diagrams, "levels", lambda _: [memory])
         state = begun(case.model, Run(gap=0))
     state.find_prices(0.3, 20, Run())
     state.pass_messages(Run(gap=0))
@@ -111,7 +112,7 @@ def test_a_soft_one_crop_rule_needs_sets_of_crops_only_if_it_is_not_proven_to_ho
 def test_counting_farms_together_is_exact(case):
     assume(case.plant != "soft" and case.feasible_plans)
     incumbent = Incumbent(case.model, Run(gap=0))
-    solve_counted(diagrams.build_diagrams(presolve(case.model), Run(), 4e9), incumbent, Run(gap=0))
+    solve_counted(LagrangianDual(diagrams.build_diagrams(presolve(case.model), Run()), 1), incumbent, Run(gap=0))
     found = incumbent.found()
     assume(found.details)
     assert found.bound >= case.best - 1e-6 * max(1, abs(case.best))

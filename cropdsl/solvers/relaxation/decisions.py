@@ -1,0 +1,51 @@
+"""Decisions in the Lagrangian dual. At given prices each stands alone, and goes to the bound where it earns most.
+
+Whole numbers are relaxed. A decision with no stated bound gets one by bound tightening, so that it earns a finite sum.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from cropdsl.analysis.bounds import decision_bounds
+from cropdsl.base.arrays import Array, segment_max
+from cropdsl.ir.problem import Problem
+
+# At its break-even price, rounding leaves a decision this share of its gain.
+_ROUNDING = 1e-12
+
+
+class PricedDecisions:
+    """The decisions of a problem, all of whose rows are priced."""
+
+    def __init__(self, problem: Problem) -> None:
+        layout = problem.layout
+        rows = problem.rows
+        entries = rows.entries.take(layout.is_decision(rows.entries.first))
+        variable = layout.place_among_decisions(entries.first)
+        self._gain = layout.split_up(problem.values)[1]
+        self._matrix = sparse.csr_array((entries.value, (variable, entries.row)), shape=(len(self._gain), len(rows)))
+        step = np.zeros(len(self._gain))
+        self._lower, self._upper = decision_bounds(problem, step) if layout.decisions else (step, step)
+
+        # An unlimited decision in just one row, such as hired hands, limits that row's price to where it breaks even.
+        break_even = self._gain[variable] / entries.value
+        is_unlimited = np.isinf(layout.split_up(layout.bounds()[1])[1]) if layout.decisions else np.zeros(0, bool)
+        is_lone = (np.bincount(variable) == 1)[variable] & is_unlimited[variable]
+        self.lowest_prices = np.where(rows.is_equality, -rows.weight, 0)  # (rows,)
+        self.highest_prices = rows.weight.copy()  # (rows,)
+        is_floor = is_lone & (entries.value > 0)
+        is_ceiling = is_lone & (entries.value < 0)
+        np.maximum.at(self.lowest_prices, entries.row[is_floor], break_even[is_floor])
+        self.lowest_prices = np.minimum(self.lowest_prices, rows.weight)
+        np.minimum.at(self.highest_prices, entries.row[is_ceiling], break_even[is_ceiling])
+        self.highest_prices = np.maximum(self.highest_prices, self.lowest_prices)
+        self.break_even = segment_max(entries.row, np.abs(break_even), len(rows))  # (rows,) the greatest of each
+
+    def best_at(self, prices: Array) -> tuple[float, Array]:
+        """The most that they earn net of these prices, which may be infinite, and what they then use of each row."""
+        reduced_gain = self._gain - self._matrix @ prices
+        counts = np.abs(reduced_gain) > _ROUNDING * np.abs(self._gain)
+        best = np.where(counts & (reduced_gain > 0), self._upper, self._lower)
+        return float(reduced_gain[counts] @ best[counts]), np.where(np.isfinite(best), best, 0) @ self._matrix
