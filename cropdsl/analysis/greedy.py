@@ -20,3 +20,12 @@ def first_guess(model: Model, choices: Array) -> Array:
     """In each slot, the one of the `choices` that earns most by itself. It need not keep any rule."""
     best = np.where(choices, unary_values(model), -np.inf).argmax(2)
     return np.asarray(choices & (best[:, :, None] == np.arange(len(model.crops))))
+
+
+def likely_plantings(reduced_costs: Array, other_crops: float) -> Array:
+    """The plantings with the least reduced costs: one for each slot, and on average this many others."""
+    farms, periods, _ = reduced_costs.shape
+    count = (1 + other_crops) * (farms * periods)
+    if count >= reduced_costs.size:
+        return np.ones(reduced_costs.shape, bool)
+    return np.asarray(reduced_costs <= np.partition(reduced_costs, int(count), axis=None)[int(count)])

@@ -30,10 +30,10 @@ from cropdsl.base.diagnostics import InfeasibleError, LimitError, quoted
 from cropdsl.base.stopping import checkpoint
 from cropdsl.diagrams.counters import DIGITS_OF_A_SUM, PathCounters
 from cropdsl.diagrams.links import first_alike
-from cropdsl.diagrams.rotations import Rotations, atom_columns, farm_of_rows, separated
+from cropdsl.diagrams.rotations import Rotations, atom_columns, farm_of_rows
 from cropdsl.ir.layout import Layout
 from cropdsl.ir.model import Model
-from cropdsl.ir.problem import Problem, Rows
+from cropdsl.ir.problem import Rows
 
 # While a layer is built; a finished one takes far less.
 _BYTES_PER_ARC = 100
@@ -211,15 +211,3 @@ def _kinds(rotations: Rotations, members: Array, link: int, of_later: bool) -> A
         is_in_a_row = np.full(rotations.options, is_in_a_row.any())
     by_value = first_alike(tables.swapaxes(0, 1).reshape(rotations.options, -1) + 0.0)
     return first_alike(np.column_stack([by_value, np.where(is_in_a_row, np.arange(rotations.options), -1)]))
-
-
-class SeparatedProblem:
-    """What links the farms of a problem, and the rotations and diagrams of all of them. Each may raise LimitError."""
-
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        self.between_farms, self.rotations = separated(problem, np.ones(problem.layout.farms, bool))
-
-    @functools.cached_property
-    def diagrams(self) -> list[Diagram]:
-        return exact_diagrams(self.problem.model, self.rotations)

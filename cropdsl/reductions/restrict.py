@@ -35,9 +35,10 @@ class Restriction(Reduction):
         return Subproblems(source, self.around).restrict(self.farms)
 
 
-def confined(model: Model, allowed: Array) -> Model:
+def confined(model: Model, allowed: Array) -> Rewrite:
     """The model with only these plantings. `allowed` is (farms, periods, crops)."""
-    return replace(model, bans=(*model.bans, CostFunction("not a candidate", None, {PLANTING: ~allowed})))
+    ban = CostFunction("not a candidate", None, {PLANTING: ~allowed})
+    return Rewrite.of(model, replace(model, bans=(*model.bans, ban)), Keeps.NARROWED)
 
 
 def joined(model: Model, clusters: list[Array], solutions: list[Solution]) -> Solution:

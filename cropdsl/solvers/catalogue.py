@@ -1,6 +1,7 @@
 """What each solver takes: its options with their defaults, and the features of a model that it supports.
 
-A solver is a module with `solve(model, run, options) -> SolverResult`, which is imported only when it is used.
+A solver is a function `(model, run, options) -> SolverResult`, whose module is imported only when it is used. It is
+called `solve`, unless another name follows the module's after a colon.
 Refusals and the flags' help follow from the declarations here.
 """
 
@@ -152,9 +153,9 @@ class Solver:
         """Import it. Raises DependencyError if its extra is missing."""
         if self.needs:
             need(*self.needs)
-        function: Callable[[Model, Run, Any], SolverResult] = importlib.import_module(
-            f"cropdsl.solvers.{self.module}"
-        ).solve
+        module, _, name = self.module.partition(":")
+        imported = importlib.import_module(f"cropdsl.solvers.{module}")
+        function: Callable[[Model, Run, Any], SolverResult] = getattr(imported, name or "solve")
         return function
 
     def check_options(self, given: Mapping[str, Any], as_flags: bool = False) -> None:
@@ -190,13 +191,15 @@ class Solver:
 AUTO = Solver("auto", "auto.solver", SearchOptions, EVERY_FEATURE, default_seconds=60.0, has_kernels=True)
 STRUCTURED = Solver(
     "structured",
-    "structured.solver",
+    "auto.subsets:structured",
     SearchOptions,
     frozenset({Feature.SHARED_SLOTS, Feature.PATTERNS}),
     has_kernels=True,
 )
 HIGHS = Solver("highs", "mip.highs", HighsOptions, EVERY_FEATURE)
-COLUMNS = Solver("columns", "columns.solver", ThreadOptions, EVERY_FEATURE - {Feature.SHARED_SLOTS}, has_kernels=True)
+COLUMNS = Solver(
+    "columns", "auto.subsets:columns", ThreadOptions, EVERY_FEATURE - {Feature.SHARED_SLOTS}, has_kernels=True
+)
 _DECLARED = (
     AUTO,
     STRUCTURED,
@@ -204,7 +207,7 @@ _DECLARED = (
     COLUMNS,
     Solver(
         "local",
-        "local.solver",
+        "auto.subsets:local",
         SearchOptions,
         EVERY_FEATURE - {Feature.SPLIT_LAND},
         default_seconds=60.0,

@@ -8,7 +8,7 @@ from helpers import BASE, close, refusal, run_json
 
 import cropdsl
 from cropdsl.output.text import figure
-from cropdsl.solvers.auto import sizes
+from cropdsl.solvers.auto import facts
 
 EARNING = BASE + "benefit v per planting = crop.worth * farm.area\n"
 WHEAT = 'sum(farm.area per planting where crop == "Wheat")'
@@ -109,13 +109,13 @@ def test_a_decisions_bounds_take_part_in_a_conflict():
 
 
 def test_auto_has_a_plan_where_the_model_is_too_large_for_highs(monkeypatch):
-    monkeypatch.setattr(sizes, "SMALL", 0)
-    monkeypatch.setattr(sizes, "LARGEST_FOR_HIGHS", -1)
+    monkeypatch.setattr(facts, "_SMALL", 0)
+    monkeypatch.setattr(facts, "_LARGEST_FOR_HIGHS", -1)
     model = cropdsl.loads(EARNING + f"decide hire\npenalty wage = 0.1 * hire\nrequire r: {WHEAT} <= hire")
     result = cropdsl.solve(model)
     assert result.objective == close(73.5)
     assert result.bound == close(73.5)
-    assert result.details["bound_from"] == "prices on shared diagrams"
+    assert result.details["bound_from"] == "relaxation"
 
 
 def test_bits_from_a_sample_set_are_decoded(folder):

@@ -1,96 +1,109 @@
-"""What `auto` knows of a model before its first stage. It is worked out once, and no turn changes it."""
+"""What the stages know of a problem. Each fact is worked out when it is first asked for, and no turn changes it."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from functools import cached_property
+from typing import NamedTuple
 
-from cropdsl.analysis.interactions import has_crossing_rows, has_equal_farms
+from cropdsl.analysis.interactions import has_crossing_rows, has_equal_farms, unlinked_farms
 from cropdsl.base.diagnostics import InfeasibleError, LimitError
 from cropdsl.base.features import Feature
-from cropdsl.diagrams.exact import SeparatedProblem, arc_count
+from cropdsl.diagrams.exact import usable_arc_count
+from cropdsl.diagrams.rotations import separated
 from cropdsl.ir.problem import Problem
 from cropdsl.reductions.contract import Rewrite
 from cropdsl.reductions.crop_sets import CropSets
 from cropdsl.reductions.exclusive import HardPlantRule, WholeFarms
 from cropdsl.reductions.order import reduced
 from cropdsl.reductions.presolve import presolve
-from cropdsl.solvers.auto import sizes
 from cropdsl.solvers.relaxation.subproblem import FEW_PRODUCTS
 
+# Sizes count plantings, products, arcs and a tenth of the forbidden pairs.
+TINY = 3000
+# Fitting whole fields into shared limits is far harder for HiGHS, and easy for the local search.
+_TINY_PACKING = 1000
+_SMALL = 20_000
+_SMALL_LP = 200_000
+# HiGHS cannot be stopped while it reads and presolves, which takes about a second for this size.
+SIZE_FOR_A_SECOND = 15_000
+# Beyond this size HiGHS does not finish its first LP in any useful time.
+_LARGEST_FOR_HIGHS = 600_000
 
-@dataclass(frozen=True)
-class ExclusiveForm:
+
+class ExclusiveForm(NamedTuple):
     """Whole farms with one option in each slot, as diagrams and the local search need them."""
 
     rewrite: Rewrite
     problem: Problem
 
 
-@dataclass(frozen=True)
 class Facts:
-    size: float  # of the linear form
-    master_size: float  # of the part of it that the columns solver keeps
-    has_quantities: bool  # split land, decisions, maxima or overall scopes
-    has_crossing_rows: bool
-    has_equal_farms: bool
-    is_linear: bool  # no planting needs a whole number
-    has_a_quick_lp: bool
-    is_small: bool  # HiGHS has a chance on the whole model
-    is_tiny: bool  # HiGHS is likely to finish it before anything else has begun
-    form: ExclusiveForm | None  # None if not even a narrowed one has a plan
-    shared_diagrams: SeparatedProblem | None  # of the form, if the bound must come from those
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        split = problem.model.split
+        # Split land, decisions, maxima or overall scopes.
+        self.has_quantities = any(use.feature is not Feature.SHARED_SLOTS for use in problem.model.feature_uses())
+        # No planting needs a whole number.
+        self.is_linear = split is not None and bool(split.is_split.all()) and not split.least.any()
 
+    @cached_property
+    def size(self) -> float:
+        """The size of the linear form. Arcs are counted only up to the largest size that HiGHS is given."""
+        problem = self._problem
+        if problem.model.split is None:
+            return size_without_flows(problem)
+        try:
+            rest, rotations = separated(problem, problem.model.split.is_split)
+            return size_without_flows(rest) + usable_arc_count(problem.model, rotations, _LARGEST_FOR_HIGHS)
+        except LimitError:
+            return math.inf
 
-def facts_of(problem: Problem, seconds: float) -> Facts:
-    """`seconds` are those that the search may plan for."""
-    split = problem.model.split
-    size = sizes.mip_size(problem)
-    has_quantities = any(use.feature is not Feature.SHARED_SLOTS for use in problem.model.feature_uses())
-    is_crossed = has_crossing_rows(problem)
-    is_linear = split is not None and bool(split.is_split.all()) and not split.least.any()
-    has_a_quick_lp = size <= sizes.SMALL and problem.product_count() <= FEW_PRODUCTS
-    is_small = size <= (sizes.SMALL_LP if is_linear else sizes.SMALL) if has_quantities else has_a_quick_lp
-    tiny = sizes.TINY_PACKING if is_crossed and split is None else sizes.TINY
-    form = _exclusive_form(problem)
-    return Facts(
-        size=size,
-        master_size=sizes.master_size(problem),
-        has_quantities=has_quantities,
-        has_crossing_rows=is_crossed,
-        has_equal_farms=not has_quantities and has_equal_farms(form.problem if form else problem),
-        is_linear=is_linear,
-        has_a_quick_lp=has_a_quick_lp,
-        is_small=is_small,
-        is_tiny=is_small and (is_linear or size <= tiny),
-        form=form,
-        shared_diagrams=None if form is None else _shared_diagrams(form, has_quantities, is_crossed, seconds),
-    )
+    @cached_property
+    def master_size(self) -> float:
+        """The size of the part of the linear form that column generation keeps."""
+        return size_without_flows(self._problem) * float((~unlinked_farms(self._problem)).mean())
 
+    @cached_property
+    def has_crossing_rows(self) -> bool:
+        return has_crossing_rows(self._problem)
 
-def _exclusive_form(problem: Problem) -> ExclusiveForm | None:
-    rewrite = reduced(problem.model, HardPlantRule(), CropSets(), WholeFarms())
-    try:
-        return ExclusiveForm(rewrite, problem if rewrite.model is problem.model else presolve(rewrite.model))
-    except InfeasibleError:
-        if rewrite.is_exact:
-            raise
-        return None
+    @cached_property
+    def has_equal_farms(self) -> bool:
+        return not self.has_quantities and has_equal_farms(self.form.problem if self.form else self._problem)
 
+    @cached_property
+    def has_a_quick_lp(self) -> bool:
+        return self.size <= _SMALL and self._problem.product_count() <= FEW_PRODUCTS
 
-def _shared_diagrams(
-    form: ExclusiveForm, has_quantities: bool, is_crossed: bool, seconds: float
-) -> SeparatedProblem | None:
-    """Only they take decisions, and a diagram for each of many farms may take too much memory or time.
+    @property
+    def is_small(self) -> bool:
+        """Whether HiGHS has a chance on the whole model."""
+        return self.size <= (_SMALL_LP if self.is_linear else _SMALL) if self.has_quantities else self.has_a_quick_lp
 
-    The links between farms must be few enough to price.
-    """
-    may_be_too_large = is_crossed and form.problem.layout.farms >= sizes.MANY_FARMS
-    if not (form.rewrite.is_exact if has_quantities else may_be_too_large):
-        return None
-    try:
-        shared = SeparatedProblem(form.problem)
-        if not sizes.is_sparse(shared.between_farms):
+    @property
+    def is_tiny(self) -> bool:
+        """Whether HiGHS is likely to finish before anything else has begun."""
+        is_packing = self.has_crossing_rows and self._problem.model.split is None
+        return self.is_small and (self.is_linear or self.size <= (_TINY_PACKING if is_packing else TINY))
+
+    @cached_property
+    def form(self) -> ExclusiveForm | None:
+        """The exclusive form, or None if it is narrower than the problem and has no plan."""
+        problem = self._problem
+        rewrite = reduced(problem.model, HardPlantRule(), CropSets(), WholeFarms())
+        try:
+            return ExclusiveForm(rewrite, problem if rewrite.model is problem.model else presolve(rewrite.model))
+        except InfeasibleError:
+            if rewrite.is_exact:
+                raise
             return None
-        return shared if has_quantities or sizes.are_too_many(arc_count(shared.diagrams), seconds) else None
-    except LimitError:
-        return None
+
+
+def size_without_flows(problem: Problem) -> float:
+    return len(problem.plantings) + problem.product_count() + problem.conflict_count() / 10
+
+
+def fits_highs(size: float, seconds: float) -> bool:
+    """Whether HiGHS gets under way on this size within so many seconds."""
+    return size <= min(SIZE_FOR_A_SECOND * seconds, _LARGEST_FOR_HIGHS)

@@ -45,7 +45,7 @@ def _messages() -> None:
 def _choices() -> None:
     dual = _dual()
     random = np.random.default_rng()
-    path = dual.polished(dual.rounded(random))
+    path = dual.polished(dual.rounded(random), Run())
     dual.value(path)
     next(dual.balanced(path, 1, random))
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from cropdsl.base.arrays import Array, concatenate, segment_sum
-from cropdsl.diagrams.rotations import Costs, Rotations, separated
+from cropdsl.diagrams.rotations import Costs, separated
 from cropdsl.ir.layout import PLANTING
 from cropdsl.ir.problem import Problem
 from cropdsl.ir.solution import Solution
@@ -47,10 +47,9 @@ class _Products(NamedTuple):
 class Master:
     """Its programs have the MIP's rows and then one for each farm; and the `other` columns and then the sequences."""
 
-    def __init__(self, problem: Problem, by_sequence: Array, parts: tuple[Problem, Rotations] | None = None) -> None:
-        """`parts` are what `separated` gives for these farms, if the caller has them."""
+    def __init__(self, problem: Problem, by_sequence: Array) -> None:
         layout = problem.layout
-        rest, self.rotations = parts or separated(problem, by_sequence)
+        rest, self.rotations = separated(problem, by_sequence)
         self.mip, products = lower_master(rest, by_sequence)
         farms = self.rotations.farms
         self._is_split = np.zeros(len(farms), bool) if layout.is_split is None else layout.is_split[farms]
@@ -158,12 +157,6 @@ class Master:
     def response(self) -> Array:
         """(rows,) about how fast each one's slack answers its price: farms that earn little give way sooner."""
         return np.asarray(self.mip.matrix.multiply(self.mip.matrix) @ (1 / self._money_at_stake()))
-
-    def price_units(self) -> Array:
-        """(rows,) the price at which a row's usual coefficient costs what its farm can earn; 0 if it has no farm."""
-        response = self.response()
-        size = abs(self.mip.matrix) @ np.isfinite(self._money_at_stake())
-        return np.asarray(size / np.where(response > 0, response, np.inf))
 
     def _money_at_stake(self) -> Array:
         """(columns of the MIP,) the most that a planting earns or costs on each one's farm; infinite for the others."""

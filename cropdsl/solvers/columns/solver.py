@@ -17,19 +17,15 @@ from cropdsl.analysis.interactions import unlinked_farms
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import NO_PLAN, InfeasibleError
 from cropdsl.diagrams.exact import exact_diagrams
-from cropdsl.ir.model import Model
 from cropdsl.ir.problem import Problem
 from cropdsl.lower.mip.program import Mip
-from cropdsl.reductions.presolve import presolve
-from cropdsl.solvers.catalogue import ThreadOptions
 from cropdsl.solvers.columns.generation import Generation
 from cropdsl.solvers.columns.master import Master, Sequences
 from cropdsl.solvers.columns.pricing import Pricer
 from cropdsl.solvers.kernels.precompile import await_kernels
 from cropdsl.solvers.mip.highs import optimise
 from cropdsl.solvers.runtime.incumbent import Incumbent
-from cropdsl.solvers.runtime.portfolio import Stage, run_portfolio
-from cropdsl.solvers.runtime.run import Run, SolverResult, silently
+from cropdsl.solvers.runtime.run import Run, silently
 
 _FIRST_ROUNDS = 20
 _MOST_NODES_IN_A_TURN = 7
@@ -192,11 +188,3 @@ def _without_least(problem: Problem) -> Problem:
     if split is None or not split.least.any() or len(problem.used_atoms):
         return problem
     return replace(problem, model=replace(problem.model, split=replace(split, least=np.zeros_like(split.least))))
-
-
-def solve(model: Model, run: Run, _: ThreadOptions) -> SolverResult:
-    incumbent = Incumbent(model, run)
-    stage = Stage[BranchAndPrice]("columns", "columns", lambda method: method.has_more, BranchAndPrice.turn)
-    return run_portfolio(
-        [stage], BranchAndPrice(presolve(model), incumbent), incumbent, replace(run, is_open_ended=False)
-    )

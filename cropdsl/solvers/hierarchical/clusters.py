@@ -2,22 +2,30 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
 
-from cropdsl.base.diagnostics import UnsupportedError, quoted, warning
+from cropdsl.base.arrays import Array
+from cropdsl.base.diagnostics import CropError, UnsupportedError, quoted, warning
 from cropdsl.base.options import BqmOptions
 from cropdsl.ir.evaluate import best_of, evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import Entries, Requirement
 from cropdsl.ir.solution import Solution
+from cropdsl.lower.mip.lowering import lower_mip
 from cropdsl.lower.qubo.lowering import Qubo, lower_qubo
 from cropdsl.lower.tuned.tuning import TuningSettings
+from cropdsl.reductions.exclusive import WholeFarms
+from cropdsl.reductions.order import reduced
 from cropdsl.reductions.presolve import presolve
-from cropdsl.solvers.hierarchical.prices import without_decisions
+from cropdsl.reductions.prices import without_decisions
+from cropdsl.reductions.restrict import confined
 from cropdsl.solvers.mip.decisions import with_best_decisions
+from cropdsl.solvers.mip.highs import Program
+from cropdsl.solvers.mip.linear import solve_lp
 from cropdsl.solvers.mip.repair import nearest_feasible
 from cropdsl.solvers.runtime.run import Run, SolverResult
 from cropdsl.solvers.samplers.draw import Draw, Sampled
@@ -99,6 +107,18 @@ def _emptied(rule: Requirement) -> Requirement:
 
 
 def for_a_sampler(model: Model, run: Run) -> Model:
-    """With whole farms, and with decisions only if all have bits."""
-    model = replace(model, split=None)
-    return without_decisions(model, run) if BQM.lacks(model.feature_uses()) else model
+    """The model on whole farms, with decisions only if all have bits.
+
+    Otherwise their rows become prices, from the LP around the run's start. Each sample then gets its best decisions.
+    """
+    model = reduced(model, WholeFarms()).model if model.split else model
+    if not BQM.lacks(model.feature_uses()):
+        return model
+    prices: list[Array] = [np.zeros(len(rule)) for rule in model.requirements]
+    with suppress(CropError):
+        mip = lower_mip(presolve(model if run.start is None else confined(model, run.start.planted).model))
+        relaxed = np.zeros_like(mip.integer)
+        program = Program(mip.objective, 0.0, mip.lower, mip.upper, relaxed, mip.matrix, *mip.ranges())
+        if optimum := solve_lp(program, run, crossover=False):
+            prices = mip.prices_by_rule(optimum.prices)
+    return without_decisions(model, prices).model

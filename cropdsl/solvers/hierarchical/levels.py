@@ -120,7 +120,7 @@ def refined(aggregation: Rewrite, families: Array, clusters: list[Array], rounds
     found = _made_feasible(model, aggregation.decode(Solution(families)), rounds.run)
     assert found.solution is not None
     choices = crops_of_families(model, aggregation.encode(found.solution).planted)
-    state = Subproblems(confined(model, choices), found.solution)
+    state = Subproblems(confined(model, choices).model, found.solution)
     rounds.improve(state, clusters, solve_subproblem, "refining", rounds.run)
     return replace(found, solution=state.solution)
 

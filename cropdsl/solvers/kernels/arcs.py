@@ -6,7 +6,7 @@ unpacks the farm that it is at into a `Workspace`, which stays in the processor'
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -65,6 +65,20 @@ def greater(one: float, other: float) -> float:
     return one if one > other else other
 
 
+@inlined
+def _first_at_least(values: Array, start: Any, stop: Any, key: int) -> int:
+    """Binary search in a sorted range. A kernel that calls NumPy's takes half a second longer to load."""
+    low = np.int64(start)
+    high = np.int64(stop)
+    while low < high:
+        middle = (low + high) // 2
+        if values[middle] < key:
+            low = middle + 1
+        else:
+            high = middle
+    return int(low)
+
+
 @subroutine
 def _unpack_mask(farms: Farms, farm: int, space: Workspace) -> None:
     diagrams = farms.diagrams
@@ -83,7 +97,7 @@ def _unpack_mask(farms: Farms, farm: int, space: Workspace) -> None:
             space.option[count] = diagrams.option[arc]
             count += np.uint32(1)
     for layer in range(len(space.start)):
-        space.start[layer] = np.searchsorted(space.number[:count], diagrams.first_arc[first_node[layer]])
+        space.start[layer] = _first_at_least(space.number, 0, count, diagrams.first_arc[first_node[layer]])
     space.mask_start[0] = farms.mask_start[farm]
 
 
@@ -150,7 +164,7 @@ def backward_pass(space: Workspace, worth: Array) -> None:
 @subroutine
 def arcs_from(space: Workspace, period: int, node: int) -> tuple[int, int]:
     """The range of the arcs that leave a node."""
-    first = space.start[period] + np.searchsorted(space.tail[space.start[period] : space.start[period + 1]], node)
+    first = _first_at_least(space.tail, space.start[period], space.start[period + 1], node)
     stop = first
     while stop < space.start[period + 1] and space.tail[stop] == node:
         stop += 1
@@ -169,4 +183,4 @@ def best_sequence(space: Workspace, worth: Array, sequence: Array) -> None:
             if score > best:
                 best = score
                 sequence[period] = space.option[arc]
-                node = np.int64(space.head[arc])
+                node = int(np.int64(space.head[arc]))

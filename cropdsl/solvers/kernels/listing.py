@@ -52,7 +52,7 @@ def list_best(
         for period in range(graph.periods):
             extensions = 0
             for rank in range(listed):
-                node = np.int64(space.head[last_arc[period, rank]]) if period else 0
+                node = int(np.int64(space.head[last_arc[period, rank]])) if period else 0
                 first, stop = arcs_from(space, period, node)
                 for arc in range(first, stop):
                     through_arc = space.value[arc] + beliefs[period, space.option[arc]] + ahead[space.head[arc]]

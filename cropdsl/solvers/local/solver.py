@@ -1,4 +1,4 @@
-"""The local search as a stage and as a solver: population annealing, again and again with more work."""
+"""The turns of the local search: population annealing, again and again with more work."""
 
 from __future__ import annotations
 
@@ -7,18 +7,14 @@ import functools
 import numpy as np
 
 from cropdsl.analysis.greedy import first_guess
-from cropdsl.ir.model import Model
 from cropdsl.ir.problem import Problem
 from cropdsl.ir.solution import Solution
-from cropdsl.solvers.catalogue import SearchOptions
 from cropdsl.solvers.kernels.precompile import await_kernels
 from cropdsl.solvers.local.annealing import Annealing
 from cropdsl.solvers.mip.decisions import with_best_decisions
-from cropdsl.solvers.relaxation.exclusive import solve_exclusive
 from cropdsl.solvers.runtime import clock
 from cropdsl.solvers.runtime.incumbent import Incumbent
-from cropdsl.solvers.runtime.portfolio import Stage, run_portfolio
-from cropdsl.solvers.runtime.run import Run, SolverResult
+from cropdsl.solvers.runtime.run import Run
 
 # A plan of a holding is then within about half a percent of what far longer walks reach.
 _FIRST_MOVES_FOR_A_SLOT = 2500
@@ -33,8 +29,6 @@ _MOVES_IN_A_SECOND = 7e6
 _LEAST_WORK_OF_A_WALK = 0.05
 # With no time limit. One more would take twice as long as all of these, and gains a holding under 0.1% on average.
 _MOST_TURNS = 4
-# Within this proven gap, a turn that gains nothing is the last.
-_NARROW_GAP = 0.005
 
 
 class LocalSearch:
@@ -80,7 +74,7 @@ class LocalSearch:
         if not (run.over or incumbent.is_optimal):
             self._walk(moves_for_a_slot, walks, run)
         self._turns += 1
-        self._has_stalled = incumbent.objective == before and incumbent.is_within(_NARROW_GAP)
+        self._has_stalled = incumbent.objective == before and incumbent.has_a_narrow_gap
         return walks * max(moves_for_a_slot * slots / _MOVES_IN_A_SECOND, _LEAST_WORK_OF_A_WALK)
 
     def _walk(self, moves_for_a_slot: float, walks: int, run: Run) -> None:
@@ -95,13 +89,3 @@ class LocalSearch:
         for plan in self._annealing.cool(planted, moves, walks, run, is_good=start is not None):
             incumbent.update(with_best_decisions(problem.model, Solution(plan)))
         self._last_seconds = clock.now() - began
-
-
-def solve(model: Model, run: Run, _: SearchOptions) -> SolverResult:
-    return solve_exclusive(model, run, "local", _searched)
-
-
-def _searched(problem: Problem, run: Run) -> SolverResult:
-    incumbent = Incumbent(problem.model, run)
-    stage = Stage[LocalSearch]("local", "local", lambda method: method.has_more, LocalSearch.turn)
-    return run_portfolio([stage], LocalSearch(problem, incumbent), incumbent, run)

@@ -26,7 +26,7 @@ class PricedDecisions:
         variable = layout.place_among_decisions(entries.first)
         self._gain = layout.split_up(problem.values)[1]
         self._matrix = sparse.csr_array((entries.value, (variable, entries.row)), shape=(len(self._gain), len(rows)))
-        step = np.zeros(len(self._gain))
+        step: Array = np.zeros(len(self._gain))
         self._lower, self._upper = decision_bounds(problem, step) if layout.decisions else (step, step)
 
         # An unlimited decision in just one row, such as hired hands, limits that row's price to where it breaks even.

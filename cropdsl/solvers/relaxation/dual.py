@@ -9,7 +9,9 @@ up to the weight, which for a hard row is infinite.
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Generator, Iterator
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -159,6 +161,21 @@ class LagrangianDual(Relaxation):
         for number, rule in enumerate(() if self.relaxed.has_estimates else self.model.requirements):
             if rule.is_written:
                 yield rule.name, np.flatnonzero(self.rows.rule == number)
+
+    @functools.cached_property
+    def details(self) -> dict[str, Any]:
+        """What a result says of the relaxation."""
+        level = self.relaxed.level
+        relaxed = {
+            "distinct terms": self.relaxed.has_estimates,
+            "rows within a farm": not level.rows,
+            f"lags above {level.lag}": (self.link_farms[:, 0] == self.link_farms[:, 1]).any(),
+        }
+        return {
+            "priced_rows": len(self.rows),
+            "regions": 0,  # No stage solves any, but programs may read this.
+            "relaxed": ", ".join(name for name, is_relaxed in relaxed.items() if is_relaxed) or "nothing",
+        }
 
     def solution(self, path: Array) -> Solution:
         return Solution((path[:, None] == np.arange(len(self.model.crops))).reshape(self.model.shape))

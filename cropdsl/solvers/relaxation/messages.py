@@ -17,6 +17,7 @@ from cropdsl.base.arrays import Array, undirected
 from cropdsl.solvers.kernels import choosing, passing
 from cropdsl.solvers.kernels.arcs import Farms, Workspace
 from cropdsl.solvers.kernels.graph import Graph
+from cropdsl.solvers.runtime.run import Run
 from cropdsl.solvers.runtime.threads import shared_out
 
 # Below this many arcs and messages, or this many links, handing work to a thread costs more than it saves.
@@ -70,9 +71,8 @@ class Relaxation:
 
     def sweep(self, farm_share: float) -> None:
         """Lower the bound. Where a link has one share of a reduced cost, more for the farm is faster, but stalls."""
-        if self.has_links:
-            for colour in self._colours:
-                self.on_farms(passing.sweep, farm_share, members=colour)
+        for colour in self._colours if self.has_links else ():
+            self.on_farms(passing.sweep, farm_share, members=colour)
 
     def gather(self) -> None:
         """Move each link's preferences to its two farms. The bound does not rise, and reduced costs say more."""
@@ -97,13 +97,13 @@ class Relaxation:
             self.on_farms(choosing.choose, path, has_chosen, members=self._colours[colour])
         return path
 
-    def polished(self, path: Array) -> Array:
-        """The path, changed until no farm can do better alone."""
+    def polished(self, path: Array, run: Run) -> Array:
+        """The path, changed until no farm can do better alone or the run is over."""
         better = path.copy()
         has_chosen = np.ones(self.farm_count, bool)
         unsettled = np.full(self.farm_count, self.has_links)
         for _ in range(_MOST_PASSES):
-            if not unsettled.any():
+            if not unsettled.any() or run.over:
                 break
             for colour in self._colours:
                 self.on_farms(choosing.improve, better, has_chosen, unsettled, members=colour[unsettled[colour]])

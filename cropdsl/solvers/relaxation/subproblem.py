@@ -26,19 +26,16 @@ def solve_subproblem(model: Model, run: Run) -> SolverResult:
     """The relaxation first where there are many products, then HiGHS on what it leaves open. May raise RunOver."""
     problem = presolve(model)
     if not model.feature_uses() and problem.product_count() > FEW_PRODUCTS:
-        from cropdsl.solvers.kernels.precompile import await_kernels
-        from cropdsl.solvers.relaxation.diagrams import build_diagrams
         from cropdsl.solvers.relaxation.search import DualSearch
 
-        await_kernels(run)
         incumbent = Incumbent(model, run)
-        search = DualSearch(build_diagrams(problem, run, _MOST_ARCS), incumbent, run)
+        search = DualSearch(problem, incumbent, run, _MOST_ARCS)
         search.find_prices(FIRST_STEP, _PRICE_STEPS, run)
         search.pass_messages(run)
-        if search.relaxation.has_links and not search.is_done(run):
+        if search.dual.has_links and not search.is_done(run):
             search.compare_sequences(_LISTED_SEQUENCES, run)
         if search.is_done(run):
             return SolverResult(incumbent.solution)
-        problem = presolve(search.promising_model())
+        problem = search.promising
         run = replace(run, start=incumbent.solution)
     return SolverResult(solve_problem(problem, replace(run, work=_WORK_FOR_HIGHS), FEW_NODES).solution)

@@ -15,6 +15,9 @@ from cropdsl.ir.model import Model
 from cropdsl.ir.solution import Solution
 from cropdsl.solvers.runtime.run import START, Prices, Progress, Run, SolverResult
 
+# Within it, reduced costs rule most plantings out, and the local search has little left to find.
+_NARROW_GAP = 0.005
+
 
 class Incumbent:
     """It begins with the run's start plan, and judges gaps on the run's terms."""
@@ -42,8 +45,9 @@ class Incumbent:
         """Within the run's gap."""
         return self.run.closes(self.objective, self.bound)
 
-    def is_within(self, gap: float) -> bool:
-        return self.solution is not None and self.gap <= gap * abs(self.objective)
+    @property
+    def has_a_narrow_gap(self) -> bool:
+        return self.solution is not None and self.gap <= _NARROW_GAP * abs(self.objective)
 
     def update(self, solution: Solution | None) -> None:
         """Keep a solution if it is feasible and better."""

@@ -13,7 +13,7 @@ from stages import solved_without
 import cropdsl
 from cropdsl.ir.plan import solution_of
 from cropdsl.reductions.presolve import presolve
-from cropdsl.solvers.auto import sizes
+from cropdsl.solvers.auto import facts
 from cropdsl.solvers.auto.search import Search
 from cropdsl.solvers.auto.solver import STAGES
 from cropdsl.solvers.mip import highs
@@ -26,12 +26,10 @@ from cropdsl.starter.generator import benchmark_files
 NEEDS = {
     "equal farms": (lambda: families.equal_plots(0), 0, "bound_from"),
     "local search": (lambda: families.holding(0), 0.03, "plan_from"),
-    "messages": (lambda: benchmark_files(100, 27), 1e-3, "bound_from"),
-    "prices": (lambda: families.holding(0), 0.03, "bound_from"),
+    "relaxation": (lambda: families.holding(0), 0.03, "bound_from"),
     "repair": (lambda: families.estate(0), 0.002, "plan_from"),
     "shortlists": (lambda: families.rotation(1), 2e-4, "bound_from"),
     "columns": (lambda: families.shed(0), 0.05, "bound_from"),
-    "columns for the bound": (lambda: families.whole_shed(0), 0.05, "bound_from"),
 }
 
 
@@ -56,15 +54,13 @@ def test_a_small_model_needs_no_kernel():
     assert solved_without(model, "small model")[0].solver == "structured"
 
 
-def test_neighborhoods_improve_on_the_plan_of_the_messages():
-    model = load(families.rotation(0))
-    without, _ = solved_without(model, "neighborhoods")
-    assert cropdsl.solve(model).objective > without.objective
+def test_neighborhoods_improve_on_the_plans_of_the_walk_and_the_repair():
+    assert cropdsl.solve(load(families.estate(0)), gap=5e-4).details["plan_from"] == "neighborhoods"
 
 
 def test_branch_and_bound_proves_what_no_price_can(monkeypatch):
     """Two of the fields fit the share, and the relaxation would take half of a third."""
-    monkeypatch.setattr(sizes, "TINY_PACKING", 0)
+    monkeypatch.setattr(facts, "_TINY_PACKING", 0)
     model = cropdsl.loads("""periods 1..1  farms { name, area \n A, 4 \n B, 4.1 \n C, 3.9 \n D, 4.2 }
         crops { name, worth \n Beet, 10 \n Oats, 0 }  benefit margin per planting = crop.worth * farm.area
         require share: sum(farm.area per planting where crop == "Beet") <= 10""")
@@ -75,7 +71,7 @@ def test_branch_and_bound_proves_what_no_price_can(monkeypatch):
 
 def test_a_small_farm_with_shares_goes_to_the_local_search_and_not_to_highs():
     _, stages = solved_without(load(manor_farm()), None, gap=0.05)
-    assert stages == ["local search", "prices"]
+    assert stages == ["local search", "relaxation"]
 
 
 def test_the_local_search_ends_once_it_stalls_within_a_narrow_gap():
@@ -87,7 +83,7 @@ def test_the_local_search_ends_once_it_stalls_within_a_narrow_gap():
 
 def test_one_decision_does_not_send_a_holding_to_highs():
     result, stages = solved_without(load(families.hired_hands(0)), None, gap=0.017)
-    assert stages == ["local search", "prices on shared diagrams"]
+    assert stages == ["local search", "relaxation"]
     assert result.status == "optimal"
 
 
@@ -116,12 +112,9 @@ def test_the_local_search_goes_on_where_split_land_gets_no_lp():
     assert result.objective >= 0.85 * cropdsl.solve(load(families.weeks(0))).bound
 
 
-def test_many_farms_share_their_diagrams(monkeypatch):
-    monkeypatch.setattr(sizes, "MANY_FARMS", 0)
-    monkeypatch.setattr(sizes, "_MOST_ARCS_FOR_OWN_DIAGRAMS", 0)
-    result = cropdsl.solve(load(families.holding(0)), gap=0.05)
+def test_columns_tighten_the_bound_of_whole_farms_with_a_decision():
+    result = cropdsl.solve(load(families.whole_shed(0)), gap=0.011)
     assert result.status == "optimal"
-    assert result.details["bound_from"] == "prices on shared diagrams"
 
 
 def test_auto_says_what_it_chose(folder):
@@ -167,7 +160,7 @@ def test_a_broken_or_partial_start_is_a_hint(name):
 
 def test_a_holding_is_not_repaired_as_most_of_its_farms_are_torn():
     _, stages = solved_without(load(families.holding(0)), None, gap=0.016)
-    assert "prices" in stages
+    assert "relaxation" in stages
     assert "repair" not in stages
 
 
@@ -178,4 +171,4 @@ def test_highs_tightens_a_wide_gap_only_with_time_to_spare(seconds, fits):
         plant at most one crop  benefit margin per planting = 1
         require share for each crop, period: sum(1 per planting) <= 30""")
     run = Run(start=solution_of(model, []), is_open_ended=False).within(seconds)
-    assert STAGES[-1].applies(Search(presolve(model), Incumbent(model, run))) == fits
+    assert STAGES[-1].needs(Search(presolve(model), Incumbent(model, run))) == fits

@@ -70,7 +70,7 @@ def test_messages_lower_the_bound_and_change_no_paths_value():
 def test_polishing_moves_the_farm_that_gains_first():
     relaxation = relaxation_of(TWO_FARMS)
     # North gains 3 - 2 by giving way, and then South is content.
-    assert relaxation.value(relaxation.polished(np.array([1, 0, 1, 0]))) == 19
+    assert relaxation.value(relaxation.polished(np.array([1, 0, 1, 0]), Run())) == 19
 
 
 def test_a_shortlist_has_the_best_sequences_in_order_and_one_for_the_rest():

@@ -11,15 +11,14 @@ from random_quantities import solvable_models
 
 import cropdsl
 from cropdsl.analysis.greedy import first_guess
-from cropdsl.diagrams.exact import SeparatedProblem
 from cropdsl.ir.evaluate import evaluate
 from cropdsl.ir.solution import Solution
 from cropdsl.reductions.presolve import presolve
-from cropdsl.solvers.columns.lagrangian import LagrangianBound
 from cropdsl.solvers.kernels.metropolis import metropolis
 from cropdsl.solvers.local import annealing as annealing_module
 from cropdsl.solvers.local import solver as local_solver
 from cropdsl.solvers.local.annealing import Annealing, Replica
+from cropdsl.solvers.relaxation.search import DualSearch
 from cropdsl.solvers.runtime.incumbent import Incumbent
 from cropdsl.solvers.runtime.run import Run
 
@@ -32,7 +31,7 @@ def holdings(count):
 
 def priced_bound(problem, run):
     incumbent = Incumbent(problem.model, run)
-    LagrangianBound(SeparatedProblem(problem), incumbent).turn(run)
+    DualSearch(problem, incumbent, run).relax(run)
     return incumbent.bound
 
 

@@ -11,9 +11,8 @@ from cropdsl.solvers.runtime.run import Run, SolverResult
 def test_it_keeps_the_best_of_all_that_it_is_given():
     model = cropdsl.loads(BASE + "plant at most one crop  benefit worth per planting = crop.worth")
     incumbent = Incumbent(model, Run())
-    assert not incumbent.is_within(1)
+    assert not incumbent.has_a_narrow_gap
     incumbent.absorb(SolverResult(solution_of(model, [("North", 1, "Wheat")]), 6, prices={"rule": [1]}))
     incumbent.absorb(SolverResult(solution_of(model, [("North", 1, "Oats")]), 7))
-    assert incumbent.is_within(0.21)
-    assert not incumbent.is_within(0.19)
+    assert incumbent.gap == 1
     assert incumbent.prices == {"rule": [1]}

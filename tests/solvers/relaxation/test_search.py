@@ -1,4 +1,4 @@
-"""Every stage of the structured solver keeps its bound above the true optimum."""
+"""Every turn on the Lagrangian dual keeps its bound above the true optimum."""
 
 import subprocess
 import sys
@@ -15,11 +15,11 @@ from cropdsl.diagrams.levels import Level
 from cropdsl.ir.evaluate import evaluate
 from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.relaxation import diagrams
+from cropdsl.solvers.relaxation.counting import solve_counted
 from cropdsl.solvers.relaxation.dual import LagrangianDual
 from cropdsl.solvers.relaxation.search import DualSearch
 from cropdsl.solvers.runtime.incumbent import Incumbent
 from cropdsl.solvers.runtime.run import Run
-from cropdsl.solvers.structured.counting import solve_counted
 from cropdsl.starter.generator import benchmark_files
 
 more = settings(max_examples=2 * settings().max_examples)
@@ -34,7 +34,7 @@ MEMORIES = [
 
 
 def begun(model, run):
-    return DualSearch(diagrams.build_diagrams(presolve(model), run), Incumbent(model, run), run)
+    return DualSearch(presolve(model), Incumbent(model, run), run)
 
 
 @pytest.mark.parametrize("memory", MEMORIES, ids=str)
@@ -49,14 +49,14 @@ def test_the_bound_is_never_below_the_optimum_whatever_is_relaxed(memory, case):
     state.compare_sequences(case.rng.randint(1, 5), Run(gap=0))
     assert state.incumbent.bound >= case.best - 1e-6
     assert state.incumbent.solution is None or evaluate(case.model, state.incumbent.solution).feasible
-    assert cropdsl.solve(state.promising_model(), "highs", gap=0).objective == close(case.best)
+    assert cropdsl.solve(state.promising.model, "highs", gap=0).objective == close(case.best)
 
 
 @more
 @given(feasible_models(lambda case: has_one_crop(case) and case.sizes[0] == 1, most_plans=600))
 def test_a_farm_by_itself_is_solved_exactly(case):
     state = begun(case.model, Run())
-    assert state.relaxation.bound().value == close(case.best)
+    assert state.dual.bound().value == close(case.best)
     assert state.incumbent.objective == close(case.best)
 
 

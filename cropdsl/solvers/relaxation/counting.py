@@ -46,9 +46,10 @@ class _Kind(NamedTuple):
 
 
 def solve_counted(dual: LagrangianDual, incumbent: Incumbent, run: Run) -> float:
-    """Solve the model if its diagrams are exact and small, from a dual with no prices yet. Returns the work."""
+    """Solve the model if its diagrams are exact and small. Returns the work, and may raise InfeasibleError."""
     if dual.has_links or dual.relaxed.has_estimates:
         return 0.0
+    dual.set_prices(np.zeros(len(dual.rows)))
     kinds = []
     arcs = 0
     for farms in _equal_farms(dual):
@@ -74,7 +75,8 @@ def _equal_farms(dual: LagrangianDual) -> list[list[int]]:
     def contents(part: int, count: int) -> Array:
         """Equal numbers for the blocks of one part of the places that have equal values and uses."""
         blocks = []
-        for start, stop in pairwise(np.linspace(*dual.first_place[part : part + 2], count + 1).round().astype(int)):
+        size = np.diff(dual.first_place)[part] // count
+        for start, stop in pairwise(dual.first_place[part] + size * np.arange(count + 1)):
             entries = slice(uses.indptr[start], uses.indptr[stop])
             rows = (np.diff(uses.indptr[start : stop + 1]), uses.indices[entries], uses.data[entries])
             blocks.append(concatenate([dual.unpriced[start:stop], *rows], float))
