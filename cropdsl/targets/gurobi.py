@@ -11,6 +11,7 @@ import numpy as np
 from cropdsl.base.arrays import indptr
 from cropdsl.base.diagnostics import CropError, DependencyError, InputError
 from cropdsl.base.extras import need
+from cropdsl.base.stopping import checkpoint
 from cropdsl.ir.plan import Plan
 from cropdsl.lower.mip.program import Mip
 from cropdsl.lower.mip.scaling import small_objective_warnings
@@ -21,6 +22,8 @@ from cropdsl.targets.compiled import Compiled
 _NO_LICENCE = 10009
 _TOO_LARGE = 10010
 # By Gurobi's status.
+# Gurobi takes about a quarter of a second for so many variables.
+_BATCH = 50_000
 _WHY_NO_SOLUTION = {
     1: "call optimize() first",
     3: "Gurobi found it infeasible; cropdsl.solve names the rules in conflict, and computeIIS() any rows of your own",
@@ -45,6 +48,13 @@ def using_gurobi() -> Iterator[Any]:
         raise kind(f"Gurobi says: {error}", hint=hint) from error
 
 
+def _batches(count: int) -> Iterator[slice]:
+    """Slices of so many variables or rows, between which a time limit can end the building."""
+    for first in range(0, count, _BATCH):
+        checkpoint()
+        yield slice(first, first + _BATCH)
+
+
 class CompiledGurobi(Compiled):
     """`model` is the `gurobipy.Model`. It maximises, and has the `warnings` of the LP file, and its names in full."""
 
@@ -56,10 +66,12 @@ class CompiledGurobi(Compiled):
         with using_gurobi() as gurobipy:
             self.model: Any = gurobipy.Model("cropdsl", env or gurobipy.Env(params={"OutputFlag": 0}))
             kinds = np.where(mip.binary, "B", np.where(mip.integer, "I", "C"))
-            self._x = self.model.addMVar(
-                len(kinds), lb=mip.lower, ub=mip.upper, vtype=kinds, name=mip.variables.names or ""
-            )
+            names = mip.variables.names
+            for part in _batches(len(kinds)):
+                size = len(kinds[part])
+                self.model.addMVar(size, mip.lower[part], mip.upper[part], vtype=kinds[part], name=names[part])
             self.model.update()
+            self._x = gurobipy.MVar.fromlist(self.model.getVars())
             products = mip.products if mip.products.nnz else None
             self.model.setMObjective(products, mip.objective, mip.constant, sense=gurobipy.GRB.MAXIMIZE)
             self._add_rows(mip, gurobipy)
@@ -70,11 +82,12 @@ class CompiledGurobi(Compiled):
         names = np.array(mip.row_names, object)
         start = indptr(products.row, len(names))
         linear = np.diff(start) == 0
-        if linear.any():
-            matrix = mip.matrix if linear.all() else mip.matrix[linear]
-            self.model.addMConstr(matrix, self._x, mip.sense[linear], mip.limit[linear], names[linear].tolist())
+        for part in _batches(int(linear.sum())):
+            rows = np.flatnonzero(linear)[part]
+            self.model.addMConstr(mip.matrix[rows], self._x, mip.sense[rows], mip.limit[rows], names[rows].tolist())
         x = np.array(self._x.tolist() if len(products.row) else [], object)
         for row in np.flatnonzero(~linear):
+            checkpoint()
             terms = slice(*mip.matrix.indptr[row : row + 2])
             pairs = products.take(np.arange(start[row], start[row + 1]))
             side = gurobipy.QuadExpr()
