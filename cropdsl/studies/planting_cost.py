@@ -18,6 +18,8 @@ from cropdsl.ir.solution import Solution
 from cropdsl.reductions.variants import FIXED, with_fixed
 from cropdsl.solvers.mip.conflict import explain
 from cropdsl.solvers.result import Result
+from cropdsl.solvers.runtime import clock
+from cropdsl.solvers.runtime.run import OVERTIME_SECONDS
 from cropdsl.studies.difference import Change, changes_in, crops_text
 from cropdsl.studies.figures import Figure, difference
 from cropdsl.studies.solving import Study
@@ -81,6 +83,7 @@ def planting_cost(model: Model, given: Solution, planting: Planting, study: Stud
         start = Solution(np.where(wanted.any(2, keepdims=True), wanted, given.planted), given.decided)
     # A long search would find gains that have nothing to do with this planting.
     study.solving = replace(study.solving, haste=math.inf)
+    deadline = clock.now() + (study.solving.time_limit or math.inf) + OVERTIME_SECONDS
     results = study.solved([(fixed, plan_of(model, start))], "solving with the planting")
     if not results:
         raise KeyboardInterrupt
@@ -94,7 +97,7 @@ def planting_cost(model: Model, given: Solution, planting: Planting, study: Stud
         return PlantingCost(planting, None, diagnostics=result.diagnostics)
 
     before = evaluate(model, given)
-    solution = _with_few_changes(fixed, solution_of(model, result.plan), given)
+    solution = _with_few_changes(fixed, solution_of(model, result.plan), given, deadline)
     after = evaluate(model, solution)
     differs = (np.abs(given.shares() - solution.shares()) > 1e-6).any(2)
     found = Result(result.status, result.solver, 0, objective=after.objective, bound=result.bound)
@@ -108,7 +111,7 @@ def planting_cost(model: Model, given: Solution, planting: Planting, study: Stud
     )
 
 
-def _with_few_changes(model: Model, solution: Solution, given: Solution) -> Solution:
+def _with_few_changes(model: Model, solution: Solution, given: Solution, deadline: float) -> Solution:
     """Among equally good plans a solver takes any. So each farm's changes, and then each slot's, are undone if free."""
     if model.split is not None:
         return solution
@@ -116,6 +119,8 @@ def _with_few_changes(model: Model, solution: Solution, given: Solution) -> Solu
     differs = (solution.planted != given.planted).any(2)
     places = [(farm,) for farm in np.flatnonzero(differs.any(1))] + list(map(tuple, np.argwhere(differs)))
     for place in places[:_MOST_TRIES_TO_UNDO]:
+        if clock.now() > deadline:
+            break
         planted = solution.planted.copy()
         planted[place] = given.planted[place]
         score = evaluate(model, Solution(planted, solution.decided))
