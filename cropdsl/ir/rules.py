@@ -115,6 +115,10 @@ class CostFunction:
     by_strip: StripEntries | None = None  # one row
 
 
+def _no_factors(count: int) -> Array:
+    return np.broadcast_to(np.int64(NO_FACTOR), count)
+
+
 @dataclass(frozen=True, eq=False)
 class Entries:
     """Sparse rows. An entry adds `value` times the variable `first` to its `row`.
@@ -127,19 +131,25 @@ class Entries:
     second: Array  # (entries,) a planting, or NO_FACTOR
     value: Array  # (entries,)
 
+    def __post_init__(self) -> None:
+        # Most rules have no product, and then `second` need take no memory.
+        if self.second.strides != (0,) and not self.is_product.any():
+            object.__setattr__(self, "second", _no_factors(len(self.second)))
+
     @staticmethod
     def linear(row: Array, variable: Array, value: Array) -> Entries:
         """Entries without products."""
-        return Entries(row, variable, np.full(len(row), NO_FACTOR), value)
+        return Entries(row, variable, _no_factors(len(row)), value)
 
     @staticmethod
     def joined(parts: Iterable[Entries]) -> Entries:
         """The entries of all parts, one after another."""
         listed = list(parts)
+        has_products = any(part.is_product.any() for part in listed)
         return Entries(
             row=concatenate(part.row for part in listed),
             first=concatenate(part.first for part in listed),
-            second=concatenate(part.second for part in listed),
+            second=concatenate(part.second for part in listed) if has_products else _no_factors(sum(map(len, listed))),
             value=concatenate((part.value for part in listed), float),
         )
 
@@ -155,6 +165,8 @@ class Entries:
         return concatenate([self.first, self.second[self.is_product]])
 
     def take(self, index: Array) -> Entries:
+        if index.dtype == bool and index.all():
+            return self
         return Entries(self.row[index], self.first[index], self.second[index], self.value[index])
 
     def on_rows(self, kept: Array) -> Entries:
