@@ -20,11 +20,12 @@ def check(job: Job, strict: bool) -> int:
     from cropdsl.ir.solution import Solution
     from cropdsl.output.text import readings_text
     from cropdsl.reductions.order import for_presolve
-    from cropdsl.reductions.presolve import presolve
+    from cropdsl.reductions.presolve import presolve, without_rows
 
     model = job.model
     rewrite = for_presolve(model)
-    problem = presolve(rewrite.model)
+    # Only the warning about a soft one-crop rule needs the rows.
+    problem = without_rows(rewrite.model) if rewrite.model.plant.exclusive else presolve(rewrite.model)
     job.tell(soft_plant_warnings(problem))
     sizes = {
         "farm": len(model.farms),

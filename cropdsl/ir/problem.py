@@ -13,7 +13,7 @@ from cropdsl.base.arrays import Array, concatenate, locate
 from cropdsl.base.diagnostics import InfeasibleError, quoted
 from cropdsl.ir.layout import PLANTING, Layout
 from cropdsl.ir.model import Model
-from cropdsl.ir.rules import Block, Entries, Requirement
+from cropdsl.ir.rules import NO_FACTOR, Block, Entries, Requirement
 from cropdsl.ir.solution import Solution
 
 Pairs = tuple[Array, Array, Array]
@@ -49,10 +49,27 @@ class Rows:
             return self
         return Rows(self.entries.on_rows(kept), **{name: values[kept] for name, values in self._by_row().items()})
 
+    @staticmethod
+    def joined(parts: Iterable[Rows]) -> Rows:
+        """The rows of at least one part, one after another. The entries grow in place, so no part is kept for long."""
+        row, first, value = (bytearray() for _ in range(3))
+        seconds = []
+        by_row = []
+        count = 0
+        for part in parts:
+            row += (part.entries.row.astype(np.int64) + count).tobytes()
+            first += part.entries.first.astype(np.int64).tobytes()
+            value += part.entries.value.astype(float).tobytes()
+            seconds.append(part.entries.second)
+            by_row.append(part._by_row())
+            count += len(part)
+        entries = Entries.linear(np.frombuffer(row, np.int64), np.frombuffer(first, np.int64), np.frombuffer(value))
+        if any((second != NO_FACTOR).any() for second in seconds):
+            entries = replace(entries, second=concatenate(seconds))
+        return Rows(entries, **{name: np.concatenate([own[name] for own in by_row]) for name in by_row[0]})
+
     def followed_by(self, more: Rows) -> Rows:
-        entries = Entries.joined([self.entries, replace(more.entries, row=more.entries.row + len(self))])
-        columns = {name: np.concatenate([values, getattr(more, name)]) for name, values in self._by_row().items()}
-        return Rows(entries, **columns)
+        return Rows.joined([self, more])
 
     def having(self, marked: Array) -> Array:
         """(rows,) which have one of the marked entries."""

@@ -3,11 +3,15 @@
 A planting is impossible if a ban forbids it, if it breaks a hard row all by itself, or if it leaves another slot with
 no crop. Each planting that goes can make others impossible, so this is repeated. No feasible plan is lost, and each
 keeps its objective. On a split farm a planting may be a small share, so there no row makes it impossible.
+
+Rows are most of a large model's memory, so they are read in batches, and only those that remain are stored.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,10 +22,11 @@ from cropdsl.ir.activity import Activity, activity_range
 from cropdsl.ir.layout import PLANTING
 from cropdsl.ir.model import Model
 from cropdsl.ir.problem import Problem, Rows
-from cropdsl.ir.rules import Block, CostFunction, Entries
+from cropdsl.ir.rules import Block, CostFunction, Entries, Requirement
 
 # Long patterns of consequences are rare, and a solver finds what is left.
 _MOST_ROUNDS = 20
+_ENTRIES_IN_A_BATCH = 200_000
 
 
 def presolve(model: Model, as_written: bool = False) -> Problem:
@@ -29,6 +34,14 @@ def presolve(model: Model, as_written: bool = False) -> Problem:
 
     With `as_written`, it draws no conclusion from any row.
     """
+    problem = without_rows(model, as_written)
+    if as_written:
+        return replace(problem, rows=Rows.joined(_possible_rows(problem)))
+    return _with_binding_rows(problem, _possible_rows(problem))
+
+
+def without_rows(model: Model, as_written: bool = False) -> Problem:
+    """All that `presolve` finds out, but with no rows, which takes far less memory."""
     layout = model.layout
     assert not layout.pattern_kinds
     assert model.split is None or model.split.past is None
@@ -41,32 +54,28 @@ def presolve(model: Model, as_written: bool = False) -> Problem:
         values=values,
         blocks=tuple(block for _, block in blocks),
         bans=tuple(bans),
-        rows=_all_rows(model),
+        rows=_rows_of(model, []),
         as_written=as_written,
     )
     model.limits.reserve(problem.pair_count(), 40, "this model")
 
     for number in range(_MOST_ROUNDS + 1):
         checkpoint()
-        problem = _without_impossible_entries(problem)
-        reach = activity_range(model, problem.allowed, problem.rows.entries, len(problem.rows))
         allowed = problem.allowed & _has_partners(problem)
-        if not as_written:
-            _check_rows(problem, reach)
-            allowed &= _fits_rows(problem, reach)
+        for rows in () if as_written else _possible_rows(problem):
+            reach = activity_range(model, problem.allowed, rows.entries, len(rows))
+            _check_rows(model, rows, reach)
+            allowed &= _fits_rows(model, rows, reach)
         if number == _MOST_ROUNDS or (allowed == problem.allowed).all():
             break
         problem = replace(problem, allowed=allowed)
     _check_slots(problem)
-    problem = replace(problem, values=np.where(layout.possible(problem.allowed), values, 0.0))
-    return problem if as_written else _without_idle_rows(problem, reach)
+    return replace(problem, values=np.where(layout.possible(problem.allowed), values, 0.0))
 
 
 def without_settled_rows(problem: Problem) -> Problem:
     """After its rows were rewritten: without those that no longer depend on the plan. Raises InfeasibleError."""
-    reach = activity_range(problem.model, problem.allowed, problem.rows.entries, len(problem.rows))
-    _check_rows(problem, reach)
-    return _without_idle_rows(problem, reach)
+    return _with_binding_rows(problem, [problem.rows])
 
 
 def _summed(model: Model, rules: tuple[CostFunction, ...], kind: type) -> tuple[Array, list[tuple[int, Block]]]:
@@ -91,51 +100,79 @@ def _summed(model: Model, rules: tuple[CostFunction, ...], kind: type) -> tuple[
     return by_variable, blocks
 
 
-def _all_rows(model: Model) -> Rows:
-    """The rows of every requirement, with those of a >= rule turned round."""
-    rules = model.requirements
-    counts = np.array([len(rule) for rule in rules], int)
-    signs = [-1 if rule.sense == ">=" else 1 for rule in rules]
+class _Piece(NamedTuple):
+    """Consecutive rows of one requirement."""
+
+    rule: int
+    rows: Array
+    entries: Entries  # with the rows' numbers in the requirement
+
+
+def _batches(model: Model) -> Iterator[list[_Piece]]:
+    """All rows in their order, in at least one batch."""
+    batch: list[_Piece] = []
+    for number, rule in enumerate(model.requirements):
+        entries = rule.entries
+        count = -(-len(entries) // _ENTRIES_IN_A_BATCH)
+        for rows in np.array_split(np.arange(len(rule)), np.clip(count, 1, len(rule))) if len(rule) else ():
+            if sum(len(piece.entries) for piece in batch) > _ENTRIES_IN_A_BATCH / 2:
+                yield batch
+                batch = []
+            batch.append(_Piece(number, rows, entries.take((entries.row >= rows[0]) & (entries.row <= rows[-1]))))
+    yield batch
+
+
+def _rows_of(model: Model, pieces: list[_Piece]) -> Rows:
+    """The rows of these pieces, with those of a >= rule turned round."""
+    rules = [model.requirements[piece.rule] for piece in pieces]
+    counts = np.array([len(piece.rows) for piece in pieces], int)
+    signs = np.array([-1 if rule.sense == ">=" else 1 for rule in rules], int)
     entries = Entries.joined(
-        replace(rule.entries, row=rule.entries.row + start, value=sign * rule.entries.value)
-        for rule, sign, start in zip(rules, signs, np.cumsum(counts) - counts)
+        replace(entries, row=entries.row + (start - rows[0]), value=sign * entries.value)
+        for (_, rows, entries), sign, start in zip(pieces, signs, np.cumsum(counts) - counts)
     )
-    is_hard = np.repeat(np.array([rule.is_hard for rule in rules], bool), counts)
+
+    def by_row(values: Callable[[Requirement], Any], kind: type) -> Array:
+        whole = (np.broadcast_to(values(rule), len(rule)) for rule in rules)
+        return concatenate((own[piece.rows] for own, piece in zip(whole, pieces)), kind)
+
     return Rows(
         entries=entries.normalised().merged(),
-        limit=concatenate((sign * rule.limit for rule, sign in zip(rules, signs)), float),
-        tolerance=np.where(is_hard, concatenate((rule.tolerance for rule in rules), float), 0.0),
-        is_equality=np.repeat(np.array([rule.sense == "==" for rule in rules], bool), counts),
-        is_hard=is_hard,
-        weight=concatenate(
-            (np.full(len(rule), np.inf) if rule.weight is None else rule.weight for rule in rules), float
-        ),
-        rule=np.repeat(np.arange(len(rules)), counts),
-        source=concatenate(map(np.arange, counts)),
-        on_parts=np.repeat(np.array([rule.on_parts for rule in rules], bool), counts),
+        limit=np.repeat(signs, counts) * by_row(lambda rule: rule.limit, float),
+        tolerance=by_row(lambda rule: rule.tolerance if rule.is_hard else 0.0, float),
+        is_equality=by_row(lambda rule: rule.sense == "==", bool),
+        is_hard=by_row(lambda rule: rule.is_hard, bool),
+        weight=by_row(lambda rule: np.inf if rule.weight is None else rule.weight, float),
+        rule=np.repeat(np.array([piece.rule for piece in pieces], int), counts),
+        source=concatenate(piece.rows for piece in pieces),
+        on_parts=by_row(lambda rule: rule.on_parts, bool),
     )
 
 
-def _without_impossible_entries(problem: Problem) -> Problem:
+def _possible_rows(problem: Problem) -> Iterator[Rows]:
+    """The model's rows in batches, without the entries that cannot count."""
     layout = problem.layout
-    entries = problem.rows.entries
-    keep = entries.factors(layout.possible(problem.allowed))
-    products = np.flatnonzero(keep & entries.is_product)
-    if len(products):
-        first = entries.first[products]
-        second = entries.second[products]
-        share_a_slot = layout.slot_of(first) == layout.slot_of(second)
-        keep[products] = ~(problem.in_conflict(first, second) | (problem.model.plant.exclusive & share_a_slot))
-    return replace(problem, rows=replace(problem.rows, entries=entries.take(keep)))
+    is_possible = layout.possible(problem.allowed)
+    for batch in _batches(problem.model):
+        checkpoint()
+        rows = _rows_of(problem.model, batch)
+        entries = rows.entries
+        keep = entries.factors(is_possible)
+        products = np.flatnonzero(keep & entries.is_product)
+        if len(products):
+            first = entries.first[products]
+            second = entries.second[products]
+            share_a_slot = layout.slot_of(first) == layout.slot_of(second)
+            keep[products] = ~(problem.in_conflict(first, second) | (problem.model.plant.exclusive & share_a_slot))
+        yield replace(rows, entries=entries.take(keep))
 
 
-def _check_rows(problem: Problem, reach: Activity) -> None:
+def _check_rows(model: Model, rows: Rows, reach: Activity) -> None:
     """Raise InfeasibleError for a hard row that no plan can keep."""
-    rows = problem.rows
     always_over = reach.low > rows.limit + rows.tolerance
     always_under = rows.is_equality & (reach.high < rows.limit - rows.tolerance)
     for row in np.flatnonzero(rows.is_hard & (always_over | always_under))[:1]:
-        rule = problem.requirement(row)
+        rule = model.requirements[rows.rule[row]]
         message = f"no plan can keep {quoted(rule.name)}"
         if rule.binders:
             message += f" for {rule.place(rows.source[row])}"
@@ -151,15 +188,14 @@ def _check_slots(problem: Problem) -> None:
             raise InfeasibleError(message, model.plant.span)
 
 
-def _fits_rows(problem: Problem, reach: Activity) -> Array:
+def _fits_rows(model: Model, rows: Rows, reach: Activity) -> Array:
     """The plantings that do not break a hard row all by themselves."""
-    rows = problem.rows
     row = rows.entries.row
     too_high = reach.low[row] + reach.rise > (rows.limit + rows.tolerance)[row]
     too_low = rows.is_equality[row] & (reach.high[row] - reach.fall < (rows.limit - rows.tolerance)[row])
-    breaks = np.zeros(problem.layout.count, bool)
+    breaks = np.zeros(model.layout.count, bool)
     breaks[rows.entries.first[(too_high | too_low) & rows.is_hard[row] & ~rows.entries.is_product]] = True
-    return ~problem.layout.on_plantings(breaks)
+    return ~model.layout.on_plantings(breaks)
 
 
 def _has_partners(problem: Problem) -> Array:
@@ -177,15 +213,21 @@ def _has_partners(problem: Problem) -> Array:
     return ~stranded.reshape(problem.allowed.shape)
 
 
-def _without_idle_rows(problem: Problem, reach: Activity) -> Problem:
-    """Without the rows that always hold, cost nothing, cost the same in every plan, or repeat another."""
-    rows = problem.rows
-    holds = reach.high <= rows.limit + rows.tolerance
-    holds &= ~rows.is_equality | (reach.low >= rows.limit - rows.tolerance)
-    has_fixed_cost = ~rows.is_hard & ~holds & (reach.low == reach.high)
-    cost = rows.weight[has_fixed_cost] @ np.abs(reach.low - rows.limit)[has_fixed_cost]
-    rows = rows.keep(~(holds | has_fixed_cost) & (rows.weight > 0))
-    return replace(problem, constant=problem.constant - float(cost), rows=rows.keep(~_repeated(rows)))
+def _with_binding_rows(problem: Problem, batches: Iterable[Rows]) -> Problem:
+    """With these rows, but for those that always hold, cost nothing, cost the same in every plan, or repeat another."""
+    fixed_costs = []
+
+    def binding(rows: Rows) -> Rows:
+        reach = activity_range(problem.model, problem.allowed, rows.entries, len(rows))
+        _check_rows(problem.model, rows, reach)
+        holds = reach.high <= rows.limit + rows.tolerance
+        holds &= ~rows.is_equality | (reach.low >= rows.limit - rows.tolerance)
+        has_fixed_cost = ~rows.is_hard & ~holds & (reach.low == reach.high)
+        fixed_costs.append(float(rows.weight[has_fixed_cost] @ np.abs(reach.low - rows.limit)[has_fixed_cost]))
+        return rows.keep(~(holds | has_fixed_cost) & (rows.weight > 0))
+
+    rows = Rows.joined(map(binding, batches))
+    return replace(problem, constant=problem.constant - sum(fixed_costs), rows=rows.keep(~_repeated(rows)))
 
 
 def _repeated(rows: Rows) -> Array:
