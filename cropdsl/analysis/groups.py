@@ -15,14 +15,19 @@ from cropdsl.ir.rules import Entries
 def row_farms(layout: Layout, entries: Entries) -> tuple[Array, Array]:
     """Each row with each farm whose plantings can change it, sorted."""
     entries = entries.take(~layout.is_decision(entries.first))
-    row = concatenate([entries.row, entries.row[entries.is_product]])
-    farm = layout.farm_of(entries.variables())
-    # An atom of no single farm is one of every farm.
-    overall_rows = np.unique(row[farm < 0])
-    keys = concatenate(
-        [(row * layout.farms + farm)[farm >= 0], overall_rows[:, None] * layout.farms + np.arange(layout.farms)]
-    )
-    return np.divmod(np.unique(keys), layout.farms)
+    products = entries.take(entries.is_product)
+    keys = []
+    for own in (entries, replace(products, first=products.second)):
+        farm = layout.farm_of(own.first)
+        # The entries of a farm mostly follow each other, and one of those will do.
+        is_new = np.ones(len(own), bool)
+        is_new[1:] = (farm[1:] != farm[:-1]) | (own.row[1:] != own.row[:-1])
+        row = own.row[is_new]
+        farm = farm[is_new]
+        # An atom of no single farm is one of every farm.
+        overall_rows = np.unique(row[farm < 0])
+        keys += [(row * layout.farms + farm)[farm >= 0], overall_rows[:, None] * layout.farms + np.arange(layout.farms)]
+    return np.divmod(np.unique(concatenate(keys)), layout.farms)
 
 
 def leaders(row: Array, member: Array, farms: int) -> Array:

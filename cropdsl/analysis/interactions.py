@@ -39,7 +39,9 @@ def unlinked_farms(problem: Problem) -> Array:
 
 def entry_farms(layout: Layout, entries: Entries) -> tuple[Array, Array]:
     """The farms of each entry's two variables. An entry with one variable has its farm twice."""
-    return layout.farm_of(entries.first), layout.farm_of(np.where(entries.is_product, entries.second, entries.first))
+    farm = layout.farm_of(entries.first)
+    is_product = entries.is_product
+    return farm, np.where(is_product, layout.farm_of(entries.second), farm) if is_product.any() else farm
 
 
 def crossing_rows(layout: Layout, entries: Entries, rows: int, group: Array | None = None) -> Array:

@@ -286,7 +286,8 @@ class Layout:
 
     def farm_of(self, variables: Array) -> Array:
         """The farm of each variable, or -1 for one that belongs to no single farm."""
-        farm = np.where(self.is_planting(variables), variables // (self.periods * self.crops), -1)
+        farm = np.asarray(variables // (self.periods * self.crops))
+        farm[~self.is_planting(variables)] = -1
         for kind, where, (kind_farm, _, _) in self.by_kind(variables, self.kinds[1:]):
             if kind.by_farm:
                 farm[where] = kind_farm

@@ -24,6 +24,9 @@ def landscape_of(problem: Problem, row: Array, row_farm: Array, prices: Array) -
 
     `row` and `row_farm` are what `row_farms` gives. `prices` say what a unit of each row may be worth.
     """
+    # These need much memory for a moment, so they come before the large arrays.
+    temperature_scale = _temperature_scale(problem, prices)
+    farm_at, group_start, group_size = _groups(problem, row, row_farm)
     layout = problem.layout
     options = layout.crops + problem.model.plant.allow_empty
     cells = layout.slots * options
@@ -57,11 +60,12 @@ def landscape_of(problem: Problem, row: Array, row_farm: Array, prices: Array) -
     rows = problem.rows
     entries = rows.entries
     products = entries.take(entries.is_product)
-    first = np.where(layout.is_planting(entries.first), cell_of(entries.first), cells + position[entries.first])
-    trigger = concatenate([first, cell_of(products.second)])
-    partner = concatenate([np.where(entries.is_product, cell_of(entries.second), NO_PARTNER), cell_of(products.first)])
+    if len(products):  # Each is listed at both its cells.
+        entries = Entries.joined([entries, replace(products, first=products.second, second=products.first)])
+    trigger_of = cells + position
+    trigger_of[: layout.planting_count] = cell_of(np.arange(layout.planting_count))
+    trigger = trigger_of[entries.first]
     order = np.argsort(trigger, kind="stable")
-    farm_at, group_start, group_size = _groups(problem, row, row_farm)
     states = layout.states or States((), np.zeros(0, np.int64), np.zeros((0, 0), np.int64), 0)
     return Landscape(
         periods=layout.periods,
@@ -80,16 +84,16 @@ def landscape_of(problem: Problem, row: Array, row_farm: Array, prices: Array) -
         atom_of=atom_of,
         atom_gain=problem.values[atoms],
         entry_start=indptr(trigger, cells + len(atoms)).astype(np.uint32),
-        entry_row=concatenate([entries.row, products.row], np.uint32)[order],
-        entry_value=concatenate([entries.value, products.value], float)[order],
-        partner=partner[order].astype(np.int32),
+        entry_row=entries.row.astype(np.uint32)[order],
+        entry_value=entries.value[order],
+        partner=np.append(trigger_of, np.int32(NO_PARTNER))[entries.second][order],
         # Half of the tolerance is left for the rounding of a sum that is kept up to date.
         least=np.where(rows.is_equality, rows.limit - rows.tolerance / 2, -np.inf),
         most=rows.limit + rows.tolerance / 2,
         farm_at=farm_at,
         group_start=group_start,
         group_size=group_size,
-        temperature_scale=_temperature_scale(problem, prices),
+        temperature_scale=temperature_scale,
         crop_of=states.crop_of,
         successor=states.successor,
         lead_in=states.depth if layout.is_cyclic else 0,

@@ -36,7 +36,6 @@ _BAN_COST = 20
 # by a share of all farms to matter, and in the end by a part of one.
 _FIRST_PENALTY_FACTOR = 0.5
 _LAST_PENALTY_FACTOR = 10
-_TINY = 1e-300
 
 
 class LagrangianDual(Relaxation):
@@ -66,30 +65,35 @@ class LagrangianDual(Relaxation):
         farms = diagrams.farms._replace(costs=costs._replace(atom_gain=atom_gain, tables=inner_tables))
         super().__init__(graph, farms, diagrams.arcs, rest.constant, threads)
 
-        rows = len(self.rows)
-        entries = self.rows.entries
-        if self.model.decisions:
-            entries = entries.take(~rest.layout.is_decision(entries.first))
-        self.unpriced = self._values.copy() if rows else self._values  # (places,)
-        shape = (len(self._values), rows)
-        self.uses = sparse.csr_array((entries.value, (self._places_of(entries, diagrams), entries.row)), shape=shape)
+        entries = self.rows.entries.take(~rest.layout.is_decision(self.rows.entries.first))
+        places = self._places_of(entries, diagrams)
+        shape = (len(self._values), len(self.rows))
+        self.uses = sparse.csr_array((entries.value, (places, entries.row.astype(places.dtype))), shape)
+        self.unpriced = self._values.copy() if len(self.rows) else self._values  # (places,)
         self._decisions = PricedDecisions(rest)
+        self._usual_use, self._price_unit = self._units(entries, places, is_live)
+        self.set_prices(np.zeros(len(self.rows)))
 
+    def _units(self, entries: Entries, places: Array, is_live: Array) -> tuple[Array, Array]:
+        """(rows,) the usual coefficient of each, and the price at which that changes what is best."""
+        rows = len(self.rows)
+        unary_value = self.graph.unary_value
         magnitude = segment_sum(entries.row, np.abs(entries.value), rows)
-        self._usual_use = np.maximum(segment_sum(entries.row, entries.value**2, rows) / (magnitude + _TINY), _TINY)
+        has_farms = magnitude > 0
+        magnitude[~has_farms] = 1
+        usual_use = np.where(has_farms, segment_sum(entries.row, entries.value**2, rows) / magnitude, 1)
         # A row's price matters once it takes away the lead that the row's own cells have in their slots.
-        lead = (unary_value - (unary_value.sum(1) / is_live.sum(1))[:, None]).ravel()
-        usual_lead = (self.uses[: len(lead)] * lead[:, None]).maximum(0).sum(0) / (magnitude + _TINY)
-        usual_use = np.where(magnitude > 0, self._usual_use, np.inf)
-        unit = np.where(magnitude > 0, np.maximum(self.scale, usual_lead) / usual_use, self._decisions.break_even)
-        self._price_unit = np.minimum(unit, self._decisions.highest_prices - self._decisions.lowest_prices)
-        self.set_prices(np.zeros(rows))
+        lead = np.zeros(len(self._values))
+        lead[: unary_value.size] = (unary_value - (unary_value.sum(1) / is_live.sum(1))[:, None]).ravel()
+        usual_lead = segment_sum(entries.row, np.maximum(lead[places] * entries.value, 0), rows) / magnitude
+        unit = np.where(has_farms, np.maximum(self.scale, usual_lead) / usual_use, self._decisions.break_even)
+        return usual_use, np.minimum(unit, self._decisions.highest_prices - self._decisions.lowest_prices)
 
     def _places_of(self, entries: Entries, diagrams: PrunedDiagrams) -> Array:
         layout = self.model.layout
         costs = self.farms.costs
-        options = self.graph.unary_value.shape[1]
-        places = layout.slot_of(entries.first) * options + layout.crop_of(entries.first)
+        # A planting's place is further on by one, the option for empty land, for each slot before it.
+        places = entries.first + layout.slot_of(entries.first)
         is_distinct = layout.is_distinct(entries.first)
         atoms = entries.first[is_distinct]
         places[is_distinct] = self.atom_places(layout.farm_of(atoms), atom_columns(layout, atoms))
@@ -105,7 +109,7 @@ class LagrangianDual(Relaxation):
         table[~is_inner] = len(costs.tables) + diagrams.links.table[outer_link]
         crops = (layout.crop_of(products.first), layout.crop_of(products.second))
         places[entries.is_product] = self.pair_places(table, *crops)
-        return np.asarray(places)
+        return np.asarray(places.astype(np.int32 if len(self._values) < 2**31 else np.int64))
 
     def atom_places(self, farm: Array | int, atom: Array) -> Array:
         return np.asarray(self.first_place[1] + farm * self.farms.costs.atom_gain.shape[1] + atom)
