@@ -56,7 +56,7 @@ def levels(problem: Problem) -> Iterator[Level]:
     if len(problem.used_atoms):
         level = replace(level, distinct=False)
         yield level
-    if len(problem.rows):
+    if not crossing_rows(problem.layout, problem.rows.entries, len(problem.rows)).all():
         level = replace(level, rows=False)
         yield level
     while level.lag:

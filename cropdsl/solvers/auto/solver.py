@@ -48,6 +48,13 @@ def _lacks_a_plan(search: Search) -> bool:
     return search.incumbent.solution is None and (search.incumbent.attempt is not None or search.form is None)
 
 
+def _repair_pays(search: Search) -> bool:
+    """Where many farms are torn, the dual's plan is far from any good one, and the local search's is better."""
+    if search.guide is None or not search.facts.has_crossing_rows:
+        return False
+    return search.incumbent.solution is None or search.guide.has_few_torn_farms
+
+
 def _columns_pay(search: Search) -> bool:
     """One LP over linked farms can take a minute, which a bound alone is not worth unless a limit grants it."""
     if not search.facts.has_quantities:
@@ -107,9 +114,7 @@ STAGES: tuple[Stage[Search], ...] = (
         "structured",
         Search.repair,
         needs=lambda s: s.guide is not None,
-        pays=lambda s: (
-            s.facts.has_crossing_rows and bool(s.guide and (not s.incumbent.solution or s.guide.has_few_torn_farms))
-        ),
+        pays=_repair_pays,
         share=lambda _: 0.25,
         once=True,
     ),

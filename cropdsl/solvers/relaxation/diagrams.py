@@ -27,13 +27,16 @@ from cropdsl.solvers.runtime.threads import shared_out
 MOST_ARCS = 2e6
 """In the diagrams of all classes together. They take a few seconds to build."""
 
+VISITS_IN_A_SECOND = 1.5e8
+"""The arcs and messages that sweeps get through."""
 # For each second that is left, so that an attempt fails early, and not when the time is gone.
 _ARCS_BUILT_IN_A_SECOND = 5e5
-# All farms together may prune so many times the most arcs, and keep so many times.
+# All farms together may prune so many times the most arcs. Beyond this many farms, each adds its part of that.
 _PRUNED = 150
-_KEPT = 20
-# A large model may spend as much on a farm as one of this size, so that its diagrams are as exact.
 _FARMS_IN_A_BUDGET = 2000
+# A level is of no use without the time for so many sweeps, with prices and without.
+_SWEEPS_WITH_PRICES = 40
+_SWEEPS = 6
 _ARCS_AT_ONCE = 5e7
 
 
@@ -69,8 +72,7 @@ def _attempt(parts: Relaxed, run: Run, most_arcs: float) -> PrunedDiagrams:
     for diagram in diagrams:
         if not len(diagram.ends):
             raise no_sequence(model, diagram.members[0])
-    budget = most_arcs * max(len(model.farms) / _FARMS_IN_A_BUDGET, 1)
-    if arc_count(diagrams) > _PRUNED * budget:
+    if arc_count(diagrams) > _PRUNED * most_arcs * max(len(model.farms) / _FARMS_IN_A_BUDGET, 1):
         raise LimitError("the farms have too many arcs to prune")
 
     products = rest.rows.entries.take(rest.rows.entries.is_product)
@@ -78,7 +80,7 @@ def _attempt(parts: Relaxed, run: Run, most_arcs: float) -> PrunedDiagrams:
     links = links_of(rest, rest.all_blocks, outer_products, rotations.options)
     outlook = _outlook(parts, links)
     flat = flattened(diagrams, rotations)
-    pruned = _pruned(parts, flat, outlook, run, _KEPT * budget)
+    pruned = _pruned(parts, flat, outlook, run)
     farms = Farms(flat, rotations.costs, pruned.masks, pruned.mask_start)
     by_slot = (rest.layout.slots, -1)
     unary_value = outlook.unary_value.reshape(by_slot)
@@ -100,7 +102,7 @@ def _outlook(parts: Relaxed, links: Links) -> Outlook:
     return Outlook(unary_value, upper.reshape(is_possible.shape), lower.reshape(is_possible.shape), is_known)
 
 
-def _pruned(parts: Relaxed, diagrams: FlatDiagrams, outlook: Outlook, run: Run, most_kept: float) -> Pruned:
+def _pruned(parts: Relaxed, diagrams: FlatDiagrams, outlook: Outlook, run: Run) -> Pruned:
     model = parts.rest.model
     is_possible = parts.rotations.is_possible
     farms = len(is_possible)
@@ -118,6 +120,7 @@ def _pruned(parts: Relaxed, diagrams: FlatDiagrams, outlook: Outlook, run: Run, 
     class_start = np.cumsum(words_of_class) - words_of_class
     whole = Farms(diagrams, parts.rotations.costs, all_arcs, class_start[diagrams.diagram_of])
 
+    sweeps = 0 if parts.level == NO_MEMORY else _SWEEPS_WITH_PRICES if len(parts.rest.rows) else _SWEEPS
     step = int(_ARCS_AT_ONCE / arcs.max()) + 1
     for first in range(0, len(leaders), step):
         run.raise_if_over()
@@ -126,6 +129,7 @@ def _pruned(parts: Relaxed, diagrams: FlatDiagrams, outlook: Outlook, run: Run, 
         for farm in batch[pruned.arcs[batch] == 0][:1]:
             raise no_sequence(model, farm)
         # The farms so far may have twice their share.
-        if pruned.arcs[leaders] @ followers > most_kept * min(2 * followers[: first + step].sum() / farms, 1):
+        kept = pruned.arcs[leaders] @ followers / min(2 * followers[: first + step].sum() / farms, 1)
+        if not run.has_time_for(sweeps * kept / VISITS_IN_A_SECOND / 2):  # An attempt has half of the time.
             raise LimitError("the farms keep too many arcs")
     return pruned._replace(arcs=pruned.arcs[leader], is_live=pruned.is_live[leader])

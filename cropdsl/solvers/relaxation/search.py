@@ -15,7 +15,7 @@ from cropdsl.ir.problem import Problem
 from cropdsl.reductions.presolve import presolve
 from cropdsl.reductions.restrict import confined
 from cropdsl.solvers.kernels.precompile import await_kernels
-from cropdsl.solvers.relaxation.diagrams import MOST_ARCS, build_diagrams
+from cropdsl.solvers.relaxation.diagrams import MOST_ARCS, VISITS_IN_A_SECOND, build_diagrams
 from cropdsl.solvers.relaxation.dual import LagrangianDual
 from cropdsl.solvers.relaxation.messages import Relaxation
 from cropdsl.solvers.relaxation.shortlists import Shortlists
@@ -23,7 +23,6 @@ from cropdsl.solvers.runtime.incumbent import Incumbent
 from cropdsl.solvers.runtime.run import Run
 from cropdsl.solvers.runtime.subgradient import FIRST_STEP, LATER_STEP, step_lengths
 
-_VISITS_IN_A_SECOND = 1.5e8
 # In each turn. The later ones start from the prices of the one before, with shorter steps.
 _PRICE_STEPS = (48, 96, 192, 384)
 # A bound and a plan each cost about as much as a few sweeps, so they are not sought after every one.
@@ -82,8 +81,8 @@ class DualSearch:
 
     @property
     def has_few_torn_farms(self) -> bool:
-        """At the best prices, at most one farm for each binding row is torn between sequences (Shapley-Folkman)."""
-        return 0 < int(np.count_nonzero(self.dual.prices)) < self.dual.farm_count
+        """Whether most farms have one best sequence. At most one for each binding row has not (Shapley-Folkman)."""
+        return 0 < int(np.count_nonzero(self.dual.prices)) < self.dual.farm_count / 2
 
     def relax(self, run: Run) -> float:
         """A turn of prices for the rows, and then messages for the links. Returns its work."""
@@ -127,7 +126,8 @@ class DualSearch:
         best_bound = self._proven(dual, "pricing constraints")
         best_prices = dual.prices
         for step, length in enumerate(step_lengths(first_step, steps, run), 1):
-            path = self._sweep(dual, _FARM_SHARE)
+            self._sweep(dual, _FARM_SHARE)
+            path = dual.rounded(self.random)
             dual.set_prices(subgradient.moved(dual.prices, dual.excess(path), length))
             if step % _SWEEPS_BETWEEN_BOUNDS == 0:
                 self.offer_path(path)
@@ -174,10 +174,10 @@ class DualSearch:
         self.incumbent.details |= {"sweeps": self.sweeps, **self.dual.details}
         return bound
 
-    def _sweep(self, relaxation: Relaxation, farm_share: float) -> Array:
+    def _sweep(self, relaxation: Relaxation, farm_share: float) -> None:
+        relaxation.sweep(farm_share)
         self.sweeps += 1
-        self.work += relaxation.size / _VISITS_IN_A_SECOND
-        return relaxation.sweep(farm_share) if relaxation.has_links else relaxation.rounded(self.random)
+        self.work += relaxation.size / VISITS_IN_A_SECOND
 
     def _sweep_until_stalled(
         self,

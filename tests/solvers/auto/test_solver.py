@@ -158,7 +158,7 @@ def test_a_broken_or_partial_start_is_a_hint(name):
     assert "hint" in result.diagnostics[0].message
 
 
-def test_a_holding_is_not_repaired_as_most_of_its_farms_are_torn():
+def test_a_holding_is_not_repaired_as_its_gap_is_wide():
     _, stages = solved_without(load(families.holding(0)), None, gap=0.016)
     assert "relaxation" in stages
     assert "repair" not in stages
