@@ -26,7 +26,7 @@ from cropdsl.base.diagnostics import (
 from cropdsl.data.cells import as_text, is_numeric, spreadsheet_fault
 from cropdsl.data.sheet import FARM_WORDS, MEASURE_WORDS, Sheet, attribute_name, is_header_word, without_unit
 
-TOTAL_WORDS = {"total", "totals", "sum", "grand total", "summe", "gesamt", "totaal", "somme"}
+_TOTAL_WORDS = {"total", "totals", "sum", "grand total", "summe", "gesamt", "totaal", "somme"}
 NOBODY = -1
 _MOST_ERRORS = 5
 _NUMBERING = re.compile(r"(^|_)(no|num|id|code|ref)($|_)|nr$|number|nummer|num[eé]ro")
@@ -206,7 +206,7 @@ def member_names(sheet: Sheet, title: str, warnings: list[Diagnostic]) -> list[s
             cause = f"{quoted(name)} is repeated; it is also in {sheet.item} {sheet.lines[seen[name]]}"
             raise sheet.error(row, 0, cause, _key_hint(sheet))
         seen[name] = row
-    if names[-1].casefold().rstrip(":") in TOTAL_WORDS and any(is_numeric(as_text(c[-1])) for c in sheet.columns[1:]):
+    if names_a_total(names[-1]) and any(is_numeric(as_text(c[-1])) for c in sheet.columns[1:]):
         cause = f"{quoted(names[-1])} looks like a row of totals, not one of the {title}"
         raise sheet.error(len(names) - 1, 0, cause, "delete the row, or give it another name")
     return names
@@ -278,3 +278,8 @@ def with_names_first(sheet: Sheet, warnings: list[Diagnostic]) -> Sheet:
         cause = f"this is repeated, missing or a measurement, so {taken}"
         warnings.append(sheet.doubt(None, likeliest, cause, _key_hint(named)))
     return named
+
+
+def names_a_total(name: str) -> bool:
+    """Whether a row with this name is likely the sum of those above it."""
+    return name.casefold().rstrip(":") in _TOTAL_WORDS

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 from cropdsl.base.diagnostics import InputError, listing, quoted
 from cropdsl.base.units import Unit, measured_by, unit_in_header
-from cropdsl.data.members import TOTAL_WORDS
+from cropdsl.data.members import names_a_total
 from cropdsl.data.sheet import Sheet
 from cropdsl.starter.catalogue import is_code
 from cropdsl.starter.choice import Candidate, clear_winner, ranked
@@ -80,7 +80,7 @@ def read_crop_list(sheet: Sheet, names: int, facts: CropFacts) -> str:
         for meaning in said_by(header) if column != names else ():
             if meaning is Says.FAMILY or any(map(_FIGURE.match, sheet.texts(column))):
                 columns.setdefault(meaning, []).append(column)
-    crops = ["" if name.casefold().rstrip(":") in TOTAL_WORDS else name for name in sheet.texts(names)]
+    crops = ["" if names_a_total(name) else name for name in sheet.texts(names)]
     taken = [f"the crops, from {quoted(sheet.header[names])}"]
     if crops != list(sheet.texts(names)):
         taken[0] += ", without the row of totals"

@@ -15,7 +15,7 @@ from cropdsl.base.diagnostics import InputError, listing, quoted
 from cropdsl.base.extras import need
 from cropdsl.data.cells import Cell, is_numeric
 from cropdsl.data.fieldmap import AREA_UNITS, area_unit
-from cropdsl.data.members import TOTAL_WORDS
+from cropdsl.data.members import names_a_total
 from cropdsl.data.plantings import side_by_side
 from cropdsl.data.sheet import attribute_name, without_unit
 from cropdsl.starter.catalogue import COVER, recognised
@@ -162,7 +162,7 @@ def _field_names(survey: Survey, account: list[str]) -> dict[int, str]:
     spellings: dict[str, str] = {}
     names = {}
     for row, name in enumerate(survey.names()):
-        if name.casefold().rstrip(":") in TOTAL_WORDS:
+        if names_a_total(name):
             account.append(f"left out as a row of totals: {quoted(name)} in {survey.path.name}")
         elif name or survey.field_map:
             name = name or f"feature {survey.sheet.lines[row]}"
