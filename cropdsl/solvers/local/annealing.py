@@ -70,11 +70,6 @@ _SHARE_OF_THE_PRICE = 0.1
 _TRIES_TO_PRICE_DECISIONS = 20
 
 
-def _lanes(run: Run) -> int:
-    """How many walks or ranges go side by side. With no time limit, the plan must not depend on the computer."""
-    return 2 if run.is_open_ended else run.threads
-
-
 class Annealing:
     """What all walks on a problem share. It must have whole farms and a hard one-crop rule."""
 
@@ -118,7 +113,7 @@ class Annealing:
         The start must have only possible plantings. It may miss rows, and so may the plans, if they never held. If it
         `is_good`, it is feasible, and is reheated and not randomised.
         """
-        count = min(_lanes(run), self.problem.layout.farms // _FEWEST_FARMS_IN_A_RANGE)
+        count = min(run.lanes, self.problem.layout.farms // _FEWEST_FARMS_IN_A_RANGE)
         if count > 1:
             ranges = Ranges(self.land, self.problem.rows.limit, self.row, self.row_farm, count, run.threads)
             return self._cooled(
@@ -126,7 +121,7 @@ class Annealing:
             )
         # With decisions each walk solves an LP in each epoch, and `Replica.worth` cannot rank them.
         in_a_lane = 1 if self.has_decisions else min(walks, _MOST_WALKS_IN_A_LANE)
-        population = [self._replica(planted, randomises=not is_good) for _ in range(in_a_lane * _lanes(run))]
+        population = [self._replica(planted, randomises=not is_good) for _ in range(in_a_lane * run.lanes)]
         return self._cooled(population, moves * walks / in_a_lane, _HOT, run, is_good)
 
     def repaired(self, planted: Array, moves: float, run: Run) -> Array:
@@ -165,7 +160,7 @@ class Annealing:
             parts = shared_out(lambda own: [step(replicas[k]) for k in own], np.arange(len(replicas)), run.threads, 1)
             return [result for part in parts for result in part]
 
-        most_moves = _MOST_MOVES_IN_AN_EPOCH // math.ceil(len(replicas) / _lanes(run))
+        most_moves = _MOST_MOVES_IN_AN_EPOCH // math.ceil(len(replicas) / run.lanes)
         for epoch, (progress, count) in enumerate(_schedule(moves, most_moves, run)):
             if progress > _SHARE_WITH_FRACTIONS:
                 on_each(lambda replica: replica.fix_whole_decisions(run))

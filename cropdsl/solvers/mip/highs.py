@@ -48,8 +48,6 @@ FEW_NODES = {"mip_max_nodes": 50, "mip_heuristic_run_feasibility_jump": False}
 _NONZEROS_IN_A_SECOND = 6e4
 # On a smaller matrix, the feasibility jump heuristic alone takes as long as all the rest of the search.
 _NONZEROS_TO_JUMP = 2000
-# HiGHS searches otherwise with another number of threads, and a run by counted work must repeat on any computer.
-_THREADS_TO_REPEAT = 2
 _IN_OBJECTIVE_UNITS = ("objective_bound", "objective_target", "mip_abs_gap")
 # The options that only steer the search, end it early, or write about it. Any other may void a proof.
 _KEEPS_PROOF = re.compile(
@@ -159,7 +157,7 @@ def optimise(
     if run.workers:
         given.setdefault("threads", run.workers)
     elif run.is_open_ended and run.work < math.inf:
-        given.setdefault("threads", _THREADS_TO_REPEAT)
+        given.setdefault("threads", run.lanes)  # HiGHS searches otherwise with another number of threads.
     units = np.ones(len(program.gain))
     if program.integer.any():  # HiGHS scales an LP by itself.
         units = column_units(program.matrix, ~program.integer & (program.most > 1), program.most)

@@ -150,6 +150,11 @@ class Run:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         return self.workers or cores or 1
 
+    @property
+    def lanes(self) -> int:
+        """How many searches go side by side. With no time limit, the plan must not depend on the computer."""
+        return 2 if self.is_open_ended else self.threads
+
     def raise_if_over(self) -> None:
         if self.over:
             raise RunOver
