@@ -254,3 +254,10 @@ def _feature_of(decision: Decision) -> Feature:
     if decision.domain is Domain.CONTINUOUS:
         return Feature.CONTINUOUS_DECISIONS
     return Feature.WHOLE_DECISIONS if np.isfinite(decision.upper).all() else Feature.UNLIMITED_WHOLE_DECISIONS
+
+
+def undescribed(model: Model) -> Model:
+    """The model without the fields that only describe its text and data, and so say nothing of a rewritten one."""
+    return replace(
+        model, origin=None, measures=None, history=None, farms_with_history={}, warnings=(), wording=Wording()
+    )

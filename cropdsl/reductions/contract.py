@@ -8,6 +8,7 @@ alone, so a solution is decoded before it is named or measured, and no reduction
 from __future__ import annotations
 
 import enum
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -19,10 +20,9 @@ from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Diagnostic
 from cropdsl.base.features import WHOLE_MODEL, Capabilities
 from cropdsl.ir.measures import measured
-from cropdsl.ir.model import Model
+from cropdsl.ir.model import Model, undescribed
 from cropdsl.ir.plan import Decisions, Plan, Plantings, plan_of, solution_of
 from cropdsl.ir.solution import Solution
-from cropdsl.ir.wording import Wording
 
 SolutionMap = Callable[[Solution], Solution]
 
@@ -67,17 +67,7 @@ class Rewrite:
     ) -> Rewrite:
         """With nothing left in the new model that describes the source."""
         aliases = {name: own for name, own in source.aliases.items() if getattr(source, name) == getattr(model, name)}
-        bare = replace(
-            model,
-            origin=None,
-            measures=None,
-            history=None,
-            farms_with_history={},
-            warnings=(),
-            aliases=aliases,
-            heirs=source.heirs if "farms" in aliases else {},
-            wording=Wording(),
-        )
+        bare = replace(undescribed(model), aliases=aliases, heirs=source.heirs if "farms" in aliases else {})
         return Rewrite(source, bare, keeps, encode, decode)
 
     @property
@@ -97,7 +87,11 @@ class Rewrite:
             farm_of=_composed(self.farm_of, later.farm_of),
             crop_of=self.crop_of if later.crop_of is None else later.crop_of,
             share_of=self._shares_after(later),
+            completed=self.completed if later.completed is same else functools.partial(self._completed_after, later),
         )
+
+    def _completed_after(self, later: Rewrite, solution: Solution) -> Solution:
+        return self.completed(self.decode(later.completed(self.encode(solution))))
 
     def _shares_after(self, later: Rewrite) -> Array | None:
         if self.share_of is None or later.share_of is None:
