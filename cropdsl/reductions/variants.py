@@ -30,6 +30,7 @@ FIXED = "fixed plantings"
 """The name of the rule that keeps them. No rule of a model can have a space in its name."""
 
 _FIXED_DECISIONS = "fixed decisions"
+_PINS = "the pins"
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +70,16 @@ def with_fixed(model: Model, kept: Solution, bans_others: bool = True) -> Model:
         return fixed
     others = (shares >= 1).any(2, keepdims=True) & (shares == 0)
     return replace(fixed, bans=(*model.bans, CostFunction(f"beside {FIXED}", None, {PLANTING: others})))
+
+
+def with_closed_slots(model: Model, kept: Solution, is_closed: Array) -> Model:
+    """The model in which each of these (farms, periods) slots has just the kept plantings, which may be none."""
+    fixed = with_fixed(model, kept, bans_others=False)
+    model = replace(fixed, requirements=(*model.requirements, replace(fixed.requirements[-1], name=_PINS)))
+    if model.plant.exactly_one:
+        return model
+    others = is_closed[:, :, None] & ~kept.planted
+    return replace(model, bans=(*model.bans, CostFunction("what the pins leave empty", None, {PLANTING: others})))
 
 
 def _to_pin(parts: Parts, is_split: Array) -> Parts:

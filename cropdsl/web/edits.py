@@ -9,17 +9,14 @@ import numpy as np
 
 from cropdsl.base.arrays import Array
 from cropdsl.ir.evaluate import Score, Violation, evaluate
-from cropdsl.ir.layout import PLANTING
 from cropdsl.ir.model import Model
 from cropdsl.ir.old_plans import open_slots, settled_breaches
 from cropdsl.ir.plan import decided_in, plan_of
-from cropdsl.ir.rules import TOLERANCE, CostFunction
+from cropdsl.ir.rules import TOLERANCE
 from cropdsl.ir.solution import Solution
-from cropdsl.reductions.variants import with_fixed
+from cropdsl.reductions.variants import with_closed_slots
 from cropdsl.solvers.result import whole_solution
 from cropdsl.web.state import with_crops
-
-_PINS = "the pins"
 
 
 class CropChoice(NamedTuple):
@@ -75,9 +72,4 @@ def with_pins(model: Model, solution: Solution, is_pinned: Array) -> Model:
     """The model in which each pinned slot has just what it has now. Unlike a fixed plan, that can be nothing."""
     if not is_pinned.any():
         return model
-    fixed = with_fixed(model, pinned_part(model, solution, is_pinned), bans_others=False)
-    model = replace(fixed, requirements=(*model.requirements, replace(fixed.requirements[-1], name=_PINS)))
-    if model.plant.exactly_one:
-        return model
-    others = is_pinned[:, :, None] & ~solution.planted
-    return replace(model, bans=(*model.bans, CostFunction("what the pins leave empty", None, {PLANTING: others})))
+    return with_closed_slots(model, pinned_part(model, solution, is_pinned), is_pinned)
