@@ -1,5 +1,7 @@
 """What is particular to Gurobi, the annealer and the QPU, and their comparison."""
 
+from unittest import mock
+
 import dimod
 import pytest
 from dwave.samplers import TabuSampler
@@ -55,7 +57,7 @@ def test_a_sampler_gets_no_credit_for_the_plan_to_start_from():
 def test_a_sampler_that_takes_initial_states_begins_at_the_start():
     model = cropdsl.loads(BASE + "benefit v per planting = crop.worth")
     start = [(farm, period, "Oats") for farm in model.farms for period in model.periods]
-    sampler = dimod.TrackingComposite(dimod.IdentitySampler())
-    sampler.parameters["initial_states"] = []
-    cropdsl.solve(model, sampler, start=start, reads=1)
-    assert sampler.input["initial_states"] == cropdsl.to_bqm(model).encode(start)
+    sampler = dimod.IdentitySampler()
+    with mock.patch.object(sampler, "sample", wraps=sampler.sample) as sample:
+        cropdsl.solve(model, sampler, start=start, reads=1)
+    assert sample.call_args.kwargs["initial_states"] == cropdsl.to_bqm(model).encode(start)
