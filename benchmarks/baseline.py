@@ -39,17 +39,22 @@ def peak_megabytes():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
+def solved_without(model, name, **settings):
+    """The result, and the record of each stage that had a turn, by its name."""
+    with (
+        mock.patch.object(auto, "STAGES", [stage for stage in auto.STAGES if stage.name != name]),
+        mock.patch.object(portfolio, "_take_turn", wraps=portfolio._take_turn) as take_turn,
+    ):
+        result = cropdsl.solve(model, **settings)
+    return result, {call.args[0].name: call.args[3] for call in take_turn.call_args_list}
+
+
 def solved(kind, seed, without, seconds):
     """One row. Its memory is what loading and solving add to a process that has its libraries and kernels."""
     before = peak_megabytes()
     model = load(KINDS[kind](seed=seed))
     began = time.process_time()
-    with (
-        mock.patch.object(auto, "STAGES", [stage for stage in auto.STAGES if stage.name != without]),
-        mock.patch.object(portfolio, "_take_turn", wraps=portfolio._take_turn) as take_turn,
-    ):
-        result = cropdsl.solve(model, time_limit=seconds, seed=seed)
-    records = {call.args[0].name: call.args[3] for call in take_turn.call_args_list}
+    result, records = solved_without(model, without, time_limit=seconds, seed=seed)
     return {
         "kind": kind,
         "seed": seed,

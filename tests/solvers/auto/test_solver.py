@@ -5,10 +5,10 @@ from unittest import mock
 
 import families
 import pytest
+from baseline import solved_without
 from helpers import run, run_json
 from instance import load
 from outlines import manor_farm
-from stages import solved_without
 
 import cropdsl
 from cropdsl.ir.plan import solution_of
@@ -71,7 +71,7 @@ def test_branch_and_bound_proves_what_no_price_can(monkeypatch):
 
 def test_a_small_farm_with_shares_goes_to_the_local_search_and_not_to_highs():
     _, stages = solved_without(load(manor_farm()), None, gap=0.05)
-    assert stages == ["local search", "relaxation"]
+    assert list(stages) == ["local search", "relaxation"]
 
 
 def test_the_local_search_ends_once_it_stalls_within_a_narrow_gap():
@@ -83,7 +83,7 @@ def test_the_local_search_ends_once_it_stalls_within_a_narrow_gap():
 
 def test_one_decision_does_not_send_a_holding_to_highs():
     result, stages = solved_without(load(families.hired_hands(0)), None, gap=0.017)
-    assert stages == ["local search", "relaxation"]
+    assert list(stages) == ["local search", "relaxation"]
     assert result.status == "optimal"
 
 
@@ -103,7 +103,7 @@ def test_highs_finds_any_plan_where_no_random_move_keeps_the_rules():
 
 def test_the_local_search_gives_split_land_a_plan_before_its_lp_has_one():
     _, stages = solved_without(load(families.shed(0)), None, gap=0.05)
-    assert stages == ["local search", "columns"]
+    assert list(stages) == ["local search", "columns"]
 
 
 def test_the_local_search_goes_on_where_split_land_gets_no_lp():
@@ -113,8 +113,9 @@ def test_the_local_search_goes_on_where_split_land_gets_no_lp():
 
 
 def test_columns_tighten_the_bound_of_whole_farms_with_a_decision():
-    result = cropdsl.solve(load(families.whole_shed(0)), gap=0.011)
+    result = cropdsl.solve(load(families.whole_shed(0)), gap=0.05)
     assert result.status == "optimal"
+    assert result.details["bound_from"] == "columns"
 
 
 def test_auto_says_what_it_chose(folder):
@@ -158,7 +159,7 @@ def test_a_broken_or_partial_start_is_a_hint(name):
     assert "hint" in result.diagnostics[0].message
 
 
-def test_a_holding_is_not_repaired_as_its_gap_is_wide():
+def test_a_holding_is_not_repaired_as_most_of_its_farms_are_torn():
     _, stages = solved_without(load(families.holding(0)), None, gap=0.016)
     assert "relaxation" in stages
     assert "repair" not in stages
