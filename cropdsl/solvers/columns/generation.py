@@ -31,8 +31,6 @@ _NO_MISS = 1e-8
 _ROUNDS_BEFORE_DESCENT = 3
 _MOST_STEPS = 400
 _NONZEROS_IN_A_SECOND = 2e5
-# The sequences are thinned out once there are this many for each row.
-_MOST_FOR_A_ROW = 4
 # Going to a corner may take as long as this many rounds.
 _ROUNDS_TO_END = 4
 
@@ -73,7 +71,6 @@ class Generation:
             self.rounds += 1
             self.work += program.matrix.nnz / _NONZEROS_IN_A_SECOND + self._pricer.work
             self.values = optimum.values
-            self._thin_out(optimum)
             has_grown = self._grow(optimum, run)
             run.report(Progress("generating sequences", bound=self.bound))
             if is_ending and (not has_grown or self.rounds > last_round):
@@ -142,14 +139,3 @@ class Generation:
         if self.values is not None:
             self.values = np.append(self.values, np.zeros(len(added.position)))
         return len(added.position) > 0
-
-    def _thin_out(self, optimum: Optimum) -> None:
-        """Drop the unused sequences that are furthest from paying. One that pays later is found again."""
-        others = len(self.master.other)
-        most = _MOST_FOR_A_ROW * len(optimum.prices)
-        reduced_costs = optimum.reduced_costs[others:]
-        if len(reduced_costs) > most:
-            is_dropped = reduced_costs < min(np.sort(reduced_costs)[-most * 2 // 3], -optimum.tolerance)
-            is_dropped &= optimum.values[others:] < _NO_MISS
-            self.sequences = self.sequences.take(~is_dropped)
-            self.values = np.delete(optimum.values, others + np.flatnonzero(is_dropped))

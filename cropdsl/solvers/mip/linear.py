@@ -24,7 +24,6 @@ class Optimum:
     objective: float
     values: Array  # (columns,)
     prices: Array  # (rows,) what one more unit of each limit would earn
-    reduced_costs: Array  # (columns,) what each earns less the prices of its coefficients
     tolerance: float  # a smaller reduced cost is as good as 0
 
 
@@ -56,7 +55,6 @@ def solve_lp(program: Program, run: Run, crossover: bool) -> Optimum | None:
                 objective=program.constant + float(program.gain @ values),
                 values=values,
                 prices=np.array(solution.row_dual) / scale.factor,
-                reduced_costs=np.array(solution.col_dual) / scale.factor,
                 tolerance=_TOLERANCE / scale.factor,
             )
     message = f"HiGHS stopped without an answer: {highs.modelStatusToString(status)}"
