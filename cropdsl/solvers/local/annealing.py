@@ -34,7 +34,6 @@ T = TypeVar("T")
 # Temperatures, as shares of how much a farm's choice matters. Plans of holdings gain nearly all from hot to cold.
 _HOT = 0.14
 _COLD = 0.014
-_LEAST_HEAT = 1 / 32
 _EPOCHS = 100
 _EPOCHS_TO_SELECT = 5
 _SHARE_REPLACED = 0.25
@@ -88,7 +87,6 @@ class Annealing:
             self.row_farm,
             break_even_prices(problem, is_usual=True),
         )
-        self.heat = 1.0  # a factor on all temperatures
         self._random = np.random.default_rng(seed)
 
         count = np.bincount(entries.row, minlength=len(rows))
@@ -101,11 +99,6 @@ class Annealing:
         self.unit_price = np.where(count, temperature_scale, self.land.temperature_scale.mean()) / self.usual
         self.has_decisions = bool(layout.is_decision(rows.entries.first).any())
         self.is_additive = not len(problem.used_atoms) and not entries.is_product.any()
-
-    def aim_at(self, gap: float) -> None:
-        """Make later walks so cold that their last unrest is less than this gap, which is all that is left to gain."""
-        unrest = _COLD * self.land.periods * float(self.land.temperature_scale.sum())
-        self.heat = float(np.clip(gap / unrest, _LEAST_HEAT, 1))
 
     def cool(self, planted: Array, moves: float, walks: int, run: Run, is_good: bool = False) -> list[Array]:
         """The plantings that come out. Each lane makes `walks` × `moves` moves, or fewer if time is shorter.
@@ -164,7 +157,7 @@ class Annealing:
         for epoch, (progress, count) in enumerate(_schedule(moves, most_moves, run)):
             if progress > _SHARE_WITH_FRACTIONS:
                 on_each(lambda replica: replica.fix_whole_decisions(run))
-            temperature = self.heat * hot * (_COLD / hot) ** progress
+            temperature = hot * (_COLD / hot) ** progress
             on_each(functools.partial(Replica.take_epoch, moves=count, temperature=temperature, ranges=ranges))
             if ranges is not None:
                 run.report(Progress("local search", done=epoch))
@@ -303,7 +296,7 @@ class Replica:
             self.reprice(np.where(is_missed, 3, 2))
             if len(positions := np.flatnonzero(is_involved[land.farm_at])):
                 moves = min(_MOVES_TO_REPAIR_A_FARM * len(positions), _MOST_MOVES_IN_AN_EPOCH)
-                metropolis(land, walk, positions, moves, annealing.heat * _COLD)
+                metropolis(land, walk, positions, moves, _COLD)
         if self.missed_rows().any():
             return False
         if run.over:

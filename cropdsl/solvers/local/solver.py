@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import functools
 
-import numpy as np
-
 from cropdsl.analysis.greedy import first_guess
 from cropdsl.ir.problem import Problem
 from cropdsl.ir.solution import Solution
@@ -37,7 +35,6 @@ class LocalSearch:
     def __init__(self, problem: Problem, incumbent: Incumbent) -> None:
         self._problem = problem
         self._incumbent = incumbent
-        self._random = np.random.default_rng(incumbent.run.seed)
         self._last_seconds = 0.0
         self._turns = 0
         self._has_stalled = False
@@ -84,7 +81,6 @@ class LocalSearch:
         began = clock.now()
         start = incumbent.solution
         planted = first_guess(problem.model, problem.allowed) if start is None else start.planted
-        self._annealing.aim_at(incumbent.gap)
         moves = moves_for_a_slot * problem.layout.slots
         for plan in self._annealing.cool(planted, moves, walks, run, is_good=start is not None):
             incumbent.update(with_best_decisions(problem.model, Solution(plan)))
