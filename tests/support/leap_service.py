@@ -14,6 +14,7 @@ import dimod
 
 QUBITS = 8
 SOLVER = {
+    "id": "imitation",  # Older clients read this in place of the identity.
     "identity": {"name": "imitation", "version": {"graph_id": "1"}},
     "status": "ONLINE",
     "description": "",
@@ -33,6 +34,7 @@ SOLVER = {
     },
 }
 HYBRID = SOLVER | {
+    "id": "hybrid_imitation",
     "identity": {"name": "hybrid_imitation"},
     "properties": {
         "category": "hybrid",
@@ -89,7 +91,9 @@ class _Handler(http.server.BaseHTTPRequestHandler):
     def reply(self, content, status=200):
         body = json.dumps(content).encode()
         self.send_response(status)
-        self.send_header("Content-Type", self.headers["Accept"].replace("*/*", "application/json"))
+        # Older clients ask for no version, but need one in the answer.
+        kind = self.headers["Accept"].replace("*/*", "application/json")
+        self.send_header("Content-Type", kind if "version" in kind else f"{kind}; version=2.1.0")
         self.send_header("Content-Length", str(len(body)))
         self.end_headers()
         self.wfile.write(body)
