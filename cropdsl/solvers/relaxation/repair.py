@@ -18,6 +18,8 @@ from cropdsl.solvers.relaxation.search import DualSearch
 from cropdsl.solvers.runtime.run import Run
 
 _PASSES_TO_BALANCE = 50
+# The order of the farms is random, and one attempt may end three times as far from the bound as another.
+_ATTEMPTS = 4
 # The other crops for each slot that a repair may use, in turn. With all of them, failing is a proof.
 _REPAIR_CHOICES = (0.1, 1, 4, math.inf)
 
@@ -25,17 +27,16 @@ _REPAIR_CHOICES = (0.1, 1, 4, math.inf)
 def find_feasible_plan(search: DualSearch, run: Run) -> float:
     """Offer the plans that it meets, and return the work. Raises InfeasibleError if there is no plan."""
     dual = search.dual
-    has_shared_rules = (dual.rows.rule != NO_RULE).any()
-    run = replace(run, work=math.inf if search.incumbent.solution is None else 1)
-    path = search.path
-    if has_shared_rules:
-        with closing(dual.balanced(path, _PASSES_TO_BALANCE, search.random)) as attempts:
-            for path in attempts:
+    incumbent = search.incumbent
+    for _ in range(_ATTEMPTS if (dual.rows.rule != NO_RULE).any() else 0):
+        with closing(dual.balanced(search.path, _PASSES_TO_BALANCE, search.random)) as paths:
+            for path in paths:
                 search.offer_path(path)
                 if search.is_done(run):
-                    break
-    if search.incumbent.solution is None or (has_shared_rules and not search.is_done(run)):
-        _repair(search, dual.solution(path), run)
+                    return search.work
+        _repair(search, dual.solution(path), replace(run, work=math.inf if incumbent.solution is None else 1))
+    if incumbent.solution is None:
+        _repair(search, dual.solution(search.path), run)
     return search.work
 
 

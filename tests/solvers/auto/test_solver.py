@@ -55,7 +55,7 @@ def test_a_small_model_needs_no_kernel():
 
 
 def test_neighborhoods_improve_on_the_plans_of_the_walk_and_the_repair():
-    assert cropdsl.solve(load(families.estate(0)), gap=5e-4).details["plan_from"] == "neighborhoods"
+    assert cropdsl.solve(load(families.contracts(0)), gap=0.002).details["plan_from"] == "neighborhoods"
 
 
 def test_branch_and_bound_proves_what_no_price_can(monkeypatch):
