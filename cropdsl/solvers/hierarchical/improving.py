@@ -1,7 +1,7 @@
 """The last level of the hierarchical solver: large neighborhood search, with a new cut in each round.
 
 Where no row crosses farms, rounds of compact clusters settle soon. Clusters that share a limit trade it badly, so
-there the first round has prices, and other rounds cut along time: more farms, in a window of the periods.
+there rounds have prices for as long as that gains, and first cut along time: more farms, in a window of the periods.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ import itertools
 import numpy as np
 
 from cropdsl.analysis.interactions import crossing_rules
-from cropdsl.ir.evaluate import best_solution
+from cropdsl.ir.evaluate import best_solution, evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.solution import Solution
 from cropdsl.solvers.catalogue import HierarchicalOptions
@@ -34,14 +34,19 @@ def improved_in_rounds(
     periods = len(model.periods)
     window = min(max(-(-periods // 3), _SHORTEST_WINDOW), periods) if shares_rows else periods
     search = NeighborhoodSearch(
-        kinds=[Neighborhood(size), Neighborhood(size * periods // window, periods=window)],
+        kinds=[Neighborhood(size * periods // window, periods=window), Neighborhood(size)],
         patience=_ROUNDS_WITHOUT_GAIN if shares_rows else 2,
         seed=run.seed,
         farms=np.concatenate(options.clusters) if options.clusters else None,
     )
     solution = start
-    if shares_rows and not model.split and not run.over and (priced := with_prices(model, run)):
+    priced = with_prices(model, run) if shares_rows and not model.split and not run.over else None
+    while priced and not run.over:
+        before = evaluate(model, solution).objective
         solution = rounds.decide(model, search.improved(priced, solution, rounds, "improving at prices", run))
+        if run.closes(before, evaluate(model, solution).objective):
+            break
+        start = best_solution(model, [start, solution]) or start
     goes_on = shares_rows and not run.is_open_ended
     for number in itertools.count() if goes_on else range(options.iterations if has_cuts else 1):
         if run.over or not search.has_more:
