@@ -25,6 +25,7 @@ from cropdsl.solvers.kernels.metropolis import ReplicaState, metropolis, seeded
 from cropdsl.solvers.local.landscape import landscape_of
 from cropdsl.solvers.local.ranges import Ranges
 from cropdsl.solvers.local.recourse import Recourse, break_even_prices, with_implied_rows
+from cropdsl.solvers.runtime import clock
 from cropdsl.solvers.runtime.clock import Pace
 from cropdsl.solvers.runtime.run import Progress, Run
 from cropdsl.solvers.runtime.threads import shared_out
@@ -42,7 +43,9 @@ _MOST_WALKS_IN_A_LANE = 16
 # An epoch cannot be stopped; this many moves take about a third of a second.
 _MOST_MOVES_IN_AN_EPOCH = 2_000_000
 _FEWEST_MOVES_IN_AN_EPOCH = 1000
-# The rest of a walk's time is for repairing it.
+# Prices rise in each epoch, so each farm must have a chance to answer them.
+_FEWEST_MOVES_FOR_A_FARM = 16
+# The rest of a walk's time is for repairing it, or more if the last repair took longer.
 _SHARE_FOR_COOLING = 0.93
 _MOVES_TO_RANDOMISE_A_SLOT = 100
 # Where one option of many clears a slot's forbidden pairs, one pass misses it in some slots.
@@ -88,7 +91,7 @@ class Annealing:
             break_even_prices(problem, is_usual=True),
         )
         self._random = np.random.default_rng(seed)
-
+        self._seconds_to_repair = 0.0  # that the last walk took
         count = np.bincount(entries.row, minlength=len(rows))
         self.usual = np.where(count, segment_sum(entries.row, np.abs(entries.value), len(rows)), 1) / np.maximum(
             count, 1
@@ -106,12 +109,12 @@ class Annealing:
         The start must have only possible plantings. It may miss rows, and so may the plans, if they never held. If it
         `is_good`, it is feasible, and is reheated and not randomised.
         """
-        count = min(run.lanes, self.problem.layout.farms // _FEWEST_FARMS_IN_A_RANGE)
-        if count > 1:
+        most_ranges = self.problem.layout.farms // _FEWEST_FARMS_IN_A_RANGE
+        if most_ranges > 1:
+            count = min(run.lanes, most_ranges)
             ranges = Ranges(self.land, self.problem.rows.limit, self.row, self.row_farm, count, run.threads)
-            return self._cooled(
-                [self._replica(planted, randomises=not is_good)], walks * moves, _HOT, run, is_good, ranges
-            )
+            walk = self._replica(planted, randomises=not is_good)
+            return self._cooled([walk], walks * moves, _HOT, run, is_good, ranges)
         # With decisions each walk solves an LP in each epoch, and `Replica.worth` cannot rank them.
         in_a_lane = 1 if self.has_decisions else min(walks, _MOST_WALKS_IN_A_LANE)
         population = [self._replica(planted, randomises=not is_good) for _ in range(in_a_lane * run.lanes)]
@@ -154,7 +157,11 @@ class Annealing:
             return [result for part in parts for result in part]
 
         most_moves = _MOST_MOVES_IN_AN_EPOCH // math.ceil(len(replicas) / run.lanes)
-        for epoch, (progress, count) in enumerate(_schedule(moves, most_moves, run)):
+        seconds = min(
+            _SHARE_FOR_COOLING * run.remaining, max(run.remaining - self._seconds_to_repair, run.remaining / 3)
+        )
+        fewest_moves = max(_FEWEST_MOVES_IN_AN_EPOCH, _FEWEST_MOVES_FOR_A_FARM * len(self.land.farm_at) // run.lanes)
+        for epoch, (progress, count) in enumerate(_schedule(moves, fewest_moves, most_moves, seconds, run)):
             if progress > _SHARE_WITH_FRACTIONS:
                 on_each(lambda replica: replica.fix_whole_decisions(run))
             temperature = hot * (_COLD / hot) ** progress
@@ -165,7 +172,10 @@ class Annealing:
                 _select(replicas)
         # A walk that is not repaired is lost. If there is no other plan, its repair may take all the time that is left.
         overtime = run.at_least(_SECONDS_TO_REPAIR if is_good else math.inf)
-        return on_each(lambda replica: replica.finished(overtime))
+        began = clock.now()
+        plans = on_each(lambda replica: replica.finished(overtime))
+        self._seconds_to_repair = clock.now() - began
+        return plans
 
 
 def _select(replicas: list[Replica]) -> None:
@@ -323,15 +333,17 @@ class Replica:
             self._price[self._recourse.has_decisions & self._is_hard] *= 1.5
 
 
-def _schedule(moves: float, most_moves: int, run: Run) -> Iterator[tuple[float, int]]:
+def _schedule(
+    moves: float, fewest_moves: int, most_moves: int, seconds: float, run: Run
+) -> Iterator[tuple[float, int]]:
     """How far a walk has got at each epoch, and its moves. If time is short, the epochs are shorter too."""
-    pace = Pace(_SHARE_FOR_COOLING * run.remaining, run.pressure)
+    pace = Pace(seconds, run.pressure)
     done = 0
     progress = 0.0
-    count = _FEWEST_MOVES_IN_AN_EPOCH
+    count = fewest_moves
     while not run.over and progress < 1:
         yield progress, count
         done += count
         progress = pace.progress(done / moves)
         usual = done / max(progress, 1e-9) / _EPOCHS
-        count = int(max(min(usual, 2 * count, most_moves), _FEWEST_MOVES_IN_AN_EPOCH))
+        count = int(max(min(usual, 2 * count, most_moves), fewest_moves))

@@ -19,6 +19,7 @@ _FIRST_MOVES_FOR_A_SLOT = 2500
 _SHARE_OF_THE_FIRST_WALK = 0.1
 # Even under a short limit, as the other stages need a good plan to start from.
 _SECONDS_FOR_THE_FIRST_WALK = 0.6
+_LEAST_MOVES_FOR_A_SLOT = 400
 # A turn has twice the walks of the one before, and each is so many times longer.
 _LONGER = 1.5
 _LEVELS_TO_SKIP = 2
@@ -62,11 +63,12 @@ class LocalSearch:
             level += 2
         moves_for_a_slot = _FIRST_MOVES_FOR_A_SLOT * _LONGER**level
         walks: int = 2**level
+        annealing = self._annealing  # Building it is no part of the first walk's time.
         if not self._turns:
-            least = min(_SECONDS_FOR_THE_FIRST_WALK, run.remaining / 2)
-            run = run.within(max(_SHARE_OF_THE_FIRST_WALK * run.remaining, least))
+            least = max(_SECONDS_FOR_THE_FIRST_WALK, _LEAST_MOVES_FOR_A_SLOT * slots / _MOVES_IN_A_SECOND)
+            run = run.within(max(_SHARE_OF_THE_FIRST_WALK * run.remaining, min(least, run.remaining / 2)))
         if not self._turns and (given := incumbent.solution or incumbent.run.hint) is not None:
-            repaired = self._annealing.repaired(given.planted, moves_for_a_slot * slots, run)
+            repaired = annealing.repaired(given.planted, moves_for_a_slot * slots, run)
             incumbent.update(with_best_decisions(incumbent.model, Solution(repaired)))
         if not (run.over or incumbent.is_optimal):
             self._walk(moves_for_a_slot, walks, run)

@@ -1,5 +1,7 @@
 """The local search, the bound from prices alone, and rows for groups of farms."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from helpers import close
@@ -15,6 +17,7 @@ from cropdsl.ir.evaluate import evaluate
 from cropdsl.ir.solution import Solution
 from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.kernels.metropolis import metropolis
+from cropdsl.solvers.local import annealing
 from cropdsl.solvers.local import annealing as annealing_module
 from cropdsl.solvers.local import solver as local_solver
 from cropdsl.solvers.local.annealing import Annealing, Replica
@@ -168,3 +171,11 @@ def test_temperatures_go_by_the_slots_in_season_and_by_what_a_row_is_usually_wor
     assert scale(f"{worth}  forbid winter: planting where period > 2") == pytest.approx(scale(worth))
     herd = "decide cows  benefit milk = 100 * cows  require fed for each period: sum(crop.feed per planting) >= cows"
     assert scale(herd) == pytest.approx(5)
+
+
+def test_a_large_model_is_one_walk_also_on_one_core_and_each_epoch_reaches_every_farm():
+    problem = presolve(load(generated(8)))
+    with mock.patch.object(annealing.Replica, "take_epoch", autospec=True) as take_epoch:
+        annealing.Annealing(problem, 0).cool(problem.allowed, 10_000, 4, Run(workers=1, is_open_ended=False))
+    assert len({call.args[0] for call in take_epoch.call_args_list}) == 1
+    assert min(call.kwargs["moves"] for call in take_epoch.call_args_list) >= 16 * problem.layout.farms
