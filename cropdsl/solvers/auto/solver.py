@@ -24,6 +24,9 @@ from cropdsl.solvers.runtime.run import Run, SolverResult
 # HiGHS may take so much of the time to get under way, for a better plan and for a better bound alone.
 _SHARE_FOR_A_PLAN = 1 / 10
 _SHARE_FOR_A_BOUND = 1 / 40
+_SHARE_FOR_PRICES = 0.3
+# In less time than this for each planting, not even the smallest diagrams give a bound.
+_SECONDS_TO_PRICE_A_PLANTING = 5e-6
 
 
 def _is_coupled(search: Search) -> bool:
@@ -46,6 +49,14 @@ def _walk_pays(search: Search) -> bool:
 def _lacks_a_plan(search: Search) -> bool:
     """Whether there is no plan although another stage has tried, or none can."""
     return search.incumbent.solution is None and (search.incumbent.attempt is not None or search.form is None)
+
+
+def _relaxation_pays(search: Search) -> bool:
+    """Beside a plan of the local search it gives only a bound, for which the caller must have the wish and the time."""
+    if search.incumbent.solution is None or not _is_coupled(search):
+        return True
+    seconds = _SECONDS_TO_PRICE_A_PLANTING * search.problem.allowed.size
+    return not search.run.takes_first_plan and seconds <= _SHARE_FOR_PRICES * search.seconds
 
 
 def _repair_pays(search: Search) -> bool:
@@ -106,8 +117,8 @@ STAGES: tuple[Stage[Search], ...] = (
         "structured",
         Search.relax,
         needs=lambda s: s.may_relax,
-        pays=lambda s: not (s.run.takes_first_plan and s.incumbent.solution and _is_coupled(s)),
-        share=lambda s: 0.3 if _is_coupled(s) else 1,
+        pays=_relaxation_pays,
+        share=lambda s: _SHARE_FOR_PRICES if _is_coupled(s) else 1,
     ),
     Stage(
         "repair",

@@ -173,3 +173,11 @@ def test_highs_tightens_a_wide_gap_only_with_time_to_spare(seconds, fits):
         require share for each crop, period: sum(1 per planting) <= 30""")
     run = Run(start=solution_of(model, []), is_open_ended=False).within(seconds)
     assert STAGES[-1].needs(Search(presolve(model), Incumbent(model, run))) == fits
+
+
+@pytest.mark.parametrize(("seconds", "pays"), [(0.01, False), (60, True)])
+def test_prices_take_time_from_the_walk_only_if_they_can_give_a_bound_in_it(seconds, pays):
+    model = load(families.holding(0))
+    start = solution_of(model, cropdsl.solve(model, gap=0.05).plan)
+    search = Search(presolve(model), Incumbent(model, Run(start=start, is_open_ended=False).within(seconds)))
+    assert next(stage for stage in STAGES if stage.name == "relaxation").pays(search) == pays
