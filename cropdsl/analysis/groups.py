@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, concatenate, indptr, segment_max
+from cropdsl.base.arrays import Array, concatenate, distinct, indptr, segment_max
 from cropdsl.ir.layout import Layout
 from cropdsl.ir.model import Model
 from cropdsl.ir.rules import Entries
@@ -27,7 +27,7 @@ def row_farms(layout: Layout, entries: Entries) -> tuple[Array, Array]:
         # An atom of no single farm is one of every farm.
         overall_rows = np.unique(row[farm < 0])
         keys += [(row * layout.farms + farm)[farm >= 0], overall_rows[:, None] * layout.farms + np.arange(layout.farms)]
-    return np.divmod(np.unique(concatenate(keys)), layout.farms)
+    return np.divmod(distinct(concatenate(keys)), layout.farms)
 
 
 def leaders(row: Array, member: Array, farms: int) -> Array:

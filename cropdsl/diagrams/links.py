@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, concatenate, locate, refined
+from cropdsl.base.arrays import Array, concatenate, distinct, locate, refined
 from cropdsl.ir.problem import Problem
 from cropdsl.ir.rules import Block, Entries
 
@@ -46,7 +46,7 @@ def links_of(problem: Problem, blocks: Iterable[Block], products: Entries, optio
     crops = layout.crops
     sides = [side for block in blocks for side in _sides(block, layout.periods, crops)]
     product_keys = np.unique(_keys(layout.slot_of(products.first), layout.slot_of(products.second)))
-    keys = np.unique(concatenate([product_keys, *(side.keys for side in sides)]))
+    keys = distinct(concatenate([product_keys, *(side.keys for side in sides)]))
     table = np.zeros(len(keys), np.int64)
     scale = np.zeros(len(keys))
     tables = np.zeros((1, options, options))

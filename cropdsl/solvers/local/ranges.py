@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, segment_max
+from cropdsl.base.arrays import Array, distinct, segment_max
 from cropdsl.solvers.kernels.metropolis import Landscape, ReplicaState, metropolis, seeded
 from cropdsl.solvers.runtime.threads import shared_out
 
@@ -25,7 +25,7 @@ class Ranges:
         farms = len(land.farm_at)
         near = np.repeat(np.arange(len(land.unary_value)) // land.periods, np.diff(land.end_start))
         far = land.far_slot // land.periods
-        self._near, self._far = np.divmod(np.unique((near * farms + far)[near != far]), farms)
+        self._near, self._far = np.divmod(distinct((near * farms + far)[near != far]), farms)
 
     def metropolis(self, walk: ReplicaState, moves: int, temperature: float, random: np.random.Generator) -> None:
         """So many moves in each range. Afterwards the walk's atoms, and any rows with those or products, are stale."""
