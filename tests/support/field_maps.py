@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pyproj
 import shapely
 
@@ -40,7 +41,7 @@ def side_by_side(*fields, crs="EPSG:25832"):
     features = []
     for west, east, properties in fields:
         box = shapely.box(500_000 + west, 5_700_000, 500_000 + east, 5_700_100)
-        outline = shapely.geometry.mapping(shapely.transform(box, move, interleaved=False))
+        outline = shapely.geometry.mapping(shapely.transform(box, lambda points: np.column_stack(move(*points.T))))
         features.append({"type": "Feature", "properties": properties, "geometry": outline})
     return json.dumps(
         {"type": "FeatureCollection", "crs": {"type": "name", "properties": {"name": crs}}, "features": features}
