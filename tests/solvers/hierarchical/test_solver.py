@@ -62,7 +62,8 @@ def test_history_bans_and_rows_across_farms_get_a_feasible_plan(name):
     model = example(name)
     result = solve(model, cluster_size=3, iterations=1)
     assert cropdsl.evaluate(model, result.plan).feasible
-    assert ("repaired_slots" in result.details) == ("violations_before_repair" in result.details)
+    was_repaired = "repaired_slots" in result.details or "repaired_samples" in result.details
+    assert was_repaired == ("violations_before_repair" in result.details)
 
 
 def test_a_plan_that_breaks_a_rule_is_not_shown_and_the_rule_is_named(folder):
