@@ -13,7 +13,7 @@ from cropdsl.base.arrays import Array, concatenate, locate
 from cropdsl.base.diagnostics import InfeasibleError, quoted
 from cropdsl.ir.layout import PLANTING, Layout
 from cropdsl.ir.model import Model
-from cropdsl.ir.rules import NO_FACTOR, Block, Entries, Requirement
+from cropdsl.ir.rules import NO_FACTOR, Block, Entries
 from cropdsl.ir.solution import Solution
 
 Pairs = tuple[Array, Array, Array]
@@ -209,10 +209,6 @@ class Problem:
         is_member = position >= 0
         order = np.argsort(position[is_member], kind="stable")
         return position[is_member][order], np.tile(self.plantings, len(kinds))[is_member][order]
-
-    def requirement(self, row: int) -> Requirement:
-        """The requirement that a row came from."""
-        return self.model.requirements[int(self.rows.rule[row])]
 
     def between_steps(self, rule: int, step: float) -> InfeasibleError:
         """The error for an equality whose limit is no multiple of its step."""
