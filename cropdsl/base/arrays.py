@@ -79,3 +79,9 @@ def distinct(keys: Array) -> Array:
     """The different keys, sorted. On millions of them, the hash table of `np.unique` takes ten times as long."""
     keys = np.sort(keys, axis=None)
     return np.asarray(keys[np.append(True, keys[1:] != keys[:-1])[: len(keys)]])
+
+
+def is_pair_in(pairs: Array, others: Array) -> Array:
+    """Which rows of a (pairs, 2) array are rows of another."""
+    own, theirs = np.split(refined(*np.concatenate([pairs, others]).T), [len(pairs)])
+    return np.isin(own, theirs)

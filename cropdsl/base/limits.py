@@ -25,8 +25,8 @@ class Limits:
     """
 
     model_bytes: int = 2_000_000
-    file_bytes: int = 50_000_000
-    cells: int = 3_000_000
+    file_bytes: int = 250_000_000
+    cells: int = 30_000_000
     nesting: int = 150
     periods: int = 1_000
     coefficients: int = 200_000_000

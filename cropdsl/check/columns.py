@@ -14,6 +14,7 @@ from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Diagnostic, InputError, quoted
 from cropdsl.base.units import Unit, unit_in_header
 from cropdsl.data.cells import Cell, as_flag, as_text, is_numeric, spreadsheet_fault
+from cropdsl.data.coded import CodedCells
 from cropdsl.data.sheet import Sheet
 
 
@@ -68,12 +69,14 @@ class CellColumn(Column):
         self.rows = rows
         self.columns = columns
         self.texts = texts
-        distinct: dict[tuple[type, Cell], int] = {}  # Keyed by type as well, because True == 1.0.
-        cells = (sheet.columns[column][row] for row, column in zip(rows.tolist(), columns.tolist()))
-        self.index = np.array([distinct.setdefault((type(cell), cell), len(distinct)) for cell in cells], np.int64)
-        self.cells = [cell for _, cell in distinct]
-        self.kinds = self._kinds()
         is_one_column = len(columns) and (columns == columns[0]).all()
+        if is_one_column:
+            cells = sheet.coded(int(columns[0])).take(rows)
+        else:
+            cells = CodedCells.of(sheet.columns[column][row] for row, column in zip(rows.tolist(), columns.tolist()))
+        self.index = cells.codes
+        self.cells = cells.distinct
+        self.kinds = self._kinds()
         self.unit = unit_in_header(sheet.written(int(columns[0]))) if is_one_column else None
         self._cached = functools.cache(self._read)
 

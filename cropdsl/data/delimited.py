@@ -7,14 +7,16 @@ import io
 import itertools
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
 
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span, warning
 from cropdsl.base.limits import Limits
-from cropdsl.data.cells import is_numeric, tidy
+from cropdsl.data.cells import as_text, is_numeric, tidy
+from cropdsl.data.coded import CodedRows, Row
 from cropdsl.data.grid import find_table
 from cropdsl.data.options import ReadOptions
-from cropdsl.data.sheet import Row, Sheet, is_header_word
+from cropdsl.data.sheet import Sheet, is_header_word
 
 _DELIMITERS = ",;\t|"
 _MAYBE_COMMENT = re.compile(r"^#.*", re.MULTILINE)
@@ -96,21 +98,24 @@ def _delimiter(text: str) -> str:
     return max(_DELIMITERS, key=fit)
 
 
-def _rows(text: str, delimiter: str, file: str, first_line: int) -> list[Row]:
+def _rows(text: str, delimiter: str, file: str, first_line: int) -> CodedRows:
+    rows = CodedRows.of(_raw_rows(text, delimiter, file, first_line))
+    return replace(rows, cells=rows.cells.mapped(lambda cell: tidy(as_text(cell))))
+
+
+def _raw_rows(text: str, delimiter: str, file: str, first_line: int) -> Iterator[Row]:
     if '"' in text:
         # Spaces after a closing quote are harmless, but the strict reader would refuse them.
         quoted_cell = rf'((?:^|{re.escape(delimiter)}) *"[^"]*+(?>(?:""[^"]*+)*)") *'
         text = re.sub(quoted_cell, r"\1", text, flags=re.MULTILINE)
-    rows: list[Row] = []
     line = first_line
     try:
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
         for cells in reader:
             if any(cells):
-                rows.append((line, [tidy(cell) for cell in cells]))
+                yield line, cells
             line = first_line + reader.line_num
     except (csv.Error, ValueError) as error:
         cause = "has a cell that is too long, or" if "limit" in str(error) else "has"
         hint = 'close the quote; a quote inside a quoted cell is written twice: ""'
         raise InputError(f"row {line} {cause} a double quote that is not matched", Span(file, line), hint) from error
-    return rows

@@ -59,7 +59,7 @@ def read_entries(sheet: Sheet, name: str, sets: Sequence[MemberIndex], warnings:
         earlier = sheet.span(rows[k], columns[k])
         cause = f"this entry is repeated; it is also in row {earlier.line}, column {earlier.column}"
         raise sheet.error(rows[k + 1], columns[k + 1], cause)
-    filled = np.array([[cell != "" for cell in column] for column in sheet.columns], bool)[columns, rows]
+    filled = np.array([sheet.coded(k).applied(lambda cell: cell != "", bool) for k in range(width)])[columns, rows]
     unused_rows = int((np.min(by_row, axis=0, initial=0) < 0).sum())
     return TableEntries(keys[filled], rows[filled], columns[filled], roles, unused_rows)
 

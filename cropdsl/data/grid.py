@@ -7,14 +7,19 @@ from __future__ import annotations
 
 import re
 import statistics
-from collections.abc import Iterable, Sequence
+from array import array
+from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
+from cropdsl.base.arrays import distinct, ranks, spans
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span, counted, quoted, warning
 from cropdsl.base.limits import Limits
 from cropdsl.data.cells import Cell, as_text, is_numeric
+from cropdsl.data.coded import CodedRows, Row
 from cropdsl.data.options import ReadOptions
-from cropdsl.data.sheet import Row, Sheet, is_header_word
+from cropdsl.data.sheet import Sheet, is_header_word
 
 _ROWS_LOOKED_AT = 50
 _MOST_TITLES = 10
@@ -28,38 +33,48 @@ _COMMENT = re.compile(r"#(#|$| [^\d])")
 _WORDS_IN_A_SENTENCE = 5
 
 
-def find_table(file: str, grid: Iterable[Row], limits: Limits, options: ReadOptions, has_notes: bool = True) -> Sheet:
+def find_table(file: str, grid: CodedRows, limits: Limits, options: ReadOptions, has_notes: bool = True) -> Sheet:
     """Without `has_notes`, as in a model's own text, all that is under the header is data."""
-    rows = [row for row in grid if _filled(row[1])]
-    count = len(rows)
+    filled = grid.filled()
+    is_kept = filled > 0
+    count = int(is_kept.sum())
     doubts: list[Diagnostic] = []
     if has_notes and not options.is_plan:
-        rows = [(line, cells) for line, cells in rows if line == options.header or not _is_comment(cells)]
-    if not rows:
+        for row in np.flatnonzero((filled == 1) & (grid.lines != options.header)).tolist():
+            is_kept[row] = not _COMMENT.match(_first(grid[row][1]))
+    rows = grid.take(is_kept)
+    if not len(rows):
         raise InputError("this table is empty; it needs at least a header", Span(file))
-    (header_line, header), *body = rows[_header_index(file, rows, options, doubts) :]
+    index = _stated_header(file, rows, options.header) if options.header else _header_index(file, rows, doubts)
+    header_line, header = rows[index]
+    body = rows.take(slice(index + 1, None))
     if not options.fill:
         body = _without_side_rows(header, body)
     if has_notes:
         body = _without_notes(file, header_line, body, doubts)
 
-    used = {k for k, cell in enumerate(header) if cell != ""}
-    for _, cells in body:
-        if len(cells) > len(header) or "" in header[: len(cells)]:
-            used.update(k for k, cell in enumerate(cells) if cell != "")
-    kept = sorted(used)
+    kept = _used_columns(header, body)
     limits.check("cells", len(kept) * len(body), "this table has {} cells", Span(file))
     sheet = Sheet(
         file,
         [as_text(_at(header, k)) for k in kept],
-        [[_at(cells, k) for _, cells in body] for k in kept],
+        [body.column(k) for k in kept],
         header_line,
-        [line for line, _ in body],
+        array("q", body.lines.tobytes()),
         [k + 1 for k in kept],
         skipped_rows=count - 1 - len(body),
         doubts=tuple(doubts),
     )
-    return _without_headless_columns(sheet, is_rectangle=has_notes and all(len(c) == len(header) for _, c in body))
+    return _without_headless_columns(sheet, is_rectangle=has_notes and bool((body.length == len(header)).all()))
+
+
+def _used_columns(header: Sequence[Cell], body: CodedRows) -> list[int]:
+    """The positions of those that have a header or a cell."""
+    used = {k for k, cell in enumerate(header) if cell != ""}
+    if len(used) < len(header) or (body.length > len(header)).any():
+        codes = body.cells.codes
+        used.update(distinct(ranks(body.length)[codes[spans(body.start, body.length)] != codes[-1]]).tolist())
+    return sorted(used)
 
 
 def _at(cells: Sequence[Cell], column: int) -> Cell:
@@ -78,16 +93,14 @@ def _last_column(cells: Sequence[Cell]) -> int:
     return max(k for k, cell in enumerate(cells) if cell != "")
 
 
-def _is_comment(cells: Sequence[Cell]) -> bool:
-    return _filled(cells) == 1 and bool(_COMMENT.match(_first(cells)))
+def _stated_header(file: str, rows: CodedRows, line: int) -> int:
+    if line not in rows.lines:
+        raise InputError(f"row {line} is empty, so it cannot be the header", Span(file, line))
+    return int(np.argmax(rows.lines == line))
 
 
-def _header_index(file: str, rows: list[Row], options: ReadOptions, doubts: list[Diagnostic]) -> int:
-    if options.header is not None:
-        lines = [line for line, _ in rows]
-        if options.header not in lines:
-            raise InputError(f"row {options.header} is empty, so it cannot be the header", Span(file, options.header))
-        return lines.index(options.header)
+def _header_index(file: str, grid: CodedRows, doubts: list[Diagnostic]) -> int:
+    rows = grid.listed(0, 2 * _ROWS_LOOKED_AT)
     if max(_filled(cells) for _, cells in rows[:_ROWS_LOOKED_AT]) == 1:
         return _single_column_header(file, rows)
 
@@ -176,20 +189,22 @@ def _single_column_header(file: str, rows: list[Row]) -> int:
     return named or 0
 
 
-def _without_side_rows(header: Sequence[Cell], body: list[Row]) -> list[Row]:
+def _without_side_rows(header: Sequence[Cell], body: CodedRows) -> CodedRows:
     """A calculation beyond an empty column may be longer than the table."""
     start = next(k for k, cell in enumerate(header) if cell != "")
     gap = next((k for k in range(start, len(header)) if header[k] == ""), len(header))
-    if gap - start < 2 or any(_at(cells, gap) != "" for _, cells in body):
+    before_gap = body.filled(gap)
+    if gap - start < 2 or (body.filled(gap + 1) > before_gap).any():
         return body
-    return [(line, cells) for line, cells in body if _filled(cells[:gap])]
+    return body.take(before_gap > 0)
 
 
-def _without_notes(file: str, header_line: int, body: list[Row], doubts: list[Diagnostic]) -> list[Row]:
+def _without_notes(file: str, header_line: int, body: CodedRows, doubts: list[Diagnostic]) -> CodedRows:
     """Notes begin with a word such as "Source:" or a footnote's mark, or are sentences with nothing beside them."""
     if len(body) < 2:
         return body
-    has_several_columns = statistics.median_high(_filled(cells) for _, cells in body[:_ROWS_LOOKED_AT]) > 1
+    filled = body.filled()
+    has_several_columns = statistics.median_high(filled[:_ROWS_LOOKED_AT].tolist()) > 1
 
     def is_marked(cells: Sequence[Cell]) -> bool:
         return bool(_NOTE.match(_first(cells)))
@@ -212,9 +227,9 @@ def _without_notes(file: str, header_line: int, body: list[Row], doubts: list[Di
         if not (is_marked(cells) and line > body[start - 1][0] + 1):
             message = f"{counted(len(body) - start, 'row')} from {quoted(_first(cells))} on are skipped as notes"
             doubts.append(warning(message, Span(file, line), "to mark them as such, begin each with # and a space"))
-        return body[:start]
+        return body.take(slice(start))
     line, cells = body[-1]
-    is_lone = _filled(cells) == 1 and all(_filled(other) > 1 for _, other in body[:-1])
+    is_lone = filled[-1] == 1 and (filled[:-1] > 1).all()
     if is_lone and line > body[-2][0] + 1 and body[-2][0] - header_line < 2 * (len(body) - 1):
         message = f"{quoted(_first(cells))} stands alone under the table, but is read as one of its rows"
         doubts.append(warning(message, Span(file, line), "if it is a note, begin it with # and a space"))

@@ -102,11 +102,12 @@ class MemberIndex:
         self, sheet: Sheet, columns: list[int], warnings: list[Diagnostic], blanks: tuple[str, ...] = ()
     ) -> list[Array]:
         """As `in_column` for each of the columns, with one report of their strangers. The `blanks` name nobody."""
-        texts = [sheet.texts(column) for column in columns]
-        found = {name: self.find(name) for name in set().union(*texts)}
+        texts = [sheet.coded(column).mapped(as_text) for column in columns]
+        found = {name: self.find(as_text(name)) for names in texts for name in names.distinct}
         strangers: dict[str, tuple[int | None, int]] = {}
         for column, names in zip(columns, texts):
-            for row, name in enumerate(names):
+            first_rows = np.unique(names.codes, return_index=True)[1].tolist()
+            for row, name in zip(first_rows, map(as_text, names.distinct)):
                 if name in self._shared:
                     raise sheet.error(row, column, f"{quoted(name)} stands for more than one of the {self.title}")
                 if (
@@ -117,7 +118,7 @@ class MemberIndex:
                 ):
                     strangers.setdefault(name, (row, column))
         self._report(sheet, strangers, len(strangers) == len(found), warnings)
-        return [np.array([found[name] for name in names], np.int64) for names in texts]
+        return [names.applied(found.__getitem__, np.int64) for names in texts]
 
     def in_header(self, sheet: Sheet, warnings: list[Diagnostic]) -> Array:
         """The member named by each column after the first, or -1 for a column to skip."""
@@ -273,7 +274,7 @@ def with_names_first(sheet: Sheet, warnings: list[Diagnostic]) -> Sheet:
         named = sheet.with_columns([chosen, *(column for column in columns if column != chosen)])
     if likeliest is not None and chosen != likeliest:
         taken = f"the names are from {quoted(named.written(0))}"
-        if chosen is None and sheet.lines == list(range(1, len(sheet) + 1)):
+        if chosen is None and list(sheet.lines) == list(range(1, len(sheet) + 1)):
             taken = "the features are numbered"
         cause = f"this is repeated, missing or a measurement, so {taken}"
         warnings.append(sheet.doubt(None, likeliest, cause, _key_hint(named)))

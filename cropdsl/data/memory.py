@@ -11,6 +11,7 @@ import numpy as np
 from cropdsl.base.diagnostics import InputError, Span
 from cropdsl.base.limits import Limits
 from cropdsl.data.cells import Cell, tidy
+from cropdsl.data.coded import CodedRows
 from cropdsl.data.grid import find_table
 from cropdsl.data.options import ReadOptions
 from cropdsl.data.reshaping import named_crs
@@ -57,8 +58,8 @@ def read_memory(data: Any, name: str, limits: Limits, options: ReadOptions) -> S
         raise InputError(
             "in-memory data must be a DataFrame, a Series, dicts, or rows that start with a header", Span(name)
         )
-    grid = [(k + 1, [to_cell(value) for value in row]) for k, row in enumerate(rows)]
-    limits.check("cells", sum(len(cells) for _, cells in grid), "this table has {} cells", Span(name))
+    grid = CodedRows.of((k + 1, [to_cell(value) for value in row]) for k, row in enumerate(rows))
+    limits.check("cells", grid.length.sum(), "this table has {} cells", Span(name))
     return find_table(name, grid, limits, options, has_notes=False)
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, indptr, segment_sum, spans
+from cropdsl.base.arrays import Array, indptr, is_pair_in, segment_sum, spans
 from cropdsl.base.diagnostics import Diagnostic, InputError, counted, listing, quoted, warning
 from cropdsl.base.extras import need
 from cropdsl.base.limits import Limits
@@ -44,10 +44,9 @@ def matched_by_outline(
     # A parcel that is mentioned with no crop counts for bare land, which has the position after the crops,
     # or for an unknown use, which has the next.
     bare = len(crops.names)
-    empty = np.array(sorted(found.mentioned - set(zip(found.farm.tolist(), found.period.tolist()))), np.int64)
     uses = np.column_stack([found.farm, found.period, found.crop])
-    kinds = np.array([bare + (tuple(slot) in found.unknown) for slot in empty.tolist()], np.int64)
-    uses = np.concatenate([uses, np.column_stack([empty.reshape(-1, 2), kinds])])
+    empty = found.mentioned[~is_pair_in(found.mentioned, uses[:, :2])]
+    uses = np.concatenate([uses, np.column_stack([empty, bare + is_pair_in(empty, found.unknown)])])
     uses = uses[np.argsort(uses[:, 0], kind="stable")]
     start = indptr(uses[:, 0], len(rows))
     count = np.diff(start)[parcel]
@@ -69,11 +68,11 @@ def matched_by_outline(
         period=planted[:, 1],
         crop=planted[:, 2],
         row=np.zeros(len(planted), np.int64),
-        places=[],
+        column=np.zeros(len(planted), np.int64),
         roles=found.roles | {"farm": "the outlines"},
         unused_rows=len(sheet) - len(rows),
-        mentioned=set(map(tuple, taken[:, :2].tolist())),
-        unknown={(farm, period) for farm, period, crop in taken.tolist() if crop == bare + 1},
+        mentioned=taken[:, :2],
+        unknown=taken[taken[:, 2] == bare + 1, :2],
     )
 
 

@@ -7,21 +7,23 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from cropdsl.base.arrays import Array
+from cropdsl.base.arrays import Array, concatenate, refined
 from cropdsl.base.diagnostics import Diagnostic, InputError, listing, quoted
 from cropdsl.data.cells import Cell, as_text, is_numeric
+from cropdsl.data.coded import CodedCells
 from cropdsl.data.members import MemberIndex, whole_number
 from cropdsl.data.roles import around_the_year, fitting_columns, is_season, period_in, unclear_role
 from cropdsl.data.sheet import FARM_WORDS, PERIOD_WORDS, Sheet, attribute_name, without_unit
 
 # A number that is further from the first period is taken for a code.
 _FURTHEST_PERIOD = 100
+_NO_PERIOD = -(2**62)
 ROLES = ("farm", "period", "crop")
 _FORMS = "use the columns farm, period, crop; or a column of farms and then one column for each period"
 
@@ -34,11 +36,12 @@ class PlantingRows:
     period: Array  # (plantings,)
     crop: Array  # (plantings,)
     row: Array  # (plantings,)
-    places: list[tuple[int | None, int]]
+    column: Array  # (plantings,)
     roles: dict[str, str]  # as a `Reading` has them
     unused_rows: int
-    mentioned: set[tuple[int, int]]  # each (farm, period) whose cell is not empty, even if it names no crop
-    unknown: set[tuple[int, int]] = field(default_factory=set)  # those of them that have only strangers
+    mentioned: Array  # (slots, 2) each farm and period whose cell is not empty, even if it names no crop; sorted
+    unknown: Array  # (slots, 2) those of them that have only strangers
+    is_wide: bool = False  # the periods are in the header, and not in the rows
     farm_of_row: Array | None = None  # (rows,) -1 for a row that is skipped
     rows_in: dict[tuple[int, int], list[int]] = field(default_factory=dict)  # if it has parts, by farm and period
 
@@ -67,61 +70,65 @@ def read_plantings(
         sheet = sheet.with_primary_key()
     columns = _find_columns(sheet, farms, crops, warnings, before)
     farm_of = farms.in_column(sheet, columns.farm, warnings)
-    rows = np.flatnonzero(farm_of >= 0).tolist()
-    known, rows = _one_crop_in_each_cell(sheet, rows, columns.crops, crops)
-    crops_of = crops.in_columns(known, columns.crops, warnings, blanks=("", "-"))
-    periods = [] if columns.period is None else sheet.texts(columns.period)
-    number_of = {text: period_in(text) for text in {*periods, *sheet.header}}
-    found: dict[tuple[int, int, int, str], int] = {}
-    places: list[tuple[int | None, int]] = []
-    mentioned = set()
-    understood = set()
-    rows_in: dict[tuple[int, int], list[int]] = {}
-    for column, crop_of in zip(columns.crops, crops_of):
-        for row, crop, cell in zip(rows, crop_of.tolist(), known.columns[column]):
-            text = sheet.header[column] if columns.period is None else periods[row]
-            period = number_of[text]
-            if period is not None and parts:
-                rows_in.setdefault((int(farm_of[row]), period), []).append(row)
-            if period is not None and cell != "":
-                mentioned.add((int(farm_of[row]), period))
-                if crop >= 0 or cell == "-" or crops.knows(as_text(cell)):
-                    understood.add((int(farm_of[row]), period))
-            if crop < 0:
-                continue
-            place: tuple[int | None, int] = (None, column) if columns.period is None else (row, columns.period)
-            if period is None:
-                hint = None if text else sheet.fill_hint(place[1])
-                raise sheet.error(*place, f"the period {quoted(text)} is not a whole number", hint)
-            planting = (int(farm_of[row]), period, crop, parts[row] if parts else "")
-            if planting not in found:
-                found[planting] = row
-                places.append(place)
-            elif not may_repeat:
-                cause = f"this planting is repeated; it is also in row {sheet.lines[found[planting]]}"
-                raise sheet.error(row, column, cause)
+    known, rows = _one_crop_in_each_cell(sheet, np.flatnonzero(farm_of >= 0), columns.crops, crops)
+
+    # These arrays have a value for each cell of crops, column by column.
+    crop = concatenate(crops.in_columns(known, columns.crops, warnings, blanks=("", "-")))
+    row = np.tile(rows, len(columns.crops))
+    column = np.repeat(columns.crops, len(rows))
+    farm = farm_of[row]
+    if columns.period is None:
+        period = np.repeat([_period_number(sheet.header[k]) for k in columns.crops], len(rows))
+    else:
+        period = sheet.coded(columns.period).applied(_period_number, np.int64)[row]
+
+    def where_crop(holds: Callable[[Cell], bool]) -> Array:
+        return concatenate((known.coded(k).applied(holds, bool) for k in columns.crops), bool)
+
+    is_dated = period != _NO_PERIOD
+    for k in np.flatnonzero((crop >= 0) & ~is_dated)[:1]:
+        assert columns.period is not None
+        text = as_text(sheet.columns[columns.period][row[k]])
+        hint = None if text else sheet.fill_hint(columns.period)
+        raise sheet.error(row[k], columns.period, f"the period {quoted(text)} is not a whole number", hint)
+    slot = refined(farm, period)
+    planting = refined(slot, crop) if not parts else refined(refined(slot, crop), CodedCells.of(parts).codes[row])
+    first = np.unique(planting, return_index=True)[1][planting]
+    is_first = first == np.arange(len(first))
+    for k in np.flatnonzero((crop >= 0) & ~is_first & (not may_repeat))[:1]:
+        cause = f"this planting is repeated; it is also in row {sheet.lines[row[first[k]]]}"
+        raise sheet.error(row[k], column[k], cause)
     warnings += _season_doubts(sheet, columns)
-    farm, period_numbers, crop_index = np.array([planting[:3] for planting in found], np.int64).reshape(-1, 3).T
-    row_of = np.array(list(found.values()), np.int64)
-    unused_rows = int((farm_of < 0).sum())
+
+    rows_in: dict[tuple[int, int], list[int]] = {}
+    for own_farm, own_period, own_row in np.column_stack([farm, period, row])[is_dated].tolist() if parts else ():
+        rows_in.setdefault((own_farm, own_period), []).append(own_row)
+    slots = np.column_stack([farm, period])[np.unique(slot, return_index=True)[1]]
+    is_mentioned = np.bincount(slot, is_dated & where_crop(lambda cell: cell != ""), len(slots)) > 0
+    is_clear = (crop >= 0) | where_crop(lambda cell: cell == "-" or (cell != "" and crops.knows(as_text(cell))))
+    found = is_first & (crop >= 0)
     return PlantingRows(
-        farm,
-        period_numbers,
-        crop_index,
-        row_of,
-        places,
-        _roles(sheet, columns),
-        unused_rows,
-        mentioned,
-        mentioned - understood,
-        farm_of,
-        rows_in,
+        farm=farm[found],
+        period=period[found],
+        crop=crop[found],
+        row=row[found],
+        column=column[found] if columns.period is None else np.broadcast_to(columns.period, int(found.sum())),
+        roles=_roles(sheet, columns),
+        unused_rows=int((farm_of < 0).sum()),
+        mentioned=slots[is_mentioned],
+        unknown=slots[is_mentioned & (np.bincount(slot, is_clear, len(slots)) == 0)],
+        is_wide=columns.period is None,
+        farm_of_row=farm_of,
+        rows_in=rows_in,
     )
 
 
-def _one_crop_in_each_cell(
-    sheet: Sheet, rows: list[int], columns: list[int], crops: MemberIndex
-) -> tuple[Sheet, list[int]]:
+def _period_number(cell: Cell) -> int:
+    period = period_in(as_text(cell))
+    return _NO_PERIOD if period is None else period
+
+
+def _one_crop_in_each_cell(sheet: Sheet, rows: Array, columns: list[int], crops: MemberIndex) -> tuple[Sheet, Array]:
     """These rows, each repeated for as many crops as one of its cells joins with "&"; and the row that each is from."""
     texts = {text for column in columns for text in set(sheet.texts(column)) if "&" in text and not crops.knows(text)}
     pieces: dict[Cell, list[str]] = {text: re.split(" ?& ?", text) for text in texts}
@@ -130,14 +137,16 @@ def _one_crop_in_each_cell(
         return sheet.with_rows(rows), rows
     repeated = []
     cells: dict[int, list[Cell]] = {column: [] for column in columns}
-    for row in rows:
+    for row in rows.tolist():
         own = [sheet.columns[column][row] for column in columns]
         for layer in itertools.zip_longest(*(pieces.get(cell, [cell]) for cell in own), fillvalue=""):
             repeated.append(row)
             for column, cell in zip(columns, layer):
                 cells[column].append(cell)
     spread = sheet.with_rows(repeated)
-    return replace(spread, columns=[cells.get(k, column) for k, column in enumerate(spread.columns)]), repeated
+    return replace(spread, columns=[cells.get(k, column) for k, column in enumerate(spread.columns)]), np.array(
+        repeated
+    )
 
 
 def _roles(sheet: Sheet, columns: _RoleColumns) -> dict[str, str]:
@@ -153,7 +162,9 @@ def _roles(sheet: Sheet, columns: _RoleColumns) -> dict[str, str]:
 def _season_doubts(sheet: Sheet, columns: _RoleColumns) -> list[Diagnostic]:
     cells: list[tuple[int | None, int, str]] = [(None, column, sheet.header[column]) for column in columns.crops]
     if columns.period is not None:
-        cells = [(row, columns.period, text) for row, text in enumerate(sheet.texts(columns.period))]
+        periods = sheet.coded(columns.period)
+        first_rows = np.unique(periods.codes, return_index=True)[1].tolist()
+        cells = [(row, columns.period, as_text(cell)) for row, cell in zip(first_rows, periods.distinct)]
     for row, column, text in cells:
         if len(text) > 4 and is_season(text) and period_in(text):
             cause = f"{quoted(text)} is read as {period_in(text)}, the year of its harvest, and so is every such season"

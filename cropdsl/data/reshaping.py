@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 
 from cropdsl.base.diagnostics import InputError, did_you_mean, quoted
@@ -45,7 +46,7 @@ def _with_outlines(sheet: Sheet) -> Sheet:
     return sheet
 
 
-def _filled_down(cells: list[Cell]) -> list[Cell]:
+def _filled_down(cells: Iterable[Cell]) -> list[Cell]:
     filled: list[Cell] = []
     for cell in cells:
         filled.append(filled[-1] if cell == "" and filled else cell)

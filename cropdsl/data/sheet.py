@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import functools
 import re
+from array import array
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span, literal, quoted
 from cropdsl.data.cells import Cell, Notation, as_text
-
-Row = tuple[int, Sequence[Cell]]
+from cropdsl.data.coded import CodedCells
 
 FARM_WORDS = frozenset({"farm", "plot", "field", "bed", "parcel", "holding"})
 PERIOD_WORDS = frozenset({"period", "year", "season"})
@@ -48,9 +51,9 @@ class Sheet:
 
     file: str
     header: list[str]
-    columns: list[list[Cell]]
+    columns: Sequence[Sequence[Cell]]  # each is stored as `CodedCells`
     header_line: int
-    lines: list[int]
+    lines: Sequence[int]
     positions: list[int]
     usual_decimal: str = "."
     stated_decimal: str | None = None
@@ -67,15 +70,23 @@ class Sheet:
     skipped_columns: int = 0
     doubts: tuple[Diagnostic, ...] = ()
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "columns", [CodedCells.of(column) for column in self.columns])
+
     def __len__(self) -> int:
         return len(self.lines)
+
+    def coded(self, column: int) -> CodedCells:
+        return CodedCells.of(self.columns[column])
 
     @functools.cached_property
     def notation(self) -> Notation:
         if self.stated_decimal:
             return Notation.stated(self.stated_decimal)
         # The first column holds names, which say nothing about how numbers are written.
-        return Notation.seen_in(set().union(*self.columns[1:]), self.usual_decimal)
+        return Notation.seen_in(
+            set().union(*(self.coded(k).distinct for k in range(1, len(self.header)))), self.usual_decimal
+        )
 
     def span(self, row: int | None = None, column: int | None = None) -> Span:
         """The place of a cell; row None is the header."""
@@ -108,13 +119,14 @@ class Sheet:
         """Its header in the file."""
         return self.renamed.get(column, self.header[column])
 
-    def with_rows(self, rows: Sequence[int]) -> Sheet:
+    def with_rows(self, rows: Sequence[int] | Array) -> Sheet:
         """The others count as skipped."""
         features = self.features
+        rows = np.asarray(rows, np.int64)
         return replace(
             self,
-            columns=[[column[row] for row in rows] for column in self.columns],
-            lines=[self.lines[row] for row in rows],
+            columns=[self.coded(column).take(rows) for column in range(len(self.header))],
+            lines=array("q", np.asarray(self.lines, np.int64)[rows].tobytes()),
             features=features and features._replace(geometries=[features.geometries[row] for row in rows]),
             skipped_rows=self.skipped_rows + len(self) - len(rows),
         )
@@ -162,7 +174,8 @@ class Sheet:
         return next((k for k, header in enumerate(self.header) if attribute_name(without_unit(header)) == name), None)
 
     def texts(self, column: int) -> list[str]:
-        return [as_text(cell) for cell in self.columns[column]]
+        cells = self.coded(column)
+        return list(map(list(map(as_text, cells.distinct)).__getitem__, cells.codes.data))
 
 
 @dataclass(frozen=True)

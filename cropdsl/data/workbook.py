@@ -20,6 +20,7 @@ from cropdsl.base.diagnostics import (
     warning,
 )
 from cropdsl.base.limits import Limits
+from cropdsl.data.coded import CodedRows
 from cropdsl.data.grid import find_table
 from cropdsl.data.memory import to_cell
 from cropdsl.data.options import ReadOptions
@@ -70,7 +71,7 @@ def read_workbook(raw: bytes, file: str, limits: Limits, options: ReadOptions) -
     """The sheet with this name, or the first visible one."""
     grid, merged, choice = _opened(raw, file, options.sheet, limits)
     _fill_merged(grid, merged, limits, Span(file))
-    rows = ((k + 1, [to_cell(value) for value in row]) for k, row in enumerate(grid))
+    rows = CodedRows.of((k + 1, [to_cell(value) for value in row]) for k, row in enumerate(grid))
     others = choice.others if options.sheet is None else []
     hint: str | None = None
     if others and not options.is_plan:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from cropdsl.base.arrays import Array
+from cropdsl.base.arrays import Array, is_pair_in
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span, listing, quoted, warning
 from cropdsl.check.symbols import AlreadyReported
 from cropdsl.data.aliases import Inheritance, with_old_names
@@ -41,12 +41,14 @@ class CropHistory:
 
     def followed_by(self, later: CropHistory) -> CropHistory:
         """Where both speak of a farm and period, the later one stands."""
-        spoken_of = set(map(tuple, later.mentioned.tolist()))
-        stands = np.array([tuple(slot) not in spoken_of for slot in self.plantings[:, :2].tolist()], bool)
+        if self.span is None:
+            return later
+        spoken_of = set(map(tuple, later.mentioned.tolist())) if self.unknown or self.strips else set()
+        stands = ~is_pair_in(self.plantings[:, :2], later.mentioned)
         return CropHistory(
             plantings=np.concatenate([self.plantings[stands], later.plantings]),
             mentioned=np.unique(np.concatenate([self.mentioned, later.mentioned]), axis=0),
-            span=self.span or later.span,
+            span=self.span,
             unknown=(self.unknown - spoken_of) | later.unknown,
             strips={slot: own for slot, own in self.strips.items() if slot not in spoken_of} | dict(later.strips),
             doubts={**self.doubts, **later.doubts},
@@ -54,8 +56,8 @@ class CropHistory:
 
     def farms_by_period(self, first: int) -> dict[int, int]:
         """Of how many it knows what grew."""
-        known = (period for farm, period in self.mentioned.tolist() if (farm, period) not in self.unknown)
-        return dict(sorted(Counter(first + period for period in known).items()))
+        known = Counter(self.mentioned[:, 1].tolist()) - Counter(period for _, period in self.unknown)
+        return {first + period: count for period, count in sorted(known.items())}
 
     def silent_farms(self, period: int, model: Model) -> Array:
         """(farms,) those of which it says nothing in a period. Where land may lie empty, a gap is no silence."""
@@ -115,7 +117,7 @@ def _history_in(sheet: Sheet, past: PlantingRows, first: int, labels: list[str] 
     """Without the planned periods. `labels` has the part of each row."""
     plantings = np.column_stack([past.farm, past.period - first, past.crop])[past.period < first]
     plantings = plantings[np.sort(np.unique(plantings, axis=0, return_index=True)[1])] if labels else plantings
-    mentioned = np.array(sorted(past.mentioned), np.int64).reshape(-1, 2) - [0, first]
+    mentioned = past.mentioned - [0, first]
     has_amounts = any(
         name in ("part", "share") or MEASURE_WORDS.search(name) for name in map(attribute_name, sheet.header)
     )
@@ -124,7 +126,7 @@ def _history_in(sheet: Sheet, past: PlantingRows, first: int, labels: list[str] 
     return CropHistory(
         plantings=plantings,
         mentioned=mentioned[mentioned[:, 1] < 0],
-        unknown=frozenset((farm, period - first) for farm, period in past.unknown),
+        unknown=frozenset((farm, period - first) for farm, period in past.unknown.tolist()),
         strips={(farm, period - first): own for (farm, period), own in strips.items() if period < first},
         doubts={farm: sheet.span() for (farm, _), count in crops_in_slot.items() if count > 1},
     )

@@ -130,7 +130,7 @@ def _kept(where: tree.Node, title: str, sheet: Sheet, evaluator: Evaluator) -> A
 def _member_set(member_index: MemberIndex, sheet: Sheet, texts: Texts) -> MemberSet:
     members = MemberSet(member_index, texts.encode(member_index.names))
     rows = np.arange(len(sheet))
-    columns = [CellColumn(sheet, rows, np.full_like(rows, k), texts) for k in range(len(sheet.header))]
+    columns = [CellColumn(sheet, rows, np.broadcast_to(k, len(rows)), texts) for k in range(len(sheet.header))]
     columns[0].kinds = (Kind.TEXT, *(kind for kind in columns[0].kinds if kind is Kind.NUMBER))
     # "Area (ha)" is area_ha, and also area unless another column is called just that.
     for spelling in (attribute_name, lambda header: attribute_name(without_unit(header))):

@@ -207,9 +207,11 @@ def _solution_in(model: Model, sheet: Sheet, decided: Array, warnings: list[Diag
     first = model.periods[0]
     last = model.periods[-1]
     for k in np.flatnonzero((found.period < first) | (found.period > last))[:1]:
-        row, column = found.places[k]
+        row = None if found.is_wide else found.row[k]
         hint = "for an earlier year's plan, there are evaluate --old, diff and solve --near"
-        raise sheet.error(row, column, f"{quoted(found.period[k])} is not one of the periods {first}..{last}", hint)
+        raise sheet.error(
+            row, found.column[k], f"{quoted(found.period[k])} is not one of the periods {first}..{last}", hint
+        )
     planted = np.zeros(model.shape, bool)
     planted[found.farm, found.period - first, found.crop] = True
     if labels is None:
@@ -221,7 +223,8 @@ def _unescaped(sheet: Sheet, names: set[str]) -> Sheet:
     """Only CSV has the apostrophes, but a spreadsheet may have kept them in saving it as something else."""
     exact = Path(sheet.file).suffix.lower() in _WRITERS.keys() - _AS_CSV
     escaped: dict[Cell, Cell] = {f"'{n}": n for n in names if _FORMULA.match(n) and not (exact and f"'{n}" in names)}
-    return replace(sheet, columns=[[escaped.get(cell, cell) for cell in column] for column in sheet.columns])
+    columns = map(sheet.coded, range(len(sheet.header)))
+    return replace(sheet, columns=[column.mapped(lambda cell: escaped.get(cell, cell)) for column in columns])
 
 
 def no_formula(cell: Any) -> Any:

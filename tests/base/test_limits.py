@@ -50,7 +50,7 @@ CASES = {
     "products": lambda: (both_from("synergy s per succession = 1"), members(700)),
     "rows": lambda: (FROM_FILE + "require r for each a in farms, b in farms: sum(1 per planting) <= 1", members(3000)),
     "neighbors": lambda: (FROM_FILE + "neighbors within 1e9", members(30_000)),
-    "cells": lambda: (FROM_FILE, "name\n" + ",\n" * 4_000_000),
+    "cells": lambda: (FROM_FILE, "name\n" + ",\n" * 16_000_000),
     "ragged rows": lambda: (
         FROM_FILE,
         "name," + ",".join(f"c{k}" for k in range(50_000)) + "\n" + "\n".join(f"M{k},1" for k in range(50_000)),
@@ -71,9 +71,10 @@ def test_refused_within_a_gigabyte(tmp_path, name):
     text, table = CASES[name]()
     (tmp_path / "m.crop").write_text(text)
     (tmp_path / "f").write_bytes(table if isinstance(table, bytes) else table.encode())
+    smaller_files = ["--limit", "file_bytes=5e7"]
     cap = "import resource; resource.setrlimit(resource.RLIMIT_AS, (2**30, 2**30))"
     done = subprocess.run(
-        [sys.executable, "-c", f"{cap}; from cropdsl.cli.main import main; main()", "check", "m.crop"],
+        [sys.executable, "-c", f"{cap}; from cropdsl.cli.main import main; main()", "check", "m.crop", *smaller_files],
         cwd=tmp_path,
         capture_output=True,
         text=True,
