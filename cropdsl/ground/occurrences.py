@@ -103,6 +103,7 @@ class Occurrences:
     bordering: set[int] = field(default_factory=set)
     # For the same statement: by period, the farms that it looks back at although the history is silent.
     unknown_past: dict[int, Array] = field(default_factory=dict)
+    unknown_past_by_rule: dict[str, dict[int, Array]] = field(default_factory=dict)  # for all statements so far
     bans_by_history: dict[str, Array] = field(default_factory=dict)  # as `Wording` has them
     on_parts: bool = False  # whether that statement is for each part
     longest_lag: int = 0

@@ -5,38 +5,35 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import InputError, Span, did_you_mean, quoted, warning
 from cropdsl.base.features import Feature
 from cropdsl.check.columns import Kind
-from cropdsl.check.symbols import OBJECTIVE, NeededAtoms, Unknown
+from cropdsl.check.symbols import OBJECTIVE, Unknown
 from cropdsl.data.reader import Reader
 from cropdsl.ground.analysis import FrontEnd
 from cropdsl.ground.history import CropHistory, ground_history, part_warnings, silence_warnings
 from cropdsl.ground.land import ground_edges, plain_land
-from cropdsl.ground.lints import lints
 from cropdsl.ground.magnitude import check_magnitude
-from cropdsl.ground.measures import ground_measure
 from cropdsl.ground.occurrences import Occurrences
 from cropdsl.ground.past_strips import with_past_strips
 from cropdsl.ground.patterns import pattern_kinds
-from cropdsl.ground.rows import ground_requirement
-from cropdsl.ground.rules import ground_rule
-from cropdsl.ground.splitting import average_warnings, check_borders, check_parts, check_slivers, ground_split
-from cropdsl.ground.totals import ground_total
-from cropdsl.ir.layout import BASIC_KINDS, OVERALL_KINDS, AtomKind, Decision, Domain
-from cropdsl.ir.model import Land, Measures, Model
-from cropdsl.ir.rules import CostFunction, PlantRule, Requirement, SplitRule
+from cropdsl.ground.splitting import ground_split
+from cropdsl.ground.statements import atom_kinds, ground_measures, ground_rules, reserve_patterns
+from cropdsl.ir.layout import BASIC_KINDS, AtomKind, Decision, Domain
+from cropdsl.ir.model import Land, Model
+from cropdsl.ir.rules import PlantRule, SplitRule
 from cropdsl.ir.wording import About, Wording
 from cropdsl.syntax import tree
-from cropdsl.syntax.parser import MOST_ERRORS
+
+M = TypeVar("M", bound=Model)
 
 # What presolve and the lowerings keep for each planting, whatever the rules are.
 _BYTES_PER_PLANTING = 100
-_BYTES_PER_PATTERN = 40
 _GROUNDED = tree.NamedRule | tree.Title | tree.History | tree.Aliases | tree.Neighbors | tree.Plant | tree.Split
 
 
@@ -48,10 +45,24 @@ class MeasureTerm(NamedTuple):
     sign: int
 
 
-def ground(
-    text: str, file: str, reader: Reader, overrides: Mapping[str, object], term: MeasureTerm | None = None
-) -> Model:
+class Groundwork(NamedTuple):
+    """All that is worked out on the whole tables. It grows with the farms, but not with their plantings."""
+
+    front: FrontEnd
+    bare: Model  # with its land and decisions, but no rules
+    history: CropHistory
+    patterns: Mapping[tree.Scope, AtomKind]
+
+
+def ground(text: str, file: str, reader: Reader, overrides: Mapping[str, object]) -> Model:
     """Raises InputError with every mistake that was found. `overrides` replace the values of parameters."""
+    return whole_model(groundwork(text, file, reader, overrides))
+
+
+def groundwork(
+    text: str, file: str, reader: Reader, overrides: Mapping[str, object], term: MeasureTerm | None = None
+) -> Groundwork:
+    """Raises InputError if nothing can be grounded. Other mistakes wait in `front.errors`."""
     front = FrontEnd(file, reader, overrides)
     front.read(text)
     if term is not None:
@@ -63,27 +74,37 @@ def ground(
             raise NotImplementedError(f"nothing grounds {type(statement).__name__}")
     quantities = (quantity.statement for quantity in front.symbols.measures.values())
     patterns = pattern_kinds([*front.checked, *quantities], front.evaluator)
-    model = replace(_bare_model(front), atom_kinds=_atom_kinds(front.evaluator.checker.needs, patterns))
-    reader.limits.reserve(model.layout.planting_count, _BYTES_PER_PLANTING, "this model", Span(file))
-    _reserve_patterns(model, front)
-    cyclic = model.is_cyclic
-    history = _history(front, cyclic)
+    model = replace(_bare_model(front), atom_kinds=atom_kinds(front.evaluator.checker.needs, patterns))
+    history = _history(front, model.is_cyclic)
     model = replace(model, land=_with_neighbors(front, model.land), plant=_plant_rule(front))
-    model = replace(model, split=_split_rule(front, model.plant))
-    bare = model
+    return Groundwork(front, replace(model, split=_split_rule(front, model.plant)), history, patterns)
+
+
+def whole_model(work: Groundwork) -> Model:
+    """Raises InputError with every mistake that was found."""
+    front, bare, history, patterns = work
+    bare.limits.reserve(bare.layout.planting_count, _BYTES_PER_PLANTING, "this model", Span(front.file))
+    reserve_patterns(bare, front.file)
 
     def with_rules(past: CropHistory) -> tuple[Model, Occurrences]:
-        for_measures, for_rules = (Occurrences(bare, front.evaluator, past, cyclic, patterns) for _ in range(2))
-        measures = _measures(front, for_measures)
-        ruled = _with_rules(front, for_rules)
+        for_measures, for_rules = (Occurrences(bare, front.evaluator, past, bare.is_cyclic, patterns) for _ in range(2))
+        measures = ground_measures(front.symbols.measures.values(), for_measures, front)
+        ruled = ground_rules(front.checked, for_rules, front)
+        front.symbols.warnings += silence_warnings(past, for_rules.unknown_past_by_rule, bare)
         for_rules.longest_lag = max(for_rules.longest_lag, for_measures.longest_lag)
-        return replace(ruled, measures=measures), for_rules
+        return replace(_without_unused_kinds(ruled), measures=measures), for_rules
 
     model, occurrences = with_rules(history)
     if history.strips and not front.errors:
         warned = len(front.symbols.warnings)
         model = with_past_strips(model, history, occurrences.longest_lag, lambda past: with_rules(past)[0])
         del front.symbols.warnings[warned:]  # They are about a part of the history.
+    return described(model, work, occurrences.bans_by_history)
+
+
+def described(model: M, work: Groundwork, bans_by_history: Mapping[str, Array]) -> M:
+    """The model with its warnings and all else that people are told of it. Raises InputError if it has mistakes."""
+    front, _, history, _ = work
     front.symbols.warnings += part_warnings(history, model)
     if front.errors:
         raise InputError(front.diagnostics())
@@ -91,13 +112,13 @@ def ground(
     return replace(
         model,
         warnings=front.diagnostics(),
-        inputs=tuple(reader.inputs),
+        inputs=tuple(front.reader.inputs),
         readings=tuple(front.definer.readings),
         left_out=front.definer.farms_left_out,
         history=history.plantings,
         farms_with_history=history.farms_by_period(model.periods[0]),
         aliases={title: front.symbols.aliases_of(title, math.inf) for title in ("farms", "crops")},
-        wording=_wording(front, occurrences),
+        wording=replace(_wording(front), bans_by_history=bans_by_history),
         heirs=front.symbols.heirs_of(math.inf),
     )
 
@@ -109,36 +130,7 @@ def _add_measure_as_term(front: FrontEnd, term: MeasureTerm) -> None:
         front.check(tree.Total(measure.span, title, term.sign, measure.binders, measure.where, measure.value))
 
 
-def _atom_kinds(needs: NeededAtoms, patterns: Mapping[tree.Scope, AtomKind]) -> tuple[AtomKind, ...]:
-    """A pattern that begins in history is a shorter one inside the plan."""
-    overall = [kind for kind in OVERALL_KINDS if frozenset(kind.axes) in needs.overall_axes]
-    whole = [patterns[scope] for scope in needs.patterns if scope in patterns]
-    prefixes = {kind.at_lags(range(length + 1)) for kind in whole for length in range(len(kind.lags))}
-    return (*BASIC_KINDS, *overall, *sorted(prefixes, key=lambda kind: (kind.lags, kind.classes)))
-
-
-def _reserve_patterns(model: Model, front: FrontEnd) -> None:
-    for kind in model.layout.pattern_kinds:
-        what = f"listing every crop after each {len(kind.lags)} crops, as previous[K] asks,"
-        count = min(math.prod(model.layout.shape_of(kind)), 10**200)
-        model.limits.reserve(float(count), _BYTES_PER_PATTERN, what, Span(front.file))
-
-
-def _measures(front: FrontEnd, occurrences: Occurrences) -> Measures | None:
-    """They have a numbering of their own, so that one which nothing reads leaves the model as it is."""
-    needs = NeededAtoms()
-    for quantity in front.symbols.measures.values():
-        needs.add(quantity.needs)
-    occurrences.model = replace(occurrences.model, atom_kinds=_atom_kinds(needs, occurrences.pattern_kinds))
-    _reserve_patterns(occurrences.model, front)
-    measures = []
-    for quantity in front.symbols.measures.values():
-        with front.reporting(quantity.statement):
-            measures.append(ground_measure(quantity, occurrences))
-    return Measures(occurrences.model, tuple(measures)) if measures else None
-
-
-def _wording(front: FrontEnd, occurrences: Occurrences) -> Wording:
+def _wording(front: FrontEnd) -> Wording:
     def unit(key: str) -> str:
         own = front.symbols.units.get(key)
         return str(own) if own and own.powers else ""
@@ -155,7 +147,7 @@ def _wording(front: FrontEnd, occurrences: Occurrences) -> Wording:
             about[str(each.kind), each.name.name] = About(
                 front.texts[each.span], each.description, each.unit or unit(each.name.name)
             )
-    return Wording(about, unit(OBJECTIVE), occurrences.bans_by_history)
+    return Wording(about, unit(OBJECTIVE))
 
 
 def _bare_model(front: FrontEnd) -> Model:
@@ -237,56 +229,6 @@ def _split_rule(front: FrontEnd, plant: PlantRule) -> SplitRule | None:
         with front.reporting(statement):
             return ground_split(statement, front.evaluator, plant)
     return None
-
-
-def _with_rules(front: FrontEnd, occurrences: Occurrences) -> Model:
-    terms: list[CostFunction] = []
-    bans: list[CostFunction] = []
-    requirements: list[Requirement] = []
-    looked_at = {}
-    for statement in front.checked:
-        if not isinstance(statement, tree.NamedRule) or len(front.errors) >= MOST_ERRORS:
-            continue
-        with front.reporting(statement):
-            rule, rows = _grounded(statement, occurrences)
-            if rule is not None:
-                (bans if isinstance(statement, tree.Forbid) else terms).append(rule)
-            requirements += rows
-            looked_at[statement.name.name] = dict(occurrences.unknown_past)
-            front.symbols.warnings += lints(statement, rule, rows, occurrences)
-    front.symbols.warnings += silence_warnings(occurrences.history, looked_at, occurrences.model)
-    model = replace(occurrences.model, terms=tuple(terms), bans=tuple(bans), requirements=tuple(requirements))
-    return _without_unused_kinds(model)
-
-
-def _grounded(statement: tree.NamedRule, occurrences: Occurrences) -> tuple[CostFunction | None, list[Requirement]]:
-    """The statement's term or ban, if it has one, and its rows. Its maxima are added to the model's decisions."""
-    occurrences.bordering.clear()
-    occurrences.unknown_past.clear()
-    occurrences.on_parts = isinstance(statement, tree.Require) and statement.on_parts
-    rule = None
-    rows: list[Requirement] = []
-    if isinstance(statement, tree.Require):
-        rows = ground_requirement(statement, occurrences)
-        if statement.on_parts:
-            check_parts(occurrences.model, statement, rows)
-        else:
-            occurrences.evaluator.checker.symbols.warnings += average_warnings(occurrences.model, statement, rows[0])
-    elif isinstance(statement, tree.Total):
-        rule, rows = ground_total(statement, occurrences)
-    else:
-        rule = ground_rule(statement, occurrences)
-
-    model = occurrences.model
-    check_borders(model, occurrences.bordering, statement.name)
-    # A ban on a crop is clear however small its share is.
-    if rule is not None and not isinstance(statement, tree.Forbid):
-        check_slivers(model, rule, statement.name)
-    for counting in rows:
-        check_slivers(model, counting, statement.name)
-    if maxima := [each.defines for each in rows if each.defines is not None]:
-        occurrences.model = replace(model, decisions=(*model.decisions, *maxima))
-    return rule, rows
 
 
 def _without_unused_kinds(model: Model) -> Model:

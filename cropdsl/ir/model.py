@@ -60,6 +60,9 @@ class Origin(Protocol):
     def replaced(self, params: Mapping[str, object], data: Mapping[str, Any]) -> Model:
         """The model with these parameters and tables replaced as well."""
 
+    def whole(self) -> Model:
+        """The model in one piece, if it was loaded in shards."""
+
     def with_measure_as_term(self, measure: str, term: str, sign: int) -> Model:
         """The model with a further term of this name: the measure's sum, times the sign."""
 
