@@ -126,7 +126,7 @@ def _from_archive(raw: bytes, file: str, name: str | None, limits: Limits) -> tu
     choice = _chosen(workbook.sheet_names, visible, name, file)
     index = choice.position
     extent = extents[index] if extents else archive.xlsx_extent(index)
-    sheet = workbook.get_sheet_by_index(index)
+    sheet = workbook.get_sheet_by_index(index, load_merged_cells=extents is None)  # It knows none of an ODS file.
     grid: Grid = sheet.to_python(skip_empty_area=False)
     for (row, column), fault in extent.faults.items():
         grid += [[] for _ in range(len(grid), row + 1)]
