@@ -18,7 +18,8 @@ from cropdsl.reductions.contract import Keeps, Rewrite
 def charged(model: Model, entries: Entries, prices: Array) -> Rewrite:
     """The model in which each of these entries costs its value times the price of its row. The rules stay."""
     costs = replace(entries, row=np.zeros_like(entries.row), value=-prices[entries.row] * entries.value)
-    term = as_term(model.layout, "prices of rows", costs, lambda _: None)
+    # A model may be charged twice, and a score tells its terms apart by name.
+    term = as_term(model.layout, f"prices of rows {len(model.terms)}", costs, lambda _: None)
     return Rewrite.of(model, replace(model, terms=(*model.terms, term)), Keeps.RULES | Keeps.PLANS)
 
 
