@@ -38,6 +38,19 @@ penalty pests per border where crop == neighbor_crop and crop.family != "Cereals
 """
 
 
+SHARED_RULES = """
+set mills from "mills"
+set valleys from "valleys"
+penalty transport per planting where crop == "C10" = 0.04 * farm.to_mill * farm.area
+benefit fresh_market for each period =
+    600 * min(sum(farm.area per planting where crop == "C8"), 0.08 * sum(f.area for f in farms))
+require intake for each m in mills, period:
+    sum(farm.area per planting where farm.mill == m and crop == "C10") <= m.intake
+require irrigation for each v in valleys, period:
+    sum(crop.water * farm.area per planting where farm.valley == v) <= v.water
+"""
+
+
 def columns(**values):
     return {name: np.asarray(column).tolist() for name, column in values.items()}
 
@@ -80,4 +93,27 @@ def holdings(number, seed=0, split=False):
         "history": columns(
             farm=np.repeat(field, 3), period=np.tile([-2, -1, 0], count), crop=random.choice(crop, 3 * count)
         ),
+    }
+
+
+def country(number, seed=0):
+    """The holdings with more that they share: mills for 16 each, valleys that cut through holdings, and a market."""
+    files = holdings(number, seed)
+    fields = files["fields"]
+    random = np.random.default_rng([seed, 2])
+    x, y, area = (np.array(fields[name]) for name in ("x", "y", "area"))
+    squares = np.array(np.divmod(np.arange(len(x)) // 29, math.isqrt(number - 1) + 1)) // 4
+    mill = np.unique(squares, axis=1, return_inverse=True)[1].ravel()
+    valley = np.unique([(x + 0.3 * y + 3000) // 9000, (y + 3000) // 11000], axis=1, return_inverse=True)[1].ravel()
+    mills, valleys = names("M", mill.max() + 1), names("V", valley.max() + 1)
+    to_mill = np.hypot(x - 8000 * squares[0] - 3000, y - 8000 * squares[1] - 3000).round()
+    intake = np.bincount(mill, area) * random.uniform(0.03, 0.09, len(mills))
+    # A valley with only a few fields at the country's edge needs some more.
+    water = np.bincount(valley, area) * random.uniform(52, 66, len(valleys)) + 500
+    return files | {
+        "model.crop": files["model.crop"] + SHARED_RULES,
+        "fields": fields | columns(mill=mills[mill], valley=valleys[valley], to_mill=to_mill),
+        "crops": files["crops"] | columns(water=np.repeat([45, 60, 30, 160], [4, 2, 3, 3])),
+        "mills": columns(name=mills, intake=intake.round(1)),
+        "valleys": columns(name=valleys, water=water.round()),
     }

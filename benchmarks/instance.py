@@ -11,9 +11,9 @@ from cropdsl.starter.generator import benchmark_files
 PERIODS, GAMMA, GAMMA_S, ALPHA = 3, 0.2, 0.1, 0.15
 
 
-def load(files):
+def load(files, **cut):
     tables = {name: text for name, text in files.items() if name != "model.crop"}
-    return cropdsl.loads(files["model.crop"], data=tables, files=False)
+    return cropdsl.loads(files["model.crop"], data=tables, files=False, **cut)
 
 
 @dataclass

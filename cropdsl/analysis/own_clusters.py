@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import InputError, did_you_mean, quoted
 from cropdsl.base.options import Clusters
-from cropdsl.check.columns import Kind
+from cropdsl.check.columns import Column, Kind
 from cropdsl.ir.model import Model
 
 
@@ -17,7 +17,10 @@ def own_clusters(model: Model, clusters: Clusters, size: int | None, max_variabl
     """The farms of each. They need not cover all farms, but none may be in two."""
     if size is not None or max_variables is not None:
         raise InputError("clusters of your own take no cluster size or most variables")
-    found = _by_attribute(model, clusters) if isinstance(clusters, str) else _by_names(model, clusters)
+    if isinstance(clusters, str):
+        found = clusters_by_attribute(model.written.checked()[1].sets["farms"].attributes, clusters)
+    else:
+        found = _by_names(model, clusters)
     if not found or not all(map(len, found)):
         raise InputError("there must be a cluster, and each needs a farm")
     for farm in np.flatnonzero(np.bincount(np.concatenate(found)) > 1)[:1]:
@@ -46,9 +49,8 @@ def _by_names(model: Model, clusters: object) -> list[Array]:
     return [np.array([*map(farm, members(names))], int) for names in members(clusters)]
 
 
-def _by_attribute(model: Model, name: str) -> list[Array]:
+def clusters_by_attribute(attributes: Mapping[str, Column], name: str) -> list[Array]:
     """In the order of their first farms. A farm with an empty cell is in none."""
-    attributes = model.written.checked()[1].sets["farms"].attributes
     if name not in attributes:
         raise InputError(f"the farms have no attribute {quoted(name)}", hint=did_you_mean(name, attributes))
     column = attributes[name]

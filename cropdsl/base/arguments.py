@@ -9,7 +9,7 @@ import re
 from collections.abc import Callable, Iterable, Sized
 from typing import Any, TypeVar, cast
 
-from cropdsl.base.diagnostics import InputError
+from cropdsl.base.diagnostics import InputError, UnsupportedError
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -45,8 +45,8 @@ _KINDS: dict[str, tuple[Callable[[Any], bool], str]] = {
 }
 
 
-def checked(function: F) -> F:
-    """It checks the parameters whose annotation is one of the kinds above, with or without `| None`."""
+def checked(function: F, takes_shards: bool = False) -> F:
+    """Check the parameters whose annotation is one of the kinds above, with or without `| None`."""
     signature = inspect.signature(function)
     kinds = {}
     for name, parameter in signature.parameters.items():
@@ -59,9 +59,17 @@ def checked(function: F) -> F:
         for name, value in [*zip(signature.parameters, arguments), *keywords.items()]:
             if name in kinds:
                 _check(name, value, *kinds[name])
+            if _is_a("ShardedModel")(value) and not takes_shards:
+                message = f"{function.__name__} needs the whole model at once, and this one is in shards"
+                raise UnsupportedError(message, hint="leave out shard_by and shard_size, or those flags")
         return function(*arguments, **keywords)
 
     return cast(F, checking)
+
+
+def checked_with_shards(function: F) -> F:
+    """As `checked`, for a function that can work on a model in shards."""
+    return checked(function, takes_shards=True)
 
 
 def _check(name: str, value: object, fits: Callable[[Any], bool], wanted: str, is_optional: bool) -> None:

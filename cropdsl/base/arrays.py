@@ -85,3 +85,16 @@ def is_pair_in(pairs: Array, others: Array) -> Array:
     """Which rows of a (pairs, 2) array are rows of another."""
     own, theirs = np.split(refined(*np.concatenate([pairs, others]).T), [len(pairs)])
     return np.isin(own, theirs)
+
+
+class Grouped:
+    """Finds the items of some groups, in time proportional to their number. `group` has that of each item."""
+
+    def __init__(self, group: Array, count: int) -> None:
+        self._items = np.argsort(group, kind="stable")
+        self._start = indptr(group, count)
+
+    def of(self, groups: Array) -> Array:
+        """Their items, group by group."""
+        start = self._start[groups]
+        return np.asarray(self._items[spans(start, self._start[groups + 1] - start)])

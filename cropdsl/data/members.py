@@ -35,6 +35,10 @@ _LAND = re.compile(r"parcel|parzell|perceel|schlag|flurst|[iî]lot|block|skifte|
 _MOST_COLUMNS_TO_PAIR = 12
 
 
+def _no_hint(_: str) -> None:
+    """Unlike a lambda, this can be sent to another process."""
+
+
 @dataclass(frozen=True)
 class MemberIndex:
     """The names of a set's members. Rows for strangers are skipped if `open`, and an error if not.
@@ -49,7 +53,7 @@ class MemberIndex:
     excluded: frozenset[str] = frozenset()
     skips_unknown: bool = False
     warns_of_excluded: bool = False
-    option_hint: Callable[[str], str | None] = lambda _: None  # the way past a stranger with this name
+    option_hint: Callable[[str], str | None] = _no_hint  # the way past a stranger with this name
     aliases: Mapping[str, int] = field(default_factory=dict)
 
     @functools.cached_property

@@ -6,7 +6,7 @@ import copy
 import functools
 import os
 import stat
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, cast
@@ -87,6 +87,17 @@ class Reader:
             known_words=set(self.known_words),
             earlier=self.contents,
         )
+
+    def contents_as_bytes(self) -> Iterator[bytes]:
+        """All cells, outlines and included texts that it has read, wherever their files lay."""
+        for content, _, _ in self.contents.values():
+            if isinstance(content, tuple):
+                yield content[0].encode()
+            elif isinstance(content, Sheet):
+                for column, header in enumerate(content.header):
+                    yield repr((header, content.coded(column).distinct)).encode()
+                    yield content.coded(column).codes.astype("<i4").tobytes()
+                yield from (repr(outline).encode() for outline in (content.features or [()])[0])
 
     def text(self, raw: bytes, file: str, encoding: str | None = None) -> str:
         """Decode a file, and remember its accented words to tell the encodings of later ones."""

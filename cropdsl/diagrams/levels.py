@@ -20,7 +20,7 @@ from cropdsl.ir.problem import Problem, Rows
 from cropdsl.ir.rules import Entries
 
 NO_RULE = -1
-"""The rule of a row that only stands in for a distinct atom."""
+"""The rule of a row that only stands in for a distinct atom. No diagram keeps a row whose rule is below 0."""
 
 # Rows that differ only by a factor, such as the farm's area, agree to so many decimals once that is divided out.
 _DIGITS_OF_A_ROW = 12
@@ -73,7 +73,7 @@ def relaxed(problem: Problem, level: Level) -> Relaxed:
     if not is_tracked.all():
         problem = _with_estimates(problem, atoms[~is_tracked])
     rows = problem.rows
-    is_own = level.rows & (rows.rule != NO_RULE) & ~crossing_rows(layout, rows.entries, len(rows))
+    is_own = level.rows & (rows.rule >= 0) & ~crossing_rows(layout, rows.entries, len(rows))
     is_far = rows.entries.is_product & ~is_within_a_farm(layout, rows.entries, level.lag)
     is_own &= ~rows.having(is_far | layout.is_decision(rows.entries.first))
     rest, rotations = separated(problem, np.ones(layout.farms, bool), is_own, level.lag, atoms[is_tracked])

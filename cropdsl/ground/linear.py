@@ -78,7 +78,8 @@ class Collector:
             case tree.DataSum(function="sum"):
                 inner = self._under(node, frame)
                 by_binding = self.add(node.value, factor, inner, node.binders + binders)
-                return evaluator.total(by_binding, inner, frame, node.span)
+                from_shards = self._add_stand_in(node, factor, frame, binders)
+                return np.asarray(evaluator.total(by_binding, inner, frame, node.span) + from_shards)
             case tree.Call() | tree.DataSum():
                 return self._add_maximum(node, factor, frame, binders)
             case tree.Name():
@@ -86,12 +87,22 @@ class Collector:
             case tree.Lookup():
                 return self._add_named(node, factor, frame)
         assert isinstance(node, tree.PlanSum)
+        if self.occurrences.stand_in is not None:
+            return self._add_stand_in(node, factor, frame, binders)
         entries_so_far = sum(map(len, self.parts))
         parts, from_history = PlanSumGrounder(node, self.occurrences, frame, binders).grounded(
             self.row, factor, entries_so_far
         )
         self.parts += parts
         return from_history
+
+    def _add_stand_in(self, node: tree.Node, factor: Array, frame: Frame, binders: Binders) -> Array:
+        found = self.occurrences.stand_in and self.occurrences.stand_in(node, frame, binders)
+        if found is None:
+            return np.array(0.0)
+        variable, constant = found
+        self._add_variables(variable, np.where(variable >= 0, factor, 0.0), frame, node)
+        return np.asarray(factor * constant)
 
     def _add_product(self, node: tree.Arithmetic, factor: Array, frame: Frame, binders: Binders) -> Array:
         """The checker has made sure that just one operand depends on the plan, and that it is no divisor."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -59,6 +60,14 @@ class _Source:
 
     def replaced(self, params: Mapping[str, object], data: Mapping[str, Any]) -> Model:
         return replace(self, params={**self.params, **params}, reader=self.reader.again(data)).grounded()
+
+    def digest(self) -> str:
+        digest = hashlib.sha256(
+            repr((self.text, sorted((name, str(value)) for name, value in self.params.items()))).encode()
+        )
+        for part in self.reader.contents_as_bytes():
+            digest.update(part)
+        return digest.hexdigest()
 
     def whole(self) -> Model:
         return replace(self, reader=self.reader.again({}), finish=whole_model).grounded()

@@ -26,6 +26,9 @@ from cropdsl.syntax import tree
 if TYPE_CHECKING:
     from cropdsl.ground.history import CropHistory
 
+StandIn = Callable[[tree.Node, Frame, tuple[tree.Binder, ...]], tuple[Array, Array] | None]
+"""For a sum to which shards add: along the frame, the variable that stands in for that or -1, and a constant."""
+
 AXES = 4
 _FURTHEST_WARNED_OF = 60
 _MOST_MEASURES_READ = 5000
@@ -108,6 +111,7 @@ class Occurrences:
     on_parts: bool = False  # whether that statement is for each part
     longest_lag: int = 0
     measures_read: int = 0
+    stand_in: StandIn | None = None  # for the linking part of a sharded model, which has no farms
 
     def count_measure(self, span: Span) -> None:
         """Measures that each read another one twice would take for ever."""

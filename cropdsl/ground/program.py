@@ -175,14 +175,14 @@ def _bare_model(front: FrontEnd) -> Model:
         terms=(),
         bans=(),
         requirements=(),
-        decisions=tuple(_decision(name, unknown) for name, unknown in front.symbols.decisions.items()),
+        decisions=tuple(decision_of(name, unknown) for name, unknown in front.symbols.decisions.items()),
         is_cyclic=front.symbols.is_cyclic,
         params=params,
         limits=front.reader.limits,
     )
 
 
-def _decision(name: str, unknown: Unknown) -> Decision:
+def decision_of(name: str, unknown: Unknown) -> Decision:
     # A set that comes up twice is told apart by its position.
     names = [members.name for members in unknown.sets]
     titles = [title if names.count(title) == 1 else f"{title} {position}" for position, title in enumerate(names, 1)]

@@ -7,7 +7,7 @@ statements must have been grounded with one before.
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 
@@ -50,7 +50,7 @@ def reporting(statement: tree.Node, front: FrontEnd | None) -> AbstractContextMa
 
 
 def ground_measures(
-    quantities: Collection[NamedQuantity], occurrences: Occurrences, front: FrontEnd | None
+    quantities: Iterable[NamedQuantity], occurrences: Occurrences, front: FrontEnd | None
 ) -> Measures | None:
     """Measures have a numbering of their own, so that one which nothing reads leaves the model as it is."""
     needs = NeededAtoms()

@@ -136,12 +136,17 @@ class Score:
         return tuple(violation for misses in self._misses for violation in misses.violations)
 
 
-def evaluate(model: Model, solution: Solution) -> Score:
-    """The objective of a solution, and every rule that it breaks. It must leave no decision open."""
+def evaluate(model: Model, solution: Solution, is_own: Array | None = None) -> Score:
+    """The objective of a solution, and every rule that it breaks. It must leave no decision open.
+
+    For a shard, `is_own` marks the farms to which the one-crop rule applies.
+    """
     assignment = Assignment(model, solution)
     terms = {term.name: _term_value(term, assignment) for term in model.terms}
     crowding = assignment.crops_in_slot - 1
     miss = np.maximum(crowding, 0) if model.plant.allow_empty else np.abs(crowding)
+    if is_own is not None:
+        miss *= np.repeat(is_own[assignment.parts.farm], len(model.periods))
     misses = [_Misses(PLANT, int(miss.sum()) * model.plant.exclusive, _plant_violations(assignment, miss))]
     if model.plant.soft is not None and not model.plant.any_crops:
         terms[PLANT] = 0.0 - model.plant.soft * float(miss @ miss)

@@ -10,7 +10,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from cropdsl.base.arguments import checked
+from cropdsl.base.arguments import checked_with_shards
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Diagnostic, InputError, listing
 from cropdsl.base.display import Documented, html_table
@@ -59,6 +59,9 @@ class Origin(Protocol):
 
     def replaced(self, params: Mapping[str, object], data: Mapping[str, Any]) -> Model:
         """The model with these parameters and tables replaced as well."""
+
+    def digest(self) -> str:
+        """A hash of the text, the tables and the values that replaced its own."""
 
     def whole(self) -> Model:
         """The model in one piece, if it was loaded in shards."""
@@ -143,7 +146,7 @@ class Model(metaclass=Documented):
         ]
         return html_table(self.title or "Model", (), [*rows, *rules])
 
-    @checked
+    @checked_with_shards
     def replace(self, params: Mapping[str, object] | None = None, *, data: Mapping[str, Any] | None = None) -> Model:
         """Another model, made from what this one has read. No file is opened again.
 

@@ -27,6 +27,9 @@ class Parts:
         order = np.argsort(farm, kind="stable")
         return Parts(farm[order], share[order], planted[order])
 
+    def keep(self, kept: Array) -> Parts:
+        return Parts(self.farm[kept], self.share[kept], self.planted[kept])
+
     def with_bare_rest(self, least: float) -> Parts:
         """Without parts of size 0, and with an empty one where the shares leave over `least` of a farm."""
         rest = 1 - np.bincount(self.farm, self.share)
