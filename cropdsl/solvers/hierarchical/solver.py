@@ -49,7 +49,7 @@ _SUMMARIES: dict[str, Callable[[list[Any]], Any]] = {
 
 
 def solve(model: Model, run: Run, options: HierarchicalOptions) -> SolverResult:
-    with _cluster_solver(options, run) as (name, solver), open_workers(run) as workers:
+    with _cluster_solver(options, run) as (name, solver), open_workers(run, options.scheduler) as workers:
         rounds = Rounds(workers, run, decide=_decided)
         if options.as_published:
             found = solve_as_published(model, rounds, solver, options.cluster_size or DEFAULT_SIZE, options.iterations)
@@ -62,6 +62,8 @@ def solve(model: Model, run: Run, options: HierarchicalOptions) -> SolverResult:
             message = f"the clusters' best samples break hard rules {counted(breaches, 'time')} in all"
             found.diagnostics.append(warning(message, hint="the greedy choice of crops then gives each slot one crop"))
     found.details = {"cluster_solver": name, "sampler_calls": 0, **figures, **found.details}
+    if workers.cluster is not None:
+        found.details["tasks_sent"] = workers.cluster.tasks_done
     if rounds.failures:
         found.details["failed_tasks"] = len(rounds.failures)
     found.diagnostics += [*rounds.warnings(), *_without_effect(options)]

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 import functools
 import pkgutil
 import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, wait
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from cropdsl.base.diagnostics import CropError, quoted
@@ -56,38 +58,38 @@ def scheduler_at(address: str) -> str:
     return f"the Dask scheduler at {quoted(address)}"
 
 
+@dataclass(frozen=True, eq=False)
+class Resident:
+    """An argument of many tasks, which is sent to a cluster only once. A task gets the value."""
+
+    value: Any
+
+
 class DaskCluster:
+    """`threads` is how many its workers had at the last count, and `tasks_done` how many results came back."""
+
     def __init__(self, client: Any, name: str) -> None:
         self.is_lost = False
+        self.threads = 0
+        self.tasks_done = 0
         self._client = client
         self._name = name
+        self._residents: dict[Resident, Any] = {}
 
-    def results(
-        self,
-        function: Callable[..., T],
-        tasks: list[tuple[Any, ...]],
-        run: Run,
-        on_failure: Callable[[ServiceError], T] | None,
-    ) -> Iterator[T]:
-        """As `Workers.results`. Raises RunOver or ClusterLost."""
-        futures = []
-        try:
-            with self._noticing_loss():
-                for task in tasks:
-                    futures.append(self._client.submit(_stoppable, function, _Arguments(task), pure=False))
-            for future in futures:
-                try:
-                    result = self._result(future, run)
-                except ServiceError as error:
-                    if on_failure is None:
-                        raise
-                    result = on_failure(error)
-                yield result
-        finally:
-            for future in futures:
-                future.release()
+    def submit(self, function: Callable[..., Any], task: tuple[Any, ...]) -> Any:
+        """Start a task, and return its future. Raises ClusterLost."""
+        with self._noticing_loss():
+            arguments = [self._resident(each) if isinstance(each, Resident) else _Argument(each) for each in task]
+            return self._client.submit(_stoppable, function, *arguments, pure=False)
 
-    def _result(self, future: Any, run: Run) -> Any:
+    def _resident(self, argument: Resident) -> Any:
+        """Scattered data would be lost with its worker. As the result of a task, the scheduler can make it again."""
+        if argument not in self._residents:
+            self._residents[argument] = self._client.submit(copy.copy, _Argument(argument.value), pure=False)
+        return self._residents[argument]
+
+    def result(self, future: Any, run: Run) -> Any:
+        """Raises RunOver, ClusterLost, the task's own CropError, or ServiceError."""
         fetching = in_background(future.result)
         next_check = time.monotonic() + _SECONDS_BETWEEN_CHECKS
         while not fetching.done():
@@ -97,6 +99,7 @@ class DaskCluster:
                 self.await_workers(run)
                 next_check = time.monotonic() + _SECONDS_BETWEEN_CHECKS
         try:
+            self.tasks_done += 1
             return fetching.result()
         except CropError:
             raise
@@ -131,7 +134,8 @@ class DaskCluster:
         asking = in_background(self._client.nthreads)
         try:
             with self._noticing_loss():
-                return bool(result_of(asking, run.within(SECONDS_WITHOUT_WORKERS)))
+                self.threads = sum(result_of(asking, run.within(SECONDS_WITHOUT_WORKERS)).values())
+                return self.threads > 0
         except RunOver:
             if run.over:
                 raise
@@ -149,14 +153,14 @@ class DaskCluster:
             raise ClusterLost(f"the connection to {self._name} was lost ({cause_of(error)})") from error
 
 
-class _Arguments:
-    """Keeps Dask from searching a task's arguments for futures, and from rebuilding the dataclasses among them."""
+class _Argument:
+    """Keeps Dask from searching an argument for futures, and from rebuilding the dataclasses in it."""
 
-    def __init__(self, values: tuple[Any, ...]) -> None:
-        self.values = values
+    def __init__(self, value: Any) -> None:
+        self.value = value
 
 
-def _stoppable(function: Callable[..., T], arguments: _Arguments) -> T:
+def _stoppable(function: Callable[..., T], *arguments: _Argument) -> T:
     """Runs on a worker. Dask cannot end a running task; it only marks it, so a thread watches for the mark."""
     worker = need("distributed", "dask").get_worker()
     key = worker.get_current_task()
@@ -172,6 +176,6 @@ def _stoppable(function: Callable[..., T], arguments: _Arguments) -> T:
 
     threading.Thread(target=watch, name="cropdsl-stop", daemon=True).start()
     try:
-        return function(stop, *arguments.values)
+        return function(stop, *(each.value for each in arguments))
     finally:
         finished.set()

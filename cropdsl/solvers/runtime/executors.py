@@ -1,26 +1,49 @@
 """Where independent tasks run: on this computer's cores, or on a Dask cluster.
 
 A task is a function whose first argument is an `Interruption`, which is set as soon as nobody waits for its result.
-Tasks get no deadline, since clocks differ between computers. A task gives the same result wherever it runs, so when
+A task gets no deadline, since clocks differ between computers. A task gives the same result wherever it runs, so when
 a cluster is lost, the remaining tasks run here.
 """
 
 from __future__ import annotations
 
+import itertools
+from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from dataclasses import dataclass, field
+from typing import Any, TypeVar, cast
 
 from cropdsl.base.diagnostics import Diagnostic, warning
 from cropdsl.base.stopping import RunOver
-from cropdsl.solvers.runtime.dask import ClusterLost, DaskCluster, open_cluster, scheduler_at
-from cropdsl.solvers.runtime.run import Interruption, Run, SolverResult
+from cropdsl.solvers.runtime.dask import ClusterLost, DaskCluster, Resident, open_cluster, scheduler_at
+from cropdsl.solvers.runtime.run import Interruption, Run
 from cropdsl.solvers.runtime.waiting import ServiceError, result_of
 
 T = TypeVar("T")
 Task = tuple[Any, ...]
+
+
+@dataclass
+class _StartedTask:
+    """A task that has been started: on this computer, or on the cluster."""
+
+    function: Callable[..., Any]
+    stop: Interruption
+    task: Task
+    local: Future[Any] | None = None
+    remote: Any = None
+
+    def start_on(self, threads: ThreadPoolExecutor) -> None:
+        arguments = (each.value if isinstance(each, Resident) else each for each in self.task)
+        self.local = threads.submit(self.function, self.stop, *arguments)
+
+    def give_up(self) -> None:
+        if self.local is not None:
+            self.local.cancel()
+        if self.remote is not None:
+            self.remote.release()
 
 
 @dataclass
@@ -38,25 +61,71 @@ class Workers:
         tasks: Iterable[Task],
         run: Run,
         on_failure: Callable[[ServiceError], T] | None = None,
+        waits_for: Iterable[int] = itertools.repeat(0),
     ) -> Generator[T]:
         """The result of `function(stop, *task)` for each task in order, until the run is over.
 
         `on_failure` gives the result of a task that failed on the cluster; without it, the error is raised.
+        A task is taken from `tasks` only when the caller has had as many results as it `waits_for`.
         """
-        waiting = [task for task in tasks if not run.over]
-        done = 0
+        stop = Interruption(due=run.deadline)
+        self._stops.append(stop)
+        jobs: deque[_StartedTask] = deque()
+        tasks = iter(tasks)
         try:
-            if self.cluster is not None and not self.cluster.is_lost:
-                try:
-                    for result in self.cluster.results(function, waiting, run, on_failure):
-                        done += 1
-                        yield result
-                except ClusterLost as lost:
-                    self.warnings.append(warning(f"{lost}, so the remaining tasks ran on this computer"))
-                    self.cluster.is_lost = True
-            yield from self._local_results(function, waiting[done:], run)
+            for started, needed in enumerate(waits_for):
+                while started - len(jobs) < needed:
+                    yield self._next_result(jobs, run, on_failure)
+                if run.over or (task := next(tasks, None)) is None:
+                    break
+                jobs.append(_StartedTask(function, stop, task))
+                self._start(jobs)
+            while jobs:
+                yield self._next_result(jobs, run, on_failure)
         except RunOver:
             return
+        finally:
+            stop.requested = True
+            for job in jobs:
+                job.give_up()
+
+    def lanes(self, run: Run) -> int:
+        """How many tasks can run at once."""
+        return run.threads if self.cluster is None or self.cluster.is_lost else self.cluster.threads
+
+    def _start(self, jobs: deque[_StartedTask]) -> None:
+        """Start the last of the jobs."""
+        job = jobs[-1]
+        if self.cluster is None or self.cluster.is_lost:
+            job.start_on(self.threads)
+            return
+        try:
+            job.remote = self.cluster.submit(job.function, job.task)
+        except ClusterLost as lost:
+            self._go_on_here(jobs, lost)
+
+    def _next_result(
+        self, jobs: deque[_StartedTask], run: Run, on_failure: Callable[[ServiceError], Any] | None
+    ) -> Any:
+        job = jobs[0]
+        try:
+            result = result_of(job.local, run) if job.local else cast(DaskCluster, self.cluster).result(job.remote, run)
+        except ClusterLost as lost:
+            self._go_on_here(jobs, lost)
+            return self._next_result(jobs, run, on_failure)
+        except ServiceError as error:
+            if on_failure is None or job.local:
+                raise
+            result = on_failure(error)
+        jobs.popleft().give_up()
+        return result
+
+    def _go_on_here(self, jobs: deque[_StartedTask], lost: ClusterLost) -> None:
+        assert self.cluster is not None
+        self.warnings.append(warning(f"{lost}, so the remaining tasks ran on this computer"))
+        self.cluster.is_lost = True
+        for job in jobs:
+            job.start_on(self.threads)
 
     def stop_tasks(self) -> None:
         """End the local tasks whose results were not read to the end, as when an exception leaves a loop over them."""
@@ -64,24 +133,12 @@ class Workers:
             stop.requested = True
         self.threads.shutdown(wait=False, cancel_futures=True)
 
-    def _local_results(self, function: Callable[..., T], tasks: list[Task], run: Run) -> Iterator[T]:
-        stop = Interruption(due=run.deadline)
-        self._stops.append(stop)
-        futures = [self.threads.submit(function, stop, *task) for task in tasks]
-        try:
-            for future in futures:
-                yield result_of(future, run)
-        finally:
-            stop.requested = True
-            for future in futures:
-                future.cancel()
-
 
 @contextmanager
 def open_workers(run: Run, scheduler: str | None = None) -> Iterator[Workers]:
-    """Threads, and the run's Dask cluster, or the one at the address `scheduler`."""
+    """Threads, and the Dask cluster at the address `scheduler` if there is one."""
     with ExitStack() as stack:
-        pool = Workers(stack.enter_context(ThreadPoolExecutor(run.threads)), run.cluster)
+        pool = Workers(stack.enter_context(ThreadPoolExecutor(run.threads)))
         stack.callback(pool.stop_tasks)
         if scheduler:
             try:
@@ -89,12 +146,3 @@ def open_workers(run: Run, scheduler: str | None = None) -> Iterator[Workers]:
             except RunOver:
                 pool.warnings.append(warning(f"the run ended before {scheduler_at(scheduler)} had a worker ready"))
         yield pool
-
-
-def on_cluster(search: Callable[[Run], SolverResult], run: Run, scheduler: str | None) -> SolverResult:
-    """Search with a run that has the Dask cluster at this address, if there is one."""
-    if not scheduler:
-        return search(run)
-    with open_workers(run, scheduler) as workers:
-        found = search(replace(run, cluster=workers.cluster))
-    return replace(found, diagnostics=[*found.diagnostics, *workers.warnings])
