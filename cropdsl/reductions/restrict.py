@@ -8,13 +8,14 @@ part and of the whole differ by a constant.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from cropdsl.analysis.interactions import decision_components, entry_farms
-from cropdsl.base.arrays import Array, concatenate, indptr, locate, pick, segment_sum, spans
+from cropdsl.base.arrays import Array, Grouped, concatenate, locate, pick, segment_sum
 from cropdsl.base.diagnostics import UnsupportedError
 from cropdsl.ir.assignment import Assignment
 from cropdsl.ir.layout import PLANTING, AtomKind, Decision, Layout
@@ -131,7 +132,7 @@ class Subproblems:
 
         def encode(whole: Solution) -> Solution:
             decided = np.where(free.is_free, whole.decided[free.kept], part.layout.split_up(part.layout.bounds()[0])[1])
-            return Solution(whole.planted[farms], decided, whole.parts and _on_farms(whole.parts, farms))
+            return Solution(whole.planted[farms], decided, whole.parts and parts_on(whole.parts, farms))
 
         def decode(solution: Solution) -> Solution:
             copy = replace(self.solution, planted=self.planted.copy(), decided=self.solution.decided.copy())
@@ -139,12 +140,19 @@ class Subproblems:
 
         return Rewrite.of(model, part, Keeps.NARROWED, encode, decode)
 
+    def claims(self, clusters: list[Array]) -> Iterator[tuple[Requirement, Array, list[Array]]]:
+        """Each hard limit on farms alone, with the slack of its rows, and the rows that each cluster's model has."""
+        for rule, sums in self._rows.items():
+            if rule.is_hard and rule.sense != "==" and sums.is_on_farms_alone:
+                rows = [np.unique(rule.entries.row[sums.touching(farms)]) for farms in clusters]
+                yield rule, rule.slack(sums.activity), rows
+
     def _bare(self, farms: Array) -> Model:
         """With the atoms of these farms, and no rule."""
         model = self.model
         split = model.split if model.split and model.split.is_split[farms].any() else None
         if split is not None:
-            pinned = split.pinned and _on_farms(split.pinned, farms)
+            pinned = split.pinned and parts_on(split.pinned, farms)
             split = replace(split, is_split=split.is_split[farms], least=split.least[farms], pinned=pinned)
         names = tuple(model.farms[farm] for farm in farms.tolist())
         return replace(model, farms=names, split=split, terms=(), bans=(), requirements=(), decisions=())
@@ -242,6 +250,7 @@ class _RowSums:
         farm, other_farm = entry_farms(layout, entries)
         self._own = np.flatnonzero(farm >= 0)
         self._shared = np.flatnonzero(farm < 0)
+        self.is_on_farms_alone = not len(self._shared)
         self._overall_rows = entries.row[(farm < 0) & ~layout.is_decision(entries.first)]
         self._by_farm = _ByFarm(farm[self._own], other_farm[self._own], layout.farms)
         self.amounts = np.zeros(len(entries))
@@ -293,7 +302,8 @@ class _FreeDecisions(NamedTuple):
         return _FreeDecisions(decisions, concatenate(kept), is_free[concatenate(kept)])
 
 
-def _on_farms(parts: Parts, farms: Array) -> Parts | None:
+def parts_on(parts: Parts, farms: Array) -> Parts | None:
+    """The parts of these farms, which are numbered in this order."""
     place = _Places(farms)(parts.farm)
     inside = place >= 0
     return Parts.sorted(place[inside], parts.share[inside], parts.planted[inside]) if inside.any() else None
@@ -318,12 +328,11 @@ class _ByFarm:
     def __init__(self, one: Array, other: Array, farms: int) -> None:
         on_two_farms = np.flatnonzero(one != other)
         farm = concatenate([one, other[on_two_farms]])
-        self._items = concatenate([np.arange(len(one)), on_two_farms])[np.argsort(farm, kind="stable")]
-        self._start = indptr(farm, farms)
+        self._items = concatenate([np.arange(len(one)), on_two_farms])
+        self._ends = Grouped(farm, farms)
 
     def touching(self, farms: Array) -> Array:
-        start = self._start[farms]
-        return np.unique(self._items[spans(start, self._start[farms + 1] - start)])
+        return np.unique(self._items[self._ends.of(farms)])
 
 
 class _Places:

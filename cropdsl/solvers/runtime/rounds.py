@@ -33,13 +33,16 @@ from cropdsl.ir.model import Model
 from cropdsl.ir.solution import Solution
 from cropdsl.reductions.restrict import Subproblems, without_other_names
 from cropdsl.solvers.runtime.executors import Workers
+from cropdsl.solvers.runtime.room import with_room_shared
 from cropdsl.solvers.runtime.run import Interruption, Progress, Run, SolverResult
 
 ClusterSolver = Callable[[Model, Run], SolverResult]
 """It must be plain data, to be sent to another computer. The `details` of its results are collected."""
 
-# Clusters that share rows all reach for the same slack, so only a few go at a time.
-_AT_ONCE_WITH_SHARED_ROWS = 4
+# Clusters that share rows trade room only from one batch to the next, so there are many batches. In one of up to four
+# clusters each may take all the slack, as they seldom clash. In a larger one, each gets its share.
+_BATCHES_WITH_SHARED_ROWS = 16
+_MOST_WITH_ALL_THE_SLACK = 4
 # After this many failures in a row, the service is taken to be down.
 _MOST_FAILURES = 3
 
@@ -122,7 +125,11 @@ class Rounds:
             parts = [state.restrict(clusters[number]) for number in batch]
             current = [part.encode(state.solution) for part in parts]
             scores = [evaluate(part.model, solution) for part, solution in zip(parts, current)]
-            jobs = [(part.model, own if score.feasible else None) for part, own, score in zip(parts, current, scores)]
+            models = [part.model for part in parts]
+            if share_rows and len(batch) > _MOST_WITH_ALL_THE_SLACK:
+                offset = np.random.default_rng([self.run.seed, self.tasks]).random()
+                models = with_room_shared(state, [clusters[number] for number in batch], models, offset)
+            jobs = [(model, own if score.feasible else None) for model, own, score in zip(models, current, scores)]
             with closing(self.solved(solver, jobs, run)) as results:
                 for number, part, old, found in zip(batch, parts, scores, results):
                     if found.solution is not None:
@@ -152,8 +159,13 @@ def _batches(model: Model, label: Array, count: int, share_rows: bool) -> Iterat
     edges = label[linked_farms(model)]
     between_clusters = (edges[:, 0] != edges[:, 1]) & (edges >= 0).all(1)
     for members in colour_classes(edges[between_clusters], count):
-        step = _AT_ONCE_WITH_SHARED_ROWS if share_rows else len(members)
-        yield from np.split(members, range(step, len(members), step))
+        if not share_rows:
+            yield members
+        elif len(members) <= _BATCHES_WITH_SHARED_ROWS * _MOST_WITH_ALL_THE_SLACK:
+            yield from np.split(members, range(_MOST_WITH_ALL_THE_SLACK, len(members), _MOST_WITH_ALL_THE_SLACK))
+        else:
+            # Clusters that follow each other share the most rows, such as those of a holding.
+            yield from (members[first::_BATCHES_WITH_SHARED_ROWS] for first in range(_BATCHES_WITH_SHARED_ROWS))
 
 
 def _attempt(stop: Interruption, solver: ClusterSolver, model: Model, run: Run) -> SolverResult:
