@@ -29,8 +29,10 @@ from cropdsl.solvers.catalogue import HierarchicalOptions
 from cropdsl.solvers.hierarchical.clusters import encodable_part, for_a_sampler
 from cropdsl.solvers.hierarchical.improving import improved_in_rounds
 from cropdsl.solvers.hierarchical.prices import with_prices
+from cropdsl.solvers.kernels.precompile import await_kernels
+from cropdsl.solvers.local.annealing import Annealing
 from cropdsl.solvers.mip.decisions import with_best_decisions
-from cropdsl.solvers.mip.repair import SECONDS_TO_REPAIR, nearest_feasible, repaired
+from cropdsl.solvers.mip.repair import SECONDS_TO_REPAIR, nearest_feasible, repair_result, repaired, with_closeness
 from cropdsl.solvers.relaxation.subproblem import solve_subproblem
 from cropdsl.solvers.runtime.rounds import ClusterSolver, Rounds
 from cropdsl.solvers.runtime.run import Progress, Run, SolverResult
@@ -40,6 +42,9 @@ _SHARE_FOR_SAMPLING = 0.6
 _SHARE_FOR_WHOLE_FARMS = 0.8
 # With smallest shares, HiGHS finds no better plan for more of them in the work that a cluster gets.
 _SPLIT_FARMS_IN_A_CLUSTER = 1
+# From here on HiGHS takes minutes to find any plan for holdings.
+_FEWEST_FARMS_TO_WALK = 400
+_MOVES_FOR_A_SLOT = 400
 _CLASSICAL = "the classical levels"
 
 
@@ -132,7 +137,19 @@ def _start(coarse: Model, aggregation: Rewrite | None, run: Run) -> Solution | N
     has_hard_rows = any(rule.is_hard for rule in crossing_rules(coarse))
     if not has_hard_rows and not crossing_bans(coarse, np.arange(len(coarse.farms))):
         return None
-    return nearest_feasible(coarse, np.zeros(coarse.shape, bool), run.at_least(SECONDS_TO_REPAIR))
+    bare = np.zeros(coarse.shape, bool)
+    return _by_walking(coarse, bare, run) or nearest_feasible(coarse, bare, run.at_least(SECONDS_TO_REPAIR))
+
+
+def _by_walking(model: Model, planted: Array, run: Run) -> Solution | None:
+    """For a model too large for HiGHS, a feasible plan near this one, if the local search finds any."""
+    if len(model.farms) < _FEWEST_FARMS_TO_WALK or model.split or not model.plant.exclusive:
+        return None
+    await_kernels(run)
+    annealing = Annealing(presolve(with_closeness(model, planted)), run.seed)
+    found = annealing.repaired(planted, _MOVES_FOR_A_SLOT * model.layout.slots, run.at_least(SECONDS_TO_REPAIR))
+    solution = with_best_decisions(model, Solution(found))
+    return solution if evaluate(model, solution).feasible else None
 
 
 def _filled(model: Model, solution: Solution) -> Solution:
@@ -148,6 +165,10 @@ def _made_feasible(model: Model, solution: Solution, run: Run) -> SolverResult:
     if not breaches:
         return SolverResult(solution)
     run.report(Progress("repairing"))
-    found = repaired(model, solution.planted, run, "the clusters' plans broke a hard rule; HiGHS repaired that")
+    cause = "the clusters' plans broke a hard rule"
+    if mended := _by_walking(model, solution.planted, run):
+        found = repair_result(mended, solution.planted, f"{cause}; a search repaired that")
+    else:
+        found = repaired(model, solution.planted, run, f"{cause}; HiGHS repaired that")
     found.details = {"violations_before_repair": breaches, **found.details}
     return found

@@ -28,18 +28,22 @@ _WEIGHT_OF_VALUE = 0.1
 _WEIGHT_OF_REDUCED_COST = 100
 
 
+def with_closeness(model: Model, planted: Array, reduced_costs: Array | None = None) -> Model:
+    """The model's hard rules, and as its objective how close a plan is to these plantings."""
+    preference = unary_values(model) if reduced_costs is None else -reduced_costs
+    weight = _WEIGHT_OF_VALUE if reduced_costs is None else _WEIGHT_OF_REDUCED_COST
+    closeness = np.where(planted, 1.0, -1.0) + weight * preference / (np.abs(preference).max() or 1)
+    return replace(rules_only(model), terms=(CostFunction("closeness", None, {PLANTING: closeness}),))
+
+
 def nearest_feasible(model: Model, planted: Array, run: Run, reduced_costs: Array | None = None) -> Solution | None:
     """Change few plantings, or those whose `reduced_costs` are least. None if the time runs out.
 
     Raises InfeasibleError if there is no feasible plan.
     """
-    preference = unary_values(model) if reduced_costs is None else -reduced_costs
-    weight = _WEIGHT_OF_VALUE if reduced_costs is None else _WEIGHT_OF_REDUCED_COST
-    closeness = np.where(planted, 1.0, -1.0) + weight * preference / (np.abs(preference).max() or 1)
-    nearest = replace(rules_only(model), terms=(CostFunction("closeness", None, {PLANTING: closeness}),))
     try:
         with run.watched():
-            problem = presolve(nearest)
+            problem = presolve(with_closeness(model, planted, reduced_costs))
     except RunOver:
         return None
     solution = solve_problem(problem, run.part(run.remaining, _NEAR_ENOUGH)).solution
@@ -51,6 +55,11 @@ def repaired(model: Model, planted: Array, run: Run, cause: str) -> SolverResult
     mended = nearest_feasible(model, planted, run.at_least(SECONDS_TO_REPAIR))
     if mended is None:
         return SolverResult(with_best_decisions(model, Solution(planted)))
+    return repair_result(mended, planted, cause)
+
+
+def repair_result(mended: Solution, planted: Array, cause: str) -> SolverResult:
+    """A repaired plan, with a warning that begins with `cause`."""
     changed = int((mended.planted != planted).any(2).sum())
     note = warning(f"{cause} by changing {counted(changed, 'slot')}")
     return SolverResult(mended, details={"repaired_slots": changed}, diagnostics=[note])
