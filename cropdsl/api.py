@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
-from cropdsl.base.arguments import checked, is_path
+from cropdsl.base.arguments import checked, checked_with_shards, is_path
 from cropdsl.base.diagnostics import Diagnostic, InputError, quoted
 from cropdsl.base.features import Capabilities
 from cropdsl.base.files import Destination, StrPath
@@ -17,9 +17,10 @@ from cropdsl.data.reader import Reader
 from cropdsl.ground.loading import load_file, load_text
 from cropdsl.ir import evaluate as scoring
 from cropdsl.ir.model import Model
-from cropdsl.ir.plan import Plantings
+from cropdsl.ir.plan import Plantings, solution_of
 from cropdsl.ir.problem import Problem
 from cropdsl.reductions.contract import Rewrite
+from cropdsl.shards.model import ShardedModel, Sharding
 from cropdsl.solvers.result import whole_solution, with_decisions_in_decoding
 from cropdsl.targets.advice import advising
 from cropdsl.targets.catalogue import BQM, CQM, GUROBIPY
@@ -39,6 +40,8 @@ def load(
     data: Mapping[str, Any] | None = None,
     files: bool | StrPath = True,
     limits: Limits | None = None,
+    shard_by: str | None = None,
+    shard_size: int | None = None,
 ) -> Model:
     """Read and check a `.crop` file. Its tables are found beside it.
 
@@ -49,12 +52,15 @@ def load(
             header first, a dict of columns, a dict of values by their members, or a file's text or bytes.
         files: True lets the model read any file, False none, and a folder only what lies in it.
         limits: Other size limits than the usual ones.
-
+        shard_by: Cut the model into shards, and keep the farms with one value of this attribute together. Such a model
+            is for `solve`, `evaluate`, `decompose` and plan files, and is never in memory whole.
+        shard_size: Cut it into shards of about so many farms.
     Raises:
         InputError: With every mistake that was found in the model and its data.
+        UnsupportedError: Shards cannot take one of its rules.
     """
     reader = _reader(Path(path).parent, data, files, limits)
-    return load_file(Path(path), str(path), reader, params or {})
+    return load_file(Path(path), str(path), reader, params or {}, Sharding(shard_by, shard_size))
 
 
 @checked
@@ -65,6 +71,8 @@ def loads(
     data: Mapping[str, Any] | None = None,
     files: bool | StrPath = True,
     limits: Limits | None = None,
+    shard_by: str | None = None,
+    shard_size: int | None = None,
 ) -> Model:
     """Read and check a model's text.
 
@@ -75,12 +83,14 @@ def loads(
         files: True lets the model read any file from the working folder on, False none, and a folder only what lies
             in it, with paths that start there.
         limits: Other size limits than the usual ones.
-
+        shard_by: As for `load`.
+        shard_size: As for `load`.
     Raises:
         InputError: With every mistake that was found in the model and its data.
+        UnsupportedError: Shards cannot take one of its rules.
     """
     reader = _reader(None, data, files, limits)
-    return load_text(text, reader, params or {})
+    return load_text(text, reader, params or {}, Sharding(shard_by, shard_size))
 
 
 def _reader(
@@ -94,7 +104,7 @@ def _reader(
     return Reader(folder, limits or Limits(), data or {}, permitted)
 
 
-@checked
+@checked_with_shards
 def evaluate(model: Model, plan: Plantings) -> scoring.Evaluation:
     """Score a plan, whether or not it keeps the rules.
 
@@ -109,6 +119,10 @@ def evaluate(model: Model, plan: Plantings) -> scoring.Evaluation:
     Raises:
         InputError: The plan has a name that the model lacks, or an open decision has no best value.
     """
+    if isinstance(model, ShardedModel):
+        from cropdsl.solvers.sharded.solver import evaluate_in_shards
+
+        return evaluate_in_shards(model, solution_of(model, plan))
     return scoring.evaluate_with_measures(model, whole_solution(model, plan))
 
 

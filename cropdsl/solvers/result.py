@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from cropdsl.base.diagnostics import Diagnostic, listing, quoted, warning
 from cropdsl.base.display import html_table
-from cropdsl.ir.evaluate import Violation, evaluate
+from cropdsl.ir.evaluate import Evaluation, Score, Violation, evaluate
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Decisions, Plan, Plantings, decision_entries, plan_rows, solution_of
 from cropdsl.ir.solution import Solution
@@ -83,15 +83,24 @@ class Result:
 
 
 def scored(asked: Rewrite, solver: str, found: SolverResult, run: Run, seconds: float) -> Result:
-    """An infeasible solution becomes no plan, and a bound below the plan no bound."""
-    model = asked.model
+    """The result for what a solver found on the rewritten model, in the names of its source."""
+    score = None if found.solution is None else evaluate(asked.model, found.solution)
+    samples = Samples.of(asked.source, decoded(found.drawn, asked.decode)) if found.drawn else None
+    result = replace(concluded(asked.model, solver, found, score, run, seconds), samples=samples)
+    if found.solution is None or result.objective is None:
+        return result
+    return replace(result, plan=asked.plan_of(found.solution), measures=asked.measured(found.solution))
+
+
+def concluded(
+    model: Model, solver: str, found: SolverResult, score: Score | Evaluation | None, run: Run, seconds: float
+) -> Result:
+    """A result without its plan. An infeasible score means no plan, and a bound below the plan is no bound."""
     stopped = found.stopped
     if run.over or run.pressure.was_felt:
         stopped = "interrupted" if run.interruption.is_set else "time limit"
     found = replace(found, diagnostics=[*found.diagnostics, *map(warning, dict.fromkeys(run.cut_short))])
-    score = None if found.solution is None else evaluate(model, found.solution)
-    samples = Samples.of(asked.source, decoded(found.drawn, asked.decode)) if found.drawn else None
-    if found.solution is None or score is None or not score.feasible:
+    if score is None or not score.feasible:
         reason = _why_no_plan(model, score.broken_rules if score else [], stopped)
         return Result(
             status="no_plan",
@@ -101,7 +110,6 @@ def scored(asked: Rewrite, solver: str, found: SolverResult, run: Run, seconds: 
             stopped=stopped,
             details=found.details,
             diagnostics=(reason, *found.diagnostics),
-            samples=samples,
         )
 
     notes = list(found.diagnostics)
@@ -115,7 +123,6 @@ def scored(asked: Rewrite, solver: str, found: SolverResult, run: Run, seconds: 
         status="optimal" if optimal else "feasible",
         solver=solver,
         seconds=seconds,
-        plan=asked.plan_of(found.solution),
         objective=score.objective,
         bound=bound,
         gap=_relative_gap(score.objective, bound, optimal),
@@ -124,9 +131,7 @@ def scored(asked: Rewrite, solver: str, found: SolverResult, run: Run, seconds: 
         stopped=None if optimal else stopped,
         details=found.details,
         diagnostics=tuple(notes),
-        measures=asked.measured(found.solution),
         _prices=found.prices,
-        samples=samples,
     )
 
 

@@ -16,19 +16,20 @@ import numpy as np
 
 from cropdsl.analysis.own_clusters import others, own_clusters
 from cropdsl.analysis.steps import objective_step
-from cropdsl.base.arguments import checked
-from cropdsl.base.arrays import Array, concatenate
+from cropdsl.base.arguments import checked_with_shards
+from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import (
     CropError,
     Diagnostic,
     InfeasibleError,
     InputError,
     UnboundedError,
+    UnsupportedError,
     listing,
     quoted,
     warning,
 )
-from cropdsl.base.features import Feature
+from cropdsl.base.files import StrPath
 from cropdsl.base.keywords import SolverKeywords
 from cropdsl.base.options import check_seed
 from cropdsl.base.stopping import RunOver, watching
@@ -39,16 +40,16 @@ from cropdsl.ir.old_plans import on_todays_land
 from cropdsl.ir.plan import Plan, Plantings, as_plan, plan_of, solution_of, transferred
 from cropdsl.ir.solution import Solution
 from cropdsl.reductions.contract import Reduction
-from cropdsl.reductions.exclusive import HardPlantRule
-from cropdsl.reductions.order import ApproximationError, narrowed, reduced
+from cropdsl.reductions.order import ApproximationError, reduced
 from cropdsl.reductions.restrict import Subproblems, joined
 from cropdsl.reductions.variants import Fixing
+from cropdsl.shards.model import ShardedModel
+from cropdsl.solvers.calling import found_by
 from cropdsl.solvers.catalogue import Solver, declaration_of
 from cropdsl.solvers.parts import with_fewer_parts
 from cropdsl.solvers.proximity import ProximityObjective
 from cropdsl.solvers.result import Result, scored, whole_solution
 from cropdsl.solvers.runtime import clock
-from cropdsl.solvers.runtime.executors import on_cluster
 from cropdsl.solvers.runtime.run import (
     OVERTIME_SECONDS,
     START,
@@ -65,10 +66,13 @@ from cropdsl.solvers.runtime.waiting import ServiceError
 from cropdsl.targets.advice import advising
 
 _SHARE_FOR_LEAST_CHANGE = 0.3
+_NO_USE_FOR_A_CLUSTER = warning(
+    "this model is whole, so it was solved on this computer", hint="to use the cluster, cut it with --shard-size"
+)
 _ONLY_A_HINT = Diagnostic("the plan to start from is partial or breaks a rule, so it was only a hint", severity="note")
 
 
-@checked
+@checked_with_shards
 def solve(
     model: Model,
     solver: str | Any = "auto",
@@ -82,6 +86,7 @@ def solve(
     change_cost: float | None = None,
     progress: Callable[[Progress], None] | None = None,
     stop: threading.Event | None = None,
+    checkpoint: StrPath | None = None,
     **options: Unpack[SolverKeywords],
 ) -> Result:
     """Find the best plan. The time limit and the first Ctrl-C return the best one so far.
@@ -105,12 +110,13 @@ def solve(
             of what a unit earns.
         progress: Called with a `Progress` now and then. An exception in it ends the solve.
         stop: Another thread may set it to end the solve as Ctrl-C does, with the best plan so far.
+        checkpoint: For a model in shards, a folder in which each round is saved. The same call goes on from there.
         **options: Every solver takes `steps` and `strips`, as `to_bqm` does, and `workers`, the most threads at once,
-            which by default is one for each core. Its own are, with their defaults:
+            which by default is one for each core. For a model in shards, each solves the shards, and takes `scheduler`,
+            the address of a Dask cluster to run them on. Its own options are, with their defaults:
 
             "auto" is a portfolio of the next four. "structured" works on each farm's sequences, "columns" generates
             them for an LP, as split land needs, and "local" anneals whole plans. All but the last prove a bound.
-                scheduler=None: except for "columns", the address of a Dask cluster for groups of farms.
             "highs" solves the linear form, and proves a bound.
                 parameters=None: HiGHS's options, by name.
             "gurobi" does the same with Gurobi.
@@ -161,6 +167,22 @@ def solve(
     check_terms(time_limit, gap, seed)
     began = time.monotonic()
     overtime = Overtime(math.inf if time_limit is None else clock.now() + time_limit, interruption)
+    if isinstance(model, ShardedModel):
+        if fix is not None or near is not None:
+            raise UnsupportedError("fix and near need the whole model at once", hint="load or solve it without shards")
+        run = Run(
+            overtime.deadline,
+            gap,
+            int(seed),
+            report=progress or silently,
+            interruption=interruption,
+            is_open_ended=time_limit is None,
+            overtime=overtime,
+        )
+        with stopping_on_interrupt(interruption):
+            return _in_shards(model, solver, dict(options), start, checkpoint, run)
+    if checkpoint is not None:
+        raise InputError("a checkpoint is for a model in shards", hint="cut it with --shard-by or --shard-size")
     fix = None if fix is None else plan_of(model, solution_of(model, fix))  # It may be an iterator.
     until = functools.partial(
         solve_until, interruption, seed=seed, fix=fix, overtime=overtime if time_limit is not None else None
@@ -185,6 +207,27 @@ def solve(
         terms |= {"start": proximity.start_among(start), "reductions": [proximity.reduction]}
         result = until(model, solver, options, time_limit=time_left(), **terms)
     return replace(proximity.in_own_terms(result, overtime), seconds=time.monotonic() - began)
+
+
+def _in_shards(
+    model: ShardedModel,
+    solver: str | Any,
+    options: dict[str, Any],
+    start: Plantings | None,
+    checkpoint: StrPath | None,
+    run: Run,
+) -> Result:
+    from cropdsl.solvers.sharded.solver import solve_in_shards
+
+    declared = declaration_of(solver)
+    declared.function()
+    scheduler = options.pop("scheduler", None)
+    if scheduler and "qpu" in (declared.name, options.get("cluster_solver")):
+        raise InputError("a QPU is driven from this computer, so it takes no scheduler")
+    own_options = declared.options_from(options if isinstance(solver, str) else {"sampler": solver, **options})
+    run = replace(run, unit=model.objective_unit, workers=options.get("workers"))
+    given = None if start is None else _given(model, start)
+    return solve_in_shards(model, declared, own_options, given, scheduler, checkpoint, run)
 
 
 def solve_until(
@@ -245,7 +288,7 @@ def solve_until(
         run = _starting_from(start, model, run)
     try:
         with watching(run.overtime.is_over), advising(model, own_options, declared.capabilities):
-            found = _found(declared, own_options, model, run)
+            found = found_by(declared, own_options, model, run)
     except RunOver:
         found = SolverResult()
     except ApproximationError as error:
@@ -269,6 +312,8 @@ def solve_until(
         details = {"conflict": conflict.details}
         seconds = time.monotonic() - began
         return Result("infeasible", declared.name, seconds, details=details, diagnostics=conflict.diagnostics)
+    if options.get("scheduler") and declared.name != "hierarchical":
+        found.diagnostics.append(_NO_USE_FOR_A_CLUSTER)
     if notes_a_hint and run.hint is not None:
         found.diagnostics.append(_ONLY_A_HINT)
     found = _no_worse_than_start(found, declared, model, run)
@@ -339,48 +384,18 @@ def _notes_on_lower_bounds(model: Model, solution: Solution | None, run: Run) ->
     return [Diagnostic(message, held[0].span, hint, "note")]
 
 
-def _found(declared: Solver, options: Any, model: Model, run: Run) -> SolverResult:
-    lacking = {use.feature for use in declared.capabilities.lacks(model.feature_uses())}
-    if Feature.PATTERNS in lacking:
-        declared.check_features(model.feature_uses())
-    rewrite = narrowed(model, options, *([HardPlantRule()] if lacking == {Feature.SHARED_SLOTS} else []))
-    model = rewrite.model
-    if rewrite.farm_of is not None and getattr(options, "clusters", None):
-        strips = [np.flatnonzero(np.isin(rewrite.farm_of, farms)) for farms in options.clusters]
-        options = replace(options, clusters=strips)
-    run = replace(run.encoded(rewrite), step=run.step if rewrite.is_exact else 0.0)
-    declared.check_features(model.feature_uses())
-    try:
-        _check_bounded(model, run)
-        scheduler = getattr(options, "scheduler", None)
-        found = on_cluster(lambda run: declared.function()(model, run, options), run, scheduler)
-    except InfeasibleError as error:
-        if not rewrite.is_exact:
-            raise
-        found = _despite(error, model, run)
-    return found.decoded(rewrite)
+def _given(model: Model, plan: Plantings) -> Solution:
+    """A `Plan` may be for other years and farms."""
+    return transferred(model, on_todays_land(model, plan)) if isinstance(plan, Plan) else solution_of(model, plan)
 
 
 def _starting_from(plan: Plantings, model: Model, run: Run) -> Run:
     """With the plan as its start if that is feasible, also with other decisions, and otherwise as its hint."""
-    given = plan_of(
-        model, transferred(model, on_todays_land(model, plan)) if isinstance(plan, Plan) else solution_of(model, plan)
-    )
+    given = plan_of(model, _given(model, plan))
     for attempt in (given, replace(given, decisions={}))[: 2 if model.declared_decisions else 1]:
         with suppress(InputError):
             return replace(run, start=feasible_solution(model, attempt, "it"))
     return replace(run, hint=solution_of(model, given))
-
-
-def _despite(error: InfeasibleError, model: Model, run: Run) -> SolverResult:
-    """Solvers keep rows with continuous amounts exactly, so a plan may still exist within the rows' tolerances."""
-    if model.layout.is_continuous(concatenate(rule.entries.first for rule in model.requirements)).any():
-        from cropdsl.solvers.verdicts import solve_within_tolerances
-
-        return solve_within_tolerances(model, run, error)
-    if run.start is None:
-        raise error
-    return SolverResult()
 
 
 def check_terms(time_limit: object, gap: object, seed: object) -> None:
@@ -388,14 +403,6 @@ def check_terms(time_limit: object, gap: object, seed: object) -> None:
         if not (isinstance(value, numbers.Real) and float(value) >= 0):
             raise InputError(f"the {name} must be a number of at least 0, not {value}")
     check_seed(seed)
-
-
-def _check_bounded(model: Model, run: Run) -> None:
-    """Only a decision can take the objective beyond all limits."""
-    if model.declared_decisions:
-        from cropdsl.solvers.verdicts import check_bounded
-
-        check_bounded(model, run)
 
 
 def feasible_solution(model: Model, plan: Plantings, what: str) -> Solution:

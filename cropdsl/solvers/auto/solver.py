@@ -155,13 +155,16 @@ STAGES: tuple[Stage[Search], ...] = (
         share=lambda _: 0.4,
     ),
 )
+_UP_TO_LOCAL_SEARCH = STAGES[: 1 + [stage.name for stage in STAGES].index("local search")]
 
 
 def solve(model: Model, run: Run, _: SearchOptions) -> SolverResult:
     problem = presolve(model)
     incumbent = Incumbent(model, run)
     search = Search(problem, incumbent)
-    found = run_portfolio(STAGES, search, incumbent)
+    # A shard that has a plan may have been given too little room. Proving that is slow, and of no use to anyone.
+    may_fail = run.effort is not None and run.hint is not None and model.split is None
+    found = run_portfolio(_UP_TO_LOCAL_SEARCH if may_fail else STAGES, search, incumbent)
     if found.solution is None and not search.facts.has_quantities:
         # The time ran out before any stage.
         incumbent.update(Solution(first_guess(model, problem.allowed)))

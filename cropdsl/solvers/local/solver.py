@@ -61,16 +61,18 @@ class LocalSearch:
         # With no time for a longer turn after this one, it takes all that is left.
         if not run.is_open_ended and not run.has_time_for(4 * (2 * _LONGER) * self._last_seconds):
             level += 2
-        moves_for_a_slot = _FIRST_MOVES_FOR_A_SLOT * _LONGER**level
+        moves_for_a_slot = _FIRST_MOVES_FOR_A_SLOT * (run.effort or 1) * _LONGER**level
         walks: int = 2**level
         annealing = self._annealing  # Building it is no part of the first walk's time.
-        if not self._turns:
+        if not self._turns and run.effort is None:
             least = max(_SECONDS_FOR_THE_FIRST_WALK, _LEAST_MOVES_FOR_A_SLOT * slots / _MOVES_IN_A_SECOND)
             run = run.within(max(_SHARE_OF_THE_FIRST_WALK * run.remaining, min(least, run.remaining / 2)))
         if not self._turns and (given := incumbent.solution or incumbent.run.hint) is not None:
             repaired = annealing.repaired(given.planted, moves_for_a_slot * slots, run)
             incumbent.update(with_best_decisions(incumbent.model, Solution(repaired)))
-        if not (run.over or incumbent.is_optimal):
+        # A shard's plan that only lacked room is still good once it is repaired, and reheating would lose that.
+        is_mended = run.effort is not None and run.hint is not None and incumbent.solution is not None
+        if not (run.over or incumbent.is_optimal or is_mended):
             self._walk(moves_for_a_slot, walks, run)
         self._turns += 1
         self._has_stalled = incumbent.objective == before and incumbent.has_a_narrow_gap

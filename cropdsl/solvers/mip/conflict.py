@@ -42,8 +42,8 @@ class Conflict:
     details: dict[str, Any]
 
 
-def explain(model: Model, error: InfeasibleError, run: Run) -> Conflict:
-    """`error` is the proof that the model as a whole is infeasible."""
+def explain(model: Model, error: InfeasibleError, run: Run, given: Decision | None = None) -> Conflict:
+    """`error` is the proof that the model as a whole is infeasible. The bounds of the `given` decision go unnamed."""
     run.report(Progress("looking for the rules in conflict"))
     model = reduced(model, PastStripsAsFarms()).model
     search = _ConflictSearch(model, run.at_least(_FEWEST_SECONDS).part(_MOST_SECONDS, 0))
@@ -58,6 +58,7 @@ def explain(model: Model, error: InfeasibleError, run: Run) -> Conflict:
     for position in reversed(range(len(rules))):
         rules[position] = search.narrowed(rules, position)
 
+    rules = [rule for rule in rules if not (given and _name(rule) == given.name)]
     places = [_involved(model, rule) for rule in rules]
     diagnostics = [_headline(rules, is_minimal), *map(_note, rules, places)]
     # What presolve saw at a glance is often the plainest way to say it.

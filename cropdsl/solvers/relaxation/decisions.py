@@ -17,20 +17,22 @@ _ROUNDING = 1e-12
 
 
 class PricedDecisions:
-    """The decisions of a problem, all of whose rows are priced."""
+    """The decisions of a problem, all of whose rows are priced. Those at the places `apart` are left to the caller."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, apart: range = range(0)) -> None:
         layout = problem.layout
         rows = problem.rows
         entries = rows.entries.take(layout.is_decision(rows.entries.first))
+        self.gain = layout.split_up(problem.values)[1].copy()
+        self.gain[apart] = 0
+        entries = entries.take(~np.isin(layout.place_among_decisions(entries.first), apart))
         variable = layout.place_among_decisions(entries.first)
-        self._gain = layout.split_up(problem.values)[1]
-        self._matrix = sparse.csr_array((entries.value, (variable, entries.row)), shape=(len(self._gain), len(rows)))
-        step: Array = np.zeros(len(self._gain))
+        self.matrix = sparse.csr_array((entries.value, (variable, entries.row)), shape=(len(self.gain), len(rows)))
+        step: Array = np.zeros(len(self.gain))
         self._lower, self._upper = decision_bounds(problem, step) if layout.decisions else (step, step)
 
         # An unlimited decision in just one row, such as hired hands, limits that row's price to where it breaks even.
-        break_even = self._gain[variable] / entries.value
+        break_even = self.gain[variable] / entries.value
         is_unlimited = np.isinf(layout.split_up(layout.bounds()[1])[1]) if layout.decisions else np.zeros(0, bool)
         is_lone = (np.bincount(variable) == 1)[variable] & is_unlimited[variable]
         self.lowest_prices = np.where(rows.is_equality, -rows.weight, 0)  # (rows,)
@@ -45,7 +47,7 @@ class PricedDecisions:
 
     def best_at(self, prices: Array) -> tuple[float, Array]:
         """The most that they earn net of these prices, which may be infinite, and what they then use of each row."""
-        reduced_gain = self._gain - self._matrix @ prices
-        counts = np.abs(reduced_gain) > _ROUNDING * np.abs(self._gain)
+        reduced_gain = self.gain - self.matrix @ prices
+        counts = np.abs(reduced_gain) > _ROUNDING * np.abs(self.gain)
         best = np.where(counts & (reduced_gain > 0), self._upper, self._lower)
-        return float(reduced_gain[counts] @ best[counts]), np.where(np.isfinite(best), best, 0) @ self._matrix
+        return float(reduced_gain[counts] @ best[counts]), np.where(np.isfinite(best), best, 0) @ self.matrix

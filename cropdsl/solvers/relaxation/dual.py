@@ -71,7 +71,7 @@ class LagrangianDual(Relaxation):
         self.uses = sparse.csr_array((entries.value, (places, entries.row.astype(places.dtype))), shape)
         self.unpriced = self._values.copy() if len(self.rows) else self._values  # (places,)
         self._decisions = PricedDecisions(rest)
-        self._usual_use, self._price_unit = self._units(entries, places, is_live)
+        self.usual_use, self.price_unit = self._units(entries, places, is_live)
         self.set_prices(np.zeros(len(self.rows)))
 
     def _units(self, entries: Entries, places: Array, is_live: Array) -> tuple[Array, Array]:
@@ -189,7 +189,7 @@ class LagrangianDual(Relaxation):
         return bound.reduced_costs[:, :-1].reshape(self.model.shape)
 
     def subgradient(self) -> Subgradient:
-        return Subgradient(self._price_unit, self._decisions.lowest_prices, self._decisions.highest_prices)
+        return Subgradient(self.price_unit, self._decisions.lowest_prices, self._decisions.highest_prices)
 
     def balanced(self, start: Array, passes: int, random: np.random.Generator) -> Generator[Array]:
         """Paths that come ever closer to keeping the rows. Once it is closed, the prices are as they were."""
@@ -200,7 +200,7 @@ class LagrangianDual(Relaxation):
         try:
             for penalty_factor in np.geomspace(_FIRST_PENALTY_FACTOR / self.farm_count, _LAST_PENALTY_FACTOR, passes):
                 excess = self.excess(path)
-                penalty = penalty_factor * self._price_unit / self._usual_use
+                penalty = penalty_factor * self.price_unit / self.usual_use
                 lagrangian = AugmentedLagrangian(self.prices, penalty, self._decisions.lowest_prices, self.rows.weight)
                 balance(
                     self.graph, self.farms, usage, lagrangian, path, excess, random.permutation(self.farm_count), space

@@ -34,7 +34,7 @@ def find_feasible_plan(search: DualSearch, run: Run) -> float:
                 search.offer_path(path)
                 if search.is_done(run):
                     return search.work
-        _repair(search, dual.solution(path), replace(run, work=math.inf if incumbent.solution is None else 1))
+        _repair(search, dual.solution(path), replace(run, work=run.work if incumbent.solution is None else 1))
     if incumbent.solution is None:
         _repair(search, dual.solution(search.path), run)
     return search.work

@@ -45,6 +45,7 @@ class Progress:
         bound: The best upper bound so far, if it has one.
         done: The steps of this stage that are done.
         total: The steps that this stage has, if that is known.
+        seconds_left: For a model in shards, about how long the whole solve will still take.
     """
 
     stage: str
@@ -52,6 +53,7 @@ class Progress:
     bound: float | None = None
     done: int = 0
     total: int | None = None
+    seconds_left: float | None = None
 
 
 def silently(_: Progress) -> None:
@@ -111,9 +113,9 @@ class Run:
     workers: int | None = None  # the most threads at once, if the caller limits them
     step: float = 0.0  # the objectives of two plans differ by a multiple of it; 0 if there is no such number
     is_open_ended: bool = True  # the caller set no time limit, so the solver ends when more work no longer pays
+    effort: float | None = None  # for a shard: a factor on the length of the first walk, which may take all the time
     work: float = math.inf  # the most that HiGHS may do on a MIP, in the portfolio's units
     rewrite: Rewrite | None = None  # the last that led to the solver's model
-    cluster: Any = None  # the `DaskCluster` on which tasks on parts of the model run
     cut_short: list[str] = field(default_factory=list)  # what its end interrupted, if the user should know; shared
     pressure: clock.TimePressure = field(default_factory=clock.TimePressure)
     overtime: Overtime = field(default_factory=Overtime)

@@ -34,16 +34,15 @@ class Subgradient:
         self._unit = unit
         self._least = least
         self._most = most
-        self._steps = 0
-        self._mean = np.zeros(len(unit))
-        self._square = np.zeros(len(unit))
+        self.memory = np.zeros((3, len(unit)))  # each row's count of steps, mean excess and mean squared excess
 
     def moved(self, prices: Array, excess: Array, length: float) -> Array:
         """By about `length` units each. A price that has outgrown its unit is its own."""
-        self._mean += _MOMENTUM * (excess - self._mean)
-        self._steps += 1
-        self._square += max(_SQUARE_MOMENTUM, 1 / self._steps) * (excess**2 - self._square)
-        direction = self._mean / np.sqrt(self._square + 1e-300)
+        steps, mean, square = self.memory
+        steps += 1
+        mean += _MOMENTUM * (excess - mean)
+        square += np.maximum(_SQUARE_MOMENTUM, 1 / steps) * (excess**2 - square)
+        direction = mean / np.sqrt(square + 1e-300)
         unit = np.where(self._unit > 0, np.maximum(self._unit, np.abs(prices)), 0)
         return np.asarray(np.clip(prices + length * unit * direction, self._least, self._most))
 

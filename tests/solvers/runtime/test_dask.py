@@ -12,9 +12,9 @@ from contextlib import ExitStack
 import pytest
 from chips import QUICK, said
 from distributed import Client, LocalCluster
-from families import estate
 from holdings import holdings
 from instance import load
+from random_regions import CAP, PESTS, valley
 
 import cropdsl
 from cropdsl.solvers.runtime import dask as remote
@@ -50,22 +50,36 @@ def test_a_lost_cluster_changes_no_plan(model, monkeypatch, loss):
 @pytest.fixture
 def tasks_sent(monkeypatch):
     sent = []
-    results = remote.DaskCluster.results
+    submit = remote.DaskCluster.submit
 
-    def watched(self, function, tasks, *others):
-        sent.extend(tasks)
-        return results(self, function, tasks, *others)
+    def watched(self, function, task):
+        sent.append(task)
+        return submit(self, function, task)
 
-    monkeypatch.setattr(remote.DaskCluster, "results", watched)
+    monkeypatch.setattr(remote.DaskCluster, "submit", watched)
     return sent
 
 
-def test_neighborhoods_on_a_cluster_give_the_same_plan(tasks_sent):
-    model = load(estate(1, fields=30))
-    with LocalCluster(n_workers=1, **LOCAL) as cluster:
-        result = cropdsl.solve(model, "structured", gap=0.004, scheduler=cluster.scheduler_address)
-    assert result.plan == cropdsl.solve(model, "structured", gap=0.004).plan
-    assert min(len(part.farms) for _, part, _ in tasks_sent) <= 10
+def test_a_whole_model_says_that_it_has_no_use_for_a_cluster(model):
+    assert "solved on this computer" in said(cropdsl.solve(model, "structured", scheduler="tcp://127.0.0.1:1"))
+
+
+def test_shards_on_a_cluster_give_the_same_plan_though_a_worker_is_killed():
+    model = valley(CAP, PESTS, shard_by="holding")
+    with LocalCluster(n_workers=2, **LOCAL | {"processes": True}) as cluster, Client(cluster) as client:
+        victims = [next(iter(client.run(os.getpid).values()))]
+
+        def kill(progress):
+            if victims and progress.stage.startswith("round 3,"):
+                os.kill(victims.pop(), getattr(signal, "SIGKILL", signal.SIGTERM))
+
+        result = cropdsl.solve(model, scheduler=cluster.scheduler_address, progress=kill)
+    here = cropdsl.solve(model)
+    assert victims == []
+    assert result.plan == here.plan
+    assert result.bound == here.bound
+    assert result.diagnostics == ()
+    assert result.details["tasks_sent"] >= 4 * result.details["rounds"] - 20 > 0
 
 
 def test_groups_on_a_cluster_get_only_their_part_and_outlive_a_killed_worker(tasks_sent):

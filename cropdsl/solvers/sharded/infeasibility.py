@@ -1,0 +1,62 @@
+"""Proves that linking rules cannot hold together, by Farkas's lemma.
+
+With no objective, every plan that keeps the rules is worth 0. So prices at which the Lagrangian bound is below 0 prove
+that there is none, and the rows that have a price are a conflict.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cropdsl.base.arrays import Array
+from cropdsl.base.diagnostics import Diagnostic, InfeasibleError, listing, quoted
+from cropdsl.ir.model import Model
+from cropdsl.shards.model import InfeasibleShardError, ShardedModel
+from cropdsl.solvers.mip.conflict import Conflict, explain
+from cropdsl.solvers.runtime.run import Run
+from cropdsl.solvers.sharded.coordinator import Coordinator
+from cropdsl.solvers.sharded.market import Market
+from cropdsl.solvers.sharded.prices import Prices
+from cropdsl.solvers.sharded.schedule import PRICE_ROUNDS, Round, RoundKind
+
+# As a share of what the limits are worth at those prices.
+_ROUNDING = 1e-9
+
+
+def conflict_in(model: Model, error: InfeasibleError, run: Run) -> Conflict:
+    """The rules in conflict, in a whole model or in the part of a sharded one that was found to have no plan."""
+    if not isinstance(model, ShardedModel):
+        return explain(model, error, run)
+    if not isinstance(error, InfeasibleShardError):
+        return explain(model.linking.model, error, run, given=model.linking.stand_ins)
+    shard = model.shards[error.number]
+    return explain(shard.counted_once(shard.rules().model), error, run)
+
+
+def linking_conflict(coordinator: Coordinator) -> Conflict | None:
+    """None if no proof is found. Raises RunOver."""
+    market = Market(coordinator.model, has_objective=False)
+    prices = Prices.first(market)
+    for number in range(2 * PRICE_ROUNDS):
+        tried = prices.common
+        bound = coordinator.price_round(Round(RoundKind.PRICES, number / PRICE_ROUNDS / 2, 1), market, prices)
+        if bound < -_ROUNDING * (1 + tried @ np.abs(market.rows.limit)):
+            return _conflict(market, tried > 0)
+    return None
+
+
+def _conflict(market: Market, is_priced: Array) -> Conflict:
+    rows = market.rows
+    entries = []
+    notes = []
+    for number, rule in enumerate(market.problem.model.requirements):
+        own = rows.source[is_priced & (rows.rule == number)]
+        if len(own) and rule.is_written:
+            where = {each.name: [each.members[k] for k in np.unique(each.index[own])] for each in rule.binders}
+            entries.append({"rule": rule.name, "line": rule.span and rule.span.line, "where": where})
+            places = "; ".join(f"{name} {listing(members, 8)}" for name, members in where.items())
+            notes.append(Diagnostic(f"{quoted(rule.name)}: {places}".removesuffix(": "), rule.span, severity="note"))
+    names = listing((quoted(entry["rule"]) for entry in entries), 20)
+    hint = "this set may not be minimal; change one of these rules, or make it soft"
+    headline = Diagnostic(f"no plan can keep {names} together with the rules within the shards", hint=hint)
+    return Conflict((headline, *notes), {"minimal": False, "rules": entries})
