@@ -30,6 +30,9 @@ Plantings = Iterable[tuple[str, int, str]]
 Decisions = Mapping[str, Mapping[tuple[Member, ...], float]]
 """Values by a decision's name, and then by a member of each of its sets."""
 
+# As Python's lists, the plantings of a country would take gigabytes.
+_FARMS_AT_A_TIME = 10_000
+
 
 class Planting(NamedTuple):
     """One crop on one farm in one period."""
@@ -89,8 +92,9 @@ class Plan:
     _provenance: Provenance = field(default_factory=Provenance)
 
     def __iter__(self) -> Iterator[Planting]:
-        for farm, period, crop in np.argwhere(self.planted).tolist():
-            yield Planting(self.farms[farm], self.periods[period], self.crops[crop])
+        for first in range(0, len(self.farms), _FARMS_AT_A_TIME):
+            for farm, period, crop in np.argwhere(self.planted[first : first + _FARMS_AT_A_TIME]).tolist():
+                yield Planting(self.farms[first + farm], self.periods[period], self.crops[crop])
 
     def __len__(self) -> int:
         return int(self.planted.sum())
@@ -170,10 +174,10 @@ def wide_form(plan: Plan) -> list[list[Any]]:
     return rows
 
 
-def long_form(plan: Plan) -> list[Any]:
+def long_form(plan: Plan) -> Iterable[Any]:
     """A header, and a row for each planting."""
     if not plan.has_shares:
-        return [Planting._fields, *plan]
+        return itertools.chain([Planting._fields], plan)
     return [(*Planting._fields, "part", "share"), *(list(row.values()) for row in plan_rows(plan))]
 
 

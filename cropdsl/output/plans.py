@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import functools
 import io
+import itertools
 import json
 import os
 import re
@@ -15,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from cropdsl.base.arguments import checked
+from cropdsl.base.arguments import checked_with_shards
 from cropdsl.base.arrays import Array
 from cropdsl.base.diagnostics import Diagnostic, InputError, Span, closest, listing, merged, quoted, warning
 from cropdsl.base.extras import need
@@ -50,13 +51,14 @@ from cropdsl.output.geodata import as_geopackage, plan_features
 from cropdsl.output.overview import Overview
 from cropdsl.output.provenance import as_entries, other_values, provenance_in
 from cropdsl.output.workbooks import BY_PERIOD, DECISIONS, as_workbook, edited_plan
+from cropdsl.shards.model import check_fits_one_piece, in_one_piece
 from cropdsl.solvers.result import Result
 
 # A spreadsheet runs such a CSV cell as a formula, unless an apostrophe comes first.
 _FORMULA = re.compile(r"(?!-$)'*[=+@-]")
 
 
-@checked
+@checked_with_shards
 def read_plan(model: Model, source: StrPath | Any, *, old: bool = False) -> Plan:
     """Read a plan. It need not keep the model's rules.
 
@@ -232,18 +234,22 @@ def no_formula(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
-def csv_bytes(rows: Iterable[Iterable[Any]]) -> bytes:
-    """CSV in which no cell is a formula to a spreadsheet."""
-    text = io.StringIO()
-    safe = [list(map(no_formula, row)) for row in rows]
+def csv_bytes(rows: Iterable[Iterable[Any]], names: Iterable[Any] | None = None) -> bytes:
+    """CSV in which no cell is a formula to a spreadsheet. Given the `names` in the rows, it holds none of them."""
+    if names is None:
+        rows = [list(row) for row in rows]
+        names = itertools.chain.from_iterable(rows)
     # Other delimiters in a name would make the file look like another dialect.
-    plain = not any(isinstance(cell, str) and re.search("[;|]", cell) for row in safe for cell in row)
-    csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_MINIMAL if plain else csv.QUOTE_NONNUMERIC).writerows(safe)
-    return text.getvalue().encode()
+    plain = not any(isinstance(name, str) and re.search("[;|]", name) for name in names)
+    content = io.BytesIO()
+    text = io.TextIOWrapper(content, "utf-8", newline="", write_through=True)
+    writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_MINIMAL if plain else csv.QUOTE_NONNUMERIC)
+    writer.writerows(map(no_formula, row) for row in rows)
+    return content.getvalue()
 
 
 def _as_csv(view: Overview) -> bytes:
-    return csv_bytes(long_form(view.plan))
+    return csv_bytes(long_form(view.plan), (*view.plan.farms, *view.plan.crops))
 
 
 def _json_bytes(content: dict[str, Any], **lists: Iterable[dict[str, Any]]) -> bytes:
@@ -286,6 +292,8 @@ def check_plan_output(model: Model, path: StrPath, *inputs: StrPath | None) -> N
     """Refuse a path before the work that leads to its plan."""
     check_output(path, [*model.inputs, *filter(None, inputs)])
     _writer(suffix_of(path), path)
+    if suffix_of(path) == ".xlsx":
+        check_fits_one_piece(model, "a workbook")
     if suffix_of(path) == ".gpkg":
         for module in ("pyogrio", "shapely", "pyproj"):
             need(module, "geo")
@@ -302,7 +310,7 @@ def plan_bytes(view: Overview, to: str) -> bytes:
     return _WRITERS[f".{to}"](view)
 
 
-@checked
+@checked_with_shards
 def write_plan(
     model: Model,
     plan: Plantings,
@@ -325,5 +333,7 @@ def write_plan(
         pinned: For JSON and xlsx, the plantings that were fixed.
     """
     write = _writer(suffix_of(path) if to is None else f".{to}", path)
+    if write is as_workbook:
+        model = in_one_piece(model, "a workbook")
     with atomic_write(path, model.inputs) as file:
         file.write(write(Overview.of(model, plan, result, against, pinned)))

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from cropdsl.base.arguments import checked
+from cropdsl.base.arguments import checked_with_shards
 from cropdsl.base.diagnostics import InputError, Span
 from cropdsl.base.files import Destination, atomic_write, suffix_of
 from cropdsl.ir.evaluate import Evaluation, Violation
@@ -20,6 +20,7 @@ from cropdsl.output.overview import Overview
 from cropdsl.output.pages import render
 from cropdsl.output.shades import shades
 from cropdsl.reductions.proximity import areas
+from cropdsl.shards.model import in_one_piece
 
 if TYPE_CHECKING:
     from cropdsl.solvers.result import Result
@@ -41,7 +42,7 @@ def check_report_name(path: Destination) -> None:
         raise InputError(f"a report is an HTML page, not a {suffix} file", Span(str(getattr(path, "name", path))), hint)
 
 
-@checked
+@checked_with_shards
 def write_report(
     model: Model,
     plan: Plantings,
@@ -64,7 +65,7 @@ def write_report(
         pinned: The plantings that were fixed, to mark them.
     """
     check_report_name(path)
-    page = report_page(Overview.of(model, plan, result, against, pinned), costs)
+    page = report_page(Overview.of(in_one_piece(model, "a report"), plan, result, against, pinned), costs)
     with atomic_write(path, model.inputs) as file:
         file.write(page)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from cropdsl.base.diagnostics import counted, listing, printable
@@ -63,9 +64,10 @@ def table(rows: Iterable[Sequence[object]], text_columns: int = 1) -> str:
 
 def plan_table(plan: Plan, most_farms: int | None = None) -> str:
     """A row for each farm or part, up to `most_farms`, and a column for each period."""
-    header, *rows = wide_form(plan)
-    shown = set(plan.farms[:most_farms])
-    rows = [[cell or "-" for cell in row] for row in rows if row[0] in shown]
+    shown = plan.farms[:most_farms]
+    parts = plan._parts and plan._parts.keep(plan._parts.farm < len(shown))
+    header, *rows = wide_form(replace(plan, farms=shown, planted=plan.planted[:most_farms], _parts=parts))
+    rows = [[cell or "-" for cell in row] for row in rows]
     if plan.has_shares:
         for row in rows:
             row[2] = f"{row[2]:6.1%}"

@@ -34,7 +34,7 @@ def as_workbook(view: Overview) -> bytes:
     import xlsxwriter
 
     file = io.BytesIO()
-    sheets: dict[str, list[Any]] = {LIST: long_form(view.plan), BY_PERIOD: _by_period(view)}
+    sheets: dict[str, list[Any]] = {LIST: list(long_form(view.plan)), BY_PERIOD: _by_period(view)}
     if decisions := _decision_rows(view.plan):
         sheets[DECISIONS] = decisions
     checksums = [(title, _checksum(rows, math.inf if title == DECISIONS else 1)) for title, rows in sheets.items()]
