@@ -84,12 +84,16 @@ class Job:
     diagnostics: list[Diagnostic] = dataclasses.field(default_factory=list)
     # Where each output was saved, by the name that was asked for; None if nowhere.
     saved: dict[str, str | None] = dataclasses.field(default_factory=dict)
+    sharding: dict[str, Any] = dataclasses.field(default_factory=dict)  # the fields of a `Sharding`
 
     @functools.cached_property
     def model(self) -> Model:
-        from cropdsl.api import load
+        from cropdsl.data.reader import Reader
+        from cropdsl.ground.loading import load_file
+        from cropdsl.shards.model import Sharding
 
-        model = load(self.path, self.params, limits=self.limits)
+        path = Path(self.path)
+        model = load_file(path, self.path, Reader(path.parent, self.limits), self.params, Sharding(**self.sharding))
         self.tell(model.warnings)
         return model
 
@@ -174,10 +178,10 @@ def _explaining_infeasibility(command: Command, job: Job, flags: dict[str, Any])
     try:
         status: int | None = command(job, **flags)
     except InfeasibleError as error:
-        from cropdsl.solvers.mip.conflict import explain
         from cropdsl.solvers.runtime.run import Run
+        from cropdsl.solvers.sharded.infeasibility import conflict_in
 
-        conflict = explain(job.model, error, Run())
+        conflict = conflict_in(job.model, error, Run())
         job.tell(conflict.diagnostics)
         job.answer({"status": "infeasible", "details": {"conflict": conflict.details}})
         return NO_PLAN
@@ -196,6 +200,7 @@ def model_command(command: Command) -> Command:
     @functools.wraps(command)
     def run(model: str, settings: tuple[str, ...], limits: tuple[str, ...], as_json: bool, **flags: Any) -> None:
         job = Job(model, {}, Limits(), as_json)
+        job.sharding = {"by": flags.pop("shard_by", None), "size": flags.pop("shard_size", None)}
         try:
             job.params = assignments(settings, "--set")
             job.limits = _limits(limits)
@@ -238,9 +243,10 @@ def progress_bar(wanted: bool | None) -> Iterator[Callable[[Progress], None] | N
             bar.total = progress.total
             bar.n = progress.done
             bar.bar_format = "{desc} |{bar:20}| {n}/{total} [{elapsed}{postfix}]" if progress.total else open_ended
-            bar.set_postfix_str(
-                ", ".join(f"{name} {figure(value)}" for name, value in known if value is not None), changed
-            )
+            figures = [f"{name} {figure(value)}" for name, value in known if value is not None]
+            if progress.seconds_left is not None:
+                figures.append(f"about {tqdm.format_interval(progress.seconds_left)} left")
+            bar.set_postfix_str(", ".join(figures), changed)
             bar.last_print_n = bar.n
             bar.update(0)
 

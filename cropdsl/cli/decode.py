@@ -35,12 +35,14 @@ def decode(
     each variable's name, or lines of bits. It may also be a folder made by `decompose`, with one for each cluster.
     """
     from cropdsl.clusters.decoding import decode_files, solution_files
+    from cropdsl.clusters.manifest import shards_in
     from cropdsl.output.plans import check_plan_output, write_plan
     from cropdsl.output.records import samples_csv
     from cropdsl.output.text import plan_table
 
-    model = job.model
     manifest, files = solution_files(solutions)
+    job.sharding["members"] = manifest and shards_in(manifest, job.limits)
+    model = job.model
     if every and (manifest or len(files) != 1 or suffix_of(output or "") != ".csv"):
         raise InputError("--all takes one file of samples, and writes a CSV file", hint="as in: --all -o samples.csv")
     if output:

@@ -9,7 +9,7 @@ import click
 from cropdsl.base.diagnostics import counted
 from cropdsl.base.options import Narrowing
 from cropdsl.cli.common import Job, model_command, progress_bar
-from cropdsl.cli.flags import cluster_options, format_options, given, tuning_seed
+from cropdsl.cli.flags import cluster_options, format_options, given, shard_options, tuning_seed
 from cropdsl.targets.catalogue import FORMATS
 
 
@@ -21,6 +21,7 @@ from cropdsl.targets.catalogue import FORMATS
 @click.option("--plan", metavar="PLAN", help="Fix the farms outside each cluster to this plan.")
 @format_options
 @tuning_seed
+@shard_options
 @model_command
 def decompose(
     job: Job,
@@ -35,14 +36,14 @@ def decompose(
     **flags: Any,
 ) -> None:
     """Write one model for each cluster of farms, and a manifest."""
-    from cropdsl.clusters.decomposition import ClusterSource
     from cropdsl.clusters.manifest import MANIFEST, write_clusters
+    from cropdsl.clusters.shards import cluster_source
     from cropdsl.targets.files import seed_of_tuning
 
     model = job.model
     options: dict[str, Any] = given(flags) | {"tuning": seed_of_tuning(seed, flags) | {"most_variables": max_variables}}
     narrowing = Narrowing(steps=options.pop("steps", None), strips=options.pop("strips", None))
-    setting = ClusterSource.of(model, aggregate, job.plan(plan) if plan else None, narrowing)
+    setting = cluster_source(model, aggregate, job.plan(plan) if plan else None, narrowing)
     with progress_bar(None) as show:
         manifest, warnings = write_clusters(
             setting,

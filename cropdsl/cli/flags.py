@@ -17,6 +17,9 @@ from cropdsl.targets.catalogue import FORMATS, formats_taking
 
 Decorator = Callable[[Command], Command]
 
+FEWEST_FARMS_TO_SHARD = 50_000
+"""With no flag, a model is cut from this size on, at which a whole one takes gigabytes. See docs/regions.md."""
+
 
 def flag_for(option: DeclaredOption, takers: Iterable[str] = ()) -> Decorator:
     """A flag whose value is None, or for a table empty, unless it is given."""
@@ -66,6 +69,14 @@ narrowing_options = options(flag_for(OPTIONS["steps"]), flag_for(OPTIONS["strips
 format_options = options(*(_format_flag(option) for option in OPTIONS.values() if formats_taking(option.name)))
 solver_options = options(
     *(_solver_flag(option) for option in OPTIONS.values() if option.flag and solvers_taking(option.name))
+)
+shard_options = options(
+    click.option(
+        "--shard-by",
+        metavar="ATTRIBUTE",
+        help="Cut a large model into shards, which are worked on apart. Farms with one value of this stay together.",
+    ),
+    click.option("--shard-size", type=click.IntRange(1), metavar="N", help="Cut it into shards of about N farms."),
 )
 tuning_seed = click.option(
     "--seed", type=click.IntRange(0), metavar="N", help="With --tuned: one seed gives one file (0)."

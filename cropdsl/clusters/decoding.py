@@ -14,6 +14,8 @@ from cropdsl.base.diagnostics import Diagnostic, InputError, Span, listing, warn
 from cropdsl.base.features import Feature
 from cropdsl.base.options import EXACT, Encoding, Narrowing
 from cropdsl.clusters.manifest import MANIFEST, SOLUTIONS, Manifest, read_manifest
+from cropdsl.clusters.shards import ShardedSource
+from cropdsl.clusters.source import ClusterSource
 from cropdsl.ir.layout import Domain
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Plan, plan_of
@@ -110,12 +112,39 @@ def _best_on(farms: Array, part: Model, drawn: list[Drawn]) -> Solution:
 
 def _by_manifest(manifest: Manifest, place: Path, files: list[Path]) -> Plan:
     setting = manifest.setting
-    names = list(manifest.clusters)
-    clusters = list(manifest.clusters.values())
+    notes = list(manifest.warnings)
+    found: dict[str, Solution] = {}
+    if isinstance(setting, ShardedSource):
+        # Only a whole model can tell a file's cluster by the names in it.
+        for path in files:
+            if path.stem not in manifest.clusters:
+                hint = f"name it after its cluster, as {next(iter(manifest.clusters))}{path.suffix}"
+                raise InputError("this is not the solution of one cluster", Span(str(path)), hint)
+        names = list(manifest.clusters)
+        for (source, farms), own in zip(setting.pieces(), setting.by_shard(list(manifest.clusters.values()))):
+            clusters = {names[k]: np.searchsorted(farms, manifest.clusters[names[k]]) for k in own}
+            if clusters:
+                found |= _solutions_in([path for path in files if path.stem in clusters], source, clusters, notes)
+    else:
+        found = _solutions_in(files, setting, manifest.clusters, notes)
+    if missing := [name for name in manifest.clusters if name not in found]:
+        message = f"there is no solution for {listing(missing)}"
+        if setting.plan is None or not found:
+            raise InputError(message, Span(str(place)), f"save it beside the manifest, as {missing[0]}.sol or .json")
+        notes.append(warning(f"{message}; the earlier plan stays there", Span(str(place))))
+    plan = setting.merged(list(manifest.clusters.values()), [found.get(name) for name in manifest.clusters])
+    return replace(plan, warnings=(*dict.fromkeys(notes), *plan.warnings))
+
+
+def _solutions_in(
+    files: list[Path], setting: ClusterSource, by_name: dict[str, Array], notes: list[Diagnostic]
+) -> dict[str, Solution]:
+    """That of each cluster that has one, by its name. `notes` gets the warnings."""
+    names = list(by_name)
+    clusters = list(by_name.values())
     label = labels(clusters, len(setting.model.farms))
     reader = SolutionReader(setting.model) if _is_plain(setting.model) else None
     around = setting.subproblems(label)
-    notes = list(manifest.warnings)
     found: dict[int, Solution] = {}
     for path in files:
         farms, drawn = reader.read(path) if reader else (np.zeros(0, int), [])
@@ -133,11 +162,4 @@ def _by_manifest(manifest: Manifest, place: Path, files: list[Path]) -> Plan:
             solution, _, more = _best_in(written, path)
             found[owner] = written.decode(solution)
             notes += [*cluster.notes, *more]
-    if missing := [name for k, name in enumerate(names) if k not in found]:
-        message = f"there is no solution for {listing(missing)}"
-        if setting.plan is None or not found:
-            raise InputError(message, Span(str(place)), f"save it beside the manifest, as {missing[0]}.sol or .json")
-        notes.append(warning(f"{message}; the earlier plan stays there", Span(str(place))))
-    solutions = [found.get(k) or around.restrict(own).encode(around.solution) for k, own in enumerate(clusters)]
-    plan = setting.merged(clusters, solutions)
-    return replace(plan, warnings=(*dict.fromkeys(notes), *plan.warnings))
+    return {names[number]: solution for number, solution in found.items()}

@@ -16,8 +16,8 @@ from random_combinations import combinations
 import cropdsl
 from cropdsl.base.options import Narrowing
 from cropdsl.clusters.decoding import decode_files, solution_files
-from cropdsl.clusters.decomposition import ClusterSource
 from cropdsl.clusters.manifest import write_clusters
+from cropdsl.clusters.source import ClusterSource
 from cropdsl.lower.tuned import tuning
 from cropdsl.reductions.order import ApproximationError
 from cropdsl.targets.files import write_model
