@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import click
 
 from cropdsl.cli.common import NO_PLAN, Job, model_command
+from cropdsl.cli.flags import FEWEST_FARMS_TO_SHARD, shard_options
 
 if TYPE_CHECKING:
     from cropdsl.ir.plan import Plan
@@ -16,11 +17,13 @@ _MOST_DECISIONS_SHOWN = 100
 
 @click.command()
 @click.option("--old", is_flag=True, help="The plan may be for other years and fields. List only what it now breaks.")
+@shard_options
 @model_command
 @click.argument("plan")
 def evaluate(job: Job, plan: str, old: bool) -> int:
     """Score a plan, and list the rules that it breaks."""
     if not old:
+        job.sharding["fewest_farms"] = FEWEST_FARMS_TO_SHARD
         return show_score(job, job.plan(plan))
 
     from cropdsl.output.text import violation_lines

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 import os
 import time
 from typing import TYPE_CHECKING, Any
@@ -10,9 +11,18 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from cropdsl.base.diagnostics import InputError, printable
-from cropdsl.base.files import check_output
+from cropdsl.base.files import check_output, suffix_of
 from cropdsl.cli.common import BAD_INPUT, NO_PLAN, Job, model_command, progress_bar
-from cropdsl.cli.flags import given, given_plans, plan_output, run_options, solver_choice, solver_options
+from cropdsl.cli.flags import (
+    FEWEST_FARMS_TO_SHARD,
+    given,
+    given_plans,
+    plan_output,
+    run_options,
+    shard_options,
+    solver_choice,
+    solver_options,
+)
 from cropdsl.solvers.catalogue import SOLVERS
 
 if TYPE_CHECKING:
@@ -20,6 +30,10 @@ if TYPE_CHECKING:
     from cropdsl.solvers.result import Result
 
 _MOST_FARMS_SHOWN = 100
+# Four shards of the usual size.
+_FEWEST_FARMS_FOR_A_CLUSTER = 1200
+# In a short time, a whole model gets the better plan for as long as it fits in memory.
+_FEWEST_FARMS_WITH_A_TIME_LIMIT = 200_000
 
 
 @click.command()
@@ -36,6 +50,10 @@ _MOST_FARMS_SHOWN = 100
     help="With --near: the cost of each unit of area that changes in a period; by default 5% of what it earns.",
 )
 @run_options
+@shard_options
+@click.option(
+    "--checkpoint", metavar="DIR", help="With shards: save each round here. The same command goes on from it."
+)
 @solver_options
 @model_command
 def solve(
@@ -60,17 +78,26 @@ def solve(
     ends in "For ..." belongs to those solvers, and a BQM is the binary quadratic model that the annealers get.
     """
     from cropdsl.output.plans import check_plan_output, write_plan
+    from cropdsl.shards.model import ShardedModel, check_fits_one_piece, in_one_piece
     from cropdsl.solvers.solve import solve
 
     options = given(flags)
-    SOLVERS[solver].check_options(options, as_flags=True)
+    # With shards, every solver takes these.
+    own = {name: value for name, value in options.items() if name not in ("scheduler", "checkpoint")}
+    SOLVERS[solver].check_options(own, as_flags=True)
+    if not (fix or near or report or suffix_of(output or "") == ".xlsx" or "clusters" in options):
+        job.sharding["fewest_farms"] = _fewest_farms_to_shard(solver, time_limit, options)
     model = job.model
+    is_sharded = isinstance(model, ShardedModel)
+    if "scheduler" in options and not is_sharded:
+        SOLVERS[solver].check_options({"scheduler": options["scheduler"]}, as_flags=True)
     if output:
         check_plan_output(model, output, start, fix, near)
     if report:
         from cropdsl.output.report import check_report_name
 
         check_report_name(report)
+        check_fits_one_piece(model, "a report")
         check_output(report, [*model.inputs, *filter(None, [start, fix, near])])
         if output and os.path.realpath(output) == os.path.realpath(report):
             raise InputError("the plan and the report need a file each")
@@ -91,6 +118,7 @@ def solve(
     if report and result.plan is not None:
         from cropdsl.output.report import write_report
 
+        model = in_one_piece(model, "a report")
         rule_costs = None
         if costs:
             from cropdsl.studies.explain import explain
@@ -99,14 +127,25 @@ def solve(
                 rule_costs = explain(model, result.plan, seed=seed, progress=show, workers=options.get("workers"))
             job.tell(rule_costs.diagnostics)
         job.save(report, functools.partial(write_report, model, result.plan, costs=rule_costs, **marks))
-    can_go_on = time_limit is None and solver in ("auto", "local")
+    can_go_on = time_limit is None and solver in ("auto", "local") and not is_sharded
     job.answer(
-        result.as_dict() | {"unit": model.wording.unit or None},
+        result.as_dict() | {"unit": model.wording.unit or None} if job.as_json else {},
         lambda: _described(model, result, job.written, can_go_on),
     )
     if result.status == "unbounded":
         return BAD_INPUT
     return NO_PLAN if result.plan is None else 0
+
+
+def _fewest_farms_to_shard(solver: str, time_limit: float | None, options: dict[str, Any]) -> float:
+    """From how many farms on a model is cut although no flag says how."""
+    if "checkpoint" in options:
+        return 0
+    if "scheduler" in options:
+        return _FEWEST_FARMS_FOR_A_CLUSTER
+    if solver != "auto":
+        return math.inf
+    return FEWEST_FARMS_TO_SHARD if time_limit is None else _FEWEST_FARMS_WITH_A_TIME_LIMIT
 
 
 def _described(model: Model, result: Result, written: str, can_go_on: bool) -> list[str]:

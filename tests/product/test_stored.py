@@ -41,3 +41,15 @@ def test_a_folder_that_new_made(folder):
     (folder / "next.csv").write_text("Field,2027\nA,Oats\nB,Rye")
     run("new", "v3", "--update", "--from", "next.csv")
     assert run_json("check", "v3/model.crop")["history"][0] == {"period": 2026, "farms": 2}
+
+
+def test_a_checkpoint():
+    result = run_json(
+        "solve", "v4/model.crop", "--shard-by", "holding", "--checkpoint", "v4/progress", "--time-limit", 0
+    )
+    assert result["status"] == "feasible"
+    assert result["details"]["rounds"] == 8
+
+
+def test_a_manifest_of_shards():
+    assert run_json("decode", "v4/model.crop", "v4/clusters")["objective"] == close(276.5)
