@@ -126,13 +126,14 @@ def _from_archive(raw: bytes, file: str, name: str | None, limits: Limits) -> tu
     choice = _chosen(workbook.sheet_names, visible, name, file)
     index = choice.position
     extent = extents[index] if extents else archive.xlsx_extent(index)
-    sheet = workbook.get_sheet_by_index(index, load_merged_cells=extents is None)  # It knows none of an ODS file.
+    has_merged_cells = extents is None  # calamine cannot read those of an ODS file.
+    sheet = workbook.get_sheet_by_index(index, load_merged_cells=has_merged_cells)
     grid: Grid = sheet.to_python(skip_empty_area=False)
     for (row, column), fault in extent.faults.items():
         grid += [[] for _ in range(len(grid), row + 1)]
         grid[row] += [""] * (column + 1 - len(grid[row]))
         grid[row][column] = fault
-    return grid, sheet.merged_cell_ranges or [], choice
+    return grid, (has_merged_cells and sheet.merged_cell_ranges) or [], choice
 
 
 def _from_xls(raw: bytes, file: str, name: str | None, limits: Limits) -> tuple[Grid, Merged, _Choice]:

@@ -67,7 +67,7 @@ def test_bad_arguments_exit_with_2(folder, args):
 
 
 def test_a_fault_of_our_own_is_not_taken_for_a_model_without_a_plan(folder, monkeypatch):
-    monkeypatch.setattr("cropdsl.api.load", lambda *_, **__: {}["lost"])
+    monkeypatch.setattr("cropdsl.ground.loading.load_file", lambda *_, **__: {}["lost"])
     answer = run_json("solve", ARABLE, status=3)
     assert answer["status"] == "error"
     assert "cropdsl itself failed, in test_main.py" in answer["diagnostics"][0]["message"]

@@ -23,7 +23,7 @@ def test_a_stored_version_2_folder_still_opens(folder):
 
 @pytest.mark.parametrize(
     ("change", "words"),
-    [({"version": 3}, "upgrade cropdsl"), ({"clusters": []}, "other farms"), ({"model": 3}, "not a whole cluster")],
+    [({"version": 4}, "upgrade cropdsl"), ({"clusters": []}, "other farms"), ({"model": 3}, "not a whole cluster")],
 )
 def test_a_manifest_that_does_not_fit_is_refused(folder, change, words):
     manifest = run_json("decompose", SMALL, "-o", "parts")
