@@ -66,7 +66,7 @@ def peak_megabytes():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
 
 
-def measure(path, on, by, time_limit):
+def measure(path, on, by, terms):
     kind, workers = on.split(":")
     with contextlib.ExitStack() as stack:
         address, others = stack.enter_context(dask_cluster(int(workers))) if kind == "dask" else (None, [])
@@ -75,9 +75,9 @@ def measure(path, on, by, time_limit):
             with contextlib.suppress(SystemExit):
                 command(["check", path], standalone_mode=False)
             return {"seconds": time.monotonic() - began, "CPU s": time.process_time(), "MB": peak_megabytes()}
-        cut = {} if kind == "whole" else {"shard_by": by} if by else {"shard_size": 300}
+        cut = {} if kind == "whole" else {"shard_by": by} if by else {"shard_size": 1000}
         options = {"scheduler": address} if address else {"workers": int(workers)}
-        result = cropdsl.solve(cropdsl.load(path, **cut), time_limit=time_limit, **options)
+        result = cropdsl.solve(cropdsl.load(path, **cut), **terms, **options)
         figures = {"seconds": time.monotonic() - began, "CPU s": time.process_time(), "MB": peak_megabytes()}
         figures["CPU s"] += sum(sum(process.cpu_times()[:2]) for process in others)
         if address:
@@ -100,6 +100,7 @@ def main():
     parser.add_argument("--on", nargs="+", default=["threads:2"])
     parser.add_argument("--seed", type=int, default=401)
     parser.add_argument("--time-limit", type=float)
+    parser.add_argument("--gap", type=float, default=1e-4)
     parser.add_argument("--run", type=json.loads, help=argparse.SUPPRESS)
     parser.add_argument("--write", type=json.loads, help=argparse.SUPPRESS)
     args = parser.parse_args()
@@ -114,12 +115,13 @@ def main():
         )
         return json.loads(printed.stdout.splitlines()[-1])
 
+    terms = {"time_limit": args.time_limit, "gap": args.gap}
     runs = []
     for model in args.models:
         with tempfile.TemporaryDirectory() as folder:
             path = apart("--write", model, args.seed, folder)
             by = None if model.startswith("rotation:") else "holding"
-            runs += [{"model": model, "on": on, **apart("--run", path, on, by, args.time_limit)} for on in args.on]
+            runs += [{"model": model, "on": on, **apart("--run", path, on, by, terms)} for on in args.on]
     header = list(dict.fromkeys(key for run in runs for key in run))
     cells = [[run.get(key) or "" for key in header] for run in runs]
     print(table([header, *([f"{cell:,.0f}" if isinstance(cell, float) else cell for cell in row] for row in cells)], 2))

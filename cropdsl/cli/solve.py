@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import math
 import os
 import time
 from typing import TYPE_CHECKING, Any
@@ -30,10 +29,10 @@ if TYPE_CHECKING:
     from cropdsl.solvers.result import Result
 
 _MOST_FARMS_SHOWN = 100
-# Four shards of the usual size.
+# Four shards of holdings.
 _FEWEST_FARMS_FOR_A_CLUSTER = 1200
-# In a short time, a whole model gets the better plan for as long as it fits in memory.
-_FEWEST_FARMS_WITH_A_TIME_LIMIT = 200_000
+# A whole model gets the better plan in a short time. Without rules for groups, it is also quicker and small.
+_MOST_FARMS_TO_SOLVE_WHOLE = 200_000
 
 
 @click.command()
@@ -86,7 +85,7 @@ def solve(
     own = {name: value for name, value in options.items() if name not in ("scheduler", "checkpoint")}
     SOLVERS[solver].check_options(own, as_flags=True)
     if not (fix or near or report or suffix_of(output or "") == ".xlsx" or "clusters" in options):
-        job.sharding["fewest_farms"] = _fewest_farms_to_shard(solver, time_limit, options)
+        job.sharding |= _sizes_to_shard(solver, time_limit, options)
     model = job.model
     is_sharded = isinstance(model, ShardedModel)
     if "scheduler" in options and not is_sharded:
@@ -137,15 +136,16 @@ def solve(
     return NO_PLAN if result.plan is None else 0
 
 
-def _fewest_farms_to_shard(solver: str, time_limit: float | None, options: dict[str, Any]) -> float:
+def _sizes_to_shard(solver: str, time_limit: float | None, options: dict[str, Any]) -> dict[str, float]:
     """From how many farms on a model is cut although no flag says how."""
     if "checkpoint" in options:
-        return 0
+        return {"fewest_farms": 0}
     if "scheduler" in options:
-        return _FEWEST_FARMS_FOR_A_CLUSTER
+        return {"fewest_farms": _FEWEST_FARMS_FOR_A_CLUSTER}
     if solver != "auto":
-        return math.inf
-    return FEWEST_FARMS_TO_SHARD if time_limit is None else _FEWEST_FARMS_WITH_A_TIME_LIMIT
+        return {}
+    fewest = FEWEST_FARMS_TO_SHARD if time_limit is None else _MOST_FARMS_TO_SOLVE_WHOLE
+    return {"fewest_farms": fewest, "fewest_without_groups": _MOST_FARMS_TO_SOLVE_WHOLE}
 
 
 def _described(model: Model, result: Result, written: str, can_go_on: bool) -> list[str]:

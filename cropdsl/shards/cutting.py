@@ -16,14 +16,16 @@ from cropdsl.shards.joins import Joins
 from cropdsl.syntax import tree
 
 # Smaller shards cut more borders and rows. Larger ones take more memory, and fewer can run at once.
-USUAL_SIZE = 300
+_SIZE_WITH_GROUPS = 300
+# Without rules for groups a farm takes less memory, and it is the borders that count.
+_SIZE_WITHOUT_GROUPS = 1000
 _FEWEST_SHARDS = 4
 
 
 def shard_of_farms(work: Groundwork, joins: Joins, by: str | None, size: int | None) -> Array:
     """(farms,) the shard of each. No value of the attribute `by` is cut, and a joined group only if it is large."""
     farms = len(work.bare.farms)
-    size = size or min(USUAL_SIZE, math.ceil(farms / _FEWEST_SHARDS))
+    size = size or min(_SIZE_WITH_GROUPS if joins.keys else _SIZE_WITHOUT_GROUPS, math.ceil(farms / _FEWEST_SHARDS))
     group = np.full(farms, -1)
     if by is not None:
         groups = clusters_by_attribute(work.front.symbols.sets["farms"].attributes, by)

@@ -95,6 +95,7 @@ class Sharding:
     by: str | None = None
     size: int | None = None
     fewest_farms: float = math.inf
+    fewest_without_groups: float = 0  # it must have as many too, if no rule is for each holding or the like
     members: Sequence[Sequence[str]] | None = None  # the farms of each shard, from an earlier cut
 
     @property
@@ -106,24 +107,31 @@ class Sharding:
             check_count("shard size", self.size)
         if self.is_asked_for:
             return _sharded(work, self)
-        if len(work.bare.farms) >= self.fewest_farms:
+        farms = len(work.bare.farms)
+        if farms >= self.fewest_farms:
             warned = len(work.front.symbols.warnings)
             with suppress(UnsupportedError):
-                return _sharded(work, self)
+                if farms >= self.fewest_without_groups or _joins(work).keys:
+                    return _sharded(work, self)
             del work.front.symbols.warnings[warned:]
         return whole_model(work)
+
+
+def _joins(work: Groundwork) -> Joins:
+    front = work.front
+    if front.errors:
+        raise InputError(front.diagnostics())
+    # Every name was found to be defined before its use, and from here on statements are visited in any order.
+    front.symbols.defining_position.clear()
+    return Joins([each for each in front.checked if isinstance(each, tree.NamedRule)], front.evaluator.checker)
 
 
 def _sharded(work: Groundwork, sharding: Sharding) -> ShardedModel:
     """Raises InputError with the mistakes of the first shard that has any, or UnsupportedError."""
     front, bare, history, _ = work
-    if front.errors:
-        raise InputError(front.diagnostics())
+    joins = _joins(work)
     if bare.split is not None and history.strips:
         raise refusal(tree.Name(bare.split.span or Span(front.file), SPLIT), "the history of a split farm is in parts")
-    # Every name was found to be defined before its use, and from here on statements are visited in any order.
-    front.symbols.defining_position.clear()
-    joins = Joins([each for each in front.checked if isinstance(each, tree.NamedRule)], front.evaluator.checker)
     if sharding.members is None:
         shard_of = shard_of_farms(work, joins, sharding.by, sharding.size)
     else:

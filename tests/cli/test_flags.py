@@ -22,6 +22,8 @@ def test_each_command_takes_shards_and_answers_as_for_the_whole_model(region):
 def test_a_large_model_is_cut_unasked_unless_something_needs_it_whole(region, folder, monkeypatch):
     for command in ("solve", "check"):
         monkeypatch.setattr(f"cropdsl.cli.{command}.FEWEST_FARMS_TO_SHARD", 10)
+    assert "shards" not in run_json("solve", region)["details"]
+    monkeypatch.setattr("cropdsl.cli.solve._MOST_FARMS_TO_SOLVE_WHOLE", 10)
     assert "note: with 12 farms, this model is cut into 4 shards" in run("solve", region, "-o", "plan.csv").output
     assert "shards" not in run_json("solve", region, "--near", "plan.csv")["details"]
     with open(folder / region, "a") as file:

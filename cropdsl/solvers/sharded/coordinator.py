@@ -42,6 +42,8 @@ T = TypeVar("T")
 _SHARE_FOR_A_REPAIR = 0.25
 # Beyond it the prices may be poor, as where shards are small, and then they keep shards from using their room.
 _WIDE_GAP = 0.02
+# A shard's plan and its bound may each be so far off. The rest is for what the cut loses.
+_SHARE_OF_THE_GAP = 0.7
 
 
 @dataclass(eq=False)
@@ -214,7 +216,11 @@ class Coordinator:
 
         def task(number: int) -> tuple[object, ...]:
             seed = int(np.random.SeedSequence([run.seed, state.position, number]).generate_state(1)[0] // 2)
-            return self.shards[number], request(number), TaskTerms(seed, run.gap, step.amount, seconds)
+            return (
+                self.shards[number],
+                request(number),
+                TaskTerms(seed, _SHARE_OF_THE_GAP * run.gap, step.amount, seconds),
+            )
 
         done = 0
         with closing(self._workers.results(function, map(task, order), run, waits_for=waits_for)) as results:
