@@ -103,6 +103,8 @@ def country(number, seed=0):
     random = np.random.default_rng([seed, 2])
     x, y, area = (np.array(fields[name]) for name in ("x", "y", "area"))
     squares = np.array(np.divmod(np.arange(len(x)) // 29, math.isqrt(number - 1) + 1)) // 4
+    # Among a million fields, one would be too large for any crop's share of its holding.
+    area = area.clip(max=20)
     mill = np.unique(squares, axis=1, return_inverse=True)[1].ravel()
     valley = np.unique([(x + 0.3 * y + 3000) // 9000, (y + 3000) // 11000], axis=1, return_inverse=True)[1].ravel()
     mills, valleys = names("M", mill.max() + 1), names("V", valley.max() + 1)
@@ -112,7 +114,8 @@ def country(number, seed=0):
     water = np.bincount(valley, area) * random.uniform(52, 66, len(valleys)) + 500
     return files | {
         "model.crop": files["model.crop"] + SHARED_RULES,
-        "fields": fields | columns(mill=mills[mill], valley=valleys[valley], to_mill=to_mill),
+        "fields": fields | columns(area=area, mill=mills[mill], valley=valleys[valley], to_mill=to_mill),
+        "holdings": files["holdings"] | columns(area=area.reshape(number, 29).sum(1)),
         "crops": files["crops"] | columns(water=np.repeat([45, 60, 30, 160], [4, 2, 3, 3])),
         "mills": columns(name=mills, intake=intake.round(1)),
         "valleys": columns(name=valleys, water=water.round()),

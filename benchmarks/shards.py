@@ -77,7 +77,12 @@ def measure(path, on, by, terms):
             return {"seconds": time.monotonic() - began, "CPU s": time.process_time(), "MB": peak_megabytes()}
         cut = {} if kind == "whole" else {"shard_by": by} if by else {"shard_size": 1000}
         options = {"scheduler": address} if address else {"workers": int(workers)}
-        result = cropdsl.solve(cropdsl.load(path, **cut), **terms, **options)
+
+        def log(now):
+            if now.done == now.total and kind != "whole":
+                print(f"{time.monotonic() - began:7.0f} s  {now.stage}: {now.objective}, {now.bound}", file=sys.stderr)
+
+        result = cropdsl.solve(cropdsl.load(path, **cut), progress=log, **terms, **options)
         figures = {"seconds": time.monotonic() - began, "CPU s": time.process_time(), "MB": peak_megabytes()}
         figures["CPU s"] += sum(sum(process.cpu_times()[:2]) for process in others)
         if address:
