@@ -38,6 +38,7 @@ class SumRanges(NamedTuple):
     low: Array
     high: Array
     has_entries: Array
+    digest: Array  # linear in the entries, so that equal sums have the same
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,7 @@ class Linking:
 
     model: Model
     stand_ins: Decision
+    digest: Array  # (sums,) as `SumRanges` has it
 
     @property
     def places(self) -> range:
@@ -118,10 +120,13 @@ class Linker:
         occurrences.stand_in = lambda node, frame, binders: self._stand_in(
             node, frame, binders, occurrences.model.layout.range_of(stand_ins).start
         )
+        digest = low if self._ranges is None else self._ranges.digest
         if not self._of_measures:
             rules = [each for each in front.checked if isinstance(each, tree.Require | tree.Total)]
             return Linking(
-                ground_rules((each for each in rules if self._shared_rows(each).any()), occurrences, front), stand_ins
+                ground_rules((each for each in rules if self._shared_rows(each).any()), occurrences, front),
+                stand_ins,
+                digest,
             )
         quantities = (
             replace(quantity, is_defined=quantity.is_defined & self._shared_rows(quantity.statement))
@@ -129,7 +134,7 @@ class Linker:
             if self._shared_rows(quantity.statement).any()
         )
         measures = ground_measures(quantities, occurrences, front)
-        return Linking(replace(occurrences.model, measures=measures), stand_ins)
+        return Linking(replace(occurrences.model, measures=measures), stand_ins, digest)
 
     def _shared_rows(self, statement: tree.Require | tree.Total | tree.Measure) -> Array:
         """Along the statement's binders, the rows that no shard has to itself."""

@@ -18,7 +18,7 @@ from cropdsl.reductions.restrict import Subproblems
 def shares_of_room(room: Array, lump: Array, row: Array, weight: Array, offset: float) -> Array:
     """(claims,) shares that add up to the `room` of each row. Each claim has a `row` and a `weight` above 0.
 
-    With the same `offset`, from 0 to 1, a cap and a floor on the same sum give their lumps to the same pieces.
+    `offset` is a random number from 0 to 1.
     """
     lumps = np.maximum(np.floor(np.abs(room) / np.maximum(lump, 1e-300) + 1e-9), 1).clip(max=1e9)
     order = np.argsort(row, kind="stable")

@@ -32,7 +32,7 @@ from cropdsl.solvers.sharded.planning import Offer, PlanRequest, plan_shard
 from cropdsl.solvers.sharded.plans import Plans
 from cropdsl.solvers.sharded.prices import Prices
 from cropdsl.solvers.sharded.pricing import bound_shard, price_shard
-from cropdsl.solvers.sharded.schedule import PRICE_ROUNDS, Round, RoundKind, rounds, share_done
+from cropdsl.solvers.sharded.schedule import EARLY_PRICE_ROUNDS, PRICE_ROUNDS, Round, RoundKind, rounds, share_done
 from cropdsl.solvers.sharded.scoring import shard_scores
 from cropdsl.solvers.sharded.terms import TaskTerms
 
@@ -120,6 +120,9 @@ class Coordinator:
         # A round in which most tasks have no time to get under way only takes time from the later ones.
         if self._seconds_for(step) <= self._seconds_to_price:
             return False
+        if step.kind is RoundKind.PLAN:
+            # With no time for the later price rounds, beginning anew would gain nothing.
+            return state.prices.steps > EARLY_PRICE_ROUNDS
         if step.kind is RoundKind.BOUND:
             return state.bound == math.inf
         if step.kind is RoundKind.FILL:
@@ -139,7 +142,7 @@ class Coordinator:
         market = self.market
         if step.kind is RoundKind.PRICES:
             began = clock.now()
-            state.bound = min(state.bound, self.price_round(step, market, state.prices))
+            state.bound = min(state.bound, self.price_round(market, state.prices))
             self._seconds_to_price = clock.now() - began
         elif step.kind is RoundKind.BOUND:
             prices = state.prices.common
@@ -148,19 +151,21 @@ class Coordinator:
         else:
             self._plan_round(step)
 
-    def price_round(self, step: Round, market: Market, prices: Prices) -> float:
+    def price_round(self, market: Market, prices: Prices) -> float:
         """Move the prices, and return the bound at those that it began with."""
-        with_bound = step.amount >= 1 - 2.5 / PRICE_ROUNDS or not self._run.is_open_ended or not market.has_objective
+        with_bound = prices.steps >= PRICE_ROUNDS - 2 or not self._run.is_open_ended or not market.has_objective
         answers = self._results(
-            step, price_shard, lambda number: prices.request(market, number, step.amount, with_bound)
+            Round(RoundKind.PRICES), price_shard, lambda number: prices.request(market, number, with_bound)
         )
         return prices.update(market, [answer for _, answer in answers])
 
     def _plan_round(self, step: Round) -> None:
         market = self.market
         plans = self.state.plans
-        offset = np.random.default_rng([self._run.seed, self.state.position]).random()
-        offer = plans.offer(market, self.state.prices, step, offset)
+        random = np.random.default_rng([self._run.seed, self.state.position])
+        offset = random.random()
+        is_chosen = random.permutation(len(self.shards)) < step.share * len(self.shards)
+        offer = plans.offer(market, self.state.prices, step, offset, is_chosen)
         order = self._order
         if step.kind is RoundKind.REPAIR:
             order = order[self._must_repair(offer)[order]]
@@ -219,7 +224,7 @@ class Coordinator:
             return (
                 self.shards[number],
                 request(number),
-                TaskTerms(seed, _SHARE_OF_THE_GAP * run.gap, step.amount, seconds),
+                TaskTerms(seed, _SHARE_OF_THE_GAP * run.gap, step.effort, seconds),
             )
 
         done = 0

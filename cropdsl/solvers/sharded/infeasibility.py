@@ -17,7 +17,7 @@ from cropdsl.solvers.runtime.run import Run
 from cropdsl.solvers.sharded.coordinator import Coordinator
 from cropdsl.solvers.sharded.market import Market
 from cropdsl.solvers.sharded.prices import Prices
-from cropdsl.solvers.sharded.schedule import PRICE_ROUNDS, Round, RoundKind
+from cropdsl.solvers.sharded.schedule import PRICE_ROUNDS
 
 # As a share of what the limits are worth at those prices.
 _ROUNDING = 1e-9
@@ -37,9 +37,9 @@ def linking_conflict(coordinator: Coordinator) -> Conflict | None:
     """None if no proof is found. Raises RunOver."""
     market = Market(coordinator.model, has_objective=False)
     prices = Prices.first(market)
-    for number in range(2 * PRICE_ROUNDS):
+    for _ in range(2 * PRICE_ROUNDS):
         tried = prices.common
-        bound = coordinator.price_round(Round(RoundKind.PRICES, number / PRICE_ROUNDS / 2, 1), market, prices)
+        bound = coordinator.price_round(market, prices)
         if bound < -_ROUNDING * (1 + tried @ np.abs(market.rows.limit)):
             return _conflict(market, tried > 0)
     return None

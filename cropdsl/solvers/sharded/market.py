@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cropdsl.base.arrays import Array, concatenate, segment_sum
+from cropdsl.base.arrays import Array, concatenate, locate, segment_sum
 from cropdsl.ir.assignment import Assignment
 from cropdsl.ir.evaluate import evaluate
 from cropdsl.reductions.presolve import presolve
@@ -73,6 +73,11 @@ class Market:
         self.share = self.width / np.maximum(self.total(self.width), 1e-300)[self.row]  # (claims,) of its row's width
         start = np.cumsum([0, *map(len, claims)])
         self.claims = [slice(first, stop) for first, stop in itertools.pairwise(start)]  # those of each shard
+        self.shard = np.repeat(np.arange(len(claims)), np.diff(start))  # (claims,)
+        # Rows on one sum, such as a floor and a cap, have the same digest.
+        self._size = self.total(self.width).clip(1e-300)
+        digest = np.abs(linking.digest @ by_sum) / self._size
+        self._sum = np.unique(digest.round(11), return_inverse=True)[1]  # (rows,)
         self.is_shared = np.ones(model.layout.decision_count, bool)  # (declared decisions,)
         for shard in model.shards:
             self.is_shared[shard.decisions[shard.is_own_decision]] = False
@@ -80,6 +85,18 @@ class Market:
     def total(self, by_claim: Array) -> Array:
         """(rows,) the sum over each one's claims."""
         return segment_sum(self.row, by_claim, len(self.rows))
+
+    def aligned(self, shares: Array) -> Array:
+        """(claims,) shares of room with the same totals, in which the rows on one sum follow the one that lacks most.
+
+        A shard that must grow more to meet a floor then also gets the room for that under the cap.
+        """
+        totals = self.total(shares)
+        by_lack = np.lexsort((totals / self._size, self._sum))
+        leader = by_lack[np.unique(self._sum[by_lack], return_index=True)[1]][self._sum][self.row]
+        claim = locate(self.shard * len(totals) + self.row, self.shard * len(totals) + leader)
+        follows = (totals[leader] < 0) & (claim >= 0)
+        return np.where(follows, shares[claim] * totals[self.row] / np.where(follows, totals[leader], 1), shares)
 
     def bound(self, prices: Array, of_shards: float) -> float:
         """The Lagrangian bound of the whole model, given the sum of the shards' bounds at these prices."""

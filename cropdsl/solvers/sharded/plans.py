@@ -56,16 +56,21 @@ class Plans:
         """(claims,)"""
         return concatenate((linked.matrix @ sums for linked, sums in zip(market.shards, self.sums)), float)
 
-    def offer(self, market: Market, prices: Prices, step: Round, offset: float) -> Offer:
-        """The offer for all claims. A round of first plans begins anew, from what the price rounds found."""
+    def offer(self, market: Market, prices: Prices, step: Round, offset: float, is_chosen: Array) -> Offer:
+        """The offer for all claims. A round of first plans begins anew, from what the price rounds found.
+
+        What a row has left, or lacks, goes to the shards that are chosen, if it has any of them.
+        """
         from_quotas = step.kind is RoundKind.PLAN
         row = market.row
         rows = market.rows
         use = prices.use if from_quotas else self.use(market)
         unit = prices.unit
         _, room = market.cleared(market.total(use), prices.common, market.total(prices.ease), unit)
-        weight = np.abs(use) + _WEIGHT_OF_THE_WIDTH * market.width + 1e-300
-        room = use + shares_of_room(room - market.total(use), prices.lump, row, weight, offset)
+        left = room - market.total(use)
+        weight = np.abs(use) + _WEIGHT_OF_THE_WIDTH * market.width + 1e-280
+        weight[~is_chosen[market.shard]] *= 1e-12
+        room = use + market.aligned(shares_of_room(left, prices.lump, row, weight, offset))
 
         margin = step.margin * np.maximum(prices.common, _LEAST_PRICE * unit)
         # Decisions can follow the plan, so the room in their rows is only a guess at what is best.

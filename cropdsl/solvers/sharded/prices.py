@@ -31,6 +31,7 @@ class Prices:
     quota: Array  # (claims,)
     use: Array  # (claims,) the running mean
     memory: list[Array]  # of each shard
+    steps: int = 0  # the rounds that it has had
 
     @staticmethod
     def first(market: Market) -> Prices:
@@ -48,8 +49,9 @@ class Prices:
             memory,
         )
 
-    def request(self, market: Market, shard: int, progress: float, with_bound: bool) -> PriceRequest:
-        """`progress` is from 0 in the first round of the schedule to nearly 1 in its last."""
+    def request(self, market: Market, shard: int, with_bound: bool) -> PriceRequest:
+        """Steps get shorter from round to round, up to the last of the schedule."""
+        progress = min(self.steps, PRICE_ROUNDS - 1) / PRICE_ROUNDS
         claims = market.claims[shard]
         lengths = _FIRST_STEP * (1 - progress - np.arange(_STEPS) / _STEPS / PRICE_ROUNDS) ** 2 + _LAST_STEP
         common = self.common[market.row[claims]]
@@ -77,6 +79,7 @@ class Prices:
         mean = market.total(self.ease * copies) / np.maximum(ease, 1e-300)
         self.common, _ = market.cleared(market.total(use), mean, ease, self.unit)
         self.quota = use + self.ease * (copies - self.common[market.row])
+        self.steps += 1
         return bound
 
 

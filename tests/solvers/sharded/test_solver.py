@@ -120,3 +120,12 @@ def test_a_solver_refuses_what_it_cannot_take_before_any_round():
     with pytest.raises(cropdsl.UnsupportedError, match='cannot take "split"'):
         cropdsl.solve(valley("split farms", CAP, shard_by="holding"), "local", progress=seen.append)
     assert seen == []
+
+
+def test_narrow_bands_on_several_sums_are_met():
+    rules = "\n".join(
+        f'require {side}_{crop} for each period: sum(farm.area * farm.soil per planting where crop == "{crop}") {bound}'
+        for crop in ("Oats", "Peas")
+        for side, bound in (("least", ">= 12"), ("most", "<= 12.5"))
+    )
+    assert cropdsl.solve(valley(rules, shard_size=4), workers=1).status == "feasible"
