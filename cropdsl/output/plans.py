@@ -250,8 +250,8 @@ def csv_bytes(rows: Iterable[Iterable[Any]], names: Iterable[Any] | None = None)
 
 def _as_csv(view: Overview) -> bytes:
     plan = view.plan
-    farms = itertools.compress(plan.farms, plan.planted.any((1, 2)))
-    return csv_bytes(long_form(plan), [*farms, *itertools.compress(plan.crops, plan.planted.any((0, 1)))])
+    farms = itertools.compress(plan.farms, np.asarray(plan.planted.any((1, 2))))
+    return csv_bytes(long_form(plan), [*farms, *itertools.compress(plan.crops, np.asarray(plan.planted.any((0, 1))))])
 
 
 def _json_bytes(content: dict[str, Any], **lists: Iterable[dict[str, Any]]) -> bytes:
