@@ -1,6 +1,7 @@
 """The variables that one statement's `min`, `max` and `abs` have become: each is the greatest of some *pieces*.
 
-A piece is a sum with a constant, and may hold earlier maxima with a positive coefficient.
+A piece is a sum with a constant, and may hold earlier maxima with a positive coefficient. Maxima with the same
+pieces are one, as where a measure with a `min` in it is read for each of many scenarios.
 """
 
 from __future__ import annotations
@@ -24,17 +25,28 @@ class Maxima:
         self.first = first
         self.count = 0
         self.pieces = Pieces(np.zeros(0, np.int64), Entries.joined([]), np.zeros(0))
+        self._known: dict[bytes, int] = {}  # the number of each, by its pieces
 
     def add(self, pieces: Pieces) -> Array:
-        """A new variable for each owner of these pieces."""
+        """The variable for each owner of these pieces. It is new unless an earlier one has the same pieces."""
         owners, owner = np.unique(pieces.owner, return_inverse=True)
+        sums = pieces.sums.merged()
+        start = indptr(owner, len(owners))
+        by_entry = np.column_stack([sums.row - start[owner[sums.row]], sums.first, sums.second, sums.value])
+        constants = np.split(pieces.constant + 0.0, start[1:-1])
+        entries = np.split(by_entry, indptr(owner[sums.row], len(owners))[1:-1])
+        keys = (len(own).to_bytes(8) + own.tobytes() + rest.tobytes() for own, rest in zip(constants, entries))
+        number = np.array([self._known.setdefault(key, len(self._known)) for key in keys if len(owners)], np.int64)
+        is_new = np.zeros(len(owners), bool)
+        is_new[np.unique(number, return_index=True)[1]] = True
+        new = Pieces(number[owner], sums, pieces.constant).keep((is_new & (number >= self.count))[owner])
         self.pieces = Pieces(
-            owner=concatenate([self.pieces.owner, self.count + owner]),
-            sums=Entries.joined([self.pieces.sums, replace(pieces.sums, row=len(self.pieces) + pieces.sums.row)]),
-            constant=concatenate([self.pieces.constant, pieces.constant], float),
+            owner=concatenate([self.pieces.owner, new.owner]),
+            sums=Entries.joined([self.pieces.sums, replace(new.sums, row=len(self.pieces) + new.sums.row)]),
+            constant=concatenate([self.pieces.constant, new.constant], float),
         )
-        self.count += len(owners)
-        return self.first + np.arange(self.count - len(owners), self.count)
+        self.count = len(self._known)
+        return self.first + number
 
     def flattened(self) -> Pieces:
         """The pieces, with the maxima inside them written out as far as `MOST_PIECES` allows."""

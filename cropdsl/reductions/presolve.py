@@ -227,22 +227,23 @@ def _with_binding_rows(problem: Problem, batches: Iterable[Rows]) -> Problem:
         return rows.keep(~(holds | has_fixed_cost) & (rows.weight > 0))
 
     rows = Rows.joined(map(binding, batches))
-    return replace(problem, constant=problem.constant - sum(fixed_costs), rows=rows.keep(~_repeated(rows)))
+    first = _first_equal(rows)
+    rows = replace(rows, weight=segment_sum(first, rows.weight, len(rows))).keep(first == np.arange(len(rows)))
+    return replace(problem, constant=problem.constant - sum(fixed_costs), rows=rows)
 
 
-def _repeated(rows: Rows) -> Array:
-    """The hard rows that say the same as an earlier one."""
+def _first_equal(rows: Rows) -> Array:
+    """(rows,) the first that says the same as each, at whatever weight."""
     entries = rows.entries
     # Only rows with equal digests need to be compared.
     digest = segment_sum(entries.row, entries.value * np.sin(entries.first + 0.618 * entries.second), len(rows))
     _, group, group_size = np.unique(digest, return_inverse=True, return_counts=True)
     start = indptr(entries.row, len(rows))
-    repeated = np.zeros(len(rows), bool)
-    seen = set()
-    for row in np.flatnonzero((group_size[group] > 1) & rows.is_hard).tolist():
+    first = np.arange(len(rows))
+    seen: dict[object, int] = {}
+    for row in np.flatnonzero(group_size[group] > 1).tolist():
         part = slice(start[row], start[row + 1])
         content = [column[part].tobytes() for column in (entries.first, entries.second, entries.value)]
-        key = (rows.limit[row], rows.tolerance[row], rows.is_equality[row], rows.on_parts[row], *content)
-        repeated[row] = key in seen
-        seen.add(key)
-    return repeated
+        kind = (rows.is_hard[row], rows.is_equality[row], rows.on_parts[row])
+        first[row] = seen.setdefault((rows.limit[row], rows.tolerance[row], *kind, *content), row)
+    return first

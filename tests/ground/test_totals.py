@@ -125,3 +125,11 @@ def test_bits_from_a_sample_set_are_decoded(folder):
     samples = dimod.SampleSet.from_samples_bqm([compiled.encode(cropdsl.solve(model).plan)], compiled.bqm)
     (folder / "s.json").write_text(json.dumps(samples.to_serializable()))
     assert run_json("decode", "m.crop", "s.json")["decisions"] == [{"name": "n", "index": [], "value": 5}]
+
+
+def test_a_maximum_that_many_scenarios_read_is_one():
+    text = """set years { name, price\nDry, 3\nWet, 2\nMild, 4 }
+    measure sales for each y in years =
+        y.price * sum(min(sum(farm.area per planting where crop == c), 4) for c in crops)
+    require enough for each y in years: sales[y] >= 10"""
+    assert cropdsl.loads(BASE + text).layout.decision_count == 3

@@ -36,3 +36,8 @@ def test_rows_in_batches_give_the_same_problem(case):
         assert np.array_equal(getattr(batched.rows, name), getattr(whole.rows, name))
     for name, column in vars(whole.rows.entries).items():
         assert np.array_equal(getattr(batched.rows.entries, name), column)
+
+
+def test_equal_soft_rows_are_one_with_the_sum_of_their_weights():
+    rule = 'require {}: sum(farm.area per planting where crop == "Oats") <= 4 soft {}\n'
+    assert presolve(cropdsl.loads(BASE + rule.format("a", 2) + rule.format("b", 3))).rows.weight.tolist() == [5]
