@@ -4,6 +4,9 @@ A node recalls the earlier options that a later link still needs. Options that n
 as one, so that more nodes merge. Each path is then one allowed sequence, each such sequence is one path, and an arc
 knows both options of every link that ends in it.
 
+Where a link only has bans, it does not matter which earlier option forbids a later one. Nodes that forbid the same
+later options merge, and recall the options of one of them. So "no family twice" takes a node for each set of families.
+
 A node also has the sums of the farm's own rows, and the distinct atoms that hold already, if the rotations have any.
 
 A diagram is only a topology. The farms with the same bans on pairs and the same own rows are a *class*, and share it.
@@ -156,15 +159,21 @@ def _diagram(
     recalls = np.where(is_closing, rotations.later, rotations.earlier)
     until = np.where(is_closing, rotations.periods, rotations.later)
 
+    is_ban = _has_only_bans(rotations, members) & ~is_closing
+    is_ban[counters.links] = False
+
     span = model.split.span if model.split else None
     recalled = np.zeros((1, rotations.periods), np.int32)
     sums: Array = np.zeros((1, len(counters)))
     holds = np.zeros((1, makes.shape[1]), bool)
+    blocked = np.zeros((1, -(-is_possible.size // 64)), np.uint64)  # a bit for each period and option
     layers = []
     for period in range(rotations.periods):
         arcs = arcs_so_far + len(recalled) * int(is_possible[period].sum())
         what = "following every rotation as far back as the rules look"
-        model.limits.reserve(arcs, _BYTES_PER_ARC + 8 * rotations.periods + 32 * len(counters), what, span)
+        model.limits.reserve(
+            arcs, _BYTES_PER_ARC + 8 * rotations.periods + 32 * len(counters) + 3 * blocked[:1].nbytes, what, span
+        )
         may_follow = np.tile(is_possible[period], (len(recalled), 1))
         for link in np.flatnonzero((rotations.later == period) & ~is_closing):
             checkpoint()
@@ -179,10 +188,15 @@ def _diagram(
         sums = sums[is_kept]
         # An atom that no later option can make hold is forgotten.
         holds = (holds[tail] | makes[option]) & (is_possible[period + 1 :].any(0) @ makes)
+        is_still_to_come = is_possible & (np.arange(rotations.periods) > period)[:, None]
+        forbids = np.zeros((rotations.options, *is_possible.shape), bool)
+        for link in np.flatnonzero(is_ban & (rotations.earlier == period)):
+            forbids[:, rotations.later[link]] = is_forbidden[link]
+        blocked = (blocked[tail] | _as_words(forbids)[option]) & _as_words(is_still_to_come[None])
 
         states = np.zeros((len(tail), rotations.periods), np.int32)
         head = np.zeros(len(tail), np.int64)
-        for column in (*sums.round(DIGITS_OF_A_SUM).T, *np.packbits(holds, axis=1).T):
+        for column in (*sums.round(DIGITS_OF_A_SUM).T, *np.packbits(holds, axis=1).T, *blocked.T):
             checkpoint()
             if (column != column[:1]).any():
                 head = refined(head, column)
@@ -192,14 +206,30 @@ def _diagram(
             links = np.flatnonzero(is_open & (recalls == earlier))
             stand_in = first_alike(np.column_stack([kinds[link] for link in links]))
             states[:, earlier] = stand_in[option if earlier == period else recalled[tail, earlier]]
-            head = np.unique(head * rotations.options + states[:, earlier], return_inverse=True)[1]
+            if len(valued := links[~is_ban[links]]):
+                kind = first_alike(np.column_stack([kinds[link] for link in valued]))[states[:, earlier]]
+                head = np.unique(head * rotations.options + kind, return_inverse=True)[1]
         layers.append(Layer(recalled, tail, option, head, is_first[:, is_kept], miss[is_kept]))
         first_arc = np.unique(head, return_index=True)[1]
         recalled = states[first_arc]
         sums = sums[first_arc]
         holds = holds[first_arc]
+        blocked = blocked[first_arc]
         arcs_so_far += len(tail)
     return Diagram(members, tuple(layers), np.flatnonzero(is_closing), recalled)
+
+
+def _has_only_bans(rotations: Rotations, members: Array) -> Array:
+    """(links,) those that have no value and are in no row, on any of these farms."""
+    costs = rotations.costs
+    has_values = (np.isfinite(costs.tables) & (costs.tables != 0)).any((1, 2))
+    return np.asarray(~has_values[costs.table[members]].any(0) & ~rotations.is_in_a_row[members].any((0, 2)))
+
+
+def _as_words(marks: Array) -> Array:
+    """Each of the tables along the first axis as bits, in words of 64."""
+    flat = marks.reshape(len(marks), -1)
+    return np.packbits(np.pad(flat, ((0, 0), (0, -flat.shape[1] % 64))), axis=1).view(np.uint64)
 
 
 def _kinds(rotations: Rotations, members: Array, link: int, of_later: bool) -> Array:

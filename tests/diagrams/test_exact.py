@@ -1,10 +1,14 @@
 """Exact decision diagrams of the sequences that a farm's bans allow, with a layer of arcs for each period."""
 
+import numpy as np
 import pytest
 import split as benchmark
 from helpers import BASE
 
 import cropdsl
+from cropdsl.diagrams.exact import exact_diagrams
+from cropdsl.diagrams.rotations import separated
+from cropdsl.reductions.presolve import presolve
 
 SPLIT = BASE + "split farms\nbenefit v per planting = crop.worth * farm.area\n"
 
@@ -21,3 +25,13 @@ def test_diagrams_beyond_the_limits_are_refused():
     model = cropdsl.loads(files.pop("model.crop"), data=files, limits=cropdsl.Limits(coefficients=200_000))
     with pytest.raises(cropdsl.LimitError, match="split farms"):
         cropdsl.to_cqm(model)
+
+
+def test_no_crop_twice_takes_a_node_for_each_set_of_crops():
+    text = (
+        BASE.replace("1..3", "1..12")
+        + "plant at most one crop\nforbid twice: succession within 11 where previous == crop"
+    )
+    problem = presolve(cropdsl.loads(text))
+    (diagram,) = exact_diagrams(problem.model, separated(problem, np.ones(2, bool))[1])
+    assert max(len(layer.recalled) for layer in diagram.layers) == 2**3
