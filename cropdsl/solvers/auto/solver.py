@@ -14,6 +14,7 @@ from cropdsl.analysis.greedy import first_guess
 from cropdsl.ir.model import Model
 from cropdsl.ir.solution import Solution
 from cropdsl.reductions.presolve import presolve
+from cropdsl.reductions.rounding import rounded
 from cropdsl.solvers.auto.facts import TINY, fits_highs, size_without_flows
 from cropdsl.solvers.auto.search import Search
 from cropdsl.solvers.catalogue import SearchOptions
@@ -159,7 +160,7 @@ _UP_TO_LOCAL_SEARCH = STAGES[: 1 + [stage.name for stage in STAGES].index("local
 
 
 def solve(model: Model, run: Run, _: SearchOptions) -> SolverResult:
-    problem = presolve(model)
+    problem = rounded(presolve(model))
     incumbent = Incumbent(model, run)
     search = Search(problem, incumbent)
     # A shard that has a plan may have been given too little room. Proving that is slow, and of no use to anyone.
