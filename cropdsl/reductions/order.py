@@ -20,6 +20,7 @@ from cropdsl.reductions.presolve import presolve
 from cropdsl.reductions.proximity import Proximity
 from cropdsl.reductions.restrict import Restriction
 from cropdsl.reductions.strips import Strips
+from cropdsl.reductions.ties import RowsAsBans, TiedFarms
 from cropdsl.reductions.variants import Fixing
 
 ORDER: tuple[type[Reduction], ...] = (
@@ -30,6 +31,9 @@ ORDER: tuple[type[Reduction], ...] = (
     # Parts of it.
     Aggregation,
     Restriction,
+    # For a search, whose solutions nobody else reads.
+    RowsAsBans,
+    TiedFarms,
     # Approximations that were asked for, around what presolve needs: the steps' bounds come from presolve.
     Strips,
     PatternElimination,

@@ -11,9 +11,10 @@ from cropdsl.base.arrays import concatenate
 from cropdsl.base.diagnostics import InfeasibleError
 from cropdsl.base.features import Feature
 from cropdsl.ir.model import Model
-from cropdsl.reductions.contract import Rewrite
+from cropdsl.reductions.contract import Reduction, Rewrite
 from cropdsl.reductions.exclusive import HardPlantRule
 from cropdsl.reductions.order import narrowed
+from cropdsl.reductions.ties import RowsAsBans, TiedFarms
 from cropdsl.solvers.catalogue import Solver
 from cropdsl.solvers.runtime.run import Run, SolverResult
 
@@ -23,7 +24,10 @@ def rewritten_for(declared: Solver, options: Any, model: Model) -> Rewrite:
     lacking = {use.feature for use in declared.capabilities.lacks(model.feature_uses())}
     if Feature.PATTERNS in lacking:
         declared.check_features(model.feature_uses())
-    rewrite = narrowed(model, options, *([HardPlantRule()] if lacking == {Feature.SHARED_SLOTS} else []))
+    reductions: list[Reduction] = [HardPlantRule()] if lacking == {Feature.SHARED_SLOTS} else []
+    if declared.has_kernels:
+        reductions += [RowsAsBans(), TiedFarms()]
+    rewrite = narrowed(model, options, *reductions)
     declared.check_features(rewrite.model.feature_uses())
     return rewrite
 
