@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cropdsl.base.arrays import Array, concatenate, segment_sum
 from cropdsl.base.diagnostics import Diagnostic, is_allowed, warning
 from cropdsl.ir.problem import Problem, Rows
+
+# So many times what a planting of that farm is usually worth.
+_PROHIBITIVE = 30
 
 
 @dataclass(frozen=True)
@@ -63,7 +66,8 @@ def planting_gains(problem: Problem, rows: Rows, exclusive: bool) -> Gains:
 
 
 def choice_scales(problem: Problem) -> Array:
-    """(slots,) how far what a planting can add differs within each."""
+    """(slots,) how far what a planting can add differs within each. A penalty as good as a ban does not count."""
+    problem = _without_prohibitive_costs(problem)
     gains = planting_gains(problem, problem.rows.keep(np.zeros(len(problem.rows), bool)), exclusive=True)
     is_option = problem.allowed_by_slot
     ends = np.stack([gains.best, gains.worst])
@@ -71,6 +75,24 @@ def choice_scales(problem: Problem) -> Array:
         is_option = np.column_stack([is_option, np.ones(len(is_option), bool)])
         ends = np.concatenate([ends, np.zeros((2, len(is_option), 1))], axis=2)
     return np.asarray(np.std(ends, axis=(0, 2), where=is_option))
+
+
+def _without_prohibitive_costs(problem: Problem) -> Problem:
+    """Such plantings are not allowed, and such pairs cost nothing."""
+    by_planting = problem.layout.on_plantings(problem.values)
+    sizes = np.sort(np.abs(by_planting).reshape(len(by_planting), -1), axis=1)
+    # (farms,) the median of the values that are not 0
+    usual = sizes[np.arange(len(sizes)), (sizes.shape[1] + (sizes == 0).sum(1) - 1) // 2]
+    most = _PROHIBITIVE * np.where(usual > 0, usual, np.inf)
+    is_option = problem.allowed & (by_planting > -most[:, None, None])
+    blocks = []
+    for block in problem.blocks:
+        limit = np.median(most[block.farm] / np.maximum(block.scaled(np.ones(len(block.farm))), 1e-300))
+        is_prohibitive = block.table < -limit
+        blocks.append(replace(block, table=np.where(is_prohibitive, 0, block.table)) if is_prohibitive.any() else block)
+    return replace(
+        problem, allowed=np.where(is_option.any(2, keepdims=True), is_option, problem.allowed), blocks=tuple(blocks)
+    )
 
 
 def soft_plant_warnings(problem: Problem) -> list[Diagnostic]:

@@ -5,6 +5,9 @@ run of periods with a farm of the same group, which keeps their shared rows near
 also shifts a planting by a few periods. No move adds a forbidden pair.
 A missed row costs its price for each unit, and a missed hard row also a fixed charge.
 
+Two slots are *tied* if their bans keep them in step, as where two fields must have the same family. Neither could
+change alone, so a move takes the slots that are tied to its own along.
+
 Where the options are states, which remember earlier crops, a move chooses crops, and the states follow from those.
 """
 
@@ -19,6 +22,8 @@ from cropdsl.solvers.kernels.compiling import inlined, kernel
 
 NO_PARTNER = -1
 _MOST_MOVES_AT_ONCE = 256
+_MOST_FARMS_IN_A_MOVE = 16
+_TRIES_TO_FOLLOW = 8
 
 
 class Landscape(NamedTuple):
@@ -37,6 +42,8 @@ class Landscape(NamedTuple):
     end_scale: Array  # (ends,) the factor on that table
     tables: Array  # (tables, options, options) by the far option, then the near one; 0 where forbidden
     is_forbidden: Array  # (tables, options, options)
+    tie_start: Array  # (slots + 1,) in `tie_ends`
+    tie_ends: Array  # the ends of the links that tie each slot to another farm's
     atom_of: Array  # (cells, kinds) the atoms that each makes hold, or -1
     atom_gain: Array  # (atoms,)
     entry_start: Array  # (triggers + 1,)
@@ -71,7 +78,8 @@ class _Scratch(NamedTuple):
     slot: Array  # those of a move
     new: Array
     old: Array
-    crop: Array  # (2, periods) those that a move wants on its one or two farms
+    wanted: Array  # (2, slots of a move) each with its crop, while the states are worked out
+    crop: Array  # (periods,) those that a move wants on one farm
     change: Array  # (rows,)
     touched: Array  # the rows with a change
     touched_count: Array  # (1,)
@@ -160,29 +168,62 @@ def _propose(land: Landscape, walk: ReplicaState, position: int, move: _Scratch)
 
 
 @inlined
+def _follow_ties(land: Landscape, walk: ReplicaState, move: _Scratch, count: int) -> int:
+    """Add the tied slots whose options the move forbids. Returns its size, or 0 if they cannot follow."""
+    done = 0
+    while done < count:
+        slot = move.slot[done]
+        new = move.new[done]
+        done += 1
+        for tie in range(land.tie_start[slot], land.tie_start[slot + 1]):
+            far = land.far_slot[land.tie_ends[tie]]
+            table = land.end_table[land.tie_ends[tie]]
+            is_settled = not land.is_forbidden[table, walk.option[far], new]
+            for k in range(count):
+                is_settled |= move.slot[k] == far
+            if is_settled:
+                continue
+            if count == _MOST_FARMS_IN_A_MOVE * land.periods or not walk.may_move[far // land.periods]:
+                return 0
+            move.slot[count] = far
+            move.new[count] = new
+            for _ in range(_TRIES_TO_FOLLOW):
+                other = _any_choice(land, walk.random, far)
+                if not land.is_forbidden[table, other, new]:
+                    move.new[count] = other
+                    break
+            count += 1
+    return count
+
+
+@inlined
 def _follow_states(land: Landscape, option: Array, move: _Scratch, count: int) -> int:
     """Replace the move by the one that gives its farms the same crops in the right states. Returns its size."""
     periods = land.periods
-    farm = move.slot[0] // periods
-    other = move.slot[count - 1] // periods
-    for period in range(periods):
-        move.crop[0, period] = land.crop_of[option[farm * periods + period]]
-        move.crop[1, period] = land.crop_of[option[other * periods + period]]
     for k in range(count):
-        move.crop[int(move.slot[k] // periods != farm), move.slot[k] % periods] = land.crop_of[move.new[k]]
-    count = 0
-    for side in range(1 if other == farm else 2):
+        move.wanted[0, k] = move.slot[k]
+        move.wanted[1, k] = land.crop_of[move.new[k]]
+    size = 0
+    for first in range(count):
+        if move.wanted[0, first] < 0:
+            continue
+        start = move.wanted[0, first] // periods * periods
+        for period in range(periods):
+            move.crop[period] = land.crop_of[option[start + period]]
+        for k in range(first, count):
+            if start <= move.wanted[0, k] < start + periods:
+                move.crop[move.wanted[0, k] - start] = move.wanted[1, k]
+                move.wanted[0, k] = -1
         state = -1
         for period in range(-land.lead_in, 0):
-            state = land.successor[state, move.crop[side, period % periods]]
+            state = land.successor[state, move.crop[period % periods]]
         for period in range(periods):
-            state = land.successor[state, move.crop[side, period]]
-            slot = (other if side else farm) * periods + period
-            if state != option[slot]:
-                move.slot[count] = slot
-                move.new[count] = state
-                count += 1
-    return count
+            state = land.successor[state, move.crop[period]]
+            if state != option[start + period]:
+                move.slot[size] = start + period
+                move.new[size] = state
+                size += 1
+    return size
 
 
 @inlined
@@ -292,6 +333,10 @@ def _try_moves(
         count = _propose(land, walk, position, move)
         if count == 0 or move.new[0] == option[move.slot[0]]:
             continue
+        if len(land.tie_ends):
+            count = _follow_ties(land, walk, move, count)
+            if count == 0:
+                continue
         tolerated = 0
         if len(land.crop_of):
             count = _follow_states(land, option, move, count)
@@ -325,12 +370,14 @@ def metropolis(land: Landscape, walk: ReplicaState, positions: Array, moves: int
     The farms go in order, each with many moves at once, which keeps a large plan's data in the processor's cache.
     """
     rows = len(land.most)
-    size = 2 * land.periods
+    # Each slot that follows a tie may be on another farm, whose later states then change too.
+    size = _MOST_FARMS_IN_A_MOVE * land.periods**2 if len(land.tie_ends) else 2 * land.periods
     move = _Scratch(
         np.zeros(size, np.uint32),
         np.zeros(size, np.uint32),
         np.zeros(size, np.uint32),
-        np.zeros((2, land.periods), np.int64),
+        np.zeros((2, size), np.int64),
+        np.zeros(land.periods, np.int64),
         np.zeros(rows),
         np.zeros(rows, np.uint32),
         np.zeros(1, np.int64),

@@ -60,6 +60,9 @@ _LEAST_PRICE = 0.03
 _PRICE_TO_STAY = 5
 _DEARER = 1.15
 _CHEAPER = 0.99
+# A row that stays missed for longer must catch up, or a narrow band is met only once the plan has frozen.
+_EPOCHS_OF_PATIENCE = 2
+_MUCH_DEARER = 1.7
 # The fixed charge is the price of this share of a usual coefficient. Without it, small misses freeze in.
 _CHARGE = 0.25
 _FEWEST_FARMS_IN_A_RANGE = 100
@@ -201,6 +204,7 @@ class Replica:
         self._has_fractions = self._recourse is not None
         self._decided = np.zeros(len(rows))  # what the decisions add to each row
         self._last_feasible: Array | None = None
+        self._epochs_missed = np.zeros(len(rows), int)  # in a row
         self.walk = ReplicaState(
             option=np.where(planted.any(2), planted.argmax(2), planted.shape[2]).ravel().astype(np.uint32),
             activity=np.zeros(len(rows)),
@@ -229,7 +233,9 @@ class Replica:
         is_missed = self.missed_rows()
         if not is_missed.any():
             self._last_feasible = self.planted()
-        self.reprice(np.where(is_missed, _DEARER, _CHEAPER))
+        self._epochs_missed = np.where(is_missed, self._epochs_missed + 1, 0)
+        dearer = np.where(self._epochs_missed > _EPOCHS_OF_PATIENCE, _MUCH_DEARER, _DEARER)
+        self.reprice(np.where(is_missed, dearer, _CHEAPER))
         if ranges is None:
             metropolis(self._annealing.land, self.walk, np.arange(len(self.walk.may_move)), moves, temperature)
             return

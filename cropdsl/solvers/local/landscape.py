@@ -45,6 +45,8 @@ def landscape_of(problem: Problem, row: Array, row_farm: Array, prices: Array) -
     has_values = np.asarray(tables.any((1, 2)))[end_table]
     ends = np.lexsort((~has_bans, has_values | ~has_bans, near))
     end_start = indptr(near, layout.slots)
+    is_across = np.tile(layout.farm_of_slot(links.first) != layout.farm_of_slot(links.second), 2)
+    ties = np.flatnonzero((_is_tie(is_forbidden[:, : layout.crops, : layout.crops])[end_table] & is_across)[ends])
 
     def cell_of(plantings: Array) -> Array:
         return np.asarray(layout.slot_of(plantings) * options + layout.crop_of(plantings))
@@ -81,6 +83,8 @@ def landscape_of(problem: Problem, row: Array, row_farm: Array, prices: Array) -
         end_scale=np.tile(links.scale, 2)[ends],
         tables=tables,
         is_forbidden=is_forbidden,
+        tie_start=np.searchsorted(ties, end_start).astype(np.uint32),
+        tie_ends=ties.astype(np.uint32),
         atom_of=atom_of,
         atom_gain=problem.values[atoms],
         entry_start=indptr(trigger, cells + len(atoms)).astype(np.uint32),
@@ -98,6 +102,15 @@ def landscape_of(problem: Problem, row: Array, row_farm: Array, prices: Array) -
         successor=states.successor,
         lead_in=states.depth if layout.is_cyclic else 0,
     )
+
+
+def _is_tie(is_forbidden: Array) -> Array:
+    """(tables,) those in which two crops have partners, but none in common."""
+    is_tie = np.zeros(len(is_forbidden), bool)
+    for table in np.flatnonzero(is_forbidden.any((1, 2))):
+        is_allowed = ~is_forbidden[table][~is_forbidden[table].all(1)]
+        is_tie[table] = not (is_allowed @ is_allowed.T).all()
+    return is_tie
 
 
 def _temperature_scale(problem: Problem, prices: Array) -> Array:

@@ -10,11 +10,13 @@ from hypothesis import assume, given
 from instance import load
 from random_models import feasible_models, has_one_crop
 from random_quantities import solvable_models
+from random_regions import OATS, valley, valley_text
 
 import cropdsl
 from cropdsl.analysis.greedy import first_guess
 from cropdsl.ir.evaluate import evaluate
 from cropdsl.ir.solution import Solution
+from cropdsl.reductions.order import for_presolve
 from cropdsl.reductions.presolve import presolve
 from cropdsl.solvers.kernels.metropolis import metropolis
 from cropdsl.solvers.local import annealing
@@ -179,3 +181,35 @@ def test_a_large_model_is_one_walk_also_on_one_core_and_each_epoch_reaches_every
         annealing.Annealing(problem, 0).cool(problem.allowed, 10_000, 4, Run(workers=1, is_open_ended=False))
     assert len({call.args[0] for call in take_epoch.call_args_list}) == 1
     assert min(call.kwargs["moves"] for call in take_epoch.call_args_list) >= 16 * problem.layout.farms
+
+
+@pytest.mark.parametrize("more", ["", "forbid third: succession where previous == crop and previous[2] == crop"])
+def test_a_move_takes_the_tied_slots_along(more):
+    rules = f"""let crop.family = if crop == "Peas" then "Legumes" else "Cereals"
+    forbid block: border where farm.holding == neighbor.holding and crop.family != neighbor_crop.family
+    benefit bonus per planting where crop == "Peas" and period == 2 = 9 * farm.area
+    {more}"""
+    rewrite = for_presolve(cropdsl.loads(valley_text(rules).replace("1..2", "1..3")))
+    model = rewrite.model
+    start = rewrite.solution_of((farm, t, "Oats" if t == 2 else "Rye") for farm in model.farms for t in model.periods)
+    plan, _ = Annealing(presolve(model), 0).cool(start.planted, 1e5, 1, Run(), is_good=True)
+    assert evaluate(model, Solution(plan)).objective == close(cropdsl.solve(rewrite.source, "highs", gap=0).objective)
+
+
+def test_a_penalty_as_good_as_a_ban_does_not_heat_the_walk():
+    where = 'succession where previous == crop and crop == "Oats"'
+    banned, penalised = (
+        Annealing(presolve(valley(rule)), 0).land.temperature_scale
+        for rule in (f"forbid again: {where}", f"penalty again per {where} = 1000000")
+    )
+    assert penalised == close(banned)
+
+
+def test_a_row_that_stays_missed_gets_dearer_ever_faster():
+    problem = presolve(valley(f"require odd: {OATS} == 7.5"))
+    replica = Replica(Annealing(problem, 0), first_guess(problem.model, problem.allowed), np.random.default_rng(0))
+    prices = []
+    for _ in range(5):
+        replica.take_epoch(100, 0.1, None)
+        prices.append(replica.walk.price[0])
+    assert prices[4] / prices[3] > 1.3 * prices[1] / prices[0]

@@ -4,6 +4,7 @@ import threading
 
 import pytest
 from chips import QUICK, said
+from farm_kinds import contracts
 from helpers import close
 from holdings import country
 from hypothesis import given, settings
@@ -122,10 +123,9 @@ def test_a_solver_refuses_what_it_cannot_take_before_any_round():
     assert seen == []
 
 
-def test_narrow_bands_on_several_sums_are_met():
-    rules = "\n".join(
-        f'require {side}_{crop} for each period: sum(farm.area * farm.soil per planting where crop == "{crop}") {bound}'
-        for crop in ("Oats", "Peas")
-        for side, bound in (("least", ">= 12"), ("most", "<= 12.5"))
-    )
-    assert cropdsl.solve(valley(rules, shard_size=4), workers=1).status == "feasible"
+def test_a_narrow_band_is_met_in_a_few_repairs():
+    stop = threading.Event()
+    model = load(contracts(0, fields=120), shard_size=30)
+    result = cropdsl.solve(model, stop=stop, progress=lambda now: now.objective is not None and stop.set())
+    assert result.status == "feasible"
+    assert result.details["rounds"] <= 11
