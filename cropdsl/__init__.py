@@ -17,7 +17,7 @@ from cropdsl.base.diagnostics import (
 from cropdsl.base.limits import Limits
 
 if TYPE_CHECKING:
-    from cropdsl.api import evaluate, load, loads, to_bqm, to_cqm, to_gurobi, to_pyqubo, write_model
+    from cropdsl.api import evaluate, load, loads, to_bqm, to_cqm, to_gurobi, to_highs, to_pyqubo, write_model
     from cropdsl.base.display import Records
     from cropdsl.clusters.decomposition import Decomposition, decompose
     from cropdsl.ir.evaluate import Evaluation, Violation
@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from cropdsl.targets.bqm import CompiledBqm
     from cropdsl.targets.cqm import CompiledCqm
     from cropdsl.targets.gurobi import CompiledGurobi
+    from cropdsl.targets.highs import CompiledHighs
     from cropdsl.targets.pyqubo import CompiledPyqubo
     from cropdsl.targets.records import ConstraintRecord, VariableRecord
     from cropdsl.targets.samples import SampleRecord, Samples
@@ -50,6 +51,7 @@ __all__ = [
     "CompiledBqm",
     "CompiledCqm",
     "CompiledGurobi",
+    "CompiledHighs",
     "CompiledPyqubo",
     "ConstraintRecord",
     "CropError",
@@ -90,6 +92,7 @@ __all__ = [
     "to_bqm",
     "to_cqm",
     "to_gurobi",
+    "to_highs",
     "to_pyqubo",
     "tradeoff",
     "write_model",
@@ -120,6 +123,7 @@ _HOMES = {
     "targets.bqm": ("CompiledBqm",),
     "targets.cqm": ("CompiledCqm",),
     "targets.gurobi": ("CompiledGurobi",),
+    "targets.highs": ("CompiledHighs",),
     "targets.pyqubo": ("CompiledPyqubo",),
     "targets.records": ("ConstraintRecord", "VariableRecord"),
     "targets.samples": ("SampleRecord", "Samples"),

@@ -23,12 +23,13 @@ from cropdsl.reductions.contract import Rewrite
 from cropdsl.shards.model import ShardedModel, Sharding
 from cropdsl.solvers.result import whole_solution, with_decisions_in_decoding
 from cropdsl.targets.advice import advising
-from cropdsl.targets.catalogue import BQM, CQM, GUROBIPY
+from cropdsl.targets.catalogue import BQM, CQM, GUROBIPY, HIGHSPY
 
 if TYPE_CHECKING:
     from cropdsl.targets.bqm import CompiledBqm
     from cropdsl.targets.cqm import CompiledCqm
     from cropdsl.targets.gurobi import CompiledGurobi
+    from cropdsl.targets.highs import CompiledHighs
     from cropdsl.targets.pyqubo import CompiledPyqubo
 
 
@@ -226,6 +227,21 @@ def to_gurobi(
 
     rewrite, problem = _presolved_for(GUROBIPY, model, presolve=presolve)
     return CompiledGurobi(lower_mip(problem, formulation or "linear"), env, rewrite)
+
+
+@checked
+def to_highs(model: Model, *, presolve: bool = True) -> CompiledHighs:
+    """A live model of the open-source solver HiGHS that maximises the objective.
+
+    Args:
+        model: What `load` or `loads` returned.
+        presolve: As for `to_gurobi`.
+    """
+    from cropdsl.lower.mip.lowering import lower_mip
+    from cropdsl.targets.highs import CompiledHighs
+
+    rewrite, problem = _presolved_for(HIGHSPY, model, presolve=presolve)
+    return CompiledHighs(lower_mip(problem), rewrite)
 
 
 @checked

@@ -65,6 +65,7 @@ BQM = Capabilities("a BQM", IN_BITS, "--to bqm")
 CQM = Capabilities("a CQM", EVERY_FEATURE, "--to cqm")
 LP = Capabilities("an LP file", EVERY_FEATURE, "--to lp")
 MPS = Capabilities("an MPS file", EVERY_FEATURE, "--to mps")
+HIGHSPY = Capabilities("a HiGHS model", EVERY_FEATURE, "to_highs")
 GUROBIPY = Capabilities("a gurobipy model", EVERY_FEATURE, "to_gurobi")
 
 _OF_A_BQM = ("formulation", "penalties", "resolution", "tuned", "encoding")

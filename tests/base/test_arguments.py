@@ -25,6 +25,7 @@ CALLS = {
     "to_bqm": {},
     "to_cqm": {},
     "to_gurobi": {},
+    "to_highs": {},
     "to_pyqubo": {},
     "write_model": {"path": "out.lp"},
     "write_plan": {"plan": PLAN, "path": "out.xlsx"},
