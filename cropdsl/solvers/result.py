@@ -13,6 +13,7 @@ from cropdsl.ir.model import Model
 from cropdsl.ir.plan import Decisions, Plan, Plantings, decision_entries, plan_rows, solution_of
 from cropdsl.ir.solution import Solution
 from cropdsl.reductions.contract import Rewrite
+from cropdsl.shards.model import ShardedModel
 from cropdsl.solvers.runtime.run import Prices, Run, SolverResult
 from cropdsl.targets.samples import Samples, decoded
 
@@ -146,6 +147,8 @@ def _relative_gap(objective: float, bound: float | None, is_closed: bool) -> flo
 def _why_no_plan(model: Model, broken: list[str], stopped: str | None) -> Diagnostic:
     message = "no feasible plan was found"
     hint = "--solver highs, with no options, finds a plan or proves that there is none"
+    if isinstance(model, ShardedModel):
+        hint = "larger shards, or the whole model, have more ways to meet a narrow limit"
     if stopped in ("time limit", "interrupted"):
         hint = "allow more time with --time-limit"
     if not broken:

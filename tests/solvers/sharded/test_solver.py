@@ -100,6 +100,7 @@ def test_what_is_only_not_found_is_not_called_infeasible():
     result = cropdsl.solve(valley(f"require odd: {OATS} == 7.5", shard_by="holding"), workers=1)
     assert result.status == "no_plan"
     assert 'breaks "odd"' in said(result)
+    assert "larger shards" in said(result)
 
 
 def test_a_shared_decision_without_a_limit_is_named():
