@@ -10,6 +10,7 @@ from cropdsl.base.features import WHOLE_MODEL
 from cropdsl.base.options import Narrowing, check_options
 from cropdsl.ir.model import Model
 from cropdsl.reductions.aggregate import Aggregation
+from cropdsl.reductions.bans import RowsAsBans
 from cropdsl.reductions.contract import Reduction, Rewrite
 from cropdsl.reductions.crop_sets import CropSets
 from cropdsl.reductions.exclusive import HardPlantRule, WholeFarms
@@ -20,7 +21,7 @@ from cropdsl.reductions.presolve import presolve
 from cropdsl.reductions.proximity import Proximity
 from cropdsl.reductions.restrict import Restriction
 from cropdsl.reductions.strips import Strips
-from cropdsl.reductions.ties import RowsAsBans, TiedFarms
+from cropdsl.reductions.ties import TiedFarms
 from cropdsl.reductions.variants import Fixing
 
 ORDER: tuple[type[Reduction], ...] = (

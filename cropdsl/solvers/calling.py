@@ -11,10 +11,11 @@ from cropdsl.base.arrays import concatenate
 from cropdsl.base.diagnostics import InfeasibleError
 from cropdsl.base.features import Feature
 from cropdsl.ir.model import Model
+from cropdsl.reductions.bans import RowsAsBans
 from cropdsl.reductions.contract import Reduction, Rewrite
 from cropdsl.reductions.exclusive import HardPlantRule
 from cropdsl.reductions.order import narrowed
-from cropdsl.reductions.ties import RowsAsBans, TiedFarms
+from cropdsl.reductions.ties import TiedFarms
 from cropdsl.solvers.catalogue import Solver
 from cropdsl.solvers.runtime.run import Run, SolverResult
 

@@ -10,8 +10,9 @@ from random_regions import region, valley
 import cropdsl
 from cropdsl.ir.evaluate import evaluate
 from cropdsl.ir.solution import Solution
+from cropdsl.reductions.bans import RowsAsBans
 from cropdsl.reductions.order import reduced
-from cropdsl.reductions.ties import RowsAsBans, TiedFarms
+from cropdsl.reductions.ties import TiedFarms
 from cropdsl.solvers.mip.decisions import completed
 
 DIFFER = "border where farm.holding == neighbor.holding and crop != neighbor_crop"
@@ -28,6 +29,8 @@ OTHERS = [
     f"require few: sum(1 per {DIFFER}) <= 1",
     f'require order for each crop, period where crop == "Peas": {ON.format("F0")} <= {ON.format("F3")}',
     'synergy shade per neighbor within 1 where crop == "Oats" = 0.3 * neighbor.area',
+    'require rest for each farm: sum(farm.area per planting where crop != "Rye") <= 1.5 * farm.area',
+    'require once for each farm, period: 1 >= sum(1 per planting within 1 where crop == "Oats")',
     "benefit variety per distinct crop = 0.7",
 ]
 
@@ -36,7 +39,7 @@ OTHERS = [
 @settings(max_examples=settings().max_examples // 2)
 def test_every_plan_keeps_its_score(rng):
     text = region(rng).text.replace("split farms where farm.area > 1", "")
-    model = cropdsl.loads("\n".join([text, rng.choice(SPELLINGS), *rng.sample(OTHERS, 2)]))
+    model = cropdsl.loads("\n".join([text, rng.choice(SPELLINGS), *rng.sample(OTHERS, 3)]))
     rewrite = reduced(model, RowsAsBans(), TiedFarms())
     for _ in range(5):
         farms, periods, crops = rewrite.model.shape
