@@ -60,7 +60,7 @@ _LEAST_PRICE = 0.03
 _PRICE_TO_STAY = 5
 _DEARER = 1.15
 _CHEAPER = 0.99
-# A row that stays missed for longer must catch up, or a narrow band is met only once the plan has frozen.
+# A sum with a floor and a cap that stays missed must catch up, or it is met only once the plan has frozen.
 _EPOCHS_OF_PATIENCE = 2
 _MUCH_DEARER = 1.7
 # The fixed charge is the price of this share of a usual coefficient. Without it, small misses freeze in.
@@ -103,6 +103,8 @@ class Annealing:
             entries.row, self.land.temperature_scale[layout.farm_of(entries.first)], len(rows)
         ) / np.maximum(count, 1)
         self.unit_price = np.where(count, temperature_scale, self.land.temperature_scale.mean()) / self.usual
+        digest = (segment_sum(entries.row, entries.value * np.sin(entries.first), len(rows)) / self.usual).round(9)
+        self.is_band = rows.is_equality | ((count > 0) & np.isin(-digest, digest))  # (rows,) its sum has two limits
         self.has_decisions = bool(layout.is_decision(rows.entries.first).any())
         self.is_additive = not len(problem.used_atoms) and not entries.is_product.any()
 
@@ -233,7 +235,7 @@ class Replica:
         is_missed = self.missed_rows()
         if not is_missed.any():
             self._last_feasible = self.planted()
-        self._epochs_missed = np.where(is_missed, self._epochs_missed + 1, 0)
+        self._epochs_missed = np.where(is_missed & self._annealing.is_band, self._epochs_missed + 1, 0)
         dearer = np.where(self._epochs_missed > _EPOCHS_OF_PATIENCE, _MUCH_DEARER, _DEARER)
         self.reprice(np.where(is_missed, dearer, _CHEAPER))
         if ranges is None:

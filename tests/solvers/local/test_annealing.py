@@ -205,11 +205,11 @@ def test_a_penalty_as_good_as_a_ban_does_not_heat_the_walk():
     assert penalised == close(banned)
 
 
-def test_a_row_that_stays_missed_gets_dearer_ever_faster():
-    problem = presolve(valley(f"require odd: {OATS} == 7.5"))
+def test_a_band_that_stays_missed_gets_dearer_ever_faster():
+    problem = presolve(valley(f"require low: {OATS} >= 7.4", f"require high: 2 * {OATS} <= 15.2"))
     replica = Replica(Annealing(problem, 0), first_guess(problem.model, problem.allowed), np.random.default_rng(0))
     prices = []
     for _ in range(5):
-        replica.take_epoch(100, 0.1, None)
-        prices.append(replica.walk.price[0])
+        replica.take_epoch(0, 0.1, None)
+        prices.append(replica.walk.price[1])
     assert prices[4] / prices[3] > 1.3 * prices[1] / prices[0]
