@@ -224,6 +224,8 @@ def _in_shards(
     scheduler = options.pop("scheduler", None)
     if scheduler and "qpu" in (declared.name, options.get("cluster_solver")):
         raise InputError("a QPU is driven from this computer, so it takes no scheduler")
+    if options.get("clusters") is not None:
+        raise UnsupportedError("clusters of your own need the whole model at once", hint="give a cluster size instead")
     own_options = declared.options_from(options if isinstance(solver, str) else {"sampler": solver, **options})
     run = replace(run, unit=model.objective_unit, workers=options.get("workers"))
     given = None if start is None else _given(model, start)

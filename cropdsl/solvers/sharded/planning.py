@@ -17,6 +17,7 @@ from cropdsl.ir.rules import Entries, Requirement, hard_rows
 from cropdsl.ir.solution import Solution
 from cropdsl.reductions.order import ApproximationError
 from cropdsl.reductions.prices import charged
+from cropdsl.shards.shard import Shard
 from cropdsl.solvers.calling import found_by
 from cropdsl.solvers.catalogue import Solver
 from cropdsl.solvers.runtime.run import Interruption, Run, SolverResult
@@ -66,7 +67,9 @@ def plan_shard(stop: Interruption, linked: LinkedShard, request: PlanRequest, te
     if new is None or not own_score(shard, offered, new).feasible:
         new = old
         if not (request.has_plan and own_score(shard, model, old).feasible):
-            new = _on_its_own(linked, own, old, request, run)
+            # With no room to keep and a free halo. The neighbors then have to make way in the next round.
+            found = _solved(shard.counted_once(own), None, request, run)
+            new = old if found.solution is None else _with_old_halo(shard, found.solution, old)
     score = own_score(shard, model, new)
     gain = score.objective - own_score(shard, model, old).objective
     if not request.has_plan:
@@ -80,7 +83,9 @@ def _method(solver: Solver, found: SolverResult) -> str:
     """A sampler does not get the credit for what another method did with its samples."""
     if not (solver.samples or "cluster_solver" in found.details):
         return solver.name
-    name = found.solver or f"{solver.name} ({found.details.get('cluster_solver', 'no samples')})"
+    name = found.solver or solver.name
+    if "cluster_solver" in found.details:
+        name += f" ({found.details['cluster_solver']})"
     return f"{name}, then {found.details['plan_from']}" if "plan_from" in found.details else name
 
 
@@ -97,12 +102,8 @@ def _solved(model: Model, start: Solution | None, request: PlanRequest, run: Run
     return replace(found, solution=best_solution(model, [start, found.solution]))
 
 
-def _on_its_own(linked: LinkedShard, model: Model, old: Solution, request: PlanRequest, run: Run) -> Solution:
-    """A plan with no room to keep and a free halo. The neighbors then have to make way in the next round."""
-    is_own = linked.shard.is_own
-    found = _solved(linked.shard.counted_once(model), None, request, run).solution
-    if found is None:
-        return old
+def _with_old_halo(shard: Shard, found: Solution, old: Solution) -> Solution:
+    is_own = shard.is_own
     return replace(
         found,
         planted=np.where(is_own[:, None, None], found.planted, old.planted),

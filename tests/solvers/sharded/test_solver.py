@@ -115,6 +115,7 @@ def test_an_annealer_plans_clusters_within_shards_and_gets_only_its_own_credit()
     result = cropdsl.solve(valley(families, PESTS, shard_by="holding"), "hierarchical", **QUICK)
     assert result.plan is not None
     assert "hierarchical (anneal), then the classical levels" in result.solver
+    assert cropdsl.solve(valley(PESTS, shard_size=1), "anneal", reads=5).solver == "anneal on 12 shards"
 
 
 def test_a_solver_refuses_what_it_cannot_take_before_any_round():
@@ -130,3 +131,9 @@ def test_a_narrow_band_is_met_in_a_few_repairs():
     result = cropdsl.solve(model, stop=stop, progress=lambda now: now.objective is not None and stop.set())
     assert result.status == "feasible"
     assert result.details["rounds"] <= 11
+
+
+@pytest.mark.parametrize("options", [{"fix": []}, {"near": []}, {"solver": "hierarchical", "clusters": "holding"}])
+def test_what_names_farms_of_the_whole_model_is_refused(options):
+    with pytest.raises(cropdsl.UnsupportedError, match="need the whole model"):
+        cropdsl.solve(valley(shard_size=3), **options)
