@@ -162,7 +162,7 @@ def whole_shed(seed):
 
 
 def weeks(seed):
-    """One split plot whose weekly cycle is too large to write out."""
+    """One split plot in a weekly cycle, whose crops stay for up to 24 weeks."""
     length = np.arange(4, 25, 2)
     margin = length + np.random.default_rng(seed).integers(0, 6, len(length))
     return {"model.crop": WEEKS, "crops": columns(name=names("C", len(length)), weeks=length, margin=margin)}

@@ -1,12 +1,14 @@
 """Exact decision diagrams of the sequences that a farm's bans allow, with a layer of arcs for each period."""
 
+import families
 import numpy as np
 import pytest
 import split as benchmark
-from helpers import BASE
+from helpers import BASE, close
+from instance import load
 
 import cropdsl
-from cropdsl.diagrams.exact import exact_diagrams
+from cropdsl.diagrams.exact import arc_count, exact_diagrams
 from cropdsl.diagrams.rotations import separated
 from cropdsl.reductions.presolve import presolve
 
@@ -35,3 +37,11 @@ def test_no_crop_twice_takes_a_node_for_each_set_of_crops():
     problem = presolve(cropdsl.loads(text))
     (diagram,) = exact_diagrams(problem.model, separated(problem, np.ones(2, bool))[1])
     assert max(len(layer.recalled) for layer in diagram.layers) == 2**3
+
+
+def test_a_weekly_cycle_is_far_smaller_when_it_is_cut_open_and_is_priced_so():
+    model = load(families.weeks(0))
+    _, rotations = separated(presolve(model), model.split.is_split)
+    whole, cut_open = (arc_count(exact_diagrams(model, rotations, cut_open=flag)) for flag in (False, True))
+    assert cut_open < whole / 5
+    assert cropdsl.solve(model, "columns").objective == close(cropdsl.solve(model, "highs").objective)

@@ -68,14 +68,6 @@ def test_a_holding_with_a_table_by_two_crops_has_the_fast_methods():
     assert result.details["plan_from"] == "local search"
 
 
-def test_a_weekly_cycle_is_priced_without_writing_it_out():
-    files = families.weeks(0)
-    model = cropdsl.loads(files.pop("model.crop"), data=files, limits=cropdsl.Limits(coefficients=2_000_000))
-    with pytest.raises(cropdsl.LimitError):
-        cropdsl.to_cqm(model)
-    assert cropdsl.solve(model, "columns").status == "optimal"
-
-
 @pytest.mark.parametrize("condition", ['previous[2] == "Wheat"', "previous[2].worth > 0"])
 def test_a_pattern_loses_only_the_crops_that_make_no_difference(condition):
     rule = f'penalty p per succession where previous == "Oats" and {condition} and previous[3] != "Oats" = 9'

@@ -1,5 +1,6 @@
 """Each stage of auto has a model that needs it. With no time limit, work is counted, so these runs repeat exactly."""
 
+import math
 import threading
 from unittest import mock
 
@@ -107,7 +108,8 @@ def test_the_local_search_gives_split_land_a_plan_before_its_lp_has_one():
 
 
 def test_the_local_search_goes_on_where_split_land_gets_no_lp():
-    result, _ = solved_without(load(families.weeks(0)), "columns")
+    with mock.patch("cropdsl.solvers.auto.facts.Facts.size", math.inf):
+        result, _ = solved_without(load(families.weeks(0)), "columns")
     assert result.details["plan_from"] == "local search"
     assert result.objective >= 0.85 * cropdsl.solve(load(families.weeks(0))).bound
 
