@@ -84,7 +84,9 @@ def solve(
     # With shards, every solver takes these.
     own = {name: value for name, value in options.items() if name not in ("scheduler", "checkpoint")}
     SOLVERS[solver].check_options(own, as_flags=True)
-    if not (fix or near or report or suffix_of(output or "") == ".xlsx" or "clusters" in options):
+    if not (
+        fix or near or report or suffix_of(output or "") == ".xlsx" or options.keys() & {"clusters", "as_published"}
+    ):
         job.sharding |= _sizes_to_shard(solver, time_limit, options)
     model = job.model
     is_sharded = isinstance(model, ShardedModel)

@@ -36,3 +36,9 @@ def test_check_names_the_rules_of_a_shard_with_no_plan(region, folder):
         file.write('\nforbid rock: planting where farm == "F7"')
     conflict = run_json("check", region, "--shard-size", 3, status=1)["details"]["conflict"]
     assert [each["rule"] for each in conflict["rules"]] == ["plant", "rock"]
+
+
+def test_the_published_method_keeps_the_model_whole(folder, monkeypatch):
+    monkeypatch.setattr("cropdsl.cli.solve._sizes_to_shard", lambda *_: {"fewest_farms": 1})
+    flags = ("--solver", "hierarchical", "--as-published", "--reads", 5, "--iterations", 1)
+    assert "shards" not in run_json("solve", "models/rotation-5x6/model.crop", *flags)["details"]
