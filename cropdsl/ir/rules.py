@@ -183,6 +183,10 @@ class Entries:
         """(rows,) the sum of each row, given the values of all variables."""
         return segment_sum(self.row, self.value * self.factors(values), rows)
 
+    def digests(self, rows: int, salt: int = 0) -> Array:
+        """(rows,) a number that is linear in each row's entries. Different rows almost never have the same."""
+        return segment_sum(self.row, self.value * np.sin(salt + self.first + 0.618 * self.second), rows)
+
     def normalised(self) -> Entries:
         """With the smaller planting of a product first. A planting times itself is the planting."""
         second = np.where(self.first == self.second, NO_FACTOR, self.second)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -20,6 +21,11 @@ class Parts:
     farm: Array  # (parts,)
     share: Array  # (parts,) above 0
     planted: Array  # (parts, periods, crops)
+
+    @staticmethod
+    def joined(pieces: Sequence[tuple[Array, Array, Array]]) -> Parts | None:
+        """The parts in some (farm, share, planted) together; None if there are no pieces."""
+        return Parts.sorted(*map(np.concatenate, zip(*pieces))) if pieces else None
 
     @staticmethod
     def sorted(farm: Array, share: Array, planted: Array) -> Parts:

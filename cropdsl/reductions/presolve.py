@@ -236,7 +236,7 @@ def _first_equal(rows: Rows) -> Array:
     """(rows,) the first that says the same as each, at whatever weight."""
     entries = rows.entries
     # Only rows with equal digests need to be compared.
-    digest = segment_sum(entries.row, entries.value * np.sin(entries.first + 0.618 * entries.second), len(rows))
+    digest = entries.digests(len(rows))
     _, group, group_size = np.unique(digest, return_inverse=True, return_counts=True)
     start = indptr(entries.row, len(rows))
     first = np.arange(len(rows))

@@ -48,7 +48,7 @@ def joined(model: Model, clusters: list[Array], solutions: list[Solution]) -> So
     planted[concatenate(clusters)] = np.concatenate([own.planted for own in solutions])
     split = [(farms, own.parts) for farms, own in zip(clusters, solutions) if own.parts is not None]
     pieces = [(farms[parts.farm], parts.share, parts.planted) for farms, parts in split]
-    parts = Parts.sorted(*map(np.concatenate, zip(*pieces))) if pieces else None
+    parts = Parts.joined(pieces)
     return Solution(planted, np.full(model.layout.decision_count, np.nan), parts)
 
 
@@ -319,7 +319,7 @@ def _put_in(whole: Solution, farms: Array, free: _FreeDecisions, part: Solution)
         pieces.append((whole.parts.farm[outside], whole.parts.share[outside], whole.parts.planted[outside]))
     if part.parts is not None:
         pieces.append((farms[part.parts.farm], part.parts.share, part.parts.planted))
-    return replace(whole, parts=Parts.sorted(*map(np.concatenate, zip(*pieces))) if pieces else None)
+    return replace(whole, parts=Parts.joined(pieces))
 
 
 class _ByFarm:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from cropdsl.base.arrays import Array, concatenate, segment_sum, undirected
+from cropdsl.base.arrays import Array, concatenate, undirected
 from cropdsl.base.diagnostics import Diagnostic, InfeasibleError, InputError, Span, UnsupportedError, counted, quoted
 from cropdsl.base.options import check_count
 from cropdsl.check.symbols import NamedQuantity
@@ -219,8 +219,7 @@ class _Survey:
         self.ranges.low[numbers] += reach.low
         self.ranges.high[numbers] += reach.high
         self.ranges.has_entries[numbers[entries.row]] = True
-        marks = np.sin(len(self.sums) + entries.first + 0.618 * entries.second)
-        self.ranges.digest[numbers] += segment_sum(entries.row, entries.value * marks, len(numbers))
+        self.ranges.digest[numbers] += entries.digests(len(numbers), salt=len(self.sums))
         self.sums.append(numbers)
         self.widths.append(reach.high - reach.low)
         for rule, periods in unknown_past.items():

@@ -54,7 +54,7 @@ class PackedPlan:
         pieces = [
             (shard.farms[own.farm], own.share, own.planted) for shard, own in zip(self.model.shards, self.parts) if own
         ]
-        parts = Parts.sorted(*map(np.concatenate, zip(*pieces))) if pieces else None
+        parts = Parts.joined(pieces)
         return Solution(self._planted(slice(None)), self.decided, parts)
 
     def _planted(self, farms: Array | slice) -> Array:

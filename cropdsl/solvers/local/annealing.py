@@ -103,7 +103,7 @@ class Annealing:
             entries.row, self.land.temperature_scale[layout.farm_of(entries.first)], len(rows)
         ) / np.maximum(count, 1)
         self.unit_price = np.where(count, temperature_scale, self.land.temperature_scale.mean()) / self.usual
-        digest = (segment_sum(entries.row, entries.value * np.sin(entries.first), len(rows)) / self.usual).round(9)
+        digest = (entries.digests(len(rows)) / self.usual).round(9)
         self.is_band = rows.is_equality | ((count > 0) & np.isin(-digest, digest))  # (rows,) its sum has two limits
         self.has_decisions = bool(layout.is_decision(rows.entries.first).any())
         self.is_additive = not len(problem.used_atoms) and not entries.is_product.any()
