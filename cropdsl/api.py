@@ -121,7 +121,7 @@ def evaluate(model: Model, plan: Plantings) -> scoring.Evaluation:
         InputError: The plan has a name that the model lacks, or an open decision has no best value.
     """
     if isinstance(model, ShardedModel):
-        from cropdsl.solvers.sharded.solver import evaluate_in_shards
+        from cropdsl.solvers.sharded.scoring import evaluate_in_shards
 
         return evaluate_in_shards(model, solution_of(model, plan))
     return scoring.evaluate_with_measures(model, whole_solution(model, plan))

@@ -179,7 +179,7 @@ def _explaining_infeasibility(command: Command, job: Job, flags: dict[str, Any])
         status: int | None = command(job, **flags)
     except InfeasibleError as error:
         from cropdsl.solvers.runtime.run import Run
-        from cropdsl.solvers.sharded.infeasibility import conflict_in
+        from cropdsl.solvers.sharded.conflict import conflict_in
 
         conflict = conflict_in(job.model, error, Run())
         job.tell(conflict.diagnostics)

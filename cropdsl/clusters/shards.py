@@ -30,7 +30,7 @@ from cropdsl.shards.model import ShardedModel, in_shard
 from cropdsl.shards.plans import PackedPlan
 from cropdsl.shards.shard import OwnSums
 from cropdsl.solvers.sharded.linked import sum_values
-from cropdsl.solvers.sharded.solver import evaluate_in_shards
+from cropdsl.solvers.sharded.scoring import evaluate_in_shards
 
 _ACROSS = " across shards"
 

@@ -29,8 +29,6 @@ from cropdsl.solvers.catalogue import HierarchicalOptions
 from cropdsl.solvers.hierarchical.clusters import encodable_part, for_a_sampler
 from cropdsl.solvers.hierarchical.improving import improved_in_rounds
 from cropdsl.solvers.hierarchical.prices import with_prices
-from cropdsl.solvers.kernels.precompile import await_kernels
-from cropdsl.solvers.local.annealing import Annealing
 from cropdsl.solvers.mip.decisions import with_best_decisions
 from cropdsl.solvers.mip.repair import SECONDS_TO_REPAIR, nearest_feasible, repair_result, repaired, with_closeness
 from cropdsl.solvers.relaxation.subproblem import solve_subproblem
@@ -145,6 +143,10 @@ def _by_walking(model: Model, planted: Array, run: Run) -> Solution | None:
     """For a model too large for HiGHS, a feasible plan near this one, if the local search finds any."""
     if len(model.farms) < _FEWEST_FARMS_TO_WALK or model.split or not model.plant.exclusive:
         return None
+
+    from cropdsl.solvers.kernels.precompile import await_kernels
+    from cropdsl.solvers.local.annealing import Annealing
+
     await_kernels(run)
     annealing = Annealing(presolve(with_closeness(model, planted)), run.seed)
     found = annealing.repaired(planted, _MOVES_FOR_A_SLOT * model.layout.slots, run.at_least(SECONDS_TO_REPAIR))

@@ -9,11 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from cropdsl.base.arrays import Array
-from cropdsl.base.diagnostics import Diagnostic, InfeasibleError, listing, quoted
-from cropdsl.ir.model import Model
-from cropdsl.shards.model import InfeasibleShardError, ShardedModel
-from cropdsl.solvers.mip.conflict import Conflict, explain
-from cropdsl.solvers.runtime.run import Run
+from cropdsl.base.diagnostics import Diagnostic, listing, quoted
+from cropdsl.solvers.mip.conflict import Conflict
 from cropdsl.solvers.sharded.coordinator import Coordinator
 from cropdsl.solvers.sharded.market import Market
 from cropdsl.solvers.sharded.prices import Prices
@@ -21,16 +18,6 @@ from cropdsl.solvers.sharded.schedule import PRICE_ROUNDS
 
 # As a share of what the limits are worth at those prices.
 _ROUNDING = 1e-9
-
-
-def conflict_in(model: Model, error: InfeasibleError, run: Run) -> Conflict:
-    """The rules in conflict, in a whole model or in the part of a sharded one that was found to have no plan."""
-    if not isinstance(model, ShardedModel):
-        return explain(model, error, run)
-    if not isinstance(error, InfeasibleShardError):
-        return explain(model.linking.model, error, run, given=model.linking.stand_ins)
-    shard = model.shards[error.number]
-    return explain(shard.counted_once(shard.rules().model), error, run)
 
 
 def linking_conflict(coordinator: Coordinator) -> Conflict | None:

@@ -19,7 +19,7 @@ from cropdsl.shards.model import ShardedModel
 from cropdsl.shards.plans import PackedPlan
 from cropdsl.solvers.mip.decisions import completed
 from cropdsl.solvers.runtime.dask import Resident
-from cropdsl.solvers.runtime.executors import Workers
+from cropdsl.solvers.runtime.executors import Workers, open_workers
 from cropdsl.solvers.runtime.run import Interruption, Progress, Run
 from cropdsl.solvers.sharded.linked import LinkedShard, own_score, sum_values, with_all_decisions
 
@@ -60,6 +60,15 @@ def shard_scores(plan: PackedPlan, shards: list[Resident], workers: Workers, run
         plan.put(number, score.solution)
         run.report(Progress("scoring the plan", done=number + 1, total=len(shards)))
         yield score
+
+
+def evaluate_in_shards(model: ShardedModel, solution: Solution) -> Evaluation:
+    """A decision that the solution leaves open gets its best value."""
+    run = Run()
+    plan = PackedPlan.of(model, solution)
+    shards = [Resident(LinkedShard(shard, model.linking.gain[sums])) for shard, sums in zip(model.shards, model.sums)]
+    with open_workers(run) as workers:
+        return evaluation_of(plan, shard_scores(plan, shards, workers, run))
 
 
 def evaluation_of(plan: PackedPlan, scores: Iterator[ShardScore]) -> Evaluation:

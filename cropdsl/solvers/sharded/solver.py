@@ -12,7 +12,6 @@ import numpy as np
 from cropdsl.base.diagnostics import Diagnostic, InfeasibleError, UnboundedError, counted
 from cropdsl.base.files import StrPath
 from cropdsl.base.stopping import RunOver
-from cropdsl.ir.evaluate import Evaluation
 from cropdsl.ir.model import Model
 from cropdsl.ir.plan import plan_of
 from cropdsl.ir.solution import Solution
@@ -24,28 +23,18 @@ from cropdsl.solvers.catalogue import Solver
 from cropdsl.solvers.mip.conflict import Conflict
 from cropdsl.solvers.mip.decisions import unbounded_ray
 from cropdsl.solvers.result import Result, concluded
-from cropdsl.solvers.runtime.dask import Resident
 from cropdsl.solvers.runtime.executors import Workers, open_workers
 from cropdsl.solvers.runtime.run import Run, SolverResult
 from cropdsl.solvers.sharded.checkpoint import Checkpoint
+from cropdsl.solvers.sharded.conflict import conflict_in
 from cropdsl.solvers.sharded.coordinator import Coordinator
-from cropdsl.solvers.sharded.infeasibility import conflict_in, linking_conflict
-from cropdsl.solvers.sharded.linked import LinkedShard
+from cropdsl.solvers.sharded.infeasibility import linking_conflict
 from cropdsl.solvers.sharded.market import Market
 from cropdsl.solvers.sharded.scoring import evaluation_of, shard_scores
 
 # Kept back from a time limit for each planting, to score the plan in the end.
 _SECONDS_TO_SCORE_A_PLANTING = 2.5e-6
 _IF_FEASIBLE = Diagnostic("that is so if the shards have any plan together, which was not checked", severity="note")
-
-
-def evaluate_in_shards(model: ShardedModel, solution: Solution) -> Evaluation:
-    """A decision that the solution leaves open gets its best value."""
-    run = Run()
-    plan = PackedPlan.of(model, solution)
-    shards = [Resident(LinkedShard(shard, model.linking.gain[sums])) for shard, sums in zip(model.shards, model.sums)]
-    with open_workers(run) as workers:
-        return evaluation_of(plan, shard_scores(plan, shards, workers, run))
 
 
 def solve_in_shards(
