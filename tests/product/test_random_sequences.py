@@ -38,9 +38,13 @@ def test_a_solver_agrees_with_brute_force(solver, case):
 @settings(max_examples=settings().max_examples // 4)
 @given(pattern_models(most_plans=1000, hard_rules=False))
 def test_a_walk_keeps_the_states_in_order(case):
-    """Its moves are sure to reach every plan only if nothing is forbidden."""
+    """A heuristic may miss the optimum. But if it scores states rightly, no change of one slot improves its plan."""
     assume(case.plant != "soft")
-    assert cropdsl.solve(case.model, "local").objective == close(case.best)
+    result = cropdsl.solve(case.model, "local")
+    found = set(result.plan)
+    for objective, plan in case.feasible_plans:
+        changed_slots = {planting[:2] for planting in found.symmetric_difference(plan)}
+        assert len(changed_slots) > 1 or objective <= result.objective + 1e-6
 
 
 @fewer
