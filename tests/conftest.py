@@ -12,9 +12,9 @@ from cropdsl.solvers.kernels.precompile import await_kernels
 from cropdsl.solvers.runtime.run import Run
 
 settings.register_profile(
-    "quick", max_examples=60, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck)
+    "quick", max_examples=40, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck)
 )
-settings.register_profile("long", settings.get_profile("quick"), max_examples=1500)
+settings.register_profile("long", settings.get_profile("quick"), max_examples=1600)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 

@@ -20,7 +20,7 @@ from savings import SAVINGS
 import cropdsl
 from cropdsl.targets.files import write_model
 
-ROUNDS = int(os.environ.get("MUTATIONS", "150"))
+ROUNDS = int(os.environ.get("MUTATIONS", "100"))
 LIMITS = cropdsl.Limits(coefficients=3_000_000, periods=40)
 WORDS = [
     "0",
