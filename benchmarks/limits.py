@@ -35,7 +35,10 @@ def models(seed):
 
 
 def jobs(model, for_bits):
-    """The name of each, and a function of the time limit and the event that stops it. Each makes one solve."""
+    """Yields each job's name, and a function of the time limit and the event that stops it.
+
+    Each makes one solve, except `explain`, which makes two or three with the whole limit each.
+    """
     for name, solver in SOLVERS.items():
         for variant in VARIANTS.get(name, [{}]) * (name not in IN_THE_CLOUD):
             options = variant | (for_bits if solver.samples else {})

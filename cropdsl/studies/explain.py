@@ -62,7 +62,8 @@ def explain(
         why: A (farm, period), to ask about every other crop there.
         param: The name of a parameter, to find how far it may move before another plan is better.
         solver: As for `solve`.
-        time_limit: For each solve. The rules take one for each, and up to three for the rows of one that binds.
+        time_limit: For each solve. Each rule takes one solve, and up to three more if it binds. A planting takes two
+            or three.
         gap: For each solve.
         seed: As for `solve`.
         progress: Called after each solve.
