@@ -49,6 +49,8 @@ FEW_NODES = {"mip_max_nodes": 50, "mip_heuristic_run_feasibility_jump": False}
 _NONZEROS_IN_A_SECOND = 6e4
 # On a smaller matrix, the feasibility jump heuristic alone takes as long as all the rest of the search.
 _NONZEROS_TO_JUMP = 2000
+# Where HiGHS has more threads than free cores, parallel queries of a large clique table can stall its presolve.
+_SERIAL_CLIQUE_TABLE = {"mip_min_cliquetable_entries_for_parallelism": 2**31 - 1}
 _IN_OBJECTIVE_UNITS = ("objective_bound", "objective_target", "mip_abs_gap")
 # The options that only steer the search, end it early, or write about it. Any other may void a proof.
 _KEEPS_PROOF = re.compile(
@@ -204,7 +206,7 @@ def _may_be_unbounded(program: Program) -> bool:
 def new_highs(program: Program, scale: ObjectiveScale, options: Mapping[str, Any]) -> Any:
     """A silent HiGHS that holds the program, for a caller that changes it between runs."""
     highs = highspy.Highs()
-    _configure(highs, options)
+    _configure(highs, {**_SERIAL_CLIQUE_TABLE, **options})
     _pass_program(highs, program, scale)
     return highs
 

@@ -33,6 +33,11 @@ def test_only_a_larger_program_gets_the_feasibility_jump(made, farms, jumps):
     assert made[0].getOptionValue("mip_heuristic_run_feasibility_jump")[1] == jumps
 
 
+def test_highs_queries_its_clique_table_on_one_thread_since_a_busy_computer_would_stall_it(made):
+    cropdsl.solve(load(benchmark_files(1, 4)), "highs", workers=2)
+    assert made[0].getOptionValue("mip_min_cliquetable_entries_for_parallelism")[1] > 10**9
+
+
 def test_highs_knows_the_time_limit_in_a_neighborhood_too(made):
     run = Run().within(100)
     with open_workers(run) as workers:
