@@ -14,7 +14,9 @@ ROLES = ("field", "area", "year", "crop")
 class Question(InputError):
     """`doubts` says why each role is open. Beside the ROLES, those may be "sheet", "unit" and "last year"."""
 
-    def __init__(self, doubts: dict[str, str], span: Span, tables: Sequence[Sheet], sheets: Sequence[str]) -> None:
+    def __init__(
+        self, doubts: Mapping[str, str], span: Span, tables: Sequence[Sheet] = (), sheets: Sequence[str] = ()
+    ) -> None:
         super().__init__(f"it is not clear {'; nor '.join(doubts.values())}", span)
         self.roles = list(doubts)
         self.tables = tables

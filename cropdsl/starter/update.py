@@ -115,7 +115,7 @@ def _last_year(farm: FarmRecords, first_year: int, intake: Intake, span: Span) -
     if last < first_year - 1:
         raise InputError(f"these crops are those of {last}, but the plan begins in {first_year} already", span)
     if last > first_year and intake.answers.year is None:
-        raise Question({"last year": f"which year was harvested last, as these crops go on until {last}"}, span, (), ())
+        raise Question({"last year": f"which year was harvested last, as these crops go on until {last}"}, span)
     return last
 
 
