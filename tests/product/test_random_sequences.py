@@ -1,6 +1,7 @@
 """`previous[K]`, rules on each part and measures, against listing every sequence."""
 
 import itertools
+import random
 
 import pytest
 from compiled_values import cqm_value, gurobi_optimum
@@ -8,7 +9,7 @@ from helpers import close
 from hypothesis import assume, given, settings
 from oracles import lowest_states
 from random_models import named
-from random_sequences import pattern_models, sequence_models
+from random_sequences import PatternModel, pattern_models, sequence_models
 
 import cropdsl
 
@@ -45,6 +46,14 @@ def test_a_walk_keeps_the_states_in_order(case):
     for objective, plan in case.feasible_plans:
         changed_slots = {planting[:2] for planting in found.symmetric_difference(plan)}
         assert len(changed_slots) > 1 or objective <= result.objective + 1e-6
+
+
+def test_a_walk_reaches_the_optimum_of_these_models():
+    """The models are fixed, since about one in sixty has a local optimum that the walk does not leave."""
+    cases = (PatternModel(random.Random(seed), most_plans=1000, hard_rules=False) for seed in range(1, 21))
+    for case in cases:
+        if case.plant != "soft":
+            assert cropdsl.solve(case.model, "local").objective == close(case.best), case.text
 
 
 @fewer
